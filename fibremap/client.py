@@ -1,0 +1,119 @@
+"""The Python client."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+
+from fibremap import pipeline
+from fibremap import progress as shown
+from fibremap.execution import runners
+from fibremap.execution.workspace import DaskWorkspace
+from fibremap.fibres import Fibres
+from fibremap.result import Result
+from fibremap.settings import Options, Settings
+from fibremap.source import Source
+from ingestion.location import Location
+
+
+class FibremapWarning(UserWarning):
+    """Something about the input or the result that its user should know. It is also in `summary["warnings"]`."""
+
+
+def read(
+    source: str | os.PathLike[str],
+    *,
+    unit: str | None = None,
+    voxel_size: Any = None,
+    columns: str | Sequence[str | int] | None = None,
+    decimal: str | None = None,
+) -> Fibres:
+    """Read a table or a labelled volume into memory, in the order of its rows or labels.
+
+    Parameters
+    ----------
+    source : path or URL
+    unit : str
+        The unit of a table's coordinates, where its header has none: "um", "mm", ...
+    voxel_size : length, or one for each of x, y, z
+        Such as "20um" or (0.02, 0.02, 0.05). Bare numbers are in mm.
+    columns : names, or numbers counted from 1
+        The columns with x, y, z; or six, for both ends of each fibre.
+    decimal : "." or ","
+        The decimal sign of a text table, where the file leaves it open.
+    """
+    settings = Settings.of({"unit": unit, "voxel_size": voxel_size, "columns": columns, "decimal": decimal})
+    opened = Source.open(source, settings.reading)
+    with runners.connect(None, None) as runner:
+        intake = opened.take_in(DaskWorkspace(settings.tile, runner))
+    _warn(intake.warnings)
+    return Fibres(
+        np.vstack(list(intake.batches())), intake.unit, tuple(intake.warnings), {"name": opened.name, **intake.source}
+    )
+
+
+def estimate(points: Any, *, progress: bool | None = None, **options: Unpack[Options]) -> Result:
+    """Estimate the intensity, and keep the result in memory.
+
+    Parameters
+    ----------
+    points : (N, 3) or (N, 2) array in mm, data frame, `Fibres`, or path
+    progress : bool
+        Whether to show progress. By default it shows in a terminal or notebook.
+    **options
+        window, method, bandwidth, grid, project, scheduler and the others in docs/usage.md.
+
+    >>> from fibremap import Box
+    >>> points = np.random.default_rng(0).uniform(0, 10, (5000, 3))
+    >>> result = estimate(points, window=Box((0, 0, 0), (10, 10, 10)), grid=16)
+    >>> result.intensity.shape, round(float(result.intensity.mean()), 2)
+    ((16, 16, 16), 5.0)
+    """
+    settings = Settings.of(options)
+    if settings.scheduler in (None, "threads"):
+        result = pipeline.execute(points, None, settings, progress=shown.chosen(progress))
+    else:
+        with tempfile.TemporaryDirectory(prefix="fibremap-") as folder:  # workers cannot see this process's memory
+            out = Location.of(folder) / "result.zarr"
+            result = pipeline.execute(points, out, settings, progress=shown.chosen(progress))._in_memory()
+    _warn(result.summary["warnings"])
+    return result
+
+
+def run(
+    source: Any,
+    out: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    progress: bool | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Estimate the intensity, and write a store.
+
+    Parameters
+    ----------
+    source : path or URL, or anything that `estimate` takes
+    out : path or URL
+        The store. It appears only once it is whole.
+    overwrite : bool
+        Whether a finished store at `out` may be replaced.
+    progress, **options
+        As for `estimate`.
+    """
+    settings = Settings.of(options)
+    result = pipeline.execute(source, Location.of(out), settings, overwrite=overwrite, progress=shown.chosen(progress))
+    _warn(result.summary["warnings"])
+    return result
+
+
+def open(store: str | os.PathLike[str]) -> Result:
+    """Open a finished store. Volumes are read when they are used."""
+    return Result.at_place(Location.of(store))
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, FibremapWarning, stacklevel=3)

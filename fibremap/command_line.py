@@ -1,0 +1,98 @@
+"""What `fibremap` and `fibremap-service` share: their options, their output and their exit status."""
+
+import io
+import json
+import sys
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any, NoReturn
+
+from cyclopts import App, CycloptsError, Parameter
+
+from fibremap import summary
+from fibremap.result import Result
+from fibremap.store.layout import PICTURE
+from fibremap.version import __version__
+from ingestion.location import Location
+from kdecore.errors import InputError
+
+FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+@Parameter(name="*")
+@dataclass(kw_only=True)
+class Flags:
+    window: Annotated[str | None, Parameter(group="Specimen")] = None
+    """auto (the default), box:X0,Y0,Z0,X1,Y1,Z1, cylinder:X0,Y0,Z0,X1,Y1,Z1,RADIUS (in mm), or a mask's path."""
+    unit: Annotated[str | None, Parameter(group="Specimen")] = None
+    """The unit of a table's coordinates, where its header has none: um, mm, ..."""
+    voxel_size: Annotated[str | None, Parameter(group="Specimen")] = None
+    """Such as 20um, or 20,20,50um for x, y, z."""
+    columns: Annotated[str | None, Parameter(group="Specimen")] = None
+    """The columns with x, y, z (or six, for both ends), by name or by number from 1."""
+    decimal: Annotated[str | None, Parameter(group="Specimen")] = None
+    """A text table's decimal sign, where the file leaves it open."""
+    method: Annotated[str | None, Parameter(group="Map")] = None
+    """local (the default), global, lo-local or lo-global."""
+    inflation: Annotated[str | None, Parameter(group="Map")] = None
+    """The pilot's inflation factor: standard (the default) or balanced."""
+    bandwidth: Annotated[str | None, Parameter(group="Map")] = None
+    """A fixed kernel half-width, such as 5mm or 5,5,2mm."""
+    grid: Annotated[int | None, Parameter(group="Map")] = None
+    """Cells along the longest edge: 128 by default, 256 in 2D."""
+    spacing: Annotated[str | None, Parameter(group="Map")] = None
+    """The cells' size, in place of --grid."""
+    project: Annotated[str | None, Parameter(group="Map")] = None
+    """Map the projection on xy, xz or yz."""
+    scheduler: Annotated[str | None, Parameter(group="Workers")] = None
+    """threads (the default), processes, a Dask scheduler's address, or its scheduler file."""
+    workers: Annotated[int | None, Parameter(group="Workers")] = None
+    """Threads or processes on this machine: one for each core by default."""
+    tile: Annotated[int | None, Parameter(group="Workers")] = None
+    """Cells along the side of a tile: 64 by default."""
+
+
+def given(flags: Flags | None) -> dict[str, Any]:
+    return {name: value for name, value in asdict(flags or Flags()).items() if value is not None}
+
+
+def new_app(name: str, purpose: str) -> App:
+    return App(
+        name=name, help=purpose, version=__version__, default_parameter=Parameter(negative=()), help_format="plaintext"
+    )
+
+
+def default_store(source: str) -> str:
+    name = Location.of(source).name
+    return f"{name.rpartition('.')[0] or name}.fibremap.zarr"
+
+
+def show(result: Result, *, as_json: bool) -> None:
+    for warning in result.summary["warnings"]:
+        print(f"Warning: {summary.printable(warning)}", file=sys.stderr)
+    if as_json:
+        print(json.dumps(result.summary, indent=2))
+    else:
+        path = summary.printable(result.path or "")
+        print(f"{result}\n{'Store':<18}{path}\n{'Picture':<18}{path}/{PICTURE}")
+
+
+def run_app(app: App) -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        command, arguments, _ = app.parse_args(exit_on_error=False, print_error=False)
+        sys.exit(command(*arguments.args, **arguments.kwargs))
+    except CycloptsError as error:
+        _stop(f"{error} See {app.name[0]} --help.", BAD_INPUT)
+    except InputError as error:
+        _stop(str(error), BAD_INPUT)
+    except (OSError, MemoryError) as error:
+        _stop(f"{error or 'Out of memory'}. Mend that and give the same command again: it resumes.", FAULT)
+    except KeyboardInterrupt:
+        _stop("Interrupted. The same command resumes.", INTERRUPTED)
+
+
+def _stop(message: str, status: int) -> NoReturn:
+    print(f"Error: {summary.printable(' '.join(message.split()))}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,1 @@
+"""Running tiles with Dask."""

@@ -1,0 +1,67 @@
+"""kdecore's workspace, on Dask.
+
+The driver is deterministic, and every task's result is recorded. So a job that is started again
+walks through the same passes, and runs only the tasks that have no record.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from fibremap.execution.runners import Runner
+from fibremap.execution.scratch import Journal, Scratch
+from fibremap.progress import Progress
+from kdecore.arrays import Array, Shape, Stored
+from kdecore.errors import InputError
+from kdecore.workspace import InMemory, Item, Shelf, as_result
+
+MOST_TASKS = 10**6
+"""In one pass."""
+
+
+@dataclass
+class DaskWorkspace:
+    """With no scratch folder, working arrays stay in memory and nothing is recorded."""
+
+    tile: int
+    runner: Runner
+    scratch: Scratch | None = None
+    progress: Progress = field(default_factory=Progress)
+    tasks_run: int = 0
+    tasks_reused: int = 0
+
+    def array(self, name: str, shape: Shape, chunks: Shape, dtype: str = "float32") -> Stored:
+        return (self.scratch or InMemory()).array(name, shape, chunks, dtype)
+
+    def shelf(self, name: str) -> Shelf:
+        return (self.scratch or InMemory()).shelf(name)
+
+    def once(self, name: str, work: Callable[[], Any]) -> Any:
+        return (self.scratch or InMemory()).once(name, work)
+
+    def map(self, name: str, work: Callable[[Item], Array | None], items: Sequence[Item]) -> list[Array]:
+        if len(items) > MOST_TASKS:
+            raise InputError(
+                f"tile={self.tile} makes {len(items):,} tasks, and the limit is {MOST_TASKS:,}. Raise tile."
+            )
+        journal = self.scratch.journal(name) if self.scratch else None
+        results = journal.finished() if journal else {}
+        missing = [number for number in range(len(items)) if number not in results]
+        self.tasks_reused += len(results)
+        if missing:
+            self.progress.expect(len(missing))
+            tasks = [partial(_task, work, items[number], journal, number) for number in missing]
+            results.update(zip(missing, self.runner.run(name, tasks, self._done), strict=True))
+        return [results[number] for number in range(len(items))]
+
+    def _done(self) -> None:
+        self.tasks_run += 1
+        self.progress.advance()
+
+
+def _task(work: Callable[[Item], Array | None], item: Item, journal: Journal | None, number: int) -> Array:
+    result = as_result(work(item))
+    if journal:
+        journal.record(number, result)
+    return result

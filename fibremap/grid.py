@@ -1,0 +1,62 @@
+"""The voxels on which the estimate is written out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fibremap.settings import GRID, GRID_2D, LARGEST_GRID, Settings
+from ingestion import units
+from kdecore.arrays import Array, Block, Shape
+from kdecore.errors import InputError
+from kdecore.windows import Window
+
+_TOP = 32
+"""The pyramid ends with the first level, after the finest, that has no more cells than this along any axis."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The centre of voxel i is at origin + i * spacing. `axes`, `origin` and `spacing` are in x, y, z order."""
+
+    axes: str
+    shape: Shape
+    origin: Array
+    spacing: Array
+
+    @classmethod
+    def over(cls, window: Window, axes: str, settings: Settings, unit: str) -> "Grid":
+        """With `grid`, the cells fill the bounding box exactly and are as near to cubes as that allows."""
+        size, middle = window.size, np.mean(window.bounds, axis=0)
+        if settings.spacing is None:
+            longest = settings.grid or (GRID if window.ndim == 3 else GRID_2D)
+            cells = np.maximum(np.rint(size / size.max() * longest), 2)
+            spacing = size / cells
+        else:
+            spacing = units.per_axis(units.lengths(settings.spacing, "spacing", unit), window.ndim, "spacing")
+            cells = np.rint(size / spacing)
+            if cells.min() < 2 or cells.max() > LARGEST_GRID:
+                raise InputError(
+                    f"spacing makes a grid of {' x '.join(f'{n:,.0f}' for n in cells)} cells over a window of "
+                    f"{' x '.join(f'{s:.4g}' for s in size)} {unit}, too {'small' if cells.min() < 2 else 'large for any memory or disk'}. "
+                    f"Give a spacing that leaves 2 to {LARGEST_GRID:,} cells along each axis."
+                )
+        return cls(axes, tuple(int(n) for n in cells[::-1]), middle - (cells - 1) / 2 * spacing, spacing)
+
+    @property
+    def dims(self) -> list[str]:
+        """The axes in array order."""
+        return list(self.axes[::-1])
+
+    def centres(self, block: Block | None = None) -> list[Array]:
+        """The voxels' centres along each axis, in x, y, z order."""
+        index = [np.arange(n)[s] for n, s in zip(self.shape, block or [slice(None)] * len(self.shape), strict=True)]
+        return [origin + i * step for origin, step, i in zip(self.origin, self.spacing, index[::-1], strict=True)]
+
+    def pyramid(self) -> list["Grid"]:
+        levels = [self]
+        while len(levels) == 1 or max(levels[-1].shape) > _TOP:
+            last = levels[-1]
+            factor = np.minimum(last.shape[::-1], 2)
+            shape = tuple((n + 1) // 2 for n in last.shape)
+            levels.append(Grid(self.axes, shape, last.origin + (factor - 1) / 2 * last.spacing, last.spacing * factor))
+        return levels

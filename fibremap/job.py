@@ -1,0 +1,61 @@
+"""One specimen on its way through the stages."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from fibremap.execution.workspace import DaskWorkspace
+from fibremap.grid import Grid
+from fibremap.settings import Settings
+from fibremap.source import Source
+from fibremap.store.destination import Destination
+from fibremap.store.layout import Draft
+from ingestion.sorting import SortedFibres
+from kdecore.arrays import Array, Readable
+from kdecore.pattern import Pattern
+from kdecore.selectors.base import Bandwidths
+from kdecore.windows import Window
+
+
+@dataclass
+class Job:
+    """Each stage reads what those before it left here. Large arrays are only referred to."""
+
+    source: Source
+    settings: Settings
+    space: DaskWorkspace
+    draft: Draft
+    destination: Destination | None
+    record: dict[str, Any]
+    """The store's metadata so far."""
+    summary: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    # ingest
+    fibres: SortedFibres = field(init=False)
+    unit: str = field(init=False)
+    axes: str = field(init=False)
+    """The axes of the map: "xyz", or two of them."""
+
+    # window
+    window: Window = field(init=False)
+    grid: Grid = field(init=False)
+    status: Readable = field(init=False)
+    steps: Array = field(init=False)
+    """The step to which the coordinates along each axis are rounded, or 0."""
+
+    # bin
+    pattern: Pattern = field(init=False)
+    distinct: Pattern = field(init=False)
+    """The pattern with each repeated point once. Bandwidths are chosen from it."""
+
+    # bandwidths
+    bandwidths: Bandwidths = field(init=False)
+
+    def warn(self, *messages: str) -> None:
+        """A stage may be tried again, and must not warn twice."""
+        self.warnings += [message for message in messages if message not in self.warnings]
+
+    @property
+    def columns(self) -> list[int]:
+        """Which of the fibres' coordinates the map uses."""
+        return ["xyz".index(axis) for axis in self.axes]

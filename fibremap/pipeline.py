@@ -1,0 +1,87 @@
+"""The whole job. The client, the command line and the flows all come through here."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from fibremap.execution import runners
+from fibremap.execution.scratch import Scratch
+from fibremap.execution.workspace import DaskWorkspace
+from fibremap.job import Job
+from fibremap.mask import Mask
+from fibremap.progress import Progress
+from fibremap.result import Result
+from fibremap.settings import Settings
+from fibremap.source import Source
+from fibremap.stages import masks
+from fibremap.stages.bandwidths import bin_fibres, choose_global, choose_local
+from fibremap.stages.evaluate import evaluate
+from fibremap.stages.ingest import ingest
+from fibremap.stages.publish import publish
+from fibremap.stages.window import find_window
+from fibremap.store import destination
+from fibremap.store.layout import Draft
+from fibremap.version import __version__
+from ingestion.location import Location
+
+Stage = Callable[[Job], None]
+
+STAGES: dict[str, Stage] = {
+    "Read the fibres": ingest,
+    "Find the window": find_window,
+    "Bin": bin_fibres,
+    "Choose global bandwidths": choose_global,
+    "Choose local bandwidths": choose_local,
+    "Evaluate": evaluate,
+    "Publish": publish,
+}
+
+
+def _directly(title: str, stage: Stage, job: Job) -> None:
+    stage(job)
+
+
+def execute(
+    given: Any,
+    out: Location | None,
+    settings: Settings,
+    *,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    call: Callable[[str, Stage, Job], None] = _directly,
+) -> Result:
+    """Run every stage, through `call`. With no `out`, the result stays in memory."""
+    progress = progress or Progress()
+    with _job(given, out, settings, overwrite, progress) as job:
+        for title, stage in STAGES.items():
+            with progress.stage(title):
+                call(title, stage, job)
+        return Result.at_place(out) if out else Result(job.draft.root)
+
+
+def identity(source: Source, settings: Settings) -> dict[str, Any]:
+    """The input's checksum and the settings, and an `id` that changes with either."""
+    checksum, record = source.checksum(), settings.record()
+    content = dict(record)
+    if isinstance(settings.window, Mask):
+        content["window"] = record["window"] | {"source": masks.checksum(settings.window)}
+    digest = hashlib.sha256(json.dumps([checksum, content], sort_keys=True).encode()).hexdigest()
+    place = {"path": source.place.url} if source.place else {}
+    return {"id": digest[:32], "input": {"name": source.name, **place, "sha256": checksum}, "settings": record}
+
+
+@contextmanager
+def _job(given: Any, out: Location | None, settings: Settings, overwrite: bool, progress: Progress) -> Iterator[Job]:
+    if out:
+        destination.check_free(out, overwrite=overwrite)
+    source = Source.open(given, settings.reading)
+    record = identity(source, settings)
+    with ExitStack() as stack:
+        # Work of another version or tile size is laid out differently, and is never taken up.
+        work_id = f"{record['id']}-{__version__}-{settings.tile}"
+        target = stack.enter_context(destination.claim(out, work_id, overwrite=overwrite)) if out else None
+        runner = stack.enter_context(runners.connect(settings.scheduler, settings.workers))
+        space = DaskWorkspace(settings.tile, runner, target and Scratch(target.scratch), progress)
+        yield Job(source, settings, space, Draft.at(target and target.result), target, record)

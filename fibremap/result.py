@@ -1,0 +1,102 @@
+"""A finished job."""
+
+import copy
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import zarr
+from numpy.typing import ArrayLike
+from zarr.storage import MemoryStore
+
+from fibremap import summary
+from fibremap.store import layout, windows
+from ingestion.location import Location
+from kdecore.arrays import Array
+from kdecore.errors import InputError
+from kdecore.lattice import Field
+from kdecore.surface import Surface
+from kdecore.windows import Window
+
+if TYPE_CHECKING:
+    import xarray
+
+_EAGER_BYTES = 2**28
+"""Smaller volumes are loaded when first used; larger ones are read as they are indexed."""
+
+
+class Result:
+    """What `estimate`, `run` and `open` return. Do not construct it yourself."""
+
+    def __init__(self, root: Any, place: Location | None = None) -> None:
+        self._root, self._place, self._record = root, place, root.attrs["fibremap"]
+
+    @classmethod
+    def at_place(cls, place: Location) -> "Result":
+        return cls(layout.open_root(place), place)
+
+    @property
+    def path(self) -> str | None:
+        """The store's path or URL; None for a result in memory."""
+        return self._place.url if self._place else None
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The figures and warnings that `--json` prints."""
+        return copy.deepcopy(self._record["summary"])
+
+    @property
+    def history(self) -> list[dict[str, Any]]:
+        """Each step of the bandwidth iteration: its `stage`, and its `bandwidth` in x, y, z order."""
+        return copy.deepcopy(self._record["history"])
+
+    @property
+    def global_bandwidth(self) -> tuple[float, ...]:
+        """The global kernel half-widths, in x, y, z order."""
+        return tuple(self._record["summary"]["global_bandwidth"])
+
+    @cached_property
+    def intensity(self) -> "xarray.DataArray":
+        """Fibres per unit volume, (z, y, x); NaN outside the window."""
+        return self._volume("intensity")
+
+    @cached_property
+    def bandwidth(self) -> "xarray.DataArray":
+        """The kernel's half-widths, (axis, z, y, x); NaN outside the window."""
+        return self._volume("bandwidth")
+
+    @cached_property
+    def fallback(self) -> "xarray.DataArray":
+        """1 where the global bandwidth stands in for a local one, (z, y, x)."""
+        return self._volume("fallback")
+
+    def at(self, points: ArrayLike) -> Array:
+        """The intensity at (n, 3) or (n, 2) points, whatever the grid; NaN outside the window."""
+        lattice = self._group["lattice/intensity"]
+        return Surface(Field(lattice, tuple(n - 1 for n in lattice.shape[1:]))).within(self._window, points)
+
+    def __repr__(self) -> str:
+        return summary.text(self._record["summary"])
+
+    @property
+    def _group(self) -> Any:
+        if self._place and (layout.record_at(self._place) or {}).get("created") != self._record["created"]:
+            raise InputError(f"{self._place} has been replaced or removed since it was opened. Open it again.")
+        return self._root
+
+    @cached_property
+    def _window(self) -> Window:
+        return windows.restore(self._record["summary"]["window"], self._group)
+
+    def _volume(self, name: str) -> "xarray.DataArray":
+        import xarray
+
+        volume = xarray.open_zarr(self._group.store, group="s0", chunks=None, consolidated=True)[name]
+        return volume.load() if volume.nbytes <= _EAGER_BYTES else volume
+
+    def _in_memory(self) -> "Result":
+        """A copy that outlives the store."""
+        from zarr.core.buffer.cpu import Buffer
+
+        assert self._place
+        store = MemoryStore({name: Buffer.from_bytes(file.head(-1)) for name, file in self._place.files()})
+        return Result(zarr.open_group(store, mode="r"))

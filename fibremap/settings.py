@@ -1,0 +1,155 @@
+"""The options, spelled alike in Python, on the command line, in settings files and in flows."""
+
+import difflib
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from numbers import Integral
+from typing import Any, TypedDict
+
+import numpy as np
+
+from fibremap.mask import Mask
+from ingestion import columns, units
+from ingestion.location import Location
+from ingestion.options import ReadOptions
+from kdecore.errors import InputError
+from kdecore.methods import METHODS
+from kdecore.windows import Box, Cylinder, Window
+
+GRID, GRID_2D = 128, 256
+LARGEST_GRID = 16384
+_CHOICES = {
+    "method": tuple(METHODS),
+    "inflation": ("standard", "balanced"),
+    "project": ("xy", "xz", "yz"),
+    "decimal": (".", ","),
+}
+_RANGES = {"grid": (2, LARGEST_GRID), "tile": (4, 4096), "workers": (1, 1024)}
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `run` and `estimate`. docs/usage.md describes them."""
+
+    window: Any
+    method: str | None
+    inflation: str | None
+    bandwidth: Any
+    grid: int | None
+    spacing: Any
+    project: str | None
+    unit: str | None
+    voxel_size: Any
+    columns: Any
+    decimal: str | None
+    tile: int | None
+    scheduler: Any
+    workers: int | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked options. The window is "auto", a `Window` or a `Mask`."""
+
+    window: Any = "auto"
+    method: str = "local"
+    inflation: str = "standard"
+    bandwidth: Any = None
+    grid: int | None = None
+    spacing: Any = None
+    project: str | None = None
+    unit: str | None = None
+    voxel_size: Any = None
+    columns: Any = None
+    decimal: str | None = None
+    tile: int = 64
+    scheduler: Any = None
+    workers: int | None = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Settings":
+        """Check what can be checked before the input is opened. None stands for the default."""
+        known = [field.name for field in fields(cls)]
+        for name in options.keys() - set(known):
+            close = difflib.get_close_matches(name, known, 1)
+            hint = f"Did you mean {close[0]}?" if close else f"The options are {', '.join(known)}."
+            raise InputError(f"There is no option {name!r}. {hint}")
+        given = {name: _checked(name, value) for name, value in options.items() if value is not None}
+        if {"grid", "spacing"} <= given.keys():
+            raise InputError("grid and spacing both set the output's resolution. Give one of them.")
+        if "bandwidth" in given and given.get("method", "global").endswith("local"):
+            raise InputError(f"bandwidth is fixed, but method {given['method']!r} chooses its own. Give one of them.")
+        return cls(**given)
+
+    @property
+    def reading(self) -> ReadOptions:
+        return ReadOptions(self.unit, self.voxel_size, self.columns, self.decimal, isinstance(self.window, Mask))
+
+    def record(self) -> dict[str, Any]:
+        """The options that decide the result, for JSON. `Settings.of` takes them back, but for a mask in memory."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)} | {
+            "window": _window_record(self.window)
+        }
+        return {name: _plain(value) for name, value in values.items() if name not in ("tile", "scheduler", "workers")}
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in _CHOICES and not (isinstance(value, str) and value in _CHOICES[name]):
+        raise InputError(f"{name} is {value!r}. Choose from {', '.join(map(repr, _CHOICES[name]))}.")
+    if name in _RANGES:
+        least, most = _RANGES[name]
+        if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+            size = (
+                ", too large for any memory or disk"
+                if name == "grid" and isinstance(value, Integral) and int(value) > most
+                else ""
+            )
+            raise InputError(f"{name} is {value!r}{size}. Give a whole number from {least} to {most:,}.")
+        return int(value)
+    if name in ("bandwidth", "spacing", "voxel_size"):
+        units.lengths(value, name)
+    if name == "unit" and not units.is_voxel(str(value)):
+        units.unit_size(str(value))
+    if name == "columns":
+        return columns.listed(value)
+    return _window(value) if name == "window" else value
+
+
+def _window(value: Any) -> Any:
+    if isinstance(value, Window | Mask) or (isinstance(value, str) and value == "auto"):
+        return value
+    if isinstance(value, Mapping) and "source" in value and value.keys() <= {"source", "voxel_size", "origin"}:
+        return Mask(**value)
+    if isinstance(value, str) and value.partition(":")[0].lower() in ("box", "cylinder"):
+        return _shape(value)
+    if isinstance(value, str | os.PathLike) or len(getattr(value, "shape", ())) in (2, 3):
+        return Mask(value)
+    raise InputError(f"window is {value!r}. Give 'auto', a Box, a Cylinder, or a mask as a path or an array.")
+
+
+def _shape(text: str) -> Window:
+    kind, _, rest = text.lower().partition(":")
+    try:
+        numbers = [float(number) for number in rest.split(",")]
+    except ValueError:
+        numbers = []
+    if kind == "box" and len(numbers) in (4, 6):
+        return Box(*np.reshape(numbers, (2, -1)))
+    if kind == "cylinder" and len(numbers) == 7:
+        return Cylinder(numbers[:3], numbers[3:6], numbers[6])
+    raise InputError(f"window is {text!r}. Write box:X0,Y0,Z0,X1,Y1,Z1 or cylinder:X0,Y0,Z0,X1,Y1,Z1,RADIUS, in mm.")
+
+
+def _window_record(window: Any) -> Any:
+    if isinstance(window, Box | Cylinder):
+        return f"{type(window).__name__.lower()}:" + ",".join(map(str, np.hstack(list(asdict(window).values()))))
+    if isinstance(window, Mask):
+        source = Location.of(window.source).url if isinstance(window.source, str | os.PathLike) else None
+        return {"source": source, "voxel_size": _plain(window.voxel_size), "origin": _plain(window.origin)}
+    return window
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

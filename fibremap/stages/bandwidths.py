@@ -1,0 +1,66 @@
+"""Bin the fibres, then choose the global and the local bandwidths."""
+
+from dataclasses import replace
+from math import prod
+
+import numpy as np
+
+from fibremap import capacity
+from fibremap.job import Job
+from fibremap.points import StoredPoints
+from ingestion import units
+from kdecore.errors import InputError
+from kdecore.lattice import level_for
+from kdecore.methods import METHODS
+from kdecore.pattern import Pattern
+from kdecore.plugin import SCHEDULES
+from kdecore.selectors.base import Bandwidths, Step
+
+MOST_CELLS = 2**33
+"""The largest lattice for a fixed bandwidth."""
+
+
+def bin_fibres(job: Job) -> None:
+    inside, repeats = job.summary["n_inside"], job.summary["n_repeated"]
+    points = StoredPoints(job.fibres, job.status, job.columns, inside, job.steps, job.window.bounds)
+    job.pattern = job.distinct = Pattern(points, job.window, job.space)
+    if job.settings.bandwidth is not None:
+        return  # the bandwidth says on which level to bin
+    if repeats:
+        job.distinct = Pattern(
+            replace(points, count=inside - repeats, repeats=False), job.window, job.space, "distinct"
+        )
+    job.distinct.at(job.distinct.base)
+
+
+def choose_global(job: Job) -> None:
+    if job.settings.bandwidth is not None:
+        job.bandwidths = _fixed(job)
+        return
+    schedule = SCHEDULES[job.pattern.d, job.settings.inflation]
+    job.bandwidths = METHODS[job.settings.method].select_global(job.distinct, schedule)
+    if job.bandwidths.at_limit:
+        job.warn(
+            "The fibres cluster more tightly than the finest working lattice resolves, so peaks are flattened. "
+            "A window closer around them shows more."
+        )
+
+
+def choose_local(job: Job) -> None:
+    if job.settings.bandwidth is None:
+        schedule = SCHEDULES[job.pattern.d, job.settings.inflation]
+        job.bandwidths = METHODS[job.settings.method].select_local(job.distinct, schedule, job.bandwidths)
+
+
+def _fixed(job: Job) -> Bandwidths:
+    given = units.per_axis(units.lengths(job.settings.bandwidth, "bandwidth", job.unit), job.pattern.d, "bandwidth")
+    h = (given / job.window.size)[::-1]
+    what = f"A bandwidth of {' x '.join(f'{v:.4g}' for v in given)} in a window of {' x '.join(f'{v:.4g}' for v in job.window.size)} {job.unit}"
+    if h.max() > 1e6:
+        raise InputError(f"{what} is over a million times too wide. Check its unit.")
+    cells = prod(level_for(np.maximum(h, 1e-12), 3))
+    if cells > MOST_CELLS:
+        raise InputError(f"{what} is too narrow to resolve. Raise bandwidth, or check its unit.")
+    capacity.check_room(job, 24 * cells, f"{what} needs a working lattice that", "Raise bandwidth")
+    job.pattern.most_cells = max(job.pattern.most_cells, cells)
+    return Bandwidths(h, (Step("fixed", h),), edge=job.settings.method != "lo-global")

@@ -1,0 +1,147 @@
+"""Work out the estimate, and write every volume tile by tile."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fibremap.grid import Grid
+from fibremap.job import Job
+from fibremap.store.layout import NAN, intensity_unit
+from kdecore import surface
+from kdecore.arrays import Array, Block, Readable, Stored, blocks, even_chunks
+from kdecore.lattice import nodes
+from kdecore.selectors.base import Bandwidths
+from kdecore.smoothing import ratio
+from kdecore.surface import Surface
+from kdecore.windows import Window
+from kdecore.workspace import tiles
+
+
+def evaluate(job: Job) -> None:
+    bandwidths, window, grid = job.bandwidths, job.window, job.grid
+    found = surface.evaluate(job.pattern, bandwidths, surface.level_for_result(bandwidths, job.pattern.most_cells))
+    intensity = Surface(found.surface.field, found.surface.scale * job.pattern.n / window.size.prod())
+    coarse = bool(((grid.spacing / window.size)[::-1] > bandwidths.least).any())
+    volumes = _create(job)
+    work = partial(_write, _Tile(grid, window, intensity, bandwidths, coarse), volumes)
+    rows = np.array(job.space.map("write volumes", work, tiles(job.space, grid.shape)))
+    if not rows[:, 0].any():
+        job.warn("No voxel's centre lies inside the window, so the volumes are empty. Raise grid.")
+    _pyramid(job, volumes["intensity"])
+    _keep(job, intensity)
+    job.summary |= _figures(job, rows) | {"mass": found.mass, "voxel_means": coarse}
+    if coarse:
+        job.warn(
+            "The voxels are wider than the narrowest kernel, so each holds its mean. Raise grid to see all detail."
+        )
+    if job.summary["window"]["auto"] and bandwidths.edge and found.empty > 0.03:
+        job.warn(
+            f"{found.empty:.0%} of the window holds next to no fibres. If that is air, and not a void, the mean "
+            "intensity is too low: give window."
+        )
+
+
+@dataclass(frozen=True)
+class _Tile:
+    grid: Grid
+    window: Window
+    intensity: Surface
+    bandwidths: Bandwidths
+    coarse: bool
+
+
+def _create(job: Job) -> dict[str, Stored]:
+    grid, draft, d = job.grid, job.draft, len(job.axes)
+    dims, shape, chunks = grid.dims, grid.shape, even_chunks(grid.shape, job.space.tile)
+    draft.coordinates("s0", grid, job.unit)
+    draft.small("s0/axis", ["axis"], np.array(list(job.axes)))
+    return {
+        "intensity": _intensity(job, 0, grid),
+        "bandwidth": draft.array(
+            "s0/bandwidth", ["axis", *dims], (d, *shape), (1, *chunks), "float32", fill=NAN,
+            long_name="kernel half-width", units=job.unit,
+        ),
+        "fallback": draft.array("s0/fallback", dims, shape, chunks, "uint8", long_name="the global bandwidth stands in"),
+        "window": draft.array("s0/window", dims, shape, chunks, "uint8", long_name="inside the window"),
+    }  # fmt: skip
+
+
+def _intensity(job: Job, number: int, grid: Grid) -> Stored:
+    chunks, unit = even_chunks(grid.shape, job.space.tile), intensity_unit(job.unit, len(job.axes))
+    path = f"s{number}/intensity"
+    return job.draft.array(path, grid.dims, grid.shape, chunks, "float32", fill=NAN, long_name="intensity", units=unit)
+
+
+def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> Array:
+    """Returns the voxels inside and those with the global bandwidth, then the least and greatest of each volume."""
+    window, centres = tile.window, tile.grid.centres(block)
+    at = [(x - lo) / size for x, lo, size in zip(centres, window.bounds[0], window.size, strict=True)][::-1]
+    inside = window.inside(centres)
+    cell = (tile.grid.spacing / window.size)[::-1]
+    values = np.empty((1 + len(at), *inside.shape), np.float32)
+    values[0] = tile.intensity.averaged(at, cell) if tile.coarse else tile.intensity.on(at)
+    values[1:] = tile.bandwidths.on(at)[::-1] * window.size.astype(np.float32).reshape(-1, *[1] * len(at))
+    if not inside.all():
+        np.copyto(values, NAN, where=~inside)
+    fallback = tile.bandwidths.stands_in(at) & inside
+    out["intensity"][block], out["bandwidth"][:, *block] = values[0], values[1:]
+    out["fallback"][block], out["window"][block] = fallback.view(np.uint8), inside.view(np.uint8)
+    flat = values.reshape(len(values), -1)
+    return np.array([inside.sum(), fallback.sum(), *np.fmin.reduce(flat, axis=1), *np.fmax.reduce(flat, axis=1)])
+
+
+def _pyramid(job: Job, finer: Stored) -> None:
+    for number, grid in enumerate(job.grid.pyramid()[1:], 1):
+        job.draft.coordinates(f"s{number}", grid, job.unit)
+        coarser = _intensity(job, number, grid)
+        job.space.map(f"pyramid {number}", partial(_halve, finer, coarser), tiles(job.space, grid.shape))
+        finer = coarser
+
+
+def _halve(finer: Readable, coarser: Stored, block: Block) -> None:
+    """The mean of the voxels inside the window."""
+    values = np.asarray(finer[tuple(slice(2 * s.start, 2 * s.stop) for s in block)])
+    inside = ~np.isnan(values)
+    sums = np.pad(np.stack([np.where(inside, values, 0), inside]), [(0, 0), *((0, n % 2) for n in values.shape)])
+    for axis in range(1, sums.ndim):
+        before = (slice(None),) * axis
+        sums = sums[*before, ::2] + sums[*before, 1::2]
+    coarser[block] = np.where(sums[1] > 0, ratio(*sums), NAN)
+
+
+def _keep(job: Job, intensity: Surface) -> None:
+    """Store the estimate on its own lattice, from which `Result.at` reads."""
+    shape = nodes(intensity.field.level)
+    chunks, unit = even_chunks(shape, job.space.tile), intensity_unit(job.unit, len(shape))
+    out = job.draft.array(
+        "lattice/intensity", ["channel", *job.grid.dims], (1, *shape), (1, *chunks), "float32", units=unit
+    )
+    job.space.map("keep lattice", partial(_copy, intensity, out), blocks(shape, chunks))
+
+
+def _copy(intensity: Surface, out: Stored, block: Block) -> None:
+    out[:, *block] = intensity.field.values[:1, *block] * np.float32(intensity.scale)
+
+
+def _figures(job: Job, rows: Array) -> dict[str, Any]:
+    bandwidths, size, d = job.bandwidths, job.window.size, len(job.axes)
+    least = np.nan_to_num(np.fmin.reduce(rows[:, 2 : 3 + d])).tolist()
+    most = np.nan_to_num(np.fmax.reduce(rows[:, 3 + d :])).tolist()
+    job.record["history"] = [
+        {"stage": step.stage, "bandwidth": (step.h[::-1] * size).tolist(), **step.detail} for step in bandwidths.history
+    ]
+    return {
+        "method": job.settings.method if job.settings.bandwidth is None else "fixed",
+        "global_bandwidth": (bandwidths.overall[::-1] * size).tolist(),
+        "bandwidth_range": [least[1:], most[1:]],
+        "fallback_share": float(rows[:, 1].sum() / max(rows[:, 0].sum(), 1)),
+        "widening": bandwidths.widening,
+        "bias_corrected": bandwidths.corrected,
+        "trend_removed": bandwidths.trend is not None,
+        "dispersion": bandwidths.dispersion,
+        "intensity_range": [least[0], most[0]],
+        "grid": list(job.grid.shape[::-1]),
+        "spacing": job.grid.spacing.tolist(),
+    }

@@ -1,0 +1,152 @@
+"""Settle the window, and mark the fibres that lie outside it."""
+
+from functools import partial
+
+import numpy as np
+
+from fibremap import capacity
+from fibremap.grid import Grid
+from fibremap.job import Job
+from fibremap.mask import Mask
+from fibremap.points import INSIDE, OUTSIDE, REPEAT
+from fibremap.stages import masks
+from ingestion.sorting import CHUNK, SortedFibres
+from kdecore import checks, ties
+from kdecore.arrays import Array, Stored
+from kdecore.errors import InputError
+from kdecore.windows import Box, Window, auto
+
+_SAMPLE = 20_000
+
+
+def find_window(job: Job) -> None:
+    fibres = job.fibres
+    every = -(-len(fibres) // _SAMPLE)
+    sample = np.vstack(job.space.map("sample", partial(_sample, fibres, every), fibres.stretches()))
+    window, given = _in_space(job, sample), job.settings.window
+    if window.ndim > len(job.axes):
+        job.window = _projected(job, window)
+    elif window.ndim == len(job.axes):
+        job.window = window
+    else:
+        raise InputError("The window is 2D and the fibres are 3D. Give a 3D window, or a plane to project on.")
+    job.grid = Grid.over(job.window, job.axes, job.settings, job.unit)
+    capacity.check(job)
+
+    seen = sample[:, job.columns]
+    job.steps = ties.rounding_steps(seen) * (job.settings.bandwidth is None)
+    inside, repeats = _classify(job, window)
+    within = seen[job.window.contains(seen)]
+    if len(within) >= checks.FEWEST:
+        checks.check_not_flat(within)
+    job.summary |= {
+        "n_inside": inside,
+        "n_outside": len(fibres) - inside,
+        "n_repeated": repeats,
+        "window": job.window.describe() | {"auto": isinstance(given, str)},
+        "window_volume": job.window.volume,
+        "mean_intensity": inside / job.window.volume,
+    }
+
+
+def _in_space(job: Job, sample: Array) -> Window:
+    """The window before any projection."""
+    given = job.settings.window
+    if isinstance(given, Mask):
+        given = masks.take_in(job, given)
+    if not isinstance(given, Window):
+        flat = job.settings.project is not None and checks.is_flat(sample)
+        return _fitted(job, sample, job.columns if flat else list(range(sample.shape[1])))
+    if given.ndim > sample.shape[1]:
+        raise InputError("The window is 3D and the fibres are 2D. Give a 2D window, or check the table's columns.")
+    return given
+
+
+def _fitted(job: Job, sample: Array, columns: list[int]) -> Window:
+    sample = sample[:, columns]
+    distinct = sample[~ties.repeats(sample)]
+    checks.check_count(len(distinct), " at different places")
+    checks.check_not_flat(distinct)
+    shape = auto.choose(distinct)
+    reach = job.space.map("window reach", partial(_reach, job.fibres, columns, shape), job.fibres.stretches())
+    window = shape.window(np.max(reach, axis=0), round(len(job.fibres) * len(distinct) / len(sample)))
+    if isinstance(window, Box):
+        below, above = ties.outer_margins(sample, ties.rounding_steps(sample))
+        lo, hi = window.bounds
+        return Box(np.minimum(lo, job.fibres.lo[columns] - below), np.maximum(hi, job.fibres.hi[columns] + above))
+    if window.describe()["kind"] == "convex hull":
+        job.warn(
+            "The fibres fill neither a box nor a cylinder, so the window is their convex hull. It leaves out "
+            "any fibre-free corner or skin of the specimen. Give window to be sure."
+        )
+    return window
+
+
+def _projected(job: Job, window: Window) -> Window:
+    along = ({0, 1, 2} - set(job.columns)).pop()
+    shadow = masks.stored_shadow(job, window.shadow(along))
+    if window.volume < 0.97 * shadow.volume * window.size[along]:
+        job.warn(
+            f"The specimen's thickness along {'xyz'[along]} varies, so this projection shows more fibres where it is "
+            "thicker, even if they are evenly spread. Judge evenness from the 3D map."
+        )
+    return shadow
+
+
+def _classify(job: Job, window: Window) -> tuple[int, int]:
+    """Write each fibre's status. Returns how many are inside, and how many of those are repeats."""
+    n = len(job.fibres)
+    meanings = {"flag_values": [OUTSIDE, INSIDE, REPEAT], "flag_meanings": "outside inside repeat"}
+    job.status = status = job.draft.array("fibres/status", ["fibre"], (n,), (min(CHUNK, n),), "uint8", **meanings)
+    # Where every axis is rounded, fibres share places by chance.
+    work = partial(_status, job.fibres, window, job.columns, not job.steps.all(), status)
+    outside, distinct, repeats = (
+        int(count) for count in np.sum(job.space.map("status", work, job.fibres.stretches()), axis=0)
+    )
+    if outside:
+        spans = (
+            f"The fibres span {_span(job.fibres.lo, job.fibres.hi)} {job.unit} and the window {_span(*window.bounds)}"
+        )
+        if n - outside < checks.FEWEST:
+            raise InputError(
+                f"Too few fibres lie inside the window: {n - outside} of {n:,}. {spans}. Check window and unit."
+            )
+        job.warn(
+            f"{outside:,} of {n:,} fibres lie outside the window and are left out." + f" {spans}." * (outside > n / 2)
+        )
+    checks.check_count(distinct, " at different places")
+    if repeats:
+        job.warn(
+            f"{repeats:,} fibres lie exactly where another does. They all count in the map, and each place counts "
+            "once towards the bandwidth. Check that no rows were exported twice."
+        )
+    if job.steps.any():
+        steps = ", ".join(f"{axis} to {step:.4g}" for axis, step in zip(job.axes, job.steps, strict=True) if step)
+        job.summary["rounding"] = job.steps.tolist()
+        if (job.steps > job.window.size / 50).any():
+            job.warn(f"The coordinates are coarsely rounded ({steps} {job.unit}). Each fibre was spread over its step.")
+    return distinct + repeats, repeats
+
+
+def _span(lo: Array, hi: Array) -> str:
+    return " x ".join(f"[{a:.4g}, {b:.4g}]" for a, b in zip(lo, hi, strict=True))
+
+
+def _sample(fibres: SortedFibres, every: int, rows: slice) -> Array:
+    return np.array(fibres.centres[rows][-rows.start % every :: every])
+
+
+def _reach(fibres: SortedFibres, columns: list[int], shape: auto.Shape, rows: slice) -> Array:
+    return shape.reach(fibres.read(rows, columns))
+
+
+def _status(
+    fibres: SortedFibres, window: Window, columns: list[int], find_repeats: bool, out: Stored, rows: slice
+) -> Array:
+    points = np.asarray(fibres.centres[rows])
+    inside = window.contains(points if window.ndim == points.shape[1] else points[:, columns])
+    status = np.where(inside, INSIDE, OUTSIDE).astype(np.uint8)
+    if find_repeats:
+        status[inside & ties.repeats(points)] = REPEAT
+    out[rows] = status
+    return np.bincount(status, minlength=3)

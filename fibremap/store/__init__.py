@@ -1,0 +1,1 @@
+"""The result store. docs/store.md describes its layout."""

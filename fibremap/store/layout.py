@@ -1,0 +1,130 @@
+"""Create the arrays and metadata of a store, and open a finished one."""
+
+import json
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec
+from zarr.storage import MemoryStore
+
+from fibremap.grid import Grid
+from fibremap.version import __version__
+from ingestion import units
+from ingestion.location import Location
+from kdecore.arrays import Shape
+from kdecore.errors import InputError
+
+FORMAT = 1
+PICTURE = "slices.png"
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A store being written, at `place` or in memory. It is a result only once it is sealed."""
+
+    root: Any
+    place: Location | None
+
+    @classmethod
+    def at(cls, place: Location | None) -> "Draft":
+        return cls(zarr.open_group(place.url if place else MemoryStore(), mode="a", use_consolidated=False), place)
+
+    def array(
+        self,
+        path: str,
+        dims: Sequence[str],
+        shape: Shape,
+        chunks: Shape,
+        dtype: Any,
+        *,
+        fill: Any = 0,
+        **attributes: Any,
+    ) -> Any:
+        """A new array, or the one that an earlier run of the same job began."""
+        if path in self.root:
+            return self.root[path]
+        packed = self.place is not None and dtype is not str
+        return self.root.create_array(
+            path,
+            shape=shape,
+            chunks=chunks,
+            dtype=dtype,
+            fill_value=fill,
+            dimension_names=dims,
+            attributes=attributes,
+            compressors=BloscCodec(cname="lz4", clevel=5, shuffle="shuffle") if packed else None,
+            config={"write_empty_chunks": True},
+        )
+
+    def small(self, path: str, dims: Sequence[str], values: Any, **attributes: Any) -> None:
+        dtype, fill = (str, "") if values.dtype.kind == "U" else (values.dtype, 0)
+        self.array(path, dims, values.shape, values.shape, dtype, fill=fill, **attributes)[:] = values
+
+    def coordinates(self, group: str, grid: Grid, unit: str) -> None:
+        for name, values in zip(grid.axes, grid.centres(), strict=True):
+            self.small(f"{group}/{name}", [name], values, units=unit)
+
+    def seal(self, record: dict[str, Any], levels: Sequence[Grid]) -> None:
+        """Write the root's metadata. This comes last."""
+        summary = record["summary"]
+        ome = multiscales(summary["name"], [f"s{i}/intensity" for i in range(len(levels))], levels, summary["unit"])
+        self.root.attrs.put({"ome": ome, "fibremap": {"format": FORMAT, "version": __version__, **record}})
+        with warnings.catch_warnings():
+            # xarray looks for this index, and other readers pass over it.
+            warnings.filterwarnings(
+                "ignore", "Consolidated metadata is currently not part|Object at .* is not recognized"
+            )
+            zarr.consolidate_metadata(self.root.store)
+
+
+def multiscales(name: str, paths: Sequence[str], levels: Sequence[Grid], unit: str) -> dict[str, Any]:
+    """OME-NGFF 0.5 metadata for an image pyramid."""
+    known = {"unit": "millimeter"} if unit == units.MM else {}
+    datasets = [
+        {
+            "path": path,
+            "coordinateTransformations": [
+                {"type": "scale", "scale": grid.spacing[::-1].tolist()},
+                {"type": "translation", "translation": grid.origin[::-1].tolist()},
+            ],
+        }
+        for path, grid in zip(paths, levels, strict=True)
+    ]
+    axes = [{"name": axis, "type": "space", **known} for axis in levels[0].dims]
+    return {"version": "0.5", "multiscales": [{"name": name, "axes": axes, "datasets": datasets, "type": "mean"}]}
+
+
+def record_at(place: Location) -> dict[str, Any] | None:
+    """The `fibremap` metadata of a finished store, or None if there is none at `place`."""
+    try:
+        with (place / "zarr.json").open() as file:
+            record = json.load(file)["attributes"]["fibremap"]
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError, TypeError, ValueError):
+        return None
+    return record if isinstance(record, dict) and isinstance(record.get("format"), int) else None
+
+
+def open_root(place: Location) -> Any:
+    record = record_at(place)
+    if record is None:
+        if place.url.endswith(".partial") or Location(f"{place}.partial").exists():
+            raise InputError(f"{place} is not finished. Wait for its run, or start the same run again to resume it.")
+        if not place.exists():
+            raise InputError(f"{place} does not exist. Check the path.")
+        raise InputError(f"{place} is not a finished fibremap store. Make one with `fibremap run`.")
+    if record["format"] > FORMAT:
+        raise InputError(
+            f"{place} has store format {record['format']}, and fibremap {__version__} reads up to {FORMAT}. Upgrade fibremap."
+        )
+    return zarr.open_group(place.url, mode="r")
+
+
+def intensity_unit(unit: str, d: int) -> str:
+    return f"fibres/{unit}^{d}"
+
+
+NAN = np.float32("nan")

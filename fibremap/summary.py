@@ -1,0 +1,73 @@
+"""A result's summary, as text for people."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+_POWERS = {2: "²", 3: "³"}
+
+
+def number(value: float) -> str:
+    """Three significant digits, with no exponent for sizes that people write without one."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def by(values: Iterable[float]) -> str:
+    return " × ".join(map(number, values))
+
+
+def volume_unit(summary: dict[str, Any]) -> str:
+    return summary["unit"] + _POWERS[len(summary["axes"])]
+
+
+def printable(name: str) -> str:
+    """A user's text with no characters that a terminal would obey."""
+    return "".join(c if c.isprintable() else "\ufffd" for c in name)
+
+
+def rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    unit, per = summary["unit"], f"per {volume_unit(summary)}"
+    mean, (least, most) = summary["mean_intensity"], summary["intensity_range"]
+    outside = f", {summary['n_outside']:,} of them outside the window" if summary["n_outside"] else ""
+    found = [
+        ("Specimen", summary["name"]),
+        ("Fibres", f"{summary['n_fibres']:,}{outside}"),
+        ("Window", f"{_window(summary)}; {number(summary['window_volume'])} {volume_unit(summary)}"),
+        ("Mean intensity", f"{number(mean)} fibres {per}"),
+        ("Range", f"{number(least)} to {number(most)} ({least / mean:.2f} to {most / mean:.2f} of the mean)"),
+        ("Method", _method(summary)),
+        ("Global bandwidth", f"{by(summary['global_bandwidth'])} {unit} ({', '.join(summary['axes'])})"),
+    ]
+    if summary["fallback_share"] < 1:
+        narrowest, widest = summary["bandwidth_range"]
+        share = f"; global in {summary['fallback_share']:.0%} of the window" if summary["fallback_share"] else ""
+        found.append(("Local bandwidths", f"{by(narrowest)} to {by(widest)} {unit}{share}"))
+    if summary["dispersion"] > 1:
+        found.append(("Bundling", f"counts vary {summary['dispersion']:.1f} times as much as for single fibres"))
+    return [*found, ("Grid", f"{by(summary['grid'])} cells of {by(summary['spacing'])} {unit}")]
+
+
+def text(summary: dict[str, Any]) -> str:
+    return "\n".join(f"{label:<18}{printable(value)}" for label, value in rows(summary))
+
+
+def _window(summary: dict[str, Any]) -> str:
+    window, unit = summary["window"], summary["unit"]
+    words = window["kind"]
+    if words == "box":
+        words += f" of {by(np.subtract(window['hi'], window['lo']))} {unit}"
+    elif words == "cylinder":
+        length = float(np.linalg.norm(np.subtract(window["end"], window["start"])))
+        words += f", {number(2 * window['radius'])} {unit} wide and {number(length)} {unit} long"
+    return words + (", found from the fibres" if window["auto"] else "")
+
+
+def _method(summary: dict[str, Any]) -> str:
+    notes = [
+        ("the global bandwidth did best", summary["method"] == "local" and summary["fallback_share"] == 1),
+        ("bias-corrected", summary["bias_corrected"]),
+        ("around a linear trend", summary["trend_removed"]),
+        (f"kernels widened {summary['widening']:g} times", summary["widening"] != 1),
+    ]
+    return ", ".join([summary["method"], *(note for note, applies in notes if applies)])

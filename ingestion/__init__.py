@@ -1,0 +1,1 @@
+"""Users' files to a table of fibres. Internal: use `fibremap.read`."""

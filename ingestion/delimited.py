@@ -1,0 +1,163 @@
+"""Text tables, read a block of lines at a time. No row is dropped without a word."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import IO
+
+import numpy as np
+import polars as pl
+
+from ingestion import columns, text
+from ingestion.layout import GROUPED, SPACES, WIDE_SPACES, Layout, detect
+from ingestion.location import Location, parsing
+from ingestion.options import ReadOptions, Table
+from kdecore import checks
+from kdecore.arrays import Array
+from kdecore.errors import InputError
+
+HEAD_LINES = 1000
+"""The header must lie within this many lines."""
+LONGEST_LINE = 2**20
+_BLOCK = 2**24
+_SUMMARY = (
+    r"(?i)^\s*(grand )?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|durchschnitt|median|min|max|minimum|maximum"
+    r"|sd|std|st\.? ?dev|std\.? ?dev|standard deviation|standardabweichung|variance|count|anzahl)[\s.:]*$"
+)
+
+
+def read(place: Location, options: ReadOptions) -> Table:
+    wanted = None if options.columns is None else columns.listed(options.columns)
+    with parsing(place, "a text table"), text.opened(place) as file:
+        lines = [
+            _tidy(line).rstrip("\n") for line in itertools.islice(iter(partial(_line, file, place), ""), HEAD_LINES)
+        ]
+    if not any(line.strip() for line in lines):
+        raise InputError(f"{place.name} is empty. Export the table again.")
+    layout, warnings = detect(lines, wanted, options.decimal, place.name), list[str]()
+    batches = partial(_batches, place, layout, warnings)
+    return Table("text table", layout.columns.names, layout.columns.units, batches, warnings)
+
+
+def _line(file: IO[str], place: Location) -> str:
+    line = file.readline(LONGEST_LINE)
+    if len(line) == LONGEST_LINE:
+        raise InputError(f"{place.name} has a line of over {LONGEST_LINE:,} characters. Give one row for each fibre.")
+    return line
+
+
+def _tidy(block: str) -> str:
+    if not block.isascii():
+        block = block.replace("\u2212", "-").replace("\u00a0", " ").replace("\ufeff", "")
+    return block.replace("\x1a", "").replace("\0", "\ufffd")  # the end mark of DOS files; a hole in a damaged file
+
+
+def _blocks(place: Location, layout: Layout) -> Iterator[tuple[int, pl.DataFrame]]:
+    """The cells of each block of lines, and the number of its first line."""
+    with parsing(place, "a text table"), text.opened(place) as file:
+        for _ in range(layout.first_row):
+            file.readline()
+        line = layout.first_row + 1
+        while block := file.read(_BLOCK) + _line(file, place):
+            for _ in range(100):  # a quoted cell may hold line breaks
+                if block.count('"') % 2 == 0:
+                    break
+                block += _line(file, place)
+            yield line, _cells(_tidy(block), layout)
+            line += block.count("\n")
+
+
+def _cells(block: str, layout: Layout) -> pl.DataFrame:
+    """Cells as text, with two columns more than the header has, to catch rows that are too long."""
+    separator, mark = layout.separator, re.escape(layout.separator)
+    if separator in (SPACES, WIDE_SPACES):
+        gap = r"[ \t]+" if separator == SPACES else r"[ \t]{2,}|\t"
+        block = pl.Series(block.split("\n")).str.strip_chars().str.replace_all(gap, "\t").str.join("\n").item()
+        separator = mark = "\t"
+    quoted = '"' in block and re.search(f'(?m)(^|{mark}) *"', block)
+    if quoted:
+        block = re.sub(f'(?m)(^|{mark}) +"', r'\1"', block)
+    header = separator.join(map(str, range(layout.width + 2)))
+    return pl.read_csv(
+        f"{header}\n{block}".encode(),
+        separator=separator,
+        quote_char='"' if quoted else None,
+        infer_schema=False,
+        truncate_ragged_lines=True,
+    )
+
+
+def _number(column: int, decimal: str) -> pl.Expr:
+    cell, thousands = pl.nth(column).str.strip_chars(), "," if decimal == "." else "."
+    grouped = cell.str.contains(f"^{GROUPED[decimal]}$")
+    if decimal == ",":
+        cell = pl.when(grouped | ~cell.str.contains(".", literal=True)).then(cell)
+    cell = pl.when(grouped).then(cell.str.replace_all(thousands, "", literal=True)).otherwise(cell)
+    return cell.str.replace(",", "." if decimal == "," else "?", literal=True).cast(pl.Float64, strict=False)
+
+
+def _numbers(cells: pl.DataFrame, layout: Layout) -> Array:
+    index = layout.columns.index
+    if layout.decimal == ".":
+        plain = cells.select(pl.nth(i).str.strip_chars().cast(pl.Float64, strict=False) for i in index)
+        if not plain.null_count().sum_horizontal().item():
+            return plain.to_numpy(order="c")
+    return cells.select(_number(i, layout.decimal).alias(str(i)) for i in index).to_numpy(order="c")
+
+
+def _batches(place: Location, layout: Layout, warnings: list[str]) -> Iterator[Array]:
+    skipped: list[int] = []
+    broken: list[int] = []
+    n_broken, example = 0, ""
+    filled = [pl.nth(i).str.strip_chars().fill_null("") != "" for i in range(layout.width + 2)]
+    for first_line, cells in _blocks(place, layout):
+        values = _numbers(cells, layout)
+        labels = [i for i in range(min(2, layout.width)) if i == 0 or i not in layout.columns.index]
+        aside, too_long = cells.select(
+            aside=pl.any_horizontal(pl.nth(0).str.contains(r"^\s*#(\s|$|[A-Za-z][^/!?]*$)"), *(pl.nth(i).str.contains(_SUMMARY) for i in labels)),
+            too_long=pl.any_horizontal(filled[layout.width :]),
+        ).fill_null(False).to_numpy().T  # fmt: skip
+        doubtful = np.union1d(checks.unusable(values), np.flatnonzero(aside | too_long)).astype(int)
+        if len(doubtful):
+            rows = cells[doubtful]
+            used = rows.select(pl.sum_horizontal(filled)).to_series().to_numpy()
+            remark = (used == 1) & rows.select(
+                pl.nth(0).str.contains(r"[A-Za-z]{4}|^\s*[-=_*]{3}").fill_null(False)
+            ).to_series().to_numpy()
+            lines = first_line + _line_offsets(cells)[doubtful]
+            bad = (used > 0) & ~aside[doubtful] & ~remark
+            skipped += lines[(used > 0) & ~bad].tolist()
+            if bad.any() and not broken:
+                example = _fault(rows.row(int(np.argmax(bad))), values[doubtful[np.argmax(bad)]], layout)
+            broken, n_broken = broken + lines[bad][:10].tolist(), n_broken + int(bad.sum())
+            values = np.delete(values, doubtful, axis=0)
+        if not broken:
+            yield values
+    if broken:
+        raise InputError(
+            f"{place.name} has no usable coordinates in line{'s' * (n_broken > 1)} {checks.listing(broken, n_broken)}: "
+            f"line {broken[0]} {example}. Mend or remove those rows."
+        )
+    if skipped:
+        warnings.append(
+            f"Skipped as totals or comments, not fibres: line{'s' * (len(skipped) > 1)} {checks.listing(skipped)}."
+        )
+
+
+def _line_offsets(cells: pl.DataFrame) -> Array:
+    breaks = cells.select(pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True))).to_series().to_numpy()
+    return np.arange(len(cells)) + np.cumsum(breaks, dtype=np.int64) - breaks
+
+
+def _fault(row: tuple[str | None, ...], values: Array, layout: Layout) -> str:
+    if any(cell and cell.strip() for cell in row[layout.width :]):
+        return f"has more than the table's {layout.width} columns"
+    at = int(np.argmin(abs(values) < checks.LARGEST))
+    cell = (row[layout.columns.index[at]] or "").strip()[:40]
+    hint = (
+        f" (decimals are read with {layout.decimal!r}; --decimal changes that)"
+        if re.fullmatch(r"[-+\d.,]+", cell)
+        else ""
+    )
+    return f"has {repr(cell) if cell else 'nothing'} for {layout.columns.names[at]}{hint}"

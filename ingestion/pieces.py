@@ -1,0 +1,83 @@
+"""The connected pieces of each value in one block of a volume."""
+
+import numba
+import numpy as np
+
+from kdecore.arrays import Array
+
+VALUE, VOXELS, SUM_X, SUM_Y, SUM_Z = range(5)
+"""The columns of a table of pieces. Sums of indices are integers, so they are exact in any order."""
+
+
+def pieces(block: Array, corner: tuple[int, ...]) -> Array:
+    """One row for each piece of equal voxels, not 0, that touch by a face, an edge or a corner.
+
+    `corner` is the block's place in the volume. Both are in z, y, x order.
+    """
+    z, y, x = (0, *corner)[-3:]
+    solid = np.ascontiguousarray(block).reshape((1, *block.shape)[-3:])
+    return _pieces(solid.view(f"u{solid.itemsize}"), z, y, x)
+
+
+@numba.njit(nogil=True, cache=True)
+def _root(parent: Array, run: int) -> int:
+    while parent[run] != run:
+        parent[run] = parent[parent[run]]
+        run = parent[run]
+    return run
+
+
+@numba.njit(nogil=True, cache=True)
+def _pieces(block: Array, z0: int, y0: int, x0: int) -> Array:
+    nz, ny, nx = block.shape
+    rows = block.reshape(nz * ny, nx)
+
+    # Runs of equal voxels along x stand in for the voxels.
+    first = np.zeros(nz * ny + 1, np.int64)
+    for r in range(nz * ny):
+        row = rows[r]
+        count = int(row[0] != 0)
+        for i in range(1, nx):
+            count += (row[i] != 0) & (row[i] != row[i - 1])
+        first[r + 1] = first[r] + count
+    start, stop = np.empty(first[-1], np.int32), np.empty(first[-1], np.int32)
+    parent = np.arange(first[-1]).astype(np.int32)
+    for r in range(nz * ny):
+        row, i = rows[r], 0
+        for run in range(first[r], first[r + 1]):
+            while row[i] == 0:
+                i += 1
+            start[run] = i
+            while i < nx and row[i] == row[start[run]]:
+                i += 1
+            stop[run] = i
+        for dz, dy in ((0, -1), (-1, -1), (-1, 0), (-1, 1)):
+            if r // ny + dz < 0 or not 0 <= r % ny + dy < ny:
+                continue
+            s = r + dz * ny + dy
+            near = first[s]
+            for run in range(first[r], first[r + 1]):
+                while near < first[s + 1] and stop[near] < start[run]:
+                    near += 1
+                other = near
+                while other < first[s + 1] and start[other] <= stop[run]:
+                    if rows[s, start[other]] == row[start[run]]:
+                        a, b = _root(parent, run), _root(parent, other)
+                        parent[max(a, b)] = min(a, b)
+                    other += 1
+
+    number, found = np.empty(first[-1], np.int32), 0
+    for run in range(first[-1]):
+        if parent[run] == run:
+            number[run] = found
+            found += 1
+    table = np.zeros((found, 5), np.int64)
+    for r in range(nz * ny):
+        for run in range(first[r], first[r + 1]):
+            piece, length = table[number[_root(parent, run)]], np.int64(stop[run] - start[run])
+            piece[VALUE] = rows[r, start[run]]
+            piece[VOXELS] += length
+            piece[SUM_X] += length * (x0 + start[run]) + length * (length - 1) // 2
+            piece[SUM_Y] += length * (y0 + r % ny)
+            piece[SUM_Z] += length * (z0 + r // ny)
+    return table

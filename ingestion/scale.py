@@ -1,0 +1,75 @@
+"""Settle what a file's numbers mean, from what the file says and what the user says."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ingestion import units
+from ingestion.options import ReadOptions, Table
+from ingestion.volumes import Volume
+from kdecore.arrays import Array
+from kdecore.errors import InputError
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A number in the file, times `factor`, plus `origin`, is a length in `unit`."""
+
+    unit: str
+    factor: Array
+    origin: Array | float = 0.0
+    warnings: list[str] = field(default_factory=list)
+
+
+def voxel_size(options: ReadOptions, d: int) -> Array:
+    bare = units.unit_size(options.unit) if options.unit and not units.is_voxel(options.unit) else 1.0
+    return units.per_axis(units.lengths(options.voxel_size, "voxel_size", bare=bare), d, "voxel_size")
+
+
+def _unscaled(unit: str, columns: int, option: str) -> Scale:
+    warning = f"The input gives no unit of length, so results are in {unit}s, not mm. Give {option} to convert them."
+    return Scale(unit, np.ones(columns), warnings=[warning])
+
+
+def of_table(table: Table, d: int, options: ReadOptions) -> Scale:
+    sizes, columns = [units.in_mm(name) for name in table.units], len(table.units)
+    stated = [(name, unit) for name, unit, size in zip(table.names, table.units, sizes, strict=True) if size]
+    given = options.unit if options.unit and not units.is_voxel(options.unit) else None
+    if options.voxel_size is not None and not given and (options.unit or not stated):
+        return Scale(units.MM, np.tile(voxel_size(options, d), columns // d))
+    if options.voxel_size is not None and not options.masked:
+        raise InputError(
+            f"The table is in {given or stated[0][1]}, so voxel_size has nothing to scale. Leave it out; "
+            "or if the table counts voxels, give unit='voxel' (--unit voxel) and a voxel_size such as 20um."
+        )
+    if given:
+        size = units.unit_size(given)
+        other = next((unit for unit in table.units if units.is_unit(unit) and units.in_mm(unit) != size), None)
+        warnings = [f"The table's header says {other}, and it was read in {options.unit}, as asked."] if other else []
+        return Scale(units.MM, np.full(columns, size), warnings=warnings)
+    if options.unit or all(map(units.is_voxel, table.units)):
+        return _unscaled(units.VOXEL, columns, "voxel_size (--voxel-size 20um)")
+    if len(stated) == columns:
+        return Scale(units.MM, np.array(sizes))
+    if len(set(table.units)) > 1:
+        raise InputError(
+            f"The columns {', '.join(table.names)} do not all have a unit of length. Give unit (--unit um)."
+        )
+    return _unscaled(units.FILE_UNIT, columns, "unit (--unit um)")
+
+
+def of_volume(volume: Volume, options: ReadOptions) -> Scale:
+    d, name = len(volume.shape), volume.place.name
+    if options.voxel_size is not None:
+        size = voxel_size(options, d)
+        if volume.spacing is None or np.allclose(size, volume.spacing, rtol=1e-3, atol=0):
+            return Scale(units.MM, size, 0.0 if volume.origin is None else volume.origin)
+        said = " x ".join(f"{side:.4g}" for side in volume.spacing)
+        return Scale(units.MM, size, warnings=[f"{name} gives a voxel size of {said} mm. voxel_size was used instead."])
+    if volume.spacing is not None:
+        return Scale(units.MM, volume.spacing, 0.0 if volume.origin is None else volume.origin)
+    if options.unit and not units.is_voxel(options.unit):
+        raise InputError(
+            f"{name} is a volume, so a unit alone does not give its size. Give voxel_size (--voxel-size 20um)."
+        )
+    return _unscaled(units.VOXEL, d, "voxel_size (--voxel-size 20um)")

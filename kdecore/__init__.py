@@ -1,0 +1,7 @@
+"""Kernel intensity estimation on bare arrays. Only the names listed here are public."""
+
+from kdecore.bare import estimate
+from kdecore.errors import InputError
+from kdecore.windows import Box, Cylinder
+
+__all__ = ["Box", "Cylinder", "InputError", "estimate"]

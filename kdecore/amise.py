@@ -1,0 +1,66 @@
+"""The bandwidths that minimise the asymptotic mean integrated squared error.
+
+    AMISE(h) = Q f / (N h_1 ... h_d) + V^2 / 4 * sum over k, l of h_k^2 h_l^2 L_kl
+
+Lo (2017) solves a quartic for it (7.5), which has a double root when all axes are equally curved.
+AMISE is convex in t = h^2, so it is minimised directly, one axis at a time, within the limits.
+"""
+
+import numba
+import numpy as np
+
+from kdecore import kernel
+from kdecore.arrays import Array
+
+
+def minimise(
+    curvature: Array, noise: float | Array, start: Array, lo: Array, hi: Array, *, sweeps: int = 5000
+) -> Array:
+    """The best half-widths between `lo` and `hi`.
+
+    Parameters
+    ----------
+    curvature : (d, d, ...) array
+        L, positive semi-definite.
+    noise : float or (...) array
+        f / N. For the global problem f is 1.
+    start : (d, ...) array
+        Where the search begins.
+    sweeps : int
+        Rounds over the axes. A fixed number keeps the answer a continuous function of the data.
+    """
+    d = len(start)
+    t = np.ascontiguousarray(start.reshape(d, -1).T.astype(np.float64) ** 2)
+    bias = np.ascontiguousarray(np.moveaxis(curvature.reshape(d, d, -1), 2, 0), np.float64) * (kernel.VARIANCE**2 / 2)
+    variance = np.asarray(noise, np.float64).ravel() * kernel.ROUGHNESS**d
+    _descend(bias, variance, t, np.asarray(lo, np.float64) ** 2, np.asarray(hi, np.float64) ** 2, sweeps)
+    return np.sqrt(t).T.reshape(start.shape)
+
+
+def pointwise(second: Array, noise: Array) -> Array:
+    """The best half-widths at single places (Lo 2017, (2.3), (2.4) and Theorem 8b).
+
+    `second` holds the f_kk, with shape (d, ...), and `noise` is f / N. The answer is NaN where the
+    f_kk differ in sign or anything is zero: the formula has no solution there.
+    """
+    d = len(second)
+    defined = ((second > 0).all(axis=0) | (second < 0).all(axis=0)) & (noise > 0)
+    size = np.where(defined, abs(second), np.nan)
+    scale = kernel.ROUGHNESS**d / (d * kernel.VARIANCE**2) * noise * np.sqrt(size.prod(axis=0))
+    return scale ** (1 / (d + 4)) / np.sqrt(size)
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy")
+def _descend(bias: Array, variance: Array, t: Array, lo: Array, hi: Array, sweeps: int) -> None:
+    n, d = t.shape
+    for _ in range(sweeps):
+        for k in range(d):
+            for i in range(n):
+                volume, slope = 1.0, 0.0
+                for other in range(d):
+                    volume *= t[i, other]
+                    slope += bias[i, k, other] * t[i, other]
+                pull = variance[i] / (2 * np.sqrt(volume) * t[i, k])
+                newton = t[i, k] - (slope - pull) / (bias[i, k, k] + 1.5 * pull / t[i, k] + 1e-300)
+                # The slope is concave, so a step downwards can overshoot zero.
+                t[i, k] = min(max(newton, t[i, k] / 4, lo[k]), hi[k])

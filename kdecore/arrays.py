@@ -1,0 +1,56 @@
+"""Array types, and blocks of arrays that may be larger than memory."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Shape: TypeAlias = tuple[int, ...]
+Block: TypeAlias = tuple[slice, ...]
+
+
+class Readable(Protocol):
+    """Anything that gives a NumPy array when sliced: an array in memory, on disk or in a file."""
+
+    @property
+    def shape(self) -> Shape: ...
+
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+class Stored(Readable, Protocol):
+    """An array that tiles write to, one whole chunk each."""
+
+    def __setitem__(self, key: Any, value: Any, /) -> None: ...
+
+
+def even_chunks(shape: Sequence[int], tile: int) -> Shape:
+    """Chunks of about `tile` a side that leave no sliver: 129 at 64 gives two of 65, not three."""
+    return tuple(-(-n // max(1, round(n / tile))) for n in shape)
+
+
+def blocks(shape: Sequence[int], chunks: Sequence[int]) -> list[Block]:
+    """Every chunk of an array, in C order."""
+    cuts = ([slice(i, min(i + c, n)) for i in range(0, n, c)] for n, c in zip(shape, chunks, strict=True))
+    return list(itertools.product(*cuts))
+
+
+def block_shape(block: Block) -> Shape:
+    return tuple(s.stop - s.start for s in block)
+
+
+def groups(keys: Array) -> list[Array]:
+    """The indices at which each key occurs."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
+
+
+def outer(factors: Sequence[Array]) -> Array:
+    """The outer product of one vector for each axis."""
+    product = np.ones((), factors[0].dtype)
+    for factor in factors:
+        product = np.multiply.outer(product, factor)
+    return product

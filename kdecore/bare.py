@@ -1,0 +1,79 @@
+"""The estimate for an array in memory, with no files, units or cluster."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kdecore import checks, surface, ties
+from kdecore.arrays import Array
+from kdecore.errors import InputError
+from kdecore.methods import METHODS
+from kdecore.pattern import Pattern
+from kdecore.plugin import SCHEDULES
+from kdecore.selectors.base import Bandwidths
+from kdecore.windows import Window
+from kdecore.workspace import InMemory
+
+
+@dataclass(frozen=True)
+class ArrayPoints:
+    values: Array
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def near(self, lo: Array, hi: Array) -> Iterator[Array]:
+        yield self.values
+
+
+class Estimate:
+    """What `estimate` returns."""
+
+    def __init__(self, window: Window, n: int, bandwidths: Bandwidths, density: surface.Surface) -> None:
+        self._window, self._n, self._bandwidths, self._density = window, n, bandwidths, density
+
+    @property
+    def global_bandwidth(self) -> tuple[float, ...]:
+        """Kernel half-widths, in x, y, z order."""
+        return tuple((self._bandwidths.overall[::-1] * self._window.size).tolist())
+
+    def at(self, points: ArrayLike) -> Array:
+        """The intensity at (n, d) points; NaN outside the window."""
+        return self._density.within(self._window, points) * (self._n / self._window.size.prod())
+
+    def uses_global(self, points: ArrayLike) -> Array:
+        """Whether the global bandwidth stands in for a local one at each of (n, d) points."""
+        places = self._window.scaled(checks.as_points(points))
+        return np.array([self._bandwidths.stands_in(list(place[:, None])).item() for place in places.T])
+
+
+def estimate(points: ArrayLike, window: Window, *, method: str = "local", inflation: str = "standard") -> Estimate:
+    """Estimate the intensity of (N, 2) or (N, 3) points, all of which lie in `window`.
+
+    `method` and `inflation` are as in `fibremap.estimate`.
+
+    >>> from kdecore import Box
+    >>> points = np.random.default_rng(0).random((2000, 2))
+    >>> round(float(estimate(points, Box((0, 0), (1, 1))).at([(0.5, 0.5)])[0]), -2)
+    2000.0
+    """
+    points = checks.as_points(points)
+    if method not in METHODS or (2, inflation) not in SCHEDULES:
+        raise InputError(f"Choose a method from {', '.join(METHODS)}, and standard or balanced inflation.")
+    if points.shape[1] != window.ndim:
+        raise InputError(f"The points are {points.shape[1]}D and the window is {window.ndim}D. Give a window to match.")
+    if len(outside := np.flatnonzero(~window.contains(points))):
+        raise InputError(f"Rows {checks.listing(outside)} are NaN or outside the window. Remove them.")
+    steps = ties.rounding_steps(points)
+    repeated = ties.repeats(points) & ~steps.all()
+    checks.check_count(int((~repeated).sum()))
+    checks.check_not_flat(points)
+    points, space = ties.spread(points, 0, steps, *window.bounds), InMemory()
+    every = Pattern(ArrayPoints(points), window, space)
+    distinct = Pattern(ArrayPoints(points[~repeated]), window, space) if repeated.any() else every
+    chosen, schedule = METHODS[method], SCHEDULES[window.ndim, inflation]
+    bandwidths = chosen.select_local(distinct, schedule, chosen.select_global(distinct, schedule))
+    result = surface.evaluate(every, bandwidths, surface.level_for_result(bandwidths, every.most_cells))
+    return Estimate(window, len(points), bandwidths, result.surface)

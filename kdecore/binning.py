@@ -1,0 +1,87 @@
+"""Linear binning of points and of the window on one tile of a lattice."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numba
+import numpy as np
+
+from kdecore import separable
+from kdecore.arrays import Array, Block, block_shape
+from kdecore.lattice import Level
+from kdecore.windows import Window
+
+WINDOW_CELLS = {2: 512, 3: 128}
+"""The window is measured on at least this many cells a side, so that a curved face is true on coarse levels."""
+
+
+class Points(Protocol):
+    """The points inside a window."""
+
+    def __len__(self) -> int: ...
+
+    def near(self, lo: Array, hi: Array) -> Iterator[Array]:
+        """Batches (n, d) that hold every point of a box, and maybe others, always in one order."""
+        ...
+
+
+def bin_points(points: Points, window: Window, level: Level, block: Block) -> Array:
+    """The share of all points that falls to each node of a block."""
+    lo, hi = window.bounds
+    scale = np.array(level[::-1]) / (hi - lo)
+    first, last = (np.array([getattr(s, end) for s in block[::-1]]) for end in ("start", "stop"))
+    # One spare node on each side takes the weight that belongs to the neighbouring tiles.
+    padded = np.zeros([n + 2 for n in block_shape(block)])
+    spread = _spread_3d if len(level) == 3 else _spread_2d
+    for batch in points.near(lo + (first - 1) / scale, lo + last / scale):
+        spread(np.ascontiguousarray(batch, np.float64), lo, scale, first - 1, padded)
+    return (padded[(slice(1, -1),) * len(level)] / len(points)).astype(np.float32)
+
+
+def bin_window(window: Window, level: Level, block: Block) -> Array:
+    """The volume of the window that falls to each node of a block, as a share of the bounding box."""
+    lo, hi = window.bounds
+    centres, bands, sides = [], [], []
+    for cells, s, start, size in zip(level, block, lo[::-1], (hi - lo)[::-1], strict=True):
+        split = max(1, WINDOW_CELLS[len(level)] // cells)
+        fine = np.arange(max(s.start - 1, 0) * split, min(s.stop, cells) * split)
+        node = np.arange(s.start, s.stop) * split
+        taps = min(2 * split, len(fine))
+        first = np.clip(node - split - fine[0], 0, len(fine) - taps)
+        distance = fine[first[:, None] + np.arange(taps)] + 0.5 - node[:, None]
+        bands.append(separable.Band(first, np.clip(1 - abs(distance) / split, 0, None) / (cells * split)))
+        sides.append(size / (cells * split))
+        centres.append(start + (fine + 0.5) * sides[-1])
+    return separable.apply(window.cover(centres[::-1], np.array(sides[::-1])), bands)
+
+
+@numba.njit(nogil=True, cache=True)
+def _spread_3d(points: Array, lo: Array, scale: Array, first: Array, out: Array) -> None:
+    nz, ny, nx = out.shape
+    for p in range(len(points)):
+        x = max((points[p, 0] - lo[0]) * scale[0], 0.0)
+        y = max((points[p, 1] - lo[1]) * scale[1], 0.0)
+        z = max((points[p, 2] - lo[2]) * scale[2], 0.0)
+        i, j, k = int(x) - first[0], int(y) - first[1], int(z) - first[2]
+        if 0 <= i < nx - 1 and 0 <= j < ny - 1 and 0 <= k < nz - 1:
+            x, y, z = x - int(x), y - int(y), z - int(z)
+            for c in range(2):
+                for b in range(2):
+                    w = (z if c else 1 - z) * (y if b else 1 - y)
+                    out[k + c, j + b, i] += w * (1 - x)
+                    out[k + c, j + b, i + 1] += w * x
+
+
+@numba.njit(nogil=True, cache=True)
+def _spread_2d(points: Array, lo: Array, scale: Array, first: Array, out: Array) -> None:
+    ny, nx = out.shape
+    for p in range(len(points)):
+        x = max((points[p, 0] - lo[0]) * scale[0], 0.0)
+        y = max((points[p, 1] - lo[1]) * scale[1], 0.0)
+        i, j = int(x) - first[0], int(y) - first[1]
+        if 0 <= i < nx - 1 and 0 <= j < ny - 1:
+            x, y = x - int(x), y - int(y)
+            for b in range(2):
+                w = y if b else 1 - y
+                out[j + b, i] += w * (1 - x)
+                out[j + b, i + 1] += w * x

@@ -1,0 +1,56 @@
+"""Multiplicative bias correction (Jones, Linton and Nielsen 1995).
+
+The estimate is multiplied by the smooth of points over estimate. That restores the peaks and voids
+that smoothing flattens, and cannot turn negative.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from kdecore import risk, trend
+from kdecore.arrays import Array, Block
+from kdecore.evaluation import Smooth, smooth
+from kdecore.lattice import Field, nodes
+from kdecore.pattern import Pattern
+from kdecore.selectors.base import Bandwidths
+from kdecore.smoothing import ratio
+from kdecore.workspace import fill
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """The bias-corrected estimate on a level."""
+
+    binned: Field
+    first: Field
+    """The points over the plain estimate, the window, and the plain estimate."""
+    second: Smooth
+
+    @classmethod
+    def of(cls, pattern: Pattern, name: str, source: Field, bandwidths: Bandwidths) -> "Corrected":
+        """`source` is the pattern on some level, with the trend of `bandwidths` removed."""
+        space, level = pattern.space, source.level
+        plain = smooth(space, f"{name} plain", source, bandwidths)
+        first = Field(fill(space, f"{name} ratio", 3, nodes(level), partial(_over_estimate, plain)), level)
+        return cls(pattern.at(level), first, smooth(space, f"{name} factor", first, bandwidths))
+
+    def read(self, block: Block) -> Array:
+        """The estimate less its trend, as the only channel."""
+        return np.asarray(self.first.values[2:, *block]) * self.second.read(block)[:1]
+
+    def risk_terms(self, block: Block) -> Array:
+        """A tile's share of the score of the plain estimate, and of the corrected one."""
+        binned, plain = self.binned.read(block), np.asarray(self.first.values[2, *block])
+        plain = trend.restored(plain, self.second.bandwidths.trend, self.binned.level, block)
+        factor, volume, overlap = self.second.read(block)
+        own = ratio(np.float32(1), volume)
+        # A point raises the plain estimate and the factor, and lowers the factor again through the plain estimate.
+        own_corrected = own * (1 + factor - overlap)
+        return np.array([risk.terms(binned, plain, own), risk.terms(binned, plain * factor, own_corrected)])
+
+
+def _over_estimate(plain: Smooth, block: Block) -> Array:
+    (points, window), f = plain.source.read(block), plain.read(block)[0]
+    return np.stack([ratio(points, f), window, f])

@@ -1,0 +1,83 @@
+"""The estimate on a lattice, for bandwidths already chosen."""
+
+from dataclasses import dataclass
+from functools import partial
+from math import prod
+
+import numpy as np
+
+from kdecore import adaptive, kernel, separable, smoothing
+from kdecore.arrays import Array, Block, block_shape, outer
+from kdecore.lattice import COARSEST, Field, Level, nodes, positions
+from kdecore.pattern import halved
+from kdecore.selectors.base import Bandwidths
+from kdecore.workspace import Workspace, fill
+
+_FEW_CELLS = 2**12
+"""A lattice this small is evaluated at every node."""
+_SPAN = 3.5
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """One smoothing pass, on the level of its source.
+
+    Its channels are the estimate; the volume of the window that the kernel averages over; and the
+    kernel's overlap with itself. With one bandwidth everywhere they are worked out when read.
+    """
+
+    source: Field
+    bandwidths: Bandwidths
+    stored: Field | None = None
+
+    def read(self, block: Block) -> Array:
+        if self.stored:
+            return self.stored.read(block)
+        level, h = self.source.level, self.bandwidths.overall * self.bandwidths.widening
+        at, cell = positions(level, block), 1 / np.array(level)
+        sums = smoothing.kernel_sums(self.source, at, h)
+        taps = [separable.smoothing(*axis).weights for axis in zip(at, level, h, strict=True)]
+        overlap = outer([((w**2).sum(axis=1) / w.sum(axis=1) / w.max(axis=1)).astype(np.float32) for w in taps])
+        volume = sums[1] / np.float32(kernel.own_weight(h, cell, cell).prod())
+        return np.stack([smoothing.density(sums, edge=self.bandwidths.edge), volume, overlap])
+
+
+def smooth(space: Workspace, name: str, source: Field, bandwidths: Bandwidths) -> Smooth:
+    """Smooth the first channel of `source`, with the second as its window."""
+    if bandwidths.local is None:
+        return Smooth(source, bandwidths)
+    return Smooth(source, bandwidths, _cascade(space, name, source, bandwidths, source.level))
+
+
+def _cascade(space: Workspace, name: str, source: Field, bandwidths: Bandwidths, finest: Level) -> Field:
+    """Smooth on ever finer levels. A node whose kernel is wide enough is interpolated from the level before."""
+    level, coarse = source.level, None
+    if prod(level) > _FEW_CELLS and not bandwidths.rough:
+        half = tuple(max(COARSEST, cells // 2) for cells in level)
+        coarse = _cascade(space, name, halved(space, f"{name} source {half}", source, half), bandwidths, finest)
+    work = partial(_refine, source, coarse, bandwidths, finest)
+    return Field(fill(space, f"{name} {level}", 3, nodes(level), work), level)
+
+
+def _refine(source: Field, coarse: Field | None, bandwidths: Bandwidths, finest: Level, block: Block) -> Array:
+    at = positions(source.level, block)
+    h = bandwidths.on(at)
+    if coarse is None:
+        out, narrow = np.empty((3, *block_shape(block)), np.float32), np.ones(block_shape(block), bool)
+    else:
+        out = np.maximum(separable.interpolate(coarse.values, coarse.level, at, 3), 0)
+        narrow = np.zeros(block_shape(block), bool)
+        for width, cells, fine in zip(h, coarse.level, source.level, strict=True):
+            if cells < fine:
+                narrow |= width < _SPAN / cells
+    index = np.nonzero(narrow)
+    if len(index[0]):
+        h = h[:, *index]
+        sums = adaptive.kernel_sums(source, np.array([x[i] for x, i in zip(at, index, strict=True)]), h, span=_SPAN)
+        own = kernel.own_weight(h, sums.cell, 1 / np.array(finest, np.float32)[:, None]).prod(axis=0)
+        out[:, *index] = (
+            smoothing.density(sums.values[:, 0], edge=bandwidths.edge),
+            sums.values[1, 0] / own,
+            sums.overlap,
+        )
+    return out

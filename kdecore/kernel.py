@@ -1,0 +1,46 @@
+"""The product quartic kernel, 15/16 (1 - u^2)^2 along each axis."""
+
+import numpy as np
+
+from kdecore.arrays import Array
+
+PEAK = 15 / 16
+VARIANCE = 1 / 7
+"""V, the integral of u^2 K(u)."""
+ROUGHNESS = 5 / 7
+"""The integral of K^2 along one axis. Q is its d-th power."""
+_CURVATURE_ROUGHNESS = 45 / 2  # the integral of K''^2
+_CROSS_ROUGHNESS = -15 / 7  # the integral of K K''
+
+
+def weight(distance: Array, h: float | Array) -> Array:
+    """The kernel along one axis, with integral 1."""
+    return PEAK / h * np.clip(1 - (distance / h) ** 2, 0, None) ** 2
+
+
+def narrowed(h: Array, cell: float | Array) -> Array:
+    """The half-width to apply to binned points, so that binning and kernel together spread as `h` does.
+
+    Linear binning adds a variance of cell^2 / 6.
+    """
+    return np.sqrt(np.maximum(h**2 - cell**2 / (6 * VARIANCE), h**2 / 2))
+
+
+def own_weight(h: Array, cell: Array, node: Array) -> Array:
+    """What a point adds to the estimate at its own place along one axis, on average over places.
+
+    The point is binned on cells of size `cell`, and the estimate is interpolated between nodes `node` apart.
+    """
+    width = narrowed(h, cell)
+    return PEAK / width - (PEAK / width - weight(cell, width)) * (1 + (node / cell) ** 2) / 6
+
+
+def curvature_noise(h: Array) -> Array:
+    """N times the part of the integral of f_kk f_ll that is due to each point's own kernel.
+
+    Lo (2017), section 7.2. `h` has shape (d, ...) and the result (d, d, ...).
+    """
+    d = len(h)
+    shape = np.full((d, d), _CROSS_ROUGHNESS**2 * ROUGHNESS ** (d - 2))
+    np.fill_diagonal(shape, _CURVATURE_ROUGHNESS * ROUGHNESS ** (d - 1))
+    return shape.reshape(d, d, *[1] * (h.ndim - 1)) / (h[:, None] ** 2 * h[None] ** 2 * h.prod(axis=0))

@@ -1,0 +1,71 @@
+"""Lattices on the unit cube, to which the window's bounding box is scaled.
+
+A level gives the number of cells along each axis, a power of two, in array order (z, y, x). Its
+nodes are the cells' corners. Linear binning on such a lattice nests: halving a fine level gives
+exactly what binning on the coarse one would, so no result depends on the level first binned.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import TypeAlias
+
+import numpy as np
+
+from kdecore.arrays import Array, Block, Shape, Stored
+
+Level: TypeAlias = tuple[int, ...]
+
+COARSEST = 8
+"""Cells along an axis, however wide the kernel."""
+
+SPAN = 4.0
+"""The least number of cells in a kernel's half-width."""
+
+
+@dataclass(frozen=True)
+class Field:
+    """Values of shape (channels, *nodes) on a level."""
+
+    values: Stored
+    level: Level
+
+    def read(self, block: Block) -> Array:
+        return np.asarray(self.values[:, *block])
+
+
+def nodes(level: Level) -> Shape:
+    return tuple(cells + 1 for cells in level)
+
+
+def positions(level: Level, block: Block, *, halo: int = 0) -> list[Array]:
+    """Where the nodes of a block lie along each axis."""
+    return [np.arange(s.start - halo, s.stop + halo) / cells for cells, s in zip(level, block, strict=True)]
+
+
+def listed(at: Sequence[Array]) -> Array:
+    """The points of a grid as a (d, n) array."""
+    return np.array(np.meshgrid(*at, indexing="ij")).reshape(len(at), -1)
+
+
+def level_for(h: Iterable[float], span: float = SPAN) -> Level:
+    """The coarsest level on which half-widths `h` cover at least `span` cells."""
+    return tuple(max(COARSEST, 2 ** int(np.ceil(np.log2(span / width) - 1e-9))) for width in h)
+
+
+def level_between(h: Array, least: float, most: float, *, cheap: int = 2**18) -> Level:
+    """The level for a span of `least` cells, refined towards `most` while it has at most `cheap` cells."""
+    levels = (level_for(h, span) for span in np.geomspace(most, least, 8))
+    return next((level for level in levels if prod(level) <= cheap), level_for(h, least))
+
+
+def finest_of(*levels: Level) -> Level:
+    return tuple(max(cells) for cells in zip(*levels, strict=True))
+
+
+def limited(level: Level, cells: int) -> Level:
+    """`level`, its finest axes halved until it has at most `cells` cells."""
+    sides = list(level)
+    while prod(sides) > cells and max(sides) > COARSEST:
+        sides[sides.index(max(sides))] //= 2
+    return tuple(sides)

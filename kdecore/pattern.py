@@ -1,0 +1,64 @@
+"""Points with their window, binned on whichever level a kernel needs."""
+
+from functools import partial
+from math import prod
+
+import numpy as np
+
+from kdecore import separable
+from kdecore.arrays import Array, Block
+from kdecore.binning import Points, bin_points, bin_window
+from kdecore.lattice import Field, Level, finest_of, nodes
+from kdecore.windows import Window
+from kdecore.workspace import Workspace, fill
+
+
+class Pattern:
+    """A pyramid, coarsened per axis and built on demand, of two channels: the points and the window.
+
+    Their ratio is a density on the unit cube. The points are binned once, on `base`; only a kernel
+    too narrow for that level has them binned again.
+    """
+
+    def __init__(self, points: Points, window: Window, space: Workspace, name: str = "points") -> None:
+        self.points, self.window, self.space, self.name = points, window, space, name
+        self.n, self.d = len(points), window.ndim
+        # Bandwidths shrink as N^(-1/(d+4)); the factor leaves room for a specimen with fine structure.
+        cells = (16 if self.d == 3 else 64) * self.n ** (1 / (self.d + 4))
+        self.base: Level = (2 ** round(np.log2(cells)),) * self.d
+        self.most_cells = int(np.clip(32 * self.n, 2**21, 2**27))
+        """The largest level that a bandwidth search may ask for."""
+        self._fields: dict[Level, Field] = {}
+
+    def at(self, level: Level) -> Field:
+        if level not in self._fields:
+            self._fields[level] = self._build(level)
+        return self._fields[level]
+
+    def _build(self, level: Level) -> Field:
+        finer = [known for known in self._fields if finest_of(known, level) == known]
+        source = min(finer, key=prod) if finer else finest_of(level, self.base)
+        name = f"bin {self.name} {level}"
+        if source == level or (not finer and prod(source) > self.most_cells):
+            return Field(fill(self.space, name, 2, nodes(level), partial(_bin, self.points, self.window, level)), level)
+        # One halving at a time keeps what a tile reads to eight times its own size.
+        parent = tuple(min(2 * cells, most) for cells, most in zip(level, source, strict=True))
+        return halved(self.space, name, self.at(parent), level)
+
+
+def halved(space: Workspace, name: str, parent: Field, level: Level) -> Field:
+    """The first two channels of `parent` on a level with the same or half as many cells along each axis."""
+    return Field(fill(space, name, 2, nodes(level), partial(_halve, parent, level)), level)
+
+
+def _bin(points: Points, window: Window, level: Level, block: Block) -> Array:
+    return np.stack([bin_points(points, window, level, block), bin_window(window, level, block)])
+
+
+def _halve(parent: Field, level: Level, block: Block) -> Array:
+    bands = [
+        separable.identity(index) if cells == fine else separable.halving(index, fine)
+        for cells, fine, s in zip(level, parent.level, block, strict=True)
+        for index in [np.arange(s.start, s.stop)]
+    ]
+    return separable.apply(parent.values, bands, channels=2)

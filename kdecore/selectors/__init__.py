@@ -1,0 +1,1 @@
+"""Bandwidth selectors, one to a file."""

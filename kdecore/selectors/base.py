@@ -1,0 +1,67 @@
+"""What a selector is given and what it returns. Half-widths are on the unit cube, in array order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kdecore import separable
+from kdecore.arrays import Array
+from kdecore.lattice import Field
+from kdecore.trend import Trend
+
+
+@dataclass(frozen=True)
+class Step:
+    """One line of the iteration history. For a local step, `h` is the geometric mean over the window."""
+
+    stage: str
+    h: Array
+    detail: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Bandwidths:
+    """Half-widths at every place."""
+
+    overall: Array
+    """The global bandwidth."""
+    history: tuple[Step, ...] = ()
+    dispersion: float = 1.0
+    local: Field | None = None
+    """log(h / overall) along each axis, then 1 where the global bandwidth stands in. None: it does everywhere."""
+    widening: float = 1.0
+    """A factor on all half-widths."""
+    corrected: bool = False
+    """Whether the estimate is bias-corrected."""
+    trend: Trend | None = None
+    """What is taken out before smoothing and put back after."""
+    edge: bool = True
+    """Whether the estimate is edge-corrected."""
+    rough: bool = False
+    """Whether the half-widths may jump from node to node, so that no node can be interpolated."""
+    narrowest: Array | None = None
+    """The least local half-width along each axis, before widening."""
+    at_limit: bool = False
+    """Whether the data ask for a narrower kernel than the largest lattice resolves."""
+
+    @property
+    def least(self) -> Array:
+        """The least half-width in use along each axis."""
+        return self.widening * (self.overall if self.narrowest is None else self.narrowest)
+
+    def on(self, at: Sequence[Array]) -> Array:
+        """The half-widths, (d, *grid), on the grid with axes `at`."""
+        d = len(at)
+        h = (self.widening * self.overall).astype(np.float32).reshape(d, *[1] * d)
+        if self.local is None:
+            return np.broadcast_to(h, (d, *map(len, at)))
+        return h * np.exp(separable.interpolate(self.local.values, self.local.level, at, 1)[:d])
+
+    def stands_in(self, at: Sequence[Array]) -> Array:
+        """Where, on that grid, the global bandwidth is used."""
+        if self.local is None:
+            return np.ones([len(x) for x in at], bool)
+        bands = [separable.nearest(x, cells) for x, cells in zip(at, self.local.level, strict=True)]
+        return separable.apply(self.local.values, bands)[-1] > 0.5

@@ -1,0 +1,66 @@
+"""The last step of `local`: let the risk score say which refinements the data support.
+
+The candidates are the global and the local bandwidths, widened by several factors, with and without
+bias correction and a linear trend.
+"""
+
+from dataclasses import dataclass, replace
+from math import prod
+
+from kdecore import risk, trend
+from kdecore.correction import Corrected
+from kdecore.lattice import Field, level_between, limited, nodes
+from kdecore.pattern import Pattern
+from kdecore.selectors.base import Bandwidths, Step
+from kdecore.workspace import total
+
+_WIDENINGS = (1.0, 1.3, 1.7, 2.2, 2.9, 3.7, 5.0, 7.0)
+"""The corrected estimate is best with wider kernels than the plain one."""
+_OPTIMISM = 0.3
+"""Local bandwidths narrow around chance bumps, which leaving one point out does not see."""
+_SMALL = 2**15
+"""On a level with no more cells than this, scores are noisy and cheap, so every widening is tried."""
+
+
+@dataclass(frozen=True)
+class _Scored:
+    score: float
+    bandwidths: Bandwidths
+
+
+def best(pattern: Pattern, n: float, overall: Bandwidths, local: Bandwidths) -> Bandwidths:
+    level = limited(level_between(overall.overall, 1.5, 5, cheap=_SMALL), pattern.most_cells)
+    slope = trend.fit(pattern, n, limited(level, _SMALL))
+    found = [_widened(pattern, n, pattern.at(level), start, _WIDENINGS[i:]) for i, start in enumerate((overall, local))]
+    if slope:
+        source, widening = trend.removed(pattern, "try", level, slope), found[1].bandwidths.widening
+        found += [
+            _widened(pattern, n, source, replace(overall, trend=slope), _WIDENINGS),
+            _widened(pattern, n, source, replace(local, trend=slope), (widening,)),
+        ]
+    chosen = _lowest(found).bandwidths
+    typical = local.history[-1].h if chosen.local else chosen.overall
+    return replace(chosen, history=(*chosen.history, Step("chosen", typical * chosen.widening)))
+
+
+def _lowest(candidates: list[_Scored]) -> _Scored:
+    # Scores that differ only by the order of a sum are a tie, and the first, simplest candidate wins it.
+    least = min(candidate.score for candidate in candidates)
+    return next(candidate for candidate in candidates if candidate.score <= least + 1e-10)
+
+
+def _widened(pattern: Pattern, n: float, source: Field, start: Bandwidths, widenings: tuple[float, ...]) -> _Scored:
+    """The best of the plain and corrected estimates, with ever wider kernels while the corrected one improves."""
+    scored: list[_Scored] = []
+    for widening in widenings:
+        candidate = replace(start, widening=widening)
+        name = f"try {'local' if start.local else 'global'} {widening}{' with trend' if start.trend else ''}"
+        sums = total(
+            pattern.space, name, nodes(source.level), Corrected.of(pattern, name, source, candidate).risk_terms
+        )
+        plain, corrected = (risk.score(row, n, optimism=_OPTIMISM if start.local else 0) for row in sums)
+        worse = bool(scored) and corrected >= scored[-1].score
+        scored += [_Scored(plain, candidate), _Scored(corrected, replace(candidate, corrected=True))]
+        if worse and (start.local or prod(source.level) > _SMALL):
+            break
+    return _lowest(scored)

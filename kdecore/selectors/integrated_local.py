@@ -1,0 +1,67 @@
+"""`local`: plug-in bandwidths for each place, from curvature integrated over its neighbourhood.
+
+Each node minimises the global AMISE with f and the products f_kk f_ll averaged nearby. That matrix
+is positive semi-definite, so saddles and flat places need no special case.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from kdecore import adaptive, amise, smoothing
+from kdecore.arrays import Array, Block, block_shape
+from kdecore.lattice import Field, level_between, limited, listed, nodes, positions
+from kdecore.pattern import Pattern
+from kdecore.plugin import Schedule
+from kdecore.selectors import final_choice, local_field
+from kdecore.selectors.base import Bandwidths
+from kdecore.selectors.checked_global import WIDEST
+from kdecore.workspace import fill
+
+_PILOTS = (1.25, 1.5, 1.5)
+"""The pilot of each step, in units of the bandwidth before it."""
+_REACH = 1.75
+"""The neighbourhood, in global bandwidths."""
+_NARROWER, _WIDER = 3.0, 8.0
+"""Limits, as factors on the global bandwidth. They bound the halo."""
+_FEWEST = 10
+"""With fewer fibres than this in a pilot kernel, the global bandwidth stands in."""
+
+
+def select(pattern: Pattern, schedule: Schedule, overall: Bandwidths) -> Bandwidths:
+    n = pattern.n / overall.dispersion
+    level = level_between(overall.overall, 0.75, 2, cheap=2**15)
+    source = pattern.at(limited(level_between(overall.overall, 2.5, 6), pattern.most_cells))
+    space, shape, local = pattern.space, nodes(level), overall
+    for step, pilot in enumerate(_PILOTS, 1):
+        name = f"local step {step}"
+        work = partial(_products, source, pattern.at(level), local, pilot, n)
+        products = Field(fill(space, f"{name} curvature", 3 + pattern.d**2, shape, work, costly=True), level)
+        solved = fill(space, name, pattern.d + 1, shape, partial(_solve, products, local, n), costly=True)
+        local = local_field.after_step(pattern, name, local, Field(solved, level))
+    return final_choice.best(pattern, n, replace(overall, history=local.history), local)
+
+
+def _products(source: Field, binned: Field, bandwidths: Bandwidths, pilot: float, n: float, block: Block) -> Array:
+    """The window; and times it: f, the fibres in the kernel, and every f_kk f_ll."""
+    at, window = positions(binned.level, block), binned.read(block)[1].ravel()
+    d, used = len(at), np.flatnonzero(window)
+    out = np.zeros((3 + d * d, len(window)), np.float32)
+    if len(used):
+        h = pilot * bandwidths.on(at).reshape(d, -1)[:, used]
+        sums = adaptive.kernel_sums(source, listed(at)[:, used], h, span=3, neighbours=True)
+        f, second = sums.curvature(edge=True)
+        fibres = n * sums.values[0, 0] * (2 * h).prod(axis=0)
+        out[:, used] = window[used] * np.vstack([np.ones_like(f), f, fibres, *(second * row for row in second)])
+    return out.reshape(-1, *block_shape(block))
+
+
+def _solve(products: Field, bandwidths: Bandwidths, n: float, block: Block) -> Array:
+    at, overall = positions(products.level, block), bandwidths.overall
+    d = len(at)
+    sums = smoothing.kernel_sums(products, at, _REACH * overall, channels=3 + d * d).reshape(3 + d * d, -1)
+    means = smoothing.ratio(sums[1:], sums[0]).astype(np.float64)
+    start, widest = bandwidths.on(at).reshape(d, -1), np.minimum(overall * _WIDER, WIDEST)
+    h = amise.minimise(means[2:].reshape(d, d, -1), means[0] / n, start, overall / _NARROWER, widest, sweeps=12)
+    return local_field.channels(h, overall, means[1] < _FEWEST).reshape(-1, *block_shape(block))

@@ -1,0 +1,60 @@
+"""`lo-global` and `lo-local`: the algorithm of Lo (2017), sections 3.1 and 7.3, with no edge correction."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from kdecore import adaptive, amise, plugin
+from kdecore.arrays import Array, Block, block_shape
+from kdecore.lattice import Field, Level, level_between, limited, listed, nodes, positions
+from kdecore.pattern import Pattern
+from kdecore.selectors import local_field
+from kdecore.selectors.base import Bandwidths, Step
+from kdecore.workspace import fill
+
+_WIDEST = 0.5
+_LOCAL_STEPS = 2
+_SPAN = {2: 12.0, 3: 4.0}
+"""The kernel's second derivative jumps at its edge, so it takes more cells than the kernel itself."""
+_FEWEST = 2
+"""With fewer fibres than this in the pilot kernel, the global bandwidth stands in (6.2, 8.1)."""
+
+
+def select_global(pattern: Pattern, schedule: plugin.Schedule) -> Bandwidths:
+    iterates = plugin.iterate(pattern, pattern.n, schedule.rho, schedule.steps, widest=_WIDEST, edge=False, span=24)
+    history = tuple(Step("plug-in" if i else "start", h) for i, h in enumerate(iterates))
+    return Bandwidths(iterates[-1], history, edge=False)
+
+
+def select_local(pattern: Pattern, schedule: plugin.Schedule, overall: Bandwidths) -> Bandwidths:
+    level = limited(level_between(overall.overall, 2, 12, cheap=2**15), pattern.most_cells)
+    source = pattern.at(limited(level_between(overall.overall, 4, 24), pattern.most_cells))
+    local = replace(overall, rough=True)
+    for step in range(1, _LOCAL_STEPS + 1):
+        name = f"local step {step}"
+        work = partial(_step, source, level, local, pattern.n, schedule)
+        solved = fill(pattern.space, name, pattern.d + 1, nodes(level), work, costly=True)
+        local = local_field.after_step(pattern, name, local, Field(solved, level))
+    return local
+
+
+def _step(
+    source: Field, level: Level, bandwidths: Bandwidths, n: int, schedule: plugin.Schedule, block: Block
+) -> Array:
+    at = positions(level, block)
+    d, where = len(at), listed(at)
+    if bandwidths.local is None:
+        h = np.repeat(bandwidths.history[schedule.steps_before_local].h[:, None], where.shape[1], axis=1)
+        failed = np.zeros(where.shape[1], bool)
+    else:
+        h, failed = bandwidths.on(at).reshape(d, -1), bandwidths.stands_in(at).ravel()
+    pilot = n**schedule.rho * h
+    f = adaptive.kernel_sums(source, where, h, span=_SPAN[d]).values[0, 0]
+    wide, second = adaptive.kernel_sums(source, where, pilot, span=_SPAN[d], neighbours=True).curvature(edge=False)
+    h = amise.pointwise(second, f / n)
+    failed |= np.isnan(h[0]) | (n * wide * (2 * pilot).prod(axis=0) < _FEWEST)
+    # The lattice sets a floor of its own, below the thesis's wherever the thesis could afford its sums.
+    floor = np.maximum(0.5 / np.sqrt(n), 1.5 / np.array(source.level))[:, None]
+    h = np.clip(np.where(failed, _WIDEST, h), floor, _WIDEST)
+    return local_field.channels(h, bandwidths.overall, failed).reshape(-1, *block_shape(block))

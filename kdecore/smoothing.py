@@ -1,0 +1,25 @@
+"""The estimate with one bandwidth everywhere, on one tile."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kdecore import separable
+from kdecore.arrays import Array
+from kdecore.lattice import Field
+
+
+def kernel_sums(field: Field, at: Sequence[Array], h: Array, *, channels: int = 2) -> Array:
+    """The first channels of a field, smoothed with half-widths `h`, on the grid with axes `at`."""
+    bands = [separable.smoothing(*axis) for axis in zip(at, field.level, h, strict=True)]
+    return separable.apply(field.values, bands, channels=channels)
+
+
+def ratio(top: Array | np.floating, bottom: Array) -> Array:
+    """`top / bottom`, and 0 where a kernel reaches no part of the window."""
+    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape, bottom.dtype), where=bottom > 1e-20)
+
+
+def density(sums: Array, *, edge: bool) -> Array:
+    """The estimate from the kernel sums of points and window, with or without edge correction."""
+    return ratio(sums[0], sums[1]) if edge else sums[0]

@@ -1,0 +1,130 @@
+"""The finished estimate: values on a lattice fine enough for its kernels, and samples of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kdecore import separable, trend
+from kdecore.arrays import Array, Block, groups, outer
+from kdecore.checks import as_points
+from kdecore.correction import Corrected
+from kdecore.errors import InputError
+from kdecore.evaluation import Smooth, smooth
+from kdecore.lattice import Field, Level, level_between, limited, nodes
+from kdecore.pattern import Pattern
+from kdecore.selectors.base import Bandwidths
+from kdecore.smoothing import ratio
+from kdecore.windows import Window
+from kdecore.workspace import fill, total
+
+_EMPTY = 0.05
+"""A place counts as empty below this share of the mean."""
+_READ = 64
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Two channels, the estimate and the window's share of each node, and the factor that makes the first a density."""
+
+    field: Field
+    scale: float = 1.0
+
+    def on(self, at: Sequence[Array]) -> Array:
+        """The density on the grid with axes `at`."""
+        bands = [separable.lagrange(x, cells, 3) for x, cells in zip(at, self.field.level, strict=True)]
+        return np.maximum(separable.apply(self.field.values, bands, channels=1)[0], 0) * np.float32(self.scale)
+
+    def averaged(self, at: Sequence[Array], cell: Array) -> Array:
+        """The mean density over the part inside the window of each cell of a grid."""
+        bands = [
+            separable.overlap(x * cells, side * cells, cells + 1)
+            for x, side, cells in zip(at, cell, self.field.level, strict=True)
+        ]
+        f, share = self.field.read(tuple(band.reach for band in bands))
+        share = np.maximum(share, np.float32(1e-9))
+        shifted = [band.cropped for band in bands]
+        return ratio(*separable.apply(np.stack([f * share, share]), shifted)) * np.float32(self.scale)
+
+    def within(self, window: Window, points: ArrayLike) -> Array:
+        """The density at a point or at (n, d) points, given in the window's own coordinates; NaN outside it."""
+        points = as_points(np.atleast_2d(points))
+        if points.shape[1] != window.ndim:
+            raise InputError(f"The map is {window.ndim}D. Give {window.ndim} coordinates for each point.")
+        inside, out = window.contains(points), np.full(len(points), np.nan)
+        out[inside] = self._at(window.scaled(points[inside]))
+        return out
+
+    def _at(self, places: Array) -> Array:
+        """The density at positions of shape (d, n)."""
+        bands = [separable.lagrange(x, cells, 3) for x, cells in zip(places, self.field.level, strict=True)]
+        starts = np.array([band.start for band in bands])
+        key = np.ravel_multi_index(tuple(starts // _READ), [cells // _READ + 1 for cells in self.field.level])
+        out = np.zeros(places.shape[1])
+        for group in groups(key):
+            first = starts[:, group[0]] // _READ * _READ
+            f = np.asarray(self.field.values[0, *(slice(a, a + _READ + 3) for a in first)])
+            index, weights = starts[:, group] - first[:, None], [band.weights[group] for band in bands]
+            for tap in np.ndindex(*[4] * len(bands)):
+                weight = np.prod([w[:, k] for w, k in zip(weights, tap, strict=True)], axis=0)
+                out[group] += weight * f[tuple(index + np.array(tap)[:, None])]
+        return np.maximum(out, 0) * self.scale
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    surface: Surface
+    mass: float
+    """The integral of the estimate over the window, before any scaling."""
+    empty: float
+    """The share of the window that holds next to no fibres."""
+
+
+def level_for_result(bandwidths: Bandwidths, most_cells: int) -> Level:
+    """The lattice on which the estimate is worked out. It follows the bandwidths, not the output grid."""
+    return limited(level_between(bandwidths.least, 3, 16, cheap=2**18 if bandwidths.local else 2**21), most_cells)
+
+
+def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluation:
+    """The estimate for chosen bandwidths. With edge correction it is scaled to integrate to 1."""
+    space, binned, shape = pattern.space, pattern.at(level), nodes(level)
+    source = trend.removed(pattern, "estimate", level, bandwidths.trend)
+    estimate: Corrected | Smooth
+    if bandwidths.corrected:
+        estimate = Corrected.of(pattern, "estimate", source, bandwidths)
+    else:
+        estimate = smooth(space, "estimate", source, bandwidths)
+    field = Field(fill(space, "surface", 2, shape, partial(_values, estimate, binned, bandwidths.trend)), level)
+    mean = float(pattern.window.size.prod() / pattern.window.volume)
+    mass, empty = total(space, "mass", shape, partial(_mass, field, binned, _EMPTY * mean))
+    surface = Surface(field)
+    return Evaluation(
+        replace(surface, scale=1 / mass) if bandwidths.edge else surface, float(mass), float(empty * mean)
+    )
+
+
+def _values(estimate: Corrected | Smooth, binned: Field, slope: trend.Trend | None, block: Block) -> Array:
+    index = [np.arange(s.start, s.stop) for s in block]
+    full = outer(
+        [np.where((i == 0) | (i == cells), 0.5, 1) / cells for i, cells in zip(index, binned.level, strict=True)]
+    )
+    f = _unbinned(estimate, index, binned.level) if isinstance(estimate, Corrected) else estimate.read(block)[0]
+    return np.stack([trend.restored(f, slope, binned.level, block), (binned.read(block)[1] / full).astype(np.float32)])
+
+
+def _unbinned(estimate: Corrected, index: list[Array], level: Level) -> Array:
+    """Bias correction restores the binned points. This takes off the blur that binning gave them, cell^2 / 12 f''."""
+    bands = []
+    for i, cells in zip(index, level, strict=True):
+        band = separable.stencil(i, cells, [-1 / 12, 2 / 12, -1 / 12])
+        band.weights[np.arange(len(i)), i - band.start] += 1
+        bands.append(band)
+    f = estimate.read(tuple(band.reach for band in bands))[0]
+    return np.maximum(separable.apply(f, [band.cropped for band in bands]), 0)
+
+
+def _mass(field: Field, binned: Field, little: float, block: Block) -> Array:
+    f, window = field.read(block)[0], binned.read(block)[1].astype(np.float64)
+    return np.array([(f * window).sum(), window[f < little].sum()])

@@ -1,0 +1,204 @@
+"""Find the specimen's shape from its fibres.
+
+A sample chooses the shape: the smallest of a box, a box at an angle and a cylinder, or the convex
+hull where none of them fits. One pass over all points then sets its size.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from kdecore.arrays import Array
+from kdecore.windows.base import Window
+from kdecore.windows.box import Box
+from kdecore.windows.cylinder import Cylinder, across, cylindrical
+from kdecore.windows.polytope import Polytope, ring
+
+_SLACK = 0.03
+"""A simple shape may be this much larger than the hull, beyond what chance explains."""
+
+
+class Shape(Protocol):
+    """A shape of fixed place and direction, whose size is still open."""
+
+    @property
+    def freedom(self) -> int:
+        """How many numbers were fitted."""
+        ...
+
+    def reach(self, points: Array) -> Array:
+        """Measures that, at their largest over all points, give the size."""
+        ...
+
+    def volume(self, reach: Array) -> float: ...
+
+    def window(self, reach: Array, n: int) -> Window:
+        """The window around `n` points, grown by the gap that they leave at its surface on average."""
+        ...
+
+
+def choose(sample: Array) -> Shape:
+    """The shape of the specimen from which `sample`, which must not be flat, was drawn."""
+    from scipy.spatial import ConvexHull
+
+    n, d = sample.shape
+    centre = sample.mean(axis=0)
+    hull = ConvexHull(sample - centre)
+    corners = sample[hull.vertices]
+
+    def cost(shape: Shape) -> float:
+        # The likelihood of a shape is volume^-n. Each fitted number must earn its place.
+        return float(np.log(shape.volume(shape.reach(corners))) + shape.freedom * (4 / n + 0.002))
+
+    # On average the hull misses as large a share of the volume as its corners are of the points (Efron 1965).
+    missed = min(len(corners) / n, 0.9)
+    body = hull.volume / (1 - missed)
+    best: Shape = _Slabs(centre, np.eye(d), 2 * d)
+    if best.volume(best.reach(corners)) > 1.01 * hull.volume:
+        faces = hull.equations[np.argsort(-_face_sizes(hull.points[hull.simplices]))[:10], :-1]
+        directions = np.vstack([np.eye(d), np.linalg.eigh(np.cov(sample.T))[1].T, faces])
+        best = min([best, _turned_box(corners, directions), *_round(corners, directions)], key=cost)
+    if np.log(best.volume(best.reach(corners)) / body) <= _SLACK + missed / 2 + 3 * np.sqrt(len(corners)) / n:
+        return best
+    return _Hull(centre, Polytope(corners).normals, len(corners))
+
+
+@dataclass(frozen=True)
+class _Slabs:
+    """A box whose edges run along the rows of `axes`."""
+
+    centre: Array
+    axes: Array
+    freedom: int
+
+    def reach(self, points: Array) -> Array:
+        heights = self.axes @ (points - self.centre).T
+        return np.concatenate([heights.max(axis=1), -heights.min(axis=1)])
+
+    def volume(self, reach: Array) -> float:
+        return float(reach.reshape(2, -1).sum(axis=0).prod())
+
+    def window(self, reach: Array, n: int) -> Window:
+        hi, lo = reach.reshape(2, -1) + reach.reshape(2, -1).sum(axis=0) / (n - 1)
+        if (self.axes == np.eye(len(hi))).all():
+            return Box(self.centre - lo, self.centre + hi)
+        corners = np.array(np.meshgrid(*zip(-lo, hi, strict=True))).reshape(len(hi), -1).T
+        return Polytope(self.centre + corners @ self.axes, "box at an angle")
+
+
+@dataclass(frozen=True)
+class _Round:
+    """A cylinder whose axis passes through `centre`; with no direction, a disc."""
+
+    centre: Array
+    direction: Array | None
+    freedom: int
+
+    def reach(self, points: Array) -> Array:
+        if self.direction is None:
+            return np.array([np.linalg.norm(points - self.centre, axis=1).max(), 1, 0])
+        height, radius = cylindrical(points - self.centre, self.direction)
+        return np.array([radius.max(), height.max(), -height.min()])
+
+    def volume(self, reach: Array) -> float:
+        return float(np.pi * reach[0] ** 2 * (reach[1] + reach[2]))
+
+    def window(self, reach: Array, n: int) -> Window:
+        radius = float(reach[0] * (1 + 1.5 / n))
+        if self.direction is None:
+            return Polytope(self.centre + radius * ring(), "disc")
+        up, down = reach[1:] + reach[1:].sum() / (n - 1)
+        return Cylinder(self.centre - down * self.direction, self.centre + up * self.direction, radius)
+
+
+@dataclass(frozen=True)
+class _Hull:
+    centre: Array
+    normals: Array
+    freedom: int
+
+    def reach(self, points: Array) -> Array:
+        parts = np.array_split(points - self.centre, len(points) // 4096 + 1)
+        return np.max([(part @ self.normals.T).max(axis=0) for part in parts], axis=0)
+
+    def volume(self, reach: Array) -> float:
+        return Polytope(self._corners(reach)).volume
+
+    def window(self, reach: Array, n: int) -> Window:
+        growth = (1 - min(self.freedom / n, 0.9)) ** (-1 / len(self.centre))  # Ripley and Rasson 1977
+        return Polytope(self.centre + growth * self._corners(reach))
+
+    def _corners(self, reach: Array) -> Array:
+        from scipy.spatial import HalfspaceIntersection
+
+        return HalfspaceIntersection(np.column_stack([self.normals, -reach]), 0 * self.centre).intersections
+
+
+def _face_sizes(faces: Array) -> Array:
+    edges = faces[:, 1:] - faces[:, :1]
+    return np.linalg.det(edges @ edges.swapaxes(1, 2))
+
+
+def _turned_box(corners: Array, directions: Array) -> Shape:
+    from scipy.spatial.transform import Rotation
+
+    centre = corners.mean(axis=0)
+    if len(centre) == 2:
+        return _Slabs(centre, _least_rectangle(corners), 5)
+    frames = [np.vstack([_least_rectangle(corners @ across(up).T) @ across(up), up]) for up in directions]
+    start = _smallest([_Slabs(centre, frame, 9) for frame in frames], corners)
+    assert isinstance(start, _Slabs)
+    return _shrunk(lambda turn: _Slabs(centre, start.axes @ Rotation.from_rotvec(turn).as_matrix(), 9), 3, corners)
+
+
+def _least_rectangle(points: Array) -> Array:
+    """The axes of the smallest rectangle around 2D points. One lies along an edge of their hull."""
+    from scipy.spatial import ConvexHull
+
+    hull = ConvexHull(points - points.mean(axis=0))
+    normals, rim = hull.equations[:, :2], hull.points[hull.vertices]
+    tangents = normals[:, ::-1] * (1, -1)
+    best = np.argmin(np.ptp(rim @ normals.T, axis=0) * np.ptp(rim @ tangents.T, axis=0))
+    return np.array([normals[best], tangents[best]])
+
+
+def _round(corners: Array, directions: Array) -> list[Shape]:
+    """The smallest disc; or the smallest cylinder along a coordinate axis, and the smallest of all."""
+    middle, size = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0).min()
+    if len(middle) == 2:
+        return [_shrunk(lambda shift: _Round(middle + size * shift, None, 3), 2, corners)]
+
+    def best(candidates: Array, tilts: int) -> Shape:
+        start = _smallest([_Round(middle, up, 0) for up in candidates], corners)
+        assert isinstance(start, _Round) and start.direction is not None
+        up = start.direction * np.sign(start.direction[np.argmax(abs(start.direction))])
+        plane = across(up)
+
+        def moved(change: Array) -> Shape:
+            direction = up + change[2:] @ plane[:tilts]
+            return _Round(middle + size * change[:2] @ plane, direction / np.linalg.norm(direction), 5 + tilts)
+
+        return _shrunk(moved, 2 + tilts, corners)
+
+    return [best(directions[:3], 0), best(directions, 2)]
+
+
+def _smallest(shapes: list[Shape], corners: Array) -> Shape:
+    return min(shapes, key=lambda shape: shape.volume(shape.reach(corners)))
+
+
+def _shrunk(make: Callable[[Array], Shape], parameters: int, corners: Array) -> Shape:
+    from scipy.optimize import minimize
+
+    def size(change: Array) -> float:
+        shape = make(change)
+        return float(np.log(shape.volume(shape.reach(corners))))
+
+    change = np.zeros(parameters)
+    for step in (0.05, -0.01):  # the volume has kinks, at which one search can stall
+        simplex = change + np.vstack([np.zeros(parameters), step * np.eye(parameters)])
+        options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-4}
+        change = minimize(size, change, method="Nelder-Mead", options=options).x
+    return make(change)

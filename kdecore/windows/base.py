@@ -1,0 +1,77 @@
+"""What every window can do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kdecore.arrays import Array
+from kdecore.errors import InputError
+
+TOLERANCE = 1e-9
+"""A point this far outside, as a share of the window's size, lies on its surface."""
+
+
+class Window(ABC):
+    """The region in which fibres were looked for. Points and axes are in x, y, z order; arrays are z, y, x."""
+
+    @property
+    @abstractmethod
+    def bounds(self) -> tuple[Array, Array]:
+        """The lower and upper corner of the bounding box."""
+
+    @property
+    @abstractmethod
+    def volume(self) -> float:
+        """The volume, or in 2D the area."""
+
+    @abstractmethod
+    def contains(self, points: Array) -> Array:
+        """Whether each of (n, d) points lies inside."""
+
+    @abstractmethod
+    def cover(self, centres: Sequence[Array], cell: Array) -> Array:
+        """The share inside of each cell of a grid, given the cells' centres along each axis and their size."""
+
+    @abstractmethod
+    def shadow(self, axis: int) -> "Window":
+        """The 2D window seen along an axis."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """The kind and the measures, for JSON."""
+
+    @property
+    def ndim(self) -> int:
+        return len(self.bounds[0])
+
+    @property
+    def size(self) -> Array:
+        return self.bounds[1] - self.bounds[0]
+
+    def scaled(self, points: Array) -> Array:
+        """Points (n, d) as positions (d, n) on the unit cube, in array order."""
+        return ((points - self.bounds[0]) / self.size).T[::-1]
+
+    def inside(self, axes: Sequence[Array]) -> Array:
+        """Whether each point of a grid lies inside."""
+        return self.cover(axes, self.size * TOLERANCE) > 0.25
+
+
+def point(value: ArrayLike, name: str, sizes: tuple[int, ...] = (2, 3)) -> tuple[float, ...]:
+    """A user's coordinates, checked."""
+    try:
+        array = np.asarray(value, float)
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    if array.ndim != 1 or len(array) not in sizes or not np.isfinite(array).all():
+        count = " or ".join(map(str, sizes))
+        raise InputError(f"{name} is {value!r}. Give {count} finite numbers, in x, y, z order.")
+    return tuple(array.tolist())
+
+
+def three_axes(values: Sequence[Array]) -> list[Array]:
+    """Grid axes x, y, z for a compiled loop; in 2D, z is the single value 0."""
+    return [np.ascontiguousarray(axis, np.float64) for axis in (*values, np.zeros(1))[:3]]

@@ -1,0 +1,118 @@
+"""A window of any shape, given as voxels. They are read a block at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from kdecore import separable
+from kdecore.arrays import Array, Block, Readable, block_shape, blocks, groups
+from kdecore.errors import InputError
+from kdecore.windows.base import TOLERANCE, Window
+from kdecore.workspace import Workspace
+
+READ = {2: 2048, 3: 128}
+"""Voxels a side that are read at once."""
+
+
+@dataclass(frozen=True, eq=False)
+class Voxels(Window):
+    """The voxels of `values` (z, y, x) that are not 0. The centre of voxel i is at origin + i * spacing."""
+
+    values: Readable
+    spacing: Array
+    origin: Array
+    extent: Block
+    """The smallest block that holds them all."""
+    count: int
+
+    @classmethod
+    def measured(cls, values: Readable, spacing: Array, origin: Array, space: Workspace) -> "Voxels":
+        d = len(values.shape)
+        found = np.array(
+            space.map("window mask extent", partial(_extent, values), blocks(values.shape, (READ[d],) * d))
+        )
+        if not found[:, 0].any():
+            raise InputError("The window's mask is 0 everywhere. Give a mask that is not 0 inside the specimen.")
+        first, last = found[:, 1 : d + 1].min(axis=0), found[:, d + 1 :].max(axis=0)
+        extent = tuple(slice(int(a), int(b)) for a, b in zip(first, last, strict=True))
+        return cls(values, spacing, origin, extent, int(found[:, 0].sum()))
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        first, last = np.array([(s.start, s.stop) for s in self.extent[::-1]]).T
+        return self.origin + (first - 0.5) * self.spacing, self.origin + (last - 0.5) * self.spacing
+
+    @property
+    def volume(self) -> float:
+        return self.count * float(self.spacing.prod())
+
+    def contains(self, points: Array) -> Array:
+        shape, side = np.array(self.values.shape), READ[self.ndim]
+        place = ((points - self.origin) / self.spacing + 0.5)[:, ::-1]
+        rows = np.flatnonzero(((place >= -TOLERANCE * shape) & (place <= shape * (1 + TOLERANCE))).all(axis=1))
+        index = np.clip(place[rows], 0, shape - 1).astype(np.int64)
+        key = np.ravel_multi_index(tuple((index // side).T), tuple(shape // side + 1))
+        inside = np.zeros(len(points), bool)
+        for group in groups(key):
+            corner = index[group[0]] // side * side
+            block = np.asarray(self.values[tuple(slice(a, a + side) for a in corner)])
+            inside[rows[group]] = block[tuple((index[group] - corner).T)] != 0
+        return inside
+
+    def cover(self, centres: Sequence[Array], cell: Array) -> Array:
+        bands = [
+            separable.overlap((at - origin) / spacing, side / spacing, size)
+            for at, side, origin, spacing, size in zip(
+                centres, cell, self.origin, self.spacing, self.values.shape[::-1], strict=True
+            )
+        ][::-1]
+        out = np.empty([len(band.start) for band in bands], np.float32)
+        stride = [max(1.0, (band.reach.stop - band.reach.start) / len(band.start)) for band in bands]
+        for block in blocks(out.shape, [max(1, int(2 * READ[self.ndim] / step)) for step in stride]):
+            part = [separable.Band(band.start[s], band.weights[s]) for band, s in zip(bands, block, strict=True)]
+            out[block] = separable.apply(_Occupied(self.values), part)
+        return out
+
+    def shadow(self, axis: int) -> Window:
+        along = self.ndim - 1 - axis
+        seen = np.zeros(np.delete(self.values.shape, along), bool)
+        for block in blocks(self.values.shape, (READ[3],) * 3):
+            seen[block[:along] + block[along + 1 :]] |= np.asarray(self.values[block]).any(axis=along)
+        extent = self.extent[:along] + self.extent[along + 1 :]
+        return Voxels(seen, np.delete(self.spacing, axis), np.delete(self.origin, axis), extent, int(seen.sum()))
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "kind": "mask",
+            "spacing": self.spacing.tolist(),
+            "origin": self.origin.tolist(),
+            "extent": [[s.start, s.stop] for s in self.extent],
+            "count": self.count,
+        }
+
+
+@dataclass(frozen=True)
+class _Occupied:
+    values: Readable
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
+
+    def __getitem__(self, key: Any) -> Array:
+        return np.asarray(self.values[key]) != 0
+
+
+def _extent(values: Readable, block: Block) -> Array:
+    """The number of voxels, then the first and one past the last index along each axis."""
+    inside = np.asarray(values[block]) != 0
+    if not inside.any():
+        return np.array([0, *values.shape, *[0] * inside.ndim])
+    used = [
+        s.start + np.flatnonzero(np.moveaxis(inside, axis, 0).reshape(n, -1).any(axis=1))
+        for axis, (s, n) in enumerate(zip(block, block_shape(block), strict=True))
+    ]
+    return np.array([inside.sum(), *(u[0] for u in used), *(u[-1] + 1 for u in used)])
