@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fibremap.settings import GRID, GRID_2D, LARGEST_GRID, Settings
+from fibremap.summary import by
 from ingestion import units
 from kdecore.arrays import Array, Block, Shape
 from kdecore.errors import InputError
@@ -36,8 +37,8 @@ class Grid:
             cells = np.rint(size / spacing)
             if cells.min() < 2 or cells.max() > LARGEST_GRID:
                 raise InputError(
-                    f"spacing makes a grid of {' x '.join(f'{n:,.0f}' for n in cells)} cells over a window of "
-                    f"{' x '.join(f'{s:.4g}' for s in size)} {unit}, too {'small' if cells.min() < 2 else 'large for any memory or disk'}. "
+                    f"spacing makes a grid of {by(cells)} cells over a window of {by(size)} {unit}, which is too "
+                    f"{'small' if cells.min() < 2 else 'large for any memory or disk'}. "
                     f"Give a spacing that leaves 2 to {LARGEST_GRID:,} cells along each axis."
                 )
         return cls(axes, tuple(int(n) for n in cells[::-1]), middle - (cells - 1) / 2 * spacing, spacing)

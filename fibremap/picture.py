@@ -45,10 +45,11 @@ def figure(result: Result) -> Figure:
     typical = float(np.exp(np.log(summary["global_bandwidth"]).mean())) * summary["widening"]
     least = min(np.nanmin(values, initial=typical / 1.5) for values in width)
     most = max(np.nanmax(values, initial=typical * 1.5) for values in width)
-    kinds = [
-        (intensity, "RdBu_r", TwoSlopeNorm(mean, 0, peak), f"fibres per {words.volume_unit(summary)}", [0, mean / 2, mean, (mean + peak) / 2, peak]),
+    per, marks = f"fibres per {words.volume_unit(summary)}", [0, mean / 2, mean, (mean + peak) / 2, peak]
+    kinds: list[tuple[list[Any], str, Any, str, Any]] = [
+        (intensity, "RdBu_r", TwoSlopeNorm(mean, 0, peak), per, marks),
         (width, "viridis", LogNorm(least, most), f"bandwidth, geometric mean ({unit})", np.geomspace(least, most, 5)),
-    ]  # fmt: skip
+    ]
 
     tallest = max(size[plane[1]] for plane in planes)
     widths = [max(size[plane[0]] / tallest, 0.4) for plane in planes]

@@ -83,5 +83,5 @@ def _job(given: Any, out: Location | None, settings: Settings, overwrite: bool, 
         work_id = f"{record['id']}-{__version__}-{settings.tile}"
         target = stack.enter_context(destination.claim(out, work_id, overwrite=overwrite)) if out else None
         runner = stack.enter_context(runners.connect(settings.scheduler, settings.workers))
-        space = DaskWorkspace(settings.tile, runner, target and Scratch(target.scratch), progress)
-        yield Job(source, settings, space, Draft.at(target and target.result), target, record)
+        space = DaskWorkspace(settings.tile, runner, Scratch(target.scratch) if target else None, progress)
+        yield Job(source, settings, space, Draft.at(target.result if target else None), target, record)

@@ -92,6 +92,7 @@ def _finite(batches: Callable[[], Iterator[Array]], what: str) -> Iterator[Array
             yield batch
     if count:
         raise InputError(
-            f"{what} has NaN, infinite or missing coordinates in row{'s' * (count > 1)} {checks.listing(broken, count)} "
+            f"{what} has NaN, infinite or missing coordinates in row{'s' * (count > 1)} "
+            f"{checks.listing(broken, count)} "
             "(counted from 0). Mend or remove those rows."
         )

@@ -22,9 +22,11 @@ HEAD_LINES = 1000
 LONGEST_LINE = 2**20
 _BLOCK = 2**24
 _SUMMARY = (
-    r"(?i)^\s*(grand )?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|durchschnitt|median|min|max|minimum|maximum"
-    r"|sd|std|st\.? ?dev|std\.? ?dev|standard deviation|standardabweichung|variance|count|anzahl)[\s.:]*$"
+    r"(?i)^\s*(grand )?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|durchschnitt|median|min|max|minimum"
+    r"|maximum|sd|std|st\.? ?dev|std\.? ?dev|standard deviation|standardabweichung|variance|count|anzahl)[\s.:]*$"
 )
+_COMMENT = r"^\s*#(\s|$|[A-Za-z][^/!?]*$)"  # but not a spreadsheet's #N/A or #REF!
+_REMARK = r"[A-Za-z]{4}|^\s*[-=_*]{3}"
 
 
 def read(place: Location, options: ReadOptions) -> Table:
@@ -106,34 +108,38 @@ def _numbers(cells: pl.DataFrame, layout: Layout) -> Array:
     return cells.select(_number(i, layout.decimal).alias(str(i)) for i in index).to_numpy(order="c")
 
 
+def _set_aside(cells: pl.DataFrame, values: Array, layout: Layout) -> tuple[Array, Array, Array]:
+    """The rows that are not fibres: the empty ones; totals, comments and closing remarks; and the broken ones."""
+    filled = [pl.nth(i).str.strip_chars().fill_null("") != "" for i in range(layout.width + 2)]
+    labels = [i for i in range(min(2, layout.width)) if i == 0 or i not in layout.columns.index]
+    note = pl.any_horizontal(pl.nth(0).str.contains(_COMMENT), *(pl.nth(i).str.contains(_SUMMARY) for i in labels))
+    odd = _flags(cells, note | pl.any_horizontal(filled[layout.width :]))
+    index = np.union1d(checks.unusable(values), np.flatnonzero(odd)).astype(int)
+    rows, used = cells[index], pl.sum_horizontal(filled)
+    empty = _flags(rows, used == 0)
+    skipped = _flags(rows, note | ((used == 1) & pl.nth(0).str.contains(_REMARK)))
+    return index[empty], index[skipped], index[~empty & ~skipped]
+
+
+def _flags(cells: pl.DataFrame, test: pl.Expr) -> Array:
+    return cells.select(test.fill_null(False)).to_series().to_numpy()
+
+
 def _batches(place: Location, layout: Layout, warnings: list[str]) -> Iterator[Array]:
     skipped: list[int] = []
     broken: list[int] = []
     n_broken, example = 0, ""
-    filled = [pl.nth(i).str.strip_chars().fill_null("") != "" for i in range(layout.width + 2)]
     for first_line, cells in _blocks(place, layout):
         values = _numbers(cells, layout)
-        labels = [i for i in range(min(2, layout.width)) if i == 0 or i not in layout.columns.index]
-        aside, too_long = cells.select(
-            aside=pl.any_horizontal(pl.nth(0).str.contains(r"^\s*#(\s|$|[A-Za-z][^/!?]*$)"), *(pl.nth(i).str.contains(_SUMMARY) for i in labels)),
-            too_long=pl.any_horizontal(filled[layout.width :]),
-        ).fill_null(False).to_numpy().T  # fmt: skip
-        doubtful = np.union1d(checks.unusable(values), np.flatnonzero(aside | too_long)).astype(int)
-        if len(doubtful):
-            rows = cells[doubtful]
-            used = rows.select(pl.sum_horizontal(filled)).to_series().to_numpy()
-            remark = (used == 1) & rows.select(
-                pl.nth(0).str.contains(r"[A-Za-z]{4}|^\s*[-=_*]{3}").fill_null(False)
-            ).to_series().to_numpy()
-            lines = first_line + _line_offsets(cells)[doubtful]
-            bad = (used > 0) & ~aside[doubtful] & ~remark
-            skipped += lines[(used > 0) & ~bad].tolist()
-            if bad.any() and not broken:
-                example = _fault(rows.row(int(np.argmax(bad))), values[doubtful[np.argmax(bad)]], layout)
-            broken, n_broken = broken + lines[bad][:10].tolist(), n_broken + int(bad.sum())
-            values = np.delete(values, doubtful, axis=0)
+        empty, notes, bad = _set_aside(cells, values, layout)
+        if len(notes) or len(bad):
+            lines = first_line + _line_offsets(cells)
+            if len(bad) and not broken:
+                example = _fault(cells.row(int(bad[0])), values[bad[0]], layout)
+            skipped += lines[notes].tolist()
+            broken, n_broken = broken + lines[bad[:10]].tolist(), n_broken + len(bad)
         if not broken:
-            yield values
+            yield np.delete(values, np.concatenate([empty, notes]), axis=0)
     if broken:
         raise InputError(
             f"{place.name} has no usable coordinates in line{'s' * (n_broken > 1)} {checks.listing(broken, n_broken)}: "

@@ -4,6 +4,7 @@ Each block sums its own voxels by label. Those sums are then joined, a share of 
 task. On the way, the volume must show that it holds one label for each fibre.
 """
 
+import itertools
 from functools import partial
 from math import prod
 
@@ -28,12 +29,18 @@ def centres(volume: Volume, space: Workspace) -> tuple[Shelf, int, list[str]]:
         raise InputError(f"{volume.place.name} holds values of type {volume.dtype}. Give a volume of whole numbers.")
     sums, out = space.shelf("label sums"), space.shelf("label centres")
     parts = list(enumerate(blocks(volume.shape, volume.chunks)))
-    counts = np.array(space.map("read labels", partial(_block_sums, volume, sums), parts))
+    found = np.array(space.map("read labels", partial(_block_sums, volume, sums), parts))
+    counts, (unlike, looked_at) = found[:, :_CLASSES], found[:, _CLASSES:].sum(axis=0)
+    if unlike > 0.5 * looked_at:
+        raise InputError(
+            f"{volume.place.name} looks like a grey image: most voxels differ from the next. {_LABEL_FIRST}"
+        )
     edges = np.pad(counts.cumsum(axis=1), [(0, 0), (1, 0)])
     cuts = np.linspace(0, _CLASSES, min(_CLASSES, int(counts.sum()) // _ROWS_PER_TASK + 1) + 1).astype(int)
-    shares = [(i, edges[:, a], edges[:, b]) for i, (a, b) in enumerate(zip(cuts[:-1], cuts[1:], strict=True))]
+    shares = [(i, edges[:, a], edges[:, b]) for i, (a, b) in enumerate(itertools.pairwise(cuts))]
     figures = np.array(space.map("join labels", partial(_join, sums, out, len(volume.shape)), shares))
-    return out, len(shares), _judge(volume, *figures[:, :-1].sum(axis=0), figures[:, -1].max())
+    labels, voxels, split, scattered = figures[:, :-1].sum(axis=0)
+    return out, len(shares), _judge(volume, labels, voxels, split, scattered, figures[:, -1].max())
 
 
 def _whole_numbers(volume: Volume, block: Block) -> Array:
@@ -60,14 +67,18 @@ def _summed(table: Array, starts: Array) -> Array:
 
 
 def _block_sums(volume: Volume, out: Shelf, part: tuple[int, Block]) -> Array:
+    """Returns the rows of each class of label; then, of some voxels, those beside another label, and all."""
     number, block = part
-    table, starts = _by_label(pieces(_whole_numbers(volume, block), tuple(s.start for s in block)))
+    values = _whole_numbers(volume, block)
+    table, starts = _by_label(pieces(values, tuple(s.start for s in block)))
     sums = _summed(table, starts)
     loose = sums[:, VOXELS] - np.maximum.reduceat(table[:, VOXELS], starts)
     sums = np.column_stack([sums, np.diff(starts, append=len(table)) - 1, loose])
     classes = sums[:, VALUE] % _CLASSES
     out[number] = sums[np.argsort(classes, kind="stable")]
-    return np.bincount(classes, minlength=_CLASSES)
+    left, right = values[..., ::4, :-1], values[..., ::4, 1:]
+    unlike = np.count_nonzero((left != right) & (left != 0) & (right != 0))
+    return np.array([*np.bincount(classes, minlength=_CLASSES), unlike, np.count_nonzero(left)])
 
 
 def _join(sums: Shelf, out: Shelf, d: int, share: tuple[int, Array, Array]) -> Array:

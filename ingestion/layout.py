@@ -75,9 +75,8 @@ def _data_follows(lines: Sequence[str], layout: Layout) -> bool:
     separator = SPACES if layout.separator == WIDE_SPACES else layout.separator
     if separator == SPACES and row and len(cells(lines[at], SPACES)) < layout.width:
         return False
-    return not row or any(
-        sum(map(_is_number, cells(line, separator))) >= len(layout.columns.index) - 1 for line in lines[at : at + 2]
-    )
+    rows, index = (cells(line, separator) for line in lines[at : at + 2]), layout.columns.index
+    return not row or any(sum(_is_number(row[i]) for i in index if i < len(row)) >= len(index) - 1 for row in rows)
 
 
 def _needs_single_spaces(lines: Sequence[str], layout: Layout) -> bool:

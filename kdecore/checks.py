@@ -1,6 +1,7 @@
 """What points must satisfy before an intensity can be estimated from them."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +29,7 @@ def check_shape(shape: Sequence[int], what: str) -> None:
 def as_numbers(points: ArrayLike, what: str) -> Array:
     """An array of float64. Masked entries become NaN."""
     try:
-        array = np.ma.asarray(points)
+        array: Any = np.ma.asarray(points)
         if array.dtype.kind in "cbmMV":
             raise TypeError(f"its type is {array.dtype}")
         return np.asarray(array.astype(np.float64, copy=False).filled(np.nan))
@@ -61,7 +62,8 @@ def listing(numbers: Sequence[int] | Array, total: int | None = None) -> str:
 def check_count(count: int, which: str = "") -> None:
     if count < FEWEST:
         raise InputError(
-            f"Too few fibres: {count}{which}. An intensity map needs at least {FEWEST}, and hundreds to show any detail. "
+            f"Too few fibres: {count}{which}. An intensity map needs at least {FEWEST}, and hundreds to show any "
+            "detail. "
             "Check the export, or scan a larger region."
         )
 

@@ -72,10 +72,10 @@ def _refine(source: Field, coarse: Field | None, bandwidths: Bandwidths, finest:
                 narrow |= width < _SPAN / cells
     index = np.nonzero(narrow)
     if len(index[0]):
-        h = h[:, *index]
+        h = h[:, narrow]
         sums = adaptive.kernel_sums(source, np.array([x[i] for x, i in zip(at, index, strict=True)]), h, span=_SPAN)
         own = kernel.own_weight(h, sums.cell, 1 / np.array(finest, np.float32)[:, None]).prod(axis=0)
-        out[:, *index] = (
+        out[:, narrow] = (
             smoothing.density(sums.values[:, 0], edge=bandwidths.edge),
             sums.values[1, 0] / own,
             sums.overlap,

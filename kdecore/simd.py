@@ -15,8 +15,7 @@ from numba.extending import intrinsic
 LANES = 16
 
 
-@intrinsic
-def box_sum(
+def _box_sum(
     typing: Any, values: Any, first: Any, plane: Any, row: Any, taps: Any, column: Any, nz: Any, ny: Any
 ) -> tuple[Any, Any]:
     """The sum of `taps[0, k] * taps[1, j] * taps[2, column + i] * values[first + k * plane + j * row + i]`.
@@ -58,3 +57,6 @@ def box_sum(
 
     index = types.intp
     return types.float32(values, index, index, index, taps, index, index, index), build
+
+
+box_sum: Any = intrinsic(_box_sum)

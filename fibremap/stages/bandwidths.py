@@ -8,6 +8,7 @@ import numpy as np
 from fibremap import capacity
 from fibremap.job import Job
 from fibremap.points import StoredPoints
+from fibremap.summary import by
 from ingestion import units
 from kdecore.errors import InputError
 from kdecore.lattice import level_for
@@ -55,7 +56,7 @@ def choose_local(job: Job) -> None:
 def _fixed(job: Job) -> Bandwidths:
     given = units.per_axis(units.lengths(job.settings.bandwidth, "bandwidth", job.unit), job.pattern.d, "bandwidth")
     h = (given / job.window.size)[::-1]
-    what = f"A bandwidth of {' x '.join(f'{v:.4g}' for v in given)} in a window of {' x '.join(f'{v:.4g}' for v in job.window.size)} {job.unit}"
+    what = f"A bandwidth of {by(given)} in a window of {by(job.window.size)} {job.unit}"
     if h.max() > 1e6:
         raise InputError(f"{what} is over a million times too wide. Check its unit.")
     cells = prod(level_for(np.maximum(h, 1e-12), 3))

@@ -57,15 +57,11 @@ def _create(job: Job) -> dict[str, Stored]:
     dims, shape, chunks = grid.dims, grid.shape, even_chunks(grid.shape, job.space.tile)
     draft.coordinates("s0", grid, job.unit)
     draft.small("s0/axis", ["axis"], np.array(list(job.axes)))
-    return {
-        "intensity": _intensity(job, 0, grid),
-        "bandwidth": draft.array(
-            "s0/bandwidth", ["axis", *dims], (d, *shape), (1, *chunks), "float32", fill=NAN,
-            long_name="kernel half-width", units=job.unit,
-        ),
-        "fallback": draft.array("s0/fallback", dims, shape, chunks, "uint8", long_name="the global bandwidth stands in"),
-        "window": draft.array("s0/window", dims, shape, chunks, "uint8", long_name="inside the window"),
-    }  # fmt: skip
+    about = {"long_name": "kernel half-width", "units": job.unit}
+    bandwidth = draft.array("s0/bandwidth", ["axis", *dims], (d, *shape), (1, *chunks), "float32", fill=NAN, **about)
+    fallback = draft.array("s0/fallback", dims, shape, chunks, "uint8", long_name="the global bandwidth stands in")
+    window = draft.array("s0/window", dims, shape, chunks, "uint8", long_name="inside the window")
+    return {"intensity": _intensity(job, 0, grid), "bandwidth": bandwidth, "fallback": fallback, "window": window}
 
 
 def _intensity(job: Job, number: int, grid: Grid) -> Stored:

@@ -36,7 +36,8 @@ def opened(mask: Mask) -> Volume | Array:
     place = Location.of(mask.source)
     if not place.exists():
         raise InputError(
-            f"window is {os.fspath(mask.source)!r}, which is no file. Give auto, box:..., cylinder:... or a mask's path."
+            f"window is {os.fspath(mask.source)!r}, which is no file. Give auto, box:..., cylinder:... or a "
+            "mask's path."
         )
     volume = formats.open_input(place, ReadOptions())
     if not isinstance(volume, Volume):
@@ -69,7 +70,8 @@ def take_in(job: Job, mask: Mask) -> Voxels:
     found_values = np.unique(np.concatenate(found))
     if len(found_values) > _MOST_VALUES or not np.isfinite(found_values).all():
         raise InputError(
-            "The window's mask has NaN or many values, like a grey image. Give one that is 0 outside the specimen and 1 inside."
+            "The window's mask has NaN or many values, like a grey image. Give one that is 0 outside the "
+            "specimen and 1 inside."
         )
     return Voxels.measured(stored, spacing, origin, job.space)
 
@@ -112,6 +114,7 @@ def _placement(job: Job, mask: Mask, values: Volume | Array) -> tuple[Array, Arr
         spacing = np.ones(d)
         if job.unit != units.VOXEL:
             job.warn(
-                "The table's coordinates were taken to count the mask's voxels. If they do not, give unit and voxel_size."
+                "The table's coordinates were taken to count the mask's voxels. If they do not, give unit and "
+                "voxel_size."
             )
     return spacing, np.array(origin if mask.origin is None else point(mask.origin, "The mask's origin", (d,)))

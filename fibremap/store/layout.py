@@ -118,7 +118,8 @@ def open_root(place: Location) -> Any:
         raise InputError(f"{place} is not a finished fibremap store. Make one with `fibremap run`.")
     if record["format"] > FORMAT:
         raise InputError(
-            f"{place} has store format {record['format']}, and fibremap {__version__} reads up to {FORMAT}. Upgrade fibremap."
+            f"{place} has store format {record['format']}, and fibremap {__version__} reads up to {FORMAT}. "
+            "Upgrade fibremap."
         )
     return zarr.open_group(place.url, mode="r")
 

@@ -16,7 +16,7 @@ from kdecore.windows.box import Box
 from kdecore.windows.cylinder import Cylinder, across, cylindrical
 from kdecore.windows.polytope import Polytope, ring
 
-_SLACK = 0.03
+_SLACK = 0.02
 """A simple shape may be this much larger than the hull, beyond what chance explains."""
 
 
@@ -60,7 +60,7 @@ def choose(sample: Array) -> Shape:
         faces = hull.equations[np.argsort(-_face_sizes(hull.points[hull.simplices]))[:10], :-1]
         directions = np.vstack([np.eye(d), np.linalg.eigh(np.cov(sample.T))[1].T, faces])
         best = min([best, _turned_box(corners, directions), *_round(corners, directions)], key=cost)
-    if np.log(best.volume(best.reach(corners)) / body) <= _SLACK + missed / 2 + 3 * np.sqrt(len(corners)) / n:
+    if np.log(best.volume(best.reach(corners)) / body) <= _SLACK + missed / 3 + 2 * np.sqrt(len(corners)) / n:
         return best
     return _Hull(centre, Polytope(corners).normals, len(corners))
 
@@ -172,7 +172,8 @@ def _round(corners: Array, directions: Array) -> list[Shape]:
 
     def best(candidates: Array, tilts: int) -> Shape:
         start = _smallest([_Round(middle, up, 0) for up in candidates], corners)
-        assert isinstance(start, _Round) and start.direction is not None
+        assert isinstance(start, _Round)
+        assert start.direction is not None
         up = start.direction * np.sign(start.direction[np.argmax(abs(start.direction))])
         plane = across(up)
 

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import fibremap
+from tests.specimens import CUBE, peak, scatter, write_csv
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def points():
+    return scatter(CUBE, 20_000, shape=peak)
+
+
+@pytest.fixture(scope="session")
+def table(points, tmp_path_factory):
+    return write_csv(tmp_path_factory.mktemp("table") / "fibres.csv", points)
+
+
+@pytest.fixture(scope="session")
+def reference(points):
+    """What every other way of running the same job must give."""
+    return fibremap.estimate(points, grid=24)
+
+
+@pytest.fixture(scope="session")
+def same_as_reference(reference):
+    def check(result):
+        tolerance = 1e-4 * reference.summary["mean_intensity"]
+        np.testing.assert_allclose(result.intensity, reference.intensity, rtol=0, atol=tolerance)
+        np.testing.assert_allclose(result.bandwidth, reference.bandwidth, rtol=1e-4)
+
+    return check

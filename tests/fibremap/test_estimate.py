@@ -1,0 +1,195 @@
+import numpy as np
+import pytest
+from scipy.stats import linregress
+
+import fibremap
+import kdecore
+from fibremap import Box, Cylinder, FibremapWarning
+from tests import direct
+from tests.specimens import CORE, CUBE, integral, peak, scatter, voxel_centres
+
+METHODS = ["local", "global", "lo-local", "lo-global"]
+quietly = pytest.mark.filterwarnings("ignore::fibremap.FibremapWarning")
+
+
+def some_voxels(result, count=300):
+    places, values = voxel_centres(result.intensity), result.intensity.values.ravel()
+    chosen = np.append(np.random.default_rng(0).choice(len(places), count), np.nanargmax(values))
+    return places[chosen], values[chosen], result.bandwidth.values.reshape(places.shape[1], -1).T[chosen]
+
+
+@pytest.mark.parametrize(("n", "h"), [(40, (2, 3, 1.5)), (20_000, (0.8, 1.1, 2.9)), (2000, (0.7, 0.9))])
+@pytest.mark.parametrize("method", ["global", "lo-global"])
+def test_a_fixed_bandwidth_agrees_with_a_direct_sum(n, h, method):
+    window = Box([0] * len(h), [10] * len(h))
+    points = scatter(window, n, shape=peak)
+    result = fibremap.estimate(points, window=window, bandwidth=h, method=method, grid=32)
+    places, values, _ = some_voxels(result)
+    expected = direct.kernel_sum(points, places, h)
+    if method == "global":
+        expected /= direct.share_in_box(places, np.array(h), 0, 10) * result.summary["mass"]
+    np.testing.assert_allclose(values, expected, atol=0.01 * expected.max())
+    np.testing.assert_allclose(result.at(places), values, rtol=1e-4, atol=1e-6 * expected.max())
+    assert result.global_bandwidth == pytest.approx(h)
+
+
+def test_the_local_estimate_agrees_with_direct_sums_at_its_own_bandwidths():
+    def ball(points):
+        return peak(points + np.array([-1, 0, 1]))
+
+    points = scatter(CUBE, 8000, shape=ball)
+    result = fibremap.estimate(points, window=CUBE, grid=48)
+    summary = result.summary
+    assert (summary["bias_corrected"], summary["trend_removed"], summary["fallback_share"]) == (True, False, 0)
+
+    def plain(at, h, weights=1.0):
+        return direct.kernel_sum(points, at, h, weights) / direct.share_in_box(at, h, 0, 10)
+
+    index = {name: ("point", points[:, k].clip(0.105, 9.895)) for k, name in enumerate("xyz")}
+    at_points = plain(points, result.bandwidth.interp(index).values.T)
+    places, values, h = some_voxels(result)
+    expected = plain(places, h) * plain(places, h, 1 / at_points) / summary["mass"]
+    np.testing.assert_allclose(values, expected, atol=0.01 * expected.max())
+
+
+@pytest.mark.parametrize("method", ["local", "global"])
+@pytest.mark.parametrize("window", [CUBE, Cylinder((2, 3, 1), (7, 6, 9), 3), Box((0, 0), (10, 7))])
+def test_the_map_integrates_to_the_number_of_fibres(window, method):
+    result = fibremap.estimate(scatter(window, 5000, shape=peak), window=window, method=method, grid=64)
+    assert integral(result) == pytest.approx(5000, rel=0.01)
+
+
+@quietly
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("n", [10, 1500])
+@pytest.mark.parametrize("project", [None, "xz"])
+def test_values_are_finite_and_not_negative_inside_and_nan_outside(method, n, project):
+    points = np.random.default_rng(n).normal((3, 0, 8), 1.5, (n, 3))
+    result = fibremap.estimate(points, window=CORE, method=method, project=project, grid=24)
+    inside = CORE.contains(voxel_centres(result.intensity)) if project is None else np.ones(result.intensity.size, bool)
+    for values in (result.intensity.values, *result.bandwidth.values):
+        assert (np.isfinite(values.ravel()) == inside).all()
+    assert result.intensity.min() >= 0
+    assert result.bandwidth.min() > 0
+    assert result.history[0]["stage"] == "start"
+
+
+def test_an_even_core_comes_out_flat_up_to_its_surface():
+    result = fibremap.estimate(scatter(CORE, 50_000), window=CORE, grid=32)
+    assert abs(result.intensity * CORE.volume / 50_000 - 1).max() < 0.02
+
+
+def test_settling_keeps_its_slope_up_to_the_faces():
+    result = fibremap.estimate(scatter(CORE, 50_000, shape=lambda p: 1 - 0.8 * p[:, 2] / 30), window=CORE, grid=32)
+    profile = result.intensity.mean(["x", "y"]) * 0.6 * CORE.volume / 50_000
+    np.testing.assert_allclose(profile, 1 - 0.8 * profile.z / 30, atol=0.015)
+    assert linregress(profile.z, profile).slope == pytest.approx(-0.8 / 30, rel=0.03)
+
+
+def test_local_beats_global_and_narrows_at_the_peak(points):
+    def error(method):
+        result = fibremap.estimate(points, window=CUBE, method=method, grid=32)
+        truth = peak(voxel_centres(result.intensity))
+        return np.mean((result.intensity.values.ravel() - truth / truth.mean() * 20) ** 2), result
+
+    (local_error, local), (global_error, _) = error("local"), error("global")
+    assert local_error < 0.6 * global_error
+    at_peak, far = (local.bandwidth.sel(x=x, y=y, z=z, method="nearest") for x, y, z in [(4, 5, 6), (9, 9, 1)])
+    assert (at_peak < 0.6 * far).all()
+
+
+def test_bandwidths_follow_the_axes():
+    points = scatter(CUBE, 20_000, shape=lambda p: 0.6 + 0.4 * np.sin(3 * p[:, 1]))
+    result = fibremap.estimate(points, window=CUBE, method="global", grid=48)
+    hx, hy, hz = result.global_bandwidth
+    assert 10 * hy < min(hx, hz)
+    assert float(result.bandwidth.sel(axis="y").mean()) == pytest.approx(hy)
+    assert result.intensity.std("y").mean() > 10 * result.intensity.std("z").mean()
+
+
+@quietly
+@pytest.mark.parametrize("method", METHODS)
+def test_the_result_does_not_depend_on_tiles_or_workers(method):
+    window = Cylinder((2, 3, 1), (7, 6, 9), 3)
+    points = scatter(window, 4000, shape=peak)
+    one, many = (fibremap.estimate(points, method=method, grid=30, tile=t, workers=w) for t, w in [(500, 1), (13, 3)])
+    np.testing.assert_allclose(many.intensity, one.intensity, rtol=0, atol=1e-4 * one.summary["mean_intensity"])
+    np.testing.assert_allclose(many.bandwidth, one.bandwidth, rtol=1e-4)
+    np.testing.assert_array_equal(many.fallback, one.fallback)
+
+
+def test_the_result_scales_with_the_unit_and_ignores_the_origin(points, reference):
+    moved = fibremap.estimate(points * 1000 + 5e6, unit="um", grid=24)
+    np.testing.assert_allclose(moved.intensity, reference.intensity, rtol=2e-3)
+
+
+def test_bare_arrays_give_the_same_estimate(points):
+    result, bare = fibremap.estimate(points, window=CUBE, grid=16), kdecore.estimate(points, CUBE)
+    np.testing.assert_allclose(result.at(points[:100]), bare.at(points[:100]), rtol=1e-4)
+    assert np.isnan(result.at([(11, 5, 5)])).all()
+
+
+@pytest.mark.parametrize("method", ["global", "lo-global"])
+def test_repeated_points_leave_the_bandwidth_alone(points, method):
+    plain = fibremap.estimate(points, window=CUBE, method=method, grid=24)
+    with pytest.warns(FibremapWarning, match="43,000 fibres lie exactly where another does"):
+        repeated = fibremap.estimate(np.vstack([points] * 3 + [points[:1]] * 3000), window=CUBE, method=method, grid=24)
+    assert repeated.global_bandwidth == pytest.approx(plain.global_bandwidth)
+    assert repeated.summary["mean_intensity"] == pytest.approx(63)
+
+
+@quietly
+@pytest.mark.parametrize("step", [(0.5, 0.5, 0.5), (1e-9, 1e-9, 1), (0.1, 0.1, 0.1)])
+def test_rounded_coordinates_leave_the_bandwidth_alone(points, step):
+    plain, rounded = (
+        fibremap.estimate(p, window=CUBE, method="global", grid=24) for p in (points, np.round(points / step) * step)
+    )
+    assert rounded.global_bandwidth == pytest.approx(plain.global_bandwidth, rel=0.3)
+
+
+def test_small_bundles_are_not_mapped_one_by_one():
+    points = np.repeat(scatter(CUBE, 5000), 4, axis=0) + np.random.default_rng(0).normal(0, 0.03, (20_000, 3))
+    result = fibremap.estimate(points[CUBE.contains(points)], window=CUBE, grid=16)
+    assert float(result.intensity.std() / result.intensity.mean()) < 0.05
+
+
+def test_points_outside_are_counted_and_left_out(points):
+    with pytest.warns(FibremapWarning, match="of 20,000 fibres lie outside"):
+        result = fibremap.estimate(points, window="box:0,0,0,10,10,6", grid=32)
+    inside = int((points[:, 2] <= 6).sum())
+    assert [result.summary[key] for key in ("n_fibres", "n_inside", "n_outside")] == [20_000, inside, 20_000 - inside]
+    assert integral(result) == pytest.approx(inside, rel=0.01)
+
+
+@pytest.mark.parametrize(("plane", "columns"), [("xy", [0, 1]), ("xz", [0, 2]), ("yz", [1, 2])])
+def test_a_projection_is_the_2d_map_of_two_coordinates(points, plane, columns):
+    projected = fibremap.estimate(points, window=CUBE, project=plane, grid=40)
+    flat = fibremap.estimate(points[:, columns], window=Box((0, 0), (10, 10)), grid=40)
+    assert projected.intensity.dims == tuple(plane[::-1])
+    np.testing.assert_allclose(projected.intensity.values, flat.intensity.values, rtol=1e-4)
+
+
+def test_a_core_seen_from_the_side_warns_of_its_thickness():
+    points = scatter(CORE, 3000)
+    assert fibremap.estimate(points, project="xy").summary["window_volume"] == pytest.approx(100 * np.pi, rel=0.01)
+    with pytest.warns(FibremapWarning, match="thickness along y varies"):
+        fibremap.estimate(points, project="xz")
+
+
+def test_a_mask_keeps_its_hollow_out_of_the_map():
+    _, y, x = np.mgrid[:20, :60, :60]
+    mask = abs(np.hypot(x - 29.5, y - 29.5) - 20) < 8
+    rng, size = np.random.default_rng(0), np.array([0.1, 0.1, 0.5])
+    points = (rng.choice(np.argwhere(mask)[:, ::-1], 30_000) + rng.uniform(-0.5, 0.5, (30_000, 3))) * size
+    result = fibremap.estimate(points, window=fibremap.Mask(mask, voxel_size=size), spacing=size)
+    assert np.array_equal(np.isfinite(result.intensity), mask[:, 2:-2, 2:-2])
+    assert abs(result.intensity * mask.sum() * size.prod() / 30_000 - 1).max() < 0.03
+    assert np.isnan(result.at([(3, 3, 5), (1, 3, 5)])).tolist() == [True, False]
+    with pytest.warns(FibremapWarning, match="If that is air"):
+        fibremap.estimate(points)
+
+
+def test_a_grid_coarser_than_the_kernel_still_holds_every_fibre():
+    points = np.vstack([np.random.default_rng(0).normal(5, 0.1, (2000, 3)), scatter(CUBE, 100)])
+    with pytest.warns(FibremapWarning, match="each holds its mean"):
+        assert integral(fibremap.estimate(points, window=CUBE, bandwidth=0.4, grid=4)) == pytest.approx(2100, rel=0.01)
