@@ -4,6 +4,7 @@ from fibremap.client import FibremapWarning, estimate, open, read, run
 from fibremap.fibres import Fibres
 from fibremap.mask import Mask
 from fibremap.result import Result
+from fibremap.submission import Submission, submit
 from fibremap.version import __version__
 from kdecore import Box, Cylinder, InputError
 
@@ -15,9 +16,11 @@ __all__ = [
     "InputError",
     "Mask",
     "Result",
+    "Submission",
     "__version__",
     "estimate",
     "open",
     "read",
     "run",
+    "submit",
 ]

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import psutil
 
+from fibremap.errors import Unavailable
 from fibremap.execution.runners import Threads
 from fibremap.job import Job
 from kdecore.arrays import even_chunks
-from kdecore.errors import InputError
 
 _TILE_BYTES = 100
 """Memory that a task needs for each voxel of its tile."""
@@ -24,7 +24,7 @@ def check(job: Job) -> None:
         chunk = prod(even_chunks(shape, job.space.tile))
         need, free = chunk * _TILE_BYTES * min(runner.count, -(-prod(shape) // chunk)), _memory()
         if need > free:
-            raise InputError(
+            raise Unavailable(
                 f"tile={job.space.tile} needs {_size(need)} of memory, and {_size(free)} is free. Lower tile."
             )
 
@@ -33,12 +33,12 @@ def check_room(job: Job, need: float, what: str, remedy: str) -> None:
     """Refuse arrays of `need` bytes, in memory or on the disk as the job keeps them."""
     if job.space.scratch is None or job.destination is None:
         if 2 * need > (free := _memory()):
-            raise InputError(
+            raise Unavailable(
                 f"{what} is too large for the memory: it needs {_size(2 * need)}, and {_size(free)} is free. "
                 f"{remedy}, or write a store with fibremap.run."
             )
-    elif (disk := job.destination.free_bytes()) is not None and need > disk:
-        raise InputError(
+    elif (disk := job.destination.room()) is not None and need > disk:
+        raise Unavailable(
             f"{what} is too large for the disk: it needs up to {_size(need)}, and {_size(disk)} is free. "
             f"{remedy}, or write to a larger disk."
         )

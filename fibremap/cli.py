@@ -8,6 +8,7 @@ from fibremap import command_line, pipeline, progress
 from fibremap.command_line import Flags
 from fibremap.result import Result
 from fibremap.settings import Settings
+from fibremap.summary import printable
 from ingestion.location import Location
 
 app = command_line.new_app("fibremap", "Map where a CT-scanned specimen has too few or too many fibres.")
@@ -23,7 +24,7 @@ def run(
     json: bool = False,
     quiet: bool = False,
     flags: Flags | None = None,
-) -> None:
+) -> int:
     """Map one specimen.
 
     Parameters
@@ -41,7 +42,39 @@ def run(
     """
     store, settings = Location.of(out or command_line.default_store(input)), Settings.of(command_line.given(flags))
     result = pipeline.execute(input, store, settings, overwrite=overwrite, progress=progress.chosen(not quiet))
-    command_line.show(result, as_json=json)
+    return command_line.show(result, as_json=json)
+
+
+@app.command
+def batch(
+    *inputs: str, results: str, settings: str | None = None, jobs: int | None = None, flags: Flags | None = None
+) -> int:
+    """Map many specimens on one cluster. The same command again does only what is left.
+
+    Parameters
+    ----------
+    inputs
+        Scans, folders of scans, or patterns with *, as paths or URLs.
+    results
+        The folder for the stores and results.csv.
+    settings
+        A TOML file of options.
+    jobs
+        Specimens at once: 4 on a cluster, 1 on threads.
+    """
+    from fibremap.batch import command, ledger, settings_files
+
+    options = settings_files.merged(
+        settings_files.read(Location.of(settings)) if settings else {}, command_line.given(flags)
+    )
+    states = set()
+    for outcome in command.run(inputs, Location.of(results), options, jobs):
+        print(printable(str(outcome)), flush=True)
+        states.add(outcome.entry.status if outcome.entry else ledger.UNFINISHED)
+    print(printable(f"The table is {Location.of(results)}/results.csv"))
+    return (
+        command_line.FAULT if ledger.UNFINISHED in states else command_line.BAD_INPUT if ledger.FAILED in states else 0
+    )
 
 
 @app.command

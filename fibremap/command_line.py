@@ -2,6 +2,8 @@
 
 import io
 import json
+import logging
+import os
 import sys
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any, NoReturn
@@ -52,7 +54,21 @@ class Flags:
 
 
 def given(flags: Flags | None) -> dict[str, Any]:
-    return {name: value for name, value in asdict(flags or Flags()).items() if value is not None}
+    """The options that are set. Paths are made absolute, as a flow may run in another folder."""
+    options = {name: value for name, value in asdict(flags or Flags()).items() if value is not None}
+    for name in ("window", "scheduler"):
+        if options.get(name, "auto") not in ("auto", "threads", "processes") and os.path.exists(options[name]):
+            options[name] = os.path.abspath(options[name])
+    return options
+
+
+def quiet_faults(logger: str) -> None:
+    """Keep a library's account of a fault off the terminal. The command gives its own, once."""
+    for handler in {*logging.getLogger().handlers, *logging.getLogger(logger).handlers}:
+        if isinstance(handler, logging.StreamHandler):
+            handler.addFilter(
+                lambda record: record.levelno < logging.WARNING and "type=FAILED" not in record.getMessage()
+            )
 
 
 def new_app(name: str, purpose: str) -> App:
@@ -62,11 +78,11 @@ def new_app(name: str, purpose: str) -> App:
 
 
 def default_store(source: str) -> str:
-    name = Location.of(source).name
-    return f"{name.rpartition('.')[0] or name}.fibremap.zarr"
+    return f"{Location.of(source).stem}.fibremap.zarr"
 
 
-def show(result: Result, *, as_json: bool) -> None:
+def show(result: Result, *, as_json: bool) -> int:
+    """Print a result, and return the exit status."""
     for warning in result.summary["warnings"]:
         print(f"Warning: {summary.printable(warning)}", file=sys.stderr)
     if as_json:
@@ -74,6 +90,7 @@ def show(result: Result, *, as_json: bool) -> None:
     else:
         path = summary.printable(result.path or "")
         print(f"{result}\n{'Store':<18}{path}\n{'Picture':<18}{path}/{PICTURE}")
+    return 0
 
 
 def run_app(app: App) -> NoReturn:
@@ -88,7 +105,9 @@ def run_app(app: App) -> NoReturn:
     except InputError as error:
         _stop(str(error), BAD_INPUT)
     except (OSError, MemoryError) as error:
-        _stop(f"{error or 'Out of memory'}. Mend that and give the same command again: it resumes.", FAULT)
+        _stop(
+            f"{str(error) or 'Out of memory'}. Mend that and give the same command again. Finished work is kept.", FAULT
+        )
     except KeyboardInterrupt:
         _stop("Interrupted. The same command resumes.", INTERRUPTED)
 

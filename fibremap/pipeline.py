@@ -1,11 +1,10 @@
 """The whole job. The client, the command line and the flows all come through here."""
 
-import hashlib
-import json
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from fibremap import version
 from fibremap.execution import runners
 from fibremap.execution.scratch import Scratch
 from fibremap.execution.workspace import DaskWorkspace
@@ -13,7 +12,7 @@ from fibremap.job import Job
 from fibremap.mask import Mask
 from fibremap.progress import Progress
 from fibremap.result import Result
-from fibremap.settings import Settings
+from fibremap.settings import Settings, job_id
 from fibremap.source import Source
 from fibremap.stages import masks
 from fibremap.stages.bandwidths import bin_fibres, choose_global, choose_local
@@ -23,8 +22,9 @@ from fibremap.stages.publish import publish
 from fibremap.stages.window import find_window
 from fibremap.store import destination
 from fibremap.store.layout import Draft
-from fibremap.version import __version__
+from ingestion import formats
 from ingestion.location import Location
+from ingestion.volumes import Volume
 
 Stage = Callable[[Job], None]
 
@@ -61,15 +61,13 @@ def execute(
         return Result.at_place(out) if out else Result(job.draft.root)
 
 
-def identity(source: Source, settings: Settings) -> dict[str, Any]:
+def _identity(source: Source, settings: Settings) -> dict[str, Any]:
     """The input's checksum and the settings, and an `id` that changes with either."""
-    checksum, record = source.checksum(), settings.record()
-    content = dict(record)
-    if isinstance(settings.window, Mask):
-        content["window"] = record["window"] | {"source": masks.checksum(settings.window)}
-    digest = hashlib.sha256(json.dumps([checksum, content], sort_keys=True).encode()).hexdigest()
+    checksum = source.checksum()
+    content = settings.content(lambda url: formats.checksum(Location(url)) if url else masks.checksum(settings.window))
     place = {"path": source.place.url} if source.place else {}
-    return {"id": digest[:32], "input": {"name": source.name, **place, "sha256": checksum}, "settings": record}
+    about = {"name": source.name, **place, "sha256": checksum}
+    return {"id": job_id(checksum, content), "input": about, "settings": settings.record()}
 
 
 @contextmanager
@@ -77,11 +75,15 @@ def _job(given: Any, out: Location | None, settings: Settings, overwrite: bool, 
     if out:
         destination.check_free(out, overwrite=overwrite)
     source = Source.open(given, settings.reading)
-    record = identity(source, settings)
+    mask = masks.opened(settings.window) if isinstance(settings.window, Mask) else None
+    record = _identity(source, settings)
     with ExitStack() as stack:
-        # Work of another version or tile size is laid out differently, and is never taken up.
-        work_id = f"{record['id']}-{__version__}-{settings.tile}"
+        # Work of other code or another tile size is laid out differently, and is never taken up.
+        work_id = f"{record['id']}-{version.build()}-{settings.tile}".replace("+", "-")
         target = stack.enter_context(destination.claim(out, work_id, overwrite=overwrite)) if out else None
         runner = stack.enter_context(runners.connect(settings.scheduler, settings.workers))
+        runner.admit(
+            target.token if target else None, [v.place for v in (source.content, mask) if isinstance(v, Volume)]
+        )
         space = DaskWorkspace(settings.tile, runner, Scratch(target.scratch) if target else None, progress)
         yield Job(source, settings, space, Draft.at(target.result if target else None), target, record)

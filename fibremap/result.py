@@ -98,5 +98,5 @@ class Result:
         from zarr.core.buffer.cpu import Buffer
 
         assert self._place
-        store = MemoryStore({name: Buffer.from_bytes(file.head(-1)) for name, file in self._place.files()})
+        store = MemoryStore({name: Buffer.from_bytes(file.read()) for name, file in self._place.files()})
         return Result(zarr.open_group(store, mode="r"))

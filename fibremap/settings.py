@@ -1,8 +1,10 @@
 """The options, spelled alike in Python, on the command line, in settings files and in flows."""
 
 import difflib
+import hashlib
+import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
 from numbers import Integral
 from typing import Any, TypedDict
@@ -92,6 +94,22 @@ class Settings:
         }
         return {name: _plain(value) for name, value in values.items() if name not in ("tile", "scheduler", "workers")}
 
+    def content(self, checksum: Callable[[Any], Any]) -> dict[str, Any]:
+        """The options that are set, with each file's checksum in place of its path. None stands for a mask in memory.
+
+        An option that a later version adds leaves this as it is, so that no specimen is taken for new.
+        """
+        usual = Settings().record()
+        values = {name: value for name, value in self.record().items() if value != usual[name]}
+        if isinstance(self.window, Mask):
+            values["window"]["source"] = checksum(values["window"]["source"])
+        return values
+
+
+def job_id(checksum: str | None, content: Any) -> str:
+    """Stands for one input with one set of settings."""
+    return hashlib.sha256(json.dumps([checksum, content], sort_keys=True).encode()).hexdigest()[:32]
+
 
 def _checked(name: str, value: Any) -> Any:
     if name in _CHOICES and not (isinstance(value, str) and value in _CHOICES[name]):
@@ -108,8 +126,10 @@ def _checked(name: str, value: Any) -> Any:
         return int(value)
     if name in ("bandwidth", "spacing", "voxel_size"):
         units.lengths(value, name)
-    if name == "unit" and not units.is_voxel(str(value)):
+    if name == "unit" and not (isinstance(value, str) and units.is_voxel(value)):
         units.unit_size(str(value))
+    if name == "columns" and not isinstance(value, str | list | tuple):
+        raise InputError(f"columns is {value!r}. Give a list of names, or of numbers counted from 1.")
     if name == "columns":
         return columns.listed(value)
     return _window(value) if name == "window" else value

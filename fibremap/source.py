@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fibremap.errors import Lost
 from fibremap.fibres import Fibres
 from ingestion import arrays, formats, units
 from ingestion.intake import Intake, take_in
@@ -26,12 +27,14 @@ class Source:
     options: ReadOptions
     place: Location | None = None
     fibres: Fibres | None = None
+    signature: str = ""
 
     @classmethod
     def open(cls, given: Any, options: ReadOptions) -> "Source":
         if isinstance(given, str | os.PathLike):
             place = Location.of(given)
-            return cls(place.name, formats.open_input(place, options), options, place)
+            signature = formats.signature(place)
+            return cls(place.name, formats.open_input(place, options), options, place, signature=signature)
         if isinstance(given, Fibres):
             if options.unit or options.columns or (options.voxel_size is not None and not options.masked):
                 raise InputError("These fibres have been read already. Give unit, voxel_size and columns to read().")
@@ -43,7 +46,11 @@ class Source:
         return cls(table.format, table, options)
 
     def take_in(self, space: Workspace) -> Intake:
-        intake = take_in(self.content, self.options, space, self.name)
+        try:
+            intake = take_in(self.content, self.options, space, self.name)
+        finally:
+            if self.place and formats.signature(self.place) != self.signature:
+                raise Lost(f"{self.name} changed while it was being read")
         if self.fibres is None:
             return intake
         return replace(intake, unit=self.fibres.unit, warnings=list(self.fibres.warnings), source=self.fibres._source)
@@ -51,7 +58,7 @@ class Source:
     def checksum(self) -> str:
         """The SHA-256 of the file, or of the points."""
         if self.place:
-            return self.place.checksum()
+            return formats.checksum(self.place)
         assert isinstance(self.content, Table)
         digest = hashlib.sha256(repr((self.content.units, self.fibres and self.fibres.unit)).encode())
         for batch in self.content.batches():

@@ -2,12 +2,15 @@
 
 from typing import NoReturn
 
-from fibremap import command_line
+from fibremap import command_line, prefect_setup
 from fibremap.command_line import Flags
+from fibremap.errors import Unavailable
 from fibremap.result import Result
 from fibremap.settings import Settings
 from fibremap.source import Source
 from fibremap.store.destination import check_free
+from fibremap.store.files import write_whole
+from flows import schedule, supervisor
 from ingestion.location import Location
 from kdecore.errors import InputError
 
@@ -17,7 +20,7 @@ app = command_line.new_app("fibremap-service", "Run fibremap under Prefect.")
 @app.command
 def run(
     input: str, /, *, out: str | None = None, overwrite: bool = False, json: bool = False, flags: Flags | None = None
-) -> None:
+) -> int:
     """Map one specimen as a Prefect flow, on a temporary server unless PREFECT_API_URL names one.
 
     Parameters
@@ -35,14 +38,89 @@ def run(
     # A server takes many seconds to start, so what can be refused at once is.
     check_free(store, overwrite=overwrite)
     Source.open(input, Settings.of(options).reading)
+    _configured_server()
+    command_line.quiet_faults("prefect")
 
-    from flows.specimen import BAD_INPUT, specimen
+    from flows.specimen import run_specimen
 
-    state = specimen(Location.of(input).url, store.url, options, overwrite, return_state=True)
-    if state.name == BAD_INPUT:
-        raise InputError(state.message)
-    state.result()
-    command_line.show(Result.at_place(store), as_json=json)
+    run_specimen(Location.of(input), store, options, overwrite)
+    return command_line.show(Result.at_place(store), as_json=json)
+
+
+@app.command
+def serve(
+    inbox: str,
+    /,
+    *,
+    results: str,
+    every: str | None = None,
+    cron: str | None = None,
+    settle: str | None = None,
+    settings: str | None = None,
+    name: str = prefect_setup.DEPLOYMENT,
+    port: int | None = None,
+    flags: Flags | None = None,
+) -> None:
+    """Map every scan that is dropped into a folder, until stopped.
+
+    Parameters
+    ----------
+    inbox
+        The folder to watch. Nothing in it is changed.
+    results
+        The folder for the stores and results.csv.
+    every
+        How often to look: 30s, 5m (the default), 2h.
+    cron
+        When to look, as a cron line in local time, such as "0 2 * * *".
+    settle
+        How long a file must stay the same before it is read. By default 1m, or less if --every is.
+    settings
+        A TOML file of options. By default fibremap.toml in the inbox.
+    name
+        The deployments' name. Each inbox on one server needs its own.
+    port
+        The port of the Prefect server that is started when none is configured: 4200 if it is free.
+    """
+    timing = {"every": every, "cron": cron, "settle": settle}
+    options = command_line.given(flags) | {key: value for key, value in timing.items() if value is not None}
+    folder, target, settings = Location.of(inbox), Location.of(results), settings and Location.of(settings).url
+    when = schedule.timing(schedule.options_for(folder, target, settings, options))
+    if set(name) & set("/%&<>") or not name.strip():
+        raise InputError(f"name is {name!r}. Give one with none of / % & < >.")
+    if isinstance(when, str):
+        _check_cron(when)
+    write_whole(target / ".fibremap" / "inbox", folder.url.encode(errors="replace"))
+    parameters = {"inbox": folder.url, "results": target.url, "settings": settings, "options": options}
+    request = {"name": name, "timing": when, "timezone": _local_zone(), "parameters": parameters}
+    supervisor.serve(request, _configured_server(), port)
+
+
+def _configured_server() -> str | None:
+    from prefect.client.orchestration import get_client
+    from prefect.settings import get_current_settings
+
+    url = get_current_settings().api.url
+    if url and (error := get_client(sync_client=True).api_healthcheck()):
+        raise Unavailable(f"No Prefect server answers at {url} ({error}). Start it, or unset PREFECT_API_URL.")
+    return url
+
+
+def _check_cron(line: str) -> None:
+    from prefect.client.schemas.schedules import CronSchedule
+
+    try:
+        CronSchedule(cron=line)
+    except ValueError:
+        raise InputError(
+            f'{line!r} is not a cron line. Give minute, hour, day, month and weekday: "0 2 * * *".'
+        ) from None
+
+
+def _local_zone() -> str:
+    import tzlocal
+
+    return tzlocal.get_localzone_name() or "UTC"
 
 
 def main() -> NoReturn:

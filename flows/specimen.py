@@ -2,42 +2,81 @@
 
 from typing import Any
 
-from prefect import flow, task
+from prefect import flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
-from prefect.states import Failed
+from prefect.runtime import flow_run
+from prefect.states import Failed, State
 
 from fibremap import pipeline
+from fibremap.errors import PASSING, Lost, Unavailable
 from fibremap.job import Job
+from fibremap.prefect_setup import BAD_INPUT
 from fibremap.settings import Settings
+from fibremap.summary import printable
+from flows import artifacts
 from ingestion.location import Location
 from kdecore.errors import InputError
 
-BAD_INPUT = "BadInput"
-"""The name of the failed state of a run whose input cannot be used."""
+RETRY_DELAYS = [2.0, 10.0]
+"""Seconds before each further try of a stage. A try redoes only the tiles that were not finished."""
+_UNAVAILABLE = "Unavailable"
 
 
-@flow(name="fibremap-specimen")
+def _run_name() -> str:
+    return printable(Location.of(flow_run.parameters["source"]).name)
+
+
+@flow(name="fibremap-specimen", flow_run_name=_run_name)
 def specimen(source: str, out: str, options: dict[str, Any] | None = None, overwrite: bool = False) -> Any:
     """Map one specimen. `options` are those of `fibremap.run`."""
     try:
         settings = Settings.of(options or {})
-        return pipeline.execute(source, Location.of(out), settings, overwrite=overwrite, call=_as_task).summary
+        result = pipeline.execute(source, Location.of(out), settings, overwrite=overwrite, call=_as_task)
     except InputError as error:
-        return Failed(name=BAD_INPUT, message=str(error))
+        return _refused(error)
+    for warning in result.summary["warnings"]:
+        get_run_logger().warning("%s", printable(warning))
+    artifacts.of_result(result)
+    return result.summary
+
+
+def run_specimen(source: Location, out: Location, options: dict[str, Any], overwrite: bool = True) -> dict[str, Any]:
+    """Run the flow, and raise what `fibremap.run` would."""
+    state = specimen(source.url, out.url, options, overwrite, return_state=True)
+    if state.name in (BAD_INPUT, _UNAVAILABLE):
+        raise (InputError if state.name == BAD_INPUT else Unavailable)(state.message)
+    return dict(state.result())
+
+
+def _refused(error: InputError) -> State[Any]:
+    """A refusal is an answer, not a crash: a raised error would be logged with its traceback."""
+    return Failed(name=_UNAVAILABLE if isinstance(error, Unavailable) else BAD_INPUT, message=printable(str(error)))
 
 
 def _as_task(title: str, stage: pipeline.Stage, job: Job) -> None:
-    refusals: list[InputError] = []
+    faults: list[Exception] = []
 
     def attempt() -> Any:
-        # Bad input is an answer, not a crash: a raised error would be logged with its traceback.
+        run, reused = job.space.tasks_run, job.space.tasks_reused
         try:
-            return stage(job)
-        except InputError as error:
-            refusals.append(error)
-            return Failed(name=BAD_INPUT, message=str(error))
+            stage(job)
+        except Exception as error:
+            faults.append(error)
+            if isinstance(error, InputError):
+                return _refused(error)
+            raise
+        get_run_logger().info("%d tiles run, %d reused", job.space.tasks_run - run, job.space.tasks_reused - reused)
 
-    state = task(name=title, cache_policy=NO_CACHE)(attempt)(return_state=True)
-    if refusals:
-        raise refusals[-1]
-    state.result()
+    def passing(*_: Any) -> bool:
+        return bool(faults) and isinstance(faults[-1], PASSING) and not isinstance(faults[-1], InputError | Lost)
+
+    retrying = task(
+        name=title,
+        task_run_name=title,
+        cache_policy=NO_CACHE,
+        retries=len(RETRY_DELAYS),
+        retry_delay_seconds=RETRY_DELAYS,
+        retry_condition_fn=passing,
+    )
+    if not retrying(attempt)(return_state=True).is_completed():
+        raise faults[-1]

@@ -44,7 +44,7 @@ def cells(line: str, separator: str) -> list[str]:
 
 
 def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
+    return bool(_NUMBER.fullmatch(cell)) and not cell.endswith(",")
 
 
 def _with_header(lines: Sequence[str], wanted: Sequence[str] | None) -> Layout | None:
@@ -101,9 +101,7 @@ def _from_numbers(lines: Sequence[str], wanted: Sequence[str] | None, name: str)
     for separator in ("\t", ";", "|", SPACES, ","):
         rows = [cells(line, separator) for line in lines]
         numeric = [
-            at
-            for at, row in enumerate(rows)
-            if sum(_is_number(cell) and not cell.endswith(",") for cell in row) >= 2 and not lines[at].startswith("#")
+            at for at, row in enumerate(rows) if sum(map(_is_number, row)) >= 2 and not lines[at].startswith("#")
         ]
         if len(numeric) >= 1 and 2 * len(numeric) >= sum(map(any, rows[numeric[0] :])):
             break

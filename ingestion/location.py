@@ -1,9 +1,8 @@
 """A file or folder, on this machine or at an fsspec URL."""
 
-import hashlib
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -11,6 +10,9 @@ from typing import IO, Any
 import fsspec
 
 from kdecore.errors import InputError
+
+UNCACHED = {"use_listings_cache": False}
+"""Other processes write to the same remote folders, so a listing is never kept."""
 
 
 @dataclass(frozen=True)
@@ -24,11 +26,22 @@ class Location:
         text = os.fspath(place).removeprefix("file://")
         return cls(text.rstrip("/") if "://" in text else os.path.abspath(Path(text).expanduser()))
 
+    @classmethod
+    def matching(cls, pattern: str) -> list["Location"]:
+        """A place, or those that a pattern with * matches."""
+        place = cls.of(pattern)
+        if place.exists():
+            return [place]
+        found = [place._sibling(path) for path in sorted(place.fs.glob(place.url))] if "*" in pattern else []
+        if not found:
+            raise InputError(f"{place} does not exist. Check the path.")
+        return found
+
     def __str__(self) -> str:
         return self.url
 
     def __truediv__(self, name: str) -> "Location":
-        return Location(f"{self.url}/{name}")
+        return Location(os.path.join(self.url, *name.split("/")) if self.is_local else f"{self.url}/{name}")
 
     @property
     def is_local(self) -> bool:
@@ -38,7 +51,7 @@ class Location:
     def fs(self) -> Any:
         protocol = "file" if self.is_local else self.url.split("://")[0]
         try:
-            return fsspec.filesystem(protocol)
+            return fsspec.filesystem(protocol, **({} if self.is_local else UNCACHED))
         except (ImportError, ValueError) as error:
             raise InputError(
                 f"{self} cannot be opened: {error}. Install the fsspec package for {protocol}://."
@@ -48,36 +61,84 @@ class Location:
     def name(self) -> str:
         return os.path.basename(self.url)
 
+    @property
+    def stem(self) -> str:
+        return self.name.rpartition(".")[0] or self.name
+
+    @property
+    def parent(self) -> "Location":
+        return Location(os.path.dirname(self.url))
+
+    def beside(self, path: str) -> "Location":
+        """A path that a file here refers to."""
+        if "://" in path or self.is_local:
+            return Location.of(path if "://" in path else os.path.join(self.parent.url, os.path.expanduser(path)))
+        return self.parent / path
+
     def exists(self) -> bool:
-        return bool(self.fs.exists(self.url))
+        if self.is_local:
+            return os.path.exists(self.url)
+        with self._reaching():
+            return bool(self.fs.exists(self.url))
 
     def is_dir(self) -> bool:
-        return bool(self.fs.isdir(self.url))
+        with self._reaching():
+            return bool(self.fs.isdir(self.url))
+
+    def size(self) -> int:
+        return int(self.fs.size(self.url))
 
     def open(self) -> IO[bytes]:
-        return open(self.url, "rb") if self.is_local else self.fs.open(self.url, "rb")
+        return open(self.url, "rb") if self.is_local else self.fs.open(self.url, "rb", block_size=2**22)
+
+    def read(self, start: int = 0, stop: int | None = None) -> bytes:
+        if self.is_local:
+            with self.open() as file:
+                file.seek(start)
+                return file.read(-1 if stop is None else stop - start)
+        with self._reaching():
+            return bytes(self.fs.cat_file(self.url, start or None, stop)) if stop != start else b""
 
     def head(self, size: int) -> bytes:
-        with self.open() as file:
-            return file.read(size)
+        return self.read(0, min(size, self.size()))
+
+    def children(self) -> list["Location"]:
+        with self._reaching(), suppress(FileNotFoundError):
+            places = (self._sibling(path) for path in sorted(self.fs.ls(self.url, detail=False)))
+            return [place for place in places if place != self]
+        return []
 
     def files(self) -> list[tuple[str, "Location"]]:
         """Every file at or under this place, with its name relative to it, in a fixed order."""
-        if not self.is_dir():
-            return [("", self)]
-        root = self.fs.info(self.url)["name"].rstrip("/")
-        names = sorted(path[len(root) + 1 :] for path in self.fs.find(self.url))
-        return [(name, self / name) for name in names]
+        return [(name, self / name if name else self) for name in self._details()]
 
-    def checksum(self) -> str:
-        """The SHA-256 of a file; of a folder, that of its files' names and contents."""
-        digest = hashlib.sha256()
-        for name, place in self.files():
-            digest.update(os.fsencode(name))
-            with place.open() as file:
-                while data := file.read(2**22):
-                    digest.update(data)
-        return digest.hexdigest()
+    def stamps(self) -> list[Any]:
+        """What changes when a file at or under this place does, without reading any."""
+        if self.is_local:
+            found = ((name, os.stat(place.url)) for name, place in self.files())
+            return [(name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for name, stat in found]
+        keys = ("size", "ETag", "etag", "LastModified", "last_modified", "mtime", "updated", "created")
+        return [(name, *(str(info.get(key)) for key in keys)) for name, info in self._details().items()]
+
+    def _details(self) -> dict[str, Any]:
+        url = os.path.realpath(self.url) if self.is_local else self.url
+        with self._reaching():
+            found, root = self.fs.find(url, detail=True), self.fs._strip_protocol(url).rstrip("/")
+        return {path[len(root) + 1 :]: found[path] for path in sorted(found) if not path.endswith("/")}
+
+    def _sibling(self, path: str) -> "Location":
+        """A path as this place's file system lists it."""
+        return Location(os.path.abspath(path) if self.is_local else self.fs.unstrip_protocol(path).rstrip("/"))
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        """Cloud libraries have errors of their own for a missing key or a server that does not answer."""
+        try:
+            yield
+        except (OSError, InputError):
+            raise
+        except Exception as error:
+            raise ConnectionError(f"{self} cannot be reached: {error}") from error
 
 
 @contextmanager
@@ -88,7 +149,9 @@ def parsing(place: Location, kind: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        if isinstance(error, OSError) and (error.errno or isinstance(error, ConnectionError | TimeoutError)):
+        if isinstance(error, OSError) and (
+            error.errno or (type(error).__module__ == "builtins" and type(error) is not OSError)
+        ):
             raise
         reason = str(error).strip().split("\n")[0] or type(error).__name__
         raise InputError(

@@ -2,12 +2,17 @@
 
 import logging
 import os
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from fibremap import version
+from fibremap.errors import Unavailable
+from fibremap.execution import preflight
+from ingestion.location import Location
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 
@@ -15,8 +20,9 @@ CONNECT_SECONDS = 15
 
 
 class Runner(Protocol):
-    @property
-    def shares_memory(self) -> bool: ...
+    def admit(self, token: Location | None, inputs: Sequence[Location]) -> None:
+        """Check that the workers are fit for the job whose folder holds `token`."""
+        ...
 
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
         """The results of all tasks, in order. `done` is called as each ends."""
@@ -27,7 +33,9 @@ class Runner(Protocol):
 class Threads:
     pool: ThreadPoolExecutor
     count: int
-    shares_memory = True
+
+    def admit(self, token: Location | None, inputs: Sequence[Location]) -> None:
+        pass
 
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
         from dask.threaded import get
@@ -37,15 +45,24 @@ class Threads:
         return list(get(graph, list(graph), pool=self.pool, callbacks=callbacks))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Cluster:
     client: Any
-    shares_memory = False
+    ticket: preflight.Ticket = field(init=False)
+
+    def admit(self, token: Location | None, inputs: Sequence[Location]) -> None:
+        self.ticket = preflight.Ticket(version.build(), token)
+        preflight.check_workers(self.client, self.ticket, inputs)
 
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
-        from distributed import as_completed
+        from distributed import KilledWorker, as_completed
 
-        futures = self.client.map(_call, [_Opaque(task) for task in tasks], key=_task_prefix(name), pure=False)
+        if self.client.status != "running":
+            raise ConnectionError("The connection to the Dask scheduler is lost")
+
+        checked = [preflight.Checked(self.ticket, task) for task in tasks]
+        keys = [f"{_task_prefix(name)}-{uuid.uuid4().hex}" for _ in tasks]
+        futures = self.client.map(preflight.run_checked, checked, key=keys)
         place = {future.key: i for i, future in enumerate(futures)}
         results: list[Any] = [None] * len(tasks)
         try:
@@ -56,21 +73,12 @@ class Cluster:
                 results[place[future.key]] = result
                 future.release()
                 done()
-        except BaseException:
-            self.client.cancel(futures)
-            raise
+        except KilledWorker:
+            raise OSError(f"Workers keep dying on one tile of '{name}'. Give them more memory, or lower tile") from None
+        finally:
+            for future in futures:
+                future.release()
         return results
-
-
-@dataclass(frozen=True)
-class _Opaque:
-    """Keeps Dask from searching a task's arguments for other tasks."""
-
-    task: Callable[[], Array]
-
-
-def _call(opaque: _Opaque) -> Array:
-    return opaque.task()
 
 
 def _task_prefix(name: str) -> str:
@@ -122,13 +130,9 @@ def _client(scheduler: Any, count: int, stack: ExitStack) -> Any:
     try:
         client = Client(**target, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise Unreachable(
+        raise Unavailable(
             f"The Dask scheduler at {scheduler} does not answer ({error}). Check the address, that it runs, "
             "and Dask's TLS settings."
         ) from None
     stack.callback(client.close)
     return client
-
-
-class Unreachable(InputError):
-    """A service that the options name does not answer. The specimen is not at fault, and a later try may work."""

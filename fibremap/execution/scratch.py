@@ -1,21 +1,25 @@
-"""A job's working arrays and its record of finished tasks, where every worker can reach them."""
+"""A job's working arrays and its record of finished tasks, where every worker can reach them.
+
+Working arrays are plain files, one to a chunk, and not Zarr: a tile maps just the pages of its halo,
+and a job makes thousands of small reads, for which Zarr's event loop doubles its time.
+"""
 
 import hashlib
 import io
+import itertools
 import json
 import re
-import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import zarr
 
+from fibremap.errors import Lost
 from fibremap.store.files import write_whole
 from ingestion.location import Location
-from ingestion.sorting import CHUNK
-from kdecore.arrays import Array, Readable, Shape, Stored
+from ingestion.raw import RawArray, open_npy
+from kdecore.arrays import Array, Block, Readable, Shape, block_shape
 
 
 @dataclass(frozen=True)
@@ -26,17 +30,12 @@ class Scratch:
         words = "-".join(re.findall("[a-z]+", name)[:4])
         return self.root / kind / f"{words}-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
 
-    def array(self, name: str, shape: Shape, chunks: Shape, dtype: str) -> Stored:
+    def array(self, name: str, shape: Shape, chunks: Shape, dtype: str) -> "Chunks":
         """The array of that name, with whatever an earlier run of the job wrote to it."""
-        place = self._place("arrays", name)
-        return (
-            zarr.open_array(place.url, mode="r+")
-            if (place / "zarr.json").exists()
-            else _create(place, shape, chunks, dtype)
-        )
+        return Chunks(self._place("arrays", name), shape, chunks, np.dtype(dtype).newbyteorder("<"))
 
-    def shelf(self, name: str) -> "StoredShelf":
-        return StoredShelf(self._place("shelves", name))
+    def shelf(self, name: str) -> "Tables":
+        return Tables(self._place("tables", name))
 
     def journal(self, name: str) -> "Journal":
         return Journal(self._place("done", name))
@@ -45,48 +44,96 @@ class Scratch:
         place = self._place("done", name)
         if not place.exists():
             write_whole(place, json.dumps(work()).encode())
-        with place.open() as file:
-            return json.load(file)
-
-
-def _create(place: Location, shape: Shape, chunks: Shape, dtype: Any) -> Any:
-    # Compressing would cost more time than it saves, and so would looking for chunks that are all 0.
-    return zarr.create_array(
-        place.url, shape=shape, chunks=chunks, dtype=dtype, compressors=None, config={"write_empty_chunks": True}
-    )
+        return json.loads(place.read())
 
 
 @dataclass(frozen=True)
-class StoredShelf:
-    """A repeated task may overlap with its first try, so each try writes its own array and then points to it."""
+class Chunks:
+    """An array that is written in whole chunks, and read by slices of step 1 and integers."""
 
+    root: Location
+    shape: Shape
+    chunks: Shape
+    dtype: np.dtype[Any]
+
+    def __getitem__(self, key: Any) -> Array:
+        block, kept = self._block(key)
+        out = np.empty(block_shape(block), self.dtype)
+        for place, chunk, in_chunk, in_block in self._touched(block):
+            try:
+                out[in_block] = RawArray(place, 0, block_shape(chunk), self.dtype)[in_chunk]
+            except (FileNotFoundError, ValueError):
+                raise Lost(f"The working file {place} is missing or cut short") from None
+        return out[kept]
+
+    def __setitem__(self, key: Any, values: Array) -> None:
+        for place, chunk, _, in_block in self._touched(self._block(key)[0]):
+            assert block_shape(chunk) == block_shape(in_block), "a task writes whole chunks"
+            write_whole(place, np.ascontiguousarray(values[in_block], self.dtype).data.cast("B"))
+
+    def _block(self, key: Any) -> tuple[Block, tuple[Any, ...]]:
+        """A key as a slice for every axis, and the key that drops the axes given by an integer."""
+        parts = list(key) if isinstance(key, tuple) else [key]
+        at = parts.index(...) if ... in parts else len(parts)
+        parts[at : at + 1] = [slice(None)] * (len(self.shape) - len(parts) + (at < len(parts)))
+        block = (
+            slice(*p.indices(n)[:2]) if isinstance(p, slice) else slice(p, p + 1)
+            for p, n in zip(parts, self.shape, strict=True)
+        )
+        return tuple(block), tuple(slice(None) if isinstance(part, slice) else 0 for part in parts)
+
+    def _touched(self, block: Block) -> Iterator[tuple[Location, Block, Block, Block]]:
+        """Each chunk that a block touches: its file, its extent, and their overlap within each of the two."""
+        axes = [
+            [
+                (
+                    first // side,
+                    slice(first, min(first + side, size)),
+                    slice(a - first, b - first),
+                    slice(a - s.start, b - s.start),
+                )
+                for first in range(s.start // side * side, s.stop, side)
+                for a, b in [(max(first, s.start), min(first + side, s.stop))]
+            ]
+            for s, side, size in zip(block, self.chunks, self.shape, strict=True)
+        ]
+        for parts in itertools.product(*axes):
+            index, chunk, in_chunk, in_block = zip(*parts, strict=True)
+            yield self.root / ".".join(map(str, index)), chunk, in_chunk, in_block
+
+
+def _save(place: Location, values: Array) -> None:
+    buffer = io.BytesIO()
+    np.save(buffer, np.asarray(values, order="C"), allow_pickle=False)
+    write_whole(place, buffer.getbuffer())
+
+
+@dataclass(frozen=True)
+class Tables:
     root: Location
 
     def __setitem__(self, number: int, table: Array) -> None:
-        name = f"{number}-{uuid.uuid4().hex}"
-        chunks = (max(1, min(CHUNK, len(table))), *table.shape[1:])
-        _create(self.root / name, table.shape, chunks, table.dtype)[:] = table
-        write_whole(self.root / str(number), name.encode())
+        _save(self.root / f"{number}.npy", table)
 
     def __getitem__(self, number: int) -> Readable:
-        return zarr.open_array((self.root / (self.root / str(number)).head(100).decode()).url, mode="r")
+        try:
+            return open_npy(self.root / f"{number}.npy")
+        except (FileNotFoundError, ValueError):
+            raise Lost(f"The working file {self.root}/{number}.npy is missing or cut short") from None
 
 
 @dataclass(frozen=True)
 class Journal:
-    """The result of each finished task of one pass. A missing chunk cannot tell: Zarr leaves out empty ones."""
+    """The result of each finished task of one pass, written after the task's own chunks."""
 
     root: Location
 
     def record(self, number: int, result: Array) -> None:
-        buffer = io.BytesIO()
-        np.save(buffer, result, allow_pickle=False)
-        write_whole(self.root / f"{number}.npy", buffer.getvalue())
+        _save(self.root / f"{number}.npy", result)
 
     def finished(self) -> dict[int, Array]:
-        results = {}
-        for name, place in self.root.files() if self.root.is_dir() else []:
-            if match := re.fullmatch(r"(\d+)\.npy", name):
-                with place.open() as file:
-                    results[int(match[1])] = np.load(io.BytesIO(file.read()), allow_pickle=False)
-        return results
+        return {
+            int(match[1]): np.load(io.BytesIO(place.read()), allow_pickle=False)
+            for name, place in self.root.files()
+            if (match := re.fullmatch(r"(\d+)\.npy", name))
+        }

@@ -46,9 +46,8 @@ def opened(mask: Mask) -> Volume | Array:
 
 
 def checksum(mask: Mask) -> str:
-    values = opened(mask)
-    if isinstance(values, Volume):
-        return values.place.checksum()
+    """Of a mask in memory."""
+    values = np.asarray(mask.source)
     return hashlib.sha256(repr(values.shape).encode() + np.packbits(values != 0).tobytes()).hexdigest()
 
 

@@ -14,6 +14,8 @@ def publish(job: Job) -> None:
         "tasks": {"run": job.space.tasks_run, "reused": job.space.tasks_reused},
         "summary": job.summary | {"zones": None, "verdict": None, "warnings": job.warnings},
     }
+    if job.destination:
+        job.destination.sweep()
     job.draft.seal(job.record, job.grid.pyramid())
     if job.destination:
         from fibremap import picture

@@ -2,41 +2,45 @@
 
 core.zarr                       the finished store
 core.zarr.partial/lock          held by the run that is at work
-core.zarr.partial/<id>/result   the store being written; <id> stands for the input and the settings
-core.zarr.partial/<id>/scratch  working arrays, and the record of finished tasks
+core.zarr.partial/<id>/         one job; <id> stands for the input, the settings and the code
+    token                       the job's files can be trusted while this is here
+    result/                     the store being written
+    scratch/                    working arrays, and the record of finished tasks
 """
 
 import contextlib
-import errno
+import json
 import os
 import shutil
-from collections.abc import Iterator
+import socket
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import filelock
+import psutil
 
-from fibremap.store.files import remove
+from fibremap.errors import Lost, Unavailable
+from fibremap.store import locks
+from fibremap.store.files import remove, write_whole
 from fibremap.store.layout import record_at
 from ingestion.location import Location
 from kdecore.errors import InputError
 
+_ROOT = "zarr.json"
 
-class Busy(InputError):
-    """Another run holds the store. The specimen is not at fault."""
+
+def _partial(out: Location) -> Location:
+    return Location(f"{out}.partial")
 
 
 @dataclass(frozen=True)
 class Destination:
     out: Location
-    job_id: str
+    work: Location
+    confirm_lock: Callable[[], None]
 
     @property
-    def partial(self) -> Location:
-        return Location(f"{self.out}.partial")
-
-    @property
-    def work(self) -> Location:
-        return self.partial / self.job_id
+    def token(self) -> Location:
+        return self.work / "token"
 
     @property
     def result(self) -> Location:
@@ -46,47 +50,96 @@ class Destination:
     def scratch(self) -> Location:
         return self.work / "scratch"
 
-    def free_bytes(self) -> int | None:
-        return shutil.disk_usage(self.partial.url).free if self.out.is_local else None
+    def room(self) -> int | None:
+        """The bytes that the job can take on the disk, with what it has there already."""
+        if not self.out.is_local:
+            return None
+        return shutil.disk_usage(self.work.url).free + sum(place.size() for _, place in self.result.files())
+
+    def resumes(self) -> bool:
+        """Whether an earlier run left work that is sound."""
+        try:
+            host, booted = json.loads(self.token.read())
+        except (FileNotFoundError, ValueError):
+            return False
+        # After a power cut, a task's record may have reached the disk while its chunks did not.
+        restarted = self.out.is_local and host == socket.gethostname() and abs(booted - psutil.boot_time()) > 30
+        return not restarted and (self.result / _ROOT).exists()
+
+    def begin(self) -> None:
+        self.discard()
+        write_whole(self.token, json.dumps([socket.gethostname(), psutil.boot_time()]).encode())
+
+    def discard(self) -> None:
+        remove(self.token)
+        remove(self.work)
+
+    def sweep(self) -> None:
+        """Remove the half-written files of tasks that were killed."""
+        for name, place in self.result.files():
+            if name.endswith(".partial"):
+                remove(place)
 
     def publish(self) -> None:
+        self.confirm_lock()
+        if not self.out.is_local:
+            self._copy_into_place()
+            return
         if self.out.exists():
             remove(self.work / "replaced")
             os.rename(self.out.url, (self.work / "replaced").url)
         os.rename(self.result.url, self.out.url)
 
+    def _copy_into_place(self) -> None:
+        """An object store cannot rename. The root's metadata goes first and comes last, so no mixture ever opens."""
+        write_whole(_partial(self.out) / "publishing", b"")
+        remove(self.out / _ROOT)
+        remove(self.out)
+        names = [name for name, _ in self.result.files() if name != _ROOT]
+        for part in (names, [_ROOT]):
+            sources, targets = ([(root / name).url for name in part] for root in (self.result, self.out))
+            self.out.fs.copy(sources, targets, on_error="raise")
+
 
 def check_free(out: Location, *, overwrite: bool) -> None:
     """Refuse a path that holds anything but a store that may be replaced."""
-    if not out.exists() or (out.is_dir() and not out.fs.ls(out.url)):
+    if not out.exists() or (out.is_dir() and not out.children()):
         return
     if record_at(out) is None:
-        raise InputError(f"{out} exists and is not a fibremap store, so it is never replaced. Choose another path.")
-    if not overwrite:
+        if not (_partial(out) / "publishing").exists():
+            raise InputError(f"{out} exists and is not a fibremap store, so it is never replaced. Choose another path.")
+    elif not overwrite:
         raise InputError(f"{out} exists already. Choose another path, or replace it with overwrite=True (--overwrite).")
 
 
 @contextlib.contextmanager
-def claim(out: Location, job_id: str, *, overwrite: bool) -> Iterator[Destination]:
-    """Hold the path. Work is kept for a resume, unless the job ends well or its input is bad."""
-    destination = Destination(out, job_id)
-    lock = filelock.FileLock((destination.partial / "lock").url, thread_local=False)
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise Busy(f"Another run is writing {out}. Wait for it, or choose another path.") from None
-    except OSError as error:
-        if error.errno == errno.ENOSPC:
+def claim(out: Location, work_id: str, *, overwrite: bool) -> Iterator[Destination]:
+    """Hold the path. Work is kept for a resume, unless the job ends well or is refused."""
+    partial = _partial(out)
+    with locks.held(partial / "lock", str(out)) as confirm:
+        destination = Destination(out, partial / work_id, confirm)
+        if not (resumes := destination.resumes()):
+            destination.begin()
+        try:
+            check_free(out, overwrite=overwrite)
+            yield destination
+        except Lost:
+            destination.discard()
             raise
-        raise InputError(f"{out} cannot be written ({error.strerror}). Choose another path.") from None
-    try:
-        check_free(out, overwrite=overwrite)
-        yield destination
-        remove(destination.partial)
-    except InputError:
-        remove(destination.work)
-        if len(destination.partial.fs.ls(destination.partial.url)) <= 1:
-            remove(destination.partial)
-        raise
-    finally:
-        lock.release()
+        except InputError as error:
+            if not (resumes and isinstance(error, Unavailable)):
+                destination.discard()
+                if len(partial.children()) <= 1:
+                    _clear(partial)
+            raise
+        remove(destination.token)
+        _clear(partial)
+
+
+def _clear(partial: Location) -> None:
+    for place in sorted(partial.children(), key=lambda place: place.name == "lock"):
+        with contextlib.suppress(OSError):  # Windows will not remove a lock that is held
+            remove(place)
+    with contextlib.suppress(OSError):
+        if partial.is_local:
+            os.rmdir(partial.url)

@@ -12,6 +12,7 @@ from zarr.codecs import BloscCodec
 from zarr.storage import MemoryStore
 
 from fibremap.grid import Grid
+from fibremap.store.strict import Strict
 from fibremap.version import __version__
 from ingestion import units
 from ingestion.location import Location
@@ -20,6 +21,7 @@ from kdecore.errors import InputError
 
 FORMAT = 1
 PICTURE = "slices.png"
+_EVERY_CHUNK: Any = {"write_empty_chunks": True}
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,12 @@ class Draft:
 
     @classmethod
     def at(cls, place: Location | None) -> "Draft":
-        return cls(zarr.open_group(place.url if place else MemoryStore(), mode="a", use_consolidated=False), place)
+        return cls(
+            zarr.open_group(
+                Strict.at(place, read_only=False) if place else MemoryStore(), mode="a", use_consolidated=False
+            ),
+            place,
+        )
 
     def array(
         self,
@@ -46,7 +53,7 @@ class Draft:
     ) -> Any:
         """A new array, or the one that an earlier run of the same job began."""
         if path in self.root:
-            return self.root[path]
+            return self.root[path].with_config(_EVERY_CHUNK)
         packed = self.place is not None and dtype is not str
         return self.root.create_array(
             path,
@@ -57,7 +64,7 @@ class Draft:
             dimension_names=dims,
             attributes=attributes,
             compressors=BloscCodec(cname="lz4", clevel=5, shuffle="shuffle") if packed else None,
-            config={"write_empty_chunks": True},
+            config=_EVERY_CHUNK,
         )
 
     def small(self, path: str, dims: Sequence[str], values: Any, **attributes: Any) -> None:
@@ -101,8 +108,7 @@ def multiscales(name: str, paths: Sequence[str], levels: Sequence[Grid], unit: s
 def record_at(place: Location) -> dict[str, Any] | None:
     """The `fibremap` metadata of a finished store, or None if there is none at `place`."""
     try:
-        with (place / "zarr.json").open() as file:
-            record = json.load(file)["attributes"]["fibremap"]
+        record = json.loads((place / "zarr.json").read())["attributes"]["fibremap"]
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError, TypeError, ValueError):
         return None
     return record if isinstance(record, dict) and isinstance(record.get("format"), int) else None
@@ -121,7 +127,7 @@ def open_root(place: Location) -> Any:
             f"{place} has store format {record['format']}, and fibremap {__version__} reads up to {FORMAT}. "
             "Upgrade fibremap."
         )
-    return zarr.open_group(place.url, mode="r")
+    return zarr.open_group(Strict.at(place, read_only=True), mode="r")
 
 
 def intensity_unit(unit: str, d: int) -> str:

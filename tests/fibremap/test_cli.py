@@ -1,42 +1,35 @@
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 import fibremap
 from fibremap import demo
-
-
-def command(*arguments, cwd):
-    return subprocess.run(
-        [sys.executable, "-m", "fibremap", *map(str, arguments)], cwd=cwd, capture_output=True, text=True
-    )
+from tests.processes import command
 
 
 def test_run_prints_json_alone_and_needs_no_prefect(table, tmp_path, same_as_reference):
     for package in ("flows", "prefect"):  # a user's own, which come first on the path
         (tmp_path / f"{package}.py").write_text("raise SystemExit('imported')")
-    done = command("run", table, "--grid", 24, "--json", cwd=tmp_path)
+    done = command("fibremap", "run", table, "--grid", 24, "--json", cwd=tmp_path)
     result = fibremap.open(tmp_path / "fibres.fibremap.zarr")
     assert (done.returncode, json.loads(done.stdout)) == (0, result.summary)
     assert "Choose local bandwidths" in done.stderr
     same_as_reference(result)
-    assert "20,000" in command("info", result.path, cwd=tmp_path).stdout
+    assert "20,000" in command("fibremap", "info", result.path, cwd=tmp_path).stdout
 
 
 @pytest.mark.parametrize(
     "arguments", [("run", "missing.csv"), ("run", "a.csv", "--grid", "many"), ("run",), ("nonsense",)]
 )
 def test_bad_input_gets_one_line_and_status_2(tmp_path, arguments):
-    done = command(*arguments, cwd=tmp_path)
+    done = command("fibremap", *arguments, cwd=tmp_path)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert done.stderr.startswith("Error: ")
 
 
 def test_the_demo_finds_its_core_its_void_and_its_ball(tmp_path):
-    assert command("demo", cwd=tmp_path).returncode == 0
+    assert command("fibremap", "demo", cwd=tmp_path).returncode == 0
     result = fibremap.open(tmp_path / "fibremap-demo" / "core.zarr")
     assert result.summary["window"]["radius"] == pytest.approx(demo.RADIUS, rel=0.01)
     void, ball = result.at([demo.VOID, demo.BALL]) / result.summary["mean_intensity"]

@@ -1,0 +1,69 @@
+"""Find the specimens in a folder, and tell whether one is still being copied."""
+
+import contextlib
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import psutil
+
+from fibremap.batch import settings_files
+from fibremap.store.layout import record_at
+from ingestion import formats
+from ingestion.location import Location
+from kdecore.errors import InputError
+
+_IGNORED = re.compile(
+    r"[.~$@].*|thumbs\.db|desktop\.ini|lost\+found|.*(~|\.(toml|part|partial|filepart|tmp|temp|crdownload|download|lock))",
+    re.IGNORECASE,
+)
+"""Hidden files, settings, and the names that copying programs use until they have finished."""
+
+
+def specimens(places: Iterable[Location], results: Location, common: Mapping[str, Any]) -> list[Location]:
+    """The specimens at or under some places, without the files that belong to another or to settings."""
+    found = list(dict.fromkeys(scan for place in places for scan in _walk(place, results)))
+    companions = set(settings_files.named_files(common))
+    for folder in {scan.parent for scan in found if scan.parent.is_dir()}:
+        # Every settings file counts, as a mask may arrive before its scan.
+        for place in folder.children():
+            with contextlib.suppress(InputError, OSError):
+                if place.name.endswith(".toml"):
+                    companions.update(settings_files.named_files(settings_files.read(place)))
+    for scan in [*found, *companions]:
+        companions.update(formats.companions(scan))
+    return [scan for scan in found if scan not in companions]
+
+
+def _walk(place: Location, results: Location) -> Iterator[Location]:
+    try:
+        if not place.is_dir() or formats.is_one_input(place):
+            if record_at(place) is None:
+                yield place
+            return
+        children = place.children()
+    except PermissionError:
+        yield place  # it gets a row that says so
+        return
+    for child in children:
+        looped = (
+            child.is_local
+            and os.path.islink(child.url)
+            and f"{os.path.realpath(place.url)}/".startswith(f"{os.path.realpath(child.url)}/")
+        )
+        special = child.is_local and not (os.path.isfile(child.url) or os.path.isdir(child.url))
+        if not (_IGNORED.fullmatch(child.name) or child == results or looped or special):
+            yield from _walk(child, results)
+
+
+def being_written(places: Iterable[Location]) -> bool:
+    """Whether a program on this machine has one of these files, or a file under them, open for writing."""
+    prefixes = tuple(f"{os.path.realpath(place.url)}{os.sep}" for place in places if place.is_local)
+    if not prefixes or not psutil.LINUX:
+        return False
+    return any(
+        file.mode != "r" and f"{file.path}{os.sep}".startswith(prefixes)
+        for process in psutil.process_iter(["open_files"])
+        for file in process.info["open_files"] or []
+    )

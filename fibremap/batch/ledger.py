@@ -1,0 +1,105 @@
+"""What a results folder remembers: one record for each specimen, and the checksum of each input."""
+
+import hashlib
+import json
+import os
+import time
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from fibremap.store.files import remove, write_whole
+from ingestion.location import Location
+
+DONE, FAILED, UNFINISHED = "done", "failed", "unfinished"
+
+
+@dataclass
+class Entry:
+    """One content with one set of settings, under whatever names it has been seen."""
+
+    id: str
+    names: list[str]
+    stem: str
+    status: str = UNFINISHED
+    message: str = ""
+    updated: str = ""
+    crashes: int = 0
+    """Tries that ended with no answer and no known passing fault."""
+    summary: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def store(self) -> str:
+        return f"{self.stem}.zarr"
+
+    @property
+    def reason_file(self) -> str:
+        return f"{self.stem}.error.txt"
+
+
+@dataclass
+class Sighting:
+    """An input as it was last seen."""
+
+    signature: str
+    since: float
+    checksum: str = ""
+    entry: str = ""
+
+
+@dataclass(frozen=True)
+class Ledger:
+    results: Location
+
+    @property
+    def root(self) -> Location:
+        return self.results / ".fibremap"
+
+    def entry(self, id: str) -> Entry | None:
+        found = _read(self.root / "specimens" / f"{id}.json")
+        return Entry(**found) if found else None
+
+    def entries(self) -> list[Entry]:
+        found = [Entry(**record) for record in self._all("specimens")]
+        return sorted(found, key=lambda entry: (entry.updated, entry.stem))
+
+    def save(self, entry: Entry) -> None:
+        reason = self.results / entry.reason_file
+        if entry.message:
+            write_whole(reason, f"{entry.names[0]}\n{entry.message}\n".encode(errors="replace"))
+        else:
+            remove(reason)
+        write_whole(self.root / "specimens" / f"{entry.id}.json", json.dumps(asdict(entry)).encode())
+
+    def forget(self, entry: Entry) -> None:
+        for place in (entry.reason_file, f"{entry.store}.partial", f".fibremap/specimens/{entry.id}.json"):
+            remove(self.results / place)
+
+    def current(self) -> set[str]:
+        """The entries that some input last stood for."""
+        return {record["entry"] for record in self._all("inputs")}
+
+    def sighting(self, place: Location, signature: str) -> Sighting:
+        """What is known of an input that now has this signature."""
+        known = _read(self._input(place))
+        if known and known["signature"] == signature:
+            return Sighting(**known)
+        self.note(place, fresh := Sighting(signature, time.time(), entry=known["entry"] if known else ""))
+        return fresh
+
+    def note(self, place: Location, sighting: Sighting) -> None:
+        write_whole(self._input(place), json.dumps(asdict(sighting)).encode())
+
+    def _input(self, place: Location) -> Location:
+        return self.root / "inputs" / f"{hashlib.sha256(os.fsencode(place.url)).hexdigest()[:32]}.json"
+
+    def _all(self, kind: str) -> list[dict[str, Any]]:
+        return [
+            record for name, place in (self.root / kind).files() if name.endswith(".json") and (record := _read(place))
+        ]
+
+
+def _read(place: Location) -> dict[str, Any] | None:
+    try:
+        return dict(json.loads(place.read()))
+    except (FileNotFoundError, ValueError):  # a power cut can leave an empty file
+        return None

@@ -1,0 +1,87 @@
+"""Make sure that a cluster's workers run this code and see the job's files, before any work starts."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fibremap import version
+from fibremap.errors import Unavailable
+from ingestion.location import Location
+from kdecore.arrays import Array
+
+WORKER_WAIT_SECONDS = 3600
+"""A batch queue may take this long to start the first worker."""
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """What a worker needs for a job. Every task checks it, as workers may join at any time."""
+
+    build: str
+    token: Location | None
+
+    def check(self) -> None:
+        if version.build() != self.build:
+            raise _refusal("A worker", f"has fibremap {version.build()}", self.build)
+        if self.token and not self.token.exists():
+            raise _refusal("A worker", f"cannot see {self.token.parent}", self.build)
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A task with its ticket. As an object, it also keeps Dask from searching the arguments for other tasks."""
+
+    ticket: Ticket
+    task: Callable[[], Array]
+
+
+def run_checked(checked: Checked) -> Array:
+    checked.ticket.check()
+    return checked.task()
+
+
+def check_workers(client: Any, ticket: Ticket, inputs: Sequence[Location]) -> None:
+    def trouble(build: str, urls: list[str]) -> str:
+        # Sent by value, so that it runs where fibremap is missing or different.
+        try:
+            from fibremap import version
+
+            if version.build() != build:
+                return f"has fibremap {version.build()}"
+        except (ImportError, AttributeError) as error:
+            return f"has no usable fibremap ({error})"
+        from fibremap.store.files import write_whole
+        from ingestion.location import Location
+
+        try:
+            for url in urls:
+                if not Location(url).exists():
+                    return f"cannot see {url.removesuffix('/token')}"
+                if url.endswith("/token"):
+                    write_whole(Location(f"{url}-seen"), b"")
+        except Exception as error:
+            return f"cannot use {url.removesuffix('/token')} ({error})"
+        return ""
+
+    try:
+        if not client.nthreads():
+            logging.getLogger(__name__).warning("The Dask scheduler has no workers yet. Waiting for one.")
+        client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
+    except TimeoutError:
+        raise Unavailable(f"The Dask scheduler has had no workers for {WORKER_WAIT_SECONDS} s. Start some.") from None
+    answers = client.run(trouble, ticket.build, [p.url for p in (ticket.token, *inputs) if p], on_error="ignore")
+    for worker, fault in sorted(answers.items()):
+        if fault:
+            raise _refusal(f"The worker at {worker}", fault, ticket.build)
+
+
+def _refusal(who: str, fault: str, build: str) -> Unavailable:
+    if fault.startswith("has "):
+        return Unavailable(
+            f"{who} {fault}, and this is {build}. Install the same version on every worker, and restart it."
+        )
+    return Unavailable(
+        f"{who} {fault}. Keep the input and the store where every worker finds them by the same path or URL. "
+        "fibremap.estimate works in TMPDIR."
+    )

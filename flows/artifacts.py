@@ -1,0 +1,35 @@
+"""What Prefect shows of a run. Users' text stays text."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from prefect.artifacts import create_markdown_artifact
+
+from fibremap import summary
+from fibremap.batch.folder import Outcome
+from fibremap.result import Result
+from fibremap.store.layout import PICTURE
+
+
+def escaped(text: str) -> str:
+    return re.sub(r"[&<>\[\]\\`*_|~!#$@:]", lambda match: f"&#{ord(match[0])};", summary.printable(text))
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(map(escaped, row))} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def of_result(result: Result) -> None:
+    rows = [
+        *summary.rows(result.summary),
+        *(("Warning", warning) for warning in result.summary["warnings"]),
+        ("Store", f"{result.path}"),
+        ("Picture", f"{result.path}/{PICTURE}"),
+    ]
+    create_markdown_artifact(_table(rows[0], rows[1:]), key="fibremap-summary", description="The specimen's figures")
+
+
+def of_inbox(outcomes: Sequence[Outcome], skipped: int) -> None:
+    table = _table(("Specimen", "Outcome", "Detail"), ((o.name, o.action, o.detail) for o in outcomes))
+    text = f"{table if outcomes else 'Nothing new.'}\n\n{skipped} handled before, and skipped."
+    create_markdown_artifact(text, description="What this run did")

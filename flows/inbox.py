@@ -1,0 +1,53 @@
+"""The flow that looks into a folder, and runs the specimen flow on whatever is new."""
+
+from collections import Counter
+from typing import Any
+
+from prefect import flow, get_run_logger
+from prefect.states import Completed, Failed
+
+from fibremap.batch import command
+from fibremap.batch.folder import SKIPPED, ResultsFolder
+from fibremap.batch.ledger import DONE, Ledger
+from fibremap.prefect_setup import BAD_INPUT
+from fibremap.store import locks
+from fibremap.summary import printable
+from flows import artifacts, schedule
+from flows.specimen import run_specimen
+from ingestion.location import Location
+from kdecore.errors import InputError
+
+
+@flow(name="fibremap-inbox")
+def inbox(inbox: str, results: str, settings: str | None = None, options: dict[str, Any] | None = None) -> Any:
+    """Map each new specimen in `inbox` into `results`.
+
+    `settings` is a TOML file, by default fibremap.toml in the inbox. It is read at every run.
+    `options` win over it.
+    """
+    folder, ledger = Location.of(inbox), Ledger(Location.of(results))
+    try:
+        common = schedule.options_for(folder, ledger.results, settings, options or {})
+        # One run at a time, or a lab PC would take on a new specimen at every tick until its memory ran out.
+        with locks.held(ledger.root / "locks" / "inbox", "this inbox"):
+            return _look(folder, ResultsFolder(ledger, common, run_specimen, schedule.settle(common)))
+    except locks.Busy as error:
+        return Completed(name="Skipped", message=str(error))
+    except InputError as error:
+        get_run_logger().error("%s", printable(str(error)))
+        return Failed(name=BAD_INPUT, message=printable(str(error)))
+
+
+def _look(folder: Location, results: ResultsFolder) -> dict[str, int]:
+    log, outcomes = get_run_logger(), []
+    scans = command.named_scans([folder], results.ledger.results, results.options)
+    results.wait_to_settle(list(scans))
+    for scan, name in scans.items():
+        outcomes.append(outcome := results.handle(scan, name))
+        if outcome.action != SKIPPED:
+            (log.info if outcome.action == DONE else log.warning)("%s", printable(str(outcome)))
+    results.write_table()
+    counts = Counter(outcome.action for outcome in outcomes)
+    log.info("%s", ", ".join(f"{count} {action}" for action, count in counts.items()) or "The inbox is empty")
+    artifacts.of_inbox([outcome for outcome in outcomes if outcome.action != SKIPPED], counts[SKIPPED])
+    return dict(counts)

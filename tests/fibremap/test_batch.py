@@ -1,0 +1,137 @@
+import shutil
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import tifffile
+
+import fibremap
+from fibremap.batch import command
+from fibremap.batch.folder import MOST_CRASHES, ResultsFolder
+from fibremap.batch.ledger import Ledger
+from ingestion.location import Location
+from tests.processes import results_table
+from tests.specimens import snapshot, write_csv
+
+pytestmark = pytest.mark.filterwarnings("ignore::fibremap.FibremapWarning")
+
+
+class Lab:
+    def __init__(self, folder):
+        self.inbox, self.results, self.mapped, self.fault = folder, folder / "results", [], None
+
+    def map_one(self, scan, store, options):
+        self.mapped.append(scan.name)
+        if self.fault:
+            raise self.fault
+        return fibremap.run(scan.url, store.url, overwrite=True, **options).summary
+
+    def look(self, settle=0.0):
+        options, results = {"bandwidth": 4, "grid": 6}, Location.of(self.results)
+        folder = ResultsFolder(Ledger(results), options, self.map_one, settle)
+        scans = command.named_scans([Location.of(self.inbox)], results, options)
+        actions = {name: folder.handle(scan, name).action for scan, name in scans.items()}
+        folder.write_table()
+        return actions
+
+    def column(self, name):
+        return sorted(row[name] for row in results_table(self.results))
+
+
+@pytest.fixture
+def lab(tmp_path, points):
+    write_csv(tmp_path / "a.csv", points[:200])
+    return Lab(tmp_path)
+
+
+def test_a_specimen_is_known_by_content_and_settings_not_by_name(lab, points):
+    assert lab.look() == {"a.csv": "done"}
+    (lab.inbox / "monday").mkdir()
+    shutil.copy(lab.inbox / "a.csv", lab.inbox / "monday/copy.csv")
+    (lab.inbox / "a.csv").touch()
+    (lab.inbox / "a.toml").write_text("# only a remark\ngrid = 6\ntile = 16")
+    assert lab.look() == {"a.csv": "skipped", "monday/copy.csv": "skipped"}
+    assert lab.column("other_names") == ["monday/copy.csv"]
+    (lab.inbox / "a.toml").write_text("spacing = 2", encoding="utf-16")
+    assert lab.look()["a.csv"] == "done"
+    write_csv(lab.inbox / "a.csv", points[:300])
+    assert lab.look()["a.csv"] == "done"
+    assert (lab.column("n_fibres"), lab.column("superseded")) == (["200", "200", "300"], ["", "", "yes"])
+
+
+def test_bad_input_fails_alone_and_waits_for_a_change(lab, points):
+    (lab.inbox / "0.csv").write_text("x,y,z\n1,2\n")
+    write_csv(lab.inbox / "1.csv", points[:100])
+    (lab.inbox / "1.toml").write_text('scheduler = "tcp://127.0.0.1:1"')
+    inputs = snapshot(lab.inbox)
+    assert lab.look() == {"0.csv": "failed", "1.csv": "failed", "a.csv": "done"}
+    assert "line 2" in next(lab.results.glob("0-*.error.txt")).read_text()
+    assert "1.toml sets scheduler" in lab.column("message")[-1]
+    assert set(lab.look().values()) == {"skipped"}
+    assert inputs.items() <= snapshot(lab.inbox).items()
+    write_csv(lab.inbox / "0.csv", points[:50])
+    (lab.inbox / "1.toml").unlink()
+    assert lab.look() == {"0.csv": "done", "1.csv": "done", "a.csv": "skipped"}
+    assert lab.column("status") == ["done"] * 3
+    assert not list(lab.results.glob("*.error.txt"))
+
+
+def test_a_passing_fault_is_tried_until_it_passes(lab):
+    lab.fault = OSError("The network share is gone")
+    for _ in range(MOST_CRASHES + 2):
+        assert lab.look() == {"a.csv": "unfinished"}
+    assert "share is gone" in lab.column("message")[0]
+    lab.fault = None
+    assert lab.look() == {"a.csv": "done"}
+
+
+def test_a_specimen_that_kills_its_run_does_not_block_the_inbox_for_ever(lab):
+    lab.fault = SystemExit()
+    for _ in range(MOST_CRASHES):
+        with pytest.raises(SystemExit):
+            lab.look()
+    assert [lab.look(), lab.look()] == [{"a.csv": "failed"}, {"a.csv": "skipped"}]
+    lab.fault = None
+    next(lab.results.glob("*.error.txt")).unlink()
+    assert lab.look() == {"a.csv": "done"}
+
+
+def test_files_and_slice_folders_rest_before_they_are_read(lab, monkeypatch):
+    now = [1e9]
+    monkeypatch.setattr("time.time", lambda: now[0])
+    labels = np.zeros((12, 20, 20), "u2")
+    labels.flat[np.random.default_rng(0).choice(labels.size, 99, replace=False)] = np.arange(1, 100)
+    (lab.inbox / "scan").mkdir()
+    for name in (".hidden.csv", "b.csv.part", "~$a.csv", "Thumbs.db"):
+        (lab.inbox / name).write_text("x")
+    for number, plane in enumerate(labels):
+        tifffile.imwrite(lab.inbox / "scan" / f"slice{number}.tif", plane)
+        now[0] += 40
+        assert lab.look(60)["scan"] == "waiting"
+    now[0] += 61
+    assert lab.look(60) == {"a.csv": "skipped", "scan": "done"}
+    assert lab.column("n_fibres") == ["200", "99"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells who has a file open")
+def test_a_copy_that_stalls_is_not_read(lab):
+    with open(lab.inbox / "a.csv", "a"):
+        assert [lab.look(1e-9), lab.look(1e-9)] == [{"a.csv": "waiting"}] * 2
+    assert lab.look(1e-9) == {"a.csv": "done"}
+
+
+def test_overlapping_runs_never_share_a_specimen(lab, points):
+    for n in (100, 110, 120):
+        write_csv(lab.inbox / f"{n}.csv", points[:n])
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda _: lab.look(), range(3)))
+    assert sorted(lab.mapped) == ["100.csv", "110.csv", "120.csv", "a.csv"]
+    assert lab.column("status") == ["done"] * 4
+
+
+def test_names_stay_text_in_the_table(lab):
+    (lab.inbox / "a.csv").rename(lab.inbox / '=HYPERLINK("x");ü,1.csv')
+    lab.look()
+    assert lab.column("specimen") == ['\'=HYPERLINK("x");ü,1.csv']
+    assert fibremap.open(lab.results / lab.column("store")[0]).summary["n_fibres"] == 200

@@ -1,0 +1,102 @@
+import json
+import socket
+import time
+
+import fsspec
+import numpy as np
+import pytest
+import tifffile
+
+import fibremap
+from fibremap import InputError
+from fibremap.store import locks
+from flows.supervisor import child
+from ingestion.location import Location
+from tests.processes import command, free_port, until
+
+OPTIONS = {"bandwidth": 2, "grid": 12, "tile": 200}
+
+
+@pytest.fixture(scope="module")
+def s3(tmp_path_factory, table):
+    port = free_port()
+
+    def listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    server = child(["moto.server", "-H", "127.0.0.1", "-p", str(port)], tmp_path_factory.mktemp("moto"), {})
+    with server, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{port}")
+        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+            patch.setenv(name, "testing")
+        until(listening)
+        fs = fsspec.filesystem("s3", use_listings_cache=False)
+        fs.mkdir("lab")
+        fs.put(str(table), "lab/scans/a.csv")
+        yield fs
+
+
+def test_a_batch_from_s3_to_s3_on_worker_processes(s3, tmp_path):
+    labels = np.zeros((20, 20, 20), "u2")
+    labels.flat[np.random.default_rng(0).choice(8000, 99, replace=False)] = np.arange(1, 100)
+    tifffile.imwrite(tmp_path / "b.tif", labels)
+    s3.put(str(tmp_path / "b.tif"), "lab/scans/b.tif")
+    s3.pipe("lab/scans/b.toml", b"voxel_size = 0.5")
+    flags = [word for name, value in OPTIONS.items() for word in (f"--{name}", value)]
+    done = command(
+        "fibremap",
+        "batch",
+        "s3://lab/scans/*",
+        "--results",
+        "s3://lab/out",
+        "--scheduler",
+        "processes",
+        "--workers",
+        1,
+        *flags,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    result = fibremap.open("s3://" + s3.glob("lab/out/b-*.zarr")[0])
+    np.testing.assert_array_equal(
+        result.intensity, fibremap.estimate(tmp_path / "b.tif", voxel_size=0.5, **OPTIONS).intensity
+    )
+    assert s3.cat("lab/out/results.csv").count(b'"done"') == 2
+    assert not s3.glob("lab/out/*.partial")
+
+
+def test_a_run_that_dies_while_replacing_a_store_leaves_no_mixture_and_resumes(s3, table, monkeypatch):
+    fibremap.run("s3://lab/scans/a.csv", "s3://lab/one.zarr", **(OPTIONS | {"grid": 40}))
+
+    def half(self, sources, targets, **_):
+        s3.cp_file(sources[0], targets[0])
+        raise ConnectionError("gone")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Location("s3://lab").fs, "copy", half.__get__(s3))
+        with pytest.raises(ConnectionError, match="gone"):
+            fibremap.run("s3://lab/scans/a.csv", "s3://lab/one.zarr", overwrite=True, **OPTIONS)
+    with pytest.raises(InputError, match="not finished"):
+        fibremap.open("s3://lab/one.zarr")
+    result = fibremap.run("s3://lab/scans/a.csv", "s3://lab/one.zarr", overwrite=True, **OPTIONS)
+    assert json.loads(s3.cat("lab/one.zarr/zarr.json"))["attributes"]["fibremap"]["tasks"]["run"] == 0
+    np.testing.assert_array_equal(result.intensity, fibremap.estimate(table, **OPTIONS).intensity)
+
+
+def test_a_lease_keeps_a_second_run_out_until_it_runs_out(s3):
+    place = Location("s3://lab/two.zarr.partial/lock")
+    with locks.held(place, "it") as confirm:
+        with pytest.raises(InputError, match="Another run"):
+            fibremap.run("s3://lab/scans/a.csv", "s3://lab/two.zarr", **OPTIONS)
+        s3.pipe(
+            f"{place}/1",
+            json.dumps({"host": "far", "pid": 1, "renewed": time.time() - 2 * locks.LEASE_SECONDS}).encode(),
+        )
+        with locks.held(place, "it"), pytest.raises(InputError, match="Another run"):
+            confirm()
+
+
+def test_a_missing_object_is_bad_input(s3, tmp_path):
+    with pytest.raises(InputError, match="does not exist"):
+        fibremap.run("s3://lab/nothing.csv", tmp_path / "out.zarr")

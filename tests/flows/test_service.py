@@ -1,0 +1,145 @@
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+import fibremap
+from fibremap import InputError, pipeline
+from flows.supervisor import child
+from tests.processes import command, free_port, results_table, until
+from tests.specimens import write_csv
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+
+
+def runs(api, flow, deployment=None):
+    query = {"flows": {"name": {"any_": [flow]}}} | (
+        {"deployments": {"name": {"any_": [deployment]}}} if deployment else {}
+    )
+    return api("flow_runs", **query, flow_runs={"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}})
+
+
+def logs(api, run):
+    return [entry["message"] for entry in api("logs", logs={"flow_run_id": {"any_": [run["id"]]}})]
+
+
+def test_run_gives_the_clients_result_and_shows_its_stages(prefect_env, api, table, tmp_path, same_as_reference):
+    scan = shutil.copy(table, tmp_path / "<b>{odd}[x](y).csv")
+    done = command("flows", "run", scan, "--out", tmp_path / "out.zarr", "--grid", 24, "--json", env=prefect_env)
+    assert done.returncode == 0, done.stderr
+    result = fibremap.open(tmp_path / "out.zarr")
+    assert json.loads(done.stdout) == result.summary
+    same_as_reference(result)
+    (run,) = (run for run in runs(api, "fibremap-specimen") if run["name"] == scan.name)
+    own = {"flow_runs": {"id": {"any_": [run["id"]]}}}
+    until(lambda: {task["name"] for task in api("task_runs", **own)} == set(pipeline.STAGES))
+    assert any("tiles run" in message for message in logs(api, run))
+    (artifact,) = api("artifacts", **own)
+    assert "20,000" in artifact["data"]
+    assert "<b>" not in artifact["data"]
+    assert "[x](y)" not in artifact["data"]
+
+
+def test_a_passing_fault_is_retried_in_its_stage_and_bad_input_is_not(prefect_env, table, tmp_path):
+    script = tmp_path / "faulty.py"
+    script.write_text(
+        "from flows import cli\nfrom fibremap import pipeline\n"
+        "stage, faults = pipeline.STAGES['Read the fibres'], [OSError('The share hiccups')]\n"
+        "def flaky(job):\n    print('try')\n    if faults:\n        raise faults.pop()\n    stage(job)\n"
+        "pipeline.STAGES['Read the fibres'] = flaky\ncli.main()\n"
+    )
+    (tmp_path / "bad.csv").write_text("x,y,z\n1,2,3\n")
+    done = command("faulty", "run", "bad.csv", env=prefect_env, cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "try\ntry\n")
+    assert done.stderr.count("Too few fibres") == 1
+    assert "Traceback" not in done.stderr
+
+
+def test_a_scheduled_run_takes_a_dropped_file_once_and_a_client_submits(
+    prefect_env, api, points, table, tmp_path, same_as_reference
+):
+    (inbox := tmp_path / "inbox").mkdir()
+    (inbox / "fibremap.toml").write_text('grid = 8\nmethod = "global"\nsettle = "1s"')
+    results, url = tmp_path / "results", prefect_env["PREFECT_API_URL"]
+    words = ["flows", "serve", str(inbox), "--results", str(results), "--every", "10s", "--name", "lab"]
+    with child(words, tmp_path, prefect_env):
+        until(lambda: runs(api, "fibremap-inbox", "lab"))
+        write_csv(inbox / "core.csv", points[:1000])
+        (inbox / "broken.csv").write_text("x,y,z\n")
+        until(
+            lambda: any(
+                "2 skipped" in logs(api, run) and run["auto_scheduled"] for run in runs(api, "fibremap-inbox", "lab")
+            )
+        )
+        rows = {row["specimen"]: row for row in results_table(results)}
+        assert (rows["core.csv"]["n_fibres"], rows["broken.csv"]["status"]) == ("1000", "failed")
+        handled = sorted(
+            (run["name"], run["state_name"]) for run in runs(api, "fibremap-specimen") if run["name"] in rows
+        )
+        assert handled == [("broken.csv", "BadInput"), ("core.csv", "Completed")]
+
+        where = {"deployment": "fibremap-specimen/lab", "api_url": url}
+        good = fibremap.submit(table, tmp_path / "good.zarr", grid=24, **where)
+        bad = fibremap.submit(inbox / "broken.csv", tmp_path / "bad.zarr", **where)
+        with pytest.raises(TimeoutError, match="still"):
+            good.wait(0)
+        same_as_reference(good.wait(200))
+        with pytest.raises(InputError, match="no rows"):
+            bad.wait(200)
+    with pytest.raises(InputError, match="no deployment"):
+        fibremap.submit(table, tmp_path / "other.zarr", deployment="fibremap-specimen/none", api_url=url)
+
+
+def test_prefect_yaml_deploys_and_runs_on_a_process_worker(prefect_env, api, points, tmp_path):
+    (inbox := tmp_path / "inbox").mkdir()
+    (inbox / "fibremap.toml").write_text("bandwidth = 3\ngrid = 8\nsettle = 0")
+    write_csv(inbox / "pool.csv", points[:500])
+    shutil.copy(DEPLOY / "prefect.yaml", tmp_path)
+    env = prefect_env | {"FIBREMAP_INBOX": str(inbox), "FIBREMAP_RESULTS": str(tmp_path / "results")}
+    worker = ["prefect", "worker", "start", "--pool", "fibremap", "--type", "process", "--install-policy", "never"]
+    with child(worker, tmp_path, prefect_env | {"PREFECT_WORKER_QUERY_SECONDS": "1"}):
+        until(lambda: api("work_pools"))
+        for words in (("--no-prompt", "deploy", "--all"), ("deployment", "run", "fibremap-inbox/fibremap")):
+            done = command("prefect", *words, env=env, cwd=tmp_path)
+            assert done.returncode == 0, done.stdout + done.stderr
+        assert len(api("deployments", deployments={"name": {"any_": ["fibremap"]}})) == 2
+        until(lambda: [row["status"] for row in results_table(tmp_path / "results")] == ["done"])
+        assert {run["state_type"] for run in until(lambda: runs(api, "fibremap-inbox", "fibremap"))} == {"COMPLETED"}
+
+
+def test_serve_starts_its_own_server_on_loopback_and_stops_with_all_its_children(tmp_path):
+    (tmp_path / "inbox").mkdir()
+    port, env = free_port(), {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    words = [sys.executable, "-m", "flows", "serve", "inbox", "--results", "results", "--port", str(port)]
+    with subprocess.Popen(words, cwd=tmp_path, env=env | {"PREFECT_HOME": str(tmp_path / "home")}) as service:
+        try:
+            until((tmp_path / "results" / "results.csv").exists)
+            family = psutil.Process(service.pid).children(recursive=True)
+            listening = {tuple(c.laddr) for p in family[:2] for c in p.net_connections() if c.status == "LISTEN"}
+        finally:
+            service.send_signal(signal.SIGTERM)
+    assert service.returncode == 0
+    assert ("127.0.0.1", port) in listening
+    assert {host for host, _ in listening} == {"127.0.0.1"}
+    assert [p for p in family if p.is_running() and p.status() != psutil.STATUS_ZOMBIE] == []
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("nowhere", "--results", "out"), "not a folder"),
+        ((".", "--results", "."), "Keep scans and results apart"),
+        ((".", "--results", "out", "--every", "soon"), "such as 30s"),
+        ((".", "--results", "out", "--every", "61 2 * * *"), "not a cron line"),
+    ],
+)
+def test_serve_refuses_bad_settings_before_it_starts_anything(tmp_path, words, message):
+    done = command("flows", "serve", *words, cwd=tmp_path, env={"PREFECT_HOME": str(tmp_path / "home")})
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert message in done.stderr
