@@ -9,7 +9,6 @@ import psutil
 from fibremap.errors import Unavailable
 from fibremap.execution.runners import Threads
 from fibremap.job import Job
-from kdecore.arrays import even_chunks
 
 _TILE_BYTES = 100
 """Memory that a task needs for each voxel of its tile."""
@@ -21,7 +20,7 @@ def check(job: Job) -> None:
     # Intensity with its pyramid, a bandwidth for each axis, and two maps of a byte.
     check_room(job, prod(shape) * (5 + 4 * len(shape) + 2), f"A grid of {cells} cells", "Lower grid or raise spacing")
     if isinstance(runner, Threads):
-        chunk = prod(even_chunks(shape, job.space.tile))
+        chunk = prod(job.grid.chunks)
         need, free = chunk * _TILE_BYTES * min(runner.count, -(-prod(shape) // chunk)), _memory()
         if need > free:
             raise Unavailable(

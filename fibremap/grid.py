@@ -7,7 +7,7 @@ import numpy as np
 from fibremap.settings import GRID, GRID_2D, LARGEST_GRID, Settings
 from fibremap.summary import by
 from ingestion import units
-from kdecore.arrays import Array, Block, Shape
+from kdecore.arrays import Array, Block, Shape, blocks, even_chunks
 from kdecore.errors import InputError
 from kdecore.windows import Window
 
@@ -23,6 +23,7 @@ class Grid:
     shape: Shape
     origin: Array
     spacing: Array
+    tile: int
 
     @classmethod
     def over(cls, window: Window, axes: str, settings: Settings, unit: str) -> "Grid":
@@ -41,12 +42,20 @@ class Grid:
                     f"{'small' if cells.min() < 2 else 'large for any memory or disk'}. "
                     f"Give a spacing that leaves 2 to {LARGEST_GRID:,} cells along each axis."
                 )
-        return cls(axes, tuple(int(n) for n in cells[::-1]), middle - (cells - 1) / 2 * spacing, spacing)
+        return cls(axes, tuple(int(n) for n in cells[::-1]), middle - (cells - 1) / 2 * spacing, spacing, settings.tile)
 
     @property
     def dims(self) -> list[str]:
         """The axes in array order."""
         return list(self.axes[::-1])
+
+    @property
+    def chunks(self) -> Shape:
+        return even_chunks(self.shape, self.tile)
+
+    @property
+    def tiles(self) -> list[Block]:
+        return blocks(self.shape, self.chunks)
 
     def centres(self, block: Block | None = None) -> list[Array]:
         """The voxels' centres along each axis, in x, y, z order."""
@@ -59,5 +68,7 @@ class Grid:
             last = levels[-1]
             factor = np.minimum(last.shape[::-1], 2)
             shape = tuple((n + 1) // 2 for n in last.shape)
-            levels.append(Grid(self.axes, shape, last.origin + (factor - 1) / 2 * last.spacing, last.spacing * factor))
+            levels.append(
+                Grid(self.axes, shape, last.origin + (factor - 1) / 2 * last.spacing, last.spacing * factor, self.tile)
+            )
         return levels

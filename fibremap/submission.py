@@ -98,7 +98,7 @@ def _client(api_url: str) -> Iterator[Any]:
 
     with temporary_settings({PREFECT_API_URL: api_url}):
         client = get_client(sync_client=True)
-    if error := client.api_healthcheck():
-        raise Unavailable(f"No Prefect server answers at {api_url} ({error}). Start one, or check PREFECT_API_URL.")
     with client:
+        if error := client.api_healthcheck():
+            raise Unavailable(f"No Prefect server answers at {api_url} ({error}). Start one, or check PREFECT_API_URL.")
         yield client

@@ -39,10 +39,10 @@ def run(
     check_free(store, overwrite=overwrite)
     Source.open(input, Settings.of(options).reading)
     _configured_server()
-    command_line.quiet_faults("prefect")
 
     from flows.specimen import run_specimen
 
+    command_line.quiet_faults("prefect")
     run_specimen(Location.of(input), store, options, overwrite)
     return command_line.show(Result.at_place(store), as_json=json)
 

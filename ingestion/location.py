@@ -97,7 +97,7 @@ class Location:
                 file.seek(start)
                 return file.read(-1 if stop is None else stop - start)
         with self._reaching():
-            return bytes(self.fs.cat_file(self.url, start or None, stop)) if stop != start else b""
+            return bytes(self.fs.cat_file(self.url, start=start or None, end=stop)) if stop != start else b""
 
     def head(self, size: int) -> bytes:
         return self.read(0, min(size, self.size()))

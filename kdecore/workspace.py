@@ -65,8 +65,13 @@ def as_result(value: Array | None) -> Array:
     return np.zeros(0) if value is None else np.asarray(value)
 
 
+def lattice_chunks(shape: Shape, tile: int) -> Shape:
+    """A tile much smaller than its halo would be all overhead, so a fine lattice has a floor under `tile`."""
+    return tuple(even_chunks([n], max(tile, min(32, n // 2)))[0] for n in shape)
+
+
 def tiles(space: Workspace, shape: Shape) -> list[Block]:
-    return blocks(shape, even_chunks(shape, space.tile))
+    return blocks(shape, lattice_chunks(shape, space.tile))
 
 
 def total(space: Workspace, name: str, shape: Shape, work: Callable[[Block], Array]) -> Array:
@@ -81,7 +86,7 @@ def fill(
 
     Work that is `costly` for each node gets tiles of half the side, to keep every worker busy.
     """
-    chunks = even_chunks(shape, max(1, space.tile // 2) if costly else space.tile)
+    chunks = lattice_chunks(shape, space.tile // 2 if costly else space.tile)
     out = space.array(name, (channels, *shape), (channels, *chunks))
     space.map(name, partial(_write, out, work), blocks(shape, chunks))
     return out

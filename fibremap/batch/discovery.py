@@ -23,7 +23,9 @@ _IGNORED = re.compile(
 
 def specimens(places: Iterable[Location], results: Location, common: Mapping[str, Any]) -> list[Location]:
     """The specimens at or under some places, without the files that belong to another or to settings."""
-    found = list(dict.fromkeys(scan for place in places for scan in _walk(place, results)))
+    found = list(
+        dict.fromkeys(scan for place in places if not place.name.endswith(".toml") for scan in _walk(place, results))
+    )
     companions = set(settings_files.named_files(common))
     for folder in {scan.parent for scan in found if scan.parent.is_dir()}:
         # Every settings file counts, as a mask may arrive before its scan.

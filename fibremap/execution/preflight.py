@@ -9,6 +9,7 @@ from fibremap import version
 from fibremap.errors import Unavailable
 from ingestion.location import Location
 from kdecore.arrays import Array
+from kdecore.errors import InputError
 
 WORKER_WAIT_SECONDS = 3600
 """A batch queue may take this long to start the first worker."""
@@ -36,9 +37,13 @@ class Checked:
     task: Callable[[], Array]
 
 
-def run_checked(checked: Checked) -> Array:
-    checked.ticket.check()
-    return checked.task()
+def run_checked(checked: Checked) -> Array | InputError:
+    """A refusal is returned, as Dask would log a raised one with its traceback."""
+    try:
+        checked.ticket.check()
+        return checked.task()
+    except InputError as error:
+        return error
 
 
 def check_workers(client: Any, ticket: Ticket, inputs: Sequence[Location]) -> None:

@@ -70,6 +70,8 @@ class Cluster:
             for future, result in as_completed(futures, with_results=True, loop=self.client.loop):
                 if future.cancelled():
                     raise ConnectionError(f"The Dask scheduler dropped the job: {result}")
+                if isinstance(result, InputError):
+                    raise result
                 results[place[future.key]] = result
                 future.release()
                 done()

@@ -10,13 +10,13 @@ from fibremap.grid import Grid
 from fibremap.job import Job
 from fibremap.store.layout import NAN, intensity_unit
 from kdecore import surface
-from kdecore.arrays import Array, Block, Readable, Stored, blocks, even_chunks
+from kdecore.arrays import Array, Block, Readable, Stored, blocks
 from kdecore.lattice import nodes
 from kdecore.selectors.base import Bandwidths
 from kdecore.smoothing import ratio
 from kdecore.surface import Surface
 from kdecore.windows import Window
-from kdecore.workspace import tiles
+from kdecore.workspace import lattice_chunks
 
 
 def evaluate(job: Job) -> None:
@@ -26,7 +26,7 @@ def evaluate(job: Job) -> None:
     coarse = bool(((grid.spacing / window.size)[::-1] > bandwidths.least).any())
     volumes = _create(job)
     work = partial(_write, _Tile(grid, window, intensity, bandwidths, coarse), volumes)
-    rows = np.array(job.space.map("write volumes", work, tiles(job.space, grid.shape)))
+    rows = np.array(job.space.map("write volumes", work, grid.tiles))
     if not rows[:, 0].any():
         job.warn("No voxel's centre lies inside the window, so the volumes are empty. Raise grid.")
     _pyramid(job, volumes["intensity"])
@@ -36,7 +36,7 @@ def evaluate(job: Job) -> None:
         job.warn(
             "The voxels are wider than the narrowest kernel, so each holds its mean. Raise grid to see all detail."
         )
-    if job.summary["window"]["auto"] and bandwidths.edge and found.empty > 0.03:
+    if job.summary["window"]["auto"] and job.summary["method"] in ("local", "global") and found.empty > 0.03:
         job.warn(
             f"{found.empty:.0%} of the window holds next to no fibres. If that is air, and not a void, the mean "
             "intensity is too low: give window."
@@ -54,7 +54,7 @@ class _Tile:
 
 def _create(job: Job) -> dict[str, Stored]:
     grid, draft, d = job.grid, job.draft, len(job.axes)
-    dims, shape, chunks = grid.dims, grid.shape, even_chunks(grid.shape, job.space.tile)
+    dims, shape, chunks = grid.dims, grid.shape, grid.chunks
     draft.coordinates("s0", grid, job.unit)
     draft.small("s0/axis", ["axis"], np.array(list(job.axes)))
     about = {"long_name": "kernel half-width", "units": job.unit}
@@ -65,7 +65,7 @@ def _create(job: Job) -> dict[str, Stored]:
 
 
 def _intensity(job: Job, number: int, grid: Grid) -> Stored:
-    chunks, unit = even_chunks(grid.shape, job.space.tile), intensity_unit(job.unit, len(job.axes))
+    chunks, unit = grid.chunks, intensity_unit(job.unit, len(job.axes))
     path = f"s{number}/intensity"
     return job.draft.array(path, grid.dims, grid.shape, chunks, "float32", fill=NAN, long_name="intensity", units=unit)
 
@@ -92,7 +92,7 @@ def _pyramid(job: Job, finer: Stored) -> None:
     for number, grid in enumerate(job.grid.pyramid()[1:], 1):
         job.draft.coordinates(f"s{number}", grid, job.unit)
         coarser = _intensity(job, number, grid)
-        job.space.map(f"pyramid {number}", partial(_halve, finer, coarser), tiles(job.space, grid.shape))
+        job.space.map(f"pyramid {number}", partial(_halve, finer, coarser), grid.tiles)
         finer = coarser
 
 
@@ -110,7 +110,7 @@ def _halve(finer: Readable, coarser: Stored, block: Block) -> None:
 def _keep(job: Job, intensity: Surface) -> None:
     """Store the estimate on its own lattice, from which `Result.at` reads."""
     shape = nodes(intensity.field.level)
-    chunks, unit = even_chunks(shape, job.space.tile), intensity_unit(job.unit, len(shape))
+    chunks, unit = lattice_chunks(shape, job.space.tile), intensity_unit(job.unit, len(shape))
     out = job.draft.array(
         "lattice/intensity", ["channel", *job.grid.dims], (1, *shape), (1, *chunks), "float32", units=unit
     )

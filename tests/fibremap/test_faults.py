@@ -54,7 +54,7 @@ def test_a_killed_driver_resumes_and_redoes_only_what_is_unfinished(table, tmp_p
     done = finished_tasks(store)
     assert all_tasks // 3 < done < all_tasks
     for unfinished in (store, f"{store}.partial", *tmp_path.glob("*.partial/*/result")):
-        with pytest.raises(InputError, match="not (a )?finished"):
+        with pytest.raises(InputError, match=r"not (a )?finished"):
             fibremap.open(unfinished)
     result = fibremap.run(table, store, **OPTIONS)
     assert tasks(result) == {"run": all_tasks - done, "reused": done}
@@ -97,14 +97,14 @@ def test_stale_work_is_never_reused(points, tmp_path, monkeypatch, change):
         np.ones((11, 11, 12), bool),
     )
     np.save(tmp_path / "mask.npy", mask)
-    options = {"window": tmp_path / "mask.npy", "voxel_size": 1, "method": "global"}
+    options = {"window": tmp_path / "mask.npy", "voxel_size": 1, "bandwidth": 4}
     stop_at("Publish", table, store, monkeypatch, **options)
     if change == "input":
         stamp = table.stat()
         write_csv(table, points[:2000][:, ::-1])
         os.utime(table, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
     elif change == "settings":
-        options["inflation"] = "balanced"
+        options["bandwidth"] = 4.1
     elif change == "mask":
         np.save(tmp_path / "mask.npy", mask[:, :, :11])
     elif change == "code":
