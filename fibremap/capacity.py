@@ -17,8 +17,10 @@ _TILE_BYTES = 100
 def check(job: Job) -> None:
     shape, runner = job.grid.shape, job.space.runner
     cells = " x ".join(f"{n:,}" for n in shape[::-1])
-    # Intensity with its pyramid, a bandwidth for each axis, and two maps of a byte.
-    check_room(job, prod(shape) * (5 + 4 * len(shape) + 2), f"A grid of {cells} cells", "Lower grid or raise spacing")
+    # Intensity and zones with their pyramids, the error, a bandwidth for each axis, and two maps of a byte.
+    check_room(
+        job, prod(shape) * (7 + 4 + 4 * len(shape) + 2), f"A grid of {cells} cells", "Lower grid or raise spacing"
+    )
     if isinstance(runner, Threads):
         chunk = prod(job.grid.chunks)
         need, free = chunk * _TILE_BYTES * min(runner.count, -(-prod(shape) // chunk)), _memory()

@@ -8,6 +8,8 @@ from fibremap import command_line, pipeline, progress
 from fibremap.command_line import Flags
 from fibremap.result import Result
 from fibremap.settings import Settings
+from fibremap.store.files import write_whole
+from fibremap.store.layout import REPORT
 from fibremap.summary import printable
 from ingestion.location import Location
 
@@ -67,14 +69,18 @@ def batch(
     options = settings_files.merged(
         settings_files.read(Location.of(settings)) if settings else {}, command_line.given(flags)
     )
-    states = set()
+    states: set[str | None] = set()
     for outcome in command.run(inputs, Location.of(results), options, jobs):
         print(printable(str(outcome)), flush=True)
         states.add(outcome.entry.status if outcome.entry else ledger.UNFINISHED)
+        states.add(outcome.entry.summary.get("verdict") if outcome.entry else None)
     print(printable(f"The table is {Location.of(results)}/results.csv"))
-    return (
-        command_line.FAULT if ledger.UNFINISHED in states else command_line.BAD_INPUT if ledger.FAILED in states else 0
-    )
+    statuses = {
+        ledger.UNFINISHED: command_line.FAULT,
+        ledger.FAILED: command_line.BAD_INPUT,
+        "fail": command_line.REJECTED,
+    }
+    return next((status for state, status in statuses.items() if state in states), 0)
 
 
 @app.command
@@ -87,6 +93,48 @@ def info(store: str, /, *, json: bool = False) -> None:
         Print it as JSON.
     """
     command_line.show(Result.at_place(Location.of(store)), as_json=json)
+
+
+@app.command
+def report(store: str, /, *, out: Path | None = None, overwrite: bool = False) -> None:
+    """Write a store's HTML report again, from the store alone.
+
+    Parameters
+    ----------
+    out
+        The file to write. By default report.html in the store.
+    overwrite
+        Replace the file that --out names.
+    """
+    from fibremap.export import write_file
+    from fibremap.report import page
+
+    place = Location.of(store)
+    content = page.html(Result.at_place(place))
+    if out:
+        write_file(out, lambda file: file.write(content), overwrite=overwrite)
+    else:
+        write_whole(place / REPORT, content)
+    print(printable(str(out or place / REPORT)))
+
+
+@app.command
+def export(store: str, out: Path, /, *, what: str | None = None, overwrite: bool = False) -> None:
+    """Write a store's volumes for ImageJ (.tif), for ParaView (.vti, .vtk) or as a table (.csv).
+
+    Parameters
+    ----------
+    out
+        The file to write. Its ending gives the format.
+    what
+        One of intensity, standard_error, bandwidth_x, bandwidth_y, bandwidth_z, zone, fallback and window; or for
+        CSV, zones or profiles. By default a TIFF holds the intensity, and the others every volume.
+    overwrite
+        Replace the file.
+    """
+    from fibremap.export import export
+
+    export(Result.at_place(Location.of(store)), out, what, overwrite=overwrite)
 
 
 @app.command

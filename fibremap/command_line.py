@@ -12,12 +12,12 @@ from cyclopts import App, CycloptsError, Parameter
 
 from fibremap import summary
 from fibremap.result import Result
-from fibremap.store.layout import PICTURE
+from fibremap.store.layout import PICTURE, REPORT
 from fibremap.version import __version__
 from ingestion.location import Location
 from kdecore.errors import InputError
 
-FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAULT, BAD_INPUT, REJECTED, INTERRUPTED = 1, 2, 3, 130
 
 
 @Parameter(name="*")
@@ -45,6 +45,10 @@ class Flags:
     """The cells' size, in place of --grid."""
     project: Annotated[str | None, Parameter(group="Map")] = None
     """Map the projection on xy, xz or yz."""
+    spec: Annotated[str | None, Parameter(group="Inspection")] = None
+    """A TOML file with the specification. A specimen that fails it gives exit status 3."""
+    alpha: Annotated[float | None, Parameter(group="Inspection")] = None
+    """The chance that an even specimen shows any zone: 0.05 by default."""
     scheduler: Annotated[str | None, Parameter(group="Workers")] = None
     """threads (the default), processes, a Dask scheduler's address, or its scheduler file."""
     workers: Annotated[int | None, Parameter(group="Workers")] = None
@@ -56,7 +60,7 @@ class Flags:
 def given(flags: Flags | None) -> dict[str, Any]:
     """The options that are set. Paths are made absolute, as a flow may run in another folder."""
     options = {name: value for name, value in asdict(flags or Flags()).items() if value is not None}
-    for name in ("window", "scheduler"):
+    for name in ("window", "scheduler", "spec"):
         if options.get(name, "auto") not in ("auto", "threads", "processes") and os.path.exists(options[name]):
             options[name] = os.path.abspath(options[name])
     return options
@@ -89,8 +93,8 @@ def show(result: Result, *, as_json: bool) -> int:
         print(json.dumps(result.summary, indent=2))
     else:
         path = summary.printable(result.path or "")
-        print(f"{result}\n{'Store':<18}{path}\n{'Picture':<18}{path}/{PICTURE}")
-    return 0
+        print(f"{result}\n{'Store':<18}{path}\n{'Picture':<18}{path}/{PICTURE}\n{'Report':<18}{path}/{REPORT}")
+    return REJECTED if result.summary["verdict"] == "fail" else 0
 
 
 def run_app(app: App) -> NoReturn:

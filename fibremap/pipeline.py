@@ -18,7 +18,9 @@ from fibremap.stages import masks
 from fibremap.stages.bandwidths import bin_fibres, choose_global, choose_local
 from fibremap.stages.evaluate import evaluate
 from fibremap.stages.ingest import ingest
+from fibremap.stages.inspect import inspect
 from fibremap.stages.publish import publish
+from fibremap.stages.views import project
 from fibremap.stages.window import find_window
 from fibremap.store import destination
 from fibremap.store.layout import Draft
@@ -35,6 +37,8 @@ STAGES: dict[str, Stage] = {
     "Choose global bandwidths": choose_global,
     "Choose local bandwidths": choose_local,
     "Evaluate": evaluate,
+    "Inspect": inspect,
+    "Map the projections": project,
     "Publish": publish,
 }
 

@@ -16,8 +16,10 @@ from kdecore.errors import InputError
 from kdecore.lattice import Field
 from kdecore.surface import Surface
 from kdecore.windows import Window
+from kdecore.windows.base import point
 
 if TYPE_CHECKING:
+    import matplotlib.figure
     import xarray
 
 _EAGER_BYTES = 2**28
@@ -69,6 +71,25 @@ class Result:
         """1 where the global bandwidth stands in for a local one, (z, y, x)."""
         return self._volume("fallback")
 
+    @cached_property
+    def standard_error(self) -> "xarray.DataArray":
+        """Of the intensity, (z, y, x). It leaves out the bias of smoothing."""
+        return self._volume("standard_error")
+
+    @cached_property
+    def zones(self) -> "xarray.DataArray":
+        """The `id` of the zone that each voxel lies in, or 0, (z, y, x)."""
+        return self._volume("zone", layout.ZONES)
+
+    def plot(self, through: ArrayLike | None = None) -> "matplotlib.figure.Figure":
+        """Slices of intensity and bandwidth through a point: by default the clearest zone, or the middle."""
+        from matplotlib import pyplot
+
+        from fibremap import picture
+
+        axes = self._record["summary"]["axes"]
+        return picture.figure(self, None if through is None else point(through, "through", (len(axes),)), pyplot.figure)
+
     def at(self, points: ArrayLike) -> Array:
         """The intensity at (n, 3) or (n, 2) points, whatever the grid; NaN outside the window."""
         lattice = self._group["lattice/intensity"]
@@ -76,6 +97,11 @@ class Result:
 
     def __repr__(self) -> str:
         return summary.text(self._record["summary"])
+
+    def _repr_html_(self) -> str:
+        from fibremap.report import page
+
+        return page.notebook(self)
 
     @property
     def _group(self) -> Any:
@@ -87,10 +113,10 @@ class Result:
     def _window(self) -> Window:
         return windows.restore(self._record["summary"]["window"], self._group)
 
-    def _volume(self, name: str) -> "xarray.DataArray":
+    def _volume(self, name: str, group: str = "s0") -> "xarray.DataArray":
         import xarray
 
-        volume = xarray.open_zarr(self._group.store, group="s0", chunks=None, consolidated=True)[name]
+        volume = xarray.open_zarr(self._group.store, group=group, chunks=None, consolidated=True)[name]
         return volume.load() if volume.nbytes <= _EAGER_BYTES else volume
 
     def _in_memory(self) -> "Result":

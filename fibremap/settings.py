@@ -6,12 +6,13 @@ import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, TypedDict
 
 import numpy as np
 
 from fibremap.mask import Mask
+from fibremap.spec import Spec
 from ingestion import columns, units
 from ingestion.location import Location
 from ingestion.options import ReadOptions
@@ -44,6 +45,8 @@ class Options(TypedDict, total=False):
     voxel_size: Any
     columns: Any
     decimal: str | None
+    spec: Any
+    alpha: float | None
     tile: int | None
     scheduler: Any
     workers: int | None
@@ -64,6 +67,8 @@ class Settings:
     voxel_size: Any = None
     columns: Any = None
     decimal: str | None = None
+    spec: Spec | None = None
+    alpha: float = 0.05
     tile: int = 64
     scheduler: Any = None
     workers: int | None = None
@@ -124,6 +129,12 @@ def _checked(name: str, value: Any) -> Any:
             )
             raise InputError(f"{name} is {value!r}{size}. Give a whole number from {least} to {most:,}.")
         return int(value)
+    if name == "alpha":
+        if isinstance(value, bool) or not isinstance(value, Real) or not 1e-9 <= float(value) <= 0.25:
+            raise InputError(f"alpha is {value!r}. Give the chance of a false alarm, from 1e-9 to 0.25, such as 0.05.")
+        return float(value)
+    if name == "spec":
+        return Spec.of(value)
     if name in ("bandwidth", "spacing", "voxel_size"):
         units.lengths(value, name)
     if name == "unit" and not (isinstance(value, str) and units.is_voxel(value)):
@@ -170,6 +181,8 @@ def _window_record(window: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Spec):
+        return value.record()
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+_ZONES = 5
 _POWERS = {2: "²", 3: "³"}
 
 
@@ -15,6 +16,15 @@ def number(value: float) -> str:
 
 def by(values: Iterable[float]) -> str:
     return " × ".join(map(number, values))
+
+
+def place(point: Iterable[float], summary: dict[str, Any]) -> str:
+    return f"({', '.join(map(number, point))}) {summary['unit']}"
+
+
+def chance(p: float) -> str:
+    """Below one in a million, the approximations say no more than that."""
+    return "p < 0.000001" if p < 1e-6 else f"p = {np.format_float_positional(p, 2, fractional=False, trim='-')}"
 
 
 def volume_unit(summary: dict[str, Any]) -> str:
@@ -45,7 +55,26 @@ def rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         found.append(("Local bandwidths", f"{by(narrowest)} to {by(widest)} {unit}{share}"))
     if summary["dispersion"] > 1:
         found.append(("Bundling", f"counts vary {summary['dispersion']:.1f} times as much as for single fibres"))
-    return [*found, ("Grid", f"{by(summary['grid'])} cells of {by(summary['spacing'])} {unit}")]
+    found.append(("Grid", f"{by(summary['grid'])} cells of {by(summary['spacing'])} {unit}"))
+    found += _listed("Zones", [_zone(zone, summary) for zone in summary["zones"][:_ZONES]] or ["none"])
+    if len(summary["zones"]) > _ZONES:
+        found.append(("", f"and {len(summary['zones']) - _ZONES:,} more"))
+    if summary["verdict"]:
+        found += _listed(
+            "Verdict", [summary["verdict"].upper(), *(f"{r['outcome']}: {r['text']}" for r in summary["reasons"])]
+        )
+    return found
+
+
+def _listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
+    return [("" if i else label, line) for i, line in enumerate(lines)]
+
+
+def _zone(zone: dict[str, Any], summary: dict[str, Any]) -> str:
+    return (
+        f"{zone['id']}. {zone['kind']} at {place(zone['centre'], summary)}: {number(zone['volume'])} "
+        f"{volume_unit(summary)} with {zone['ratio']:.2f} of the mean, {chance(zone['p_value'])}"
+    )
 
 
 def text(summary: dict[str, Any]) -> str:

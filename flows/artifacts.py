@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from pathlib import Path
+from urllib.parse import quote
 
 from prefect.artifacts import create_markdown_artifact
 
 from fibremap import summary
 from fibremap.batch.folder import Outcome
 from fibremap.result import Result
-from fibremap.store.layout import PICTURE
+from fibremap.store.layout import REPORT
 
 
 def escaped(text: str) -> str:
@@ -24,9 +26,15 @@ def of_result(result: Result) -> None:
         *summary.rows(result.summary),
         *(("Warning", warning) for warning in result.summary["warnings"]),
         ("Store", f"{result.path}"),
-        ("Picture", f"{result.path}/{PICTURE}"),
+        ("Report", f"{result.path}/{REPORT}"),
     ]
-    create_markdown_artifact(_table(rows[0], rows[1:]), key="fibremap-summary", description="The specimen's figures")
+    report = f"{result.path}/{REPORT}"
+    link = quote(report, safe=":/") if "://" in report else Path(report).as_uri()
+    create_markdown_artifact(
+        f"{_table(rows[0], rows[1:])}\n\n[The inspection report]({link})",
+        key="fibremap-summary",
+        description="The specimen's figures",
+    )
 
 
 def of_inbox(outcomes: Sequence[Outcome], skipped: int) -> None:

@@ -10,10 +10,10 @@ from math import prod
 
 import numpy as np
 
-from ingestion.pieces import SUM_X, VALUE, VOXELS, pieces
 from ingestion.volumes import Volume
 from kdecore.arrays import Array, Block, blocks
 from kdecore.errors import InputError
+from kdecore.pieces import SUM_X, VALUE, VOXELS, pieces
 from kdecore.workspace import Shelf, Workspace
 
 _CLASSES = 256

@@ -81,3 +81,12 @@ def per_axis(values: Array, d: int, option: str) -> Array:
             "Write decimals with a point."
         )
     return np.broadcast_to(values, d).copy()
+
+
+def volume(value: Any, option: str, unit: str = MM) -> float:
+    """A positive volume, such as 0.5 or "8um3", in `unit` cubed."""
+    match = re.fullmatch(r"(.*?\d\.?)\s*(?:([^\W\d_²³]+)\^?[23²³])?", str(value).strip())
+    if not match or not _NUMBER_WITH_UNIT.fullmatch(match[1]) or not 0 < float(match[1]) < np.inf:
+        raise InputError(f"{option} is {value!r}. Give a volume above 0, such as 0.5 (in mm3) or 8um3.")
+    side = float(lengths(f"1{match[2]}", option, unit)[0]) if match[2] else 1.0
+    return float(match[1]) * side ** (2 if match[2] and str(value).strip()[-1] in "2²" else 3)

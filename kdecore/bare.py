@@ -75,5 +75,5 @@ def estimate(points: ArrayLike, window: Window, *, method: str = "local", inflat
     distinct = Pattern(ArrayPoints(points[~repeated]), window, space) if repeated.any() else every
     chosen, schedule = METHODS[method], SCHEDULES[window.ndim, inflation]
     bandwidths = chosen.select_local(distinct, schedule, chosen.select_global(distinct, schedule))
-    result = surface.evaluate(every, bandwidths, surface.level_for_result(bandwidths, every.most_cells))
+    result = surface.evaluate(every, bandwidths, surface.level_for_result(every, bandwidths))
     return Estimate(window, len(points), bandwidths, result.surface)

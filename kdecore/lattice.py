@@ -59,6 +59,11 @@ def level_between(h: Array, least: float, most: float, *, cheap: int = 2**18) ->
     return next((level for level in levels if prod(level) <= cheap), level_for(h, least))
 
 
+def cubic(size: Array, side: float, *, least: int = COARSEST) -> Level:
+    """The level whose cells are nearest to cubes of that side, in a box of `size` in array order."""
+    return tuple(max(least, 2 ** round(np.log2(length / side))) for length in size)
+
+
 def finest_of(*levels: Level) -> Level:
     return tuple(max(cells) for cells in zip(*levels, strict=True))
 

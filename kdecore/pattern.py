@@ -1,14 +1,15 @@
 """Points with their window, binned on whichever level a kernel needs."""
 
-from functools import partial
+from functools import cached_property, partial
 from math import prod
 
 import numpy as np
 
-from kdecore import separable
+from kdecore import dispersion, separable
 from kdecore.arrays import Array, Block
 from kdecore.binning import Points, bin_points, bin_window
-from kdecore.lattice import Field, Level, finest_of, nodes
+from kdecore.dispersion import Dispersion
+from kdecore.lattice import Field, Level, finest_of, limited, nodes
 from kdecore.windows import Window
 from kdecore.workspace import Workspace, fill
 
@@ -28,7 +29,16 @@ class Pattern:
         self.base: Level = (2 ** round(np.log2(cells)),) * self.d
         self.most_cells = int(np.clip(32 * self.n, 2**21, 2**27))
         """The largest level that a bandwidth search may ask for."""
+        self.finest: Level = (2**20,) * self.d
         self._fields: dict[Level, Field] = {}
+
+    @cached_property
+    def dispersion(self) -> Dispersion:
+        return dispersion.measure(self.space, self.name, self.at, self.n, self.window, prod(self.base))
+
+    def affordable(self, level: Level) -> Level:
+        """`level`, or a coarser one if it is too large or too fine."""
+        return limited(tuple(map(min, level, self.finest)), self.most_cells)
 
     def at(self, level: Level) -> Field:
         if level not in self._fields:
@@ -44,6 +54,14 @@ class Pattern:
         # One halving at a time keeps what a tile reads to eight times its own size.
         parent = tuple(min(2 * cells, most) for cells, most in zip(level, source, strict=True))
         return halved(self.space, name, self.at(parent), level)
+
+
+def coarsened(space: Workspace, name: str, field: Field, level: Level) -> Field:
+    """The first two channels of `field` on any coarser level."""
+    while field.level != level:
+        half = tuple(max(cells // 2, least) for cells, least in zip(field.level, level, strict=True))
+        field = halved(space, f"{name} {half}", field, half)
+    return field
 
 
 def halved(space: Workspace, name: str, parent: Field, level: Level) -> Field:

@@ -59,7 +59,7 @@ def rounded(h: Array) -> Array:
 
 def curvature(pattern: Pattern, pilot: Array, *, edge: bool, span: float = SPAN) -> Array:
     """L_kl, the integral over the window of f_kk f_ll."""
-    level = level_between(pilot, SPAN, span)
+    level = pattern.affordable(level_between(pilot, SPAN, span))
     work = partial(_curvature, pattern.at(level), pilot, edge)
     return total(pattern.space, f"curvature {pilot.tolist()}", nodes(level), work)
 

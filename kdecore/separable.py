@@ -58,6 +58,12 @@ def smoothing(at: Array, cells: int, h: float) -> Band:
     return _band(at * cells, cells + 1, width * cells, lambda distance: kernel.weight(distance / cells, width))
 
 
+def squared(band: Band) -> Band:
+    """The band whose sums over the window give the variance of this band's sums over binned, independent points."""
+    padded = np.pad(band.weights, [(0, 0), (1, 1)])
+    return Band(band.start, band.weights * (4 * band.weights + padded[:, 2:] + padded[:, :-2]) / 6)
+
+
 def halving(index: Array, cells: int) -> Band:
     """Nodes `index` of the lattice with half as many cells."""
     return _band(2.0 * index, cells + 1, 2, lambda distance: np.clip(1 - abs(distance) / 2, 0, None))

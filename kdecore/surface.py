@@ -13,7 +13,7 @@ from kdecore.checks import as_points
 from kdecore.correction import Corrected
 from kdecore.errors import InputError
 from kdecore.evaluation import Smooth, smooth
-from kdecore.lattice import Field, Level, level_between, limited, nodes
+from kdecore.lattice import Field, Level, level_between, nodes, positions
 from kdecore.pattern import Pattern
 from kdecore.selectors.base import Bandwidths
 from kdecore.smoothing import ratio
@@ -23,11 +23,17 @@ from kdecore.workspace import fill, total
 _EMPTY = 0.05
 """A place counts as empty below this share of the mean."""
 _READ = 64
+_TWICE, _THRICE = 0.69, 1.19
+"""The corrected estimate's kernel is about 2 K - K*K. These powers of K's overlap give the terms of its square."""
 
 
 @dataclass(frozen=True)
 class Surface:
-    """Two channels, the estimate and the window's share of each node, and the factor that makes the first a density."""
+    """The estimate on a lattice, and the factor that makes it a density.
+
+    Further channels hold the window's share of each node, and the volume v that the estimate in effect
+    counts over: its variance is f / (N v).
+    """
 
     field: Field
     scale: float = 1.0
@@ -37,13 +43,20 @@ class Surface:
         bands = [separable.lagrange(x, cells, 3) for x, cells in zip(at, self.field.level, strict=True)]
         return np.maximum(separable.apply(self.field.values, bands, channels=1)[0], 0) * np.float32(self.scale)
 
+    def error(self, at: Sequence[Array], f: Array, one: float) -> Array:
+        """The standard error on a grid where the estimate is `f`. One independent point adds `one` to its integral."""
+        bands = [separable.lagrange(x, cells, 1) for x, cells in zip(at, self.field.level, strict=True)]
+        reach = np.asarray(self.field.values[2, *(band.reach for band in bands)])
+        each = ratio(np.float32(one), separable.apply(reach, [band.cropped for band in bands]))
+        return np.sqrt((f + each) * each)  # an estimate of 0 is still uncertain by about one point
+
     def averaged(self, at: Sequence[Array], cell: Array) -> Array:
         """The mean density over the part inside the window of each cell of a grid."""
         bands = [
             separable.overlap(x * cells, side * cells, cells + 1)
             for x, side, cells in zip(at, cell, self.field.level, strict=True)
         ]
-        f, share = self.field.read(tuple(band.reach for band in bands))
+        f, share = self.field.read(tuple(band.reach for band in bands))[:2]
         share = np.maximum(share, np.float32(1e-9))
         shifted = [band.cropped for band in bands]
         return ratio(*separable.apply(np.stack([f * share, share]), shifted)) * np.float32(self.scale)
@@ -82,9 +95,9 @@ class Evaluation:
     """The share of the window that holds next to no fibres."""
 
 
-def level_for_result(bandwidths: Bandwidths, most_cells: int) -> Level:
+def level_for_result(pattern: Pattern, bandwidths: Bandwidths) -> Level:
     """The lattice on which the estimate is worked out. It follows the bandwidths, not the output grid."""
-    return limited(level_between(bandwidths.least, 3, 16, cheap=2**18 if bandwidths.local else 2**21), most_cells)
+    return pattern.affordable(level_between(bandwidths.least, 3, 16, cheap=2**18 if bandwidths.local else 2**21))
 
 
 def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluation:
@@ -96,7 +109,7 @@ def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluati
         estimate = Corrected.of(pattern, "estimate", source, bandwidths)
     else:
         estimate = smooth(space, "estimate", source, bandwidths)
-    field = Field(fill(space, "surface", 2, shape, partial(_values, estimate, binned, bandwidths.trend)), level)
+    field = Field(fill(space, "surface", 3, shape, partial(_values, estimate, binned, bandwidths.trend)), level)
     mean = float(pattern.window.size.prod() / pattern.window.volume)
     mass, empty = total(space, "mass", shape, partial(_mass, field, binned, _EMPTY * mean))
     surface = Surface(field)
@@ -110,8 +123,16 @@ def _values(estimate: Corrected | Smooth, binned: Field, slope: trend.Trend | No
     full = outer(
         [np.where((i == 0) | (i == cells), 0.5, 1) / cells for i, cells in zip(index, binned.level, strict=True)]
     )
-    f = _unbinned(estimate, index, binned.level) if isinstance(estimate, Corrected) else estimate.read(block)[0]
-    return np.stack([trend.restored(f, slope, binned.level, block), (binned.read(block)[1] / full).astype(np.float32)])
+    if isinstance(estimate, Corrected):
+        f, (_, volume, overlap) = _unbinned(estimate, index, binned.level), estimate.second.read(block)
+        overlap = np.clip(overlap, 1e-6, 1)
+        spread = overlap * (4 - 4 * overlap**_TWICE + overlap**_THRICE)
+    else:
+        f, volume, spread = estimate.read(block)
+    if slope:
+        spread = spread + volume * slope.variance(positions(binned.level, block))
+    share = (binned.read(block)[1] / full).astype(np.float32)
+    return np.stack([trend.restored(f, slope, binned.level, block), share, ratio(volume, spread)])
 
 
 def _unbinned(estimate: Corrected, index: list[Array], level: Level) -> Array:

@@ -27,6 +27,13 @@ class Trend:
 
     slope: Array
     centre: Array
+    precision: Array
+    """N times the variance of each slope, over the window's share of the bounding box."""
+
+    def variance(self, at: list[Array]) -> Array:
+        """What fitting the slopes adds to the variance of an estimate, in the units of 1 / volume."""
+        parts = ((p * (x - c) ** 2).astype(np.float32) for p, x, c in zip(self.precision, at, self.centre, strict=True))
+        return np.sum(np.broadcast_arrays(*np.ix_(*parts)), axis=0)
 
     def on(self, at: list[Array]) -> Array:
         parts = (
@@ -48,7 +55,9 @@ def fit(pattern: Pattern, n: float, level: Level) -> Trend | None:
     slope = np.zeros(pattern.d)
     slope[kept] = np.linalg.solve(spread[np.ix_(kept, kept)], shift[kept])
     fall = np.maximum(slope * centre, slope * (centre - 1)).sum()
-    return Trend(rounded(slope * min(1, (1 - _LOWEST) / fall)), rounded(centre))
+    return Trend(
+        rounded(slope * min(1, (1 - _LOWEST) / fall)), rounded(centre), rounded(kept * np.diag(inverse) / sums[0, 0])
+    )
 
 
 def removed(pattern: Pattern, name: str, level: Level, trend: Trend | None) -> Field:

@@ -38,7 +38,10 @@ class Outcome:
 
     @property
     def detail(self) -> str:
-        return self.note or (self.entry.message or self.entry.store if self.entry else "")
+        if self.note or not self.entry:
+            return self.note
+        verdict = self.entry.summary.get("verdict")
+        return self.entry.message or f"Verdict: {verdict}. " * bool(verdict) + self.entry.store
 
     def __str__(self) -> str:
         return f"{self.name}: {self.action}. {self.detail}"

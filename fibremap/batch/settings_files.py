@@ -22,6 +22,8 @@ def read(place: Location) -> dict[str, Any]:
         options["window"] = place.beside(window).url
     if isinstance(window, dict) and isinstance(window.get("source"), str):
         window["source"] = place.beside(window["source"]).url
+    if isinstance(options.get("spec"), str):
+        options["spec"] = place.beside(options["spec"]).url
     return options
 
 
@@ -50,4 +52,4 @@ def named_files(options: Mapping[str, Any]) -> list[Location]:
     window = options.get("window")
     window = window.get("source") if isinstance(window, dict) else window
     named = isinstance(window, str) and window.partition(":")[0].lower() not in ("auto", "box", "cylinder")
-    return [Location.of(window)] if named and isinstance(window, str) else []
+    return [Location.of(path) for path in (window if named else None, options.get("spec")) if isinstance(path, str)]

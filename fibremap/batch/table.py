@@ -5,12 +5,13 @@ from typing import Any
 from fibremap import spreadsheet
 from fibremap.batch.ledger import DONE, Entry, Ledger
 from fibremap.store.files import write_whole
+from fibremap.store.layout import REPORT
 
 NAME = "results.csv"
-_FIGURES = ("n_fibres", "n_outside", "unit", "window_volume", "mean_intensity", "method")
+_FIGURES = ("verdict", "n_fibres", "n_outside", "unit", "window_volume", "mean_intensity", "method")
 _HEADER = (
-    "specimen", "status", "message", *_FIGURES, "bandwidth_x", "bandwidth_y", "bandwidth_z",
-    "warnings", "store", "updated", "superseded", "other_names", "id",
+    "specimen", "status", "message", *_FIGURES, "bandwidth_x", "bandwidth_y", "bandwidth_z", "poor_zones", "rich_zones",
+    "variation", "warnings", "report", "store", "updated", "superseded", "other_names", "id",
 )  # fmt: skip
 
 
@@ -44,5 +45,8 @@ def _row(entry: Entry, current: bool) -> dict[str, Any]:
         summary = entry.summary
         row |= {name: summary[name] for name in _FIGURES if summary.get(name) is not None}
         row |= {f"bandwidth_{a}": h for a, h in zip(summary["axes"], summary["global_bandwidth"], strict=True)}
-        row |= {"warnings": " ".join(summary["warnings"]), "store": entry.store}
+        row |= {"warnings": " ".join(summary["warnings"]), "store": entry.store, "report": f"{entry.store}/{REPORT}"}
+        row |= {f"{kind}_zones": sum(zone["kind"] == kind for zone in summary["zones"]) for kind in ("poor", "rich")}
+        row["variation"] = summary["evenness"]["variation"]
+        row["message"] = " ".join(reason["text"] for reason in summary["reasons"] if reason["outcome"] != "pass")
     return row

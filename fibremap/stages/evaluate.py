@@ -21,11 +21,12 @@ from kdecore.workspace import lattice_chunks
 
 def evaluate(job: Job) -> None:
     bandwidths, window, grid = job.bandwidths, job.window, job.grid
-    found = surface.evaluate(job.pattern, bandwidths, surface.level_for_result(bandwidths, job.pattern.most_cells))
+    found = surface.evaluate(job.pattern, bandwidths, surface.level_for_result(job.pattern, bandwidths))
     intensity = Surface(found.surface.field, found.surface.scale * job.pattern.n / window.size.prod())
     coarse = bool(((grid.spacing / window.size)[::-1] > bandwidths.least).any())
+    each = job.pattern.dispersion.cautious / window.size.prod()
     volumes = _create(job)
-    work = partial(_write, _Tile(grid, window, intensity, bandwidths, coarse), volumes)
+    work = partial(_write, _Tile(grid, window, intensity, bandwidths, coarse, each), volumes)
     rows = np.array(job.space.map("write volumes", work, grid.tiles))
     if not rows[:, 0].any():
         job.warn("No voxel's centre lies inside the window, so the volumes are empty. Raise grid.")
@@ -50,6 +51,8 @@ class _Tile:
     intensity: Surface
     bandwidths: Bandwidths
     coarse: bool
+    each: float
+    """The intensity that one bundle gives the bounding box."""
 
 
 def _create(job: Job) -> dict[str, Stored]:
@@ -61,19 +64,22 @@ def _create(job: Job) -> dict[str, Stored]:
     bandwidth = draft.array("s0/bandwidth", ["axis", *dims], (d, *shape), (1, *chunks), "float32", fill=NAN, **about)
     fallback = draft.array("s0/fallback", dims, shape, chunks, "uint8", long_name="the global bandwidth stands in")
     window = draft.array("s0/window", dims, shape, chunks, "uint8", long_name="inside the window")
-    return {"intensity": _intensity(job, 0, grid), "bandwidth": bandwidth, "fallback": fallback, "window": window}
+    rates = {name: _intensity(job, 0, grid, name) for name in ("intensity", "standard_error")}
+    return rates | {"bandwidth": bandwidth, "fallback": fallback, "window": window}
 
 
-def _intensity(job: Job, number: int, grid: Grid) -> Stored:
+def _intensity(job: Job, number: int, grid: Grid, name: str = "intensity") -> Stored:
     chunks, unit = grid.chunks, intensity_unit(job.unit, len(job.axes))
-    path = f"s{number}/intensity"
-    return job.draft.array(path, grid.dims, grid.shape, chunks, "float32", fill=NAN, long_name="intensity", units=unit)
+    path = f"s{number}/{name}"
+    return job.draft.array(
+        path, grid.dims, grid.shape, chunks, "float32", fill=NAN, long_name=name.replace("_", " "), units=unit
+    )
 
 
 def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> Array:
     """Returns the voxels inside and those with the global bandwidth, then the least and greatest of each volume."""
     window, centres = tile.window, tile.grid.centres(block)
-    at = [(x - lo) / size for x, lo, size in zip(centres, window.bounds[0], window.size, strict=True)][::-1]
+    at = window.scaled_axes(centres)
     inside = window.inside(centres)
     cell = (tile.grid.spacing / window.size)[::-1]
     values = np.empty((1 + len(at), *inside.shape), np.float32)
@@ -81,6 +87,7 @@ def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> Array:
     values[1:] = tile.bandwidths.on(at)[::-1] * window.size.astype(np.float32).reshape(-1, *[1] * len(at))
     if not inside.all():
         np.copyto(values, NAN, where=~inside)
+    out["standard_error"][block] = tile.intensity.error(at, values[0], tile.each)
     fallback = tile.bandwidths.stands_in(at) & inside
     out["intensity"][block], out["bandwidth"][:, *block] = values[0], values[1:]
     out["fallback"][block], out["window"][block] = fallback.view(np.uint8), inside.view(np.uint8)

@@ -12,6 +12,8 @@ def ingest(job: Job) -> None:
     axes, project = "xyz"[: intake.d], job.settings.project
     if project and not set(project) <= set(axes):
         raise InputError(f"project is {project!r}, but the fibres have only x and y. Leave project out.")
+    if job.settings.spec:
+        job.settings.spec.check_fits(intake.unit, project or axes)
     shape = (len(intake), intake.d)
     chunks = (min(sorting.CHUNK, len(intake)), intake.d)
     table = job.draft.array("fibres/centres", ["fibre", "axis"], shape, chunks, "float64", units=intake.unit)

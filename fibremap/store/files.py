@@ -4,7 +4,9 @@ import contextlib
 import os
 import shutil
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 from ingestion.location import Location
 
@@ -13,13 +15,22 @@ def write_whole(place: Location, data: bytes | memoryview) -> None:
     if not place.is_local:
         place.fs.pipe_file(place.url, bytes(data))  # an object store shows an object only once it is whole
         return
-    draft = Path(f"{place.url}.{uuid.uuid4().hex}.partial")
-    draft.parent.mkdir(parents=True, exist_ok=True)
+    os.makedirs(place.parent.url, exist_ok=True)
+    with whole_file(Path(place.url)) as file:
+        file.write(data)
+
+
+@contextlib.contextmanager
+def whole_file(path: Path) -> Iterator[IO[bytes]]:
+    """A local file that takes its name only once it is written."""
+    draft = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        draft.write_bytes(data)
-        os.replace(draft, place.url)
-    finally:
+        with draft.open("wb") as file:
+            yield file
+        os.replace(draft, path)
+    except BaseException:
         draft.unlink(missing_ok=True)
+        raise
 
 
 def remove(place: Location) -> None:

@@ -20,7 +20,7 @@ from kdecore.arrays import Shape
 from kdecore.errors import InputError
 
 FORMAT = 1
-PICTURE = "slices.png"
+PICTURE, REPORT, ZONES = "slices.png", "report.html", "labels/zones"
 _EVERY_CHUNK: Any = {"write_empty_chunks": True}
 
 

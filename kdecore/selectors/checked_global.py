@@ -5,14 +5,12 @@ So the best-scoring iterate is kept, not the last.
 """
 
 from itertools import pairwise
-from math import prod
 
 import numpy as np
 
 from kdecore import plugin
 from kdecore.arrays import Array
-from kdecore.dispersion import dispersion
-from kdecore.lattice import SPAN, Level, level_between
+from kdecore.lattice import SPAN, Level, level_between, level_for
 from kdecore.pattern import Pattern
 from kdecore.risk import fixed_scores
 from kdecore.selectors.base import Bandwidths, Step
@@ -20,12 +18,13 @@ from kdecore.selectors.base import Bandwidths, Step
 WIDEST = 4.0
 """In window sizes. Along a direction with no trend, the kernel should be all but flat."""
 _STRIDE, _LONG_STRIDE = 1.2, 1.5
+_LEAST_SPAN = 1.7
 _MOST_SWEEPS = 4
 _MOST_STRIDES = 20
 
 
 def select(pattern: Pattern, schedule: plugin.Schedule) -> Bandwidths:
-    bundles = dispersion(pattern)
+    bundles = pattern.dispersion.clear
     n = max(pattern.n / bundles, 2)
     iterates = plugin.iterate(pattern, n, schedule.rho, schedule.steps, widest=WIDEST, edge=True)
     history = [Step("plug-in" if i else "start", h) for i, h in enumerate(iterates)]
@@ -41,19 +40,20 @@ def select(pattern: Pattern, schedule: plugin.Schedule) -> Bandwidths:
     return Bandwidths(h, tuple(history), bundles, at_limit=not _affordable(pattern, h / _STRIDE**2))
 
 
-def _level(*candidates: Array) -> Level:
-    return level_between(np.min(candidates, axis=0), 1.7, SPAN, cheap=2**16)
+def _level(pattern: Pattern, *candidates: Array) -> Level:
+    return pattern.affordable(level_between(np.min(candidates, axis=0), _LEAST_SPAN, SPAN, cheap=2**16))
 
 
 def _affordable(pattern: Pattern, *candidates: Array) -> bool:
-    return prod(_level(*candidates)) <= pattern.most_cells
+    level = level_for(np.min(candidates, axis=0), _LEAST_SPAN)
+    return pattern.affordable(level) == level
 
 
 def _best_iterate(pattern: Pattern, n: float, iterates: list[Array]) -> Array:
     # The first iterates are far too narrow and costly to score. Polishing goes there if the data lead it.
     floor = SPAN / np.array(pattern.base)
     chain = [np.array(h) for h in dict.fromkeys(tuple(np.maximum(h, floor)) for h in iterates)]
-    gains = [np.diff(fixed_scores(pattern, n, _level(*pair), pair))[0] for pair in pairwise(chain)]
+    gains = [np.diff(fixed_scores(pattern, n, _level(pattern, *pair), pair))[0] for pair in pairwise(chain)]
     return chain[int(np.argmin(np.cumsum([0, *gains])))]
 
 
@@ -67,7 +67,7 @@ def _line_search(pattern: Pattern, n: float, h: Array, direction: Array) -> Arra
     for _ in range(_MOST_STRIDES):
         narrower = moved(1 / stride)
         trio = [narrower if _affordable(pattern, narrower) else h, h, moved(stride)]
-        down, here, up = scores = fixed_scores(pattern, n, _level(*trio), trio)
+        down, here, up = scores = fixed_scores(pattern, n, _level(pattern, *trio), trio)
         if here <= min(down, up):
             return moved(stride ** ((down - up) / (2 * (down - 2 * here + up)))) if here < min(down, up) else h
         turn = int(np.argmin(scores)) - 1

@@ -29,7 +29,7 @@ class _Scored:
 
 
 def best(pattern: Pattern, n: float, overall: Bandwidths, local: Bandwidths) -> Bandwidths:
-    level = limited(level_between(overall.overall, 1.5, 5, cheap=_SMALL), pattern.most_cells)
+    level = pattern.affordable(level_between(overall.overall, 1.5, 5, cheap=_SMALL))
     slope = trend.fit(pattern, n, limited(level, _SMALL))
     found = [_widened(pattern, n, pattern.at(level), start, _WIDENINGS[i:]) for i, start in enumerate((overall, local))]
     if slope:

@@ -11,7 +11,7 @@ import numpy as np
 
 from kdecore import adaptive, amise, smoothing
 from kdecore.arrays import Array, Block, block_shape
-from kdecore.lattice import Field, level_between, limited, listed, nodes, positions
+from kdecore.lattice import Field, level_between, listed, nodes, positions
 from kdecore.pattern import Pattern
 from kdecore.plugin import Schedule
 from kdecore.selectors import final_choice, local_field
@@ -31,8 +31,8 @@ _FEWEST = 10
 
 def select(pattern: Pattern, schedule: Schedule, overall: Bandwidths) -> Bandwidths:
     n = pattern.n / overall.dispersion
-    level = level_between(overall.overall, 0.75, 2, cheap=2**15)
-    source = pattern.at(limited(level_between(overall.overall, 2.5, 6), pattern.most_cells))
+    level = pattern.affordable(level_between(overall.overall, 0.75, 2, cheap=2**15))
+    source = pattern.at(pattern.affordable(level_between(overall.overall, 2.5, 6)))
     space, shape, local = pattern.space, nodes(level), overall
     for step, pilot in enumerate(_PILOTS, 1):
         name = f"local step {step}"

@@ -7,7 +7,7 @@ import numpy as np
 
 from kdecore import adaptive, amise, plugin
 from kdecore.arrays import Array, Block, block_shape
-from kdecore.lattice import Field, Level, level_between, limited, listed, nodes, positions
+from kdecore.lattice import Field, Level, level_between, listed, nodes, positions
 from kdecore.pattern import Pattern
 from kdecore.selectors import local_field
 from kdecore.selectors.base import Bandwidths, Step
@@ -28,8 +28,8 @@ def select_global(pattern: Pattern, schedule: plugin.Schedule) -> Bandwidths:
 
 
 def select_local(pattern: Pattern, schedule: plugin.Schedule, overall: Bandwidths) -> Bandwidths:
-    level = limited(level_between(overall.overall, 2, 12, cheap=2**15), pattern.most_cells)
-    source = pattern.at(limited(level_between(overall.overall, 4, 24), pattern.most_cells))
+    level = pattern.affordable(level_between(overall.overall, 2, 12, cheap=2**15))
+    source = pattern.at(pattern.affordable(level_between(overall.overall, 4, 24)))
     local = replace(overall, rough=True)
     for step in range(1, _LOCAL_STEPS + 1):
         name = f"local step {step}"

@@ -55,6 +55,10 @@ class Window(ABC):
         """Points (n, d) as positions (d, n) on the unit cube, in array order."""
         return ((points - self.bounds[0]) / self.size).T[::-1]
 
+    def scaled_axes(self, axes: Sequence[Array]) -> list[Array]:
+        """The axes of a grid on the unit cube, in array order."""
+        return [(x - lo) / size for x, lo, size in zip(axes, self.bounds[0], self.size, strict=True)][::-1]
+
     def inside(self, axes: Sequence[Array]) -> Array:
         """Whether each point of a grid lies inside."""
         return self.cover(axes, self.size * TOLERANCE) > 0.25

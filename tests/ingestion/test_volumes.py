@@ -10,7 +10,7 @@ from skimage import measure
 import fibremap
 from fibremap import FibremapWarning, InputError
 from ingestion import labels, volumes
-from ingestion.pieces import pieces
+from kdecore.pieces import pieces
 
 SIZE = np.array([0.01, 0.02, 0.05])
 

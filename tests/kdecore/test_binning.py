@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from kdecore import adaptive, ties
 from kdecore.bare import ArrayPoints
 from kdecore.binning import bin_points
-from kdecore.dispersion import dispersion
 from kdecore.lattice import listed, positions
 from kdecore.pattern import Pattern
 from kdecore.windows import Box
@@ -54,14 +53,14 @@ def test_sums_with_a_bandwidth_for_each_place_match_direct_sums(d):
 @pytest.mark.parametrize("size", [2, 5])
 def test_dispersion_is_the_size_of_small_bundles(size):
     points = np.repeat(scatter(CUBE, 6000), size, axis=0) + np.random.default_rng(0).normal(0, 0.01, (6000 * size, 3))
-    assert dispersion(pattern(points.clip(0, 10), CUBE)) == pytest.approx(size, rel=0.15)
+    assert pattern(points.clip(0, 10), CUBE).dispersion.clear == pytest.approx(size, rel=0.15)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_tight_ball_or_a_layer_is_not_taken_for_bundling(seed):
     rng = np.random.default_rng(seed)
     ball, layer = rng.normal(5, 0.1 + 0.1 * seed, (2000, 3)), rng.uniform((0, 0, 2), (10, 10, 2.1), (3000, 3))
-    assert dispersion(pattern(np.vstack([scatter(CUBE, 8000, seed), ball, layer]), CUBE)) == 1
+    assert pattern(np.vstack([scatter(CUBE, 8000, seed), ball, layer]), CUBE).dispersion.clear == 1
 
 
 @given(st.integers(0, 1000))

@@ -14,9 +14,22 @@ def pieces(block: Array, corner: tuple[int, ...]) -> Array:
 
     `corner` is the block's place in the volume. Both are in z, y, x order.
     """
-    z, y, x = (0, *corner)[-3:]
-    solid = np.ascontiguousarray(block).reshape((1, *block.shape)[-3:])
-    return _pieces(solid.view(f"u{solid.itemsize}"), z, y, x)
+    rows, ny = _rows(block)
+    return _measure(rows, ny, *_runs(rows, ny), *(0, *corner)[-3:])
+
+
+def numbered(block: Array) -> tuple[Array, int]:
+    """The same pieces as an image, numbered from 1, and how many there are."""
+    rows, ny = _rows(block)
+    first, start, stop, piece, count = _runs(rows, ny)
+    image = np.zeros(rows.shape, np.int32)
+    _paint(image, first, start, stop, piece)
+    return image.reshape(block.shape), count
+
+
+def _rows(block: Array) -> tuple[Array, int]:
+    rows = np.require(block, requirements=["C", "W"]).reshape(-1, block.shape[-1])
+    return rows.view(f"u{rows.itemsize}"), block.shape[-2]
 
 
 @numba.njit(nogil=True, cache=True)
@@ -28,11 +41,9 @@ def _root(parent: Array, run: int) -> int:
 
 
 @numba.njit(nogil=True, cache=True)
-def _pieces(block: Array, z0: int, y0: int, x0: int) -> Array:
-    nz, ny, nx = block.shape
-    rows = block.reshape(nz * ny, nx)
-
-    # Runs of equal voxels along x stand in for the voxels.
+def _runs(rows: Array, ny: int) -> tuple[Array, Array, Array, Array, int]:
+    """Runs of equal voxels along x: each row's first run, and each run's start, stop and piece."""
+    nz, nx = len(rows) // ny, rows.shape[1]
     first = np.zeros(nz * ny + 1, np.int64)
     for r in range(nz * ny):
         row = rows[r]
@@ -71,10 +82,26 @@ def _pieces(block: Array, z0: int, y0: int, x0: int) -> Array:
         if parent[run] == run:
             number[run] = found
             found += 1
-    table = np.zeros((found, 5), np.int64)
-    for r in range(nz * ny):
+        else:
+            number[run] = number[parent[run]]
+    return first, start, stop, number, found
+
+
+@numba.njit(nogil=True, cache=True)
+def _paint(image: Array, first: Array, start: Array, stop: Array, number: Array) -> None:
+    for r in range(len(image)):
         for run in range(first[r], first[r + 1]):
-            piece, length = table[number[_root(parent, run)]], np.int64(stop[run] - start[run])
+            image[r, start[run] : stop[run]] = number[run] + 1
+
+
+@numba.njit(nogil=True, cache=True)
+def _measure(
+    rows: Array, ny: int, first: Array, start: Array, stop: Array, number: Array, found: int, z0: int, y0: int, x0: int
+) -> Array:
+    table = np.zeros((found, 5), np.int64)
+    for r in range(len(rows)):
+        for run in range(first[r], first[r + 1]):
+            piece, length = table[number[run]], np.int64(stop[run] - start[run])
             piece[VALUE] = rows[r, start[run]]
             piece[VOXELS] += length
             piece[SUM_X] += length * (x0 + start[run]) + length * (length - 1) // 2

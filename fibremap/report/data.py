@@ -1,0 +1,86 @@
+"""The volumes and curves that the report's script draws. Each voxel is one byte, so the size is bounded."""
+
+import base64
+import zlib
+from math import prod
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+
+from fibremap import shading
+from fibremap.result import Result
+from fibremap.store.layout import ZONES
+from fibremap.summary import number, volume_unit
+from kdecore.arrays import Array
+
+MOST_VOXELS = 1_200_000
+"""Four layers of this many bytes are 6.4 MB as text, even if they do not compress."""
+_MOST_PIXELS = 1024
+
+
+def collect(result: Result) -> dict[str, Any]:
+    summary, root = result.summary, result._group
+    stride = -(-max(summary["grid"]) // _MOST_PIXELS)
+    while prod(-(-n // stride) for n in summary["grid"]) > MOST_VOXELS:
+        stride += 1
+    cut = tuple(slice(min(stride, n) // 2, None, stride) for n in summary["grid"][::-1])
+    volumes = {name: root[f"s0/{name}"][..., *cut] for name in ("intensity", "bandwidth", "standard_error")}
+    volumes["bandwidth"] = shading.typical(volumes["bandwidth"])
+    kinds = np.array([0, *(1 + (zone["kind"] == "rich") for zone in summary["zones"])], np.uint8)
+    centres = [root[f"s0/{axis}"][s] for axis, s in zip(summary["axes"], cut[::-1], strict=True)]
+    return {
+        "axes": summary["axes"],
+        "unit": summary["unit"],
+        "shape": [len(values) for values in centres],
+        "origin": [float(values[0]) for values in centres],
+        "step": [stride * step for step in summary["spacing"]],
+        "layers": {
+            name: _layer(values, shading.for_volume(name, [values], summary)) for name, values in volumes.items()
+        },
+        "marks": _packed(kinds[root[f"{ZONES}/zone"][cut]]),
+        "zones": [{key: zone[key] for key in ("id", "kind", "centre")} for zone in summary["zones"]],
+        "views": _views(result) if "views" in root else None,
+        "profiles": summary["profiles"],
+        "history": result.history,
+    }
+
+
+def _packed(values: Array) -> str:
+    return base64.b64encode(zlib.compress(np.ascontiguousarray(values, np.uint8).tobytes(), 3)).decode()
+
+
+def _levels(values: Array, shade: shading.Shade) -> str:
+    """0 outside the window, and 1 to 255 along the colour scale."""
+    return _packed(
+        np.where(np.isnan(values), 0, 1 + np.rint(254 * shade.position(np.nan_to_num(values, nan=shade.ticks[0]))))
+    )
+
+
+def _scale(shade: shading.Shade) -> dict[str, Any]:
+    steps = np.linspace(0, 1, 255)
+    return {
+        "label": shade.label,
+        "colours": colormaps[shade.colours](steps, bytes=True)[:, :3].tolist(),
+        "values": [number(value) for value in shade.value(steps)],
+        "ticks": shade.tick_labels(),
+    }
+
+
+def _layer(values: Array, shade: shading.Shade) -> dict[str, Any]:
+    return _scale(shade) | {"bytes": _levels(values, shade)}
+
+
+def _views(result: Result) -> dict[str, Any]:
+    summary, window, maps = result.summary, result._window, {}
+    for plane in ("xy", "xz", "yz"):
+        for name in ("global", "local"):
+            maps[plane, name] = result._group[f"views/{plane}/{name}"][:] * summary["mean_intensity"]
+    shade = shading.for_volume("intensity", list(maps.values()), summary)
+    lo, hi = window.bounds
+    listed = [
+        {"plane": plane, "method": name, "shape": values.shape[::-1], "bytes": _levels(values, shade)}
+        for (plane, name), values in maps.items()
+    ]
+    label = f"fibres per {volume_unit(summary)}, along the line of sight"
+    return _scale(shade) | {"label": label, "maps": listed, "lo": lo.tolist(), "hi": hi.tolist()}

@@ -1,0 +1,91 @@
+"""A result in plain sentences."""
+
+from typing import Any
+
+from fibremap.summary import by, chance, number, place, volume_unit
+
+
+def headline(summary: dict[str, Any]) -> str:
+    kinds = [zone["kind"] for zone in summary["zones"]]
+    counts = [f"{n:,} fibre-{kind} zone{'s' * (n > 1)}" for kind in ("poor", "rich") if (n := kinds.count(kind))]
+    if counts:
+        return " and ".join(counts) + " found"
+    if summary["smallest_void"] is None:
+        return "Too few fibres to find a zone"
+    return "No fibre-poor or fibre-rich zone found"
+
+
+def findings(summary: dict[str, Any]) -> list[str]:
+    unit, volume, alpha = summary["unit"], volume_unit(summary), summary["alpha"]
+    sentences = [
+        f"The specimen holds {summary['n_inside']:,} fibres, on average {number(summary['mean_intensity'])} per "
+        f"{volume}."
+    ]
+    for kind in ("poor", "rich"):
+        if zone := next((zone for zone in summary["zones"] if zone["kind"] == kind), None):
+            sentences.append(
+                f"The clearest fibre-{kind} zone is at {place(zone['centre'], summary)}. In {number(zone['volume'])} "
+                f"{volume} it holds {zone['observed']:,.0f} fibres where {zone['expected']:,.0f} are expected."
+            )
+    evenness = summary["evenness"]
+    if evenness["p_value"] < alpha:
+        sentences.append(
+            f"The fibres are unevenly spread ({chance(evenness['p_value'])}): beyond chance, their number varies by "
+            f"{evenness['variation']:.1%} between boxes of {by(evenness['box'])} {unit}."
+        )
+    else:
+        sentences.append(
+            f"Boxes of {by(evenness['box'])} {unit} differ by no more than chance explains "
+            f"({chance(evenness['p_value'])})."
+        )
+    section = summary["weakest_section"]
+    if section["p_value"] < alpha:
+        lo, hi = map(number, section["between"])
+        sentences.append(
+            f"The weakest cross-section, at {section['axis']} = {lo} to {hi} {unit}, has {section['ratio']:.0%} "
+            "of the mean."
+        )
+    return [*sentences, _reach(summary)]
+
+
+def _reach(summary: dict[str, Any]) -> str:
+    void, defect, unit = summary["smallest_void"], summary["smallest_defect"], summary["unit"]
+    if void is None:
+        return "With so few fibres, not even a large void could be told from chance."
+    half = (
+        f"a region {number(defect['diameter'])} {unit} across with half the fibres"
+        if defect
+        else "no region with half the fibres"
+    )
+    return (
+        f"This specimen could reveal a void {number(void['diameter'])} {unit} across, and {half}. Smaller defects may "
+        f"go unseen. An even specimen shows a zone by chance {summary['alpha'] * 100:g} times in 100."
+    )
+
+
+def figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    level, unit = f"{(1 - summary['alpha']) * 100:g} % interval", summary["unit"]
+    section, evenness = summary["weakest_section"], summary["evenness"]
+    lo, hi = map(number, summary["mean_interval"])
+    rows = [
+        ("Mean intensity", f"{number(summary['mean_intensity'])} per {volume_unit(summary)} ({level} {lo} to {hi})"),
+        ("Test of evenness", f"{chance(evenness['p_value'])}, on boxes of {by(evenness['box'])} {unit}"),
+        ("Variation beyond sampling noise", f"{evenness['variation']:.1%} of the mean, between those boxes"),
+        (
+            "Weakest cross-section",
+            f"{section['axis']} = {' to '.join(map(number, section['between']))} {unit}: {section['ratio']:.2f} "
+            "of the mean "
+            f"({section['interval'][0]:.2f} to {section['interval'][1]:.2f}; {chance(section['p_value'])})",
+        ),
+    ]
+    for axis, ends in summary["end_differences"].items():
+        text = f"{ends['difference']:+.1%} of the mean ({ends['interval'][0]:+.1%} to {ends['interval'][1]:+.1%})"
+        rows.append((f"Upper less lower third, along {axis}", text))
+    bundles = summary["test_dispersion"]
+    rows.append(
+        (
+            "Bundling allowed for",
+            f"{bundles:.1f} times the variance of single fibres" if bundles > 1 else "none was found",
+        )
+    )
+    return [*rows, ("Regions tested", f"{', '.join(map(number, summary['test_sizes']))} {unit} across")]

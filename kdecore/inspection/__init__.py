@@ -1,0 +1,1 @@
+"""Which differences in a pattern are more than chance."""

@@ -1,0 +1,167 @@
+"""Counts in slabs, shells and boxes of the whole specimen."""
+
+from dataclasses import dataclass
+from functools import partial
+from math import prod
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc, gammaincinv
+
+from kdecore.arrays import Array, Block, outer
+from kdecore.inspection.scan import Scan
+from kdecore.lattice import COARSEST, Field, Level, cubic, nodes, positions
+from kdecore.pattern import Pattern
+from kdecore.separable import Band, apply
+from kdecore.workspace import tiles
+
+_PER_BIN, _MOST_BINS = 100, 32
+"""A slab or box should hold this many bundles."""
+_DEEPEST = 24
+"""Cells. Anything deeper counts as the core."""
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Fibres seen and expected between each pair of edges."""
+
+    edges: Array
+    observed: Array
+    expected: Array
+    bundles: float
+
+    @property
+    def ratio(self) -> Array:
+        return self.observed / self.expected
+
+    def band(self, alpha: float) -> tuple[Array, Array]:
+        """Each ratio's exact Poisson interval, counted in bundles."""
+        seen, mean = self.observed / self.bundles, self.expected / self.bundles
+        return gammaincinv(np.maximum(seen, 1e-9), alpha / 2) / mean, gammaincinv(seen + 1, 1 - alpha / 2) / mean
+
+    def merged(self, starts: Array) -> "Profile":
+        sums = (np.add.reduceat(values, starts) for values in (self.observed, self.expected))
+        return Profile(np.append(self.edges[starts], self.edges[-1]), next(sums), next(sums), self.bundles)
+
+    def thickened(self, least: float) -> "Profile":
+        """With neighbours joined until each bin expects at least `least` fibres."""
+        starts, held = [0], 0.0
+        for i, (count, rest) in enumerate(zip(self.expected, np.cumsum(self.expected[::-1])[::-1], strict=True)):
+            if held >= least and rest >= least:
+                starts, held = [*starts, i], 0.0
+            held += count
+        return self.merged(np.array(starts))
+
+    def ends(self) -> tuple[Array, Array]:
+        """The fibres seen and expected in the first and in the last third of the volume."""
+        expected, observed = (np.append(0, np.cumsum(values)) for values in (self.expected, self.observed))
+        thirds = np.diff(np.interp(np.linspace(0, expected[-1], 4), expected, observed))
+        return thirds[[0, 2]], np.full(2, expected[-1] / 3)
+
+
+@dataclass(frozen=True)
+class Evenness:
+    """Pearson's test on boxes, and the variation between them that is left when sampling noise is taken off."""
+
+    p_value: float
+    variation: float
+    box: Array
+
+
+@dataclass(frozen=True)
+class Profiles:
+    cells: list[Profile]
+    """Along each axis, a bin for each cell of the lattice, on the unit cube."""
+    slabs: list[Profile]
+    depth: Profile
+    """By distance from the surface, as a length."""
+    evenness: Evenness
+
+
+def measure(pattern: Pattern, scan: Scan) -> Profiles:
+    level, bundles = scan.level, scan.bundles
+    wanted = cubic(scan.size, (_PER_BIN * bundles * scan.fill * scan.size.prod() / scan.n) ** (1 / scan.d), least=1)
+    boxes = tuple(
+        min(count, cells // 2, 2 * COARSEST if scan.d == 3 else _MOST_BINS)
+        for count, cells in zip(wanted, level, strict=True)
+    )
+    if prod(boxes) == 1:
+        boxes = tuple(1 + (axis == np.argmax(scan.size)) for axis in range(scan.d))
+    step = float((scan.size / level).max())
+    work = partial(_sums, pattern.at(level), scan.size, step, boxes)
+    sums = np.sum(pattern.space.map("profiles", work, tiles(pattern.space, nodes(level))), axis=0)
+    sums *= np.array([[scan.n], [scan.n / sums[1, : level[0]].sum()]])
+    *along, shells, boxed = np.split(sums, np.cumsum([*level, _DEEPEST + 1]), axis=1)
+
+    cells = [Profile(np.linspace(0, 1, part.shape[1] + 1), part[0], part[1], bundles) for part in along]
+    bins = int(np.clip(2 ** np.floor(np.log2(max(scan.n / (_PER_BIN * bundles), 1))), 4, _MOST_BINS))
+    slabs = [
+        profile.merged(np.arange(0, count, max(1, count // bins))).thickened(scan.n / min(bins, count) / 4)
+        for profile, count in zip(cells, level, strict=True)
+    ]
+    used = np.flatnonzero(shells[1] > 0)[-1] + 1
+    edges = np.maximum(np.arange(used + 1) - 0.5, 0) * step
+    depth = Profile(edges, shells[0, :used], shells[1, :used], bundles).thickened(scan.n / bins / 2)
+    return Profiles(cells, slabs, depth, _evenness(pattern, scan, boxes, boxed[0], boxed[1]))
+
+
+def _evenness(pattern: Pattern, scan: Scan, boxes: Level, observed: Array, expected: Array) -> Evenness:
+    used = expected >= min(5 * scan.bundles, expected.max() / 2)
+    observed, expected = observed[used], expected[used] * observed[used].sum() / expected[used].sum()
+    # Binning shares the fibres near a box's side with its neighbour, which takes a little off the variance.
+    sides = [2 / (3 * cells) * (count - 1) for cells, count in zip(scan.level, boxes, strict=True)]
+    noise = prod(1 - share for share in sides)
+    freedom, chi2 = max(len(observed) - 1, 1), float(((observed - expected) ** 2 / np.maximum(expected, 1e-300)).sum())
+    known = pattern.dispersion
+    bundles = known.value if scan.bundles > 1 else 1.0
+    statistic = chi2 / (noise * bundles)
+    p_value = (
+        fdtrc(freedom, 2 / known.error**2, statistic / freedom)
+        if bundles > 1 and known.error
+        else chdtrc(freedom, statistic)
+    )
+    variation = np.sqrt(max(chi2 - freedom * noise * bundles, 0) / max(expected.sum(), 1e-300))
+    return Evenness(float(p_value), float(variation), scan.size / boxes)
+
+
+def _sums(binned: Field, size: Array, step: float, boxes: Level, block: Block) -> Array:
+    """Points and window: by cell along each axis, by shell, and by box."""
+    values, d = binned.read(block), len(block)
+    along = [
+        _bins(s, cells, cells) @ values.sum(axis=tuple(k + 1 for k in range(d) if k != axis), dtype=np.float64).T
+        for axis, (s, cells) in enumerate(zip(block, binned.level, strict=True))
+    ]
+    shell = np.minimum(np.rint(_depth(binned, size, step, block) / step), _DEEPEST).astype(int).ravel()
+    shells = [np.bincount(shell, channel.ravel(), _DEEPEST + 1) for channel in values]
+    bands = [
+        Band(np.zeros(count, int), _bins(s, cells, count))
+        for s, cells, count in zip(block, binned.level, boxes, strict=True)
+    ]
+    return np.hstack([*(part.T for part in along), shells, apply(values, bands).reshape(2, -1)])
+
+
+def _bins(nodes: slice, cells: int, count: int) -> Array:
+    """The share of each node that falls to each of `count` equal bins."""
+    place, edges = np.arange(nodes.start, nodes.stop), np.arange(count + 1)[:, None] * (cells / count)
+    lo, hi = np.maximum(place - 0.5, 0), np.minimum(place + 0.5, cells)
+    return np.diff(np.clip((edges - lo) / (hi - lo), 0, 1), axis=0)
+
+
+def _depth(binned: Field, size: Array, step: float, block: Block) -> Array:
+    """The distance of each node from the window's surface, as far as the deepest shell."""
+    from scipy.ndimage import distance_transform_edt
+
+    cell, level = size / binned.level, binned.level
+    to_box = [np.minimum(x, 1 - x) * length for x, length in zip(positions(level, block), size, strict=True)]
+    depth = np.min(np.broadcast_arrays(*np.ix_(*to_box)), axis=0)
+    halo = np.ceil((_DEEPEST + 1) * step / cell).astype(int)
+    wide = tuple(
+        slice(max(s.start - h, 0), min(s.stop + h, cells + 1)) for s, h, cells in zip(block, halo, level, strict=True)
+    )
+    full = outer(
+        [np.where((x == 0) | (x == 1), 0.5, 1) / cells for x, cells in zip(positions(level, wide), level, strict=True)]
+    )
+    inside = np.asarray(binned.values[1, *wide]) > 0.5 * full
+    if inside.all():
+        return depth
+    own = tuple(slice(s.start - w.start, s.stop - w.start) for s, w in zip(block, wide, strict=True))
+    return np.minimum(depth, np.maximum(distance_transform_edt(inside, cell)[own] - cell.min() / 3, 0))

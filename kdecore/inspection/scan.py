@@ -1,0 +1,140 @@
+"""Counts at several fixed scales, and the chance of a score anywhere among them.
+
+The adaptive map cannot be tested: its bandwidths were chosen from the same fibres.
+"""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+from scipy.special import erf, ndtr
+
+from kdecore import kernel, separable
+from kdecore.arrays import Array, Block
+from kdecore.inspection import tails
+from kdecore.lattice import Field, Level, cubic, level_for, limited, positions
+from kdecore.pattern import Pattern
+from kdecore.smoothing import ratio
+
+_STEP = 1.6
+"""From one scale to the next."""
+_FEWEST = 10
+"""Bundles in the smallest kernel. With fewer, not even an empty one would stand out."""
+_SPAN = 1.5
+_SCORES = np.linspace(2, 40, 3801)
+
+
+@dataclass(frozen=True)
+class Scale:
+    width: float
+    """The kernel's half-width along every axis, as a length."""
+    h: Array
+    level: Level
+
+
+@dataclass(frozen=True)
+class Counts:
+    """At each node of a block."""
+
+    ratio: Array
+    """To the specimen's mean."""
+    count: Array
+    """The number of fibres that a plain count of the same precision would expect."""
+    inside: Array
+    """The share of the kernel that lies in the window."""
+
+
+@dataclass(frozen=True)
+class Scan:
+    n: float
+    bundles: float
+    size: Array
+    """Of the bounding box, in array order."""
+    fill: float
+    """The window's share of it."""
+    level: Level
+    """The finest level that is used."""
+    scales: tuple[Scale, ...] = ()
+
+    @classmethod
+    def of(cls, pattern: Pattern) -> "Scan":
+        size, d, n, bundles = pattern.window.size[::-1], pattern.d, pattern.n, pattern.dispersion.cautious
+        fill = pattern.window.volume / size.prod()
+        bare = cls(n, bundles, size, fill, ())
+        width = bare.width_holding(_FEWEST * bundles)
+        budget = max(2**17, prod(pattern.base) // 4)
+        level = limited(cubic(size, min(width / 2, (size.prod() / 2 ** (5.5 * d + 0.5)) ** (1 / d))), budget)
+        bare = cls(n, bundles, size, fill, level)
+        widths = [max(width, _SPAN * float((size / level).max()))]
+        while bare.count(widths[-1] * _STEP) < n / 4:
+            widths.append(widths[-1] * _STEP)
+        return cls(n, bundles, size, fill, level, tuple(map(bare.scale, widths)))
+
+    @property
+    def d(self) -> int:
+        return len(self.size)
+
+    def scale(self, width: float) -> Scale:
+        h = width / self.size
+        return Scale(width, h, tuple(min(a, b) for a, b in zip(level_for(h, 2.5), self.level, strict=True)))
+
+    def count(self, width: float) -> float:
+        """About what `Counts.count` is in the middle of the specimen."""
+        return float(self.n * min(np.minimum(width / self.size / kernel.ROUGHNESS, 1).prod() / self.fill, 1))
+
+    def width_holding(self, count: float) -> float:
+        widths = np.geomspace(1e-6, 1, 2000) * self.size.max()
+        counts = self.n * np.minimum(widths[:, None] / self.size / kernel.ROUGHNESS, 1).prod(axis=1) / self.fill
+        return float(widths[min(np.searchsorted(counts, min(count, self.n / 4)), len(widths) - 1)])
+
+    def counts(self, field: Field, scale: Scale, block: Block) -> Counts:
+        bands = [
+            separable.smoothing(*axis) for axis in zip(positions(field.level, block), field.level, scale.h, strict=True)
+        ]
+        near = field.read(tuple(band.reach for band in bands))[:2]
+        points, window = separable.apply(near, [band.cropped for band in bands])
+        square = separable.apply(near[1], [separable.squared(band).cropped for band in bands])
+        return Counts(
+            ratio(points, window) * np.float32(self.fill),
+            ratio(window**2, square) * np.float32(self.n / self.fill),
+            window,
+        )
+
+    def score(self, ratios: Array, count: Array) -> Array:
+        """The normal score of counts against the specimen's own mean, of which they are a part."""
+        return tails.score(ratios, count / np.maximum(1 - count / self.n, 0.25), self.d, self.bundles)
+
+    def chance(self, scale: Scale, z: Array, *, alone: bool = False) -> Array:
+        """The chance that an even specimen has so extreme a score anywhere: at any scale, or at this one `alone`.
+
+        It is the expected number of clumps of nodes beyond z. Along each axis, and from scale to
+        scale, a clump ends at a step with a probability that follows from the correlation of
+        neighbours. The 1 in each factor counts the faces, edges and corners. Every scale gets an equal share.
+        """
+
+        def ends(correlation: float) -> Array:
+            return erf(z * np.sqrt((1 - correlation) / (1 + correlation) / 2))
+
+        clumps = 2 * ndtr(-z) * (1 if alone else 1 + (len(self.scales) - 1) * ends(0.94**self.d))
+        for cells, h in zip(scale.level, scale.h, strict=True):
+            clumps = clumps * (1 + cells * self.fill ** (1 / self.d) * ends(np.exp(-1.5 / (h * cells) ** 2)))
+        return -np.expm1(-clumps)
+
+    def threshold(self, scale: Scale, alpha: float, *, alone: bool = False) -> float:
+        return float(_SCORES[np.argmax(self.chance(scale, _SCORES, alone=alone) <= alpha)])
+
+    def smallest_defect(self, depth: float, alpha: float) -> float | None:
+        """The diameter of a ball at `depth` times the mean that is found nine times in ten, away from the faces."""
+        u = (np.arange(16) + 0.5) / 16
+        radii = np.geomspace(self.scales[0].width / 4, self.size.max() / 2, 200)
+        found = np.zeros(len(radii), bool)
+        for scale in self.scales:
+            # In a thin specimen, kernel and ball both end at the faces.
+            axes = np.meshgrid(*(u * min(scale.width, length / 2) for length in self.size))
+            weights = np.prod([kernel.weight(x, scale.width) for x in axes], axis=0).ravel()
+            distance = np.sqrt(np.sum(np.square(axes), axis=0)).ravel()
+            order = np.argsort(distance)
+            share = np.interp(radii, distance[order], np.cumsum(weights[order]) / weights.sum(), left=0)
+            z = self.score(1 - (1 - depth) * share, np.full(len(radii), self.count(scale.width)))
+            found |= -z > self.threshold(scale, alpha) + 1.28
+        return float(2 * radii[np.argmax(found)]) if found.any() else None

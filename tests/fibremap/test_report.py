@@ -1,0 +1,148 @@
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+import tifffile
+import zarr
+from ome_zarr_models.v05 import ImageLabel
+from playwright.sync_api import sync_playwright
+
+import fibremap
+from fibremap import InputError, cli
+from fibremap.report import data
+from tests.fibremap.test_inspection import BALL, FLAWED, VOID
+from tests.specimens import CORE, write_csv
+
+NAME = "<img src=x onerror=alert(1)>{{7}}&'.csv"
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    table = write_csv(folder / NAME, FLAWED)
+    return fibremap.run(table, folder / "core.zarr", window=CORE, grid=48, spec={"min_local_ratio": 0.5})
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("Chromium is not on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+
+
+def opened(browser, result):
+    page, trouble = browser.new_context(offline=True).new_page(), []
+    for event in ("pageerror", "dialog", "requestfailed", "console"):
+        page.on(event, lambda what: trouble.append(what))
+    page.goto((Path(result.path) / "report.html").as_uri())
+    page.wait_for_selector("body[data-ready]")
+    return page, trouble
+
+
+def cursor(page):
+    return np.array(re.match(r"At \((.*?)\)", page.inner_text("#readout"))[1].split(", "), float)
+
+
+def test_the_report_works_offline_in_a_browser(browser, result):
+    page, trouble = opened(browser, result)
+    assert (page.inner_text("h1"), page.inner_text(".stamp")) == (NAME, "FAIL")
+    for zone in result.summary["zones"]:
+        page.click(f"tr[data-zone='{zone['id']}']")
+        assert np.linalg.norm(cursor(page) - {"poor": VOID, "rich": BALL}[zone["kind"]]) < 1
+        assert all(path.get_attribute("d") for path in page.query_selector_all(f".outline.{zone['kind']}"))
+        shown = float(re.search(r"about (\S+)", page.inner_text("#readout"))[1])
+        assert shown == pytest.approx(result.at(cursor(page))[0], abs=0.15)
+
+    pictures = set()
+    for layer in ("standard_error", "bandwidth", "intensity"):
+        page.click(f"[data-layer={layer}]")
+        pictures.add(page.get_attribute("#slices image", "href"))
+    page.get_by_label("z slice").fill("3")
+    assert len(pictures | {page.get_attribute("#slices image", "href")}) == 4
+    assert cursor(page)[2] == pytest.approx(float(result.intensity.z[3]), abs=0.1)
+
+    top, side, _ = (image.bounding_box() for image in page.query_selector_all("#slices image"))
+    assert (top["height"] / top["width"], side["height"] / side["width"]) == pytest.approx((1, 1.5), rel=0.01)
+    assert [page.locator(what).count() for what in ("#views image", "#profiles svg", "#history svg")] == [6, 4, 1]
+    assert page.pdf().startswith(b"%PDF")
+    assert trouble == []
+
+
+def test_a_2d_map_with_no_verdict(browser, tmp_path):
+    page, trouble = opened(browser, fibremap.run(FLAWED, tmp_path / "a.zarr", project="xy", bandwidth=3, grid=30))
+    assert (page.locator("#slices image").count(), page.locator(".stamp").count(), trouble) == (1, 0, [])
+
+
+def test_a_large_grid_is_thinned_for_the_report(result, monkeypatch):
+    assert 4 * data.MOST_VOXELS * 4 / 3 < 8e6
+    monkeypatch.setattr(data, "MOST_VOXELS", 3000)
+    shown = data.collect(result)
+    assert np.prod(shown["shape"]) <= 3000
+    assert np.multiply(shown["shape"], shown["step"]) == pytest.approx([20, 20, 30], abs=2)
+
+
+def test_views_of_a_core_are_not_richer_where_it_is_thicker(result):
+    view = zarr.open_group(result.path, mode="r")["views/xz/global"][:]
+    assert np.nanmean(view[70:90], axis=0)[5:-5] == pytest.approx(1, abs=0.12)
+
+
+def test_zones_are_an_ome_label_image(result):
+    root = zarr.open_group(result.path, mode="r")
+    label = ImageLabel.from_zarr(root["labels/zones"]).ome_attributes
+    assert root["labels"].attrs["ome"]["labels"] == ["zones"]
+    assert {color.label_value for color in label.image_label.colors} == set(np.unique(result.zones)[1:])
+
+
+def test_plot_and_notebook(result):
+    assert {"z = 22.2 mm", "y = 2.19 mm"} < {ax.get_title() for ax in result.plot(BALL).axes}
+    assert "<img src=x" not in result._repr_html_()
+    assert "1 fibre-poor zone and 1 fibre-rich zone" in result._repr_html_()
+
+
+def test_the_report_is_made_from_the_store_alone(result, tmp_path):
+    cli.report(result.path, out=tmp_path / "again.html")
+    assert (tmp_path / "again.html").read_bytes() == (Path(result.path) / "report.html").read_bytes()
+
+
+def test_export_to_imagej(result, tmp_path):
+    cli.export(result.path, tmp_path / "a.tif")
+    with tifffile.TiffFile(tmp_path / "a.tif") as tiff:
+        np.testing.assert_array_equal(tiff.asarray(), result.intensity)
+        assert (tiff.imagej_metadata["unit"], tiff.imagej_metadata["spacing"]) == ("mm", 0.625)
+        assert tiff.pages[0].resolution == pytest.approx((1.6, 1.6))
+    with pytest.raises(InputError, match="exists already"):
+        cli.export(result.path, tmp_path / "a.tif", what="zone")
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "order"), [("a.vti", b'"raw">_12345678', "<"), ("a.vtk", b"default\n", ">")]
+)
+def test_export_to_vtk(result, tmp_path, name, before, order):
+    cli.export(result.path, tmp_path / name)
+    content = (tmp_path / name).read_bytes()
+    values = np.frombuffer(content, f"{order}f4", result.intensity.size, content.index(before[:7]) + len(before))
+    np.testing.assert_array_equal(values, result.intensity.values.ravel())
+    assert b"-9.6875 -9.6875 0.3125" in content[:500]
+
+
+def test_export_to_csv(result, tmp_path):
+    cli.export(result.path, tmp_path / "voxels.csv")
+    voxels = pl.read_csv(tmp_path / "voxels.csv")
+    assert len(voxels) == int(result.intensity.count())
+    np.testing.assert_allclose(voxels["intensity [fibres/mm^3]"], result.at(voxels[:, :3].to_numpy()), atol=1e-4)
+    cli.export(result.path, tmp_path / "zones.csv", what="zones")
+    assert pl.read_csv(tmp_path / "zones.csv")["ratio"].to_list() == pytest.approx(
+        [z["ratio"] for z in result.summary["zones"]], rel=1e-5
+    )
