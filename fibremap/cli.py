@@ -60,21 +60,18 @@ def batch(
     results
         The folder for the stores and results.csv.
     settings
-        A TOML file of options.
+        A TOML file of options. By default fibremap.toml in the scans' folder.
     jobs
         Specimens at once: 4 on a cluster, 1 on threads.
     """
-    from fibremap.batch import command, ledger, settings_files
+    from fibremap.batch import command, ledger
 
-    options = settings_files.merged(
-        settings_files.read(Location.of(settings)) if settings else {}, command_line.given(flags)
-    )
     states: set[str | None] = set()
-    for outcome in command.run(inputs, Location.of(results), options, jobs):
-        print(printable(str(outcome)), flush=True)
+    for outcome in command.run(inputs, Location.of(results), settings, command_line.given(flags), jobs):
+        command_line.say(printable(str(outcome)))
         states.add(outcome.entry.status if outcome.entry else ledger.UNFINISHED)
         states.add(outcome.entry.summary.get("verdict") if outcome.entry else None)
-    print(printable(f"The table is {Location.of(results)}/results.csv"))
+    command_line.say(printable(f"The table is {Location.of(results)}/results.csv"))
     statuses = {
         ledger.UNFINISHED: command_line.FAULT,
         ledger.FAILED: command_line.BAD_INPUT,

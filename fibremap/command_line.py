@@ -85,15 +85,23 @@ def default_store(source: str) -> str:
     return f"{Location.of(source).stem}.fibremap.zarr"
 
 
+def say(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # whoever read the output has seen enough; the exit status still counts
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def show(result: Result, *, as_json: bool) -> int:
     """Print a result, and return the exit status."""
     for warning in result.summary["warnings"]:
         print(f"Warning: {summary.printable(warning)}", file=sys.stderr)
-    if as_json:
-        print(json.dumps(result.summary, indent=2))
-    else:
-        path = summary.printable(result.path or "")
-        print(f"{result}\n{'Store':<18}{path}\n{'Picture':<18}{path}/{PICTURE}\n{'Report':<18}{path}/{REPORT}")
+    path = summary.printable(result.path or "")
+    say(
+        json.dumps(result.summary, indent=2)
+        if as_json
+        else f"{result}\n{'Store':<18}{path}\n{'Picture':<18}{path}/{PICTURE}\n{'Report':<18}{path}/{REPORT}"
+    )
     return REJECTED if result.summary["verdict"] == "fail" else 0
 
 

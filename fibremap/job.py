@@ -10,9 +10,10 @@ from fibremap.source import Source
 from fibremap.store.destination import Destination
 from fibremap.store.layout import Draft
 from ingestion.sorting import SortedFibres
-from kdecore.arrays import Array, Readable
+from kdecore.arrays import Readable
 from kdecore.pattern import Pattern
 from kdecore.selectors.base import Bandwidths
+from kdecore.ties import Rounding
 from kdecore.windows import Window
 
 
@@ -40,8 +41,7 @@ class Job:
     window: Window = field(init=False)
     grid: Grid = field(init=False)
     status: Readable = field(init=False)
-    steps: Array = field(init=False)
-    """The step to which the coordinates along each axis are rounded, or 0."""
+    rounding: Rounding | None = None
 
     # bin
     pattern: Pattern = field(init=False)

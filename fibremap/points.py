@@ -19,18 +19,19 @@ class StoredPoints:
     status: Readable
     columns: list[int]
     count: int
-    steps: Array
-    bounds: tuple[Array, Array]
+    rounding: ties.Rounding | None
     repeats: bool = True
 
     def __len__(self) -> int:
         return self.count
 
     def near(self, lo: Array, hi: Array) -> Iterator[Array]:
+        margin = 2 * self.rounding.steps if self.rounding else 0
         box = np.array([self.fibres.lo, self.fibres.hi])
-        box[:, self.columns] = lo - self.steps, hi + self.steps
+        box[:, self.columns] = lo - margin, hi + margin
         for rows in self.fibres.rows_near(*box):
-            points = ties.spread(self.fibres.read(rows, self.columns), rows.start, self.steps, *self.bounds)
+            points = self.fibres.read(rows, self.columns)
+            points = self.rounding.spread(points, rows.start) if self.rounding else points
             if self.count < len(self.fibres):
                 status = self.status[rows]
                 points = points[status != OUTSIDE if self.repeats else status == INSIDE]

@@ -85,7 +85,7 @@ def serve(
     timing = {"every": every, "cron": cron, "settle": settle}
     options = command_line.given(flags) | {key: value for key, value in timing.items() if value is not None}
     folder, target, settings = Location.of(inbox), Location.of(results), settings and Location.of(settings).url
-    when = schedule.timing(schedule.options_for(folder, target, settings, options))
+    when = schedule.timing(schedule.options_for(folder, target, settings, options).options)
     if set(name) & set("/%&<>") or not name.strip():
         raise InputError(f"name is {name!r}. Give one with none of / % & < >.")
     if isinstance(when, str):

@@ -30,7 +30,7 @@ def inbox(inbox: str, results: str, settings: str | None = None, options: dict[s
         common = schedule.options_for(folder, ledger.results, settings, options or {})
         # One run at a time, or a lab PC would take on a new specimen at every tick until its memory ran out.
         with locks.held(ledger.root / "locks" / "inbox", "this inbox"):
-            return _look(folder, ResultsFolder(ledger, common, run_specimen, schedule.settle(common)))
+            return _look(folder, ResultsFolder(ledger, common, run_specimen, schedule.settle(common.options)))
     except locks.Busy as error:
         return Completed(name="Skipped", message=str(error))
     except InputError as error:
@@ -40,12 +40,13 @@ def inbox(inbox: str, results: str, settings: str | None = None, options: dict[s
 
 def _look(folder: Location, results: ResultsFolder) -> dict[str, int]:
     log, outcomes = get_run_logger(), []
-    scans = command.named_scans([folder], results.ledger.results, results.options)
+    scans = command.named_scans([folder], results.ledger.results, results.common.options)
     results.wait_to_settle(list(scans))
     for scan, name in scans.items():
         outcomes.append(outcome := results.handle(scan, name))
         if outcome.action != SKIPPED:
             (log.info if outcome.action == DONE else log.warning)("%s", printable(str(outcome)))
+    results.forget_withdrawn(scans.values())
     results.write_table()
     counts = Counter(outcome.action for outcome in outcomes)
     log.info("%s", ", ".join(f"{count} {action}" for action, count in counts.items()) or "The inbox is empty")

@@ -13,16 +13,17 @@ SETTLE_SECONDS = 60.0
 _SECONDS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
-def options_for(inbox: Location, results: Location, settings: str | None, above: Mapping[str, Any]) -> dict[str, Any]:
+def options_for(
+    inbox: Location, results: Location, settings: str | None, above: Mapping[str, Any]
+) -> settings_files.Common:
     """The settings file with the options that win over it, checked."""
     if not inbox.is_dir() and (inbox.is_local or inbox.exists()):
         raise InputError(f"The inbox {inbox} is not a folder. Create it, or check that its share is mounted.")
     command.check_apart([inbox], results)
-    place = Location.of(settings) if settings else inbox / settings_files.DEFAULT_NAME
-    options = settings_files.merged(settings_files.read(place) if settings or place.exists() else {}, above)
-    command.check_options(options)
-    settle(options)
-    return options
+    common = settings_files.Common.of([inbox], settings, above)
+    command.check_options(common.options)
+    settle(common.options)
+    return common
 
 
 def seconds(value: Any, name: str) -> float:

@@ -102,6 +102,10 @@ class Location:
     def head(self, size: int) -> bytes:
         return self.read(0, min(size, self.size()))
 
+    def names(self) -> list[str]:
+        """Of what is in this folder."""
+        return os.listdir(self.url) if self.is_local else [place.name for place in self.children()]
+
     def children(self) -> list["Location"]:
         with self._reaching(), suppress(FileNotFoundError):
             places = (self._sibling(path) for path in sorted(self.fs.ls(self.url, detail=False)))

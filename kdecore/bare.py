@@ -66,11 +66,11 @@ def estimate(points: ArrayLike, window: Window, *, method: str = "local", inflat
         raise InputError(f"The points are {points.shape[1]}D and the window is {window.ndim}D. Give a window to match.")
     if len(outside := np.flatnonzero(~window.contains(points))):
         raise InputError(f"Rows {checks.listing(outside)} are NaN or outside the window. Remove them.")
-    steps = ties.rounding_steps(points)
-    repeated = ties.repeats(points) & ~steps.all()
+    rounding = ties.Rounding.of(points, window.bounds)
+    repeated = ties.repeats(points) & ~rounding.steps.all()
     checks.check_count(int((~repeated).sum()))
     checks.check_not_flat(points)
-    points, space = ties.spread(points, 0, steps, *window.bounds), InMemory()
+    points, space = rounding.spread(points, 0), InMemory()
     every = Pattern(ArrayPoints(points), window, space)
     distinct = Pattern(ArrayPoints(points[~repeated]), window, space) if repeated.any() else every
     chosen, schedule = METHODS[method], SCHEDULES[window.ndim, inflation]

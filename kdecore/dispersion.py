@@ -1,7 +1,7 @@
 """How much more the counts vary than those of independent points, because fibres come in small bundles.
 
-A difference along every axis at once removes trends and layers, and leaves noise. Patches far above
-the median are left out, so that one tight ball of fibres stays a feature.
+A difference along every axis at once removes trends and layers, and leaves noise. Cells far above
+the rest are left out, so that a few tight balls of fibres stay features.
 """
 
 from collections.abc import Callable
@@ -12,15 +12,15 @@ from math import prod
 import numpy as np
 
 from kdecore import separable
-from kdecore.arrays import Array, Block, blocks
+from kdecore.arrays import Array, Block, outer
 from kdecore.lattice import COARSEST, Field, Level, cubic, limited
 from kdecore.windows import Window
-from kdecore.workspace import Workspace
+from kdecore.workspace import Workspace, total
 
 _PER_CELL = 3
 """Points in a cell of the first level. Bundles much smaller than a cell are noise; anything larger is structure."""
-_PATCH = 4
-"""Cells a side of the patches that are judged together."""
+_OUTLYING = 20
+"""Times the upper quartile of the squared differences: five standard deviations."""
 _EDGES = np.geomspace(2.0**-6, 2.0**14, 161)
 
 
@@ -31,78 +31,64 @@ class Dispersion:
     value: float = 1.0
     error: float = 0.0
     """The standard error, as a share of the value."""
+    least: float = 1.0
+    """What unequal weights alone give."""
 
     @property
     def clear(self) -> float:
-        """The value where it is clearly above 1, and else 1."""
-        return round(self.value, 2) if self.value > 1.1 + 3 * self.error else 1.0
+        """The value where it is clearly above the least."""
+        return round(self.value, 2) if self.value > self.least * (1.1 + 3 * self.error) else self.least
 
     @property
     def cautious(self) -> float:
-        """The value to test with. Too low a one would raise false alarms far faster than too high a one lowers them."""
-        return round(self.value * (1 + self.error), 2) if self.value > 1 + 2 * self.error else 1.0
+        """The value to test with. Too low a one raises false alarms far faster than too high a one lowers them."""
+        return round(self.value * (1 + self.error), 2) if self.value > self.least * (1 + 2 * self.error) else self.least
 
 
 def measure(space: Workspace, name: str, at: Callable[[Level], Field], n: int, window: Window, most: int) -> Dispersion:
     """`at` gives the binned pattern on a level, of at most `most` cells."""
     level = limited(cubic(window.size[::-1], (_PER_CELL * window.volume / n) ** (1 / window.ndim)), most)
-    found = _on(space, name, at(level), n)
+    fill = window.volume / window.size.prod()
+    found = _on(space, name, at(level), n, fill)
     # A bundle that is not much smaller than a cell shows only in part. Larger cells then show more.
     for _ in range(2):
         if found.clear == 1 or max(level) == COARSEST:
             break
         level = tuple(max(COARSEST, cells // 2) for cells in level)
-        wider = _on(space, name, at(level), n)
+        wider = _on(space, name, at(level), n, fill)
         if not wider.value > found.value * (1 + 0.75 * wider.error):
             break
         found = wider
     return found
 
 
-def _on(space: Workspace, name: str, field: Field, n: int) -> Dispersion:
-    d = len(field.level)
-    tiles = blocks([cells // _PATCH for cells in field.level], [max(8, space.tile // _PATCH)] * d)
-    work = partial(_histograms, field, n)
-    cells, seen, expected = np.sum(space.map(f"bundles {name} {field.level}", work, tiles), axis=0)
-    if not cells.any():
+def _on(space: Workspace, name: str, field: Field, n: int, fill: float) -> Dispersion:
+    work = partial(_histograms, field, n, n / (fill * prod(field.level)))
+    cells, seen, expected = total(space, f"bundles {name} {field.level}", field.level, work)
+    usual = _OUTLYING * max(_EDGES[np.searchsorted(np.cumsum(cells), 0.75 * cells.sum())], 1.3) >= _EDGES
+    if cells[usual].sum() < 20 or not expected[usual].any():
         return Dispersion()
-    usual = 3 * max(_EDGES[np.searchsorted(np.cumsum(cells), cells.sum() / 2)], 1) >= _EDGES
     value = float(seen[usual].sum() / expected[usual].sum())
-    return Dispersion(
-        round(value, 4), round(float(np.sqrt(2.6 / cells[usual].sum() + 2 * max(value, 1) / expected[usual].sum())), 4)
-    )
+    error = np.sqrt(2.6 / cells[usual].sum() + 2 * max(value, 1) / expected[usual].sum())
+    return Dispersion(round(value, 4), round(float(error), 4))
 
 
-def _histograms(field: Field, n: int, patches: Block) -> Array:
-    """For each class of seen over expected: the number of cells, and the sums of both."""
-    index = [np.arange(s.start * _PATCH, s.stop * _PATCH) for s in patches]
-    d = len(index)
+def _histograms(field: Field, n: int, mean: float, block: Block) -> Array:
+    """For each class of squared difference over its expectation: the number of cells, and the sums of both."""
+    index = [np.arange(s.start, s.stop) for s in block]
+    ends = [np.column_stack([i == 0, i == cells - 1]) for i, cells in zip(index, field.level, strict=True)]
 
-    def filtered(first: float, second: float) -> Array:
+    def filtered(taps: tuple[float, float]) -> Array:
         # A node on a face of the bounding box holds half a cell, and is doubled.
-        ends = [
-            np.column_stack([first * (1 + (i == 0)), second * (1 + (i == cells - 1))])
-            for i, cells in zip(index, field.level, strict=True)
-        ]
-        return separable.apply(
-            field.values, [separable.Band(i, taps) for i, taps in zip(index, ends, strict=True)]
-        ).astype(np.float64)
+        bands = [separable.Band(i, (1 + end) * taps) for i, end in zip(index, ends, strict=True)]
+        return separable.apply(field.values, bands).astype(np.float64)
 
-    detail, (count, cover) = filtered(1, -1)[0] * n, filtered(0.5, 0.5)
+    count, cover = filtered((0.5, 0.5))
     # A binned point gives a difference the variance 2/3 + 2/3 - 2/6 = 1; beside a face, 4/3 + 2/3 - 4/6.
-    noise = prod(
-        np.ix_(*(np.where((i == 0) | (i == cells - 1), 4 / 3, 1) for i, cells in zip(index, field.level, strict=True)))
-    )
+    seen = (filtered((1, -1))[0] * n) ** 2 / outer([1 + end.any(axis=1) / 3 for end in ends])
     clear = cover * prod(field.level) > 0.98  # next to no curved face of the window within reach
-    split = [size for s in patches for size in (s.stop - s.start, _PATCH)]
-    cells, seen, expected = (
-        (values * clear).reshape(split).sum(axis=tuple(range(1, 2 * d, 2)))
-        for values in (1.0, detail**2 / noise, count * n)
-    )
-    used = expected > 2
-    classes = np.minimum(np.searchsorted(_EDGES, seen[used] / expected[used]), len(_EDGES) - 1)
-    # No patch counts for more than an average one: the crowded ones are where real peaks leak into the detail.
-    say = np.minimum(1, 1.5 * n / prod(field.level) * cells[used] / expected[used])
-    return np.array(
-        [np.bincount(classes, sums, len(_EDGES)) for sums in (cells[used], say * seen[used], say * expected[used])]
-    )
+    seen, expected = seen[clear], n * count[clear]
+    classes = np.minimum(np.searchsorted(_EDGES, seen / np.maximum(expected, mean)), len(_EDGES) - 1)
+    # No cell counts for more than a few average ones: the crowded ones are where real peaks leak in.
+    say = 3 * mean / np.maximum(expected, 3 * mean)
+    return np.array([np.bincount(classes, sums, len(_EDGES)) for sums in (None, say * seen, say * expected)])

@@ -11,7 +11,7 @@ from kdecore.binning import Points, bin_points, bin_window
 from kdecore.dispersion import Dispersion
 from kdecore.lattice import Field, Level, finest_of, limited, nodes
 from kdecore.windows import Window
-from kdecore.workspace import Workspace, fill
+from kdecore.workspace import Workspace, fill, total
 
 
 class Pattern:
@@ -45,12 +45,29 @@ class Pattern:
             self._fields[level] = self._build(level)
         return self._fields[level]
 
+    def _true_share(self, level: Level) -> float:
+        """A window that is thinner than a cell, such as a plate at an angle, is measured too large. This mends it."""
+        share = self.window.volume / self.window.size.prod()
+        if share > 0.25:
+            return 1.0
+        found = total(self.space, f"window {level}", nodes(level), partial(_window_sum, self.window, level))
+        return float(f"{share / max(float(found), 1e-300):.6g}")
+
     def _build(self, level: Level) -> Field:
         finer = [known for known in self._fields if finest_of(known, level) == known]
         source = min(finer, key=prod) if finer else finest_of(level, self.base)
         name = f"bin {self.name} {level}"
         if source == level or (not finer and prod(source) > self.most_cells):
-            return Field(fill(self.space, name, 2, nodes(level), partial(_bin, self.points, self.window, level)), level)
+            return Field(
+                fill(
+                    self.space,
+                    name,
+                    2,
+                    nodes(level),
+                    partial(_bin, self.points, self.window, self._true_share(level), level),
+                ),
+                level,
+            )
         # One halving at a time keeps what a tile reads to eight times its own size.
         parent = tuple(min(2 * cells, most) for cells, most in zip(level, source, strict=True))
         return halved(self.space, name, self.at(parent), level)
@@ -69,8 +86,12 @@ def halved(space: Workspace, name: str, parent: Field, level: Level) -> Field:
     return Field(fill(space, name, 2, nodes(level), partial(_halve, parent, level)), level)
 
 
-def _bin(points: Points, window: Window, level: Level, block: Block) -> Array:
-    return np.stack([bin_points(points, window, level, block), bin_window(window, level, block)])
+def _bin(points: Points, window: Window, share: float, level: Level, block: Block) -> Array:
+    return np.stack([bin_points(points, window, level, block), bin_window(window, level, block) * np.float32(share)])
+
+
+def _window_sum(window: Window, level: Level, block: Block) -> Array:
+    return np.array(bin_window(window, level, block).sum(dtype=np.float64))
 
 
 def _halve(parent: Field, level: Level, block: Block) -> Array:

@@ -4,6 +4,8 @@ Coordinates rounded to a lattice are spread back over their steps. Repeats of a 
 while bandwidths are chosen, and in full in the estimate.
 """
 
+from dataclasses import dataclass
+
 import numba
 import numpy as np
 
@@ -30,24 +32,43 @@ def rounding_steps(sample: Array) -> Array:
     return steps
 
 
-def outer_margins(sample: Array, steps: Array) -> tuple[Array, Array]:
-    """How far the specimen reaches below the least rounded coordinate, and above the greatest.
+@dataclass(frozen=True)
+class Rounding:
+    """How rounded coordinates are spread back: over `span`, which is then fitted to `target`."""
 
-    Voxel centres lie half a step inside. Rounded values lie on the face, and only half as many are there.
+    steps: Array
+    span: Array
+    """The least and the greatest value that they stand for along each axis."""
+    target: Array
+
+    @classmethod
+    def of(cls, sample: Array, bounds: tuple[Array, Array]) -> "Rounding":
+        """For points inside a window with these bounds."""
+        steps, span = rounding_steps(sample), np.array(bounds)
+        for axis in np.flatnonzero(steps):
+            span[:, axis] = extent(sample[:, axis], steps[axis])
+        # Whether values were rounded or cut off, and where a face lies between two, is not known. An end that is
+        # within a step of the window's is taken to be that.
+        return cls(steps, span, np.where(abs(span - bounds) <= 1.01 * steps, bounds, span))
+
+    def spread(self, points: Array, first_row: int) -> Array:
+        """Move each point to a place within its step that depends only on its row."""
+        if not self.steps.any():
+            return points
+        (lo, hi), (start, stop) = self.span, self.target
+        moved = points + (uniform(first_row * points.shape[1], points.size).reshape(points.shape) - 0.5) * self.steps
+        mirrored = start + (hi - abs(hi - lo - abs(moved - lo)) - lo) * (stop - start) / (hi - lo)
+        return np.where((self.steps > 0) & (points >= lo) & (points <= hi), mirrored, points)
+
+
+def extent(values: Array, step: float) -> Array:
+    """The range that rounded values stand for.
+
+    Voxel centres lie half a step inside it. Values rounded at a face lie on it, and only half as many are there.
     """
-    margins = np.zeros((2, len(steps)))
-    for axis in np.flatnonzero(steps):
-        counts = np.unique(sample[:, axis], return_counts=True)[1]
-        margins[:, axis] = (counts[[0, -1]] > 0.75 * counts[[1, -2]]) * steps[axis] / 2
-    return margins[0], margins[1]
-
-
-def spread(points: Array, first_row: int, steps: Array, lo: Array, hi: Array) -> Array:
-    """Move each point to a place within its step that depends only on its row. The box mirrors what would leave it."""
-    if not steps.any():
-        return points
-    moved = points + (_uniform(first_row * len(steps), points.size).reshape(points.shape) - 0.5) * steps
-    return np.clip(hi - abs(hi - lo - abs(moved - lo)), lo, hi)
+    levels, counts = np.unique(values, return_counts=True)
+    full = counts[[0, -1]] > 0.75 * np.array([counts[1:4].mean(), counts[-4:-1].mean()])
+    return levels[[0, -1]] + full * np.array([-step, step]) / 2
 
 
 def repeats(points: Array) -> Array:
@@ -64,7 +85,8 @@ def _mix(value: np.uint64) -> np.uint64:
 
 
 @numba.njit(nogil=True, cache=True)
-def _uniform(first: int, count: int) -> Array:
+def uniform(first: int, count: int) -> Array:
+    """Numbers `first` to `first + count` of one fixed sequence that is evenly spread over [0, 1)."""
     out = np.empty(count)
     for i in range(count):
         out[i] = _mix(np.uint64(first + i + 1) * np.uint64(0x9E3779B97F4A7C15)) / 2.0**64

@@ -34,10 +34,14 @@ def named_scans(places: Sequence[Location], results: Location, options: Mapping[
     }
 
 
-def run(inputs: Sequence[str], results: Location, options: Mapping[str, Any], jobs: int | None) -> Iterator[Outcome]:
-    settings, places = check_options(options), [place for text in inputs for place in Location.matching(text)]
+def run(
+    inputs: Sequence[str], results: Location, file: str | None, flags: Mapping[str, Any], jobs: int | None
+) -> Iterator[Outcome]:
+    places = [place for text in inputs for place in Location.matching(text)]
+    common = settings_files.Common.of(places, file, flags)
+    settings = check_options(common.options)
     check_apart(places, results)
-    scans = named_scans(places, results, options)
+    scans = named_scans(places, results, common.options)
     if not scans:
         raise InputError(
             f"There are no specimens in {', '.join(inputs) or 'the command'}. Name files or folders of scans."
@@ -54,7 +58,7 @@ def run(inputs: Sequence[str], results: Location, options: Mapping[str, Any], jo
                 scan.url, store, replace(Settings.of(own), scheduler=client), overwrite=True
             ).summary
 
-        folder = ResultsFolder(Ledger(results), options, map_one, redo_missing=True)
+        folder = ResultsFolder(Ledger(results), common, map_one, redo_missing=True)
         # A specimen's iterations leave a cluster idle between passes. Others fill the gaps.
         jobs = jobs or (4 if client else 1)
         pool = ThreadPoolExecutor(jobs)

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import re
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -50,7 +50,7 @@ class Outcome:
 @dataclass(frozen=True)
 class ResultsFolder:
     ledger: Ledger
-    options: Mapping[str, Any]
+    common: settings_files.Common
     run: Run
     settle: float = 0.0
     """Seconds for which an input must have stayed the same."""
@@ -86,6 +86,13 @@ class ResultsFolder:
             self.write_table()
         return outcome
 
+    def forget_withdrawn(self, names: Collection[str]) -> None:
+        """Drop the unfinished work of scans that are not among `names` any more."""
+        for entry in self.ledger.entries():
+            if entry.status == UNFINISHED and not set(entry.names) & set(names):
+                with contextlib.suppress(locks.Busy), locks.held(self.ledger.root / "locks" / entry.id, entry.stem):
+                    self.ledger.forget(entry)
+
     def write_table(self) -> None:
         try:
             table.write(self.ledger)
@@ -94,10 +101,10 @@ class ResultsFolder:
 
     def _files(self, scan: Location) -> list[Location]:
         """The scan, then every other file that decides its result."""
-        sidecar, named = settings_files.sidecar(scan), []
+        named = []
         with contextlib.suppress(InputError):
-            named = settings_files.named_files(settings_files.for_scan(scan, self.options))
-        return [scan, *(place for place in (*named, sidecar) if place and place.exists())]
+            named = settings_files.named_files(self.common.for_scan(scan))
+        return [scan, *(place for place in (*named, *self.common.files_for(scan)) if place.exists())]
 
     def _identify(self, scan: Location) -> str | None:
         """A digest of the content and the settings; None while a file is changing."""
@@ -107,9 +114,7 @@ class ResultsFolder:
             return None
         content = dict(zip((place.url for place in files), checksums, strict=True))
         try:
-            described: Any = Settings.of(settings_files.for_scan(scan, self.options)).content(
-                lambda url: content.get(url, url)
-            )
+            described: Any = Settings.of(self.common.for_scan(scan)).content(lambda url: content.get(url, url))
         except InputError as error:
             described = [str(error), checksums]
         return job_id(checksums[0], described)
@@ -171,13 +176,17 @@ class ResultsFolder:
         except Exception as error:
             logging.getLogger(__name__).exception("Unexpected fault on %s", name)
             return self._end(entry, name, UNFINISHED, f"unexpected {error!r}")
+        except BaseException:  # asked to stop
+            entry.crashes -= 1
+            self._end(entry, name, UNFINISHED, _STARTED)
+            raise
         return self._end(entry, name, DONE, "")
 
     def _mapped(self, scan: Location, store: Location, id: str) -> dict[str, Any]:
         record = record_at(store)  # a run may have died between publishing and noting it
         if record and record["id"] == id:
             return dict(record["summary"])
-        summary = self.run(scan, store, settings_files.for_scan(scan, self.options))
+        summary = self.run(scan, store, self.common.for_scan(scan))
         if (record_at(store) or {}).get("id") != id:
             raise OSError(f"{scan.name} or its settings changed while it was being taken up")
         return summary

@@ -23,7 +23,7 @@ MOST_CELLS = 2**33
 
 def bin_fibres(job: Job) -> None:
     inside, repeats = job.summary["n_inside"], job.summary["n_repeated"]
-    points = StoredPoints(job.fibres, job.status, job.columns, inside, job.steps, job.window.bounds)
+    points = StoredPoints(job.fibres, job.status, job.columns, inside, job.rounding)
     job.pattern = job.distinct = Pattern(points, job.window, job.space)
     if job.settings.bandwidth is not None:
         return  # the bandwidth says on which level to bin

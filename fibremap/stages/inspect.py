@@ -123,13 +123,13 @@ def _weakest(along: dict[str, Profile], alpha: float) -> dict[str, Any]:
 
 
 def _write_labels(job: Job, found: zones.Zones) -> None:
-    """An OME-Zarr label image. docs/store.md says why it has one level."""
-    grid, listed = job.grid, job.summary["zones"]
+    """An OME-Zarr label image. docs/store.md says why all its levels are one array."""
+    grid, listed, levels = job.grid, job.summary["zones"], len(job.grid.pyramid())
     centres = np.reshape([zone["centre"] for zone in listed], (-1, len(job.axes)))
     job.draft.coordinates(ZONES, grid, job.unit)
     out = job.draft.array(f"{ZONES}/zone", grid.dims, grid.shape, grid.chunks, "uint16")
     job.space.map("write zones", partial(_write, found, centres, job.window, grid, out), grid.tiles)
-    about = multiscales("zones", ["zone"], [grid], job.unit)
+    about = multiscales("zones", ["zone"] * levels, [grid] * levels, job.unit)
     about["image-label"] = {"source": {"image": "../../"}}
     if listed:
         about["image-label"] |= {

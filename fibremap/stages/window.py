@@ -34,9 +34,11 @@ def find_window(job: Job) -> None:
     capacity.check(job)
 
     seen = sample[:, job.columns]
-    job.steps = ties.rounding_steps(seen) * (job.settings.bandwidth is None)
-    inside, repeats = _classify(job, window)
     within = seen[job.window.contains(seen)]
+    if len(within) >= checks.FEWEST and job.settings.bandwidth is None:
+        rounding = ties.Rounding.of(within, job.window.bounds)
+        job.rounding = rounding if rounding.steps.any() else None
+    inside, repeats = _classify(job, window)
     if len(within) >= checks.FEWEST:
         checks.check_not_flat(within)
     job.summary |= {
@@ -70,16 +72,30 @@ def _fitted(job: Job, sample: Array, columns: list[int]) -> Window:
     shape = auto.choose(distinct)
     reach = job.space.map("window reach", partial(_reach, job.fibres, columns, shape), job.fibres.stretches())
     window = shape.window(np.max(reach, axis=0), round(len(job.fibres) * len(distinct) / len(sample)))
+    _warn_of_strays(job, sample, columns)
     if isinstance(window, Box):
-        below, above = ties.outer_margins(sample, ties.rounding_steps(sample))
-        lo, hi = window.bounds
-        return Box(np.minimum(lo, job.fibres.lo[columns] - below), np.maximum(hi, job.fibres.hi[columns] + above))
+        bounds = np.array(window.bounds)
+        for axis, step in enumerate(ties.rounding_steps(sample)):
+            if step:
+                lo, hi = ties.extent(sample[:, axis], step)
+                bounds[:, axis] = min(bounds[0, axis], lo), max(bounds[1, axis], hi)
+        return Box(*bounds)
     if window.describe()["kind"] == "convex hull":
         job.warn(
             "The fibres fill neither a box nor a cylinder, so the window is their convex hull. It leaves out "
             "any fibre-free corner or skin of the specimen. Give window to be sure."
         )
     return window
+
+
+def _warn_of_strays(job: Job, sample: Array, columns: list[int]) -> None:
+    bulk = np.quantile(sample, [0.005, 0.995], axis=0, method="nearest")
+    whole = np.array([job.fibres.lo, job.fibres.hi])[:, columns]
+    if len(sample) >= 200 and (abs(whole - bulk) > 0.5 * np.ptp(bulk, axis=0)).any():
+        job.warn(
+            f"A few fibres lie far from the rest: 99 % are within {_span(*bulk)} {job.unit}, and all within "
+            f"{_span(*whole)}. The window was stretched to hold them. If they are strays, give window."
+        )
 
 
 def _projected(job: Job, window: Window) -> Window:
@@ -99,7 +115,7 @@ def _classify(job: Job, window: Window) -> tuple[int, int]:
     meanings = {"flag_values": [OUTSIDE, INSIDE, REPEAT], "flag_meanings": "outside inside repeat"}
     job.status = status = job.draft.array("fibres/status", ["fibre"], (n,), (min(CHUNK, n),), "uint8", **meanings)
     # Where every axis is rounded, fibres share places by chance.
-    work = partial(_status, job.fibres, window, job.columns, not job.steps.all(), status)
+    work = partial(_status, job.fibres, window, job.columns, not (job.rounding and job.rounding.steps.all()), status)
     outside, distinct, repeats = (
         int(count) for count in np.sum(job.space.map("status", work, job.fibres.stretches()), axis=0)
     )
@@ -120,16 +136,18 @@ def _classify(job: Job, window: Window) -> tuple[int, int]:
             f"{repeats:,} fibres lie exactly where another does. They all count in the map, and each place counts "
             "once towards the bandwidth. Check that no rows were exported twice."
         )
-    if job.steps.any():
-        steps = ", ".join(f"{axis} to {step:.4g}" for axis, step in zip(job.axes, job.steps, strict=True) if step)
-        job.summary["rounding"] = job.steps.tolist()
-        if (job.steps > job.window.size / 50).any():
+    if job.rounding:
+        steps = ", ".join(
+            f"{axis} to {step:.4g}" for axis, step in zip(job.axes, job.rounding.steps, strict=True) if step
+        )
+        job.summary["rounding"] = job.rounding.steps.tolist()
+        if (job.rounding.steps > job.window.size / 50).any():
             job.warn(f"The coordinates are coarsely rounded ({steps} {job.unit}). Each fibre was spread over its step.")
     return distinct + repeats, repeats
 
 
 def _span(lo: Array, hi: Array) -> str:
-    return " x ".join(f"[{a:.4g}, {b:.4g}]" for a, b in zip(lo, hi, strict=True))
+    return " x ".join(f"[{a:.6g}, {b:.6g}]" for a, b in zip(lo, hi, strict=True))
 
 
 def _sample(fibres: SortedFibres, every: int, rows: slice) -> Array:

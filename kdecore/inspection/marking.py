@@ -71,8 +71,12 @@ def _test(scan: Scan, scale: Scale, threshold: float, binned: Field, rest: _Rest
         z_left = scan.score(deviation + 1, left.count)
         found &= (z_left * np.sign(z) >= threshold) & (deviation * whole >= 0.5 * whole**2)
     out = np.zeros((6, *z.shape), np.float32)
+    # A place that only just passes the threshold was helped by noise. An empty one cannot have been.
+    depth = abs(deviation) * (
+        1 - 0.4 * np.sqrt(np.minimum(counts.ratio, 1)) * (threshold / np.maximum(abs(z), threshold)) ** 2
+    )
     for channel, side in ((0, found & (z < 0)), (2, found & (z > 0))):
-        out[channel], out[channel + 1] = side, side * abs(deviation)
+        out[channel], out[channel + 1] = side, side * depth
     out[4] = deviation * np.minimum(abs(z_left) / _OUTLINE, 1) ** 4
     out[5][found] = np.sign(z[found]) * (1 - np.log10(np.maximum(scan.chance(scale, abs(z[found])), 1e-300)))
     return out
@@ -83,7 +87,7 @@ def _outline(tested: Field, scale: Scale, block: Block) -> Array:
 
     An outline runs where the deviation has fallen to half that of the places found nearby.
     """
-    near = smoothing.kernel_sums(tested, positions(tested.level, block), 1.5 * scale.h, channels=4)
+    near = smoothing.kernel_sums(tested, positions(tested.level, block), 2 * scale.h, channels=4)
     deviation, marks = np.asarray(tested.values[4:, *block])
     sides = []
     for sign, (found, depth) in ((-1, near[:2]), (1, near[2:])):

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from kdecore import adaptive, amise, smoothing
+from kdecore import adaptive, amise, kernel, smoothing
 from kdecore.arrays import Array, Block, block_shape
 from kdecore.lattice import Field, level_between, listed, nodes, positions
 from kdecore.pattern import Pattern
@@ -19,14 +19,18 @@ from kdecore.selectors.base import Bandwidths
 from kdecore.selectors.checked_global import WIDEST
 from kdecore.workspace import fill
 
-_PILOTS = (1.25, 1.5, 1.5)
-"""The pilot of each step, in units of the bandwidth before it."""
+_FIRST_PILOT, _PILOT = 1.25, 1.5
+"""In units of the bandwidth of the step before."""
+_STEPS, _MOST_STEPS = 3, 9
+_QUIET = 60
+"""One tight ball makes the global bandwidth so narrow that elsewhere a kernel holds a few fibres. Steps then go
+on until a typical kernel holds this many."""
 _REACH = 1.75
 """The neighbourhood, in global bandwidths."""
-_NARROWER, _WIDER = 3.0, 8.0
-"""Limits, as factors on the global bandwidth. They bound the halo."""
-_FEWEST = 10
-"""With fewer fibres than this in a pilot kernel, the global bandwidth stands in."""
+_NARROWER, _WIDER, _WIDEST = 3.0, 8.0, 40.0
+"""Limits, as factors on the global bandwidth; the last is for the further steps. They bound the halo."""
+_FEWEST = 0.5
+"""With fewer fibres than this in the pilots nearby, there is no curvature to measure."""
 
 
 def select(pattern: Pattern, schedule: Schedule, overall: Bandwidths) -> Bandwidths:
@@ -34,12 +38,28 @@ def select(pattern: Pattern, schedule: Schedule, overall: Bandwidths) -> Bandwid
     level = pattern.affordable(level_between(overall.overall, 0.75, 2, cheap=2**15))
     source = pattern.at(pattern.affordable(level_between(overall.overall, 2.5, 6)))
     space, shape, local = pattern.space, nodes(level), overall
-    for step, pilot in enumerate(_PILOTS, 1):
-        name = f"local step {step}"
+    for step in range(1, _MOST_STEPS + 1):
+        name, pilot = f"local step {step}", _PILOT if step > 1 else _FIRST_PILOT
+        held = (
+            n
+            * pattern.window.size.prod()
+            / pattern.window.volume
+            * (_PILOT * local.history[-1].h / kernel.ROUGHNESS).prod()
+        )
+        last = step == _MOST_STEPS or (step >= _STEPS and held >= min(_QUIET, n / 4))
         work = partial(_products, source, pattern.at(level), local, pilot, n)
         products = Field(fill(space, f"{name} curvature", 3 + pattern.d**2, shape, work, costly=True), level)
-        solved = fill(space, name, pattern.d + 1, shape, partial(_solve, products, local, n), costly=True)
+        solved = fill(
+            space,
+            name,
+            pattern.d + 1,
+            shape,
+            partial(_solve, products, local, n, _WIDER if step <= _STEPS else _WIDEST, last),
+            costly=True,
+        )
         local = local_field.after_step(pattern, name, local, Field(solved, level))
+        if last:
+            break
     return final_choice.best(pattern, n, replace(overall, history=local.history), local)
 
 
@@ -57,11 +77,14 @@ def _products(source: Field, binned: Field, bandwidths: Bandwidths, pilot: float
     return out.reshape(-1, *block_shape(block))
 
 
-def _solve(products: Field, bandwidths: Bandwidths, n: float, block: Block) -> Array:
+def _solve(products: Field, bandwidths: Bandwidths, n: float, wider: float, last: bool, block: Block) -> Array:
     at, overall = positions(products.level, block), bandwidths.overall
     d = len(at)
     sums = smoothing.kernel_sums(products, at, _REACH * overall, channels=3 + d * d).reshape(3 + d * d, -1)
     means = smoothing.ratio(sums[1:], sums[0]).astype(np.float64)
-    start, widest = bandwidths.on(at).reshape(d, -1), np.minimum(overall * _WIDER, WIDEST)
+    start, widest = bandwidths.on(at).reshape(d, -1), np.minimum(overall * wider, WIDEST)
     h = amise.minimise(means[2:].reshape(d, d, -1), means[0] / n, start, overall / _NARROWER, widest, sweeps=12)
-    return local_field.channels(h, overall, means[1] < _FEWEST).reshape(-1, *block_shape(block))
+    # An empty place looks further at the next step. If it is still empty at the last, the global bandwidth stands in.
+    empty = (means[1] < _FEWEST) & (sums[0] > 0)
+    h = np.where(empty, np.minimum(2 * start, widest[:, None]), h)
+    return local_field.channels(h, overall, (empty & last) | (sums[0] == 0)).reshape(-1, *block_shape(block))

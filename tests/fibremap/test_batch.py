@@ -10,6 +10,7 @@ import fibremap
 from fibremap.batch import command
 from fibremap.batch.folder import MOST_CRASHES, ResultsFolder
 from fibremap.batch.ledger import Ledger
+from fibremap.batch.settings_files import Common
 from ingestion.location import Location
 from tests.processes import results_table
 from tests.specimens import snapshot, write_csv
@@ -29,7 +30,9 @@ class Lab:
 
     def look(self, settle=0.0):
         options, results = {"bandwidth": 4, "grid": 6}, Location.of(self.results)
-        folder = ResultsFolder(Ledger(results), options, self.map_one, settle)
+        folder = ResultsFolder(
+            Ledger(results), Common.of([Location.of(self.inbox)], None, options), self.map_one, settle
+        )
         scans = command.named_scans([Location.of(self.inbox)], results, options)
         actions = {name: folder.handle(scan, name).action for scan, name in scans.items()}
         folder.write_table()
@@ -87,10 +90,12 @@ def test_a_passing_fault_is_tried_until_it_passes(lab):
 
 
 def test_a_specimen_that_kills_its_run_does_not_block_the_inbox_for_ever(lab):
-    lab.fault = SystemExit()
-    for _ in range(MOST_CRASHES):
-        with pytest.raises(SystemExit):
+    lab.fault = KeyboardInterrupt()
+    for _ in range(MOST_CRASHES + 1):  # being stopped is no crash
+        with pytest.raises(KeyboardInterrupt):
             lab.look()
+    lab.fault = ZeroDivisionError()
+    assert [lab.look() for _ in range(MOST_CRASHES)] == [{"a.csv": "unfinished"}] * MOST_CRASHES
     assert [lab.look(), lab.look()] == [{"a.csv": "failed"}, {"a.csv": "skipped"}]
     lab.fault = None
     next(lab.results.glob("*.error.txt")).unlink()
@@ -135,3 +140,17 @@ def test_names_stay_text_in_the_table(lab):
     lab.look()
     assert lab.column("specimen") == ['\'=HYPERLINK("x");ü,1.csv']
     assert fibremap.open(lab.results / lab.column("store")[0]).summary["n_fibres"] == 200
+
+
+def test_the_settings_nearest_to_a_scan_win(lab, points):
+    (lab.inbox / "fibremap.toml").write_text('unit = "cm"')
+    (lab.inbox / "fine").mkdir()
+    (lab.inbox / "fine/fibremap.toml").write_text('unit = "mm"')
+    (lab.inbox / "fine/core2.toml").write_text('unit = "in"')
+    for name in ("Core1.csv", "Core2.csv"):
+        write_csv(lab.inbox / "fine" / name, points[:200])
+    lab.look()
+    volumes = [
+        float(row["window_volume"]) for row in sorted(results_table(lab.results), key=lambda row: row["specimen"])
+    ]
+    assert np.cbrt(np.divide(volumes, volumes[1])) == pytest.approx([10, 1, 25.4], rel=1e-3)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from scipy.stats import linregress
 
 import fibremap
@@ -193,3 +194,36 @@ def test_a_grid_coarser_than_the_kernel_still_holds_every_fibre():
     points = np.vstack([np.random.default_rng(0).normal(5, 0.1, (2000, 3)), scatter(CUBE, 100)])
     with pytest.warns(FibremapWarning, match="each holds its mean"):
         assert integral(fibremap.estimate(points, window=CUBE, bandwidth=0.4, grid=4)) == pytest.approx(2100, rel=0.01)
+
+
+@quietly
+@pytest.mark.parametrize(("background", "ball", "spread"), [(5000, 500, 0.7), (1000, 200, 1), (5000, 200, 0.5)])
+def test_one_tight_ball_is_neither_lost_nor_turns_the_rest_to_noise(background, ball, spread):
+    rng = np.random.default_rng(0)
+    points = np.vstack([rng.uniform(0, 40, (background, 3)), rng.normal(20, spread, (ball, 3))])
+    result = fibremap.estimate(points, window="box:0,0,0,40,40,40", grid=16)
+    assert result.at([(20, 20, 20)])[0] > 0.5 * ball / (2 * np.pi * spread**2) ** 1.5
+    assert np.std(result.at(rng.uniform(0, (40, 40, 10), (500, 3))) * 40**3 / background) < 0.3
+
+
+@quietly
+def test_a_thin_plate_at_an_angle_keeps_its_mean():
+    points = Rotation.from_euler("x", 45, degrees=True).apply(
+        np.random.default_rng(0).random((5000, 3)) * (300, 300, 1)
+    )
+    assert np.median(fibremap.estimate(points, grid=16).at(points)) == pytest.approx(5000 / 300**2, rel=0.03)
+
+
+@quietly
+@pytest.mark.parametrize("side", [39, 40])
+def test_voxel_indices_in_a_box_that_is_half_a_step_off_show_no_stripes(side):
+    points = np.random.default_rng(0).integers(0, 40, (50_000, 3))
+    result = fibremap.estimate(points, window=Box([0] * 3, [side] * 3), grid=24)
+    assert abs(result.intensity / result.summary["mean_intensity"] - 1).max() < 0.05
+    assert result.summary["zones"] == []
+
+
+def test_a_stray_fibre_is_pointed_out():
+    with pytest.warns(FibremapWarning) as caught:
+        fibremap.estimate(np.vstack([scatter(CUBE, 2000), [(5, 5, 40)]]), bandwidth=8, grid=16)
+    assert "far from the rest" in str(caught[0].message)
