@@ -1,16 +1,17 @@
 """The `fibremap` command."""
 
 import sys
+from json import dumps
 from pathlib import Path
 from typing import NoReturn
 
-from fibremap import command_line, pipeline, progress
+from fibremap import command_line, pipeline, preview, progress
 from fibremap.command_line import Flags
 from fibremap.result import Result
 from fibremap.settings import Settings
 from fibremap.store.files import write_whole
-from fibremap.store.layout import REPORT
-from fibremap.summary import printable
+from fibremap.store.layout import REPORT, record_at
+from fibremap.summary import aligned, printable
 from ingestion.location import Location
 
 app = command_line.new_app("fibremap", "Map where a CT-scanned specimen has too few or too many fibres.")
@@ -32,7 +33,7 @@ def run(
     Parameters
     ----------
     input
-        A table of fibres or a labelled volume.
+        A table of fibres, or a volume.
     out
         The store to write. By default NAME.fibremap.zarr in this folder.
     overwrite
@@ -81,15 +82,21 @@ def batch(
 
 
 @app.command
-def info(store: str, /, *, json: bool = False) -> None:
-    """Print the summary of a store.
+def info(path: str, /, *, json: bool = False, flags: Flags | None = None) -> None:
+    """Print the summary of a store; or of an input, what is recognised and the window that would be used.
 
     Parameters
     ----------
     json
         Print it as JSON.
     """
-    command_line.show(Result.at_place(Location.of(store)), as_json=json)
+    place = Location.of(path)
+    if record_at(place) or path.rstrip("/").endswith(".partial") or Location(f"{place}.partial").exists():
+        command_line.show(Result.at_place(place), as_json=json)
+        return
+    found = preview.look(path, Settings.of(command_line.given(flags)))
+    command_line.warn(found["warnings"])
+    command_line.say(dumps(found, indent=2) if json else aligned(preview.rows(found)))
 
 
 @app.command
@@ -149,7 +156,7 @@ def demo(*, out: Path = Path("fibremap-demo"), json: bool = False) -> None:
 
     scan = demo.write_scan(out)
     print(demo.DESCRIPTION, file=sys.stderr)
-    run(str(scan), out=str(out / "core.zarr"), overwrite=True, json=json)
+    run(str(scan), out=str(out / "core.zarr"), overwrite=True, json=json, flags=Flags(density=demo.STEEL))
 
 
 def main() -> NoReturn:

@@ -3,10 +3,8 @@
 import os
 import tempfile
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, Unpack
-
-import numpy as np
 
 from fibremap import pipeline
 from fibremap import progress as shown
@@ -14,45 +12,33 @@ from fibremap.execution import runners
 from fibremap.execution.workspace import DaskWorkspace
 from fibremap.fibres import Fibres
 from fibremap.result import Result
-from fibremap.settings import Options, Settings
+from fibremap.settings import Options, Reading, Settings
 from fibremap.source import Source
 from ingestion.location import Location
+from kdecore.errors import InputError
 
 
 class FibremapWarning(UserWarning):
     """Something about the input or the result that its user should know. It is also in `summary["warnings"]`."""
 
 
-def read(
-    source: str | os.PathLike[str],
-    *,
-    unit: str | None = None,
-    voxel_size: Any = None,
-    columns: str | Sequence[str | int] | None = None,
-    decimal: str | None = None,
-) -> Fibres:
-    """Read a table or a labelled volume into memory, in the order of its rows or labels.
+def read(source: str | os.PathLike[str], **options: Unpack[Reading]) -> Fibres:
+    """Read a table or a volume into memory, in the order of its rows or labels.
 
     Parameters
     ----------
     source : path or URL
-    unit : str
-        The unit of a table's coordinates, where its header has none: "um", "mm", ...
-    voxel_size : length, or one for each of x, y, z
-        Such as "20um" or (0.02, 0.02, 0.05). Bare numbers are in mm.
-    columns : names, or numbers counted from 1
-        The columns with x, y, z; or six, for both ends of each fibre.
-    decimal : "." or ","
-        The decimal sign of a text table, where the file leaves it open.
+    **options
+        unit, voxel_size, columns, min_volume, threshold and the other options for input in docs/usage.md.
     """
-    settings = Settings.of({"unit": unit, "voxel_size": voxel_size, "columns": columns, "decimal": decimal})
+    settings = Settings.of(options)
+    if unused := options.keys() - Reading.__annotations__.keys():
+        raise InputError(f"{unused.pop()} is no option for reading. Give it to estimate or run.")
     opened = Source.open(source, settings.reading)
     with runners.connect(None, None) as runner:
         intake = opened.take_in(DaskWorkspace(settings.tile, runner))
     _warn(intake.warnings)
-    return Fibres(
-        np.vstack(list(intake.batches())), intake.unit, tuple(intake.warnings), {"name": opened.name, **intake.source}
-    )
+    return Fibres._of(intake, opened.name)
 
 
 def estimate(points: Any, *, progress: bool | None = None, **options: Unpack[Options]) -> Result:
@@ -66,6 +52,7 @@ def estimate(points: Any, *, progress: bool | None = None, **options: Unpack[Opt
     **options
         window, method, bandwidth, grid, project, scheduler and the others in docs/usage.md.
 
+    >>> import numpy as np
     >>> from fibremap import Box
     >>> points = np.random.default_rng(0).uniform(0, 10, (5000, 3))
     >>> result = estimate(points, window=Box((0, 0, 0), (10, 10, 10)), grid=16)

@@ -30,9 +30,27 @@ class Flags:
     voxel_size: Annotated[str | None, Parameter(group="Specimen")] = None
     """Such as 20um, or 20,20,50um for x, y, z."""
     columns: Annotated[str | None, Parameter(group="Specimen")] = None
-    """The columns with x, y, z (or six, for both ends), by name or by number from 1."""
+    """The columns with x, y, z (or six, for both ends), by name or by number from 1; or roles: x=A,y=B,z=C,length=D."""
     decimal: Annotated[str | None, Parameter(group="Specimen")] = None
     """A text table's decimal sign, where the file leaves it open."""
+    min_volume: Annotated[str | None, Parameter(group="Specimen")] = None
+    """Leave out smaller objects, such as 8um3."""
+    threshold: Annotated[str | None, Parameter(group="Specimen")] = None
+    """For a grey image: the value above which a voxel is fibre, or otsu."""
+    separate: Annotated[bool | None, Parameter(group="Specimen", negative="--no-separate")] = None
+    """Whether to tell touching fibres apart in a binary mask. They are by default."""
+    dataset: Annotated[str | None, Parameter(group="Specimen")] = None
+    """The sheet of a workbook, or the array of an HDF5 or Zarr file."""
+    shape: Annotated[str | None, Parameter(group="Specimen")] = None
+    """A raw file's voxels along x, y, z, such as 800,800,600."""
+    dtype: Annotated[str | None, Parameter(group="Specimen")] = None
+    """A raw file's type of voxel, such as uint16."""
+    measure: Annotated[str | None, Parameter(group="Map")] = None
+    """What is mapped: count (the default), length or volume."""
+    weights: Annotated[str | None, Parameter(group="Map")] = None
+    """A column with a weight for each fibre."""
+    density: Annotated[float | None, Parameter(group="Map")] = None
+    """Of the fibres' material in kg/m3, to report the dosage."""
     method: Annotated[str | None, Parameter(group="Map")] = None
     """local (the default), global, lo-local or lo-global."""
     inflation: Annotated[str | None, Parameter(group="Map")] = None
@@ -92,10 +110,14 @@ def say(text: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+def warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {summary.printable(warning)}", file=sys.stderr)
+
+
 def show(result: Result, *, as_json: bool) -> int:
     """Print a result, and return the exit status."""
-    for warning in result.summary["warnings"]:
-        print(f"Warning: {summary.printable(warning)}", file=sys.stderr)
+    warn(result.summary["warnings"])
     path = summary.printable(result.path or "")
     say(
         json.dumps(result.summary, indent=2)

@@ -1,59 +1,49 @@
-"""A simulated scan: a concrete core with a void and a fibre ball, each fibre with its own label."""
+"""A simulated scan: the binary mask of a core drilled from steel-fibre concrete, with a void and a fibre ball.
+
+Its fibres touch, and those at the surface are cut.
+"""
 
 from pathlib import Path
 
 import numpy as np
 import tifffile
 
-from kdecore.arrays import Array
+from kdecore import simulated_scans
 from kdecore.errors import InputError
 
-VOXEL, SHAPE = 0.25, (384, 272, 272)
-AXIS, RADIUS, BOTTOM, TOP = (34.0, 34.0), 30.0, 3.0, 93.0
-VOID, VOID_RADIUS = (22.0, 34.0, 66.0), 10.0
-BALL, BALL_SPREAD = (46.0, 34.0, 28.0), 3.5
-_FIBRES, _IN_BALL, _LENGTH = 30_000, 500, 3.0
+VOXEL, SHAPE = 0.16, (480, 384, 384)
+AXIS, RADIUS, HEIGHT = 30.64, 30.0, 76.8
+VOID, VOID_RADIUS = (20.0, 30.0, 54.0), 13.0
+BALL, BALL_SPREAD = (42.0, 30.0, 22.0), 4.5
+STEEL = 7850.0
+_PER_MM3, _IN_BALL, _LENGTH, _DIAMETER = 0.025, 260, 5.0, 0.5
 _MARK = "fibremap demo"
 
 DESCRIPTION = (
-    f"A simulated core, {2 * RADIUS:g} mm wide and {TOP - BOTTOM:g} mm long, "
+    f"A simulated core, {2 * RADIUS:g} mm wide and {HEIGHT:g} mm long, "
     f"with a void at {VOID} mm and a fibre ball at {BALL} mm."
 )
 
 
 def write_scan(folder: Path) -> Path:
     path = folder / "core.tif"
-    if path.exists() and _MARK.encode() not in path.read_bytes()[:4096]:
-        raise InputError(f"{path} exists and is not from an earlier demo. Choose another folder with --out.")
+    if path.exists():
+        with path.open("rb") as file:
+            if _MARK.encode() not in file.read(4096):
+                raise InputError(f"{path} exists and is not from an earlier demo. Choose another folder with --out.")
     folder.mkdir(parents=True, exist_ok=True)
     rng = np.random.default_rng(2017)
-    metadata = {"axes": "ZYX", "unit": "mm", "spacing": VOXEL, "Info": _MARK}
-    labels = _draw(_centres(rng), rng)
-    tifffile.imwrite(path, labels, imagej=True, resolution=(1 / VOXEL,) * 2, metadata=metadata, compression="zlib")
-    return path
-
-
-def _centres(rng: np.random.Generator) -> Array:
-    radius, angle = RADIUS * np.sqrt(rng.random(_FIBRES)), rng.uniform(0, 2 * np.pi, _FIBRES)
-    even = np.column_stack(
-        [AXIS[0] + radius * np.cos(angle), AXIS[1] + radius * np.sin(angle), rng.uniform(BOTTOM, TOP, _FIBRES)]
+    lo, hi = np.full(3, -_LENGTH), np.array(SHAPE[::-1]) * VOXEL + _LENGTH
+    centres = np.vstack(
+        [rng.uniform(lo, hi, (round(_PER_MM3 * np.prod(hi - lo)), 3)), rng.normal(BALL, BALL_SPREAD, (_IN_BALL, 3))]
     )
-    points = np.vstack([even, rng.normal(BALL, BALL_SPREAD, (_IN_BALL, 3))])
-    return points[
-        (np.linalg.norm(points - VOID, axis=1) > VOID_RADIUS) & (np.hypot(*(points[:, :2] - AXIS).T) < RADIUS)
-    ]
-
-
-def _draw(centres: Array, rng: np.random.Generator) -> Array:
-    """Straight fibres in random directions. One that would cross another is turned and tried again."""
-    labels = np.zeros(SHAPE, np.uint16)
-    along = np.linspace(-_LENGTH / 2, _LENGTH / 2, 25)[:, None]
-    for label, centre in enumerate(centres, 1):
-        for direction in rng.normal(size=(10, 3)):
-            voxels = tuple(
-                np.rint((centre + along * direction / np.linalg.norm(direction)) / VOXEL).astype(int).T[::-1]
-            )
-            if not labels[voxels].any():
-                labels[voxels] = label
-                break
-    return labels
+    centres = centres[np.linalg.norm(centres - VOID, axis=1) > VOID_RADIUS]
+    mask = simulated_scans.draw(
+        simulated_scans.centre_lines(centres, _LENGTH, rng) / VOXEL, _DIAMETER / 2 / VOXEL, SHAPE
+    )
+    mask &= np.hypot(*(np.indices(SHAPE[1:]) * VOXEL - AXIS)) < RADIUS
+    metadata = {"axes": "ZYX", "unit": "mm", "spacing": VOXEL, "Info": _MARK}
+    tifffile.imwrite(
+        path, mask.view(np.uint8), imagej=True, resolution=(1 / VOXEL,) * 2, metadata=metadata, compression="zlib"
+    )
+    return path

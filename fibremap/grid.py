@@ -62,6 +62,15 @@ class Grid:
         index = [np.arange(n)[s] for n, s in zip(self.shape, block or [slice(None)] * len(self.shape), strict=True)]
         return [origin + i * step for origin, step, i in zip(self.origin, self.spacing, index[::-1], strict=True)]
 
+    def at_most(self, cells: int) -> "Grid":
+        """Over the same space, with no more than this many cells along any axis."""
+        old = np.array(self.shape[::-1])
+        new = np.maximum(np.rint(old * min(1, cells / old.max())), 2)
+        spacing = self.spacing * old / new
+        return Grid(
+            self.axes, tuple(int(n) for n in new[::-1]), self.origin + (spacing - self.spacing) / 2, spacing, self.tile
+        )
+
     def pyramid(self) -> list["Grid"]:
         levels = [self]
         while len(levels) == 1 or max(levels[-1].shape) > _TOP:

@@ -5,10 +5,12 @@ from typing import Any
 
 from fibremap.execution.workspace import DaskWorkspace
 from fibremap.grid import Grid
+from fibremap.points import StoredPoints
 from fibremap.settings import Settings
 from fibremap.source import Source
 from fibremap.store.destination import Destination
 from fibremap.store.layout import Draft
+from ingestion.shelved import Rows, Shelved
 from ingestion.sorting import SortedFibres
 from kdecore.arrays import Readable
 from kdecore.pattern import Pattern
@@ -33,15 +35,25 @@ class Job:
 
     # ingest
     fibres: SortedFibres = field(init=False)
+    courses: Shelved | None = None
+    """Pieces of the fibres with their length or volume, where that is not spread along straight lines."""
+    estimated: int | None = None
+    """If `fibres` are only cells of a mask: about how many fibres it holds."""
     unit: str = field(init=False)
     axes: str = field(init=False)
     """The axes of the map: "xyz", or two of them."""
 
     # window
+    sample: Rows = field(init=False)
+    specimen: Window = field(init=False)
+    """The window before any projection."""
     window: Window = field(init=False)
     grid: Grid = field(init=False)
     status: Readable = field(init=False)
     rounding: Rounding | None = None
+
+    # weigh
+    points: StoredPoints = field(init=False)
 
     # bin
     pattern: Pattern = field(init=False)

@@ -1,5 +1,6 @@
 """The whole job. The client, the command line and the flows all come through here."""
 
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -19,8 +20,10 @@ from fibremap.stages.bandwidths import bin_fibres, choose_global, choose_local
 from fibremap.stages.evaluate import evaluate
 from fibremap.stages.ingest import ingest
 from fibremap.stages.inspect import inspect
+from fibremap.stages.orient import orient
 from fibremap.stages.publish import publish
 from fibremap.stages.views import project
+from fibremap.stages.weigh import weigh
 from fibremap.stages.window import find_window
 from fibremap.store import destination
 from fibremap.store.layout import Draft
@@ -33,10 +36,12 @@ Stage = Callable[[Job], None]
 STAGES: dict[str, Stage] = {
     "Read the fibres": ingest,
     "Find the window": find_window,
+    "Weigh the fibres": weigh,
     "Bin": bin_fibres,
     "Choose global bandwidths": choose_global,
     "Choose local bandwidths": choose_local,
     "Evaluate": evaluate,
+    "Measure orientation": orient,
     "Inspect": inspect,
     "Map the projections": project,
     "Publish": publish,
@@ -63,6 +68,18 @@ def execute(
             with progress.stage(title):
                 call(title, stage, job)
         return Result.at_place(out) if out else Result(job.draft.root)
+
+
+@contextmanager
+def first_stages(given: Any, settings: Settings, *, until: str) -> Iterator[Job]:
+    """The job after some of its stages, in a temporary folder."""
+    with (
+        tempfile.TemporaryDirectory(prefix="fibremap-") as folder,
+        _job(given, Location.of(folder) / "look", settings, False, Progress()) as job,
+    ):
+        for stage in list(STAGES.values())[: list(STAGES).index(until) + 1]:
+            stage(job)
+        yield job
 
 
 def _identity(source: Source, settings: Settings) -> dict[str, Any]:

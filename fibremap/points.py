@@ -16,23 +16,31 @@ OUTSIDE, INSIDE, REPEAT = 0, 1, 2
 @dataclass(frozen=True)
 class StoredPoints:
     fibres: SortedFibres
-    status: Readable
+    status: Readable | None
+    """None if all are inside."""
     columns: list[int]
     count: int
     rounding: ties.Rounding | None
+    weight: float | None = None
+    """The sum of the table's weights, if it is one of weighted points."""
+    spread: float = 1.0
     repeats: bool = True
 
     def __len__(self) -> int:
         return self.count
 
-    def near(self, lo: Array, hi: Array) -> Iterator[Array]:
+    @property
+    def total(self) -> float:
+        return self.count if self.weight is None else self.weight
+
+    def near(self, lo: Array, hi: Array) -> Iterator[tuple[Array, Array | None]]:
         margin = 2 * self.rounding.steps if self.rounding else 0
         box = np.array([self.fibres.lo, self.fibres.hi])
         box[:, self.columns] = lo - margin, hi + margin
         for rows in self.fibres.rows_near(*box):
             points = self.fibres.read(rows, self.columns)
             points = self.rounding.spread(points, rows.start) if self.rounding else points
-            if self.count < len(self.fibres):
+            if self.status is not None and self.count < len(self.fibres):
                 status = self.status[rows]
                 points = points[status != OUTSIDE if self.repeats else status == INSIDE]
-            yield points
+            yield points, None if self.weight is None else self.fibres.others["weight"][rows]

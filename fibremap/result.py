@@ -81,6 +81,15 @@ class Result:
         """The `id` of the zone that each voxel lies in, or 0, (z, y, x)."""
         return self._volume("zone", layout.ZONES)
 
+    @cached_property
+    def orientation(self) -> "xarray.Dataset | None":
+        """`tensor`, `factor` and `crossings` on a coarser grid; None where the fibres' directions are not known."""
+        import xarray
+
+        if "orientation" not in self._group:
+            return None
+        return xarray.open_zarr(self._group.store, group="orientation", chunks=None, consolidated=True).load()
+
     def plot(self, through: ArrayLike | None = None) -> "matplotlib.figure.Figure":
         """Slices of intensity and bandwidth through a point: by default the clearest zone, or the middle."""
         from matplotlib import pyplot

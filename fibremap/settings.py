@@ -1,5 +1,6 @@
 """The options, spelled alike in Python, on the command line, in settings files and in flows."""
 
+import contextlib
 import difflib
 import hashlib
 import json
@@ -13,9 +14,10 @@ import numpy as np
 
 from fibremap.mask import Mask
 from fibremap.spec import Spec
-from ingestion import columns, units
+from ingestion import units
 from ingestion.location import Location
 from ingestion.options import ReadOptions
+from ingestion.tables import columns
 from kdecore.errors import InputError
 from kdecore.methods import METHODS
 from kdecore.windows import Box, Cylinder, Window
@@ -26,25 +28,40 @@ _CHOICES = {
     "method": tuple(METHODS),
     "inflation": ("standard", "balanced"),
     "project": ("xy", "xz", "yz"),
+    "measure": ("count", "length", "volume"),
     "decimal": (".", ","),
 }
 _RANGES = {"grid": (2, LARGEST_GRID), "tile": (4, 4096), "workers": (1, 1024)}
 
 
-class Options(TypedDict, total=False):
+class Reading(TypedDict, total=False):
+    """The keywords of `read`."""
+
+    unit: str | None
+    voxel_size: Any
+    columns: Any
+    decimal: str | None
+    min_volume: Any
+    threshold: float | str | None
+    shape: Any
+    dtype: Any
+    dataset: str | None
+    separate: bool | None
+    weights: str | None
+
+
+class Options(Reading, total=False):
     """The keywords of `run` and `estimate`. docs/usage.md describes them."""
 
     window: Any
+    measure: str | None
+    density: float | None
     method: str | None
     inflation: str | None
     bandwidth: Any
     grid: int | None
     spacing: Any
     project: str | None
-    unit: str | None
-    voxel_size: Any
-    columns: Any
-    decimal: str | None
     spec: Any
     alpha: float | None
     tile: int | None
@@ -67,6 +84,15 @@ class Settings:
     voxel_size: Any = None
     columns: Any = None
     decimal: str | None = None
+    min_volume: Any = None
+    threshold: float | str | None = None
+    shape: Any = None
+    dtype: str | None = None
+    dataset: str | None = None
+    separate: bool = True
+    measure: str = "count"
+    weights: str | None = None
+    density: float | None = None
     spec: Spec | None = None
     alpha: float = 0.05
     tile: int = 64
@@ -90,7 +116,8 @@ class Settings:
 
     @property
     def reading(self) -> ReadOptions:
-        return ReadOptions(self.unit, self.voxel_size, self.columns, self.decimal, isinstance(self.window, Mask))
+        shared = {field.name: getattr(self, field.name) for field in fields(ReadOptions) if field.name != "masked"}
+        return ReadOptions(**shared, masked=isinstance(self.window, Mask))
 
     def record(self) -> dict[str, Any]:
         """The options that decide the result, for JSON. `Settings.of` takes them back, but for a mask in memory."""
@@ -139,11 +166,25 @@ def _checked(name: str, value: Any) -> Any:
         units.lengths(value, name)
     if name == "unit" and not (isinstance(value, str) and units.is_voxel(value)):
         units.unit_size(str(value))
-    if name == "columns" and not isinstance(value, str | list | tuple):
-        raise InputError(f"columns is {value!r}. Give a list of names, or of numbers counted from 1.")
     if name == "columns":
-        return columns.listed(value)
+        return columns.wanted(ReadOptions(columns=value))
+    if name == "min_volume":
+        units.volume(value, name)
+    if name in ("threshold", "density") and not (name == "threshold" and value == "otsu"):
+        return _number(name, value)
+    if name == "separate" and not isinstance(value, bool):
+        raise InputError(f"separate is {value!r}. Give true or false.")
+    if name in ("weights", "dataset", "dtype"):
+        return np.dtype(value).str if name == "dtype" and isinstance(value, type | np.dtype) else str(value)
     return _window(value) if name == "window" else value
+
+
+def _number(name: str, value: Any) -> float:
+    with contextlib.suppress(TypeError, ValueError):
+        if np.isfinite(number := float(value)) and (name == "threshold" or number >= 100):
+            return number
+    wanted = "a grey value, or otsu" if name == "threshold" else "that of the fibres' material in kg/m³, such as 7850"
+    raise InputError(f"{name} is {value!r}. Give {wanted}.")
 
 
 def _window(value: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fibremap.summary import number, volume_unit
+from fibremap.summary import number
 from kdecore.arrays import Array
 
 AIR = "#d9d9d9"
@@ -37,7 +37,7 @@ def typical(bandwidth: Array) -> Array:
 
 
 def for_volume(name: str, shown: Sequence[Array], summary: dict[str, Any]) -> Shade:
-    mean, per = summary["mean_intensity"], f"fibres per {volume_unit(summary)}"
+    mean, per = summary["mean_intensity"], summary["intensity_unit"]
     most = float(max(np.nanmax(values, initial=0) for values in shown))
     if name == "intensity":
         peak = max(most, 2 * mean)
@@ -47,6 +47,8 @@ def for_volume(name: str, shown: Sequence[Array], summary: dict[str, Any]) -> Sh
             np.array([0, mean / 2, mean, np.sqrt(mean * peak) if peak > 2 * mean else 1.5 * mean, peak]),
             mean,
         )
+    if name.startswith("along"):
+        return Shade(f"orientation factor {name.replace('_', ' ')}", "PuOr_r", np.linspace(0, 1, 5))
     if name == "standard_error":
         return Shade(f"standard error, {per}", "cividis", np.linspace(0, max(most, mean / 10), 5))
     middle = float(typical(np.array(summary["global_bandwidth"]))) * summary["widening"]

@@ -9,10 +9,12 @@ import numpy as np
 
 from fibremap.errors import Lost
 from fibremap.fibres import Fibres
-from ingestion import arrays, formats, units
+from ingestion import formats, units
 from ingestion.intake import Intake, take_in
 from ingestion.location import Location
-from ingestion.options import ReadOptions, Table
+from ingestion.options import ReadOptions
+from ingestion.tables import arrays
+from ingestion.tables.table import Table
 from ingestion.volumes import Volume
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace
@@ -36,31 +38,36 @@ class Source:
             signature = formats.signature(place)
             return cls(place.name, formats.open_input(place, options), options, place, signature=signature)
         if isinstance(given, Fibres):
-            if options.unit or options.columns or (options.voxel_size is not None and not options.masked):
-                raise InputError("These fibres have been read already. Give unit, voxel_size and columns to read().")
+            if replace(options, voxel_size=None, measure="count", masked=False) != ReadOptions() or (
+                options.voxel_size is not None and not options.masked
+            ):
+                raise InputError(
+                    "These fibres have been read already. Give unit, voxel_size, columns and the like to read()."
+                )
             name = given._source.get("name", "fibres")
             return cls(name, arrays.from_memory(given.centres, ReadOptions()), ReadOptions(units.MM), fibres=given)
         table = arrays.from_memory(given, options)
-        if not (options.unit or any(table.units)) and (options.voxel_size is None or options.masked):
+        if not (options.unit or any(table.columns.units)) and (options.voxel_size is None or options.masked):
             options = replace(options, unit=units.MM)
         return cls(table.format, table, options)
 
     def take_in(self, space: Workspace) -> Intake:
+        if self.fibres is not None:
+            return self.fibres._shelved(space)
         try:
-            intake = take_in(self.content, self.options, space, self.name)
+            return take_in(self.content, self.options, space, self.name)
         finally:
             if self.place and formats.signature(self.place) != self.signature:
                 raise Lost(f"{self.name} changed while it was being read")
-        if self.fibres is None:
-            return intake
-        return replace(intake, unit=self.fibres.unit, warnings=list(self.fibres.warnings), source=self.fibres._source)
 
     def checksum(self) -> str:
         """The SHA-256 of the file, or of the points."""
         if self.place:
             return formats.checksum(self.place)
         assert isinstance(self.content, Table)
-        digest = hashlib.sha256(repr((self.content.units, self.fibres and self.fibres.unit)).encode())
+        digest = hashlib.sha256(repr((self.content.columns, self.fibres and self.fibres.unit)).encode())
         for batch in self.content.batches():
-            digest.update(np.ascontiguousarray(batch).data)
+            digest.update(np.ascontiguousarray(batch.values).data)
+        for values in self.fibres._others.values() if self.fibres else []:
+            digest.update(np.ascontiguousarray(values).data)
         return digest.hexdigest()

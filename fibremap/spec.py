@@ -12,9 +12,22 @@ from ingestion import units
 from ingestion.location import Location
 from kdecore.errors import InputError
 
-_CRITERIA = ("nominal_intensity", "min_local_ratio", "max_zone_volume", "max_top_bottom_difference")
-_SHARES = ("tolerance", "min_local_ratio", "max_top_bottom_difference")
-_NEEDS = {"tolerance": "nominal_intensity", "local_size": "min_local_ratio", "vertical": "max_top_bottom_difference"}
+_CRITERIA = (
+    "nominal_intensity",
+    "nominal_dosage",
+    "min_orientation_factor",
+    "min_crossings",
+    "min_local_ratio",
+    "max_zone_volume",
+    "max_top_bottom_difference",
+)
+_SHARES = ("min_orientation_factor", "tolerance", "min_local_ratio", "max_top_bottom_difference")
+_NEEDS = {
+    "tolerance": {"nominal_intensity", "nominal_dosage"},
+    "local_size": {"min_local_ratio"},
+    "vertical": {"max_top_bottom_difference"},
+    "load_axis": {"min_orientation_factor", "min_crossings"},
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +41,10 @@ class Spec:
     max_zone_volume: float | None = None
     max_top_bottom_difference: float | None = None
     vertical: str | None = None
+    nominal_dosage: float | None = None
+    min_orientation_factor: float | None = None
+    min_crossings: float | None = None
+    load_axis: str = "z"
 
     @classmethod
     def of(cls, given: Any) -> "Spec":
@@ -44,9 +61,10 @@ class Spec:
         if not given.keys() & set(_CRITERIA):
             raise InputError(f"The specification asks for nothing. Give one of {', '.join(_CRITERIA)}.")
         for name in given.keys() & _NEEDS:
-            if _NEEDS[name] not in given:
+            if not _NEEDS[name] & given.keys():
                 raise InputError(
-                    f"The specification's {name} has no effect without {_NEEDS[name]}. Give both, or neither."
+                    f"The specification's {name} has no effect without {' or '.join(sorted(_NEEDS[name]))}. Give "
+                    "both, or neither."
                 )
         return cls(**{name: _checked(name, value) for name, value in given.items()})
 
@@ -58,8 +76,12 @@ class Spec:
             if getattr(self, field.name) != field.default
         }
 
-    def check_fits(self, unit: str, axes: str) -> None:
-        measured = [name for name in ("nominal_intensity", "local_size", "max_zone_volume") if name in self.record()]
+    def check_fits(self, unit: str, axes: str, measure: str) -> None:
+        measured = [
+            name
+            for name in ("nominal_intensity", "local_size", "max_zone_volume", "min_crossings")[measure == "volume" :]
+            if name in self.record()
+        ]
         if measured and unit != units.MM:
             raise InputError(
                 f"The specification's {measured[0]} is in mm, and the input's unit is not known. Give unit or "
@@ -72,9 +94,9 @@ class Spec:
 
 
 def _checked(name: str, value: Any) -> Any:
-    if name == "vertical":
+    if name in ("vertical", "load_axis"):
         if value not in ("x", "y", "z"):
-            raise InputError(f'The specification\'s vertical is {value!r}. Give "x", "y" or "z".')
+            raise InputError(f'The specification\'s {name} is {value!r}. Give "x", "y" or "z".')
         return value
     if name == "local_size":
         return float(units.per_axis(units.lengths(value, name), 1, name)[0])

@@ -37,14 +37,14 @@ def printable(name: str) -> str:
 
 
 def rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    unit, per = summary["unit"], f"per {volume_unit(summary)}"
+    unit = summary["unit"]
     mean, (least, most) = summary["mean_intensity"], summary["intensity_range"]
     outside = f", {summary['n_outside']:,} of them outside the window" if summary["n_outside"] else ""
     found = [
         ("Specimen", summary["name"]),
-        ("Fibres", f"{summary['n_fibres']:,}{outside}"),
-        ("Window", f"{_window(summary)}; {number(summary['window_volume'])} {volume_unit(summary)}"),
-        ("Mean intensity", f"{number(mean)} fibres {per}"),
+        ("Fibres", f"{'about ' * ('n_estimated' in summary)}{summary['n_fibres']:,}{outside}{_cut(summary)}"),
+        ("Window", window(summary)),
+        ("Mean intensity", intensity(mean, summary)),
         ("Range", f"{number(least)} to {number(most)} ({least / mean:.2f} to {most / mean:.2f} of the mean)"),
         ("Method", _method(summary)),
         ("Global bandwidth", f"{by(summary['global_bandwidth'])} {unit} ({', '.join(summary['axes'])})"),
@@ -53,6 +53,14 @@ def rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         narrowest, widest = summary["bandwidth_range"]
         share = f"; global in {summary['fallback_share']:.0%} of the window" if summary["fallback_share"] else ""
         found.append(("Local bandwidths", f"{by(narrowest)} to {by(widest)} {unit}{share}"))
+    if "dosage" in summary:
+        found.insert(
+            4, ("Dosage", f"{number(summary['dosage'])} kg/m³, {number(100 * summary['volume_fraction'])} % by volume")
+        )
+    if orientation := summary.get("orientation"):
+        found.append(("Orientation", f"{by_axis(orientation['factor'])} (0.5 is no preference)"))
+        if "crossings" in orientation:
+            found.append(("Crossing a plane", f"{by_axis(orientation['crossings'])} fibres per {unit}²"))
     if summary["dispersion"] > 1:
         found.append(("Bundling", f"counts vary {summary['dispersion']:.1f} times as much as for single fibres"))
     found.append(("Grid", f"{by(summary['grid'])} cells of {by(summary['spacing'])} {unit}"))
@@ -78,18 +86,40 @@ def _zone(zone: dict[str, Any], summary: dict[str, Any]) -> str:
 
 
 def text(summary: dict[str, Any]) -> str:
-    return "\n".join(f"{label:<18}{printable(value)}" for label, value in rows(summary))
+    return aligned(rows(summary))
 
 
-def _window(summary: dict[str, Any]) -> str:
-    window, unit = summary["window"], summary["unit"]
-    words = window["kind"]
+def aligned(lines: list[tuple[str, str]]) -> str:
+    return "\n".join(f"{label:<18}{printable(value)}" for label, value in lines)
+
+
+def intensity(value: float, summary: dict[str, Any]) -> str:
+    unit = summary["intensity_unit"]
+    return f"{number(100 * value)} % by {unit.split()[0]}" if unit.endswith("fraction") else f"{number(value)} {unit}"
+
+
+def _cut(summary: dict[str, Any]) -> str:
+    counted = f", so that {summary['n_counted']:,} count" if summary["cut_corrected"] else ""
+    return f"; {summary['n_cut']:,} are cut by the surface{counted}" if summary["n_cut"] else ""
+
+
+def by_axis(values: dict[str, float]) -> str:
+    return ", ".join(f"{axis} {number(value)}" for axis, value in values.items())
+
+
+def window(summary: dict[str, Any]) -> str:
+    shape, unit = summary["window"], summary["unit"]
+    words = shape["kind"]
     if words == "box":
-        words += f" of {by(np.subtract(window['hi'], window['lo']))} {unit}"
+        words += f" of {by(np.subtract(shape['hi'], shape['lo']))} {unit}"
     elif words == "cylinder":
-        length = float(np.linalg.norm(np.subtract(window["end"], window["start"])))
-        words += f", {number(2 * window['radius'])} {unit} wide and {number(length)} {unit} long"
-    return words + (", found from the fibres" if window["auto"] else "")
+        length = float(np.linalg.norm(np.subtract(shape["end"], shape["start"])))
+        words += f", {number(2 * shape['radius'])} {unit} wide and {number(length)} {unit} long"
+    return (
+        words
+        + (", found from the fibres" if shape["auto"] else "")
+        + f"; {number(summary['window_volume'])} {volume_unit(summary)}"
+    )
 
 
 def _method(summary: dict[str, Any]) -> str:

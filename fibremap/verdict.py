@@ -9,6 +9,7 @@ from typing import Any
 
 from fibremap.spec import Spec
 from fibremap.summary import number, place, volume_unit
+from kdecore.errors import InputError
 
 PASS, FAIL, INCONCLUSIVE = "pass", "fail", "inconclusive"
 Finding = tuple[str, str, str]
@@ -23,13 +24,30 @@ def judge(spec: Spec, summary: dict[str, Any]) -> tuple[str, list[dict[str, str]
 
 def _findings(spec: Spec, summary: dict[str, Any]) -> Iterator[Finding]:
     if spec.nominal_intensity:
-        lo, hi = (value / spec.nominal_intensity - 1 for value in summary["mean_interval"])
-        text = (
-            f"The mean is {number(summary['mean_intensity'])} per {volume_unit(summary)}, {lo:+.1%} to {hi:+.1%} "
-            "from the "
-            f"nominal {number(spec.nominal_intensity)}. Up to {spec.tolerance:.1%} either way is allowed."
+        yield (
+            "nominal_intensity",
+            *_mean(spec, summary, spec.nominal_intensity, summary["mean_intensity"], summary["intensity_unit"]),
         )
-        yield "nominal_intensity", _within(lo, hi, spec.tolerance), text
+    if spec.nominal_dosage:
+        yield (
+            "nominal_dosage",
+            *_mean(spec, summary, spec.nominal_dosage, _known(summary, "dosage", "density"), "kg/m³"),
+        )
+    if spec.min_orientation_factor:
+        orientation, limit = (
+            _known(summary, "orientation", "the fibres' directions, in 3D"),
+            spec.min_orientation_factor,
+        )
+        factor, margin = (orientation[key][spec.load_axis] for key in ("factor", "factor_margin"))
+        text = f"The orientation factor along {spec.load_axis} is {factor:.3f} ± {margin:.3f}."
+        text += f" At least {limit:.2f} is asked for."
+        yield (
+            "min_orientation_factor",
+            FAIL if factor + margin < limit else PASS if factor - margin >= limit else INCONCLUSIVE,
+            text,
+        )
+    if spec.min_crossings:
+        yield "min_crossings", *_crossings(spec.min_crossings, spec.load_axis, summary)
     if spec.min_local_ratio:
         yield "min_local_ratio", *_local(spec, summary)
     if spec.max_zone_volume:
@@ -42,6 +60,37 @@ def _findings(spec: Spec, summary: dict[str, Any]) -> Iterator[Finding]:
             f"Up to {spec.max_top_bottom_difference:.1%} either way is allowed."
         )
         yield "max_top_bottom_difference", _within(lo, hi, spec.max_top_bottom_difference), text
+
+
+def _known(figures: dict[str, Any], key: str, needs: str) -> Any:
+    if key not in figures:
+        raise InputError(
+            f"The specification asks about {key.replace('_profiles', 's')}, which needs {needs}. Give that, or "
+            "drop the criterion."
+        )
+    return figures[key]
+
+
+def _mean(spec: Spec, summary: dict[str, Any], nominal: float, mean: float, unit: str) -> tuple[str, str]:
+    lo, hi = (value / summary["mean_intensity"] * mean / nominal - 1 for value in summary["mean_interval"])
+    text = (
+        f"The mean is {number(mean)} {unit}, {lo:+.1%} to {hi:+.1%} from the nominal {number(nominal)}. "
+        f"Up to {spec.tolerance:.1%} either way is allowed."
+    )
+    return _within(lo, hi, spec.tolerance), text
+
+
+def _crossings(limit: float, axis: str, summary: dict[str, Any]) -> tuple[str, str]:
+    needs = "the fibres' directions and lengths, in 3D"
+    profile = _known(summary.get("orientation", {}), "crossing_profiles", needs)[axis]
+    i = profile["value"].index(min(profile["value"]))
+    text = (
+        f"The fewest fibres cross at {axis} = {' to '.join(map(number, profile['edges'][i : i + 2]))} mm: "
+        f"{number(profile['value'][i])} per mm². At least {number(limit)} is asked for."
+    )
+    return FAIL if min(profile["surely_below"]) < limit else PASS if min(
+        profile["low"]
+    ) >= limit else INCONCLUSIVE, text
 
 
 def _within(lo: float, hi: float, limit: float) -> str:

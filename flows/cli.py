@@ -26,7 +26,7 @@ def run(
     Parameters
     ----------
     input
-        A table of fibres or a labelled volume.
+        A table of fibres, or a volume.
     out
         The store to write. By default NAME.fibremap.zarr in this folder.
     overwrite

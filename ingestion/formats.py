@@ -6,45 +6,54 @@ import os
 import re
 from collections.abc import Callable
 
-from ingestion import arrays, raw, tiff, volumes, zarr_volumes
+from ingestion import raw, volumes
+from ingestion.images import hdf5, headers, ome_zarr, slices, tiff
 from ingestion.location import Location
-from ingestion.options import ReadOptions, Table
+from ingestion.options import ReadOptions
+from ingestion.tables import arrays, open_ia
+from ingestion.tables.table import Table
 from ingestion.volumes import Volume
 from kdecore.errors import InputError
 
 _LITTER = re.compile(r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini")
 """What a file browser leaves in a folder that it has shown."""
+_VOXELS_ONLY = (".raw", ".vol", ".zraw", ".bin")
 
 
 def _npy(place: Location, options: ReadOptions) -> Table | Volume:
     array = raw.open_npy(place)
-    if 0 in array.shape:
-        raise InputError(f"{place.name} is empty. Save one row of x, y, z for each fibre.")
-    is_image = len(array.shape) == 2 and min(array.shape) > 16 and array.dtype.kind in "biu" and not options.columns
-    if len(array.shape) == 3 or is_image:
+    is_image = (
+        len(array.shape) == 2 and min(array.shape) > (16 if array.dtype.kind in "biu" else 40) and not options.columns
+    )
+    if (len(array.shape) == 3 and not arrays.are_ends(array.shape)) or is_image:
         return volumes.from_raw(array, "NumPy")
     return arrays.from_array(array, array.dtype, place.name, options)
 
 
-def _tiff(place: Location, options: ReadOptions) -> Volume:
-    return tiff.open_tiff(place)
-
-
-def _zip(place: Location, options: ReadOptions) -> Table:
-    raise InputError(f"{place.name} is a workbook or an archive. Save its table as CSV, or its array with numpy.save.")
-
-
+# polars is slow to import, so the readers that need it are imported when they are used.
 def _text(place: Location, options: ReadOptions) -> Table:
-    from ingestion import delimited  # polars is slow to import
+    from ingestion.tables import delimited
 
-    return delimited.read(place, options)
+    open_ia.refuse_curves(place)
+    return open_ia.with_curves(delimited.read(place, options), place)
 
 
-_READERS: dict[tuple[bytes, ...], Callable[[Location, ReadOptions], Table | Volume]] = {
-    (b"\x93NUMPY",): _npy,
-    (b"PAR1",): arrays.read_parquet,
-    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): _tiff,
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): _zip,
+def _workbook(place: Location, options: ReadOptions) -> Table:
+    from ingestion.tables import workbooks
+
+    return (workbooks.read_packed if place.head(2) in (b"PK", b"\xd0\xcf") else workbooks.read_xml)(place, options)
+
+
+_READERS: dict[bytes, Callable[[Location, ReadOptions], Table | Volume]] = {
+    rb"\x93NUMPY": _npy,
+    rb"PAR1": arrays.read_parquet,
+    rb"II[*+]\0|MM\0[*+]": lambda place, _: tiff.open_tiff(place),
+    rb"\x89PNG|BM.{4}\0{4}": slices.open_picture,
+    rb"\x89HDF|MATLAB 7\.3": hdf5.open_hdf5,
+    rb"NRRD0": headers.open_nrrd,
+    rb"\s*(ObjectType|NDims|Comment)\s*=.*DimSize": headers.open_metaimage,
+    rb"\s*\{volume1\}": headers.open_vgi,
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0|(\xef\xbb\xbf)?\s*<(\?xml|Workbook)|\xff\xfe<\0": _workbook,
 }
 
 
@@ -60,12 +69,22 @@ def check_readable(place: Location) -> None:
         ) from None
 
 
+def main_file(place: Location) -> Location:
+    """The header of a file of voxels, if it has one; else the file itself."""
+    return (place.name.lower().endswith(_VOXELS_ONLY) and headers.header_of(place)) or place
+
+
 def open_input(place: Location, options: ReadOptions) -> Table | Volume:
     check_readable(place)
     if place.is_dir():
-        return zarr_volumes.open_zarr(place) if _is_zarr(place) else tiff.open_slices(place)
-    head = place.head(8)
-    return next((reader for marks, reader in _READERS.items() if head.startswith(marks)), _text)(place, options)
+        return ome_zarr.open_zarr(place, options) if _is_zarr(place) else slices.open_slices(place)
+    if (place := main_file(place)).name.lower().endswith(_VOXELS_ONLY):
+        return headers.open_raw(place, options)
+    head = place.head(2**12)
+    usual = headers.open_raw if options.shape is not None else _text
+    return next((reader for start, reader in _READERS.items() if re.match(start, head, re.DOTALL)), usual)(
+        place, options
+    )
 
 
 def _is_zarr(folder: Location) -> bool:
@@ -77,17 +96,20 @@ def _is_zarr(folder: Location) -> bool:
 def is_one_input(folder: Location) -> bool:
     """Whether a folder is one volume, perhaps a broken one, and not a collection of inputs."""
     try:
-        slices = list(tiff.slices_in(folder).values())
+        images = list(slices.numbered(folder).values())
     except InputError:
-        slices = [place for place in folder.children() if place.name.lower().endswith((".tif", ".tiff"))]
-    for place in slices[:3]:
+        images = [place for place in folder.children() if place.name.lower().endswith(slices.ENDINGS)]
+    for place in images[:3]:
         with contextlib.suppress(InputError):
-            return len(tiff.open_tiff(place).shape) == 2
+            return len(slices.open_picture(place).shape) == 2
     return _is_zarr(folder)
 
 
 def companions(place: Location) -> list[Location]:
     """The other files that an input keeps its data in."""
+    with contextlib.suppress(InputError, FileNotFoundError, IsADirectoryError, PermissionError):
+        others = (main_file(place), *headers.data_files(place), open_ia.curves_of(place))
+        return [other for other in others if other and other != place and other.exists()]
     return []
 
 

@@ -4,14 +4,16 @@ The cells are in Morton order. Each part is sorted on its own; each stretch of t
 merged from one slice of every part. No task holds more than a part, however the fibres crowd.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numba
 import numpy as np
 
-from ingestion.intake import Intake
-from kdecore.arrays import Array, Stored
+from ingestion import shelved
+from ingestion.shelved import Rows, Shelved
+from kdecore.arrays import Array, Shape, Stored
 from kdecore.workspace import Shelf, Workspace
 
 CHUNK = 2**15
@@ -25,6 +27,7 @@ BITS = {2: 7, 3: 5}
 @dataclass(frozen=True)
 class SortedFibres:
     centres: Stored
+    others: dict[str, Stored]
     offsets: Array
     """The rows of cell k are offsets[k] to offsets[k + 1]."""
     lo: Array
@@ -32,6 +35,13 @@ class SortedFibres:
 
     def __len__(self) -> int:
         return int(self.offsets[-1])
+
+    @property
+    def d(self) -> int:
+        return len(self.lo)
+
+    def rows(self, rows: slice) -> Rows:
+        return {name: np.asarray(values[rows]) for name, values in {"centres": self.centres, **self.others}.items()}
 
     def read(self, rows: slice, columns: list[int]) -> Array:
         points = np.asarray(self.centres[rows])
@@ -58,11 +68,17 @@ class SortedFibres:
         ]
 
 
-def sort(intake: Intake, out: Stored, space: Workspace) -> SortedFibres:
-    """Write the fibres to `out`, which has chunks of CHUNK rows."""
-    (lo, hi), parts = intake.bounds, space.shelf("sorted parts")
-    counts = np.array(space.map("sort", partial(_sort_part, intake.parts, parts, lo, hi), range(len(intake.extents))))
-    fibres = SortedFibres(out, np.concatenate([[0], np.cumsum(counts.sum(axis=0, dtype=np.int64))]), lo, hi)
+def sort(table: Shelved, name: str, create: Callable[[str, Shape, Shape], Stored], space: Workspace) -> SortedFibres:
+    """`create` makes the array for one of the table's names, from its shape and chunks."""
+    (lo, hi), parts, out = table.bounds, space.shelf(f"sorted {name}"), {}
+    for key, width in shelved.widths(table.names, table.d).items():
+        across = (width,) * (width > 1)
+        out[key] = create(key, (len(table), *across), (min(CHUNK, len(table)), *across))
+    counts = np.array(
+        space.map(f"sort {name}", partial(_sort_part, table.parts, parts, lo, hi), range(len(table.extents)))
+    )
+    offsets = np.concatenate([[0], np.cumsum(counts.sum(axis=0, dtype=np.int64))])
+    fibres = SortedFibres(out["centres"], {key: out[key] for key in table.names[1:]}, offsets, lo, hi)
 
     def taken(row: int) -> Array:
         """How many rows each part gives to the table before `row`."""
@@ -71,7 +87,7 @@ def sort(intake: Intake, out: Stored, space: Workspace) -> SortedFibres:
         return counts[:, :cell].sum(axis=1) + np.clip(row - fibres.offsets[cell] - (np.cumsum(here) - here), 0, here)
 
     stretches = [(rows, taken(rows.start), taken(rows.stop)) for rows in fibres.stretches()]
-    space.map("merge", partial(_merge, parts, out, lo, hi), stretches)
+    space.map(f"merge {name}", partial(_merge, parts, out, lo, hi), stretches)
     return fibres
 
 
@@ -89,15 +105,17 @@ def _sort_part(parts: Shelf, out: Shelf, lo: Array, hi: Array, number: int) -> A
     return counts
 
 
-def _merge(parts: Shelf, out: Stored, lo: Array, hi: Array, stretch: tuple[slice, Array, Array]) -> None:
+def _merge(parts: Shelf, out: dict[str, Stored], lo: Array, hi: Array, stretch: tuple[slice, Array, Array]) -> None:
     rows, starts, stops = stretch
     slices = [parts[i][int(a) : int(b)] for i, (a, b) in enumerate(zip(starts, stops, strict=True)) if b > a]
-    out[rows] = slices[0] if len(slices) == 1 else _sorted(np.vstack(slices), lo, hi)[0]
+    table = slices[0] if len(slices) == 1 else _sorted(np.vstack(slices), lo, hi)[0]
+    for key, values in shelved.unpacked(table, list(out), len(lo)).items():
+        out[key][rows] = values
 
 
 @numba.njit(nogil=True, cache=True)
 def _cells(points: Array, lo: Array, scale: Array, bits: int) -> Array:
-    n, d = points.shape
+    n, d = len(points), len(lo)
     spaced = np.zeros(1 << bits, np.int32)
     for index in range(1 << bits):
         for bit in range(bits):

@@ -40,8 +40,8 @@ def _encoding(head: bytes, name: str) -> str:
             if "\0" not in text and sum(" " <= c <= "~" or c in "\t\r\n" for c in text) > 0.8 * len(text):
                 return encoding
         raise InputError(
-            f"{name} is not in a format that fibremap reads. Give a text table (CSV), Parquet, a NumPy array, "
-            "or a labelled volume as TIFF or Zarr."
+            f"{name} is not in a format that fibremap reads. docs/formats.md lists them. "
+            "For bare voxels, give shape and dtype."
         )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

@@ -19,7 +19,7 @@ _PREFIXES = {"n": "nano", "u": "micro", "m": "milli", "c": "centi", "": ""}
 _IN_MM = {
     **{f"{prefix}m": size for prefix, size in _METRIC.items()},
     **{f"{_PREFIXES[p]}{word}": size for p, size in _METRIC.items() for word in ("meter", "metre")},
-    **{"micron": 1e-3, "mikrometer": 1e-3, "zentimeter": 10.0, "in": 25.4, "inch": 25.4, "inche": 25.4},
+    **{"micron": 1e-3, "mikrometer": 1e-3, "zentimeter": 10.0, "in": 25.4, "inch": 25.4, "inche": 25.4, "ft": 304.8},
 }
 _VOXELS = {"px", "pix", "pixel", "vx", "vox", "voxel"}
 _NUMBER_WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s]*)\s*")
@@ -28,7 +28,13 @@ _NUMBER_WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\
 def _plain(name: str) -> str:
     # The micro sign arrives as itself, as Greek mu, or mangled by a wrong code page.
     name = re.sub("Âµ|Î¼|[µμΜ\ufffd?æ]", "u", name.strip())
-    return unicodedata.normalize("NFKC", name).lower().removesuffix("s")
+    name = unicodedata.normalize("NFKC", name).lower()
+    return name.removesuffix("s") if len(name) > 3 else name
+
+
+def of_power(name: str) -> str:
+    """The length unit of an area or a volume: mm for mm^3."""
+    return re.sub(r"(\^|\*\*)?[23]$|Â?[²³]$", "", name.strip())
 
 
 def in_mm(name: str) -> float | None:

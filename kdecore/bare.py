@@ -20,12 +20,19 @@ from kdecore.workspace import InMemory
 @dataclass(frozen=True)
 class ArrayPoints:
     values: Array
+    weights: Array | None = None
+    """With weights, binning gives their sums and not their shares."""
+    spread = 1.0
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def near(self, lo: Array, hi: Array) -> Iterator[Array]:
-        yield self.values
+    @property
+    def total(self) -> float:
+        return len(self) if self.weights is None else 1.0
+
+    def near(self, lo: Array, hi: Array) -> Iterator[tuple[Array, Array | None]]:
+        yield self.values, self.weights
 
 
 class Estimate:

@@ -16,12 +16,24 @@ WINDOW_CELLS = {2: 512, 3: 128}
 
 
 class Points(Protocol):
-    """The points inside a window."""
+    """The points inside a window, each with a weight."""
 
-    def __len__(self) -> int: ...
+    def __len__(self) -> int:
+        """The number of fibres. One may be spread over many points."""
+        ...
 
-    def near(self, lo: Array, hi: Array) -> Iterator[Array]:
-        """Batches (n, d) that hold every point of a box, and maybe others, always in one order."""
+    @property
+    def total(self) -> float:
+        """The sum of the weights."""
+        ...
+
+    @property
+    def spread(self) -> float:
+        """The fibres' mean squared weight over their squared mean weight."""
+        ...
+
+    def near(self, lo: Array, hi: Array) -> Iterator[tuple[Array, Array | None]]:
+        """Batches (n, d) that hold every point of a box, and maybe others, always in one order; and their weights."""
         ...
 
 
@@ -33,9 +45,16 @@ def bin_points(points: Points, window: Window, level: Level, block: Block) -> Ar
     # One spare node on each side takes the weight that belongs to the neighbouring tiles.
     padded = np.zeros([n + 2 for n in block_shape(block)])
     spread = _spread_3d if len(level) == 3 else _spread_2d
-    for batch in points.near(lo + (first - 1) / scale, lo + last / scale):
-        spread(np.ascontiguousarray(batch, np.float64), lo, scale, first - 1, padded)
-    return (padded[(slice(1, -1),) * len(level)] / len(points)).astype(np.float32)
+    for batch, weights in points.near(lo + (first - 1) / scale, lo + last / scale):
+        spread(
+            np.ascontiguousarray(batch, np.float64),
+            np.ascontiguousarray([] if weights is None else weights, np.float64),
+            lo,
+            scale,
+            first - 1,
+            padded,
+        )
+    return (padded[(slice(1, -1),) * len(level)] / points.total).astype(np.float32)
 
 
 def bin_window(window: Window, level: Level, block: Block) -> Array:
@@ -56,7 +75,7 @@ def bin_window(window: Window, level: Level, block: Block) -> Array:
 
 
 @numba.njit(nogil=True, cache=True)
-def _spread_3d(points: Array, lo: Array, scale: Array, first: Array, out: Array) -> None:
+def _spread_3d(points: Array, weights: Array, lo: Array, scale: Array, first: Array, out: Array) -> None:
     nz, ny, nx = out.shape
     for p in range(len(points)):
         x = max((points[p, 0] - lo[0]) * scale[0], 0.0)
@@ -67,13 +86,13 @@ def _spread_3d(points: Array, lo: Array, scale: Array, first: Array, out: Array)
             x, y, z = x - int(x), y - int(y), z - int(z)
             for c in range(2):
                 for b in range(2):
-                    w = (z if c else 1 - z) * (y if b else 1 - y)
+                    w = (z if c else 1 - z) * (y if b else 1 - y) * (weights[p] if len(weights) else 1.0)
                     out[k + c, j + b, i] += w * (1 - x)
                     out[k + c, j + b, i + 1] += w * x
 
 
 @numba.njit(nogil=True, cache=True)
-def _spread_2d(points: Array, lo: Array, scale: Array, first: Array, out: Array) -> None:
+def _spread_2d(points: Array, weights: Array, lo: Array, scale: Array, first: Array, out: Array) -> None:
     ny, nx = out.shape
     for p in range(len(points)):
         x = max((points[p, 0] - lo[0]) * scale[0], 0.0)
@@ -82,6 +101,6 @@ def _spread_2d(points: Array, lo: Array, scale: Array, first: Array, out: Array)
         if 0 <= i < nx - 1 and 0 <= j < ny - 1:
             x, y = x - int(x), y - int(y)
             for b in range(2):
-                w = y if b else 1 - y
+                w = (y if b else 1 - y) * (weights[p] if len(weights) else 1.0)
                 out[j + b, i] += w * (1 - x)
                 out[j + b, i + 1] += w * x

@@ -44,20 +44,17 @@ def core(image: Array, block: Block) -> Array:
     return image[tuple(slice(n) for n in block_shape(block))]
 
 
-def link(
-    space: Workspace,
-    name: str,
-    read: Callable[[Block], Array],
-    shape: Shape,
-    chunks: Shape,
-    keep: Callable[[int, Block, Array], None],
-) -> list[Part]:
-    """Label every block, and join the pieces. `keep` gets each block's number, place and image of pieces."""
+Labeller = Callable[[int, Block], tuple[Array, Array | None]]
+"""From a block's number and place: its image of pieces with the rim, and which of them were told apart from others."""
+
+
+def link(space: Workspace, name: str, shape: Shape, chunks: Shape, labeller: Labeller) -> list[Part]:
+    """Label every block, and join the pieces."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
     parts, seams = list(enumerate(blocks(shape, chunks))), space.shelf(f"{name} seams")
-    space.map(f"{name} pieces", partial(_label, read, shape, keep, seams), parts)
+    space.map(f"{name} pieces", partial(_label, labeller, shape, seams), parts)
     found = space.map(f"{name} pairs", partial(_pairs, seams, shape, chunks), range(len(parts)))
     ids, index = np.unique(np.concatenate(found).astype(np.int64), return_inverse=True)
     pairs = index.reshape(-1, 2)
@@ -68,21 +65,14 @@ def link(
     return [Part(number, block, joined[cuts[number] : cuts[number + 1]]) for number, block in parts]
 
 
-def _label(
-    read: Callable[[Block], Array],
-    shape: Shape,
-    keep: Callable[[int, Block, Array], None],
-    seams: Shelf,
-    part: tuple[int, Block],
-) -> None:
+def _label(labeller: Labeller, shape: Shape, seams: Shelf, part: tuple[int, Block]) -> None:
     number, block = part
-    image = label(read, shape, block)
+    image, crowded = labeller(number, block)
     own, corner = core(image, block), [s.start for s in block]
-    keep(number, block, own)
-    seams[2 * number] = _faces(own, corner, [0 if s.start else None for s in block], shape)
-    seams[2 * number + 1] = _faces(
-        image, corner, [a if a < b else None for a, b in zip(own.shape, image.shape, strict=True)], shape
-    )
+    low = _faces(own, corner, [0 if s.start else None for s in block], shape)
+    rim = _faces(image, corner, [a if a < b else None for a, b in zip(own.shape, image.shape, strict=True)], shape)
+    for side, rows in enumerate((low, rim)):
+        seams[2 * number + side] = np.column_stack([rows, 0 * rows[:, 1] if crowded is None else crowded[rows[:, 1]]])
 
 
 def _faces(image: Array, corner: list[int], planes: list[int | None], shape: Shape) -> Array:
@@ -97,6 +87,20 @@ def _faces(image: Array, corner: list[int], planes: list[int | None], shape: Sha
     return np.vstack(rows)
 
 
+def _agreed(mine: Array, theirs: Array, face: bool) -> Array:
+    """Pairs of pieces that share voxels. Two blocks may part a crossing differently, so a piece that was told apart
+    from others joins only the one with which each shares most, and only across a face."""
+    rows, votes = np.unique(
+        np.column_stack([mine[:, 1], theirs[:, 1], mine[:, 2] | theirs[:, 2]]), axis=0, return_counts=True
+    )
+    rows = rows[np.argsort(-votes, kind="stable")]
+    best = np.zeros(len(rows), bool)
+    best[np.intersect1d(np.unique(rows[:, 0], return_index=True)[1], np.unique(rows[:, 1], return_index=True)[1])] = (
+        face
+    )
+    return rows[best | (rows[:, 2] == 0), :2]
+
+
 def _pairs(seams: Shelf, shape: Shape, chunks: Shape, number: int) -> Array:
     grid = [-(-n // side) for n, side in zip(shape, chunks, strict=True)]
     rim, here = np.asarray(seams[2 * number + 1][:]), np.array(np.unravel_index(number, grid))
@@ -106,5 +110,5 @@ def _pairs(seams: Shelf, shape: Shape, chunks: Shape, number: int) -> Array:
             other = int(np.ravel_multi_index(tuple(here + step), grid))
             faces = np.asarray(seams[2 * other][:])
             _, mine, theirs = np.intersect1d(rim[:, 0], faces[:, 0], return_indices=True)
-            pairs.append(np.column_stack([rim[mine, 1] + (number << _SHIFT), faces[theirs, 1] + (other << _SHIFT)]))
+            pairs.append(_agreed(rim[mine], faces[theirs], sum(step) == 1) + (np.array([number, other]) << _SHIFT))
     return np.unique(np.vstack(pairs), axis=0).ravel()

@@ -5,7 +5,7 @@ the rest are left out, so that a few tight balls of fibres stay features.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
 
@@ -45,17 +45,19 @@ class Dispersion:
         return round(self.value * (1 + self.error), 2) if self.value > self.least * (1 + 2 * self.error) else self.least
 
 
-def measure(space: Workspace, name: str, at: Callable[[Level], Field], n: int, window: Window, most: int) -> Dispersion:
-    """`at` gives the binned pattern on a level, of at most `most` cells."""
+def measure(
+    space: Workspace, name: str, at: Callable[[Level], Field], n: int, window: Window, most: int, least: float
+) -> Dispersion:
+    """`at` gives the binned pattern on a level, of at most `most` cells. `least` is as in `Dispersion`."""
     level = limited(cubic(window.size[::-1], (_PER_CELL * window.volume / n) ** (1 / window.ndim)), most)
     fill = window.volume / window.size.prod()
-    found = _on(space, name, at(level), n, fill)
+    found = replace(_on(space, name, at(level), n, fill), least=least)
     # A bundle that is not much smaller than a cell shows only in part. Larger cells then show more.
     for _ in range(2):
-        if found.clear == 1 or max(level) == COARSEST:
+        if found.clear == least or max(level) == COARSEST:
             break
         level = tuple(max(COARSEST, cells // 2) for cells in level)
-        wider = _on(space, name, at(level), n, fill)
+        wider = replace(_on(space, name, at(level), n, fill), least=least)
         if not wider.value > found.value * (1 + 0.75 * wider.error):
             break
         found = wider
@@ -85,7 +87,7 @@ def _histograms(field: Field, n: int, mean: float, block: Block) -> Array:
 
     count, cover = filtered((0.5, 0.5))
     # A binned point gives a difference the variance 2/3 + 2/3 - 2/6 = 1; beside a face, 4/3 + 2/3 - 4/6.
-    seen = (filtered((1, -1))[0] * n) ** 2 / outer([1 + end.any(axis=1) / 3 for end in ends])
+    seen = (filtered((1, -1))[0] * n) ** 2 / outer([1 + end.sum(axis=1) / 3 for end in ends])
     clear = cover * prod(field.level) > 0.98  # next to no curved face of the window within reach
     seen, expected = seen[clear], n * count[clear]
     classes = np.minimum(np.searchsorted(_EDGES, seen / np.maximum(expected, mean)), len(_EDGES) - 1)

@@ -34,7 +34,9 @@ class Pattern:
 
     @cached_property
     def dispersion(self) -> Dispersion:
-        return dispersion.measure(self.space, self.name, self.at, self.n, self.window, prod(self.base))
+        return dispersion.measure(
+            self.space, self.name, self.at, self.n, self.window, prod(self.base), self.points.spread
+        )
 
     def affordable(self, level: Level) -> Level:
         """`level`, or a coarser one if it is too large or too fine."""

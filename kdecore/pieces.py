@@ -5,8 +5,10 @@ import numpy as np
 
 from kdecore.arrays import Array
 
-VALUE, VOXELS, SUM_X, SUM_Y, SUM_Z = range(5)
-"""The columns of a table of pieces. Sums of indices are integers, so they are exact in any order."""
+VALUE, VOXELS, SUM_X, SUM_Y, SUM_Z, MOMENTS, WIDTH = 0, 1, 2, 3, 4, 5, 11
+"""The columns of a table of pieces; the moments are xx, yy, zz, xy, xz, yz.
+
+Sums of indices are integers, so they are exact in any order."""
 
 
 def pieces(block: Array, corner: tuple[int, ...]) -> Array:
@@ -98,13 +100,26 @@ def _paint(image: Array, first: Array, start: Array, stop: Array, number: Array)
 def _measure(
     rows: Array, ny: int, first: Array, start: Array, stop: Array, number: Array, found: int, z0: int, y0: int, x0: int
 ) -> Array:
-    table = np.zeros((found, 5), np.int64)
+    table = np.zeros((found, WIDTH), np.int64)
     for r in range(len(rows)):
         for run in range(first[r], first[r + 1]):
             piece, length = table[number[run]], np.int64(stop[run] - start[run])
             piece[VALUE] = rows[r, start[run]]
             piece[VOXELS] += length
-            piece[SUM_X] += length * (x0 + start[run]) + length * (length - 1) // 2
-            piece[SUM_Y] += length * (y0 + r % ny)
-            piece[SUM_Z] += length * (z0 + r // ny)
+            x, y, z = x0 + start[run], y0 + r % ny, z0 + r // ny
+            steps = length * (length - 1) // 2
+            along, squares = length * x + steps, length * x * x + 2 * x * steps + steps * (2 * length - 1) // 3
+            sums = (
+                along,
+                length * y,
+                length * z,
+                squares,
+                length * y * y,
+                length * z * z,
+                along * y,
+                along * z,
+                length * y * z,
+            )
+            for k in range(9):
+                piece[SUM_X + k] += sums[k]
     return table

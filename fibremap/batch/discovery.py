@@ -34,7 +34,8 @@ def specimens(places: Iterable[Location], results: Location, common: Mapping[str
                 if place.name.endswith(".toml"):
                     companions.update(settings_files.named_files(settings_files.read(place)))
     for scan in [*found, *companions]:
-        companions.update(formats.companions(scan))
+        if formats.main_file(scan) == scan:
+            companions.update(formats.companions(scan))
     return [scan for scan in found if scan not in companions]
 
 

@@ -8,7 +8,18 @@ from fibremap.store.files import write_whole
 from fibremap.store.layout import REPORT
 
 NAME = "results.csv"
-_FIGURES = ("verdict", "n_fibres", "n_outside", "unit", "window_volume", "mean_intensity", "method")
+_FIGURES = (
+    "verdict",
+    "n_fibres",
+    "n_outside",
+    "unit",
+    "window_volume",
+    "mean_intensity",
+    "intensity_unit",
+    "dosage",
+    "n_cut",
+    "method",
+)
 _HEADER = (
     "specimen", "status", "message", *_FIGURES, "bandwidth_x", "bandwidth_y", "bandwidth_z", "poor_zones", "rich_zones",
     "variation", "warnings", "report", "store", "updated", "superseded", "other_names", "id",

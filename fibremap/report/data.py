@@ -11,11 +11,12 @@ from matplotlib import colormaps
 from fibremap import shading
 from fibremap.result import Result
 from fibremap.store.layout import ZONES
-from fibremap.summary import number, volume_unit
+from fibremap.summary import number
+from kdecore import separable
 from kdecore.arrays import Array
 
-MOST_VOXELS = 1_200_000
-"""Four layers of this many bytes are 6.4 MB as text, even if they do not compress."""
+MOST_VOXELS = 1_000_000
+"""Seven layers of this many bytes are 9.4 MB as text even if they do not compress, and the three of orientation do."""
 _MOST_PIXELS = 1024
 
 
@@ -29,7 +30,10 @@ def collect(result: Result) -> dict[str, Any]:
     volumes["bandwidth"] = shading.typical(volumes["bandwidth"])
     kinds = np.array([0, *(1 + (zone["kind"] == "rich") for zone in summary["zones"])], np.uint8)
     centres = [root[f"s0/{axis}"][s] for axis, s in zip(summary["axes"], cut[::-1], strict=True)]
+    if "orientation" in root:
+        volumes |= _orientation(root["orientation"], centres, volumes["intensity"])
     return {
+        "crossings": summary.get("orientation", {}).get("crossing_profiles"),
         "axes": summary["axes"],
         "unit": summary["unit"],
         "shape": [len(values) for values in centres],
@@ -43,6 +47,19 @@ def collect(result: Result) -> dict[str, Any]:
         "views": _views(result) if "views" in root else None,
         "profiles": summary["profiles"],
         "history": result.history,
+    }
+
+
+def _orientation(group: Any, centres: list[Array], intensity: Array) -> dict[str, Array]:
+    """The orientation factors, from their own coarser grid to that of the other layers."""
+    from scipy.ndimage import distance_transform_edt
+
+    factor, coarse = group["factor"][:], [group[axis][:] for axis in "zyx"]
+    factor = factor[:, *distance_transform_edt(np.isnan(factor[0]), return_distances=False, return_indices=True)]
+    at = [(x - own[0]) / (own[-1] - own[0]) for x, own in zip(centres[::-1], coarse, strict=True)]
+    fine = separable.interpolate(factor, [len(own) - 1 for own in coarse], at, 1)
+    return {
+        f"along_{axis}": np.where(np.isnan(intensity), np.nan, values) for axis, values in zip("xyz", fine, strict=True)
     }
 
 
@@ -82,5 +99,5 @@ def _views(result: Result) -> dict[str, Any]:
         {"plane": plane, "method": name, "shape": values.shape[::-1], "bytes": _levels(values, shade)}
         for (plane, name), values in maps.items()
     ]
-    label = f"fibres per {volume_unit(summary)}, along the line of sight"
+    label = f"{summary['intensity_unit']}, along the line of sight"
     return _scale(shade) | {"label": label, "maps": listed, "lo": lo.tolist(), "hi": hi.tolist()}

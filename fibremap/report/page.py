@@ -47,7 +47,9 @@ def html(result: Result) -> bytes:
         ("Input", record["input"].get("path", record["input"]["name"])),
         (
             "Read as",
-            " ".join([record["input"]["format"], *(f"· {name}" for name in record["input"].get("columns", []))]),
+            " ".join(
+                [record["input"]["format"], *(f"· {name}" for name in record["input"].get("columns", {}).values())]
+            ),
         ),
         ("SHA-256", record["input"]["sha256"]),
         (

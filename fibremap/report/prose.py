@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fibremap.summary import by, chance, number, place, volume_unit
+from fibremap.summary import by, by_axis, chance, intensity, number, place, volume_unit
 
 
 def headline(summary: dict[str, Any]) -> str:
@@ -17,15 +17,17 @@ def headline(summary: dict[str, Any]) -> str:
 
 def findings(summary: dict[str, Any]) -> list[str]:
     unit, volume, alpha = summary["unit"], volume_unit(summary), summary["alpha"]
+    dosage = f", or {number(summary['dosage'])} kg/m³" if "dosage" in summary else ""
+    count = f"{'about ' * ('n_estimated' in summary)}{summary['n_counted']:,}"
     sentences = [
-        f"The specimen holds {summary['n_inside']:,} fibres, on average {number(summary['mean_intensity'])} per "
-        f"{volume}."
+        f"The specimen holds {count} fibres: on average {intensity(summary['mean_intensity'], summary)}{dosage}."
     ]
+    worth = "" if summary["intensity_unit"].startswith("fibres") else "the equal of "
     for kind in ("poor", "rich"):
         if zone := next((zone for zone in summary["zones"] if zone["kind"] == kind), None):
             sentences.append(
                 f"The clearest fibre-{kind} zone is at {place(zone['centre'], summary)}. In {number(zone['volume'])} "
-                f"{volume} it holds {zone['observed']:,.0f} fibres where {zone['expected']:,.0f} are expected."
+                f"{volume} it holds {worth}{zone['observed']:,.0f} fibres where {zone['expected']:,.0f} are expected."
             )
     evenness = summary["evenness"]
     if evenness["p_value"] < alpha:
@@ -68,7 +70,7 @@ def figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
     section, evenness = summary["weakest_section"], summary["evenness"]
     lo, hi = map(number, summary["mean_interval"])
     rows = [
-        ("Mean intensity", f"{number(summary['mean_intensity'])} per {volume_unit(summary)} ({level} {lo} to {hi})"),
+        ("Mean intensity", f"{number(summary['mean_intensity'])} {summary['intensity_unit']} ({level} {lo} to {hi})"),
         ("Test of evenness", f"{chance(evenness['p_value'])}, on boxes of {by(evenness['box'])} {unit}"),
         ("Variation beyond sampling noise", f"{evenness['variation']:.1%} of the mean, between those boxes"),
         (
@@ -81,10 +83,17 @@ def figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
     for axis, ends in summary["end_differences"].items():
         text = f"{ends['difference']:+.1%} of the mean ({ends['interval'][0]:+.1%} to {ends['interval'][1]:+.1%})"
         rows.append((f"Upper less lower third, along {axis}", text))
+    if orientation := summary.get("orientation"):
+        rows.append(("Orientation factor", f"{by_axis(orientation['factor'])}; 0.5 is no preference"))
+        rows.append(
+            ("Orientation tensor", ", ".join(f"{name} {value:.2f}" for name, value in orientation["tensor"].items()))
+        )
+        if "crossings" in orientation:
+            rows.append(("Crossing a plane", f"{by_axis(orientation['crossings'])} fibres per {unit}²"))
     bundles = summary["test_dispersion"]
     rows.append(
         (
-            "Bundling allowed for",
+            "Bundles and unequal sizes",
             f"{bundles:.1f} times the variance of single fibres" if bundles > 1 else "none was found",
         )
     )

@@ -210,16 +210,24 @@ async function views() {
 
 // ---- Charts ----
 
+function stairChart(id, label, y, { edges, low, high }, values, level) {
+  const x = { lo: edges[0], hi: edges.at(-1), label: `${label} (${data.unit})` };
+  const { area, px, py, width } = plot(document.getElementById(id), 400, 140, x, y);
+  const stairs = (steps) => steps.flatMap((value, i) => [`${px(edges[i])} ${py(value)}`, `${px(edges[i + 1])} ${py(value)}`]);
+  add(area, "path", { d: `M${[...stairs(low), ...stairs(high).reverse()].join("L")}Z`, fill: "#c9d8ea" });
+  if (level) add(area, "path", { d: `M0 ${py(level)}h${width}`, stroke: "#5a6472", "stroke-dasharray": "3 3" });
+  add(area, "path", { d: `M${stairs(values).join("L")}`, fill: "none", stroke: "#1f4e86", "stroke-width": 1.6 });
+}
+
 function profiles() {
   const all = Object.values(data.profiles), lo = Math.min(0.75, ...all.flatMap((p) => p.low)), hi = Math.max(1.25, ...all.flatMap((p) => p.high));
   for (const name of [...AXES, "depth"]) {
-    const { edges, ratio, low, high } = data.profiles[name];
-    const x = { lo: edges[0], hi: edges.at(-1), label: `${name === "depth" ? "distance from the surface" : name} (${data.unit})` };
-    const { area, px, py, width } = plot(document.getElementById("profiles"), 400, 140, x, { lo, hi, label: "ratio to the mean" });
-    const stairs = (values) => values.flatMap((value, i) => [`${px(edges[i])} ${py(value)}`, `${px(edges[i + 1])} ${py(value)}`]);
-    add(area, "path", { d: `M${[...stairs(low), ...stairs(high).reverse()].join("L")}Z`, fill: "#c9d8ea" });
-    add(area, "path", { d: `M0 ${py(1)}h${width}`, stroke: "#5a6472", "stroke-dasharray": "3 3" });
-    add(area, "path", { d: `M${stairs(ratio).join("L")}`, fill: "none", stroke: "#1f4e86", "stroke-width": 1.6 });
+    const profile = data.profiles[name], label = name === "depth" ? "distance from the surface" : name;
+    stairChart("profiles", label, { lo, hi, label: "ratio to the mean" }, profile, profile.ratio, 1);
+  }
+  const most = 1.05 * Math.max(...Object.values(data.crossings ?? {}).flatMap((p) => p.high));
+  for (const [axis, profile] of Object.entries(data.crossings ?? {})) {
+    stairChart("crossings", axis, { lo: 0, hi: most, label: `fibres per ${data.unit}²` }, profile, profile.value);
   }
 }
 

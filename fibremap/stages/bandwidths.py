@@ -7,7 +7,6 @@ import numpy as np
 
 from fibremap import capacity
 from fibremap.job import Job
-from fibremap.points import StoredPoints
 from fibremap.summary import by
 from ingestion import units
 from kdecore.errors import InputError
@@ -22,14 +21,13 @@ MOST_CELLS = 2**33
 
 
 def bin_fibres(job: Job) -> None:
-    inside, repeats = job.summary["n_inside"], job.summary["n_repeated"]
-    points = StoredPoints(job.fibres, job.status, job.columns, inside, job.rounding)
+    points, repeats = job.points, job.summary["n_repeated"]
     job.pattern = job.distinct = Pattern(points, job.window, job.space)
     if job.settings.bandwidth is not None:
         return  # the bandwidth says on which level to bin
-    if repeats:
+    if repeats and points.status is not None:
         job.distinct = Pattern(
-            replace(points, count=inside - repeats, repeats=False), job.window, job.space, "distinct"
+            replace(points, count=len(points) - repeats, repeats=False), job.window, job.space, "distinct"
         )
     job.distinct.at(job.distinct.base)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fibremap.grid import Grid
 from fibremap.job import Job
-from fibremap.store.layout import NAN, intensity_unit
+from fibremap.store.layout import NAN, plain_unit
 from kdecore import surface
 from kdecore.arrays import Array, Block, Readable, Stored, blocks
 from kdecore.lattice import nodes
@@ -22,9 +22,9 @@ from kdecore.workspace import lattice_chunks
 def evaluate(job: Job) -> None:
     bandwidths, window, grid = job.bandwidths, job.window, job.grid
     found = surface.evaluate(job.pattern, bandwidths, surface.level_for_result(job.pattern, bandwidths))
-    intensity = Surface(found.surface.field, found.surface.scale * job.pattern.n / window.size.prod())
+    intensity = Surface(found.surface.field, found.surface.scale * job.points.total / window.size.prod())
     coarse = bool(((grid.spacing / window.size)[::-1] > bandwidths.least).any())
-    each = job.pattern.dispersion.cautious / window.size.prod()
+    each = job.pattern.dispersion.cautious * job.points.total / job.pattern.n / window.size.prod()
     volumes = _create(job)
     work = partial(_write, _Tile(grid, window, intensity, bandwidths, coarse, each), volumes)
     rows = np.array(job.space.map("write volumes", work, grid.tiles))
@@ -69,7 +69,7 @@ def _create(job: Job) -> dict[str, Stored]:
 
 
 def _intensity(job: Job, number: int, grid: Grid, name: str = "intensity") -> Stored:
-    chunks, unit = grid.chunks, intensity_unit(job.unit, len(job.axes))
+    chunks, unit = grid.chunks, plain_unit(job.summary["intensity_unit"])
     path = f"s{number}/{name}"
     return job.draft.array(
         path, grid.dims, grid.shape, chunks, "float32", fill=NAN, long_name=name.replace("_", " "), units=unit
@@ -117,7 +117,7 @@ def _halve(finer: Readable, coarser: Stored, block: Block) -> None:
 def _keep(job: Job, intensity: Surface) -> None:
     """Store the estimate on its own lattice, from which `Result.at` reads."""
     shape = nodes(intensity.field.level)
-    chunks, unit = lattice_chunks(shape, job.space.tile), intensity_unit(job.unit, len(shape))
+    chunks, unit = lattice_chunks(shape, job.space.tile), plain_unit(job.summary["intensity_unit"])
     out = job.draft.array(
         "lattice/intensity", ["channel", *job.grid.dims], (1, *shape), (1, *chunks), "float32", units=unit
     )
@@ -143,7 +143,7 @@ def _figures(job: Job, rows: Array) -> dict[str, Any]:
         "widening": bandwidths.widening,
         "bias_corrected": bandwidths.corrected,
         "trend_removed": bandwidths.trend is not None,
-        "dispersion": bandwidths.dispersion,
+        "dispersion": max(bandwidths.dispersion / job.points.spread, 1.0),
         "intensity_range": [least[0], most[0]],
         "grid": list(job.grid.shape[::-1]),
         "spacing": job.grid.spacing.tolist(),

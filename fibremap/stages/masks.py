@@ -53,6 +53,7 @@ def checksum(mask: Mask) -> str:
 
 def take_in(job: Job, mask: Mask) -> Voxels:
     values = opened(mask)
+    values = values.unpacked(job.space, "unpack mask") if isinstance(values, Volume) else values
     spacing, origin = _placement(job, mask, values)
     d = len(values.shape)
     grain = values.chunks if isinstance(values, Volume) else (READ[d],) * d
@@ -98,7 +99,11 @@ def _placement(job: Job, mask: Mask, values: Volume | Array) -> tuple[Array, Arr
         spacing = units.per_axis(units.lengths(mask.voxel_size, "The mask's voxel_size", job.unit), d, "voxel_size")
     elif tuple(scan.get("shape", ())) == values.shape:
         spacing, origin = np.array(scan["voxel_size"]), scan["origin"]
-    elif isinstance(values, Volume) and values.spacing is not None and job.unit == units.MM:
+    elif (
+        isinstance(values, Volume)
+        and values.spacing is not None
+        and job.unit == (units.MM if values.in_mm else units.FILE_UNIT)
+    ):
         spacing, origin = values.spacing, origin if values.origin is None else values.origin
     elif "shape" in scan:
         raise InputError(
@@ -107,6 +112,9 @@ def _placement(job: Job, mask: Mask, values: Volume | Array) -> tuple[Array, Arr
         )
     elif job.settings.voxel_size is not None and job.unit == units.MM:
         spacing = scale.voxel_size(job.settings.reading, d)
+    elif isinstance(values, Volume) and values.spacing is not None and not values.in_mm and job.settings.unit:
+        placed = scale.of_volume(values, job.settings.reading)
+        spacing, origin = placed.factor, placed.origin
     elif job.unit == units.MM:
         raise InputError("The size of the mask's voxels is not known. Give voxel_size (--voxel-size 20um).")
     else:

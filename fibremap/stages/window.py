@@ -4,14 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from fibremap import capacity
+from fibremap import capacity, sawn
 from fibremap.grid import Grid
 from fibremap.job import Job
 from fibremap.mask import Mask
 from fibremap.points import INSIDE, OUTSIDE, REPEAT
 from fibremap.stages import masks
+from ingestion import shelved
 from ingestion.sorting import CHUNK, SortedFibres
-from kdecore import checks, ties
+from kdecore import checks, cuts, ties
 from kdecore.arrays import Array, Stored
 from kdecore.errors import InputError
 from kdecore.windows import Box, Window, auto
@@ -22,8 +23,10 @@ _SAMPLE = 20_000
 def find_window(job: Job) -> None:
     fibres = job.fibres
     every = -(-len(fibres) // _SAMPLE)
-    sample = np.vstack(job.space.map("sample", partial(_sample, fibres, every), fibres.stretches()))
-    window, given = _in_space(job, sample), job.settings.window
+    table = np.vstack(job.space.map("sample", partial(_sample, fibres, every), fibres.stretches()))
+    job.sample = shelved.unpacked(table, ["centres", *fibres.others], fibres.d)
+    sample, given = job.sample["centres"], job.settings.window
+    job.specimen = window = _in_space(job, sample)
     if window.ndim > len(job.axes):
         job.window = _projected(job, window)
     elif window.ndim == len(job.axes):
@@ -35,7 +38,7 @@ def find_window(job: Job) -> None:
 
     seen = sample[:, job.columns]
     within = seen[job.window.contains(seen)]
-    if len(within) >= checks.FEWEST and job.settings.bandwidth is None:
+    if len(within) >= checks.FEWEST and job.settings.bandwidth is None and not job.estimated:
         rounding = ties.Rounding.of(within, job.window.bounds)
         job.rounding = rounding if rounding.steps.any() else None
     inside, repeats = _classify(job, window)
@@ -47,7 +50,6 @@ def find_window(job: Job) -> None:
         "n_repeated": repeats,
         "window": job.window.describe() | {"auto": isinstance(given, str)},
         "window_volume": job.window.volume,
-        "mean_intensity": inside / job.window.volume,
     }
 
 
@@ -69,9 +71,9 @@ def _fitted(job: Job, sample: Array, columns: list[int]) -> Window:
     distinct = sample[~ties.repeats(sample)]
     checks.check_count(len(distinct), " at different places")
     checks.check_not_flat(distinct)
-    shape = auto.choose(distinct)
-    reach = job.space.map("window reach", partial(_reach, job.fibres, columns, shape), job.fibres.stretches())
-    window = shape.window(np.max(reach, axis=0), round(len(job.fibres) * len(distinct) / len(sample)))
+    window = _around_ends(job) if len(columns) == job.fibres.d else None
+    if window is None:
+        window = _around(job, "centres", columns, distinct, round(len(job.fibres) * len(distinct) / len(sample)))
     _warn_of_strays(job, sample, columns)
     if isinstance(window, Box):
         bounds = np.array(window.bounds)
@@ -79,13 +81,41 @@ def _fitted(job: Job, sample: Array, columns: list[int]) -> Window:
             if step:
                 lo, hi = ties.extent(sample[:, axis], step)
                 bounds[:, axis] = min(bounds[0, axis], lo), max(bounds[1, axis], hi)
-        return Box(*bounds)
+        return Box(*_to_the_scan(job, bounds))
     if window.describe()["kind"] == "convex hull":
         job.warn(
             "The fibres fill neither a box nor a cylinder, so the window is their convex hull. It leaves out "
             "any fibre-free corner or skin of the specimen. Give window to be sure."
         )
     return window
+
+
+def _around(job: Job, name: str, columns: list[int], sample: Array, n: int) -> Window:
+    shape = auto.choose(sample)
+    reach = job.space.map(
+        f"window reach {name}", partial(_reach, job.fibres, name, columns, shape), job.fibres.stretches()
+    )
+    return shape.window(np.max(reach, axis=0), n)
+
+
+def _around_ends(job: Job) -> Window | None:
+    """Cut fibres end on the surface, and show it better than centres do. Length and volume reach to the ends."""
+    if not sawn.are_fibres(job.sample):
+        return None
+    ends, d = job.sample["ends"], job.fibres.d
+    window = _around(job, "ends", list(range(d)), ends.reshape(-1, d), 10 * len(job.fibres))
+    reach = sawn.reaches(job.sample, sawn.usual_reach(job, job.sample))
+    return window if job.settings.measure != "count" or cuts.is_sawn(window, ends, reach) else None
+
+
+def _to_the_scan(job: Job, bounds: Array) -> Array:
+    """A side of a box that all but reaches a side of the scanned volume is that side."""
+    scan = job.record["input"]
+    if "shape" not in scan or len(scan["shape"]) != bounds.shape[1]:
+        return bounds
+    size = np.array(scan["voxel_size"])
+    sides = scan["origin"] + np.array([np.zeros(len(size)), scan["shape"][::-1]]) * size - size / 2
+    return np.where((sides - bounds) * [[-1], [1]] < max(scan.get("cell", 0), 2) * size, sides, bounds)
 
 
 def _warn_of_strays(job: Job, sample: Array, columns: list[int]) -> None:
@@ -128,7 +158,10 @@ def _classify(job: Job, window: Window) -> tuple[int, int]:
                 f"Too few fibres lie inside the window: {n - outside} of {n:,}. {spans}. Check window and unit."
             )
         job.warn(
-            f"{outside:,} of {n:,} fibres lie outside the window and are left out." + f" {spans}." * (outside > n / 2)
+            f"{outside / n:.1%} of the mask's cells lie outside the window and are left out."
+            if job.estimated
+            else f"{outside:,} of {n:,} fibres lie outside the window and are left out."
+            + f" {spans}." * (outside > n / 2)
         )
     checks.check_count(distinct, " at different places")
     if repeats:
@@ -151,11 +184,15 @@ def _span(lo: Array, hi: Array) -> str:
 
 
 def _sample(fibres: SortedFibres, every: int, rows: slice) -> Array:
-    return np.array(fibres.centres[rows][-rows.start % every :: every])
+    return shelved.packed(
+        {name: values[-rows.start % every :: every] for name, values in fibres.rows(rows).items()}
+    ).copy()
 
 
-def _reach(fibres: SortedFibres, columns: list[int], shape: auto.Shape, rows: slice) -> Array:
-    return shape.reach(fibres.read(rows, columns))
+def _reach(fibres: SortedFibres, name: str, columns: list[int], shape: auto.Shape, rows: slice) -> Array:
+    return shape.reach(
+        fibres.read(rows, columns) if name == "centres" else fibres.others[name][rows].reshape(-1, fibres.d)
+    )
 
 
 def _status(

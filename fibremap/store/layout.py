@@ -130,8 +130,8 @@ def open_root(place: Location) -> Any:
     return zarr.open_group(Strict.at(place, read_only=True), mode="r")
 
 
-def intensity_unit(unit: str, d: int) -> str:
-    return f"fibres/{unit}^{d}"
+def plain_unit(words: str) -> str:
+    return words.replace(" per ", "/").replace("²", "^2").replace("³", "^3")
 
 
 NAN = np.float32("nan")

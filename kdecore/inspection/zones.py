@@ -62,8 +62,8 @@ def find(pattern: Pattern, scan: Scan, alpha: float) -> Zones:
         return Zones([])
     space, shape, d = pattern.space, nodes(scan.level), pattern.d
     tables, sides = space.shelf("zone figures"), partial(_sides, marks)
-    keep = partial(_figures, scan.fill, pattern.at(scan.level), marks, tables)
-    parts = components.link(space, "zone", sides, shape, lattice_chunks(shape, space.tile), keep)
+    labeller = partial(_figures, scan.fill, pattern.at(scan.level), marks, tables)
+    parts = components.link(space, "zone", shape, lattice_chunks(shape, space.tile), labeller)
     pieces = [np.asarray(tables[part.number][:]) for part in parts]
     ids = np.concatenate([part.ids(table[:, 0].astype(int)) for part, table in zip(parts, pieces, strict=True)])
     ids, which = np.unique(ids, return_inverse=True)
@@ -126,8 +126,10 @@ def _sides(marks: Field, block: Block) -> Array:
     return np.sign(np.asarray(marks.values[2, *block])).astype(np.int8)
 
 
-def _figures(fill: float, binned: Field, marks: Field, out: Shelf, number: int, block: Block, image: Array) -> None:
+def _figures(fill: float, binned: Field, marks: Field, out: Shelf, number: int, block: Block) -> tuple[Array, None]:
     """For each piece: its number; sums of sign, points, window and moments; the largest mark, -place and place."""
+    rimmed = components.label(partial(_sides, marks), nodes(marks.level), block)
+    image = components.core(rimmed, block)
     index = np.nonzero(image)
     local, which = np.unique(image[index], return_inverse=True)
     points, window = binned.read(block)[:, image > 0].astype(np.float64)
@@ -141,6 +143,7 @@ def _figures(fill: float, binned: Field, marks: Field, out: Shelf, number: int, 
     for row, values in zip(peaks, (abs(mark).astype(np.float64), *-place, *place), strict=True):
         np.maximum.at(row, which, values)
     out[number] = np.column_stack([local, *sums, *peaks])
+    return rimmed, None
 
 
 def _numbers(

@@ -22,7 +22,9 @@ _FEWEST = 2
 
 
 def select_global(pattern: Pattern, schedule: plugin.Schedule) -> Bandwidths:
-    iterates = plugin.iterate(pattern, pattern.n, schedule.rho, schedule.steps, widest=_WIDEST, edge=False, span=24)
+    iterates = plugin.iterate(
+        pattern, pattern.n / pattern.points.spread, schedule.rho, schedule.steps, widest=_WIDEST, edge=False, span=24
+    )
     history = tuple(Step("plug-in" if i else "start", h) for i, h in enumerate(iterates))
     return Bandwidths(iterates[-1], history, edge=False)
 
@@ -33,14 +35,14 @@ def select_local(pattern: Pattern, schedule: plugin.Schedule, overall: Bandwidth
     local = replace(overall, rough=True)
     for step in range(1, _LOCAL_STEPS + 1):
         name = f"local step {step}"
-        work = partial(_step, source, level, local, pattern.n, schedule)
+        work = partial(_step, source, level, local, pattern.n / pattern.points.spread, schedule)
         solved = fill(pattern.space, name, pattern.d + 1, nodes(level), work, costly=True)
         local = local_field.after_step(pattern, name, local, Field(solved, level))
     return local
 
 
 def _step(
-    source: Field, level: Level, bandwidths: Bandwidths, n: int, schedule: plugin.Schedule, block: Block
+    source: Field, level: Level, bandwidths: Bandwidths, n: float, schedule: plugin.Schedule, block: Block
 ) -> Array:
     at = positions(level, block)
     d, where = len(at), listed(at)

@@ -35,5 +35,6 @@ def test_the_demo_finds_its_core_its_void_and_its_ball(tmp_path):
     void, ball = result.at([demo.VOID, demo.BALL]) / result.summary["mean_intensity"]
     assert void < 0.2
     assert ball > 2.5
-    densest = result.intensity[result.intensity.argmax(...)]
-    assert np.linalg.norm(np.subtract([densest.x, densest.y, densest.z], demo.BALL)) < 2
+    zones = {zone["kind"]: zone["centre"] for zone in result.summary["zones"][:2]}
+    assert np.linalg.norm(np.subtract([zones["poor"], zones["rich"]], [demo.VOID, demo.BALL]), axis=1).max() < 2.5
+    assert result.summary["n_cut"] > 300

@@ -6,7 +6,7 @@ import pytest
 
 import fibremap
 from fibremap import FibremapWarning, InputError
-from ingestion import delimited
+from ingestion.tables import delimited
 
 POINTS = np.array([[1.5, 2.25, 3.0], [1234.5, -0.5, 6.125], [7.0, 8.0, 9.75]])
 
@@ -111,7 +111,7 @@ def test_line_numbers_hold_across_blocks(tmp_path, monkeypatch):
         (" \n\n", {}, "is empty"),
         ("x,y,z\n", {}, "no rows"),
         ("Dear colleague,\nhere is the scan.\n", {}, "no rows of coordinates"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "not in a format"),
+        (b"\x7fELF\2\1\1\0\0\0\0\0", {}, "not in a format"),
         (CLEAN + "4,1,NaN,2\n", {}, r"line 5 has 'NaN' for Y"),
         (CLEAN + "#N/A,#N/A,#N/A,#N/A\n", {}, "line 5"),
         (CLEAN + "4,1,2", {}, "line 5 has nothing for Z"),

@@ -9,7 +9,8 @@ from skimage import measure
 
 import fibremap
 from fibremap import FibremapWarning, InputError
-from ingestion import labels, volumes
+from ingestion import volumes
+from ingestion.voxels import objects, sums
 from kdecore.pieces import pieces
 
 SIZE = np.array([0.01, 0.02, 0.05])
@@ -18,7 +19,8 @@ SIZE = np.array([0.01, 0.02, 0.05])
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr(volumes, "BLOCK_VOXELS", 4000)
-    monkeypatch.setattr(labels, "_ROWS_PER_TASK", 40)
+    monkeypatch.setattr(sums, "_ROWS_PER_TASK", 40)
+    monkeypatch.setitem(objects.SIDE, 3, 13)
 
 
 def blobs(seed=0):
@@ -65,7 +67,7 @@ def test_pieces_match_scikit_image(seed, shape):
         (block[tuple(r.coords[0])], r.area, *r.coords.sum(axis=0)[::-1])
         for r in measure.regionprops(measure.label(block))
     ]
-    assert sorted(map(tuple, pieces(block, (0, 0, 0)))) == sorted(expected)
+    assert sorted(map(tuple, pieces(block, (0, 0, 0))[:, :5])) == sorted(expected)
 
 
 def test_an_imagej_calibration_is_used_and_a_printer_resolution_is_not(tmp_path):
@@ -91,8 +93,7 @@ def test_ome_zarr_gives_voxel_size_and_origin(tmp_path):
 @pytest.mark.parametrize(
     ("image", "message"),
     [
-        (LABELS > 0, "binary mask"),
-        ((LABELS > 0).astype("u1") * 255, "binary mask"),
+        (LABELS == 0, "invert"),
         (blobs().astype("f4"), "grey image"),
         ((blobs() * 200 + 128).astype("u1"), "grey image"),
         ((blobs().clip(0) * 200).astype("u1"), "grey image"),

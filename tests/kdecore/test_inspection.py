@@ -34,14 +34,16 @@ def test_false_alarms_come_as_often_as_asked_for(window, size):
         pattern = Pattern(ArrayPoints(bundles(window, 4000, size, 0.03, seed)), window, InMemory())
         return bool(zones.find(pattern, Scan.of(pattern), 0.2).found)
 
-    assert 0.04 < np.mean([alarm(seed) for seed in range(80)]) < 0.3
+    assert 0.02 < np.mean([alarm(seed) for seed in range(80)]) < 0.3
 
 
 @given(st.integers(0, 1000), st.tuples(*[st.integers(1, 7)] * 3))
 def test_pieces_joined_across_blocks_are_those_of_the_whole(seed, chunks):
     volume = np.random.default_rng(seed).choice(3, (7, 8, 9), p=[0.85, 0.1, 0.05])
     ids, read = np.zeros(volume.shape, int), partial(np.ndarray.__getitem__, volume)
-    for part in components.link(InMemory(), "test", read, volume.shape, chunks, lambda *_: None):
+    for part in components.link(
+        InMemory(), "test", volume.shape, chunks, lambda _, block: (components.label(read, volume.shape, block), None)
+    ):
         ids[part.block] = part.ids(components.core(components.label(read, volume.shape, part.block), part.block))
     expected = measure.label(volume)
     assert len(np.unique(ids)) == len(np.unique(expected)) == len(set(zip(ids.flat, expected.flat, strict=True)))

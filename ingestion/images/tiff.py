@@ -1,9 +1,9 @@
-"""TIFF stacks, and folders of TIFF slices."""
+"""TIFF stacks."""
 
+import html
 import logging
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from math import prod
 from typing import Any
@@ -17,7 +17,8 @@ from ingestion.volumes import Volume
 from kdecore.arrays import Array, Block
 from kdecore.errors import InputError
 
-_NUMBERED = re.compile(r"(.*?)(\d+)(\D*\.tiff?)", re.IGNORECASE)
+_PLAIN: Any = {"is_ome": False}
+"""tifffile would parse OME-XML with its entities, and open the other files that it names."""
 
 
 def open_tiff(place: Location) -> Volume:
@@ -27,13 +28,14 @@ def open_tiff(place: Location) -> Volume:
     complaints = _Complaints(logging.WARNING)
     logging.getLogger("tifffile").addHandler(complaints)
     try:
-        with parsing(place, "TIFF"), place.open() as file, tifffile.TiffFile(file) as tiff:
+        with parsing(place, "TIFF"), place.open() as file, tifffile.TiffFile(file, **_PLAIN) as tiff:
             series, first, pages = tiff.series[0], tiff.pages.first, len(tiff.pages)
             if complaints.broken:
                 raise ValueError(complaints.broken[0])
             plane, dtype = first.shape, np.dtype(series.dtype)
             sizes = [n for n in series.shape if n > 1]
-            if len(plane) != 2 or len(sizes) > 3:
+            several = re.search(r'<OME.*\bSize[CT]="(?!1")', first.description, re.DOTALL)
+            if len(plane) != 2 or len(sizes) > 3 or several:
                 raise InputError(
                     f"{place.name} has colour or more than one channel (shape {series.shape}). "
                     "Export the labels themselves, as one channel of 16 or 32 bits."
@@ -52,6 +54,7 @@ def open_tiff(place: Location) -> Volume:
                     RawArray(place, series.dataoffset, shape, dtype.newbyteorder(tiff.byteorder)).checked().__getitem__
                 )
             spacing = _imagej_spacing(tiff.imagej_metadata or {}, first, len(shape))
+            spacing = _ome_spacing(first.description, len(shape)) if "<OME" in first.description[:2000] else spacing
     finally:
         logging.getLogger("tifffile").removeHandler(complaints)
     return Volume(place, "TIFF", shape, dtype, (1, *plane)[-len(shape) :], fetch, spacing)
@@ -73,7 +76,7 @@ class _Complaints(logging.Handler):
 def _tiff_slices(place: Location, ndim: int, block: Block) -> Array:
     import tifffile
 
-    with place.open() as file, tifffile.TiffFile(file) as tiff:
+    with place.open() as file, tifffile.TiffFile(file, **_PLAIN) as tiff:
         numbers = range(block[0].start, block[0].stop) if ndim == 3 else [0]
         stack = np.stack([tiff.pages[number].asarray(maxworkers=1)[block[-2:]] for number in numbers])
     return stack if ndim == 3 else stack[0]
@@ -90,45 +93,13 @@ def _imagej_spacing(metadata: dict[str, Any], page: Any, ndim: int) -> Array | N
     return size * np.array([1 / page.resolution[0], 1 / page.resolution[1], abs(metadata.get("spacing", 1))][:ndim])
 
 
-def slices_in(folder: Location) -> dict[int, Location]:
-    """The longest series of TIFF files whose names differ only in their last number."""
-    series: dict[tuple[str, str], dict[int, Location]] = {}
-    for place in folder.children():
-        if not place.name.startswith(".") and (match := _NUMBERED.fullmatch(place.name)):
-            found = series.setdefault((match[1], match[3].lower()), {})
-            if found.setdefault(int(match[2]), place) != place:
-                raise InputError(f"{folder.name} has two slices numbered {int(match[2])}. Remove one.")
-    ranked = sorted(series.values(), key=len, reverse=True)
-    if len(ranked) > 1 and len(ranked[1]) > 2:
-        names = " and ".join(found[min(found)].name for found in ranked[:2])
-        raise InputError(f"{folder.name} holds two series of images, from {names}. Give each its own folder.")
-    return dict(sorted(ranked[0].items())) if ranked else {}
-
-
-def open_slices(folder: Location) -> Volume:
-    numbered = slices_in(folder)
-    if len(numbered) < 2:
-        raise InputError(
-            f"{folder} holds neither numbered TIFF slices nor a Zarr volume. For many scans, see `fibremap batch`."
-        )
-    numbers, files = list(numbered), list(numbered.values())
-    if len(gaps := np.flatnonzero(np.diff(numbers) != np.diff(numbers).min())):
-        raise InputError(f"{folder.name} lacks a slice after {files[gaps[0]].name}. Copy the folder again.")
-    first = open_tiff(files[0])
-    if len(first.shape) != 2:
-        raise InputError(f"{folder.name} holds stacks, not slices. Give one of them, or see `fibremap batch`.")
-    shape, fetch = (len(files), *first.shape), partial(_folder_slices, files, first)
-    return replace(
-        first, place=folder, format="TIFF slices", shape=shape, grain=(1, *first.shape), fetch=fetch, spacing=None
+def _ome_spacing(description: str, ndim: int) -> Array | None:
+    """From OME-XML, in which the unit is µm unless it says otherwise."""
+    found = dict(re.findall(r'PhysicalSize([XYZ](?:Unit)?)="([^"]*)"', description)[::-1])
+    sides = [
+        float(found.get(axis, 0)) * (units.in_mm(html.unescape(found.get(f"{axis}Unit", "um"))) or 0)
+        for axis in "XYZ"[:ndim]
+    ]
+    return (
+        np.array(sides) if all(side > 0 for side in sides) and {found[axis] for axis in "XY"} - {"1", "1.0"} else None
     )
-
-
-def _folder_slices(files: Sequence[Location], first: Volume, block: Block) -> Array:
-    planes = [open_tiff(place) for place in files[block[0]]]
-    for plane in planes:
-        if (plane.shape, plane.dtype) != (first.shape, first.dtype):
-            raise InputError(
-                f"{plane.place.name} is {plane.shape} {plane.dtype}, and {first.place.name} is {first.shape} "
-                f"{first.dtype}. Export all slices alike."
-            )
-    return np.stack([plane[block[1:]] for plane in planes])

@@ -9,17 +9,18 @@ import numpy as np
 
 from ingestion import units
 from ingestion.location import UNCACHED, Location, parsing
+from ingestion.options import ReadOptions
 from ingestion.volumes import Volume
 from kdecore.arrays import Array, Block
 from kdecore.errors import InputError
 
 
-def open_zarr(place: Location) -> Volume:
+def open_zarr(place: Location, options: ReadOptions) -> Volume:
     import zarr
 
     with parsing(place, "Zarr"):
         node: Any = zarr.open(place.url, mode="r", storage_options=None if place.is_local else dict(UNCACHED))
-        spacing = origin = None
+        node, spacing, origin = node[options.dataset] if options.dataset else node, None, None
         if isinstance(node, zarr.Group):
             node, spacing, origin = _image_in(node, place)
         leading = (0,) * max(0, node.ndim - 3)
@@ -28,7 +29,24 @@ def open_zarr(place: Location) -> Volume:
         names = getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS") or ()
         _check_order(names, place)
         shape, grain = node.shape[len(leading) :], node.chunks[len(leading) :]
-    return Volume(place, "Zarr", shape, node.dtype, grain, partial(_zarr_block, node, leading), spacing, origin)
+        absent = 0 if node.shards else node.nchunks - node.nchunks_initialized
+        if any("pickle" in str(codec).lower() for codec in (*node.filters, *node.compressors)):
+            raise InputError(f"{place.name} holds pickled data, which is never loaded. Save an array of numbers.")
+    warnings = (
+        f"{absent:,} of the chunks of {place.name} are absent and read as empty. Check that it was copied whole.",
+    )
+    fetch = partial(_zarr_block, node, leading)
+    return Volume(
+        place,
+        "Zarr",
+        shape,
+        node.dtype,
+        grain,
+        fetch,
+        spacing,
+        origin,
+        warnings=warnings * (absent > 0.3 * node.nchunks),
+    )
 
 
 def _zarr_block(array: Any, leading: tuple[int, ...], block: Block) -> Array:
@@ -52,9 +70,7 @@ def _image_in(group: Any, place: Location) -> tuple[Any, Array | None, Array | N
     if not scales:
         images = {name: array for name, array in group.arrays() if array.ndim >= 2}
         if len(images) != 1:
-            raise InputError(
-                f"{place.name} holds the arrays {sorted(images)}. Give the path of the one with the labels."
-            )
+            raise InputError(f"{place.name} holds the arrays {sorted(images)}. Choose one with dataset (--dataset).")
         return images.popitem()[1], None, None
     dataset, axes = scales[0]["datasets"][0], [axis for axis in scales[0].get("axes", []) if isinstance(axis, dict)]
     _check_order([axis["name"] for axis in axes], place)

@@ -3,11 +3,12 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ingestion import columns, units
-from ingestion.columns import Columns
+from ingestion import units
+from ingestion.tables import columns
+from ingestion.tables.columns import Columns
 from kdecore.errors import InputError
 
 SPACES, WIDE_SPACES = r"\s+", r"\s{2,}|\t"
@@ -15,6 +16,7 @@ SPACES, WIDE_SPACES = r"\s+", r"\s{2,}|\t"
 _SEPARATORS = ("\t", ";", "|", ",", WIDE_SPACES, SPACES)
 GROUPED = {".": r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", ",": r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"}
 """Numbers with thousands marked, by decimal sign."""
+SPACED_THOUSANDS = r"(\d)[ '\u202f\u2009\u2019](?=\d{3}([.,]\d|[ '\u202f\u2009\u2019]\d{3}[.,]))"
 _NUMBER = re.compile(r"[-+\u2212]?([\d.,]*\d[\d.,]*(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 
 
@@ -28,8 +30,8 @@ class Layout:
     decimal: str = "."
 
 
-def detect(lines: Sequence[str], wanted: Sequence[str] | None, decimal: str | None, name: str) -> Layout:
-    by_number = wanted is not None and all(column.isdecimal() for column in wanted)
+def detect(lines: Sequence[str], wanted: Mapping[str, str], decimal: str | None, name: str) -> Layout:
+    by_number = wanted.get("x", wanted.get("x1", "")).isdecimal()
     layout = (None if by_number else _with_header(lines, wanted)) or _from_numbers(lines, wanted, name)
     rows = [cells(line, layout.separator) for line in lines[layout.first_row :]]
     return replace(layout, decimal=decimal or _decimal(rows, layout, name))
@@ -40,6 +42,7 @@ def cells(line: str, separator: str) -> list[str]:
         # A unit in brackets belongs to the name before it, and a comment sign to no column.
         line = re.sub(r"\s+(?=[\[(])", "", line.strip().removeprefix("#")).strip()
         return [cell.strip('"') for cell in re.split(separator, line)]
+    line = re.sub(SPACED_THOUSANDS, r"\1", line)
     return [cell.strip() for cell in next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])]
 
 
@@ -47,7 +50,7 @@ def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell)) and not cell.endswith(",")
 
 
-def _with_header(lines: Sequence[str], wanted: Sequence[str] | None) -> Layout | None:
+def _with_header(lines: Sequence[str], wanted: Mapping[str, str]) -> Layout | None:
     """The last line that names coordinates before the numbers begin."""
     for at, line in enumerate(lines):
         if not re.search(r"[^\W\deE_]", line):
@@ -85,18 +88,28 @@ def _needs_single_spaces(lines: Sequence[str], layout: Layout) -> bool:
 
 
 def _with_unit_row(lines: Sequence[str], layout: Layout) -> Layout:
-    at, row = _first_row(lines, layout)
-    if layout.separator in (SPACES, WIDE_SPACES) and row:
-        row = lines[at].split()
-        if len(row) < layout.width and len(set(row[: len(layout.columns.index)])) == 1:
-            row = row[:1] * layout.width  # columns with no unit have left no cell
-    found = tuple(row[i].strip("[]() ") if i < len(row) else "" for i in layout.columns.index)
-    if all(map(units.is_unit, found)):
-        return replace(layout, first_row=at + 1, columns=replace(layout.columns, units=found))
+    """Take in a row of units below the header. A row of abbreviations may stand between them."""
+    at, found = layout.first_row, layout.columns
+    for _ in range(2):
+        at, row = _first_row(lines, replace(layout, first_row=at))
+        if any(_is_number(row[i]) for i in found.index if i < len(row)):
+            break
+        if layout.separator in (SPACES, WIDE_SPACES) and row:
+            row = lines[at].split()
+            if len(row) < layout.width and len(set(row[: len(found.index)])) == 1:  # columns with no unit left no cell
+                row = [row[0] if i in found.index else "" for i in range(layout.width)]
+        said = [cell.strip("[]() -") for cell in [*row, *[""] * layout.width][: len(found.header)]]
+        merged = tuple(below or above for below, above in zip(said, found.header_units, strict=True))
+        marked = any(units.is_unit(units.of_power(cell)) for cell in said) or {
+            row[i] for i in found.index if i < len(row)
+        } == {"-"}
+        if marked and all(units.is_unit(said[i]) or not said[i] for i in found.index) and not any(map(_is_number, row)):
+            return replace(layout, first_row=at + 1, columns=replace(found, header_units=merged))
+        at += 1
     return layout
 
 
-def _from_numbers(lines: Sequence[str], wanted: Sequence[str] | None, name: str) -> Layout:
+def _from_numbers(lines: Sequence[str], wanted: Mapping[str, str], name: str) -> Layout:
     """Find the rows by their numbers, when no header names the coordinates."""
     for separator in ("\t", ";", "|", SPACES, ","):
         rows = [cells(line, separator) for line in lines]
@@ -115,6 +128,9 @@ def _from_numbers(lines: Sequence[str], wanted: Sequence[str] | None, name: str)
         first = above.pop()
     header = next((at for at in above[::-1][:2] if _used(rows[at]) >= width and not _is_unit_row(rows[at])), None)
     if header is None:
+        counted = [rows[at][0] for at in numeric]
+        if not wanted and len(counted) >= 10 and counted in ([str(i + k) for i in range(len(counted))] for k in (0, 1)):
+            raise columns.ambiguous(f"{name} has no header, and its first column counts the rows")
         layout = Layout(separator, first, width, columns.unnamed(width, wanted, name))
         return (
             _with_unit_row(lines, replace(layout, first_row=above[-1]))

@@ -2,17 +2,20 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import IO
 
 import numpy as np
 import polars as pl
 
-from ingestion import columns, text
-from ingestion.layout import GROUPED, SPACES, WIDE_SPACES, Layout, detect
+from ingestion import text
 from ingestion.location import Location, parsing
-from ingestion.options import ReadOptions, Table
+from ingestion.options import ReadOptions
+from ingestion.tables import columns
+from ingestion.tables.layout import GROUPED, SPACES, WIDE_SPACES, Layout, detect
+from ingestion.tables.table import Batch, Table
 from kdecore import checks
 from kdecore.arrays import Array
 from kdecore.errors import InputError
@@ -20,26 +23,33 @@ from kdecore.errors import InputError
 HEAD_LINES = 1000
 """The header must lie within this many lines."""
 LONGEST_LINE = 2**20
-_BLOCK = 2**24
+_BLOCK = 2**23
 _SUMMARY = (
     r"(?i)^\s*(grand )?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|durchschnitt|median|min|max|minimum"
     r"|maximum|sd|std|st\.? ?dev|std\.? ?dev|standard deviation|standardabweichung|variance|count|anzahl)[\s.:]*$"
 )
 _COMMENT = r"^\s*#(\s|$|[A-Za-z][^/!?]*$)"  # but not a spreadsheet's #N/A or #REF!
-_REMARK = r"[A-Za-z]{4}|^\s*[-=_*]{3}"
+_REMARK = r"[A-Za-z]{4}|^\s*[-=_*`]{3}"
 
 
-def read(place: Location, options: ReadOptions) -> Table:
-    wanted = None if options.columns is None else columns.listed(options.columns)
-    with parsing(place, "a text table"), text.opened(place) as file:
+Opener = Callable[[], AbstractContextManager[IO[str]]]
+
+
+def read(place: Location, options: ReadOptions, opener: Opener | None = None, kind: str = "text table") -> Table:
+    """`opener` gives the text, if that is not the file's own."""
+    opener = opener or partial(text.opened, place)
+    layout, warnings = detect(head(place, opener), columns.wanted(options), options.decimal, place.name), list[str]()
+    return Table(kind, layout.columns, partial(_batches, place, opener, layout, warnings), warnings)
+
+
+def head(place: Location, opener: Opener) -> list[str]:
+    with parsing(place, "a text table"), opener() as file:
         lines = [
             _tidy(line).rstrip("\n") for line in itertools.islice(iter(partial(_line, file, place), ""), HEAD_LINES)
         ]
     if not any(line.strip() for line in lines):
         raise InputError(f"{place.name} is empty. Export the table again.")
-    layout, warnings = detect(lines, wanted, options.decimal, place.name), list[str]()
-    batches = partial(_batches, place, layout, warnings)
-    return Table("text table", layout.columns.names, layout.columns.units, batches, warnings)
+    return lines
 
 
 def _line(file: IO[str], place: Location) -> str:
@@ -55,9 +65,9 @@ def _tidy(block: str) -> str:
     return block.replace("\x1a", "").replace("\0", "\ufffd")  # the end mark of DOS files; a hole in a damaged file
 
 
-def _blocks(place: Location, layout: Layout) -> Iterator[tuple[int, pl.DataFrame]]:
+def _blocks(place: Location, opener: Opener, layout: Layout) -> Iterator[tuple[int, pl.DataFrame]]:
     """The cells of each block of lines, and the number of its first line."""
-    with parsing(place, "a text table"), text.opened(place) as file:
+    with parsing(place, "a text table"), opener() as file:
         for _ in range(layout.first_row):
             file.readline()
         line = layout.first_row + 1
@@ -92,6 +102,7 @@ def _cells(block: str, layout: Layout) -> pl.DataFrame:
 
 def _number(column: int, decimal: str) -> pl.Expr:
     cell, thousands = pl.nth(column).str.strip_chars(), "," if decimal == "." else "."
+    cell = cell.str.replace_all(r"[ '\u202f\u2009\u2019](\d{3})", "${1}")
     grouped = cell.str.contains(f"^{GROUPED[decimal]}$")
     if decimal == ",":
         cell = pl.when(grouped | ~cell.str.contains(".", literal=True)).then(cell)
@@ -100,12 +111,13 @@ def _number(column: int, decimal: str) -> pl.Expr:
 
 
 def _numbers(cells: pl.DataFrame, layout: Layout) -> Array:
-    index = layout.columns.index
-    if layout.decimal == ".":
-        plain = cells.select(pl.nth(i).str.strip_chars().cast(pl.Float64, strict=False) for i in index)
-        if not plain.null_count().sum_horizontal().item():
-            return plain.to_numpy(order="c")
-    return cells.select(_number(i, layout.decimal).alias(str(i)) for i in index).to_numpy(order="c")
+    def column(i: int) -> pl.Series:
+        plain = cells[:, i].str.strip_chars().cast(pl.Float64, strict=False)
+        if layout.decimal == "." and not plain.null_count():
+            return plain
+        return cells.select(_number(i, layout.decimal)).to_series()
+
+    return np.column_stack([column(i).to_numpy() for i in layout.columns.roles.values()])
 
 
 def _set_aside(cells: pl.DataFrame, values: Array, layout: Layout) -> tuple[Array, Array, Array]:
@@ -113,11 +125,17 @@ def _set_aside(cells: pl.DataFrame, values: Array, layout: Layout) -> tuple[Arra
     filled = [pl.nth(i).str.strip_chars().fill_null("") != "" for i in range(layout.width + 2)]
     labels = [i for i in range(min(2, layout.width)) if i == 0 or i not in layout.columns.index]
     note = pl.any_horizontal(pl.nth(0).str.contains(_COMMENT), *(pl.nth(i).str.contains(_SUMMARY) for i in labels))
+    if 0 not in layout.columns.index and len(cells) > 10:
+        # A closing row of figures with no label, where every other row has one.
+        numbered = pl.any_horizontal(filled[i] for i in layout.columns.index)
+        note |= (
+            ~filled[0] & numbered & (filled[0].cum_sum() == filled[0].sum()) & (filled[0].sum() >= numbered.sum() - 4)
+        )
     odd = _flags(cells, note | pl.any_horizontal(filled[layout.width :]))
-    index = np.union1d(checks.unusable(values), np.flatnonzero(odd)).astype(int)
-    rows, used = cells[index], pl.sum_horizontal(filled)
+    index = np.union1d(checks.unusable(values[:, : len(layout.columns.index)]), np.flatnonzero(odd)).astype(int)
+    rows, used, noted = cells[index], pl.sum_horizontal(filled), _flags(cells, note)[index]
     empty = _flags(rows, used == 0)
-    skipped = _flags(rows, note | ((used == 1) & pl.nth(0).str.contains(_REMARK)))
+    skipped = noted | _flags(rows, (used == 1) & pl.nth(0).str.contains(_REMARK))
     return index[empty], index[skipped], index[~empty & ~skipped]
 
 
@@ -125,11 +143,11 @@ def _flags(cells: pl.DataFrame, test: pl.Expr) -> Array:
     return cells.select(test.fill_null(False)).to_series().to_numpy()
 
 
-def _batches(place: Location, layout: Layout, warnings: list[str]) -> Iterator[Array]:
+def _batches(place: Location, opener: Opener, layout: Layout, warnings: list[str]) -> Iterator[Batch]:
     skipped: list[int] = []
     broken: list[int] = []
     n_broken, example = 0, ""
-    for first_line, cells in _blocks(place, layout):
+    for first_line, cells in _blocks(place, opener, layout):
         values = _numbers(cells, layout)
         empty, notes, bad = _set_aside(cells, values, layout)
         if len(notes) or len(bad):
@@ -139,7 +157,7 @@ def _batches(place: Location, layout: Layout, warnings: list[str]) -> Iterator[A
             skipped += lines[notes].tolist()
             broken, n_broken = broken + lines[bad[:10]].tolist(), n_broken + len(bad)
         if not broken:
-            yield np.delete(values, np.concatenate([empty, notes]), axis=0)
+            yield Batch(np.delete(values, np.concatenate([empty, notes]), axis=0))
     if broken:
         raise InputError(
             f"{place.name} has no usable coordinates in line{'s' * (n_broken > 1)} {checks.listing(broken, n_broken)}: "
@@ -159,7 +177,7 @@ def _line_offsets(cells: pl.DataFrame) -> Array:
 def _fault(row: tuple[str | None, ...], values: Array, layout: Layout) -> str:
     if any(cell and cell.strip() for cell in row[layout.width :]):
         return f"has more than the table's {layout.width} columns"
-    at = int(np.argmin(abs(values) < checks.LARGEST))
+    at = int(np.argmin(abs(values[: len(layout.columns.index)]) < checks.LARGEST))
     cell = (row[layout.columns.index[at]] or "").strip()[:40]
     hint = (
         f" (decimals are read with {layout.decimal!r}; --decimal changes that)"

@@ -1,0 +1,1 @@
+"""Readers of volumes. Each returns a `Volume`."""

@@ -1,0 +1,1 @@
+"""Readers of tables. Each returns a `Table`."""

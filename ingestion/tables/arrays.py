@@ -1,0 +1,105 @@
+"""Tables that already hold numbers: arrays, data frames and Parquet files."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ingestion.location import Location, parsing
+from ingestion.options import ReadOptions
+from ingestion.tables import columns
+from ingestion.tables.columns import Columns
+from ingestion.tables.table import Batch, Table
+from kdecore import checks
+from kdecore.arrays import Array, Readable
+from kdecore.errors import InputError
+
+BATCH = 2**19
+
+
+def from_memory(points: Any, options: ReadOptions) -> Table:
+    """An array of points or of pairs of ends, a structured array, or a pandas or polars data frame."""
+    names = getattr(points, "columns", None)
+    if names is not None and all(isinstance(name, str) for name in names):
+        return _named(
+            "data frame", "The data frame", list(names), len(points), lambda c, s: points[c].to_numpy()[s], options
+        )
+    if not (isinstance(points, np.ndarray) and points.dtype.names):
+        points = checks.as_numbers(points, "The array of points")
+    return from_array(points, points.dtype, "The array", options)
+
+
+def are_ends(shape: Sequence[int]) -> bool:
+    return tuple(shape[1:]) in ((2, 3), (2, 2))
+
+
+def from_array(array: Readable, dtype: np.dtype[Any], what: str, options: ReadOptions) -> Table:
+    if 0 in array.shape:
+        raise InputError(f"{what} is empty. Give one row of x, y, z for each fibre.")
+    if dtype.names and len(array.shape) == 1:
+        return _named("array", what, dtype.names, array.shape[0], lambda name, rows: array[rows][name], options)
+    width = int(np.prod(array.shape[1:]))
+    if are_ends(array.shape):
+        found = columns.unnamed(width, columns.wanted(ReadOptions(columns=range(1, width + 1))), what)
+    else:
+        if len(array.shape) != 2 or (options.columns is None and (array.shape[0] in (2, 3) or not 2 <= width <= 40)):
+            checks.check_shape(array.shape, what)
+        found = columns.unnamed(width, columns.wanted(options), what)
+    index = slice(None) if list(found.roles.values()) == list(range(width)) else list(found.roles.values())
+
+    def rows(part: slice) -> Array:
+        return checks.as_numbers(array[part].reshape(-1, width)[:, index], what)
+
+    return Table("array", found, partial(_batches, rows, array.shape[0], found, what))
+
+
+def read_parquet(place: Location, options: ReadOptions) -> Table:
+    import polars as pl
+
+    def scan() -> pl.LazyFrame:
+        return pl.scan_parquet(place.url, glob=False) if place.is_local else pl.scan_parquet(place.open())
+
+    with parsing(place, "Parquet"):
+        found = _find(scan().collect_schema().names(), place.name, options)
+        count = scan().select(pl.len()).collect().item()
+
+    def rows(part: slice) -> Array:
+        with parsing(place, "Parquet"):
+            numbers = scan().select(pl.nth(i).cast(pl.Float64, strict=False) for i in found.roles.values())
+            return numbers.slice(part.start, part.stop - part.start).collect().to_numpy(order="c")
+
+    return Table("Parquet", found, partial(_batches, rows, count, found, place.name))
+
+
+def _find(names: Sequence[str], what: str, options: ReadOptions) -> Columns:
+    if found := columns.find(names, columns.wanted(options)):
+        return found
+    raise columns.not_found(what, names, columns.wanted(options))
+
+
+def _named(
+    kind: str, what: str, names: Sequence[str], count: int, column: Callable[[str, slice], Array], options: ReadOptions
+) -> Table:
+    found = _find(names, what, options)
+
+    def rows(part: slice) -> Array:
+        return checks.as_numbers(np.column_stack([column(names[i], part) for i in found.roles.values()]), what)
+
+    return Table(kind, found, partial(_batches, rows, count, found, what))
+
+
+def _batches(rows: Callable[[slice], Array], count: int, found: Columns, what: str) -> Iterator[Batch]:
+    broken: list[int] = []
+    n_broken = 0
+    for start in range(0, count, BATCH):
+        values = rows(slice(start, start + BATCH))
+        bad = checks.unusable(values[:, : len(found.index)])
+        broken, n_broken = broken + (start + bad[:10]).tolist(), n_broken + len(bad)
+        if not broken:
+            yield Batch(values)
+    if broken:
+        raise InputError(
+            f"{what} has NaN, infinite or missing coordinates in row{'s' * (n_broken > 1)} "
+            f"{checks.listing(broken, n_broken)} (counted from 0). Mend or remove those rows."
+        )

@@ -1,0 +1,213 @@
+"""Find the coordinates among a table's columns, from their names."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ingestion import units
+from ingestion.options import ReadOptions
+from ingestion.tables import tools
+from ingestion.tables.tools import Tool
+from kdecore.errors import InputError
+
+_CENTRE = (
+    "(fib(re|er)|faser|object|obj|real|elli)?"
+    "(|c|m|cm|com|mid|midpoint|cent|cent(er|re)|centroid|barycent(er|re)|cent(er|re)of(mass|gravity)|masscent(er|re)"
+    "|pos|position|location|coord|coordinate|crd|schwerpunkt|massenschwerpunkt|mittelpunkt|mitte|zentrum|koordinate)"
+)
+_END = "(?:fib(?:re|er)|real)?(start|begin|anfang|end|ende|stop|)(?:point|punkt|pos|p|)([012]?)"
+_END_ORDER = {"start": "a", "begin": "a", "anfang": "a", "end": "b", "ende": "b", "stop": "b", "": ""}
+_DIRECTION = "d|dir|direction|richtung|orientation|axis|u|v"
+_OTHERS = {
+    "length": "curvedlength|(fib(re|er)|faser)?(length|länge|laenge)(3d)?|straightlength",
+    "diameter": "(fib(re|er)|faser|mean)?(diameter|durchmesser)",
+    "radius": "(fib(re|er)|faser|mean)?radius",
+    "volume": "(fib(re|er)|faser|object)?(vol|volume|volumen)(3d)?",
+}
+CENTRE, ENDS = ("x", "y", "z"), ("x1", "y1", "z1", "x2", "y2", "z2")
+ROLES = (*CENTRE, *ENDS, *_OTHERS, "dx", "dy", "dz", "azimuth", "elevation", "voxels", "weight", "label")
+_BRACKETS = re.compile(r"(.*?)\s*[\[({（]\s*([^\[\](){}]*?)\s*[\])}）]")
+_SUFFIX = re.compile(r"(.+?)(?:\s+in\s+|[\s_/]+)([^\s_/]+)")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Which column holds what."""
+
+    roles: dict[str, int]
+    """The coordinates come first: the centre if there is one, and both ends if there are."""
+    header: tuple[str, ...]
+    header_units: tuple[str, ...]
+    tool: Tool | None = None
+
+    @property
+    def d(self) -> int:
+        return 3 if self.roles.keys() & {"z", "z1"} else 2
+
+    @property
+    def index(self) -> list[int]:
+        """The columns of the coordinates."""
+        return [column for role, column in self.roles.items() if role in CENTRE + ENDS]
+
+    @property
+    def names(self) -> list[str]:
+        return [self.header[column] for column in self.index]
+
+    @property
+    def units(self) -> list[str]:
+        return [
+            self.header_units[column] or ("voxel" if self.tool and self.tool.in_voxels else "") for column in self.index
+        ]
+
+    def described(self) -> dict[str, str]:
+        return {role: self.header[column] for role, column in self.roles.items()}
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """A column's name, and the unit that it carries, if any: `X [mm]`, `x (µm)`, `x_um`, `x / mm`."""
+    name = name.strip().lstrip("#").strip()
+    if match := _BRACKETS.fullmatch(name):
+        return match[1], match[2]
+    if (match := _SUFFIX.fullmatch(name)) and units.is_unit(units.of_power(match[2])) and match[2] not in ("M", "in"):
+        return match[1], match[2]
+    return name, ""
+
+
+def wanted(options: ReadOptions) -> dict[str, str]:
+    """The columns that the user has named, by role."""
+    given, weight = options.columns, {"weight": str(options.weights)} if options.weights is not None else {}
+    if given is None:
+        return weight
+    if not isinstance(given, Mapping):
+        items = given.split(",") if isinstance(given, str) else given if isinstance(given, Sequence) else []
+        names = [str(name).strip() for name in items]
+        orders = {2: CENTRE[:2], 3: CENTRE, 4: ("x1", "y1", "x2", "y2"), 6: ENDS}
+        if names and all("=" in name for name in names):
+            given = {role.strip(): column for role, _, column in (name.partition("=") for name in names)}
+        elif len(names) in orders:
+            given = dict(zip(orders[len(names)], names, strict=True))
+        else:
+            given = {}
+    named = {str(role).lower(): str(name).strip() for role, name in given.items()}
+    places = named.keys() & {*CENTRE, *ENDS}
+    whole = [set(), {"x", "y"}, set(CENTRE), {"x1", "y1", "x2", "y2"}, set(ENDS), {*CENTRE, *ENDS}]
+    if not named or named.keys() - set(ROLES) or places not in whole or len(set(named.values())) < len(named):
+        raise InputError(
+            f"columns is {options.columns!r}. Name three different columns for x, y, z, or six for both ends, by "
+            "name or "
+            f"by number from 1; or give roles, as in x=A,y=B,z=C,length=D. The roles are {', '.join(ROLES)}."
+        )
+    return named | weight
+
+
+def find(header: Sequence[str], named: Mapping[str, str]) -> Columns | None:
+    """The columns in a header, or None if it has no coordinates."""
+    if not header:
+        return None
+    bare, found_units = zip(*map(split_unit, header), strict=True)
+    names = [_compact(name) for name in bare]
+    tool, by_hand = tools.recognise(names), {role: _by_hand(header, names, name) for role, name in named.items()}
+    own = {role: names.index(name) for role, name in (tool.roles if tool else {}).items() if name in names}
+    places = {role: column for role, column in by_hand.items() if role in CENTRE + ENDS}
+    places = places or {role: own[role] for role in CENTRE if role in own} or _coordinates(header, names)
+    if not places or None in places.values():
+        return None
+    if missing := [named[role] for role, column in by_hand.items() if column is None]:
+        raise InputError(f"The table has no column {missing[0]!r}. Its columns are {_listing(header)}.")
+    others = {role: column for role, column in (_others(names) | own).items() if role not in CENTRE}
+    chosen = {role: column for role, column in others.items() if column not in (*places.values(), *by_hand.values())}
+    roles = {role: column for role in ROLES if (column := (chosen | by_hand | places).get(role)) is not None}
+    return Columns(roles, tuple(name.strip() for name in header), found_units, tool)
+
+
+def unnamed(width: int, named: Mapping[str, str], what: str) -> Columns:
+    """The columns of a table that has no header."""
+    if not named.keys() & {"x", "x1"}:
+        if width not in (2, 3):
+            raise ambiguous(f"{what} has {width} columns and no header")
+        named = {**named, **{role: str(i + 1) for i, role in enumerate(CENTRE[:width])}}
+    found = find([f"column {i + 1}" for i in range(width)], named)
+    if found is None:
+        raise InputError(f"{what} has {width} columns and no header. Give columns as numbers from 1 to {width}.")
+    return found
+
+
+def ambiguous(cause: str) -> InputError:
+    return InputError(
+        f"{cause}, so it is not known which are the coordinates. "
+        "Give their numbers, counted from 1, for instance columns='2,3,4' (--columns 2,3,4)."
+    )
+
+
+def not_found(what: str, header: Sequence[str], named: Mapping[str, str]) -> InputError:
+    places = [name for role, name in named.items() if role in CENTRE + ENDS]
+    missing = (
+        f"lacks one of the columns {', '.join(places)}" if places else "has no columns that are named as coordinates"
+    )
+    return InputError(
+        f"{what} {missing}. Its columns are {_listing(header)}. Name x, y and z with columns (--columns A,B,C)."
+    )
+
+
+def _listing(header: Sequence[str]) -> str:
+    return ", ".join(repr(name.strip()[:40]) for name in header[:30] if name.strip())
+
+
+def _compact(name: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).lower())
+
+
+def _by_hand(header: Sequence[str], names: Sequence[str], name: str) -> int | None:
+    if name.isdecimal() and 1 <= int(name) <= len(header):
+        return int(name) - 1
+    matches = [i for i, other in enumerate(header) if other.strip() == name]
+    matches = matches or [i for i, other in enumerate(names) if other == _compact(split_unit(name)[0])]
+    if len(matches) > 1:
+        raise InputError(f"{len(matches)} columns are called {name!r}. Give columns as numbers, counted from 1.")
+    return matches[0] if matches else None
+
+
+def _others(names: Sequence[str]) -> dict[str, int]:
+    found = {}
+    for role, pattern in _OTHERS.items():
+        # Of several lengths, the one along the curve wins.
+        matches = [("curved" not in name, i) for i, name in enumerate(names) if re.fullmatch(pattern, name)]
+        if matches:
+            found[role] = min(matches)[1]
+    directions = [index for stem, index in _axis_sets(names) if re.fullmatch(_DIRECTION, stem) and len(index) == 3]
+    return found | (dict(zip(("dx", "dy", "dz"), directions[0], strict=True)) if len(directions) == 1 else {})
+
+
+def _coordinates(header: Sequence[str], names: Sequence[str]) -> dict[str, int | None]:
+    sets = _axis_sets(names)
+    centres = [index for stem, index in sets if re.fullmatch(_CENTRE, stem)]
+    centres = [index for index in centres if len(index) == max(map(len, centres))]
+    ends = [index for _, index in sorted((_end_key(stem), index) for stem, index in sets if _end_key(stem))]
+    if len(ends) != 2 or len({len(index) for index in (*ends, *centres[:1])}) > 1:
+        ends = []
+    repeated = [header[i].strip() for index in (*centres, *ends) for i in index if names.count(names[i]) > 1]
+    if repeated:
+        raise InputError(f"More than one column is called {repeated[0]!r}. Give columns as numbers, counted from 1.")
+    if len(centres) > 1:
+        options = " or ".join(repr(",".join(header[i].strip() for i in index)) for index in centres)
+        raise InputError(f"The table has {len(centres)} sets of centre columns. Choose one with columns: {options}.")
+    groups = [*zip([CENTRE], centres, strict=False), *zip((ENDS[:3], ENDS[3:]), ends, strict=False)]
+    return {role: column for roles, index in groups for role, column in zip(roles, index, strict=False)}
+
+
+def _axis_sets(names: Sequence[str]) -> list[tuple[str, list[int]]]:
+    """Columns whose names differ only in x, y and z, with what their names have in common."""
+    sets = []
+    for name in dict.fromkeys(names):
+        for at in (i for i, letter in enumerate(name) if letter == "x"):
+            siblings = [name[:at] + axis + name[at + 1 :] for axis in "xyz"]
+            if siblings[1] in names:
+                sets.append((name[:at] + name[at + 1 :], [names.index(other) for other in siblings if other in names]))
+    return sets
+
+
+def _end_key(stem: str) -> str:
+    """A key that sorts a fibre's first end before its second; empty if the stem names no end."""
+    match = re.fullmatch(_END, stem)
+    return _END_ORDER[match[1]] + match[2] if match else ""

@@ -1,0 +1,88 @@
+"""A volume with a label for each fibre. On the way, it must show that it is one."""
+
+from functools import partial
+from math import prod
+
+import numpy as np
+
+from ingestion.scale import Scale
+from ingestion.volumes import Volume
+from ingestion.voxels import sums
+from ingestion.voxels.sums import LENGTH, LOOSE, PIECES, Joined
+from kdecore.arrays import Array, Block, blocks
+from kdecore.errors import InputError
+from kdecore.pieces import VALUE, VOXELS, numbered, pieces
+from kdecore.workspace import Shelf, Workspace
+
+_THRESHOLD = "Give threshold, as a value or otsu (--threshold otsu), or give a volume with a label for each fibre."
+
+
+def measure(
+    volume: Volume, meaning: Scale, least: float | None, cell: int, space: Workspace
+) -> tuple[Joined, list[str]]:
+    tables, parts = space.shelf("label sums"), list(enumerate(blocks(volume.shape, volume.chunks)))
+    found = np.array(space.map("read labels", partial(_block_sums, volume, cell, tables), parts))
+    unlike, looked_at = found[:, sums.CLASSES :].sum(axis=0)
+    if unlike > 0.5 * looked_at:
+        raise InputError(f"{volume.place.name} looks like a grey image: most voxels differ from the next. {_THRESHOLD}")
+    joined = sums.join(space, tables, found[:, : sums.CLASSES], meaning, least, cell)
+    return joined, _judge(volume, joined)
+
+
+def _whole_numbers(volume: Volume, block: Block) -> Array:
+    values = volume[block]
+    if values.dtype.kind != "f":
+        return values
+    with np.errstate(invalid="ignore"):
+        whole = values.astype(np.int64)
+    if not np.array_equal(whole, values):
+        raise InputError(f"{volume.place.name} is a grey image: its values are not whole numbers. {_THRESHOLD}")
+    return whole
+
+
+def _block_sums(volume: Volume, cell: int, out: Shelf, part: tuple[int, Block]) -> Array:
+    """Returns the rows of each class of label; then, of some voxels, those beside another label, and all."""
+    number, block = part
+    values = _whole_numbers(volume, block)
+    left, right = values[..., ::4, :-1], values[..., ::4, 1:]
+    contacts = [np.count_nonzero((left != right) & (left != 0) & (right != 0)), np.count_nonzero(left)]
+    if contacts[0] > max(0.5 * contacts[1], 10**5):  # so many pieces would fill the memory
+        raise InputError(f"{volume.place.name} looks like a grey image: most voxels differ from the next. {_THRESHOLD}")
+    found = pieces(values, sums.corner(block))
+    table, which = sums.summed(sums.widened(found, LENGTH))
+    largest = np.zeros(len(table), np.int64)
+    np.maximum.at(largest, which, found[:, VOXELS])
+    table[:, PIECES], table[:, LOOSE] = np.bincount(which, minlength=len(table)) - 1, table[:, VOXELS] - largest
+    if cell:
+        cells = sums.widened(sums.by_cell(numbered(values)[0], block, cell), LENGTH)
+        cells[:, VALUE], table[:, VOXELS:PIECES] = found[cells[:, VALUE] - 1, VALUE], 0
+        table = np.vstack([table, cells])
+    return np.append(sums.shelve(out, number, table), contacts)
+
+
+def _judge(volume: Volume, found: Joined) -> list[str]:
+    name, labels, voxels = volume.place.name, found.objects, found.voxels
+    if voxels > 0.9 * prod(volume.shape):
+        raise InputError(
+            f"{name} looks like a grey image: {voxels / prod(volume.shape):.0%} of its voxels are not 0, "
+            f"and the background of a labelled volume is 0. {_THRESHOLD}"
+        )
+    if found.scattered >= 0.25 * labels:
+        raise InputError(
+            f"{name} looks like a grey image or a map of phases, not of single fibres: {found.scattered:,} of its "
+            f"{labels:,} values are scattered over many places. {_THRESHOLD}"
+        )
+    warnings = []
+    if found.split > 0.05 * labels:
+        warnings.append(
+            f"{found.split:,} of {labels:,} labels lie in separate pieces. Each counts as one fibre, at the "
+            "middle of its "
+            "pieces. If label numbers were used twice, export them with more bits."
+        )
+    if found.largest > max(0.3, 3 / labels) * voxels:
+        warnings.append(
+            f"One label holds {found.largest / voxels:.0%} of the labelled voxels and counts as one fibre. If it "
+            "is many "
+            "fibres that touch, give threshold=0 to have them separated, or measure='volume'."
+        )
+    return warnings

@@ -1,0 +1,131 @@
+"""The objects of a binary mask: its connected pieces, with fibres that touch told apart on request."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ingestion import geometry, shelved
+from ingestion.scale import Scale
+from ingestion.shelved import Shelved
+from ingestion.voxels import sums
+from ingestion.voxels.binary import Bits
+from ingestion.voxels.sums import CROWDED, ENDS, FINE, LENGTH, TRACED_WIDTH, Joined
+from kdecore import components, tracing
+from kdecore.arrays import Array, Block, block_shape, blocks, even_chunks
+from kdecore.pieces import VALUE, VOXELS, pieces
+from kdecore.workspace import Shelf, Workspace
+
+SIDE = {2: 4096, 3: 256}
+"""Voxels along a block. It does not follow `tile`, so that the fibres found never do."""
+_SAMPLE_SIDE, _SAMPLES = 160, 6
+
+
+@dataclass(frozen=True)
+class _Labeller:
+    mask: Bits
+    separate: bool
+    factor: Array
+    cell: int
+    out: Shelf
+
+    def __call__(self, number: int, block: Block) -> tuple[Array, Array | None]:
+        if not self.separate:
+            image = components.label(self.mask.__getitem__, self.mask.shape, block)
+            self.out[number] = sums.widened(sums.by_cell(components.core(image, block), block, self.cell), LENGTH)
+            return image, None
+        halo = int(np.clip(6 * self.mask.chord, 24, 64))
+        wide = tuple(
+            slice(max(s.start - halo, 0), min(s.stop + halo, n)) for s, n in zip(block, self.mask.shape, strict=True)
+        )
+        traced = tracing.trace(self.mask[wide])
+        image = traced.labels[
+            tuple(slice(s.start - w.start, s.stop - w.start + 1) for s, w in zip(block, wide, strict=True))
+        ]
+        table = sums.widened(sums.by_cell(components.core(image, block), block, self.cell), TRACED_WIDTH)
+        table[:, CROWDED] = traced.crowded[table[:, VALUE]]
+        self.out[number] = np.vstack(
+            [table, self._lines(traced.points[:, 0].astype(int), traced.points[:, 1:] + sums.corner(wide), block)]
+        )
+        return image, traced.crowded
+
+    def _lines(self, owner: Array, points: Array, block: Block) -> Array:
+        """The sums over the steps and the ends of centre lines that lie in a block."""
+        lo = np.array(sums.corner(block)) - 0.5
+        inside, last = ((points >= lo) & (points < lo + block_shape(block))).all(axis=1), np.diff(owner, append=-1) != 0
+        index, first = np.arange(len(owner)), np.roll(last, 1)
+        # A step's direction is taken over the steps around it, to even out the jitter of the voxels.
+        start, stop = np.flatnonzero(first)[np.cumsum(first) - 1], np.flatnonzero(last)[np.cumsum(first) - 1]
+        before, after = np.maximum(index - 3, start), np.minimum(index + 4, stop)
+        steps = (
+            ((points[after] - points[before]) / np.maximum(after - before, 1)[:, None])[:, ::-1]
+            * self.factor
+            / self.factor.min()
+        )
+        size = np.linalg.norm(steps, axis=1, keepdims=True) * ~last[:, None]
+        ends = np.rint(points[:, ::-1] * 8)
+        table = np.zeros((len(owner), TRACED_WIDTH))
+        table[:, LENGTH:ENDS] = (
+            FINE * size * np.column_stack([np.ones(len(owner)), np.nan_to_num(geometry.course(geometry.unit(steps)))])
+        )
+        table[:, ENDS:] = (first | last)[:, None] * np.column_stack(
+            [np.ones(len(owner)), ends, ends[:, geometry.PAIRS[0]] * ends[:, geometry.PAIRS[1]]]
+        )
+        table[:, VALUE] = owner
+        return sums.summed(np.rint(table[inside]).astype(np.int64))[0]
+
+
+def measure(mask: Bits, separate: bool, meaning: Scale, least: float | None, cell: int, space: Workspace) -> Joined:
+    local, tables, d = space.shelf("object sums by block"), space.shelf("object sums"), len(mask.shape)
+    chunks = tuple(-(-n // -(-n // SIDE[d])) for n in mask.shape)
+    parts = components.link(space, "object", mask.shape, chunks, _Labeller(mask, separate, meaning.factor, cell, local))
+    counts = np.array(space.map("name objects", partial(_renamed, local, tables), parts))
+    return sums.join(space, tables, counts, meaning, least, cell)
+
+
+def _renamed(local: Shelf, out: Shelf, part: components.Part) -> Array:
+    table = np.array(local[part.number][:])
+    table[:, VALUE] = part.ids(table[:, VALUE])
+    return sums.shelve(out, part.number, table)
+
+
+def cells(mask: Bits, meaning: Scale, cell: int, space: Workspace) -> Shelved:
+    """The mask's volume in small cells, each at its own centre."""
+    out, parts = space.shelf("fibres"), blocks(mask.shape, even_chunks(mask.shape, SIDE[len(mask.shape)] * 3 // 4))
+    extents = space.map("mask cells", partial(_cells, mask, meaning, cell, out), list(enumerate(parts)))
+    return Shelved(out, np.array(extents), ["centres", "volume"])
+
+
+def _cells(mask: Bits, meaning: Scale, cell: int, out: Shelf, part: tuple[int, Block]) -> Array:
+    number, block = part
+    table = sums.by_cell(mask[block], block, cell)
+    centres = sums.centres(table, meaning)
+    out[number] = np.column_stack([centres, table[:, VOXELS] * meaning.factor.prod()])
+    return shelved.extent(centres)
+
+
+def independent(mask: Bits, space: Workspace) -> int:
+    """About how many fibres of equal size would give the mask its noise, from the fullest of some sample blocks."""
+    parts = blocks(mask.shape, even_chunks(mask.shape, _SAMPLE_SIDE if len(mask.shape) == 3 else SIDE[2]))
+    parts = [parts[i] for i in np.unique(np.linspace(0, len(parts) - 1, 64).astype(int))]
+    held = np.concatenate(space.map("sample fill", partial(_fill, mask), parts))
+    fullest = [parts[i] for i in np.argsort(-held, kind="stable")[:_SAMPLES]]
+    voxels, squares, ends = np.sum(space.map("sample fibres", partial(_sample, mask), fullest), axis=0)
+    # Blocks cut long fibres short, but they cannot change the volume that there is for each two ends.
+    return max(round(mask.voxels / max(squares / max(voxels, 1), 2 * voxels / max(ends, 2), 1)), 1)
+
+
+def _fill(mask: Bits, block: Block) -> Array:
+    return np.array([np.count_nonzero(mask[block])])
+
+
+def _sample(mask: Bits, block: Block) -> Array:
+    values = mask[block]
+    if values.ndim == 2:
+        sizes = pieces(values, (0, 0))[:, VOXELS]
+        return np.array([sizes.sum(), (sizes**2.0).sum(), 2 * len(sizes)])
+    traced = tracing.trace(values)
+    sizes, owner = np.bincount(traced.labels[values > 0], minlength=1), traced.points[:, 0]
+    ends = traced.points[(np.diff(owner, append=-1) != 0) | (np.diff(owner, prepend=-1) != 0), 1:]
+    inner = ((ends > 2) & (ends < np.array(values.shape) - 3)).all(axis=1).sum()
+    return np.array([sizes.sum(), (sizes**2.0).sum(), inner + 2 * (np.count_nonzero(sizes) - len(ends) // 2)])
