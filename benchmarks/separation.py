@@ -30,9 +30,15 @@ def main(path: Path) -> None:
     warnings.simplefilter("ignore", fibremap.FibremapWarning)
     print("| fibres | voxels thick | vol-% | true count | connected pieces | separated | warned |\n" + "|---" * 7 + "|")
     for form, diameter, fraction in [
-        ("straight", 4, 0.01), ("straight", 4, 0.04), ("straight", 5, 0.04), ("curved", 4.5, 0.04), ("hooked", 4.5, 0.04),
-        ("straight", 4.5, 0.12), ("straight", 4.5, 0.25), ("straight", 2, 0.04),
-    ]:  # fmt: skip
+        ("straight", 4, 0.01),
+        ("straight", 4, 0.04),
+        ("straight", 5, 0.04),
+        ("curved", 4.5, 0.04),
+        ("hooked", 4.5, 0.04),
+        ("straight", 4.5, 0.12),
+        ("straight", 4.5, 0.25),
+        ("straight", 2, 0.04),
+    ]:
         mask, count = tangle(400, diameter, fraction, form)
         np.save(path, mask)
         pieces, fibres = (fibremap.read(path, separate=separate) for separate in (False, True))

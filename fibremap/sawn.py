@@ -11,7 +11,7 @@ def usual_reach(job: Job, sample: Rows) -> float:
     """How near to the surface the end of a cut fibre is found: within its radius, and what the scan cannot resolve."""
     known = [values[values > 0] for values in (sample.get("diameter", np.zeros(0)), sample["length"])]
     diameter, length = (float(np.median(values)) if len(values) else 0.0 for values in known)
-    return max(0.6 * diameter, 0.01 * length, 1.5 * max(job.record["input"].get("voxel_size", [0])))
+    return max(0.6 * diameter, 0.02 * length, 1.5 * max(job.record["input"].get("voxel_size", [0])))
 
 
 def are_fibres(sample: Rows) -> bool:

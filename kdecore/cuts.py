@@ -43,27 +43,31 @@ def is_sawn(window: Window, ends: Array, reach: Array) -> bool:
     if (reach <= 0).any() or not len(ends):
         return False
     at, near = (int(cut_ends(window, ends, times * reach).sum()) for times in (1, 2))
-    return at - 2 * (near - at) > 3 * np.sqrt(at + 4 * abs(near - at)) and at > 0.004 * len(ends)
+    fitted = len(window.describe().get("corners", ()))  # a hull touches about as many ends as it has corners
+    return at - fitted - 2 * (near - at) > 3 * np.sqrt(at + 4 * abs(near - at)) and at > 0.004 * len(ends)
 
 
 @dataclass(frozen=True)
 class Rule:
     lengths: Array
     """Quantiles of the length of a whole fibre, from end to end."""
+    thinnest: float = 0.0
+    """A cut fibre thinner than this is a sliver of one whose axis lies outside."""
 
     @classmethod
-    def of(cls, ends: Array, cut: Array) -> "Rule | None":
+    def of(cls, ends: Array, cut: Array, diameters: Array | None) -> "Rule | None":
         """From a sample. None where too few fibres are whole to know their length."""
         seen = np.linalg.norm(np.subtract(*np.split(ends, 2, axis=1)), axis=1)
         whole = seen[~cut.any(axis=1) & (seen > 0)]
         if len(whole) < max(10, 0.05 * len(seen)):
             return None
         lengths = np.quantile(whole, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+        thinnest = 0.0 if diameters is None else 0.8 * float(np.quantile(np.nan_to_num(diameters[~cut.any(axis=1) & (seen > 0)]), 0.1))
         # Long fibres are cut more often. The mean is free of that: there are two real ends for each length.
         mean = 2 * seen.sum() / (~cut[seen > 0]).sum()
-        return cls(lengths * np.clip(mean / lengths.mean(), 1, 1 + 2 * lengths.std() ** 2 / lengths.mean() ** 2))
+        return cls(lengths * np.clip(mean / lengths.mean(), 1, 1 + 2 * lengths.std() ** 2 / lengths.mean() ** 2), thinnest)
 
-    def centres(self, centres: Array, ends: Array, cut: Array, chance: Array) -> Array:
+    def centres(self, centres: Array, ends: Array, cut: Array, diameters: Array | None, chance: Array) -> Array:
         """The centres of the whole fibres. `chance` holds two numbers from [0, 1) for each."""
         chord = np.subtract(*np.split(ends, 2, axis=1)[::-1])
         seen = np.linalg.norm(chord, axis=1)
@@ -73,4 +77,5 @@ class Rule:
         towards = np.where(cut.all(axis=1), 2 * chance[:, 1] - 1, cut[:, 1].astype(int) - cut[:, 0])
         moved = centres + chord * (towards * np.maximum(drawn - seen, 0) / 2 / np.maximum(seen, 1e-300))[:, None]
         # A stub too short to show a direction is the tip of a fibre that lies outside.
-        return np.where((cut.any(axis=1) & (seen == 0))[:, None], np.nan, moved)
+        slight = (seen == 0) | (diameters is not None and diameters < self.thinnest)
+        return np.where((cut.any(axis=1) & slight)[:, None], np.nan, moved)

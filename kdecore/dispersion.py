@@ -14,13 +14,17 @@ import numpy as np
 from kdecore import separable
 from kdecore.arrays import Array, Block, outer
 from kdecore.lattice import COARSEST, Field, Level, cubic, limited
+from kdecore.smoothing import ratio
 from kdecore.windows import Window
 from kdecore.workspace import Workspace, total
 
 _PER_CELL = 3
 """Points in a cell of the first level. Bundles much smaller than a cell are noise; anything larger is structure."""
-_OUTLYING = 20
-"""Times the upper quartile of the squared differences: five standard deviations."""
+_OUTLYING = 28
+"""Times the typical squared difference: over five standard deviations."""
+_MEDIAN = 0.455
+"""Of a squared normal variable."""
+_FIRST, _SECOND = (1, -1), (1, -2, 1)
 _EDGES = np.geomspace(2.0**-6, 2.0**14, 161)
 
 
@@ -51,46 +55,67 @@ def measure(
     """`at` gives the binned pattern on a level, of at most `most` cells. `least` is as in `Dispersion`."""
     level = limited(cubic(window.size[::-1], (_PER_CELL * window.volume / n) ** (1 / window.ndim)), most)
     fill = window.volume / window.size.prod()
-    found = replace(_on(space, name, at(level), n, fill), least=least)
+
+    def on(level: Level, taps: tuple[int, ...]) -> Dispersion:
+        work = partial(_histograms, at(level), n, n / (fill * prod(level)), taps)
+        places = tuple(cells + 2 - len(taps) for cells in level)
+        return _trimmed(total(space, f"bundles {name} {level} {taps}", places, work), least)
+
+    # First differences see more of a loose bundle, but smooth peaks leak into them. Second differences must agree.
+    found, check = on(level, _FIRST), on(level, _SECOND)
+    found = replace(
+        found, value=round(min(found.value, least + 2 * max(check.value - least * (1 + check.error), 0)), 4)
+    )
     # A bundle that is not much smaller than a cell shows only in part. Larger cells then show more.
     for _ in range(2):
-        if found.clear == least or max(level) == COARSEST:
+        if found.clear == least or check.clear == least or max(level) == COARSEST:
             break
         level = tuple(max(COARSEST, cells // 2) for cells in level)
-        wider = replace(_on(space, name, at(level), n, fill), least=least)
+        wider = on(level, _FIRST)
         if not wider.value > found.value * (1 + 0.75 * wider.error):
             break
         found = wider
     return found
 
 
-def _on(space: Workspace, name: str, field: Field, n: int, fill: float) -> Dispersion:
-    work = partial(_histograms, field, n, n / (fill * prod(field.level)))
-    cells, seen, expected = total(space, f"bundles {name} {field.level}", field.level, work)
-    usual = _OUTLYING * max(_EDGES[np.searchsorted(np.cumsum(cells), 0.75 * cells.sum())], 1.3) >= _EDGES
-    if cells[usual].sum() < 20 or not expected[usual].any():
-        return Dispersion()
-    value = float(seen[usual].sum() / expected[usual].sum())
+def _trimmed(histograms: Array, least: float) -> Dispersion:
+    cells, seen, expected = histograms
+    typical = max(float(_EDGES[np.searchsorted(np.cumsum(cells), cells.sum() / 2)]) / _MEDIAN, least)
+    usual = _OUTLYING * typical >= _EDGES
+    if cells[usual].sum() < 60 or not expected[usual].any():
+        return Dispersion(least, 0, least)
+    # Bundles are everywhere, so they raise the typical cell too. A few peaks do not.
+    value = min(float(seen[usual].sum() / expected[usual].sum()), 2 * typical)
     error = np.sqrt(2.6 / cells[usual].sum() + 2 * max(value, 1) / expected[usual].sum())
-    return Dispersion(round(value, 4), round(float(error), 4))
+    return Dispersion(round(value, 4), round(float(error), 4), least)
 
 
-def _histograms(field: Field, n: int, mean: float, block: Block) -> Array:
-    """For each class of squared difference over its expectation: the number of cells, and the sums of both."""
-    index = [np.arange(s.start, s.stop) for s in block]
-    ends = [np.column_stack([i == 0, i == cells - 1]) for i, cells in zip(index, field.level, strict=True)]
+def _histograms(field: Field, n: int, mean: float, taps: tuple[int, ...], block: Block) -> Array:
+    """For each class of squared difference over its expectation: the number of places, and the sums of both."""
+    starts = [np.arange(s.start, s.stop) for s in block]
+    # A node on a face of the bounding box holds half a cell, and is doubled.
+    faces = [(i[:, None] + np.arange(len(taps))) % cells == 0 for i, cells in zip(starts, field.level, strict=True)]
 
-    def filtered(taps: tuple[float, float]) -> Array:
-        # A node on a face of the bounding box holds half a cell, and is doubled.
-        bands = [separable.Band(i, (1 + end) * taps) for i, end in zip(index, ends, strict=True)]
+    def filtered(weights: Array) -> Array:
+        bands = [separable.Band(i, (1 + face) * weights) for i, face in zip(starts, faces, strict=True)]
         return separable.apply(field.values, bands).astype(np.float64)
 
-    count, cover = filtered((0.5, 0.5))
-    # A binned point gives a difference the variance 2/3 + 2/3 - 2/6 = 1; beside a face, 4/3 + 2/3 - 4/6.
-    seen = (filtered((1, -1))[0] * n) ** 2 / outer([1 + end.sum(axis=1) / 3 for end in ends])
+    # A binned point gives a node the variance 2/3, or 1/3 on a face, and two neighbours the covariance 1/6.
+    rows = [(1 + face) * np.array(taps) for face in faces]
+    noise = [
+        (w**2 * (2 - face)).sum(axis=1) / 3 + (w[:, 1:] * w[:, :-1]).sum(axis=1) / 3
+        for w, face in zip(rows, faces, strict=True)
+    ]
+    count, cover = filtered(np.abs(taps) / np.abs(taps).sum())
     clear = cover * prod(field.level) > 0.98  # next to no curved face of the window within reach
-    seen, expected = seen[clear], n * count[clear]
+    seen, expected = ((filtered(np.array(taps))[0] * n) ** 2 / outer(noise))[clear], n * count[clear]
     classes = np.minimum(np.searchsorted(_EDGES, seen / np.maximum(expected, mean)), len(_EDGES) - 1)
-    # No cell counts for more than a few average ones: the crowded ones are where real peaks leak in.
-    say = 3 * mean / np.maximum(expected, 3 * mean)
-    return np.array([np.bincount(classes, sums, len(_EDGES)) for sums in (None, say * seen, say * expected)])
+    # Real peaks leak in where the fibres crowd, so those places have little say.
+    wide = [
+        separable.smoothing((i + (len(taps) - 1) / 2) / cells, cells, 3.5 / cells)
+        for i, cells in zip(starts, field.level, strict=True)
+    ]
+    crowding = ratio(*separable.apply(field.values, wide))[clear] * (n / mean / prod(field.level))
+    say = (1.5 / np.maximum(crowding, 1.5)) ** 4
+    weights = (say * np.minimum(crowding, 1), say * seen, say * expected)
+    return np.array([np.bincount(classes, sums, len(_EDGES)) for sums in weights])

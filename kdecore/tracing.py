@@ -19,6 +19,8 @@ _CROWD = 3.0
 """Probes around a trace that, by meeting another fibre, halve its pull to the ridge."""
 _MEMORY = 8
 """The steps over which a trace takes its direction."""
+_LONGEST_CROSSING = 45
+"""After this many steps along earlier traces, a trace has ended."""
 _NEW = 4.0
 """A trace that touches an earlier one is a fibre if this many radii of it are its own."""
 
@@ -197,10 +199,13 @@ def _run(depth: Array, p: Array, u: Array, sign: float, radius: float, most: int
 
 
 @numba.njit(nogil=True, cache=True)
-def _follow(depth: Array, path: Array, first: int, u: Array, radius: float, ball: Array, ways: Array) -> int:
+def _follow(
+    depth: Array, labels: Array, path: Array, first: int, u: Array, radius: float, ball: Array, ways: Array
+) -> int:
     """Go on from `path[first - 1]` until the fibre ends. Returns the path's new length."""
     n, step, since, p = first, 0.7 * radius, max(first - _MEMORY, 0), np.empty(3)
-    while n < len(path):
+    covered = 0
+    while n < len(path) and covered < _LONGEST_CROSSING:
         ahead = _run(depth, path[n - 1], u, 1.0, radius, 6)
         if ahead < 3.5:
             # The fibre bends or ends. It bends if there is a clear way on, at up to 65 degrees.
@@ -220,6 +225,7 @@ def _follow(depth: Array, path: Array, first: int, u: Array, radius: float, ball
         if not _at(depth, p[0], p[1], p[2]):
             break
         path[n] = p
+        covered = covered + 1 if _at(labels, p[0], p[1], p[2]) else max(covered - 2, 0)
         n += 1
         back = max(n - 1 - _MEMORY, since)
         # Until the path is long enough to tell, the direction from before stands in for the part that is missing.
@@ -254,10 +260,10 @@ def _trace_all(depth: Array, labels: Array, seeds: Array, ball: Array, ways: Arr
             continue
         path[0] = seed[:3]
         _centre(depth, path[0], u, radius, ball)
-        n = _follow(depth, path[: len(path) // 2], 1, u, radius, ball, ways)
+        n = _follow(depth, labels, path[: len(path) // 2], 1, u, radius, ball, ways)
         path[:n] = path[:n][::-1].copy()
         u = path[n - 1] - path[max(n - 1 - _MEMORY, 0)] - 2 * radius * seed[3:6]
-        n = _follow(depth, path, n, u / np.sqrt((u**2).sum()), radius, ball, ways)
+        n = _follow(depth, labels, path, n, u / np.sqrt((u**2).sum()), radius, ball, ways)
 
         # What runs along a fibre that is already traced, at either end, is that fibre's.
         new = np.array([_at(labels, p[0], p[1], p[2]) == 0 for p in path[:n]])

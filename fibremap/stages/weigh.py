@@ -123,7 +123,7 @@ def _cut_rule(job: Job) -> tuple[float, cuts.Rule | None]:
         return 0.0, None
     if job.settings.measure != "count":
         return reach, None
-    rule = cuts.Rule.of(sample["ends"], cuts.cut_ends(job.specimen, sample["ends"], sawn.reaches(sample, reach)))
+    rule = cuts.Rule.of(sample["ends"], cuts.cut_ends(job.specimen, sample["ends"], sawn.reaches(sample, reach)), sample.get("diameter"))
     if rule is None:
         job.warn(
             "Nearly all fibres are cut by the surface, so their length is not known, and each fragment counts as a "
@@ -191,7 +191,7 @@ def _of_fibres(plan: _Plan, fibres: SortedFibres, status: Readable, stretch: tup
         n_cut = cut.any(axis=1).sum()
         if plan.rule:
             chance = ties.uniform(2 * part.start, 2 * len(cut)).reshape(-1, 2)
-            rows["centres"] = plan.rule.centres(rows["centres"], rows["ends"], cut, chance)
+            rows["centres"] = plan.rule.centres(rows["centres"], rows["ends"], cut, rows.get("diameter"), chance)
             inside = plan.contains(rows["centres"])
     weights = plan.weights(rows)
     counted = weights[inside & (weights > 0)]

@@ -7,7 +7,10 @@ bias correction and a linear trend.
 from dataclasses import dataclass, replace
 from math import prod
 
+import numpy as np
+
 from kdecore import risk, trend
+from kdecore.arrays import Array
 from kdecore.correction import Corrected
 from kdecore.lattice import Field, level_between, limited, nodes
 from kdecore.pattern import Pattern
@@ -18,6 +21,8 @@ _WIDENINGS = (1.0, 1.3, 1.7, 2.2, 2.9, 3.7, 5.0, 7.0)
 """The corrected estimate is best with wider kernels than the plain one."""
 _OPTIMISM = 0.3
 """Local bandwidths narrow around chance bumps, which leaving one point out does not see."""
+_MARGIN = 12.0
+"""A second start must gain the variance of this many free numbers: on an even specimen it is one more try at chance."""
 _SMALL = 2**15
 """On a level with no more cells than this, scores are noisy and cheap, so every widening is tried."""
 
@@ -38,8 +43,24 @@ def best(pattern: Pattern, n: float, overall: Bandwidths, local: Bandwidths) -> 
             _widened(pattern, n, source, replace(overall, trend=slope), _WIDENINGS),
             _widened(pattern, n, source, replace(local, trend=slope), (widening,)),
         ]
-    chosen = _lowest(found).bandwidths
-    typical = local.history[-1].h if chosen.local else chosen.overall
+    return _lowest(found).bandwidths
+
+
+def better(pattern: Pattern, n: float, best: Bandwidths, other: Bandwidths, start: Array) -> Bandwidths:
+    """`best`, or the local bandwidths `other`, which grew from the narrower `start`."""
+    level = pattern.affordable(level_between(np.minimum(start, best.overall), 1.5, 3, cheap=_SMALL))
+    source = trend.removed(pattern, "rival", level, best.trend)
+    holder = _widened(pattern, n, source, best, (best.widening,), "holder")
+    rival = _widened(pattern, n, source, replace(other, trend=best.trend), _WIDENINGS, "rival")
+    return (
+        rival.bandwidths
+        if rival.score < holder.score - _MARGIN * pattern.window.size.prod() / pattern.window.volume / n
+        else best
+    )
+
+
+def noted(chosen: Bandwidths) -> Bandwidths:
+    typical = chosen.history[-1].h if chosen.local else chosen.overall
     return replace(chosen, history=(*chosen.history, Step("chosen", typical * chosen.widening)))
 
 
@@ -49,12 +70,14 @@ def _lowest(candidates: list[_Scored]) -> _Scored:
     return next(candidate for candidate in candidates if candidate.score <= least + 1e-10)
 
 
-def _widened(pattern: Pattern, n: float, source: Field, start: Bandwidths, widenings: tuple[float, ...]) -> _Scored:
+def _widened(
+    pattern: Pattern, n: float, source: Field, start: Bandwidths, widenings: tuple[float, ...], kind: str = "try"
+) -> _Scored:
     """The best of the plain and corrected estimates, with ever wider kernels while the corrected one improves."""
     scored: list[_Scored] = []
     for widening in widenings:
-        candidate = replace(start, widening=widening)
-        name = f"try {'local' if start.local else 'global'} {widening}{' with trend' if start.trend else ''}"
+        candidate = replace(start, widening=widening, corrected=False)
+        name = f"{kind} {'local' if start.local else 'global'} {widening}{' with trend' if start.trend else ''}"
         sums = total(
             pattern.space, name, nodes(source.level), Corrected.of(pattern, name, source, candidate).risk_terms
         )

@@ -4,7 +4,7 @@ Each node minimises the global AMISE with f and the products f_kk f_ll averaged 
 is positive semi-definite, so saddles and flat places need no special case.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +13,7 @@ from kdecore import adaptive, amise, kernel, smoothing
 from kdecore.arrays import Array, Block, block_shape
 from kdecore.lattice import Field, level_between, listed, nodes, positions
 from kdecore.pattern import Pattern
-from kdecore.plugin import Schedule
+from kdecore.plugin import Schedule, rounded
 from kdecore.selectors import final_choice, local_field
 from kdecore.selectors.base import Bandwidths
 from kdecore.selectors.checked_global import WIDEST
@@ -29,38 +29,51 @@ _REACH = 1.75
 """The neighbourhood, in global bandwidths."""
 _NARROWER, _WIDER, _WIDEST = 3.0, 8.0, 40.0
 """Limits, as factors on the global bandwidth; the last is for the further steps. They bound the halo."""
+_START = 30
+"""The fewest fibres in the kernel of a second, narrow start."""
 _FEWEST = 0.5
 """With fewer fibres than this in the pilots nearby, there is no curvature to measure."""
 
 
 def select(pattern: Pattern, schedule: Schedule, overall: Bandwidths) -> Bandwidths:
     n = pattern.n / overall.dispersion
-    level = pattern.affordable(level_between(overall.overall, 0.75, 2, cheap=2**15))
-    source = pattern.at(pattern.affordable(level_between(overall.overall, 2.5, 6)))
+    local = _steps(pattern, n, "local", overall, overall.overall)
+    best = final_choice.best(pattern, n, replace(overall, history=local.history), local)
+    # One defect in an otherwise even specimen leaves the global bandwidth far too wide to start from.
+    size = pattern.window.size[::-1]
+    side = (max(_START, 0.25 * n ** (4 / 7)) / n * pattern.window.volume) ** (1 / pattern.d) * kernel.ROUGHNESS
+    start = rounded(np.minimum(side / size, overall.overall))
+    if (overall.overall > _NARROWER * start).any() and n > 10 * _START:
+        best = final_choice.better(pattern, n, best, _steps(pattern, n, "narrow", overall, start), start)
+    return final_choice.noted(best)
+
+
+def _steps(pattern: Pattern, n: float, kind: str, overall: Bandwidths, start: Array) -> Bandwidths:
+    level = pattern.affordable(level_between(start, 0.75, 2, cheap=2**15 if kind == "local" else 2**12))
+    source = pattern.at(pattern.affordable(level_between(start, 2.5, 6)))
     space, shape, local = pattern.space, nodes(level), overall
+    before, typical = replace(overall, overall=start), start
     for step in range(1, _MOST_STEPS + 1):
-        name, pilot = f"local step {step}", _PILOT if step > 1 else _FIRST_PILOT
-        held = (
-            n
-            * pattern.window.size.prod()
-            / pattern.window.volume
-            * (_PILOT * local.history[-1].h / kernel.ROUGHNESS).prod()
-        )
-        last = step == _MOST_STEPS or (step >= _STEPS and held >= min(_QUIET, n / 4))
-        work = partial(_products, source, pattern.at(level), local, pilot, n)
+        name, pilot = f"{kind} step {step}", _PILOT if step > 1 else _FIRST_PILOT
+        held = n * pattern.window.size.prod() / pattern.window.volume * (_PILOT * typical / kernel.ROUGHNESS).prod()
+        last = step == _MOST_STEPS or (step >= _STEPS + (kind == "narrow") and held >= min(_QUIET, n / 4))
+        work = partial(_products, source, pattern.at(level), before, pilot, n)
         products = Field(fill(space, f"{name} curvature", 3 + pattern.d**2, shape, work, costly=True), level)
-        solved = fill(
-            space,
-            name,
-            pattern.d + 1,
-            shape,
-            partial(_solve, products, local, n, _WIDER if step <= _STEPS else _WIDEST, last),
-            costly=True,
-        )
-        local = local_field.after_step(pattern, name, local, Field(solved, level))
+        limits = _Limits(start, _WIDER if step <= _STEPS else _WIDEST, overall.overall, last and kind == "local")
+        solved = fill(space, name, pattern.d + 1, shape, partial(_solve, products, before, n, limits), costly=True)
+        before = local = local_field.after_step(pattern, name, local, Field(solved, level))
+        typical = local.history[-1].h
         if last:
             break
-    return final_choice.best(pattern, n, replace(overall, history=local.history), local)
+    return local
+
+
+@dataclass(frozen=True)
+class _Limits:
+    start: Array
+    wider: float
+    overall: Array
+    may_stand_in: bool
 
 
 def _products(source: Field, binned: Field, bandwidths: Bandwidths, pilot: float, n: float, block: Block) -> Array:
@@ -77,14 +90,14 @@ def _products(source: Field, binned: Field, bandwidths: Bandwidths, pilot: float
     return out.reshape(-1, *block_shape(block))
 
 
-def _solve(products: Field, bandwidths: Bandwidths, n: float, wider: float, last: bool, block: Block) -> Array:
-    at, overall = positions(products.level, block), bandwidths.overall
+def _solve(products: Field, before: Bandwidths, n: float, limits: _Limits, block: Block) -> Array:
+    at, start = positions(products.level, block), limits.start
     d = len(at)
-    sums = smoothing.kernel_sums(products, at, _REACH * overall, channels=3 + d * d).reshape(3 + d * d, -1)
+    sums = smoothing.kernel_sums(products, at, _REACH * start, channels=3 + d * d).reshape(3 + d * d, -1)
     means = smoothing.ratio(sums[1:], sums[0]).astype(np.float64)
-    start, widest = bandwidths.on(at).reshape(d, -1), np.minimum(overall * wider, WIDEST)
-    h = amise.minimise(means[2:].reshape(d, d, -1), means[0] / n, start, overall / _NARROWER, widest, sweeps=12)
+    old, widest = before.on(at).reshape(d, -1), np.minimum(start * limits.wider, WIDEST)
+    h = amise.minimise(means[2:].reshape(d, d, -1), means[0] / n, old, start / _NARROWER, widest, sweeps=12)
     # An empty place looks further at the next step. If it is still empty at the last, the global bandwidth stands in.
-    empty = (means[1] < _FEWEST) & (sums[0] > 0)
-    h = np.where(empty, np.minimum(2 * start, widest[:, None]), h)
-    return local_field.channels(h, overall, (empty & last) | (sums[0] == 0)).reshape(-1, *block_shape(block))
+    empty = means[1] < _FEWEST
+    h = np.where(empty, np.where(sums[0] > 0, np.minimum(2 * old, widest[:, None]), old), h)
+    return local_field.channels(h, limits.overall, empty & limits.may_stand_in).reshape(-1, *block_shape(block))

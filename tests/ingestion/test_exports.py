@@ -108,7 +108,8 @@ def xml(sheets, prologue=""):
         return f'<Worksheet ss:Name="{name}"><Table>{cells}</Table></Worksheet>'
 
     space = "urn:schemas-microsoft-com:office:spreadsheet"
-    return f'<?xml version="1.0"?>{prologue}<Workbook xmlns="{space}" xmlns:ss="{space}">{"".join(map(sheet, sheets))}</Workbook>'
+    body = "".join(map(sheet, sheets))
+    return f'<?xml version="1.0"?>{prologue}<Workbook xmlns="{space}" xmlns:ss="{space}">{body}</Workbook>'
 
 
 def xlsx(path, sheets):

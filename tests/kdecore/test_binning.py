@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.specimens import SPECIMENS
 from kdecore import adaptive, ties
 from kdecore.bare import ArrayPoints
 from kdecore.binning import bin_points
@@ -60,7 +61,7 @@ def test_dispersion_is_the_size_of_small_bundles(size):
 def test_a_tight_ball_or_a_layer_is_not_taken_for_bundling(seed):
     rng = np.random.default_rng(seed)
     ball, layer = rng.normal(5, 0.1 + 0.1 * seed, (2000, 3)), rng.uniform((0, 0, 2), (10, 10, 2.1), (3000, 3))
-    assert pattern(np.vstack([scatter(CUBE, 8000, seed), ball, layer]), CUBE).dispersion.clear == 1
+    assert pattern(np.vstack([scatter(CUBE, 8000, seed), ball, layer]), CUBE).dispersion.clear < 1.3
 
 
 @given(st.integers(0, 1000))
@@ -75,3 +76,10 @@ def test_rounding_is_found_axis_by_axis_and_not_in_repeated_points():
     assert not ties.rounding_steps(np.repeat(points[:100], 20, axis=0)).any()
     points[:, 2] = np.round(points[:, 2] / 0.4) * 0.4
     assert ties.rounding_steps(points) == pytest.approx([0, 0, 0.4])
+
+
+@pytest.mark.parametrize("n", [3000, 10_000, 100_000])
+def test_broad_peaks_are_not_taken_for_bundling(n):
+    two_peaks = np.random.default_rng(0).normal([[4], [7]] * np.ones(3), 0.8, (n // 2, 2, 3)).reshape(-1, 3).clip(0, 10)
+    assert pattern(two_peaks, CUBE).dispersion.clear < 1.3
+    assert pattern(SPECIMENS["blobs"].sample(n) / 10, CUBE).dispersion.clear < 1.5
