@@ -54,3 +54,9 @@ SPECIMENS = {
     "void": _thinned(lambda p: 1 - 0.9 * (np.linalg.norm(p - (0.4, 0.6, 0.5), axis=1) < 0.17)),
     "blobs": _balls((0.3, (0.5, 0.4, 0.3), 0.08), (0.2, (0.4, 0.6, 0.7), 0.045)),
 }
+
+
+def error(specimen: Specimen, values: np.ndarray) -> float:
+    """The root mean squared error of a (z, y, x) map on the cells of CUBE, with it and the truth each over its mean."""
+    truth = specimen.shape((np.indices(values.shape).reshape(3, -1).T[:, ::-1] + 0.5) / len(values))
+    return float(np.sqrt(np.mean((values.ravel() / values.mean() - truth / truth.mean()) ** 2)))

@@ -5,7 +5,7 @@ from json import dumps
 from pathlib import Path
 from typing import NoReturn
 
-from fibremap import command_line, pipeline, preview, progress
+from fibremap import cli_papers, command_line, pipeline, preview, progress
 from fibremap.command_line import Flags
 from fibremap.result import Result
 from fibremap.settings import Settings
@@ -157,6 +157,10 @@ def demo(*, out: Path = Path("fibremap-demo"), json: bool = False) -> None:
     scan = demo.write_scan(out)
     print(demo.DESCRIPTION, file=sys.stderr)
     run(str(scan), out=str(out / "core.zarr"), overwrite=True, json=json, flags=Flags(density=demo.STEEL))
+
+
+for command in (cli_papers.average, cli_papers.infill, cli_papers.cyclic, cli_papers.simulate):
+    app.command(command)
 
 
 def main() -> NoReturn:

@@ -34,10 +34,15 @@ def read(source: str | os.PathLike[str], **options: Unpack[Reading]) -> Fibres:
     settings = Settings.of(options)
     if unused := options.keys() - Reading.__annotations__.keys():
         raise InputError(f"{unused.pop()} is no option for reading. Give it to estimate or run.")
+    fibres = fibres_of(source, settings)
+    warn(fibres.warnings)
+    return fibres
+
+
+def fibres_of(source: Any, settings: Settings) -> Fibres:
     opened = Source.open(source, settings.reading)
     with runners.connect(None, None) as runner:
         intake = opened.take_in(DaskWorkspace(settings.tile, runner))
-    _warn(intake.warnings)
     return Fibres._of(intake, opened.name)
 
 
@@ -66,7 +71,7 @@ def estimate(points: Any, *, progress: bool | None = None, **options: Unpack[Opt
         with tempfile.TemporaryDirectory(prefix="fibremap-") as folder:  # workers cannot see this process's memory
             out = Location.of(folder) / "result.zarr"
             result = pipeline.execute(points, out, settings, progress=shown.chosen(progress))._in_memory()
-    _warn(result.summary["warnings"])
+    warn(result.summary["warnings"])
     return result
 
 
@@ -92,7 +97,7 @@ def run(
     """
     settings = Settings.of(options)
     result = pipeline.execute(source, Location.of(out), settings, overwrite=overwrite, progress=shown.chosen(progress))
-    _warn(result.summary["warnings"])
+    warn(result.summary["warnings"])
     return result
 
 
@@ -101,6 +106,6 @@ def open(store: str | os.PathLike[str]) -> Result:
     return Result.at_place(Location.of(store))
 
 
-def _warn(messages: Iterable[str]) -> None:
+def warn(messages: Iterable[str]) -> None:
     for message in messages:
         warnings.warn(message, FibremapWarning, stacklevel=3)

@@ -52,7 +52,15 @@ class Flags:
     density: Annotated[float | None, Parameter(group="Map")] = None
     """Of the fibres' material in kg/m3, to report the dosage."""
     method: Annotated[str | None, Parameter(group="Map")] = None
-    """local (the default), global, lo-local or lo-global."""
+    """local (the default), global, lo-local, lo-global, cvl, abramson, beta or modified-beta."""
+    kernel: Annotated[str | None, Parameter(group="Map")] = None
+    """quartic (the default), triweight, gaussian, or beta:GAMMA."""
+    edge: Annotated[str | None, Parameter(group="Map")] = None
+    """The edge correction, if not the method's own: none, global or mass."""
+    power: Annotated[float | None, Parameter(group="Map", allow_leading_hyphen=True)] = None
+    """For abramson, the power of the pilot: -0.5 by default."""
+    replicates: Annotated[int | None, Parameter(group="Map")] = None
+    """How many specimens the input holds together. The map is their mean."""
     inflation: Annotated[str | None, Parameter(group="Map")] = None
     """The pilot's inflation factor: standard (the default) or balanced."""
     bandwidth: Annotated[str | None, Parameter(group="Map")] = None

@@ -19,7 +19,7 @@ from ingestion.location import Location
 from ingestion.options import ReadOptions
 from ingestion.tables import columns
 from kdecore.errors import InputError
-from kdecore.methods import METHODS
+from kdecore.methods import METHODS, Plan
 from kdecore.windows import Box, Cylinder, Window
 
 GRID, GRID_2D = 128, 256
@@ -31,7 +31,7 @@ _CHOICES = {
     "measure": ("count", "length", "volume"),
     "decimal": (".", ","),
 }
-_RANGES = {"grid": (2, LARGEST_GRID), "tile": (4, 4096), "workers": (1, 1024)}
+_RANGES = {"replicates": (1, 10**6), "grid": (2, LARGEST_GRID), "tile": (4, 4096), "workers": (1, 1024)}
 
 
 class Reading(TypedDict, total=False):
@@ -58,6 +58,10 @@ class Options(Reading, total=False):
     density: float | None
     method: str | None
     inflation: str | None
+    kernel: str | None
+    edge: str | None
+    power: float | None
+    replicates: int | None
     bandwidth: Any
     grid: int | None
     spacing: Any
@@ -76,6 +80,10 @@ class Settings:
     window: Any = "auto"
     method: str = "local"
     inflation: str = "standard"
+    kernel: str | None = None
+    edge: str | None = None
+    power: float | None = None
+    replicates: int = 1
     bandwidth: Any = None
     grid: int | None = None
     spacing: Any = None
@@ -110,9 +118,15 @@ class Settings:
         given = {name: _checked(name, value) for name, value in options.items() if value is not None}
         if {"grid", "spacing"} <= given.keys():
             raise InputError("grid and spacing both set the output's resolution. Give one of them.")
-        if "bandwidth" in given and given.get("method", "global").endswith("local"):
+        if "bandwidth" in given and given.setdefault("method", "global") in ("local", "lo-local", "cvl", "abramson"):
             raise InputError(f"bandwidth is fixed, but method {given['method']!r} chooses its own. Give one of them.")
-        return cls(**given)
+        settings = cls(**given)
+        settings.plan.request(3)
+        return settings
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.method, self.inflation, self.kernel, self.edge, self.power)
 
     @property
     def reading(self) -> ReadOptions:
@@ -172,6 +186,8 @@ def _checked(name: str, value: Any) -> Any:
         units.volume(value, name)
     if name in ("threshold", "density") and not (name == "threshold" and value == "otsu"):
         return _number(name, value)
+    if name == "power" and not isinstance(value, Real):
+        raise InputError(f"power is {value!r}. Give a number from -1 to 0.")
     if name == "separate" and not isinstance(value, bool):
         raise InputError(f"separate is {value!r}. Give true or false.")
     if name in ("weights", "dataset", "dtype"):

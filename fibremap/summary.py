@@ -125,6 +125,7 @@ def window(summary: dict[str, Any]) -> str:
 def _method(summary: dict[str, Any]) -> str:
     notes = [
         ("the global bandwidth did best", summary["method"] == "local" and summary["fallback_share"] == 1),
+        (f"{summary['kernel']} kernel", summary["kernel"] not in ("quartic", summary["method"])),
         ("bias-corrected", summary["bias_corrected"]),
         ("around a linear trend", summary["trend_removed"]),
         (f"kernels widened {summary['widening']:g} times", summary["widening"] != 1),

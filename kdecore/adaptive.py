@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from kdecore import kernel, separable
+from kdecore import separable
 from kdecore.arrays import Array, groups
+from kdecore.kernels import GAUSSIAN_CUT, QUARTIC, Kernel
 from kdecore.lattice import COARSEST, Field
 from kdecore.simd import LANES, box_sum
 from kdecore.smoothing import density
@@ -33,7 +34,9 @@ class Sums:
         return f[0], (f[1::2] + f[2::2] - 2 * f[0]) / self.cell**2
 
 
-def kernel_sums(field: Field, at: Array, h: Array, *, span: float, neighbours: bool = False) -> Sums:
+def kernel_sums(
+    field: Field, at: Array, h: Array, *, span: float, neighbours: bool = False, shape: Kernel = QUARTIC
+) -> Sums:
     """Smooth the first two channels of `field` at positions `at` with half-widths `h`, both of shape (d, n)."""
     d, n = h.shape
     cells = np.array(field.level)
@@ -41,12 +44,12 @@ def kernel_sums(field: Field, at: Array, h: Array, *, span: float, neighbours: b
     halvings = np.frexp(h * (cells[:, None] / span).astype(np.float32))[1] - 1
     halvings = np.clip(halvings, 0, np.log2(cells[:, None] // COARSEST).astype(np.int32))
     cell = np.ldexp((1 / cells[:, None]).astype(np.float32), halvings)
-    width = kernel.narrowed(h, cell) / cell
+    width = shape.support(h, cell, d) / cell
 
     # The block starts and ends on the coarsest level's nodes. Its outermost ones are incomplete, and unused.
-    step = 2 ** halvings.max(axis=1)
-    lo = np.maximum(((at - h).min(axis=1) * cells // step - 2) * step, 0).astype(int)
-    hi = np.minimum(((at + h).max(axis=1) * cells // step + 3) * step, cells).astype(int)
+    step, reach = 2 ** halvings.max(axis=1), h * shape.stretch(d)
+    lo = np.maximum(((at - reach).min(axis=1) * cells // step - 2) * step, 0).astype(int)
+    hi = np.minimum(((at + reach).max(axis=1) * cells // step + 3) * step, cells).astype(int)
     levels = _Levels(np.asarray(field.values[:2, *(slice(a, b + 1) for a, b in zip(lo, hi, strict=True))]))
     centres = np.ascontiguousarray((at - (lo / cells)[:, None]) / cell)
 
@@ -58,8 +61,18 @@ def kernel_sums(field: Field, at: Array, h: Array, *, span: float, neighbours: b
     for group in groups(code):
         source = levels.halved(tuple(halvings[:, group[0]]))
         flat = np.concatenate([source.ravel(), np.zeros(LANES, np.float32)])  # the last row is read past its end
-        _gather(flat, np.array((1, *source.shape[1:])[-3:]), centres, width, group, offsets, values, overlap)
-    values *= np.prod(kernel.PEAK / (width * cell), axis=0)
+        _gather(
+            flat,
+            np.array((1, *source.shape[1:])[-3:]),
+            centres,
+            width,
+            group,
+            offsets,
+            int(shape.power or 0),
+            values,
+            overlap,
+        )
+    values *= np.prod(np.float32(shape.peak) / (width * cell), axis=0)
     return Sums(values, cell, overlap)
 
 
@@ -80,7 +93,15 @@ class _Levels:
 
 @numba.njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nnan", "nsz"})
 def _gather(
-    flat: Array, size: Array, centres: Array, width: Array, group: Array, offsets: Array, out: Array, overlap: Array
+    flat: Array,
+    size: Array,
+    centres: Array,
+    width: Array,
+    group: Array,
+    offsets: Array,
+    power: int,
+    out: Array,
+    overlap: Array,
 ) -> None:
     missing = 3 - len(width)  # in 2D there is one plane, of weight 1
     plane, row = size[1] * size[2], size[2]
@@ -98,12 +119,17 @@ def _gather(
                 start, scale, used = np.float32(first[axis] - at), one / h, np.int32(count[axis])
                 once = twice = zero
                 line = taps[axis]
-                for i in range((used + LANES - 1) // LANES * LANES):
+                padded = (used + LANES - 1) // LANES * LANES
+                for i in range(padded):
                     u = (start + np.float32(np.int32(i))) * scale
-                    tap = (one - u * u) * (one - u * u) if np.int32(i) < used else zero
-                    line[i] = tap
-                    once += tap
-                    twice += tap * tap
+                    rest = one - u * u
+                    line[i] = rest * rest * (rest if power == 3 else one) if np.int32(i) < used else zero
+                if power == 0:
+                    for i in range(used):
+                        line[i] = np.exp(-((GAUSSIAN_CUT * (start + i) * scale) ** 2) / 2)
+                for i in range(padded):
+                    once += line[i]
+                    twice += line[i] * line[i]
                 shared *= twice / max(once, np.float32(1e-20))
             if o == 0:
                 overlap[node] = shared

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from kdecore import checks, surface, ties
 from kdecore.arrays import Array
 from kdecore.errors import InputError
-from kdecore.methods import METHODS
+from kdecore.methods import Plan
 from kdecore.pattern import Pattern
-from kdecore.plugin import SCHEDULES
 from kdecore.selectors.base import Bandwidths
 from kdecore.windows import Window
 from kdecore.workspace import InMemory
@@ -44,7 +43,7 @@ class Estimate:
     @property
     def global_bandwidth(self) -> tuple[float, ...]:
         """Kernel half-widths, in x, y, z order."""
-        return tuple((self._bandwidths.overall[::-1] * self._window.size).tolist())
+        return tuple((self._bandwidths.kernel.reported(self._bandwidths.overall)[::-1] * self._window.size).tolist())
 
     def at(self, points: ArrayLike) -> Array:
         """The intensity at (n, d) points; NaN outside the window."""
@@ -56,10 +55,19 @@ class Estimate:
         return np.array([self._bandwidths.stands_in(list(place[:, None])).item() for place in places.T])
 
 
-def estimate(points: ArrayLike, window: Window, *, method: str = "local", inflation: str = "standard") -> Estimate:
+def estimate(
+    points: ArrayLike,
+    window: Window,
+    *,
+    method: str = "local",
+    inflation: str = "standard",
+    kernel: str | None = None,
+    edge: str | None = None,
+    power: float | None = None,
+) -> Estimate:
     """Estimate the intensity of (N, 2) or (N, 3) points, all of which lie in `window`.
 
-    `method` and `inflation` are as in `fibremap.estimate`.
+    The options are as in `fibremap.estimate`.
 
     >>> from kdecore import Box
     >>> points = np.random.default_rng(0).random((2000, 2))
@@ -67,8 +75,8 @@ def estimate(points: ArrayLike, window: Window, *, method: str = "local", inflat
     2000.0
     """
     points = checks.as_points(points)
-    if method not in METHODS or (2, inflation) not in SCHEDULES:
-        raise InputError(f"Choose a method from {', '.join(METHODS)}, and standard or balanced inflation.")
+    plan = Plan(method, inflation, kernel, edge, power)
+    plan.check_window(window)
     if points.shape[1] != window.ndim:
         raise InputError(f"The points are {points.shape[1]}D and the window is {window.ndim}D. Give a window to match.")
     if len(outside := np.flatnonzero(~window.contains(points))):
@@ -80,7 +88,6 @@ def estimate(points: ArrayLike, window: Window, *, method: str = "local", inflat
     points, space = rounding.spread(points, 0), InMemory()
     every = Pattern(ArrayPoints(points), window, space)
     distinct = Pattern(ArrayPoints(points[~repeated]), window, space) if repeated.any() else every
-    chosen, schedule = METHODS[method], SCHEDULES[window.ndim, inflation]
-    bandwidths = chosen.select_local(distinct, schedule, chosen.select_global(distinct, schedule))
+    bandwidths = plan.finished(distinct, plan.overall(distinct))
     result = surface.evaluate(every, bandwidths, surface.level_for_result(every, bandwidths))
     return Estimate(window, len(points), bandwidths, result.surface)

@@ -38,7 +38,7 @@ class Corrected:
 
     def read(self, block: Block) -> Array:
         """The estimate less its trend, as the only channel."""
-        return np.asarray(self.first.values[2:, *block]) * self.second.read(block)[:1]
+        return np.asarray(self.first.values[2:, *block]) * self.second.density(block)
 
     def risk_terms(self, block: Block) -> Array:
         """A tile's share of the score of the plain estimate, and of the corrected one."""
@@ -52,5 +52,5 @@ class Corrected:
 
 
 def _over_estimate(plain: Smooth, block: Block) -> Array:
-    (points, window), f = plain.source.read(block), plain.read(block)[0]
+    (points, window), f = plain.source.read(block), plain.density(block)
     return np.stack([ratio(points, f), window, f])

@@ -62,10 +62,16 @@ class Rule:
         if len(whole) < max(10, 0.05 * len(seen)):
             return None
         lengths = np.quantile(whole, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
-        thinnest = 0.0 if diameters is None else 0.8 * float(np.quantile(np.nan_to_num(diameters[~cut.any(axis=1) & (seen > 0)]), 0.1))
+        thinnest = (
+            0.0
+            if diameters is None
+            else 0.8 * float(np.quantile(np.nan_to_num(diameters[~cut.any(axis=1) & (seen > 0)]), 0.1))
+        )
         # Long fibres are cut more often. The mean is free of that: there are two real ends for each length.
         mean = 2 * seen.sum() / (~cut[seen > 0]).sum()
-        return cls(lengths * np.clip(mean / lengths.mean(), 1, 1 + 2 * lengths.std() ** 2 / lengths.mean() ** 2), thinnest)
+        return cls(
+            lengths * np.clip(mean / lengths.mean(), 1, 1 + 2 * lengths.std() ** 2 / lengths.mean() ** 2), thinnest
+        )
 
     def centres(self, centres: Array, ends: Array, cut: Array, diameters: Array | None, chance: Array) -> Array:
         """The centres of the whole fibres. `chance` holds two numbers from [0, 1) for each."""

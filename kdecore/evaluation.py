@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from functools import partial
 from math import prod
+from typing import Protocol
 
 import numpy as np
 
 from kdecore import adaptive, kernel, separable, smoothing
 from kdecore.arrays import Array, Block, block_shape, outer
+from kdecore.kernels import QUARTIC
 from kdecore.lattice import COARSEST, Field, Level, nodes, positions
 from kdecore.pattern import halved
 from kdecore.selectors.base import Bandwidths
@@ -16,6 +18,16 @@ from kdecore.workspace import Workspace, fill
 _FEW_CELLS = 2**12
 """A lattice this small is evaluated at every node."""
 _SPAN = 3.5
+
+
+class Readout(Protocol):
+    """An estimate on a level."""
+
+    def density(self, block: Block) -> Array: ...
+
+    def read(self, block: Block) -> Array:
+        """The channels of `Smooth`."""
+        ...
 
 
 @dataclass(frozen=True)
@@ -30,16 +42,48 @@ class Smooth:
     bandwidths: Bandwidths
     stored: Field | None = None
 
+    def density(self, block: Block) -> Array:
+        return self.read(block)[0] if self.stored else self._sums(block, 1 + (self.bandwidths.edge == "global"))[0]
+
+    def _sums(self, block: Block, channels: int) -> Array:
+        """The estimate, then the kernel's share inside the window."""
+        level, chosen = self.source.level, self.bandwidths
+        terms = chosen.kernel.terms(positions(level, block), level, chosen.overall * chosen.widening)
+        sums = separable.apply(self.source.values, terms[0], channels=channels)
+        for bands in terms[1:]:
+            sums += separable.apply(self.source.values, bands, channels=channels)
+        np.maximum(sums, 0, out=sums)
+        sums[0] = smoothing.density(sums, edge=chosen.edge == "global")
+        return sums
+
     def read(self, block: Block) -> Array:
         if self.stored:
             return self.stored.read(block)
-        level, h = self.source.level, self.bandwidths.overall * self.bandwidths.widening
-        at, cell = positions(level, block), 1 / np.array(level)
-        sums = smoothing.kernel_sums(self.source, at, h)
-        taps = [separable.smoothing(*axis).weights for axis in zip(at, level, h, strict=True)]
+        level, chosen = self.source.level, self.bandwidths
+        h, cell, (f, inside) = chosen.overall * chosen.widening, 1 / np.array(level), self._sums(block, 2)
+        taps = [band.weights for band in chosen.kernel.bands(positions(level, block), level, h)]
         overlap = outer([((w**2).sum(axis=1) / w.sum(axis=1) / w.max(axis=1)).astype(np.float32) for w in taps])
-        volume = sums[1] / np.float32(kernel.own_weight(h, cell, cell).prod())
-        return np.stack([smoothing.density(sums, edge=self.bandwidths.edge), volume, overlap])
+        own = (
+            kernel.own_weight(h, cell, cell).prod()
+            if chosen.kernel == QUARTIC
+            else outer([w.max(axis=1) for w in taps])
+        )
+        return np.stack([f, inside / np.float32(own), overlap])
+
+
+def keeping_mass(space: Workspace, name: str, source: Field, bandwidths: Bandwidths) -> Field:
+    """For the edge correction that preserves mass: each point over the share of its own kernel that is inside."""
+    if bandwidths.edge != "mass":
+        return source
+    return Field(
+        fill(space, f"{name} mass", 2, nodes(source.level), partial(_over_share, Smooth(source, bandwidths))),
+        source.level,
+    )
+
+
+def _over_share(plain: Smooth, block: Block) -> Array:
+    points, window = plain.source.read(block)
+    return np.stack([smoothing.ratio(points, plain._sums(block, 2)[1]), window])
 
 
 def smooth(space: Workspace, name: str, source: Field, bandwidths: Bandwidths) -> Smooth:
@@ -73,10 +117,14 @@ def _refine(source: Field, coarse: Field | None, bandwidths: Bandwidths, finest:
     index = np.nonzero(narrow)
     if len(index[0]):
         h = h[:, narrow]
-        sums = adaptive.kernel_sums(source, np.array([x[i] for x, i in zip(at, index, strict=True)]), h, span=_SPAN)
+        sums = adaptive.kernel_sums(
+            source, np.array([x[i] for x, i in zip(at, index, strict=True)]), h, span=_SPAN, shape=bandwidths.kernel
+        )
         own = kernel.own_weight(h, sums.cell, 1 / np.array(finest, np.float32)[:, None]).prod(axis=0)
+        if bandwidths.kernel != QUARTIC:
+            own = (bandwidths.kernel.peak / (h * bandwidths.kernel.stretch(len(h)))).prod(axis=0)
         out[:, narrow] = (
-            smoothing.density(sums.values[:, 0], edge=bandwidths.edge),
+            smoothing.density(sums.values[:, 0], edge=bandwidths.edge == "global"),
             sums.values[1, 0] / own,
             sums.overlap,
         )

@@ -18,12 +18,12 @@ def weight(distance: Array, h: float | Array) -> Array:
     return PEAK / h * np.clip(1 - (distance / h) ** 2, 0, None) ** 2
 
 
-def narrowed(h: Array, cell: float | Array) -> Array:
+def narrowed(h: Array, cell: float | Array, variance: float = VARIANCE) -> Array:
     """The half-width to apply to binned points, so that binning and kernel together spread as `h` does.
 
     Linear binning adds a variance of cell^2 / 6.
     """
-    return np.sqrt(np.maximum(h**2 - cell**2 / (6 * VARIANCE), h**2 / 2))
+    return np.sqrt(np.maximum(h**2 - cell**2 / (6 * variance), h**2 / 2))
 
 
 def own_weight(h: Array, cell: Array, node: Array) -> Array:

@@ -13,9 +13,8 @@ from kdecore.arrays import Array, Block
 from kdecore.bare import ArrayPoints
 from kdecore.dispersion import Dispersion
 from kdecore.lattice import Field, nodes
-from kdecore.methods import METHODS
+from kdecore.methods import Plan
 from kdecore.pattern import Pattern
-from kdecore.plugin import SCHEDULES
 from kdecore.windows import Box
 from kdecore.workspace import InMemory, tiles
 
@@ -48,13 +47,10 @@ def _sums(binned: Field, block: Block) -> Array:
 
 
 def _maps(sums: Array, n: int, bundles: Dispersion, shape: tuple[int, ...], axis: int) -> Array:
-    view, method, schedule = _View(sums[axis], n, bundles), METHODS["local"], SCHEDULES[2, "standard"]
+    view, plan = _View(sums[axis], n, bundles), Plan("local")
     at = [(np.arange(size) + 0.5) / size for size in (*shape[:axis], *shape[axis + 1 :])]
-    overall = method.select_global(view, schedule)
-    found = [
-        surface.evaluate(view, chosen, view.base).surface
-        for chosen in (overall, method.select_local(view, schedule, overall))
-    ]
+    overall = plan.overall(view)
+    found = [surface.evaluate(view, chosen, view.base).surface for chosen in (overall, plan.finished(view, overall))]
     thickness = separable.interpolate(sums[axis, 1], view.base, at, 1)
     maps = np.array([estimate.on(at) for estimate in found]) * sums[axis, 1].sum()
     return np.where(thickness > 0.03 * thickness.max(), maps, np.nan)

@@ -11,11 +11,12 @@ from functools import partial
 import numba
 import numpy as np
 
-from kdecore import kernel
-from kdecore.arrays import Array, Block
+from kdecore import separable
+from kdecore.arrays import Array, Block, outer
+from kdecore.kernels import Kernel
 from kdecore.lattice import Field, Level, nodes, positions
 from kdecore.pattern import Pattern
-from kdecore.smoothing import kernel_sums, ratio
+from kdecore.smoothing import ratio
 from kdecore.workspace import total
 
 CAUTION = 2.5
@@ -27,31 +28,38 @@ def terms(binned: Array, f: Array, own: Array) -> Array:
     return _terms(*(np.ascontiguousarray(values, np.float32).ravel() for values in (*binned, f, own)))
 
 
-def score(sums: Array, n: float, *, optimism: float = 0.0) -> float:
+def score(sums: Array, n: float, *, optimism: float = 0.0, caution: float = CAUTION) -> float:
     """The score of an estimate from `n` independent points, once it is scaled to integrate to 1.
 
     `optimism` raises the variance term, for bandwidths that have themselves been fitted to the points.
     """
     square, fit, own, freedom, mass = sums
-    penalty = own / n * (1 + optimism + CAUTION / np.sqrt(max(freedom, 1)))
+    penalty = own / n * (1 + optimism + caution / np.sqrt(max(freedom, 1)))
     return float(square / mass**2 - 2 * (fit - penalty) / mass)
 
 
-def fixed_scores(pattern: Pattern, n: float, level: Level, candidates: Sequence[Array]) -> Array:
-    """The scores of several global bandwidths, in one pass over the tiles."""
+def fixed_terms(pattern: Pattern, level: Level, candidates: Sequence[Array], shape: Kernel) -> Array:
+    """The sums for several global bandwidths, in one pass over the tiles."""
     name = f"score {level} {[h.tolist() for h in candidates]}"
-    sums = total(pattern.space, name, nodes(level), partial(_fixed_terms, pattern.at(level), candidates))
-    return np.array([score(row, n) for row in sums])
+    return total(pattern.space, name, nodes(level), partial(_fixed_terms, pattern.at(level), candidates, shape))
 
 
-def _fixed_terms(field: Field, candidates: Sequence[Array], block: Block) -> Array:
-    binned, at = field.read(block), positions(field.level, block)
-    cell, rows = 1 / np.array(field.level), []
+def _fixed_terms(field: Field, candidates: Sequence[Array], shape: Kernel, block: Block) -> Array:
+    binned, at, rows = field.read(block), positions(field.level, block), []
     for h in candidates:
-        points, window = kernel_sums(field, at, h)
-        own = np.float32(kernel.own_weight(h, cell, cell).prod())
+        bands = shape.bands(at, field.level, h)
+        points, window = separable.apply(field.values, bands, channels=2)
+        own = outer([_own(band, s) for band, s in zip(bands, block, strict=True)])
         rows.append(terms(binned, ratio(points, window), ratio(own, window)))
     return np.array(rows)
+
+
+def _own(band: separable.Band, nodes: slice) -> Array:
+    """A binned point lies a third on the nodes next to its own."""
+    rows = np.arange(nodes.stop - nodes.start)
+    at, last = nodes.start + rows - band.start, band.weights.shape[1] - 1
+    beside = (band.weights[rows, abs(at - 1)] + band.weights[rows, last - abs(last - at - 1)]) / 2
+    return ((2 * band.weights[rows, at] + beside) / 3).astype(np.float32)
 
 
 @numba.njit(nogil=True, cache=True, fastmath={"reassoc"})

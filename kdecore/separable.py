@@ -53,9 +53,24 @@ def along(values: Array, axis: int, band: Band) -> Array:
 
 
 def smoothing(at: Array, cells: int, h: float) -> Band:
-    """Kernel sums at positions `at`, from values binned on `cells` cells."""
-    width = float(kernel.narrowed(np.asarray(h), 1 / cells))
-    return _band(at * cells, cells + 1, width * cells, lambda distance: kernel.weight(distance / cells, width))
+    """Quartic kernel sums at positions `at`, from values binned on `cells` cells."""
+    return sums(at, cells, float(kernel.narrowed(np.asarray(h), 1 / cells)), lambda u: kernel.weight(u, 1))
+
+
+def sums(at: Array, cells: int, support: float, profile: Callable[[Array], Array]) -> Band:
+    """The same with any kernel, given on a support from -1 to 1."""
+    return _band(at * cells, cells + 1, support * cells, lambda distance: profile(distance / cells / support) / support)
+
+
+def stencil_of(index: Array, cells: int, taps: Array) -> Band:
+    """An odd number of taps around nodes `index`. Those beyond the lattice are dropped."""
+    half = len(taps) // 2
+    return _band(
+        index.astype(float),
+        cells + 1,
+        half + 0.5,
+        lambda d: np.pad(taps, 1)[np.clip(d.astype(int) + half + 1, 0, len(taps) + 1)],
+    )
 
 
 def squared(band: Band) -> Band:

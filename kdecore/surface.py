@@ -12,7 +12,7 @@ from kdecore.arrays import Array, Block, groups, outer
 from kdecore.checks import as_points
 from kdecore.correction import Corrected
 from kdecore.errors import InputError
-from kdecore.evaluation import Smooth, smooth
+from kdecore.evaluation import Readout, keeping_mass, smooth
 from kdecore.lattice import Field, Level, level_between, nodes, positions
 from kdecore.pattern import Pattern
 from kdecore.selectors.base import Bandwidths
@@ -97,28 +97,31 @@ class Evaluation:
 
 def level_for_result(pattern: Pattern, bandwidths: Bandwidths) -> Level:
     """The lattice on which the estimate is worked out. It follows the bandwidths, not the output grid."""
-    return pattern.affordable(level_between(bandwidths.least, 3, 16, cheap=2**18 if bandwidths.local else 2**21))
+    cheap = 2**18 if bandwidths.local and not bandwidths.estimator else 2**21
+    return pattern.affordable(level_between(bandwidths.kernel.sharpest(bandwidths.least), 3, 16, cheap=cheap))
 
 
 def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluation:
-    """The estimate for chosen bandwidths. With edge correction it is scaled to integrate to 1."""
+    """The estimate for chosen bandwidths."""
     space, binned, shape = pattern.space, pattern.at(level), nodes(level)
     source = trend.removed(pattern, "estimate", level, bandwidths.trend)
-    estimate: Corrected | Smooth
-    if bandwidths.corrected:
+    estimate: Corrected | Readout
+    if bandwidths.estimator:
+        estimate = bandwidths.estimator(pattern, bandwidths, level)
+    elif bandwidths.corrected:
         estimate = Corrected.of(pattern, "estimate", source, bandwidths)
     else:
-        estimate = smooth(space, "estimate", source, bandwidths)
+        estimate = smooth(space, "estimate", keeping_mass(space, "estimate", source, bandwidths), bandwidths)
     field = Field(fill(space, "surface", 3, shape, partial(_values, estimate, binned, bandwidths.trend)), level)
     mean = float(pattern.window.size.prod() / pattern.window.volume)
     mass, empty = total(space, "mass", shape, partial(_mass, field, binned, _EMPTY * mean))
     surface = Surface(field)
     return Evaluation(
-        replace(surface, scale=1 / mass) if bandwidths.edge else surface, float(mass), float(empty * mean)
+        replace(surface, scale=1 / mass) if bandwidths.scaled else surface, float(mass), float(empty * mean)
     )
 
 
-def _values(estimate: Corrected | Smooth, binned: Field, slope: trend.Trend | None, block: Block) -> Array:
+def _values(estimate: Corrected | Readout, binned: Field, slope: trend.Trend | None, block: Block) -> Array:
     index = [np.arange(s.start, s.stop) for s in block]
     full = outer(
         [np.where((i == 0) | (i == cells), 0.5, 1) / cells for i, cells in zip(index, binned.level, strict=True)]

@@ -11,10 +11,8 @@ from fibremap.summary import by
 from ingestion import units
 from kdecore.errors import InputError
 from kdecore.lattice import level_for
-from kdecore.methods import METHODS
 from kdecore.pattern import Pattern
-from kdecore.plugin import SCHEDULES
-from kdecore.selectors.base import Bandwidths, Step
+from kdecore.selectors.base import Bandwidths
 
 MOST_CELLS = 2**33
 """The largest lattice for a fixed bandwidth."""
@@ -36,8 +34,7 @@ def choose_global(job: Job) -> None:
     if job.settings.bandwidth is not None:
         job.bandwidths = _fixed(job)
         return
-    schedule = SCHEDULES[job.pattern.d, job.settings.inflation]
-    job.bandwidths = METHODS[job.settings.method].select_global(job.distinct, schedule)
+    job.bandwidths = job.settings.plan.overall(job.distinct)
     if job.bandwidths.at_limit:
         job.warn(
             "The fibres cluster more tightly than the finest working lattice resolves, so peaks are flattened. "
@@ -47,13 +44,13 @@ def choose_global(job: Job) -> None:
 
 def choose_local(job: Job) -> None:
     if job.settings.bandwidth is None:
-        schedule = SCHEDULES[job.pattern.d, job.settings.inflation]
-        job.bandwidths = METHODS[job.settings.method].select_local(job.distinct, schedule, job.bandwidths)
+        job.bandwidths = job.settings.plan.finished(job.distinct, job.bandwidths)
 
 
 def _fixed(job: Job) -> Bandwidths:
     given = units.per_axis(units.lengths(job.settings.bandwidth, "bandwidth", job.unit), job.pattern.d, "bandwidth")
-    h = (given / job.window.size)[::-1]
+    fixed = job.settings.plan.fixed((given / job.window.size)[::-1])
+    h = fixed.overall
     what = f"A bandwidth of {by(given)} in a window of {by(job.window.size)} {job.unit}"
     if h.max() > 1e6:
         raise InputError(f"{what} is over a million times too wide. Check its unit.")
@@ -62,4 +59,4 @@ def _fixed(job: Job) -> Bandwidths:
         raise InputError(f"{what} is too narrow to resolve. Raise bandwidth, or check its unit.")
     capacity.check_room(job, 24 * cells, f"{what} needs a working lattice that", "Raise bandwidth")
     job.pattern.most_cells = max(job.pattern.most_cells, cells)
-    return Bandwidths(h, (Step("fixed", h),), edge=job.settings.method != "lo-global")
+    return fixed

@@ -22,9 +22,10 @@ from kdecore.workspace import lattice_chunks
 def evaluate(job: Job) -> None:
     bandwidths, window, grid = job.bandwidths, job.window, job.grid
     found = surface.evaluate(job.pattern, bandwidths, surface.level_for_result(job.pattern, bandwidths))
-    intensity = Surface(found.surface.field, found.surface.scale * job.points.total / window.size.prod())
+    box = window.size.prod() * job.settings.replicates
+    intensity = Surface(found.surface.field, found.surface.scale * job.points.total / box)
     coarse = bool(((grid.spacing / window.size)[::-1] > bandwidths.least).any())
-    each = job.pattern.dispersion.cautious * job.points.total / job.pattern.n / window.size.prod()
+    each = job.pattern.dispersion.cautious * job.points.total / job.pattern.n / box
     volumes = _create(job)
     work = partial(_write, _Tile(grid, window, intensity, bandwidths, coarse, each), volumes)
     rows = np.array(job.space.map("write volumes", work, grid.tiles))
@@ -60,7 +61,7 @@ def _create(job: Job) -> dict[str, Stored]:
     dims, shape, chunks = grid.dims, grid.shape, grid.chunks
     draft.coordinates("s0", grid, job.unit)
     draft.small("s0/axis", ["axis"], np.array(list(job.axes)))
-    about = {"long_name": "kernel half-width", "units": job.unit}
+    about = {"long_name": "bandwidth", "units": job.unit}
     bandwidth = draft.array("s0/bandwidth", ["axis", *dims], (d, *shape), (1, *chunks), "float32", fill=NAN, **about)
     fallback = draft.array("s0/fallback", dims, shape, chunks, "uint8", long_name="the global bandwidth stands in")
     window = draft.array("s0/window", dims, shape, chunks, "uint8", long_name="inside the window")
@@ -84,7 +85,9 @@ def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> Array:
     cell = (tile.grid.spacing / window.size)[::-1]
     values = np.empty((1 + len(at), *inside.shape), np.float32)
     values[0] = tile.intensity.averaged(at, cell) if tile.coarse else tile.intensity.on(at)
-    values[1:] = tile.bandwidths.on(at)[::-1] * window.size.astype(np.float32).reshape(-1, *[1] * len(at))
+    values[1:] = tile.bandwidths.kernel.reported(tile.bandwidths.on(at))[::-1] * window.size.astype(np.float32).reshape(
+        -1, *[1] * len(at)
+    )
     if not inside.all():
         np.copyto(values, NAN, where=~inside)
     out["standard_error"][block] = tile.intensity.error(at, values[0], tile.each)
@@ -133,11 +136,14 @@ def _figures(job: Job, rows: Array) -> dict[str, Any]:
     least = np.nan_to_num(np.fmin.reduce(rows[:, 2 : 3 + d])).tolist()
     most = np.nan_to_num(np.fmax.reduce(rows[:, 3 + d :])).tolist()
     job.record["history"] = [
-        {"stage": step.stage, "bandwidth": (step.h[::-1] * size).tolist(), **step.detail} for step in bandwidths.history
+        {"stage": step.stage, "bandwidth": (bandwidths.kernel.reported(step.h)[::-1] * size).tolist(), **step.detail}
+        for step in bandwidths.history
     ]
     return {
         "method": job.settings.method if job.settings.bandwidth is None else "fixed",
-        "global_bandwidth": (bandwidths.overall[::-1] * size).tolist(),
+        "global_bandwidth": (bandwidths.kernel.reported(bandwidths.overall)[::-1] * size).tolist(),
+        "kernel": bandwidths.kernel.name,
+        "edge": bandwidths.edge,
         "bandwidth_range": [least[1:], most[1:]],
         "fallback_share": float(rows[:, 1].sum() / max(rows[:, 0].sum(), 1)),
         "widening": bandwidths.widening,

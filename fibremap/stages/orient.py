@@ -86,8 +86,13 @@ def _figures(job: Job, binned: Array, totals: Array, has_length: bool) -> dict[s
         "factor_margin": dict(zip("xyz", margin.tolist(), strict=True)),
     }
     if has_length:
-        figures["crossings"] = dict(zip("xyz", (sums[7:10] / window.volume).tolist(), strict=True))
-        figures["length_intensity"], figures["crossing_profiles"] = float(sums[0] / window.volume), {}
+        figures["crossings"] = dict(
+            zip("xyz", (sums[7:10] / window.volume / job.settings.replicates).tolist(), strict=True)
+        )
+        figures["length_intensity"], figures["crossing_profiles"] = (
+            float(sums[0] / window.volume / job.settings.replicates),
+            {},
+        )
         for k, axis in enumerate("xyz"):
             # The fibres that run along an axis carry its crossings, so fewer count.
             count = max(independent * factor[k] ** 2 / max(tensor[k], 1e-12), 1)

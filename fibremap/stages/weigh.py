@@ -30,6 +30,7 @@ _MOST_POINTS = 2**21
 def weigh(job: Job) -> None:
     summary, measure, inside = job.summary, job.settings.measure, job.summary["n_inside"]
     _check_known(job)
+    room = job.window.volume * job.settings.replicates
     job.points = StoredPoints(job.fibres, job.status, job.columns, inside, job.rounding)
     reach, rule = _cut_rule(job)
     total, n_cut = float(inside), 0
@@ -68,7 +69,7 @@ def weigh(job: Job) -> None:
             job.points = _sorted(job, Shelved(out, found[:, :-7], ["centres", "weight"]), n, total, round(spread, 4))
         if volume and job.settings.project is None:
             summary["volume_fraction"] = float(
-                (total if measure == "volume" and "weight" not in job.fibres.others else volume) / job.window.volume
+                (total if measure == "volume" and "weight" not in job.fibres.others else volume) / room
             )
     summary |= {
         "measure": measure,
@@ -76,7 +77,7 @@ def weigh(job: Job) -> None:
         "cut_corrected": rule is not None,
         "n_counted": len(job.points),
     }
-    summary |= {"mean_intensity": total / job.window.volume, "intensity_unit": _unit(job)}
+    summary |= {"mean_intensity": total / room, "intensity_unit": _unit(job)}
     if job.estimated:
         summary |= {"n_fibres": job.estimated, "n_inside": job.estimated, "n_outside": 0, "n_estimated": True}
     if density := job.settings.density:
@@ -123,7 +124,9 @@ def _cut_rule(job: Job) -> tuple[float, cuts.Rule | None]:
         return 0.0, None
     if job.settings.measure != "count":
         return reach, None
-    rule = cuts.Rule.of(sample["ends"], cuts.cut_ends(job.specimen, sample["ends"], sawn.reaches(sample, reach)), sample.get("diameter"))
+    rule = cuts.Rule.of(
+        sample["ends"], cuts.cut_ends(job.specimen, sample["ends"], sawn.reaches(sample, reach)), sample.get("diameter")
+    )
     if rule is None:
         job.warn(
             "Nearly all fibres are cut by the surface, so their length is not known, and each fragment counts as a "

@@ -33,6 +33,7 @@ def find_window(job: Job) -> None:
         job.window = window
     else:
         raise InputError("The window is 2D and the fibres are 3D. Give a 3D window, or a plane to project on.")
+    job.settings.plan.check_window(job.window)
     job.grid = Grid.over(job.window, job.axes, job.settings, job.unit)
     capacity.check(job)
 

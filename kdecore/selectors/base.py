@@ -1,6 +1,6 @@
 """What a selector is given and what it returns. Half-widths are on the unit cube, in array order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,8 +8,20 @@ import numpy as np
 
 from kdecore import separable
 from kdecore.arrays import Array
+from kdecore.kernels import QUARTIC, Kernel
 from kdecore.lattice import Field
+from kdecore.plugin import Schedule
 from kdecore.trend import Trend
+
+EDGES = ("none", "global", "mass")
+"""No correction; division by the kernel's share inside, at each place; or at each point, which preserves the mass."""
+
+
+@dataclass(frozen=True)
+class Request:
+    schedule: Schedule
+    kernel: Kernel = QUARTIC
+    power: float = -0.5
 
 
 @dataclass(frozen=True)
@@ -37,8 +49,12 @@ class Bandwidths:
     """Whether the estimate is bias-corrected."""
     trend: Trend | None = None
     """What is taken out before smoothing and put back after."""
-    edge: bool = True
-    """Whether the estimate is edge-corrected."""
+    kernel: Kernel = QUARTIC
+    edge: str = "global"
+    scaled: bool = True
+    """Whether the estimate is scaled to integrate to 1."""
+    estimator: Callable[..., Any] | None = None
+    """From the pattern, these bandwidths and a level: the estimate, if it is not a kernel at each place."""
     rough: bool = False
     """Whether the half-widths may jump from node to node, so that no node can be interpolated."""
     narrowest: Array | None = None

@@ -13,10 +13,10 @@ from kdecore import adaptive, amise, kernel, smoothing
 from kdecore.arrays import Array, Block, block_shape
 from kdecore.lattice import Field, level_between, listed, nodes, positions
 from kdecore.pattern import Pattern
-from kdecore.plugin import Schedule, rounded
+from kdecore.plugin import rounded
 from kdecore.selectors import final_choice, local_field
-from kdecore.selectors.base import Bandwidths
-from kdecore.selectors.checked_global import WIDEST
+from kdecore.selectors.base import Bandwidths, Request
+from kdecore.selectors.search import WIDEST
 from kdecore.workspace import fill
 
 _FIRST_PILOT, _PILOT = 1.25, 1.5
@@ -35,7 +35,7 @@ _FEWEST = 0.5
 """With fewer fibres than this in the pilots nearby, there is no curvature to measure."""
 
 
-def select(pattern: Pattern, schedule: Schedule, overall: Bandwidths) -> Bandwidths:
+def select(pattern: Pattern, request: Request, overall: Bandwidths) -> Bandwidths:
     n = pattern.n / overall.dispersion
     local = _steps(pattern, n, "local", overall, overall.overall)
     best = final_choice.best(pattern, n, replace(overall, history=local.history), local)

@@ -10,7 +10,7 @@ from kdecore.arrays import Array, Block, block_shape
 from kdecore.lattice import Field, Level, level_between, listed, nodes, positions
 from kdecore.pattern import Pattern
 from kdecore.selectors import local_field
-from kdecore.selectors.base import Bandwidths, Step
+from kdecore.selectors.base import Bandwidths, Request, Step
 from kdecore.workspace import fill
 
 _WIDEST = 0.5
@@ -21,21 +21,22 @@ _FEWEST = 2
 """With fewer fibres than this in the pilot kernel, the global bandwidth stands in (6.2, 8.1)."""
 
 
-def select_global(pattern: Pattern, schedule: plugin.Schedule) -> Bandwidths:
+def select_global(pattern: Pattern, request: Request) -> Bandwidths:
+    schedule = request.schedule
     iterates = plugin.iterate(
         pattern, pattern.n / pattern.points.spread, schedule.rho, schedule.steps, widest=_WIDEST, edge=False, span=24
     )
     history = tuple(Step("plug-in" if i else "start", h) for i, h in enumerate(iterates))
-    return Bandwidths(iterates[-1], history, edge=False)
+    return Bandwidths(iterates[-1], history)
 
 
-def select_local(pattern: Pattern, schedule: plugin.Schedule, overall: Bandwidths) -> Bandwidths:
+def select_local(pattern: Pattern, request: Request, overall: Bandwidths) -> Bandwidths:
     level = pattern.affordable(level_between(overall.overall, 2, 12, cheap=2**15))
     source = pattern.at(pattern.affordable(level_between(overall.overall, 4, 24)))
     local = replace(overall, rough=True)
     for step in range(1, _LOCAL_STEPS + 1):
         name = f"local step {step}"
-        work = partial(_step, source, level, local, pattern.n / pattern.points.spread, schedule)
+        work = partial(_step, source, level, local, pattern.n / pattern.points.spread, request.schedule)
         solved = fill(pattern.space, name, pattern.d + 1, nodes(level), work, costly=True)
         local = local_field.after_step(pattern, name, local, Field(solved, level))
     return local

@@ -1,0 +1,87 @@
+"""`cvl`: the bandwidth of Cronie and van Lieshout, one length for all axes.
+
+By the Campbell-Mecke formula, the sum over the points of 1 / intensity has the window's volume as its
+mean. The bandwidth is the smallest at which the estimate, with no edge correction, makes it so.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from kdecore.arrays import Array, Block
+from kdecore.evaluation import Readout, Smooth
+from kdecore.lattice import Field, Level, level_between, level_for, nodes
+from kdecore.pattern import Pattern
+from kdecore.plugin import rounded
+from kdecore.selectors.base import Bandwidths, Request, Step
+from kdecore.smoothing import ratio
+from kdecore.workspace import total
+
+_STRIDE = 1.5
+_WIDEST = 50.0
+
+
+def select(pattern: Pattern, request: Request) -> Bandwidths:
+    def reciprocal_sum(h: Array, level: Level) -> float:
+        estimate = Smooth(pattern.at(level), Bandwidths(h, kernel=request.kernel, edge="none"))
+        return excess(pattern, f"cvl {level} {h.tolist()}", estimate, level)
+
+    size = pattern.window.size[::-1]
+    start = 3 * float(np.exp(np.log(size / pattern.base).mean()))
+    h, history, at_limit = root(pattern, "cvl", start / size, reciprocal_sum, partial(level_of, pattern))
+    return Bandwidths(h, history, kernel=request.kernel, edge="mass", at_limit=at_limit)
+
+
+def level_of(pattern: Pattern, h: Array) -> Level | None:
+    """None if the kernel is too narrow for any lattice."""
+    least = level_for(h, 1.5)
+    return pattern.affordable(level_between(h, 2.5, 12)) if pattern.affordable(least) == least else None
+
+
+def excess(pattern: Pattern, name: str, estimate: Readout, level: Level) -> float:
+    """The log of the sum of 1 / intensity over the window's volume."""
+    found = total(pattern.space, name, nodes(level), partial(_reciprocals, pattern.at(level), estimate))
+    return round(float(np.log(found * pattern.window.size.prod() / pattern.window.volume)), 9)
+
+
+def _reciprocals(binned: Field, estimate: Readout, block: Block) -> Array:
+    return np.array(ratio(binned.read(block)[0], estimate.density(block)).sum(dtype=np.float64))
+
+
+def root(
+    pattern: Pattern,
+    stage: str,
+    start: Array,
+    excess: Callable[[Array, Level], float],
+    level_of: Callable[[Array], Level | None],
+) -> tuple[Array, tuple[Step, ...], bool]:
+    """The multiple of `start` at which `excess` first turns positive; the steps; and whether it was out of reach."""
+    from scipy.optimize import brentq
+
+    history: list[Step] = []
+    known: dict[tuple[float, Level], float] = {}
+
+    def at(log: float, level: Level) -> float:
+        if (log, level) not in known:
+            h = rounded(start * np.exp(log))
+            known[log, level] = excess(h, level)
+            history.append(Step(stage, h, {"sum_over_volume": float(np.exp(known[log, level]))}))
+        return known[log, level]
+
+    step = 0
+    while level_of(start * _STRIDE**step) is None:
+        step += 1
+    stride = float(np.log(_STRIDE))
+    # Each bracket is judged on the one level of its lower end.
+    while (level := level_of(start * _STRIDE**step)) and (start * _STRIDE**step).min() < _WIDEST:
+        lo, hi = step * stride, (step + 1) * stride
+        if at(lo, level) < 0 <= at(hi, level):
+            h = rounded(start * np.exp(brentq(at, lo, hi, (level,), xtol=1e-3)))
+            return h, (*history, Step("root", h)), False
+        ahead = step + (1 if at(lo, level) < 0 else -1)
+        if any(log == ahead * stride and other != level for log, other in known) and ahead < step:
+            break  # two levels put the root on either side of this step
+        step = ahead
+    h = rounded(start * _STRIDE ** (step + (level is None)))
+    return h, (*history, Step("root", h)), level is None
