@@ -4,7 +4,6 @@ python -m benchmarks.ingest
 """
 
 import tempfile
-import timeit
 import warnings
 from pathlib import Path
 
@@ -14,7 +13,7 @@ import tifffile
 from skimage import measure
 
 import fibremap
-from benchmarks.measuring import measured
+from benchmarks.measuring import best_time, measured
 from benchmarks.separation import tangle
 
 
@@ -53,12 +52,8 @@ def main(folder: Path) -> None:
         print(f"| {label} | {seconds:.1f} s | {peak:.2f} GB |", flush=True)
 
     np.save(path := folder / "mask.npy", mask)
-    ours = min(timeit.repeat(lambda: fibremap.read(path, separate=False), number=1, repeat=2))
-    theirs = min(
-        timeit.repeat(
-            lambda: measure.regionprops_table(measure.label(np.load(path)), properties=["centroid"]), number=1, repeat=2
-        )
-    )
+    ours = best_time(lambda: fibremap.read(path, separate=False), 2)[0]
+    theirs = best_time(lambda: measure.regionprops_table(measure.label(np.load(path)), properties=["centroid"]), 2)[0]
     print(f"\nLabelling a 512³ mask, with centroids: fibremap {ours:.2f} s, scikit-image {theirs:.2f} s.")
 
 
