@@ -38,7 +38,8 @@ def main(action: str = "", *arguments: str) -> int:
     install(dev=action != "demo")
     if action == "demo":
         return subprocess.call([str(PYTHON), "-m", "fibremap", "demo", *arguments])
-    return subprocess.call([str(PYTHON), "-m", "pytest", *arguments], cwd=ROOT) if action == "test" else 0
+    two_at_once = ["-n", "2", "--dist", "loadfile"]  # a file's tests share their servers
+    return subprocess.call([str(PYTHON), "-m", "pytest", *two_at_once, *arguments], cwd=ROOT) if action == "test" else 0
 
 
 if __name__ == "__main__":

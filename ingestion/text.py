@@ -34,7 +34,7 @@ def _encoding(head: bytes, name: str) -> str:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
-    if b"\0" in head.rstrip(b"\0"):
+    if b"\0" in (head.rstrip(b"\0") if b"\n" in head else head):
         for encoding in ("utf-16-le", "utf-16-be"):
             text = head.decode(encoding, "replace")
             if "\0" not in text and sum(" " <= c <= "~" or c in "\t\r\n" for c in text) > 0.8 * len(text):

@@ -22,6 +22,8 @@ _PER_CELL = 3
 """Points in a cell of the first level. Bundles much smaller than a cell are noise; anything larger is structure."""
 _OUTLYING = 28
 """Times the typical squared difference: over five standard deviations."""
+_FULL = 4
+"""Times the mean count. A cell much fuller than this is in a peak, whose flanks look like bundles."""
 _MEDIAN = 0.455
 """Of a squared normal variable."""
 _FIRST, _SECOND = (1, -1), (1, -2, 1)
@@ -116,6 +118,17 @@ def _histograms(field: Field, n: int, mean: float, taps: tuple[int, ...], block:
         for i, cells in zip(starts, field.level, strict=True)
     ]
     crowding = ratio(*separable.apply(field.values, wide))[clear] * (n / mean / prod(field.level))
-    say = (1.5 / np.maximum(crowding, 1.5)) ** 4
+    fullest = _fullest(field, block, len(taps))[clear] * (n / mean)
+    say = (1.5 / np.maximum(np.maximum(crowding, fullest / _FULL), 1.5)) ** 4
     weights = (say * np.minimum(crowding, 1), say * seen, say * expected)
     return np.array([np.bincount(classes, sums, len(_EDGES)) for sums in weights])
+
+
+def _fullest(field: Field, block: Block, taps: int) -> Array:
+    """The largest count under each place's filter, or one node beyond it."""
+    wanted = [(s.start - 1, s.stop + taps) for s in block]
+    read = tuple(slice(max(a, 0), min(b, cells + 1)) for (a, b), cells in zip(wanted, field.level, strict=True))
+    counts = np.pad(field.read(read)[0], [(s.start - a, b - s.stop) for (a, b), s in zip(wanted, read, strict=True)])
+    for axis, s in enumerate(block):
+        counts = np.maximum.reduce([counts.take(range(k, k + s.stop - s.start), axis) for k in range(taps + 2)])
+    return counts
