@@ -42,8 +42,14 @@ def write_scan(folder: Path) -> Path:
         simulated_scans.centre_lines(centres, _LENGTH, rng) / VOXEL, _DIAMETER / 2 / VOXEL, SHAPE
     )
     mask &= np.hypot(*(np.indices(SHAPE[1:]) * VOXEL - AXIS)) < RADIUS
-    metadata = {"axes": "ZYX", "unit": "mm", "spacing": VOXEL, "Info": _MARK}
+    metadata = {"axes": "ZYX", "unit": "mm", "spacing": VOXEL}
     tifffile.imwrite(
-        path, mask.view(np.uint8), imagej=True, resolution=(1 / VOXEL,) * 2, metadata=metadata, compression="zlib"
+        path,
+        mask.view(np.uint8),
+        imagej=True,
+        resolution=(1 / VOXEL,) * 2,
+        metadata=metadata,
+        compression="zlib",
+        software=_MARK,
     )
     return path

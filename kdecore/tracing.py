@@ -22,7 +22,7 @@ _MEMORY = 8
 _LONGEST_CROSSING = 45
 """After this many steps along earlier traces, a trace has ended."""
 _NEW = 4.0
-"""A trace that touches an earlier one is a fibre if this many radii of it are its own."""
+"""A further trace in one piece is a fibre if this many radii of it, and nine voxels, are its own."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def trace(mask: Array) -> Traced:
     seeds = _seeds(depth, pieces, _compact(pieces, count, depth, voxels), voxels, _ball(5))
     labels = np.zeros(padded.shape, np.int32)
     points, found = _trace_all(
-        depth, labels, seeds[np.argsort(-seeds[:, 7], kind="stable")], _ball(3), _hemisphere(150)
+        depth, pieces, labels, seeds[np.argsort(-seeds[:, 7], kind="stable")], _ball(3), _hemisphere(150)
     )
     crowded = _fill(labels, pieces, count, found, voxels)
     points[:, 1:] -= 1
@@ -199,6 +199,19 @@ def _run(depth: Array, p: Array, u: Array, sign: float, radius: float, most: int
 
 
 @numba.njit(nogil=True, cache=True)
+def _passes_by(depth: Array, p: Array, u: Array, way: Array, radius: float, ball: Array) -> bool:
+    """Whether `way` is another fibre, against whose side this one ends: a bend does not also run backwards."""
+    if (u * way).sum() > 0.92:
+        return False
+    near, far = p + 2 * radius * way, p + 4.5 * radius * way
+    for _ in range(3):
+        _centre(depth, near, way, radius, ball)
+        _centre(depth, far, way, radius, ball)
+    axis = (far - near) / np.sqrt(((far - near) ** 2).sum())
+    return _run(depth, near, axis, -1.0, radius, 14) > 10.5
+
+
+@numba.njit(nogil=True, cache=True)
 def _follow(
     depth: Array, labels: Array, path: Array, first: int, u: Array, radius: float, ball: Array, ways: Array
 ) -> int:
@@ -217,7 +230,10 @@ def _follow(
                     if run > best:
                         best, turned = run, k
             if turned >= 0 and (n - since >= 2 or n == first):
-                u[:] = ways[turned] * np.sign((ways[turned] * u).sum())
+                way = ways[turned] * np.sign((ways[turned] * u).sum())
+                if n - since >= 4 and _passes_by(depth, path[n - 1], u, way, radius, ball):
+                    break
+                u[:] = way
                 since = n - 1
         for a in range(3):
             p[a] = path[n - 1, a] + step * u[a]
@@ -251,9 +267,9 @@ def _paint(depth: Array, labels: Array, path: Array, radius: float, number: int)
 
 
 @numba.njit(nogil=True, cache=True)
-def _trace_all(depth: Array, labels: Array, seeds: Array, ball: Array, ways: Array) -> tuple[Array, int]:
+def _trace_all(depth: Array, pieces: Array, labels: Array, seeds: Array, ball: Array, ways: Array) -> tuple[Array, int]:
     path, kept, found = np.empty((8 * max(depth.shape), 3)), [np.zeros((0, 4))], 0
-    tried = np.zeros(depth.shape, np.bool_)
+    tried, begun = np.zeros(depth.shape, np.bool_), np.zeros(pieces.max() + 1, np.bool_)
     for seed in seeds:
         z, y, x, radius, u = int(seed[0]), int(seed[1]), int(seed[2]), seed[6], seed[3:6].copy()
         if labels[z, y, x] or tried[z, y, x]:
@@ -269,7 +285,9 @@ def _trace_all(depth: Array, labels: Array, seeds: Array, ball: Array, ways: Arr
         new = np.array([_at(labels, p[0], p[1], p[2]) == 0 for p in path[:n]])
         start, stop = np.argmax(new), n - np.argmax(new[::-1])
         radius = np.median(np.array([_at(depth, p[0], p[1], p[2]) for p in path[start:stop]])) / _STEPS
-        if new.all() or (new.sum() * 0.7 * seed[6] >= _NEW * max(radius, 1.5) and new[start:stop].mean() > 0.3):
+        own = new.sum() * 0.7 * seed[6] >= _NEW * max(radius, 2.25) and new[start:stop].mean() > 0.3
+        if own or not begun[pieces[z, y, x]]:
+            begun[pieces[z, y, x]] = True
             found += 1
             _paint(depth, labels, path[start:stop], max(radius, 1.0), found)
             rows = np.full((stop - start, 4), float(found))

@@ -62,7 +62,8 @@ def weigh(job: Job) -> None:
             )
         if moved:
             total = float(found[:, -7].sum())
-            n = job.estimated or round(counted)
+            # Fibres cannot share a voxel, so a mask that they fill to f varies at most 1 - f times as much as points.
+            n = round(job.estimated / max(1 - total / job.specimen.volume, 0.25) if job.estimated else counted)
             checks.check_count(n if total > 0 else 0, f" that add to the {measure} inside the window")
             repeats = inside / (inside - summary["n_repeated"])
             spread = repeats * (1 if job.estimated else counted * squares / weights**2)
@@ -75,7 +76,7 @@ def weigh(job: Job) -> None:
         "measure": measure,
         "n_cut": int(n_cut),
         "cut_corrected": rule is not None,
-        "n_counted": len(job.points),
+        "n_counted": job.estimated or len(job.points),
     }
     summary |= {"mean_intensity": total / room, "intensity_unit": _unit(job)}
     if job.estimated:

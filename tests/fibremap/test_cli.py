@@ -38,3 +38,10 @@ def test_the_demo_finds_its_core_its_void_and_its_ball(tmp_path):
     zones = {zone["kind"]: zone["centre"] for zone in result.summary["zones"][:2]}
     assert np.linalg.norm(np.subtract([zones["poor"], zones["rich"]], [demo.VOID, demo.BALL]), axis=1).max() < 2.5
     assert result.summary["n_cut"] > 300
+
+
+def test_the_demo_replaces_its_own_scan_and_no_other(tmp_path):
+    assert demo.write_scan(tmp_path) == demo.write_scan(tmp_path)
+    (tmp_path / "core.tif").write_bytes(b"a real scan")
+    with pytest.raises(fibremap.InputError, match="not from an earlier demo"):
+        demo.write_scan(tmp_path)
