@@ -91,7 +91,7 @@ def _top(intensity: Intensity, most: float | None, **others: float) -> float:
     top = most if callable(intensity) else intensity
     for name, value in {"most" if callable(intensity) else "intensity": top, **others}.items():
         if value is None or not 0 < value < np.inf:
-            raise InputError(f"{name} is {value!r}. Give a number above 0.")
+            raise InputError(f"{name} is {'missing' if value is None else repr(value)}. Give a number above 0.")
     assert top is not None
     return float(top)
 

@@ -47,7 +47,9 @@ def select(pattern: Pattern, request: Request, pilot: Bandwidths) -> Bandwidths:
     def level_of(h: Array) -> Level | None:
         return fine if (h * np.exp(lo) * fine).min() > 0.7 else None
 
-    h, history, at_limit = cvl.root(pattern, "abramson", pilot.overall / 1.45, excess, level_of)
+    # The smallest root can lie far below the pilot, so the search starts as low as the lattice allows.
+    share = np.clip(1 / (pilot.overall * np.exp(lo) * fine).min(), 0.1, 0.69)
+    h, history, at_limit = cvl.root(pattern, "abramson", pilot.overall * share, excess, level_of)
     chosen = replace(pilot, overall=h, history=(*pilot.history, *history), at_limit=pilot.at_limit or at_limit)
     return replace(chosen, local=local, narrowest=h * np.exp(lo), estimator=partial(_estimate, rungs))
 

@@ -18,7 +18,8 @@ from kdecore.selectors.base import Bandwidths, Request, Step
 from kdecore.smoothing import ratio
 from kdecore.workspace import total
 
-_STRIDE = 1.5
+_STRIDE, _SHORT_STRIDE, _FEW = 1.5, 1.15, 20_000
+"""The sum can cross the volume and fall back. Where the points are few, short strides cost little and miss less."""
 _WIDEST = 50.0
 
 
@@ -69,13 +70,17 @@ def root(
             history.append(Step(stage, h, {"sum_over_volume": float(np.exp(known[log, level]))}))
         return known[log, level]
 
-    step = 0
-    while level_of(start * _STRIDE**step) is None:
+    step, factor = 0, _SHORT_STRIDE if pattern.n < _FEW else _STRIDE
+    while level_of(start * factor**step) is None:
         step += 1
-    stride = float(np.log(_STRIDE))
+    stride = float(np.log(factor))
     # Each bracket is judged on the one level of its lower end.
-    while (level := level_of(start * _STRIDE**step)) and (start * _STRIDE**step).min() < _WIDEST:
+    while (level := level_of(start * factor**step)) and (start * factor**step).min() < _WIDEST:
         lo, hi = step * stride, (step + 1) * stride
+        safe = int(-at(lo, level) / pattern.d / stride)  # the sum grows no faster than h^d
+        if safe > 1 and max(log for log, _ in known) == lo:
+            step += safe
+            continue
         if at(lo, level) < 0 <= at(hi, level):
             h = rounded(start * np.exp(brentq(at, lo, hi, (level,), xtol=1e-3)))
             return h, (*history, Step("root", h)), False
@@ -83,5 +88,5 @@ def root(
         if any(log == ahead * stride and other != level for log, other in known) and ahead < step:
             break  # two levels put the root on either side of this step
         step = ahead
-    h = rounded(start * _STRIDE ** (step + (level is None)))
+    h = rounded(start * factor ** (step + (level is None)))
     return h, (*history, Step("root", h)), level is None

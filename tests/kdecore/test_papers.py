@@ -227,3 +227,16 @@ def test_simulators_have_their_intensity_and_their_pairs():
     assert np.mean([pairs(points, 0.6) for points in cox]) == pytest.approx(np.exp(0.49 * np.exp(-0.45)), rel=0.1)
     with pytest.raises(InputError, match="must stay below"):
         simulate.matern_hard_core(10, CUBE, radius=1)
+
+
+def test_abramson_takes_the_smallest_of_several_roots():
+    points = papers.ROWS[9].sample(0, 1)
+    first, second = (
+        fibremap.estimate(points, window=SQUARE, method=method, kernel="gaussian", grid=8).global_bandwidth[0]
+        for method in ("cvl", "abramson")
+    )
+    pilot = gaussian(points, points, first) @ (1 / share(points, first))
+    c, widths = (pilot / np.exp(np.log(pilot).mean())) ** -0.5, np.geomspace(0.01, 0.5, 200)
+    above = np.array([(1 / gaussian(points, points, h * c).sum(axis=1)).sum() > 1 for h in widths])
+    assert np.diff(above).sum() == 3
+    assert second == pytest.approx(widths[above.argmax()], rel=0.04)
