@@ -37,6 +37,7 @@ def main(path: Path) -> None:
         ("hooked", 4.5, 0.04),
         ("straight", 4.5, 0.12),
         ("straight", 4.5, 0.25),
+        ("straight", 3, 0.04),
         ("straight", 2, 0.04),
     ]:
         mask, count = tangle(400, diameter, fraction, form)

@@ -38,6 +38,8 @@ def apply(source: Readable, bands: Sequence[Band], *, channels: int | None = Non
     values = np.asarray(
         source[... if channels is None else slice(channels), *(band.reach for band in bands)], np.float32
     )
+    if values.flat[0] == 0 and not values.any():
+        return np.zeros((*values.shape[: -len(bands)], *(len(band.start) for band in bands)), np.float32)
     for axis, band in enumerate(bands, values.ndim - len(bands)):
         values = along(values, axis, band.cropped)
     return values

@@ -98,7 +98,8 @@ class Evaluation:
 def level_for_result(pattern: Pattern, bandwidths: Bandwidths) -> Level:
     """The lattice on which the estimate is worked out. It follows the bandwidths, not the output grid."""
     cheap = 2**18 if bandwidths.local and not bandwidths.estimator else 2**21
-    return pattern.affordable(level_between(bandwidths.kernel.sharpest(bandwidths.least), 3, 16, cheap=cheap))
+    span = 2 if bandwidths.estimator else 3  # only a few points have its narrowest kernel
+    return pattern.affordable(level_between(bandwidths.kernel.sharpest(bandwidths.least), span, 16, cheap=cheap))
 
 
 def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluation:

@@ -67,7 +67,7 @@ def _with_header(lines: Sequence[str], wanted: Mapping[str, str]) -> Layout | No
 def _first_row(lines: Sequence[str], layout: Layout) -> tuple[int, list[str]]:
     """The first line from `first_row` on that holds anything, and its cells."""
     for at in range(layout.first_row, len(lines)):
-        if any(re.search(r"\w", cell) for cell in cells(lines[at], layout.separator)):
+        if any(re.search(r"\w|^-$", cell) for cell in cells(lines[at], layout.separator)):
             return at, cells(lines[at], layout.separator)
     return len(lines), []
 

@@ -4,22 +4,26 @@ Each point has its own bandwidth, h times a power of a pilot estimate at that po
 shared out among a ladder of bandwidths, and each rung is smoothed as a fixed bandwidth is.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 
 import numpy as np
 
 from kdecore import separable
 from kdecore.arrays import Array, Block
-from kdecore.evaluation import Readout, Smooth, keeping_mass, smooth
-from kdecore.kernels import QUARTIC, Kernel
-from kdecore.lattice import Field, Level, level_between, nodes, positions
+from kdecore.evaluation import Readout, Smooth, keeping_mass
+from kdecore.kernels import Kernel
+from kdecore.lattice import Field, Level, finest_of, level_between, level_for, limited, nodes, positions
 from kdecore.pattern import Pattern, coarsened
 from kdecore.selectors import cvl
 from kdecore.selectors.base import Bandwidths, Request
 from kdecore.workspace import fill, tiles
 
-_RUNG = 1.25
+_RUNG, _SEARCH_CELLS = 1.25, 2**21
+_SPAN = 2.8
+"""Cells in a typical kernel's half-width. With fewer, binning raises the sum and can feign a root."""
 _FURTHEST = np.log(50.0)
 """Limits the factor on h, which has no bound where there are no points."""
 
@@ -38,19 +42,20 @@ def select(pattern: Pattern, request: Request, pilot: Bandwidths) -> Bandwidths:
     )
     rungs = _RUNG ** np.arange(np.floor(lo / np.log(_RUNG)), np.floor(hi / np.log(_RUNG)) + 2)
 
-    fine = pattern.affordable(level_between(0.7 * pilot.overall * np.exp(lo), 1.7, 10))
-    ladder = _Ladder(pattern, "search", local, rungs, fine, request.kernel)
-
-    def excess(h: Array, level: Level) -> float:
-        return cvl.excess(pattern, f"abramson {h.tolist()}", _Summed(ladder.summed(h, "none")), level)
-
-    def level_of(h: Array) -> Level | None:
-        return fine if (h * np.exp(lo) * fine).min() > 0.7 else None
-
+    # The sum rests on the sparse places, where kernels are wide. So a large job does not resolve the narrowest.
+    wanted = limited(level_between(0.7 * pilot.overall * np.exp(lo), 1.7, 10), _SEARCH_CELLS)
+    fine = pattern.affordable(finest_of(wanted, level_for(pilot.overall, _SPAN)))
     # The smallest root can lie far below the pilot, so the search starts as low as the lattice allows.
-    share = np.clip(1 / (pilot.overall * np.exp(lo) * fine).min(), 0.1, 0.69)
-    h, history, at_limit = cvl.root(pattern, "abramson", pilot.overall * share, excess, level_of)
-    chosen = replace(pilot, overall=h, history=(*pilot.history, *history), at_limit=pilot.at_limit or at_limit)
+    start, history = pilot.overall * np.clip(_SPAN / (pilot.overall * fine).min(), 0.1, 1), pilot.history
+    while True:
+        ladder = _Ladder(pattern, f"search {fine}", local, rungs, fine, request.kernel)
+        start, steps, at_limit = cvl.root(pattern, "abramson", start, ladder.excess, ladder.level_of)
+        history, finer = (*history, *steps), pattern.affordable(finest_of(fine, level_for(start, 0.8 * _SPAN)))
+        if prod(finer) <= prod(fine):
+            break
+        fine = finer
+    h = start
+    chosen = replace(pilot, overall=h, history=history, at_limit=pilot.at_limit or at_limit)
     return replace(chosen, local=local, narrowest=h * np.exp(lo), estimator=partial(_estimate, rungs))
 
 
@@ -73,8 +78,16 @@ def _factors(logs: Field, mean: float, power: float, lo: float, hi: float, block
 class _Ladder:
     def __init__(self, pattern: Pattern, name: str, local: Field, rungs: Array, level: Level, kernel: Kernel) -> None:
         self.space, self.name, self.rungs, self.level, self.kernel = pattern.space, name, rungs, level, kernel
-        self._shares = partial(_share, pattern.at(level), local)
+        self.pattern = pattern
+        heights = fill(self.space, f"{name} heights", 1, nodes(level), partial(_heights, local, level))
+        self._shares = partial(_share, pattern.at(level), Field(heights, level))
         self._known: dict[tuple[int, Level], Field] = {}
+
+    def excess(self, h: Array, level: Level) -> float:
+        return cvl.excess(self.pattern, f"abramson {level} {h.tolist()}", _Summed(self.summed(h, "none")), level)
+
+    def level_of(self, h: Array) -> Level | None:
+        return self.level if (h * self.level).min() > 1.5 else None
 
     def _rung(self, k: int, level: Level) -> Field:
         if (k, self.level) not in self._known:
@@ -104,15 +117,24 @@ class _Ladder:
         return found
 
 
-def _share(binned: Field, local: Field, rung: float, block: Block) -> Array:
+def _log_factor(local: Field, at: Sequence[Array]) -> Array:
+    bands = [separable.lagrange(x, cells, 1) for x, cells in zip(at, local.level, strict=True)]
+    return separable.apply(local.values, bands, channels=1)[0]
+
+
+def _heights(local: Field, level: Level, block: Block) -> Array:
+    return np.exp(-len(level) * _log_factor(local, positions(level, block)))[None]
+
+
+def _share(binned: Field, heights: Field, rung: float, block: Block) -> Array:
     """Each point is shared between two rungs so that its kernel keeps its height."""
-    (points, window), d = binned.read(block), len(block)
-    bands = [
-        separable.lagrange(x, cells, 1) for x, cells in zip(positions(binned.level, block), local.level, strict=True)
-    ]
-    height = np.exp(-d * separable.apply(local.values, bands, channels=1)[0]) * np.float32(rung**d)
-    step = np.float32(_RUNG**d)
-    return np.stack([points * np.maximum(np.minimum(step - height, height * step - 1), 0) / (step - 1), window])
+    out, d = np.array(binned.read(block)), len(block)
+    height, step = heights.read(block)[0] * np.float32(rung**d), np.float32(_RUNG**d)
+    used = (height < step) & (height * step > 1)
+    height, points = height[used], out[0][used]
+    out[0] = 0
+    out[0][used] = points * np.minimum(step - height, height * step - 1) / (step - 1)
+    return out
 
 
 def _add(parts: list[Smooth], coarser: Field | None, level: Level, block: Block) -> Array:
@@ -123,21 +145,26 @@ def _add(parts: list[Smooth], coarser: Field | None, level: Level, block: Block)
 @dataclass(frozen=True)
 class _Summed:
     values: Field
-    like: Smooth | None = None
-    """A smooth with the same bandwidths, which has about the same variance."""
+    like: Field | None = None
+    """The smooth with the common bandwidth. The volume that it averages over is scaled by the `local` factors."""
+    local: Field | None = None
 
     def density(self, block: Block) -> Array:
         return self.values.read(block)[0]
 
     def read(self, block: Block) -> Array:
         assert self.like
-        return np.concatenate([self.values.read(block), self.like.read(block)[1:]])
+        assert self.local
+        at = positions(self.values.level, block)
+        _, volume, overlap = separable.interpolate(self.like.values, self.like.level, at, 1)
+        factor = np.exp(len(at) * _log_factor(self.local, at))
+        return np.stack([self.density(block), volume * factor, overlap])
 
 
 def _estimate(rungs: Array, pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Readout:
     assert bandwidths.local
     ladder = _Ladder(pattern, "estimate", bandwidths.local, rungs, level, bandwidths.kernel)
-    like = smooth(
-        pattern.space, "estimate noise", pattern.at(level), replace(bandwidths, kernel=QUARTIC, edge="global")
-    )
-    return _Summed(ladder.summed(bandwidths.overall, bandwidths.edge), like)
+    coarse = tuple(map(min, level_between(bandwidths.overall, 1.5, 4, cheap=2**15), level))
+    fixed = Smooth(pattern.at(coarse), Bandwidths(bandwidths.overall, edge="global"))
+    like = Field(fill(pattern.space, "estimate noise", 3, nodes(coarse), fixed.read), coarse)
+    return _Summed(ladder.summed(bandwidths.overall, bandwidths.edge), like, bandwidths.local)
