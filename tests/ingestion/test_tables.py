@@ -166,3 +166,10 @@ def test_bad_numpy_files(tmp_path, array, message):
     np.save(tmp_path / "fibres.npy", array)
     with pytest.raises(InputError, match=message):
         fibremap.read(tmp_path / "fibres.npy", unit="mm")
+
+
+def test_a_unit_row_of_dashes_is_no_fibre(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "x [mm],y [mm],z [mm]\n-,-,-\n" + "".join(f"{i},{i % 3},{i % 5}\n" for i in range(12))
+    )
+    assert fibremap.read(tmp_path / "a.csv").centres[:, 0].tolist() == list(range(12))
