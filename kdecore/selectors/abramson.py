@@ -46,15 +46,14 @@ def select(pattern: Pattern, request: Request, pilot: Bandwidths) -> Bandwidths:
     wanted = limited(level_between(0.7 * pilot.overall * np.exp(lo), 1.7, 10), _SEARCH_CELLS)
     fine = pattern.affordable(finest_of(wanted, level_for(pilot.overall, _SPAN)))
     # The smallest root can lie far below the pilot, so the search starts as low as the lattice allows.
-    start, history = pilot.overall * np.clip(_SPAN / (pilot.overall * fine).min(), 0.1, 1), pilot.history
+    h, history = pilot.overall * np.clip(_SPAN / (pilot.overall * fine).min(), 0.1, 1), pilot.history
     while True:
         ladder = _Ladder(pattern, f"search {fine}", local, rungs, fine, request.kernel)
-        start, steps, at_limit = cvl.root(pattern, "abramson", start, ladder.excess, ladder.level_of)
-        history, finer = (*history, *steps), pattern.affordable(finest_of(fine, level_for(start, 0.8 * _SPAN)))
+        h, steps, at_limit = cvl.root(pattern, "abramson", h, ladder.excess, ladder.level_of)
+        history, finer = (*history, *steps), pattern.affordable(finest_of(fine, level_for(h, 0.8 * _SPAN)))
         if prod(finer) <= prod(fine):
             break
         fine = finer
-    h = start
     chosen = replace(pilot, overall=h, history=history, at_limit=pilot.at_limit or at_limit)
     return replace(chosen, local=local, narrowest=h * np.exp(lo), estimator=partial(_estimate, rungs))
 
@@ -77,9 +76,8 @@ def _factors(logs: Field, mean: float, power: float, lo: float, hi: float, block
 
 class _Ladder:
     def __init__(self, pattern: Pattern, name: str, local: Field, rungs: Array, level: Level, kernel: Kernel) -> None:
-        self.space, self.name, self.rungs, self.level, self.kernel = pattern.space, name, rungs, level, kernel
-        self.pattern = pattern
-        heights = fill(self.space, f"{name} heights", 1, nodes(level), partial(_heights, local, level))
+        self.pattern, self.name, self.rungs, self.level, self.kernel = pattern, name, rungs, level, kernel
+        heights = fill(pattern.space, f"{name} heights", 1, nodes(level), partial(_heights, local, level))
         self._shares = partial(_share, pattern.at(level), Field(heights, level))
         self._known: dict[tuple[int, Level], Field] = {}
 
@@ -92,12 +90,12 @@ class _Ladder:
     def _rung(self, k: int, level: Level) -> Field:
         if (k, self.level) not in self._known:
             values = fill(
-                self.space, f"{self.name} rung {k}", 2, nodes(self.level), partial(self._shares, self.rungs[k])
+                self.pattern.space, f"{self.name} rung {k}", 2, nodes(self.level), partial(self._shares, self.rungs[k])
             )
             self._known[k, self.level] = Field(values, self.level)
         if (k, level) not in self._known:
             self._known[k, level] = coarsened(
-                self.space, f"{self.name} rung {k} {level}", self._known[k, self.level], level
+                self.pattern.space, f"{self.name} rung {k} {level}", self._known[k, self.level], level
             )
         return self._known[k, level]
 
@@ -109,9 +107,9 @@ class _Ladder:
             parts = []
             for k in (k for k, own in enumerate(levels) if own == level):
                 rung = Bandwidths(h * self.rungs[k], kernel=self.kernel, edge=edge)
-                parts.append(Smooth(keeping_mass(self.space, f"{name} {k}", self._rung(k, level), rung), rung))
+                parts.append(Smooth(keeping_mass(self.pattern.space, f"{name} {k}", self._rung(k, level), rung), rung))
             found = Field(
-                fill(self.space, f"{name} {level}", 1, nodes(level), partial(_add, parts, found, level)), level
+                fill(self.pattern.space, f"{name} {level}", 1, nodes(level), partial(_add, parts, found, level)), level
             )
         assert found
         return found
