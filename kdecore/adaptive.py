@@ -1,20 +1,24 @@
 """Kernel sums with other half-widths at every node, on one tile.
 
 Each node reads the level on which its own kernel spans `span` to twice `span` cells, axis by axis,
-so every node costs about the same. The tile makes those levels from its block and halo.
+so every node costs about the same. The tile makes the part that it needs of each such level, from the
+nearest field of a pyramid. So a wide kernel has no wide halo on a fine level.
 """
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numba
 import numpy as np
 
-from kdecore import separable
-from kdecore.arrays import Array, groups
-from kdecore.kernels import GAUSSIAN_CUT, QUARTIC, Kernel
+from kdecore import gather, separable
+from kdecore.arrays import Array
+from kdecore.kernels import QUARTIC, Kernel
 from kdecore.lattice import COARSEST, Field
-from kdecore.simd import LANES, box_sum
+from kdecore.simd import LANES
 from kdecore.smoothing import density
+
+_HALVINGS = 24
 
 
 @dataclass(frozen=True)
@@ -22,120 +26,128 @@ class Sums:
     """What `kernel_sums` found at each of n nodes."""
 
     values: Array
-    """(channel, offset, n): at the node, then one cell before and after it along each axis."""
+    """(channel, n)"""
     cell: Array
     """(d, n): the cell size of the level that was read."""
     overlap: Array
     """The mean of the kernel under its own weights, relative to its peak, within the bounding box."""
 
-    def curvature(self, *, edge: bool) -> tuple[Array, Array]:
-        """The estimate, and its second derivative along each axis."""
-        f = density(self.values, edge=edge).astype(np.float64)
-        return f[0], (f[1::2] + f[2::2] - 2 * f[0]) / self.cell**2
+
+@dataclass(frozen=True)
+class Curvature:
+    points: Array
+    """The kernel sum of the points alone."""
+    f: Array
+    second: Array
+    """(d, n): the second derivative of `f` along each axis."""
 
 
-def kernel_sums(
-    field: Field, at: Array, h: Array, *, span: float, neighbours: bool = False, shape: Kernel = QUARTIC
-) -> Sums:
-    """Smooth the first two channels of `field` at positions `at` with half-widths `h`, both of shape (d, n)."""
-    d, n = h.shape
-    cells = np.array(field.level)
-    h = np.ascontiguousarray(h, np.float32)
-    halvings = np.frexp(h * (cells[:, None] / span).astype(np.float32))[1] - 1
-    halvings = np.clip(halvings, 0, np.log2(cells[:, None] // COARSEST).astype(np.int32))
-    cell = np.ldexp((1 / cells[:, None]).astype(np.float32), halvings)
-    width = shape.support(h, cell, d) / cell
+def kernel_sums(pyramid: Sequence[Field], at: Array, h: Array, *, span: float, shape: Kernel = QUARTIC) -> Sums:
+    """Smooth two channels at positions `at` with half-widths `h`, both of shape (d, n).
 
-    # The block starts and ends on the coarsest level's nodes. Its outermost ones are incomplete, and unused.
-    step, reach = 2 ** halvings.max(axis=1), h * shape.stretch(d)
-    lo = np.maximum(((at - reach).min(axis=1) * cells // step - 2) * step, 0).astype(int)
-    hi = np.minimum(((at + reach).max(axis=1) * cells // step + 3) * step, cells).astype(int)
-    levels = _Levels(np.asarray(field.values[:2, *(slice(a, b + 1) for a, b in zip(lo, hi, strict=True))]))
-    centres = np.ascontiguousarray((at - (lo / cells)[:, None]) / cell)
-
-    offsets = np.zeros((1 + 2 * d * neighbours, d))
-    for i in range(1, len(offsets)):
-        offsets[i, (i - 1) // 2] = (-1) ** i
-    values, overlap = np.empty((2, len(offsets), n), np.float32), np.empty(n, np.float32)
-    code = np.ravel_multi_index(tuple(halvings), (32,) * d).astype(np.uint16)
-    for group in groups(code):
-        source = levels.halved(tuple(halvings[:, group[0]]))
-        flat = np.concatenate([source.ravel(), np.zeros(LANES, np.float32)])  # the last row is read past its end
-        _gather(
-            flat,
-            np.array((1, *source.shape[1:])[-3:]),
-            centres,
-            width,
-            group,
-            offsets,
-            int(shape.power or 0),
-            values,
-            overlap,
-        )
-    values *= np.prod(np.float32(shape.peak) / (width * cell), axis=0)
-    return Sums(values, cell, overlap)
+    `pyramid` holds them on the finest level that may be read, then on any number of coarser ones.
+    """
+    out = np.empty((3, h.shape[1]), np.float32)
+    cell, height = _gather(gather.sums, pyramid, at, h, span, shape, out)
+    return Sums(out[:2] * height, cell, out[2])
 
 
-class _Levels:
-    """A block, halved any number of times along each axis."""
-
-    def __init__(self, block: Array) -> None:
-        self._known: dict[tuple[int, ...], Array] = {(0,) * (block.ndim - 1): block}
-
-    def halved(self, times: tuple[int, ...]) -> Array:
-        if times not in self._known:
-            axis = next(k for k, count in enumerate(times) if count)
-            parent = self.halved(tuple(count - (k == axis) for k, count in enumerate(times)))
-            cells = parent.shape[axis + 1] - 1
-            self._known[times] = separable.along(parent, axis + 1, separable.halving(np.arange(cells // 2 + 1), cells))
-        return self._known[times]
+def curvature(pyramid: Sequence[Field], at: Array, h: Array, *, span: float, edge: bool) -> Curvature:
+    """From the same sums, there and one cell to each side."""
+    out = np.empty((2, 7, h.shape[1]), np.float32)
+    cell, height = _gather(gather.sums_around, pyramid, at, h, span, QUARTIC, out)
+    out *= height
+    f, first = density(out, edge=edge), 7 - 2 * len(h)
+    return Curvature(out[0, 0], f[0], ((f[first::2] - f[0]) + (f[first + 1 :: 2] - f[0])) / cell**2)
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nnan", "nsz"})
 def _gather(
-    flat: Array,
-    size: Array,
-    centres: Array,
-    width: Array,
-    group: Array,
-    offsets: Array,
-    power: int,
-    out: Array,
-    overlap: Array,
-) -> None:
-    missing = 3 - len(width)  # in 2D there is one plane, of weight 1
-    plane, row = size[1] * size[2], size[2]
-    taps = np.zeros((3, size.max() + LANES), np.float32)
-    taps[0, 0] = 1
-    first, count = np.zeros(3, np.int64), np.ones(3, np.int64)
-    zero, one = np.float32(0), np.float32(1)
-    for node in group:
-        for o in range(len(offsets)):
-            shared = one
-            for k in range(len(width)):
-                axis, at, h = k + missing, centres[k, node] + offsets[o, k], width[k, node]
-                first[axis] = max(int(np.floor(at - h)) + 1, 0)
-                count[axis] = max(min(int(np.ceil(at + h)), size[axis]) - first[axis], 0)
-                start, scale, used = np.float32(first[axis] - at), one / h, np.int32(count[axis])
-                once = twice = zero
-                line = taps[axis]
-                padded = (used + LANES - 1) // LANES * LANES
-                for i in range(padded):
-                    u = (start + np.float32(np.int32(i))) * scale
-                    rest = one - u * u
-                    line[i] = rest * rest * (rest if power == 3 else one) if np.int32(i) < used else zero
-                if power == 0:
-                    for i in range(used):
-                        line[i] = np.exp(-((GAUSSIAN_CUT * (start + i) * scale) ** 2) / 2)
-                for i in range(padded):
-                    once += line[i]
-                    twice += line[i] * line[i]
-                shared *= twice / max(once, np.float32(1e-20))
-            if o == 0:
-                overlap[node] = shared
-            for channel in range(2):
-                corner = (channel * size[0] + first[0]) * plane + first[1] * row + first[2]
-                value = zero
-                for column in range(0, count[2], LANES):
-                    value += box_sum(flat, corner + column, plane, row, taps, column, count[0], count[1])
-                out[channel, o, node] = value
+    loop: Callable[..., None], pyramid: Sequence[Field], at: Array, h: Array, span: float, shape: Kernel, out: Array
+) -> tuple[Array, Array]:
+    """Run a loop on the nodes of each level. Returns each node's cell size, and its kernel's height."""
+    d, levels = len(h), np.array([field.level for field in pyramid])
+    at, h = np.ascontiguousarray(at, np.float64), np.ascontiguousarray(h, np.float32)
+    order, ends, cell, wanted = _levels(levels[0], COARSEST, at, h, span, shape.stretch(d))
+    support = shape.support(h, cell, d)
+    places, width = at / cell, support / cell
+    nearest = (levels[:, None] >= wanted[:, 0]).all(axis=2).sum(axis=0) - 1
+    for k in np.unique(nearest):
+        rows = np.flatnonzero(nearest == k)
+        lo, hi = _needed(wanted[rows], levels[k])
+        values = np.asarray(pyramid[k].values[:2, *map(slice, lo, hi)])
+        for row, part in _coarsened(values, lo, levels[k], wanted, rows, 0):
+            flat = np.empty(part.size + LANES, np.float32)  # the last row is read past its end
+            flat[:-LANES].reshape(part.shape)[:], flat[-LANES:] = part, 0
+            box = np.array([(0, *wanted[row, 1])[-3:], (1, *part.shape[1:])[-3:]])
+            loop(flat, box, order[ends[row] : ends[row + 1]], places, width, int(shape.power or 0), out)
+    return cell, np.float32(shape.peak**d) / support.prod(axis=0)
+
+
+def _needed(wanted: Array, level: Array) -> tuple[Array, Array]:
+    """The first node and the end of what some blocks need of a finer level."""
+    step = level // wanted[:, 0]
+    lo, hi = wanted[:, 1] * step - (step > 1) * step, (wanted[:, 2] - 1) * step + 1 + (step > 1) * step
+    return np.maximum(lo, 0).min(axis=0), np.minimum(hi, level + 1).max(axis=0)
+
+
+def _coarsened(values: Array, first: Array, level: Array, wanted: Array, rows: Array, axis: int) -> Iterator[tuple[int, Array]]:
+    """The blocks that some `rows` want, from `values` that start at node `first` of a finer level.
+
+    One axis is coarsened after another, so that levels share what they have in common.
+    """
+    if axis == len(level):
+        yield rows[0], values
+        return
+    for cells in np.unique(wanted[rows, 0, axis]):
+        own, next_level = rows[wanted[rows, 0, axis] == cells], np.where(np.arange(len(level)) == axis, cells, level)
+        lo, hi = _needed(wanted[own], next_level)
+        if cells == level[axis]:
+            part = values[:, *map(slice, lo - first, hi - first)]
+        else:
+            bands = [separable.identity(np.arange(a, b)) for a, b in zip(lo - first, hi - first, strict=True)]
+            band = separable.coarsening(np.arange(lo[axis], hi[axis]), level[axis], cells)
+            bands[axis] = separable.Band(band.start - first[axis], band.weights)
+            part = separable.apply(values, bands)
+        yield from _coarsened(part, lo, next_level, wanted, own, axis + 1)
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy")
+def _levels(
+    finest: Array, coarsest: int, at: Array, h: Array, span: float, stretch: float
+) -> tuple[Array, Array, Array, Array]:
+    """The nodes in order of level, and where each level starts in it; their cell sizes; and what is wanted of each
+    level: its cells, and the first node and the end of a block."""
+    d, n = h.shape
+    which, cell = np.zeros(n, np.int32), np.empty((d, n), np.float32)
+    for k in range(d):
+        most = int(np.log2(finest[k] // coarsest) + 0.5)
+        cell[k], factor = 1 / finest[k], np.float32(2 * span)
+        which *= _HALVINGS
+        for _ in range(most):
+            for i in range(n):
+                wide = h[k, i] >= factor * cell[k, i]
+                cell[k, i] *= np.float32(2) if wide else np.float32(1)
+                which[i] += np.int32(wide)
+    numbers, count = np.full(_HALVINGS**d, -1, np.int32), 0
+    for i in range(n):
+        if numbers[which[i]] < 0:
+            numbers[which[i]] = count
+            count += 1
+        which[i] = numbers[which[i]]
+    found = np.empty((count, 3, d), np.int64)
+    for k in range(d):
+        lo, hi, side = np.full(count, np.inf), np.full(count, -np.inf), np.empty(count)
+        for i in range(n):
+            j, reach = np.uint32(which[i]), stretch * h[k, i]
+            lo[j], hi[j], side[j] = min(lo[j], at[k, i] - reach), max(hi[j], at[k, i] + reach), cell[k, i]
+        for j in range(count):
+            cells = round(1 / side[j])
+            found[j, 0, k] = cells
+            found[j, 1, k], found[j, 2, k] = max(int(lo[j] * cells) - 1, 0), min(int(hi[j] * cells) + 2, cells) + 1
+    ends = np.zeros(count + 1, np.int64)
+    ends[1:] = np.cumsum(np.bincount(which))
+    order, free = np.empty(n, np.uint32), ends.copy()
+    for i in range(n):
+        order[free[which[i]]] = i
+        free[which[i]] += 1
+    return order, ends, cell, found

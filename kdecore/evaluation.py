@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from math import prod
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from kdecore import adaptive, kernel, separable, smoothing
 from kdecore.arrays import Array, Block, block_shape, outer
 from kdecore.kernels import QUARTIC
-from kdecore.lattice import COARSEST, Field, Level, nodes, positions
+from kdecore.lattice import Field, Level, halvings, listed, nodes, positions
 from kdecore.pattern import halved
 from kdecore.selectors.base import Bandwidths
 from kdecore.workspace import Workspace, fill
@@ -90,42 +89,38 @@ def smooth(space: Workspace, name: str, source: Field, bandwidths: Bandwidths) -
     """Smooth the first channel of `source`, with the second as its window."""
     if bandwidths.local is None:
         return Smooth(source, bandwidths)
-    return Smooth(source, bandwidths, _cascade(space, name, source, bandwidths, source.level))
+    pyramid = [source]
+    for level in halvings(source.level, _FEW_CELLS)[1:]:
+        pyramid.append(halved(space, f"{name} source {level}", pyramid[-1], level))
+    # From coarse to fine. A node whose kernel is wide enough is interpolated from the level before.
+    found = None
+    for k in range(1 if bandwidths.rough else len(pyramid))[::-1]:
+        level, work = pyramid[k].level, partial(_refine, pyramid[k:], found, bandwidths, source.level)
+        found = Field(fill(space, f"{name} {level}", 3, nodes(level), work), level)
+    return Smooth(source, bandwidths, found)
 
 
-def _cascade(space: Workspace, name: str, source: Field, bandwidths: Bandwidths, finest: Level) -> Field:
-    """Smooth on ever finer levels. A node whose kernel is wide enough is interpolated from the level before."""
-    level, coarse = source.level, None
-    if prod(level) > _FEW_CELLS and not bandwidths.rough:
-        half = tuple(max(COARSEST, cells // 2) for cells in level)
-        coarse = _cascade(space, name, halved(space, f"{name} source {half}", source, half), bandwidths, finest)
-    work = partial(_refine, source, coarse, bandwidths, finest)
-    return Field(fill(space, f"{name} {level}", 3, nodes(level), work), level)
-
-
-def _refine(source: Field, coarse: Field | None, bandwidths: Bandwidths, finest: Level, block: Block) -> Array:
-    at = positions(source.level, block)
+def _refine(pyramid: list[Field], coarse: Field | None, bandwidths: Bandwidths, finest: Level, block: Block) -> Array:
+    level, shape = pyramid[0].level, bandwidths.kernel
+    at = positions(level, block)
     h = bandwidths.on(at)
     if coarse is None:
         out, narrow = np.empty((3, *block_shape(block)), np.float32), np.ones(block_shape(block), bool)
     else:
-        out = np.maximum(separable.interpolate(coarse.values, coarse.level, at, 3), 0)
-        narrow = np.zeros(block_shape(block), bool)
-        for width, cells, fine in zip(h, coarse.level, source.level, strict=True):
+        out, narrow = separable.interpolate(coarse.values, coarse.level, at, 3), np.zeros(block_shape(block), bool)
+        np.maximum(out, 0, out=out)
+        for width, cells, fine in zip(h, coarse.level, level, strict=True):
             if cells < fine:
                 narrow |= width < _SPAN / cells
-    index = np.nonzero(narrow)
-    if len(index[0]):
-        h = h[:, narrow]
-        sums = adaptive.kernel_sums(
-            source, np.array([x[i] for x, i in zip(at, index, strict=True)]), h, span=_SPAN, shape=bandwidths.kernel
-        )
-        own = kernel.own_weight(h, sums.cell, 1 / np.array(finest, np.float32)[:, None]).prod(axis=0)
-        if bandwidths.kernel != QUARTIC:
-            own = (bandwidths.kernel.peak / (h * bandwidths.kernel.stretch(len(h)))).prod(axis=0)
-        out[:, narrow] = (
-            smoothing.density(sums.values[:, 0], edge=bandwidths.edge == "global"),
-            sums.values[1, 0] / own,
-            sums.overlap,
-        )
+    index = np.flatnonzero(narrow)
+    if len(index):
+        h = h.reshape(len(at), -1).take(index, axis=1)
+        sums = adaptive.kernel_sums(pyramid, listed(at, narrow), h, span=_SPAN, shape=shape)
+        if shape == QUARTIC:
+            own = kernel.own_weight(h, sums.cell, 1 / np.array(finest, np.float32)[:, None]).prod(axis=0)
+        else:
+            own = (shape.peak / (h * shape.stretch(len(h)))).prod(axis=0)
+        f = smoothing.density(sums.values, edge=bandwidths.edge == "global")
+        for channel, values in zip(out, (f, sums.values[1] / own, sums.overlap), strict=True):
+            channel.reshape(-1)[index] = values
     return out

@@ -15,7 +15,7 @@ _CROSS_ROUGHNESS = -15 / 7  # the integral of K K''
 
 def weight(distance: Array, h: float | Array) -> Array:
     """The kernel along one axis, with integral 1."""
-    return PEAK / h * np.clip(1 - (distance / h) ** 2, 0, None) ** 2
+    return PEAK / h * np.maximum(1 - (distance / h) ** 2, 0) ** 2
 
 
 def narrowed(h: Array, cell: float | Array, variance: float = VARIANCE) -> Array:

@@ -43,9 +43,10 @@ def positions(level: Level, block: Block, *, halo: int = 0) -> list[Array]:
     return [np.arange(s.start - halo, s.stop + halo) / cells for cells, s in zip(level, block, strict=True)]
 
 
-def listed(at: Sequence[Array]) -> Array:
-    """The points of a grid as a (d, n) array."""
-    return np.array(np.meshgrid(*at, indexing="ij")).reshape(len(at), -1)
+def listed(at: Sequence[Array], chosen: Array | None = None) -> Array:
+    """The points of a grid, or those `chosen`, as a (d, n) array."""
+    axes = np.meshgrid(*at, indexing="ij", copy=False)
+    return np.array([axis.ravel() if chosen is None else axis[chosen] for axis in axes])
 
 
 def level_for(h: Iterable[float], span: float = SPAN) -> Level:
@@ -66,6 +67,14 @@ def cubic(size: Array, side: float, *, least: int = COARSEST) -> Level:
 
 def finest_of(*levels: Level) -> Level:
     return tuple(max(cells) for cells in zip(*levels, strict=True))
+
+
+def halvings(level: Level, cells: int) -> list[Level]:
+    """`level`, then with all its axes halved again and again until it has at most `cells` cells."""
+    levels = [level]
+    while prod(levels[-1]) > cells:
+        levels.append(tuple(max(COARSEST, side // 2) for side in levels[-1]))
+    return levels
 
 
 def limited(level: Level, cells: int) -> Level:

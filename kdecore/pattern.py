@@ -9,9 +9,11 @@ from kdecore import dispersion, separable
 from kdecore.arrays import Array, Block
 from kdecore.binning import Points, bin_points, bin_window
 from kdecore.dispersion import Dispersion
-from kdecore.lattice import Field, Level, finest_of, limited, nodes
+from kdecore.lattice import Field, Level, finest_of, halvings, limited, nodes
 from kdecore.windows import Window
 from kdecore.workspace import Workspace, fill, total
+
+_WHOLE = 2**15
 
 
 class Pattern:
@@ -46,6 +48,10 @@ class Pattern:
         if level not in self._fields:
             self._fields[level] = self._build(level)
         return self._fields[level]
+
+    def pyramid(self, level: Level) -> list[Field]:
+        """The pattern on a level, and on ever coarser ones down to one that a tile can read whole."""
+        return [self.at(each) for each in halvings(level, _WHOLE)]
 
     def _true_share(self, level: Level) -> float:
         """A window that is thinner than a cell, such as a plate at an angle, is measured too large. This mends it."""
@@ -98,8 +104,7 @@ def _window_sum(window: Window, level: Level, block: Block) -> Array:
 
 def _halve(parent: Field, level: Level, block: Block) -> Array:
     bands = [
-        separable.identity(index) if cells == fine else separable.halving(index, fine)
+        separable.coarsening(np.arange(s.start, s.stop), fine, cells)
         for cells, fine, s in zip(level, parent.level, block, strict=True)
-        for index in [np.arange(s.start, s.stop)]
     ]
     return separable.apply(parent.values, bands, channels=2)

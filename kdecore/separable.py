@@ -7,13 +7,14 @@ results agree between tilings to the last bit.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 
-import numba
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
-from kdecore import kernel
-from kdecore.arrays import Array, Readable
+from kdecore import banded, kernel
+from kdecore.arrays import Array, Readable, block_shape
 
 
 @dataclass(frozen=True)
@@ -23,35 +24,44 @@ class Band:
     start: Array
     weights: Array
 
-    @property
+    @cached_property
     def reach(self) -> slice:
         return slice(int(self.start.min()), int(self.start.max()) + self.weights.shape[1])
 
     @property
     def cropped(self) -> "Band":
         """The same map, for an input already cut to `reach`."""
-        return Band(self.start - self.start.min(), self.weights)
+        return Band(self.start - self.reach.start, self.weights)
+
+
+_UNCHANGED = Band(np.zeros(1, np.int64), np.ones((1, 1)))
 
 
 def apply(source: Readable, bands: Sequence[Band], *, channels: int | None = None) -> Array:
-    """Map the last axes of `source` through one band each. `channels` keeps only the first few along axis 0."""
-    values = np.asarray(
-        source[... if channels is None else slice(channels), *(band.reach for band in bands)], np.float32
+    """Map the last axes of `source` through one band each. `channels` keeps only the first few along axis 0.
+
+    The values must be finite.
+    """
+    reach = tuple(band.reach for band in bands)
+    values = np.asarray(source[... if channels is None else slice(channels), *reach], np.float32)
+    # The compiled loop checks no index.
+    assert values.shape[-len(bands) :] == block_shape(reach), "a band reaches beyond its input"
+    before, sizes = values.shape[: -len(bands)], values.shape[-len(bands) :]
+    values = values.reshape(prod(before), *(1, 1, *sizes)[-3:])
+    if values.strides[3] != 4 or min(values.strides) < 0 or not values.flags.aligned:
+        values = values.copy()
+    steps = [stride // 4 for stride in values.strides]
+    size = 1 + sum(step * (n - 1) for step, n in zip(steps, values.shape, strict=True))
+    three = (_UNCHANGED, _UNCHANGED, *bands)[-3:]
+    out = np.empty((len(values), *(len(band.start) for band in three)), np.float32)
+    banded.apply(
+        as_strided(values, (size,), (4,), writeable=False),
+        tuple(steps[:3]),
+        tuple((band.start - band.reach.start).astype(np.int64, copy=False) for band in three),
+        tuple(np.array(band.weights, np.float32, order="C") for band in three),
+        out,
     )
-    if values.flat[0] == 0 and not values.any():
-        return np.zeros((*values.shape[: -len(bands)], *(len(band.start) for band in bands)), np.float32)
-    for axis, band in enumerate(bands, values.ndim - len(bands)):
-        values = along(values, axis, band.cropped)
-    return values
-
-
-def along(values: Array, axis: int, band: Band) -> Array:
-    """Map one axis of an array in memory."""
-    before, after = values.shape[:axis], values.shape[axis + 1 :]
-    flat = np.ascontiguousarray(values, np.float32).reshape(prod(before), values.shape[axis], prod(after))
-    weights = np.ascontiguousarray(band.weights, np.float32)
-    out = _across(flat, band.start, weights) if after else _last(flat, band.start, weights)
-    return out.reshape(*before, len(band.start), *after)
+    return out.reshape(*before, *(len(band.start) for band in bands))
 
 
 def smoothing(at: Array, cells: int, h: float) -> Band:
@@ -81,9 +91,12 @@ def squared(band: Band) -> Band:
     return Band(band.start, band.weights * (4 * band.weights + padded[:, 2:] + padded[:, :-2]) / 6)
 
 
-def halving(index: Array, cells: int) -> Band:
-    """Nodes `index` of the lattice with half as many cells."""
-    return _band(2.0 * index, cells + 1, 2, lambda distance: np.clip(1 - abs(distance) / 2, 0, None))
+def coarsening(index: Array, fine: int, cells: int) -> Band:
+    """Nodes `index` of a lattice of `cells` cells, from values binned on `fine` cells."""
+    step = fine // cells
+    if step == 1:
+        return identity(index)
+    return _band(float(step) * index, fine + 1, step, lambda distance: np.maximum(1 - abs(distance) / step, 0))
 
 
 def identity(index: Array) -> Band:
@@ -129,41 +142,3 @@ def _band(centres: Array, size: int, radius: float, weight: Callable[[Array], Ar
     taps = min(size, int(np.ceil(2 * radius)))
     start = np.clip(np.floor(centres - radius).astype(np.int64) + 1, 0, size - taps)
     return Band(start, weight(start[:, None] + np.arange(taps) - centres[:, None]))
-
-
-@numba.njit(nogil=True, cache=True)
-def _across(values: Array, start: Array, weights: Array) -> Array:
-    out = np.zeros((values.shape[0], len(start), values.shape[2]), np.float32)
-    for a in range(values.shape[0]):
-        for i in range(len(start)):
-            row = out[a, i]
-            for k in range(weights.shape[1]):
-                w = weights[i, k]
-                if w != 0:
-                    source = values[a, start[i] + k]
-                    for j in range(len(row)):
-                        row[j] += w * source[j]
-    return out
-
-
-@numba.njit(nogil=True, cache=True)
-def _last(values: Array, start: Array, weights: Array) -> Array:
-    # Rows are turned into columns, a few at a time, so that the inner loop is a vector operation.
-    rows, size, lanes = values.shape[0], values.shape[1], 64
-    out = np.empty((rows, len(start), 1), np.float32)
-    turned = np.zeros((size, lanes), np.float32)
-    sums = np.empty(lanes, np.float32)
-    for first in range(0, rows, lanes):
-        count = min(lanes, rows - first)
-        for a in range(count):
-            for j in range(size):
-                turned[j, a] = values[first + a, j, 0]
-        for i in range(len(start)):
-            sums[:] = 0
-            for k in range(weights.shape[1]):
-                w, source = weights[i, k], turned[start[i] + k]
-                for a in range(len(sums)):
-                    sums[a] += w * source[a]
-            for a in range(count):
-                out[first + a, i, 0] = sums[a]
-    return out

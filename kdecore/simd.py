@@ -1,62 +1,132 @@
-"""The innermost loop of smoothing with a bandwidth for each node, written with explicit vectors.
+"""Vectors of 16 float32 numbers for numba kernels, which LLVM lowers to whatever the processor has.
 
-LLVM does not keep a short row of partial sums in registers when the loop is written in Python.
-It lowers these vectors to whatever the processor has. numba's cache does not notice a change to
-this file: after one, touch `adaptive.py`.
+It does not keep short rows of partial sums in registers when a loop is written with arrays. Nothing
+here checks an index. numba's cache does not notice a change to this file: after one, touch its users.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, models, register_model
 
 LANES = 16
+_VECTOR, _LANE = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
+_LANES = ir.VectorType(_LANE, LANES)
 
 
-def _box_sum(
-    typing: Any, values: Any, first: Any, plane: Any, row: Any, taps: Any, column: Any, nz: Any, ny: Any
-) -> tuple[Any, Any]:
-    """The sum of `taps[0, k] * taps[1, j] * taps[2, column + i] * values[first + k * plane + j * row + i]`.
-
-    It runs over k < nz, j < ny and i < LANES. Both arrays are C-contiguous float32, and nothing is checked.
-    """
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values, first, plane, row, taps, column, nz, ny = args
-        values = context.make_array(signature.args[0])(context, builder, values).data
-        taps = context.make_array(signature.args[4])(context, builder, taps)
-        width = builder.extract_value(taps.shape, 1)
-        vector = ir.VectorType(ir.FloatType(), LANES)
-        lane = ir.IntType(32)
-
-        def load(data: Any, index: Any) -> Any:
-            return builder.load(builder.bitcast(builder.gep(data, [index]), vector.as_pointer()), align=4)
-
-        def add_scaled(total: Any, tap: Any, addend: Any) -> None:
-            single = builder.insert_element(vector(None), builder.load(builder.gep(taps.data, [tap])), lane(0))
-            scale = builder.shuffle_vector(single, single, ir.VectorType(lane, LANES)(None))
-            product = builder.fmul(scale, addend, flags=["contract"])
-            builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
-
-        box = cgutils.alloca_once_value(builder, vector(None))
-        with cgutils.for_range(builder, nz) as z:
-            sheet = cgutils.alloca_once_value(builder, vector(None))
-            corner = builder.add(first, builder.mul(z.index, plane))
-            with cgutils.for_range(builder, ny) as y:
-                line = load(values, builder.add(corner, builder.mul(y.index, row)))
-                add_scaled(sheet, builder.add(width, y.index), line)
-            add_scaled(box, z.index, builder.load(sheet))
-        last = load(taps.data, builder.add(builder.add(width, width), column))
-        sums, half = builder.fmul(builder.load(box), last), LANES // 2
-        while half:
-            turn = ir.VectorType(lane, LANES)([(i + half) % LANES for i in range(LANES)])
-            sums, half = builder.fadd(sums, builder.shuffle_vector(sums, sums, turn)), half // 2
-        return builder.extract_element(sums, lane(0))
-
-    index = types.intp
-    return types.float32(values, index, index, index, taps, index, index, index), build
+class _Vector(types.Type):
+    def __init__(self) -> None:
+        super().__init__(f"float32x{LANES}")
 
 
-box_sum: Any = intrinsic(_box_sum)
+@register_model(_Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_V, _F, _I = _Vector(), types.float32, types.intp
+
+
+def _operation(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Make a function that writes LLVM code callable from kernels. A kind of None is an array, given as its data."""
+
+    def define(write: Callable[..., Any]) -> Any:
+        def build(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+            given = zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), kinds, strict=True)
+            values = (
+                context.cast(builder, value, found, kind) if kind else context.make_array(found)(context, builder, value).data
+                for found, value, kind in given
+            )
+            return write(builder, *values)
+
+        return intrinsic(lambda typing, *arguments: (result(types.StarArgTuple.from_types(arguments)), build))
+
+    return define
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+
+def _repeated(builder: Any, value: Any) -> Any:
+    single = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _LANE(0))
+    return builder.shuffle_vector(single, single, _LANES(None))
+
+
+def _first(builder: Any, count: Any) -> Any:
+    return builder.icmp_signed("<", _LANES(list(range(LANES))), _repeated(builder, builder.trunc(count, _LANE)))
+
+
+def _place(builder: Any, data: Any, index: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+
+
+@_operation(_V, _F)
+def spread(builder: Any, value: Any) -> Any:
+    """One number in every lane."""
+    return _repeated(builder, value)
+
+
+@_operation(_V, _F)
+def counting(builder: Any, start: Any) -> Any:
+    """start, start + 1, ..."""
+    return builder.fadd(_repeated(builder, start), _VECTOR([float(lane) for lane in range(LANES)]))
+
+
+@_operation(_V, None, _I)
+def load(builder: Any, data: Any, index: Any) -> Any:
+    return builder.load(_place(builder, data, index), align=4)
+
+
+@_operation(_V, None, _I, _I)
+def load_first(builder: Any, data: Any, index: Any, count: Any) -> Any:
+    """The other lanes are 0, and their memory is not touched."""
+    values = _place(builder, data, index), _LANE(4), _first(builder, count), _VECTOR(None)
+    return _call(builder, f"llvm.masked.load.v{LANES}f32.p0", _VECTOR, *values)
+
+
+@_operation(types.void, None, _I, _V)
+def store(builder: Any, data: Any, index: Any, vector: Any) -> None:
+    builder.store(vector, _place(builder, data, index), align=4)
+
+
+@_operation(types.void, None, _I, _V, _I)
+def store_first(builder: Any, data: Any, index: Any, vector: Any, count: Any) -> None:
+    values = vector, _place(builder, data, index), _LANE(4), _first(builder, count)
+    _call(builder, f"llvm.masked.store.v{LANES}f32.p0", ir.VoidType(), *values)
+
+
+@_operation(_V, _V, _I)
+def keep_first(builder: Any, vector: Any, count: Any) -> Any:
+    """The other lanes become 0."""
+    return builder.select(_first(builder, count), vector, _VECTOR(None))
+
+
+@_operation(_V, _V, _V)
+def times(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fmul(a, b)
+
+
+@_operation(_V, _V, _V, _V)
+def plus_product(builder: Any, addend: Any, a: Any, b: Any) -> Any:
+    return _call(builder, f"llvm.fmuladd.v{LANES}f32", _VECTOR, a, b, addend)
+
+
+@_operation(_V, _V)
+def positive(builder: Any, vector: Any) -> Any:
+    """Negative lanes become 0."""
+    return builder.select(builder.fcmp_ordered(">", vector, _VECTOR(None)), vector, _VECTOR(None))
+
+
+@_operation(_F, _V)
+def total(builder: Any, vector: Any) -> Any:
+    half = LANES // 2
+    while half:
+        turned = builder.shuffle_vector(vector, vector, _LANES([(i + half) % LANES for i in range(LANES)]))
+        vector, half = builder.fadd(vector, turned), half // 2
+    return builder.extract_element(vector, _LANE(0))

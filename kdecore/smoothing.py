@@ -8,6 +8,8 @@ from kdecore import separable
 from kdecore.arrays import Array
 from kdecore.lattice import Field
 
+_NOTHING = 1e-20
+
 
 def kernel_sums(field: Field, at: Sequence[Array], h: Array, *, channels: int = 2) -> Array:
     """The first channels of a field, smoothed with half-widths `h`, on the grid with axes `at`."""
@@ -17,7 +19,9 @@ def kernel_sums(field: Field, at: Sequence[Array], h: Array, *, channels: int = 
 
 def ratio(top: Array | np.floating, bottom: Array) -> Array:
     """`top / bottom`, and 0 where a kernel reaches no part of the window."""
-    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape, bottom.dtype), where=bottom > 1e-20)
+    if bottom.min(initial=1) > _NOTHING:
+        return np.divide(top, bottom, dtype=bottom.dtype)
+    return np.divide(top, np.where(bottom > _NOTHING, bottom, np.inf), dtype=bottom.dtype)
 
 
 def density(sums: Array, *, edge: bool) -> Array:

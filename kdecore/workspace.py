@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from math import prod
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from kdecore.arrays import Array, Block, Readable, Shape, Stored, blocks, even_chunks
 
 Item = TypeVar("Item")
+
+_FEWEST_TILES, _WORTH_CUTTING = 3, 100_000
 
 
 class Shelf(Protocol):
@@ -65,9 +68,17 @@ def as_result(value: Array | None) -> Array:
     return np.zeros(0) if value is None else np.asarray(value)
 
 
-def lattice_chunks(shape: Shape, tile: int) -> Shape:
-    """A tile much smaller than its halo would be all overhead, so a fine lattice has a floor under `tile`."""
-    return tuple(even_chunks([n], max(tile, min(32, n // 2)))[0] for n in shape)
+def lattice_chunks(shape: Shape, tile: int, *, costly: bool = False) -> Shape:
+    """Chunks of about `tile` a side, or half that for work that is `costly` for each node.
+
+    A tile much smaller than its halo would be all overhead, so a fine lattice has a floor under `tile`.
+    A lattice of very few tiles is cut into slabs, to keep several workers busy.
+    """
+    chunks = [even_chunks([n], max(tile // 2 if costly else tile, min(32, n // 2)))[0] for n in shape]
+    while prod(shape) < _FEWEST_TILES * prod(chunks) and prod(chunks) > _WORTH_CUTTING // (8 if costly else 1):
+        axis = next(k for k, side in enumerate(chunks) if 4 * side > max(chunks))
+        chunks[axis] = -(-chunks[axis] // 2)
+    return tuple(chunks)
 
 
 def tiles(space: Workspace, shape: Shape) -> list[Block]:
@@ -82,11 +93,8 @@ def total(space: Workspace, name: str, shape: Shape, work: Callable[[Block], Arr
 def fill(
     space: Workspace, name: str, channels: int, shape: Shape, work: Callable[[Block], Array], *, costly: bool = False
 ) -> Stored:
-    """A new array of shape (channels, *shape), each tile of which is `work` of that tile.
-
-    Work that is `costly` for each node gets tiles of half the side, to keep every worker busy.
-    """
-    chunks = lattice_chunks(shape, space.tile // 2 if costly else space.tile)
+    """A new array of shape (channels, *shape), each tile of which is `work` of that tile."""
+    chunks = lattice_chunks(shape, space.tile, costly=costly)
     out = space.array(name, (channels, *shape), (channels, *chunks))
     space.map(name, partial(_write, out, work), blocks(shape, chunks))
     return out

@@ -50,7 +50,7 @@ def select(pattern: Pattern, request: Request, overall: Bandwidths) -> Bandwidth
 
 def _steps(pattern: Pattern, n: float, kind: str, overall: Bandwidths, start: Array) -> Bandwidths:
     level = pattern.affordable(level_between(start, 0.75, 2, cheap=2**15 if kind == "local" else 2**12))
-    source = pattern.at(pattern.affordable(level_between(start, 2.5, 6)))
+    source = pattern.pyramid(pattern.affordable(level_between(start, 2.5, 6)))
     space, shape, local = pattern.space, nodes(level), overall
     before, typical = replace(overall, overall=start), start
     for step in range(1, _MOST_STEPS + 1):
@@ -76,16 +76,15 @@ class _Limits:
     may_stand_in: bool
 
 
-def _products(source: Field, binned: Field, bandwidths: Bandwidths, pilot: float, n: float, block: Block) -> Array:
+def _products(source: list[Field], binned: Field, bandwidths: Bandwidths, pilot: float, n: float, block: Block) -> Array:
     """The window; and times it: f, the fibres in the kernel, and every f_kk f_ll."""
     at, window = positions(binned.level, block), binned.read(block)[1].ravel()
     d, used = len(at), np.flatnonzero(window)
     out = np.zeros((3 + d * d, len(window)), np.float32)
     if len(used):
         h = pilot * bandwidths.on(at).reshape(d, -1)[:, used]
-        sums = adaptive.kernel_sums(source, listed(at)[:, used], h, span=3, neighbours=True)
-        f, second = sums.curvature(edge=True)
-        fibres = n * sums.values[0, 0] * (2 * h).prod(axis=0)
+        found = adaptive.curvature(source, listed(at)[:, used], h, span=3, edge=True)
+        f, second, fibres = found.f, found.second, n * found.points * (2 * h).prod(axis=0)
         out[:, used] = window[used] * np.vstack([np.ones_like(f), f, fibres, *(second * row for row in second)])
     return out.reshape(-1, *block_shape(block))
 

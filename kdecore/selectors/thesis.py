@@ -32,7 +32,7 @@ def select_global(pattern: Pattern, request: Request) -> Bandwidths:
 
 def select_local(pattern: Pattern, request: Request, overall: Bandwidths) -> Bandwidths:
     level = pattern.affordable(level_between(overall.overall, 2, 12, cheap=2**15))
-    source = pattern.at(pattern.affordable(level_between(overall.overall, 4, 24)))
+    source = pattern.pyramid(pattern.affordable(level_between(overall.overall, 4, 24)))
     local = replace(overall, rough=True)
     for step in range(1, _LOCAL_STEPS + 1):
         name = f"local step {step}"
@@ -43,7 +43,7 @@ def select_local(pattern: Pattern, request: Request, overall: Bandwidths) -> Ban
 
 
 def _step(
-    source: Field, level: Level, bandwidths: Bandwidths, n: float, schedule: plugin.Schedule, block: Block
+    source: list[Field], level: Level, bandwidths: Bandwidths, n: float, schedule: plugin.Schedule, block: Block
 ) -> Array:
     at = positions(level, block)
     d, where = len(at), listed(at)
@@ -53,11 +53,11 @@ def _step(
     else:
         h, failed = bandwidths.on(at).reshape(d, -1), bandwidths.stands_in(at).ravel()
     pilot = n**schedule.rho * h
-    f = adaptive.kernel_sums(source, where, h, span=_SPAN[d]).values[0, 0]
-    wide, second = adaptive.kernel_sums(source, where, pilot, span=_SPAN[d], neighbours=True).curvature(edge=False)
-    h = amise.pointwise(second, f / n)
-    failed |= np.isnan(h[0]) | (n * wide * (2 * pilot).prod(axis=0) < _FEWEST)
+    f = adaptive.kernel_sums(source, where, h, span=_SPAN[d]).values[0]
+    wide = adaptive.curvature(source, where, pilot, span=_SPAN[d], edge=False)
+    h = amise.pointwise(wide.second.astype(np.float64), f / n)
+    failed |= np.isnan(h[0]) | (n * wide.f * (2 * pilot).prod(axis=0) < _FEWEST)
     # The lattice sets a floor of its own, below the thesis's wherever the thesis could afford its sums.
-    floor = np.maximum(0.5 / np.sqrt(n), 1.5 / np.array(source.level))[:, None]
+    floor = np.maximum(0.5 / np.sqrt(n), 1.5 / np.array(source[0].level))[:, None]
     h = np.clip(np.where(failed, _WIDEST, h), floor, _WIDEST)
     return local_field.channels(h, bandwidths.overall, failed).reshape(-1, *block_shape(block))

@@ -45,7 +45,7 @@ def test_sums_with_a_bandwidth_for_each_place_match_direct_sums(d):
     rng, window = np.random.default_rng(1), Box([0] * d, [1] * d)
     points = scatter(window, 30_000, shape=lambda p: peak(10 * p))
     at, h = rng.random((d, 200)), np.exp(rng.uniform(np.log(0.07), np.log(2), (d, 200)))
-    found = adaptive.kernel_sums(pattern(points, window).at((64,) * d), at, h, span=4).values[:, 0]
+    found = adaptive.kernel_sums(pattern(points, window).pyramid((64,) * d), at, h, span=4).values
     expected = direct.kernel_sum(points, at[::-1].T, h[::-1].T) / len(points)
     np.testing.assert_allclose(found[0], expected, atol=0.01 * expected.max())
     np.testing.assert_allclose(found[1], direct.share_in_box(at.T, h.T, 0, 1), rtol=0.02)
