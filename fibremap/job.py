@@ -35,6 +35,7 @@ class Job:
 
     # ingest
     fibres: SortedFibres = field(init=False)
+    sample: Rows = field(init=False)
     courses: Shelved | None = None
     """Pieces of the fibres with their length or volume, where that is not spread along straight lines."""
     estimated: int | None = None
@@ -44,7 +45,6 @@ class Job:
     """The axes of the map: "xyz", or two of them."""
 
     # window
-    sample: Rows = field(init=False)
     specimen: Window = field(init=False)
     """The window before any projection."""
     window: Window = field(init=False)

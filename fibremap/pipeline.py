@@ -97,11 +97,14 @@ def _job(given: Any, out: Location | None, settings: Settings, overwrite: bool, 
         destination.check_free(out, overwrite=overwrite)
     source = Source.open(given, settings.reading)
     mask = masks.opened(settings.window) if isinstance(settings.window, Mask) else None
-    record = _identity(source, settings)
+    # A result in memory is never resumed or compared, so its input needs no checksum.
+    record = _identity(source, settings) if out else {"input": {"name": source.name}}
     with ExitStack() as stack:
-        # Work of other code or another tile size is laid out differently, and is never taken up.
-        work_id = f"{record['id']}-{version.build()}-{settings.tile}".replace("+", "-")
-        target = stack.enter_context(destination.claim(out, work_id, overwrite=overwrite)) if out else None
+        target = None
+        if out:
+            # Work of other code or another tile size is laid out differently, and is never taken up.
+            work_id = f"{record['id']}-{version.build()}-{settings.tile}".replace("+", "-")
+            target = stack.enter_context(destination.claim(out, work_id, overwrite=overwrite))
         runner = stack.enter_context(runners.connect(settings.scheduler, settings.workers))
         runner.admit(
             target.token if target else None, [v.place for v in (source.content, mask) if isinstance(v, Volume)]

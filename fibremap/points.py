@@ -17,7 +17,7 @@ OUTSIDE, INSIDE, REPEAT = 0, 1, 2
 class StoredPoints:
     fibres: SortedFibres
     status: Readable | None
-    """None if all are inside."""
+    """None if all are inside, as those of a table of weighted points are."""
     columns: list[int]
     count: int
     rounding: ties.Rounding | None
@@ -40,7 +40,7 @@ class StoredPoints:
         for rows in self.fibres.rows_near(*box):
             points = self.fibres.read(rows, self.columns)
             points = self.rounding.spread(points, rows.start) if self.rounding else points
+            weights = None if self.weight is None else self.fibres.others["weight"][rows]
             if self.status is not None and self.count < len(self.fibres):
-                status = self.status[rows]
-                points = points[status != OUTSIDE if self.repeats else status == INSIDE]
-            yield points, None if self.weight is None else self.fibres.others["weight"][rows]
+                weights = self.status[rows] != OUTSIDE if self.repeats else self.status[rows] == INSIDE
+            yield points, weights

@@ -4,12 +4,11 @@ import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import zarr
 from numpy.typing import ArrayLike
-from zarr.storage import MemoryStore
 
 from fibremap import summary
 from fibremap.store import layout, windows
+from fibremap.store.held import Held
 from ingestion.location import Location
 from kdecore.arrays import Array
 from kdecore.errors import InputError
@@ -84,11 +83,7 @@ class Result:
     @cached_property
     def orientation(self) -> "xarray.Dataset | None":
         """`tensor`, `factor` and `crossings` on a coarser grid; None where the fibres' directions are not known."""
-        import xarray
-
-        if "orientation" not in self._group:
-            return None
-        return xarray.open_zarr(self._group.store, group="orientation", chunks=None, consolidated=True).load()
+        return self._dataset("orientation").load() if "orientation" in self._group else None
 
     def plot(self, through: ArrayLike | None = None) -> "matplotlib.figure.Figure":
         """Slices of intensity and bandwidth through a point: by default the clearest zone, or the middle."""
@@ -123,15 +118,16 @@ class Result:
         return windows.restore(self._record["summary"]["window"], self._group)
 
     def _volume(self, name: str, group: str = "s0") -> "xarray.DataArray":
+        volume = self._dataset(group)[name]
+        return volume.load() if volume.nbytes <= _EAGER_BYTES else volume
+
+    def _dataset(self, group: str) -> "xarray.Dataset":
         import xarray
 
-        volume = xarray.open_zarr(self._group.store, group=group, chunks=None, consolidated=True)[name]
-        return volume.load() if volume.nbytes <= _EAGER_BYTES else volume
+        if isinstance(root := self._group, Held):
+            return root.dataset(group)
+        return xarray.open_zarr(root.store, group=group, chunks=None, consolidated=True)
 
     def _in_memory(self) -> "Result":
         """A copy that outlives the store."""
-        from zarr.core.buffer.cpu import Buffer
-
-        assert self._place
-        store = MemoryStore({name: Buffer.from_bytes(file.read()) for name, file in self._place.files()})
-        return Result(zarr.open_group(store, mode="r"))
+        return Result(Held.of(self._group))

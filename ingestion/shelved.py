@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numba
 import numpy as np
 
 from kdecore.arrays import Array
@@ -29,8 +30,19 @@ def unpacked(table: Array, names: Sequence[str], d: int) -> Rows:
 
 def extent(points: Array) -> Array:
     """The number of points, their least coordinates and their greatest."""
-    axes = points.T
-    return np.array([len(points), *(x.min(initial=np.inf) for x in axes), *(x.max(initial=-np.inf) for x in axes)])
+    return np.append(len(points), _bounds(np.require(points, np.float64, "CW")))
+
+
+@numba.njit(nogil=True, cache=True)
+def _bounds(points: Array) -> Array:
+    # Eight rows at a time are one vector operation.
+    flat, d = points.reshape(-1), points.shape[1]
+    lo, hi = np.full(8 * d, np.inf), np.full(8 * d, -np.inf)
+    for first in range(0, len(flat), 8 * d):
+        rows = flat[first : first + 8 * d]
+        for i in range(len(rows)):
+            lo[i], hi[i] = min(lo[i], rows[i]), max(hi[i], rows[i])
+    return np.array([lo[k::d].min() for k in range(d)] + [hi[k::d].max() for k in range(d)])
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ STRETCH = 2**19
 """Rows that one task writes."""
 BITS = {2: 7, 3: 5}
 """The grid has 2^BITS cells a side."""
+_SAMPLE = 20_000
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,10 @@ class SortedFibres:
     def stretches(self) -> list[slice]:
         return [slice(start, min(start + STRETCH, len(self))) for start in range(0, len(self), STRETCH)]
 
+    def cuts(self, rows: slice) -> Array:
+        """Where, within some rows, one cell gives way to the next."""
+        return self.offsets[slice(*np.searchsorted(self.offsets, [rows.start, rows.stop]))] - rows.start
+
     def rows_near(self, lo: Array, hi: Array) -> list[slice]:
         """Runs of whole chunks, in order, that hold every fibre of a box."""
         bits = BITS[len(self.lo)]
@@ -68,73 +73,98 @@ class SortedFibres:
         ]
 
 
-def sort(table: Shelved, name: str, create: Callable[[str, Shape, Shape], Stored], space: Workspace) -> SortedFibres:
-    """`create` makes the array for one of the table's names, from its shape and chunks."""
+def sort(
+    table: Shelved, name: str, create: Callable[[str, Shape, Shape], Stored], space: Workspace
+) -> tuple[SortedFibres, Rows]:
+    """The sorted table, and an even sample of it. `create` makes the array for a name, from its shape and chunks."""
     (lo, hi), parts, out = table.bounds, space.shelf(f"sorted {name}"), {}
     for key, width in shelved.widths(table.names, table.d).items():
         across = (width,) * (width > 1)
         out[key] = create(key, (len(table), *across), (min(CHUNK, len(table)), *across))
-    counts = np.array(
-        space.map(f"sort {name}", partial(_sort_part, table.parts, parts, lo, hi), range(len(table.extents)))
-    )
-    offsets = np.concatenate([[0], np.cumsum(counts.sum(axis=0, dtype=np.int64))])
+    starts = space.map(f"sort {name}", partial(_sort_part, table.parts, parts, lo, hi), range(len(table.extents)))
+    offsets = np.zeros(len(starts[0]), np.int64)
+    for part in starts:
+        offsets += part
     fibres = SortedFibres(out["centres"], {key: out[key] for key in table.names[1:]}, offsets, lo, hi)
 
     def taken(row: int) -> Array:
         """How many rows each part gives to the table before `row`."""
-        cell = min(int(np.searchsorted(fibres.offsets, row, "right")) - 1, counts.shape[1] - 1)
-        here = counts[:, cell].astype(np.int64)
-        return counts[:, :cell].sum(axis=1) + np.clip(row - fibres.offsets[cell] - (np.cumsum(here) - here), 0, here)
+        cell = min(int(np.searchsorted(offsets, row, "right")), len(offsets) - 1) - 1
+        before, after = np.array([part[cell : cell + 2] for part in starts], np.int64).T
+        return before + np.clip(row - offsets[cell] - np.cumsum(after - before) + after - before, 0, after - before)
 
-    stretches = [(rows, taken(rows.start), taken(rows.stop)) for rows in fibres.stretches()]
-    space.map(f"merge {name}", partial(_merge, parts, out, lo, hi), stretches)
-    return fibres
+    stretches = fibres.stretches()
+    cuts = [taken(rows.start) for rows in stretches] + [taken(len(table))]
+    work = partial(_merge, parts, fibres, -(-len(table) // _SAMPLE))
+    sample = space.map(f"merge {name}", work, list(zip(stretches, cuts, cuts[1:], strict=False)))
+    return fibres, shelved.unpacked(np.vstack(sample), table.names, table.d)
 
 
 def _scale(lo: Array, hi: Array) -> Array:
     return 2 ** BITS[len(lo)] / np.where(hi > lo, hi - lo, 1)
 
 
-def _sorted(points: Array, lo: Array, hi: Array) -> tuple[Array, Array]:
-    points, bits = np.ascontiguousarray(points), BITS[len(lo)]
-    return _counting_sort(points, _cells(points, lo, _scale(lo, hi), bits), 2 ** (bits * len(lo)))
+def _cells_of(table: Array, lo: Array, hi: Array) -> Array:
+    return _cells(table, lo, _scale(lo, hi), BITS[len(lo)])
 
 
 def _sort_part(parts: Shelf, out: Shelf, lo: Array, hi: Array, number: int) -> Array:
-    out[number], counts = _sorted(parts[number][:], lo, hi)
-    return counts
+    """Returns the row at which each cell starts, and the end."""
+    table = np.require(parts[number][:], requirements="CW")
+    cells, ordered = _cells_of(table, lo, hi), np.empty(table.shape)
+    starts = _starts(cells, 2 ** (BITS[len(lo)] * len(lo)))
+    _scatter(table, cells, starts.astype(np.int64), ordered)
+    out[number] = ordered
+    return starts
 
 
-def _merge(parts: Shelf, out: dict[str, Stored], lo: Array, hi: Array, stretch: tuple[slice, Array, Array]) -> None:
+def _merge(parts: Shelf, fibres: SortedFibres, every: int, stretch: tuple[slice, Array, Array]) -> Array:
+    """Returns the stretch's share of the sample."""
     rows, starts, stops = stretch
-    slices = [parts[i][int(a) : int(b)] for i, (a, b) in enumerate(zip(starts, stops, strict=True)) if b > a]
-    table = slices[0] if len(slices) == 1 else _sorted(np.vstack(slices), lo, hi)[0]
-    for key, values in shelved.unpacked(table, list(out), len(lo)).items():
-        out[key][rows] = values
+    columns = {"centres": fibres.centres, **fibres.others}
+    table = np.empty((rows.stop - rows.start, sum(shelved.widths(list(columns), fibres.d).values())))
+    free = np.maximum(fibres.offsets - rows.start, 0)
+    for i in np.flatnonzero(stops > starts).tolist():
+        part = np.require(parts[i][int(starts[i]) : int(stops[i])], requirements="CW")
+        _scatter(part, _cells_of(part, fibres.lo, fibres.hi), free, table)
+    for key, values in shelved.unpacked(table, list(columns), fibres.d).items():
+        columns[key][rows] = values
+    return table[-rows.start % every :: every].copy()
 
 
 @numba.njit(nogil=True, cache=True)
 def _cells(points: Array, lo: Array, scale: Array, bits: int) -> Array:
-    n, d = len(points), len(lo)
-    spaced = np.zeros(1 << bits, np.int32)
+    d, last = len(lo), (1 << bits) - 1
+    spaced = np.zeros(1 << bits, np.uint16)
     for index in range(1 << bits):
         for bit in range(bits):
             spaced[index] |= (index >> bit & 1) << (bit * d)
-    cells = np.zeros(n, np.int32)
-    for row in range(n):
-        for axis in range(d):
-            cells[row] |= spaced[min(int((points[row, axis] - lo[axis]) * scale[axis]), len(spaced) - 1)] << axis
+    cells = np.empty(len(points), np.uint16)
+    (x0, y0, z0), (sx, sy, sz) = (lo[0], lo[1], lo[-1]), (scale[0], scale[1], scale[-1] * (d == 3))
+    for row in range(len(points)):
+        x, y, z = (points[row, 0] - x0) * sx, (points[row, 1] - y0) * sy, (points[row, np.uint64(d - 1)] - z0) * sz
+        i, j, k = np.uint64(min(int(x), last)), np.uint64(min(int(y), last)), np.uint64(min(int(z), last))
+        cells[row] = spaced[i] | spaced[j] << 1 | spaced[k] << 2
     return cells
 
 
 @numba.njit(nogil=True, cache=True)
-def _counting_sort(points: Array, cells: Array, size: int) -> tuple[Array, Array]:
-    counts = np.zeros(size, np.int32)
+def _starts(cells: Array, size: int) -> Array:
+    counts = np.zeros(size + 1, np.int32)
+    after = counts[1:]
     for cell in cells:
-        counts[cell] += 1
-    free, out = np.cumsum(counts) - counts, np.empty(points.shape)
+        after[cell] += 1
+    return np.cumsum(counts).astype(np.int32)
+
+
+@numba.njit(nogil=True, cache=True, boundscheck=True)
+def _scatter(table: Array, cells: Array, free: Array, out: Array) -> None:
+    """Copy each row to the next free row of its cell."""
     for row in range(len(cells)):
-        for axis in range(points.shape[1]):
-            out[free[cells[row]], axis] = points[row, axis]
+        place = np.uint64(free[cells[row]])
         free[cells[row]] += 1
-    return out, counts
+        if table.shape[1] == 3:
+            out[place, 0], out[place, 1], out[place, 2] = table[row, 0], table[row, 1], table[row, 2]
+        else:
+            for column in range(table.shape[1]):
+                out[place, column] = table[row, column]

@@ -73,7 +73,7 @@ def _gather(
     nearest = (levels[:, None] >= wanted[:, 0]).all(axis=2).sum(axis=0) - 1
     for k in np.unique(nearest):
         rows = np.flatnonzero(nearest == k)
-        lo, hi = _needed(wanted[rows], levels[k])
+        lo, hi = _needed(wanted, rows, levels[k])
         values = np.asarray(pyramid[k].values[:2, *map(slice, lo, hi)])
         for row, part in _coarsened(values, lo, levels[k], wanted, rows, 0):
             flat = np.empty(part.size + LANES, np.float32)  # the last row is read past its end
@@ -83,14 +83,22 @@ def _gather(
     return cell, np.float32(shape.peak**d) / support.prod(axis=0)
 
 
-def _needed(wanted: Array, level: Array) -> tuple[Array, Array]:
-    """The first node and the end of what some blocks need of a finer level."""
-    step = level // wanted[:, 0]
-    lo, hi = wanted[:, 1] * step - (step > 1) * step, (wanted[:, 2] - 1) * step + 1 + (step > 1) * step
-    return np.maximum(lo, 0).min(axis=0), np.minimum(hi, level + 1).max(axis=0)
+@numba.njit(nogil=True, cache=True)
+def _needed(wanted: Array, rows: Array, level: Array) -> tuple[Array, Array]:
+    """The first node and the end of what the blocks in some `rows` need of a finer level."""
+    lo, hi = level.copy(), np.zeros_like(level)
+    for row in rows:
+        for k in range(len(level)):
+            step = level[k] // wanted[row, 0, k]
+            rim = step if step > 1 else 0
+            lo[k] = max(min(lo[k], wanted[row, 1, k] * step - rim), 0)
+            hi[k] = min(max(hi[k], (wanted[row, 2, k] - 1) * step + rim + 1), level[k] + 1)
+    return lo, hi
 
 
-def _coarsened(values: Array, first: Array, level: Array, wanted: Array, rows: Array, axis: int) -> Iterator[tuple[int, Array]]:
+def _coarsened(
+    values: Array, first: Array, level: Array, wanted: Array, rows: Array, axis: int
+) -> Iterator[tuple[int, Array]]:
     """The blocks that some `rows` want, from `values` that start at node `first` of a finer level.
 
     One axis is coarsened after another, so that levels share what they have in common.
@@ -98,16 +106,19 @@ def _coarsened(values: Array, first: Array, level: Array, wanted: Array, rows: A
     if axis == len(level):
         yield rows[0], values
         return
-    for cells in np.unique(wanted[rows, 0, axis]):
-        own, next_level = rows[wanted[rows, 0, axis] == cells], np.where(np.arange(len(level)) == axis, cells, level)
-        lo, hi = _needed(wanted[own], next_level)
+    sides = wanted[rows, 0, axis]
+    for cells in set(sides.tolist()):
+        own, next_level = rows[sides == cells], level.copy()
+        next_level[axis] = cells
+        lo, hi = _needed(wanted, own, next_level)
+        cut = list(map(slice, (lo - first).tolist(), (hi - first).tolist()))
         if cells == level[axis]:
-            part = values[:, *map(slice, lo - first, hi - first)]
+            part = values[:, *cut]
         else:
-            bands = [separable.identity(np.arange(a, b)) for a, b in zip(lo - first, hi - first, strict=True)]
             band = separable.coarsening(np.arange(lo[axis], hi[axis]), level[axis], cells)
-            bands[axis] = separable.Band(band.start - first[axis], band.weights)
-            part = separable.apply(values, bands)
+            cut[axis] = slice(band.reach.start - first[axis], band.reach.stop - first[axis])
+            bands = [band.cropped if k == axis else separable.unchanged(s.stop - s.start) for k, s in enumerate(cut)]
+            part = separable.apply(values[:, *cut], bands)
         yield from _coarsened(part, lo, next_level, wanted, own, axis + 1)
 
 

@@ -24,13 +24,38 @@ def apply(
     width = -(-nx // LANES) * LANES
     sheet, rows = _aligned((ny + _AT_ONCE) * width), _aligned((len(y) + _AT_ONCE) * width)
     first, count, matrix = _as_matrix(x, wx)
-    of_sheet, of_rows, same, own = np.arange(ny) * steps[2], y * width, np.empty(ny, np.int64), np.arange(len(y))
+    same, own = np.empty(max(ny, len(y)), np.int64), np.arange(len(y))
+    all_rows, picked_rows, in_sheet = np.arange(ny) * steps[2], y * steps[2], y * width
+    picks_z, picks_y, keeps_x = _picks(wz), _picks(wy), _picks(wx) and len(x) == nx and (np.diff(x) == 1).all()
     for channel in range(len(out)):
         for i in range(len(z)):
-            same[:] = i
-            _across(flat, channel * steps[0] + z[i] * steps[1], of_sheet, steps[1], wz, same, nx, sheet, width)
-            _across(sheet, 0, of_rows, width, wy, own, width, rows, width)
-            _along(rows, width, first, count, matrix, out[channel, i])
+            base, same[:] = channel * steps[0] + z[i] * steps[1], i
+            if picks_z:
+                _across(flat, base, picked_rows, steps[2], wy, own, nx, rows, width)
+            elif picks_y:
+                _across(flat, base, picked_rows, steps[1], wz, same, nx, rows, width)
+            else:
+                _across(flat, base, all_rows, steps[1], wz, same, nx, sheet, width)
+                _across(sheet, np.int64(0), in_sheet, width, wy, own, width, rows, width)
+            if keeps_x:
+                _copy(rows, width, out[channel, i])
+            else:
+                _along(rows, width, first, count, matrix, out[channel, i])
+
+
+@numba.njit(nogil=True, cache=True)
+def _picks(weights: Array) -> bool:
+    return weights.shape[1] == 1 and bool((weights == 1).all())
+
+
+@numba.njit(nogil=True, cache=True)
+def _copy(rows: Array, width: int, out: Array) -> None:
+    ny, nx = out.shape
+    for r in range(ny):
+        for column in range(0, nx - LANES + 1, LANES):
+            store(out, r * nx + column, load(rows, r * width + column))
+        column = nx - nx % LANES
+        store_first(out, r * nx + column, load(rows, r * width + column), nx - column)
 
 
 @numba.njit(nogil=True, cache=True)

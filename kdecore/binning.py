@@ -76,19 +76,22 @@ def bin_window(window: Window, level: Level, block: Block) -> Array:
 
 @numba.njit(nogil=True, cache=True)
 def _spread_3d(points: Array, weights: Array, lo: Array, scale: Array, first: Array, out: Array) -> None:
-    nz, ny, nx = out.shape
+    (nz, ny, nx), flat, weighted = out.shape, out.reshape(-1), len(weights) > 0
+    (x0, y0, z0), (sx, sy, sz), (i0, j0, k0) = lo, scale, first
+    one, row, sheet = np.uint64(1), np.uint64(nx), np.uint64(nx * ny)
     for p in range(len(points)):
-        x = max((points[p, 0] - lo[0]) * scale[0], 0.0)
-        y = max((points[p, 1] - lo[1]) * scale[1], 0.0)
-        z = max((points[p, 2] - lo[2]) * scale[2], 0.0)
-        i, j, k = int(x) - first[0], int(y) - first[1], int(z) - first[2]
-        if 0 <= i < nx - 1 and 0 <= j < ny - 1 and 0 <= k < nz - 1:
+        x = max((points[p, 0] - x0) * sx, 0.0)
+        y = max((points[p, 1] - y0) * sy, 0.0)
+        z = max((points[p, 2] - z0) * sz, 0.0)
+        i, j, k = int(x) - i0, int(y) - j0, int(z) - k0
+        if (i >= 0) & (i < nx - 1) & (j >= 0) & (j < ny - 1) & (k >= 0) & (k < nz - 1):
             x, y, z = x - int(x), y - int(y), z - int(z)
-            for c in range(2):
-                for b in range(2):
-                    w = (z if c else 1 - z) * (y if b else 1 - y) * (weights[p] if len(weights) else 1.0)
-                    out[k + c, j + b, i] += w * (1 - x)
-                    out[k + c, j + b, i + 1] += w * x
+            at, w = np.uint64((k * ny + j) * nx + i), weights[p] if weighted else 1.0
+            for place, share in ((at, w * (1 - z)), (at + sheet, w * z)):
+                flat[place] += share * (1 - y) * (1 - x)
+                flat[place + one] += share * (1 - y) * x
+                flat[place + row] += share * y * (1 - x)
+                flat[place + row + one] += share * y * x
 
 
 @numba.njit(nogil=True, cache=True)

@@ -48,8 +48,9 @@ def as_points(points: ArrayLike, what: str = "The array of points") -> Array:
 
 def unusable(points: Array) -> Array:
     """The rows that hold NaN, infinity or a placeholder."""
-    usable = abs(points) < LARGEST
-    return np.zeros(0, int) if usable.all() else np.flatnonzero(~usable.all(axis=1))
+    if points.min(initial=0) > -LARGEST and points.max(initial=0) < LARGEST:
+        return np.zeros(0, int)
+    return np.flatnonzero(~(abs(points) < LARGEST).all(axis=1))
 
 
 def listing(numbers: Sequence[int] | Array, total: int | None = None) -> str:

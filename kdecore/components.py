@@ -90,9 +90,8 @@ def _faces(image: Array, corner: list[int], planes: list[int | None], shape: Sha
 def _agreed(mine: Array, theirs: Array, face: bool) -> Array:
     """Pairs of pieces that share voxels. Two blocks may part a crossing differently, so a piece that was told apart
     from others joins only the one with which each shares most, and only across a face."""
-    rows, votes = np.unique(
-        np.column_stack([mine[:, 1], theirs[:, 1], mine[:, 2] | theirs[:, 2]]), axis=0, return_counts=True
-    )
+    keys, votes = np.unique(mine[:, 1] << _SHIFT | theirs[:, 1] << 1 | mine[:, 2] | theirs[:, 2], return_counts=True)
+    rows = np.column_stack([keys >> _SHIFT, (keys & (2**_SHIFT - 1)) >> 1, keys & 1])
     rows = rows[np.argsort(-votes, kind="stable")]
     best = np.zeros(len(rows), bool)
     best[np.intersect1d(np.unique(rows[:, 0], return_index=True)[1], np.unique(rows[:, 1], return_index=True)[1])] = (

@@ -11,7 +11,7 @@ import numpy as np
 
 from kdecore import risk, trend
 from kdecore.arrays import Array, Block
-from kdecore.evaluation import Smooth, smooth
+from kdecore.evaluation import SPAN, Smooth, smooth
 from kdecore.lattice import Field, nodes
 from kdecore.pattern import Pattern
 from kdecore.selectors.base import Bandwidths
@@ -29,12 +29,12 @@ class Corrected:
     second: Smooth
 
     @classmethod
-    def of(cls, pattern: Pattern, name: str, source: Field, bandwidths: Bandwidths) -> "Corrected":
+    def of(cls, pattern: Pattern, name: str, source: Field, bandwidths: Bandwidths, span: float = SPAN) -> "Corrected":
         """`source` is the pattern on some level, with the trend of `bandwidths` removed."""
         space, level = pattern.space, source.level
-        plain = smooth(space, f"{name} plain", source, bandwidths)
+        plain = smooth(space, f"{name} plain", source, bandwidths, span)
         first = Field(fill(space, f"{name} ratio", 3, nodes(level), partial(_over_estimate, plain)), level)
-        return cls(pattern.at(level), first, smooth(space, f"{name} factor", first, bandwidths))
+        return cls(pattern.at(level), first, smooth(space, f"{name} factor", first, bandwidths, span))
 
     def read(self, block: Block) -> Array:
         """The estimate less its trend, as the only channel."""

@@ -6,15 +6,15 @@ the rest are left out, so that a few tight balls of fibres stay features.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from math import prod
 
+import numba
 import numpy as np
 
-from kdecore import separable
+from kdecore import separable, smoothing
 from kdecore.arrays import Array, Block, outer
 from kdecore.lattice import COARSEST, Field, Level, cubic, limited
-from kdecore.smoothing import ratio
 from kdecore.windows import Window
 from kdecore.workspace import Workspace, total
 
@@ -27,7 +27,7 @@ _FULL = 4
 _MEDIAN = 0.455
 """Of a squared normal variable."""
 _FIRST, _SECOND = (1, -1), (1, -2, 1)
-_EDGES = np.geomspace(2.0**-6, 2.0**14, 161)
+_EDGES = np.outer(2.0 ** np.arange(-6, 14), 1 + np.arange(8) / 8).ravel()
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,11 @@ def measure(
         places = tuple(cells + 2 - len(taps) for cells in level)
         return _trimmed(total(space, f"bundles {name} {level} {taps}", places, work), least)
 
+    found = on(level, _FIRST)
+    if found.clear == found.cautious == least:
+        return found
     # First differences see more of a loose bundle, but smooth peaks leak into them. Second differences must agree.
-    found, check = on(level, _FIRST), on(level, _SECOND)
+    check = on(level, _SECOND)
     found = replace(
         found, value=round(min(found.value, least + 2 * max(check.value - least * (1 + check.error), 0)), 4)
     )
@@ -98,9 +101,9 @@ def _histograms(field: Field, n: int, mean: float, taps: tuple[int, ...], block:
     # A node on a face of the bounding box holds half a cell, and is doubled.
     faces = [(i[:, None] + np.arange(len(taps))) % cells == 0 for i, cells in zip(starts, field.level, strict=True)]
 
-    def filtered(weights: Array) -> Array:
+    def filtered(weights: Array, channels: int) -> Array:
         bands = [separable.Band(i, (1 + face) * weights) for i, face in zip(starts, faces, strict=True)]
-        return separable.apply(field.values, bands).astype(np.float64)
+        return separable.apply(field.values, bands, channels=channels).reshape(channels, -1)
 
     # A binned point gives a node the variance 2/3, or 1/3 on a face, and two neighbours the covariance 1/6.
     rows = [(1 + face) * np.array(taps) for face in faces]
@@ -108,27 +111,56 @@ def _histograms(field: Field, n: int, mean: float, taps: tuple[int, ...], block:
         (w**2 * (2 - face)).sum(axis=1) / 3 + (w[:, 1:] * w[:, :-1]).sum(axis=1) / 3
         for w, face in zip(rows, faces, strict=True)
     ]
-    count, cover = filtered(np.abs(taps) / np.abs(taps).sum())
-    clear = cover * prod(field.level) > 0.98  # next to no curved face of the window within reach
-    seen, expected = ((filtered(np.array(taps))[0] * n) ** 2 / outer(noise))[clear], n * count[clear]
-    classes = np.minimum(np.searchsorted(_EDGES, seen / np.maximum(expected, mean)), len(_EDGES) - 1)
-    # Real peaks leak in where the fibres crowd, so those places have little say.
-    wide = [
-        separable.smoothing((i + (len(taps) - 1) / 2) / cells, cells, 3.5 / cells)
-        for i, cells in zip(starts, field.level, strict=True)
-    ]
-    crowding = ratio(*separable.apply(field.values, wide))[clear] * (n / mean / prod(field.level))
-    fullest = _fullest(field, block, len(taps))[clear] * (n / mean)
-    say = (1.5 / np.maximum(np.maximum(crowding, fullest / _FULL), 1.5)) ** 4
-    weights = (say * np.minimum(crowding, 1), say * seen, say * expected)
-    return np.array([np.bincount(classes, sums, len(_EDGES)) for sums in weights])
+    wide = smoothing.bands(
+        [(i + (len(taps) - 1) / 2) / cells for i, cells in zip(starts, field.level, strict=True)],
+        field.level,
+        3.5 / np.array(field.level),
+    )
+    return _tally(
+        filtered(np.array(taps), 1)[0],
+        outer([variance.astype(np.float32) for variance in noise]).ravel(),
+        filtered(np.abs(taps) / np.abs(taps).sum(), 2),
+        separable.apply(field.values, wide).reshape(2, -1),
+        _fullest(field, block, len(taps)).ravel(),
+        float(n),
+        mean,
+        float(prod(field.level)),
+    )
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy")
+def _tally(
+    difference: Array, noise: Array, near: Array, wide: Array, fullest: Array, n: float, mean: float, cells: float
+) -> Array:
+    """`near` holds points and window under the filter, and `wide` under a kernel of a few cells."""
+    seen, say, crowding, size = np.empty((4, len(noise)), np.float32)
+    for i in range(len(noise)):
+        seen[i] = np.float32((difference[i] * n) ** 2) / noise[i]
+        crowding[i] = wide[0, i] / max(wide[1, i], np.float32(smoothing.NOTHING)) * np.float32(n / mean / cells)
+        # Real peaks leak in where the fibres crowd, so those places have little say.
+        say[i] = (np.float32(1.5) / max(crowding[i], fullest[i] * np.float32(n / mean / _FULL), np.float32(1.5))) ** 4
+        size[i] = seen[i] / np.float32(max(n * near[0, i], mean))
+    # A float's exponent and first three bits number its class.
+    out, classes, first = (
+        np.zeros((len(_EDGES), 3)),
+        size.view(np.int32),
+        _EDGES[:1].astype(np.float32).view(np.int32)[0] >> 20,
+    )
+    for i in range(len(noise)):
+        if near[1, i] * cells > 0.98:  # next to no curved face of the window within reach
+            k = np.uint32(min(max((classes[i] >> 20) - first + 1, 0), len(_EDGES) - 1))
+            out[k, 0] += say[i] * min(crowding[i], 1)
+            out[k, 1] += say[i] * seen[i]
+            out[k, 2] += say[i] * n * near[0, i]
+    return out.T.copy()
 
 
 def _fullest(field: Field, block: Block, taps: int) -> Array:
     """The largest count under each place's filter, or one node beyond it."""
     wanted = [(s.start - 1, s.stop + taps) for s in block]
     read = tuple(slice(max(a, 0), min(b, cells + 1)) for (a, b), cells in zip(wanted, field.level, strict=True))
-    counts = np.pad(field.read(read)[0], [(s.start - a, b - s.stop) for (a, b), s in zip(wanted, read, strict=True)])
+    counts = np.pad(field.values[0, *read], [(s.start - a, b - s.stop) for (a, b), s in zip(wanted, read, strict=True)])
     for axis, s in enumerate(block):
-        counts = np.maximum.reduce([counts.take(range(k, k + s.stop - s.start), axis) for k in range(taps + 2)])
+        moved = (counts[(slice(None),) * axis + (slice(k, k + s.stop - s.start),)] for k in range(taps + 2))
+        counts = reduce(np.maximum, moved)
     return counts

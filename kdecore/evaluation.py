@@ -16,7 +16,8 @@ from kdecore.workspace import Workspace, fill
 
 _FEW_CELLS = 2**12
 """A lattice this small is evaluated at every node."""
-_SPAN = 3.5
+SPAN = 3.5
+"""A local kernel is summed on, and interpolated from, a level where its half-width has at least this many cells."""
 
 
 class Readout(Protocol):
@@ -85,7 +86,7 @@ def _over_share(plain: Smooth, block: Block) -> Array:
     return np.stack([smoothing.ratio(points, plain._sums(block, 2)[1]), window])
 
 
-def smooth(space: Workspace, name: str, source: Field, bandwidths: Bandwidths) -> Smooth:
+def smooth(space: Workspace, name: str, source: Field, bandwidths: Bandwidths, span: float = SPAN) -> Smooth:
     """Smooth the first channel of `source`, with the second as its window."""
     if bandwidths.local is None:
         return Smooth(source, bandwidths)
@@ -95,12 +96,14 @@ def smooth(space: Workspace, name: str, source: Field, bandwidths: Bandwidths) -
     # From coarse to fine. A node whose kernel is wide enough is interpolated from the level before.
     found = None
     for k in range(1 if bandwidths.rough else len(pyramid))[::-1]:
-        level, work = pyramid[k].level, partial(_refine, pyramid[k:], found, bandwidths, source.level)
+        level, work = pyramid[k].level, partial(_refine, pyramid[k:], found, bandwidths, source.level, span)
         found = Field(fill(space, f"{name} {level}", 3, nodes(level), work), level)
     return Smooth(source, bandwidths, found)
 
 
-def _refine(pyramid: list[Field], coarse: Field | None, bandwidths: Bandwidths, finest: Level, block: Block) -> Array:
+def _refine(
+    pyramid: list[Field], coarse: Field | None, bandwidths: Bandwidths, finest: Level, span: float, block: Block
+) -> Array:
     level, shape = pyramid[0].level, bandwidths.kernel
     at = positions(level, block)
     h = bandwidths.on(at)
@@ -111,11 +114,11 @@ def _refine(pyramid: list[Field], coarse: Field | None, bandwidths: Bandwidths, 
         np.maximum(out, 0, out=out)
         for width, cells, fine in zip(h, coarse.level, level, strict=True):
             if cells < fine:
-                narrow |= width < _SPAN / cells
+                narrow |= width < span / cells
     index = np.flatnonzero(narrow)
     if len(index):
         h = h.reshape(len(at), -1).take(index, axis=1)
-        sums = adaptive.kernel_sums(pyramid, listed(at, narrow), h, span=_SPAN, shape=shape)
+        sums = adaptive.kernel_sums(pyramid, listed(at, narrow), h, span=span, shape=shape)
         if shape == QUARTIC:
             own = kernel.own_weight(h, sums.cell, 1 / np.array(finest, np.float32)[:, None]).prod(axis=0)
         else:

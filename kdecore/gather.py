@@ -114,7 +114,11 @@ def sums_around(flat: Array, box: Array, nodes: Array, at: Array, width: Array, 
                     y_less = plus_product(y_less, same, spread(taps[np.uint64(room + j + 2)]))
                     y_more = plus_product(y_more, same, spread(taps[np.uint64(room + j)]))
                 weight = keep_first(load(taps, 2 * room + column + 1), nx - column)
-                s0, s1, s2 = plus_product(s0, weight, here), plus_product(s1, weight, z_less), plus_product(s2, weight, z_more)
+                s0, s1, s2 = (
+                    plus_product(s0, weight, here),
+                    plus_product(s1, weight, z_less),
+                    plus_product(s2, weight, z_more),
+                )
                 s3, s4 = plus_product(s3, weight, y_less), plus_product(s4, weight, y_more)
                 s5 = plus_product(s5, here, keep_first(load(taps, 2 * room + column + 2), nx - column))
                 s6 = plus_product(s6, here, keep_first(load(taps, 2 * room + column), nx - column))

@@ -74,11 +74,7 @@ class Kernel:
 
     def bands(self, at: Sequence[Array], level: Level, h: Array) -> list[Band]:
         """The kernel, or if it is no product, one of like size."""
-        supports = [float(self.support(width, 1 / cells, len(h))) for width, cells in zip(h, level, strict=True)]
-        return [
-            separable.sums(x, cells, support, self.profile)
-            for x, cells, support in zip(at, level, supports, strict=True)
-        ]
+        return [_band(x, self, cells, float(width), len(h)) for x, cells, width in zip(at, level, h, strict=True)]
 
     def terms(self, at: Sequence[Array], level: Level, h: Array) -> list[list[Band]]:
         """Products that add up to the kernel."""
@@ -86,6 +82,11 @@ class Kernel:
 
 
 QUARTIC = Kernel()
+
+
+@separable.remembered
+def _band(at: Array, shape: Kernel, cells: int, h: float, d: int) -> Band:
+    return separable.sums(at, cells, float(shape.support(np.asarray(h), 1 / cells, d)), shape.profile)
 
 
 def ball_integral(d: int, power: float) -> float:

@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from kdecore.arrays import Array, Block, Shape, Stored
+from kdecore.arrays import Array, Block, Shape, Stored, outer
 
 Level: TypeAlias = tuple[int, ...]
 
@@ -41,6 +41,12 @@ def nodes(level: Level) -> Shape:
 def positions(level: Level, block: Block, *, halo: int = 0) -> list[Array]:
     """Where the nodes of a block lie along each axis."""
     return [np.arange(s.start - halo, s.stop + halo) / cells for cells, s in zip(level, block, strict=True)]
+
+
+def volumes(level: Level, block: Block) -> Array:
+    """The share of the unit cube that falls to each node of a block."""
+    axes = zip(positions(level, block), level, strict=True)
+    return outer([np.where((x == 0) | (x == 1), np.float32(0.5), np.float32(1)) / cells for x, cells in axes])
 
 
 def listed(at: Sequence[Array], chosen: Array | None = None) -> Array:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 
+import numba
 import numpy as np
 
 from kdecore import amise, kernel
@@ -70,11 +71,32 @@ def _unseen_noise(pilot: Array, seen: Array) -> Array:
 
 
 def _curvature(field: Field, pilot: Array, edge: bool, block: Block) -> Array:
-    f = density(kernel_sums(field, positions(field.level, block, halo=1), pilot), edge=edge).astype(np.float64)
-    core = [slice(1, -1)] * f.ndim
-    second = [
-        np.diff(f[*core[:axis], :, *core[axis + 1 :]], 2, axis).ravel() * cells**2
-        for axis, cells in enumerate(field.level)
-    ]
-    window = field.read(block)[1].ravel()
-    return np.array([[np.einsum("i,i->", weighted, b) for b in second] for weighted in (window * a for a in second)])
+    f = density(kernel_sums(field, positions(field.level, block, halo=1), pilot), edge=edge)
+    window, d = np.ascontiguousarray(field.values[1, *block]), f.ndim
+    if d == 2:
+        f, window = np.stack([f] * 3), window[None]
+    scale = np.square(field.level, dtype=float)
+    return _products(np.ascontiguousarray(f), window)[-d:, -d:] * np.outer(scale, scale)
+
+
+@numba.njit(nogil=True, cache=True, fastmath={"reassoc"})
+def _products(f: Array, window: Array) -> Array:
+    """The weighted sums of the products of second differences. `f` has one more node on every side."""
+    zz = yy = xx = zy = zx = yx = 0.0
+    for k in range(window.shape[0]):
+        for j in range(window.shape[1]):
+            here, below, above, before, after = (
+                f[k + 1, j + 1],
+                f[k, j + 1],
+                f[k + 2, j + 1],
+                f[k + 1, j],
+                f[k + 1, j + 2],
+            )
+            for i in range(window.shape[2]):
+                twice, w = 2 * np.float64(here[i + 1]), np.float64(window[k, j, i])
+                z = below[i + 1] - twice + above[i + 1]
+                y = before[i + 1] - twice + after[i + 1]
+                x = here[i] - twice + here[i + 2]
+                zz, yy, xx = zz + w * z * z, yy + w * y * y, xx + w * x * x
+                zy, zx, yx = zy + w * z * y, zx + w * z * x, yx + w * y * x
+    return np.array([[zz, zy, zx], [zy, yy, yx], [zx, yx, xx]])

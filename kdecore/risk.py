@@ -16,7 +16,7 @@ from kdecore.arrays import Array, Block, outer
 from kdecore.kernels import Kernel
 from kdecore.lattice import Field, Level, nodes, positions
 from kdecore.pattern import Pattern
-from kdecore.smoothing import ratio
+from kdecore.smoothing import NOTHING
 from kdecore.workspace import total
 
 CAUTION = 2.5
@@ -45,13 +45,24 @@ def fixed_terms(pattern: Pattern, level: Level, candidates: Sequence[Array], sha
 
 
 def _fixed_terms(field: Field, candidates: Sequence[Array], shape: Kernel, block: Block) -> Array:
-    binned, at, rows = field.read(block), positions(field.level, block), []
+    binned, at, rows = np.ascontiguousarray(field.read(block)).reshape(2, -1), positions(field.level, block), []
     for h in candidates:
         bands = shape.bands(at, field.level, h)
-        points, window = separable.apply(field.values, bands, channels=2)
-        own = outer([_own(band, s) for band, s in zip(bands, block, strict=True)])
-        rows.append(terms(binned, ratio(points, window), ratio(own, window)))
+        *across, along = (_own(band, s) for band, s in zip(bands, block, strict=True))
+        sums = separable.apply(field.values, bands, channels=2).reshape(2, -1)
+        _divide(sums, outer(across).ravel(), along)
+        rows.append(_terms(binned[0], binned[1], sums[0], sums[1]))
     return np.array(rows)
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy")
+def _divide(sums: Array, across: Array, along: Array) -> None:
+    """Turn the sums of points and window into the estimate and a point's own part, which is an outer product."""
+    for j in range(len(across)):
+        points, window = sums[0, j * len(along) :], sums[1, j * len(along) :]
+        for i in range(len(along)):
+            inverse = np.float32(1) / window[i] if window[i] > NOTHING else np.float32(0)
+            points[i], window[i] = points[i] * inverse, across[j] * along[i] * inverse
 
 
 def _own(band: separable.Band, nodes: slice) -> Array:

@@ -7,8 +7,9 @@ results agree between tilings to the last bit.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, wraps
 from math import prod
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -28,13 +29,33 @@ class Band:
     def reach(self) -> slice:
         return slice(int(self.start.min()), int(self.start.max()) + self.weights.shape[1])
 
-    @property
+    @cached_property
     def cropped(self) -> "Band":
-        """The same map, for an input already cut to `reach`."""
-        return Band(self.start - self.reach.start, self.weights)
+        """The same map, for an input already cut to `reach`, in the types of the compiled loop."""
+        return Band((self.start - self.reach.start).astype(np.int64), np.array(self.weights, np.float32, order="C"))
+
+    @cached_property
+    def squared(self) -> "Band":
+        """The band whose sums over the window give the variance of this band's sums over binned, independent points."""
+        shared = 4 * self.weights
+        shared[:, 1:] += self.weights[:, :-1]
+        shared[:, :-1] += self.weights[:, 1:]
+        return Band(self.start, self.weights * shared / 6)
 
 
-_UNCHANGED = Band(np.zeros(1, np.int64), np.ones((1, 1)))
+@lru_cache(256)
+def unchanged(size: int) -> Band:
+    return Band(np.arange(size), np.ones((size, 1)))
+
+
+def remembered(make: Callable[..., Band]) -> Callable[..., Band]:
+    """Tiles and passes ask for the same few bands again and again. The first argument is an array."""
+
+    @lru_cache(256)
+    def known(data: bytes, dtype: np.dtype[Any], *rest: Any) -> Band:
+        return make(np.frombuffer(data, dtype), *rest)
+
+    return wraps(make)(lambda at, *rest: known(at.tobytes(), at.dtype, *rest))
 
 
 def apply(source: Readable, bands: Sequence[Band], *, channels: int | None = None) -> Array:
@@ -52,18 +73,19 @@ def apply(source: Readable, bands: Sequence[Band], *, channels: int | None = Non
         values = values.copy()
     steps = [stride // 4 for stride in values.strides]
     size = 1 + sum(step * (n - 1) for step, n in zip(steps, values.shape, strict=True))
-    three = (_UNCHANGED, _UNCHANGED, *bands)[-3:]
+    three = (unchanged(1), unchanged(1), *bands)[-3:]
     out = np.empty((len(values), *(len(band.start) for band in three)), np.float32)
     banded.apply(
         as_strided(values, (size,), (4,), writeable=False),
         tuple(steps[:3]),
-        tuple((band.start - band.reach.start).astype(np.int64, copy=False) for band in three),
-        tuple(np.array(band.weights, np.float32, order="C") for band in three),
+        tuple(band.cropped.start for band in three),
+        tuple(band.cropped.weights for band in three),
         out,
     )
     return out.reshape(*before, *(len(band.start) for band in bands))
 
 
+@remembered
 def smoothing(at: Array, cells: int, h: float) -> Band:
     """Quartic kernel sums at positions `at`, from values binned on `cells` cells."""
     return sums(at, cells, float(kernel.narrowed(np.asarray(h), 1 / cells)), lambda u: kernel.weight(u, 1))
@@ -85,12 +107,7 @@ def stencil_of(index: Array, cells: int, taps: Array) -> Band:
     )
 
 
-def squared(band: Band) -> Band:
-    """The band whose sums over the window give the variance of this band's sums over binned, independent points."""
-    padded = np.pad(band.weights, [(0, 0), (1, 1)])
-    return Band(band.start, band.weights * (4 * band.weights + padded[:, 2:] + padded[:, :-2]) / 6)
-
-
+@remembered
 def coarsening(index: Array, fine: int, cells: int) -> Band:
     """Nodes `index` of a lattice of `cells` cells, from values binned on `fine` cells."""
     step = fine // cells
@@ -99,6 +116,7 @@ def coarsening(index: Array, fine: int, cells: int) -> Band:
     return _band(float(step) * index, fine + 1, step, lambda distance: np.maximum(1 - abs(distance) / step, 0))
 
 
+@remembered
 def identity(index: Array) -> Band:
     return Band(index.astype(np.int64), np.ones((len(index), 1)))
 
@@ -108,15 +126,19 @@ def stencil(index: Array, cells: int, taps: Sequence[float]) -> Band:
     return Band(np.clip(index - 1, 0, cells - 2), np.tile(np.asarray(taps, float), (len(index), 1)))
 
 
-def interpolate(source: Readable, level: Sequence[int], at: Sequence[Array], degree: int) -> Array:
+def interpolate(
+    source: Readable, level: Sequence[int], at: Sequence[Array], degree: int, *, channels: int | None = None
+) -> Array:
     """Values on a lattice, on the grid with axes `at`."""
-    return apply(source, [lagrange(x, cells, degree) for x, cells in zip(at, level, strict=True)])
+    return apply(source, [lagrange(x, cells, degree) for x, cells in zip(at, level, strict=True)], channels=channels)
 
 
+@remembered
 def nearest(at: Array, cells: int) -> Band:
     return identity(np.clip(np.rint(at * cells), 0, cells))
 
 
+@remembered
 def lagrange(at: Array, cells: int, degree: int) -> Band:
     """Interpolation by a polynomial of odd degree through the nearest nodes."""
     x = np.clip(at, 0, 1) * cells

@@ -38,7 +38,9 @@ def _operation(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Any]:
         def build(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
             given = zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), kinds, strict=True)
             values = (
-                context.cast(builder, value, found, kind) if kind else context.make_array(found)(context, builder, value).data
+                context.cast(builder, value, found, kind)
+                if kind
+                else context.make_array(found)(context, builder, value).data
                 for found, value, kind in given
             )
             return write(builder, *values)

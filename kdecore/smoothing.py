@@ -6,22 +6,26 @@ import numpy as np
 
 from kdecore import separable
 from kdecore.arrays import Array
-from kdecore.lattice import Field
+from kdecore.lattice import Field, Level
 
-_NOTHING = 1e-20
+NOTHING = np.float32(1e-20)
+"""A kernel sum that is no more than rounding."""
+
+
+def bands(at: Sequence[Array], level: Level, h: Array) -> list[separable.Band]:
+    return [separable.smoothing(*axis) for axis in zip(at, level, h, strict=True)]
 
 
 def kernel_sums(field: Field, at: Sequence[Array], h: Array, *, channels: int = 2) -> Array:
     """The first channels of a field, smoothed with half-widths `h`, on the grid with axes `at`."""
-    bands = [separable.smoothing(*axis) for axis in zip(at, field.level, h, strict=True)]
-    return separable.apply(field.values, bands, channels=channels)
+    return separable.apply(field.values, bands(at, field.level, h), channels=channels)
 
 
 def ratio(top: Array | np.floating, bottom: Array) -> Array:
     """`top / bottom`, and 0 where a kernel reaches no part of the window."""
-    if bottom.min(initial=1) > _NOTHING:
+    if bottom.min(initial=1) > NOTHING:
         return np.divide(top, bottom, dtype=bottom.dtype)
-    return np.divide(top, np.where(bottom > _NOTHING, bottom, np.inf), dtype=bottom.dtype)
+    return np.divide(top, np.where(bottom > NOTHING, bottom, np.inf), dtype=bottom.dtype)
 
 
 def density(sums: Array, *, edge: bool) -> Array:

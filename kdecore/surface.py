@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kdecore import separable, trend
-from kdecore.arrays import Array, Block, groups, outer
+from kdecore.arrays import Array, Block, groups
 from kdecore.checks import as_points
 from kdecore.correction import Corrected
 from kdecore.errors import InputError
 from kdecore.evaluation import Readout, keeping_mass, smooth
-from kdecore.lattice import Field, Level, level_between, nodes, positions
+from kdecore.lattice import Field, Level, level_between, nodes, positions, volumes
 from kdecore.pattern import Pattern
 from kdecore.selectors.base import Bandwidths
 from kdecore.smoothing import ratio
@@ -22,7 +23,7 @@ from kdecore.workspace import fill, total
 
 _EMPTY = 0.05
 """A place counts as empty below this share of the mean."""
-_READ = 64
+_READ, _CROWD = 64, 200
 _TWICE, _THRICE = 0.69, 1.19
 """The corrected estimate's kernel is about 2 K - K*K. These powers of K's overlap give the terms of its square."""
 
@@ -40,8 +41,8 @@ class Surface:
 
     def on(self, at: Sequence[Array]) -> Array:
         """The density on the grid with axes `at`."""
-        bands = [separable.lagrange(x, cells, 3) for x, cells in zip(at, self.field.level, strict=True)]
-        return np.maximum(separable.apply(self.field.values, bands, channels=1)[0], 0) * np.float32(self.scale)
+        f = separable.interpolate(self.field.values, self.field.level, at, 3, channels=1)[0]
+        return np.maximum(f, 0, out=f) * np.float32(self.scale)
 
     def error(self, at: Sequence[Array], f: Array, one: float) -> Array:
         """The standard error on a grid where the estimate is `f`. One independent point adds `one` to its integral."""
@@ -97,9 +98,14 @@ class Evaluation:
 
 def level_for_result(pattern: Pattern, bandwidths: Bandwidths) -> Level:
     """The lattice on which the estimate is worked out. It follows the bandwidths, not the output grid."""
-    cheap = 2**18 if bandwidths.local and not bandwidths.estimator else 2**21
+    h = bandwidths.kernel.sharpest(bandwidths.least)
     span = 2 if bandwidths.estimator else 3  # only a few points have its narrowest kernel
-    return pattern.affordable(level_between(bandwidths.kernel.sharpest(bandwidths.least), span, 16, cheap=cheap))
+    level = level_between(h, span, 16, cheap=2**18)
+    if bandwidths.estimator or not bandwidths.local:
+        # Binning moves each point a little. In a kernel that holds many, that averages out.
+        crowded = not bandwidths.estimator and pattern.n * np.minimum(h, 1).prod() > _CROWD
+        level = max(level, level_between(h, span, 5 if crowded else 16, cheap=2**21), key=prod)
+    return pattern.affordable(level)
 
 
 def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluation:
@@ -124,9 +130,6 @@ def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluati
 
 def _values(estimate: Corrected | Readout, binned: Field, slope: trend.Trend | None, block: Block) -> Array:
     index = [np.arange(s.start, s.stop) for s in block]
-    full = outer(
-        [np.where((i == 0) | (i == cells), 0.5, 1) / cells for i, cells in zip(index, binned.level, strict=True)]
-    )
     if isinstance(estimate, Corrected):
         f, (_, volume, overlap) = _unbinned(estimate, index, binned.level), estimate.second.read(block)
         overlap = np.clip(overlap, 1e-6, 1)
@@ -135,7 +138,7 @@ def _values(estimate: Corrected | Readout, binned: Field, slope: trend.Trend | N
         f, volume, spread = estimate.read(block)
     if slope:
         spread = spread + volume * slope.variance(positions(binned.level, block))
-    share = (binned.read(block)[1] / full).astype(np.float32)
+    share = binned.values[1, *block] / volumes(binned.level, block)
     return np.stack([trend.restored(f, slope, binned.level, block), share, ratio(volume, spread)])
 
 
@@ -151,5 +154,5 @@ def _unbinned(estimate: Corrected, index: list[Array], level: Level) -> Array:
 
 
 def _mass(field: Field, binned: Field, little: float, block: Block) -> Array:
-    f, window = field.read(block)[0], binned.read(block)[1].astype(np.float64)
-    return np.array([(f * window).sum(), window[f < little].sum()])
+    f, window = field.values[0, *block], binned.values[1, *block]
+    return np.array([(f * window).sum(dtype=np.float64), window[f < little].sum(dtype=np.float64)])

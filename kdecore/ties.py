@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kdecore.arrays import Array
 
@@ -71,9 +72,9 @@ def extent(values: Array, step: float) -> Array:
     return levels[[0, -1]] + full * np.array([-step, step]) / 2
 
 
-def repeats(points: Array) -> Array:
-    """Whether each point equals an earlier one."""
-    return _repeats(np.ascontiguousarray(points + 0.0, np.float64).view(np.uint64))
+def repeats(points: Array, cuts: ArrayLike = ()) -> Array:
+    """Whether each point equals an earlier one. `cuts` are rows that no equal points lie on both sides of."""
+    return _repeats(np.require(points, np.float64, "CW"), np.concatenate([[0], cuts, [len(points)]]).astype(np.int64))
 
 
 @numba.njit(nogil=True, cache=True)
@@ -94,22 +95,27 @@ def uniform(first: int, count: int) -> Array:
 
 
 @numba.njit(nogil=True, cache=True)
-def _repeats(bits: Array) -> Array:
-    n, d = bits.shape
-    size = 16
-    while size < 2 * n:
-        size *= 2
-    table, out = np.full(size, -1, np.int32), np.zeros(n, np.bool_)
-    for row in range(n):
-        key = np.uint64(0)
-        for k in range(d):
-            key = _mix(key ^ bits[row, k])
-        slot = np.int64(key & np.uint64(size - 1))
-        while table[slot] >= 0 and not out[row]:
-            out[row] = True
-            for k in range(d):
-                out[row] &= bits[table[slot], k] == bits[row, k]
-            slot = (slot + 1) & (size - 1)
-        if not out[row]:
-            table[slot] = row
+def _repeats(points: Array, cuts: Array) -> Array:
+    # Each run of rows has a hash table of its own, which is small enough for the cache.
+    bits, last, out = points.view(np.uint64), np.uint64(points.shape[1] - 1), np.zeros(len(points), np.bool_)
+    table, one = np.empty(8 * np.diff(cuts).max() + 16, np.int32), np.uint64(1)
+    for run in range(len(cuts) - 1):
+        size = 2
+        while size < 4 * (cuts[run + 1] - cuts[run]):
+            size *= 2
+        table[:size], mask = -1, np.uint64(size - 1)
+        for row in range(np.uint64(cuts[run]), np.uint64(cuts[run + 1])):
+            x, y, z = points[row, 0], points[row, 1], points[row, last]
+            key = np.uint64(0)
+            for k in range(points.shape[1]):
+                key = _mix(key ^ (bits[row, k] if points[row, k] != 0 else np.uint64(0)))  # -0.0 equals 0.0
+            slot = key & mask
+            while table[slot] >= 0:
+                other = np.uint64(table[slot])
+                if points[other, 0] == x and points[other, 1] == y and points[other, last] == z:
+                    out[row] = True
+                    break
+                slot = (slot + one) & mask
+            else:
+                table[slot] = row
     return out

@@ -5,7 +5,7 @@ largest error, and it sits just where top and bottom are compared.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -33,13 +33,13 @@ class Trend:
     def variance(self, at: list[Array]) -> Array:
         """What fitting the slopes adds to the variance of an estimate, in the units of 1 / volume."""
         parts = ((p * (x - c) ** 2).astype(np.float32) for p, x, c in zip(self.precision, at, self.centre, strict=True))
-        return np.sum(np.broadcast_arrays(*np.ix_(*parts)), axis=0)
+        return reduce(np.add.outer, parts)
 
     def on(self, at: list[Array]) -> Array:
         parts = (
             np.float32(b) * (x - c).astype(np.float32) for b, x, c in zip(self.slope, at, self.centre, strict=True)
         )
-        return 1 + np.sum(np.broadcast_arrays(*np.ix_(*parts)), axis=0)
+        return 1 + reduce(np.add.outer, parts)
 
 
 def fit(pattern: Pattern, n: float, level: Level) -> Trend | None:

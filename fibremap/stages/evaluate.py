@@ -31,7 +31,8 @@ def evaluate(job: Job) -> None:
     rows = np.array(job.space.map("write volumes", work, grid.tiles))
     if not rows[:, 0].any():
         job.warn("No voxel's centre lies inside the window, so the volumes are empty. Raise grid.")
-    _pyramid(job, volumes["intensity"])
+    if job.draft.is_store:
+        _pyramid(job, volumes["intensity"])
     _keep(job, intensity)
     job.summary |= _figures(job, rows) | {"mass": found.mass, "voxel_means": coarse}
     if coarse:
@@ -83,19 +84,18 @@ def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> Array:
     at = window.scaled_axes(centres)
     inside = window.inside(centres)
     cell = (tile.grid.spacing / window.size)[::-1]
-    values = np.empty((1 + len(at), *inside.shape), np.float32)
-    values[0] = tile.intensity.averaged(at, cell) if tile.coarse else tile.intensity.on(at)
-    values[1:] = tile.bandwidths.kernel.reported(tile.bandwidths.on(at))[::-1] * window.size.astype(np.float32).reshape(
-        -1, *[1] * len(at)
-    )
+    f = tile.intensity.averaged(at, cell) if tile.coarse else tile.intensity.on(at)
+    scaled = tile.bandwidths.kernel.reported(tile.bandwidths.on(at))[::-1]
+    values = [f, *(h * np.float32(size) for h, size in zip(scaled, window.size, strict=True))]
     if not inside.all():
-        np.copyto(values, NAN, where=~inside)
-    out["standard_error"][block] = tile.intensity.error(at, values[0], tile.each)
+        values = [np.where(inside, volume, NAN) for volume in values]
     fallback = tile.bandwidths.stands_in(at) & inside
-    out["intensity"][block], out["bandwidth"][:, *block] = values[0], values[1:]
+    out["intensity"][block], out["standard_error"][block] = values[0], tile.intensity.error(at, values[0], tile.each)
+    for axis, h in enumerate(values[1:]):
+        out["bandwidth"][axis, *block] = np.broadcast_to(h, inside.shape)
     out["fallback"][block], out["window"][block] = fallback.view(np.uint8), inside.view(np.uint8)
-    flat = values.reshape(len(values), -1)
-    return np.array([inside.sum(), fallback.sum(), *np.fmin.reduce(flat, axis=1), *np.fmax.reduce(flat, axis=1)])
+    ranges = [end.reduce(volume, axis=None) for end in (np.fmin, np.fmax) for volume in values]
+    return np.array([np.count_nonzero(inside), np.count_nonzero(fallback), *ranges])
 
 
 def _pyramid(job: Job, finer: Stored) -> None:

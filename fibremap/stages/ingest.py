@@ -24,7 +24,8 @@ def ingest(job: Job) -> None:
         dims = ["fibre", _ACROSS.get(name, "")][: len(shape)]
         return job.draft.array(f"fibres/{name}", dims, shape, chunks, "float64", length_unit=intake.unit)
 
-    job.fibres, job.unit, job.axes = sorting.sort(table, "fibres", create, job.space), intake.unit, project or axes
+    job.fibres, job.sample = sorting.sort(table, "fibres", create, job.space)
+    job.unit, job.axes = intake.unit, project or axes
     bounds = {"lo": job.fibres.lo.tolist(), "hi": job.fibres.hi.tolist(), "cells": 2 ** sorting.BITS[table.d]}
     job.draft.small("fibres/offsets", ["cell"], job.fibres.offsets, **bounds)
     job.record["input"] = intake.source | job.record["input"]

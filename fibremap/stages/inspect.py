@@ -22,13 +22,14 @@ _COLOURS = {"poor": [33, 102, 172, 160], "rich": [178, 24, 43, 160]}
 def inspect(job: Job) -> None:
     scan, alpha, spec = Scan.of(job.pattern), job.settings.alpha, job.settings.spec
     found = zones.find(job.pattern, scan, alpha)
+    void, half = scan.smallest_defects((0.0, 0.5), alpha)
     job.summary |= {
         "alpha": alpha,
         "test_dispersion": scan.bundles,
         "test_sizes": [2 * scale.width for scale in scan.scales],
         "zones": [_zone(job, scan, number, zone) for number, zone in enumerate(found.found, 1)],
-        "smallest_void": _defect(scan, 0.0, alpha),
-        "smallest_defect": _defect(scan, 0.5, alpha),
+        "smallest_void": _defect(scan, 0.0, void),
+        "smallest_defect": _defect(scan, 0.5, half),
         **_figures(job, scan, profiles.measure(job.pattern, scan)),
     }
     if found.left_out:
@@ -63,8 +64,7 @@ def _zone(job: Job, scan: Scan, number: int, zone: zones.Zone) -> dict[str, Any]
     }
 
 
-def _defect(scan: Scan, ratio: float, alpha: float) -> dict[str, float] | None:
-    diameter = scan.smallest_defect(ratio, alpha)
+def _defect(scan: Scan, ratio: float, diameter: float | None) -> dict[str, float] | None:
     if diameter is None:
         return None
     volume = float(np.pi / (2 * scan.d) * np.minimum(diameter, scan.size).prod())
@@ -138,8 +138,8 @@ def _write_labels(job: Job, found: zones.Zones) -> None:
                 {"label-value": zone["id"], "kind": zone["kind"], "ratio": zone["ratio"]} for zone in listed
             ],
         }
-    job.draft.root[ZONES].attrs.put({"ome": about})
-    job.draft.root["labels"].attrs.put({"ome": {"version": "0.5", "labels": ["zones"]}})
+    job.draft.describe(ZONES, about)
+    job.draft.describe("labels", {"version": "0.5", "labels": ["zones"]})
 
 
 def _write(found: zones.Zones, centres: Array, window: Window, grid: Grid, out: Stored, block: Block) -> None:

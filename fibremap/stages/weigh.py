@@ -140,7 +140,7 @@ def _sorted(job: Job, points: Shelved, n: int, total: float, spread: float) -> S
     def create(name: str, shape: tuple[int, ...], chunks: tuple[int, ...]) -> Stored:
         return job.space.array(f"points {name}", shape, chunks, "float64")
 
-    table = sorting.sort(points, "points", create, job.space)
+    table, _ = sorting.sort(points, "points", create, job.space)
     return StoredPoints(
         table, None, job.columns, n, job.rounding if job.settings.measure == "count" else None, total, spread
     )

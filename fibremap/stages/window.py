@@ -10,22 +10,15 @@ from fibremap.job import Job
 from fibremap.mask import Mask
 from fibremap.points import INSIDE, OUTSIDE, REPEAT
 from fibremap.stages import masks
-from ingestion import shelved
 from ingestion.sorting import CHUNK, SortedFibres
 from kdecore import checks, cuts, ties
 from kdecore.arrays import Array, Stored
 from kdecore.errors import InputError
 from kdecore.windows import Box, Window, auto
 
-_SAMPLE = 20_000
-
 
 def find_window(job: Job) -> None:
-    fibres = job.fibres
-    every = -(-len(fibres) // _SAMPLE)
-    table = np.vstack(job.space.map("sample", partial(_sample, fibres, every), fibres.stretches()))
-    job.sample = shelved.unpacked(table, ["centres", *fibres.others], fibres.d)
-    sample, given = job.sample["centres"], job.settings.window
+    fibres, sample, given = job.fibres, job.sample["centres"], job.settings.window
     job.specimen = window = _in_space(job, sample)
     if window.ndim > len(job.axes):
         job.window = _projected(job, window)
@@ -184,12 +177,6 @@ def _span(lo: Array, hi: Array) -> str:
     return " x ".join(f"[{a:.6g}, {b:.6g}]" for a, b in zip(lo, hi, strict=True))
 
 
-def _sample(fibres: SortedFibres, every: int, rows: slice) -> Array:
-    return shelved.packed(
-        {name: values[-rows.start % every :: every] for name, values in fibres.rows(rows).items()}
-    ).copy()
-
-
 def _reach(fibres: SortedFibres, name: str, columns: list[int], shape: auto.Shape, rows: slice) -> Array:
     return shape.reach(
         fibres.read(rows, columns) if name == "centres" else fibres.others[name][rows].reshape(-1, fibres.d)
@@ -201,8 +188,7 @@ def _status(
 ) -> Array:
     points = np.asarray(fibres.centres[rows])
     inside = window.contains(points if window.ndim == points.shape[1] else points[:, columns])
-    status = np.where(inside, INSIDE, OUTSIDE).astype(np.uint8)
-    if find_repeats:
-        status[inside & ties.repeats(points)] = REPEAT
-    out[rows] = status
-    return np.bincount(status, minlength=3)
+    repeated = inside & ties.repeats(points, fibres.cuts(rows)) if find_repeats else np.zeros_like(inside)
+    out[rows] = inside * np.uint8(INSIDE) + repeated * np.uint8(REPEAT - INSIDE)
+    n_inside, n_repeated = np.count_nonzero(inside), np.count_nonzero(repeated)
+    return np.array([len(points) - n_inside, n_inside - n_repeated, n_repeated])

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import zarr
 from zarr.codecs import BloscCodec
-from zarr.storage import MemoryStore
 
 from fibremap.grid import Grid
+from fibremap.store.held import Held
 from fibremap.store.strict import Strict
 from fibremap.version import __version__
 from ingestion import units
@@ -26,19 +26,19 @@ _EVERY_CHUNK: Any = {"write_empty_chunks": True}
 
 @dataclass(frozen=True)
 class Draft:
-    """A store being written, at `place` or in memory. It is a result only once it is sealed."""
+    """A store being written, or a result in memory. It is a result only once it is sealed."""
 
     root: Any
-    place: Location | None
 
     @classmethod
     def at(cls, place: Location | None) -> "Draft":
-        return cls(
-            zarr.open_group(
-                Strict.at(place, read_only=False) if place else MemoryStore(), mode="a", use_consolidated=False
-            ),
-            place,
-        )
+        if place is None:
+            return cls(Held())
+        return cls(zarr.open_group(Strict.at(place, read_only=False), mode="a", use_consolidated=False))
+
+    @property
+    def is_store(self) -> bool:
+        return not isinstance(self.root, Held)
 
     def array(
         self,
@@ -52,9 +52,10 @@ class Draft:
         **attributes: Any,
     ) -> Any:
         """A new array, or the one that an earlier run of the same job began."""
+        if not self.is_store:
+            return self.root.add(path, dims, np.empty(shape, object if dtype is str else dtype), attributes)
         if path in self.root:
             return self.root[path].with_config(_EVERY_CHUNK)
-        packed = self.place is not None and dtype is not str
         return self.root.create_array(
             path,
             shape=shape,
@@ -63,7 +64,7 @@ class Draft:
             fill_value=fill,
             dimension_names=dims,
             attributes=attributes,
-            compressors=BloscCodec(cname="lz4", clevel=5, shuffle="shuffle") if packed else None,
+            compressors=None if dtype is str else BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"),
             config=_EVERY_CHUNK,
         )
 
@@ -75,8 +76,15 @@ class Draft:
         for name, values in zip(grid.axes, grid.centres(), strict=True):
             self.small(f"{group}/{name}", [name], values, units=unit)
 
+    def describe(self, group: str, ome: dict[str, Any]) -> None:
+        if self.is_store:
+            self.root[group].attrs.put({"ome": ome})
+
     def seal(self, record: dict[str, Any], levels: Sequence[Grid]) -> None:
         """Write the root's metadata. This comes last."""
+        if not self.is_store:
+            self.root.attrs["fibremap"] = json.loads(json.dumps(record))
+            return
         summary = record["summary"]
         ome = multiscales(summary["name"], [f"s{i}/intensity" for i in range(len(levels))], levels, summary["unit"])
         self.root.attrs.put({"ome": ome, "fibremap": {"format": FORMAT, "version": __version__, **record}})

@@ -8,6 +8,7 @@ by the test on all fibres; the cut decides the outline.
 from dataclasses import dataclass
 from functools import partial
 
+import numba
 import numpy as np
 
 from kdecore import separable, smoothing
@@ -44,42 +45,56 @@ def mark(pattern: Pattern, scan: Scan, alpha: float) -> Field | None:
             rest = _Rest(coarsened(space, f"{name} rest", rest.field, scale.level), rest.mean)
         work = partial(_test, scan, scale, scan.threshold(scale, alpha), pattern.at(scale.level), rest)
         tested = Field(fill(space, name, 6, shape, work), scale.level)
-        if not total(space, f"{name} found", shape, partial(_sums, tested, 4)).any():
+        if not total(space, f"{name} found", shape, partial(_found, tested)):
             continue
         outline = Field(fill(space, f"{name} outline", 3, shape, partial(_outline, tested, scale)), scale.level)
         marks = Field(
             fill(space, f"{name} marks", 3, nodes(scan.level), partial(_marks, binned, outline, marks)), scan.level
         )
-        points, window = total(space, f"{name} left", nodes(scan.level), partial(_sums, marks, 2))
+        points, window = total(space, f"{name} left", nodes(scan.level), partial(_left, marks))
         rest = _Rest(marks, round(float(np.clip(points / max(window, 1e-30) * scan.fill, 1 - _BULK, 1 + _BULK)), 6))
     return marks
 
 
-def _sums(field: Field, channels: int, block: Block) -> Array:
-    return abs(np.asarray(field.values[:channels, *block])).reshape(channels, -1).sum(axis=1, dtype=np.float64)
+def _found(tested: Field, block: Block) -> Array:
+    return np.array(np.any(tested.values[5, *block] != 0), int)
+
+
+def _left(marks: Field, block: Block) -> Array:
+    return np.array([channel.sum(dtype=np.float64) for channel in marks.values[:2, *block]])
 
 
 def _test(scan: Scan, scale: Scale, threshold: float, binned: Field, rest: _Rest | None, block: Block) -> Array:
     """Where poor places are found and their depth; the same for rich ones; the deviation that may join; the mark."""
     counts = scan.counts(binned, scale, block)
-    z = scan.score(counts.ratio, counts.count)
-    deviation, z_left = counts.ratio - 1, z
-    found = (abs(z) >= threshold) & (binned.read(block)[1] > 0)
+    z = z_left = scan.score(counts.ratio, counts.count)
+    remaining = counts.ratio
     if rest:
         left = scan.counts(rest.field, scale, block)
-        whole, deviation = deviation, np.where(left.count > 0, left.ratio / rest.mean - 1, 0)
-        z_left = scan.score(deviation + 1, left.count)
-        found &= (z_left * np.sign(z) >= threshold) & (deviation * whole >= 0.5 * whole**2)
-    out = np.zeros((6, *z.shape), np.float32)
-    # A place that only just passes the threshold was helped by noise. An empty one cannot have been.
-    depth = abs(deviation) * (
-        1 - 0.4 * np.sqrt(np.minimum(counts.ratio, 1)) * (threshold / np.maximum(abs(z), threshold)) ** 2
-    )
-    for channel, side in ((0, found & (z < 0)), (2, found & (z > 0))):
-        out[channel], out[channel + 1] = side, side * depth
-    out[4] = deviation * np.minimum(abs(z_left) / _OUTLINE, 1) ** 4
-    out[5][found] = np.sign(z[found]) * (1 - np.log10(np.maximum(scan.chance(scale, abs(z[found])), 1e-300)))
-    return out
+        remaining = np.where(left.count > 0, left.ratio / np.float32(rest.mean), np.float32(1))
+        z_left = scan.score(remaining, left.count)
+    out = np.zeros((6, z.size), np.float32)
+    inside = np.asarray(binned.values[1, *block]) > 0
+    _judge(*(values.ravel() for values in (inside, counts.ratio, z, remaining, z_left)), threshold, out)
+    found = np.flatnonzero(out[5])
+    out[5, found] *= 1 + scan.surprise(scale, abs(z.ravel()[found]))
+    return out.reshape(6, *z.shape)
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy")
+def _judge(
+    inside: Array, ratio: Array, z: Array, remaining: Array, z_left: Array, threshold: float, out: Array
+) -> None:
+    """`ratio` and `z` are of all fibres, the next two of those that remain. A mark is only its sign here."""
+    for i in range(len(z)):
+        out[4, i] = (remaining[i] - 1) * min(abs(z_left[i]) * (1 / _OUTLINE), 1) ** 4
+    for i in range(len(z)):
+        if abs(z[i]) >= threshold and inside[i]:
+            whole, deviation, sign, channel = ratio[i] - 1, remaining[i] - 1, np.sign(z[i]), 2 * (z[i] > 0)
+            if z_left[i] * sign >= threshold and deviation * whole >= 0.5 * whole**2:
+                # A place that only just passes the threshold was helped by noise. An empty one cannot have been.
+                depth = abs(deviation) * (1 - 0.4 * np.sqrt(min(ratio[i], 1)) * (threshold / z[i]) ** 2)
+                out[channel, i], out[channel + 1, i], out[5, i] = 1, depth, sign
 
 
 def _outline(tested: Field, scale: Scale, block: Block) -> Array:
@@ -88,24 +103,40 @@ def _outline(tested: Field, scale: Scale, block: Block) -> Array:
     An outline runs where the deviation has fallen to half that of the places found nearby.
     """
     near = smoothing.kernel_sums(tested, positions(tested.level, block), 2 * scale.h, channels=4)
-    deviation, marks = np.asarray(tested.values[4:, *block])
-    sides = []
-    for sign, (found, depth) in ((-1, near[:2]), (1, near[2:])):
-        margin = np.where(found > 0, smoothing.ratio(sign * deviation * found, depth) - 0.5, -0.5)
-        sides.append(np.where(sign * marks > 0, np.maximum(margin, 0.1), margin))
-    return np.stack([*sides, marks])
+    own = np.ascontiguousarray(tested.values[4:, *block])
+    return _margins(near.reshape(4, -1), own.reshape(2, -1)).reshape(3, *own.shape[1:])
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy")
+def _margins(near: Array, own: Array) -> Array:
+    out, deviation, marks, half = np.empty((3, own.shape[1]), np.float32), own[0], own[1], np.float32(0.5)
+    for side in range(2):
+        found, depth, sign = near[2 * side], near[2 * side + 1], np.float32(2 * side - 1)
+        for i in range(len(marks)):
+            margin = sign * deviation[i] * found[i] / depth[i] - half if depth[i] > smoothing.NOTHING else -half
+            out[side, i] = max(margin, np.float32(0.1)) if sign * marks[i] > 0 else margin
+    out[2] = marks
+    return out
 
 
 def _marks(binned: Field, outline: Field, before: Field | None, block: Block) -> Array:
     """The points and the window that are left, and the marks."""
-    at, pattern = positions(binned.level, block), binned.read(block)
-    margins = separable.interpolate(outline.values, outline.level, at, 1)[:2]
-    (poor, rich), cut = margins > 0, (margins > _FRINGE - 0.5).any(axis=0)
+    at = positions(binned.level, block)
+    margins = separable.interpolate(outline.values, outline.level, at, 1, channels=2)
     nearest = [separable.nearest(x, cells) for x, cells in zip(at, outline.level, strict=True)]
-    side, strength = rich.astype(np.float32) - poor, separable.apply(outline.values, nearest)[2]
-    marks = side * np.maximum(side * strength, GROWN) * (pattern[1] > 0)
-    if before:
-        old = np.asarray(before.values[2, *block])
-        pattern = before.read(block)[:2]
-        marks = np.where((old == 0) | (marks * np.sign(old) > abs(old)), marks, old)
-    return np.stack([*(pattern * ~cut), marks])
+    strength = separable.apply(outline.values[2, *(band.reach for band in nearest)], [band.cropped for band in nearest])
+    pattern = binned.read(block)
+    out = np.array(before.read(block)) if before else np.concatenate([pattern, np.zeros_like(pattern[:1])])
+    _add_marks(margins.reshape(2, -1), strength.ravel(), (pattern[1] > 0).ravel(), out.reshape(3, -1))
+    return out
+
+
+@numba.njit(nogil=True, cache=True)
+def _add_marks(margins: Array, strength: Array, inside: Array, out: Array) -> None:
+    for i in range(len(strength)):
+        if max(margins[0, i], margins[1, i]) > _FRINGE - 0.5:
+            out[0, i] = out[1, i] = 0
+            side, old = int(margins[1, i] > 0) - int(margins[0, i] > 0), out[2, i]
+            mark = side * max(side * strength[i], GROWN) * inside[i]
+            if old == 0 or mark * np.sign(old) > abs(old):
+                out[2, i] = mark

@@ -1,15 +1,15 @@
 """Counts in slabs, shells and boxes of the whole specimen."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from math import prod
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc, gammaincinv
 
-from kdecore.arrays import Array, Block, outer
+from kdecore.arrays import Array, Block
 from kdecore.inspection.scan import Scan
-from kdecore.lattice import COARSEST, Field, Level, cubic, nodes, positions
+from kdecore.lattice import COARSEST, Field, Level, cubic, nodes, positions, volumes
 from kdecore.pattern import Pattern
 from kdecore.separable import Band, apply
 from kdecore.workspace import tiles
@@ -126,10 +126,12 @@ def _evenness(pattern: Pattern, scan: Scan, boxes: Level, observed: Array, expec
 def _sums(binned: Field, size: Array, step: float, boxes: Level, block: Block) -> Array:
     """Points and window: by cell along each axis, by shell, and by box."""
     values, d = binned.read(block), len(block)
-    along = [
-        _bins(s, cells, cells) @ values.sum(axis=tuple(k + 1 for k in range(d) if k != axis), dtype=np.float64).T
-        for axis, (s, cells) in enumerate(zip(block, binned.level, strict=True))
-    ]
+    sheets, rows = (
+        values.sum(axis=1, dtype=np.float64),
+        values.reshape(2, values.shape[1], -1).sum(axis=2, dtype=np.float64),
+    )
+    lines = [rows, sheets] if d == 2 else [rows, sheets.sum(axis=2), sheets.sum(axis=1)]
+    along = [_bins(s, cells, cells) @ line.T for s, cells, line in zip(block, binned.level, lines, strict=True)]
     shell = np.minimum(np.rint(_depth(binned, size, step, block) / step), _DEEPEST).astype(int).ravel()
     shells = [np.bincount(shell, channel.ravel(), _DEEPEST + 1) for channel in values]
     bands = [
@@ -152,15 +154,12 @@ def _depth(binned: Field, size: Array, step: float, block: Block) -> Array:
 
     cell, level = size / binned.level, binned.level
     to_box = [np.minimum(x, 1 - x) * length for x, length in zip(positions(level, block), size, strict=True)]
-    depth = np.min(np.broadcast_arrays(*np.ix_(*to_box)), axis=0)
+    depth = reduce(np.minimum.outer, [x.astype(np.float32) for x in to_box])
     halo = np.ceil((_DEEPEST + 1) * step / cell).astype(int)
     wide = tuple(
         slice(max(s.start - h, 0), min(s.stop + h, cells + 1)) for s, h, cells in zip(block, halo, level, strict=True)
     )
-    full = outer(
-        [np.where((x == 0) | (x == 1), 0.5, 1) / cells for x, cells in zip(positions(level, wide), level, strict=True)]
-    )
-    inside = np.asarray(binned.values[1, *wide]) > 0.5 * full
+    inside = np.asarray(binned.values[1, *wide]) > 0.5 * volumes(level, wide)
     if inside.all():
         return depth
     own = tuple(slice(s.start - w.start, s.stop - w.start) for s, w in zip(block, wide, strict=True))

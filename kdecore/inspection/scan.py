@@ -3,14 +3,16 @@
 The adaptive map cannot be tested: its bandwidths were chosen from the same fibres.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from math import prod
 
 import numpy as np
 from scipy.special import erf, ndtr
 
-from kdecore import kernel, separable
-from kdecore.arrays import Array, Block
+from kdecore import kernel, separable, smoothing
+from kdecore.arrays import Array, Block, outer
 from kdecore.inspection import tails
 from kdecore.lattice import Field, Level, cubic, level_for, limited, positions
 from kdecore.pattern import Pattern
@@ -88,12 +90,10 @@ class Scan:
         return float(widths[min(np.searchsorted(counts, min(count, self.n / 4)), len(widths) - 1)])
 
     def counts(self, field: Field, scale: Scale, block: Block) -> Counts:
-        bands = [
-            separable.smoothing(*axis) for axis in zip(positions(field.level, block), field.level, scale.h, strict=True)
-        ]
-        near = field.read(tuple(band.reach for band in bands))[:2]
+        bands = smoothing.bands(positions(field.level, block), field.level, scale.h)
+        near = np.asarray(field.values[:2, *(band.reach for band in bands)])
         points, window = separable.apply(near, [band.cropped for band in bands])
-        square = separable.apply(near[1], [separable.squared(band).cropped for band in bands])
+        square = separable.apply(near[1], [band.squared.cropped for band in bands])
         return Counts(
             ratio(points, window) * np.float32(self.fill),
             ratio(window**2, square) * np.float32(self.n / self.fill),
@@ -120,21 +120,34 @@ class Scan:
             clumps = clumps * (1 + cells * self.fill ** (1 / self.d) * ends(np.exp(-1.5 / (h * cells) ** 2)))
         return -np.expm1(-clumps)
 
-    def threshold(self, scale: Scale, alpha: float, *, alone: bool = False) -> float:
-        return float(_SCORES[np.argmax(self.chance(scale, _SCORES, alone=alone) <= alpha)])
+    def surprise(self, scale: Scale, z: Array) -> Array:
+        """-log10 of `chance`, for many scores. It is smooth, so a few of them are worked out."""
+        some = _SCORES[::10]
+        table, place = -np.log10(np.maximum(self.chance(scale, some), 1e-300)), (z - some[0]) / (some[1] - some[0])
+        place = np.clip(place, 0, len(some) - 1)
+        row = np.minimum(place.astype(np.intp), len(some) - 2)
+        return table[row] + (place - row) * np.diff(table)[row]
 
-    def smallest_defect(self, depth: float, alpha: float) -> float | None:
-        """The diameter of a ball at `depth` times the mean that is found nine times in ten, away from the faces."""
+    def threshold(self, scale: Scale, alpha: float, *, alone: bool = False) -> float:
+        last = int(np.argmax(self.chance(scale, _SCORES[::50], alone=alone) <= alpha)) * 50
+        near = _SCORES[max(last - 50, 0) : last + 1]
+        return float(near[np.argmax(self.chance(scale, near, alone=alone) <= alpha)])
+
+    def smallest_defects(self, depths: Sequence[float], alpha: float) -> list[float | None]:
+        """The diameter of a ball at each of `depths` times the mean that is found nine times in ten, away from faces."""
         u = (np.arange(16) + 0.5) / 16
         radii = np.geomspace(self.scales[0].width / 4, self.size.max() / 2, 200)
-        found = np.zeros(len(radii), bool)
+        found = np.zeros((len(depths), len(radii)), bool)
         for scale in self.scales:
             # In a thin specimen, kernel and ball both end at the faces.
-            axes = np.meshgrid(*(u * min(scale.width, length / 2) for length in self.size))
-            weights = np.prod([kernel.weight(x, scale.width) for x in axes], axis=0).ravel()
-            distance = np.sqrt(np.sum(np.square(axes), axis=0)).ravel()
+            axes = [u * min(scale.width, length / 2) for length in self.size]
+            weights = outer([kernel.weight(x, scale.width) for x in axes]).ravel()
+            distance = np.sqrt(reduce(np.add.outer, np.square(axes))).ravel()
             order = np.argsort(distance)
             share = np.interp(radii, distance[order], np.cumsum(weights[order]) / weights.sum(), left=0)
-            z = self.score(1 - (1 - depth) * share, np.full(len(radii), self.count(scale.width)))
-            found |= -z > self.threshold(scale, alpha) + 1.28
-        return float(2 * radii[np.argmax(found)]) if found.any() else None
+            ratios = 1 - np.outer(np.subtract(1, depths), share)
+            found |= (
+                -self.score(ratios, np.full(ratios.shape, self.count(scale.width)))
+                > self.threshold(scale, alpha) + 1.28
+            )
+        return [float(2 * radii[np.argmax(row)]) if row.any() else None for row in found]

@@ -6,22 +6,44 @@ So the score is the saddlepoint approximation r* for a Poisson process of bundle
 
 from functools import cache
 
+import numba
 import numpy as np
 
 from kdecore.arrays import Array, outer
 
+_STEPS = 2048
+
 
 def score(ratio: Array, count: Array, d: int, bundles: float) -> Array:
     """The score of counts at `ratio` times their mean. `count` is mean squared over variance for single fibres."""
-    roots, deviance, skew = _table(d, bundles)
-    root, bundle_count = np.sqrt(np.maximum(ratio, 0)), np.maximum(count / bundles, 1e-9)
-    beyond = np.maximum(root / roots[-1], 1)
-    z = np.interp(root, roots, deviance) * beyond * np.sqrt(bundle_count)
-    # The correction for skewness is an expansion, and fails where next to no fibre is expected.
-    return z + np.interp(root, roots, skew) / np.sqrt(np.maximum(bundle_count, 1))
+    ratios, counts = (np.require(values, np.float32, "CW").reshape(-1) for values in (ratio, count))
+    return _scores(ratios, counts, np.float32(bundles), _evenly(d, bundles)).reshape(np.shape(ratio))
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy")
+def _scores(ratio: Array, count: Array, bundles: np.float32, table: Array) -> Array:
+    out, one, zero = np.empty_like(ratio), np.float32(1), np.float32(0)
+    for i in range(len(ratio)):
+        root, size = np.sqrt(max(ratio[i], zero)), np.sqrt(max(count[i] / bundles, np.float32(1e-9)))
+        place = np.float32(_STEPS) * root / (one + root)
+        row = np.uint32(place) if place < _STEPS else np.uint32(_STEPS - 1)
+        rest = place - np.float32(row)
+        slope, skew = table[row, 0] + rest * table[row, 2], table[row, 1] + rest * table[row, 3]
+        # The correction for skewness is an expansion, and fails where next to no fibre is expected.
+        out[i] = slope * (root - one) * size + skew / max(size, one)
+    return out
 
 
 @cache
+def _evenly(d: int, bundles: float) -> Array:
+    """At even steps of root / (1 + root): the deviance over (root - 1) and its correction, then the rise of each."""
+    roots, deviance, skew = (np.append(column[0], column) for column in _table(d, bundles))
+    roots[0] = 0
+    places, steps = roots / (1 + roots), np.linspace(0, 1, _STEPS + 1)
+    values = np.column_stack([np.interp(steps, places, column) for column in (deviance / (roots - 1), skew)])
+    return np.hstack([values[:-1], np.diff(values, axis=0)]).astype(np.float32)
+
+
 def _table(d: int, bundles: float) -> tuple[Array, Array, Array]:
     """Against the root of the ratio: the signed root of the deviance, and its correction, for a count of 1."""
     u = (np.arange(12) + 0.5) / 12

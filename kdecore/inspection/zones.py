@@ -4,18 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numba
 import numpy as np
 
 from kdecore import components, separable
 from kdecore.arrays import Array, Block
 from kdecore.inspection import marking
 from kdecore.inspection.scan import Scan
-from kdecore.lattice import Field, nodes, positions
+from kdecore.lattice import Field, listed, nodes, positions
 from kdecore.pattern import Pattern
 from kdecore.workspace import Shelf, fill, lattice_chunks
 
 MOST_ZONES = 2000
 """Only those with the most fibres too few or too many are kept."""
+_INSIDE = 0.45
 
 
 @dataclass(frozen=True)
@@ -49,11 +51,16 @@ class Zones:
         cropped = [band.cropped for band in bands]
         for numbers in self.numbers.read(tuple(band.reach for band in bands)):
             if numbers.any():
-                inside = separable.apply(numbers > 0, cropped) >= 0.45
-                for axis, band in enumerate(cropped):
-                    numbers = np.maximum(numbers.take(band.start, axis), numbers.take(band.start + 1, axis))
-                out[inside] = numbers[inside]
+                # Two zones of one kind never share a cell, as they would be one.
+                _paint(separable.apply(np.stack([numbers, numbers > 0]), cropped).reshape(2, -1), out.reshape(-1))
         return out
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy")
+def _paint(sums: Array, out: Array) -> None:
+    for i in range(len(out)):
+        number = np.int32(sums[0, i] / max(sums[1, i], np.float32(_INSIDE)) + np.float32(0.5))
+        out[i] = number if sums[1, i] >= np.float32(_INSIDE) else out[i]
 
 
 def find(pattern: Pattern, scan: Scan, alpha: float) -> Zones:
@@ -129,21 +136,30 @@ def _sides(marks: Field, block: Block) -> Array:
 def _figures(fill: float, binned: Field, marks: Field, out: Shelf, number: int, block: Block) -> tuple[Array, None]:
     """For each piece: its number; sums of sign, points, window and moments; the largest mark, -place and place."""
     rimmed = components.label(partial(_sides, marks), nodes(marks.level), block)
-    image = components.core(rimmed, block)
-    index = np.nonzero(image)
-    local, which = np.unique(image[index], return_inverse=True)
-    points, window = binned.read(block)[:, image > 0].astype(np.float64)
-    mark = np.asarray(marks.values[2, *block])[index]
-    place = np.array([x[i] for x, i in zip(positions(binned.level, block), index, strict=True)])
-    sums = [
-        np.bincount(which, values, len(local))
-        for values in (np.sign(mark), points, window, *(place * (points - window / fill)))
-    ]
-    peaks = np.full((1 + 2 * len(place), len(local)), -np.inf)
-    for row, values in zip(peaks, (abs(mark).astype(np.float64), *-place, *place), strict=True):
-        np.maximum.at(row, which, values)
-    out[number] = np.column_stack([local, *sums, *peaks])
+    image, d = np.ascontiguousarray(components.core(rimmed, block)), len(block)
+    values = np.concatenate([binned.read(block), marks.values[2:, *block]]).reshape(3, -1)
+    table = np.column_stack([np.arange(image.max() + 1), np.zeros((image.max() + 1, 4 + 3 * d))])
+    table[:, 4 + d :] = -np.inf
+    _measure(image.ravel(), values, listed(positions(binned.level, block), image > 0), fill, table)
+    out[number] = table[table[:, 1] != 0]
     return rimmed, None
+
+
+@numba.njit(nogil=True, cache=True)
+def _measure(image: Array, values: Array, places: Array, fill: float, table: Array) -> None:
+    d, seen = len(places), 0
+    for i in range(len(image)):
+        if image[i]:
+            row, points, window, mark = np.uint64(image[i]), values[0, i], values[1, i], values[2, i]
+            table[row, 1] += np.sign(mark)
+            table[row, 2] += points
+            table[row, 3] += window
+            table[row, 4 + d] = max(table[row, 4 + d], abs(mark))
+            for k in range(d):
+                table[row, 4 + k] += places[k, seen] * (points - window / fill)
+                table[row, 5 + d + k] = max(table[row, 5 + d + k], -places[k, seen])
+                table[row, 5 + 2 * d + k] = max(table[row, 5 + 2 * d + k], places[k, seen])
+            seen += 1
 
 
 def _numbers(

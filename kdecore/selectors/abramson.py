@@ -116,8 +116,7 @@ class _Ladder:
 
 
 def _log_factor(local: Field, at: Sequence[Array]) -> Array:
-    bands = [separable.lagrange(x, cells, 1) for x, cells in zip(at, local.level, strict=True)]
-    return separable.apply(local.values, bands, channels=1)[0]
+    return separable.interpolate(local.values, local.level, at, 1, channels=1)[0]
 
 
 def _heights(local: Field, level: Level, block: Block) -> Array:

@@ -68,16 +68,22 @@ class Bandwidths:
         return self.widening * (self.overall if self.narrowest is None else self.narrowest)
 
     def on(self, at: Sequence[Array]) -> Array:
-        """The half-widths, (d, *grid), on the grid with axes `at`."""
+        """The half-widths, (d, *grid), on the grid with axes `at`. Where they do not vary, each axis of the grid is 1."""
         d = len(at)
         h = (self.widening * self.overall).astype(np.float32).reshape(d, *[1] * d)
         if self.local is None:
-            return np.broadcast_to(h, (d, *map(len, at)))
-        return h * np.exp(separable.interpolate(self.local.values, self.local.level, at, 1)[:d])
+            return h
+        logs = separable.interpolate(self.local.values, self.local.level, at, 1, channels=d)
+        return np.multiply(np.exp(logs, out=logs), h, out=logs)
+
+    def listed(self, at: Sequence[Array]) -> Array:
+        """The same as (d, n), for every point of the grid."""
+        return np.broadcast_to(self.on(at), (len(at), *map(len, at))).reshape(len(at), -1)
 
     def stands_in(self, at: Sequence[Array]) -> Array:
         """Where, on that grid, the global bandwidth is used."""
         if self.local is None:
             return np.ones([len(x) for x in at], bool)
         bands = [separable.nearest(x, cells) for x, cells in zip(at, self.local.level, strict=True)]
-        return separable.apply(self.local.values, bands)[-1] > 0.5
+        flags = self.local.values[len(at), *(band.reach for band in bands)]
+        return separable.apply(flags, [band.cropped for band in bands]) > 0.5

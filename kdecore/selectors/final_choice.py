@@ -9,22 +9,26 @@ from math import prod
 
 import numpy as np
 
-from kdecore import risk, trend
+from kdecore import evaluation, risk, trend
 from kdecore.arrays import Array
 from kdecore.correction import Corrected
 from kdecore.lattice import Field, level_between, limited, nodes
 from kdecore.pattern import Pattern
+from kdecore.selectors import local_field
 from kdecore.selectors.base import Bandwidths, Step
 from kdecore.workspace import total
 
 _WIDENINGS = (1.0, 1.3, 1.7, 2.2, 2.9, 3.7, 5.0, 7.0)
 """The corrected estimate is best with wider kernels than the plain one."""
 _OPTIMISM = 0.3
-"""Local bandwidths narrow around chance bumps, which leaving one point out does not see."""
+"""Local bandwidths narrow around chance bumps, which leaving one point out does not see. Smoothed ones do so less."""
 _MARGIN = 12.0
 """A second start must gain the variance of this many free numbers: on an even specimen it is one more try at chance."""
 _SMALL = 2**15
-"""On a level with no more cells than this, scores are noisy and cheap, so every widening is tried."""
+"""On a level with no more cells than this, scores are noisy and cheap, so every candidate is tried.
+On a larger one, local widenings start near the best global one, and only the better of the two gets a trend."""
+_SPAN = 2.5
+"""Cells in a half-width, for a score on a larger level. The estimate itself takes more."""
 
 
 @dataclass(frozen=True)
@@ -36,13 +40,17 @@ class _Scored:
 def best(pattern: Pattern, n: float, overall: Bandwidths, local: Bandwidths) -> Bandwidths:
     level = pattern.affordable(level_between(overall.overall, 1.5, 5, cheap=_SMALL))
     slope = trend.fit(pattern, n, limited(level, _SMALL))
-    found = [_widened(pattern, n, pattern.at(level), start, _WIDENINGS[i:]) for i, start in enumerate((overall, local))]
+    fixed = _widened(pattern, n, pattern.at(level), overall, _WIDENINGS)
+    small, narrower = prod(level) <= _SMALL, _WIDENINGS.index(fixed.bandwidths.widening) - 1
+    varied = _widened(pattern, n, pattern.at(level), local, _WIDENINGS[1 if small else max(narrower, 1) :])
+    found = [fixed, varied]
     if slope:
-        source, widening = trend.removed(pattern, "try", level, slope), found[1].bandwidths.widening
-        found += [
-            _widened(pattern, n, source, replace(overall, trend=slope), _WIDENINGS),
-            _widened(pattern, n, source, replace(local, trend=slope), (widening,)),
-        ]
+        source = trend.removed(pattern, "try", level, slope)
+        if small or fixed.score <= varied.score:
+            widenings = _WIDENINGS[0 if small else narrower + 1 :]
+            found.append(_widened(pattern, n, source, replace(overall, trend=slope), widenings))
+        if small or varied.score < fixed.score:
+            found.append(_widened(pattern, n, source, replace(local, trend=slope), (varied.bandwidths.widening,)))
     return _lowest(found).bandwidths
 
 
@@ -75,13 +83,15 @@ def _widened(
 ) -> _Scored:
     """The best of the plain and corrected estimates, with ever wider kernels while the corrected one improves."""
     scored: list[_Scored] = []
+    optimism = _OPTIMISM / np.sqrt(local_field.evening(n)) if start.local else 0
+    span = _SPAN if prod(source.level) > _SMALL else evaluation.SPAN
     for widening in widenings:
         candidate = replace(start, widening=widening, corrected=False)
         name = f"{kind} {'local' if start.local else 'global'} {widening}{' with trend' if start.trend else ''}"
         sums = total(
-            pattern.space, name, nodes(source.level), Corrected.of(pattern, name, source, candidate).risk_terms
+            pattern.space, name, nodes(source.level), Corrected.of(pattern, name, source, candidate, span).risk_terms
         )
-        plain, corrected = (risk.score(row, n, optimism=_OPTIMISM if start.local else 0) for row in sums)
+        plain, corrected = (risk.score(row, n, optimism=optimism) for row in sums)
         worse = bool(scored) and corrected >= scored[-1].score
         scored += [_Scored(plain, candidate), _Scored(corrected, replace(candidate, corrected=True))]
         if worse and (start.local or prod(source.level) > _SMALL):

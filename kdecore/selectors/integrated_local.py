@@ -40,12 +40,19 @@ def select(pattern: Pattern, request: Request, overall: Bandwidths) -> Bandwidth
     local = _steps(pattern, n, "local", overall, overall.overall)
     best = final_choice.best(pattern, n, replace(overall, history=local.history), local)
     # One defect in an otherwise even specimen leaves the global bandwidth far too wide to start from.
-    size = pattern.window.size[::-1]
-    side = (max(_START, 0.25 * n ** (4 / 7)) / n * pattern.window.volume) ** (1 / pattern.d) * kernel.ROUGHNESS
-    start = rounded(np.minimum(side / size, overall.overall))
+    start = _narrow(pattern, n, overall.overall)
     if (overall.overall > _NARROWER * start).any() and n > 10 * _START:
         best = final_choice.better(pattern, n, best, _steps(pattern, n, "narrow", overall, start), start)
     return final_choice.noted(best)
+
+
+def _narrow(pattern: Pattern, n: float, overall: Array) -> Array:
+    """A kernel that holds a set number of fibres, and is as near to a cube as it can be within the global one."""
+    size = pattern.window.size[::-1]
+    volume = max(_START, 0.25 * n ** (4 / 7)) / n * pattern.window.volume * kernel.ROUGHNESS**pattern.d
+    widths = np.sort(overall * size)
+    side = max((volume / widths[:k].prod()) ** (1 / (pattern.d - k)) for k in range(pattern.d))
+    return rounded(np.minimum(side / size, overall))
 
 
 def _steps(pattern: Pattern, n: float, kind: str, overall: Bandwidths, start: Array) -> Bandwidths:
@@ -60,8 +67,11 @@ def _steps(pattern: Pattern, n: float, kind: str, overall: Bandwidths, start: Ar
         work = partial(_products, source, pattern.at(level), before, pilot, n)
         products = Field(fill(space, f"{name} curvature", 3 + pattern.d**2, shape, work, costly=True), level)
         limits = _Limits(start, _WIDER if step <= _STEPS else _WIDEST, overall.overall, last and kind == "local")
-        solved = fill(space, name, pattern.d + 1, shape, partial(_solve, products, before, n, limits), costly=True)
-        before = local = local_field.after_step(pattern, name, local, Field(solved, level))
+        work = partial(_solve, products, before, n, limits)
+        solved = Field(fill(space, name, pattern.d + 1, shape, work, costly=True), level)
+        if last and local_field.evening(n) > 1:
+            solved = local_field.evened(pattern, f"{name} evened", solved, local_field.evening(n) * start)
+        before = local = local_field.after_step(pattern, name, local, solved)
         typical = local.history[-1].h
         if last:
             break
@@ -76,14 +86,16 @@ class _Limits:
     may_stand_in: bool
 
 
-def _products(source: list[Field], binned: Field, bandwidths: Bandwidths, pilot: float, n: float, block: Block) -> Array:
+def _products(
+    source: list[Field], binned: Field, bandwidths: Bandwidths, pilot: float, n: float, block: Block
+) -> Array:
     """The window; and times it: f, the fibres in the kernel, and every f_kk f_ll."""
     at, window = positions(binned.level, block), binned.read(block)[1].ravel()
     d, used = len(at), np.flatnonzero(window)
     out = np.zeros((3 + d * d, len(window)), np.float32)
     if len(used):
-        h = pilot * bandwidths.on(at).reshape(d, -1)[:, used]
-        found = adaptive.curvature(source, listed(at)[:, used], h, span=3, edge=True)
+        h = pilot * bandwidths.listed(at).take(used, axis=1)
+        found = adaptive.curvature(source, listed(at).take(used, axis=1), h, span=3, edge=True)
         f, second, fibres = found.f, found.second, n * found.points * (2 * h).prod(axis=0)
         out[:, used] = window[used] * np.vstack([np.ones_like(f), f, fibres, *(second * row for row in second)])
     return out.reshape(-1, *block_shape(block))
@@ -94,7 +106,7 @@ def _solve(products: Field, before: Bandwidths, n: float, limits: _Limits, block
     d = len(at)
     sums = smoothing.kernel_sums(products, at, _REACH * start, channels=3 + d * d).reshape(3 + d * d, -1)
     means = smoothing.ratio(sums[1:], sums[0]).astype(np.float64)
-    old, widest = before.on(at).reshape(d, -1), np.minimum(start * limits.wider, WIDEST)
+    old, widest = before.listed(at), np.minimum(start * limits.wider, WIDEST)
     h = amise.minimise(means[2:].reshape(d, d, -1), means[0] / n, old, start / _NARROWER, widest, sweeps=12)
     # An empty place looks further at the next step. If it is still empty at the last, the global bandwidth stands in.
     empty = means[1] < _FEWEST

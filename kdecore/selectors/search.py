@@ -1,8 +1,9 @@
 """Search for the global bandwidth with the lowest risk score."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -27,16 +28,16 @@ class Scores:
     kernel: Kernel = QUARTIC
     caution: float = risk.CAUTION
     widest: float = WIDEST
+    _known: dict[tuple[Any, ...], float] = field(default_factory=dict)
 
     def of(self, candidates: Sequence[Array]) -> Array:
         """Scores that can be compared, as they are from one level."""
         level = self.pattern.affordable(level_between(np.min(candidates, axis=0), _LEAST_SPAN, SPAN, cheap=2**16))
-        return np.array(
-            [
-                risk.score(row, self.n, caution=self.caution)
-                for row in risk.fixed_terms(self.pattern, level, candidates, self.kernel)
-            ]
-        )
+        new = {(level, *h.tolist()): h for h in candidates if (level, *h.tolist()) not in self._known}
+        if new:
+            rows = risk.fixed_terms(self.pattern, level, list(new.values()), self.kernel)
+            self._known.update(zip(new, (risk.score(row, self.n, caution=self.caution) for row in rows), strict=True))
+        return np.array([self._known[level, *h.tolist()] for h in candidates])
 
     def at_limit(self, h: Array) -> bool:
         return not self._affordable(h / _STRIDE**2)

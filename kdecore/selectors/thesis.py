@@ -51,7 +51,7 @@ def _step(
         h = np.repeat(bandwidths.history[schedule.steps_before_local].h[:, None], where.shape[1], axis=1)
         failed = np.zeros(where.shape[1], bool)
     else:
-        h, failed = bandwidths.on(at).reshape(d, -1), bandwidths.stands_in(at).ravel()
+        h, failed = bandwidths.listed(at), bandwidths.stands_in(at).ravel()
     pilot = n**schedule.rho * h
     f = adaptive.kernel_sums(source, where, h, span=_SPAN[d]).values[0]
     wide = adaptive.curvature(source, where, pilot, span=_SPAN[d], edge=False)

@@ -76,6 +76,13 @@ def point(value: ArrayLike, name: str, sizes: tuple[int, ...] = (2, 3)) -> tuple
     return tuple(array.tolist())
 
 
+def as_rows(points: Array, d: int) -> Array:
+    """Points for a compiled loop, which checks no index."""
+    if points.shape[1:] != (d,):
+        raise InputError(f"The window is {d}D, and the points have shape {points.shape}. Give (n, {d}) points.")
+    return np.require(points, np.float64, "CW")
+
+
 def three_axes(values: Sequence[Array]) -> list[Array]:
     """Grid axes x, y, z for a compiled loop; in 2D, z is the single value 0."""
     return [np.ascontiguousarray(axis, np.float64) for axis in (*values, np.zeros(1))[:3]]

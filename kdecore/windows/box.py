@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kdecore.arrays import Array, outer
 from kdecore.errors import InputError
-from kdecore.windows.base import TOLERANCE, Window, point
+from kdecore.windows.base import TOLERANCE, Window, as_rows, point
 
 
 @dataclass(frozen=True, init=False)
@@ -40,10 +41,8 @@ class Box(Window):
         return float(self.size.prod())
 
     def contains(self, points: Array) -> Array:
-        inside = np.ones(len(points), bool)
-        for values, lo, hi, slack in zip(points.T, self.lo, self.hi, self.size * TOLERANCE, strict=True):
-            inside &= (values >= lo - slack) & (values <= hi + slack)
-        return inside
+        (lo, hi), slack = self.bounds, self.size * TOLERANCE
+        return _contains(as_rows(points, self.ndim), lo - slack, hi + slack)
 
     def cover(self, centres: Sequence[Array], cell: Array) -> Array:
         shares = [
@@ -52,8 +51,22 @@ class Box(Window):
         ]
         return outer(shares[::-1])
 
+    def inside(self, axes: Sequence[Array]) -> Array:
+        ends = zip(axes, self.lo, self.hi, self.size * TOLERANCE, strict=True)
+        return outer([(at >= lo - slack) & (at <= hi + slack) for at, lo, hi, slack in ends][::-1])
+
     def shadow(self, axis: int) -> Window:
         return Box(np.delete(self.lo, axis), np.delete(self.hi, axis))
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "box", "lo": list(self.lo), "hi": list(self.hi)}
+
+
+@numba.njit(nogil=True, cache=True)
+def _contains(points: Array, lo: Array, hi: Array) -> Array:
+    inside, last = np.empty(len(points), np.bool_), np.uint64(len(lo) - 1)
+    x0, y0, z0, x1, y1, z1 = lo[0], lo[1], lo[last], hi[0], hi[1], hi[last]
+    for p in range(len(points)):
+        x, y, z = points[p, 0], points[p, 1], points[p, last]
+        inside[p] = (x >= x0) & (x <= x1) & (y >= y0) & (y <= y1) & (z >= z0) & (z <= z1)
+    return inside

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from kdecore.arrays import Array
 from kdecore.errors import InputError
-from kdecore.windows.base import TOLERANCE, Window, point, three_axes
+from kdecore.windows.base import TOLERANCE, Window, as_rows, point, three_axes
 from kdecore.windows.polytope import Polytope, ring
 
 
@@ -54,9 +54,8 @@ class Cylinder(Window):
         return np.pi * self.radius**2 * self.length
 
     def contains(self, points: Array) -> Array:
-        height, radius = cylindrical(points - self.start, self.direction)
         slack = TOLERANCE * self.size.max()
-        return (radius <= self.radius + slack) & (height >= -slack) & (height <= self.length + slack)
+        return _contains(as_rows(points, 3), np.array(self.start), self.direction, self.length, self.radius, slack)
 
     def cover(self, centres: Sequence[Array], cell: Array) -> Array:
         x, y, z = three_axes([at - start for at, start in zip(centres, self.start, strict=True)])
@@ -81,6 +80,17 @@ def cylindrical(points: Array, direction: Array) -> tuple[Array, Array]:
     """The height of points along an axis through the origin, and their distance from it."""
     height = np.einsum("ij,j->i", points, direction)
     return height, np.sqrt(np.maximum(np.einsum("ij,ij->i", points, points) - height**2, 0))
+
+
+@numba.njit(nogil=True, cache=True)
+def _contains(points: Array, start: Array, axis: Array, length: float, radius: float, slack: float) -> Array:
+    inside, (x0, y0, z0), (ax, ay, az) = np.empty(len(points), np.bool_), start, axis
+    for p in range(len(points)):
+        x, y, z = points[p, 0] - x0, points[p, 1] - y0, points[p, 2] - z0
+        height = x * ax + y * ay + z * az
+        square = (x - height * ax) ** 2 + (y - height * ay) ** 2 + (z - height * az) ** 2
+        inside[p] = (square <= (radius + slack) ** 2) & (height >= -slack) & (height <= length + slack)
+    return inside
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")

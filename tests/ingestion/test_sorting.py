@@ -17,7 +17,7 @@ def test_a_box_finds_its_fibres_in_few_rows_even_when_they_crowd(monkeypatch, d)
     points = rng.permutation(np.vstack([rng.random((3000, d)), rng.normal(0.8, 0.001, (2000, d))]))
     options, space = ReadOptions("mm"), InMemory()
     intake = take_in(arrays.from_memory(points, options), options, space, "points")
-    fibres = sorting.sort(intake.fibres, "test", lambda name, shape, chunks: np.zeros(shape), space)
+    fibres, _ = sorting.sort(intake.fibres, "test", lambda name, shape, chunks: np.zeros(shape), space)
     assert sorted(map(tuple, fibres.centres)) == sorted(map(tuple, points))
 
     lo, hi = np.full(d, 0.1), np.full(d, 0.4)
