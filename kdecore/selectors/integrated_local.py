@@ -57,7 +57,7 @@ def _narrow(pattern: Pattern, n: float, overall: Array) -> Array:
 
 def _steps(pattern: Pattern, n: float, kind: str, overall: Bandwidths, start: Array) -> Bandwidths:
     level = pattern.affordable(level_between(start, 0.75, 2, cheap=2**15 if kind == "local" else 2**12))
-    source = pattern.pyramid(pattern.affordable(level_between(start, 2.5, 6)))
+    source = pattern.pyramid(pattern.affordable(level_between(start, 2.5 / _FIRST_PILOT, 6)))
     space, shape, local = pattern.space, nodes(level), overall
     before, typical = replace(overall, overall=start), start
     for step in range(1, _MOST_STEPS + 1):
