@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numba
 import numpy as np
 
-from kdecore.arrays import Array
+from kdecore.arrays import Array, plain
 from kdecore.workspace import Shelf
 
 Rows: TypeAlias = dict[str, Array]
@@ -30,7 +30,7 @@ def unpacked(table: Array, names: Sequence[str], d: int) -> Rows:
 
 def extent(points: Array) -> Array:
     """The number of points, their least coordinates and their greatest."""
-    return np.append(len(points), _bounds(np.require(points, np.float64, "CW")))
+    return np.append(len(points), _bounds(plain(points)))
 
 
 @numba.njit(nogil=True, cache=True)

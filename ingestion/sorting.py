@@ -13,7 +13,7 @@ import numpy as np
 
 from ingestion import shelved
 from ingestion.shelved import Rows, Shelved
-from kdecore.arrays import Array, Shape, Stored
+from kdecore.arrays import Array, Shape, Stored, plain
 from kdecore.workspace import Shelf, Workspace
 
 CHUNK = 2**15
@@ -110,7 +110,7 @@ def _cells_of(table: Array, lo: Array, hi: Array) -> Array:
 
 def _sort_part(parts: Shelf, out: Shelf, lo: Array, hi: Array, number: int) -> Array:
     """Returns the row at which each cell starts, and the end."""
-    table = np.require(parts[number][:], requirements="CW")
+    table = plain(parts[number][:])
     cells, ordered = _cells_of(table, lo, hi), np.empty(table.shape)
     starts = _starts(cells, 2 ** (BITS[len(lo)] * len(lo)))
     _scatter(table, cells, starts.astype(np.int64), ordered)
@@ -125,7 +125,7 @@ def _merge(parts: Shelf, fibres: SortedFibres, every: int, stretch: tuple[slice,
     table = np.empty((rows.stop - rows.start, sum(shelved.widths(list(columns), fibres.d).values())))
     free = np.maximum(fibres.offsets - rows.start, 0)
     for i in np.flatnonzero(stops > starts).tolist():
-        part = np.require(parts[i][int(starts[i]) : int(stops[i])], requirements="CW")
+        part = plain(parts[i][int(starts[i]) : int(stops[i])])
         _scatter(part, _cells_of(part, fibres.lo, fibres.hi), free, table)
     for key, values in shelved.unpacked(table, list(columns), fibres.d).items():
         columns[key][rows] = values

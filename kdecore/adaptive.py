@@ -151,10 +151,10 @@ def _levels(
         for i in range(n):
             j, reach = np.uint32(which[i]), stretch * h[k, i]
             lo[j], hi[j], side[j] = min(lo[j], at[k, i] - reach), max(hi[j], at[k, i] + reach), cell[k, i]
-        for j in range(count):
-            cells = round(1 / side[j])
-            found[j, 0, k] = cells
-            found[j, 1, k], found[j, 2, k] = max(int(lo[j] * cells) - 1, 0), min(int(hi[j] * cells) + 2, cells) + 1
+        for row in range(count):
+            cells = round(1 / side[row])
+            found[row, 0, k], found[row, 1, k] = cells, max(int(lo[row] * cells) - 1, 0)
+            found[row, 2, k] = min(int(hi[row] * cells) + 2, cells) + 1
     ends = np.zeros(count + 1, np.int64)
     ends[1:] = np.cumsum(np.bincount(which))
     order, free = np.empty(n, np.uint32), ends.copy()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
@@ -40,6 +40,11 @@ def blocks(shape: Sequence[int], chunks: Sequence[int]) -> list[Block]:
 
 def block_shape(block: Block) -> Shape:
     return tuple(s.stop - s.start for s in block)
+
+
+def plain(values: ArrayLike, dtype: DTypeLike = np.float64) -> Array:
+    """In the one layout that a loop is compiled for. Any other would have it compiled again."""
+    return np.require(values, dtype, ["C", "W"])
 
 
 def groups(keys: Array) -> list[Array]:

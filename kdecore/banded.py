@@ -13,9 +13,9 @@ _AT_ONCE = 4
 @numba.njit(nogil=True, cache=True)
 def apply(
     flat: Array,
-    steps: tuple[int, int, int],
-    starts: tuple[Array, Array, Array],
-    weights: tuple[Array, Array, Array],
+    steps: tuple[int, ...],
+    starts: tuple[Array, ...],
+    weights: tuple[Array, ...],
     out: Array,
 ) -> None:
     """Fill `out` (channel, z, y, x). `steps` lead to the next channel, sheet and row of the input, which is `flat`."""
@@ -36,7 +36,7 @@ def apply(
                 _across(flat, base, picked_rows, steps[1], wz, same, nx, rows, width)
             else:
                 _across(flat, base, all_rows, steps[1], wz, same, nx, sheet, width)
-                _across(sheet, np.int64(0), in_sheet, width, wy, own, width, rows, width)
+                _across(sheet, 0 * i, in_sheet, width, wy, own, width, rows, width)
             if keeps_x:
                 _copy(rows, width, out[channel, i])
             else:

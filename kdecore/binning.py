@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from kdecore import separable
-from kdecore.arrays import Array, Block, block_shape
+from kdecore.arrays import Array, Block, block_shape, plain
 from kdecore.lattice import Level
 from kdecore.windows import Window
 
@@ -46,14 +46,7 @@ def bin_points(points: Points, window: Window, level: Level, block: Block) -> Ar
     padded = np.zeros([n + 2 for n in block_shape(block)])
     spread = _spread_3d if len(level) == 3 else _spread_2d
     for batch, weights in points.near(lo + (first - 1) / scale, lo + last / scale):
-        spread(
-            np.ascontiguousarray(batch, np.float64),
-            np.ascontiguousarray([] if weights is None else weights, np.float64),
-            lo,
-            scale,
-            first - 1,
-            padded,
-        )
+        spread(plain(batch), plain([] if weights is None else weights), lo, scale, first - 1, padded)
     return (padded[(slice(1, -1),) * len(level)] / points.total).astype(np.float32)
 
 

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from kdecore.arrays import Array
+from kdecore.arrays import Array, plain
 
 VALUE, VOXELS, SUM_X, SUM_Y, SUM_Z, MOMENTS, WIDTH = 0, 1, 2, 3, 4, 5, 11
 """The columns of a table of pieces; the moments are xx, yy, zz, xy, xz, yz.
@@ -30,7 +30,7 @@ def numbered(block: Array) -> tuple[Array, int]:
 
 
 def _rows(block: Array) -> tuple[Array, int]:
-    rows = np.require(block, requirements=["C", "W"]).reshape(-1, block.shape[-1])
+    rows = plain(block, block.dtype).reshape(-1, block.shape[-1])
     return rows.view(f"u{rows.itemsize}"), block.shape[-2]
 
 

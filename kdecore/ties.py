@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kdecore.arrays import Array
+from kdecore.arrays import Array, plain
 
 _FINEST_STEP = 1 / 600
 """As a share of the extent. A finer lattice vanishes under any kernel."""
@@ -74,7 +74,7 @@ def extent(values: Array, step: float) -> Array:
 
 def repeats(points: Array, cuts: ArrayLike = ()) -> Array:
     """Whether each point equals an earlier one. `cuts` are rows that no equal points lie on both sides of."""
-    return _repeats(np.require(points, np.float64, "CW"), np.concatenate([[0], cuts, [len(points)]]).astype(np.int64))
+    return _repeats(plain(points), np.concatenate([[0], cuts, [len(points)]]).astype(np.int64))
 
 
 @numba.njit(nogil=True, cache=True)

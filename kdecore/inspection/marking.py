@@ -75,7 +75,7 @@ def _test(scan: Scan, scale: Scale, threshold: float, binned: Field, rest: _Rest
         z_left = scan.score(remaining, left.count)
     out = np.zeros((6, z.size), np.float32)
     inside = np.asarray(binned.values[1, *block]) > 0
-    _judge(*(values.ravel() for values in (inside, counts.ratio, z, remaining, z_left)), threshold, out)
+    _judge(inside.ravel(), counts.ratio.ravel(), z.ravel(), remaining.ravel(), z_left.ravel(), threshold, out)
     found = np.flatnonzero(out[5])
     out[5, found] *= 1 + scan.surprise(scale, abs(z.ravel()[found]))
     return out.reshape(6, *z.shape)

@@ -134,7 +134,7 @@ class Scan:
         return float(near[np.argmax(self.chance(scale, near, alone=alone) <= alpha)])
 
     def smallest_defects(self, depths: Sequence[float], alpha: float) -> list[float | None]:
-        """The diameter of a ball at each of `depths` times the mean that is found nine times in ten, away from faces."""
+        """For balls at `depths` times the mean: the diameter that is found nine times in ten, away from faces."""
         u = (np.arange(16) + 0.5) / 16
         radii = np.geomspace(self.scales[0].width / 4, self.size.max() / 2, 200)
         found = np.zeros((len(depths), len(radii)), bool)

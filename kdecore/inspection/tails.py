@@ -9,14 +9,14 @@ from functools import cache
 import numba
 import numpy as np
 
-from kdecore.arrays import Array, outer
+from kdecore.arrays import Array, outer, plain
 
 _STEPS = 2048
 
 
 def score(ratio: Array, count: Array, d: int, bundles: float) -> Array:
     """The score of counts at `ratio` times their mean. `count` is mean squared over variance for single fibres."""
-    ratios, counts = (np.require(values, np.float32, "CW").reshape(-1) for values in (ratio, count))
+    ratios, counts = (plain(values, np.float32).reshape(-1) for values in (ratio, count))
     return _scores(ratios, counts, np.float32(bundles), _evenly(d, bundles)).reshape(np.shape(ratio))
 
 

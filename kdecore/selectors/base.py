@@ -68,7 +68,7 @@ class Bandwidths:
         return self.widening * (self.overall if self.narrowest is None else self.narrowest)
 
     def on(self, at: Sequence[Array]) -> Array:
-        """The half-widths, (d, *grid), on the grid with axes `at`. Where they do not vary, each axis of the grid is 1."""
+        """The half-widths, (d, *grid), on the grid with axes `at`. If they do not vary, (d, 1, ...)."""
         d = len(at)
         h = (self.widening * self.overall).astype(np.float32).reshape(d, *[1] * d)
         if self.local is None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kdecore.arrays import Array
+from kdecore.arrays import Array, plain
 from kdecore.errors import InputError
 
 TOLERANCE = 1e-9
@@ -80,7 +80,7 @@ def as_rows(points: Array, d: int) -> Array:
     """Points for a compiled loop, which checks no index."""
     if points.shape[1:] != (d,):
         raise InputError(f"The window is {d}D, and the points have shape {points.shape}. Give (n, {d}) points.")
-    return np.require(points, np.float64, "CW")
+    return plain(points)
 
 
 def three_axes(values: Sequence[Array]) -> list[Array]:
