@@ -1,58 +1,88 @@
-"""Refuse a job that cannot fit, before its heavy work starts."""
+"""Choose tiles that fit the memory, and refuse a job that cannot fit before its heavy work starts.
 
-import contextlib
+The bytes for each node, row and voxel are above the peaks that `python -m benchmarks.speed memory` measures.
+"""
+
 from math import prod
-from pathlib import Path
-
-import psutil
 
 from fibremap.errors import Unavailable
-from fibremap.execution.runners import Threads
+from fibremap.execution import allocator, memory
+from fibremap.execution.runners import Room
 from fibremap.job import Job
+from fibremap.settings import Settings
+from fibremap.source import Source
+from ingestion.sorting import STRETCH
+from ingestion.tables.table import Table
 
-_TILE_BYTES = 100
-"""Memory that a task needs for each voxel of its tile."""
+_TILES = (64, 48, 32)
+_LARGE_TILE, _LARGE_GRID = 128, 2048
+"""Beyond this grid, tiles of the usual size are more tasks than a scheduler handles well."""
+_HALO, _NODE_BYTES = 32, 120
+_LATTICE = 2**25
+"""Nodes. A tile that is larger than this holds a whole lattice or grid, unless that is unusually large."""
+_VOXEL_BYTES = 48
+"""For each voxel of the block of a volume that one task labels or traces."""
+_COPIES = 3
+"""Of the table of fibres: as it was read, in sorted parts, and merged."""
 
 
-def check(job: Job) -> None:
-    shape, runner = job.grid.shape, job.space.runner
+def task_bytes(source: Source, settings: Settings, tile: int) -> float:
+    """The most memory that one task takes."""
+    nodes = min((tile + _HALO) ** 3, max(_LATTICE, (settings.grid or 0) ** 3))
+    if isinstance(source.content, Table):
+        reading = 2 * _COPIES * _row_bytes(source.content) * min(source.content.count or STRETCH, STRETCH)
+    else:
+        reading = _VOXEL_BYTES * prod(source.content.chunks)
+    return max(_NODE_BYTES * nodes, reading) + allocator.KEPT / 2
+
+
+def tile_for(source: Source, settings: Settings, room: Room | None) -> int:
+    """The user's tile, or the largest of the usual ones that every thread has memory for."""
+    usual = (_LARGE_TILE, *_TILES) if (settings.grid or 0) > _LARGE_GRID else _TILES
+    tiles = (settings.tile,) if settings.tile else usual
+    if room is None:
+        return tiles[0]
+    for tile in tiles:
+        if (need := room.threads * task_bytes(source, settings, tile)) <= room.memory:
+            return tile
+    smaller = settings.tile and room.threads * task_bytes(source, settings, _TILES[-1]) <= room.memory
+    remedies = ["lower tile"] * bool(smaller) + ["use fewer threads (workers)"] * (room.threads > 1)
+    raise Unavailable(
+        f"With tile={tiles[-1]}, {room.threads} thread{' needs' if room.threads == 1 else 's need'} "
+        f"{memory.size(need)} of memory, and {room.whose} has {memory.size(room.memory)} to spare. "
+        f"{' or '.join([*remedies, 'give it more memory']).capitalize()}."
+    )
+
+
+def check_table(job: Job) -> None:
+    if isinstance(table := job.source.content, Table) and table.count:
+        need = table.count * _row_bytes(table) * _COPIES
+        check_room(job, need, f"A table of {table.count:,} fibres", "Split the specimen")
+
+
+def check_grid(job: Job) -> None:
+    shape = job.grid.shape
     cells = " x ".join(f"{n:,}" for n in shape[::-1])
     # Intensity and zones with their pyramids, the error, a bandwidth for each axis, and two maps of a byte.
-    check_room(
-        job, prod(shape) * (7 + 4 + 4 * len(shape) + 2), f"A grid of {cells} cells", "Lower grid or raise spacing"
-    )
-    if isinstance(runner, Threads):
-        chunk = prod(job.grid.chunks)
-        need, free = chunk * _TILE_BYTES * min(runner.count, -(-prod(shape) // chunk)), _memory()
-        if need > free:
-            raise Unavailable(
-                f"tile={job.space.tile} needs {_size(need)} of memory, and {_size(free)} is free. Lower tile."
-            )
+    need = prod(shape) * (7 + 4 + 4 * len(shape) + 2)
+    check_room(job, need, f"A grid of {cells} cells", "Lower grid or raise spacing")
 
 
 def check_room(job: Job, need: float, what: str, remedy: str) -> None:
     """Refuse arrays of `need` bytes, in memory or on the disk as the job keeps them."""
     if job.space.scratch is None or job.destination is None:
-        if 2 * need > (free := _memory()):
+        if 1.5 * need > (free := memory.free()):
             raise Unavailable(
-                f"{what} is too large for the memory: it needs {_size(2 * need)}, and {_size(free)} is free. "
-                f"{remedy}, or write a store with fibremap.run."
+                f"{what} is too large for the memory: it needs {memory.size(1.5 * need)}, and {memory.size(free)} is "
+                f"free. {remedy}, or write a store with fibremap.run."
             )
     elif (disk := job.destination.room()) is not None and need > disk:
         raise Unavailable(
-            f"{what} is too large for the disk: it needs up to {_size(need)}, and {_size(disk)} is free. "
+            f"{what} is too large for the disk: it needs up to {memory.size(need)}, and {memory.size(disk)} is free. "
             f"{remedy}, or write to a larger disk."
         )
 
 
-def _memory() -> float:
-    free = psutil.virtual_memory().available
-    with contextlib.suppress(OSError, ValueError):  # a container may allow less than the machine has
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return free
-
-
-def _size(count: float) -> str:
-    from dask.utils import format_bytes
-
-    return format_bytes(int(count))
+def _row_bytes(table: Table) -> int:
+    """Any column beyond the centre may bring ends, direction and sizes with it."""
+    return 8 * (table.columns.d if len(table.columns.roles) == table.columns.d else 16)

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable
 from typing import Any, Unpack
 
-from fibremap import pipeline
+from fibremap import capacity, pipeline
 from fibremap import progress as shown
 from fibremap.execution import runners
 from fibremap.execution.workspace import DaskWorkspace
@@ -42,7 +42,7 @@ def read(source: str | os.PathLike[str], **options: Unpack[Reading]) -> Fibres:
 def fibres_of(source: Any, settings: Settings) -> Fibres:
     opened = Source.open(source, settings.reading)
     with runners.connect(None, None) as runner:
-        intake = opened.take_in(DaskWorkspace(settings.tile, runner))
+        intake = opened.take_in(DaskWorkspace(capacity.tile_for(opened, settings, runner.room()), runner))
     return Fibres._of(intake, opened.name)
 
 

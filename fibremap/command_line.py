@@ -80,7 +80,7 @@ class Flags:
     workers: Annotated[int | None, Parameter(group="Workers")] = None
     """Threads or processes on this machine: one for each core by default."""
     tile: Annotated[int | None, Parameter(group="Workers")] = None
-    """Cells along the side of a tile: 64 by default."""
+    """Cells along the side of a tile: 64, or as fits the memory."""
 
 
 def given(flags: Flags | None) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The voxels on which the estimate is written out."""
 
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
@@ -13,6 +14,16 @@ from kdecore.windows import Window
 
 _TOP = 32
 """The pyramid ends with the first level, after the finest, that has no more cells than this along any axis."""
+MOST_SHOWN, _MOST_PIXELS = 1_000_000, 1024
+"""Seven layers of this many bytes are 9.4 MB as text even if they do not compress, and the three of orientation do."""
+
+
+def shown(shape: Shape) -> Block:
+    """Every so many voxels, as many as a report holds."""
+    stride = -(-max(shape) // _MOST_PIXELS)
+    while prod(-(-n // stride) for n in shape) > MOST_SHOWN:
+        stride += 1
+    return tuple(slice(min(stride, n) // 2, None, stride) for n in shape)
 
 
 @dataclass(frozen=True)
@@ -26,7 +37,7 @@ class Grid:
     tile: int
 
     @classmethod
-    def over(cls, window: Window, axes: str, settings: Settings, unit: str) -> "Grid":
+    def over(cls, window: Window, axes: str, settings: Settings, unit: str, tile: int) -> "Grid":
         """With `grid`, the cells fill the bounding box exactly and are as near to cubes as that allows."""
         size, middle = window.size, np.mean(window.bounds, axis=0)
         if settings.spacing is None:
@@ -42,7 +53,7 @@ class Grid:
                     f"{'small' if cells.min() < 2 else 'large for any memory or disk'}. "
                     f"Give a spacing that leaves 2 to {LARGEST_GRID:,} cells along each axis."
                 )
-        return cls(axes, tuple(int(n) for n in cells[::-1]), middle - (cells - 1) / 2 * spacing, spacing, settings.tile)
+        return cls(axes, tuple(int(n) for n in cells[::-1]), middle - (cells - 1) / 2 * spacing, spacing, tile)
 
     @property
     def dims(self) -> list[str]:
@@ -70,6 +81,15 @@ class Grid:
         return Grid(
             self.axes, tuple(int(n) for n in new[::-1]), self.origin + (spacing - self.spacing) / 2, spacing, self.tile
         )
+
+    def preview(self) -> "Grid | None":
+        """The voxels that a report shows, if they are so few of all that they are worth keeping apart."""
+        cut = shown(self.shape)
+        if cut[0].step <= 2:
+            return None
+        first = np.array([s.start for s in cut[::-1]])
+        shape = tuple(len(range(n)[s]) for n, s in zip(self.shape, cut, strict=True))
+        return Grid(self.axes, shape, self.origin + first * self.spacing, cut[0].step * self.spacing, self.tile)
 
     def pyramid(self) -> list["Grid"]:
         levels = [self]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from fibremap import version
+from fibremap import capacity, version
 from fibremap.execution import runners
 from fibremap.execution.scratch import Scratch
 from fibremap.execution.workspace import DaskWorkspace
@@ -100,14 +100,17 @@ def _job(given: Any, out: Location | None, settings: Settings, overwrite: bool, 
     # A result in memory is never resumed or compared, so its input needs no checksum.
     record = _identity(source, settings) if out else {"input": {"name": source.name}}
     with ExitStack() as stack:
-        target = None
+        runner = stack.enter_context(runners.connect(settings.scheduler, settings.workers))
+        tile, target = capacity.tile_for(source, settings, runner.room()), None
         if out:
             # Work of other code or another tile size is laid out differently, and is never taken up.
-            work_id = f"{record['id']}-{version.build()}-{settings.tile}".replace("+", "-")
+            work_id = f"{record['id']}-{version.build()}-{tile}".replace("+", "-")
             target = stack.enter_context(destination.claim(out, work_id, overwrite=overwrite))
-        runner = stack.enter_context(runners.connect(settings.scheduler, settings.workers))
+            stack.callback(runner.stop)  # no tile may write once the job has let go of its store
         runner.admit(
             target.token if target else None, [v.place for v in (source.content, mask) if isinstance(v, Volume)]
         )
-        space = DaskWorkspace(settings.tile, runner, Scratch(target.scratch) if target else None, progress)
-        yield Job(source, settings, space, Draft.at(target.result if target else None), target, record)
+        space = DaskWorkspace(tile, runner, Scratch(target.scratch) if target else None, progress)
+        yield Job(
+            source.for_workers(runner), settings, space, Draft.at(target.result if target else None), target, record
+        )

@@ -103,7 +103,7 @@ class Settings:
     density: float | None = None
     spec: Spec | None = None
     alpha: float = 0.05
-    tile: int = 64
+    tile: int | None = None
     scheduler: Any = None
     workers: int | None = None
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fibremap.errors import Lost
+from fibremap.execution.runners import Runner
 from fibremap.fibres import Fibres
 from ingestion import formats, units
 from ingestion.intake import Intake, take_in
@@ -50,6 +51,12 @@ class Source:
         if not (options.unit or any(table.columns.units)) and (options.voxel_size is None or options.masked):
             options = replace(options, unit=units.MM)
         return cls(table.format, table, options)
+
+    def for_workers(self, runner: Runner) -> "Source":
+        """A table that the workers cannot see is read where the job is driven from."""
+        if isinstance(self.content, Table) and self.content.fetch and not (self.place and runner.shares(self.place)):
+            return replace(self, content=replace(self.content, fetch=None))
+        return self
 
     def take_in(self, space: Workspace) -> Intake:
         if self.fibres is not None:

@@ -5,17 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ingestion import scale, shelved, specks, units
+from ingestion import scale, units
 from ingestion.options import ReadOptions
 from ingestion.shelved import Shelved
-from ingestion.tables.fibres import rows_of
+from ingestion.tables.shelving import Shelver
 from ingestion.tables.table import Table
 from ingestion.volumes import Volume
 from ingestion.voxels import reading
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace
-
-MOST_FIBRES = 2 * 10**9
 
 
 @dataclass(frozen=True)
@@ -51,47 +49,18 @@ def _table(table: Table, options: ReadOptions, space: Workspace, name: str) -> I
     columns = table.columns
     if options.threshold is not None:
         raise InputError(f"{name} is a table, and threshold is for grey images. Leave it out.")
-    meaning, shelves = scale.of_table(columns, options), (space.shelf("fibres"), space.shelf("courses"))
-    least = _least(options, meaning.unit)
-
-    def shelve() -> dict[str, Any]:
-        extents: tuple[list[Any], list[Any]] = ([], [])
-        names, read, kept, sizes = [["centres"], []], 0, 0, np.zeros(specks.CLASSES)
-        for number, batch in enumerate(batch for batch in table.batches() if len(batch.values)):
-            rows, pieces = rows_of(batch, columns, meaning, name)
-            if least and "volume" not in rows:
-                raise InputError(
-                    f"min_volume needs a column of volumes, and {name} has none in a known unit. Name it in "
-                    "columns: volume=NAME."
-                )
-            keep = specks.large_enough(rows, least)
-            read, kept = read + len(keep), kept + int(keep.sum())
-            if kept > MOST_FIBRES:
-                raise InputError(
-                    f"{name} has more than {MOST_FIBRES:,} fibres, which is the limit. Split the specimen."
-                )
-            for k, (part, chosen) in enumerate(
-                [(rows, keep), *([(pieces, keep[pieces.pop("owner")])] if pieces else [])]
-            ):
-                part = part if chosen.all() else {key: values[chosen] for key, values in part.items()}
-                shelves[k][number], names[k] = shelved.packed(part), list(part)
-                extents[k].append(shelved.extent(part["centres"]).tolist())
-                sizes += specks.histogram(part) * (k == 0)
-        warnings = [*table.warnings, *specks.warnings(sizes, read - kept, least, meaning.unit)]
-        return {"extents": extents, "names": names, "warnings": warnings}
-
-    found = space.once("read table", shelve)
-    fibres, courses = (
-        Shelved(shelf, np.reshape(extents, (-1, 1 + 2 * columns.d)), names)
-        for shelf, extents, names in zip(shelves, found["extents"], found["names"], strict=True)
+    meaning = scale.of_table(columns, options)
+    shelver = Shelver(
+        name, columns, meaning, _least(options, meaning.unit), space.shelf("fibres"), space.shelf("courses")
     )
-    warnings = [*meaning.warnings, *found["warnings"]]
+    found = shelver.all_of(table, space)
+    warnings = [*meaning.warnings, *found.warnings]
     if columns.d == 2 and options.columns is None and columns.names[0] != "column 1":
         warnings.append(
             f"No z column was found beside {' and '.join(columns.names[:2])}, so the map is 2D. See columns."
         )
     source = {"format": table.format, "tool": columns.tool and columns.tool.name, "columns": columns.described()}
-    return Intake(fibres, meaning.unit, source, warnings, courses if len(courses) else None)
+    return Intake(found.fibres, meaning.unit, source, warnings, found.courses)
 
 
 def _volume(volume: Volume, options: ReadOptions, space: Workspace) -> Intake:

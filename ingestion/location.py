@@ -86,7 +86,7 @@ class Location:
             return bool(self.fs.isdir(self.url))
 
     def size(self) -> int:
-        return int(self.fs.size(self.url))
+        return os.path.getsize(self.url) if self.is_local else int(self.fs.size(self.url))
 
     def open(self) -> IO[bytes]:
         return open(self.url, "rb") if self.is_local else self.fs.open(self.url, "rb", block_size=2**22)

@@ -1,7 +1,8 @@
 """Array types, and blocks of arrays that may be larger than memory."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -25,6 +26,17 @@ class Stored(Readable, Protocol):
     """An array that tiles write to, one whole chunk each."""
 
     def __setitem__(self, key: Any, value: Any, /) -> None: ...
+
+
+@dataclass(frozen=True)
+class Computed:
+    """An array of shape (channels, ...) whose blocks are worked out when they are read."""
+
+    shape: Shape
+    work: Callable[[Block], Array]
+
+    def __getitem__(self, key: Any, /) -> Array:
+        return self.work(key[1:])[key[0]]
 
 
 def even_chunks(shape: Sequence[int], tile: int) -> Shape:

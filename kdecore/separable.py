@@ -15,7 +15,10 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from kdecore import banded, kernel
-from kdecore.arrays import Array, Readable, block_shape
+from kdecore.arrays import Array, Computed, Readable, block_shape
+
+MOST_READ = 2**23
+"""Nodes. Outputs that lie far apart, on a fine lattice, are worked out a few at a time."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,9 @@ def apply(source: Readable, bands: Sequence[Band], *, channels: int | None = Non
     The values must be finite.
     """
     reach = tuple(band.reach for band in bands)
+    if prod(block_shape(reach)) > MOST_READ and (halves := _halves(bands)):
+        axis, parts = halves
+        return np.concatenate([apply(source, part, channels=channels) for part in parts], axis=axis - len(bands))
     values = np.asarray(source[... if channels is None else slice(channels), *reach], np.float32)
     # The compiled loop checks no index.
     assert values.shape[-len(bands) :] == block_shape(reach), "a band reaches beyond its input"
@@ -83,6 +89,15 @@ def apply(source: Readable, bands: Sequence[Band], *, channels: int | None = Non
         out,
     )
     return out.reshape(*before, *(len(band.start) for band in bands))
+
+
+def _halves(bands: Sequence[Band]) -> tuple[int, list[list[Band]]] | None:
+    """The outputs in two halves along the axis where that shortens the reach most, if it does so by much."""
+    gains = [np.ptp(band.start) / (band.reach.stop - band.reach.start) for band in bands]
+    if gains[axis := int(np.argmax(gains))] < 0.5:
+        return None
+    parts = zip(np.array_split(bands[axis].start, 2), np.array_split(bands[axis].weights, 2), strict=True)
+    return axis, [[*bands[:axis], Band(*part), *bands[axis + 1 :]] for part in parts]
 
 
 @remembered
@@ -131,6 +146,11 @@ def interpolate(
 ) -> Array:
     """Values on a lattice, on the grid with axes `at`."""
     return apply(source, [lagrange(x, cells, degree) for x, cells in zip(at, level, strict=True)], channels=channels)
+
+
+def channel(source: Readable, number: int) -> Computed:
+    """One channel of `source`, as an array of that channel alone."""
+    return Computed((1, *source.shape[1:]), lambda block: source[number : number + 1, *block])
 
 
 @remembered

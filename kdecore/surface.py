@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kdecore import separable, trend
-from kdecore.arrays import Array, Block, groups
+from kdecore.arrays import Array, Block, Computed, groups
 from kdecore.checks import as_points
 from kdecore.correction import Corrected
 from kdecore.errors import InputError
@@ -46,9 +46,8 @@ class Surface:
 
     def error(self, at: Sequence[Array], f: Array, one: float) -> Array:
         """The standard error on a grid where the estimate is `f`. One independent point adds `one` to its integral."""
-        bands = [separable.lagrange(x, cells, 1) for x, cells in zip(at, self.field.level, strict=True)]
-        reach = np.asarray(self.field.values[2, *(band.reach for band in bands)])
-        each = ratio(np.float32(one), separable.apply(reach, [band.cropped for band in bands]))
+        volume = separable.interpolate(separable.channel(self.field.values, 2), self.field.level, at, 1)[0]
+        each = ratio(np.float32(one), volume)
         return np.sqrt((f + each) * each)  # an estimate of 0 is still uncertain by about one point
 
     def averaged(self, at: Sequence[Array], cell: Array) -> Array:
@@ -57,10 +56,15 @@ class Surface:
             separable.overlap(x * cells, side * cells, cells + 1)
             for x, side, cells in zip(at, cell, self.field.level, strict=True)
         ]
-        f, share = self.field.read(tuple(band.reach for band in bands))[:2]
-        share = np.maximum(share, np.float32(1e-9))
-        shifted = [band.cropped for band in bands]
-        return ratio(*separable.apply(np.stack([f * share, share]), shifted)) * np.float32(self.scale)
+
+        def weighted(block: Block) -> Array:
+            f, share = self.field.values[:2, *block]
+            share = np.maximum(share, np.float32(1e-9))
+            return np.stack([f * share, share])
+
+        return ratio(*separable.apply(Computed((2, *nodes(self.field.level)), weighted), bands)) * np.float32(
+            self.scale
+        )
 
     def within(self, window: Window, points: ArrayLike) -> Array:
         """The density at a point or at (n, d) points, given in the window's own coordinates; NaN outside it."""

@@ -1,12 +1,15 @@
 """Make sure that a cluster's workers run this code and see the job's files, before any work starts."""
 
+import contextlib
 import logging
-from collections.abc import Callable, Sequence
+import pickle
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from fibremap import version
 from fibremap.errors import Unavailable
+from fibremap.execution import allocator
 from ingestion.location import Location
 from kdecore.arrays import Array
 from kdecore.errors import InputError
@@ -29,21 +32,30 @@ class Ticket:
             raise _refusal("A worker", f"cannot see {self.token.parent}", self.build)
 
 
-@dataclass(frozen=True)
-class Checked:
-    """A task with its ticket. As an object, it also keeps Dask from searching the arguments for other tasks."""
-
-    ticket: Ticket
-    task: Callable[[], Array]
-
-
-def run_checked(checked: Checked) -> Array | InputError:
-    """A refusal is returned, as Dask would log a raised one with its traceback."""
+def run_checked(ticket: Ticket, tasks: bytes) -> list[Array] | InputError:
+    """Run pickled tasks. A refusal is returned, as Dask would log a raised one with its traceback."""
     try:
-        checked.ticket.check()
-        return checked.task()
+        ticket.check()
+        allocator.keep_freed_memory()
+        return [task() for task in pickle.loads(tasks)]
     except InputError as error:
         return error
+
+
+def stamps(place: Location) -> str | None:
+    """The same wherever a path leads to the same file. None if it leads to none."""
+    with contextlib.suppress(OSError, InputError):
+        return repr(place.stamps()) if place.exists() else None
+    return None
+
+
+def wait_for_a_worker(client: Any) -> None:
+    try:
+        if not client.nthreads():
+            logging.getLogger(__name__).warning("The Dask scheduler has no workers yet. Waiting for one.")
+        client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
+    except TimeoutError:
+        raise Unavailable(f"The Dask scheduler has had no workers for {WORKER_WAIT_SECONDS} s. Start some.") from None
 
 
 def check_workers(client: Any, ticket: Ticket, inputs: Sequence[Location]) -> None:
@@ -69,12 +81,7 @@ def check_workers(client: Any, ticket: Ticket, inputs: Sequence[Location]) -> No
             return f"cannot use {url.removesuffix('/token')} ({error})"
         return ""
 
-    try:
-        if not client.nthreads():
-            logging.getLogger(__name__).warning("The Dask scheduler has no workers yet. Waiting for one.")
-        client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
-    except TimeoutError:
-        raise Unavailable(f"The Dask scheduler has had no workers for {WORKER_WAIT_SECONDS} s. Start some.") from None
+    wait_for_a_worker(client)
     answers = client.run(trouble, ticket.build, [p.url for p in (ticket.token, *inputs) if p], on_error="ignore")
     for worker, fault in sorted(answers.items()):
         if fault:

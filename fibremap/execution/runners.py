@@ -7,16 +7,31 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Protocol
 
 from fibremap import version
 from fibremap.errors import Unavailable
-from fibremap.execution import preflight
+from fibremap.execution import memory, preflight
 from ingestion.location import Location
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 
 CONNECT_SECONDS = 15
+_BUNDLE = 8
+_PAUSES_AT = 0.8
+"""Dask stops giving work to a worker that has used this share of its memory."""
+_PROCESS = 200 * 2**20
+"""A worker with its libraries and compiled kernels."""
+
+
+@dataclass(frozen=True)
+class Room:
+    """The memory for tasks, in the process that has least for each thread."""
+
+    memory: float
+    threads: int
+    whose: str
 
 
 class Runner(Protocol):
@@ -24,8 +39,20 @@ class Runner(Protocol):
         """Check that the workers are fit for the job whose folder holds `token`."""
         ...
 
+    def room(self) -> Room | None:
+        """None if no worker has a limit."""
+        ...
+
+    def shares(self, place: Location) -> bool:
+        """Whether every worker finds this very file."""
+        ...
+
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
         """The results of all tasks, in order. `done` is called as each ends."""
+        ...
+
+    def stop(self) -> None:
+        """End whatever tasks can be ended, and wait for them."""
         ...
 
 
@@ -37,6 +64,12 @@ class Threads:
     def admit(self, token: Location | None, inputs: Sequence[Location]) -> None:
         pass
 
+    def room(self) -> Room | None:
+        return Room(memory.free(), self.count, "this machine")
+
+    def shares(self, place: Location) -> bool:
+        return True
+
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
         from dask.threaded import get
 
@@ -44,43 +77,69 @@ class Threads:
         callbacks = [(None, None, None, lambda *_: done(), None)]
         return list(get(graph, list(graph), pool=self.pool, callbacks=callbacks))
 
+    def stop(self) -> None:
+        self.pool.shutdown(cancel_futures=True)
+
 
 @dataclass
 class Cluster:
     client: Any
+    own: ExitStack
+    """What was started for this job."""
     ticket: preflight.Ticket = field(init=False)
 
     def admit(self, token: Location | None, inputs: Sequence[Location]) -> None:
         self.ticket = preflight.Ticket(version.build(), token)
         preflight.check_workers(self.client, self.ticket, inputs)
 
+    def room(self) -> Room | None:
+        preflight.wait_for_a_worker(self.client)
+        rooms = (
+            Room(max(_PAUSES_AT * about["memory_limit"] - _PROCESS, 0), about["nthreads"], f"the worker at {address}")
+            for address, about in self.client.scheduler_info(n_workers=-1)["workers"].items()
+            if about["memory_limit"]
+        )
+        return min(rooms, key=lambda room: room.memory / room.threads, default=None)
+
+    def shares(self, place: Location) -> bool:
+        found = self.client.run(preflight.stamps, place)
+        return set(found.values()) == {preflight.stamps(place)} - {None}
+
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
         from distributed import KilledWorker, as_completed
+        from distributed.protocol import pickle
 
         if self.client.status != "running":
             raise ConnectionError("The connection to the Dask scheduler is lost")
 
-        checked = [preflight.Checked(self.ticket, task) for task in tasks]
-        keys = [f"{_task_prefix(name)}-{uuid.uuid4().hex}" for _ in tasks]
-        futures = self.client.map(preflight.run_checked, checked, key=keys)
+        # The scheduler spends about as long on a task as a worker does on a tile, so it gets them in bundles.
+        threads = max(sum(self.client.nthreads().values()), 1)
+        count = min(threads * -(-len(tasks) // (threads * _BUNDLE)), len(tasks))
+        keys = [f"{_task_prefix(name)}-{uuid.uuid4().hex}" for _ in range(count)]
+        bundles = [pickle.dumps(tasks[i::count]) for i in range(count)]
+        futures = self.client.map(partial(preflight.run_checked, self.ticket), bundles, key=keys)
         place = {future.key: i for i, future in enumerate(futures)}
         results: list[Any] = [None] * len(tasks)
         try:
             # Each result is fetched at once, so that a worker that dies later takes no finished tile with it.
-            for future, result in as_completed(futures, with_results=True, loop=self.client.loop):
+            for future, found in as_completed(futures, with_results=True, loop=self.client.loop):
                 if future.cancelled():
-                    raise ConnectionError(f"The Dask scheduler dropped the job: {result}")
-                if isinstance(result, InputError):
-                    raise result
-                results[place[future.key]] = result
+                    raise ConnectionError(f"The Dask scheduler dropped the job: {found}")
+                if isinstance(found, InputError):
+                    raise found
+                results[place[future.key] :: count] = found
                 future.release()
-                done()
+                for _ in found:
+                    done()
         except KilledWorker:
             raise OSError(f"Workers keep dying on one tile of '{name}'. Give them more memory, or lower tile") from None
         finally:
             for future in futures:
                 future.release()
         return results
+
+    def stop(self) -> None:
+        self.own.close()
 
 
 def _task_prefix(name: str) -> str:
@@ -95,11 +154,9 @@ def connect(scheduler: Any, workers: int | None) -> Iterator[Runner]:
     count = workers or CPU_COUNT
     with ExitStack() as stack:
         if scheduler is None or scheduler == "threads":
-            pool = ThreadPoolExecutor(count, "fibremap")
-            stack.callback(pool.shutdown, cancel_futures=True)  # no tile may write once the job has let go of its store
-            yield Threads(pool, count)
+            yield Threads(stack.enter_context(ThreadPoolExecutor(count, "fibremap")), count)
         else:
-            yield Cluster(_client(scheduler, count, stack))
+            yield Cluster(_client(scheduler, count, stack), stack)
 
 
 def _client(scheduler: Any, count: int, stack: ExitStack) -> Any:

@@ -131,9 +131,12 @@ class Journal:
     def record(self, number: int, result: Array) -> None:
         _save(self.root / f"{number}.npy", result)
 
+    def get(self, number: int) -> Array | None:
+        try:
+            return np.load(io.BytesIO((self.root / f"{number}.npy").read()), allow_pickle=False)
+        except FileNotFoundError:
+            return None
+
     def finished(self) -> dict[int, Array]:
-        return {
-            int(match[1]): np.load(io.BytesIO(place.read()), allow_pickle=False)
-            for name, place in self.root.files()
-            if (match := re.fullmatch(r"(\d+)\.npy", name))
-        }
+        numbers = (int(match[1]) for name, _ in self.root.files() if (match := re.fullmatch(r"(\d+)\.npy", name)))
+        return {number: result for number in numbers if (result := self.get(number)) is not None}

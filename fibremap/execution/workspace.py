@@ -7,8 +7,13 @@ walks through the same passes, and runs only the tasks that have no record.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from math import prod
 from typing import Any
 
+import numpy as np
+
+from fibremap.errors import Unavailable
+from fibremap.execution import memory
 from fibremap.execution.runners import Runner
 from fibremap.execution.scratch import Journal, Scratch
 from fibremap.progress import Progress
@@ -18,6 +23,7 @@ from kdecore.workspace import InMemory, Item, Shelf, as_result
 
 MOST_TASKS = 10**6
 """In one pass."""
+_WORTH_CHECKING = 2**26
 
 
 @dataclass
@@ -32,6 +38,12 @@ class DaskWorkspace:
     tasks_reused: int = 0
 
     def array(self, name: str, shape: Shape, chunks: Shape, dtype: str = "float32") -> Stored:
+        need = prod(shape) * np.dtype(dtype).itemsize
+        if self.scratch is None and need > _WORTH_CHECKING and 2 * need > (free := memory.free()):
+            raise Unavailable(
+                f"A working array of {memory.size(need)} is too large for the memory, of which {memory.size(free)} "
+                "is free. Write a store with fibremap.run, which keeps such arrays on the disk."
+            )
         return (self.scratch or InMemory()).array(name, shape, chunks, dtype)
 
     def shelf(self, name: str) -> Shelf:
@@ -61,6 +73,9 @@ class DaskWorkspace:
 
 
 def _task(work: Callable[[Item], Array | None], item: Item, journal: Journal | None, number: int) -> Array:
+    # When a worker dies, its bundle of tasks is started again from the first.
+    if journal and (result := journal.get(number)) is not None:
+        return result
     result = as_result(work(item))
     if journal:
         journal.record(number, result)

@@ -2,31 +2,27 @@
 
 import base64
 import zlib
-from math import prod
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 
-from fibremap import shading
+from fibremap import grid, shading
 from fibremap.result import Result
-from fibremap.store.layout import ZONES
+from fibremap.store.layout import PREVIEW, ZONES
 from fibremap.summary import number
 from kdecore import separable
 from kdecore.arrays import Array
 
-MOST_VOXELS = 1_000_000
-"""Seven layers of this many bytes are 9.4 MB as text even if they do not compress, and the three of orientation do."""
-_MOST_PIXELS = 1024
-
 
 def collect(result: Result) -> dict[str, Any]:
     summary, root = result.summary, result._group
-    stride = -(-max(summary["grid"]) // _MOST_PIXELS)
-    while prod(-(-n // stride) for n in summary["grid"]) > MOST_VOXELS:
-        stride += 1
-    cut = tuple(slice(min(stride, n) // 2, None, stride) for n in summary["grid"][::-1])
-    volumes = {name: root[f"s0/{name}"][..., *cut] for name in ("intensity", "bandwidth", "standard_error")}
+    cut = grid.shown(tuple(summary["grid"][::-1]))
+
+    def read(group: str, name: str) -> Array:
+        return root[f"{PREVIEW}/{name}"][:] if PREVIEW in root else root[f"{group}/{name}"][..., *cut]
+
+    volumes = {name: read("s0", name) for name in ("intensity", "bandwidth", "standard_error")}
     volumes["bandwidth"] = shading.typical(volumes["bandwidth"])
     kinds = np.array([0, *(1 + (zone["kind"] == "rich") for zone in summary["zones"])], np.uint8)
     centres = [root[f"s0/{axis}"][s] for axis, s in zip(summary["axes"], cut[::-1], strict=True)]
@@ -38,11 +34,11 @@ def collect(result: Result) -> dict[str, Any]:
         "unit": summary["unit"],
         "shape": [len(values) for values in centres],
         "origin": [float(values[0]) for values in centres],
-        "step": [stride * step for step in summary["spacing"]],
+        "step": [cut[0].step * step for step in summary["spacing"]],
         "layers": {
             name: _layer(values, shading.for_volume(name, [values], summary)) for name, values in volumes.items()
         },
-        "marks": _packed(kinds[root[f"{ZONES}/zone"][cut]]),
+        "marks": _packed(kinds[read(ZONES, "zone")]),
         "zones": [{key: zone[key] for key in ("id", "kind", "centre")} for zone in summary["zones"]],
         "views": _views(result) if "views" in root else None,
         "profiles": summary["profiles"],

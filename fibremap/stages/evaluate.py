@@ -1,6 +1,6 @@
 """Work out the estimate, and write every volume tile by tile."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from fibremap.grid import Grid
 from fibremap.job import Job
-from fibremap.store.layout import NAN, plain_unit
+from fibremap.store.layout import NAN, PREVIEW, plain_unit
 from kdecore import surface
 from kdecore.arrays import Array, Block, Readable, Stored, blocks
 from kdecore.lattice import nodes
@@ -24,15 +24,18 @@ def evaluate(job: Job) -> None:
     found = surface.evaluate(job.pattern, bandwidths, surface.level_for_result(job.pattern, bandwidths))
     box = window.size.prod() * job.settings.replicates
     intensity = Surface(found.surface.field, found.surface.scale * job.points.total / box)
-    coarse = bool(((grid.spacing / window.size)[::-1] > bandwidths.least).any())
+    cell = (grid.spacing / window.size)[::-1]
+    coarse = bool((cell > bandwidths.least).any())
     each = job.pattern.dispersion.cautious * job.points.total / job.pattern.n / box
-    volumes = _create(job)
-    work = partial(_write, _Tile(grid, window, intensity, bandwidths, coarse, each), volumes)
-    rows = np.array(job.space.map("write volumes", work, grid.tiles))
+    tile, volumes = _Tile(grid, window, intensity, bandwidths, cell if coarse else None, each), _create(job, "s0", grid)
+    rows = np.array(job.space.map("write volumes", partial(_write, tile, volumes), grid.tiles))
     if not rows[:, 0].any():
         job.warn("No voxel's centre lies inside the window, so the volumes are empty. Raise grid.")
     if job.draft.is_store:
         _pyramid(job, volumes["intensity"])
+        if preview := grid.preview():
+            work = partial(_write, replace(tile, grid=preview), _create(job, PREVIEW, preview))
+            job.space.map("write preview", work, preview.tiles)
     _keep(job, intensity)
     job.summary |= _figures(job, rows) | {"mass": found.mass, "voxel_means": coarse}
     if coarse:
@@ -52,27 +55,32 @@ class _Tile:
     window: Window
     intensity: Surface
     bandwidths: Bandwidths
-    coarse: bool
+    cell: Array | None
+    """If a voxel holds its mean: its size on the unit cube."""
     each: float
     """The intensity that one bundle gives the bounding box."""
 
 
-def _create(job: Job) -> dict[str, Stored]:
-    grid, draft, d = job.grid, job.draft, len(job.axes)
+def _create(job: Job, group: str, grid: Grid) -> dict[str, Stored]:
+    draft, d = job.draft, len(job.axes)
     dims, shape, chunks = grid.dims, grid.shape, grid.chunks
-    draft.coordinates("s0", grid, job.unit)
-    draft.small("s0/axis", ["axis"], np.array(list(job.axes)))
+    draft.coordinates(group, grid, job.unit)
+    draft.small(f"{group}/axis", ["axis"], np.array(list(job.axes)))
     about = {"long_name": "bandwidth", "units": job.unit}
-    bandwidth = draft.array("s0/bandwidth", ["axis", *dims], (d, *shape), (1, *chunks), "float32", fill=NAN, **about)
-    fallback = draft.array("s0/fallback", dims, shape, chunks, "uint8", long_name="the global bandwidth stands in")
-    window = draft.array("s0/window", dims, shape, chunks, "uint8", long_name="inside the window")
-    rates = {name: _intensity(job, 0, grid, name) for name in ("intensity", "standard_error")}
+    bandwidth = draft.array(
+        f"{group}/bandwidth", ["axis", *dims], (d, *shape), (1, *chunks), "float32", fill=NAN, **about
+    )
+    fallback = draft.array(
+        f"{group}/fallback", dims, shape, chunks, "uint8", long_name="the global bandwidth stands in"
+    )
+    window = draft.array(f"{group}/window", dims, shape, chunks, "uint8", long_name="inside the window")
+    rates = {name: _intensity(job, group, grid, name) for name in ("intensity", "standard_error")}
     return rates | {"bandwidth": bandwidth, "fallback": fallback, "window": window}
 
 
-def _intensity(job: Job, number: int, grid: Grid, name: str = "intensity") -> Stored:
+def _intensity(job: Job, group: str, grid: Grid, name: str = "intensity") -> Stored:
     chunks, unit = grid.chunks, plain_unit(job.summary["intensity_unit"])
-    path = f"s{number}/{name}"
+    path = f"{group}/{name}"
     return job.draft.array(
         path, grid.dims, grid.shape, chunks, "float32", fill=NAN, long_name=name.replace("_", " "), units=unit
     )
@@ -83,8 +91,7 @@ def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> Array:
     window, centres = tile.window, tile.grid.centres(block)
     at = window.scaled_axes(centres)
     inside = window.inside(centres)
-    cell = (tile.grid.spacing / window.size)[::-1]
-    f = tile.intensity.averaged(at, cell) if tile.coarse else tile.intensity.on(at)
+    f = tile.intensity.on(at) if tile.cell is None else tile.intensity.averaged(at, tile.cell)
     scaled = tile.bandwidths.kernel.reported(tile.bandwidths.on(at))[::-1]
     values = [f, *(h * np.float32(size) for h, size in zip(scaled, window.size, strict=True))]
     if not inside.all():
@@ -101,7 +108,7 @@ def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> Array:
 def _pyramid(job: Job, finer: Stored) -> None:
     for number, grid in enumerate(job.grid.pyramid()[1:], 1):
         job.draft.coordinates(f"s{number}", grid, job.unit)
-        coarser = _intensity(job, number, grid)
+        coarser = _intensity(job, f"s{number}", grid)
         job.space.map(f"pyramid {number}", partial(_halve, finer, coarser), grid.tiles)
         finer = coarser
 

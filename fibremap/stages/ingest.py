@@ -1,5 +1,6 @@
 """Read the input into the store's fibre table, sorted by place."""
 
+from fibremap import capacity
 from fibremap.job import Job
 from ingestion import sorting
 from kdecore import checks
@@ -10,6 +11,7 @@ _ACROSS = {"centres": "axis", "ends": "end_axis", "direction": "axis", "course":
 
 
 def ingest(job: Job) -> None:
+    capacity.check_table(job)
     intake = job.source.take_in(job.space)
     table, job.estimated = intake.fibres, intake.estimated
     job.courses = intake.courses if job.settings.measure != "count" else None

@@ -9,7 +9,7 @@ from scipy.special import gammainc, ndtri
 from fibremap import verdict
 from fibremap.grid import Grid
 from fibremap.job import Job
-from fibremap.store.layout import ZONES, multiscales
+from fibremap.store.layout import PREVIEW, ZONES, multiscales
 from kdecore.arrays import Array, Block, Stored
 from kdecore.inspection import least, profiles, zones
 from kdecore.inspection.profiles import Profile
@@ -127,8 +127,12 @@ def _write_labels(job: Job, found: zones.Zones) -> None:
     grid, listed, levels = job.grid, job.summary["zones"], len(job.grid.pyramid())
     centres = np.reshape([zone["centre"] for zone in listed], (-1, len(job.axes)))
     job.draft.coordinates(ZONES, grid, job.unit)
-    out = job.draft.array(f"{ZONES}/zone", grid.dims, grid.shape, grid.chunks, "uint16")
-    job.space.map("write zones", partial(_write, found, centres, job.window, grid, out), grid.tiles)
+    for group, voxels in ((ZONES, grid), (PREVIEW, grid.preview() if job.draft.is_store else None)):
+        if voxels:
+            out = job.draft.array(f"{group}/zone", voxels.dims, voxels.shape, voxels.chunks, "uint16")
+            job.space.map(
+                f"write zones {group}", partial(_write, found, centres, job.window, voxels, out), voxels.tiles
+            )
     about = multiscales("zones", ["zone"] * levels, [grid] * levels, job.unit)
     about["image-label"] = {"source": {"image": "../../"}}
     if listed:

@@ -10,7 +10,7 @@ from fibremap.job import Job
 from fibremap.mask import Mask
 from fibremap.points import INSIDE, OUTSIDE, REPEAT
 from fibremap.stages import masks
-from ingestion.sorting import CHUNK, SortedFibres
+from ingestion.sorting import STRETCH, SortedFibres
 from kdecore import checks, cuts, ties
 from kdecore.arrays import Array, Stored
 from kdecore.errors import InputError
@@ -27,8 +27,8 @@ def find_window(job: Job) -> None:
     else:
         raise InputError("The window is 2D and the fibres are 3D. Give a 3D window, or a plane to project on.")
     job.settings.plan.check_window(job.window)
-    job.grid = Grid.over(job.window, job.axes, job.settings, job.unit)
-    capacity.check(job)
+    job.grid = Grid.over(job.window, job.axes, job.settings, job.unit, job.space.tile)
+    capacity.check_grid(job)
 
     seen = sample[:, job.columns]
     within = seen[job.window.contains(seen)]
@@ -137,7 +137,7 @@ def _classify(job: Job, window: Window) -> tuple[int, int]:
     """Write each fibre's status. Returns how many are inside, and how many of those are repeats."""
     n = len(job.fibres)
     meanings = {"flag_values": [OUTSIDE, INSIDE, REPEAT], "flag_meanings": "outside inside repeat"}
-    job.status = status = job.draft.array("fibres/status", ["fibre"], (n,), (min(CHUNK, n),), "uint8", **meanings)
+    job.status = status = job.draft.array("fibres/status", ["fibre"], (n,), (min(STRETCH, n),), "uint8", **meanings)
     # Where every axis is rounded, fibres share places by chance.
     work = partial(_status, job.fibres, window, job.columns, not (job.rounding and job.rounding.steps.all()), status)
     outside, distinct, repeats = (

@@ -54,7 +54,7 @@ class Destination:
         """The bytes that the job can take on the disk, with what it has there already."""
         if not self.out.is_local:
             return None
-        return shutil.disk_usage(self.work.url).free + sum(place.size() for _, place in self.result.files())
+        return shutil.disk_usage(self.work.url).free + sum(place.size() for _, place in self.work.files())
 
     def resumes(self) -> bool:
         """Whether an earlier run left work that is sound."""

@@ -20,7 +20,7 @@ from kdecore.arrays import Shape
 from kdecore.errors import InputError
 
 FORMAT = 1
-PICTURE, REPORT, ZONES = "slices.png", "report.html", "labels/zones"
+PICTURE, REPORT, ZONES, PREVIEW = "slices.png", "report.html", "labels/zones", "preview"
 _EVERY_CHUNK: Any = {"write_empty_chunks": True}
 
 

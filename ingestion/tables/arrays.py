@@ -51,25 +51,31 @@ def from_array(array: Readable, dtype: np.dtype[Any], what: str, options: ReadOp
     def rows(part: slice) -> Array:
         return checks.as_numbers(array[part].reshape(-1, width)[:, index], what)
 
-    return Table("array", found, partial(_batches, rows, array.shape[0], found, what))
+    return Table("array", found, partial(_batches, rows, array.shape[0], found, what), count=array.shape[0])
 
 
 def read_parquet(place: Location, options: ReadOptions) -> Table:
     import polars as pl
 
-    def scan() -> pl.LazyFrame:
-        return pl.scan_parquet(place.url, glob=False) if place.is_local else pl.scan_parquet(place.open())
+    with parsing(place, "Parquet"):
+        found = _find(_scan(place).collect_schema().names(), place.name, options)
+        count = _scan(place).select(pl.len()).collect().item()
+    rows = partial(_parquet_rows, place, list(found.roles.values()))
+    return Table("Parquet", found, partial(_batches, rows, count, found, place.name), count=count, fetch=rows)
+
+
+def _scan(place: Location) -> Any:
+    import polars as pl
+
+    return pl.scan_parquet(place.url, glob=False) if place.is_local else pl.scan_parquet(place.open())
+
+
+def _parquet_rows(place: Location, index: list[int], part: slice) -> Array:
+    import polars as pl
 
     with parsing(place, "Parquet"):
-        found = _find(scan().collect_schema().names(), place.name, options)
-        count = scan().select(pl.len()).collect().item()
-
-    def rows(part: slice) -> Array:
-        with parsing(place, "Parquet"):
-            numbers = scan().select(pl.nth(i).cast(pl.Float64, strict=False) for i in found.roles.values())
-            return numbers.slice(part.start, part.stop - part.start).collect().to_numpy(order="c")
-
-    return Table("Parquet", found, partial(_batches, rows, count, found, place.name))
+        numbers = _scan(place).select(pl.nth(i).cast(pl.Float64, strict=False) for i in index)
+        return numbers.slice(part.start, part.stop - part.start).collect().to_numpy(order="c")
 
 
 def _find(names: Sequence[str], what: str, options: ReadOptions) -> Columns:
@@ -86,7 +92,7 @@ def _named(
     def rows(part: slice) -> Array:
         return checks.as_numbers(np.column_stack([column(names[i], part) for i in found.roles.values()]), what)
 
-    return Table(kind, found, partial(_batches, rows, count, found, what))
+    return Table(kind, found, partial(_batches, rows, count, found, what), count=count)
 
 
 def _batches(rows: Callable[[slice], Array], count: int, found: Columns, what: str) -> Iterator[Batch]:

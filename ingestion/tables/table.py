@@ -25,3 +25,7 @@ class Table:
     """Going through them may add warnings."""
     warnings: list[str] = field(default_factory=list)
     curved: bool = False
+    count: int | None = None
+    """The number of rows, if it is known beforehand."""
+    fetch: Callable[[slice], Array] | None = None
+    """Reads any of those rows, unchecked, and can be sent to a worker."""

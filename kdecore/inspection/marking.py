@@ -124,7 +124,7 @@ def _marks(binned: Field, outline: Field, before: Field | None, block: Block) ->
     at = positions(binned.level, block)
     margins = separable.interpolate(outline.values, outline.level, at, 1, channels=2)
     nearest = [separable.nearest(x, cells) for x, cells in zip(at, outline.level, strict=True)]
-    strength = separable.apply(outline.values[2, *(band.reach for band in nearest)], [band.cropped for band in nearest])
+    strength = separable.apply(separable.channel(outline.values, 2), nearest)
     pattern = binned.read(block)
     out = np.array(before.read(block)) if before else np.concatenate([pattern, np.zeros_like(pattern[:1])])
     _add_marks(margins.reshape(2, -1), strength.ravel(), (pattern[1] > 0).ravel(), out.reshape(3, -1))

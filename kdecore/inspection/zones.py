@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from kdecore import components, separable
-from kdecore.arrays import Array, Block
+from kdecore.arrays import Array, Block, Computed
 from kdecore.inspection import marking
 from kdecore.inspection.scan import Scan
 from kdecore.lattice import Field, listed, nodes, positions
@@ -44,16 +44,19 @@ class Zones:
 
     def on(self, at: Sequence[Array]) -> Array:
         """The zone of each point of a grid, or 0."""
-        out = np.zeros([len(x) for x in at], np.uint16)
-        if self.numbers is None:
+        out, field = np.zeros([len(x) for x in at], np.uint16), self.numbers
+        if field is None:
             return out
-        bands = [separable.lagrange(x, cells, 1) for x, cells in zip(at, self.numbers.level, strict=True)]
-        cropped = [band.cropped for band in bands]
-        for numbers in self.numbers.read(tuple(band.reach for band in bands)):
-            if numbers.any():
-                # Two zones of one kind never share a cell, as they would be one.
-                _paint(separable.apply(np.stack([numbers, numbers > 0]), cropped).reshape(2, -1), out.reshape(-1))
+        for side in range(2):
+            # Two zones of one kind never share a cell, as they would be one.
+            both = Computed((2, *nodes(field.level)), partial(_with_share, field, side))
+            _paint(separable.interpolate(both, field.level, at, 1).reshape(2, -1), out.reshape(-1))
         return out
+
+
+def _with_share(numbers: Field, side: int, block: Block) -> Array:
+    values = numbers.values[side, *block]
+    return np.stack([values, values > 0])
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")

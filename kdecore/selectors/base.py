@@ -85,5 +85,4 @@ class Bandwidths:
         if self.local is None:
             return np.ones([len(x) for x in at], bool)
         bands = [separable.nearest(x, cells) for x, cells in zip(at, self.local.level, strict=True)]
-        flags = self.local.values[len(at), *(band.reach for band in bands)]
-        return separable.apply(flags, [band.cropped for band in bands]) > 0.5
+        return separable.apply(separable.channel(self.local.values, len(at)), bands)[0] > 0.5

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kdecore import separable
-from kdecore.arrays import Array, Block, Readable, block_shape, blocks, groups
+from kdecore.arrays import Array, Block, Computed, Readable, block_shape, blocks, groups
 from kdecore.errors import InputError
 from kdecore.windows.base import TOLERANCE, Window
 from kdecore.workspace import Workspace
@@ -69,12 +69,8 @@ class Voxels(Window):
                 centres, cell, self.origin, self.spacing, self.values.shape[::-1], strict=True
             )
         ][::-1]
-        out = np.empty([len(band.start) for band in bands], np.float32)
-        stride = [max(1.0, (band.reach.stop - band.reach.start) / len(band.start)) for band in bands]
-        for block in blocks(out.shape, [max(1, int(2 * READ[self.ndim] / step)) for step in stride]):
-            part = [separable.Band(band.start[s], band.weights[s]) for band, s in zip(bands, block, strict=True)]
-            out[block] = separable.apply(_Occupied(self.values), part)
-        return out
+        occupied = Computed((1, *self.values.shape), lambda block: np.asarray(self.values[block])[None] != 0)
+        return separable.apply(occupied, bands)[0]
 
     def shadow(self, axis: int) -> Window:
         along = self.ndim - 1 - axis
@@ -92,18 +88,6 @@ class Voxels(Window):
             "extent": [[s.start, s.stop] for s in self.extent],
             "count": self.count,
         }
-
-
-@dataclass(frozen=True)
-class _Occupied:
-    values: Readable
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.values.shape
-
-    def __getitem__(self, key: Any) -> Array:
-        return np.asarray(self.values[key]) != 0
 
 
 def _extent(values: Readable, block: Block) -> Array:

@@ -11,7 +11,7 @@ from ome_zarr_models.v05 import ImageLabel
 from playwright.sync_api import sync_playwright
 
 import fibremap
-from fibremap import InputError, cli
+from fibremap import InputError, cli, grid
 from fibremap.report import data
 from tests.fibremap.test_inspection import BALL, FLAWED, VOID
 from tests.specimens import CORE, write_csv
@@ -86,8 +86,8 @@ def test_a_2d_map_with_no_verdict(browser, tmp_path):
 
 
 def test_a_large_grid_is_thinned_for_the_report(result, monkeypatch):
-    assert 4 * data.MOST_VOXELS * 4 / 3 < 8e6
-    monkeypatch.setattr(data, "MOST_VOXELS", 3000)
+    assert 4 * grid.MOST_SHOWN * 4 / 3 < 8e6
+    monkeypatch.setattr(grid, "MOST_SHOWN", 3000)
     shown = data.collect(result)
     assert np.prod(shown["shape"]) <= 3000
     assert np.multiply(shown["shape"], shown["step"]) == pytest.approx([20, 20, 30], abs=2)
