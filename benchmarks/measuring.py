@@ -36,7 +36,7 @@ def measured(module: str, *arguments: str, beside: Sequence[psutil.Process] = ()
         processes = [psutil.Process(run.pid), *beside]
         while run.poll() is None:
             peaks = list(map(max, peaks, map(private_gb, processes)))
-            time.sleep(0.02)
+            time.sleep(0.05)
     if run.returncode:
         raise RuntimeError(f"{module} {' '.join(arguments)} ended with status {run.returncode}")
     return time.perf_counter() - start, *peaks

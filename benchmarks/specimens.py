@@ -56,6 +56,23 @@ SPECIMENS = {
 }
 
 
+def hard_cases() -> dict[str, tuple[np.ndarray, object]]:
+    """About 1e6 points each, with their window."""
+    even, blobs = (SPECIMENS[name].sample(10**6) for name in ("even", "blobs"))
+    tube = abs(np.hypot(*(np.indices((200, 200)) - 99.5)) - 75) < 25
+    ring = SPECIMENS["even"].sample(17 * 10**5)
+    return {
+        "blobs": (blobs, CUBE),
+        "even": (even, CUBE),
+        "90 % in a thousandth of the cube": (np.vstack([even[: 10**5], 20 + even[10**5 :] / 10]), CUBE),
+        "blobs in a beam, 1 : 1 : 50": (blobs * (1, 1, 50), fibremap.Box((0, 0, 0), (100, 100, 5000))),
+        "even, in the mask of a tube": (
+            ring[tube[tuple((2 * ring[:, :2].T).astype(int))]],
+            fibremap.Mask(np.tile(tube, (200, 1, 1)), voxel_size=0.5, origin=(0.25,) * 3),
+        ),
+    }
+
+
 def error(specimen: Specimen, values: np.ndarray) -> float:
     """The root mean squared error of a (z, y, x) map on the cells of CUBE, with it and the truth each over its mean."""
     truth = specimen.shape((np.indices(values.shape).reshape(3, -1).T[:, ::-1] + 0.5) / len(values))

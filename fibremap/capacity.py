@@ -6,13 +6,14 @@ The bytes for each node, row and voxel are above the peaks that `python -m bench
 from math import prod
 
 from fibremap.errors import Unavailable
-from fibremap.execution import allocator, memory
+from fibremap.execution import memory, worker
 from fibremap.execution.runners import Room
 from fibremap.job import Job
 from fibremap.settings import Settings
 from fibremap.source import Source
 from ingestion.sorting import STRETCH
 from ingestion.tables.table import Table
+from ingestion.volumes import Volume
 
 _TILES = (64, 48, 32)
 _LARGE_TILE, _LARGE_GRID = 128, 2048
@@ -20,8 +21,10 @@ _LARGE_TILE, _LARGE_GRID = 128, 2048
 _HALO, _NODE_BYTES = 32, 120
 _LATTICE = 2**25
 """Nodes. A tile that is larger than this holds a whole lattice or grid, unless that is unusually large."""
-_VOXEL_BYTES = 48
-"""For each voxel of the block of a volume that one task labels or traces."""
+_TRACED_SIDE, _TRACED_BYTES = 320, 8
+"""A block of a mask with its halo, and the bytes for each of its voxels."""
+_SPREAD = 50
+"""Rows that take as much memory as the points along one fibre."""
 _COPIES = 3
 """Of the table of fibres: as it was read, in sorted parts, and merged."""
 
@@ -29,11 +32,17 @@ _COPIES = 3
 def task_bytes(source: Source, settings: Settings, tile: int) -> float:
     """The most memory that one task takes."""
     nodes = min((tile + _HALO) ** 3, max(_LATTICE, (settings.grid or 0) ** 3))
-    if isinstance(source.content, Table):
-        reading = 2 * _COPIES * _row_bytes(source.content) * min(source.content.count or STRETCH, STRETCH)
-    else:
-        reading = _VOXEL_BYTES * prod(source.content.chunks)
-    return max(_NODE_BYTES * nodes, reading) + allocator.KEPT / 2
+    return max(_NODE_BYTES * nodes, _reading_bytes(source.content, settings)) + worker.KEPT
+
+
+def _reading_bytes(content: Table | Volume, settings: Settings) -> float:
+    """This does not depend on the tile."""
+    if isinstance(content, Table):
+        rows = (content.count or STRETCH) * (1 if settings.measure == "count" else _SPREAD)
+        return 5 * _row_bytes(content) * min(rows, STRETCH)
+    traced = settings.separate and (content.dtype.itemsize == 1 or settings.threshold is not None)
+    block = prod(min(n, _TRACED_SIDE) for n in content.shape)
+    return max(prod(content.chunks) * (2 * content.dtype.itemsize + 8), traced * _TRACED_BYTES * block)
 
 
 def tile_for(source: Source, settings: Settings, room: Room | None) -> int:
@@ -76,7 +85,7 @@ def check_room(job: Job, need: float, what: str, remedy: str) -> None:
                 f"{what} is too large for the memory: it needs {memory.size(1.5 * need)}, and {memory.size(free)} is "
                 f"free. {remedy}, or write a store with fibremap.run."
             )
-    elif (disk := job.destination.room()) is not None and need > disk:
+    elif (disk := job.destination.room(need)) is not None and need > disk:
         raise Unavailable(
             f"{what} is too large for the disk: it needs up to {memory.size(need)}, and {memory.size(disk)} is free. "
             f"{remedy}, or write to a larger disk."

@@ -128,6 +128,6 @@ def checksum(place: Location) -> str:
             if not _LITTER.fullmatch(name.rpartition("/")[2]):
                 digest.update(os.fsencode(name))
                 with file.open() as stream:
-                    while data := stream.read(2**22):
+                    while data := stream.read(2**18):
                         digest.update(data)
     return digest.hexdigest()

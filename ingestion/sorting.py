@@ -76,7 +76,10 @@ class SortedFibres:
 def sort(
     table: Shelved, name: str, create: Callable[[str, Shape, Shape], Stored], space: Workspace
 ) -> tuple[SortedFibres, Rows]:
-    """The sorted table, and an even sample of it. `create` makes the array for a name, from its shape and chunks."""
+    """The sorted table, and an even sample of it. The parts of `table` are used up.
+
+    `create` makes the array for one of the table's names, from its shape and chunks.
+    """
     (lo, hi), parts, out = table.bounds, space.shelf(f"sorted {name}"), {}
     for key, width in shelved.widths(table.names, table.d).items():
         across = (width,) * (width > 1)
@@ -97,6 +100,7 @@ def sort(
     cuts = [taken(rows.start) for rows in stretches] + [taken(len(table))]
     work = partial(_merge, parts, fibres, -(-len(table) // _SAMPLE))
     sample = space.map(f"merge {name}", work, list(zip(stretches, cuts, cuts[1:], strict=False)))
+    space.map(f"drop {name}", partial(_drop, table.parts, parts), range(len(starts)))
     return fibres, shelved.unpacked(np.vstack(sample), table.names, table.d)
 
 
@@ -130,6 +134,10 @@ def _merge(parts: Shelf, fibres: SortedFibres, every: int, stretch: tuple[slice,
     for key, values in shelved.unpacked(table, list(columns), fibres.d).items():
         columns[key][rows] = values
     return table[-rows.start % every :: every].copy()
+
+
+def _drop(unsorted: Shelf, parts: Shelf, number: int) -> None:
+    del unsorted[number], parts[number]
 
 
 @numba.njit(nogil=True, cache=True)

@@ -22,6 +22,8 @@ class Shelf(Protocol):
 
     def __getitem__(self, number: int, /) -> Readable: ...
 
+    def __delitem__(self, number: int, /) -> None: ...
+
 
 class Workspace(Protocol):
     """Runs tasks and holds their arrays.

@@ -8,7 +8,7 @@ import numpy as np
 
 import fibremap
 from benchmarks.measuring import best_time
-from benchmarks.specimens import CUBE, SPECIMENS
+from benchmarks.specimens import CUBE, hard_cases
 from fibremap import pipeline
 from fibremap.job import Job
 from fibremap.settings import Settings
@@ -28,19 +28,7 @@ def stage_times(points: np.ndarray, window: object, out: Path) -> dict[str, floa
 
 
 def main(folder: Path) -> None:
-    even, blobs = (SPECIMENS[name].sample(10**6) for name in ("even", "blobs"))
-    tube = abs(np.hypot(*(np.indices((200, 200)) - 99.5)) - 75) < 25
-    ring = SPECIMENS["even"].sample(17 * 10**5)
-    cases = {
-        "blobs": (blobs, CUBE),
-        "even": (even, CUBE),
-        "90 % in a thousandth of the cube": (np.vstack([even[: 10**5], 20 + even[10**5 :] / 10]), CUBE),
-        "blobs in a beam, 1 : 1 : 50": (blobs * (1, 1, 50), fibremap.Box((0, 0, 0), (100, 100, 5000))),
-        "even, in the mask of a tube": (
-            ring[tube[tuple((2 * ring[:, :2].T).astype(int))]],
-            fibremap.Mask(np.tile(tube, (200, 1, 1)), voxel_size=0.5, origin=(0.25,) * 3),
-        ),
-    }
+    cases = hard_cases()
     print("| specimen | in memory | to a store, with report | inspection over the rest |\n|---|---|---|---|")
     for name, (points, window) in cases.items():
         seconds = best_time(partial(fibremap.estimate, points, window=window, progress=False), 2)[0]
@@ -50,4 +38,8 @@ def main(folder: Path) -> None:
     print("\n| method | blobs | even |\n|---|---|---|")
     for method in ("local", "global", "cvl", "abramson"):
         work = partial(fibremap.estimate, window=CUBE, method=method, progress=False)
-        print(f"| `{method}` |", *(f"{best_time(partial(work, p), 1)[0]:.1f} s |" for p in (blobs, even)), flush=True)
+        print(
+            f"| `{method}` |",
+            *(f"{best_time(partial(work, p), 1)[0]:.1f} s |" for p, _ in (cases["blobs"], cases["even"])),
+            flush=True,
+        )

@@ -9,7 +9,7 @@ from typing import Any
 
 from fibremap import version
 from fibremap.errors import Unavailable
-from fibremap.execution import allocator
+from fibremap.execution import worker
 from ingestion.location import Location
 from kdecore.arrays import Array
 from kdecore.errors import InputError
@@ -32,12 +32,24 @@ class Ticket:
             raise _refusal("A worker", f"cannot see {self.token.parent}", self.build)
 
 
-def run_checked(ticket: Ticket, tasks: bytes) -> list[Array] | InputError:
-    """Run pickled tasks. A refusal is returned, as Dask would log a raised one with its traceback."""
+@dataclass(frozen=True)
+class Bundle:
+    """Tasks with their ticket. They are pickled, so that Dask neither searches nor hashes them."""
+
+    ticket: Ticket
+    key: str
+    tasks: bytes
+
+    def __dask_tokenize__(self) -> str:
+        return self.key
+
+
+def run_checked(bundle: Bundle) -> list[Array] | InputError:
+    """A refusal is returned, as Dask would log a raised one with its traceback."""
     try:
-        ticket.check()
-        allocator.keep_freed_memory()
-        return [task() for task in pickle.loads(tasks)]
+        bundle.ticket.check()
+        worker.prepare()
+        return [task() for task in pickle.loads(bundle.tasks)]
     except InputError as error:
         return error
 
@@ -83,9 +95,9 @@ def check_workers(client: Any, ticket: Ticket, inputs: Sequence[Location]) -> No
 
     wait_for_a_worker(client)
     answers = client.run(trouble, ticket.build, [p.url for p in (ticket.token, *inputs) if p], on_error="ignore")
-    for worker, fault in sorted(answers.items()):
+    for address, fault in sorted(answers.items()):
         if fault:
-            raise _refusal(f"The worker at {worker}", fault, ticket.build)
+            raise _refusal(f"The worker at {address}", fault, ticket.build)
 
 
 def _refusal(who: str, fault: str, build: str) -> Unavailable:

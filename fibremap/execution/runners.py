@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Protocol
 
 from fibremap import version
@@ -116,8 +115,8 @@ class Cluster:
         threads = max(sum(self.client.nthreads().values()), 1)
         count = min(threads * -(-len(tasks) // (threads * _BUNDLE)), len(tasks))
         keys = [f"{_task_prefix(name)}-{uuid.uuid4().hex}" for _ in range(count)]
-        bundles = [pickle.dumps(tasks[i::count]) for i in range(count)]
-        futures = self.client.map(partial(preflight.run_checked, self.ticket), bundles, key=keys)
+        bundles = [preflight.Bundle(self.ticket, key, pickle.dumps(tasks[i::count])) for i, key in enumerate(keys)]
+        futures = self.client.map(preflight.run_checked, bundles, key=keys)
         place = {future.key: i for i, future in enumerate(futures)}
         results: list[Any] = [None] * len(tasks)
         try:

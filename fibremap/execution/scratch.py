@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from fibremap.errors import Lost
-from fibremap.store.files import write_whole
+from fibremap.store.files import remove, write_whole
 from ingestion.location import Location
 from ingestion.raw import RawArray, open_npy
 from kdecore.arrays import Array, Block, Readable, Shape, block_shape
@@ -114,6 +114,9 @@ class Tables:
 
     def __setitem__(self, number: int, table: Array) -> None:
         _save(self.root / f"{number}.npy", table)
+
+    def __delitem__(self, number: int) -> None:
+        remove(self.root / f"{number}.npy")
 
     def __getitem__(self, number: int) -> Readable:
         try:

@@ -50,11 +50,12 @@ class Destination:
     def scratch(self) -> Location:
         return self.work / "scratch"
 
-    def room(self) -> int | None:
-        """The bytes that the job can take on the disk, with what it has there already."""
+    def room(self, wanted: float) -> int | None:
+        """The bytes free on the disk; if that is less than `wanted`, with those that the job has there already."""
         if not self.out.is_local:
             return None
-        return shutil.disk_usage(self.work.url).free + sum(place.size() for _, place in self.work.files())
+        free = shutil.disk_usage(self.work.url).free
+        return free if wanted <= free else free + sum(place.size() for _, place in self.work.files())
 
     def resumes(self) -> bool:
         """Whether an earlier run left work that is sound."""

@@ -6,6 +6,7 @@ is positive semi-definite, so saddles and flat places need no special case.
 
 from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 
 import numpy as np
 
@@ -33,6 +34,8 @@ _START = 30
 """The fewest fibres in the kernel of a second, narrow start."""
 _FEWEST = 0.5
 """With fewer fibres than this in the pilots nearby, there is no curvature to measure."""
+_MOST_READ = 2**20
+"""Nodes of the source at a time. It is finer than the tile's own level."""
 
 
 def select(pattern: Pattern, request: Request, overall: Bandwidths) -> Bandwidths:
@@ -93,11 +96,13 @@ def _products(
     at, window = positions(binned.level, block), binned.read(block)[1].ravel()
     d, used = len(at), np.flatnonzero(window)
     out = np.zeros((3 + d * d, len(window)), np.float32)
-    if len(used):
-        h = pilot * bandwidths.listed(at).take(used, axis=1)
-        found = adaptive.curvature(source, listed(at).take(used, axis=1), h, span=3, edge=True)
+    places, widths = listed(at), pilot * bandwidths.listed(at)
+    parts = -(-len(used) * prod(source[0].level) // (prod(binned.level) * _MOST_READ))
+    for part in np.array_split(used, parts) if parts else ():
+        h = widths.take(part, axis=1)
+        found = adaptive.curvature(source, places.take(part, axis=1), h, span=3, edge=True)
         f, second, fibres = found.f, found.second, n * found.points * (2 * h).prod(axis=0)
-        out[:, used] = window[used] * np.vstack([np.ones_like(f), f, fibres, *(second * row for row in second)])
+        out[:, part] = window[part] * np.vstack([np.ones_like(f), f, fibres, *(second * row for row in second)])
     return out.reshape(-1, *block_shape(block))
 
 

@@ -73,7 +73,7 @@ def test_a_worker_that_cannot_see_the_store_is_refused(cluster, table, tmp_path)
     with pytest.raises(InputError, match="cannot see memory://"):  # a file system that only this process has
         fibremap.run(table, "memory://private/out.zarr", scheduler=cluster[1])
     latecomer = preflight.Ticket(fibremap.version.build(), Location.of(tmp_path / "elsewhere/token"))
-    assert "cannot see" in str(preflight.run_checked(latecomer, b""))
+    assert "cannot see" in str(preflight.run_checked(preflight.Bundle(latecomer, "a", b"")))
 
 
 def test_a_killed_worker_costs_only_its_tiles_and_tls_is_used(table, tmp_path, same_as_reference):
