@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from kdecore import adaptive, kernel, separable, smoothing
-from kdecore.arrays import Array, Block, block_shape, outer
+from kdecore.arrays import Array, Block, Readable, block_shape, outer
 from kdecore.kernels import QUARTIC
 from kdecore.lattice import Field, Level, halvings, listed, nodes, positions
 from kdecore.pattern import halved
@@ -45,14 +45,18 @@ class Smooth:
     def density(self, block: Block) -> Array:
         return self.read(block)[0] if self.stored else self._sums(block, 1 + (self.bandwidths.edge == "global"))[0]
 
-    def _sums(self, block: Block, channels: int) -> Array:
-        """The estimate, then the kernel's share inside the window."""
+    def summed(self, values: Readable, block: Block, channels: int) -> Array:
+        """The first channels of any values on the level, under the one kernel."""
         level, chosen = self.source.level, self.bandwidths
         terms = chosen.kernel.terms(positions(level, block), level, chosen.overall * chosen.widening)
-        sums = separable.apply(self.source.values, terms[0], channels=channels)
+        sums = separable.apply(values, terms[0], channels=channels)
         for bands in terms[1:]:
-            sums += separable.apply(self.source.values, bands, channels=channels)
-        np.maximum(sums, 0, out=sums)
+            sums += separable.apply(values, bands, channels=channels)
+        return np.maximum(sums, 0, out=sums)
+
+    def _sums(self, block: Block, channels: int) -> Array:
+        """The estimate, then the kernel's share inside the window."""
+        sums, chosen = self.summed(self.source.values, block, channels), self.bandwidths
         sums[0] = smoothing.density(sums, edge=chosen.edge == "global")
         return sums
 
@@ -76,14 +80,15 @@ def keeping_mass(space: Workspace, name: str, source: Field, bandwidths: Bandwid
     if bandwidths.edge != "mass":
         return source
     return Field(
-        fill(space, f"{name} mass", 2, nodes(source.level), partial(_over_share, Smooth(source, bandwidths))),
+        fill(space, f"{name} mass", 2, nodes(source.level), partial(over_share, Smooth(source, bandwidths))),
         source.level,
     )
 
 
-def _over_share(plain: Smooth, block: Block) -> Array:
-    points, window = plain.source.read(block)
-    return np.stack([smoothing.ratio(points, plain._sums(block, 2)[1]), window])
+def over_share(plain: Smooth, block: Block) -> Array:
+    out = np.array(plain.source.read(block))
+    out[0] = smoothing.ratio(out[0], plain.summed(separable.channel(plain.source.values, 1), block, 1)[0])
+    return out
 
 
 def smooth(space: Workspace, name: str, source: Field, bandwidths: Bandwidths, span: float = SPAN) -> Smooth:

@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from kdecore.arrays import Array, Block, Shape, Stored, outer
+from kdecore.arrays import Array, Block, Readable, Shape, outer
 
 Level: TypeAlias = tuple[int, ...]
 
@@ -27,7 +27,7 @@ SPAN = 4.0
 class Field:
     """Values of shape (channels, *nodes) on a level."""
 
-    values: Stored
+    values: Readable
     level: Level
 
     def read(self, block: Block) -> Array:

@@ -91,7 +91,7 @@ def coarsened(space: Workspace, name: str, field: Field, level: Level) -> Field:
 
 def halved(space: Workspace, name: str, parent: Field, level: Level) -> Field:
     """The first two channels of `parent` on a level with the same or half as many cells along each axis."""
-    return Field(fill(space, name, 2, nodes(level), partial(_halve, parent, level)), level)
+    return Field(fill(space, name, min(parent.values.shape[0], 2), nodes(level), partial(_halve, parent, level)), level)
 
 
 def _bin(points: Points, window: Window, share: float, level: Level, block: Block) -> Array:

@@ -82,7 +82,7 @@ def root(
             step += safe
             continue
         if at(lo, level) < 0 <= at(hi, level):
-            h = rounded(start * np.exp(brentq(at, lo, hi, (level,), xtol=1e-3)))
+            h = rounded(start * np.exp(brentq(at, lo, hi, (level,), xtol=1e-3 if pattern.n < _FEW else 1e-2)))
             return h, (*history, Step("root", h)), False
         ahead = step + (1 if at(lo, level) < 0 else -1)
         if any(log == ahead * stride and other != level for log, other in known) and ahead < step:
