@@ -1,5 +1,7 @@
 """What `fibremap` and `fibremap-service` share: their options, their output and their exit status."""
 
+import atexit
+import gc
 import io
 import json
 import logging
@@ -136,6 +138,7 @@ def show(result: Result, *, as_json: bool) -> int:
 
 
 def run_app(app: App) -> NoReturn:
+    atexit.register(gc.freeze)  # or Python's last collection spends half a second on the libraries' objects
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

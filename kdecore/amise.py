@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from kdecore import kernel
-from kdecore.arrays import Array
+from kdecore.arrays import Array, plain
 
 
 def minimise(
@@ -30,11 +30,11 @@ def minimise(
         Rounds over the axes. A fixed number keeps the answer a continuous function of the data.
     """
     d = len(start)
-    t = np.ascontiguousarray(start.reshape(d, -1).T.astype(np.float64) ** 2)
-    bias = np.ascontiguousarray(np.moveaxis(curvature.reshape(d, d, -1), 2, 0), np.float64) * (kernel.VARIANCE**2 / 2)
-    variance = np.asarray(noise, np.float64).ravel() * kernel.ROUGHNESS**d
-    _descend(bias, variance, t, np.asarray(lo, np.float64) ** 2, np.asarray(hi, np.float64) ** 2, sweeps)
-    return np.sqrt(t).T.reshape(start.shape)
+    t = np.square(start.reshape(d, -1), dtype=np.float64, order="C")
+    bias = plain(curvature.reshape(d, d, -1)) * (kernel.VARIANCE**2 / 2)
+    variance = plain(noise).ravel() * kernel.ROUGHNESS**d
+    _descend(bias, variance, t, plain(lo) ** 2, plain(hi) ** 2, sweeps)
+    return np.sqrt(t).reshape(start.shape)
 
 
 def pointwise(second: Array, noise: Array) -> Array:
@@ -52,15 +52,23 @@ def pointwise(second: Array, noise: Array) -> Array:
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")
 def _descend(bias: Array, variance: Array, t: Array, lo: Array, hi: Array, sweeps: int) -> None:
-    n, d = t.shape
-    for _ in range(sweeps):
-        for k in range(d):
-            for i in range(n):
-                volume, slope = 1.0, 0.0
+    # A few hundred places at a time stay in the cache, and each inner loop is a vector operation.
+    (d, n), step = t.shape, min(t.shape[1], 256)
+    volume, slope = np.empty(step), np.empty(step)
+    for first in range(0, n, step):
+        part = slice(first, first + step)
+        noise = variance[part]
+        for _ in range(sweeps):
+            for k in range(d):
+                volume[:], slope[:] = 1, 0
                 for other in range(d):
-                    volume *= t[i, other]
-                    slope += bias[i, k, other] * t[i, other]
-                pull = variance[i] / (2 * np.sqrt(volume) * t[i, k])
-                newton = t[i, k] - (slope - pull) / (bias[i, k, k] + 1.5 * pull / t[i, k] + 1e-300)
-                # The slope is concave, so a step downwards can overshoot zero.
-                t[i, k] = min(max(newton, t[i, k] / 4, lo[k]), hi[k])
+                    width, weight = t[other][part], bias[k, other][part]
+                    for i in range(len(noise)):
+                        volume[i] *= width[i]
+                        slope[i] += weight[i] * width[i]
+                own, steep, least, most = t[k][part], bias[k, k][part], lo[k], hi[k]
+                for i in range(len(noise)):
+                    pull = noise[i] / (2 * np.sqrt(volume[i]) * own[i])
+                    newton = own[i] - own[i] * (slope[i] - pull) / (steep[i] * own[i] + 1.5 * pull + 1e-300)
+                    # The slope is concave, so a step downwards can overshoot zero.
+                    own[i] = min(max(newton, own[i] / 4, least), most)

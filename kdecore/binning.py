@@ -47,7 +47,9 @@ def bin_points(points: Points, window: Window, level: Level, block: Block) -> Ar
     spread = _spread_3d if len(level) == 3 else _spread_2d
     for batch, weights in points.near(lo + (first - 1) / scale, lo + last / scale):
         spread(plain(batch), plain([] if weights is None else weights), lo, scale, first - 1, padded)
-    return (padded[(slice(1, -1),) * len(level)] / points.total).astype(np.float32)
+    return np.multiply(
+        padded[(slice(1, -1),) * len(level)], 1 / points.total, out=np.empty(block_shape(block), np.float32)
+    )
 
 
 def bin_window(window: Window, level: Level, block: Block) -> Array:

@@ -42,7 +42,10 @@ class Corrected:
 
     def risk_terms(self, block: Block) -> Array:
         """A tile's share of the score of the plain estimate, and of the corrected one."""
-        binned, plain = self.binned.read(block), np.asarray(self.first.values[2, *block])
+        binned, plain = (
+            np.ascontiguousarray(self.binned.read(block)),
+            np.ascontiguousarray(self.first.values[2, *block]),
+        )
         plain = trend.restored(plain, self.second.bandwidths.trend, self.binned.level, block)
         factor, volume, overlap = self.second.read(block)
         own = ratio(np.float32(1), volume)

@@ -43,7 +43,9 @@ class Smooth:
     stored: Field | None = None
 
     def density(self, block: Block) -> Array:
-        return self.read(block)[0] if self.stored else self._sums(block, 1 + (self.bandwidths.edge == "global"))[0]
+        if self.stored:
+            return np.asarray(self.stored.values[0, *block])
+        return self._sums(block, 1 + (self.bandwidths.edge == "global"))[0]
 
     def summed(self, values: Readable, block: Block, channels: int) -> Array:
         """The first channels of any values on the level, under the one kernel."""

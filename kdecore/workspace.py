@@ -53,7 +53,7 @@ class InMemory:
     tile: int = 64
 
     def array(self, name: str, shape: Shape, chunks: Shape, dtype: str = "float32") -> Stored:
-        return np.zeros(shape, dtype)
+        return np.empty(shape, dtype)
 
     def shelf(self, name: str) -> Shelf:
         tables: dict[int, Array] = {}
