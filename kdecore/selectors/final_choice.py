@@ -12,7 +12,7 @@ import numpy as np
 from kdecore import evaluation, risk, trend
 from kdecore.arrays import Array
 from kdecore.correction import Corrected
-from kdecore.lattice import Field, level_between, limited, nodes
+from kdecore.lattice import Field, level_between, level_for, limited, nodes
 from kdecore.pattern import Pattern
 from kdecore.selectors import local_field
 from kdecore.selectors.base import Bandwidths, Step
@@ -27,8 +27,10 @@ _MARGIN = 12.0
 _SMALL = 2**15
 """On a level with no more cells than this, scores are noisy and cheap, so every candidate is tried.
 On a larger one, local widenings start near the best global one, and only the better of the two gets a trend."""
+_LEAST = 1.5
+"""Cells in the global half-width, on the level of the scores."""
 _SPAN = 2.5
-"""Cells in a half-width, for a score on a larger level. The estimate itself takes more."""
+"""In place of `evaluation.SPAN`, for a score on a level that is not small."""
 
 
 @dataclass(frozen=True)
@@ -38,17 +40,23 @@ class _Scored:
 
 
 def best(pattern: Pattern, n: float, overall: Bandwidths, local: Bandwidths) -> Bandwidths:
-    level = pattern.affordable(level_between(overall.overall, 1.5, 5, cheap=_SMALL))
-    slope = trend.fit(pattern, n, limited(level, _SMALL))
+    level = pattern.affordable(level_between(overall.overall, _LEAST, 5, cheap=_SMALL))
+    slope, small = trend.fit(pattern, n, limited(level, _SMALL)), prod(level) <= _SMALL
     fixed = _widened(pattern, n, pattern.at(level), overall, _WIDENINGS)
-    small, narrower = prod(level) <= _SMALL, _WIDENINGS.index(fixed.bandwidths.widening) - 1
-    varied = _widened(pattern, n, pattern.at(level), local, _WIDENINGS[1 if small else max(narrower, 1) :])
+    at, varied = _WIDENINGS.index(fixed.bandwidths.widening), None
+    # Wider kernels can be scored on a coarser level. That settles it, unless the narrowest of them does best.
+    coarse = tuple(map(min, level, level_for(overall.overall * _WIDENINGS[at], _LEAST * _WIDENINGS[1])))
+    if not small and coarse != level:
+        wide = _widened(pattern, n, pattern.at(coarse), local, _WIDENINGS[at:], "wide")
+        if wide.bandwidths.widening > _WIDENINGS[at]:
+            level, varied = coarse, wide
+            fixed = _widened(pattern, n, pattern.at(coarse), overall, (_WIDENINGS[at],), "wide")
+    varied = varied or _widened(pattern, n, pattern.at(level), local, _WIDENINGS[1 if small else max(at - 1, 1) :])
     found = [fixed, varied]
     if slope:
         source = trend.removed(pattern, "try", level, slope)
         if small or fixed.score <= varied.score:
-            widenings = _WIDENINGS[0 if small else narrower + 1 :]
-            found.append(_widened(pattern, n, source, replace(overall, trend=slope), widenings))
+            found.append(_widened(pattern, n, source, replace(overall, trend=slope), _WIDENINGS[0 if small else at :]))
         if small or varied.score < fixed.score:
             found.append(_widened(pattern, n, source, replace(local, trend=slope), (varied.bandwidths.widening,)))
     return _lowest(found).bandwidths
@@ -56,7 +64,7 @@ def best(pattern: Pattern, n: float, overall: Bandwidths, local: Bandwidths) -> 
 
 def better(pattern: Pattern, n: float, best: Bandwidths, other: Bandwidths, start: Array) -> Bandwidths:
     """`best`, or the local bandwidths `other`, which grew from the narrower `start`."""
-    level = pattern.affordable(level_between(np.minimum(start, best.overall), 1.5, 3, cheap=_SMALL))
+    level = pattern.affordable(level_between(np.minimum(start, best.overall), _LEAST, 3, cheap=_SMALL))
     source = trend.removed(pattern, "rival", level, best.trend)
     holder = _widened(pattern, n, source, best, (best.widening,), "holder")
     rival = _widened(pattern, n, source, replace(other, trend=best.trend), _WIDENINGS, "rival")
