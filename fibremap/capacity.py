@@ -25,6 +25,8 @@ _TRACED_SIDE, _TRACED_BYTES = 320, 8
 """A block of a mask with its halo, and the bytes for each of its voxels."""
 _SPREAD = 50
 """Rows that take as much memory as the points along one fibre."""
+_POLARS = 110 * 2**20
+"""What stays in a worker that has read Parquet."""
 _COPIES = 3
 """Of the table of fibres: as it was read, in sorted parts, and merged."""
 
@@ -32,7 +34,8 @@ _COPIES = 3
 def task_bytes(source: Source, settings: Settings, tile: int) -> float:
     """The most memory that one task takes."""
     nodes = min((tile + _HALO) ** 3, max(_LATTICE, (settings.grid or 0) ** 3))
-    return max(_NODE_BYTES * nodes, _reading_bytes(source.content, settings)) + worker.KEPT
+    library = _POLARS * bool(isinstance(source.content, Table) and source.content.fetch)
+    return max(_NODE_BYTES * nodes, _reading_bytes(source.content, settings)) + worker.KEPT + library
 
 
 def _reading_bytes(content: Table | Volume, settings: Settings) -> float:

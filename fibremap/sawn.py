@@ -4,10 +4,9 @@ import numpy as np
 
 from fibremap.job import Job
 from ingestion.shelved import Rows
-from kdecore.arrays import Array
 
 
-def usual_reach(job: Job, sample: Rows) -> float:
+def reach(job: Job, sample: Rows) -> float:
     """How near to the surface the end of a cut fibre is found: within its radius, and what the scan cannot resolve."""
     known = [values[values > 0] for values in (sample.get("diameter", np.zeros(0)), sample["length"])]
     diameter, length = (float(np.median(values)) if len(values) else 0.0 for values in known)
@@ -20,7 +19,3 @@ def are_fibres(sample: Rows) -> bool:
         return False
     first, second = np.split(sample["ends"], 2, axis=1)
     return bool((first != second).any(axis=1).mean() > 0.5)
-
-
-def reaches(rows: Rows, usual: float) -> Array:
-    return np.full(len(rows["centres"]), usual)

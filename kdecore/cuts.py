@@ -17,15 +17,15 @@ from kdecore.windows import Window
 _QUANTILES = 200
 
 
-def _outside(window: Window, points: Array, reach: Array) -> Array:
+def _outside(window: Window, points: Array, reach: float) -> Array:
     """The share of directions in which the window ends within `reach` of each point."""
     ways = np.array(
         [way for way in itertools.product((-1, 0, 1), repeat=window.ndim) if np.abs(way).sum() in (1, window.ndim)]
     )
-    return 1 - np.mean([window.contains(points + reach[:, None] * way / np.linalg.norm(way)) for way in ways], axis=0)
+    return 1 - np.mean([window.contains(points + reach * way / np.linalg.norm(way)) for way in ways], axis=0)
 
 
-def cut_ends(window: Window, ends: Array, reach: Array) -> Array:
+def cut_ends(window: Window, ends: Array, reach: float) -> Array:
     """(n, 2): whether each end lies on the surface, and the fibre runs towards it there."""
     pairs = ends.reshape(len(ends), 2, -1)
     chord = pairs[:, 1] - pairs[:, 0]
@@ -34,13 +34,13 @@ def cut_ends(window: Window, ends: Array, reach: Array) -> Array:
     for side, sign in ((0, 1), (1, -1)):
         here = _outside(window, pairs[:, side], reach)
         near = np.flatnonzero((here > 0) & (here < 1))
-        cut[near, side] = here[near] >= _outside(window, pairs[near, side] + sign * back[near], reach[near])
+        cut[near, side] = here[near] >= _outside(window, pairs[near, side] + sign * back[near], reach)
     return cut
 
 
-def is_sawn(window: Window, ends: Array, reach: Array) -> bool:
+def is_sawn(window: Window, ends: Array, reach: float) -> bool:
     """Whether clearly more fibres end at the surface than just below it."""
-    if (reach <= 0).any() or not len(ends):
+    if reach <= 0 or not len(ends):
         return False
     at, near = (int(cut_ends(window, ends, times * reach).sum()) for times in (1, 2))
     fitted = len(window.describe().get("corners", ()))  # a hull touches about as many ends as it has corners

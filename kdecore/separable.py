@@ -19,6 +19,7 @@ from kdecore.arrays import Array, Computed, Readable, block_shape
 
 MOST_READ = 2**23
 """Nodes. Outputs that lie far apart, on a fine lattice, are worked out a few at a time."""
+_MOST_REMEMBERED = 300
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,11 @@ def remembered(make: Callable[..., Band]) -> Callable[..., Band]:
     def known(data: bytes, dtype: np.dtype[Any], *rest: Any) -> Band:
         return make(np.frombuffer(data, dtype), *rest)
 
-    return wraps(make)(lambda at, *rest: known(at.tobytes(), at.dtype, *rest))
+    @wraps(make)
+    def band(at: Array, *rest: Any) -> Band:
+        return known(at.tobytes(), at.dtype, *rest) if len(at) <= _MOST_REMEMBERED else make(at, *rest)
+
+    return band
 
 
 def apply(source: Readable, bands: Sequence[Band], *, channels: int | None = None) -> Array:

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 from fibremap import version
 from fibremap.errors import Unavailable
-from fibremap.execution import memory, preflight
+from fibremap.execution import memory, preflight, watchdog
 from ingestion.location import Location
 from kdecore.arrays import Array
 from kdecore.errors import InputError
@@ -20,8 +20,10 @@ CONNECT_SECONDS = 15
 _BUNDLE = 8
 _PAUSES_AT = 0.8
 """Dask stops giving work to a worker that has used this share of its memory."""
-_PROCESS = 200 * 2**20
+_PROCESS = 250 * 2**20
 """A worker with its libraries and compiled kernels."""
+_AMPLE = 2**29
+"""Bytes for a thread. A machine with less for each core gets fewer threads."""
 
 
 @dataclass(frozen=True)
@@ -120,16 +122,17 @@ class Cluster:
         place = {future.key: i for i, future in enumerate(futures)}
         results: list[Any] = [None] * len(tasks)
         try:
-            # Each result is fetched at once, so that a worker that dies later takes no finished tile with it.
-            for future, found in as_completed(futures, with_results=True, loop=self.client.loop):
-                if future.cancelled():
-                    raise ConnectionError(f"The Dask scheduler dropped the job: {found}")
-                if isinstance(found, InputError):
-                    raise found
-                results[place[future.key] :: count] = found
-                future.release()
-                for _ in found:
-                    done()
+            with watchdog.watching(self.client, futures):
+                # Each result is fetched at once, so that a worker that dies later takes no finished tile with it.
+                for future, found in as_completed(futures, with_results=True, loop=self.client.loop):
+                    if future.cancelled():
+                        raise ConnectionError(f"The Dask scheduler dropped the job: {found}")
+                    if isinstance(found, InputError):
+                        raise found
+                    results[place[future.key] :: count] = found
+                    future.release()
+                    for _ in found:
+                        done()
         except KilledWorker:
             raise OSError(f"Workers keep dying on one tile of '{name}'. Give them more memory, or lower tile") from None
         finally:
@@ -150,9 +153,10 @@ def connect(scheduler: Any, workers: int | None) -> Iterator[Runner]:
     """`scheduler` is None or "threads"; "processes"; an address; a scheduler file; or a Dask client or cluster."""
     from dask.system import CPU_COUNT
 
-    count = workers or CPU_COUNT
+    threaded = scheduler is None or scheduler == "threads"
+    count = workers or int(max(1, min(CPU_COUNT, memory.free() // (_AMPLE if threaded else 2 * _AMPLE))))
     with ExitStack() as stack:
-        if scheduler is None or scheduler == "threads":
+        if threaded:
             yield Threads(stack.enter_context(ThreadPoolExecutor(count, "fibremap")), count)
         else:
             yield Cluster(_client(scheduler, count, stack), stack)

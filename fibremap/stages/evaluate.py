@@ -114,14 +114,18 @@ def _pyramid(job: Job, finer: Stored) -> None:
 
 
 def _halve(finer: Readable, coarser: Stored, block: Block) -> None:
-    """The mean of the voxels inside the window."""
     values = np.asarray(finer[tuple(slice(2 * s.start, 2 * s.stop) for s in block)])
+    coarser[block] = np.concatenate([_means(values[start : start + 16]) for start in range(0, len(values), 16)])
+
+
+def _means(values: Array) -> Array:
+    """Of two voxels along each axis, as far as they are inside the window."""
     inside = ~np.isnan(values)
     sums = np.pad(np.stack([np.where(inside, values, 0), inside]), [(0, 0), *((0, n % 2) for n in values.shape)])
     for axis in range(1, sums.ndim):
         before = (slice(None),) * axis
         sums = sums[*before, ::2] + sums[*before, 1::2]
-    coarser[block] = np.where(sums[1] > 0, ratio(*sums), NAN)
+    return np.where(sums[1] > 0, ratio(*sums), NAN)
 
 
 def _keep(job: Job, intensity: Surface) -> None:

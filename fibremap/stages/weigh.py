@@ -120,14 +120,12 @@ def _cut_rule(job: Job) -> tuple[float, cuts.Rule | None]:
     sample = job.sample
     if not sawn.are_fibres(sample) or job.specimen.ndim != job.fibres.d:
         return 0.0, None
-    reach = sawn.usual_reach(job, sample)
-    if not cuts.is_sawn(job.specimen, sample["ends"], sawn.reaches(sample, reach)):
+    reach = sawn.reach(job, sample)
+    if not cuts.is_sawn(job.specimen, sample["ends"], reach):
         return 0.0, None
     if job.settings.measure != "count":
         return reach, None
-    rule = cuts.Rule.of(
-        sample["ends"], cuts.cut_ends(job.specimen, sample["ends"], sawn.reaches(sample, reach)), sample.get("diameter")
-    )
+    rule = cuts.Rule.of(sample["ends"], cuts.cut_ends(job.specimen, sample["ends"], reach), sample.get("diameter"))
     if rule is None:
         job.warn(
             "Nearly all fibres are cut by the surface, so their length is not known, and each fragment counts as a "
@@ -191,7 +189,7 @@ def _of_fibres(plan: _Plan, fibres: SortedFibres, status: Readable, stretch: tup
     rows, inside, n_cut = fibres.rows(part), status[part] != OUTSIDE, 0
     volume = np.nansum(rows.get("volume", 0.0) * inside)
     if plan.reach:
-        cut = cuts.cut_ends(plan.window, rows["ends"], sawn.reaches(rows, plan.reach)) & inside[:, None]
+        cut = cuts.cut_ends(plan.window, rows["ends"], plan.reach) & inside[:, None]
         n_cut = cut.any(axis=1).sum()
         if plan.rule:
             chance = ties.uniform(2 * part.start, 2 * len(cut)).reshape(-1, 2)

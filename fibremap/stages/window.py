@@ -98,7 +98,7 @@ def _around_ends(job: Job) -> Window | None:
         return None
     ends, d = job.sample["ends"], job.fibres.d
     window = _around(job, "ends", list(range(d)), ends.reshape(-1, d), 10 * len(job.fibres))
-    reach = sawn.reaches(job.sample, sawn.usual_reach(job, job.sample))
+    reach = sawn.reach(job, job.sample)
     return window if job.settings.measure != "count" or cuts.is_sawn(window, ends, reach) else None
 
 

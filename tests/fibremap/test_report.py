@@ -93,6 +93,17 @@ def test_a_large_grid_is_thinned_for_the_report(result, monkeypatch):
     assert np.multiply(shown["shape"], shown["step"]) == pytest.approx([20, 20, 30], abs=2)
 
 
+def test_the_preview_of_a_large_grid_holds_the_voxels_that_the_report_shows(points, tmp_path, monkeypatch):
+    monkeypatch.setattr(grid, "MOST_SHOWN", 2000)
+    result = fibremap.run(points, tmp_path / "a.zarr", bandwidth=2, grid=40, tile=8)
+    root, cut = zarr.open_group(result.path, mode="r"), grid.shown(result.intensity.shape)
+    for name in ("intensity", "standard_error", "bandwidth"):
+        np.testing.assert_allclose(root[f"preview/{name}"][:], root[f"s0/{name}"][..., *cut], rtol=1e-5)
+    np.testing.assert_array_equal(root["preview/zone"][:], result.zones[cut])
+    assert result.zones[cut].any()
+    assert data.collect(result)["shape"] == [10, 10, 10]
+
+
 def test_views_of_a_core_are_not_richer_where_it_is_thicker(result):
     view = zarr.open_group(result.path, mode="r")["views/xz/global"][:]
     assert np.nanmean(view[70:90], axis=0)[5:-5] == pytest.approx(1, abs=0.12)

@@ -86,3 +86,12 @@ def test_an_open_result_never_shows_its_successor(store, tmp_path):
     assert fibremap.run(scatter(CORE, 500), old.path, overwrite=True, grid=8).summary["n_fibres"] == 500
     with pytest.raises(InputError, match="replaced"):
         old.intensity.max()
+
+
+def test_a_result_in_memory_is_labelled_as_its_store_is(points, tmp_path):
+    fibres = np.stack([points[:3000], points[:3000] + np.array([0.1, 0, 0.2])], axis=1)
+    held, stored = fibremap.estimate(fibres, grid=12), fibremap.run(fibres, tmp_path / "a.zarr", grid=12)
+    for name in ("intensity", "standard_error", "bandwidth", "fallback", "zones", "orientation"):
+        xarray.testing.assert_identical(getattr(held, name), getattr(stored, name))
+    assert (held.summary, held.history) == (stored.summary, stored.history)
+    assert "<img" in held._repr_html_()

@@ -6,7 +6,7 @@ import pytest
 
 import fibremap
 from fibremap import FibremapWarning, InputError
-from ingestion.tables import delimited
+from ingestion.tables import arrays, delimited
 
 POINTS = np.array([[1.5, 2.25, 3.0], [1234.5, -0.5, 6.125], [7.0, 8.0, 9.75]])
 
@@ -131,6 +131,21 @@ def test_line_numbers_hold_across_blocks(tmp_path, monkeypatch):
 def test_bad_tables_are_refused_with_the_cause(tmp_path, content, options, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, content, **options)
+
+
+def test_parquet_in_parts_gives_what_it_does_in_order_and_names_every_bad_row(tmp_path, monkeypatch):
+    rng, path = np.random.default_rng(0), tmp_path / "fibres.parquet"
+    values = rng.random((500, 4))
+    pl.DataFrame(values, schema=["x_mm", "y_mm", "z_mm", "volume_mm3"]).write_parquet(path, row_group_size=70)
+    monkeypatch.setattr(arrays, "BATCH", 64)
+    large = values[values[:, 3] >= 0.5]
+    with pytest.warns(fibremap.FibremapWarning, match=f"{500 - len(large)} objects smaller"):
+        fibres = fibremap.read(path, min_volume=0.5)
+    np.testing.assert_array_equal(np.column_stack([fibres.centres, fibres.volume]), large)
+    values[[3, 499], 1] = np.nan
+    pl.DataFrame(values, schema=["x_mm", "y_mm", "z_mm", "volume_mm3"]).write_parquet(path)
+    with pytest.raises(InputError, match="rows 3, 499"):
+        fibremap.read(path)
 
 
 def test_parquet(tmp_path):

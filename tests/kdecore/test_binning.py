@@ -51,6 +51,23 @@ def test_sums_with_a_bandwidth_for_each_place_match_direct_sums(d):
     np.testing.assert_allclose(found[1], direct.share_in_box(at.T, h.T, 0, 1), rtol=0.02)
 
 
+@pytest.mark.parametrize("d", [2, 3])
+def test_curvature_with_a_bandwidth_for_each_place_matches_differences_of_direct_sums(d):
+    rng, window = np.random.default_rng(2), Box([0] * d, [1] * d)
+    points = scatter(window, 30_000, shape=lambda p: peak(10 * p))
+    at, h = rng.random((d, 60)), np.exp(rng.uniform(np.log(0.15), np.log(1), (d, 60)))
+    pyramid = pattern(points, window).pyramid((64,) * d)
+    found, cell = (
+        adaptive.curvature(pyramid, at, h, span=8, edge=False),
+        adaptive.kernel_sums(pyramid, at, h, span=8).cell,
+    )
+    for axis, second in enumerate(found.second):
+        step = cell * np.eye(d)[axis][:, None]
+        less, here, more = (direct.kernel_sum(points, (at + k * step)[::-1].T, h[::-1].T) for k in (-1, 0, 1))
+        expected = (less - 2 * here + more) / cell[axis] ** 2 / len(points)
+        np.testing.assert_allclose(second, expected, atol=0.03 * abs(expected).max())
+
+
 @pytest.mark.parametrize("size", [2, 5])
 def test_dispersion_is_the_size_of_small_bundles(size):
     points = np.repeat(scatter(CUBE, 6000), size, axis=0) + np.random.default_rng(0).normal(0, 0.01, (6000 * size, 3))
@@ -69,6 +86,11 @@ def test_repeats_are_all_but_the_first_of_equal_rows(seed):
     points = np.random.default_rng(seed).integers(-2, 3, (200, 3)).astype(float)
     first = np.unique(points, axis=0, return_index=True)[1]
     assert np.flatnonzero(~ties.repeats(points)).tolist() == sorted(first)
+
+
+def test_repeats_are_found_within_each_run_of_rows():
+    points = np.array([(0.0, 1), (-0.0, 1), (0, 2), (5, 5), (5, 6), (5, 5)])
+    assert np.flatnonzero(ties.repeats(points, [0, 3, 3])).tolist() == [1, 5]
 
 
 def test_rounding_is_found_axis_by_axis_and_not_in_repeated_points():

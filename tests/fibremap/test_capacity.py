@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+import zarr
+
+import fibremap
+from fibremap import InputError, capacity
+from fibremap.execution import memory, runners
+from fibremap.execution.runners import Room
+from fibremap.settings import Settings
+from fibremap.source import Source
+from tests.specimens import CUBE
+
+MB = 2**20
+
+
+def tile(points, room, **options):
+    settings = Settings.of(options)
+    return capacity.tile_for(Source.open(points, settings.reading), settings, room)
+
+
+def test_tiles_shrink_to_fit_each_threads_share(points):
+    assert [tile(points, Room(size * MB, 4, "it")) for size in (8000, 450, 300)] == [64, 48, 32]
+    assert tile(points, None) == 64
+    assert [tile(points, Room(size * MB, 1, "it"), grid=4096) for size in (2000, 300)] == [128, 64]
+    assert tile(points, Room(8000 * MB, 4, "it"), tile=20) == 20
+
+
+def test_a_refusal_names_only_remedies_that_help(points):
+    with pytest.raises(InputError, match=r"tile=32, 1 thread needs .* it has 20.00 MiB to spare. Give it more memory"):
+        tile(points, Room(20 * MB, 1, "it"))
+    with pytest.raises(InputError, match=r"Lower tile or use fewer threads"):
+        tile(points, Room(300 * MB, 2, "it"), tile=128)
+
+
+def test_a_small_machine_gets_fewer_threads_and_smaller_tiles_and_the_same_result(
+    table, tmp_path, monkeypatch, same_as_reference
+):
+    monkeypatch.setattr(memory, "free", lambda: 80 * MB)
+    with runners.connect(None, None) as runner:
+        assert runner.room().threads == 1
+    same_as_reference(fibremap.run(table, tmp_path / "a.zarr", grid=24))
+    fibremap.run(table, tmp_path / "b.zarr", grid=64, bandwidth=2)
+    assert zarr.open_array(tmp_path / "b.zarr/s0/intensity").chunks == (32, 32, 32)
+
+
+def test_a_table_too_large_for_the_memory_is_refused_before_it_is_read(monkeypatch):
+    monkeypatch.setattr(memory, "free", lambda: 2000 * MB)
+    points = np.broadcast_to(np.nan, (10**8, 3))
+    with pytest.raises(InputError, match=r"100,000,000 fibres is too large for the memory.*fibremap.run"):
+        fibremap.estimate(points, window=CUBE)
+
+
+def test_a_working_lattice_too_large_for_the_memory_is_refused(points, monkeypatch):
+    monkeypatch.setattr(memory, "free", lambda: 250 * MB)
+    monkeypatch.setattr(capacity, "check_room", lambda *_: None)
+    with pytest.raises(InputError, match=r"working array .* too large for the memory"):
+        fibremap.estimate(points, window=CUBE, bandwidth=0.15, grid=8)
