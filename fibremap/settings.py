@@ -16,7 +16,7 @@ from fibremap.mask import Mask
 from fibremap.spec import Spec
 from ingestion import units
 from ingestion.location import Location
-from ingestion.options import ReadOptions
+from ingestion.options import InputOptions, ReadOptions
 from ingestion.tables import columns
 from kdecore.errors import InputError
 from kdecore.methods import METHODS, Plan
@@ -74,7 +74,7 @@ class Options(Reading, total=False):
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(InputOptions):
     """Checked options. The window is "auto", a `Window` or a `Mask`."""
 
     window: Any = "auto"
@@ -88,18 +88,6 @@ class Settings:
     grid: int | None = None
     spacing: Any = None
     project: str | None = None
-    unit: str | None = None
-    voxel_size: Any = None
-    columns: Any = None
-    decimal: str | None = None
-    min_volume: Any = None
-    threshold: float | str | None = None
-    shape: Any = None
-    dtype: str | None = None
-    dataset: str | None = None
-    separate: bool = True
-    measure: str = "count"
-    weights: str | None = None
     density: float | None = None
     spec: Spec | None = None
     alpha: float = 0.05
@@ -130,7 +118,7 @@ class Settings:
 
     @property
     def reading(self) -> ReadOptions:
-        shared = {field.name: getattr(self, field.name) for field in fields(ReadOptions) if field.name != "masked"}
+        shared = {field.name: getattr(self, field.name) for field in fields(InputOptions)}
         return ReadOptions(**shared, masked=isinstance(self.window, Mask))
 
     def record(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class ReadOptions:
+class InputOptions:
     """docs/usage.md describes them."""
 
     unit: str | None = None
@@ -20,5 +20,9 @@ class ReadOptions:
     separate: bool = True
     weights: str | None = None
     measure: str = "count"
+
+
+@dataclass(frozen=True)
+class ReadOptions(InputOptions):
     masked: bool = False
     """Whether the window is a mask, to which `voxel_size` may refer."""

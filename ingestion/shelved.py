@@ -30,19 +30,17 @@ def unpacked(table: Array, names: Sequence[str], d: int) -> Rows:
 
 def extent(points: Array) -> Array:
     """The number of points, their least coordinates and their greatest."""
-    return np.append(len(points), _bounds(plain(points)))
+    lo, hi = np.full((2, 8, points.shape[1]), [[[np.inf]], [[-np.inf]]])  # eight rows at a time are one vector
+    _widen(plain(points).reshape(-1), lo.reshape(-1), hi.reshape(-1))
+    return np.hstack([len(points), lo.min(axis=0), hi.max(axis=0)])
 
 
 @numba.njit(nogil=True, cache=True)
-def _bounds(points: Array) -> Array:
-    # Eight rows at a time are one vector operation.
-    flat, d = points.reshape(-1), points.shape[1]
-    lo, hi = np.full(8 * d, np.inf), np.full(8 * d, -np.inf)
-    for first in range(0, len(flat), 8 * d):
-        rows = flat[first : first + 8 * d]
+def _widen(values: Array, lo: Array, hi: Array) -> None:
+    for first in range(0, len(values), len(lo)):
+        rows = values[first : first + len(lo)]
         for i in range(len(rows)):
             lo[i], hi[i] = min(lo[i], rows[i]), max(hi[i], rows[i])
-    return np.array([lo[k::d].min() for k in range(d)] + [hi[k::d].max() for k in range(d)])
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def _gather(
     """Run a loop on the nodes of each level. Returns each node's cell size, and its kernel's height."""
     d, levels = len(h), np.array([field.level for field in pyramid])
     at, h = np.ascontiguousarray(at, np.float64), np.ascontiguousarray(h, np.float32)
-    order, ends, cell, wanted = _levels(levels[0], COARSEST, at, h, span, shape.stretch(d))
+    order, ends, cell, wanted = _levels(levels[0], COARSEST, at, h, float(span), shape.stretch(d))
     support = shape.support(h, cell, d)
     places, width = at / cell, support / cell
     nearest = (levels[:, None] >= wanted[:, 0]).all(axis=2).sum(axis=0) - 1
@@ -131,12 +131,13 @@ def _levels(
     d, n = h.shape
     which, cell = np.zeros(n, np.int32), np.empty((d, n), np.float32)
     for k in range(d):
-        most = int(np.log2(finest[k] // coarsest) + 0.5)
-        cell[k], factor = 1 / finest[k], np.float32(2 * span)
-        which *= _HALVINGS
-        for _ in range(most):
+        cells, least = finest[k], np.float32(2 * span)
+        for i in range(n):
+            cell[k, i], which[i] = 1 / cells, which[i] * _HALVINGS
+        while cells > coarsest:
+            cells //= 2
             for i in range(n):
-                wide = h[k, i] >= factor * cell[k, i]
+                wide = h[k, i] >= least * cell[k, i]
                 cell[k, i] *= np.float32(2) if wide else np.float32(1)
                 which[i] += np.int32(wide)
     numbers, count = np.full(_HALVINGS**d, -1, np.int32), 0
@@ -155,10 +156,12 @@ def _levels(
             cells = round(1 / side[row])
             found[row, 0, k], found[row, 1, k] = cells, max(int(lo[row] * cells) - 1, 0)
             found[row, 2, k] = min(int(hi[row] * cells) + 2, cells) + 1
-    ends = np.zeros(count + 1, np.int64)
-    ends[1:] = np.cumsum(np.bincount(which))
-    order, free = np.empty(n, np.uint32), ends.copy()
+    ends, order = np.zeros(count + 2, np.int64), np.empty(n, np.uint32)
     for i in range(n):
-        order[free[which[i]]] = i
-        free[which[i]] += 1
+        ends[which[i] + 2] += 1
+    for row in range(count):
+        ends[row + 2] += ends[row + 1]
+    for i in range(n):
+        order[ends[which[i] + 1]] = i
+        ends[which[i] + 1] += 1
     return order, ends, cell, found

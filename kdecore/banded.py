@@ -16,9 +16,13 @@ def apply(
     steps: tuple[int, ...],
     starts: tuple[Array, ...],
     weights: tuple[Array, ...],
+    keeps: tuple[bool, ...],
     out: Array,
 ) -> None:
-    """Fill `out` (channel, z, y, x). `steps` lead to the next channel, sheet and row of the input, which is `flat`."""
+    """Fill `out` (channel, z, y, x). `steps` lead to the next channel, sheet and row of the input, which is `flat`.
+
+    An axis that `keeps` its values as they are is passed over.
+    """
     (z, y, x), (wz, wy, wx) = starts, weights
     ny, nx = y.max() + wy.shape[1], x.max() + wx.shape[1]
     width = -(-nx // LANES) * LANES
@@ -26,26 +30,20 @@ def apply(
     first, count, matrix = _as_matrix(x, wx)
     same, own = np.empty(max(ny, len(y)), np.int64), np.arange(len(y))
     all_rows, picked_rows, in_sheet = np.arange(ny) * steps[2], y * steps[2], y * width
-    picks_z, picks_y, keeps_x = _picks(wz), _picks(wy), _picks(wx) and len(x) == nx and (np.diff(x) == 1).all()
     for channel in range(len(out)):
         for i in range(len(z)):
             base, same[:] = channel * steps[0] + z[i] * steps[1], i
-            if picks_z:
+            if keeps[0]:
                 _across(flat, base, picked_rows, steps[2], wy, own, nx, rows, width)
-            elif picks_y:
+            elif keeps[1]:
                 _across(flat, base, picked_rows, steps[1], wz, same, nx, rows, width)
             else:
                 _across(flat, base, all_rows, steps[1], wz, same, nx, sheet, width)
                 _across(sheet, 0 * i, in_sheet, width, wy, own, width, rows, width)
-            if keeps_x:
+            if keeps[2]:
                 _copy(rows, width, out[channel, i])
             else:
                 _along(rows, width, first, count, matrix, out[channel, i])
-
-
-@numba.njit(nogil=True, cache=True)
-def _picks(weights: Array) -> bool:
-    return weights.shape[1] == 1 and bool((weights == 1).all())
 
 
 @numba.njit(nogil=True, cache=True)

@@ -28,6 +28,8 @@ _MEDIAN = 0.455
 """Of a squared normal variable."""
 _FIRST, _SECOND = (1, -1), (1, -2, 1)
 _EDGES = np.outer(2.0 ** np.arange(-6, 14), 1 + np.arange(8) / 8).ravel()
+_LOWEST = int(_EDGES.astype(np.float32).view(np.int32)[0] >> 20)
+"""With these edges, a float's exponent and first three bits number its class."""
 
 
 @dataclass(frozen=True)
@@ -133,26 +135,22 @@ def _tally(
     difference: Array, noise: Array, near: Array, wide: Array, fullest: Array, n: float, mean: float, cells: float
 ) -> Array:
     """`near` holds points and window under the filter, and `wide` under a kernel of a few cells."""
-    seen, say, crowding, size = np.empty((4, len(noise)), np.float32)
+    work = np.empty((4, len(noise)), np.float32)
+    seen, say, crowding, size = work[0], work[1], work[2], work[3]
     for i in range(len(noise)):
         seen[i] = np.float32((difference[i] * n) ** 2) / noise[i]
         crowding[i] = wide[0, i] / max(wide[1, i], np.float32(smoothing.NOTHING)) * np.float32(n / mean / cells)
         # Real peaks leak in where the fibres crowd, so those places have little say.
         say[i] = (np.float32(1.5) / max(crowding[i], fullest[i] * np.float32(n / mean / _FULL), np.float32(1.5))) ** 4
         size[i] = seen[i] / np.float32(max(n * near[0, i], mean))
-    # A float's exponent and first three bits number its class.
-    out, classes, first = (
-        np.zeros((len(_EDGES), 3)),
-        size.view(np.int32),
-        _EDGES[:1].astype(np.float32).view(np.int32)[0] >> 20,
-    )
+    out, classes = np.zeros((3, len(_EDGES))), size.view(np.int32)
     for i in range(len(noise)):
         if near[1, i] * cells > 0.98:  # next to no curved face of the window within reach
-            k = np.uint32(min(max((classes[i] >> 20) - first + 1, 0), len(_EDGES) - 1))
-            out[k, 0] += say[i] * min(crowding[i], 1)
-            out[k, 1] += say[i] * seen[i]
-            out[k, 2] += say[i] * n * near[0, i]
-    return out.T.copy()
+            k = np.uint32(min(max((classes[i] >> 20) - _LOWEST + 1, 0), len(_EDGES) - 1))
+            out[0, k] += say[i] * min(crowding[i], 1)
+            out[1, k] += say[i] * seen[i]
+            out[2, k] += say[i] * n * near[0, i]
+    return out
 
 
 def _fullest(field: Field, block: Block, taps: int) -> Array:

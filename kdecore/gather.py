@@ -38,6 +38,19 @@ def _line(
 
 
 @_part
+def _lines(
+    taps: Array, box: Array, at: Array, width: Array, node: int, power: int, rim: int
+) -> tuple[int, int, int, int]:
+    """A third of `taps` for each axis. Returns the first node that is reached, and how many along z, y and x."""
+    d, room, z, nz = len(at), len(taps) // 3, 0, 1
+    if d == 3:
+        z, nz = _line(taps, 0, at[0, node], width[0, node], box[0, 0], box[1, 0], power, rim)
+    y, ny = _line(taps, room, at[d - 2, node], width[d - 2, node], box[0, 1], box[1, 1], power, rim)
+    x, nx = _line(taps, 2 * room, at[d - 1, node], width[d - 1, node], box[0, 2], box[1, 2], power, rim)
+    return (z * box[1, 1] + y) * box[1, 2] + x, nz, ny, nx
+
+
+@_part
 def _overlap(taps: Array, place: int, count: int) -> np.float32:
     once = twice = spread(0)
     for i in range(0, count, LANES):
@@ -49,18 +62,12 @@ def _overlap(taps: Array, place: int, count: int) -> np.float32:
 @_kernel
 def sums(flat: Array, box: Array, nodes: Array, at: Array, width: Array, power: int, out: Array) -> None:
     """`out` gets each channel's sum, and the kernel's overlap with itself."""
-    d, room = len(at), box[1].max() + 2 * LANES
-    (z0, y0, x0), (depth, height, row) = box[0], box[1]
-    sheet = height * row
+    row, sheet, room = box[1, 2], box[1, 2] * box[1, 1], max(box[1, 0], box[1, 1], box[1, 2]) + 2 * LANES
+    second = sheet * box[1, 0]
     taps = np.zeros(3 * room, np.float32)
     taps[0] = 1
     for node in nodes:
-        z, nz = 0, 1
-        if d == 3:
-            z, nz = _line(taps, 0, at[0, node], width[0, node], z0, depth, power, 0)
-        y, ny = _line(taps, room, at[d - 2, node], width[d - 2, node], y0, height, power, 0)
-        x, nx = _line(taps, 2 * room, at[d - 1, node], width[d - 1, node], x0, row, power, 0)
-        second, corner = sheet * depth, z * sheet + y * row + x
+        corner, nz, ny, nx = _lines(taps, box, at, width, node, power, 0)
         points = window = spread(0)
         for column in range(0, nx, LANES):
             p = w = spread(0)
@@ -83,25 +90,19 @@ def sums(flat: Array, box: Array, nodes: Array, at: Array, width: Array, power: 
 @_kernel
 def sums_around(flat: Array, box: Array, nodes: Array, at: Array, width: Array, power: int, out: Array) -> None:
     """`out` (channel, 7, n) gets the sums at the node, then one cell before and after it along z, y and x."""
-    d, room = len(at), box[1].max() + 2 * LANES
-    (z0, y0, x0), (depth, height, row) = box[0], box[1]
-    sheet = height * row
+    row, sheet, room = box[1, 2], box[1, 2] * box[1, 1], max(box[1, 0], box[1, 1], box[1, 2]) + 2 * LANES
+    second = sheet * box[1, 0]
     taps = np.zeros(3 * room, np.float32)
     taps[1] = 1
     for node in nodes:
-        z, nz = 0, 1
-        if d == 3:
-            z, nz = _line(taps, 0, at[0, node], width[0, node], z0, depth, power, 1)
-        y, ny = _line(taps, room, at[d - 2, node], width[d - 2, node], y0, height, power, 1)
-        x, nx = _line(taps, 2 * room, at[d - 1, node], width[d - 1, node], x0, row, power, 1)
+        corner, nz, ny, nx = _lines(taps, box, at, width, node, power, 1)
         for channel in range(2):
-            corner = (channel * depth + z) * sheet + y * row + x
             s0 = s1 = s2 = s3 = s4 = s5 = s6 = spread(0)
             for column in range(0, nx, LANES):
                 here = z_less = z_more = y_less = y_more = spread(0)
                 for j in range(ny):
                     less = same = more = spread(0)
-                    place = corner + j * row + column
+                    place = channel * second + corner + j * row + column
                     for i in range(nz):
                         line = load(flat, place)
                         less = plus_product(less, line, spread(taps[np.uint64(i + 2)]))

@@ -39,6 +39,11 @@ class Band:
         return Band((self.start - self.reach.start).astype(np.int64), np.array(self.weights, np.float32, order="C"))
 
     @cached_property
+    def keeps(self) -> bool:
+        """Whether the outputs are just the inputs that it reaches."""
+        return self.weights.shape[1] == 1 and bool((self.weights == 1).all() and (np.diff(self.start) == 1).all())
+
+    @cached_property
     def squared(self) -> "Band":
         """The band whose sums over the window give the variance of this band's sums over binned, independent points."""
         shared = 4 * self.weights
@@ -91,6 +96,7 @@ def apply(source: Readable, bands: Sequence[Band], *, channels: int | None = Non
         tuple(steps[:3]),
         tuple(band.cropped.start for band in three),
         tuple(band.cropped.weights for band in three),
+        tuple(band.keeps for band in three),
         out,
     )
     return out.reshape(*before, *(len(band.start) for band in bands))

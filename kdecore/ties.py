@@ -74,7 +74,8 @@ def extent(values: Array, step: float) -> Array:
 
 def repeats(points: Array, cuts: ArrayLike = ()) -> Array:
     """Whether each point equals an earlier one. `cuts` are rows that no equal points lie on both sides of."""
-    return _repeats(plain(points), np.concatenate([[0], cuts, [len(points)]]).astype(np.int64))
+    edges = np.concatenate([[0], cuts, [len(points)]]).astype(np.int64)
+    return _repeats(plain(points), edges, np.empty(8 * np.diff(edges).max() + 16, np.int32))
 
 
 @numba.njit(nogil=True, cache=True)
@@ -95,10 +96,10 @@ def uniform(first: int, count: int) -> Array:
 
 
 @numba.njit(nogil=True, cache=True)
-def _repeats(points: Array, cuts: Array) -> Array:
+def _repeats(points: Array, cuts: Array, table: Array) -> Array:
     # Each run of rows has a hash table of its own, which is small enough for the cache.
     bits, last, out = points.view(np.uint64), np.uint64(points.shape[1] - 1), np.zeros(len(points), np.bool_)
-    table, one = np.empty(8 * np.diff(cuts).max() + 16, np.int32), np.uint64(1)
+    one = np.uint64(1)
     for run in range(len(cuts) - 1):
         size = 2
         while size < 4 * (cuts[run + 1] - cuts[run]):

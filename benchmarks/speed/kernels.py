@@ -10,10 +10,11 @@ import numpy as np
 
 from benchmarks.measuring import best_time
 from benchmarks.specimens import CUBE, SPECIMENS
-from kdecore import adaptive, separable
+from ingestion import sorting
+from kdecore import adaptive, separable, ties
 from kdecore.bare import ArrayPoints
 from kdecore.binning import bin_points
-from kdecore.lattice import Field
+from kdecore.lattice import Field, listed, positions
 
 PEAK = """import numpy, timeit
 a = numpy.ones((2000, 2000), "f4")
@@ -27,18 +28,23 @@ def main(folder: Path) -> None:
     peak = float(subprocess.run([sys.executable, "-c", PEAK], env=alone, capture_output=True, check=True).stdout)
     print(f"A copy moves {bandwidth:.1f} GB/s, and a float32 matrix product reaches {peak:.0f} GFLOP/s.\n")
 
-    rng, n, level = np.random.default_rng(0), 10**5, (64, 64, 64)
-    values, band = rng.random((2, 65, 65, 65), np.float32), separable.smoothing(np.arange(65) / 64, 64, 6 / 64)
-    points = ArrayPoints(SPECIMENS["even"].sample(2 * 10**6))
-    at, h = np.sort(rng.uniform(0.1, 0.9, (3, n))), np.full((3, n), 5 / 64)
-    banded = 2 * values.nbytes, 2 * values.size * band.weights.shape[1]
+    rng, level, block = np.random.default_rng(0), (64, 64, 64), (slice(0, 65),) * 3
+    values, axes = rng.random((2, 65, 65, 65), np.float32), positions(level, block)
+    bands, field = [separable.smoothing(x, 64, 6 / 64) for x in axes], [Field(values, level)]
+    at = listed([x[8:-8] for x in axes]) + 0.3 / 64
+    h, n, rows = np.full(at.shape, 5 / 64), at.shape[1], 2**19
+    table = SPECIMENS["even"].sample(rows)
+    shelf, lo, hi = {0: table}, table.min(axis=0), table.max(axis=0)
+    cuts = sorting._sort_part(shelf, shelf, lo, hi, 0)
     work = {  # each with the bytes that it must read and write, and its operations
-        "linear binning": (partial(bin_points, points, CUBE, level, (slice(0, 65),) * 3), 48e6, 2e6 * 32),
-        "smoothing across rows": (partial(separable.along, values, 2, band), *banded),
-        "smoothing along rows": (partial(separable.along, values, 3, band), *banded),
-        "adaptive sums": (partial(adaptive.kernel_sums, Field(values, level), at, h, span=3.5), 48 * n, 4e3 * n),
+        "sorting by cell": (partial(sorting._sort_part, {0: table}, {}, lo, hi, 0), 48 * rows, 6 * rows),
+        "finding repeats": (partial(ties.repeats, shelf[0], cuts), 25 * rows, 0),
+        "linear binning": (partial(bin_points, ArrayPoints(shelf[0]), CUBE, level, block), 24 * rows, 32 * rows),
+        "smoothing, 12 taps an axis": (partial(separable.apply, values, bands), 2 * values.nbytes, 72 * values.size),
+        "local sums, 10³ taps": (partial(adaptive.kernel_sums, field, at, h, span=3.5), 48 * n, 4e3 * n),
+        "local curvature": (partial(adaptive.curvature, field, at, h, span=3, edge=True), 56 * n, 3 * 4 * 12**3 * n),
     }
     print("| kernel | GB/s | of the copy | GFLOP/s | of the peak |\n" + "|---" * 5 + "|")
     for name, (call, size, operations) in work.items():
-        moved, rate = np.array([size, operations]) / best_time(call, 5)[0] / 1e9
+        moved, rate = np.array([size, operations]) / best_time(call, 30)[0] / 1e9
         print(f"| {name} | {moved:.1f} | {moved / bandwidth:.0%} | {rate:.1f} | {rate / peak:.0%} |")

@@ -35,7 +35,7 @@ def kdepy(points: np.ndarray) -> Outcome:
     from KDEpy import FFTKDE
 
     h = deviation(points)
-    seconds, (grid, values) = best_time(lambda: FFTKDE(kernel="biweight", bw=h).fit(points).evaluate(128), 1)
+    seconds, (grid, values) = best_time(lambda: FFTKDE(kernel="biweight", bw=h).fit(points).evaluate(128), 3)
     return seconds, on_cells([np.unique(x) for x in grid.T[::-1]], values.reshape(128, 128, 128).T)
 
 
@@ -57,7 +57,7 @@ def fastkde(points: np.ndarray) -> Outcome:
 
 def ours(points: np.ndarray, *, fixed: bool) -> Outcome:
     h = deviation(points) * 7**0.5 if fixed else None
-    seconds, result = best_time(partial(fibremap.estimate, points, window=CUBE, bandwidth=h, progress=False), 2)
+    seconds, result = best_time(partial(fibremap.estimate, points, window=CUBE, bandwidth=h, progress=False), 3)
     return seconds, result.intensity.values
 
 

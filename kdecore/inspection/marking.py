@@ -115,7 +115,7 @@ def _margins(near: Array, own: Array) -> Array:
         for i in range(len(marks)):
             margin = sign * deviation[i] * found[i] / depth[i] - half if depth[i] > smoothing.NOTHING else -half
             out[side, i] = max(margin, np.float32(0.1)) if sign * marks[i] > 0 else margin
-    out[2] = marks
+            out[2, i] = marks[i]
     return out
 
 
