@@ -34,7 +34,7 @@ _COPIES = 3
 def task_bytes(source: Source, settings: Settings, tile: int) -> float:
     """The most memory that one task takes."""
     nodes = min((tile + _HALO) ** 3, max(_LATTICE, (settings.grid or 0) ** 3))
-    library = _POLARS * bool(isinstance(source.content, Table) and source.content.fetch)
+    library = _POLARS * (source.content.format == "Parquet")
     return max(_NODE_BYTES * nodes, _reading_bytes(source.content, settings)) + worker.KEPT + library
 
 

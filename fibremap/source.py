@@ -54,7 +54,7 @@ class Source:
 
     def for_workers(self, runner: Runner) -> "Source":
         """A table that the workers cannot see is read where the job is driven from."""
-        if isinstance(self.content, Table) and self.content.fetch and not (self.place and runner.shares(self.place)):
+        if isinstance(self.content, Table) and self.content.fetch and not runner.shares(self.place):
             return replace(self, content=replace(self.content, fetch=None))
         return self
 

@@ -14,6 +14,7 @@ import numpy as np
 from ingestion import shelved
 from ingestion.shelved import Rows, Shelved
 from kdecore.arrays import Array, Shape, Stored, plain
+from kdecore.simd import prefetch
 from kdecore.workspace import Shelf, Workspace
 
 CHUNK = 2**15
@@ -22,7 +23,7 @@ STRETCH = 2**19
 """Rows that one task writes."""
 BITS = {2: 7, 3: 5}
 """The grid has 2^BITS cells a side."""
-_SAMPLE = 20_000
+_SAMPLE, _AHEAD = 20_000, 24
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,10 @@ def _merge(parts: Shelf, fibres: SortedFibres, every: int, stretch: tuple[slice,
     """Returns the stretch's share of the sample."""
     rows, starts, stops = stretch
     columns = {"centres": fibres.centres, **fibres.others}
-    table = np.empty((rows.stop - rows.start, sum(shelved.widths(list(columns), fibres.d).values())))
+    if isinstance(fibres.centres, np.ndarray) and not fibres.others:
+        table = fibres.centres[rows]  # merged in place
+    else:
+        table = np.empty((rows.stop - rows.start, sum(shelved.widths(list(columns), fibres.d).values())))
     free = np.maximum(fibres.offsets - rows.start, 0)
     for i in np.flatnonzero(stops > starts).tolist():
         part = plain(parts[i][int(starts[i]) : int(stops[i])])
@@ -169,6 +173,9 @@ def _starts(cells: Array, size: int) -> Array:
 def _scatter(table: Array, cells: Array, free: Array, out: Array) -> None:
     """Copy each row to the next free row of its cell."""
     for row in range(len(cells)):
+        ahead = free[cells[np.uint64(min(row + _AHEAD, len(cells) - 1))]] * table.shape[1]
+        prefetch(out, ahead)
+        prefetch(out, ahead + table.shape[1] - 1)
         place = np.uint64(free[cells[row]])
         free[cells[row]] += 1
         if table.shape[1] == 3:

@@ -98,7 +98,7 @@ def uniform(first: int, count: int) -> Array:
 @numba.njit(nogil=True, cache=True)
 def _repeats(points: Array, cuts: Array, table: Array) -> Array:
     # Each run of rows has a hash table of its own, which is small enough for the cache.
-    bits, last, out = points.view(np.uint64), np.uint64(points.shape[1] - 1), np.zeros(len(points), np.bool_)
+    last, out = np.uint64(points.shape[1] - 1), np.zeros(len(points), np.bool_)
     one = np.uint64(1)
     for run in range(len(cuts) - 1):
         size = 2
@@ -107,10 +107,15 @@ def _repeats(points: Array, cuts: Array, table: Array) -> Array:
         table[:size], mask = -1, np.uint64(size - 1)
         for row in range(np.uint64(cuts[run]), np.uint64(cuts[run + 1])):
             x, y, z = points[row, 0], points[row, 1], points[row, last]
-            key = np.uint64(0)
-            for k in range(points.shape[1]):
-                key = _mix(key ^ (bits[row, k] if points[row, k] != 0 else np.uint64(0)))  # -0.0 equals 0.0
-            slot = key & mask
+            # Adding 0 turns -0.0 into 0.0.
+            i, j, k = (
+                np.float64(x + 0.0).view(np.uint64),
+                np.float64(y + 0.0).view(np.uint64),
+                np.float64(z + 0.0).view(np.uint64),
+            )
+            slot = (
+                _mix(i ^ (j >> np.uint64(21) | j << np.uint64(43)) ^ (k >> np.uint64(42) | k << np.uint64(22))) & mask
+            )
             while table[slot] >= 0:
                 other = np.uint64(table[slot])
                 if points[other, 0] == x and points[other, 1] == y and points[other, last] == z:

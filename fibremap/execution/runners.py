@@ -44,8 +44,8 @@ class Runner(Protocol):
         """None if no worker has a limit."""
         ...
 
-    def shares(self, place: Location) -> bool:
-        """Whether every worker finds this very file."""
+    def shares(self, place: Location | None) -> bool:
+        """Whether every worker finds this very file. None stands for the memory of this process."""
         ...
 
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
@@ -68,7 +68,7 @@ class Threads:
     def room(self) -> Room | None:
         return Room(memory.free(), self.count, "this machine")
 
-    def shares(self, place: Location) -> bool:
+    def shares(self, place: Location | None) -> bool:
         return True
 
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
@@ -102,7 +102,9 @@ class Cluster:
         )
         return min(rooms, key=lambda room: room.memory / room.threads, default=None)
 
-    def shares(self, place: Location) -> bool:
+    def shares(self, place: Location | None) -> bool:
+        if place is None:
+            return False
         found = self.client.run(preflight.stamps, place)
         return set(found.values()) == {preflight.stamps(place)} - {None}
 

@@ -51,7 +51,13 @@ def from_array(array: Readable, dtype: np.dtype[Any], what: str, options: ReadOp
     def rows(part: slice) -> Array:
         return checks.as_numbers(array[part].reshape(-1, width)[:, index], what)
 
-    return Table("array", found, partial(_batches, rows, array.shape[0], found, what), count=array.shape[0])
+    return Table(
+        "array",
+        found,
+        partial(_batches, rows, array.shape[0], found, what),
+        count=array.shape[0],
+        fetch=rows if isinstance(array, np.ndarray) else None,
+    )
 
 
 def read_parquet(place: Location, options: ReadOptions) -> Table:

@@ -28,4 +28,4 @@ class Table:
     count: int | None = None
     """The number of rows, if it is known beforehand."""
     fetch: Callable[[slice], Array] | None = None
-    """Reads any of those rows, unchecked, and can be sent to a worker."""
+    """Reads any of those rows, unchecked. That of a file can be sent to a worker."""
