@@ -3,6 +3,7 @@
 The bytes for each node, row and voxel are above the peaks that `python -m benchmarks.speed memory` measures.
 """
 
+from collections.abc import Collection
 from math import prod
 
 from fibremap.errors import Unavailable
@@ -11,16 +12,15 @@ from fibremap.execution.runners import Room
 from fibremap.job import Job
 from fibremap.settings import Settings
 from fibremap.source import Source
+from ingestion import shelved
 from ingestion.sorting import STRETCH
 from ingestion.tables.table import Table
-from ingestion.volumes import Volume
+from kdecore.pattern import most_cells
 
 _TILES = (64, 48, 32)
 _LARGE_TILE, _LARGE_GRID = 128, 2048
 """Beyond this grid, tiles of the usual size are more tasks than a scheduler handles well."""
 _HALO, _NODE_BYTES = 32, 120
-_LATTICE = 2**25
-"""Nodes. A tile that is larger than this holds a whole lattice or grid, unless that is unusually large."""
 _TRACED_SIDE, _TRACED_BYTES = 320, 8
 """A block of a mask with its halo, and the bytes for each of its voxels."""
 _SPREAD = 50
@@ -32,52 +32,60 @@ _COPIES = 3
 
 
 def task_bytes(source: Source, settings: Settings, tile: int) -> float:
-    """The most memory that one task takes."""
-    nodes = min((tile + _HALO) ** 3, max(_LATTICE, (settings.grid or 0) ** 3))
+    """The most memory that one task takes, in 3D."""
     library = _POLARS * (source.content.format == "Parquet")
-    return max(_NODE_BYTES * nodes, _reading_bytes(source.content, settings)) + worker.KEPT + library
+    return max(_NODE_BYTES * (tile + _HALO) ** 3, _reading_bytes(source, settings)) + worker.KEPT + library
 
 
-def _reading_bytes(content: Table | Volume, settings: Settings) -> float:
+def _reading_bytes(source: Source, settings: Settings) -> float:
     """This does not depend on the tile."""
+    content = source.content
     if isinstance(content, Table):
         rows = (content.count or STRETCH) * (1 if settings.measure == "count" else _SPREAD)
-        return 5 * _row_bytes(content) * min(rows, STRETCH)
+        return 5 * _row_bytes(source) * min(rows, STRETCH)
     traced = settings.separate and (content.dtype.itemsize == 1 or settings.threshold is not None)
     block = prod(min(n, _TRACED_SIDE) for n in content.shape)
     return max(prod(content.chunks) * (2 * content.dtype.itemsize + 8), traced * _TRACED_BYTES * block)
 
 
-def tile_for(source: Source, settings: Settings, room: Room | None) -> int:
-    """The user's tile, or the largest of the usual ones that every thread has memory for."""
+def tile_for(source: Source, settings: Settings, room: Room | None, begun: Collection[int] = ()) -> int:
+    """The largest of the usual tiles that every thread has memory for; but first one that the job has `begun` with.
+
+    The user's own tile is checked once the grid is known.
+    """
     usual = (_LARGE_TILE, *_TILES) if (settings.grid or 0) > _LARGE_GRID else _TILES
-    tiles = (settings.tile,) if settings.tile else usual
-    if room is None:
-        return tiles[0]
-    for tile in tiles:
-        if (need := room.threads * task_bytes(source, settings, tile)) <= room.memory:
-            return tile
-    smaller = settings.tile and room.threads * task_bytes(source, settings, _TILES[-1]) <= room.memory
-    remedies = ["lower tile"] * bool(smaller) + ["use fewer threads (workers)"] * (room.threads > 1)
-    raise Unavailable(
-        f"With tile={tiles[-1]}, {room.threads} thread{' needs' if room.threads == 1 else 's need'} "
-        f"{memory.size(need)} of memory, and {room.whose} has {memory.size(room.memory)} to spare. "
-        f"{' or '.join([*remedies, 'give it more memory']).capitalize()}."
+    for tile in sorted(usual, key=lambda tile: tile not in begun):
+        if room is None or room.threads * task_bytes(source, settings, tile) <= room.memory:
+            return settings.tile or tile
+    assert room
+    raise _refusal(room, room.threads * task_bytes(source, settings, usual[-1]), "Even with the smallest tiles", [])
+
+
+def _refusal(room: Room, need: float, when: str, remedies: list[str]) -> Unavailable:
+    remedies = [*remedies, *["use fewer threads (workers)"] * (room.threads > 1), "give it more memory"]
+    return Unavailable(
+        f"{when}, {room.threads} thread{' needs' if room.threads == 1 else 's need'} {memory.size(need)} of memory, "
+        f"and {room.whose} has {memory.size(room.memory)} to spare. {' or '.join(remedies).capitalize()}."
     )
 
 
 def check_table(job: Job) -> None:
     if isinstance(table := job.source.content, Table) and table.count:
-        need = table.count * _row_bytes(table) * _COPIES
+        need = table.count * _row_bytes(job.source) * _COPIES
         check_room(job, need, f"A table of {table.count:,} fibres", "Split the specimen")
 
 
 def check_grid(job: Job) -> None:
-    shape = job.grid.shape
+    shape, tile = job.grid.shape, job.settings.tile
     cells = " x ".join(f"{n:,}" for n in shape[::-1])
     # Intensity and zones with their pyramids, the error, a bandwidth for each axis, and two maps of a byte.
     need = prod(shape) * (7 + 4 + 4 * len(shape) + 2)
     check_room(job, need, f"A grid of {cells} cells", "Lower grid or raise spacing")
+    if tile and (room := job.space.runner.room()):
+        # All threads together work on no more than the whole grid, or the whole of the largest lattice.
+        nodes = min(room.threads * (tile + _HALO) ** len(shape), max(prod(shape), most_cells(len(job.fibres))))
+        if (need := _NODE_BYTES * nodes) > room.memory:
+            raise _refusal(room, need, f"With tile={tile}", ["lower tile"])
 
 
 def check_room(job: Job, need: float, what: str, remedy: str) -> None:
@@ -95,6 +103,10 @@ def check_room(job: Job, need: float, what: str, remedy: str) -> None:
         )
 
 
-def _row_bytes(table: Table) -> int:
-    """Any column beyond the centre may bring ends, direction and sizes with it."""
-    return 8 * (table.columns.d if len(table.columns.roles) == table.columns.d else 16)
+def _row_bytes(source: Source) -> int:
+    assert isinstance(source.content, Table)
+    columns = source.content.columns
+    if source.fibres:
+        return 8 * sum(shelved.widths(["centres", *source.fibres._others], columns.d).values())
+    # Ends or a direction bring the other with them, and a length.
+    return 8 * (16 if columns.roles.keys() & {"x1", "dx", "azimuth"} else len(columns.roles))

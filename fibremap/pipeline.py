@@ -101,11 +101,12 @@ def _job(given: Any, out: Location | None, settings: Settings, overwrite: bool, 
     record = _identity(source, settings) if out else {"input": {"name": source.name}}
     with ExitStack() as stack:
         runner = stack.enter_context(runners.connect(settings.scheduler, settings.workers))
-        tile, target = capacity.tile_for(source, settings, runner.room()), None
+        # Work of other code or another tile size is laid out differently, and is never taken up.
+        work_id, target = f"{record['id']}-{version.build()}-".replace("+", "-") if out else "", None
+        begun = [int(tile) for tile in destination.begun(out, work_id) if tile.isdecimal()] if out else []
+        tile = capacity.tile_for(source, settings, runner.room(), begun)
         if out:
-            # Work of other code or another tile size is laid out differently, and is never taken up.
-            work_id = f"{record['id']}-{version.build()}-{tile}".replace("+", "-")
-            target = stack.enter_context(destination.claim(out, work_id, overwrite=overwrite))
+            target = stack.enter_context(destination.claim(out, f"{work_id}{tile}", overwrite=overwrite))
             stack.callback(runner.stop)  # no tile may write once the job has let go of its store
         runner.admit(
             target.token if target else None, [v.place for v in (source.content, mask) if isinstance(v, Volume)]

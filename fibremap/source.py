@@ -1,14 +1,17 @@
 """The input of a job, whether a file or points in memory, and its identity."""
 
+import contextlib
 import hashlib
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fibremap.errors import Lost
-from fibremap.execution.runners import Runner
+from fibremap.execution.runners import Runner, Threads
 from fibremap.fibres import Fibres
 from ingestion import formats, units
 from ingestion.intake import Intake, take_in
@@ -17,6 +20,7 @@ from ingestion.options import ReadOptions
 from ingestion.tables import arrays
 from ingestion.tables.table import Table
 from ingestion.volumes import Volume
+from kdecore.arrays import Array
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace
 
@@ -53,10 +57,11 @@ class Source:
         return cls(table.format, table, options)
 
     def for_workers(self, runner: Runner) -> "Source":
-        """A table that the workers cannot see is read where the job is driven from."""
-        if isinstance(self.content, Table) and self.content.fetch and not runner.shares(self.place):
-            return replace(self, content=replace(self.content, fetch=None))
-        return self
+        """A table that a worker cannot see is read where the job is driven from."""
+        if isinstance(runner, Threads) or not (isinstance(self.content, Table) and self.content.fetch):
+            return self
+        fetch = partial(_if_same, self.place, self.place.stamps(), self.content.fetch) if self.place else None
+        return replace(self, content=replace(self.content, fetch=fetch))
 
     def take_in(self, space: Workspace) -> Intake:
         if self.fibres is not None:
@@ -78,3 +83,11 @@ class Source:
         for values in self.fibres._others.values() if self.fibres else []:
             digest.update(np.ascontiguousarray(values).data)
         return digest.hexdigest()
+
+
+def _if_same(place: Location, stamps: list[Any], fetch: Callable[[slice], Array | None], rows: slice) -> Array | None:
+    """On another machine, a path may lead to another file or to none."""
+    with contextlib.suppress(OSError, InputError):
+        if place.exists() and place.stamps() == stamps:
+            return fetch(rows)
+    return None

@@ -75,11 +75,16 @@ def finest_of(*levels: Level) -> Level:
     return tuple(max(cells) for cells in zip(*levels, strict=True))
 
 
+def towards(level: Level, coarser: Level) -> Level:
+    """`level`, halved along the axes on which it is finer than another."""
+    return tuple(max(cells // 2, least) for cells, least in zip(level, coarser, strict=True))
+
+
 def halvings(level: Level, cells: int) -> list[Level]:
     """`level`, then with all its axes halved again and again until it has at most `cells` cells."""
     levels = [level]
     while prod(levels[-1]) > cells:
-        levels.append(tuple(max(COARSEST, side // 2) for side in levels[-1]))
+        levels.append(towards(levels[-1], (COARSEST,) * len(level)))
     return levels
 
 

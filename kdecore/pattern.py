@@ -9,11 +9,16 @@ from kdecore import dispersion, separable
 from kdecore.arrays import Array, Block
 from kdecore.binning import Points, bin_points, bin_window
 from kdecore.dispersion import Dispersion
-from kdecore.lattice import Field, Level, finest_of, halvings, limited, nodes
+from kdecore.lattice import Field, Level, finest_of, halvings, limited, nodes, towards
 from kdecore.windows import Window
 from kdecore.workspace import Workspace, fill, total
 
 _WHOLE = 2**15
+
+
+def most_cells(n: int) -> int:
+    """Of the largest level that a bandwidth search may ask for."""
+    return int(np.clip(32 * n, 2**21, 2**27))
 
 
 class Pattern:
@@ -29,8 +34,7 @@ class Pattern:
         # Bandwidths shrink as N^(-1/(d+4)); the factor leaves room for a specimen with fine structure.
         cells = (16 if self.d == 3 else 64) * self.n ** (1 / (self.d + 4))
         self.base: Level = (2 ** round(np.log2(cells)),) * self.d
-        self.most_cells = int(np.clip(32 * self.n, 2**21, 2**27))
-        """The largest level that a bandwidth search may ask for."""
+        self.most_cells = most_cells(self.n)
         self.finest: Level = (2**20,) * self.d
         self._fields: dict[Level, Field] = {}
 
@@ -84,7 +88,7 @@ class Pattern:
 def coarsened(space: Workspace, name: str, field: Field, level: Level) -> Field:
     """The first two channels of `field` on any coarser level."""
     while field.level != level:
-        half = tuple(max(cells // 2, least) for cells, least in zip(field.level, level, strict=True))
+        half = towards(field.level, level)
         field = halved(space, f"{name} {half}", field, half)
     return field
 

@@ -63,7 +63,9 @@ class Common:
                 raise InputError(
                     f"{place.name} sets {refused[0]}, which is the same for all scans. Give it with --settings."
                 )
-            options = merged(options, own)
+            # The file of a folder that was named on the command line yields to that line's own settings.
+            top = place.name == DEFAULT_NAME and not any(place.parent.url.startswith(f"{root}/") for root in self.roots)
+            options = merged(own, options) if top else merged(options, own)
         return {name: value for name, value in options.items() if name not in SERVICE_KEYS}
 
 

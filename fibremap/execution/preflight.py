@@ -1,6 +1,5 @@
 """Make sure that a cluster's workers run this code and see the job's files, before any work starts."""
 
-import contextlib
 import logging
 import pickle
 from collections.abc import Sequence
@@ -52,13 +51,6 @@ def run_checked(bundle: Bundle) -> list[Array] | InputError:
         return [task() for task in pickle.loads(bundle.tasks)]
     except InputError as error:
         return error
-
-
-def stamps(place: Location) -> str | None:
-    """The same wherever a path leads to the same file. None if it leads to none."""
-    with contextlib.suppress(OSError, InputError):
-        return repr(place.stamps()) if place.exists() else None
-    return None
 
 
 def wait_for_a_worker(client: Any) -> None:

@@ -44,10 +44,6 @@ class Runner(Protocol):
         """None if no worker has a limit."""
         ...
 
-    def shares(self, place: Location | None) -> bool:
-        """Whether every worker finds this very file. None stands for the memory of this process."""
-        ...
-
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
         """The results of all tasks, in order. `done` is called as each ends."""
         ...
@@ -67,9 +63,6 @@ class Threads:
 
     def room(self) -> Room | None:
         return Room(memory.free(), self.count, "this machine")
-
-    def shares(self, place: Location | None) -> bool:
-        return True
 
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
         from dask.threaded import get
@@ -101,12 +94,6 @@ class Cluster:
             if about["memory_limit"]
         )
         return min(rooms, key=lambda room: room.memory / room.threads, default=None)
-
-    def shares(self, place: Location | None) -> bool:
-        if place is None:
-            return False
-        found = self.client.run(preflight.stamps, place)
-        return set(found.values()) == {preflight.stamps(place)} - {None}
 
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
         from distributed import KilledWorker, as_completed

@@ -113,6 +113,12 @@ def check_free(out: Location, *, overwrite: bool) -> None:
         raise InputError(f"{out} exists already. Choose another path, or replace it with overwrite=True (--overwrite).")
 
 
+def begun(out: Location, start: str) -> list[str]:
+    """The rest of each id, among those of unfinished jobs, that starts in a given way."""
+    places = _partial(out).children() if _partial(out).is_dir() else []
+    return [place.name.removeprefix(start) for place in places if place.name.startswith(start)]
+
+
 @contextlib.contextmanager
 def claim(out: Location, work_id: str, *, overwrite: bool) -> Iterator[Destination]:
     """Hold the path. Work is kept for a resume, unless the job ends well or is refused."""

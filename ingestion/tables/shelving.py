@@ -1,5 +1,6 @@
 """Put a table's batches on a shelf: on the workers where any rows can be read alone, or else in order."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -60,20 +61,20 @@ class Shelver:
         return {"figures": figures, "names": names, "warnings": table.warnings}
 
     def _by_parts(self, table: Table, space: Workspace) -> dict[str, Any] | None:
-        """None also for a table with bad rows. Reading it in order then names them all."""
+        """None also if a part cannot be read or has bad rows. Reading in order then succeeds, or names them all."""
         if not (table.fetch and table.count and table.count > arrays.BATCH):
             return None
         parts = list(enumerate(rows for (rows,) in blocks([table.count], [arrays.BATCH])))
         figures = space.map("read parts", partial(self._part, table.fetch), parts)
-        if not all(map(len, figures)):
+        if not all(map(len, figures)) or (first := table.fetch(slice(0, 1))) is None:
             return None
-        return {"figures": figures, "names": [list(self._rows(Batch(table.fetch(slice(0, 1))))[0]), []], "warnings": []}
+        return {"figures": figures, "names": [list(self._rows(Batch(first))[0]), []], "warnings": []}
 
-    def _part(self, fetch: Any, part: tuple[int, slice]) -> Array | None:
-        batch = Batch(fetch(part[1]))
-        if len(checks.unusable(batch.values[:, : len(self.columns.index)])):
+    def _part(self, fetch: Callable[[slice], Array | None], part: tuple[int, slice]) -> Array | None:
+        values = fetch(part[1])
+        if values is None or len(checks.unusable(values[:, : len(self.columns.index)])):
             return None
-        return self._put(part[0], batch, *self._rows(batch))
+        return self._put(part[0], Batch(values), *self._rows(Batch(values)))
 
     def _rows(self, batch: Batch) -> tuple[Rows, Rows | None]:
         """The fibres that are large enough, and their pieces."""

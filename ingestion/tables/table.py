@@ -27,5 +27,5 @@ class Table:
     curved: bool = False
     count: int | None = None
     """The number of rows, if it is known beforehand."""
-    fetch: Callable[[slice], Array] | None = None
-    """Reads any of those rows, unchecked. That of a file can be sent to a worker."""
+    fetch: Callable[[slice], Array | None] | None = None
+    """Reads any of those rows, unchecked. That of a file can be sent to a worker, and gives None where it fails."""

@@ -16,8 +16,8 @@ from kdecore import separable
 from kdecore.arrays import Array, Block, Computed, Readable, Shape, block_shape, plain
 from kdecore.evaluation import Smooth, over_share
 from kdecore.kernels import Kernel
-from kdecore.lattice import Field, Level, level_between, nodes, positions
-from kdecore.pattern import Pattern, coarsened
+from kdecore.lattice import Field, Level, finest_of, level_between, nodes, positions, towards
+from kdecore.pattern import Pattern, halved
 from kdecore.selectors.base import Bandwidths
 from kdecore.workspace import fill, tiles
 
@@ -62,10 +62,9 @@ class Ladder:
         self.pattern, self.name, self.rungs, self.level, self.kernel = pattern, name, rungs, level, kernel
         space, binned, shape = pattern.space, pattern.at(level), nodes(level)
         heights = Field(fill(space, f"{name} heights", 1, shape, partial(_heights, local, level)), level)
-        self._shares = [Computed((1, *shape), partial(_share, binned, heights, rung)) for rung in rungs]
+        self._known = [[Field(Computed((1, *shape), partial(_share, binned, heights, rung)), level)] for rung in rungs]
         boxes = space.map(f"{name} boxes", partial(_boxes, binned, heights, rungs), tiles(space, shape))
         self._boxes = [own[np.isfinite(own[:, 0, 0])] for own in np.swapaxes(boxes, 0, 1)]
-        self._known: dict[tuple[int, Level], Field] = {}
 
     def summed(self, h: Array, edge: str) -> Field:
         """The estimate, gathered from the widest rung's level to the finest."""
@@ -79,15 +78,17 @@ class Ladder:
         assert found
         return found
 
+    def _binned(self, k: int, level: Level) -> Field:
+        known = self._known[k]
+        field = min((own for own in known if finest_of(own.level, level) == own.level), key=lambda own: prod(own.level))
+        while field.level != level:
+            half = towards(field.level, level)
+            known.append(field := halved(self.pattern.space, f"{self.name} rung {k} {half}", field, half))
+        return field
+
     def _part(self, k: int, level: Level, h: Array, edge: str) -> _Part:
-        if (k, level) not in self._known:
-            finer = [
-                field for (rung, own), field in self._known.items() if rung == k and min(np.subtract(own, level)) >= 0
-            ]
-            source = min(finer, key=lambda field: prod(field.level), default=Field(self._shares[k], self.level))
-            self._known[k, level] = coarsened(self.pattern.space, f"{self.name} rung {k}", source, level)
         rung = Bandwidths(h * self.rungs[k], kernel=self.kernel, edge=edge)
-        source = Field(_Rung(self._known[k, level].values, self.pattern.at(level).values), level)
+        source = Field(_Rung(self._binned(k, level).values, self.pattern.at(level).values), level)
         if edge == "mass":
             source = Field(Computed(source.values.shape, partial(over_share, Smooth(source, rung))), level)
         reach = rung.overall * self.kernel.stretch(len(h)) + 2 / np.array(level)

@@ -154,3 +154,15 @@ def test_the_settings_nearest_to_a_scan_win(lab, points):
         float(row["window_volume"]) for row in sorted(results_table(lab.results), key=lambda row: row["specimen"])
     ]
     assert np.cbrt(np.divide(volumes, volumes[1])) == pytest.approx([10, 1, 25.4], rel=1e-3)
+
+
+def test_flags_win_over_a_named_folders_own_file_however_many_folders_there_are(tmp_path):
+    for name in ("a", "b", "a/deep"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "fibremap.toml").write_text("grid = 5\nalpha = 0.01")
+    (tmp_path / "mine.toml").write_text("alpha = 0.02")
+    a, b = (Location.of(tmp_path / name) for name in "ab")
+    assert Common.of([a, b], None, {"grid": 9}).for_scan(b / "x.csv") == {"grid": 9, "alpha": 0.01}
+    common = Common.of([a], str(tmp_path / "mine.toml"), {"grid": 9})
+    assert common.for_scan(a / "x.csv") == {"grid": 9, "alpha": 0.02}
+    assert common.for_scan(a / "deep/x.csv") == {"grid": 5, "alpha": 0.01}

@@ -3,7 +3,7 @@ import pytest
 import zarr
 
 import fibremap
-from fibremap import InputError, capacity
+from fibremap import InputError, capacity, pipeline
 from fibremap.execution import memory, runners
 from fibremap.execution.runners import Room
 from fibremap.settings import Settings
@@ -25,11 +25,26 @@ def test_tiles_shrink_to_fit_each_threads_share(points):
     assert tile(points, Room(8000 * MB, 4, "it"), tile=20) == 20
 
 
-def test_a_refusal_names_only_remedies_that_help(points):
-    with pytest.raises(InputError, match=r"tile=32, 1 thread needs .* it has 20.00 MiB to spare. Give it more memory"):
+def test_nothing_fits(points):
+    with pytest.raises(InputError, match=r"smallest tiles, 1 thread needs .* it has 20.00 MiB to spare. Give it more"):
         tile(points, Room(20 * MB, 1, "it"))
-    with pytest.raises(InputError, match=r"Lower tile or use fewer threads"):
-        tile(points, Room(300 * MB, 2, "it"), tile=128)
+
+
+def test_the_users_tile_is_judged_by_the_real_grid(points, tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "free", lambda: 1000 * MB)
+    assert fibremap.estimate(points[:2000, :2], grid=1024, tile=1024, bandwidth=1).intensity.shape == (1024, 1024)
+    with pytest.raises(InputError, match=r"tile=400, 2 threads need .* Lower tile or use fewer threads"):
+        fibremap.run(points, tmp_path / "a.zarr", spacing=0.025, tile=400, workers=2)
+
+
+def test_a_job_resumes_with_its_tile_when_there_is_more_memory(points, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(memory, "free", lambda: 80 * MB)
+        patch.setitem(pipeline.STAGES, "Publish", lambda job: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            fibremap.run(points, tmp_path / "a.zarr", grid=16, bandwidth=2)
+    fibremap.run(points, tmp_path / "a.zarr", grid=16, bandwidth=2)
+    assert zarr.open_group(tmp_path / "a.zarr").attrs["fibremap"]["tasks"]["run"] == 0
 
 
 def test_a_small_machine_gets_fewer_threads_and_smaller_tiles_and_the_same_result(

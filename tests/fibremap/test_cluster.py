@@ -12,8 +12,9 @@ from distributed import Client, LocalCluster, Security
 import fibremap
 from fibremap import InputError
 from fibremap.execution import preflight, watchdog
-from fibremap.execution.runners import connect
 from ingestion.location import Location
+from ingestion.tables import arrays
+from ingestion.tables.shelving import Shelver
 from tests.processes import command, dask_cluster, finished_tasks, results_table, until
 from tests.specimens import write_csv
 
@@ -123,21 +124,24 @@ def test_local_worker_processes(points):
     np.testing.assert_array_equal(result.intensity, fibremap.estimate(points, **options).intensity)
 
 
-def test_workers_read_a_parquet_file_only_if_they_see_that_very_file(cluster, points, tmp_path):
-    pl.DataFrame(points, ["x", "y", "z"]).write_parquet(tmp_path / "a.parquet")
-    with (private := Location.of("memory://a.parquet")).fs.open(private.url, "wb") as file:
-        file.write((tmp_path / "a.parquet").read_bytes())
-    with connect(cluster[1], None) as runner:
-        assert [runner.shares(place) for place in (Location.of(tmp_path / "a.parquet"), private)] == [True, False]
-    result = fibremap.run(private.url, tmp_path / "a.zarr", scheduler=cluster[1], unit="mm", bandwidth=3, grid=8)
-    assert result.summary["n_fibres"] == len(points)
+@pytest.mark.parametrize("seen", [True, False])
+def test_workers_read_a_parquet_file_if_they_see_it(cluster, points, tmp_path, monkeypatch, seen):
+    place = Location.of(tmp_path / "a.parquet" if seen else "memory://a.parquet")  # which only this process has
+    with place.fs.open(place.url, "wb") as file:
+        pl.DataFrame(points, ["x_mm", "y_mm", "z_mm"]).write_parquet(file)
+    monkeypatch.setattr(arrays, "BATCH", 7000)
+    in_order, calls = Shelver._in_order, []
+    monkeypatch.setattr(Shelver, "_in_order", lambda *given: calls.append(1) or in_order(*given))
+    result = fibremap.run(place.url, tmp_path / "a.zarr", scheduler=cluster[1], bandwidth=3, grid=8)
+    assert len(calls) == (not seen)
+    np.testing.assert_array_equal(result.intensity, fibremap.estimate(points, bandwidth=3, grid=8).intensity)
 
 
 def test_a_worker_with_too_little_memory_is_refused_and_one_that_pauses_ends_the_run(points, tmp_path, monkeypatch):
     local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with LocalCluster(n_workers=1, threads_per_worker=2, memory_limit="1GB", **local) as small:
         with pytest.raises(InputError, match=r"tile=200, 2 threads need .* the worker at .* Lower tile or"):
-            fibremap.run(points, tmp_path / "a.zarr", scheduler=small, tile=200)
+            fibremap.run(points, tmp_path / "a.zarr", scheduler=small, tile=200, grid=400)
         assert not list(tmp_path.iterdir())
         with Client(small, set_as_default=False) as client:
             client.run(lambda dask_worker: setattr(dask_worker.memory_manager, "memory_pause_fraction", 0.001))

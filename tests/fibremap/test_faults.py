@@ -138,3 +138,9 @@ def test_an_input_that_changes_while_it_is_read_gives_no_result(points, tmp_path
     with pytest.raises(OSError, match="changed while"):
         fibremap.run(table, tmp_path / "out.zarr")
     assert not (tmp_path / "out.zarr").exists()
+
+
+@pytest.mark.filterwarnings("ignore::fibremap.FibremapWarning")
+@pytest.mark.parametrize("method", ["local", "abramson"])
+def test_no_two_passes_share_a_name(points, tmp_path, method):
+    assert tasks(fibremap.run(points, tmp_path / "out.zarr", method=method, grid=16))["reused"] == 0
