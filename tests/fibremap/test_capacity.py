@@ -48,13 +48,13 @@ def test_a_job_resumes_with_its_tile_when_there_is_more_memory(points, tmp_path,
 
 
 def test_a_small_machine_gets_fewer_threads_and_smaller_tiles_and_the_same_result(
-    table, tmp_path, monkeypatch, same_as_reference
+    points, tmp_path, monkeypatch, same_as_reference
 ):
     monkeypatch.setattr(memory, "free", lambda: 80 * MB)
     with runners.connect(None, None) as runner:
         assert runner.room().threads == 1
-    same_as_reference(fibremap.run(table, tmp_path / "a.zarr", grid=24))
-    fibremap.run(table, tmp_path / "b.zarr", grid=64, bandwidth=2)
+    same_as_reference(fibremap.run(points, tmp_path / "a.zarr", grid=24))
+    fibremap.run(points, tmp_path / "b.zarr", grid=64, bandwidth=2)
     assert zarr.open_array(tmp_path / "b.zarr/s0/intensity").chunks == (32, 32, 32)
 
 
