@@ -14,6 +14,7 @@ import numpy as np
 
 from kdecore import separable, smoothing
 from kdecore.arrays import Array, Block, outer
+from kdecore.kernels import QUARTIC
 from kdecore.lattice import COARSEST, Field, Level, cubic, limited
 from kdecore.windows import Window
 from kdecore.workspace import Workspace, total
@@ -113,7 +114,7 @@ def _histograms(field: Field, n: int, mean: float, taps: tuple[int, ...], block:
         (w**2 * (2 - face)).sum(axis=1) / 3 + (w[:, 1:] * w[:, :-1]).sum(axis=1) / 3
         for w, face in zip(rows, faces, strict=True)
     ]
-    wide = smoothing.bands(
+    wide = QUARTIC.bands(
         [(i + (len(taps) - 1) / 2) / cells for i, cells in zip(starts, field.level, strict=True)],
         field.level,
         3.5 / np.array(field.level),

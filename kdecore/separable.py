@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from kdecore import banded, kernel
+from kdecore import banded
 from kdecore.arrays import Array, Computed, Readable, block_shape
 
 MOST_READ = 2**23
@@ -111,14 +111,8 @@ def _halves(bands: Sequence[Band]) -> tuple[int, list[list[Band]]] | None:
     return axis, [[*bands[:axis], Band(*part), *bands[axis + 1 :]] for part in parts]
 
 
-@remembered
-def smoothing(at: Array, cells: int, h: float) -> Band:
-    """Quartic kernel sums at positions `at`, from values binned on `cells` cells."""
-    return sums(at, cells, float(kernel.narrowed(np.asarray(h), 1 / cells)), lambda u: kernel.weight(u, 1))
-
-
 def sums(at: Array, cells: int, support: float, profile: Callable[[Array], Array]) -> Band:
-    """The same with any kernel, given on a support from -1 to 1."""
+    """Kernel sums at positions `at`, from values binned on `cells` cells. `profile` has the support -1 to 1."""
     return _band(at * cells, cells + 1, support * cells, lambda distance: profile(distance / cells / support) / support)
 
 

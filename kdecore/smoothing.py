@@ -6,19 +6,16 @@ import numpy as np
 
 from kdecore import separable
 from kdecore.arrays import Array
-from kdecore.lattice import Field, Level
+from kdecore.kernels import QUARTIC
+from kdecore.lattice import Field
 
 NOTHING = np.float32(1e-20)
 """A kernel sum that is no more than rounding."""
 
 
-def bands(at: Sequence[Array], level: Level, h: Array) -> list[separable.Band]:
-    return [separable.smoothing(*axis) for axis in zip(at, level, h, strict=True)]
-
-
 def kernel_sums(field: Field, at: Sequence[Array], h: Array, *, channels: int = 2) -> Array:
     """The first channels of a field, smoothed with half-widths `h`, on the grid with axes `at`."""
-    return separable.apply(field.values, bands(at, field.level, h), channels=channels)
+    return separable.apply(field.values, QUARTIC.bands(at, field.level, h), channels=channels)
 
 
 def ratio(top: Array | np.floating, bottom: Array) -> Array:

@@ -14,6 +14,7 @@ from ingestion import sorting
 from kdecore import adaptive, separable, ties
 from kdecore.bare import ArrayPoints
 from kdecore.binning import bin_points
+from kdecore.kernels import QUARTIC
 from kdecore.lattice import Field, listed, positions
 
 PEAK = """import numpy, timeit
@@ -30,7 +31,7 @@ def main(folder: Path) -> None:
 
     rng, level, block = np.random.default_rng(0), (64, 64, 64), (slice(0, 65),) * 3
     values, axes = rng.random((2, 65, 65, 65), np.float32), positions(level, block)
-    bands, field = [separable.smoothing(x, 64, 6 / 64) for x in axes], [Field(values, level)]
+    bands, field = QUARTIC.bands(axes, level, np.full(3, 6 / 64)), [Field(values, level)]
     at = listed([x[8:-8] for x in axes]) + 0.3 / 64
     h, n, rows = np.full(at.shape, 5 / 64), at.shape[1], 2**19
     table = SPECIMENS["even"].sample(rows)

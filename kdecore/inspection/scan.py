@@ -11,9 +11,10 @@ from math import prod
 import numpy as np
 from scipy.special import erf, ndtr
 
-from kdecore import kernel, separable, smoothing
+from kdecore import kernel, separable
 from kdecore.arrays import Array, Block, outer
 from kdecore.inspection import tails
+from kdecore.kernels import QUARTIC
 from kdecore.lattice import Field, Level, cubic, level_for, limited, positions
 from kdecore.pattern import Pattern
 from kdecore.smoothing import ratio
@@ -90,7 +91,7 @@ class Scan:
         return float(widths[min(np.searchsorted(counts, min(count, self.n / 4)), len(widths) - 1)])
 
     def counts(self, field: Field, scale: Scale, block: Block) -> Counts:
-        bands = smoothing.bands(positions(field.level, block), field.level, scale.h)
+        bands = QUARTIC.bands(positions(field.level, block), field.level, scale.h)
         near = np.asarray(field.values[:2, *(band.reach for band in bands)])
         points, window = separable.apply(near, [band.cropped for band in bands])
         square = separable.apply(near[1], [band.squared.cropped for band in bands])

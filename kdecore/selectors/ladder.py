@@ -140,9 +140,10 @@ def _boxes(binned: Field, heights: Field, rungs: Array, block: Block) -> Array:
 
 
 def _add(parts: list[_Part], coarser: Field | None, level: Level, block: Block) -> Array:
-    out = np.zeros((1, *block_shape(block)), np.float32)
     if coarser:
         out = separable.interpolate(coarser.values, coarser.level, positions(level, block), 3)
+    else:
+        out = np.zeros((1, *block_shape(block)), np.float32)
     for part in parts:
         if part.reaches(block):
             out += part.smooth.density(block)

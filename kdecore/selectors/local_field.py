@@ -7,6 +7,7 @@ import numpy as np
 
 from kdecore import separable, smoothing
 from kdecore.arrays import Array, Block
+from kdecore.kernels import QUARTIC
 from kdecore.lattice import Field, nodes, positions
 from kdecore.pattern import Pattern
 from kdecore.plugin import rounded
@@ -34,7 +35,7 @@ def evened(pattern: Pattern, name: str, local: Field, h: Array) -> Field:
 
 
 def _evened(local: Field, binned: Field, h: Array, block: Block) -> Array:
-    bands = smoothing.bands(positions(local.level, block), local.level, h)
+    bands = QUARTIC.bands(positions(local.level, block), local.level, h)
     near, out = tuple(band.reach for band in bands), np.array(local.read(block))
     window = binned.read(near)[1:]
     sums = separable.apply(np.vstack([local.read(near)[:-1] * window, window]), [band.cropped for band in bands])

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from kdecore import separable
 from kdecore.arrays import Computed
+from kdecore.kernels import QUARTIC
 from kdecore.separable import Band
 
 
@@ -39,9 +40,9 @@ def test_bands_act_as_their_dense_matrices_on_any_layout(d, seed):
 
 def test_any_block_of_the_output_is_the_same_to_the_last_bit():
     values, at = np.random.default_rng(0).random((1, 65, 65, 65), np.float32), np.arange(65) / 64
-    whole = separable.apply(values, [separable.smoothing(at, 64, 0.1)] * 3)
+    whole = separable.apply(values, QUARTIC.bands([at] * 3, (64,) * 3, np.full(3, 0.1)))
     block = slice(3, 20), slice(60, 65), slice(17, 50)
-    part = separable.apply(values, [separable.smoothing(at[s], 64, 0.1) for s in block])
+    part = separable.apply(values, QUARTIC.bands([at[s] for s in block], (64,) * 3, np.full(3, 0.1)))
     np.testing.assert_array_equal(part, whole[:, *block])
 
 
