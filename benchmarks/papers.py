@@ -16,7 +16,7 @@ import fibremap
 import kdecore
 from benchmarks.specimens import CUBE, SPECIMENS, error
 from fibremap import simulate
-from kdecore import cyclic, infill
+from kdecore.analyses import cyclic, infill
 
 SQUARE = fibremap.Box((0, 0), (1, 1))
 GRID = np.indices((128, 128)).reshape(2, -1).T / 128 + 1 / 256

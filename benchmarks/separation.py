@@ -11,7 +11,7 @@ import numpy as np
 
 import fibremap
 from benchmarks.measuring import measured
-from kdecore import simulated_scans
+from kdecore.simulation import scans
 
 
 def tangle(
@@ -20,10 +20,8 @@ def tangle(
     """A mask of whole fibres, 15 times as long as thick, that may pass through each other; and their number."""
     rng, length = np.random.default_rng(seed), 15 * diameter
     count = round(fraction * (side - length - 6) ** 3 / (np.pi / 4 * diameter**2 * length))
-    lines = simulated_scans.centre_lines(
-        rng.uniform(length / 2 + 3, side - length / 2 - 3, (count, 3)), length, rng, form
-    )
-    return simulated_scans.draw(lines, diameter / 2, (side,) * 3), count
+    lines = scans.centre_lines(rng.uniform(length / 2 + 3, side - length / 2 - 3, (count, 3)), length, rng, form)
+    return scans.draw(lines, diameter / 2, (side,) * 3), count
 
 
 def main(path: Path) -> None:

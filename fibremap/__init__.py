@@ -1,16 +1,16 @@
 """Where in a specimen are there too few or too many fibres? Only the names listed here are public."""
 
 from fibremap import simulate
+from fibremap.analyses.layers import Cyclic, cyclic
+from fibremap.analyses.replicates import average, infill
 from fibremap.client import FibremapWarning, estimate, open, read, run
 from fibremap.fibres import Fibres
-from fibremap.layers import Cyclic, cyclic
-from fibremap.mask import Mask
-from fibremap.replicates import average, infill
 from fibremap.result import Result
-from fibremap.submission import Submission, submit
+from fibremap.service.submission import Submission, submit
 from fibremap.version import __version__
+from fibremap.window_option import Mask
 from kdecore import Box, Cylinder, InputError
-from kdecore.infill import Infill
+from kdecore.analyses.infill import Infill
 
 __all__ = [
     "Box",

@@ -6,15 +6,16 @@ import warnings
 from collections.abc import Iterable
 from typing import Any, Unpack
 
-from fibremap import capacity, pipeline
-from fibremap import progress as shown
+from fibremap import pipeline
+from fibremap.execution import progress as shown
 from fibremap.execution import runners
 from fibremap.execution.workspace import DaskWorkspace
 from fibremap.fibres import Fibres
+from fibremap.job import capacity
+from fibremap.job.source import Source
 from fibremap.result import Result
 from fibremap.settings import Options, Reading, Settings
-from fibremap.source import Source
-from ingestion.location import Location
+from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from kdecore import simulated_scans
 from kdecore.errors import InputError
+from kdecore.simulation import scans
 
 VOXEL, SHAPE = 0.16, (480, 384, 384)
 AXIS, RADIUS, HEIGHT = 30.64, 30.0, 76.8
@@ -38,9 +38,7 @@ def write_scan(folder: Path) -> Path:
         [rng.uniform(lo, hi, (round(_PER_MM3 * np.prod(hi - lo)), 3)), rng.normal(BALL, BALL_SPREAD, (_IN_BALL, 3))]
     )
     centres = centres[np.linalg.norm(centres - VOID, axis=1) > VOID_RADIUS]
-    mask = simulated_scans.draw(
-        simulated_scans.centre_lines(centres, _LENGTH, rng) / VOXEL, _DIAMETER / 2 / VOXEL, SHAPE
-    )
+    mask = scans.draw(scans.centre_lines(centres, _LENGTH, rng) / VOXEL, _DIAMETER / 2 / VOXEL, SHAPE)
     mask &= np.hypot(*(np.indices(SHAPE[1:]) * VOXEL - AXIS)) < RADIUS
     metadata = {"axes": "ZYX", "unit": "mm", "spacing": VOXEL}
     tifffile.imwrite(

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ingestion import shelved
+from ingestion.fibres import shelved
+from ingestion.fibres.shelved import Rows, Shelved
+from ingestion.fibres.sorting import STRETCH
 from ingestion.intake import Intake
-from ingestion.shelved import Rows, Shelved
-from ingestion.sorting import STRETCH
 from kdecore.arrays import Array
 from kdecore.workspace import Shelf, Workspace
 

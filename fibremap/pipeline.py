@@ -5,31 +5,32 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from fibremap import capacity, version
+from fibremap import version
 from fibremap.execution import runners
+from fibremap.execution.progress import Progress
 from fibremap.execution.scratch import Scratch
 from fibremap.execution.workspace import DaskWorkspace
-from fibremap.job import Job
-from fibremap.mask import Mask
-from fibremap.progress import Progress
+from fibremap.job import capacity
+from fibremap.job.context import Job
+from fibremap.job.source import Source
 from fibremap.result import Result
 from fibremap.settings import Settings, job_id
-from fibremap.source import Source
-from fibremap.stages import masks
 from fibremap.stages.bandwidths import bin_fibres, choose_global, choose_local
 from fibremap.stages.evaluate import evaluate
-from fibremap.stages.ingest import ingest
 from fibremap.stages.inspect import inspect
 from fibremap.stages.orient import orient
+from fibremap.stages.project import project
 from fibremap.stages.publish import publish
-from fibremap.stages.views import project
+from fibremap.stages.read import ingest
 from fibremap.stages.weigh import weigh
-from fibremap.stages.window import find_window
+from fibremap.stages.window import masks
+from fibremap.stages.window.find import find_window
 from fibremap.store import destination
 from fibremap.store.layout import Draft
+from fibremap.window_option import Mask
 from ingestion import formats
-from ingestion.location import Location
-from ingestion.volumes import Volume
+from ingestion.files.location import Location
+from ingestion.images.volume import Volume
 
 Stage = Callable[[Job], None]
 

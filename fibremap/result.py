@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from fibremap import summary
 from fibremap.store import layout, windows
-from fibremap.store.held import Held
-from ingestion.location import Location
+from fibremap.store.in_memory import Held
+from fibremap.summary import phrases
+from ingestion.files.location import Location
 from kdecore.arrays import Array
 from kdecore.errors import InputError
-from kdecore.lattice import Field
-from kdecore.surface import Surface
+from kdecore.estimators.evaluation import Surface
+from kdecore.lattices.levels import Field
 from kdecore.windows import Window
 from kdecore.windows.base import point
 
@@ -89,7 +89,7 @@ class Result:
         """Slices of intensity and bandwidth through a point: by default the clearest zone, or the middle."""
         from matplotlib import pyplot
 
-        from fibremap import picture
+        from fibremap.report import picture
 
         axes = self._record["summary"]["axes"]
         return picture.figure(self, None if through is None else point(through, "through", (len(axes),)), pyplot.figure)
@@ -100,7 +100,7 @@ class Result:
         return Surface(Field(lattice, tuple(n - 1 for n in lattice.shape[1:]))).within(self._window, points)
 
     def __repr__(self) -> str:
-        return summary.text(self._record["summary"])
+        return phrases.text(self._record["summary"])
 
     def _repr_html_(self) -> str:
         from fibremap.report import page

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fibremap.job import Job
-from ingestion.shelved import Rows
+from fibremap.job.context import Job
+from ingestion.fibres.shelved import Rows
 
 
 def reach(job: Job, sample: Rows) -> float:

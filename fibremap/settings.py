@@ -12,10 +12,10 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from fibremap.mask import Mask
-from fibremap.spec import Spec
+from fibremap.quality.specification import Spec
+from fibremap.window_option import Mask
 from ingestion import units
-from ingestion.location import Location
+from ingestion.files.location import Location
 from ingestion.options import InputOptions, ReadOptions
 from ingestion.tables import columns
 from kdecore.errors import InputError

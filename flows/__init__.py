@@ -1,5 +1,5 @@
 """Prefect flows and the `fibremap-service` command."""
 
-from fibremap import prefect_setup
+from fibremap.service import prefect_setup
 
 prefect_setup.prepare()

@@ -7,14 +7,14 @@ from urllib.parse import quote
 
 from prefect.artifacts import create_markdown_artifact
 
-from fibremap import summary
-from fibremap.batch.folder import Outcome
+from fibremap.batch.results_folder import Outcome
 from fibremap.result import Result
 from fibremap.store.layout import REPORT
+from fibremap.summary import phrases
 
 
 def escaped(text: str) -> str:
-    return re.sub(r"[&<>\[\]\\`*_|~!#$@:]", lambda match: f"&#{ord(match[0])};", summary.printable(text))
+    return re.sub(r"[&<>\[\]\\`*_|~!#$@:]", lambda match: f"&#{ord(match[0])};", phrases.printable(text))
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -23,7 +23,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def of_result(result: Result) -> None:
     rows = [
-        *summary.rows(result.summary),
+        *phrases.rows(result.summary),
         *(("Warning", warning) for warning in result.summary["warnings"]),
         ("Store", f"{result.path}"),
         ("Report", f"{result.path}/{REPORT}"),

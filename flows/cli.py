@@ -2,19 +2,20 @@
 
 from typing import NoReturn
 
-from fibremap import command_line, prefect_setup
-from fibremap.command_line import Flags
+from fibremap.cli import terminal
+from fibremap.cli.terminal import Flags
 from fibremap.errors import Unavailable
+from fibremap.job.source import Source
 from fibremap.result import Result
+from fibremap.service import prefect_setup
 from fibremap.settings import Settings
-from fibremap.source import Source
 from fibremap.store.destination import check_free
 from fibremap.store.files import write_whole
 from flows import schedule, supervisor
-from ingestion.location import Location
+from ingestion.files.location import Location
 from kdecore.errors import InputError
 
-app = command_line.new_app("fibremap-service", "Run fibremap under Prefect.")
+app = terminal.new_app("fibremap-service", "Run fibremap under Prefect.")
 
 
 @app.command
@@ -34,7 +35,7 @@ def run(
     json
         Print the summary as JSON.
     """
-    store, options = Location.of(out or command_line.default_store(input)), command_line.given(flags)
+    store, options = Location.of(out or terminal.default_store(input)), terminal.given(flags)
     # A server takes many seconds to start, so what can be refused at once is.
     check_free(store, overwrite=overwrite)
     Source.open(input, Settings.of(options).reading)
@@ -42,9 +43,9 @@ def run(
 
     from flows.specimen import run_specimen
 
-    command_line.quiet_faults("prefect")
+    terminal.quiet_faults("prefect")
     run_specimen(Location.of(input), store, options, overwrite)
-    return command_line.show(Result.at_place(store), as_json=json)
+    return terminal.show(Result.at_place(store), as_json=json)
 
 
 @app.command
@@ -83,7 +84,7 @@ def serve(
         The port of the Prefect server that is started when none is configured: 4200 if it is free.
     """
     timing = {"every": every, "cron": cron, "settle": settle}
-    options = command_line.given(flags) | {key: value for key, value in timing.items() if value is not None}
+    options = terminal.given(flags) | {key: value for key, value in timing.items() if value is not None}
     folder, target, settings = Location.of(inbox), Location.of(results), settings and Location.of(settings).url
     when = schedule.timing(schedule.options_for(folder, target, settings, options).options)
     if set(name) & set("/%&<>") or not name.strip():
@@ -124,4 +125,4 @@ def _local_zone() -> str:
 
 
 def main() -> NoReturn:
-    command_line.run_app(app)
+    terminal.run_app(app)

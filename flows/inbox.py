@@ -6,15 +6,15 @@ from typing import Any
 from prefect import flow, get_run_logger
 from prefect.states import Completed, Failed
 
-from fibremap.batch import command
-from fibremap.batch.folder import SKIPPED, ResultsFolder
+from fibremap.batch import running
 from fibremap.batch.ledger import DONE, Ledger
-from fibremap.prefect_setup import BAD_INPUT
+from fibremap.batch.results_folder import SKIPPED, ResultsFolder
+from fibremap.service.prefect_setup import BAD_INPUT
 from fibremap.store import locks
-from fibremap.summary import printable
+from fibremap.summary.phrases import printable
 from flows import artifacts, schedule
 from flows.specimen import run_specimen
-from ingestion.location import Location
+from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 
@@ -40,7 +40,7 @@ def inbox(inbox: str, results: str, settings: str | None = None, options: dict[s
 
 def _look(folder: Location, results: ResultsFolder) -> dict[str, int]:
     log, outcomes = get_run_logger(), []
-    scans = command.named_scans([folder], results.ledger.results, results.common.options)
+    scans = running.named_scans([folder], results.ledger.results, results.common.options)
     results.wait_to_settle(list(scans))
     for scan, name in scans.items():
         outcomes.append(outcome := results.handle(scan, name))

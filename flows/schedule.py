@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from fibremap.batch import command, settings_files
-from ingestion.location import Location
+from fibremap.batch import running, settings_files
+from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 EVERY = "5m"
@@ -19,9 +19,9 @@ def options_for(
     """The settings file with the options that win over it, checked."""
     if not inbox.is_dir() and (inbox.is_local or inbox.exists()):
         raise InputError(f"The inbox {inbox} is not a folder. Create it, or check that its share is mounted.")
-    command.check_apart([inbox], results)
+    running.check_apart([inbox], results)
     common = settings_files.Common.of([inbox], settings, above)
-    command.check_options(common.options)
+    running.check_options(common.options)
     settle(common.options)
     return common
 

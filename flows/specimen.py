@@ -9,12 +9,12 @@ from prefect.states import Failed, State
 
 from fibremap import pipeline
 from fibremap.errors import PASSING, Lost, Unavailable
-from fibremap.job import Job
-from fibremap.prefect_setup import BAD_INPUT
+from fibremap.job.context import Job
+from fibremap.service.prefect_setup import BAD_INPUT
 from fibremap.settings import Settings
-from fibremap.summary import printable
+from fibremap.summary.phrases import printable
 from flows import artifacts
-from ingestion.location import Location
+from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 RETRY_DELAYS = [2.0, 10.0]

@@ -18,7 +18,7 @@ from typing import Any
 import psutil
 
 from fibremap.errors import Unavailable
-from fibremap.prefect_setup import PORT
+from fibremap.service.prefect_setup import PORT
 
 _START_SECONDS = 240
 _GRACE_SECONDS = 10

@@ -6,13 +6,13 @@ import os
 import re
 from collections.abc import Callable
 
-from ingestion import raw, volumes
-from ingestion.images import hdf5, headers, ome_zarr, slices, tiff
-from ingestion.location import Location
+from ingestion.files import raw
+from ingestion.files.location import Location
+from ingestion.images import hdf5, headers, ome_zarr, slices, tiff, volume
+from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.tables import arrays, open_ia
 from ingestion.tables.table import Table
-from ingestion.volumes import Volume
 from kdecore.errors import InputError
 
 _LITTER = re.compile(r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini")
@@ -26,7 +26,7 @@ def _npy(place: Location, options: ReadOptions) -> Table | Volume:
         len(array.shape) == 2 and min(array.shape) > (16 if array.dtype.kind in "biu" else 40) and not options.columns
     )
     if (len(array.shape) == 3 and not arrays.are_ends(array.shape)) or is_image:
-        return volumes.from_raw(array, "NumPy")
+        return volume.from_raw(array, "NumPy")
     return arrays.from_array(array, array.dtype, place.name, options)
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ingestion import scale, units
+from ingestion.fibres.shelved import Shelved
+from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
-from ingestion.shelved import Shelved
-from ingestion.tables.shelving import Shelver
+from ingestion.tables.reading import Shelver
 from ingestion.tables.table import Table
-from ingestion.volumes import Volume
 from ingestion.voxels import reading
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ingestion import units
+from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.tables.columns import Columns
-from ingestion.volumes import Volume
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 

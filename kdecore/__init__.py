@@ -1,6 +1,6 @@
 """Kernel intensity estimation on bare arrays. Only the names listed here are public."""
 
-from kdecore.bare import estimate
+from kdecore.client import estimate
 from kdecore.errors import InputError
 from kdecore.windows import Box, Cylinder
 

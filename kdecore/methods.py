@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from kdecore import kernels
 from kdecore.arrays import Array
+from kdecore.bandwidths.base import EDGES, Bandwidths, Request, Step
+from kdecore.bandwidths.plugin import SCHEDULES
 from kdecore.errors import InputError
-from kdecore.kernels import Boundary, Kernel, Spherical
-from kdecore.pattern import Pattern
-from kdecore.plugin import SCHEDULES
+from kdecore.kernels import families
+from kdecore.kernels.families import Boundary, Kernel, Spherical
+from kdecore.patterns.pattern import Pattern
 from kdecore.selectors import abramson, beta, checked_global, cvl, integrated_local, thesis
-from kdecore.selectors.base import EDGES, Bandwidths, Request, Step
 from kdecore.windows import Box, Window
 
 
@@ -54,7 +54,7 @@ class Plan:
     def __post_init__(self) -> None:
         if self.name not in METHODS or (2, self.inflation) not in SCHEDULES:
             raise InputError(f"Choose a method from {', '.join(METHODS)}, and standard or balanced inflation.")
-        method, kernel = METHODS[self.name], kernels.named(self.kernel or "quartic")
+        method, kernel = METHODS[self.name], families.named(self.kernel or "quartic")
         if self.kernel and (method.kernel or (isinstance(kernel, Spherical) and not method.spherical)):
             raise InputError(
                 f"Method {self.name!r} cannot have the kernel {self.kernel!r}. Leave kernel out, or choose method "
@@ -79,7 +79,7 @@ class Plan:
             )
 
     def request(self, d: int) -> Request:
-        kernel = METHODS[self.name].kernel or kernels.named(self.kernel or "quartic")
+        kernel = METHODS[self.name].kernel or families.named(self.kernel or "quartic")
         return Request(SCHEDULES[d, self.inflation], kernel, -0.5 if self.power is None else self.power)
 
     def overall(self, pattern: Pattern) -> Bandwidths:

@@ -10,9 +10,9 @@ import fibremap
 from benchmarks.measuring import best_time
 from benchmarks.specimens import CUBE, SPECIMENS, hard_cases
 from fibremap import pipeline
-from fibremap.job import Job
+from fibremap.job.context import Job
 from fibremap.settings import Settings
-from ingestion.location import Location
+from ingestion.files.location import Location
 
 
 def stage_times(points: np.ndarray, window: object, out: Path) -> dict[str, float]:

@@ -10,12 +10,14 @@ import numpy as np
 
 from benchmarks.measuring import best_time
 from benchmarks.specimens import CUBE, SPECIMENS
-from ingestion import sorting
-from kdecore import adaptive, separable, ties
-from kdecore.bare import ArrayPoints
-from kdecore.binning import bin_points
-from kdecore.kernels import QUARTIC
-from kdecore.lattice import Field, listed, positions
+from ingestion.fibres import sorting
+from kdecore.kernels import local_smoothing
+from kdecore.kernels.families import QUARTIC
+from kdecore.lattices import separable
+from kdecore.lattices.levels import Field, listed, positions
+from kdecore.patterns.binning import bin_points
+from kdecore.patterns.points import ArrayPoints
+from kdecore.patterns.repeats import is_repeat
 
 PEAK = """import numpy, timeit
 a = numpy.ones((2000, 2000), "f4")
@@ -39,11 +41,15 @@ def main(folder: Path) -> None:
     cuts = sorting._sort_part(shelf, shelf, lo, hi, 0)
     work = {  # each with the bytes that it must read and write, and its operations
         "sorting by cell": (partial(sorting._sort_part, {0: table}, {}, lo, hi, 0), 48 * rows, 6 * rows),
-        "finding repeats": (partial(ties.repeats, shelf[0], cuts), 25 * rows, 0),
+        "finding repeats": (partial(is_repeat, shelf[0], cuts), 25 * rows, 0),
         "linear binning": (partial(bin_points, ArrayPoints(shelf[0]), CUBE, level, block), 24 * rows, 32 * rows),
         "smoothing, 12 taps an axis": (partial(separable.apply, values, bands), 2 * values.nbytes, 72 * values.size),
-        "local sums, 10³ taps": (partial(adaptive.kernel_sums, field, at, h, span=3.5), 48 * n, 4e3 * n),
-        "local curvature": (partial(adaptive.curvature, field, at, h, span=3, edge=True), 56 * n, 3 * 4 * 12**3 * n),
+        "local sums, 10³ taps": (partial(local_smoothing.kernel_sums, field, at, h, span=3.5), 48 * n, 4e3 * n),
+        "local curvature": (
+            partial(local_smoothing.curvature, field, at, h, span=3, edge=True),
+            56 * n,
+            3 * 4 * 12**3 * n,
+        ),
     }
     print("| kernel | GB/s | of the copy | GFLOP/s | of the peak |\n" + "|---" * 5 + "|")
     for name, (call, size, operations) in work.items():

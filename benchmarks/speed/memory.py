@@ -11,10 +11,10 @@ from skimage import measure
 import fibremap
 from benchmarks.separation import tangle
 from benchmarks.specimens import CUBE, SPECIMENS, hard_cases
-from fibremap import capacity
 from fibremap.execution.runners import Threads
+from fibremap.job import capacity
+from fibremap.job.source import Source
 from fibremap.settings import Settings
-from fibremap.source import Source
 
 
 def peak(source: object, out: Path, options: dict) -> tuple[int, str]:

@@ -9,10 +9,10 @@ from distributed import Client
 
 from benchmarks.speed import cluster
 from fibremap import pipeline
-from fibremap.job import Job
+from fibremap.job.context import Job
 from fibremap.settings import Settings
-from ingestion.location import Location
-from ingestion.raw import RawArray
+from ingestion.files.location import Location
+from ingestion.files.raw import RawArray
 
 
 def mapped_bytes() -> int:

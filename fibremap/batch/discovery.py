@@ -11,7 +11,7 @@ import psutil
 from fibremap.batch import settings_files
 from fibremap.store.layout import record_at
 from ingestion import formats
-from ingestion.location import Location
+from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 _IGNORED = re.compile(

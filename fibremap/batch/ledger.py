@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from fibremap.store.files import remove, write_whole
-from ingestion.location import Location
+from ingestion.files.location import Location
 
 DONE, FAILED, UNFINISHED = "done", "failed", "unfinished"
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fibremap import toml
-from ingestion.location import Location
+from ingestion.files import toml
+from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 DEFAULT_NAME = "fibremap.toml"

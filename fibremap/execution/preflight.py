@@ -8,8 +8,8 @@ from typing import Any
 
 from fibremap import version
 from fibremap.errors import Unavailable
-from fibremap.execution import worker
-from ingestion.location import Location
+from fibremap.execution import worker_setup
+from ingestion.files.location import Location
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 
@@ -47,7 +47,7 @@ def run_checked(bundle: Bundle) -> list[Array] | InputError:
     """A refusal is returned, as Dask would log a raised one with its traceback."""
     try:
         bundle.ticket.check()
-        worker.prepare()
+        worker_setup.prepare()
         return [task() for task in pickle.loads(bundle.tasks)]
     except InputError as error:
         return error
@@ -73,7 +73,7 @@ def check_workers(client: Any, ticket: Ticket, inputs: Sequence[Location]) -> No
         except (ImportError, AttributeError) as error:
             return f"has no usable fibremap ({error})"
         from fibremap.store.files import write_whole
-        from ingestion.location import Location
+        from ingestion.files.location import Location
 
         try:
             for url in urls:

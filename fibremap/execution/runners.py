@@ -12,7 +12,7 @@ from typing import Any, Protocol
 from fibremap import version
 from fibremap.errors import Unavailable
 from fibremap.execution import memory, preflight, watchdog
-from ingestion.location import Location
+from ingestion.files.location import Location
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 

@@ -17,8 +17,8 @@ import numpy as np
 
 from fibremap.errors import Lost
 from fibremap.store.files import remove, write_whole
-from ingestion.location import Location
-from ingestion.raw import RawArray, open_npy
+from ingestion.files.location import Location
+from ingestion.files.raw import RawArray, open_npy
 from kdecore.arrays import Array, Block, Readable, Shape, block_shape
 
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from fibremap.errors import Unavailable
 from fibremap.execution import memory
+from fibremap.execution.progress import Progress
 from fibremap.execution.runners import Runner
 from fibremap.execution.scratch import Journal, Scratch
-from fibremap.progress import Progress
 from kdecore.arrays import Array, Shape, Stored
 from kdecore.errors import InputError
 from kdecore.workspace import InMemory, Item, Shelf, as_result

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 
-from fibremap import grid, shading
+from fibremap.report import shading
 from fibremap.result import Result
+from fibremap.store import grid
 from fibremap.store.layout import PREVIEW, ZONES
-from fibremap.summary import number
-from kdecore import separable
+from fibremap.summary.phrases import number
 from kdecore.arrays import Array
+from kdecore.lattices import separable
 
 
 def collect(result: Result) -> dict[str, Any]:

@@ -9,9 +9,9 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from fibremap import summary as words
 from fibremap.report import data, prose
 from fibremap.result import Result
+from fibremap.summary import phrases as words
 
 _LISTED_ZONES = 200
 
@@ -77,6 +77,6 @@ def html(result: Result) -> bytes:
 
 
 def notebook(result: Result) -> str:
-    from fibremap import picture
+    from fibremap.report import picture
 
     return _render("notebook.html", **_common(result), picture=base64.b64encode(picture.png(result)).decode())

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fibremap.summary import by, by_axis, chance, intensity, number, place, volume_unit
+from fibremap.summary.phrases import by, by_axis, chance, intensity, number, place, volume_unit
 
 
 def headline(summary: dict[str, Any]) -> str:

@@ -5,14 +5,14 @@ from math import prod
 
 import numpy as np
 
-from fibremap import capacity
-from fibremap.job import Job
-from fibremap.summary import by
+from fibremap.job import capacity
+from fibremap.job.context import Job
+from fibremap.summary.phrases import by
 from ingestion import units
+from kdecore.bandwidths.base import Bandwidths
 from kdecore.errors import InputError
-from kdecore.lattice import level_for
-from kdecore.pattern import Pattern
-from kdecore.selectors.base import Bandwidths
+from kdecore.lattices.levels import level_for
+from kdecore.patterns.pattern import Pattern
 
 MOST_CELLS = 2**33
 """The largest lattice for a fixed bandwidth."""

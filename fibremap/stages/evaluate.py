@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from fibremap.grid import Grid
-from fibremap.job import Job
+from fibremap.job.context import Job
+from fibremap.store.grid import Grid
 from fibremap.store.layout import NAN, PREVIEW, plain_unit
-from kdecore import surface
 from kdecore.arrays import Array, Block, Readable, Stored, blocks
-from kdecore.lattice import nodes
-from kdecore.selectors.base import Bandwidths
-from kdecore.smoothing import ratio
-from kdecore.surface import Surface
+from kdecore.bandwidths.base import Bandwidths
+from kdecore.estimators import evaluation
+from kdecore.estimators.evaluation import Surface
+from kdecore.kernels.smoothing import ratio
+from kdecore.lattices.levels import nodes
 from kdecore.windows import Window
 from kdecore.workspace import lattice_chunks
 
 
 def evaluate(job: Job) -> None:
     bandwidths, window, grid = job.bandwidths, job.window, job.grid
-    found = surface.evaluate(job.pattern, bandwidths, surface.level_for_result(job.pattern, bandwidths))
+    found = evaluation.evaluate(job.pattern, bandwidths, evaluation.level_for_result(job.pattern, bandwidths))
     box = window.size.prod() * job.settings.replicates
     intensity = Surface(found.surface.field, found.surface.scale * job.points.total / box)
     cell = (grid.spacing / window.size)[::-1]

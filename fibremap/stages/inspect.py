@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.special import gammainc, ndtri
 
-from fibremap import verdict
-from fibremap.grid import Grid
-from fibremap.job import Job
+from fibremap.job.context import Job
+from fibremap.quality import verdict
+from fibremap.store.grid import Grid
 from fibremap.store.layout import PREVIEW, ZONES, multiscales
 from kdecore.arrays import Array, Block, Stored
-from kdecore.inspection import least, profiles, zones
+from kdecore.inspection import local_limit, profiles, zones
 from kdecore.inspection.profiles import Profile
-from kdecore.inspection.scan import Scan
+from kdecore.inspection.scales import Scan
 from kdecore.windows import Window
 
 _COLOURS = {"poor": [33, 102, 172, 160], "rich": [178, 24, 43, 160]}
@@ -37,7 +37,7 @@ def inspect(job: Job) -> None:
     _write_labels(job, found)
     if spec and spec.min_local_ratio:
         reference = (spec.nominal_intensity or job.summary["mean_intensity"]) / job.summary["mean_intensity"]
-        low = least.least(
+        low = local_limit.least(
             job.pattern, scan, spec.min_local_ratio * reference, alpha, spec.local_size and spec.local_size / 2
         )
         about = {"size": 2 * low.width, "centre": _place(job.window, low.place), "ratio": low.ratio / reference}

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from fibremap.job import Job
+from fibremap.job.context import Job
 from fibremap.store.layout import NAN
-from ingestion import geometry
-from ingestion.sorting import SortedFibres
-from kdecore import smoothing
+from ingestion.fibres.sorting import SortedFibres
 from kdecore.arrays import Array
-from kdecore.bare import ArrayPoints
-from kdecore.binning import bin_points
+from kdecore.fibres import geometry
 from kdecore.inspection.profiles import Profile
-from kdecore.inspection.scan import Scan
-from kdecore.lattice import Field, Level, cubic, limited, nodes
+from kdecore.inspection.scales import Scan
+from kdecore.kernels import smoothing
+from kdecore.lattices.levels import Field, Level, cubic, limited, nodes
+from kdecore.patterns.binning import bin_points
+from kdecore.patterns.points import ArrayPoints
 from kdecore.windows import Window
 
 COMPONENTS = ["xx", "yy", "zz", "xy", "xz", "yz"]

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from fibremap.job import Job
+from fibremap.job.context import Job
 from fibremap.result import Result
 from fibremap.store.files import write_whole
 from fibremap.store.layout import PICTURE, REPORT
@@ -18,8 +18,7 @@ def publish(job: Job) -> None:
         job.destination.sweep()
     job.draft.seal(job.record, job.grid.pyramid())
     if job.destination:
-        from fibremap import picture
-        from fibremap.report import page
+        from fibremap.report import page, picture
 
         result = Result.at_place(job.destination.result)
         write_whole(job.destination.result / PICTURE, picture.png(result))

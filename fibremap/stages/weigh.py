@@ -10,14 +10,17 @@ from functools import partial
 import numpy as np
 
 from fibremap import sawn
-from fibremap.job import Job
-from fibremap.points import OUTSIDE, StoredPoints
-from ingestion import shelved, sorting, units
-from ingestion.shelved import Rows, Shelved
-from ingestion.sorting import SortedFibres
-from kdecore import checks, cuts, ties
+from fibremap.job.context import Job
+from ingestion import units
+from ingestion.fibres import shelved, sorting
+from ingestion.fibres.shelved import Rows, Shelved
+from ingestion.fibres.sorting import SortedFibres
+from ingestion.fibres.stored_points import OUTSIDE, StoredPoints
+from kdecore import checks
 from kdecore.arrays import Array, Readable, Stored
 from kdecore.errors import InputError
+from kdecore.fibres import cuts
+from kdecore.patterns.hashing import uniform
 from kdecore.windows import Window
 from kdecore.workspace import Shelf
 
@@ -192,7 +195,7 @@ def _of_fibres(plan: _Plan, fibres: SortedFibres, status: Readable, stretch: tup
         cut = cuts.cut_ends(plan.window, rows["ends"], plan.reach) & inside[:, None]
         n_cut = cut.any(axis=1).sum()
         if plan.rule:
-            chance = ties.uniform(2 * part.start, 2 * len(cut)).reshape(-1, 2)
+            chance = uniform(2 * part.start, 2 * len(cut)).reshape(-1, 2)
             rows["centres"] = plan.rule.centres(rows["centres"], rows["ends"], cut, rows.get("diameter"), chance)
             inside = plan.contains(rows["centres"])
     weights = plan.weights(rows)

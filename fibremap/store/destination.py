@@ -22,7 +22,7 @@ from fibremap.errors import Lost, Unavailable
 from fibremap.store import locks
 from fibremap.store.files import remove, write_whole
 from fibremap.store.layout import record_at
-from ingestion.location import Location
+from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 _ROOT = "zarr.json"

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from ingestion.location import Location
+from ingestion.files.location import Location
 
 
 def write_whole(place: Location, data: bytes | memoryview) -> None:

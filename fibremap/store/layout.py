@@ -10,12 +10,12 @@ import numpy as np
 import zarr
 from zarr.codecs import BloscCodec
 
-from fibremap.grid import Grid
-from fibremap.store.held import Held
-from fibremap.store.strict import Strict
+from fibremap.store.grid import Grid
+from fibremap.store.in_memory import Held
+from fibremap.store.strict_zarr import Strict
 from fibremap.version import __version__
 from ingestion import units
-from ingestion.location import Location
+from ingestion.files.location import Location
 from kdecore.arrays import Shape
 from kdecore.errors import InputError
 

@@ -14,7 +14,7 @@ import psutil
 
 from fibremap.errors import Unavailable
 from fibremap.store.files import remove
-from ingestion.location import Location
+from ingestion.files.location import Location
 
 LEASE_SECONDS = 60.0
 

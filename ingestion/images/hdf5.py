@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ingestion.location import Location, parsing
+from ingestion.files.location import Location, parsing
+from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
-from ingestion.volumes import Volume
 from kdecore.arrays import Array, Block
 from kdecore.errors import InputError
 

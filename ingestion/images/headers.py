@@ -13,10 +13,10 @@ from typing import IO, Any
 import numpy as np
 
 from ingestion import units
-from ingestion.location import Location, parsing
+from ingestion.files.location import Location, parsing
+from ingestion.files.raw import RawArray
+from ingestion.images.volume import Volume, from_raw
 from ingestion.options import ReadOptions
-from ingestion.raw import RawArray
-from ingestion.volumes import Volume, from_raw
 from kdecore.arrays import Array, Shape
 from kdecore.errors import InputError
 

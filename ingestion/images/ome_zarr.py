@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ingestion import units
-from ingestion.location import UNCACHED, Location, parsing
+from ingestion.files.location import UNCACHED, Location, parsing
+from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
-from ingestion.volumes import Volume
 from kdecore.arrays import Array, Block
 from kdecore.errors import InputError
 

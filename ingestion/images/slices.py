@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from ingestion.files.location import Location, parsing
 from ingestion.images.tiff import open_tiff
-from ingestion.location import Location, parsing
+from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
-from ingestion.volumes import Volume
 from kdecore.arrays import Array, Block
 from kdecore.errors import InputError
 

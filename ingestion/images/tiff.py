@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ingestion import units
-from ingestion.location import Location, parsing
-from ingestion.raw import RawArray
-from ingestion.volumes import Volume
+from ingestion.files.location import Location, parsing
+from ingestion.files.raw import RawArray
+from ingestion.images.volume import Volume
 from kdecore.arrays import Array, Block
 from kdecore.errors import InputError
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ingestion.location import Location, parsing
+from ingestion.files.location import Location, parsing
 from ingestion.options import ReadOptions
 from ingestion.tables import columns
 from ingestion.tables.columns import Columns

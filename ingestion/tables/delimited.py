@@ -10,12 +10,12 @@ from typing import IO
 import numpy as np
 import polars as pl
 
-from ingestion import text
-from ingestion.location import Location, parsing
+from ingestion.files import text
+from ingestion.files.location import Location, parsing
 from ingestion.options import ReadOptions
 from ingestion.tables import columns
-from ingestion.tables.layout import GROUPED, SPACES, WIDE_SPACES, Layout, detect
 from ingestion.tables.table import Batch, Table
+from ingestion.tables.text_layout import GROUPED, SPACES, WIDE_SPACES, Layout, detect
 from kdecore import checks
 from kdecore.arrays import Array
 from kdecore.errors import InputError

@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from ingestion import text
-from ingestion.location import Location, parsing
+from ingestion.files import text
+from ingestion.files.location import Location, parsing
 from ingestion.tables.table import Batch, Table
 from kdecore.arrays import Array
 from kdecore.errors import InputError

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from ingestion.location import Location, parsing
+from ingestion.files.location import Location, parsing
 from ingestion.options import ReadOptions
 from ingestion.tables import delimited, xfiber
 from ingestion.tables.table import Table

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from ingestion.volumes import Volume
+from ingestion.images.volume import Volume
 from kdecore.arrays import Array, Block, Shape, Stored, blocks
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace

@@ -5,13 +5,13 @@ from math import prod
 
 import numpy as np
 
+from ingestion.images.volume import Volume
 from ingestion.scale import Scale
-from ingestion.volumes import Volume
 from ingestion.voxels import sums
 from ingestion.voxels.sums import LENGTH, LOOSE, PIECES, Joined
 from kdecore.arrays import Array, Block, blocks
+from kdecore.connected.in_block import VALUE, VOXELS, numbered, pieces
 from kdecore.errors import InputError
-from kdecore.pieces import VALUE, VOXELS, numbered, pieces
 from kdecore.workspace import Shelf, Workspace
 
 _THRESHOLD = "Give threshold, as a value or otsu (--threshold otsu), or give a volume with a label for each fibre."

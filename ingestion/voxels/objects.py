@@ -5,15 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from ingestion import geometry, shelved
+from ingestion.fibres import shelved
+from ingestion.fibres.shelved import Shelved
 from ingestion.scale import Scale
-from ingestion.shelved import Shelved
-from ingestion.voxels import sums
+from ingestion.voxels import sums, tracing
 from ingestion.voxels.binary import Bits
 from ingestion.voxels.sums import CROWDED, ENDS, FINE, LENGTH, TRACED_WIDTH, Joined
-from kdecore import components, tracing
 from kdecore.arrays import Array, Block, block_shape, blocks, even_chunks
-from kdecore.pieces import VALUE, VOXELS, pieces
+from kdecore.connected import across_blocks
+from kdecore.connected.in_block import VALUE, VOXELS, pieces
+from kdecore.fibres import geometry
 from kdecore.workspace import Shelf, Workspace
 
 SIDE = {2: 4096, 3: 256}
@@ -31,8 +32,8 @@ class _Labeller:
 
     def __call__(self, number: int, block: Block) -> tuple[Array, Array | None]:
         if not self.separate:
-            image = components.label(self.mask.__getitem__, self.mask.shape, block)
-            self.out[number] = sums.widened(sums.by_cell(components.core(image, block), block, self.cell), LENGTH)
+            image = across_blocks.label(self.mask.__getitem__, self.mask.shape, block)
+            self.out[number] = sums.widened(sums.by_cell(across_blocks.core(image, block), block, self.cell), LENGTH)
             return image, None
         halo = int(np.clip(6 * self.mask.chord, 24, 64))
         wide = tuple(
@@ -42,7 +43,7 @@ class _Labeller:
         image = traced.labels[
             tuple(slice(s.start - w.start, s.stop - w.start + 1) for s, w in zip(block, wide, strict=True))
         ]
-        table = sums.widened(sums.by_cell(components.core(image, block), block, self.cell), TRACED_WIDTH)
+        table = sums.widened(sums.by_cell(across_blocks.core(image, block), block, self.cell), TRACED_WIDTH)
         table[:, CROWDED] = traced.crowded[table[:, VALUE]]
         self.out[number] = np.vstack(
             [table, self._lines(traced.points[:, 0].astype(int), traced.points[:, 1:] + sums.corner(wide), block)]
@@ -78,12 +79,14 @@ class _Labeller:
 def measure(mask: Bits, separate: bool, meaning: Scale, least: float | None, cell: int, space: Workspace) -> Joined:
     local, tables, d = space.shelf("object sums by block"), space.shelf("object sums"), len(mask.shape)
     chunks = tuple(-(-n // -(-n // SIDE[d])) for n in mask.shape)
-    parts = components.link(space, "object", mask.shape, chunks, _Labeller(mask, separate, meaning.factor, cell, local))
+    parts = across_blocks.link(
+        space, "object", mask.shape, chunks, _Labeller(mask, separate, meaning.factor, cell, local)
+    )
     counts = np.array(space.map("name objects", partial(_renamed, local, tables), parts))
     return sums.join(space, tables, counts, meaning, least, cell)
 
 
-def _renamed(local: Shelf, out: Shelf, part: components.Part) -> Array:
+def _renamed(local: Shelf, out: Shelf, part: across_blocks.Part) -> Array:
     table = np.array(local[part.number][:])
     table[:, VALUE] = part.ids(table[:, VALUE])
     return sums.shelve(out, part.number, table)

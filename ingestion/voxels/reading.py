@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ingestion.fibres.shelved import Shelved
+from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.scale import Scale
-from ingestion.shelved import Shelved
-from ingestion.volumes import Volume
 from ingestion.voxels import binary, labels, objects
 from ingestion.voxels.sums import Joined
 from kdecore.workspace import Workspace

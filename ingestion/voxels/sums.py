@@ -6,11 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ingestion import geometry, shelved, specks
+from ingestion.fibres import shelved, specks
+from ingestion.fibres.shelved import Rows, Shelved
 from ingestion.scale import Scale
-from ingestion.shelved import Rows, Shelved
 from kdecore.arrays import Array, Block
-from kdecore.pieces import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH, pieces
+from kdecore.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH, pieces
+from kdecore.fibres import geometry
 from kdecore.workspace import Shelf, Workspace
 
 CLASSES = 251

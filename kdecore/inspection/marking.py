@@ -11,11 +11,12 @@ from functools import partial
 import numba
 import numpy as np
 
-from kdecore import separable, smoothing
 from kdecore.arrays import Array, Block
-from kdecore.inspection.scan import Scale, Scan
-from kdecore.lattice import Field, nodes, positions
-from kdecore.pattern import Pattern, coarsened
+from kdecore.inspection.scales import Scale, Scan
+from kdecore.kernels import smoothing
+from kdecore.lattices import separable
+from kdecore.lattices.levels import Field, nodes, positions
+from kdecore.patterns.pattern import Pattern, coarsened
 from kdecore.workspace import fill, total
 
 GROWN = 1e-3

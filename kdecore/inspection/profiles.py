@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc, gammaincinv
 
 from kdecore.arrays import Array, Block
-from kdecore.inspection.scan import Scan
-from kdecore.lattice import COARSEST, Field, Level, cubic, nodes, positions, volumes
-from kdecore.pattern import Pattern
-from kdecore.separable import Band, apply
+from kdecore.inspection.scales import Scan
+from kdecore.lattices.levels import COARSEST, Field, Level, cubic, nodes, positions, volumes
+from kdecore.lattices.separable import Band, apply
+from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import tiles
 
 _PER_BIN, _MOST_BINS = 100, 32

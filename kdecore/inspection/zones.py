@@ -7,12 +7,13 @@ from functools import partial
 import numba
 import numpy as np
 
-from kdecore import components, separable
 from kdecore.arrays import Array, Block, Computed
+from kdecore.connected import across_blocks
 from kdecore.inspection import marking
-from kdecore.inspection.scan import Scan
-from kdecore.lattice import Field, listed, nodes, positions
-from kdecore.pattern import Pattern
+from kdecore.inspection.scales import Scan
+from kdecore.lattices import separable
+from kdecore.lattices.levels import Field, listed, nodes, positions
+from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import Shelf, fill, lattice_chunks
 
 MOST_ZONES = 2000
@@ -73,7 +74,7 @@ def find(pattern: Pattern, scan: Scan, alpha: float) -> Zones:
     space, shape, d = pattern.space, nodes(scan.level), pattern.d
     tables, sides = space.shelf("zone figures"), partial(_sides, marks)
     labeller = partial(_figures, scan.fill, pattern.at(scan.level), marks, tables)
-    parts = components.link(space, "zone", shape, lattice_chunks(shape, space.tile), labeller)
+    parts = across_blocks.link(space, "zone", shape, lattice_chunks(shape, space.tile), labeller)
     pieces = [np.asarray(tables[part.number][:]) for part in parts]
     ids = np.concatenate([part.ids(table[:, 0].astype(int)) for part, table in zip(parts, pieces, strict=True)])
     ids, which = np.unique(ids, return_inverse=True)
@@ -138,8 +139,8 @@ def _sides(marks: Field, block: Block) -> Array:
 
 def _figures(fill: float, binned: Field, marks: Field, out: Shelf, number: int, block: Block) -> tuple[Array, None]:
     """For each piece: its number; sums of sign, points, window and moments; the largest mark, -place and place."""
-    rimmed = components.label(partial(_sides, marks), nodes(marks.level), block)
-    image, d = np.ascontiguousarray(components.core(rimmed, block)), len(block)
+    rimmed = across_blocks.label(partial(_sides, marks), nodes(marks.level), block)
+    image, d = np.ascontiguousarray(across_blocks.core(rimmed, block)), len(block)
     values = np.concatenate([binned.read(block), marks.values[2:, *block]]).reshape(3, -1)
     table = np.column_stack([np.arange(image.max() + 1), np.zeros((image.max() + 1, 4 + 3 * d))])
     table[:, 4 + d :] = -np.inf
@@ -168,12 +169,12 @@ def _measure(image: Array, values: Array, places: Array, fill: float, table: Arr
 def _numbers(
     sides: partial[Array],
     shape: tuple[int, ...],
-    parts: dict[tuple[int, ...], components.Part],
+    parts: dict[tuple[int, ...], across_blocks.Part],
     ids: Array,
     number: Array,
     block: Block,
 ) -> Array:
-    image = components.core(components.label(sides, shape, block), block)
+    image = across_blocks.core(across_blocks.label(sides, shape, block), block)
     own = parts[tuple(s.start for s in block)].ids(np.arange(image.max() + 1))
     numbers, side = number[np.minimum(np.searchsorted(ids, own), len(ids) - 1)][image], sides(block)
     return np.stack([numbers * (side < 0), numbers * (side > 0)])

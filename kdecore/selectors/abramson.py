@@ -9,14 +9,14 @@ from math import prod
 
 import numpy as np
 
-from kdecore import separable
 from kdecore.arrays import Array, Block
-from kdecore.evaluation import Readout, Smooth, keeping_mass
-from kdecore.lattice import Field, Level, finest_of, level_between, level_for, limited, nodes, positions
-from kdecore.pattern import Pattern
+from kdecore.bandwidths.base import Bandwidths, Request
+from kdecore.estimators.per_point import LARGE, RUNG, SPAN, Ladder, log_factor
+from kdecore.estimators.uncorrected import Readout, Smooth, keeping_mass
+from kdecore.lattices import separable
+from kdecore.lattices.levels import Field, Level, finest_of, level_between, level_for, limited, nodes, positions
+from kdecore.patterns.pattern import Pattern
 from kdecore.selectors import cvl
-from kdecore.selectors.base import Bandwidths, Request
-from kdecore.selectors.ladder import LARGE, RUNG, SPAN, Ladder, log_factor
 from kdecore.workspace import fill, tiles
 
 _FURTHEST = np.log(50.0)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from kdecore.pattern import Pattern
-from kdecore.selectors import search
-from kdecore.selectors.base import Bandwidths, Request, Step
+from kdecore.bandwidths import search
+from kdecore.bandwidths.base import Bandwidths, Request, Step
+from kdecore.patterns.pattern import Pattern
 
 
 def select(pattern: Pattern, request: Request) -> Bandwidths:

@@ -6,11 +6,11 @@ So the best-scoring iterate is kept, not the last.
 
 import numpy as np
 
-from kdecore import plugin
-from kdecore.lattice import SPAN
-from kdecore.pattern import Pattern
-from kdecore.selectors.base import Bandwidths, Request, Step
-from kdecore.selectors.search import WIDEST, Scores
+from kdecore.bandwidths import plugin
+from kdecore.bandwidths.base import Bandwidths, Request, Step
+from kdecore.bandwidths.search import WIDEST, Scores
+from kdecore.lattices.levels import SPAN
+from kdecore.patterns.pattern import Pattern
 
 
 def select(pattern: Pattern, request: Request) -> Bandwidths:

@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 
 from kdecore.arrays import Array, Block
-from kdecore.evaluation import Readout, Smooth
-from kdecore.lattice import Field, Level, level_between, level_for, nodes
-from kdecore.pattern import Pattern
-from kdecore.plugin import rounded
-from kdecore.selectors.base import Bandwidths, Request, Step
-from kdecore.smoothing import ratio
+from kdecore.bandwidths.base import Bandwidths, Request, Step
+from kdecore.bandwidths.plugin import rounded
+from kdecore.estimators.uncorrected import Readout, Smooth
+from kdecore.kernels.smoothing import ratio
+from kdecore.lattices.levels import Field, Level, level_between, level_for, nodes
+from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import total
 
 _STRIDE, _SHORT_STRIDE, _FEW = 1.5, 1.15, 20_000

@@ -9,13 +9,13 @@ from math import prod
 
 import numpy as np
 
-from kdecore import evaluation, risk, trend
 from kdecore.arrays import Array
-from kdecore.correction import Corrected
-from kdecore.lattice import Field, level_between, level_for, limited, nodes
-from kdecore.pattern import Pattern
-from kdecore.selectors import local_field
-from kdecore.selectors.base import Bandwidths, Step
+from kdecore.bandwidths import local_field, risk, trend
+from kdecore.bandwidths.base import Bandwidths, Step
+from kdecore.estimators import uncorrected
+from kdecore.estimators.bias_corrected import Corrected
+from kdecore.lattices.levels import Field, level_between, level_for, limited, nodes
+from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import total
 
 _WIDENINGS = (1.0, 1.3, 1.7, 2.2, 2.9, 3.7, 5.0, 7.0)
@@ -30,7 +30,7 @@ On a larger one, local widenings start near the best global one, and only the be
 _LEAST = 1.5
 """Cells in the global half-width, on the level of the scores."""
 _SPAN = 2.5
-"""In place of `evaluation.SPAN`, for a score on a level that is not small."""
+"""In place of `uncorrected.SPAN`, for a score on a level that is not small."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def _widened(
     """The best of the plain and corrected estimates, with ever wider kernels while the corrected one improves."""
     scored: list[_Scored] = []
     optimism = _OPTIMISM / np.sqrt(local_field.evening(n)) if start.local else 0
-    span = _SPAN if prod(source.level) > _SMALL else evaluation.SPAN
+    span = _SPAN if prod(source.level) > _SMALL else uncorrected.SPAN
     for widening in widenings:
         candidate = replace(start, widening=widening, corrected=False)
         name = f"{kind} {'local' if start.local else 'global'} {widening}{' with trend' if start.trend else ''}"

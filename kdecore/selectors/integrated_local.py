@@ -10,14 +10,15 @@ from math import prod
 
 import numpy as np
 
-from kdecore import adaptive, amise, kernel, smoothing
 from kdecore.arrays import Array, Block, block_shape
-from kdecore.lattice import Field, level_between, listed, nodes, positions
-from kdecore.pattern import Pattern
-from kdecore.plugin import rounded
-from kdecore.selectors import final_choice, local_field
-from kdecore.selectors.base import Bandwidths, Request
-from kdecore.selectors.search import WIDEST
+from kdecore.bandwidths import amise, local_field
+from kdecore.bandwidths.base import Bandwidths, Request
+from kdecore.bandwidths.plugin import rounded
+from kdecore.bandwidths.search import WIDEST
+from kdecore.kernels import local_smoothing, quartic, smoothing
+from kdecore.lattices.levels import Field, level_between, listed, nodes, positions
+from kdecore.patterns.pattern import Pattern
+from kdecore.selectors import final_choice
 from kdecore.workspace import fill
 
 _FIRST_PILOT, _PILOT = 1.25, 1.5
@@ -52,7 +53,7 @@ def select(pattern: Pattern, request: Request, overall: Bandwidths) -> Bandwidth
 def _narrow(pattern: Pattern, n: float, overall: Array) -> Array:
     """A kernel that holds a set number of fibres, and is as near to a cube as it can be within the global one."""
     size = pattern.window.size[::-1]
-    volume = max(_START, 0.25 * n ** (4 / 7)) / n * pattern.window.volume * kernel.ROUGHNESS**pattern.d
+    volume = max(_START, 0.25 * n ** (4 / 7)) / n * pattern.window.volume * quartic.ROUGHNESS**pattern.d
     widths = np.sort(overall * size)
     side = max((volume / widths[:k].prod()) ** (1 / (pattern.d - k)) for k in range(pattern.d))
     return rounded(np.minimum(side / size, overall))
@@ -65,7 +66,7 @@ def _steps(pattern: Pattern, n: float, kind: str, overall: Bandwidths, start: Ar
     before, typical = replace(overall, overall=start), start
     for step in range(1, _MOST_STEPS + 1):
         name, pilot = f"{kind} step {step}", _PILOT if step > 1 else _FIRST_PILOT
-        held = n * pattern.window.size.prod() / pattern.window.volume * (_PILOT * typical / kernel.ROUGHNESS).prod()
+        held = n * pattern.window.size.prod() / pattern.window.volume * (_PILOT * typical / quartic.ROUGHNESS).prod()
         last = step == _MOST_STEPS or (step >= _STEPS + (kind == "narrow") and held >= min(_QUIET, n / 4))
         work = partial(_products, source, pattern.at(level), before, pilot, n)
         products = Field(fill(space, f"{name} curvature", 3 + pattern.d**2, shape, work, costly=True), level)
@@ -100,7 +101,7 @@ def _products(
     parts = -(-len(used) * prod(source[0].level) // (prod(binned.level) * _MOST_READ))
     for part in np.array_split(used, parts) if parts else ():
         h = widths.take(part, axis=1)
-        found = adaptive.curvature(source, places.take(part, axis=1), h, span=3, edge=True)
+        found = local_smoothing.curvature(source, places.take(part, axis=1), h, span=3, edge=True)
         f, second, fibres = found.f, found.second, n * found.points * (2 * h).prod(axis=0)
         out[:, part] = window[part] * np.vstack([np.ones_like(f), f, fibres, *(second * row for row in second)])
     return out.reshape(-1, *block_shape(block))

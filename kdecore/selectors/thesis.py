@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from kdecore import adaptive, amise, plugin
 from kdecore.arrays import Array, Block, block_shape
-from kdecore.lattice import Field, Level, level_between, listed, nodes, positions
-from kdecore.pattern import Pattern
-from kdecore.selectors import local_field
-from kdecore.selectors.base import Bandwidths, Request, Step
+from kdecore.bandwidths import amise, local_field, plugin
+from kdecore.bandwidths.base import Bandwidths, Request, Step
+from kdecore.kernels import local_smoothing
+from kdecore.lattices.levels import Field, Level, level_between, listed, nodes, positions
+from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import fill
 
 _WIDEST = 0.5
@@ -53,8 +53,8 @@ def _step(
     else:
         h, failed = bandwidths.listed(at), bandwidths.stands_in(at).ravel()
     pilot = n**schedule.rho * h
-    f = adaptive.kernel_sums(source, where, h, span=_SPAN[d]).values[0]
-    wide = adaptive.curvature(source, where, pilot, span=_SPAN[d], edge=False)
+    f = local_smoothing.kernel_sums(source, where, h, span=_SPAN[d]).values[0]
+    wide = local_smoothing.curvature(source, where, pilot, span=_SPAN[d], edge=False)
     h = amise.pointwise(wide.second.astype(np.float64), f / n)
     failed |= np.isnan(h[0]) | (n * wide.f * (2 * pilot).prod(axis=0) < _FEWEST)
     # The lattice sets a floor of its own, below the thesis's wherever the thesis could afford its sums.

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from kdecore import separable
 from kdecore.arrays import Array, Block, Computed, Readable, block_shape, blocks, groups
 from kdecore.errors import InputError
+from kdecore.lattices import separable
 from kdecore.windows.base import TOLERANCE, Window
 from kdecore.workspace import Workspace
 

@@ -7,11 +7,11 @@ import pytest
 import tifffile
 
 import fibremap
-from fibremap.batch import command
-from fibremap.batch.folder import MOST_CRASHES, ResultsFolder
+from fibremap.batch import running
 from fibremap.batch.ledger import Ledger
+from fibremap.batch.results_folder import MOST_CRASHES, ResultsFolder
 from fibremap.batch.settings_files import Common
-from ingestion.location import Location
+from ingestion.files.location import Location
 from tests.processes import results_table
 from tests.specimens import snapshot, write_csv
 
@@ -33,7 +33,7 @@ class Lab:
         folder = ResultsFolder(
             Ledger(results), Common.of([Location.of(self.inbox)], None, options), self.map_one, settle
         )
-        scans = command.named_scans([Location.of(self.inbox)], results, options)
+        scans = running.named_scans([Location.of(self.inbox)], results, options)
         actions = {name: folder.handle(scan, name).action for scan, name in scans.items()}
         folder.write_table()
         return actions

@@ -3,11 +3,12 @@ import pytest
 import zarr
 
 import fibremap
-from fibremap import InputError, capacity, pipeline
+from fibremap import InputError, pipeline
 from fibremap.execution import memory, runners
 from fibremap.execution.runners import Room
+from fibremap.job import capacity
+from fibremap.job.source import Source
 from fibremap.settings import Settings
-from fibremap.source import Source
 from tests.specimens import CUBE
 
 MB = 2**20

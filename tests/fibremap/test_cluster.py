@@ -12,9 +12,9 @@ from distributed import Client, LocalCluster, Security
 import fibremap
 from fibremap import InputError
 from fibremap.execution import preflight, watchdog
-from ingestion.location import Location
+from ingestion.files.location import Location
 from ingestion.tables import arrays
-from ingestion.tables.shelving import Shelver
+from ingestion.tables.reading import Shelver
 from tests.processes import command, dask_cluster, finished_tasks, results_table, until
 from tests.specimens import write_csv
 

@@ -9,7 +9,7 @@ import fibremap
 from benchmarks.separation import tangle
 from fibremap import Box, Cylinder, FibremapWarning, InputError
 from ingestion.voxels import objects
-from kdecore import simulated_scans
+from kdecore.simulation import scans
 from tests.specimens import CUBE, integral, scatter, write_csv
 
 quietly = pytest.mark.filterwarnings("ignore::fibremap.FibremapWarning")
@@ -23,7 +23,7 @@ def rods(window, intensity, length, seed=0, axes=None, spread=0.0):
     lo, hi = window.bounds[0] - length, window.bounds[1] + length
     centres = rng.uniform(lo, hi, (rng.poisson(intensity * np.prod(hi - lo)), 3))
     lengths = length * (1 + spread * rng.uniform(-1, 1, len(centres)))
-    ends = simulated_scans.centre_lines(centres, lengths, rng, axes=axes and axes(centres))[:, [0, -1]]
+    ends = scans.centre_lines(centres, lengths, rng, axes=axes and axes(centres))[:, [0, -1]]
     places = ends[:, :1] + np.linspace(0, 1, 101)[:, None] * (ends[:, 1:] - ends[:, :1])
     inside = window.contains(places.reshape(-1, 3)).reshape(len(ends), -1)
     kept, rows = inside.sum(axis=1) > 1, np.arange(len(ends))
@@ -50,7 +50,7 @@ def test_touching_fibres_are_counted_across_blocks(tmp_path, monkeypatch, form, 
 def test_round_objects_and_lone_fibres_stay_whole(tmp_path, monkeypatch):
     monkeypatch.setitem(objects.SIDE, 3, 50)
     rng, places = np.random.default_rng(0), np.argwhere(np.ones((4, 4, 4))) * 40.0 + 21
-    mask = simulated_scans.draw(simulated_scans.centre_lines(places[::2], 30, rng, "hooked"), 2, (165,) * 3)
+    mask = scans.draw(scans.centre_lines(places[::2], 30, rng, "hooked"), 2, (165,) * 3)
     grid = np.indices(mask.shape)
     for place in places[1::2]:
         mask |= (((grid.T - place[::-1]) / (rng.uniform(3, 9) * rng.uniform(1, 1.8, 3))) ** 2).sum(axis=-1).T < 1
@@ -90,7 +90,7 @@ def test_a_sawn_core_as_a_mask(tmp_path):
         Cylinder((159.5, 159.5, -0.5), (159.5, 159.5, 299.5), 158),
     )
     centres = rng.uniform(-30, 350, (1700, 3))
-    mask = simulated_scans.draw(simulated_scans.centre_lines(centres, 56, rng), 2, shape)
+    mask = scans.draw(scans.centre_lines(centres, 56, rng), 2, shape)
     tifffile.imwrite(tmp_path / "a.tif", mask & (np.hypot(*(np.indices(shape[1:]) - 159.5)) < 158))
     count, length = (
         fibremap.estimate(tmp_path / "a.tif", voxel_size=1, measure=m, **CHEAP).summary for m in ("count", "length")
@@ -105,7 +105,7 @@ def test_a_sawn_core_as_a_mask(tmp_path):
 
 def test_uncut_fibres_that_poke_out_of_the_window_count_at_their_centres():
     centres = scatter(CUBE, 3000)
-    ends = simulated_scans.centre_lines(centres, 2, np.random.default_rng(0))[:, [0, -1]]
+    ends = scans.centre_lines(centres, 2, np.random.default_rng(0))[:, [0, -1]]
     for window in (CUBE, "auto"):
         plain, long = (fibremap.estimate(given, window=window, bandwidth=3, grid=8) for given in (centres, ends))
         np.testing.assert_allclose(long.intensity, plain.intensity, rtol=1e-4)
@@ -123,8 +123,8 @@ def test_length_lies_along_each_fibre():
 
 @quietly
 def test_length_of_a_labelled_volume_follows_its_voxels(tmp_path):
-    lines = simulated_scans.centre_lines(np.argwhere(np.ones((3, 3, 3))) * 50.0 + 27, 40, np.random.default_rng(0))
-    np.save(tmp_path / "a.npy", measure.label(simulated_scans.draw(lines, 1.5, (155,) * 3)))
+    lines = scans.centre_lines(np.argwhere(np.ones((3, 3, 3))) * 50.0 + 27, 40, np.random.default_rng(0))
+    np.save(tmp_path / "a.npy", measure.label(scans.draw(lines, 1.5, (155,) * 3)))
     result = fibremap.estimate(
         tmp_path / "a.npy", voxel_size=1, window=Box([0] * 3, [155] * 3), measure="length", bandwidth=6, grid=48
     )

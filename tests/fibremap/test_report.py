@@ -11,8 +11,9 @@ from ome_zarr_models.v05 import ImageLabel
 from playwright.sync_api import sync_playwright
 
 import fibremap
-from fibremap import InputError, cli, grid
+from fibremap import InputError, cli
 from fibremap.report import data
+from fibremap.store import grid
 from tests.fibremap.test_inspection import BALL, FLAWED, VOID
 from tests.specimens import CORE, write_csv
 

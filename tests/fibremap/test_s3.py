@@ -11,7 +11,7 @@ import fibremap
 from fibremap import InputError
 from fibremap.store import locks
 from flows.supervisor import child
-from ingestion.location import Location
+from ingestion.files.location import Location
 from tests.processes import command, free_port, until
 
 OPTIONS = {"bandwidth": 2, "grid": 12, "tile": 200}

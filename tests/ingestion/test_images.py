@@ -12,9 +12,9 @@ from skimage import filters, measure
 
 import fibremap
 from fibremap import FibremapWarning, InputError
-from ingestion import volumes
+from ingestion.images import volume
 from ingestion.voxels import objects
-from kdecore.pieces import SUM_X, VOXELS, pieces
+from kdecore.connected.in_block import SUM_X, VOXELS, pieces
 from tests.ingestion.test_volumes import CENTRES, LABELS, SIZE, blobs, same_points
 
 quietly = pytest.mark.filterwarnings("ignore::fibremap.FibremapWarning")
@@ -22,7 +22,7 @@ quietly = pytest.mark.filterwarnings("ignore::fibremap.FibremapWarning")
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(volumes, "BLOCK_VOXELS", 4000)
+    monkeypatch.setattr(volume, "BLOCK_VOXELS", 4000)
     monkeypatch.setattr(objects, "SIDE", {2: 9, 3: 13})
 
 
@@ -201,7 +201,7 @@ def test_more_than_65535_objects(tmp_path, monkeypatch):
 
 
 def test_more_than_2_to_the_31_voxels(tmp_path, monkeypatch):
-    monkeypatch.setattr(volumes, "BLOCK_VOXELS", 2**25)
+    monkeypatch.setattr(volume, "BLOCK_VOXELS", 2**25)
     labels = zarr.create_array(tmp_path / "a.zarr", shape=(130, 4096, 4096), chunks=(130, 512, 512), dtype="u1")
     for number, place in enumerate([(0, 0, 0), (64, 2048, 2048), (129, 4095, 4094)], 1):
         labels[place] = number

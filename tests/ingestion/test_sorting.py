@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ingestion import sorting
+from ingestion.fibres import sorting
 from ingestion.intake import take_in
 from ingestion.options import ReadOptions
 from ingestion.tables import arrays

@@ -9,16 +9,16 @@ from skimage import measure
 
 import fibremap
 from fibremap import FibremapWarning, InputError
-from ingestion import volumes
+from ingestion.images import volume
 from ingestion.voxels import objects, sums
-from kdecore.pieces import pieces
+from kdecore.connected.in_block import pieces
 
 SIZE = np.array([0.01, 0.02, 0.05])
 
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(volumes, "BLOCK_VOXELS", 4000)
+    monkeypatch.setattr(volume, "BLOCK_VOXELS", 4000)
     monkeypatch.setattr(sums, "_ROWS_PER_TASK", 40)
     monkeypatch.setitem(objects.SIDE, 3, 13)
 

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.optimize import minimize
 
-from kdecore import amise, kernel
+from kdecore.bandwidths import amise
+from kdecore.kernels import quartic
 from tests import direct
 
 
@@ -15,12 +16,12 @@ def solve(curvature, n=1000, lo=1e-6, hi=1e6):
 
 
 def test_kernel_constants_match_quadrature():
-    assert quad(lambda u: u**2 * direct.quartic(u), -1, 1)[0] == pytest.approx(kernel.VARIANCE)
+    assert quad(lambda u: u**2 * direct.quartic(u), -1, 1)[0] == pytest.approx(quartic.VARIANCE)
     rough = quad(lambda u: direct.quartic(u) ** 2, -1, 1)[0]
     own = quad(lambda u: direct.quartic_second(u) ** 2, -1, 1)[0]
     cross = quad(lambda u: direct.quartic_second(u) * direct.quartic(u), -1, 1)[0]
-    assert rough == pytest.approx(kernel.ROUGHNESS)
-    assert kernel.curvature_noise(np.ones(3))[0] == pytest.approx([own * rough**2, cross**2 * rough, cross**2 * rough])
+    assert rough == pytest.approx(quartic.ROUGHNESS)
+    assert quartic.curvature_noise(np.ones(3))[0] == pytest.approx([own * rough**2, cross**2 * rough, cross**2 * rough])
 
 
 def test_agrees_with_the_root_of_the_quartic():

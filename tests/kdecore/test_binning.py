@@ -4,11 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.specimens import SPECIMENS
-from kdecore import adaptive, ties
-from kdecore.bare import ArrayPoints
-from kdecore.binning import bin_points
-from kdecore.lattice import listed, positions
-from kdecore.pattern import Pattern
+from kdecore.kernels import local_smoothing
+from kdecore.lattices.levels import listed, positions
+from kdecore.patterns.binning import bin_points
+from kdecore.patterns.pattern import Pattern
+from kdecore.patterns.points import ArrayPoints
+from kdecore.patterns.repeats import is_repeat
+from kdecore.patterns.rounding import rounding_steps
 from kdecore.windows import Box
 from kdecore.workspace import InMemory
 from tests import direct
@@ -45,7 +47,7 @@ def test_sums_with_a_bandwidth_for_each_place_match_direct_sums(d):
     rng, window = np.random.default_rng(1), Box([0] * d, [1] * d)
     points = scatter(window, 30_000, shape=lambda p: peak(10 * p))
     at, h = rng.random((d, 200)), np.exp(rng.uniform(np.log(0.07), np.log(2), (d, 200)))
-    found = adaptive.kernel_sums(pattern(points, window).pyramid((64,) * d), at, h, span=4).values
+    found = local_smoothing.kernel_sums(pattern(points, window).pyramid((64,) * d), at, h, span=4).values
     expected = direct.kernel_sum(points, at[::-1].T, h[::-1].T) / len(points)
     np.testing.assert_allclose(found[0], expected, atol=0.01 * expected.max())
     np.testing.assert_allclose(found[1], direct.share_in_box(at.T, h.T, 0, 1), rtol=0.02)
@@ -58,8 +60,8 @@ def test_curvature_with_a_bandwidth_for_each_place_matches_differences_of_direct
     at, h = rng.random((d, 60)), np.exp(rng.uniform(np.log(0.15), np.log(1), (d, 60)))
     pyramid = pattern(points, window).pyramid((64,) * d)
     found, cell = (
-        adaptive.curvature(pyramid, at, h, span=8, edge=False),
-        adaptive.kernel_sums(pyramid, at, h, span=8).cell,
+        local_smoothing.curvature(pyramid, at, h, span=8, edge=False),
+        local_smoothing.kernel_sums(pyramid, at, h, span=8).cell,
     )
     for axis, second in enumerate(found.second):
         step = cell * np.eye(d)[axis][:, None]
@@ -85,19 +87,19 @@ def test_a_tight_ball_or_a_layer_is_not_taken_for_bundling(seed):
 def test_repeats_are_all_but_the_first_of_equal_rows(seed):
     points = np.random.default_rng(seed).integers(-2, 3, (200, 3)).astype(float)
     first = np.unique(points, axis=0, return_index=True)[1]
-    assert np.flatnonzero(~ties.repeats(points)).tolist() == sorted(first)
+    assert np.flatnonzero(~is_repeat(points)).tolist() == sorted(first)
 
 
 def test_repeats_are_found_within_each_run_of_rows():
     points = np.array([(0.0, 1), (-0.0, 1), (0, 2), (5, 5), (5, 6), (5, 5)])
-    assert np.flatnonzero(ties.repeats(points, [0, 3, 3])).tolist() == [1, 5]
+    assert np.flatnonzero(is_repeat(points, [0, 3, 3])).tolist() == [1, 5]
 
 
 def test_rounding_is_found_axis_by_axis_and_not_in_repeated_points():
     points = scatter(CUBE, 5000)
-    assert not ties.rounding_steps(np.repeat(points[:100], 20, axis=0)).any()
+    assert not rounding_steps(np.repeat(points[:100], 20, axis=0)).any()
     points[:, 2] = np.round(points[:, 2] / 0.4) * 0.4
-    assert ties.rounding_steps(points) == pytest.approx([0, 0, 0.4])
+    assert rounding_steps(points) == pytest.approx([0, 0, 0.4])
 
 
 @pytest.mark.parametrize("n", [3000, 10_000, 100_000])

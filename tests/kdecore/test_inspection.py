@@ -8,11 +8,11 @@ from scipy.stats import norm
 from skimage import measure
 
 from benchmarks.inspection import bundles
-from kdecore import components
-from kdecore.bare import ArrayPoints
-from kdecore.inspection import tails, zones
-from kdecore.inspection.scan import Scan
-from kdecore.pattern import Pattern
+from kdecore.connected import across_blocks
+from kdecore.inspection import normal_scores, zones
+from kdecore.inspection.scales import Scan
+from kdecore.patterns.pattern import Pattern
+from kdecore.patterns.points import ArrayPoints
 from kdecore.workspace import InMemory
 from tests import direct
 from tests.specimens import CORE, CUBE
@@ -25,7 +25,9 @@ def test_scores_are_normal_in_the_tails_of_simulated_counts(tail):
     weights = direct.quartic(rng.uniform(-1, 1, (counts.sum(), 3))).prod(axis=1)
     sums = np.add.reduceat(weights, np.cumsum(counts) - counts)
     count = np.array(mean * weights.mean() ** 2 / np.mean(weights**2))
-    assert tails.score(np.quantile(sums, tail) / sums.mean(), count, 3, 1.0) == pytest.approx(norm.ppf(tail), abs=0.1)
+    assert normal_scores.score(np.quantile(sums, tail) / sums.mean(), count, 3, 1.0) == pytest.approx(
+        norm.ppf(tail), abs=0.1
+    )
 
 
 @pytest.mark.parametrize(("window", "size"), [(CUBE, 1), (CORE, 4)])
@@ -41,9 +43,13 @@ def test_false_alarms_come_as_often_as_asked_for(window, size):
 def test_pieces_joined_across_blocks_are_those_of_the_whole(seed, chunks):
     volume = np.random.default_rng(seed).choice(3, (7, 8, 9), p=[0.85, 0.1, 0.05])
     ids, read = np.zeros(volume.shape, int), partial(np.ndarray.__getitem__, volume)
-    for part in components.link(
-        InMemory(), "test", volume.shape, chunks, lambda _, block: (components.label(read, volume.shape, block), None)
+    for part in across_blocks.link(
+        InMemory(),
+        "test",
+        volume.shape,
+        chunks,
+        lambda _, block: (across_blocks.label(read, volume.shape, block), None),
     ):
-        ids[part.block] = part.ids(components.core(components.label(read, volume.shape, part.block), part.block))
+        ids[part.block] = part.ids(across_blocks.core(across_blocks.label(read, volume.shape, part.block), part.block))
     expected = measure.label(volume)
     assert len(np.unique(ids)) == len(np.unique(expected)) == len(set(zip(ids.flat, expected.flat, strict=True)))

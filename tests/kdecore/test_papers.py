@@ -10,7 +10,7 @@ import fibremap
 from benchmarks import papers
 from benchmarks.papers import SQUARE
 from fibremap import Box, FibremapWarning, InputError, simulate
-from kdecore import infill
+from kdecore.analyses import infill
 from tests.processes import command
 from tests.specimens import CORE, CUBE, integral, peak, scatter, write_csv
 

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kdecore import separable
 from kdecore.arrays import Computed
-from kdecore.kernels import QUARTIC
-from kdecore.separable import Band
+from kdecore.kernels.families import QUARTIC
+from kdecore.lattices import separable
+from kdecore.lattices.separable import Band
 
 
 def random_band(rng, size):

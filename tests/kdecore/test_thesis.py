@@ -3,9 +3,9 @@ import pytest
 
 import kdecore
 from benchmarks.thesis_tables import CASES, SQUARE, N
-from kdecore.bare import ArrayPoints
-from kdecore.pattern import Pattern
-from kdecore.plugin import curvature, iterate
+from kdecore.bandwidths.plugin import curvature, iterate
+from kdecore.patterns.pattern import Pattern
+from kdecore.patterns.points import ArrayPoints
 from kdecore.workspace import InMemory
 from tests import direct
 

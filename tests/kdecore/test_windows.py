@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from kdecore.binning import bin_window
 from kdecore.errors import InputError
+from kdecore.patterns.binning import bin_window
 from kdecore.windows import Box, Cylinder, Polytope, Voxels, auto
 from kdecore.workspace import InMemory
 from tests.specimens import CORE, scatter

@@ -1,0 +1,82 @@
+"""Several specimens of one kind, in the same coordinates."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fibremap import client
+from fibremap.analyses.centres import Placed
+from fibremap.fibres import Fibres
+from fibremap.result import Result
+from fibremap.settings import Options, Reading, Settings
+from ingestion import units
+from kdecore.analyses import infill as theory
+from kdecore.analyses.infill import Infill
+from kdecore.errors import InputError
+from kdecore.windows.base import point
+
+
+def pooled(specimens: Sequence[Any], options: Mapping[str, Any]) -> tuple[Fibres, dict[str, Any]]:
+    """All their fibres, and the options that are left once they are read."""
+    if isinstance(specimens, str | os.PathLike) or not len(specimens):
+        raise InputError("Give a list of specimens: paths, arrays or fibres.")
+    reading = {name: value for name, value in options.items() if name in Reading.__annotations__}
+    parts = [client.fibres_of(specimen, Settings.of(reading)) for specimen in specimens]
+    if len({(part.unit, part.centres.shape[1]) for part in parts}) > 1:
+        raise InputError("The specimens differ in their unit or in being 2D or 3D. Give unit or voxel_size for all.")
+    shared = [name for name in parts[0]._others if all(name in part._others for part in parts)]
+    others = {name: np.concatenate([part._others[name] for part in parts]) for name in shared}
+    about = {
+        "name": f"{len(parts)} replicates",
+        "format": "replicates",
+        "parts": [part._source["name"] for part in parts],
+    }
+    warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
+    fibres = Fibres(np.vstack([part.centres for part in parts]), parts[0].unit, warnings, about, others)
+    return fibres, {name: value for name, value in options.items() if name not in reading}
+
+
+def average(
+    specimens: Sequence[Any],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+    **options: Unpack[Options],
+) -> Result:
+    """The mean intensity of replicated specimens, with bandwidths chosen from all their fibres together.
+
+    With no `out` the result stays in memory. The options are those of `run`.
+    """
+    fibres, rest = pooled(specimens, options)
+    rest["replicates"] = len(specimens)
+    return client.estimate(fibres, **rest) if out is None else client.run(fibres, out, overwrite=overwrite, **rest)
+
+
+def infill(
+    specimens: Sequence[Any], at: ArrayLike, *, gamma: float = 6, pilot: Any = None, **options: Unpack[Options]
+) -> Infill:
+    """The asymptotically best fixed and adaptive bandwidth at one point, and the estimates that they give.
+
+    Parameters
+    ----------
+    specimens : list of paths, arrays or fibres
+    at : x, y, z
+    gamma : float
+        Of the spherical Beta kernel; above 5.
+    pilot : length
+        The radius of the pilot's kernel. By default from the `cvl` bandwidth.
+    **options
+        window, project, and the options for reading.
+    """
+    fibres, rest = pooled(specimens, options)
+    placed = Placed.of(fibres, Settings.of(rest))
+    radius = None if pilot is None else float(units.per_axis(units.lengths(pilot, "pilot", placed.unit), 1, "pilot")[0])
+    place = np.array(point(at, "at", (placed.window.ndim,)))
+    found = theory.at_point(placed.points, len(specimens), placed.window, place, gamma, radius)
+    found = replace(found, warnings=(*placed.warnings, *found.warnings))
+    client.warn(found.warnings)
+    return found

@@ -1,0 +1,63 @@
+"""results.csv: one row for each specimen."""
+
+from typing import Any
+
+from fibremap.batch.ledger import DONE, Entry, Ledger
+from fibremap.export import spreadsheet
+from fibremap.store.files import write_whole
+from fibremap.store.layout import REPORT
+
+NAME = "results.csv"
+_FIGURES = (
+    "verdict",
+    "n_fibres",
+    "n_outside",
+    "unit",
+    "window_volume",
+    "mean_intensity",
+    "intensity_unit",
+    "dosage",
+    "n_cut",
+    "method",
+)
+_HEADER = (
+    "specimen", "status", "message", *_FIGURES, "bandwidth_x", "bandwidth_y", "bandwidth_z", "poor_zones", "rich_zones",
+    "variation", "warnings", "report", "store", "updated", "superseded", "other_names", "id",
+)  # fmt: skip
+
+
+def write(ledger: Ledger) -> None:
+    """Rebuild the table from the ledger, and again if another run added to that meanwhile."""
+    written = None
+    while (content := _content(ledger)) != written:
+        place = ledger.results / NAME
+        if not place.exists() or place.read() != content:
+            write_whole(place, content)
+        written = content
+
+
+def _content(ledger: Ledger) -> bytes:
+    current = ledger.current()
+    rows = [_row(entry, entry.id in current) for entry in ledger.entries()]
+    return spreadsheet.table(_HEADER, ([row.get(name, "") for name in _HEADER] for row in rows))
+
+
+def _row(entry: Entry, current: bool) -> dict[str, Any]:
+    row: dict[str, Any] = {
+        "specimen": entry.names[0],
+        "status": entry.status,
+        "message": entry.message,
+        "updated": entry.updated,
+        "superseded": "" if current else "yes",
+        "other_names": " | ".join(entry.names[1:]),
+        "id": entry.id,
+    }
+    if entry.status == DONE:
+        summary = entry.summary
+        row |= {name: summary[name] for name in _FIGURES if summary.get(name) is not None}
+        row |= {f"bandwidth_{a}": h for a, h in zip(summary["axes"], summary["global_bandwidth"], strict=True)}
+        row |= {"warnings": " ".join(summary["warnings"]), "store": entry.store, "report": f"{entry.store}/{REPORT}"}
+        row |= {f"{kind}_zones": sum(zone["kind"] == kind for zone in summary["zones"]) for kind in ("poor", "rich")}
+        row["variation"] = summary["evenness"]["variation"]
+        row["message"] = " ".join(reason["text"] for reason in summary["reasons"] if reason["outcome"] != "pass")
+    return row

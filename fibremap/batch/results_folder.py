@@ -1,0 +1,199 @@
+"""Take each specimen once into a results folder. One that fails, fails alone."""
+
+import contextlib
+import logging
+import re
+import time
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from fibremap.batch import discovery, results_csv, settings_files
+from fibremap.batch.ledger import DONE, FAILED, UNFINISHED, Entry, Ledger
+from fibremap.errors import PASSING
+from fibremap.settings import Settings, job_id
+from fibremap.store import locks
+from fibremap.store.layout import record_at
+from ingestion import formats
+from ingestion.files.location import Location
+from kdecore.errors import InputError
+
+SKIPPED, WAITING = "skipped", "waiting"
+MOST_CRASHES = 3
+_STARTED = "Started, and not finished yet. If its run was stopped, the next one resumes it."
+
+Run = Callable[[Location, Location, dict[str, Any]], dict[str, Any]]
+"""Maps a scan to a store with some options, and returns the summary."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What this run did about a specimen: done, failed, unfinished, skipped or waiting."""
+
+    name: str
+    action: str
+    entry: Entry | None = None
+    note: str = ""
+
+    @property
+    def detail(self) -> str:
+        if self.note or not self.entry:
+            return self.note
+        verdict = self.entry.summary.get("verdict")
+        return self.entry.message or f"Verdict: {verdict}. " * bool(verdict) + self.entry.store
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.action}. {self.detail}"
+
+
+@dataclass(frozen=True)
+class ResultsFolder:
+    ledger: Ledger
+    common: settings_files.Common
+    run: Run
+    settle: float = 0.0
+    """Seconds for which an input must have stayed the same."""
+    redo_missing: bool = False
+    """Whether a specimen is mapped again when its store has been moved away."""
+
+    def wait_to_settle(self, scans: Sequence[Location]) -> None:
+        """Note what has newly arrived, and give it its time."""
+        newest = 0.0
+        for scan in scans:
+            with contextlib.suppress(InputError, OSError):
+                for place in self._files(scan):
+                    newest = max(newest, self.ledger.sighting(place, formats.signature(place)).since)
+        time.sleep(min(max(newest + self.settle - time.time(), 0), self.settle))
+
+    def handle(self, scan: Location, name: str) -> Outcome:
+        try:
+            id = self._identify(scan)
+            if id is None:
+                return Outcome(name, WAITING, note="It is still being copied.")
+            entry = self.ledger.entry(id)
+            if entry and name in entry.names and self._is_settled(entry):
+                outcome = Outcome(name, SKIPPED, entry)
+            else:
+                with locks.held(self.ledger.root / "locks" / id, name):
+                    outcome = self._work(scan, name, id)
+            self._point(scan, id)
+        except locks.Busy as error:
+            return Outcome(name, WAITING, note=str(error))
+        except PASSING as error:
+            return Outcome(name, UNFINISHED, note=str(error))
+        if outcome.action != SKIPPED:
+            self.write_table()
+        return outcome
+
+    def forget_withdrawn(self, names: Collection[str]) -> None:
+        """Drop the unfinished work of scans that are not among `names` any more."""
+        for entry in self.ledger.entries():
+            if entry.status == UNFINISHED and not set(entry.names) & set(names):
+                with contextlib.suppress(locks.Busy), locks.held(self.ledger.root / "locks" / entry.id, entry.stem):
+                    self.ledger.forget(entry)
+
+    def write_table(self) -> None:
+        try:
+            results_csv.write(self.ledger)
+        except OSError as error:  # Windows will not replace a file that a spreadsheet has open
+            logging.getLogger(__name__).warning(
+                "%s was not updated (%s). The next run tries again.", results_csv.NAME, error
+            )
+
+    def _files(self, scan: Location) -> list[Location]:
+        """The scan, then every other file that decides its result."""
+        named = []
+        with contextlib.suppress(InputError):
+            named = settings_files.named_files(self.common.for_scan(scan))
+        return [scan, *(place for place in (*named, *self.common.files_for(scan)) if place.exists())]
+
+    def _identify(self, scan: Location) -> str | None:
+        """A digest of the content and the settings; None while a file is changing."""
+        files = self._files(scan)
+        checksums = [self._checksum(place) for place in files]
+        if None in checksums:
+            return None
+        content = dict(zip((place.url for place in files), checksums, strict=True))
+        try:
+            described: Any = Settings.of(self.common.for_scan(scan)).content(lambda url: content.get(url, url))
+        except InputError as error:
+            described = [str(error), checksums]
+        return job_id(checksums[0], described)
+
+    def _checksum(self, place: Location) -> str | None:
+        sighting = self.ledger.sighting(place, formats.signature(place))
+        if not sighting.checksum:
+            members = [place, *formats.companions(place)]
+            if self.settle and (0 <= time.time() - sighting.since < self.settle or discovery.being_written(members)):
+                return None
+            try:
+                sighting.checksum = formats.checksum(place)
+            except (FileNotFoundError, PermissionError):
+                return f"unreadable {place}"  # the job will say why
+            if formats.signature(place) != sighting.signature:
+                return None
+            self.ledger.note(place, sighting)
+        return sighting.checksum
+
+    def _point(self, scan: Location, id: str) -> None:
+        """Note what the scan now stands for. A failure that it has left behind is forgotten."""
+        sighting = self.ledger.sighting(scan, formats.signature(scan))
+        if sighting.entry != id:
+            before, sighting.entry = self.ledger.entry(sighting.entry), id
+            self.ledger.note(scan, sighting)
+            if before and before.status != DONE and before.id not in self.ledger.current():
+                self.ledger.forget(before)
+
+    def _is_settled(self, entry: Entry) -> bool:
+        if entry.status == FAILED:  # removing the reason asks for another try
+            return (self.ledger.results / entry.reason_file).exists()
+        return entry.status == DONE and not (self.redo_missing and record_at(self.ledger.results / entry.store) is None)
+
+    def _work(self, scan: Location, name: str, id: str) -> Outcome:
+        stem = re.sub(r"[^\w.-]+", "_", scan.stem).strip("._-")[:50] or "specimen"
+        entry = self.ledger.entry(id) or Entry(id, [name], f"{stem}-{id[:8]}")
+        entry.names = list(dict.fromkeys([*entry.names, name]))
+        if self._is_settled(entry):
+            self.ledger.save(entry)
+            return Outcome(name, SKIPPED, entry, f"It is the same as {entry.names[0]}.")
+        if entry.status != UNFINISHED:
+            entry.crashes = 0
+        if entry.crashes >= MOST_CRASHES:
+            cause = "it may need more memory" if entry.message == _STARTED else entry.message
+            remedy = f"Remove {entry.reason_file} to try again."
+            return self._end(entry, name, FAILED, f"{MOST_CRASHES} tries ended with no result: {cause}. {remedy}")
+        # The try counts as a crash until it ends otherwise: a killed process cannot say so itself.
+        entry.crashes += 1
+        self._end(entry, name, UNFINISHED, _STARTED)
+        try:
+            entry.summary = self._mapped(scan, self.ledger.results / entry.store, id)
+        except PASSING as error:
+            entry.crashes -= 1
+            return self._end(
+                entry, name, UNFINISHED, f"{str(error).rstrip('.') or 'Out of memory'}. The next run tries again."
+            )
+        except InputError as error:
+            return self._end(entry, name, FAILED, str(error))
+        except Exception as error:
+            logging.getLogger(__name__).exception("Unexpected fault on %s", name)
+            return self._end(entry, name, UNFINISHED, f"unexpected {error!r}")
+        except BaseException:  # asked to stop
+            entry.crashes -= 1
+            self._end(entry, name, UNFINISHED, _STARTED)
+            raise
+        return self._end(entry, name, DONE, "")
+
+    def _mapped(self, scan: Location, store: Location, id: str) -> dict[str, Any]:
+        record = record_at(store)  # a run may have died between publishing and noting it
+        if record and record["id"] == id:
+            return dict(record["summary"])
+        summary = self.run(scan, store, self.common.for_scan(scan))
+        if (record_at(store) or {}).get("id") != id:
+            raise OSError(f"{scan.name} or its settings changed while it was being taken up")
+        return summary
+
+    def _end(self, entry: Entry, name: str, status: str, message: str) -> Outcome:
+        entry.status, entry.message, entry.updated = status, message, f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC"
+        self.ledger.save(entry)
+        return Outcome(name, status, entry)

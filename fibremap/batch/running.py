@@ -1,0 +1,69 @@
+"""Map many specimens on one cluster."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+from fibremap import pipeline
+from fibremap.batch import discovery, settings_files
+from fibremap.batch.ledger import Ledger
+from fibremap.batch.results_folder import Outcome, ResultsFolder
+from fibremap.execution import runners
+from fibremap.settings import Settings
+from ingestion.files.location import Location
+from kdecore.errors import InputError
+
+
+def check_options(options: Mapping[str, Any]) -> Settings:
+    return Settings.of({name: value for name, value in options.items() if name not in settings_files.SERVICE_KEYS})
+
+
+def check_apart(places: Sequence[Location], results: Location) -> None:
+    for place in places:
+        if place.is_dir() and f"{place}/".startswith(f"{results}/"):
+            raise InputError(f"{place} is the results folder, or inside it. Keep scans and results apart.")
+
+
+def named_scans(places: Sequence[Location], results: Location, options: Mapping[str, Any]) -> dict[Location, str]:
+    """Each specimen, with its path from the folder in which it was found."""
+    roots = [f"{place}/" for place in places]
+    return {
+        scan: next((scan.url.removeprefix(root) for root in roots if scan.url.startswith(root)), scan.name)
+        for scan in discovery.specimens(places, results, options)
+    }
+
+
+def run(
+    inputs: Sequence[str], results: Location, file: str | None, flags: Mapping[str, Any], jobs: int | None
+) -> Iterator[Outcome]:
+    places = [place for text in inputs for place in Location.matching(text)]
+    common = settings_files.Common.of(places, file, flags)
+    settings = check_options(common.options)
+    check_apart(places, results)
+    scans = named_scans(places, results, common.options)
+    if not scans:
+        raise InputError(
+            f"There are no specimens in {', '.join(inputs) or 'the command'}. Name files or folders of scans."
+        )
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs is {jobs}. Give 1 or more.")
+    with runners.connect(settings.scheduler, settings.workers) as runner:
+        client = runner.client if isinstance(runner, runners.Cluster) else None
+        if client:
+            runner.admit(None, [])
+
+        def map_one(scan: Location, store: Location, own: dict[str, Any]) -> dict[str, Any]:
+            return pipeline.execute(
+                scan.url, store, replace(Settings.of(own), scheduler=client), overwrite=True
+            ).summary
+
+        folder = ResultsFolder(Ledger(results), common, map_one, redo_missing=True)
+        # A specimen's iterations leave a cluster idle between passes. Others fill the gaps.
+        jobs = jobs or (4 if client else 1)
+        pool = ThreadPoolExecutor(jobs)
+        try:
+            yield from (map if jobs == 1 else pool.map)(folder.handle, scans, scans.values())
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+        folder.write_table()

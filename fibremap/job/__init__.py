@@ -1,0 +1,1 @@
+"""What a job starts from: its input, its workers and its store."""

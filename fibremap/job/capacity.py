@@ -1,0 +1,112 @@
+"""Choose tiles that fit the memory, and refuse a job that cannot fit before its heavy work starts.
+
+The bytes for each node, row and voxel are above the peaks that `python -m benchmarks.speed memory` measures.
+"""
+
+from collections.abc import Collection
+from math import prod
+
+from fibremap.errors import Unavailable
+from fibremap.execution import memory, worker_setup
+from fibremap.execution.runners import Room
+from fibremap.job.context import Job
+from fibremap.job.source import Source
+from fibremap.settings import Settings
+from ingestion.fibres import shelved
+from ingestion.fibres.sorting import STRETCH
+from ingestion.tables.table import Table
+from kdecore.patterns.pattern import most_cells
+
+_TILES = (64, 48, 32)
+_LARGE_TILE, _LARGE_GRID = 128, 2048
+"""Beyond this grid, tiles of the usual size are more tasks than a scheduler handles well."""
+_HALO, _NODE_BYTES = 32, 120
+_TRACED_SIDE, _TRACED_BYTES = 320, 8
+"""A block of a mask with its halo, and the bytes for each of its voxels."""
+_SPREAD = 50
+"""Rows that take as much memory as the points along one fibre."""
+_POLARS = 110 * 2**20
+"""What stays in a worker that has read Parquet."""
+_COPIES = 3
+"""Of the table of fibres: as it was read, in sorted parts, and merged."""
+
+
+def task_bytes(source: Source, settings: Settings, tile: int) -> float:
+    """The most memory that one task takes, in 3D."""
+    library = _POLARS * (source.content.format == "Parquet")
+    return max(_NODE_BYTES * (tile + _HALO) ** 3, _reading_bytes(source, settings)) + worker_setup.KEPT + library
+
+
+def _reading_bytes(source: Source, settings: Settings) -> float:
+    """This does not depend on the tile."""
+    content = source.content
+    if isinstance(content, Table):
+        rows = (content.count or STRETCH) * (1 if settings.measure == "count" else _SPREAD)
+        return 5 * _row_bytes(source) * min(rows, STRETCH)
+    traced = settings.separate and (content.dtype.itemsize == 1 or settings.threshold is not None)
+    block = prod(min(n, _TRACED_SIDE) for n in content.shape)
+    return max(prod(content.chunks) * (2 * content.dtype.itemsize + 8), traced * _TRACED_BYTES * block)
+
+
+def tile_for(source: Source, settings: Settings, room: Room | None, begun: Collection[int] = ()) -> int:
+    """The largest of the usual tiles that every thread has memory for; but first one that the job has `begun` with.
+
+    The user's own tile is checked once the grid is known.
+    """
+    usual = (_LARGE_TILE, *_TILES) if (settings.grid or 0) > _LARGE_GRID else _TILES
+    for tile in sorted(usual, key=lambda tile: tile not in begun):
+        if room is None or room.threads * task_bytes(source, settings, tile) <= room.memory:
+            return settings.tile or tile
+    assert room
+    raise _refusal(room, room.threads * task_bytes(source, settings, usual[-1]), "Even with the smallest tiles", [])
+
+
+def _refusal(room: Room, need: float, when: str, remedies: list[str]) -> Unavailable:
+    remedies = [*remedies, *["use fewer threads (workers)"] * (room.threads > 1), "give it more memory"]
+    return Unavailable(
+        f"{when}, {room.threads} thread{' needs' if room.threads == 1 else 's need'} {memory.size(need)} of memory, "
+        f"and {room.whose} has {memory.size(room.memory)} to spare. {' or '.join(remedies).capitalize()}."
+    )
+
+
+def check_table(job: Job) -> None:
+    if isinstance(table := job.source.content, Table) and table.count:
+        need = table.count * _row_bytes(job.source) * _COPIES
+        check_room(job, need, f"A table of {table.count:,} fibres", "Split the specimen")
+
+
+def check_grid(job: Job) -> None:
+    shape, tile = job.grid.shape, job.settings.tile
+    cells = " x ".join(f"{n:,}" for n in shape[::-1])
+    # Intensity and zones with their pyramids, the error, a bandwidth for each axis, and two maps of a byte.
+    need = prod(shape) * (7 + 4 + 4 * len(shape) + 2)
+    check_room(job, need, f"A grid of {cells} cells", "Lower grid or raise spacing")
+    if tile and (room := job.space.runner.room()):
+        # All threads together work on no more than the whole grid, or the whole of the largest lattice.
+        nodes = min(room.threads * (tile + _HALO) ** len(shape), max(prod(shape), most_cells(len(job.fibres))))
+        if (need := _NODE_BYTES * nodes) > room.memory:
+            raise _refusal(room, need, f"With tile={tile}", ["lower tile"])
+
+
+def check_room(job: Job, need: float, what: str, remedy: str) -> None:
+    """Refuse arrays of `need` bytes, in memory or on the disk as the job keeps them."""
+    if job.space.scratch is None or job.destination is None:
+        if 1.5 * need > (free := memory.free()):
+            raise Unavailable(
+                f"{what} is too large for the memory: it needs {memory.size(1.5 * need)}, and {memory.size(free)} is "
+                f"free. {remedy}, or write a store with fibremap.run."
+            )
+    elif (disk := job.destination.room(need)) is not None and need > disk:
+        raise Unavailable(
+            f"{what} is too large for the disk: it needs up to {memory.size(need)}, and {memory.size(disk)} is free. "
+            f"{remedy}, or write to a larger disk."
+        )
+
+
+def _row_bytes(source: Source) -> int:
+    assert isinstance(source.content, Table)
+    columns = source.content.columns
+    if source.fibres:
+        return 8 * sum(shelved.widths(["centres", *source.fibres._others], columns.d).values())
+    # Ends or a direction bring the other with them, and a length.
+    return 8 * (16 if columns.roles.keys() & {"x1", "dx", "azimuth"} else len(columns.roles))

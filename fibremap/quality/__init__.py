@@ -1,0 +1,1 @@
+"""What a specimen must satisfy, and whether it does."""

@@ -1,0 +1,122 @@
+"""Judge a specimen's figures against its specification.
+
+A criterion passes when the fibres show that it is met, and fails when they show that it is not.
+Otherwise there are too few fibres to tell, and it is inconclusive.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from fibremap.quality.specification import Spec
+from fibremap.summary.phrases import number, place, volume_unit
+from kdecore.errors import InputError
+
+PASS, FAIL, INCONCLUSIVE = "pass", "fail", "inconclusive"
+Finding = tuple[str, str, str]
+
+
+def judge(spec: Spec, summary: dict[str, Any]) -> tuple[str, list[dict[str, str]]]:
+    """The verdict, and for each criterion its outcome and the reason."""
+    reasons = [dict(zip(("criterion", "outcome", "text"), found, strict=True)) for found in _findings(spec, summary)]
+    outcomes = {reason["outcome"] for reason in reasons}
+    return next(outcome for outcome in (FAIL, INCONCLUSIVE, PASS) if outcome in outcomes), reasons
+
+
+def _findings(spec: Spec, summary: dict[str, Any]) -> Iterator[Finding]:
+    if spec.nominal_intensity:
+        yield (
+            "nominal_intensity",
+            *_mean(spec, summary, spec.nominal_intensity, summary["mean_intensity"], summary["intensity_unit"]),
+        )
+    if spec.nominal_dosage:
+        yield (
+            "nominal_dosage",
+            *_mean(spec, summary, spec.nominal_dosage, _known(summary, "dosage", "density"), "kg/m³"),
+        )
+    if spec.min_orientation_factor:
+        orientation, limit = (
+            _known(summary, "orientation", "the fibres' directions, in 3D"),
+            spec.min_orientation_factor,
+        )
+        factor, margin = (orientation[key][spec.load_axis] for key in ("factor", "factor_margin"))
+        text = f"The orientation factor along {spec.load_axis} is {factor:.3f} ± {margin:.3f}."
+        text += f" At least {limit:.2f} is asked for."
+        yield (
+            "min_orientation_factor",
+            FAIL if factor + margin < limit else PASS if factor - margin >= limit else INCONCLUSIVE,
+            text,
+        )
+    if spec.min_crossings:
+        yield "min_crossings", *_crossings(spec.min_crossings, spec.load_axis, summary)
+    if spec.min_local_ratio:
+        yield "min_local_ratio", *_local(spec, summary)
+    if spec.max_zone_volume:
+        yield "max_zone_volume", *_largest_zone(spec.max_zone_volume, summary)
+    if spec.max_top_bottom_difference:
+        axis = spec.vertical or summary["axes"][-1]
+        lo, hi = summary["end_differences"][axis]["interval"]
+        text = (
+            f"Along {axis}, the upper third less the lower is {lo:+.1%} to {hi:+.1%} of the mean. "
+            f"Up to {spec.max_top_bottom_difference:.1%} either way is allowed."
+        )
+        yield "max_top_bottom_difference", _within(lo, hi, spec.max_top_bottom_difference), text
+
+
+def _known(figures: dict[str, Any], key: str, needs: str) -> Any:
+    if key not in figures:
+        raise InputError(
+            f"The specification asks about {key.replace('_profiles', 's')}, which needs {needs}. Give that, or "
+            "drop the criterion."
+        )
+    return figures[key]
+
+
+def _mean(spec: Spec, summary: dict[str, Any], nominal: float, mean: float, unit: str) -> tuple[str, str]:
+    lo, hi = (value / summary["mean_intensity"] * mean / nominal - 1 for value in summary["mean_interval"])
+    text = (
+        f"The mean is {number(mean)} {unit}, {lo:+.1%} to {hi:+.1%} from the nominal {number(nominal)}. "
+        f"Up to {spec.tolerance:.1%} either way is allowed."
+    )
+    return _within(lo, hi, spec.tolerance), text
+
+
+def _crossings(limit: float, axis: str, summary: dict[str, Any]) -> tuple[str, str]:
+    needs = "the fibres' directions and lengths, in 3D"
+    profile = _known(summary.get("orientation", {}), "crossing_profiles", needs)[axis]
+    i = profile["value"].index(min(profile["value"]))
+    text = (
+        f"The fewest fibres cross at {axis} = {' to '.join(map(number, profile['edges'][i : i + 2]))} mm: "
+        f"{number(profile['value'][i])} per mm². At least {number(limit)} is asked for."
+    )
+    return FAIL if min(profile["surely_below"]) < limit else PASS if min(
+        profile["low"]
+    ) >= limit else INCONCLUSIVE, text
+
+
+def _within(lo: float, hi: float, limit: float) -> str:
+    return FAIL if lo > limit or hi < -limit else PASS if -limit <= lo and hi <= limit else INCONCLUSIVE
+
+
+def _local(spec: Spec, summary: dict[str, Any]) -> tuple[str, str]:
+    least, reference = summary["least_local"], "nominal" if spec.nominal_intensity else "mean"
+    outcome = FAIL if least["below"] else PASS if least["above"] else INCONCLUSIVE
+    text = (
+        f"Over regions {number(least['size'])} {summary['unit']} across, the weakest place is at "
+        f"{place(least['centre'], summary)}, with {least['ratio']:.2f} of the {reference}. "
+        f"At least {spec.min_local_ratio:.2f} is asked for."
+    )
+    return outcome, text + " There are too few fibres to show that it is met or missed." * (outcome == INCONCLUSIVE)
+
+
+def _largest_zone(limit: float, summary: dict[str, Any]) -> tuple[str, str]:
+    unit, void = volume_unit(summary), summary["smallest_void"]
+    zone = max(summary["zones"], key=lambda zone: zone["volume"], default=None)
+    text = (
+        f"The largest zone, number {zone['id']}, is {number(zone['volume'])} {unit}." if zone else "No zone was found."
+    )
+    text += f" Up to {number(limit)} {unit} is allowed."
+    if zone and zone["volume"] > limit:
+        return FAIL, text
+    if void and void["volume"] <= limit:
+        return PASS, text
+    return INCONCLUSIVE, text + " With so few fibres, even a void of that size could have been missed."

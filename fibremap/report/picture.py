@@ -1,0 +1,77 @@
+"""Three slices of intensity and bandwidth, with the zones outlined, as one picture."""
+
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from fibremap.report import shading
+from fibremap.result import Result
+from fibremap.store.layout import ZONES
+from fibremap.summary import phrases as words
+
+_MOST_PIXELS = 1024
+
+
+def png(result: Result) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure(result).savefig(buffer, format="png", dpi=100, pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()
+
+
+def figure(result: Result, through: Any = None, new: Callable[..., Figure] = Figure) -> Figure:
+    """Slices through a point: by default the clearest zone, or the middle. A 2D map is shown whole."""
+    summary, root = result.summary, result._group
+    axes, unit = summary["axes"], summary["unit"]
+    centres = {axis: root[f"s0/{axis}"][:] for axis in axes}
+    size = dict(zip(axes, np.multiply(summary["grid"], summary["spacing"]), strict=True))
+    if through is None:
+        through = summary["zones"][0]["centre"] if summary["zones"] else [centres[axis].mean() for axis in axes]
+    index = {axis: int(np.argmin(abs(centres[axis] - at))) for axis, at in zip(axes, through, strict=True)}
+    planes = ["xy", "xz", "yz"] if len(axes) == 3 else [axes]
+    every = slice(None, None, -(-max(summary["grid"]) // _MOST_PIXELS))
+
+    def cuts(path: str) -> list[Any]:
+        return [root[path][..., *(every if a in plane else index[a] for a in axes[::-1])] for plane in planes]
+
+    layers = {"intensity": cuts("s0/intensity"), "bandwidth": [shading.typical(cut) for cut in cuts("s0/bandwidth")]}
+    zones = cuts(f"{ZONES}/zone")
+    tallest = max(size[plane[1]] for plane in planes)
+    widths = [float(np.clip(size[plane[0]] / tallest, 0.25, 4)) for plane in planes]
+    height = float(np.clip(9 / sum(widths), 2, 3.6))
+    # Margins are set in inches by hand: a layout engine would draw the figure three times.
+    width, total = min(9, height * sum(widths)) + 0.8 * len(planes) + 2, 2 * height + 2.2
+    fig = new(figsize=(width, total))
+    margins = {"left": 0.85 / width, "right": 1 - 1.95 / width, "bottom": 0.6 / total, "top": 1 - 0.75 / total}
+    gaps = {"wspace": 0.8 * len(planes) / (width - 0.8 * len(planes) - 2), "hspace": 0.85 / height}
+    rows = fig.subplots(2, len(planes), squeeze=False, width_ratios=widths, gridspec_kw=margins | gaps)
+    for row, (name, slices) in zip(rows, layers.items(), strict=True):
+        shade = shading.for_volume(name, slices, summary)
+        colours = colormaps[shade.colours].with_extremes(bad=shading.AIR)
+        slot = row[0].get_subplotspec().get_position(fig)
+        for ax, plane, values, labels in zip(row, planes, slices, zones, strict=True):
+            extent = [(centres[a][0] + centres[a][-1] + sign * size[a]) / 2 for a in plane for sign in (-1, 1)]
+            image = ax.imshow(shade.position(values), colours, vmin=0, vmax=1, origin="lower", extent=extent)
+            if labels.any() and not labels.all():
+                ax.contour(labels > 0, [0.5], colors="black", linewidths=0.9, origin="lower", extent=extent)
+            ax.set(xlabel=f"{plane[0]} ({unit})", ylabel=f"{plane[1]} ({unit})")
+            ax.locator_params(nbins=max(1, min(5, round(5 * size[plane[0]] / max(size.values())))), axis="x")
+            ax.locator_params(nbins=max(1, min(5, round(5 * size[plane[1]] / max(size.values())))), axis="y")
+            ax.set_title(
+                "".join(f"{a} = {words.number(centres[a][index[a]])} {unit}" for a in axes if a not in plane),
+                size=10,
+                y=1,
+            )
+        bar = fig.colorbar(
+            image, fig.add_axes((1 - 1.7 / width, slot.y0, 0.18 / width, slot.height)), label=shade.label
+        )
+        bar.set_ticks(np.linspace(0, 1, 5).tolist(), labels=shade.tick_labels())
+    title = f"{words.printable(summary['name'])[:60]}: {summary['n_inside']:,} fibres, method {summary['method']}"
+    fig.suptitle(title, parse_math=False, y=1 - 0.12 / total)
+    return fig

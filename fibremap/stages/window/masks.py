@@ -1,0 +1,127 @@
+"""Bring a mask into the store, and place it in the fibres' coordinates."""
+
+import hashlib
+import os
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fibremap.job.context import Job
+from fibremap.store.windows import MASK
+from fibremap.window_option import Mask
+from ingestion import formats, scale, units
+from ingestion.files.location import Location
+from ingestion.images.volume import Volume
+from ingestion.options import ReadOptions
+from kdecore.arrays import Array, Block, Readable, Stored, blocks
+from kdecore.errors import InputError
+from kdecore.windows import Voxels, Window
+from kdecore.windows.base import point
+from kdecore.windows.voxels import READ
+
+_MOST_VALUES = 16
+"""A mask may name a few phases. More values than this are a grey or labelled image."""
+
+
+def opened(mask: Mask) -> Volume | Array:
+    if not isinstance(mask.source, str | os.PathLike):
+        values = np.asarray(mask.source)
+        if values.ndim not in (2, 3) or values.dtype.kind not in "biuf" or not values.size:
+            raise InputError(
+                f"The mask has shape {values.shape} and type {values.dtype}. Give a (z, y, x) array of 0 and 1."
+            )
+        return values
+    place = Location.of(mask.source)
+    if not place.exists():
+        raise InputError(
+            f"window is {os.fspath(mask.source)!r}, which is no file. Give auto, box:..., cylinder:... or a "
+            "mask's path."
+        )
+    volume = formats.open_input(place, ReadOptions())
+    if not isinstance(volume, Volume):
+        raise InputError(f"The mask {place.name} is a table. Give a volume that is not 0 inside the specimen.")
+    return volume
+
+
+def checksum(mask: Mask) -> str:
+    """Of a mask in memory."""
+    values = np.asarray(mask.source)
+    return hashlib.sha256(repr(values.shape).encode() + np.packbits(values != 0).tobytes()).hexdigest()
+
+
+def take_in(job: Job, mask: Mask) -> Voxels:
+    values = opened(mask)
+    values = values.unpacked(job.space, "unpack mask") if isinstance(values, Volume) else values
+    spacing, origin = _placement(job, mask, values)
+    d = len(values.shape)
+    grain = values.chunks if isinstance(values, Volume) else (READ[d],) * d
+    # Each task reads whole pieces of the file, and writes whole chunks.
+    chunks = tuple(min(side, READ[d]) for side in grain)
+    parts = blocks(values.shape, [side // chunk * chunk for side, chunk in zip(grain, chunks, strict=True)])
+    stored: Stored
+    if d > len(job.axes):
+        stored = job.space.array("mask", values.shape, chunks, "uint8")
+    else:
+        stored = job.draft.array(MASK, job.axes[::-1], values.shape, chunks, "uint8")
+    copy = partial(_copy, values, stored)
+    found = job.space.map("copy mask", copy, parts) if isinstance(values, Volume) else [copy(part) for part in parts]
+    found_values = np.unique(np.concatenate(found))
+    if len(found_values) > _MOST_VALUES or not np.isfinite(found_values).all():
+        raise InputError(
+            "The window's mask has NaN or many values, like a grey image. Give one that is 0 outside the "
+            "specimen and 1 inside."
+        )
+    return Voxels.measured(stored, spacing, origin, job.space)
+
+
+def stored_shadow(job: Job, shadow: Window) -> Window:
+    """A projected mask goes to the store in place of the mask itself."""
+    if not isinstance(shadow, Voxels):
+        return shadow
+    stored = job.draft.array(MASK, job.axes[::-1], shadow.values.shape, (READ[2],) * 2, "uint8")
+    stored[:] = shadow.values
+    return replace(shadow, values=stored)
+
+
+def _copy(values: Readable, out: Stored, block: Block) -> Array:
+    part = np.asarray(values[block])
+    out[block] = (part != 0).view(np.uint8)
+    flat = part.ravel()
+    return np.unique(np.append(flat[1:][flat[1:] != flat[:-1]], flat[0]))[: _MOST_VALUES + 1].astype(float)
+
+
+def _placement(job: Job, mask: Mask, values: Volume | Array) -> tuple[Array, Array]:
+    d, scan = len(values.shape), job.record["input"]
+    origin: Any = np.zeros(d)
+    if mask.voxel_size is not None:
+        spacing = units.per_axis(units.lengths(mask.voxel_size, "The mask's voxel_size", job.unit), d, "voxel_size")
+    elif tuple(scan.get("shape", ())) == values.shape:
+        spacing, origin = np.array(scan["voxel_size"]), scan["origin"]
+    elif (
+        isinstance(values, Volume)
+        and values.spacing is not None
+        and job.unit == (units.MM if values.in_mm else units.FILE_UNIT)
+    ):
+        spacing, origin = values.spacing, origin if values.origin is None else values.origin
+    elif "shape" in scan:
+        raise InputError(
+            f"The mask has shape {values.shape} and the scan {tuple(scan['shape'])}. Give a mask of the scan's shape, "
+            "or fibremap.Mask(path, voxel_size=..., origin=...)."
+        )
+    elif job.settings.voxel_size is not None and job.unit == units.MM:
+        spacing = scale.voxel_size(job.settings.reading, d)
+    elif isinstance(values, Volume) and values.spacing is not None and not values.in_mm and job.settings.unit:
+        placed = scale.of_volume(values, job.settings.reading)
+        spacing, origin = placed.factor, placed.origin
+    elif job.unit == units.MM:
+        raise InputError("The size of the mask's voxels is not known. Give voxel_size (--voxel-size 20um).")
+    else:
+        spacing = np.ones(d)
+        if job.unit != units.VOXEL:
+            job.warn(
+                "The table's coordinates were taken to count the mask's voxels. If they do not, give unit and "
+                "voxel_size."
+            )
+    return spacing, np.array(origin if mask.origin is None else point(mask.origin, "The mask's origin", (d,)))

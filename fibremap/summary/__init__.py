@@ -1,0 +1,1 @@
+"""A result's figures: their keys, and their wording."""

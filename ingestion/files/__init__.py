@@ -1,0 +1,1 @@
+"""Bytes, text and plain arrays from a path or a URL."""

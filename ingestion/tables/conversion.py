@@ -1,0 +1,99 @@
+"""A table's numbers as fibres, in one unit."""
+
+import numpy as np
+
+from ingestion import units
+from ingestion.fibres.shelved import Rows
+from ingestion.scale import Scale
+from ingestion.tables.columns import CENTRE, ENDS, Columns
+from ingestion.tables.table import Batch
+from kdecore.arrays import Array
+from kdecore.errors import InputError
+from kdecore.fibres import geometry
+
+
+def _size(columns: Columns, role: str, meaning: Scale, power: int) -> float:
+    """What one of a column's numbers is in the fibres' unit. One with no unit has that of the coordinates."""
+    name = units.of_power(columns.header_units[columns.roles[role]]) if role != "voxels" else units.VOXEL
+    cell = float(meaning.factor[: columns.d].prod() ** (power / columns.d))
+    if (size := units.in_mm(name)) is not None and not (meaning.overruled and name in columns.units):
+        return size**power if meaning.unit == units.MM else np.nan
+    if not name or name in columns.units or (units.is_voxel(name) and meaning.of_voxels):
+        return cell
+    return np.nan
+
+
+def rows_of(batch: Batch, columns: Columns, meaning: Scale, name: str) -> tuple[Rows, Rows | None]:
+    """The fibres; and if they are curved, their straight pieces with each one's share of its fibre's figures."""
+    d, cells = columns.d, dict(zip(columns.roles, batch.values.T, strict=True))
+    places = batch.values[:, : len(columns.index)]
+    if (meaning.factor != 1).any() or np.any(meaning.origin):
+        places = places * meaning.factor + np.tile(np.broadcast_to(meaning.origin, d), places.shape[1] // d)
+    ends = places[:, -2 * d :] if ENDS[0] in cells else None
+    rows = {"centres": places[:, :d] if ends is None or CENTRE[0] in cells else (ends[:, :d] + ends[:, d:]) / 2}
+
+    for role, key, power, times in _MEASURES:
+        if role in cells and np.isfinite(size := _size(columns, role, meaning, power or d)):
+            rows[key] = np.where(cells[role] > 0, cells[role] * size * times, np.nan)
+    if "weight" in cells:
+        if not ((cells["weight"] >= 0) & (cells["weight"] < np.inf)).all():
+            raise InputError(
+                f"The weights in {name}, {columns.described()['weight']!r}, must all be numbers of 0 or more. "
+                "Mend them."
+            )
+        rows["weight"] = cells["weight"]
+    if ends is not None:
+        chord = np.linalg.norm(ends[:, d:] - ends[:, :d], axis=1)
+        rows["ends"], rows["length"] = (
+            ends,
+            np.where(np.isnan(rows.get("length", np.nan)), chord, rows.get("length", chord)),
+        )
+    if d == 3 and (direction := _direction(cells, ends, meaning)) is not None:
+        rows["direction"] = direction
+        if ends is None and "length" in rows:
+            half = np.nan_to_num(direction * rows["length"][:, None] / 2)
+            rows["ends"] = np.hstack([rows["centres"] - half, rows["centres"] + half])
+    pieces = None
+    if batch.polylines is not None and ends is not None and len(ends):
+        lines = [
+            e.reshape(2, 3) if line is None else line * meaning.factor[:3] + meaning.origin
+            for e, line in zip(ends, batch.polylines, strict=True)
+        ]
+        parts, owner = geometry.segments(lines)
+        along, share = geometry.from_segments(parts, owner, len(lines))
+        rows |= along | ({"length": rows["length"]} if "length" in cells else {})
+        pieces = {"centres": (parts[:, :3] + parts[:, 3:]) / 2, "ends": parts}
+    if "volume" not in rows and {"length", "diameter"} <= rows.keys():
+        rows["volume"] = rows["length"] * (np.pi / 4 * rows["diameter"] ** 2 if d == 3 else rows["diameter"])
+    if pieces:
+        pieces |= {
+            key: rows[key][owner] * (share if key != "weight" else 1)
+            for key in ("length", "volume", "weight")
+            if key in rows
+        }
+        pieces["owner"] = owner
+    return rows, pieces
+
+
+_MEASURES = [
+    ("length", "length", 1, 1),
+    ("radius", "diameter", 1, 2),
+    ("diameter", "diameter", 1, 1),
+    ("volume", "volume", 0, 1),
+    ("voxels", "volume", 0, 1),
+]
+"""A role, what it gives, its power of length (0: that of a volume), and a factor. Later ones win."""
+
+
+def _direction(cells: dict[str, Array], ends: Array | None, meaning: Scale) -> Array | None:
+    if ends is not None:
+        return geometry.unit(ends[:, 3:] - ends[:, :3])
+    if {"dx", "dy", "dz"} <= cells.keys():
+        return geometry.unit(np.column_stack([cells["dx"], cells["dy"], cells["dz"]]) * meaning.factor[:3])
+    if {"azimuth", "elevation"} <= cells.keys():
+        azimuth, elevation = np.radians([cells["azimuth"], cells["elevation"]])
+        along = np.column_stack(
+            [np.cos(azimuth) * np.cos(elevation), np.sin(azimuth) * np.cos(elevation), np.sin(elevation)]
+        )
+        return np.where(((azimuth == 0) & (elevation == 0))[:, None], np.nan, along)  # what a speck gets
+    return None

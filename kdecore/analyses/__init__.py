@@ -1,0 +1,1 @@
+"""The estimates that make no map."""

@@ -1,0 +1,88 @@
+"""What a selector is given and what it returns. Half-widths are on the unit cube, in array order."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kdecore.arrays import Array
+from kdecore.bandwidths.plugin import Schedule
+from kdecore.bandwidths.trend import Trend
+from kdecore.kernels.families import QUARTIC, Kernel
+from kdecore.lattices import separable
+from kdecore.lattices.levels import Field
+
+EDGES = ("none", "global", "mass")
+"""No correction; division by the kernel's share inside, at each place; or at each point, which preserves the mass."""
+
+
+@dataclass(frozen=True)
+class Request:
+    schedule: Schedule
+    kernel: Kernel = QUARTIC
+    power: float = -0.5
+
+
+@dataclass(frozen=True)
+class Step:
+    """One line of the iteration history. For a local step, `h` is the geometric mean over the window."""
+
+    stage: str
+    h: Array
+    detail: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Bandwidths:
+    """Half-widths at every place."""
+
+    overall: Array
+    """The global bandwidth."""
+    history: tuple[Step, ...] = ()
+    dispersion: float = 1.0
+    local: Field | None = None
+    """log(h / overall) along each axis, then 1 where the global bandwidth stands in. None: it does everywhere."""
+    widening: float = 1.0
+    """A factor on all half-widths."""
+    corrected: bool = False
+    """Whether the estimate is bias-corrected."""
+    trend: Trend | None = None
+    """What is taken out before smoothing and put back after."""
+    kernel: Kernel = QUARTIC
+    edge: str = "global"
+    scaled: bool = True
+    """Whether the estimate is scaled to integrate to 1."""
+    estimator: Callable[..., Any] | None = None
+    """From the pattern, these bandwidths and a level: the estimate, if it is not a kernel at each place."""
+    rough: bool = False
+    """Whether the half-widths may jump from node to node, so that no node can be interpolated."""
+    narrowest: Array | None = None
+    """The least local half-width along each axis, before widening."""
+    at_limit: bool = False
+    """Whether the data ask for a narrower kernel than the largest lattice resolves."""
+
+    @property
+    def least(self) -> Array:
+        """The least half-width in use along each axis."""
+        return self.widening * (self.overall if self.narrowest is None else self.narrowest)
+
+    def on(self, at: Sequence[Array]) -> Array:
+        """The half-widths, (d, *grid), on the grid with axes `at`. If they do not vary, (d, 1, ...)."""
+        d = len(at)
+        h = (self.widening * self.overall).astype(np.float32).reshape(d, *[1] * d)
+        if self.local is None:
+            return h
+        logs = separable.interpolate(self.local.values, self.local.level, at, 1, channels=d)
+        return np.multiply(np.exp(logs, out=logs), h, out=logs)
+
+    def listed(self, at: Sequence[Array]) -> Array:
+        """The same as (d, n), for every point of the grid."""
+        return np.broadcast_to(self.on(at), (len(at), *map(len, at))).reshape(len(at), -1)
+
+    def stands_in(self, at: Sequence[Array]) -> Array:
+        """Where, on that grid, the global bandwidth is used."""
+        if self.local is None:
+            return np.ones([len(x) for x in at], bool)
+        bands = [separable.nearest(x, cells) for x, cells in zip(at, self.local.level, strict=True)]
+        return separable.apply(separable.channel(self.local.values, len(at)), bands)[0] > 0.5

@@ -1,0 +1,1 @@
+"""The connected pieces of an image."""

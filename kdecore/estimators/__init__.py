@@ -1,0 +1,1 @@
+"""From chosen bandwidths to the estimate."""

@@ -1,0 +1,59 @@
+"""Multiplicative bias correction (Jones, Linton and Nielsen 1995).
+
+The estimate is multiplied by the smooth of points over estimate. That restores the peaks and voids
+that smoothing flattens, and cannot turn negative.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from kdecore.arrays import Array, Block
+from kdecore.bandwidths import risk, trend
+from kdecore.bandwidths.base import Bandwidths
+from kdecore.estimators.uncorrected import SPAN, Smooth, smooth
+from kdecore.kernels.smoothing import ratio
+from kdecore.lattices.levels import Field, nodes
+from kdecore.patterns.pattern import Pattern
+from kdecore.workspace import fill
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """The bias-corrected estimate on a level."""
+
+    binned: Field
+    first: Field
+    """The points over the plain estimate, the window, and the plain estimate."""
+    second: Smooth
+
+    @classmethod
+    def of(cls, pattern: Pattern, name: str, source: Field, bandwidths: Bandwidths, span: float = SPAN) -> "Corrected":
+        """`source` is the pattern on some level, with the trend of `bandwidths` removed."""
+        space, level = pattern.space, source.level
+        plain = smooth(space, f"{name} plain", source, bandwidths, span)
+        first = Field(fill(space, f"{name} ratio", 3, nodes(level), partial(_over_estimate, plain)), level)
+        return cls(pattern.at(level), first, smooth(space, f"{name} factor", first, bandwidths, span))
+
+    def read(self, block: Block) -> Array:
+        """The estimate less its trend, as the only channel."""
+        return np.asarray(self.first.values[2:, *block]) * self.second.density(block)
+
+    def risk_terms(self, block: Block) -> Array:
+        """A tile's share of the score of the plain estimate, and of the corrected one."""
+        binned, plain = (
+            np.ascontiguousarray(self.binned.read(block)),
+            np.ascontiguousarray(self.first.values[2, *block]),
+        )
+        plain = trend.restored(plain, self.second.bandwidths.trend, self.binned.level, block)
+        factor, volume, overlap = self.second.read(block)
+        own = ratio(np.float32(1), volume)
+        # A point raises the plain estimate and the factor, and lowers the factor again through the plain estimate.
+        own_corrected = own * (1 + factor - overlap)
+        return np.array([risk.terms(binned, plain, own), risk.terms(binned, plain * factor, own_corrected)])
+
+
+def _over_estimate(plain: Smooth, block: Block) -> Array:
+    (points, window), f = plain.source.read(block), plain.density(block)
+    return np.stack([ratio(points, f), window, f])

@@ -1,0 +1,137 @@
+"""The estimate on a lattice, for bandwidths already chosen."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from kdecore.arrays import Array, Block, Readable, block_shape, outer
+from kdecore.bandwidths.base import Bandwidths
+from kdecore.kernels import local_smoothing, quartic, smoothing
+from kdecore.kernels.families import QUARTIC
+from kdecore.lattices import separable
+from kdecore.lattices.levels import Field, Level, halvings, listed, nodes, positions
+from kdecore.patterns.pattern import halved
+from kdecore.workspace import Workspace, fill
+
+_FEW_CELLS = 2**12
+"""A lattice this small is evaluated at every node."""
+SPAN = 3.5
+"""A local kernel is summed on, and interpolated from, a level where its half-width has at least this many cells."""
+
+
+class Readout(Protocol):
+    """An estimate on a level."""
+
+    def density(self, block: Block) -> Array: ...
+
+    def read(self, block: Block) -> Array:
+        """The channels of `Smooth`."""
+        ...
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """One smoothing pass, on the level of its source.
+
+    Its channels are the estimate; the volume of the window that the kernel averages over; and the
+    kernel's overlap with itself. With one bandwidth everywhere they are worked out when read.
+    """
+
+    source: Field
+    bandwidths: Bandwidths
+    stored: Field | None = None
+
+    def density(self, block: Block) -> Array:
+        if self.stored:
+            return np.asarray(self.stored.values[0, *block])
+        return self._sums(block, 1 + (self.bandwidths.edge == "global"))[0]
+
+    def summed(self, values: Readable, block: Block, channels: int) -> Array:
+        """The first channels of any values on the level, under the one kernel."""
+        level, chosen = self.source.level, self.bandwidths
+        terms = chosen.kernel.terms(positions(level, block), level, chosen.overall * chosen.widening)
+        sums = separable.apply(values, terms[0], channels=channels)
+        for bands in terms[1:]:
+            sums += separable.apply(values, bands, channels=channels)
+        return np.maximum(sums, 0, out=sums)
+
+    def _sums(self, block: Block, channels: int) -> Array:
+        """The estimate, then the kernel's share inside the window."""
+        sums, chosen = self.summed(self.source.values, block, channels), self.bandwidths
+        sums[0] = smoothing.density(sums, edge=chosen.edge == "global")
+        return sums
+
+    def read(self, block: Block) -> Array:
+        if self.stored:
+            return self.stored.read(block)
+        level, chosen = self.source.level, self.bandwidths
+        h, cell, (f, inside) = chosen.overall * chosen.widening, 1 / np.array(level), self._sums(block, 2)
+        taps = [band.weights for band in chosen.kernel.bands(positions(level, block), level, h)]
+        overlap = outer([((w**2).sum(axis=1) / w.sum(axis=1) / w.max(axis=1)).astype(np.float32) for w in taps])
+        own = (
+            quartic.own_weight(h, cell, cell).prod()
+            if chosen.kernel == QUARTIC
+            else outer([w.max(axis=1) for w in taps])
+        )
+        return np.stack([f, inside / np.float32(own), overlap])
+
+
+def keeping_mass(space: Workspace, name: str, source: Field, bandwidths: Bandwidths) -> Field:
+    """For the edge correction that preserves mass: each point over the share of its own kernel that is inside."""
+    if bandwidths.edge != "mass":
+        return source
+    return Field(
+        fill(space, f"{name} mass", 2, nodes(source.level), partial(over_share, Smooth(source, bandwidths))),
+        source.level,
+    )
+
+
+def over_share(plain: Smooth, block: Block) -> Array:
+    out = np.array(plain.source.read(block))
+    out[0] = smoothing.ratio(out[0], plain.summed(separable.channel(plain.source.values, 1), block, 1)[0])
+    return out
+
+
+def smooth(space: Workspace, name: str, source: Field, bandwidths: Bandwidths, span: float = SPAN) -> Smooth:
+    """Smooth the first channel of `source`, with the second as its window."""
+    if bandwidths.local is None:
+        return Smooth(source, bandwidths)
+    pyramid = [source]
+    for level in halvings(source.level, _FEW_CELLS)[1:]:
+        pyramid.append(halved(space, f"{name} source {level}", pyramid[-1], level))
+    # From coarse to fine. A node whose kernel is wide enough is interpolated from the level before.
+    found = None
+    for k in range(1 if bandwidths.rough else len(pyramid))[::-1]:
+        level, work = pyramid[k].level, partial(_refine, pyramid[k:], found, bandwidths, source.level, span)
+        found = Field(fill(space, f"{name} {level}", 3, nodes(level), work), level)
+    return Smooth(source, bandwidths, found)
+
+
+def _refine(
+    pyramid: list[Field], coarse: Field | None, bandwidths: Bandwidths, finest: Level, span: float, block: Block
+) -> Array:
+    level, shape = pyramid[0].level, bandwidths.kernel
+    at = positions(level, block)
+    h = bandwidths.on(at)
+    if coarse is None:
+        out, narrow = np.empty((3, *block_shape(block)), np.float32), np.ones(block_shape(block), bool)
+    else:
+        out, narrow = separable.interpolate(coarse.values, coarse.level, at, 3), np.zeros(block_shape(block), bool)
+        np.maximum(out, 0, out=out)
+        for width, cells, fine in zip(h, coarse.level, level, strict=True):
+            if cells < fine:
+                narrow |= width < span / cells
+    index = np.flatnonzero(narrow)
+    if len(index):
+        h = h.reshape(len(at), -1).take(index, axis=1)
+        sums = local_smoothing.kernel_sums(pyramid, listed(at, narrow), h, span=span, shape=shape)
+        if shape == QUARTIC:
+            own = quartic.own_weight(h, sums.cell, 1 / np.array(finest, np.float32)[:, None]).prod(axis=0)
+        else:
+            own = (shape.peak / (h * shape.stretch(len(h)))).prod(axis=0)
+        f = smoothing.density(sums.values, edge=bandwidths.edge == "global")
+        for channel, values in zip(out, (f, sums.values[1] / own, sums.overlap), strict=True):
+            channel.reshape(-1)[index] = values
+    return out

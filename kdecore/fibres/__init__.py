@@ -1,0 +1,1 @@
+"""Fibres as lines."""

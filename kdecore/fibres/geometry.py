@@ -1,0 +1,52 @@
+"""A fibre's figures from its centre line."""
+
+import numpy as np
+
+from kdecore.arrays import Array
+
+PAIRS = ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])
+"""The six entries of a symmetric matrix: xx, yy, zz, xy, xz, yz."""
+
+
+def unit(vectors: Array) -> Array:
+    """NaN for a vector of no length."""
+    size = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return vectors / np.where(size > 0, size, np.nan)
+
+
+def course(direction: Array) -> Array:
+    """The orientation tensor of unit vectors, and their size along each axis."""
+    return np.column_stack([direction[:, PAIRS[0]] * direction[:, PAIRS[1]], abs(direction)])
+
+
+def main_axes(moments: Array) -> tuple[Array, Array]:
+    """From rows of six entries: the eigenvalues, the largest first, and the direction of that one."""
+    matrices = np.empty((len(moments), 3, 3))
+    matrices[:, PAIRS[0], PAIRS[1]] = matrices[:, PAIRS[1], PAIRS[0]] = moments
+    values, vectors = np.linalg.eigh(matrices)
+    return np.maximum(values[:, ::-1], 0), vectors[:, :, -1]
+
+
+def sum_by(owner: Array, values: Array, count: int) -> Array:
+    return np.column_stack([np.bincount(owner, column, count) for column in values.T])
+
+
+def segments(lines: list[Array]) -> tuple[Array, Array]:
+    """The straight pieces of some polylines, as rows of two ends, and the polyline that each belongs to."""
+    lines = [line if len(line) > 1 else np.repeat(line, 2, axis=0) for line in lines]
+    owner = np.repeat(np.arange(len(lines)), [len(line) - 1 for line in lines])
+    return np.vstack([np.hstack([line[:-1], line[1:]]) for line in lines]), owner
+
+
+def from_segments(ends: Array, owner: Array, count: int) -> tuple[dict[str, Array], Array]:
+    """Each fibre's centre, length and course, and each segment's share of its fibre."""
+    steps = ends[:, 3:] - ends[:, :3]
+    size = np.linalg.norm(steps, axis=1) + 1e-150
+    length = np.bincount(owner, size, count)
+    share = size / length[owner]
+    means = sum_by(owner, share[:, None] * np.hstack([ends[:, :3] + steps / 2, course(steps / size[:, None])]), count)
+    return {
+        "centres": means[:, :3],
+        "length": length,
+        "course": np.where(length[:, None] > 1e-100, means[:, 3:], np.nan),
+    }, share

@@ -1,0 +1,67 @@
+"""Whether the local intensity falls below a limit anywhere."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtri
+
+from kdecore.arrays import Array, Block
+from kdecore.inspection import normal_scores
+from kdecore.inspection.scales import Scale, Scan
+from kdecore.lattices.levels import Field, nodes, positions
+from kdecore.patterns.pattern import Pattern
+from kdecore.workspace import tiles
+
+
+@dataclass(frozen=True)
+class Least:
+    """The place that speaks most against the limit, at one scale."""
+
+    width: float
+    place: Array
+    ratio: float
+    below: bool
+    """Some place is shown to be below the limit."""
+    above: bool
+    """Every place is shown to be above it."""
+
+
+def least(pattern: Pattern, scan: Scan, limit: float, alpha: float, width: float | None) -> Least:
+    """`limit` is a ratio to the specimen's mean.
+
+    With no `width`, a shortfall counts at any scale, and its absence at the smallest one that could show it.
+    """
+    if width is not None:
+        return _at(pattern, scan, scan.scale(width), limit, alpha, alone=True)
+    found = [_at(pattern, scan, scale, limit, alpha, alone=False) for scale in scan.scales]
+    if shortfalls := [result for result in found if result.below]:
+        return shortfalls[0]
+    # An even specimen must clear the limit by its own lowest chance dip, also at a face.
+    needed = [
+        2 * scan.bundles * ((scan.threshold(scale, 0.5, alone=True) - ndtri(alpha)) / max(1 - limit, 1e-6)) ** 2
+        for scale in scan.scales
+    ]
+    enough = (result for result, count in zip(found, needed, strict=True) if scan.count(result.width) >= count)
+    return next(enough, found[-1])
+
+
+def _at(pattern: Pattern, scan: Scan, scale: Scale, limit: float, alpha: float, *, alone: bool) -> Least:
+    work = partial(_lowest, scan, scale, pattern.at(scale.level), limit)
+    rows = pattern.space.map(f"least {scale.width} {limit}", work, tiles(pattern.space, nodes(scale.level)))
+    z, ratio, *place = min(rows, key=tuple)
+    # A shortfall is a find among many places. Its absence is claimed of each, and needs no such correction.
+    below, above = z <= -scan.threshold(scale, 2 * alpha, alone=alone), -ndtri(alpha) <= z < np.inf
+    return Least(scale.width, np.array(place), float(ratio), bool(below), bool(above))
+
+
+def _lowest(scan: Scan, scale: Scale, binned: Field, limit: float, block: Block) -> Array:
+    counts = scan.counts(binned, scale, block)
+    z = normal_scores.score(counts.ratio / limit, counts.count * limit, scan.d, scan.bundles)
+    # A node on an edge, with a sliver of a kernel, shows nothing either way. Its neighbours cover the place.
+    tested = (binned.read(block)[1] > 0) & (counts.count >= 0.25 * scan.count(scale.width) * scan.fill)
+    z = np.where(tested, z, np.inf)
+    index = np.unravel_index(np.argmin(z), z.shape)
+    return np.array(
+        [z[index], counts.ratio[index], *(x[i] for x, i in zip(positions(binned.level, block), index, strict=True))]
+    )

@@ -1,0 +1,168 @@
+"""Kernel sums with other half-widths at every node, on one tile.
+
+Each node reads the level on which its own kernel spans `span` to twice `span` cells, axis by axis,
+so every node costs about the same. The tile makes the part that it needs of each such level, from the
+nearest field of a pyramid. So a wide kernel has no wide halo on a fine level.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+
+from kdecore.arrays import Array
+from kdecore.kernels import local_smoothing_loop
+from kdecore.kernels.families import QUARTIC, Kernel
+from kdecore.kernels.smoothing import density
+from kdecore.lattices import separable
+from kdecore.lattices.levels import COARSEST, Field
+from kdecore.lattices.simd import LANES
+
+_HALVINGS = 24
+
+
+@dataclass(frozen=True)
+class Sums:
+    """What `kernel_sums` found at each of n nodes."""
+
+    values: Array
+    """(channel, n)"""
+    cell: Array
+    """(d, n): the cell size of the level that was read."""
+    overlap: Array
+    """The mean of the kernel under its own weights, relative to its peak, within the bounding box."""
+
+
+@dataclass(frozen=True)
+class Curvature:
+    points: Array
+    """The kernel sum of the points alone."""
+    f: Array
+    second: Array
+    """(d, n): the second derivative of `f` along each axis."""
+
+
+def kernel_sums(pyramid: Sequence[Field], at: Array, h: Array, *, span: float, shape: Kernel = QUARTIC) -> Sums:
+    """Smooth two channels at positions `at` with half-widths `h`, both of shape (d, n).
+
+    `pyramid` holds them on the finest level that may be read, then on any number of coarser ones.
+    """
+    out = np.empty((3, h.shape[1]), np.float32)
+    cell, height = _gather(local_smoothing_loop.sums, pyramid, at, h, span, shape, out)
+    return Sums(out[:2] * height, cell, out[2])
+
+
+def curvature(pyramid: Sequence[Field], at: Array, h: Array, *, span: float, edge: bool) -> Curvature:
+    """From the same sums, there and one cell to each side."""
+    out = np.empty((2, 7, h.shape[1]), np.float32)
+    cell, height = _gather(local_smoothing_loop.sums_around, pyramid, at, h, span, QUARTIC, out)
+    out *= height
+    f, first = density(out, edge=edge), 7 - 2 * len(h)
+    return Curvature(out[0, 0], f[0], ((f[first::2] - f[0]) + (f[first + 1 :: 2] - f[0])) / cell**2)
+
+
+def _gather(
+    loop: Callable[..., None], pyramid: Sequence[Field], at: Array, h: Array, span: float, shape: Kernel, out: Array
+) -> tuple[Array, Array]:
+    """Run a loop on the nodes of each level. Returns each node's cell size, and its kernel's height."""
+    d, levels = len(h), np.array([field.level for field in pyramid])
+    at, h = np.ascontiguousarray(at, np.float64), np.ascontiguousarray(h, np.float32)
+    order, ends, cell, wanted = _levels(levels[0], COARSEST, at, h, float(span), shape.stretch(d))
+    support = shape.support(h, cell, d)
+    places, width = at / cell, support / cell
+    nearest = (levels[:, None] >= wanted[:, 0]).all(axis=2).sum(axis=0) - 1
+    for k in np.unique(nearest):
+        rows = np.flatnonzero(nearest == k)
+        lo, hi = _needed(wanted, rows, levels[k])
+        values = np.asarray(pyramid[k].values[:2, *map(slice, lo, hi)])
+        for row, part in _coarsened(values, lo, levels[k], wanted, rows, 0):
+            flat = np.empty(part.size + LANES, np.float32)  # the last row is read past its end
+            flat[:-LANES].reshape(part.shape)[:], flat[-LANES:] = part, 0
+            box = np.array([(0, *wanted[row, 1])[-3:], (1, *part.shape[1:])[-3:]])
+            loop(flat, box, order[ends[row] : ends[row + 1]], places, width, int(shape.power or 0), out)
+    return cell, np.float32(shape.peak**d) / support.prod(axis=0)
+
+
+@numba.njit(nogil=True, cache=True)
+def _needed(wanted: Array, rows: Array, level: Array) -> tuple[Array, Array]:
+    """The first node and the end of what the blocks in some `rows` need of a finer level."""
+    lo, hi = level.copy(), np.zeros_like(level)
+    for row in rows:
+        for k in range(len(level)):
+            step = level[k] // wanted[row, 0, k]
+            rim = step if step > 1 else 0
+            lo[k] = max(min(lo[k], wanted[row, 1, k] * step - rim), 0)
+            hi[k] = min(max(hi[k], (wanted[row, 2, k] - 1) * step + rim + 1), level[k] + 1)
+    return lo, hi
+
+
+def _coarsened(
+    values: Array, first: Array, level: Array, wanted: Array, rows: Array, axis: int
+) -> Iterator[tuple[int, Array]]:
+    """The blocks that some `rows` want, from `values` that start at node `first` of a finer level.
+
+    One axis is coarsened after another, so that levels share what they have in common.
+    """
+    if axis == len(level):
+        yield rows[0], values
+        return
+    sides = wanted[rows, 0, axis]
+    for cells in set(sides.tolist()):
+        own, next_level = rows[sides == cells], level.copy()
+        next_level[axis] = cells
+        lo, hi = _needed(wanted, own, next_level)
+        cut = list(map(slice, (lo - first).tolist(), (hi - first).tolist()))
+        if cells == level[axis]:
+            part = values[:, *cut]
+        else:
+            band = separable.coarsening(np.arange(lo[axis], hi[axis]), level[axis], cells)
+            cut[axis] = slice(band.reach.start - first[axis], band.reach.stop - first[axis])
+            bands = [band.cropped if k == axis else separable.unchanged(s.stop - s.start) for k, s in enumerate(cut)]
+            part = separable.apply(values[:, *cut], bands)
+        yield from _coarsened(part, lo, next_level, wanted, own, axis + 1)
+
+
+@numba.njit(nogil=True, cache=True, error_model="numpy")
+def _levels(
+    finest: Array, coarsest: int, at: Array, h: Array, span: float, stretch: float
+) -> tuple[Array, Array, Array, Array]:
+    """The nodes in order of level, and where each level starts in it; their cell sizes; and what is wanted of each
+    level: its cells, and the first node and the end of a block."""
+    d, n = h.shape
+    which, cell = np.zeros(n, np.int32), np.empty((d, n), np.float32)
+    for k in range(d):
+        cells, least = finest[k], np.float32(2 * span)
+        for i in range(n):
+            cell[k, i], which[i] = 1 / cells, which[i] * _HALVINGS
+        while cells > coarsest:
+            cells //= 2
+            for i in range(n):
+                wide = h[k, i] >= least * cell[k, i]
+                cell[k, i] *= np.float32(2) if wide else np.float32(1)
+                which[i] += np.int32(wide)
+    numbers, count = np.full(_HALVINGS**d, -1, np.int32), 0
+    for i in range(n):
+        if numbers[which[i]] < 0:
+            numbers[which[i]] = count
+            count += 1
+        which[i] = numbers[which[i]]
+    found = np.empty((count, 3, d), np.int64)
+    for k in range(d):
+        lo, hi, side = np.full(count, np.inf), np.full(count, -np.inf), np.empty(count)
+        for i in range(n):
+            j, reach = np.uint32(which[i]), stretch * h[k, i]
+            lo[j], hi[j], side[j] = min(lo[j], at[k, i] - reach), max(hi[j], at[k, i] + reach), cell[k, i]
+        for row in range(count):
+            cells = round(1 / side[row])
+            found[row, 0, k], found[row, 1, k] = cells, max(int(lo[row] * cells) - 1, 0)
+            found[row, 2, k] = min(int(hi[row] * cells) + 2, cells) + 1
+    ends, order = np.zeros(count + 2, np.int64), np.empty(n, np.uint32)
+    for i in range(n):
+        ends[which[i] + 2] += 1
+    for row in range(count):
+        ends[row + 2] += ends[row + 1]
+    for i in range(n):
+        order[ends[which[i] + 1]] = i
+        ends[which[i] + 1] += 1
+    return order, ends, cell, found

@@ -1,0 +1,1 @@
+"""Points with their window, binned; and the ways in which they are not independent."""

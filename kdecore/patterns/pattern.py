@@ -1,0 +1,115 @@
+"""Points with their window, binned on whichever level a kernel needs."""
+
+from functools import cached_property, partial
+from math import prod
+
+import numpy as np
+
+from kdecore.arrays import Array, Block
+from kdecore.lattices import separable
+from kdecore.lattices.levels import Field, Level, finest_of, halvings, limited, nodes, towards
+from kdecore.patterns import dispersion
+from kdecore.patterns.binning import Points, bin_points, bin_window
+from kdecore.patterns.dispersion import Dispersion
+from kdecore.windows import Window
+from kdecore.workspace import Workspace, fill, total
+
+_WHOLE = 2**15
+
+
+def most_cells(n: int) -> int:
+    """Of the largest level that a bandwidth search may ask for."""
+    return int(np.clip(32 * n, 2**21, 2**27))
+
+
+class Pattern:
+    """A pyramid, coarsened per axis and built on demand, of two channels: the points and the window.
+
+    Their ratio is a density on the unit cube. The points are binned once, on `base`; only a kernel
+    too narrow for that level has them binned again.
+    """
+
+    def __init__(self, points: Points, window: Window, space: Workspace, name: str = "points") -> None:
+        self.points, self.window, self.space, self.name = points, window, space, name
+        self.n, self.d = len(points), window.ndim
+        # Bandwidths shrink as N^(-1/(d+4)); the factor leaves room for a specimen with fine structure.
+        cells = (16 if self.d == 3 else 64) * self.n ** (1 / (self.d + 4))
+        self.base: Level = (2 ** round(np.log2(cells)),) * self.d
+        self.most_cells = most_cells(self.n)
+        self.finest: Level = (2**20,) * self.d
+        self._fields: dict[Level, Field] = {}
+
+    @cached_property
+    def dispersion(self) -> Dispersion:
+        return dispersion.measure(
+            self.space, self.name, self.at, self.n, self.window, prod(self.base), self.points.spread
+        )
+
+    def affordable(self, level: Level) -> Level:
+        """`level`, or a coarser one if it is too large or too fine."""
+        return limited(tuple(map(min, level, self.finest)), self.most_cells)
+
+    def at(self, level: Level) -> Field:
+        if level not in self._fields:
+            self._fields[level] = self._build(level)
+        return self._fields[level]
+
+    def pyramid(self, level: Level) -> list[Field]:
+        """The pattern on a level, and on ever coarser ones down to one that a tile can read whole."""
+        return [self.at(each) for each in halvings(level, _WHOLE)]
+
+    def _true_share(self, level: Level) -> float:
+        """A window that is thinner than a cell, such as a plate at an angle, is measured too large. This mends it."""
+        share = self.window.volume / self.window.size.prod()
+        if share > 0.25:
+            return 1.0
+        found = total(self.space, f"window {level}", nodes(level), partial(_window_sum, self.window, level))
+        return float(f"{share / max(float(found), 1e-300):.6g}")
+
+    def _build(self, level: Level) -> Field:
+        finer = [known for known in self._fields if finest_of(known, level) == known]
+        source = min(finer, key=prod) if finer else finest_of(level, self.base)
+        name = f"bin {self.name} {level}"
+        if source == level or (not finer and prod(source) > self.most_cells):
+            return Field(
+                fill(
+                    self.space,
+                    name,
+                    2,
+                    nodes(level),
+                    partial(_bin, self.points, self.window, self._true_share(level), level),
+                ),
+                level,
+            )
+        # One halving at a time keeps what a tile reads to eight times its own size.
+        parent = tuple(min(2 * cells, most) for cells, most in zip(level, source, strict=True))
+        return halved(self.space, name, self.at(parent), level)
+
+
+def coarsened(space: Workspace, name: str, field: Field, level: Level) -> Field:
+    """The first two channels of `field` on any coarser level."""
+    while field.level != level:
+        half = towards(field.level, level)
+        field = halved(space, f"{name} {half}", field, half)
+    return field
+
+
+def halved(space: Workspace, name: str, parent: Field, level: Level) -> Field:
+    """The first two channels of `parent` on a level with the same or half as many cells along each axis."""
+    return Field(fill(space, name, min(parent.values.shape[0], 2), nodes(level), partial(_halve, parent, level)), level)
+
+
+def _bin(points: Points, window: Window, share: float, level: Level, block: Block) -> Array:
+    return np.stack([bin_points(points, window, level, block), bin_window(window, level, block) * np.float32(share)])
+
+
+def _window_sum(window: Window, level: Level, block: Block) -> Array:
+    return np.array(bin_window(window, level, block).sum(dtype=np.float64))
+
+
+def _halve(parent: Field, level: Level, block: Block) -> Array:
+    bands = [
+        separable.coarsening(np.arange(s.start, s.stop), fine, cells)
+        for cells, fine, s in zip(level, parent.level, block, strict=True)
+    ]
+    return separable.apply(parent.values, bands, channels=2)

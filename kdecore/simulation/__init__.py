@@ -1,0 +1,1 @@
+"""Specimens with a known truth."""
