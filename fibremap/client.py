@@ -4,7 +4,7 @@ import os
 import tempfile
 import warnings
 from collections.abc import Iterable
-from typing import Any, Unpack
+from typing import Any
 
 from fibremap import pipeline
 from fibremap.execution import progress as shown
@@ -14,8 +14,9 @@ from fibremap.fibres import Fibres
 from fibremap.job import capacity
 from fibremap.job.source import Source
 from fibremap.result import Result
-from fibremap.settings import Options, Reading, Settings
+from fibremap.settings import OPTIONS, Settings, listing_options
 from ingestion.files.location import Location
+from ingestion.options import FOR_READING
 from kdecore.errors import InputError
 
 
@@ -23,17 +24,16 @@ class FibremapWarning(UserWarning):
     """Something about the input or the result that its user should know. It is also in `summary["warnings"]`."""
 
 
-def read(source: str | os.PathLike[str], **options: Unpack[Reading]) -> Fibres:
+@listing_options(FOR_READING)
+def read(source: str | os.PathLike[str], **options: Any) -> Fibres:
     """Read a table or a volume into memory, in the order of its rows or labels.
 
     Parameters
     ----------
     source : path or URL
-    **options
-        unit, voxel_size, columns, min_volume, threshold and the other options for input in docs/usage.md.
     """
     settings = Settings.of(options)
-    if unused := options.keys() - Reading.__annotations__.keys():
+    if unused := options.keys() - set(FOR_READING):
         raise InputError(f"{unused.pop()} is no option for reading. Give it to estimate or run.")
     fibres = fibres_of(source, settings)
     warn(fibres.warnings)
@@ -47,7 +47,8 @@ def fibres_of(source: Any, settings: Settings) -> Fibres:
     return Fibres._of(intake, opened.name)
 
 
-def estimate(points: Any, *, progress: bool | None = None, **options: Unpack[Options]) -> Result:
+@listing_options(OPTIONS)
+def estimate(points: Any, *, progress: bool | None = None, **options: Any) -> Result:
     """Estimate the intensity, and keep the result in memory.
 
     Parameters
@@ -55,8 +56,6 @@ def estimate(points: Any, *, progress: bool | None = None, **options: Unpack[Opt
     points : (N, 3) or (N, 2) array in mm, data frame, `Fibres`, or path
     progress : bool
         Whether to show progress. By default it shows in a terminal or notebook.
-    **options
-        window, method, bandwidth, grid, project, scheduler and the others in docs/usage.md.
 
     >>> import numpy as np
     >>> from fibremap import Box
@@ -76,13 +75,14 @@ def estimate(points: Any, *, progress: bool | None = None, **options: Unpack[Opt
     return result
 
 
+@listing_options(OPTIONS)
 def run(
     source: Any,
     out: str | os.PathLike[str],
     *,
     overwrite: bool = False,
     progress: bool | None = None,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Result:
     """Estimate the intensity, and write a store.
 
@@ -93,7 +93,7 @@ def run(
         The store. It appears only once it is whole.
     overwrite : bool
         Whether a finished store at `out` may be replaced.
-    progress, **options
+    progress
         As for `estimate`.
     """
     settings = Settings.of(options)

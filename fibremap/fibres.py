@@ -1,7 +1,6 @@
 """Fibres in memory."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from ingestion.fibres import shelved
 from ingestion.fibres.shelved import Rows, Shelved
 from ingestion.fibres.sorting import STRETCH
 from ingestion.intake import Intake
+from ingestion.recognised import Recognised
 from kdecore.arrays import Array
 from kdecore.workspace import Shelf, Workspace
 
@@ -33,7 +33,7 @@ class Fibres:
     centres: Array = field(repr=False)
     unit: str
     warnings: tuple[str, ...] = ()
-    _source: dict[str, Any] = field(default_factory=dict, repr=False)
+    _source: Recognised = field(default_factory=lambda: Recognised(), repr=False)
     _others: Rows = field(default_factory=dict, repr=False)
     _courses: Rows | None = field(default=None, repr=False)
 
@@ -64,7 +64,7 @@ class Fibres:
             others.pop("centres"),
             intake.unit,
             tuple(intake.warnings),
-            {"name": name, **intake.source},
+            {"name": name, **intake.recognised},
             others,
             courses or None,
         )

@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from fibremap.store import layout, windows
-from fibremap.store.in_memory import Held
-from fibremap.summary import phrases
+from fibremap.store import layout
+from fibremap.store.finished import Finished
+from fibremap.summary import printout
+from fibremap.summary.keys import Summary
 from ingestion.files.location import Location
 from kdecore.arrays import Array
-from kdecore.errors import InputError
 from kdecore.estimators.evaluation import Surface
 from kdecore.lattices.levels import Field
-from kdecore.windows import Window
 from kdecore.windows.base import point
 
 if TYPE_CHECKING:
@@ -28,32 +27,32 @@ _EAGER_BYTES = 2**28
 class Result:
     """What `estimate`, `run` and `open` return. Do not construct it yourself."""
 
-    def __init__(self, root: Any, place: Location | None = None) -> None:
-        self._root, self._place, self._record = root, place, root.attrs["fibremap"]
+    def __init__(self, finished: Finished) -> None:
+        self._finished = finished
 
     @classmethod
     def at_place(cls, place: Location) -> "Result":
-        return cls(layout.open_root(place), place)
+        return cls(Finished.at(place))
 
     @property
     def path(self) -> str | None:
         """The store's path or URL; None for a result in memory."""
-        return self._place.url if self._place else None
+        return self._finished.place.url if self._finished.place else None
 
     @property
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         """The figures and warnings that `--json` prints."""
-        return copy.deepcopy(self._record["summary"])
+        return copy.deepcopy(self._finished.summary)
 
     @property
     def history(self) -> list[dict[str, Any]]:
         """Each step of the bandwidth iteration: its `stage`, and its `bandwidth` in x, y, z order."""
-        return copy.deepcopy(self._record["history"])
+        return copy.deepcopy(self._finished.record["history"])
 
     @property
     def global_bandwidth(self) -> tuple[float, ...]:
         """The global kernel half-widths, in x, y, z order."""
-        return tuple(self._record["summary"]["global_bandwidth"])
+        return tuple(self._finished.summary["global_bandwidth"])
 
     @cached_property
     def intensity(self) -> "xarray.DataArray":
@@ -83,7 +82,7 @@ class Result:
     @cached_property
     def orientation(self) -> "xarray.Dataset | None":
         """`tensor`, `factor` and `crossings` on a coarser grid; None where the fibres' directions are not known."""
-        return self._dataset("orientation").load() if "orientation" in self._group else None
+        return self._finished.dataset("orientation").load() if "orientation" in self._finished.root else None
 
     def plot(self, through: ArrayLike | None = None) -> "matplotlib.figure.Figure":
         """Slices of intensity and bandwidth through a point: by default the clearest zone, or the middle."""
@@ -91,43 +90,27 @@ class Result:
 
         from fibremap.report import picture
 
-        axes = self._record["summary"]["axes"]
-        return picture.figure(self, None if through is None else point(through, "through", (len(axes),)), pyplot.figure)
+        axes = self._finished.summary["axes"]
+        return picture.figure(
+            self._finished, None if through is None else point(through, "through", (len(axes),)), pyplot.figure
+        )
 
     def at(self, points: ArrayLike) -> Array:
         """The intensity at (n, 3) or (n, 2) points, whatever the grid; NaN outside the window."""
-        lattice = self._group["lattice/intensity"]
-        return Surface(Field(lattice, tuple(n - 1 for n in lattice.shape[1:]))).within(self._window, points)
+        lattice = self._finished.root["lattice/intensity"]
+        return Surface(Field(lattice, tuple(n - 1 for n in lattice.shape[1:]))).within(self._finished.window, points)
 
     def __repr__(self) -> str:
-        return phrases.text(self._record["summary"])
+        return printout.text(self._finished.summary)
 
     def _repr_html_(self) -> str:
         from fibremap.report import page
 
-        return page.notebook(self)
-
-    @property
-    def _group(self) -> Any:
-        if self._place and (layout.record_at(self._place) or {}).get("created") != self._record["created"]:
-            raise InputError(f"{self._place} has been replaced or removed since it was opened. Open it again.")
-        return self._root
-
-    @cached_property
-    def _window(self) -> Window:
-        return windows.restore(self._record["summary"]["window"], self._group)
+        return page.notebook(self._finished)
 
     def _volume(self, name: str, group: str = "s0") -> "xarray.DataArray":
-        volume = self._dataset(group)[name]
+        volume = self._finished.dataset(group)[name]
         return volume.load() if volume.nbytes <= _EAGER_BYTES else volume
 
-    def _dataset(self, group: str) -> "xarray.Dataset":
-        import xarray
-
-        if isinstance(root := self._group, Held):
-            return root.dataset(group)
-        return xarray.open_zarr(root.store, group=group, chunks=None, consolidated=True)
-
     def _in_memory(self) -> "Result":
-        """A copy that outlives the store."""
-        return Result(Held.of(self._group))
+        return Result(self._finished.in_memory())

@@ -1,109 +1,132 @@
-"""The options, spelled alike in Python, on the command line, in settings files and in flows."""
+"""The options, spelled alike in Python, on the command line, in settings files and in flows.
 
-import contextlib
+Each is declared once: here, or in `ingestion/options.py` if it says how an input is read.
+"""
+
 import difflib
 import hashlib
+import inspect
 import json
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, fields
-from numbers import Integral, Real
-from typing import Any, TypedDict
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, TypeVar
 
 import numpy as np
 
+from fibremap import window_option
 from fibremap.quality.specification import Spec
+from fibremap.store.grid import GRID, GRID_2D, LARGEST_GRID
 from fibremap.window_option import Mask
-from ingestion import units
-from ingestion.files.location import Location
+from ingestion.declaring import choice, declared, lengths, number, option, whole
 from ingestion.options import InputOptions, ReadOptions
-from ingestion.tables import columns
 from kdecore.errors import InputError
 from kdecore.methods import METHODS, Plan
-from kdecore.windows import Box, Cylinder, Window
+from kdecore.windows import Window
 
-GRID, GRID_2D = 128, 256
-LARGEST_GRID = 16384
-_CHOICES = {
-    "method": tuple(METHODS),
-    "inflation": ("standard", "balanced"),
-    "project": ("xy", "xz", "yz"),
-    "measure": ("count", "length", "volume"),
-    "decimal": (".", ","),
-}
-_RANGES = {"replicates": (1, 10**6), "grid": (2, LARGEST_GRID), "tile": (4, 4096), "workers": (1, 1024)}
+_LEAST_ALPHA, _MOST_ALPHA = 1e-9, 0.25
+_LIGHTEST = 100
+"""kg/m³. A density below this was given in g/cm³."""
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-class Reading(TypedDict, total=False):
-    """The keywords of `read`."""
-
-    unit: str | None
-    voxel_size: Any
-    columns: Any
-    decimal: str | None
-    min_volume: Any
-    threshold: float | str | None
-    shape: Any
-    dtype: Any
-    dataset: str | None
-    separate: bool | None
-    weights: str | None
+def _alpha(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not _LEAST_ALPHA <= float(value) <= _MOST_ALPHA:
+        raise InputError(f"{name} is {value!r}. Give the chance of a false alarm, from 1e-9 to 0.25, such as 0.05.")
+    return float(value)
 
 
-class Options(Reading, total=False):
-    """The keywords of `run` and `estimate`. docs/usage.md describes them."""
-
-    window: Any
-    measure: str | None
-    density: float | None
-    method: str | None
-    inflation: str | None
-    kernel: str | None
-    edge: str | None
-    power: float | None
-    replicates: int | None
-    bandwidth: Any
-    grid: int | None
-    spacing: Any
-    project: str | None
-    spec: Any
-    alpha: float | None
-    tile: int | None
-    scheduler: Any
-    workers: int | None
+def _power(value: Any, name: str) -> Real:
+    if not isinstance(value, Real):
+        raise InputError(f"{name} is {value!r}. Give a number from -1 to 0.")
+    return value
 
 
 @dataclass(frozen=True)
 class Settings(InputOptions):
-    """Checked options. The window is "auto", a `Window` or a `Mask`."""
+    """Checked options."""
 
-    window: Any = "auto"
-    method: str = "local"
-    inflation: str = "standard"
-    kernel: str | None = None
-    edge: str | None = None
-    power: float | None = None
-    replicates: int = 1
-    bandwidth: Any = None
-    grid: int | None = None
-    spacing: Any = None
-    project: str | None = None
-    density: float | None = None
-    spec: Spec | None = None
-    alpha: float = 0.05
-    tile: int | None = None
-    scheduler: Any = None
-    workers: int | None = None
+    window: Window | Mask | str = option(
+        window_option.AUTO,
+        "Specimen",
+        "auto (the default), box:X0,Y0,Z0,X1,Y1,Z1, cylinder:X0,Y0,Z0,X1,Y1,Z1,RADIUS (in mm), or a mask's path.",
+        window_option.checked,
+        names_file=window_option.names_file,
+    )
+    method: str = option(
+        "local",
+        "Map",
+        "local (the default), global, lo-local, lo-global, cvl, abramson, beta or modified-beta.",
+        choice(*METHODS),
+    )
+    inflation: str = option(
+        "standard",
+        "Map",
+        "The pilot's inflation factor: standard (the default) or balanced.",
+        choice("standard", "balanced"),
+    )
+    kernel: str | None = option(None, "Map", "quartic (the default), triweight, gaussian, or beta:GAMMA.")
+    edge: str | None = option(None, "Map", "The edge correction, if not the method's own: none, global or mass.")
+    power: float | None = option(None, "Map", "For abramson, the power of the pilot: -0.5 by default.", _power)
+    replicates: int = option(
+        1, "Map", "How many specimens the input holds together. The map is their mean.", whole(1, 10**6)
+    )
+    bandwidth: Any = option(None, "Map", "A fixed kernel half-width, such as 5mm or 5,5,2mm.", lengths, rival="method")
+    grid: int | None = option(
+        None,
+        "Map",
+        f"Cells along the longest edge: {GRID} by default, {GRID_2D} in 2D.",
+        whole(2, LARGEST_GRID, beyond="too large for any memory or disk"),
+    )
+    spacing: Any = option(None, "Map", "The cells' size, in place of grid.", lengths, rival="grid")
+    project: str | None = option(None, "Map", "Map the projection on xy, xz or yz.", choice("xy", "xz", "yz"))
+    density: float | None = option(
+        None,
+        "Map",
+        "Of the fibres' material in kg/m3, to report the dosage.",
+        number("that of the fibres' material in kg/m³, such as 7850", least=_LIGHTEST),
+    )
+    spec: Spec | None = option(
+        None,
+        "Inspection",
+        "A TOML file with the specification. A specimen that fails it gives exit status 3.",
+        lambda value, _: Spec.of(value),
+        names_file=lambda _: True,
+    )
+    alpha: float = option(
+        0.05, "Inspection", "The chance that an even specimen shows any zone: 0.05 by default.", _alpha
+    )
+    tile: int | None = option(
+        None, "Workers", "Cells along the side of a tile: 64, or as fits the memory.", whole(4, 4096), recorded=False
+    )
+    # Whoever can drop a file in the inbox must not be able to send work elsewhere.
+    scheduler: Any = option(
+        None,
+        "Workers",
+        "threads (the default), processes, a Dask scheduler's address, or its scheduler file.",
+        names_file=lambda text: text not in ("threads", "processes"),
+        recorded=False,
+        per_scan=False,
+    )
+    workers: int | None = option(
+        None,
+        "Workers",
+        "Threads or processes on this machine: one for each core by default.",
+        whole(1, 1024),
+        recorded=False,
+        per_scan=False,
+    )
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Settings":
         """Check what can be checked before the input is opened. None stands for the default."""
-        known = [field.name for field in fields(cls)]
-        for name in options.keys() - set(known):
-            close = difflib.get_close_matches(name, known, 1)
-            hint = f"Did you mean {close[0]}?" if close else f"The options are {', '.join(known)}."
+        for name in options.keys() - OPTIONS.keys():
+            close = difflib.get_close_matches(name, OPTIONS, 1)
+            hint = f"Did you mean {close[0]}?" if close else f"The options are {', '.join(OPTIONS)}."
             raise InputError(f"There is no option {name!r}. {hint}")
-        given = {name: _checked(name, value) for name, value in options.items() if value is not None}
+        given = {name: OPTIONS[name].check(value, name) for name, value in options.items() if value is not None}
         if {"grid", "spacing"} <= given.keys():
             raise InputError("grid and spacing both set the output's resolution. Give one of them.")
         if "bandwidth" in given and given.setdefault("method", "global") in ("local", "lo-local", "cvl", "abramson"):
@@ -117,16 +140,20 @@ class Settings(InputOptions):
         return Plan(self.method, self.inflation, self.kernel, self.edge, self.power)
 
     @property
+    def mask(self) -> Mask | None:
+        return self.window if isinstance(self.window, Mask) else None
+
+    @property
     def reading(self) -> ReadOptions:
-        shared = {field.name: getattr(self, field.name) for field in fields(InputOptions)}
-        return ReadOptions(**shared, masked=isinstance(self.window, Mask))
+        return ReadOptions(**{name: getattr(self, name) for name in declared(InputOptions)}, masked=bool(self.mask))
+
+    def for_json(self, names: Iterable[str]) -> dict[str, Any]:
+        """Some options. `Settings.of` takes them back, but for a mask in memory or a Dask client."""
+        return {name: _plain(getattr(self, name)) for name in names}
 
     def record(self) -> dict[str, Any]:
-        """The options that decide the result, for JSON. `Settings.of` takes them back, but for a mask in memory."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)} | {
-            "window": _window_record(self.window)
-        }
-        return {name: _plain(value) for name, value in values.items() if name not in ("tile", "scheduler", "workers")}
+        """The options that decide the result."""
+        return self.for_json(name for name, about in OPTIONS.items() if about.recorded)
 
     def content(self, checksum: Callable[[Any], Any]) -> dict[str, Any]:
         """The options that are set, with each file's checksum in place of its path. None stands for a mask in memory.
@@ -135,9 +162,24 @@ class Settings(InputOptions):
         """
         usual = Settings().record()
         values = {name: value for name, value in self.record().items() if value != usual[name]}
-        if isinstance(self.window, Mask):
+        if self.mask:
             values["window"]["source"] = checksum(values["window"]["source"])
         return values
+
+
+OPTIONS = declared(Settings)
+
+
+def listing_options(names: Iterable[str]) -> Callable[[_Function], _Function]:
+    """Add the options that a function takes as `**options` to its docstring."""
+    entries = (f"{name}\n{textwrap.indent(textwrap.fill(OPTIONS[name].help, 100), ' ' * 4)}" for name in names)
+    section = "\n".join(["Other Parameters", "----------------", *entries])
+
+    def add(function: _Function) -> _Function:
+        function.__doc__ = f"{inspect.cleandoc(function.__doc__ or '')}\n\n{section}\n"
+        return function
+
+    return add
 
 
 def job_id(checksum: str | None, content: Any) -> str:
@@ -145,89 +187,15 @@ def job_id(checksum: str | None, content: Any) -> str:
     return hashlib.sha256(json.dumps([checksum, content], sort_keys=True).encode()).hexdigest()[:32]
 
 
-def _checked(name: str, value: Any) -> Any:
-    if name in _CHOICES and not (isinstance(value, str) and value in _CHOICES[name]):
-        raise InputError(f"{name} is {value!r}. Choose from {', '.join(map(repr, _CHOICES[name]))}.")
-    if name in _RANGES:
-        least, most = _RANGES[name]
-        if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-            size = (
-                ", too large for any memory or disk"
-                if name == "grid" and isinstance(value, Integral) and int(value) > most
-                else ""
-            )
-            raise InputError(f"{name} is {value!r}{size}. Give a whole number from {least} to {most:,}.")
-        return int(value)
-    if name == "alpha":
-        if isinstance(value, bool) or not isinstance(value, Real) or not 1e-9 <= float(value) <= 0.25:
-            raise InputError(f"alpha is {value!r}. Give the chance of a false alarm, from 1e-9 to 0.25, such as 0.05.")
-        return float(value)
-    if name == "spec":
-        return Spec.of(value)
-    if name in ("bandwidth", "spacing", "voxel_size"):
-        units.lengths(value, name)
-    if name == "unit" and not (isinstance(value, str) and units.is_voxel(value)):
-        units.unit_size(str(value))
-    if name == "columns":
-        return columns.wanted(ReadOptions(columns=value))
-    if name == "min_volume":
-        units.volume(value, name)
-    if name in ("threshold", "density") and not (name == "threshold" and value == "otsu"):
-        return _number(name, value)
-    if name == "power" and not isinstance(value, Real):
-        raise InputError(f"power is {value!r}. Give a number from -1 to 0.")
-    if name == "separate" and not isinstance(value, bool):
-        raise InputError(f"separate is {value!r}. Give true or false.")
-    if name in ("weights", "dataset", "dtype"):
-        return np.dtype(value).str if name == "dtype" and isinstance(value, type | np.dtype) else str(value)
-    return _window(value) if name == "window" else value
-
-
-def _number(name: str, value: Any) -> float:
-    with contextlib.suppress(TypeError, ValueError):
-        if np.isfinite(number := float(value)) and (name == "threshold" or number >= 100):
-            return number
-    wanted = "a grey value, or otsu" if name == "threshold" else "that of the fibres' material in kg/m³, such as 7850"
-    raise InputError(f"{name} is {value!r}. Give {wanted}.")
-
-
-def _window(value: Any) -> Any:
-    if isinstance(value, Window | Mask) or (isinstance(value, str) and value == "auto"):
-        return value
-    if isinstance(value, Mapping) and "source" in value and value.keys() <= {"source", "voxel_size", "origin"}:
-        return Mask(**value)
-    if isinstance(value, str) and value.partition(":")[0].lower() in ("box", "cylinder"):
-        return _shape(value)
-    if isinstance(value, str | os.PathLike) or len(getattr(value, "shape", ())) in (2, 3):
-        return Mask(value)
-    raise InputError(f"window is {value!r}. Give 'auto', a Box, a Cylinder, or a mask as a path or an array.")
-
-
-def _shape(text: str) -> Window:
-    kind, _, rest = text.lower().partition(":")
-    try:
-        numbers = [float(number) for number in rest.split(",")]
-    except ValueError:
-        numbers = []
-    if kind == "box" and len(numbers) in (4, 6):
-        return Box(*np.reshape(numbers, (2, -1)))
-    if kind == "cylinder" and len(numbers) == 7:
-        return Cylinder(numbers[:3], numbers[3:6], numbers[6])
-    raise InputError(f"window is {text!r}. Write box:X0,Y0,Z0,X1,Y1,Z1 or cylinder:X0,Y0,Z0,X1,Y1,Z1,RADIUS, in mm.")
-
-
-def _window_record(window: Any) -> Any:
-    if isinstance(window, Box | Cylinder):
-        return f"{type(window).__name__.lower()}:" + ",".join(map(str, np.hstack(list(asdict(window).values()))))
-    if isinstance(window, Mask):
-        source = Location.of(window.source).url if isinstance(window.source, str | os.PathLike) else None
-        return {"source": source, "voxel_size": _plain(window.voxel_size), "origin": _plain(window.origin)}
-    return window
-
-
 def _plain(value: Any) -> Any:
+    if isinstance(value, Window | Mask):
+        value = window_option.record(value)
     if isinstance(value, Spec):
         return value.record()
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

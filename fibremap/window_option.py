@@ -1,10 +1,21 @@
-"""A window given as a volume."""
+"""The option `window`: what users may give, and how a store records it."""
 
+import hashlib
 import os
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, asdict, dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
+
+from ingestion import formats
+from ingestion.files.location import Location
+from ingestion.images.volume import Volume
+from ingestion.options import ReadOptions
+from kdecore.arrays import Array
+from kdecore.errors import InputError
+from kdecore.windows import Box, Cylinder, Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,3 +35,72 @@ class Mask:
     _: KW_ONLY
     voxel_size: Any = None
     origin: ArrayLike | None = None
+
+
+AUTO, _SHAPES = "auto", ("box", "cylinder")
+
+
+def names_file(text: str) -> bool:
+    return text != AUTO and not text.lower().startswith(tuple(f"{shape}:" for shape in _SHAPES))
+
+
+def checked(value: Any, name: str) -> Any:
+    """The word auto, a `Window` or a `Mask`."""
+    if isinstance(value, Window | Mask) or (isinstance(value, str) and value == AUTO):
+        return value
+    if isinstance(value, Mapping) and "source" in value and value.keys() <= {"source", "voxel_size", "origin"}:
+        return Mask(**value)
+    if isinstance(value, str) and value.partition(":")[0].lower() in _SHAPES:
+        return _shape(value)
+    if isinstance(value, str | os.PathLike) or len(getattr(value, "shape", ())) in (2, 3):
+        return Mask(value)
+    raise InputError(f"{name} is {value!r}. Give 'auto', a Box, a Cylinder, or a mask as a path or an array.")
+
+
+def _shape(text: str) -> Window:
+    kind, _, rest = text.lower().partition(":")
+    try:
+        numbers = [float(number) for number in rest.split(",")]
+    except ValueError:
+        numbers = []
+    if kind == "box" and len(numbers) in (4, 6):
+        return Box(*np.reshape(numbers, (2, -1)))
+    if kind == "cylinder" and len(numbers) == 7:
+        return Cylinder(numbers[:3], numbers[3:6], numbers[6])
+    raise InputError(f"window is {text!r}. Write box:X0,Y0,Z0,X1,Y1,Z1 or cylinder:X0,Y0,Z0,X1,Y1,Z1,RADIUS, in mm.")
+
+
+def record(window: Window | Mask) -> Any:
+    """What `checked` takes back, but for a mask in memory."""
+    if isinstance(window, Mask):
+        source = Location.of(window.source).url if isinstance(window.source, str | os.PathLike) else None
+        return {"source": source, "voxel_size": window.voxel_size, "origin": window.origin}
+    if isinstance(window, Box | Cylinder):
+        return f"{type(window).__name__.lower()}:" + ",".join(map(str, np.hstack(list(asdict(window).values()))))
+    return window
+
+
+def opened(mask: Mask) -> Volume | Array:
+    if not isinstance(mask.source, str | os.PathLike):
+        values = np.asarray(mask.source)
+        if values.ndim not in (2, 3) or values.dtype.kind not in "biuf" or not values.size:
+            raise InputError(
+                f"The mask has shape {values.shape} and type {values.dtype}. Give a (z, y, x) array of 0 and 1."
+            )
+        return values
+    place = Location.of(mask.source)
+    if not place.exists():
+        raise InputError(
+            f"window is {os.fspath(mask.source)!r}, which is no file. Give auto, box:..., cylinder:... or a "
+            "mask's path."
+        )
+    volume = formats.open_input(place, ReadOptions())
+    if not isinstance(volume, Volume):
+        raise InputError(f"The mask {place.name} is a table. Give a volume that is not 0 inside the specimen.")
+    return volume
+
+
+def checksum(mask: Mask) -> str:
+    """Of a mask in memory."""
+    values = np.asarray(mask.source)
+    return hashlib.sha256(repr(values.shape).encode() + np.packbits(values != 0).tobytes()).hexdigest()

@@ -10,7 +10,7 @@ from prefect.artifacts import create_markdown_artifact
 from fibremap.batch.results_folder import Outcome
 from fibremap.result import Result
 from fibremap.store.layout import REPORT
-from fibremap.summary import phrases
+from fibremap.summary import phrases, printout
 
 
 def escaped(text: str) -> str:
@@ -23,7 +23,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def of_result(result: Result) -> None:
     rows = [
-        *phrases.rows(result.summary),
+        *printout.rows(result.summary),
         *(("Warning", warning) for warning in result.summary["warnings"]),
         ("Store", f"{result.path}"),
         ("Report", f"{result.path}/{REPORT}"),

@@ -3,7 +3,7 @@
 from typing import NoReturn
 
 from fibremap.cli import terminal
-from fibremap.cli.terminal import Flags
+from fibremap.cli.flags import Flags, given
 from fibremap.errors import Unavailable
 from fibremap.job.source import Source
 from fibremap.result import Result
@@ -35,7 +35,7 @@ def run(
     json
         Print the summary as JSON.
     """
-    store, options = Location.of(out or terminal.default_store(input)), terminal.given(flags)
+    store, options = Location.of(out or terminal.default_store(input)), given(flags)
     # A server takes many seconds to start, so what can be refused at once is.
     check_free(store, overwrite=overwrite)
     Source.open(input, Settings.of(options).reading)
@@ -84,7 +84,7 @@ def serve(
         The port of the Prefect server that is started when none is configured: 4200 if it is free.
     """
     timing = {"every": every, "cron": cron, "settle": settle}
-    options = terminal.given(flags) | {key: value for key, value in timing.items() if value is not None}
+    options = given(flags) | {key: value for key, value in timing.items() if value is not None}
     folder, target, settings = Location.of(inbox), Location.of(results), settings and Location.of(settings).url
     when = schedule.timing(schedule.options_for(folder, target, settings, options).options)
     if set(name) & set("/%&<>") or not name.strip():

@@ -10,6 +10,7 @@ from kdecore.errors import InputError
 
 EVERY = "5m"
 SETTLE_SECONDS = 60.0
+_CRON_FIELDS = 5
 _SECONDS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
@@ -38,7 +39,7 @@ def timing(options: Mapping[str, Any]) -> float | str:
     if "cron" in options and "every" in options:
         raise InputError("every and cron both set the schedule. Give one of them.")
     value = str(options.get("cron", options.get("every", EVERY)))
-    if "cron" in options or len(value.split()) >= 5:
+    if "cron" in options or len(value.split()) >= _CRON_FIELDS:
         return value
     if (interval := seconds(value, "every")) < 1:
         raise InputError(f"every is {value!r}. Give 1s or more.")

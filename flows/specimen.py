@@ -1,6 +1,7 @@
 """The flow for one specimen: one Prefect task for each stage. Tiles stay Dask tasks."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 from prefect import flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
@@ -12,6 +13,7 @@ from fibremap.errors import PASSING, Lost, Unavailable
 from fibremap.job.context import Job
 from fibremap.service.prefect_setup import BAD_INPUT
 from fibremap.settings import Settings
+from fibremap.summary.keys import Summary
 from fibremap.summary.phrases import printable
 from flows import artifacts
 from ingestion.files.location import Location
@@ -31,7 +33,7 @@ def specimen(source: str, out: str, options: dict[str, Any] | None = None, overw
     """Map one specimen. `options` are those of `fibremap.run`."""
     try:
         settings = Settings.of(options or {})
-        result = pipeline.execute(source, Location.of(out), settings, overwrite=overwrite, call=_as_task)
+        result = pipeline.execute(source, Location.of(out), settings, overwrite=overwrite, around=_as_task)
     except InputError as error:
         return _refused(error)
     for warning in result.summary["warnings"]:
@@ -40,12 +42,12 @@ def specimen(source: str, out: str, options: dict[str, Any] | None = None, overw
     return result.summary
 
 
-def run_specimen(source: Location, out: Location, options: dict[str, Any], overwrite: bool = True) -> dict[str, Any]:
+def run_specimen(source: Location, out: Location, options: dict[str, Any], overwrite: bool = True) -> Summary:
     """Run the flow, and raise what `fibremap.run` would."""
     state = specimen(source.url, out.url, options, overwrite, return_state=True)
     if state.name in (BAD_INPUT, _UNAVAILABLE):
         raise (InputError if state.name == BAD_INPUT else Unavailable)(state.message)
-    return dict(state.result())
+    return cast(Summary, state.result())
 
 
 def _refused(error: InputError) -> State[Any]:
@@ -53,13 +55,15 @@ def _refused(error: InputError) -> State[Any]:
     return Failed(name=_UNAVAILABLE if isinstance(error, Unavailable) else BAD_INPUT, message=printable(str(error)))
 
 
-def _as_task(title: str, stage: pipeline.Stage, job: Job) -> None:
+def _as_task(title: str, job: Job, work: Callable[[], pipeline.Value]) -> pipeline.Value:
+    # A stage's value goes round Prefect, which would search it and may be set to store it.
+    values: list[pipeline.Value] = []
     faults: list[Exception] = []
 
     def attempt() -> Any:
         run, reused = job.space.tasks_run, job.space.tasks_reused
         try:
-            stage(job)
+            values.append(work())
         except Exception as error:
             faults.append(error)
             if isinstance(error, InputError):
@@ -80,3 +84,4 @@ def _as_task(title: str, stage: pipeline.Stage, job: Job) -> None:
     )
     if not retrying(attempt)(return_state=True).is_completed():
         raise faults[-1]
+    return values[-1]

@@ -18,13 +18,14 @@ from kdecore.errors import InputError
 _LITTER = re.compile(r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini")
 """What a file browser leaves in a folder that it has shown."""
 _VOXELS_ONLY = (".raw", ".vol", ".zraw", ".bin")
+_MOST_WHOLE_COLUMNS = 16
+"""A wider array of whole numbers is an image."""
 
 
 def _npy(place: Location, options: ReadOptions) -> Table | Volume:
     array = raw.open_npy(place)
-    is_image = (
-        len(array.shape) == 2 and min(array.shape) > (16 if array.dtype.kind in "biu" else 40) and not options.columns
-    )
+    widest = _MOST_WHOLE_COLUMNS if array.dtype.kind in "biu" else arrays.MOST_COLUMNS
+    is_image = len(array.shape) == 2 and min(array.shape) > widest and not options.columns
     if (len(array.shape) == 3 and not arrays.are_ends(array.shape)) or is_image:
         return volume.from_raw(array, "NumPy")
     return arrays.from_array(array, array.dtype, place.name, options)

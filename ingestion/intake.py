@@ -1,7 +1,6 @@
 """Any input as fibres on a shelf, scaled and in the file's order."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from ingestion import scale, units
 from ingestion.fibres.shelved import Shelved
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
+from ingestion.recognised import Recognised
 from ingestion.tables.reading import Shelver
 from ingestion.tables.table import Table
 from ingestion.voxels import reading
@@ -20,8 +20,7 @@ from kdecore.workspace import Workspace
 class Intake:
     fibres: Shelved
     unit: str
-    source: dict[str, Any]
-    """What was recognised."""
+    recognised: Recognised
     warnings: list[str] = field(default_factory=list)
     courses: Shelved | None = None
     """Pieces of the fibres, each with its share of length and volume, where those are not straight lines."""
@@ -31,13 +30,8 @@ class Intake:
 
 def take_in(source: Table | Volume, options: ReadOptions, space: Workspace, name: str) -> Intake:
     intake = _volume(source, options, space) if isinstance(source, Volume) else _table(source, options, space, name)
-    if not len(intake.fibres):
-        cause = (
-            "no object as large as min_volume. Lower it"
-            if options.min_volume
-            else "a header but no rows. Export the table again"
-        )
-        raise InputError(f"{name} has {cause}.")
+    if options.min_volume and not len(intake.fibres):
+        raise InputError(f"{name} has no object as large as min_volume. Lower it.")
     return intake
 
 
@@ -59,8 +53,12 @@ def _table(table: Table, options: ReadOptions, space: Workspace, name: str) -> I
         warnings.append(
             f"No z column was found beside {' and '.join(columns.names[:2])}, so the map is 2D. See columns."
         )
-    source = {"format": table.format, "tool": columns.tool and columns.tool.name, "columns": columns.described()}
-    return Intake(found.fibres, meaning.unit, source, warnings, found.courses)
+    about: Recognised = {
+        "format": table.format,
+        "tool": columns.tool.name if columns.tool else None,
+        "columns": columns.described(),
+    }
+    return Intake(found.fibres, meaning.unit, about, warnings, found.courses)
 
 
 def _volume(volume: Volume, options: ReadOptions, space: Workspace) -> Intake:
@@ -70,7 +68,7 @@ def _volume(volume: Volume, options: ReadOptions, space: Workspace) -> Intake:
     found = reading.fibres(
         volume.unpacked(space, "unpack scan"), options, meaning, _least(options, meaning.unit), space
     )
-    source = {
+    about: Recognised = {
         "format": f"{found.kind} {volume.format}",
         "shape": list(volume.shape),
         "voxel_size": meaning.factor.tolist(),
@@ -78,4 +76,4 @@ def _volume(volume: Volume, options: ReadOptions, space: Workspace) -> Intake:
         **found.about,
     }
     warnings = [*meaning.warnings, *volume.warnings, *found.warnings]
-    return Intake(found.fibres, meaning.unit, source, warnings, found.courses, found.estimated)
+    return Intake(found.fibres, meaning.unit, about, warnings, found.courses, found.estimated)

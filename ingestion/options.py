@@ -1,25 +1,63 @@
-"""What a user may say about an input file."""
+"""The options that say how an input is read. All others are in `fibremap/settings.py`."""
 
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from ingestion import column_roles, units
+from ingestion.declaring import choice, declared, lengths, number, option, text, volume, yes_or_no
+
+
+def _unit(value: Any, name: str) -> Any:
+    if not (isinstance(value, str) and units.is_voxel(value)):
+        units.unit_size(str(value), name)
+    return value
+
+
+def _dtype(value: Any, name: str) -> str:
+    return np.dtype(value).str if isinstance(value, type | np.dtype) else str(value)
+
 
 @dataclass(frozen=True)
 class InputOptions:
-    """docs/usage.md describes them."""
+    unit: str | None = option(
+        None, "Specimen", "The unit of a table's coordinates, where its header has none: um, mm, ...", _unit
+    )
+    voxel_size: Any = option(None, "Specimen", "Such as 20um, or 20,20,50um for x, y, z.", lengths)
+    columns: Any = option(
+        None,
+        "Specimen",
+        "The columns with x, y, z (or six, for both ends), by name or by number from 1; "
+        "or roles: x=A,y=B,z=C,length=D.",
+        column_roles.named,
+    )
+    decimal: str | None = option(
+        None, "Specimen", "A text table's decimal sign, where the file leaves it open.", choice(".", ",")
+    )
+    min_volume: Any = option(None, "Specimen", "Leave out smaller objects, such as 8um3.", volume)
+    threshold: float | str | None = option(
+        None,
+        "Specimen",
+        "For a grey image: the value above which a voxel is fibre, or otsu.",
+        number("a grey value, or otsu", word="otsu"),
+    )
+    shape: Any = option(None, "Specimen", "A raw file's voxels along x, y, z, such as 800,800,600.")
+    dtype: str | None = option(None, "Specimen", "A raw file's type of voxel, such as uint16.", _dtype)
+    dataset: str | None = option(
+        None, "Specimen", "The sheet of a workbook, or the array of an HDF5 or Zarr file.", text
+    )
+    separate: bool = option(
+        True, "Specimen", "Whether to tell touching fibres apart in a binary mask. They are by default.", yes_or_no
+    )
+    weights: str | None = option(None, "Map", "A column with a weight for each fibre.", text)
+    measure: str = option(
+        "count", "Map", "What is mapped: count (the default), length or volume.", choice("count", "length", "volume")
+    )
 
-    unit: str | None = None
-    voxel_size: Any = None
-    columns: Any = None
-    decimal: str | None = None
-    min_volume: Any = None
-    threshold: float | str | None = None
-    shape: Any = None
-    dtype: str | None = None
-    dataset: str | None = None
-    separate: bool = True
-    weights: str | None = None
-    measure: str = "count"
+
+FOR_READING = [name for name in declared(InputOptions) if name != "measure"]
+"""The options of `fibremap.read`. Its fibres serve any measure."""
 
 
 @dataclass(frozen=True)

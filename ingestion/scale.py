@@ -1,6 +1,6 @@
 """Settle what a file's numbers mean, from what the file says and what the user says."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,22 +8,9 @@ from ingestion import units
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.tables.columns import Columns
+from ingestion.units import Scale
 from kdecore.arrays import Array
 from kdecore.errors import InputError
-
-
-@dataclass(frozen=True)
-class Scale:
-    """A number in the file, times `factor`, plus `origin`, is a length in `unit`."""
-
-    unit: str
-    factor: Array
-    origin: Array | float = 0.0
-    warnings: list[str] = field(default_factory=list)
-    of_voxels: bool = False
-    """Whether the numbers count voxels."""
-    overruled: bool = False
-    """Whether the user's unit stands in for another that the file names."""
 
 
 def voxel_size(options: ReadOptions, d: int) -> Array:

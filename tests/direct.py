@@ -1,6 +1,9 @@
 """Direct sums over the points, sharing no code with the product."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import gamma
+from scipy.stats import norm
 
 
 def quartic(u):
@@ -57,3 +60,22 @@ def thesis_local(points, at, h, rho=1 / 12):
         h1 = (25 * f / (2 * n)) ** (1 / 6) * abs(f22) ** (1 / 12) / abs(f11) ** (5 / 12)
         h = np.array([h1, h1 * abs(f11 / f22) ** 0.5])
     return h
+
+
+def spherical(u, g):
+    d = u.shape[-1]
+    return (
+        gamma(d / 2 + g + 1)
+        / np.pi ** (d / 2)
+        / gamma(g + 1)
+        * np.where((u**2).sum(-1) < 1, abs(1 - (u**2).sum(-1)) ** g, 0)
+    )
+
+
+def gaussian_share(points, h):
+    return (norm.cdf((1 - points) / h) - norm.cdf(-points / h)).prod(axis=1)
+
+
+def gaussian(at, points, h):
+    d = at.shape[1]
+    return np.exp(-cdist(at, points, "sqeuclidean") / (2 * h**2)) / (2 * np.pi * h**2) ** (d / 2)

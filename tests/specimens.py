@@ -1,6 +1,7 @@
 """Simulated specimens with a known intensity."""
 
 import numpy as np
+import pytest
 
 import fibremap
 
@@ -40,3 +41,21 @@ def write_csv(path, points, header="x [mm],y [mm],z [mm]"):
 
 def snapshot(folder):
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+quietly = pytest.mark.filterwarnings("ignore::fibremap.FibremapWarning")
+
+
+VOID, BALL = np.array([-4, 0, 8]), np.array([4, 2, 22])
+
+
+def defects(points):
+    return 0.4 * (np.linalg.norm(points - VOID, axis=1) > 3) + 0.6 * (np.linalg.norm(points - BALL, axis=1) < 2.5)
+
+
+def flawed_core():
+    """CORE, with no fibres around VOID and many around BALL."""
+    return scatter(CORE, 30_000, shape=defects)
+
+
+ODD_NAME = "<img src=x onerror=alert(1)>{{7}}&'.csv"

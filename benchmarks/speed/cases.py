@@ -1,6 +1,7 @@
 """Hard cases, other methods, and inspection's share of a run: 1e6 fibres on the default grid, and ten times as many."""
 
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -18,12 +19,13 @@ from ingestion.files.location import Location
 def stage_times(points: np.ndarray, window: object, out: Path) -> dict[str, float]:
     times = {}
 
-    def call(title: str, stage: pipeline.Stage, job: Job) -> None:
+    def around(title: str, job: Job, work: Callable[[], pipeline.Value]) -> pipeline.Value:
         start = time.perf_counter()
-        stage(job)
+        value = work()
         times[title] = time.perf_counter() - start
+        return value
 
-    pipeline.execute(points, Location.of(out), Settings.of({"window": window}), overwrite=True, call=call)
+    pipeline.execute(points, Location.of(out), Settings.of({"window": window}), overwrite=True, around=around)
     return times
 
 

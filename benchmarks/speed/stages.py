@@ -1,6 +1,7 @@
 """Tasks, bytes and processor time of each stage on `distributed`: what a projection to a larger job rests on."""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -38,18 +39,19 @@ def table(path: Path, options: dict, out: Path) -> None:
             cpu = sum(sum(process.cpu_times()[:2]) for process in processes), sum(psutil.Process().cpu_times()[:2])
             return np.array([job.space.tasks_run, *moved, *cpu, time.perf_counter()])
 
-        def call(title: str, stage: pipeline.Stage, job: Job) -> None:
+        def around(title: str, job: Job, work: Callable[[], pipeline.Value]) -> pipeline.Value:
             before = used(job)
-            stage(job)
+            value = work()
             tasks, read, written, workers, driver, seconds = used(job) - before
             if seconds > 0.3:
                 moved = f"{read:.1f} GB | {written:.1f} GB"
                 print(f"| {title} | {tasks:,.0f} | {moved} | {workers:.1f} s | {driver:.1f} s | {seconds:.1f} s |")
+            return value
 
         print(
             f"\n| {path.name} | tasks | read | written | workers | driver and scheduler | time |\n" + "|---" * 7 + "|"
         )
-        pipeline.execute(path, Location.of(out), Settings.of(options | {"scheduler": client}), call=call)
+        pipeline.execute(path, Location.of(out), Settings.of(options | {"scheduler": client}), around=around)
 
 
 def main(folder: Path) -> None:

@@ -13,19 +13,18 @@ from kdecore.windows import Voxels, Window
 
 
 @dataclass(frozen=True)
-class Placed:
+class Centres:
     points: Array
     """Those inside the window."""
     window: Window
     unit: str
-    name: str
     warnings: list[str]
 
     @classmethod
-    def of(cls, source: Any, settings: Settings) -> "Placed":
-        with pipeline.first_stages(source, replace(settings, grid=2, spacing=None), until="Find the window") as job:
-            points = job.fibres.read(slice(None), job.columns)[job.status[:] != OUTSIDE]
-            window = job.window
+    def of(cls, source: Any, settings: Settings) -> "Centres":
+        with pipeline.as_far_as_the_window(source, settings) as (read, located):
+            points = read.fibres.read(slice(None), read.columns)[located.status[:] != OUTSIDE]
+            window = located.window
             if isinstance(window, Voxels):
                 window = replace(window, values=np.asarray(window.values[:]))
-            return cls(points, window, job.unit, job.source.name, job.warnings)
+            return cls(points, window, read.unit, list(dict.fromkeys([*read.warnings, *located.warnings])))

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from fibremap import client
-from fibremap.analyses.centres import Placed
-from fibremap.settings import Options, Settings
+from fibremap.analyses.centres import Centres
+from fibremap.settings import Settings
 from fibremap.summary.phrases import aligned, chance, number
 from ingestion import units
 from kdecore import checks
@@ -21,6 +21,14 @@ from kdecore.kernels import families
 ESTIMATORS = ("fitted", "pure", "weighted", "corrected")
 MOST_PERIODS = 20_000
 _PHASES = 100
+_DOUBTFUL = 0.05
+"""A period with a larger p-value is warned of."""
+_CLEAR_TREND = 3
+"""Standard errors."""
+_MOSTLY_TREND = 0.75
+"""The share of the events that the paper's estimators need to be the trend's."""
+_UNEVEN_SECTION = 0.03
+"""The cross-section's standard deviation along the axis, over its mean."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +126,7 @@ def cyclic(
     period: Any = None,
     estimator: str = "fitted",
     trend_power: float = 1,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Cyclic:
     """Estimate a cycle and a trend along one axis of a specimen, or of events on a line.
 
@@ -156,7 +164,7 @@ def fit(source: Any, axis: str, period: Any, estimator: str, power: float, optio
     if period is None:
         period, p_value = theory.find_period(times, length, int(np.clip(len(times) / 8, 8, 2000)))
         warnings += [f"No period stands out of the noise ({chance(p_value)}). The cycle shown may be chance."] * (
-            p_value > 0.05
+            p_value > _DOUBTFUL
         )
     period = _length(period, "period", unit)
     if not 2 <= length / period <= MOST_PERIODS:
@@ -175,7 +183,7 @@ def fit(source: Any, axis: str, period: Any, estimator: str, power: float, optio
     elif estimator == "pure":
         cycle = events.pure(phase, min(h, period))
         warnings += ["There is a trend, which the estimator 'pure' leaves out. Use 'fitted'."] * (
-            abs(slope) > 3 * error
+            abs(slope) > _CLEAR_TREND * error
         )
         slope = 0.0
     else:
@@ -186,7 +194,7 @@ def fit(source: Any, axis: str, period: Any, estimator: str, power: float, optio
         cycle = cycle - slope * length * falls
         warnings += [
             f"The estimator {estimator!r} takes most events for the trend's, and here {share:.0%} are. Use 'fitted'."
-        ] * (share < 0.75)
+        ] * (share < _MOSTLY_TREND)
     fewest = 50 if estimator in ("weighted", "corrected") else 5
     warnings += [f"There are only {length / period:.1f} periods, and {estimator!r} wants {fewest} or more."] * (
         length / period < fewest
@@ -241,8 +249,8 @@ def _events(source: Any, axis: str, options: dict[str, Any]) -> tuple[Array, flo
                 f"The events span {places.min():g} to {places.max():g}. Give window=(start, stop) around them."
             )
         return places, float(ends[0]), float(ends[1]), options.get("unit") or units.MM, []
-    placed = Placed.of(source, Settings.of(options))
-    window, axes = placed.window, options.get("project") or "xyz"[: placed.window.ndim]
+    centres = Centres.of(source, Settings.of(options))
+    window, axes = centres.window, options.get("project") or "xyz"[: centres.window.ndim]
     if axis not in tuple(axes):
         raise InputError(f"axis is {axis!r}. Choose from {', '.join(axes)}.")
     k, cell = axes.index(axis), window.size / 64
@@ -251,5 +259,5 @@ def _events(source: Any, axis: str, options: dict[str, Any]) -> tuple[Array, flo
     )
     areas = np.moveaxis(cover, window.ndim - 1 - k, 0).reshape(64, -1).sum(axis=1)
     varies = f"The cross-section varies along {axis}, which passes for a trend or a cycle. Give an even window."
-    warnings = placed.warnings + [varies] * bool(areas.std() > 0.03 * areas.mean())
-    return placed.points[:, k], float(window.bounds[0][k]), float(window.bounds[1][k]), placed.unit, warnings
+    warnings = centres.warnings + [varies] * bool(areas.std() > _UNEVEN_SECTION * areas.mean())
+    return centres.points[:, k], float(window.bounds[0][k]), float(window.bounds[1][k]), centres.unit, warnings

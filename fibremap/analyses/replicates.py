@@ -3,17 +3,19 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fibremap import client
-from fibremap.analyses.centres import Placed
+from fibremap.analyses.centres import Centres
 from fibremap.fibres import Fibres
 from fibremap.result import Result
-from fibremap.settings import Options, Reading, Settings
+from fibremap.settings import Settings
 from ingestion import units
+from ingestion.options import FOR_READING
+from ingestion.recognised import Recognised
 from kdecore.analyses import infill as theory
 from kdecore.analyses.infill import Infill
 from kdecore.errors import InputError
@@ -24,13 +26,13 @@ def pooled(specimens: Sequence[Any], options: Mapping[str, Any]) -> tuple[Fibres
     """All their fibres, and the options that are left once they are read."""
     if isinstance(specimens, str | os.PathLike) or not len(specimens):
         raise InputError("Give a list of specimens: paths, arrays or fibres.")
-    reading = {name: value for name, value in options.items() if name in Reading.__annotations__}
+    reading = {name: value for name, value in options.items() if name in FOR_READING}
     parts = [client.fibres_of(specimen, Settings.of(reading)) for specimen in specimens]
     if len({(part.unit, part.centres.shape[1]) for part in parts}) > 1:
         raise InputError("The specimens differ in their unit or in being 2D or 3D. Give unit or voxel_size for all.")
     shared = [name for name in parts[0]._others if all(name in part._others for part in parts)]
     others = {name: np.concatenate([part._others[name] for part in parts]) for name in shared}
-    about = {
+    about: Recognised = {
         "name": f"{len(parts)} replicates",
         "format": "replicates",
         "parts": [part._source["name"] for part in parts],
@@ -45,7 +47,7 @@ def average(
     out: str | os.PathLike[str] | None = None,
     *,
     overwrite: bool = False,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Result:
     """The mean intensity of replicated specimens, with bandwidths chosen from all their fibres together.
 
@@ -56,9 +58,7 @@ def average(
     return client.estimate(fibres, **rest) if out is None else client.run(fibres, out, overwrite=overwrite, **rest)
 
 
-def infill(
-    specimens: Sequence[Any], at: ArrayLike, *, gamma: float = 6, pilot: Any = None, **options: Unpack[Options]
-) -> Infill:
+def infill(specimens: Sequence[Any], at: ArrayLike, *, gamma: float = 6, pilot: Any = None, **options: Any) -> Infill:
     """The asymptotically best fixed and adaptive bandwidth at one point, and the estimates that they give.
 
     Parameters
@@ -73,10 +73,12 @@ def infill(
         window, project, and the options for reading.
     """
     fibres, rest = pooled(specimens, options)
-    placed = Placed.of(fibres, Settings.of(rest))
-    radius = None if pilot is None else float(units.per_axis(units.lengths(pilot, "pilot", placed.unit), 1, "pilot")[0])
-    place = np.array(point(at, "at", (placed.window.ndim,)))
-    found = theory.at_point(placed.points, len(specimens), placed.window, place, gamma, radius)
-    found = replace(found, warnings=(*placed.warnings, *found.warnings))
+    centres = Centres.of(fibres, Settings.of(rest))
+    radius = (
+        None if pilot is None else float(units.per_axis(units.lengths(pilot, "pilot", centres.unit), 1, "pilot")[0])
+    )
+    place = np.array(point(at, "at", (centres.window.ndim,)))
+    found = theory.at_point(centres.points, len(specimens), centres.window, place, gamma, radius)
+    found = replace(found, warnings=(*centres.warnings, *found.warnings))
     client.warn(found.warnings)
     return found

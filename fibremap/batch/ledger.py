@@ -5,9 +5,10 @@ import json
 import os
 import time
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, cast
 
 from fibremap.store.files import remove, write_whole
+from fibremap.summary.keys import Summary
 from ingestion.files.location import Location
 
 DONE, FAILED, UNFINISHED = "done", "failed", "unfinished"
@@ -25,7 +26,8 @@ class Entry:
     updated: str = ""
     crashes: int = 0
     """Tries that ended with no answer and no known passing fault."""
-    summary: dict[str, Any] = field(default_factory=dict)
+    summary: Summary = field(default_factory=lambda: cast(Summary, {}))
+    """Empty until it is done."""
 
     @property
     def store(self) -> str:

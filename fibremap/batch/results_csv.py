@@ -1,6 +1,6 @@
 """results.csv: one row for each specimen."""
 
-from typing import Any
+from typing import Any, Final
 
 from fibremap.batch.ledger import DONE, Entry, Ledger
 from fibremap.export import spreadsheet
@@ -8,7 +8,7 @@ from fibremap.store.files import write_whole
 from fibremap.store.layout import REPORT
 
 NAME = "results.csv"
-_FIGURES = (
+_FIGURES: Final = (
     "verdict",
     "n_fibres",
     "n_outside",

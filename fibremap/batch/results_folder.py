@@ -15,6 +15,7 @@ from fibremap.errors import PASSING
 from fibremap.settings import Settings, job_id
 from fibremap.store import locks
 from fibremap.store.layout import record_at
+from fibremap.summary.keys import Summary
 from ingestion import formats
 from ingestion.files.location import Location
 from kdecore.errors import InputError
@@ -23,7 +24,7 @@ SKIPPED, WAITING = "skipped", "waiting"
 MOST_CRASHES = 3
 _STARTED = "Started, and not finished yet. If its run was stopped, the next one resumes it."
 
-Run = Callable[[Location, Location, dict[str, Any]], dict[str, Any]]
+Run = Callable[[Location, Location, dict[str, Any]], Summary]
 """Maps a scan to a store with some options, and returns the summary."""
 
 
@@ -184,12 +185,12 @@ class ResultsFolder:
             raise
         return self._end(entry, name, DONE, "")
 
-    def _mapped(self, scan: Location, store: Location, id: str) -> dict[str, Any]:
+    def _mapped(self, scan: Location, store: Location, id: str) -> Summary:
         record = record_at(store)  # a run may have died between publishing and noting it
         if record and record["id"] == id:
-            return dict(record["summary"])
+            return record["summary"]
         summary = self.run(scan, store, self.common.for_scan(scan))
-        if (record_at(store) or {}).get("id") != id:
+        if not ((record := record_at(store)) and record["id"] == id):
             raise OSError(f"{scan.name} or its settings changed while it was being taken up")
         return summary
 

@@ -11,6 +11,7 @@ from fibremap.batch.ledger import Ledger
 from fibremap.batch.results_folder import Outcome, ResultsFolder
 from fibremap.execution import runners
 from fibremap.settings import Settings
+from fibremap.summary.keys import Summary
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 
@@ -53,7 +54,7 @@ def run(
         if client:
             runner.admit(None, [])
 
-        def map_one(scan: Location, store: Location, own: dict[str, Any]) -> dict[str, Any]:
+        def map_one(scan: Location, store: Location, own: dict[str, Any]) -> Summary:
             return pipeline.execute(
                 scan.url, store, replace(Settings.of(own), scheduler=client), overwrite=True
             ).summary

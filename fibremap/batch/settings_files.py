@@ -4,27 +4,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from fibremap.settings import OPTIONS
 from ingestion.files import toml
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 DEFAULT_NAME = "fibremap.toml"
 SERVICE_KEYS = ("every", "cron", "settle")
-_NOT_PER_SCAN = ("scheduler", "workers")
-"""Whoever can drop a file in the inbox must not be able to send work elsewhere."""
-_RIVALS = [("grid", "spacing"), ("bandwidth", "method"), ("every", "cron")]
+_RIVALS = [*((name, about.rival) for name, about in OPTIONS.items() if about.rival), ("every", "cron")]
 
 
 def read(place: Location) -> dict[str, Any]:
     """The options in a file. Paths in it are relative to it."""
     options = toml.load(place)
-    window = options.get("window")
-    if isinstance(window, str) and window.partition(":")[0].lower() not in ("auto", "box", "cylinder"):
-        options["window"] = place.beside(window).url
-    if isinstance(window, dict) and isinstance(window.get("source"), str):
-        window["source"] = place.beside(window["source"]).url
-    if isinstance(options.get("spec"), str):
-        options["spec"] = place.beside(options["spec"]).url
+    for name, path in _paths(options).items():
+        url = place.beside(path).url
+        options[name] = options[name] | {"source": url} if isinstance(options[name], dict) else url
     return options
 
 
@@ -59,7 +54,7 @@ class Common:
         options = dict(self.options)
         for place in self.files_for(scan):
             own = read(place)
-            if refused := [name for name in _NOT_PER_SCAN if name in own]:
+            if refused := [name for name, about in OPTIONS.items() if name in own and not about.per_scan]:
                 raise InputError(
                     f"{place.name} sets {refused[0]}, which is the same for all scans. Give it with --settings."
                 )
@@ -77,7 +72,16 @@ def merged(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]
 
 def named_files(options: Mapping[str, Any]) -> list[Location]:
     """The files that options point to. They decide the result, and are no specimens themselves."""
-    window = options.get("window")
-    window = window.get("source") if isinstance(window, dict) else window
-    named = isinstance(window, str) and window.partition(":")[0].lower() not in ("auto", "box", "cylinder")
-    return [Location.of(path) for path in (window if named else None, options.get("spec")) if isinstance(path, str)]
+    return [Location.of(path) for path in _paths(options).values()]
+
+
+def _paths(options: Mapping[str, Any]) -> dict[str, str]:
+    """Of the files that decide the result. An option gives one as text, or as the `source` of a table."""
+    found = {}
+    for name, about in OPTIONS.items():
+        if about.names_file and about.recorded:
+            value = options.get(name)
+            path = value.get("source") if isinstance(value, dict) else value
+            if isinstance(path, str) and (isinstance(value, dict) or about.names_file(path)):
+                found[name] = path
+    return found

@@ -11,10 +11,10 @@ import numpy as np
 from fibremap import simulate as processes
 from fibremap.analyses import layers, replicates
 from fibremap.cli import terminal
-from fibremap.cli.terminal import Flags
+from fibremap.cli.flags import Flags, given
 from fibremap.client import FibremapWarning
-from fibremap.export.formats import write_file
 from fibremap.settings import Settings
+from fibremap.store.files import write_file
 from fibremap.summary.phrases import aligned, number, printable
 from ingestion.files.location import Location
 from kdecore.errors import InputError
@@ -37,7 +37,7 @@ def average(*inputs: str, out: str, overwrite: bool = False, json: bool = False,
         The store to write.
     """
     warnings.simplefilter("ignore", FibremapWarning)
-    return terminal.show(replicates.average(inputs, out, overwrite=overwrite, **terminal.given(flags)), as_json=json)
+    return terminal.show(replicates.average(inputs, out, overwrite=overwrite, **given(flags)), as_json=json)
 
 
 def infill(
@@ -55,7 +55,7 @@ def infill(
         The radius of the pilot's kernel. By default from the cvl bandwidth.
     """
     warnings.simplefilter("ignore", FibremapWarning)
-    found = replicates.infill(inputs, _numbers(at, "at"), gamma=gamma, pilot=pilot, **terminal.given(flags))
+    found = replicates.infill(inputs, _numbers(at, "at"), gamma=gamma, pilot=pilot, **given(flags))
     terminal.warn(list(found.warnings))
     figures = asdict(found)
     rows = [
@@ -94,7 +94,7 @@ def cyclic(
     """
     from matplotlib.figure import Figure
 
-    options, place = terminal.given(flags), Location.of(input)
+    options, place = given(flags), Location.of(input)
     source: Any = _single_column(place)
     if source is not None and "window" in options:
         options["window"] = _numbers(options["window"], "window")

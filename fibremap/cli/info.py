@@ -1,46 +1,60 @@
-"""What fibremap makes of an input, before any long run."""
+"""The command that shows a store, or what fibremap makes of an input before any long run."""
 
-from dataclasses import replace
+from json import dumps
 from typing import Any
 
 from fibremap import pipeline
+from fibremap.cli import terminal
+from fibremap.cli.flags import Flags, given
+from fibremap.result import Result
 from fibremap.settings import Settings
-from fibremap.summary import phrases
+from fibremap.stages.read import ReadFibres
+from fibremap.stages.window.find import Located
+from fibremap.store.layout import record_at
+from fibremap.summary.phrases import aligned, by, number, window
+from ingestion.files.location import Location
 
 
-def look(source: str, settings: Settings) -> dict[str, Any]:
-    """Read the input and find its window. No map is made, and nothing is kept."""
-    with pipeline.first_stages(source, replace(settings, grid=2, spacing=None), until="Find the window") as job:
-        about = {name: value for name, value in job.record["input"].items() if name not in ("sha256", "path")}
-        extent = [job.fibres.lo.tolist(), job.fibres.hi.tolist()]
-        counted = {"n_fibres": job.estimated} if job.estimated else {}
-        return (
-            about
-            | job.summary
-            | counted
-            | {"extent": extent, "known": list(job.fibres.others), "warnings": job.warnings}
+def info(path: str, /, *, json: bool = False, flags: Flags | None = None) -> None:
+    """Print the summary of a store; or of an input, what is recognised and the window that would be used.
+
+    Parameters
+    ----------
+    json
+        Print it as JSON.
+    """
+    place = Location.of(path)
+    if record_at(place) or path.rstrip("/").endswith(".partial") or Location(f"{place}.partial").exists():
+        terminal.show(Result.at_place(place), as_json=json)
+        return
+    with pipeline.as_far_as_the_window(path, Settings.of(given(flags))) as (read, located):
+        warnings = list(dict.fromkeys([*read.warnings, *located.warnings]))
+        terminal.warn(warnings)
+        terminal.say(
+            dumps(_found(read, located) | {"warnings": warnings}, indent=2) if json else aligned(_rows(read, located))
         )
 
 
-def rows(found: dict[str, Any]) -> list[tuple[str, str]]:
-    unit = found["unit"]
+def _found(read: ReadFibres, located: Located) -> dict[str, Any]:
+    about = {name: value for name, value in read.recognised.items() if name not in ("sha256", "path")}
+    extent = [read.fibres.lo.tolist(), read.fibres.hi.tolist()]
+    return {**about, **read.figures, **located.figures, "extent": extent, "known": list(read.fibres.others)}
+
+
+def _rows(read: ReadFibres, located: Located) -> list[tuple[str, str]]:
+    about, unit, known = read.recognised, read.unit, ", ".join(read.fibres.others)
     spans = (
-        f"{a} {phrases.number(lo)} to {phrases.number(hi)}" for a, lo, hi in zip("xyz", *found["extent"], strict=False)
+        f"{a} {number(lo)} to {number(hi)}" for a, lo, hi in zip("xyz", read.fibres.lo, read.fibres.hi, strict=False)
     )
     lines = [
-        ("Input", found["name"]),
-        ("Format", found["format"] + (f", from {found['tool']}" if found.get("tool") else "")),
-        ("Columns", ", ".join(f"{role} = {name}" for role, name in found.get("columns", {}).items())),
-        (
-            "Voxels",
-            f"{phrases.by(found['shape'][::-1])} of {phrases.by(found['voxel_size'])} {unit}"
-            if "shape" in found
-            else "",
-        ),
-        ("Threshold", f"{found['threshold']:g}" if "threshold" in found else ""),
+        ("Input", read.figures["name"]),
+        ("Format", about["format"] + (f", from {about['tool']}" if about.get("tool") else "")),
+        ("Columns", ", ".join(f"{role} = {name}" for role, name in about.get("columns", {}).items())),
+        ("Voxels", f"{by(about['shape'][::-1])} of {by(about['voxel_size'])} {unit}" if "shape" in about else ""),
+        ("Threshold", f"{about['threshold']:g}" if "threshold" in about else ""),
         ("Unit", unit),
-        ("Fibres", f"{found['n_fibres']:,}" + (f", with {', '.join(found['known'])}" if found["known"] else "")),
+        ("Fibres", f"{read.figures['n_fibres']:,}" + (f", with {known}" if known else "")),
         ("Extent", f"{', '.join(spans)} {unit}"),
-        ("Window", phrases.window(found)),
+        ("Window", window(located.figures, read.figures)),
     ]
     return [(label, value) for label, value in lines if value]

@@ -1,4 +1,4 @@
-"""What `fibremap` and `fibremap-service` share: their options, their output and their exit status."""
+"""What `fibremap` and `fibremap-service` share: their output and their exit status."""
 
 import atexit
 import gc
@@ -7,8 +7,7 @@ import json
 import logging
 import os
 import sys
-from dataclasses import asdict, dataclass
-from typing import Annotated, Any, NoReturn
+from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter
 
@@ -20,78 +19,6 @@ from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 FAULT, BAD_INPUT, REJECTED, INTERRUPTED = 1, 2, 3, 130
-
-
-@Parameter(name="*")
-@dataclass(kw_only=True)
-class Flags:
-    window: Annotated[str | None, Parameter(group="Specimen")] = None
-    """auto (the default), box:X0,Y0,Z0,X1,Y1,Z1, cylinder:X0,Y0,Z0,X1,Y1,Z1,RADIUS (in mm), or a mask's path."""
-    unit: Annotated[str | None, Parameter(group="Specimen")] = None
-    """The unit of a table's coordinates, where its header has none: um, mm, ..."""
-    voxel_size: Annotated[str | None, Parameter(group="Specimen")] = None
-    """Such as 20um, or 20,20,50um for x, y, z."""
-    columns: Annotated[str | None, Parameter(group="Specimen")] = None
-    """The columns with x, y, z (or six, for both ends), by name or by number from 1; or roles: x=A,y=B,z=C,length=D."""
-    decimal: Annotated[str | None, Parameter(group="Specimen")] = None
-    """A text table's decimal sign, where the file leaves it open."""
-    min_volume: Annotated[str | None, Parameter(group="Specimen")] = None
-    """Leave out smaller objects, such as 8um3."""
-    threshold: Annotated[str | None, Parameter(group="Specimen")] = None
-    """For a grey image: the value above which a voxel is fibre, or otsu."""
-    separate: Annotated[bool | None, Parameter(group="Specimen", negative="--no-separate")] = None
-    """Whether to tell touching fibres apart in a binary mask. They are by default."""
-    dataset: Annotated[str | None, Parameter(group="Specimen")] = None
-    """The sheet of a workbook, or the array of an HDF5 or Zarr file."""
-    shape: Annotated[str | None, Parameter(group="Specimen")] = None
-    """A raw file's voxels along x, y, z, such as 800,800,600."""
-    dtype: Annotated[str | None, Parameter(group="Specimen")] = None
-    """A raw file's type of voxel, such as uint16."""
-    measure: Annotated[str | None, Parameter(group="Map")] = None
-    """What is mapped: count (the default), length or volume."""
-    weights: Annotated[str | None, Parameter(group="Map")] = None
-    """A column with a weight for each fibre."""
-    density: Annotated[float | None, Parameter(group="Map")] = None
-    """Of the fibres' material in kg/m3, to report the dosage."""
-    method: Annotated[str | None, Parameter(group="Map")] = None
-    """local (the default), global, lo-local, lo-global, cvl, abramson, beta or modified-beta."""
-    kernel: Annotated[str | None, Parameter(group="Map")] = None
-    """quartic (the default), triweight, gaussian, or beta:GAMMA."""
-    edge: Annotated[str | None, Parameter(group="Map")] = None
-    """The edge correction, if not the method's own: none, global or mass."""
-    power: Annotated[float | None, Parameter(group="Map", allow_leading_hyphen=True)] = None
-    """For abramson, the power of the pilot: -0.5 by default."""
-    replicates: Annotated[int | None, Parameter(group="Map")] = None
-    """How many specimens the input holds together. The map is their mean."""
-    inflation: Annotated[str | None, Parameter(group="Map")] = None
-    """The pilot's inflation factor: standard (the default) or balanced."""
-    bandwidth: Annotated[str | None, Parameter(group="Map")] = None
-    """A fixed kernel half-width, such as 5mm or 5,5,2mm."""
-    grid: Annotated[int | None, Parameter(group="Map")] = None
-    """Cells along the longest edge: 128 by default, 256 in 2D."""
-    spacing: Annotated[str | None, Parameter(group="Map")] = None
-    """The cells' size, in place of --grid."""
-    project: Annotated[str | None, Parameter(group="Map")] = None
-    """Map the projection on xy, xz or yz."""
-    spec: Annotated[str | None, Parameter(group="Inspection")] = None
-    """A TOML file with the specification. A specimen that fails it gives exit status 3."""
-    alpha: Annotated[float | None, Parameter(group="Inspection")] = None
-    """The chance that an even specimen shows any zone: 0.05 by default."""
-    scheduler: Annotated[str | None, Parameter(group="Workers")] = None
-    """threads (the default), processes, a Dask scheduler's address, or its scheduler file."""
-    workers: Annotated[int | None, Parameter(group="Workers")] = None
-    """Threads or processes on this machine: one for each core by default."""
-    tile: Annotated[int | None, Parameter(group="Workers")] = None
-    """Cells along the side of a tile: 64, or as fits the memory."""
-
-
-def given(flags: Flags | None) -> dict[str, Any]:
-    """The options that are set. Paths are made absolute, as a flow may run in another folder."""
-    options = {name: value for name, value in asdict(flags or Flags()).items() if value is not None}
-    for name in ("window", "scheduler", "spec"):
-        if options.get(name, "auto") not in ("auto", "threads", "processes") and os.path.exists(options[name]):
-            options[name] = os.path.abspath(options[name])
-    return options
 
 
 def quiet_faults(logger: str) -> None:

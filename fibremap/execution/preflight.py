@@ -85,7 +85,6 @@ def check_workers(client: Any, ticket: Ticket, inputs: Sequence[Location]) -> No
             return f"cannot use {url.removesuffix('/token')} ({error})"
         return ""
 
-    wait_for_a_worker(client)
     answers = client.run(trouble, ticket.build, [p.url for p in (ticket.token, *inputs) if p], on_error="ignore")
     for address, fault in sorted(answers.items()):
         if fault:

@@ -87,7 +87,6 @@ class Cluster:
         preflight.check_workers(self.client, self.ticket, inputs)
 
     def room(self) -> Room | None:
-        preflight.wait_for_a_worker(self.client)
         rooms = (
             Room(max(_PAUSES_AT * about["memory_limit"] - _PROCESS, 0), about["nthreads"], f"the worker at {address}")
             for address, about in self.client.scheduler_info(n_workers=-1)["workers"].items()
@@ -139,7 +138,10 @@ def _task_prefix(name: str) -> str:
 
 @contextmanager
 def connect(scheduler: Any, workers: int | None) -> Iterator[Runner]:
-    """`scheduler` is None or "threads"; "processes"; an address; a scheduler file; or a Dask client or cluster."""
+    """`scheduler` is None or "threads"; "processes"; an address; a scheduler file; or a Dask client or cluster.
+
+    A cluster is handed over once it has a worker.
+    """
     from dask.system import CPU_COUNT
 
     threaded = scheduler is None or scheduler == "threads"
@@ -148,7 +150,9 @@ def connect(scheduler: Any, workers: int | None) -> Iterator[Runner]:
         if threaded:
             yield Threads(stack.enter_context(ThreadPoolExecutor(count, "fibremap")), count)
         else:
-            yield Cluster(_client(scheduler, count, stack), stack)
+            client = _client(scheduler, count, stack)
+            preflight.wait_for_a_worker(client)
+            yield Cluster(client, stack)
 
 
 def _client(scheduler: Any, count: int, stack: ExitStack) -> Any:

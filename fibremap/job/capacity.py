@@ -12,6 +12,7 @@ from fibremap.execution.runners import Room
 from fibremap.job.context import Job
 from fibremap.job.source import Source
 from fibremap.settings import Settings
+from fibremap.store.grid import Grid
 from ingestion.fibres import shelved
 from ingestion.fibres.sorting import STRETCH
 from ingestion.tables.table import Table
@@ -27,6 +28,8 @@ _SPREAD = 50
 """Rows that take as much memory as the points along one fibre."""
 _POLARS = 110 * 2**20
 """What stays in a worker that has read Parquet."""
+_HEADROOM = 1.5
+"""Times a result's arrays, for a job in memory."""
 _COPIES = 3
 """Of the table of fibres: as it was read, in sorted parts, and merged."""
 
@@ -75,15 +78,15 @@ def check_table(job: Job) -> None:
         check_room(job, need, f"A table of {table.count:,} fibres", "Split the specimen")
 
 
-def check_grid(job: Job) -> None:
-    shape, tile = job.grid.shape, job.settings.tile
+def check_grid(job: Job, grid: Grid, n_fibres: int) -> None:
+    shape, tile = grid.shape, job.settings.tile
     cells = " x ".join(f"{n:,}" for n in shape[::-1])
     # Intensity and zones with their pyramids, the error, a bandwidth for each axis, and two maps of a byte.
     need = prod(shape) * (7 + 4 + 4 * len(shape) + 2)
     check_room(job, need, f"A grid of {cells} cells", "Lower grid or raise spacing")
     if tile and (room := job.space.runner.room()):
         # All threads together work on no more than the whole grid, or the whole of the largest lattice.
-        nodes = min(room.threads * (tile + _HALO) ** len(shape), max(prod(shape), most_cells(len(job.fibres))))
+        nodes = min(room.threads * (tile + _HALO) ** len(shape), max(prod(shape), most_cells(n_fibres)))
         if (need := _NODE_BYTES * nodes) > room.memory:
             raise _refusal(room, need, f"With tile={tile}", ["lower tile"])
 
@@ -91,10 +94,10 @@ def check_grid(job: Job) -> None:
 def check_room(job: Job, need: float, what: str, remedy: str) -> None:
     """Refuse arrays of `need` bytes, in memory or on the disk as the job keeps them."""
     if job.space.scratch is None or job.destination is None:
-        if 1.5 * need > (free := memory.free()):
+        if _HEADROOM * need > (free := memory.free()):
             raise Unavailable(
-                f"{what} is too large for the memory: it needs {memory.size(1.5 * need)}, and {memory.size(free)} is "
-                f"free. {remedy}, or write a store with fibremap.run."
+                f"{what} is too large for the memory: it needs {memory.size(_HEADROOM * need)}, and "
+                f"{memory.size(free)} is free. {remedy}, or write a store with fibremap.run."
             )
     elif (disk := job.destination.room(need)) is not None and need > disk:
         raise Unavailable(

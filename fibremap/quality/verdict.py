@@ -5,24 +5,26 @@ Otherwise there are too few fibres to tell, and it is inconclusive.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TypeVar
 
 from fibremap.quality.specification import Spec
+from fibremap.summary.keys import Figures, Reason
 from fibremap.summary.phrases import number, place, volume_unit
 from kdecore.errors import InputError
 
 PASS, FAIL, INCONCLUSIVE = "pass", "fail", "inconclusive"
 Finding = tuple[str, str, str]
+_Figure = TypeVar("_Figure")
 
 
-def judge(spec: Spec, summary: dict[str, Any]) -> tuple[str, list[dict[str, str]]]:
+def judge(spec: Spec, summary: Figures) -> tuple[str, list[Reason]]:
     """The verdict, and for each criterion its outcome and the reason."""
-    reasons = [dict(zip(("criterion", "outcome", "text"), found, strict=True)) for found in _findings(spec, summary)]
+    reasons = [Reason(criterion=name, outcome=outcome, text=text) for name, outcome, text in _findings(spec, summary)]
     outcomes = {reason["outcome"] for reason in reasons}
     return next(outcome for outcome in (FAIL, INCONCLUSIVE, PASS) if outcome in outcomes), reasons
 
 
-def _findings(spec: Spec, summary: dict[str, Any]) -> Iterator[Finding]:
+def _findings(spec: Spec, summary: Figures) -> Iterator[Finding]:
     if spec.nominal_intensity:
         yield (
             "nominal_intensity",
@@ -31,14 +33,14 @@ def _findings(spec: Spec, summary: dict[str, Any]) -> Iterator[Finding]:
     if spec.nominal_dosage:
         yield (
             "nominal_dosage",
-            *_mean(spec, summary, spec.nominal_dosage, _known(summary, "dosage", "density"), "kg/m³"),
+            *_mean(spec, summary, spec.nominal_dosage, _known(summary.get("dosage"), "dosage", "density"), "kg/m³"),
         )
     if spec.min_orientation_factor:
         orientation, limit = (
-            _known(summary, "orientation", "the fibres' directions, in 3D"),
+            _known(summary.get("orientation"), "orientation", "the fibres' directions, in 3D"),
             spec.min_orientation_factor,
         )
-        factor, margin = (orientation[key][spec.load_axis] for key in ("factor", "factor_margin"))
+        factor, margin = orientation["factor"][spec.load_axis], orientation["factor_margin"][spec.load_axis]
         text = f"The orientation factor along {spec.load_axis} is {factor:.3f} ± {margin:.3f}."
         text += f" At least {limit:.2f} is asked for."
         yield (
@@ -62,16 +64,13 @@ def _findings(spec: Spec, summary: dict[str, Any]) -> Iterator[Finding]:
         yield "max_top_bottom_difference", _within(lo, hi, spec.max_top_bottom_difference), text
 
 
-def _known(figures: dict[str, Any], key: str, needs: str) -> Any:
-    if key not in figures:
-        raise InputError(
-            f"The specification asks about {key.replace('_profiles', 's')}, which needs {needs}. Give that, or "
-            "drop the criterion."
-        )
-    return figures[key]
+def _known(figure: _Figure | None, name: str, needs: str) -> _Figure:
+    if figure is None:
+        raise InputError(f"The specification asks about {name}, which needs {needs}. Give that, or drop the criterion.")
+    return figure
 
 
-def _mean(spec: Spec, summary: dict[str, Any], nominal: float, mean: float, unit: str) -> tuple[str, str]:
+def _mean(spec: Spec, summary: Figures, nominal: float, mean: float, unit: str) -> tuple[str, str]:
     lo, hi = (value / summary["mean_intensity"] * mean / nominal - 1 for value in summary["mean_interval"])
     text = (
         f"The mean is {number(mean)} {unit}, {lo:+.1%} to {hi:+.1%} from the nominal {number(nominal)}. "
@@ -80,24 +79,24 @@ def _mean(spec: Spec, summary: dict[str, Any], nominal: float, mean: float, unit
     return _within(lo, hi, spec.tolerance), text
 
 
-def _crossings(limit: float, axis: str, summary: dict[str, Any]) -> tuple[str, str]:
+def _crossings(limit: float, axis: str, summary: Figures) -> tuple[str, str]:
     needs = "the fibres' directions and lengths, in 3D"
-    profile = _known(summary.get("orientation", {}), "crossing_profiles", needs)[axis]
+    profiles = summary["orientation"].get("crossing_profiles") if "orientation" in summary else None
+    profile = _known(profiles, "crossings", needs)[axis]
     i = profile["value"].index(min(profile["value"]))
     text = (
         f"The fewest fibres cross at {axis} = {' to '.join(map(number, profile['edges'][i : i + 2]))} mm: "
         f"{number(profile['value'][i])} per mm². At least {number(limit)} is asked for."
     )
-    return FAIL if min(profile["surely_below"]) < limit else PASS if min(
-        profile["low"]
-    ) >= limit else INCONCLUSIVE, text
+    outcome = FAIL if min(profile["surely_below"]) < limit else PASS if min(profile["low"]) >= limit else INCONCLUSIVE
+    return outcome, text
 
 
 def _within(lo: float, hi: float, limit: float) -> str:
     return FAIL if lo > limit or hi < -limit else PASS if -limit <= lo and hi <= limit else INCONCLUSIVE
 
 
-def _local(spec: Spec, summary: dict[str, Any]) -> tuple[str, str]:
+def _local(spec: Spec, summary: Figures) -> tuple[str, str]:
     least, reference = summary["least_local"], "nominal" if spec.nominal_intensity else "mean"
     outcome = FAIL if least["below"] else PASS if least["above"] else INCONCLUSIVE
     text = (
@@ -108,7 +107,7 @@ def _local(spec: Spec, summary: dict[str, Any]) -> tuple[str, str]:
     return outcome, text + " There are too few fibres to show that it is met or missed." * (outcome == INCONCLUSIVE)
 
 
-def _largest_zone(limit: float, summary: dict[str, Any]) -> tuple[str, str]:
+def _largest_zone(limit: float, summary: Figures) -> tuple[str, str]:
     unit, void = volume_unit(summary), summary["smallest_void"]
     zone = max(summary["zones"], key=lambda zone: zone["volume"], default=None)
     text = (

@@ -8,16 +8,16 @@ import numpy as np
 from matplotlib import colormaps
 
 from fibremap.report import shading
-from fibremap.result import Result
 from fibremap.store import grid
+from fibremap.store.finished import Finished
 from fibremap.store.layout import PREVIEW, ZONES
 from fibremap.summary.phrases import number
 from kdecore.arrays import Array
 from kdecore.lattices import separable
 
 
-def collect(result: Result) -> dict[str, Any]:
-    summary, root = result.summary, result._group
+def collect(result: Finished) -> dict[str, Any]:
+    summary, root = result.summary, result.root
     cut = grid.shown(tuple(summary["grid"][::-1]))
 
     def read(group: str, name: str) -> Array:
@@ -30,7 +30,7 @@ def collect(result: Result) -> dict[str, Any]:
     if "orientation" in root:
         volumes |= _orientation(root["orientation"], centres, volumes["intensity"])
     return {
-        "crossings": summary.get("orientation", {}).get("crossing_profiles"),
+        "crossings": summary["orientation"].get("crossing_profiles") if "orientation" in summary else None,
         "axes": summary["axes"],
         "unit": summary["unit"],
         "shape": [len(values) for values in centres],
@@ -40,10 +40,10 @@ def collect(result: Result) -> dict[str, Any]:
             name: _layer(values, shading.for_volume(name, [values], summary)) for name, values in volumes.items()
         },
         "marks": _packed(kinds[read(ZONES, "zone")]),
-        "zones": [{key: zone[key] for key in ("id", "kind", "centre")} for zone in summary["zones"]],
+        "zones": [{"id": zone["id"], "kind": zone["kind"], "centre": zone["centre"]} for zone in summary["zones"]],
         "views": _views(result) if "views" in root else None,
         "profiles": summary["profiles"],
-        "history": result.history,
+        "history": result.record["history"],
     }
 
 
@@ -85,11 +85,11 @@ def _layer(values: Array, shade: shading.Shade) -> dict[str, Any]:
     return _scale(shade) | {"bytes": _levels(values, shade)}
 
 
-def _views(result: Result) -> dict[str, Any]:
-    summary, window, maps = result.summary, result._window, {}
+def _views(result: Finished) -> dict[str, Any]:
+    summary, window, maps = result.summary, result.window, {}
     for plane in ("xy", "xz", "yz"):
         for name in ("global", "local"):
-            maps[plane, name] = result._group[f"views/{plane}/{name}"][:] * summary["mean_intensity"]
+            maps[plane, name] = result.root[f"views/{plane}/{name}"][:] * summary["mean_intensity"]
     shade = shading.for_volume("intensity", list(maps.values()), summary)
     lo, hi = window.bounds
     listed = [

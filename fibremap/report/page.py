@@ -10,8 +10,9 @@ import jinja2
 from markupsafe import Markup
 
 from fibremap.report import data, prose
-from fibremap.result import Result
+from fibremap.store.finished import Finished
 from fibremap.summary import phrases as words
+from fibremap.summary import printout
 
 _LISTED_ZONES = 200
 
@@ -31,18 +32,18 @@ def _render(template: str, **values: Any) -> str:
     return environment.from_string(_asset(template)).render(**values)
 
 
-def _common(result: Result) -> dict[str, Any]:
+def _common(result: Finished) -> dict[str, Any]:
     summary = result.summary
     return {
         "s": summary,
         "headline": prose.headline(summary),
         "findings": prose.findings(summary),
-        "rows": words.rows(summary),
+        "rows": printout.rows(summary),
     }
 
 
-def html(result: Result) -> bytes:
-    record, script = result._record, _asset("report.js")
+def html(result: Finished) -> bytes:
+    record, script = result.record, _asset("report.js")
     provenance = [
         ("Input", record["input"].get("path", record["input"]["name"])),
         (
@@ -76,7 +77,7 @@ def html(result: Result) -> bytes:
     ).encode()
 
 
-def notebook(result: Result) -> str:
+def notebook(result: Finished) -> str:
     from fibremap.report import picture
 
     return _render("notebook.html", **_common(result), picture=base64.b64encode(picture.png(result)).decode())

@@ -10,14 +10,14 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from fibremap.report import shading
-from fibremap.result import Result
+from fibremap.store.finished import Finished
 from fibremap.store.layout import ZONES
 from fibremap.summary import phrases as words
 
 _MOST_PIXELS = 1024
 
 
-def png(result: Result) -> bytes:
+def png(result: Finished) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
@@ -25,9 +25,9 @@ def png(result: Result) -> bytes:
     return buffer.getvalue()
 
 
-def figure(result: Result, through: Any = None, new: Callable[..., Figure] = Figure) -> Figure:
+def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = Figure) -> Figure:
     """Slices through a point: by default the clearest zone, or the middle. A 2D map is shown whole."""
-    summary, root = result.summary, result._group
+    summary, root = result.summary, result.root
     axes, unit = summary["axes"], summary["unit"]
     centres = {axis: root[f"s0/{axis}"][:] for axis in axes}
     size = dict(zip(axes, np.multiply(summary["grid"], summary["spacing"]), strict=True))

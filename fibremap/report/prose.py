@@ -1,11 +1,10 @@
 """A result in plain sentences."""
 
-from typing import Any
-
+from fibremap.summary.keys import Summary
 from fibremap.summary.phrases import by, by_axis, chance, intensity, number, place, volume_unit
 
 
-def headline(summary: dict[str, Any]) -> str:
+def headline(summary: Summary) -> str:
     kinds = [zone["kind"] for zone in summary["zones"]]
     counts = [f"{n:,} fibre-{kind} zone{'s' * (n > 1)}" for kind in ("poor", "rich") if (n := kinds.count(kind))]
     if counts:
@@ -15,7 +14,7 @@ def headline(summary: dict[str, Any]) -> str:
     return "No fibre-poor or fibre-rich zone found"
 
 
-def findings(summary: dict[str, Any]) -> list[str]:
+def findings(summary: Summary) -> list[str]:
     unit, volume, alpha = summary["unit"], volume_unit(summary), summary["alpha"]
     dosage = f", or {number(summary['dosage'])} kg/m³" if "dosage" in summary else ""
     count = f"{'about ' * ('n_estimated' in summary)}{summary['n_counted']:,}"
@@ -50,7 +49,7 @@ def findings(summary: dict[str, Any]) -> list[str]:
     return [*sentences, _reach(summary)]
 
 
-def _reach(summary: dict[str, Any]) -> str:
+def _reach(summary: Summary) -> str:
     void, defect, unit = summary["smallest_void"], summary["smallest_defect"], summary["unit"]
     if void is None:
         return "With so few fibres, not even a large void could be told from chance."
@@ -65,7 +64,7 @@ def _reach(summary: dict[str, Any]) -> str:
     )
 
 
-def figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def figures(summary: Summary) -> list[tuple[str, str]]:
     level, unit = f"{(1 - summary['alpha']) * 100:g} % interval", summary["unit"]
     section, evenness = summary["weakest_section"], summary["evenness"]
     lo, hi = map(number, summary["mean_interval"])

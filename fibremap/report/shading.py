@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from fibremap.summary.keys import Summary
 from fibremap.summary.phrases import number
 from kdecore.arrays import Array
 
@@ -36,7 +36,7 @@ def typical(bandwidth: Array) -> Array:
     return np.exp(np.log(bandwidth).mean(axis=0))
 
 
-def for_volume(name: str, shown: Sequence[Array], summary: dict[str, Any]) -> Shade:
+def for_volume(name: str, shown: Sequence[Array], summary: Summary) -> Shade:
     mean, per = summary["mean_intensity"], summary["intensity_unit"]
     most = float(max(np.nanmax(values, initial=0) for values in shown))
     if name == "intensity":

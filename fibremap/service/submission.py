@@ -5,14 +5,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any
 from uuid import UUID
 
 from fibremap.errors import Unavailable
 from fibremap.result import Result
 from fibremap.service import prefect_setup
-from fibremap.settings import Options, Settings
-from fibremap.window_option import Mask
+from fibremap.settings import Settings
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 
@@ -51,7 +50,7 @@ def submit(
     deployment: str = f"fibremap-specimen/{prefect_setup.DEPLOYMENT}",
     api_url: str | None = None,
     overwrite: bool = False,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Submission:
     """Ask a deployment to do what `run` does. The paths must mean the same where it runs.
 
@@ -63,14 +62,12 @@ def submit(
         The Prefect server. By default the configured one, or else the one that `serve` starts here.
     """
     settings = Settings.of(options)
-    window = settings.window.source if isinstance(settings.window, Mask) else ""
+    window = settings.mask.source if settings.mask else ""
     if not all(isinstance(value, str | os.PathLike) for value in (source, window, settings.scheduler or "")):
         raise InputError(
             "A deployment cannot reach this process's memory. Give source, window and scheduler as text or paths."
         )
-    recorded = settings.record() | {"tile": settings.tile, "workers": settings.workers}
-    recorded["scheduler"] = settings.scheduler and os.fspath(settings.scheduler)
-    given = {name: recorded[name] for name, value in options.items() if value is not None}
+    given = settings.for_json(name for name, value in options.items() if value is not None)
     store = Location.of(out).url
     parameters = {"source": Location.of(source).url, "out": store, "options": given, "overwrite": overwrite}
 

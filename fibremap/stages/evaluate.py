@@ -2,51 +2,88 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fibremap.job.context import Job
+from fibremap.stages.bandwidths import Chosen
+from fibremap.stages.binning import Binned
+from fibremap.stages.weigh import Weighed
+from fibremap.stages.window.find import Located
+from fibremap.store.draft import NAN, Draft, plain_unit
 from fibremap.store.grid import Grid
-from fibremap.store.layout import NAN, PREVIEW, plain_unit
+from fibremap.store.layout import PREVIEW
+from fibremap.summary import keys
 from kdecore.arrays import Array, Block, Readable, Stored, blocks
 from kdecore.bandwidths.base import Bandwidths
 from kdecore.estimators import evaluation
 from kdecore.estimators.evaluation import Surface
 from kdecore.kernels.smoothing import ratio
 from kdecore.lattices.levels import nodes
+from kdecore.tallies import Tallied, collect
 from kdecore.windows import Window
 from kdecore.workspace import lattice_chunks
 
+_EMPTY = 0.03
+"""The share of an automatic window that may hold no fibres before it is taken for air."""
 
-def evaluate(job: Job) -> None:
-    bandwidths, window, grid = job.bandwidths, job.window, job.grid
-    found = evaluation.evaluate(job.pattern, bandwidths, evaluation.level_for_result(job.pattern, bandwidths))
-    box = window.size.prod() * job.settings.replicates
-    intensity = Surface(found.surface.field, found.surface.scale * job.points.total / box)
+
+@dataclass(frozen=True)
+class Mapped:
+    history: list[dict[str, Any]]
+    figures: keys.MapFigures
+    warnings: tuple[str, ...]
+
+
+def evaluate(job: Job, located: Located, weighed: Weighed, binned: Binned, chosen: Chosen) -> Mapped:
+    window, grid, pattern, bandwidths = located.window, located.grid, binned.pattern, chosen.bandwidths
+    found = evaluation.evaluate(pattern, bandwidths, evaluation.level_for_result(pattern, bandwidths))
+    box, total = window.size.prod() * job.settings.replicates, weighed.points.total
+    intensity = Surface(found.surface.field, found.surface.scale * total / box)
     cell = (grid.spacing / window.size)[::-1]
     coarse = bool((cell > bandwidths.least).any())
-    each = job.pattern.dispersion.cautious * job.points.total / job.pattern.n / box
-    tile, volumes = _Tile(grid, window, intensity, bandwidths, cell if coarse else None, each), _create(job, "s0", grid)
-    rows = np.array(job.space.map("write volumes", partial(_write, tile, volumes), grid.tiles))
-    if not rows[:, 0].any():
-        job.warn("No voxel's centre lies inside the window, so the volumes are empty. Raise grid.")
-    if job.draft.is_store:
-        _pyramid(job, volumes["intensity"])
-        if preview := grid.preview():
-            work = partial(_write, replace(tile, grid=preview), _create(job, PREVIEW, preview))
-            job.space.map("write preview", work, preview.tiles)
-    _keep(job, intensity)
-    job.summary |= _figures(job, rows) | {"mass": found.mass, "voxel_means": coarse}
+    each = pattern.dispersion.cautious * total / pattern.n / box
+    tile = _Tile(grid, window, intensity, bandwidths, cell if coarse else None, each)
+    written = _write_all(job, tile, plain_unit(weighed.figures["intensity_unit"]))
+
+    def lengths(h: Array) -> list[float]:
+        return list((bandwidths.kernel.reported(h)[::-1] * window.size).tolist())
+
+    (least, *narrowest), (most, *widest) = (
+        np.nan_to_num(ends).tolist() for ends in (np.fmin.reduce(written.least), np.fmax.reduce(written.most))
+    )
+    figures: keys.MapFigures = {
+        "method": "fixed" if binned.fixed else job.settings.method,
+        "global_bandwidth": lengths(bandwidths.overall),
+        "kernel": bandwidths.kernel.name,
+        "edge": bandwidths.edge,
+        "bandwidth_range": [narrowest, widest],
+        "fallback_share": float(written.stand_ins.sum() / max(written.inside.sum(), 1)),
+        "widening": bandwidths.widening,
+        "bias_corrected": bandwidths.corrected,
+        "trend_removed": bandwidths.trend is not None,
+        "dispersion": max(bandwidths.dispersion / weighed.points.spread, 1.0),
+        "intensity_range": [least, most],
+        "grid": list(grid.shape[::-1]),
+        "spacing": grid.spacing.tolist(),
+        "mass": found.mass,
+        "voxel_means": coarse,
+    }
+    warnings = []
+    if not written.inside.any():
+        warnings.append("No voxel's centre lies inside the window, so the volumes are empty. Raise grid.")
     if coarse:
-        job.warn(
+        warnings.append(
             "The voxels are wider than the narrowest kernel, so each holds its mean. Raise grid to see all detail."
         )
-    if job.summary["window"]["auto"] and job.summary["method"] in ("local", "global") and found.empty > 0.03:
-        job.warn(
+    if located.figures["window"]["auto"] and figures["method"] in ("local", "global") and found.empty > _EMPTY:
+        warnings.append(
             f"{found.empty:.0%} of the window holds next to no fibres. If that is air, and not a void, the mean "
             "intensity is too low: give window."
         )
+    history = [{"stage": step.stage, "bandwidth": lengths(step.h), **step.detail} for step in bandwidths.history]
+    return Mapped(history, figures, tuple(warnings))
 
 
 @dataclass(frozen=True)
@@ -61,12 +98,33 @@ class _Tile:
     """The intensity that one bundle gives the bounding box."""
 
 
-def _create(job: Job, group: str, grid: Grid) -> dict[str, Stored]:
-    draft, d = job.draft, len(job.axes)
-    dims, shape, chunks = grid.dims, grid.shape, grid.chunks
-    draft.coordinates(group, grid, job.unit)
-    draft.small(f"{group}/axis", ["axis"], np.array(list(job.axes)))
-    about = {"long_name": "bandwidth", "units": job.unit}
+class _Written(NamedTuple):
+    inside: Tallied
+    stand_ins: Tallied
+    """The voxels with the global bandwidth."""
+    least: Tallied
+    most: Tallied
+    """Those two are of the intensity, then of the bandwidth along each axis."""
+
+
+def _write_all(job: Job, tile: _Tile, unit: str) -> _Written:
+    """`unit` is that of the intensity."""
+    grid, volumes = tile.grid, _create(job.draft, "s0", tile.grid, unit)
+    written = collect(job.space, "write volumes", partial(_write, tile, volumes), grid.tiles, _Written)
+    if job.draft.is_store:
+        _pyramid(job, grid, unit, volumes["intensity"])
+        if preview := grid.preview():
+            work = partial(_write, replace(tile, grid=preview), _create(job.draft, PREVIEW, preview, unit))
+            collect(job.space, "write preview", work, preview.tiles, _Written)
+    _keep(job, grid, unit, tile.intensity)
+    return written
+
+
+def _create(draft: Draft, group: str, grid: Grid, unit: str) -> dict[str, Stored]:
+    d, dims, shape, chunks = len(grid.axes), grid.dims, grid.shape, grid.chunks
+    draft.coordinates(group, grid)
+    draft.small(f"{group}/axis", ["axis"], np.array(list(grid.axes)))
+    about = {"long_name": "bandwidth", "units": grid.unit}
     bandwidth = draft.array(
         f"{group}/bandwidth", ["axis", *dims], (d, *shape), (1, *chunks), "float32", fill=NAN, **about
     )
@@ -74,20 +132,16 @@ def _create(job: Job, group: str, grid: Grid) -> dict[str, Stored]:
         f"{group}/fallback", dims, shape, chunks, "uint8", long_name="the global bandwidth stands in"
     )
     window = draft.array(f"{group}/window", dims, shape, chunks, "uint8", long_name="inside the window")
-    rates = {name: _intensity(job, group, grid, name) for name in ("intensity", "standard_error")}
+    rates = {name: _intensity(draft, group, grid, unit, name) for name in ("intensity", "standard_error")}
     return rates | {"bandwidth": bandwidth, "fallback": fallback, "window": window}
 
 
-def _intensity(job: Job, group: str, grid: Grid, name: str = "intensity") -> Stored:
-    chunks, unit = grid.chunks, plain_unit(job.summary["intensity_unit"])
-    path = f"{group}/{name}"
-    return job.draft.array(
-        path, grid.dims, grid.shape, chunks, "float32", fill=NAN, long_name=name.replace("_", " "), units=unit
-    )
+def _intensity(draft: Draft, group: str, grid: Grid, unit: str, name: str = "intensity") -> Stored:
+    about = {"long_name": name.replace("_", " "), "units": unit}
+    return draft.array(f"{group}/{name}", grid.dims, grid.shape, grid.chunks, "float32", fill=NAN, **about)
 
 
-def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> Array:
-    """Returns the voxels inside and those with the global bandwidth, then the least and greatest of each volume."""
+def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> _Written:
     window, centres = tile.window, tile.grid.centres(block)
     at = window.scaled_axes(centres)
     inside = window.inside(centres)
@@ -101,14 +155,14 @@ def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> Array:
     for axis, h in enumerate(values[1:]):
         out["bandwidth"][axis, *block] = np.broadcast_to(h, inside.shape)
     out["fallback"][block], out["window"][block] = fallback.view(np.uint8), inside.view(np.uint8)
-    ranges = [end.reduce(volume, axis=None) for end in (np.fmin, np.fmax) for volume in values]
-    return np.array([np.count_nonzero(inside), np.count_nonzero(fallback), *ranges])
+    least, most = ([end.reduce(volume, axis=None) for volume in values] for end in (np.fmin, np.fmax))
+    return _Written(np.count_nonzero(inside), np.count_nonzero(fallback), least, most)
 
 
-def _pyramid(job: Job, finer: Stored) -> None:
-    for number, grid in enumerate(job.grid.pyramid()[1:], 1):
-        job.draft.coordinates(f"s{number}", grid, job.unit)
-        coarser = _intensity(job, f"s{number}", grid)
+def _pyramid(job: Job, finest: Grid, unit: str, finer: Stored) -> None:
+    for number, grid in enumerate(finest.pyramid()[1:], 1):
+        job.draft.coordinates(f"s{number}", grid)
+        coarser = _intensity(job.draft, f"s{number}", grid, unit)
         job.space.map(f"pyramid {number}", partial(_halve, finer, coarser), grid.tiles)
         finer = coarser
 
@@ -128,40 +182,15 @@ def _means(values: Array) -> Array:
     return np.where(sums[1] > 0, ratio(*sums), NAN)
 
 
-def _keep(job: Job, intensity: Surface) -> None:
+def _keep(job: Job, grid: Grid, unit: str, intensity: Surface) -> None:
     """Store the estimate on its own lattice, from which `Result.at` reads."""
     shape = nodes(intensity.field.level)
-    chunks, unit = lattice_chunks(shape, job.space.tile), plain_unit(job.summary["intensity_unit"])
+    chunks = lattice_chunks(shape, job.space.tile)
     out = job.draft.array(
-        "lattice/intensity", ["channel", *job.grid.dims], (1, *shape), (1, *chunks), "float32", units=unit
+        "lattice/intensity", ["channel", *grid.dims], (1, *shape), (1, *chunks), "float32", units=unit
     )
     job.space.map("keep lattice", partial(_copy, intensity, out), blocks(shape, chunks))
 
 
 def _copy(intensity: Surface, out: Stored, block: Block) -> None:
     out[:, *block] = intensity.field.values[:1, *block] * np.float32(intensity.scale)
-
-
-def _figures(job: Job, rows: Array) -> dict[str, Any]:
-    bandwidths, size, d = job.bandwidths, job.window.size, len(job.axes)
-    least = np.nan_to_num(np.fmin.reduce(rows[:, 2 : 3 + d])).tolist()
-    most = np.nan_to_num(np.fmax.reduce(rows[:, 3 + d :])).tolist()
-    job.record["history"] = [
-        {"stage": step.stage, "bandwidth": (bandwidths.kernel.reported(step.h)[::-1] * size).tolist(), **step.detail}
-        for step in bandwidths.history
-    ]
-    return {
-        "method": job.settings.method if job.settings.bandwidth is None else "fixed",
-        "global_bandwidth": (bandwidths.kernel.reported(bandwidths.overall)[::-1] * size).tolist(),
-        "kernel": bandwidths.kernel.name,
-        "edge": bandwidths.edge,
-        "bandwidth_range": [least[1:], most[1:]],
-        "fallback_share": float(rows[:, 1].sum() / max(rows[:, 0].sum(), 1)),
-        "widening": bandwidths.widening,
-        "bias_corrected": bandwidths.corrected,
-        "trend_removed": bandwidths.trend is not None,
-        "dispersion": max(bandwidths.dispersion / job.points.spread, 1.0),
-        "intensity_range": [least[0], most[0]],
-        "grid": list(job.grid.shape[::-1]),
-        "spacing": job.grid.spacing.tolist(),
-    }

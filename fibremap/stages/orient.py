@@ -1,61 +1,89 @@
 """Where the fibres point: the orientation tensor and factors, and the fibres that cross a plane."""
 
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from fibremap.job.context import Job
-from fibremap.store.layout import NAN
+from fibremap.settings import Settings
+from fibremap.stages.binning import Binned
+from fibremap.stages.read import ReadFibres
+from fibremap.stages.window.find import Located
+from fibremap.store.draft import NAN, Draft
+from fibremap.store.grid import Grid
+from fibremap.summary import keys
 from ingestion.fibres.sorting import SortedFibres
 from kdecore.arrays import Array
 from kdecore.fibres import geometry
 from kdecore.inspection.profiles import Profile
 from kdecore.inspection.scales import Scan
 from kdecore.kernels import smoothing
-from kdecore.lattices.levels import Field, Level, cubic, limited, nodes
+from kdecore.lattices.levels import WINDOW, Field, Level, cubic, limited, nodes
 from kdecore.patterns.binning import bin_points
+from kdecore.patterns.pattern import Pattern
 from kdecore.patterns.points import ArrayPoints
 from kdecore.windows import Window
 
 COMPONENTS = ["xx", "yy", "zz", "xy", "xz", "yz"]
-_ALONG, _MOST_TASKS, _GRID = 7, 32, 48
+_ALONG = 7
+"""Points along each fibre."""
+_MOST_TASKS, _MOST_CELLS, _GRID = 32, 2**16, 48
+_FEWEST_KNOWN, _LEAST_KNOWN = 10, 0.5
+"""The fibres whose direction must be known, and their share of the volume or length."""
+_FEWEST_HELD = 30
+"""Bundles in the kernel of the fields."""
+_SLABS, _PER_SLAB = 20, 100
+"""A profile of crossings has at most this many slabs, with at least this many fibres in each if there are three."""
+_LENGTH, _TENSOR, _FACTOR, _WINDOW = 0, slice(1, 7), slice(7, 10), 10
+"""The channels on the lattice: length, and times it the tensor and the factors along x, y, z; then the window."""
+_TOTALS = 3
 
 
-def orient(job: Job) -> None:
+@dataclass(frozen=True)
+class Oriented:
+    figures: keys.OrientationFigures
+    """Empty where the directions are not known."""
+
+
+def orient(job: Job, read: ReadFibres, located: Located, binned: Binned) -> Oriented:
     """The fields are smooth and their lattice is small, so the workers bin and the driver finishes."""
-    if len(job.axes) < 3 or "direction" not in job.fibres.others:
-        return
-    known = np.isfinite(job.sample["direction"][:, 0])
-    size = np.nan_to_num(job.sample.get("volume", job.sample.get("length", np.ones(len(known)))))
-    if known.sum() < 10 or size[known].sum() < 0.5 * size.sum():
-        return
-    scan, window = Scan.of(job.pattern), job.window
-    width = scan.width_holding(scan.bundles * max(30, 2 * (scan.n / scan.bundles) ** (4 / 7)))
-    level = tuple(map(min, limited(cubic(scan.size, width / 4), 2**16), scan.level))
-    stretches = job.fibres.stretches()
+    if len(read.axes) < 3 or not _directions_known(read):
+        return Oriented({})
+    pattern, scan = binned.pattern, Scan.of(binned.pattern)
+    width = scan.width_holding(scan.bundles * max(_FEWEST_HELD, 2 * (scan.n / scan.bundles) ** (4 / 7)))
+    level = tuple(map(min, limited(cubic(scan.size, width / 4), _MOST_CELLS), scan.level))
+    stretches = read.fibres.stretches()
     groups = [stretches[i::_MOST_TASKS] for i in range(min(_MOST_TASKS, len(stretches)))]
-    sums: Array = np.add.reduce(
-        job.space.map("orientation", partial(_binned, job.fibres, window, level), groups), axis=0, dtype=np.float64
-    )
-    share = job.pattern.at(level).read(tuple(map(slice, nodes(level))))[1]
-    binned = np.concatenate([sums[:-3].reshape(10, *nodes(level)), share[None]])
-    if not binned[0].sum():
-        return
-    has_length = "length" in job.fibres.others
-    job.summary["orientation"] = _figures(job, binned, sums[-3:], has_length) | {"size": 2 * width}
-    _write(
-        job,
-        Field((binned / binned[0].sum()).astype(np.float32), level),
-        np.maximum(width / scan.size, 1.5 / np.array(level)),
-        has_length,
-    )
+    found = job.space.map("orientation", partial(_binned, read.fibres, located.window, level), groups)
+    sums, totals = np.split(np.add.reduce(found, axis=0, dtype=np.float64), [-_TOTALS])
+    share = pattern.at(level).read(tuple(map(slice, nodes(level))))[WINDOW]
+    channels = np.concatenate([sums.reshape(_WINDOW, *nodes(level)), share[None]])
+    if not channels[_LENGTH].sum():
+        return Oriented({})
+    figures = _figures(job.settings, pattern, channels, totals, 2 * width, "length" in read.fibres.others)
+    field = Field((channels / channels[_LENGTH].sum()).astype(np.float32), level)
+    h = np.maximum(width / scan.size, 1.5 / np.array(level))
+    _write(job.draft, located.window, located.grid.at_most(_GRID), field, h, figures.get("length_intensity"))
+    return Oriented({"orientation": figures})
+
+
+def _directions_known(read: ReadFibres) -> bool:
+    if "direction" not in read.sample:
+        return False
+    known = np.isfinite(read.sample["direction"][:, 0])
+    size = np.nan_to_num(read.sample.get("volume", read.sample.get("length", np.ones(len(known)))))
+    return bool(known.sum() >= _FEWEST_KNOWN and size[known].sum() >= _LEAST_KNOWN * size.sum())
 
 
 def _binned(fibres: SortedFibres, window: Window, level: Level, stretches: list[slice]) -> Array:
-    """Length, and length times course, on the lattice; then the sums of length, of its square, and the fibres."""
-    block, sums, totals = tuple(slice(0, n) for n in nodes(level)), np.zeros((10, *nodes(level))), np.zeros(3)
+    """The channels before the window, flat; then the sums of length and of its square, and the fibres."""
+    block, sums, totals = (
+        tuple(slice(0, n) for n in nodes(level)),
+        np.zeros((_WINDOW, *nodes(level))),
+        np.zeros(_TOTALS),
+    )
     for part in stretches:
         rows = fibres.rows(part)
         course = rows["course"] if "course" in rows else geometry.course(rows["direction"])
@@ -73,63 +101,68 @@ def _binned(fibres: SortedFibres, window: Window, level: Level, stretches: list[
     return np.append(sums, totals).astype(np.float32)
 
 
-def _figures(job: Job, binned: Array, totals: Array, has_length: bool) -> dict[str, Any]:
-    sums, alpha, window = binned.sum(axis=(1, 2, 3)), job.settings.alpha, job.window
-    tensor, factor = sums[1:7] / sums[0], sums[7:10] / sums[0]
-    independent = max(
-        totals[0] ** 2 / max(totals[1], 1e-300) * job.pattern.dispersion.least / job.pattern.dispersion.cautious, 1
-    )
+def _figures(
+    settings: Settings, pattern: Pattern, channels: Array, totals: Array, size: float, has_length: bool
+) -> keys.Orientation:
+    sums, alpha, window, bundles = channels.sum(axis=(1, 2, 3)), settings.alpha, pattern.window, pattern.dispersion
+    tensor, factor = sums[_TENSOR] / sums[_LENGTH], sums[_FACTOR] / sums[_LENGTH]
+    length, squares, _ = totals
+    independent = max(length**2 / max(squares, 1e-300) * bundles.least / bundles.cautious, 1)
     margin = -ndtri(alpha / 2) * np.sqrt(np.maximum(tensor[:3] - factor**2, 0) / independent)
-    figures: dict[str, Any] = {
+    figures: keys.Orientation = {
         "tensor": dict(zip(COMPONENTS, tensor.tolist(), strict=True)),
         "factor": dict(zip("xyz", factor.tolist(), strict=True)),
         "factor_margin": dict(zip("xyz", margin.tolist(), strict=True)),
+        "size": size,
     }
     if has_length:
-        figures["crossings"] = dict(
-            zip("xyz", (sums[7:10] / window.volume / job.settings.replicates).tolist(), strict=True)
-        )
-        figures["length_intensity"], figures["crossing_profiles"] = (
-            float(sums[0] / window.volume / job.settings.replicates),
-            {},
-        )
-        for k, axis in enumerate("xyz"):
-            # The fibres that run along an axis carry its crossings, so fewer count.
-            count = max(independent * factor[k] ** 2 / max(tensor[k], 1e-12), 1)
-            across = tuple(other for other in range(3) if other != 2 - k)
-            seen, room = (
-                binned[channel].sum(axis=across) / max(sums[channel], 1e-300) * count for channel in (7 + k, 10)
-            )
-            cells = len(seen) - 1
-            edges = window.bounds[0][k] + np.clip((np.arange(cells + 2) - 0.5) / cells, 0, 1) * window.size[k]
-            profile = Profile(edges, seen, room, 1.0).thickened(min(max(count / 20, 100), count / 3))
-            bounds = {
-                "": profile.ratio,
-                "low": profile.band(2 * alpha)[0],
-                "high": profile.band(2 * alpha)[1],
-                "surely_below": profile.band(2 * alpha / len(profile.ratio))[1],
-            }
-            figures["crossing_profiles"][axis] = {"edges": profile.edges.tolist()} | {
-                name or "value": (values * figures["crossings"][axis]).tolist() for name, values in bounds.items()
-            }
+        crossings = (sums[_FACTOR] / window.volume / settings.replicates).tolist()
+        # The fibres that run along an axis carry its crossings, so fewer count.
+        counts = [max(independent * factor[k] ** 2 / max(tensor[k], 1e-12), 1) for k in range(3)]
+        figures["crossings"] = dict(zip("xyz", crossings, strict=True))
+        figures["length_intensity"] = float(sums[_LENGTH] / window.volume / settings.replicates)
+        figures["crossing_profiles"] = {
+            axis: _crossing_profile(window, channels, k, counts[k], crossings[k], alpha) for k, axis in enumerate("xyz")
+        }
     return figures
 
 
-def _write(job: Job, binned: Field, h: Array, has_length: bool) -> None:
-    window, draft = job.window, job.draft
-    grid = job.grid.at_most(_GRID)
-    sums = smoothing.kernel_sums(binned, window.scaled_axes(grid.centres()), h, channels=11)
+def _crossing_profile(
+    window: Window, channels: Array, k: int, count: float, mean: float, alpha: float
+) -> keys.CrossingProfile:
+    """Along axis `k`, whose `mean` crossings rest on `count` independent fibres."""
+    across = tuple(other for other in range(3) if other != 2 - k)
+    seen, room = (
+        channel.sum(axis=across) / max(channel.sum(), 1e-300) * count
+        for channel in (channels[_FACTOR][k], channels[_WINDOW])
+    )
+    cells = len(seen) - 1
+    edges = window.bounds[0][k] + np.clip((np.arange(cells + 2) - 0.5) / cells, 0, 1) * window.size[k]
+    profile = Profile(edges, seen, room, 1.0).thickened(min(max(count / _SLABS, _PER_SLAB), count / 3))
+    (low, high), (_, surely) = profile.band(2 * alpha), profile.band(2 * alpha / len(profile.ratio))
+    return {
+        "edges": profile.edges.tolist(),
+        "value": (profile.ratio * mean).tolist(),
+        "low": (low * mean).tolist(),
+        "high": (high * mean).tolist(),
+        "surely_below": (surely * mean).tolist(),
+    }
+
+
+def _write(draft: Draft, window: Window, grid: Grid, binned: Field, h: Array, length: float | None) -> None:
+    """`length` is that of the fibres in a unit of volume, if it is known."""
+    sums = smoothing.kernel_sums(binned, window.scaled_axes(grid.centres()), h, channels=_WINDOW + 1)
     inside = window.inside(grid.centres())
-    means = np.where(inside & (sums[0] > 0), smoothing.ratio(sums[1:10], sums[0]), NAN)
-    draft.coordinates("orientation", grid, job.unit)
+    tensor, factor = (
+        np.where(inside & (sums[_LENGTH] > 0), smoothing.ratio(sums[part], sums[_LENGTH]), NAN)
+        for part in (_TENSOR, _FACTOR)
+    )
+    draft.coordinates("orientation", grid)
     draft.small("orientation/axis", ["axis"], np.array(list("xyz")))
     draft.small("orientation/component", ["component"], np.array(COMPONENTS))
-    draft.small("orientation/tensor", ["component", *grid.dims], means[:6], long_name="second-order orientation tensor")
-    draft.small(
-        "orientation/factor", ["axis", *grid.dims], means[6:], long_name="orientation factor, the mean of |cos|"
-    )
-    if has_length:
-        length = job.summary["orientation"]["length_intensity"]
-        share = float(np.asarray(binned.values[10]).sum())
-        crossings = np.where(inside, smoothing.ratio(sums[7:10], sums[10]) * np.float32(length * share), NAN)
-        draft.small("orientation/crossings", ["axis", *grid.dims], crossings, units=f"fibres/{job.unit}^2")
+    draft.small("orientation/tensor", ["component", *grid.dims], tensor, long_name="second-order orientation tensor")
+    draft.small("orientation/factor", ["axis", *grid.dims], factor, long_name="orientation factor, the mean of |cos|")
+    if length is not None:
+        share = float(np.asarray(binned.values[_WINDOW]).sum())
+        crossings = np.where(inside, smoothing.ratio(sums[_FACTOR], sums[_WINDOW]) * np.float32(length * share), NAN)
+        draft.small("orientation/crossings", ["axis", *grid.dims], crossings, units=f"fibres/{grid.unit}^2")

@@ -3,17 +3,18 @@
 import numpy as np
 
 from fibremap.job.context import Job
+from fibremap.stages.binning import Binned
 from kdecore.inspection import projections
 
 _MOST_PIXELS = 160
 
 
-def project(job: Job) -> None:
-    if job.destination is None or len(job.axes) < 3:
+def project(job: Job, binned: Binned) -> None:
+    window = binned.pattern.window
+    if job.destination is None or window.ndim < 3:
         return
-    window = job.window
     shape = tuple(int(n) for n in np.maximum(np.rint(window.size / window.size.max() * _MOST_PIXELS), 2)[::-1])
-    for axis, maps in enumerate(projections.views(job.pattern, shape)):
+    for axis, maps in enumerate(projections.views(binned.pattern, shape)):
         dims = [name for k, name in enumerate("zyx") if k != axis]
         group = "views/" + "".join(dims[::-1])
         about = {"long_name": "mean intensity along the line of sight, over the specimen's mean"}

@@ -6,11 +6,14 @@ right, or each fibre's length or volume is spread along it.
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from fibremap import sawn
 from fibremap.job.context import Job
+from fibremap.stages.read import ReadFibres
+from fibremap.stages.window.find import Located
+from fibremap.summary import keys
 from ingestion import units
 from ingestion.fibres import shelved, sorting
 from ingestion.fibres.shelved import Rows, Shelved
@@ -21,6 +24,7 @@ from kdecore.arrays import Array, Readable, Stored
 from kdecore.errors import InputError
 from kdecore.fibres import cuts
 from kdecore.patterns.hashing import uniform
+from kdecore.tallies import Tallied, collect
 from kdecore.windows import Window
 from kdecore.workspace import Shelf
 
@@ -28,73 +32,80 @@ _STEPS = 200
 """Points along a fibre as long as the specimen."""
 _MOST_POINTS = 2**21
 """From one stretch of fibres."""
+_LEAST_FREE = 0.25
+"""Fibres cannot share a voxel, so a mask that they fill to f varies at most 1 - f times as much as points. This is
+the least that is assumed."""
 
 
-def weigh(job: Job) -> None:
-    summary, measure, inside = job.summary, job.settings.measure, job.summary["n_inside"]
-    _check_known(job)
-    room = job.window.volume * job.settings.replicates
-    job.points = StoredPoints(job.fibres, job.status, job.columns, inside, job.rounding)
-    reach, rule = _cut_rule(job)
-    total, n_cut = float(inside), 0
-    if reach or len(job.fibres.others):
-        out = job.space.shelf("points")
-        moved = rule is not None or measure != "count" or "weight" in job.fibres.others
-        plan = _Plan(
-            job.specimen,
-            job.columns if job.specimen.ndim < job.fibres.d else list(range(job.fibres.d)),
-            measure,
-            reach,
-            rule,
-            out if moved else None,
-            float(job.specimen.size.max()) / _STEPS,
-        )
-        found = np.array(
-            job.space.map(
-                "weigh",
-                partial(_of_fibres, plan if not job.courses else replace(plan, out=None), job.fibres, job.status),
-                list(enumerate(job.fibres.stretches())),
-            )
-        )
-        n_cut, unknown, counted, weights, squares, volume = found[:, -6:].sum(axis=0)
-        if unknown:
-            job.warn(f"{unknown:,.0f} fibres have no {measure}, and add nothing to the map.")
-        if job.courses:
-            found = np.array(
-                job.space.map("weigh courses", partial(_of_courses, plan, job.courses), range(len(job.courses.extents)))
-            )
-        if moved:
-            total = float(found[:, -7].sum())
-            # Fibres cannot share a voxel, so a mask that they fill to f varies at most 1 - f times as much as points.
-            n = round(job.estimated / max(1 - total / job.specimen.volume, 0.25) if job.estimated else counted)
-            checks.check_count(n if total > 0 else 0, f" that add to the {measure} inside the window")
-            repeats = inside / (inside - summary["n_repeated"])
-            spread = repeats * (1 if job.estimated else counted * squares / weights**2)
-            job.points = _sorted(job, Shelved(out, found[:, :-7], ["centres", "weight"]), n, total, round(spread, 4))
-        if volume and job.settings.project is None:
-            summary["volume_fraction"] = float(
-                (total if measure == "volume" and "weight" not in job.fibres.others else volume) / room
-            )
-    summary |= {
+@dataclass(frozen=True)
+class Weighed:
+    points: StoredPoints
+    figures: keys.WeightFigures
+    warnings: tuple[str, ...]
+
+
+class _Points(NamedTuple):
+    """Of the points that one task has shelved."""
+
+    extent: Tallied
+    total: Tallied
+
+
+class _Fibres(NamedTuple):
+    """Of one stretch of fibres."""
+
+    extent: Tallied
+    total: Tallied
+    """Those two are of its `_Points`."""
+    cut: Tallied
+    unknown: Tallied
+    counted: Tallied
+    weights: Tallied
+    squares: Tallied
+    """Those two are summed over the fibres that count."""
+    volume: Tallied
+
+
+def weigh(job: Job, read: ReadFibres, located: Located) -> Weighed:
+    settings, measure, weighted = job.settings, job.settings.measure, "weight" in read.fibres.others
+    _check_known(job, read)
+    plan, warnings = _plan(job, read, located.specimen)
+    points = StoredPoints(read.fibres, located.status, read.columns, located.figures["n_inside"], located.rounding)
+    n_cut, volume = 0, 0.0
+    if read.fibres.others:
+        work = partial(_of_fibres, replace(plan, out=None) if read.courses else plan, read.fibres, located.status)
+        found = collect(job.space, "weigh", work, list(enumerate(read.fibres.stretches())), _Fibres)
+        n_cut, volume = int(sum(found.cut)), sum(found.volume)
+        if unknown := sum(found.unknown):
+            warnings.append(f"{unknown:,.0f} fibres have no {measure}, and add nothing to the map.")
+        if plan.out is not None:
+            points = _weighted_points(job, read, located, plan, found)
+
+    room = located.window.volume * settings.replicates
+    figures: keys.WeightFigures = {
         "measure": measure,
-        "n_cut": int(n_cut),
-        "cut_corrected": rule is not None,
-        "n_counted": job.estimated or len(job.points),
+        "n_cut": n_cut,
+        "cut_corrected": plan.rule is not None,
+        "n_counted": read.estimated or len(points),
+        "mean_intensity": points.total / room,
+        "intensity_unit": _unit(read, measure),
     }
-    summary |= {"mean_intensity": total / room, "intensity_unit": _unit(job)}
-    if job.estimated:
-        summary |= {"n_fibres": job.estimated, "n_inside": job.estimated, "n_outside": 0, "n_estimated": True}
-    if density := job.settings.density:
-        if "volume_fraction" not in summary:
+    if read.estimated:
+        figures["n_estimated"] = True
+    if volume and settings.project is None:
+        figures["volume_fraction"] = float((points.total if measure == "volume" and not weighted else volume) / room)
+    if settings.density:
+        if "volume_fraction" not in figures:
             raise InputError(
                 "density needs the fibres' volumes, in 3D. Give a column of volumes or diameters, or leave it out."
             )
-        summary["dosage"] = density * summary["volume_fraction"]
+        figures["dosage"] = settings.density * figures["volume_fraction"]
+    return Weighed(points, figures, tuple(warnings))
 
 
-def _check_known(job: Job) -> None:
+def _check_known(job: Job, read: ReadFibres) -> None:
     measure = job.settings.measure
-    if measure != "count" and measure not in job.fibres.others:
+    if measure != "count" and measure not in read.fibres.others:
         needs = {
             "length": "end points or a column of lengths",
             "volume": "a column of volumes, or of lengths and diameters",
@@ -105,45 +116,58 @@ def _check_known(job: Job) -> None:
         )
 
 
-def _unit(job: Job) -> str:
-    unit, measure, per = job.unit, job.settings.measure, job.unit + "²³"[len(job.axes) - 2]
-    if "weight" in job.fibres.others:
+def _unit(read: ReadFibres, measure: str) -> str:
+    unit, per = read.unit, read.unit + "²³"[len(read.axes) - 2]
+    if "weight" in read.fibres.others:
         return f"weighted {measure} per {per}"
     if measure == "volume":
         return (
-            ("area", "volume")[len(job.axes) - 2] + " fraction"
-            if len(job.axes) == job.fibres.d
+            ("area", "volume")[len(read.axes) - 2] + " fraction"
+            if len(read.axes) == read.fibres.d
             else f"{unit}³ per {per}"
         )
     return f"{'fibres' if measure == 'count' else unit + 's' * (unit != units.MM)} per {per}"
 
 
-def _cut_rule(job: Job) -> tuple[float, cuts.Rule | None]:
-    """How near to the surface an end is taken for a cut, or 0 if the specimen is not sawn; and the rule to count by."""
-    sample = job.sample
-    if not sawn.are_fibres(sample) or job.specimen.ndim != job.fibres.d:
-        return 0.0, None
-    reach = sawn.reach(job, sample)
-    if not cuts.is_sawn(job.specimen, sample["ends"], reach):
-        return 0.0, None
-    if job.settings.measure != "count":
-        return reach, None
-    rule = cuts.Rule.of(sample["ends"], cuts.cut_ends(job.specimen, sample["ends"], reach), sample.get("diameter"))
-    if rule is None:
-        job.warn(
-            "Nearly all fibres are cut by the surface, so their length is not known, and each fragment counts as a "
-            "fibre: the count is too high. measure='length' and measure='volume' have no such bias."
+def _plan(job: Job, read: ReadFibres, specimen: Window) -> tuple["_Plan", list[str]]:
+    """What the tasks do to each fibre, and warnings."""
+    measure, sample, d, warnings = job.settings.measure, read.sample, read.fibres.d, []
+    reach, rule = read.cut_reach, None
+    if reach is None or specimen.ndim != d or not cuts.is_sawn(specimen, sample["ends"], reach):
+        reach = 0.0
+    elif measure == "count":
+        rule = cuts.Rule.of(sample["ends"], cuts.cut_ends(specimen, sample["ends"], reach), sample.get("diameter"))
+        if rule is None:
+            warnings.append(
+                "Nearly all fibres are cut by the surface, so their length is not known, and each fragment counts as "
+                "a fibre: the count is too high. measure='length' and measure='volume' have no such bias."
+            )
+    moved = rule is not None or measure != "count" or "weight" in read.fibres.others
+    columns, out = read.columns if specimen.ndim < d else list(range(d)), job.space.shelf("points") if moved else None
+    return _Plan(specimen, columns, measure, reach, rule, out, float(specimen.size.max()) / _STEPS), warnings
+
+
+def _weighted_points(job: Job, read: ReadFibres, located: Located, plan: "_Plan", found: _Fibres) -> StoredPoints:
+    """The points that the tasks have shelved, sorted by place."""
+    assert plan.out is not None
+    made = _Points(found.extent, found.total)
+    if courses := read.courses:
+        made = collect(
+            job.space, "weigh courses", partial(_of_courses, plan, courses), range(len(courses.extents)), _Points
         )
-    return reach, rule
+    total, counted = float(made.total.sum()), sum(found.counted)
+    n = round(read.estimated / max(1 - total / plan.window.volume, _LEAST_FREE) if read.estimated else counted)
+    checks.check_count(n if total > 0 else 0, f" that add to the {plan.measure} inside the window")
+    inside, repeated = located.figures["n_inside"], located.figures["n_repeated"]
+    unequal = 1 if read.estimated else counted * sum(found.squares) / sum(found.weights) ** 2
+    spread = round(inside / (inside - repeated) * unequal, 4)
 
-
-def _sorted(job: Job, points: Shelved, n: int, total: float, spread: float) -> StoredPoints:
     def create(name: str, shape: tuple[int, ...], chunks: tuple[int, ...]) -> Stored:
         return job.space.array(f"points {name}", shape, chunks, "float64")
 
-    table, _ = sorting.sort(points, "points", create, job.space)
+    table, _ = sorting.sort(Shelved(plan.out, made.extent, ["centres", "weight"]), "points", create, job.space)
     return StoredPoints(
-        table, None, job.columns, n, job.rounding if job.settings.measure == "count" else None, total, spread
+        table, None, read.columns, n, located.rounding if plan.measure == "count" else None, total, spread
     )
 
 
@@ -153,8 +177,10 @@ class _Plan:
     columns: list[int]
     measure: str
     reach: float
+    """How near to the surface an end is taken for a cut; 0 if the specimen is not sawn."""
     rule: cuts.Rule | None
     out: Shelf | None
+    """For the points, unless they are just the centres."""
     step: float
 
     def contains(self, points: Array) -> Array:
@@ -164,8 +190,7 @@ class _Plan:
         size = np.ones(len(rows["centres"])) if self.measure == "count" else rows[self.measure]
         return size * rows.get("weight", 1.0)
 
-    def shelve(self, number: int, rows: Rows, weights: Array) -> Array:
-        """Returns the points' extent and their total weight."""
+    def shelve(self, number: int, rows: Rows, weights: Array) -> _Points:
         points = rows["centres"][:0]
         if self.out is not None:
             points = rows["centres"]
@@ -174,7 +199,7 @@ class _Plan:
             kept = (weights > 0) & self.contains(points)
             points, weights = points[kept], weights[kept]
             self.out[number] = np.column_stack([points, weights])
-        return np.append(shelved.extent(points), np.nansum(weights))
+        return _Points(shelved.extent(points), np.nansum(weights))
 
 
 def _along(ends: Array, weights: Array, step: float) -> tuple[Array, Array]:
@@ -186,8 +211,7 @@ def _along(ends: Array, weights: Array, step: float) -> tuple[Array, Array]:
     return start[owner] + share[:, None] * (stop - start)[owner], (weights / counts)[owner]
 
 
-def _of_fibres(plan: _Plan, fibres: SortedFibres, status: Readable, stretch: tuple[int, slice]) -> Array:
-    """After what `shelve` returns: the fibres cut, unknown and counted; their weights, squared weights and volume."""
+def _of_fibres(plan: _Plan, fibres: SortedFibres, status: Readable, stretch: tuple[int, slice]) -> _Fibres:
     number, part = stretch
     rows, inside, n_cut = fibres.rows(part), status[part] != OUTSIDE, 0
     volume = np.nansum(rows.get("volume", 0.0) * inside)
@@ -200,10 +224,17 @@ def _of_fibres(plan: _Plan, fibres: SortedFibres, status: Readable, stretch: tup
             inside = plan.contains(rows["centres"])
     weights = plan.weights(rows)
     counted = weights[inside & (weights > 0)]
-    figures = [n_cut, np.isnan(weights).sum(), len(counted), counted.sum(), (counted**2).sum(), volume]
-    return np.append(plan.shelve(number, rows, weights), figures)
+    return _Fibres(
+        *plan.shelve(number, rows, weights),
+        cut=n_cut,
+        unknown=np.isnan(weights).sum(),
+        counted=len(counted),
+        weights=counted.sum(),
+        squares=(counted**2).sum(),
+        volume=volume,
+    )
 
 
-def _of_courses(plan: _Plan, courses: Shelved, number: int) -> Array:
+def _of_courses(plan: _Plan, courses: Shelved, number: int) -> _Points:
     rows = courses.part(number)
-    return np.append(plan.shelve(number, rows, plan.weights(rows)), np.zeros(6))
+    return plan.shelve(number, rows, plan.weights(rows))

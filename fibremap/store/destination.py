@@ -26,6 +26,8 @@ from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 _ROOT = "zarr.json"
+_SAME_BOOT = 30
+"""Seconds by which two readings of one boot time may differ."""
 
 
 def _partial(out: Location) -> Location:
@@ -64,7 +66,8 @@ class Destination:
         except (FileNotFoundError, ValueError):
             return False
         # After a power cut, a task's record may have reached the disk while its chunks did not.
-        restarted = self.out.is_local and host == socket.gethostname() and abs(booted - psutil.boot_time()) > 30
+        here = self.out.is_local and host == socket.gethostname()
+        restarted = here and abs(booted - psutil.boot_time()) > _SAME_BOOT
         return not restarted and (self.result / _ROOT).exists()
 
     def begin(self) -> None:

@@ -4,11 +4,12 @@ import contextlib
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from ingestion.files.location import Location
+from kdecore.errors import InputError
 
 
 def write_whole(place: Location, data: bytes | memoryview) -> None:
@@ -40,3 +41,13 @@ def remove(place: Location) -> None:
             (shutil.rmtree if os.path.isdir(place.url) and not os.path.islink(place.url) else os.unlink)(place.url)
         elif files := place.files():
             place.fs.rm([file.url for _, file in files])
+
+
+def write_file(path: Path, write: Callable[[IO[bytes]], Any], *, overwrite: bool) -> None:
+    """A local file that a user has asked for."""
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists already. Choose another name, or replace it with --overwrite.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Create it.")
+    with whole_file(path) as file:
+        write(file)

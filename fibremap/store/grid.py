@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass
 from math import prod
+from typing import Any
 
 import numpy as np
 
-from fibremap.settings import GRID, GRID_2D, LARGEST_GRID, Settings
 from fibremap.summary.phrases import by
 from ingestion import units
 from kdecore.arrays import Array, Block, Shape, blocks, even_chunks
 from kdecore.errors import InputError
 from kdecore.windows import Window
 
+GRID, GRID_2D = 128, 256
+LARGEST_GRID = 16384
 _TOP = 32
 """The pyramid ends with the first level, after the finest, that has no more cells than this along any axis."""
 MOST_SHOWN, _MOST_PIXELS = 1_000_000, 1024
@@ -31,21 +33,25 @@ class Grid:
     """The centre of voxel i is at origin + i * spacing. `axes`, `origin` and `spacing` are in x, y, z order."""
 
     axes: str
+    unit: str
     shape: Shape
     origin: Array
     spacing: Array
     tile: int
 
     @classmethod
-    def over(cls, window: Window, axes: str, settings: Settings, unit: str, tile: int) -> "Grid":
-        """With `grid`, the cells fill the bounding box exactly and are as near to cubes as that allows."""
+    def over(cls, window: Window, axes: str, unit: str, tile: int, *, grid: int | None, cell: Any) -> "Grid":
+        """`grid` and `cell` are the options grid and spacing.
+
+        With `grid`, the cells fill the bounding box exactly and are as near to cubes as that allows.
+        """
         size, middle = window.size, np.mean(window.bounds, axis=0)
-        if settings.spacing is None:
-            longest = settings.grid or (GRID if window.ndim == 3 else GRID_2D)
+        if cell is None:
+            longest = grid or (GRID if window.ndim == 3 else GRID_2D)
             cells = np.maximum(np.rint(size / size.max() * longest), 2)
             spacing = size / cells
         else:
-            spacing = units.per_axis(units.lengths(settings.spacing, "spacing", unit), window.ndim, "spacing")
+            spacing = units.per_axis(units.lengths(cell, "spacing", unit), window.ndim, "spacing")
             cells = np.rint(size / spacing)
             if cells.min() < 2 or cells.max() > LARGEST_GRID:
                 raise InputError(
@@ -53,7 +59,7 @@ class Grid:
                     f"{'small' if cells.min() < 2 else 'large for any memory or disk'}. "
                     f"Give a spacing that leaves 2 to {LARGEST_GRID:,} cells along each axis."
                 )
-        return cls(axes, tuple(int(n) for n in cells[::-1]), middle - (cells - 1) / 2 * spacing, spacing, tile)
+        return cls(axes, unit, tuple(int(n) for n in cells[::-1]), middle - (cells - 1) / 2 * spacing, spacing, tile)
 
     @property
     def dims(self) -> list[str]:
@@ -79,7 +85,12 @@ class Grid:
         new = np.maximum(np.rint(old * min(1, cells / old.max())), 2)
         spacing = self.spacing * old / new
         return Grid(
-            self.axes, tuple(int(n) for n in new[::-1]), self.origin + (spacing - self.spacing) / 2, spacing, self.tile
+            self.axes,
+            self.unit,
+            tuple(int(n) for n in new[::-1]),
+            self.origin + (spacing - self.spacing) / 2,
+            spacing,
+            self.tile,
         )
 
     def preview(self) -> "Grid | None":
@@ -89,7 +100,9 @@ class Grid:
             return None
         first = np.array([s.start for s in cut[::-1]])
         shape = tuple(len(range(n)[s]) for n, s in zip(self.shape, cut, strict=True))
-        return Grid(self.axes, shape, self.origin + first * self.spacing, cut[0].step * self.spacing, self.tile)
+        return Grid(
+            self.axes, self.unit, shape, self.origin + first * self.spacing, cut[0].step * self.spacing, self.tile
+        )
 
     def pyramid(self) -> list["Grid"]:
         levels = [self]
@@ -98,6 +111,13 @@ class Grid:
             factor = np.minimum(last.shape[::-1], 2)
             shape = tuple((n + 1) // 2 for n in last.shape)
             levels.append(
-                Grid(self.axes, shape, last.origin + (factor - 1) / 2 * last.spacing, last.spacing * factor, self.tile)
+                Grid(
+                    self.axes,
+                    self.unit,
+                    shape,
+                    last.origin + (factor - 1) / 2 * last.spacing,
+                    last.spacing * factor,
+                    self.tile,
+                )
             )
         return levels

@@ -16,12 +16,12 @@ _UNUSED = "fibres/"
 
 
 @dataclass
-class Held:
+class MemoryGroup:
     attrs: dict[str, Any] = field(default_factory=dict)
     _arrays: dict[str, tuple[Sequence[str], Array, dict[str, Any]]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, root: Any) -> "Held":
+    def of(cls, root: Any) -> "MemoryGroup":
         """A copy of a finished store."""
         held = cls(dict(root.attrs))
         for path, array in root.members(max_depth=None):

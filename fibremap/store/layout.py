@@ -1,145 +1,39 @@
-"""Create the arrays and metadata of a store, and open a finished one."""
+"""A store's format, the names in it, and its metadata."""
 
 import json
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NotRequired, TypedDict, cast
 
-import numpy as np
-import zarr
-from zarr.codecs import BloscCodec
-
-from fibremap.store.grid import Grid
-from fibremap.store.in_memory import Held
-from fibremap.store.strict_zarr import Strict
-from fibremap.version import __version__
-from ingestion import units
+from fibremap.summary.keys import Summary
 from ingestion.files.location import Location
-from kdecore.arrays import Shape
-from kdecore.errors import InputError
+from ingestion.recognised import Recognised
 
 FORMAT = 1
 PICTURE, REPORT, ZONES, PREVIEW = "slices.png", "report.html", "labels/zones", "preview"
-_EVERY_CHUNK: Any = {"write_empty_chunks": True}
 
 
-@dataclass(frozen=True)
-class Draft:
-    """A store being written, or a result in memory. It is a result only once it is sealed."""
+class Identity(TypedDict):
+    """What a job is made from. One in memory is never resumed or compared, and has only its input's name."""
 
-    root: Any
-
-    @classmethod
-    def at(cls, place: Location | None) -> "Draft":
-        if place is None:
-            return cls(Held())
-        return cls(zarr.open_group(Strict.at(place, read_only=False), mode="a", use_consolidated=False))
-
-    @property
-    def is_store(self) -> bool:
-        return not isinstance(self.root, Held)
-
-    def array(
-        self,
-        path: str,
-        dims: Sequence[str],
-        shape: Shape,
-        chunks: Shape,
-        dtype: Any,
-        *,
-        fill: Any = 0,
-        **attributes: Any,
-    ) -> Any:
-        """A new array, or the one that an earlier run of the same job began."""
-        if not self.is_store:
-            return self.root.add(path, dims, np.empty(shape, object if dtype is str else dtype), attributes)
-        if path in self.root:
-            return self.root[path].with_config(_EVERY_CHUNK)
-        return self.root.create_array(
-            path,
-            shape=shape,
-            chunks=chunks,
-            dtype=dtype,
-            fill_value=fill,
-            dimension_names=dims,
-            attributes=attributes,
-            compressors=None if dtype is str else BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"),
-            config=_EVERY_CHUNK,
-        )
-
-    def small(self, path: str, dims: Sequence[str], values: Any, **attributes: Any) -> None:
-        dtype, fill = (str, "") if values.dtype.kind == "U" else (values.dtype, 0)
-        self.array(path, dims, values.shape, values.shape, dtype, fill=fill, **attributes)[:] = values
-
-    def coordinates(self, group: str, grid: Grid, unit: str) -> None:
-        for name, values in zip(grid.axes, grid.centres(), strict=True):
-            self.small(f"{group}/{name}", [name], values, units=unit)
-
-    def describe(self, group: str, ome: dict[str, Any]) -> None:
-        if self.is_store:
-            self.root[group].attrs.put({"ome": ome})
-
-    def seal(self, record: dict[str, Any], levels: Sequence[Grid]) -> None:
-        """Write the root's metadata. This comes last."""
-        if not self.is_store:
-            self.root.attrs["fibremap"] = json.loads(json.dumps(record))
-            return
-        summary = record["summary"]
-        ome = multiscales(summary["name"], [f"s{i}/intensity" for i in range(len(levels))], levels, summary["unit"])
-        self.root.attrs.put({"ome": ome, "fibremap": {"format": FORMAT, "version": __version__, **record}})
-        with warnings.catch_warnings():
-            # xarray looks for this index, and other readers pass over it.
-            warnings.filterwarnings(
-                "ignore", "Consolidated metadata is currently not part|Object at .* is not recognized"
-            )
-            zarr.consolidate_metadata(self.root.store)
+    id: NotRequired[str]
+    input: Recognised
+    settings: NotRequired[dict[str, Any]]
 
 
-def multiscales(name: str, paths: Sequence[str], levels: Sequence[Grid], unit: str) -> dict[str, Any]:
-    """OME-NGFF 0.5 metadata for an image pyramid."""
-    known = {"unit": "millimeter"} if unit == units.MM else {}
-    datasets = [
-        {
-            "path": path,
-            "coordinateTransformations": [
-                {"type": "scale", "scale": grid.spacing[::-1].tolist()},
-                {"type": "translation", "translation": grid.origin[::-1].tolist()},
-            ],
-        }
-        for path, grid in zip(paths, levels, strict=True)
-    ]
-    axes = [{"name": axis, "type": "space", **known} for axis in levels[0].dims]
-    return {"version": "0.5", "multiscales": [{"name": name, "axes": axes, "datasets": datasets, "type": "mean"}]}
+class Record(Identity):
+    """The root's attribute `fibremap`. docs/store.md describes it."""
+
+    format: NotRequired[int]
+    version: NotRequired[str]
+    history: list[dict[str, Any]]
+    created: str
+    tasks: dict[str, int]
+    summary: Summary
 
 
-def record_at(place: Location) -> dict[str, Any] | None:
+def record_at(place: Location) -> Record | None:
     """The `fibremap` metadata of a finished store, or None if there is none at `place`."""
     try:
         record = json.loads((place / "zarr.json").read())["attributes"]["fibremap"]
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError, TypeError, ValueError):
         return None
-    return record if isinstance(record, dict) and isinstance(record.get("format"), int) else None
-
-
-def open_root(place: Location) -> Any:
-    record = record_at(place)
-    if record is None:
-        if place.url.endswith(".partial") or Location(f"{place}.partial").exists():
-            raise InputError(f"{place} is not finished. Wait for its run, or start the same run again to resume it.")
-        if not place.exists():
-            raise InputError(f"{place} does not exist. Check the path.")
-        raise InputError(f"{place} is not a finished fibremap store. Make one with `fibremap run`.")
-    if record["format"] > FORMAT:
-        raise InputError(
-            f"{place} has store format {record['format']}, and fibremap {__version__} reads up to {FORMAT}. "
-            "Upgrade fibremap."
-        )
-    return zarr.open_group(Strict.at(place, read_only=True), mode="r")
-
-
-def plain_unit(words: str) -> str:
-    return words.replace(" per ", "/").replace("²", "^2").replace("³", "^3")
-
-
-NAN = np.float32("nan")
+    return cast(Record, record) if isinstance(record, dict) and isinstance(record.get("format"), int) else None

@@ -7,6 +7,8 @@ from kdecore.arrays import Array
 
 CLASSES = 400
 _EDGES = 2.0 ** (np.arange(CLASSES) / 2 - 120)
+_SMALLER, _MOSTLY = 30, 0.5
+"""A speck is this many times smaller than a typical object. Over this share of specks is warned of."""
 
 
 def large_enough(rows: Rows, least: float | None) -> Array:
@@ -26,9 +28,9 @@ def warnings(counts: Array, dropped: int, least: float | None, unit: str) -> lis
     if not counts.any():
         return []
     typical = _EDGES[np.searchsorted(np.cumsum(counts * _EDGES), (counts * _EDGES).sum() / 2)]
-    share = counts[typical / 30 > _EDGES].sum() / counts.sum()
-    hint = f"{typical / 30:.2g}" + "mm3" * (unit == "mm")
+    share = counts[typical / _SMALLER > _EDGES].sum() / counts.sum()
+    hint = f"{typical / _SMALLER:.2g}" + "mm3" * (unit == "mm")
     return [
-        f"{share:.0%} of the objects are specks, under 1/30 of the size that holds most of the volume, and each counts "
-        f"as a fibre. To leave them out, give min_volume (--min-volume {hint})."
-    ] * bool(share > 0.5)
+        f"{share:.0%} of the objects are specks, under 1/{_SMALLER} of the size that holds most of the volume, and "
+        f"each counts as a fibre. To leave them out, give min_volume (--min-volume {hint})."
+    ] * bool(share > _MOSTLY)

@@ -14,6 +14,9 @@ from ingestion.options import ReadOptions
 from kdecore.arrays import Array, Block
 from kdecore.errors import InputError
 
+_MANY_ABSENT = 0.3
+"""The share of absent chunks that is warned of."""
+
 
 def open_zarr(place: Location, options: ReadOptions) -> Volume:
     import zarr
@@ -45,7 +48,7 @@ def open_zarr(place: Location, options: ReadOptions) -> Volume:
         fetch,
         spacing,
         origin,
-        warnings=warnings * (absent > 0.3 * node.nchunks),
+        warnings=warnings * (absent > _MANY_ABSENT * node.nchunks),
     )
 
 

@@ -16,6 +16,8 @@ from kdecore.arrays import Array, Readable
 from kdecore.errors import InputError
 
 BATCH = 2**19
+MOST_COLUMNS = 40
+"""A wider array is no table, unless its columns are named."""
 
 
 def from_memory(points: Any, options: ReadOptions) -> Table:
@@ -43,7 +45,9 @@ def from_array(array: Readable, dtype: np.dtype[Any], what: str, options: ReadOp
     if are_ends(array.shape):
         found = columns.unnamed(width, columns.wanted(ReadOptions(columns=range(1, width + 1))), what)
     else:
-        if len(array.shape) != 2 or (options.columns is None and (array.shape[0] in (2, 3) or not 2 <= width <= 40)):
+        if len(array.shape) != 2 or (
+            options.columns is None and (array.shape[0] in (2, 3) or not 2 <= width <= MOST_COLUMNS)
+        ):
             checks.check_shape(array.shape, what)
         found = columns.unnamed(width, columns.wanted(options), what)
     index = slice(None) if list(found.roles.values()) == list(range(width)) else list(found.roles.values())

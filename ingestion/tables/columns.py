@@ -5,7 +5,8 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ingestion import units
+from ingestion import column_roles, units
+from ingestion.column_roles import CENTRE, ENDS, ROLES
 from ingestion.options import ReadOptions
 from ingestion.tables import tools
 from ingestion.tables.tools import Tool
@@ -25,8 +26,6 @@ _OTHERS = {
     "radius": "(fib(re|er)|faser|mean)?radius",
     "volume": "(fib(re|er)|faser|object)?(vol|volume|volumen)(3d)?",
 }
-CENTRE, ENDS = ("x", "y", "z"), ("x1", "y1", "z1", "x2", "y2", "z2")
-ROLES = (*CENTRE, *ENDS, *_OTHERS, "dx", "dy", "dz", "azimuth", "elevation", "voxels", "weight", "label")
 _BRACKETS = re.compile(r"(.*?)\s*[\[({（]\s*([^\[\](){}]*?)\s*[\])}）]")
 _SUFFIX = re.compile(r"(.+?)(?:\s+in\s+|[\s_/]+)([^\s_/]+)")
 
@@ -76,29 +75,8 @@ def split_unit(name: str) -> tuple[str, str]:
 
 def wanted(options: ReadOptions) -> dict[str, str]:
     """The columns that the user has named, by role."""
-    given, weight = options.columns, {"weight": str(options.weights)} if options.weights is not None else {}
-    if given is None:
-        return weight
-    if not isinstance(given, Mapping):
-        items = given.split(",") if isinstance(given, str) else given if isinstance(given, Sequence) else []
-        names = [str(name).strip() for name in items]
-        orders = {2: CENTRE[:2], 3: CENTRE, 4: ("x1", "y1", "x2", "y2"), 6: ENDS}
-        if names and all("=" in name for name in names):
-            given = {role.strip(): column for role, _, column in (name.partition("=") for name in names)}
-        elif len(names) in orders:
-            given = dict(zip(orders[len(names)], names, strict=True))
-        else:
-            given = {}
-    named = {str(role).lower(): str(name).strip() for role, name in given.items()}
-    places = named.keys() & {*CENTRE, *ENDS}
-    whole = [set(), {"x", "y"}, set(CENTRE), {"x1", "y1", "x2", "y2"}, set(ENDS), {*CENTRE, *ENDS}]
-    if not named or named.keys() - set(ROLES) or places not in whole or len(set(named.values())) < len(named):
-        raise InputError(
-            f"columns is {options.columns!r}. Name three different columns for x, y, z, or six for both ends, by "
-            "name or "
-            f"by number from 1; or give roles, as in x=A,y=B,z=C,length=D. The roles are {', '.join(ROLES)}."
-        )
-    return named | weight
+    named = {} if options.columns is None else column_roles.named(options.columns, "columns")
+    return named | ({} if options.weights is None else {"weight": str(options.weights)})
 
 
 def find(header: Sequence[str], named: Mapping[str, str]) -> Columns | None:

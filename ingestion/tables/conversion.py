@@ -3,10 +3,11 @@
 import numpy as np
 
 from ingestion import units
+from ingestion.column_roles import CENTRE, ENDS
 from ingestion.fibres.shelved import Rows
-from ingestion.scale import Scale
-from ingestion.tables.columns import CENTRE, ENDS, Columns
+from ingestion.tables.columns import Columns
 from ingestion.tables.table import Batch
+from ingestion.units import Scale
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 from kdecore.fibres import geometry

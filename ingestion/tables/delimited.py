@@ -24,6 +24,10 @@ HEAD_LINES = 1000
 """The header must lie within this many lines."""
 LONGEST_LINE = 2**20
 _BLOCK = 2**23
+_MOST_BREAKS = 100
+"""In a quoted cell."""
+_FEW_ROWS, _MOST_CLOSING_ROWS = 10, 4
+"""Closing rows with no label are looked for in a table of more rows than the first."""
 _SUMMARY = (
     r"(?i)^\s*(grand )?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|durchschnitt|median|min|max|minimum"
     r"|maximum|sd|std|st\.? ?dev|std\.? ?dev|standard deviation|standardabweichung|variance|count|anzahl)[\s.:]*$"
@@ -72,7 +76,7 @@ def _blocks(place: Location, opener: Opener, layout: Layout) -> Iterator[tuple[i
             file.readline()
         line = layout.first_row + 1
         while block := file.read(_BLOCK) + _line(file, place):
-            for _ in range(100):  # a quoted cell may hold line breaks
+            for _ in range(_MOST_BREAKS):  # a quoted cell may hold line breaks
                 if block.count('"') % 2 == 0:
                     break
                 block += _line(file, place)
@@ -125,11 +129,14 @@ def _set_aside(cells: pl.DataFrame, values: Array, layout: Layout) -> tuple[Arra
     filled = [pl.nth(i).str.strip_chars().fill_null("") != "" for i in range(layout.width + 2)]
     labels = [i for i in range(min(2, layout.width)) if i == 0 or i not in layout.columns.index]
     note = pl.any_horizontal(pl.nth(0).str.contains(_COMMENT), *(pl.nth(i).str.contains(_SUMMARY) for i in labels))
-    if 0 not in layout.columns.index and len(cells) > 10:
+    if 0 not in layout.columns.index and len(cells) > _FEW_ROWS:
         # A closing row of figures with no label, where every other row has one.
         numbered = pl.any_horizontal(filled[i] for i in layout.columns.index)
         note |= (
-            ~filled[0] & numbered & (filled[0].cum_sum() == filled[0].sum()) & (filled[0].sum() >= numbered.sum() - 4)
+            ~filled[0]
+            & numbered
+            & (filled[0].cum_sum() == filled[0].sum())
+            & (filled[0].sum() >= numbered.sum() - _MOST_CLOSING_ROWS)
         )
     odd = _flags(cells, note | pl.any_horizontal(filled[layout.width :]))
     index = np.union1d(checks.unusable(values[:, : len(layout.columns.index)]), np.flatnonzero(odd)).astype(int)

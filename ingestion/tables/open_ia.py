@@ -15,6 +15,8 @@ from kdecore.arrays import Array
 from kdecore.errors import InputError
 
 _MARK = "CurvedFibrePoints"
+_FEWEST_CELLS = 7
+"""A label and two points."""
 
 
 def curves_of(place: Location) -> Location | None:
@@ -45,7 +47,7 @@ def _polylines(place: Location) -> Iterator[tuple[float, Array]]:
         for line in file:
             separator = ";" if ";" in line else ","
             row = [cell.replace(",", ".") for cell in next(csv.reader([line], delimiter=separator), []) if cell.strip()]
-            if len(row) >= 7 and row[0].strip().isdecimal():
+            if len(row) >= _FEWEST_CELLS and row[0].strip().isdecimal():
                 yield float(row[0]), np.array(row[1:], float).reshape(-1, 3)
 
 

@@ -3,20 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ingestion.fibres import shelved, specks
 from ingestion.fibres.shelved import Rows, Shelved
-from ingestion.scale import Scale
 from ingestion.tables import arrays
 from ingestion.tables.columns import Columns
 from ingestion.tables.conversion import rows_of
 from ingestion.tables.table import Batch, Table
+from ingestion.units import Scale
 from kdecore import checks
 from kdecore.arrays import Array, blocks
 from kdecore.errors import InputError
+from kdecore.tallies import Tallied, packed, stacked
 from kdecore.workspace import Shelf, Workspace
 
 MOST_FIBRES = 2 * 10**9
@@ -26,6 +27,25 @@ MOST_FIBRES = 2 * 10**9
 class Found:
     fibres: Shelved
     courses: Shelved | None
+    warnings: list[str]
+
+
+class _Put(NamedTuple):
+    """Of one batch."""
+
+    read: Tallied
+    extent: Tallied
+    course_extent: Tallied
+    sizes: Tallied
+
+
+class _Pass(NamedTuple):
+    """Of the whole table. It goes through JSON as a list."""
+
+    batches: list[Any]
+    """The fields of each `_Put`."""
+    names: list[str]
+    course_names: list[str]
     warnings: list[str]
 
 
@@ -42,25 +62,26 @@ class Shelver:
     def all_of(self, table: Table, space: Workspace) -> Found:
         if not self.least:
             self._check_count(table.count or 0)
-        found = self._by_parts(table, space) or space.once("read table", partial(self._in_order, table))
-        width = 1 + 2 * self.columns.d
-        figures = np.reshape(found["figures"], (-1, 1 + 2 * width + specks.CLASSES))
-        read, own, pieces, sizes = np.split(figures, np.cumsum([1, width, width]), axis=1)
-        fibres, courses = Shelved(self.fibres, own, found["names"][0]), Shelved(self.courses, pieces, found["names"][1])
+        found = self._by_parts(table, space) or _Pass(*space.once("read table", partial(self._in_order, table)))
+        put = stacked(_Put, [packed(_Put(*batch)) for batch in found.batches])
+        fibres = Shelved(self.fibres, put.extent, found.names)
+        courses = Shelved(self.courses, put.course_extent, found.course_names)
         self._check_count(len(fibres))
-        small = specks.warnings(sizes.sum(axis=0), int(read.sum()) - len(fibres), self.least, self.meaning.unit)
-        return Found(fibres, courses if len(courses) else None, [*found["warnings"], *small])
+        small = specks.warnings(put.sizes.sum(axis=0), int(put.read.sum()) - len(fibres), self.least, self.meaning.unit)
+        return Found(fibres, courses if len(courses) else None, [*found.warnings, *small])
 
-    def _in_order(self, table: Table) -> dict[str, Any]:
-        names, figures, kept = [["centres"], []], [], 0
+    def _in_order(self, table: Table) -> _Pass:
+        names, course_names, batches, kept = ["centres"], list[str](), [], 0
         for number, batch in enumerate(batch for batch in table.batches() if len(batch.values)):
             rows, pieces = self._rows(batch)
-            names, kept = [list(rows), list(pieces or names[1])], kept + len(rows["centres"])
+            names, course_names, kept = list(rows), list(pieces or course_names), kept + len(rows["centres"])
             self._check_count(kept)
-            figures.append(self._put(number, batch, rows, pieces).tolist())
-        return {"figures": figures, "names": names, "warnings": table.warnings}
+            batches.append([np.asarray(value).tolist() for value in self._put(number, batch, rows, pieces)])
+        if not batches:
+            raise InputError(f"{self.name} has a header but no rows. Export the table again.")
+        return _Pass(batches, names, course_names, table.warnings)
 
-    def _by_parts(self, table: Table, space: Workspace) -> dict[str, Any] | None:
+    def _by_parts(self, table: Table, space: Workspace) -> _Pass | None:
         """None also if a part cannot be read or has bad rows. Reading in order then succeeds, or names them all."""
         if not (table.fetch and table.count and table.count > arrays.BATCH):
             return None
@@ -68,13 +89,13 @@ class Shelver:
         figures = space.map("read parts", partial(self._part, table.fetch), parts)
         if not all(map(len, figures)) or (first := table.fetch(slice(0, 1))) is None:
             return None
-        return {"figures": figures, "names": [list(self._rows(Batch(first))[0]), []], "warnings": []}
+        return _Pass([row.item() for row in figures], list(self._rows(Batch(first))[0]), [], [])
 
     def _part(self, fetch: Callable[[slice], Array | None], part: tuple[int, slice]) -> Array | None:
         values = fetch(part[1])
         if values is None or len(checks.unusable(values[:, : len(self.columns.index)])):
             return None
-        return self._put(part[0], Batch(values), *self._rows(Batch(values)))
+        return packed(self._put(part[0], Batch(values), *self._rows(Batch(values))))
 
     def _rows(self, batch: Batch) -> tuple[Rows, Rows | None]:
         """The fibres that are large enough, and their pieces."""
@@ -87,15 +108,12 @@ class Shelver:
         keep = specks.large_enough(rows, self.least)
         return _chosen(rows, keep), pieces and _chosen(pieces, keep[pieces.pop("owner")])
 
-    def _put(self, number: int, batch: Batch, rows: Rows, pieces: Rows | None) -> Array:
-        """Returns the rows read, the extents of the fibres and of their pieces, and the histogram of their sizes."""
+    def _put(self, number: int, batch: Batch, rows: Rows, pieces: Rows | None) -> _Put:
         self.fibres[number] = shelved.packed(rows)
         if pieces:
             self.courses[number] = shelved.packed(pieces)
-        extents = (
-            shelved.extent(places) for places in (rows["centres"], pieces["centres"] if pieces else rows["centres"][:0])
-        )
-        return np.hstack([len(batch.values), *extents, specks.histogram(rows)])
+        along = pieces["centres"] if pieces else rows["centres"][:0]
+        return _Put(len(batch.values), shelved.extent(rows["centres"]), shelved.extent(along), specks.histogram(rows))
 
     def _check_count(self, count: int) -> None:
         if count > MOST_FIBRES:

@@ -18,6 +18,8 @@ GROUPED = {".": r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", ",": r"[-+]?[1-9]\d{0,2}(
 """Numbers with thousands marked, by decimal sign."""
 SPACED_THOUSANDS = r"(\d)[ '\u202f\u2009\u2019](?=\d{3}([.,]\d|[ '\u202f\u2009\u2019]\d{3}[.,]))"
 _NUMBER = re.compile(r"[-+\u2212]?([\d.,]*\d[\d.,]*(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+_SURELY_COUNTED = 10
+"""Rows. A first column that counts so many does not do it by chance."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,11 @@ def _from_numbers(lines: Sequence[str], wanted: Mapping[str, str], name: str) ->
     header = next((at for at in above[::-1][:2] if _used(rows[at]) >= width and not _is_unit_row(rows[at])), None)
     if header is None:
         counted = [rows[at][0] for at in numeric]
-        if not wanted and len(counted) >= 10 and counted in ([str(i + k) for i in range(len(counted))] for k in (0, 1)):
+        if (
+            not wanted
+            and len(counted) >= _SURELY_COUNTED
+            and counted in ([str(i + k) for i in range(len(counted))] for k in (0, 1))
+        ):
             raise columns.ambiguous(f"{name} has no header, and its first column counts the rows")
         layout = Layout(separator, first, width, columns.unnamed(width, wanted, name))
         return (

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ingestion.column_roles import CENTRE, ENDS
 from ingestion.files.location import Location, parsing
 from ingestion.options import ReadOptions
 from ingestion.tables import columns
@@ -41,9 +42,9 @@ def read(place: Location, points: Sheet, segments: Sheet, options: ReadOptions) 
     if (along := columns.find(header, {})) is None or along.d != 3:
         raise columns.not_found(f"The sheet Points of {place.name}", header, {})
     # A fibre's ends are its first and last point. They stand before the sheet's own columns.
-    ends = [f"{role} [{unit}]" if unit else role for role, unit in zip(columns.ENDS, along.units * 2, strict=True)]
-    named = {role: str(i + 1) for i, role in enumerate(columns.ENDS)}
-    named |= {role: name for role, name in columns.wanted(options).items() if role not in columns.CENTRE + columns.ENDS}
+    ends = [f"{role} [{unit}]" if unit else role for role, unit in zip(ENDS, along.units * 2, strict=True)]
+    named = {role: str(i + 1) for i, role in enumerate(ENDS)}
+    named |= {role: name for role, name in columns.wanted(options).items() if role not in CENTRE + ENDS}
     found = columns.find([*ends, *_split(segments, "Point IDs", place)[0]], named)
     assert found is not None
     found = replace(found, tool=Tool("Avizo XFiber", ()))
@@ -58,7 +59,7 @@ def _batches(
         table = np.frombuffer(array("d", (float(row[i]) for row in rows for i in (key, *index)))).reshape(-1, 4)
         table = table[np.argsort(table[:, 0])]
         _, key, rows = _split(segments, "Point IDs", place)
-        others = [column - len(columns.ENDS) for column in list(found.roles.values())[len(columns.ENDS) :]]
+        others = [column - len(ENDS) for column in list(found.roles.values())[len(ENDS) :]]
         while part := list(itertools.islice(rows, _BATCH)):
             lines: list[Any] = [_line(table, row, key, place) for row in part]
             cells = [

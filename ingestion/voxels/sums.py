@@ -3,25 +3,38 @@
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ingestion.fibres import shelved, specks
 from ingestion.fibres.shelved import Rows, Shelved
-from ingestion.scale import Scale
+from ingestion.units import Scale
 from kdecore.arrays import Array, Block
 from kdecore.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH, pieces
 from kdecore.fibres import geometry
+from kdecore.tallies import Tallied, collect
 from kdecore.workspace import Shelf, Workspace
 
 CLASSES = 251
 _ROWS_PER_TASK = 2**19
-PIECES, LOOSE, CROWDED, LENGTH = range(WIDTH, WIDTH + 4)
-COURSE, ENDS, TRACED_WIDTH = LENGTH + 1, LENGTH + 10, LENGTH + 20
-"""Further columns. Of labels: the further pieces, and the voxels outside the largest piece of each block. Of traced
-fibres: whether they touch another; their length, and times it their course; their ends' number, sum and moments."""
-FINE = 1024
-"""Lengths along a trace are counted in these parts of a voxel, to keep the table whole numbers."""
+
+# The columns that follow those of a table of pieces.
+PIECES, LOOSE = WIDTH, WIDTH + 1
+"""Of labels: the further pieces, and the voxels outside the largest piece of each block."""
+CROWDED, LENGTH, COURSE = WIDTH + 2, WIDTH + 3, WIDTH + 4
+"""Of traced fibres: whether they touch another; their length; and times it, the nine terms of their course."""
+END_COUNT, END_SUMS, END_MOMENTS, TRACED_WIDTH = COURSE + 9, COURSE + 10, COURSE + 13, COURSE + 19
+"""Of their ends: the number, the sums of x, y and z, and the six second moments."""
+FINE, END_PARTS = 1024, 8
+"""Lengths along a trace, and the places of its ends, are in these parts of a voxel, to keep the table whole numbers."""
+
+_STUB = 2
+"""Diameters. Where two blocks part a crossing differently, a stub no longer than this can be left at their seam."""
+_SPLIT, _SCATTERED, _SCATTERED_PIECES = 0.3, 0.6, 3
+"""The share of loose voxels that makes a label split; and the share and the further pieces that make it scattered."""
+_SLENDER = 4
+"""An object has a direction if its variance along it is this many times that across."""
 
 
 @dataclass(frozen=True)
@@ -72,30 +85,41 @@ def shelve(out: Shelf, number: int, table: Array) -> Array:
     return np.bincount(classes, minlength=CLASSES)
 
 
+class _Share(NamedTuple):
+    """Of the objects that one task has joined."""
+
+    extent: Tallied
+    course_extent: Tallied
+    sizes: Tallied
+    objects: Tallied
+    voxels: Tallied
+    split: Tallied
+    scattered: Tallied
+    crowded_voxels: Tallied
+    dropped: Tallied
+    largest: Tallied
+    columns: Tallied
+
+
 def join(space: Workspace, tables: Shelf, counts: Array, meaning: Scale, least: float | None, cell: int) -> Joined:
     """`counts` holds what `shelve` returned for each block."""
     edges = np.pad(counts.cumsum(axis=1), [(0, 0), (1, 0)])
     cuts = np.linspace(0, CLASSES, min(CLASSES, int(counts.sum()) // _ROWS_PER_TASK + 1) + 1).astype(int)
     shares = [(i, edges[:, a], edges[:, b]) for i, (a, b) in enumerate(pairwise(cuts))]
-    fibres, courses, d = space.shelf("fibres"), space.shelf("courses"), len(meaning.factor)
-    rows = np.array(
-        space.map("join objects", partial(_join, tables, fibres, courses if cell else None, meaning, least), shares)
-    )
-    own, of_courses, sizes, figures = np.split(rows, np.cumsum([1 + 2 * d, 1 + 2 * d, specks.CLASSES]), axis=1)
-    objects, voxels, split, scattered, crowded, dropped = (int(n) for n in figures[:, :6].sum(axis=0))
-    names = list(_measured(np.zeros((0, int(figures[:, 7].max())), np.int64), meaning))
-    along = Shelved(courses, of_courses, ["centres", "length", "volume"]) if cell else None
-    warnings = specks.warnings(sizes.sum(axis=0), dropped, least, meaning.unit)
+    fibres, courses = space.shelf("fibres"), space.shelf("courses")
+    work = partial(_join, tables, fibres, courses if cell else None, meaning, least)
+    found = collect(space, "join objects", work, shares, _Share)
+    names = list(_measured(np.zeros((0, int(found.columns.max())), np.int64), meaning))
     return Joined(
-        Shelved(fibres, own, names),
-        along,
-        objects,
-        voxels,
-        split,
-        scattered,
-        crowded,
-        int(figures[:, 6].max()),
-        warnings,
+        Shelved(fibres, found.extent, names),
+        Shelved(courses, found.course_extent, ["centres", "length", "volume"]) if cell else None,
+        objects=int(found.objects.sum()),
+        voxels=int(found.voxels.sum()),
+        split=int(found.split.sum()),
+        scattered=int(found.scattered.sum()),
+        crowded_voxels=int(found.crowded_voxels.sum()),
+        largest=int(found.largest.max()),
+        warnings=specks.warnings(found.sizes.sum(axis=0), int(found.dropped.sum()), least, meaning.unit),
     )
 
 
@@ -106,7 +130,7 @@ def _join(
     meaning: Scale,
     least: float | None,
     share: tuple[int, Array, Array],
-) -> Array:
+) -> _Share:
     number, starts, stops = share
     table = np.vstack(
         [tables[i][int(a) : int(b)] for i, (a, b) in enumerate(zip(starts, stops, strict=True)) if b > a or i == 0]
@@ -114,32 +138,25 @@ def _join(
     sums, which = summed(table)
     rows, voxels = _measured(sums, meaning), sums[:, VOXELS]
     large = specks.large_enough(rows, least)
-    # Where two blocks part a crossing differently, a stub can be left over at their seam.
-    real = (voxels > 0) & ~((sums[:, CROWDED] > 0) & ~(rows["length"] > 2 * rows["diameter"]))
+    real = (voxels > 0) & ~((sums[:, CROWDED] > 0) & ~(rows["length"] > _STUB * rows["diameter"]))
     kept = {name: values[large & real] for name, values in rows.items()}
     fibres[number], cells = shelved.packed(kept), np.zeros((0, len(meaning.factor)))
     if courses is not None:
         used = (table[:, VOXELS] > 0) & large[which]
         cells, part = centres(table[used], meaning), table[used, VOXELS] / voxels[which[used]]
         courses[number] = np.column_stack([cells, *(rows[name][which[used]] * part for name in ("length", "volume"))])
-    split = sums[:, LOOSE] > 0.3 * voxels
-    scattered = (sums[:, LOOSE] > 0.6 * voxels) & (sums[:, PIECES] >= 3)
-    figures = [
-        real.sum(),
-        voxels.sum(),
-        split.sum(),
-        scattered.sum(),
-        voxels[sums[:, CROWDED] > 0].sum(),
-        (real & ~large).sum(),
-    ]
-    return np.concatenate(
-        [
-            shelved.extent(kept["centres"]),
-            shelved.extent(cells),
-            specks.histogram(kept),
-            figures,
-            [voxels.max(initial=0), table.shape[1]],
-        ]
+    return _Share(
+        extent=shelved.extent(kept["centres"]),
+        course_extent=shelved.extent(cells),
+        sizes=specks.histogram(kept),
+        objects=real.sum(),
+        voxels=voxels.sum(),
+        split=(sums[:, LOOSE] > _SPLIT * voxels).sum(),
+        scattered=((sums[:, LOOSE] > _SCATTERED * voxels) & (sums[:, PIECES] >= _SCATTERED_PIECES)).sum(),
+        crowded_voxels=voxels[sums[:, CROWDED] > 0].sum(),
+        dropped=(real & ~large).sum(),
+        largest=voxels.max(initial=0),
+        columns=table.shape[1],
     )
 
 
@@ -164,22 +181,24 @@ def _measured(sums: Array, meaning: Scale) -> Rows:
         centres(sums, meaning),
         count[:, 0] * meaning.factor.prod(),
     )
-    variances, direction = _spread(count, sums[:, SUM_X : SUM_X + 3], sums[:, MOMENTS:WIDTH], factor)
+    variances, direction = _spread(count, sums[:, SUM_X:MOMENTS], sums[:, MOMENTS:WIDTH], factor)
+    first, second = variances[:, 0], variances[:, 1]
     # Of a bent fibre the second axis is its bend; the last is always its thickness.
     across = variances[:, d - 1] + meaning.factor.min() ** 2 / 12
-    length = np.sqrt(12 * variances[:, 0] + meaning.factor.min() ** 2)
-    direction = np.where((variances[:, 0] > 4 * np.maximum(across, variances[:, 1]))[:, None], direction, np.nan)
-    half = np.nan_to_num(direction[:, :d]) * np.sqrt(3 * np.maximum(variances[:, 0] - across, 0))[:, None]
+    length = np.sqrt(12 * first + meaning.factor.min() ** 2)
+    direction = np.where((first > _SLENDER * np.maximum(across, second))[:, None], direction, np.nan)
+    half = np.nan_to_num(direction[:, :d]) * np.sqrt(3 * np.maximum(first - across, 0))[:, None]
     rows = {"centres": middle, "ends": np.hstack([middle - half, middle + half]), "length": length}
     if sums.shape[1] == TRACED_WIDTH:
-        long, two = sums[:, LENGTH] > 0, sums[:, ENDS] == 2
+        long, two = sums[:, LENGTH] > 0, sums[:, END_COUNT] == 2
         rows["length"] = np.where(long, sums[:, LENGTH] / FINE * meaning.factor.min(), length)
-        gap, chord = _spread(np.array(2), sums[:, ENDS + 1 : ENDS + 4] / 8, sums[:, ENDS + 4 :] / 64, factor)
-        mean, half = sums[:, ENDS + 1 : ENDS + 4] / 16 * factor + meaning.origin, chord * np.sqrt(gap[:, :1])
+        places, moments = sums[:, END_SUMS:END_MOMENTS] / END_PARTS, sums[:, END_MOMENTS:] / END_PARTS**2
+        gap, chord = _spread(np.array(2), places, moments, factor)
+        mean, half = places / 2 * factor + meaning.origin, chord * np.sqrt(gap[:, :1])
         rows["ends"] = np.where(
             (two & ~np.isnan(direction[:, 0]))[:, None], np.hstack([mean - half, mean + half]), rows["ends"]
         )
-        along = sums[:, COURSE:ENDS] / np.maximum(sums[:, LENGTH, None], 1)
+        along = sums[:, COURSE:END_COUNT] / np.maximum(sums[:, LENGTH, None], 1)
         rows["course"] = np.where(long[:, None], along, geometry.course(direction))
     rows["diameter"] = np.sqrt(4 / np.pi * volume / rows["length"]) if d == 3 else volume / rows["length"]
     return rows | {"volume": volume} | ({"direction": direction} if d == 3 else {})

@@ -14,7 +14,12 @@ from kdecore.arrays import Array
 Profile = Callable[[Array], Array]
 _SLICES = 40
 """A smooth kernel is applied as this many steps."""
-_HARMONICS = 12
+_HARMONICS, _STANDS_OUT = 12, 6
+"""A pilot takes those of the first harmonics that have this many times the power of the noise."""
+_PADDING, _FEWEST_PERIODS = 8, 3
+"""The periodogram has this many values for each further period, and starts at this many periods."""
+_FUNDAMENTAL_NOISE, _FUNDAMENTAL_SHARE = 9, 0.1
+"""A peak is an overtone if its fundamental has this many times the noise, and this share of the peak."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +108,7 @@ class Events:
         for j in range(1, _HARMONICS + 1):
             wave *= turn
             strength = abs(wave.sum()) ** 2
-            if j == 1 or strength > 6 * len(whole):
+            if j == 1 or strength > _STANDS_OUT * len(whole):
                 found += 2 * max(strength - len(whole), 0) / span**2 * (2 * np.pi * j / self.period) ** (2 * order)
         return max(found, 1e-300)
 
@@ -137,17 +142,17 @@ def find_period(times: Array, length: float, most_periods: int) -> tuple[float, 
     def strength(cycles: float) -> float:
         return float(abs(rest @ np.exp(2j * np.pi * cycles * place)) ** 2)
 
-    power = abs(np.fft.rfft(rest, 8 * bins)[: 8 * most_periods + 1]) ** 2
-    peak = 24 + int(np.argmax(power[24:]))  # at least three periods
+    power = abs(np.fft.rfft(rest, _PADDING * bins)[: _PADDING * most_periods + 1]) ** 2
+    first = _FEWEST_PERIODS * _PADDING
+    peak = first + int(np.argmax(power[first:]))
     # Bundles raise the whole periodogram, so its own median is the noise.
-    noise = max(np.median(power[24:]) / np.log(2), len(times))
-    cycles = minimize_scalar(lambda c: -strength(c), bounds=((peak - 1) / 8, (peak + 1) / 8), options={"xatol": 1e-6}).x
+    noise = max(np.median(power[first:]) / np.log(2), len(times))
+    cycles = minimize_scalar(
+        lambda c: -strength(c), bounds=((peak - 1) / _PADDING, (peak + 1) / _PADDING), options={"xatol": 1e-6}
+    ).x
     height = strength(cycles) / noise
     chance = float(-np.expm1(-most_periods * np.sqrt(np.pi / 3 * max(height, 1)) * np.exp(-height)))
     # The highest peak may be an overtone.
-    divisor = max(
-        j
-        for j in (1, 2, 3, 4)
-        if j == 1 or (cycles / j >= 3 and strength(cycles / j) > max(9 * noise, 0.1 * height * noise))
-    )
+    least = max(_FUNDAMENTAL_NOISE * noise, _FUNDAMENTAL_SHARE * height * noise)
+    divisor = max(j for j in (1, 2, 3, 4) if j == 1 or (cycles / j >= _FEWEST_PERIODS and strength(cycles / j) > least))
     return float(length * divisor / cycles), chance

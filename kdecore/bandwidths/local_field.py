@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,13 @@ from kdecore.bandwidths.plugin import rounded
 from kdecore.kernels import smoothing
 from kdecore.kernels.families import QUARTIC
 from kdecore.lattices import separable
-from kdecore.lattices.levels import Field, nodes, positions
+from kdecore.lattices.levels import WINDOW, Field, nodes, positions
 from kdecore.patterns.pattern import Pattern
+from kdecore.tallies import Tallied, collect
 from kdecore.workspace import fill, tiles
+
+_MANY, _MOST_EVENING = 5e4, 3
+"""log h is smoothed from this many independent points on, over at most this many global bandwidths."""
 
 
 def channels(h: Array, overall: Array, stands_in: Array) -> Array:
@@ -26,7 +31,7 @@ def evening(n: float) -> float:
 
     The more points, the more bandwidths a feature spans, and a bandwidth that wavers within it spoils bias correction.
     """
-    return float(np.clip((n / 5e4) ** (1 / 3), 1, 3))
+    return float(np.clip((n / _MANY) ** (1 / 3), 1, _MOST_EVENING))
 
 
 def evened(pattern: Pattern, name: str, local: Field, h: Array) -> Field:
@@ -47,16 +52,24 @@ def _evened(local: Field, binned: Field, h: Array, block: Block) -> Array:
 def after_step(pattern: Pattern, name: str, bandwidths: Bandwidths, local: Field) -> Bandwidths:
     """`bandwidths` with a new local field, and a line of history about it."""
     work = partial(_describe, local, pattern.at(local.level))
-    rows = np.array(pattern.space.map(f"{name} summary", work, tiles(pattern.space, nodes(local.level))))
-    d = pattern.d
-    means = rows[:, 1 : d + 2].sum(axis=0) / rows[:, 0].sum()
-    step = Step("local", rounded(bandwidths.overall * np.exp(means[:d])), {"global_share": round(float(means[d]), 6)})
-    narrowest = rounded(bandwidths.overall * np.exp(rows[:, d + 2 :].min(axis=0)))
+    found = collect(pattern.space, f"{name} summary", work, tiles(pattern.space, nodes(local.level)), _Described)
+    means = found.channels.sum(axis=0) / found.window.sum()
+    logs, stands_in = means[:-1], float(means[-1])
+    step = Step("local", rounded(bandwidths.overall * np.exp(logs)), {"global_share": round(stands_in, 6)})
+    narrowest = rounded(bandwidths.overall * np.exp(found.least.min(axis=0)))
     return replace(bandwidths, local=local, narrowest=narrowest, history=(*bandwidths.history, step))
 
 
-def _describe(local: Field, binned: Field, block: Block) -> Array:
-    window = binned.read(block)[1].ravel().astype(np.float64)
+class _Described(NamedTuple):
+    window: Tallied
+    channels: Tallied
+    """The integral of each over the window."""
+    least: Tallied
+    """log(h / overall) along each axis."""
+
+
+def _describe(local: Field, binned: Field, block: Block) -> _Described:
+    window = binned.read(block)[WINDOW].ravel().astype(np.float64)
     values = local.read(block).reshape(-1, len(window))
     least = values[:-1].min(axis=1, where=window > 0, initial=np.inf)
-    return np.array([window.sum(), *(values * window).sum(axis=1), *least])
+    return _Described(window.sum(), (values * window).sum(axis=1), least)

@@ -10,7 +10,7 @@ from kdecore.arrays import Array, Block
 from kdecore.bandwidths import amise
 from kdecore.kernels import quartic
 from kdecore.kernels.smoothing import density, kernel_sums
-from kdecore.lattices.levels import SPAN, Field, level_between, nodes, positions
+from kdecore.lattices.levels import SPAN, WINDOW, Field, level_between, nodes, positions
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import total
 
@@ -73,7 +73,7 @@ def _unseen_noise(pilot: Array, seen: Array) -> Array:
 
 def _curvature(field: Field, pilot: Array, edge: bool, block: Block) -> Array:
     f = density(kernel_sums(field, positions(field.level, block, halo=1), pilot), edge=edge)
-    window, d = np.ascontiguousarray(field.values[1, *block]), f.ndim
+    window, d = np.ascontiguousarray(field.values[WINDOW, *block]), f.ndim
     if d == 2:
         f, window = np.stack([f] * 3), window[None]
     scale = np.square(field.level, dtype=float)

@@ -15,7 +15,7 @@ from kdecore.arrays import Array, Block, outer
 from kdecore.kernels.families import Kernel
 from kdecore.kernels.smoothing import NOTHING
 from kdecore.lattices import separable
-from kdecore.lattices.levels import Field, Level, nodes, positions
+from kdecore.lattices.levels import POINTS, WINDOW, Field, Level, nodes, positions
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import total
 
@@ -51,7 +51,8 @@ def _fixed_terms(field: Field, candidates: Sequence[Array], shape: Kernel, block
         *across, along = (_own(band, s) for band, s in zip(bands, block, strict=True))
         sums = separable.apply(field.values, bands, channels=2).reshape(2, -1)
         _divide(sums, outer(across).ravel(), along)
-        rows.append(_terms(binned[0], binned[1], sums[0], sums[1]))
+        f, own = sums
+        rows.append(_terms(binned[POINTS], binned[WINDOW], f, own))
     return np.array(rows)
 
 

@@ -19,6 +19,8 @@ WIDEST = 4.0
 _STRIDE, _LONG_STRIDE = 1.2, 1.5
 _LEAST_SPAN = 1.7
 _MOST_SWEEPS, _MOST_STRIDES = 4, 20
+_SETTLED = 0.25
+"""A sweep that changes no log h by more than this is the last."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Scores:
             for direction in (np.ones(len(h)), *np.eye(len(h))):
                 h = self._line_search(h, direction)
             found.append(h)
-            if abs(np.log(h / found[-2])).max() < 0.25:
+            if abs(np.log(h / found[-2])).max() < _SETTLED:
                 break
         return found[1:]
 

@@ -45,7 +45,8 @@ class Trend:
 def fit(pattern: Pattern, n: float, level: Level) -> Trend | None:
     """The least-squares trend of `n` independent points, or None where chance could explain it."""
     sums = total(pattern.space, "trend", nodes(level), partial(_moments, pattern.at(level)))
-    moments, points = sums[:-1] / sums[0, 0], sums[-1]
+    share = sums[0, 0]
+    moments, points = sums[:-1] / share, sums[-1]
     centre = moments[0, 1:]
     spread, shift = moments[1:, 1:] - np.outer(centre, centre), points[1:] - centre
     inverse = np.linalg.inv(spread)
@@ -56,7 +57,7 @@ def fit(pattern: Pattern, n: float, level: Level) -> Trend | None:
     slope[kept] = np.linalg.solve(spread[np.ix_(kept, kept)], shift[kept])
     fall = np.maximum(slope * centre, slope * (centre - 1)).sum()
     return Trend(
-        rounded(slope * min(1, (1 - _LOWEST) / fall)), rounded(centre), rounded(kept * np.diag(inverse) / sums[0, 0])
+        rounded(slope * min(1, (1 - _LOWEST) / fall)), rounded(centre), rounded(kept * np.diag(inverse) / share)
     )
 
 
@@ -81,6 +82,7 @@ def _centroids(level: Level, block: Block) -> list[Array]:
 
 
 def _moments(binned: Field, block: Block) -> Array:
+    """In the basis 1, z, y, x: the window's matrix of moments, and below it the points' first moments."""
     points, window = binned.read(block).reshape(2, -1)
     basis = np.vstack([np.ones(len(window)), listed(_centroids(binned.level, block))])
     return np.einsum("ai,bi->ab", np.vstack([basis * window, points]), basis)

@@ -17,6 +17,8 @@ from kdecore.connected.in_block import numbered
 from kdecore.workspace import Shelf, Workspace
 
 _SHIFT = 32
+_PLACE, _PIECE, _CROWDED = range(3)
+"""The columns of a seam: a voxel's place in the volume, its piece, and whether that was told apart from others."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,9 @@ class Part:
 
     def ids(self, local: Array) -> Array:
         """The identities of pieces by their numbers; 0 stays 0."""
-        table = np.arange(max(local.max(initial=0), self.joined[:, 0].max(initial=0)) + 1) + (self.number << _SHIFT)
-        table[0], table[self.joined[:, 0]] = 0, self.joined[:, 1]
+        pieces, shared = self.joined.T
+        table = np.arange(max(local.max(initial=0), pieces.max(initial=0)) + 1) + (self.number << _SHIFT)
+        table[0], table[pieces] = 0, shared
         return table[local]
 
 
@@ -72,7 +75,8 @@ def _label(labeller: Labeller, shape: Shape, seams: Shelf, part: tuple[int, Bloc
     low = _faces(own, corner, [0 if s.start else None for s in block], shape)
     rim = _faces(image, corner, [a if a < b else None for a, b in zip(own.shape, image.shape, strict=True)], shape)
     for side, rows in enumerate((low, rim)):
-        seams[2 * number + side] = np.column_stack([rows, 0 * rows[:, 1] if crowded is None else crowded[rows[:, 1]]])
+        pieces = rows[:, _PIECE]
+        seams[2 * number + side] = np.column_stack([rows, 0 * pieces if crowded is None else crowded[pieces]])
 
 
 def _faces(image: Array, corner: list[int], planes: list[int | None], shape: Shape) -> Array:
@@ -90,14 +94,13 @@ def _faces(image: Array, corner: list[int], planes: list[int | None], shape: Sha
 def _agreed(mine: Array, theirs: Array, face: bool) -> Array:
     """Pairs of pieces that share voxels. Two blocks may part a crossing differently, so a piece that was told apart
     from others joins only the one with which each shares most, and only across a face."""
-    keys, votes = np.unique(mine[:, 1] << _SHIFT | theirs[:, 1] << 1 | mine[:, 2] | theirs[:, 2], return_counts=True)
-    rows = np.column_stack([keys >> _SHIFT, (keys & (2**_SHIFT - 1)) >> 1, keys & 1])
-    rows = rows[np.argsort(-votes, kind="stable")]
-    best = np.zeros(len(rows), bool)
-    best[np.intersect1d(np.unique(rows[:, 0], return_index=True)[1], np.unique(rows[:, 1], return_index=True)[1])] = (
-        face
-    )
-    return rows[best | (rows[:, 2] == 0), :2]
+    keys = mine[:, _PIECE] << _SHIFT | theirs[:, _PIECE] << 1 | mine[:, _CROWDED] | theirs[:, _CROWDED]
+    keys, votes = np.unique(keys, return_counts=True)
+    keys = keys[np.argsort(-votes, kind="stable")]
+    own, other, crowded = keys >> _SHIFT, (keys & (2**_SHIFT - 1)) >> 1, keys & 1
+    best = np.zeros(len(keys), bool)
+    best[np.intersect1d(np.unique(own, return_index=True)[1], np.unique(other, return_index=True)[1])] = face
+    return np.column_stack([own, other])[best | (crowded == 0)]
 
 
 def _pairs(seams: Shelf, shape: Shape, chunks: Shape, number: int) -> Array:
@@ -108,6 +111,6 @@ def _pairs(seams: Shelf, shape: Shape, chunks: Shape, number: int) -> Array:
         if (here + step < grid).all():
             other = int(np.ravel_multi_index(tuple(here + step), grid))
             faces = np.asarray(seams[2 * other][:])
-            _, mine, theirs = np.intersect1d(rim[:, 0], faces[:, 0], return_indices=True)
+            _, mine, theirs = np.intersect1d(rim[:, _PLACE], faces[:, _PLACE], return_indices=True)
             pairs.append(_agreed(rim[mine], faces[theirs], sum(step) == 1) + (np.array([number, other]) << _SHIFT))
     return np.unique(np.vstack(pairs), axis=0).ravel()

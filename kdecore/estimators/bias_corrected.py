@@ -18,6 +18,9 @@ from kdecore.lattices.levels import Field, nodes
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import fill
 
+_PLAIN = 2
+"""The channel of `Corrected.first` that holds the plain estimate."""
+
 
 @dataclass(frozen=True)
 class Corrected:
@@ -38,13 +41,13 @@ class Corrected:
 
     def read(self, block: Block) -> Array:
         """The estimate less its trend, as the only channel."""
-        return np.asarray(self.first.values[2:, *block]) * self.second.density(block)
+        return np.asarray(self.first.values[_PLAIN:, *block]) * self.second.density(block)
 
     def risk_terms(self, block: Block) -> Array:
         """A tile's share of the score of the plain estimate, and of the corrected one."""
         binned, plain = (
             np.ascontiguousarray(self.binned.read(block)),
-            np.ascontiguousarray(self.first.values[2, *block]),
+            np.ascontiguousarray(self.first.values[_PLAIN, *block]),
         )
         plain = trend.restored(plain, self.second.bandwidths.trend, self.binned.level, block)
         factor, volume, overlap = self.second.read(block)

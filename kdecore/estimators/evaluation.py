@@ -17,14 +17,19 @@ from kdecore.estimators.bias_corrected import Corrected
 from kdecore.estimators.uncorrected import Readout, keeping_mass, smooth
 from kdecore.kernels.smoothing import ratio
 from kdecore.lattices import separable
-from kdecore.lattices.levels import Field, Level, level_between, nodes, positions, volumes
+from kdecore.lattices.levels import WINDOW, Field, Level, level_between, nodes, positions, volumes
 from kdecore.patterns.pattern import Pattern
 from kdecore.windows import Window
 from kdecore.workspace import fill, total
 
 _EMPTY = 0.05
 """A place counts as empty below this share of the mean."""
-_READ, _CROWD = 64, 200
+_READ = 64
+"""Nodes a side that are read at once."""
+_CROWD = 200
+"""A kernel with more points than this may use a coarser lattice."""
+_ESTIMATE, _SHARE, _VOLUME = range(3)
+"""The channels of a `Surface`."""
 _TWICE, _THRICE = 0.69, 1.19
 """The corrected estimate's kernel is about 2 K - K*K. These powers of K's overlap give the terms of its square."""
 
@@ -47,7 +52,7 @@ class Surface:
 
     def error(self, at: Sequence[Array], f: Array, one: float) -> Array:
         """The standard error on a grid where the estimate is `f`. One independent point adds `one` to its integral."""
-        volume = separable.interpolate(separable.channel(self.field.values, 2), self.field.level, at, 1)[0]
+        volume = separable.interpolate(separable.channel(self.field.values, _VOLUME), self.field.level, at, 1)[0]
         each = ratio(np.float32(one), volume)
         return np.sqrt((f + each) * each)  # an estimate of 0 is still uncertain by about one point
 
@@ -59,7 +64,7 @@ class Surface:
         ]
 
         def weighted(block: Block) -> Array:
-            f, share = self.field.values[:2, *block]
+            f, share = self.field.values[: _SHARE + 1, *block]
             share = np.maximum(share, np.float32(1e-9))
             return np.stack([f * share, share])
 
@@ -84,7 +89,7 @@ class Surface:
         out = np.zeros(places.shape[1])
         for group in groups(key):
             first = starts[:, group[0]] // _READ * _READ
-            f = np.asarray(self.field.values[0, *(slice(a, a + _READ + 3) for a in first)])
+            f = np.asarray(self.field.values[_ESTIMATE, *(slice(a, a + _READ + 3) for a in first)])
             index, weights = starts[:, group] - first[:, None], [band.weights[group] for band in bands]
             for tap in np.ndindex(*[4] * len(bands)):
                 weight = np.prod([w[:, k] for w, k in zip(weights, tap, strict=True)], axis=0)
@@ -143,7 +148,7 @@ def _values(estimate: Corrected | Readout, binned: Field, slope: trend.Trend | N
         f, volume, spread = estimate.read(block)
     if slope:
         spread = spread + volume * slope.variance(positions(binned.level, block))
-    share = binned.values[1, *block] / volumes(binned.level, block)
+    share = binned.values[WINDOW, *block] / volumes(binned.level, block)
     return np.stack([trend.restored(f, slope, binned.level, block), share, ratio(volume, spread)])
 
 
@@ -159,5 +164,5 @@ def _unbinned(estimate: Corrected, index: list[Array], level: Level) -> Array:
 
 
 def _mass(field: Field, binned: Field, little: float, block: Block) -> Array:
-    f, window = field.values[0, *block], binned.values[1, *block]
+    f, window = field.values[_ESTIMATE, *block], binned.values[WINDOW, *block]
     return np.array([(f * window).sum(dtype=np.float64), window[f < little].sum(dtype=np.float64)])

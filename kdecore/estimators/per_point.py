@@ -17,7 +17,7 @@ from kdecore.bandwidths.base import Bandwidths
 from kdecore.estimators.uncorrected import Smooth, over_share
 from kdecore.kernels.families import Kernel
 from kdecore.lattices import separable
-from kdecore.lattices.levels import Field, Level, finest_of, level_between, nodes, positions, towards
+from kdecore.lattices.levels import POINTS, Field, Level, finest_of, level_between, nodes, positions, towards
 from kdecore.patterns.pattern import Pattern, halved
 from kdecore.workspace import fill, tiles
 
@@ -125,7 +125,7 @@ def _scale(points: Array, heights: Array, volume: np.float32, step: np.float32) 
 
 def _boxes(binned: Field, heights: Field, rungs: Array, block: Block) -> Array:
     """For each rung, the corners of the box that holds its points in a block; infinite if it has none."""
-    occupied, d = binned.values[0, *block] > 0, len(block)
+    occupied, d = binned.values[POINTS, *block] > 0, len(block)
     least, most = (np.where(occupied, heights.values[0, *block], np.float32(none)) for none in (np.inf, 0))
     volume, step = rungs[:, None] ** d, 1.001 * RUNG**d
     boxes = np.empty((len(rungs), 2, d))

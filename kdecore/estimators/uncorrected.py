@@ -11,7 +11,7 @@ from kdecore.bandwidths.base import Bandwidths
 from kdecore.kernels import local_smoothing, quartic, smoothing
 from kdecore.kernels.families import QUARTIC
 from kdecore.lattices import separable
-from kdecore.lattices.levels import Field, Level, halvings, listed, nodes, positions
+from kdecore.lattices.levels import POINTS, WINDOW, Field, Level, halvings, listed, nodes, positions
 from kdecore.patterns.pattern import halved
 from kdecore.workspace import Workspace, fill
 
@@ -90,7 +90,9 @@ def keeping_mass(space: Workspace, name: str, source: Field, bandwidths: Bandwid
 
 def over_share(plain: Smooth, block: Block) -> Array:
     out = np.array(plain.source.read(block))
-    out[0] = smoothing.ratio(out[0], plain.summed(separable.channel(plain.source.values, 1), block, 1)[0])
+    out[POINTS] = smoothing.ratio(
+        out[POINTS], plain.summed(separable.channel(plain.source.values, WINDOW), block, 1)[0]
+    )
     return out
 
 
@@ -132,6 +134,6 @@ def _refine(
         else:
             own = (shape.peak / (h * shape.stretch(len(h)))).prod(axis=0)
         f = smoothing.density(sums.values, edge=bandwidths.edge == "global")
-        for channel, values in zip(out, (f, sums.values[1] / own, sums.overlap), strict=True):
+        for channel, values in zip(out, (f, sums.values[WINDOW] / own, sums.overlap), strict=True):
             channel.reshape(-1)[index] = values
     return out

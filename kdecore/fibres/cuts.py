@@ -15,6 +15,28 @@ from kdecore.arrays import Array
 from kdecore.windows import Window
 
 _QUANTILES = 200
+_REACH_DIAMETERS, _REACH_LENGTHS, _REACH_VOXELS = 0.6, 0.02, 1.5
+"""A cut end lies within the greatest of these from the surface."""
+_CLEAR, _LEAST_CUT = 3, 0.004
+"""A specimen is sawn if the ends at its surface exceed chance by this many deviations, and this share of the fibres."""
+_FEWEST_WHOLE, _LEAST_WHOLE = 10, 0.05
+"""The number and the share of whole fibres that it takes to know their length."""
+_SLIVER, _THIN = 0.8, 0.1
+"""A sliver is thinner than this share of this quantile of the whole fibres' diameters."""
+
+
+def have_ends(ends: Array) -> bool:
+    """Whether most objects have two ends. Pores and grains have none to be cut off."""
+    first, second = np.split(ends, 2, axis=1)
+    return bool((first != second).any(axis=1).mean() > 1 / 2)
+
+
+def reach_of(lengths: Array, diameters: Array, voxel: float) -> float:
+    """How near to the surface the end of a cut fibre is found: within its radius, and what the scan cannot resolve."""
+    length, diameter = (
+        float(np.median(values[values > 0])) if (values > 0).any() else 0.0 for values in (lengths, diameters)
+    )
+    return max(_REACH_DIAMETERS * diameter, _REACH_LENGTHS * length, _REACH_VOXELS * voxel)
 
 
 def _outside(window: Window, points: Array, reach: float) -> Array:
@@ -44,7 +66,7 @@ def is_sawn(window: Window, ends: Array, reach: float) -> bool:
         return False
     at, near = (int(cut_ends(window, ends, times * reach).sum()) for times in (1, 2))
     fitted = len(window.describe().get("corners", ()))  # a hull touches about as many ends as it has corners
-    return at - fitted - 2 * (near - at) > 3 * np.sqrt(at + 4 * abs(near - at)) and at > 0.004 * len(ends)
+    return at - fitted - 2 * (near - at) > _CLEAR * np.sqrt(at + 4 * abs(near - at)) and at > _LEAST_CUT * len(ends)
 
 
 @dataclass(frozen=True)
@@ -59,13 +81,13 @@ class Rule:
         """From a sample. None where too few fibres are whole to know their length."""
         seen = np.linalg.norm(np.subtract(*np.split(ends, 2, axis=1)), axis=1)
         whole = seen[~cut.any(axis=1) & (seen > 0)]
-        if len(whole) < max(10, 0.05 * len(seen)):
+        if len(whole) < max(_FEWEST_WHOLE, _LEAST_WHOLE * len(seen)):
             return None
         lengths = np.quantile(whole, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
         thinnest = (
             0.0
             if diameters is None
-            else 0.8 * float(np.quantile(np.nan_to_num(diameters[~cut.any(axis=1) & (seen > 0)]), 0.1))
+            else _SLIVER * float(np.quantile(np.nan_to_num(diameters[~cut.any(axis=1) & (seen > 0)]), _THIN))
         )
         # Long fibres are cut more often. The mean is free of that: there are two real ends for each length.
         mean = 2 * seen.sum() / (~cut[seen > 0]).sum()

@@ -45,8 +45,5 @@ def from_segments(ends: Array, owner: Array, count: int) -> tuple[dict[str, Arra
     length = np.bincount(owner, size, count)
     share = size / length[owner]
     means = sum_by(owner, share[:, None] * np.hstack([ends[:, :3] + steps / 2, course(steps / size[:, None])]), count)
-    return {
-        "centres": means[:, :3],
-        "length": length,
-        "course": np.where(length[:, None] > 1e-100, means[:, 3:], np.nan),
-    }, share
+    centres, courses = np.split(means, [3], axis=1)
+    return {"centres": centres, "length": length, "course": np.where(length[:, None] > 1e-100, courses, np.nan)}, share

@@ -9,9 +9,12 @@ from scipy.special import ndtri
 from kdecore.arrays import Array, Block
 from kdecore.inspection import normal_scores
 from kdecore.inspection.scales import Scale, Scan
-from kdecore.lattices.levels import Field, nodes, positions
+from kdecore.lattices.levels import WINDOW, Field, nodes, positions
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import tiles
+
+_SLIVER = 0.25
+"""Of the count in a whole kernel."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ def _lowest(scan: Scan, scale: Scale, binned: Field, limit: float, block: Block)
     counts = scan.counts(binned, scale, block)
     z = normal_scores.score(counts.ratio / limit, counts.count * limit, scan.d, scan.bundles)
     # A node on an edge, with a sliver of a kernel, shows nothing either way. Its neighbours cover the place.
-    tested = (binned.read(block)[1] > 0) & (counts.count >= 0.25 * scan.count(scale.width) * scan.fill)
+    tested = (binned.read(block)[WINDOW] > 0) & (counts.count >= _SLIVER * scan.count(scale.width) * scan.fill)
     z = np.where(tested, z, np.inf)
     index = np.unravel_index(np.argmin(z), z.shape)
     return np.array(

@@ -15,7 +15,7 @@ from kdecore.arrays import Array, Block
 from kdecore.inspection.scales import Scale, Scan
 from kdecore.kernels import smoothing
 from kdecore.lattices import separable
-from kdecore.lattices.levels import Field, nodes, positions
+from kdecore.lattices.levels import POINTS, WINDOW, Field, nodes, positions
 from kdecore.patterns.pattern import Pattern, coarsened
 from kdecore.workspace import fill, total
 
@@ -27,6 +27,17 @@ _FRINGE = 0.2
 """The cut reaches beyond the outline, to this share of the deviation, so that no faint rim is left to find."""
 _BULK = 0.1
 """A void makes the rest of a specimen a little richer than its mean. Up to this much, that is no zone."""
+_HALF = 0.5
+"""An outline runs at this share of a zone's deviation. The remaining fibres must bear out as much of a find."""
+_LUCK = 0.4
+"""The share of its depth that a place just at the threshold owes to noise."""
+_HELD = 0.1
+"""The least margin of a place that is itself significant, which keeps it inside the outline."""
+
+MARK = 2
+"""The channel of the marks: after points and window, or after the margins of the poor and the rich outline."""
+_POOR, _RICH, _DEVIATION, _TESTED_MARK, _TESTED = 0, 2, 4, 5, 6
+"""The channels of a test, and their number. Poor and rich have two each: where they are found, and their depth."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +56,7 @@ def mark(pattern: Pattern, scan: Scan, alpha: float) -> Field | None:
         if rest:
             rest = _Rest(coarsened(space, f"{name} rest", rest.field, scale.level), rest.mean)
         work = partial(_test, scan, scale, scan.threshold(scale, alpha), pattern.at(scale.level), rest)
-        tested = Field(fill(space, name, 6, shape, work), scale.level)
+        tested = Field(fill(space, name, _TESTED, shape, work), scale.level)
         if not total(space, f"{name} found", shape, partial(_found, tested)):
             continue
         outline = Field(fill(space, f"{name} outline", 3, shape, partial(_outline, tested, scale)), scale.level)
@@ -58,15 +69,15 @@ def mark(pattern: Pattern, scan: Scan, alpha: float) -> Field | None:
 
 
 def _found(tested: Field, block: Block) -> Array:
-    return np.array(np.any(tested.values[5, *block] != 0), int)
+    return np.array(np.any(tested.values[_TESTED_MARK, *block] != 0), int)
 
 
 def _left(marks: Field, block: Block) -> Array:
-    return np.array([channel.sum(dtype=np.float64) for channel in marks.values[:2, *block]])
+    return np.array([channel.sum(dtype=np.float64) for channel in marks.values[:MARK, *block]])
 
 
 def _test(scan: Scan, scale: Scale, threshold: float, binned: Field, rest: _Rest | None, block: Block) -> Array:
-    """Where poor places are found and their depth; the same for rich ones; the deviation that may join; the mark."""
+    """The places found at one scale, and at every place the deviation with which it may join an outline."""
     counts = scan.counts(binned, scale, block)
     z = z_left = scan.score(counts.ratio, counts.count)
     remaining = counts.ratio
@@ -74,12 +85,12 @@ def _test(scan: Scan, scale: Scale, threshold: float, binned: Field, rest: _Rest
         left = scan.counts(rest.field, scale, block)
         remaining = np.where(left.count > 0, left.ratio / np.float32(rest.mean), np.float32(1))
         z_left = scan.score(remaining, left.count)
-    out = np.zeros((6, z.size), np.float32)
-    inside = np.asarray(binned.values[1, *block]) > 0
+    out = np.zeros((_TESTED, z.size), np.float32)
+    inside = np.asarray(binned.values[WINDOW, *block]) > 0
     _judge(inside.ravel(), counts.ratio.ravel(), z.ravel(), remaining.ravel(), z_left.ravel(), threshold, out)
-    found = np.flatnonzero(out[5])
-    out[5, found] *= 1 + scan.surprise(scale, abs(z.ravel()[found]))
-    return out.reshape(6, *z.shape)
+    found = np.flatnonzero(out[_TESTED_MARK])
+    out[_TESTED_MARK, found] *= 1 + scan.surprise(scale, abs(z.ravel()[found]))
+    return out.reshape(_TESTED, *z.shape)
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")
@@ -88,14 +99,19 @@ def _judge(
 ) -> None:
     """`ratio` and `z` are of all fibres, the next two of those that remain. A mark is only its sign here."""
     for i in range(len(z)):
-        out[4, i] = (remaining[i] - 1) * min(abs(z_left[i]) * (1 / _OUTLINE), 1) ** 4
+        out[_DEVIATION, i] = (remaining[i] - 1) * min(abs(z_left[i]) * (1 / _OUTLINE), 1) ** 4
     for i in range(len(z)):
         if abs(z[i]) >= threshold and inside[i]:
-            whole, deviation, sign, channel = ratio[i] - 1, remaining[i] - 1, np.sign(z[i]), 2 * (z[i] > 0)
-            if z_left[i] * sign >= threshold and deviation * whole >= 0.5 * whole**2:
+            whole, deviation, sign, channel = (
+                ratio[i] - 1,
+                remaining[i] - 1,
+                np.sign(z[i]),
+                _RICH if z[i] > 0 else _POOR,
+            )
+            if z_left[i] * sign >= threshold and deviation * whole >= _HALF * whole**2:
                 # A place that only just passes the threshold was helped by noise. An empty one cannot have been.
-                depth = abs(deviation) * (1 - 0.4 * np.sqrt(min(ratio[i], 1)) * (threshold / z[i]) ** 2)
-                out[channel, i], out[channel + 1, i], out[5, i] = 1, depth, sign
+                depth = abs(deviation) * (1 - _LUCK * np.sqrt(min(ratio[i], 1)) * (threshold / z[i]) ** 2)
+                out[channel, i], out[channel + 1, i], out[_TESTED_MARK, i] = 1, depth, sign
 
 
 def _outline(tested: Field, scale: Scale, block: Block) -> Array:
@@ -103,20 +119,20 @@ def _outline(tested: Field, scale: Scale, block: Block) -> Array:
 
     An outline runs where the deviation has fallen to half that of the places found nearby.
     """
-    near = smoothing.kernel_sums(tested, positions(tested.level, block), 2 * scale.h, channels=4)
-    own = np.ascontiguousarray(tested.values[4:, *block])
-    return _margins(near.reshape(4, -1), own.reshape(2, -1)).reshape(3, *own.shape[1:])
+    near = smoothing.kernel_sums(tested, positions(tested.level, block), 2 * scale.h, channels=_DEVIATION)
+    own = np.ascontiguousarray(tested.values[_DEVIATION:, *block])
+    return _margins(near.reshape(_DEVIATION, -1), own.reshape(2, -1)).reshape(3, *own.shape[1:])
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")
 def _margins(near: Array, own: Array) -> Array:
-    out, deviation, marks, half = np.empty((3, own.shape[1]), np.float32), own[0], own[1], np.float32(0.5)
+    out, deviation, marks, half = np.empty((3, own.shape[1]), np.float32), own[0], own[1], np.float32(_HALF)
     for side in range(2):
         found, depth, sign = near[2 * side], near[2 * side + 1], np.float32(2 * side - 1)
         for i in range(len(marks)):
             margin = sign * deviation[i] * found[i] / depth[i] - half if depth[i] > smoothing.NOTHING else -half
-            out[side, i] = max(margin, np.float32(0.1)) if sign * marks[i] > 0 else margin
-            out[2, i] = marks[i]
+            out[side, i] = max(margin, np.float32(_HELD)) if sign * marks[i] > 0 else margin
+            out[MARK, i] = marks[i]
     return out
 
 
@@ -125,19 +141,20 @@ def _marks(binned: Field, outline: Field, before: Field | None, block: Block) ->
     at = positions(binned.level, block)
     margins = separable.interpolate(outline.values, outline.level, at, 1, channels=2)
     nearest = [separable.nearest(x, cells) for x, cells in zip(at, outline.level, strict=True)]
-    strength = separable.apply(separable.channel(outline.values, 2), nearest)
+    strength = separable.apply(separable.channel(outline.values, MARK), nearest)
     pattern = binned.read(block)
     out = np.array(before.read(block)) if before else np.concatenate([pattern, np.zeros_like(pattern[:1])])
-    _add_marks(margins.reshape(2, -1), strength.ravel(), (pattern[1] > 0).ravel(), out.reshape(3, -1))
+    _add_marks(margins.reshape(2, -1), strength.ravel(), (pattern[WINDOW] > 0).ravel(), out.reshape(3, -1))
     return out
 
 
 @numba.njit(nogil=True, cache=True)
 def _add_marks(margins: Array, strength: Array, inside: Array, out: Array) -> None:
     for i in range(len(strength)):
-        if max(margins[0, i], margins[1, i]) > _FRINGE - 0.5:
-            out[0, i] = out[1, i] = 0
-            side, old = int(margins[1, i] > 0) - int(margins[0, i] > 0), out[2, i]
+        poor, rich = margins[0, i], margins[1, i]
+        if max(poor, rich) > _FRINGE - _HALF:
+            out[POINTS, i] = out[WINDOW, i] = 0
+            side, old = int(rich > 0) - int(poor > 0), out[MARK, i]
             mark = side * max(side * strength[i], GROWN) * inside[i]
             if old == 0 or mark * np.sign(old) > abs(old):
-                out[2, i] = mark
+                out[MARK, i] = mark

@@ -12,6 +12,8 @@ import numpy as np
 from kdecore.arrays import Array, outer, plain
 
 _STEPS = 2048
+_SLOPE, _SKEW, _SLOPE_RISE, _SKEW_RISE = range(4)
+"""The columns of the table."""
 
 
 def score(ratio: Array, count: Array, d: int, bundles: float) -> Array:
@@ -28,7 +30,8 @@ def _scores(ratio: Array, count: Array, bundles: np.float32, table: Array) -> Ar
         place = np.float32(_STEPS) * root / (one + root)
         row = np.uint32(place) if place < _STEPS else np.uint32(_STEPS - 1)
         rest = place - np.float32(row)
-        slope, skew = table[row, 0] + rest * table[row, 2], table[row, 1] + rest * table[row, 3]
+        slope = table[row, _SLOPE] + rest * table[row, _SLOPE_RISE]
+        skew = table[row, _SKEW] + rest * table[row, _SKEW_RISE]
         # The correction for skewness is an expansion, and fails where next to no fibre is expected.
         out[i] = slope * (root - one) * size + skew / max(size, one)
     return out

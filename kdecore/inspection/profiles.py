@@ -9,7 +9,7 @@ from scipy.special import chdtrc, fdtrc, gammaincinv
 
 from kdecore.arrays import Array, Block
 from kdecore.inspection.scales import Scan
-from kdecore.lattices.levels import COARSEST, Field, Level, cubic, nodes, positions, volumes
+from kdecore.lattices.levels import COARSEST, POINTS, WINDOW, Field, Level, cubic, nodes, positions, volumes
 from kdecore.lattices.separable import Band, apply
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import tiles
@@ -89,19 +89,19 @@ def measure(pattern: Pattern, scan: Scan) -> Profiles:
     step = float((scan.size / level).max())
     work = partial(_sums, pattern.at(level), scan.size, step, boxes)
     sums = np.sum(pattern.space.map("profiles", work, tiles(pattern.space, nodes(level))), axis=0)
-    sums *= np.array([[scan.n], [scan.n / sums[1, : level[0]].sum()]])
+    sums *= np.array([[scan.n], [scan.n / sums[WINDOW, : level[0]].sum()]])
     *along, shells, boxed = np.split(sums, np.cumsum([*level, _DEEPEST + 1]), axis=1)
 
-    cells = [Profile(np.linspace(0, 1, part.shape[1] + 1), part[0], part[1], bundles) for part in along]
+    cells = [Profile(np.linspace(0, 1, part.shape[1] + 1), part[POINTS], part[WINDOW], bundles) for part in along]
     bins = int(np.clip(2 ** np.floor(np.log2(max(scan.n / (_PER_BIN * bundles), 1))), 4, _MOST_BINS))
     slabs = [
         profile.merged(np.arange(0, count, max(1, count // bins))).thickened(scan.n / min(bins, count) / 4)
         for profile, count in zip(cells, level, strict=True)
     ]
-    used = np.flatnonzero(shells[1] > 0)[-1] + 1
+    used = np.flatnonzero(shells[WINDOW] > 0)[-1] + 1
     edges = np.maximum(np.arange(used + 1) - 0.5, 0) * step
-    depth = Profile(edges, shells[0, :used], shells[1, :used], bundles).thickened(scan.n / bins / 2)
-    return Profiles(cells, slabs, depth, _evenness(pattern, scan, boxes, boxed[0], boxed[1]))
+    depth = Profile(edges, shells[POINTS, :used], shells[WINDOW, :used], bundles).thickened(scan.n / bins / 2)
+    return Profiles(cells, slabs, depth, _evenness(pattern, scan, boxes, boxed[POINTS], boxed[WINDOW]))
 
 
 def _evenness(pattern: Pattern, scan: Scan, boxes: Level, observed: Array, expected: Array) -> Evenness:
@@ -159,7 +159,7 @@ def _depth(binned: Field, size: Array, step: float, block: Block) -> Array:
     wide = tuple(
         slice(max(s.start - h, 0), min(s.stop + h, cells + 1)) for s, h, cells in zip(block, halo, level, strict=True)
     )
-    inside = np.asarray(binned.values[1, *wide]) > 0.5 * volumes(level, wide)
+    inside = np.asarray(binned.values[WINDOW, *wide]) > 0.5 * volumes(level, wide)
     if inside.all():
         return depth
     own = tuple(slice(s.start - w.start, s.stop - w.start) for s, w in zip(block, wide, strict=True))

@@ -17,7 +17,7 @@ from kdecore.kernels import quartic
 from kdecore.kernels.families import QUARTIC
 from kdecore.kernels.smoothing import ratio
 from kdecore.lattices import separable
-from kdecore.lattices.levels import Field, Level, cubic, level_for, limited, positions
+from kdecore.lattices.levels import WINDOW, Field, Level, cubic, level_for, limited, positions
 from kdecore.patterns.pattern import Pattern
 
 _STEP = 1.6
@@ -25,6 +25,13 @@ _STEP = 1.6
 _FEWEST = 10
 """Bundles in the smallest kernel. With fewer, not even an empty one would stand out."""
 _SPAN = 1.5
+"""The fewest cells in the smallest kernel's half-width."""
+_NEXT_SCALE = 0.94
+"""The correlation of the counts at one place and neighbouring scales, for each axis."""
+_BEND = 1.5
+"""The correlation of counts a distance x apart is about exp(-_BEND (x / h)^2)."""
+_NINE_IN_TEN = 1.28
+"""The normal score that is exceeded one time in ten."""
 _SCORES = np.linspace(2, 40, 3801)
 
 
@@ -95,7 +102,7 @@ class Scan:
         bands = QUARTIC.bands(positions(field.level, block), field.level, scale.h)
         near = np.asarray(field.values[:2, *(band.reach for band in bands)])
         points, window = separable.apply(near, [band.cropped for band in bands])
-        square = separable.apply(near[1], [band.squared.cropped for band in bands])
+        square = separable.apply(near[WINDOW], [band.squared.cropped for band in bands])
         return Counts(
             ratio(points, window) * np.float32(self.fill),
             ratio(window**2, square) * np.float32(self.n / self.fill),
@@ -117,9 +124,9 @@ class Scan:
         def ends(correlation: float) -> Array:
             return erf(z * np.sqrt((1 - correlation) / (1 + correlation) / 2))
 
-        clumps = 2 * ndtr(-z) * (1 if alone else 1 + (len(self.scales) - 1) * ends(0.94**self.d))
+        clumps = 2 * ndtr(-z) * (1 if alone else 1 + (len(self.scales) - 1) * ends(_NEXT_SCALE**self.d))
         for cells, h in zip(scale.level, scale.h, strict=True):
-            clumps = clumps * (1 + cells * self.fill ** (1 / self.d) * ends(np.exp(-1.5 / (h * cells) ** 2)))
+            clumps = clumps * (1 + cells * self.fill ** (1 / self.d) * ends(np.exp(-_BEND / (h * cells) ** 2)))
         return -np.expm1(-clumps)
 
     def surprise(self, scale: Scale, z: Array) -> Array:
@@ -150,6 +157,6 @@ class Scan:
             ratios = 1 - np.outer(np.subtract(1, depths), share)
             found |= (
                 -self.score(ratios, np.full(ratios.shape, self.count(scale.width)))
-                > self.threshold(scale, alpha) + 1.28
+                > self.threshold(scale, alpha) + _NINE_IN_TEN
             )
         return [float(2 * radii[np.argmax(row)]) if row.any() else None for row in found]

@@ -16,10 +16,12 @@ from kdecore.kernels import local_smoothing_loop
 from kdecore.kernels.families import QUARTIC, Kernel
 from kdecore.kernels.smoothing import density
 from kdecore.lattices import separable
-from kdecore.lattices.levels import COARSEST, Field
+from kdecore.lattices.levels import COARSEST, POINTS, Field
 from kdecore.lattices.simd import LANES
 
 _HALVINGS = 24
+_CELLS, _START, _STOP = range(3)
+"""What is wanted of a level along each axis: its cells, and the first node and the end of a block."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,8 @@ def kernel_sums(pyramid: Sequence[Field], at: Array, h: Array, *, span: float, s
     """
     out = np.empty((3, h.shape[1]), np.float32)
     cell, height = _gather(local_smoothing_loop.sums, pyramid, at, h, span, shape, out)
-    return Sums(out[:2] * height, cell, out[2])
+    values, overlap = out[:-1], out[-1]
+    return Sums(values * height, cell, overlap)
 
 
 def curvature(pyramid: Sequence[Field], at: Array, h: Array, *, span: float, edge: bool) -> Curvature:
@@ -59,7 +62,7 @@ def curvature(pyramid: Sequence[Field], at: Array, h: Array, *, span: float, edg
     cell, height = _gather(local_smoothing_loop.sums_around, pyramid, at, h, span, QUARTIC, out)
     out *= height
     f, first = density(out, edge=edge), 7 - 2 * len(h)
-    return Curvature(out[0, 0], f[0], ((f[first::2] - f[0]) + (f[first + 1 :: 2] - f[0])) / cell**2)
+    return Curvature(out[POINTS, 0], f[0], ((f[first::2] - f[0]) + (f[first + 1 :: 2] - f[0])) / cell**2)
 
 
 def _gather(
@@ -71,7 +74,7 @@ def _gather(
     order, ends, cell, wanted = _levels(levels[0], COARSEST, at, h, float(span), shape.stretch(d))
     support = shape.support(h, cell, d)
     places, width = at / cell, support / cell
-    nearest = (levels[:, None] >= wanted[:, 0]).all(axis=2).sum(axis=0) - 1
+    nearest = (levels[:, None] >= wanted[:, _CELLS]).all(axis=2).sum(axis=0) - 1
     for k in np.unique(nearest):
         rows = np.flatnonzero(nearest == k)
         lo, hi = _needed(wanted, rows, levels[k])
@@ -79,7 +82,7 @@ def _gather(
         for row, part in _coarsened(values, lo, levels[k], wanted, rows, 0):
             flat = np.empty(part.size + LANES, np.float32)  # the last row is read past its end
             flat[:-LANES].reshape(part.shape)[:], flat[-LANES:] = part, 0
-            box = np.array([(0, *wanted[row, 1])[-3:], (1, *part.shape[1:])[-3:]])
+            box = np.array([(0, *wanted[row, _START])[-3:], (1, *part.shape[1:])[-3:]])
             loop(flat, box, order[ends[row] : ends[row + 1]], places, width, int(shape.power or 0), out)
     return cell, np.float32(shape.peak**d) / support.prod(axis=0)
 
@@ -90,10 +93,10 @@ def _needed(wanted: Array, rows: Array, level: Array) -> tuple[Array, Array]:
     lo, hi = level.copy(), np.zeros_like(level)
     for row in rows:
         for k in range(len(level)):
-            step = level[k] // wanted[row, 0, k]
+            step = level[k] // wanted[row, _CELLS, k]
             rim = step if step > 1 else 0
-            lo[k] = max(min(lo[k], wanted[row, 1, k] * step - rim), 0)
-            hi[k] = min(max(hi[k], (wanted[row, 2, k] - 1) * step + rim + 1), level[k] + 1)
+            lo[k] = max(min(lo[k], wanted[row, _START, k] * step - rim), 0)
+            hi[k] = min(max(hi[k], (wanted[row, _STOP, k] - 1) * step + rim + 1), level[k] + 1)
     return lo, hi
 
 
@@ -107,7 +110,7 @@ def _coarsened(
     if axis == len(level):
         yield rows[0], values
         return
-    sides = wanted[rows, 0, axis]
+    sides = wanted[rows, _CELLS, axis]
     for cells in set(sides.tolist()):
         own, next_level = rows[sides == cells], level.copy()
         next_level[axis] = cells
@@ -127,8 +130,7 @@ def _coarsened(
 def _levels(
     finest: Array, coarsest: int, at: Array, h: Array, span: float, stretch: float
 ) -> tuple[Array, Array, Array, Array]:
-    """The nodes in order of level, and where each level starts in it; their cell sizes; and what is wanted of each
-    level: its cells, and the first node and the end of a block."""
+    """The nodes in order of level, and where each level starts in it; their cell sizes; and what is wanted."""
     d, n = h.shape
     which, cell = np.zeros(n, np.int32), np.empty((d, n), np.float32)
     for k in range(d):
@@ -155,8 +157,8 @@ def _levels(
             lo[j], hi[j], side[j] = min(lo[j], at[k, i] - reach), max(hi[j], at[k, i] + reach), cell[k, i]
         for row in range(count):
             cells = round(1 / side[row])
-            found[row, 0, k], found[row, 1, k] = cells, max(int(lo[row] * cells) - 1, 0)
-            found[row, 2, k] = min(int(hi[row] * cells) + 2, cells) + 1
+            found[row, _CELLS, k], found[row, _START, k] = cells, max(int(lo[row] * cells) - 1, 0)
+            found[row, _STOP, k] = min(int(hi[row] * cells) + 2, cells) + 1
     ends, order = np.zeros(count + 2, np.int64), np.empty(n, np.uint32)
     for i in range(n):
         ends[which[i] + 2] += 1

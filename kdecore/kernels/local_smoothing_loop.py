@@ -11,6 +11,9 @@ from kdecore.arrays import Array
 from kdecore.kernels.families import GAUSSIAN_CUT
 from kdecore.lattices.simd import LANES, counting, keep_first, load, plus_product, positive, spread, store, times, total
 
+_START, _SIZE = range(2)
+_Z, _Y, _X = range(3)
+
 _kernel = numba.njit(nogil=True, cache=True, error_model="numpy")
 _part = numba.njit(nogil=True, cache=True, error_model="numpy", inline="always")
 
@@ -44,10 +47,10 @@ def _lines(
     """A third of `taps` for each axis. Returns the first node that is reached, and how many along z, y and x."""
     d, room, z, nz = len(at), len(taps) // 3, 0, 1
     if d == 3:
-        z, nz = _line(taps, 0, at[0, node], width[0, node], box[0, 0], box[1, 0], power, rim)
-    y, ny = _line(taps, room, at[d - 2, node], width[d - 2, node], box[0, 1], box[1, 1], power, rim)
-    x, nx = _line(taps, 2 * room, at[d - 1, node], width[d - 1, node], box[0, 2], box[1, 2], power, rim)
-    return (z * box[1, 1] + y) * box[1, 2] + x, nz, ny, nx
+        z, nz = _line(taps, 0, at[0, node], width[0, node], box[_START, _Z], box[_SIZE, _Z], power, rim)
+    y, ny = _line(taps, room, at[d - 2, node], width[d - 2, node], box[_START, _Y], box[_SIZE, _Y], power, rim)
+    x, nx = _line(taps, 2 * room, at[d - 1, node], width[d - 1, node], box[_START, _X], box[_SIZE, _X], power, rim)
+    return (z * box[_SIZE, _Y] + y) * box[_SIZE, _X] + x, nz, ny, nx
 
 
 @_part
@@ -62,8 +65,12 @@ def _overlap(taps: Array, place: int, count: int) -> np.float32:
 @_kernel
 def sums(flat: Array, box: Array, nodes: Array, at: Array, width: Array, power: int, out: Array) -> None:
     """`out` gets each channel's sum, and the kernel's overlap with itself."""
-    row, sheet, room = box[1, 2], box[1, 2] * box[1, 1], max(box[1, 0], box[1, 1], box[1, 2]) + 2 * LANES
-    second = sheet * box[1, 0]
+    row, sheet, room = (
+        box[_SIZE, _X],
+        box[_SIZE, _X] * box[_SIZE, _Y],
+        max(box[_SIZE, _Z], box[_SIZE, _Y], box[_SIZE, _X]) + 2 * LANES,
+    )
+    second = sheet * box[_SIZE, _Z]
     taps = np.zeros(3 * room, np.float32)
     taps[0] = 1
     for node in nodes:
@@ -90,8 +97,12 @@ def sums(flat: Array, box: Array, nodes: Array, at: Array, width: Array, power: 
 @_kernel
 def sums_around(flat: Array, box: Array, nodes: Array, at: Array, width: Array, power: int, out: Array) -> None:
     """`out` (channel, 7, n) gets the sums at the node, then one cell before and after it along z, y and x."""
-    row, sheet, room = box[1, 2], box[1, 2] * box[1, 1], max(box[1, 0], box[1, 1], box[1, 2]) + 2 * LANES
-    second = sheet * box[1, 0]
+    row, sheet, room = (
+        box[_SIZE, _X],
+        box[_SIZE, _X] * box[_SIZE, _Y],
+        max(box[_SIZE, _Z], box[_SIZE, _Y], box[_SIZE, _X]) + 2 * LANES,
+    )
+    second = sheet * box[_SIZE, _Z]
     taps = np.zeros(3 * room, np.float32)
     taps[1] = 1
     for node in nodes:

@@ -7,7 +7,7 @@ import numpy as np
 from kdecore.arrays import Array
 from kdecore.kernels.families import QUARTIC
 from kdecore.lattices import separable
-from kdecore.lattices.levels import Field
+from kdecore.lattices.levels import POINTS, WINDOW, Field
 
 NOTHING = np.float32(1e-20)
 """A kernel sum that is no more than rounding."""
@@ -27,4 +27,4 @@ def ratio(top: Array | np.floating, bottom: Array) -> Array:
 
 def density(sums: Array, *, edge: bool) -> Array:
     """The estimate from the kernel sums of points and window, with or without edge correction."""
-    return ratio(sums[0], sums[1]) if edge else sums[0]
+    return ratio(sums[POINTS], sums[WINDOW]) if edge else sums[POINTS]

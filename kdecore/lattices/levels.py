@@ -21,6 +21,8 @@ COARSEST = 8
 
 SPAN = 4.0
 """The least number of cells in a kernel's half-width."""
+POINTS, WINDOW = range(2)
+"""The channels of a binned pattern, and of kernel sums over it."""
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from kdecore.arrays import Array, Block, outer
 from kdecore.kernels import smoothing
 from kdecore.kernels.families import QUARTIC
 from kdecore.lattices import separable
-from kdecore.lattices.levels import COARSEST, Field, Level, cubic, limited
+from kdecore.lattices.levels import COARSEST, POINTS, WINDOW, Field, Level, cubic, limited
 from kdecore.windows import Window
 from kdecore.workspace import Workspace, total
 
@@ -28,6 +28,19 @@ _FULL = 4
 """Times the mean count. A cell much fuller than this is in a peak, whose flanks look like bundles."""
 _MEDIAN = 0.455
 """Of a squared normal variable."""
+_CROWDED = 1.5
+"""Times the mean. A place with more fibres around it has less say."""
+_AROUND = 3.5
+"""Cells in the half-width of the kernel that measures that."""
+_WHOLE = 0.98
+"""The least share of a filter inside the window: next to no curved face is within its reach."""
+_FEWEST_PLACES = 60
+_CLEARLY = 1.1
+"""Times the least dispersion, and three standard errors on top."""
+_MORE = 0.75
+"""Standard errors by which larger cells must show more."""
+_PLACES, _SEEN, _EXPECTED = range(3)
+"""The rows of the histograms."""
 _FIRST, _SECOND = (1, -1), (1, -2, 1)
 _EDGES = np.outer(2.0 ** np.arange(-6, 14), 1 + np.arange(8) / 8).ravel()
 _LOWEST = int(_EDGES.astype(np.float32).view(np.int32)[0] >> 20)
@@ -47,7 +60,7 @@ class Dispersion:
     @property
     def clear(self) -> float:
         """The value where it is clearly above the least."""
-        return round(self.value, 2) if self.value > self.least * (1.1 + 3 * self.error) else self.least
+        return round(self.value, 2) if self.value > self.least * (_CLEARLY + 3 * self.error) else self.least
 
     @property
     def cautious(self) -> float:
@@ -81,7 +94,7 @@ def measure(
             break
         level = tuple(max(COARSEST, cells // 2) for cells in level)
         wider = on(level, _FIRST)
-        if not wider.value > found.value * (1 + 0.75 * wider.error):
+        if not wider.value > found.value * (1 + _MORE * wider.error):
             break
         found = wider
     return found
@@ -91,7 +104,7 @@ def _trimmed(histograms: Array, least: float) -> Dispersion:
     cells, seen, expected = histograms
     typical = max(float(_EDGES[np.searchsorted(np.cumsum(cells), cells.sum() / 2)]) / _MEDIAN, least)
     usual = _OUTLYING * typical >= _EDGES
-    if cells[usual].sum() < 60 or not expected[usual].any():
+    if cells[usual].sum() < _FEWEST_PLACES or not expected[usual].any():
         return Dispersion(least, 0, least)
     # Bundles are everywhere, so they raise the typical cell too. A few peaks do not.
     value = min(float(seen[usual].sum() / expected[usual].sum()), 2 * typical)
@@ -118,7 +131,7 @@ def _histograms(field: Field, n: int, mean: float, taps: tuple[int, ...], block:
     wide = QUARTIC.bands(
         [(i + (len(taps) - 1) / 2) / cells for i, cells in zip(starts, field.level, strict=True)],
         field.level,
-        3.5 / np.array(field.level),
+        _AROUND / np.array(field.level),
     )
     return _tally(
         filtered(np.array(taps), 1)[0],
@@ -141,17 +154,21 @@ def _tally(
     seen, say, crowding, size = work[0], work[1], work[2], work[3]
     for i in range(len(noise)):
         seen[i] = np.float32((difference[i] * n) ** 2) / noise[i]
-        crowding[i] = wide[0, i] / max(wide[1, i], np.float32(smoothing.NOTHING)) * np.float32(n / mean / cells)
+        crowding[i] = (
+            wide[POINTS, i] / max(wide[WINDOW, i], np.float32(smoothing.NOTHING)) * np.float32(n / mean / cells)
+        )
         # Real peaks leak in where the fibres crowd, so those places have little say.
-        say[i] = (np.float32(1.5) / max(crowding[i], fullest[i] * np.float32(n / mean / _FULL), np.float32(1.5))) ** 4
-        size[i] = seen[i] / np.float32(max(n * near[0, i], mean))
+        say[i] = (
+            np.float32(_CROWDED) / max(crowding[i], fullest[i] * np.float32(n / mean / _FULL), np.float32(_CROWDED))
+        ) ** 4
+        size[i] = seen[i] / np.float32(max(n * near[POINTS, i], mean))
     out, classes = np.zeros((3, len(_EDGES))), size.view(np.int32)
     for i in range(len(noise)):
-        if near[1, i] * cells > 0.98:  # next to no curved face of the window within reach
+        if near[WINDOW, i] * cells > _WHOLE:
             k = np.uint32(min(max((classes[i] >> 20) - _LOWEST + 1, 0), len(_EDGES) - 1))
-            out[0, k] += say[i] * min(crowding[i], 1)
-            out[1, k] += say[i] * seen[i]
-            out[2, k] += say[i] * n * near[0, i]
+            out[_PLACES, k] += say[i] * min(crowding[i], 1)
+            out[_SEEN, k] += say[i] * seen[i]
+            out[_EXPECTED, k] += say[i] * n * near[POINTS, i]
     return out
 
 
@@ -159,7 +176,9 @@ def _fullest(field: Field, block: Block, taps: int) -> Array:
     """The largest count under each place's filter, or one node beyond it."""
     wanted = [(s.start - 1, s.stop + taps) for s in block]
     read = tuple(slice(max(a, 0), min(b, cells + 1)) for (a, b), cells in zip(wanted, field.level, strict=True))
-    counts = np.pad(field.values[0, *read], [(s.start - a, b - s.stop) for (a, b), s in zip(wanted, read, strict=True)])
+    counts = np.pad(
+        field.values[POINTS, *read], [(s.start - a, b - s.stop) for (a, b), s in zip(wanted, read, strict=True)]
+    )
     for axis, s in enumerate(block):
         moved = (counts[(slice(None),) * axis + (slice(k, k + s.stop - s.start),)] for k in range(taps + 2))
         counts = reduce(np.maximum, moved)

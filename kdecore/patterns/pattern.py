@@ -15,6 +15,9 @@ from kdecore.windows import Window
 from kdecore.workspace import Workspace, fill, total
 
 _WHOLE = 2**15
+"""Cells of a level that a tile can read whole."""
+_THIN = 0.25
+"""A window that fills no more than this share of its bounding box may be thinner than a cell."""
 
 
 def most_cells(n: int) -> int:
@@ -29,13 +32,16 @@ class Pattern:
     too narrow for that level has them binned again.
     """
 
-    def __init__(self, points: Points, window: Window, space: Workspace, name: str = "points") -> None:
+    def __init__(
+        self, points: Points, window: Window, space: Workspace, name: str = "points", *, cells: int = 0
+    ) -> None:
+        """`cells` allows a larger level than a bandwidth search may ask for."""
         self.points, self.window, self.space, self.name = points, window, space, name
         self.n, self.d = len(points), window.ndim
         # Bandwidths shrink as N^(-1/(d+4)); the factor leaves room for a specimen with fine structure.
-        cells = (16 if self.d == 3 else 64) * self.n ** (1 / (self.d + 4))
-        self.base: Level = (2 ** round(np.log2(cells)),) * self.d
-        self.most_cells = most_cells(self.n)
+        side = (16 if self.d == 3 else 64) * self.n ** (1 / (self.d + 4))
+        self.base: Level = (2 ** round(np.log2(side)),) * self.d
+        self.most_cells = max(most_cells(self.n), cells)
         self.finest: Level = (2**20,) * self.d
         self._fields: dict[Level, Field] = {}
 
@@ -61,7 +67,7 @@ class Pattern:
     def _true_share(self, level: Level) -> float:
         """A window that is thinner than a cell, such as a plate at an angle, is measured too large. This mends it."""
         share = self.window.volume / self.window.size.prod()
-        if share > 0.25:
+        if share > _THIN:
             return 1.0
         found = total(self.space, f"window {level}", nodes(level), partial(_window_sum, self.window, level))
         return float(f"{share / max(float(found), 1e-300):.6g}")

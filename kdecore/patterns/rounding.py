@@ -12,6 +12,10 @@ from kdecore.patterns.hashing import uniform
 
 _FINEST_STEP = 1 / 600
 """As a share of the extent. A finer lattice vanishes under any kernel."""
+_OFF_STEP, _ON_STEPS = 0.15, 0.9
+"""Values are rounded if the gaps between them are whole steps: within this much of one, and this share of them."""
+_FULL = 0.75
+"""An outermost value stands for a whole step if it occurs this often, relative to those next to it."""
 
 
 def rounding_steps(sample: Array) -> Array:
@@ -24,7 +28,7 @@ def rounding_steps(sample: Array) -> Array:
         step = np.median(gaps)
         multiples = np.rint(gaps / step)
         if (
-            np.mean((multiples > 0) & (abs(gaps / step - multiples) < 0.15)) >= 0.9
+            np.mean((multiples > 0) & (abs(gaps / step - multiples) < _OFF_STEP)) >= _ON_STEPS
             and multiples.sum() <= 1 / _FINEST_STEP
         ):
             steps[axis] = step
@@ -66,5 +70,5 @@ def extent(values: Array, step: float) -> Array:
     Voxel centres lie half a step inside it. Values rounded at a face lie on it, and only half as many are there.
     """
     levels, counts = np.unique(values, return_counts=True)
-    full = counts[[0, -1]] > 0.75 * np.array([counts[1:4].mean(), counts[-4:-1].mean()])
+    full = counts[[0, -1]] > _FULL * np.array([counts[1:4].mean(), counts[-4:-1].mean()])
     return levels[[0, -1]] + full * np.array([-step, step]) / 2

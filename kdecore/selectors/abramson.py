@@ -6,6 +6,7 @@ Each point has its own bandwidth, h times a power of a pilot estimate at that po
 from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,20 @@ from kdecore.bandwidths.base import Bandwidths, Request
 from kdecore.estimators.per_point import LARGE, RUNG, SPAN, Ladder, log_factor
 from kdecore.estimators.uncorrected import Readout, Smooth, keeping_mass
 from kdecore.lattices import separable
-from kdecore.lattices.levels import Field, Level, finest_of, level_between, level_for, limited, nodes, positions
+from kdecore.lattices.levels import (
+    POINTS,
+    Field,
+    Level,
+    finest_of,
+    level_between,
+    level_for,
+    limited,
+    nodes,
+    positions,
+)
 from kdecore.patterns.pattern import Pattern
 from kdecore.selectors import cvl
+from kdecore.tallies import Tallied, collect
 from kdecore.workspace import fill, tiles
 
 _FURTHEST = np.log(50.0)
@@ -28,9 +40,9 @@ def select(pattern: Pattern, request: Request, pilot: Bandwidths) -> Bandwidths:
     binned, shape = pattern.at(level), nodes(level)
     estimate = Smooth(keeping_mass(space, "pilot", binned, pilot), pilot)
     logs = Field(fill(space, "pilot", 1, shape, partial(_logarithm, estimate)), level)
-    rows = np.array(space.map("pilot range", partial(_range, binned, logs), tiles(space, shape)))
-    mean = round(float(rows[:, 0].sum()), 6)
-    ends = np.clip(request.power * (np.array([rows[:, 1].min(), rows[:, 2].max()]) - mean), -_FURTHEST, _FURTHEST)
+    found = collect(space, "pilot range", partial(_range, binned, logs), tiles(space, shape), _Range)
+    mean = round(float(found.total.sum()), 6)
+    ends = np.clip(request.power * (np.array([found.least.min(), found.most.max()]) - mean), -_FURTHEST, _FURTHEST)
     lo, hi = round(float(ends.min()), 4), round(float(ends.max()), 4)
     local = Field(
         fill(space, "factors", pattern.d + 1, shape, partial(_factors, logs, mean, request.power, lo, hi)), level
@@ -57,11 +69,18 @@ def _logarithm(estimate: Smooth, block: Block) -> Array:
     return np.log(np.maximum(estimate.density(block), 1e-30))[None]
 
 
-def _range(binned: Field, logs: Field, block: Block) -> Array:
-    """The sum over the points of the log of the pilot, and its least and greatest value at any."""
-    points, values = binned.read(block)[0], logs.read(block)[0]
+class _Range(NamedTuple):
+    """Of the log of the pilot, over the points."""
+
+    total: Tallied
+    least: Tallied
+    most: Tallied
+
+
+def _range(binned: Field, logs: Field, block: Block) -> _Range:
+    points, values = binned.read(block)[POINTS], logs.read(block)[0]
     used = values[points > 0]
-    return np.array([(points * values).sum(dtype=np.float64), used.min(initial=np.inf), used.max(initial=-np.inf)])
+    return _Range((points * values).sum(dtype=np.float64), used.min(initial=np.inf), used.max(initial=-np.inf))
 
 
 def _factors(logs: Field, mean: float, power: float, lo: float, hi: float, block: Block) -> Array:
@@ -74,7 +93,7 @@ def _excess(ladder: Ladder, h: Array, level: Level) -> float:
 
 
 def _level_of(level: Level, h: Array) -> Level | None:
-    return level if (h * level).min() > 1.5 else None
+    return level if (h * level).min() > cvl.LEAST_SPAN else None
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,17 @@ from kdecore.bandwidths.base import Bandwidths, Request, Step
 from kdecore.bandwidths.plugin import rounded
 from kdecore.estimators.uncorrected import Readout, Smooth
 from kdecore.kernels.smoothing import ratio
-from kdecore.lattices.levels import Field, Level, level_between, level_for, nodes
+from kdecore.lattices.levels import POINTS, Field, Level, level_between, level_for, nodes
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import total
 
 _STRIDE, _SHORT_STRIDE, _FEW = 1.5, 1.15, 20_000
 """The sum can cross the volume and fall back. Where the points are few, short strides cost little and miss less."""
 _WIDEST = 50.0
+_TOLERANCE = 1e-3
+"""Of the root, as a share of the bandwidth."""
+LEAST_SPAN = 1.5
+"""Cells in the half-width of the narrowest kernel that is tried."""
 
 
 def select(pattern: Pattern, request: Request) -> Bandwidths:
@@ -36,7 +40,7 @@ def select(pattern: Pattern, request: Request) -> Bandwidths:
 
 def level_of(pattern: Pattern, h: Array) -> Level | None:
     """None if the kernel is too narrow for any lattice."""
-    least = level_for(h, 1.5)
+    least = level_for(h, LEAST_SPAN)
     return pattern.affordable(level_between(h, 2.5, 12)) if pattern.affordable(least) == least else None
 
 
@@ -47,7 +51,7 @@ def excess(pattern: Pattern, name: str, estimate: Readout, level: Level) -> floa
 
 
 def _reciprocals(binned: Field, estimate: Readout, block: Block) -> Array:
-    return np.array(ratio(binned.read(block)[0], estimate.density(block)).sum(dtype=np.float64))
+    return np.array(ratio(binned.read(block)[POINTS], estimate.density(block)).sum(dtype=np.float64))
 
 
 def root(
@@ -82,7 +86,7 @@ def root(
             step += safe
             continue
         if at(lo, level) < 0 <= at(hi, level):
-            h = rounded(start * np.exp(brentq(at, lo, hi, (level,), xtol=1e-3 if pattern.n < _FEW else 1e-2)))
+            h = rounded(start * np.exp(brentq(at, lo, hi, (level,), xtol=_TOLERANCE)))
             return h, (*history, Step("root", h)), False
         ahead = step + (1 if at(lo, level) < 0 else -1)
         if any(log == ahead * stride and other != level for log, other in known) and ahead < step:

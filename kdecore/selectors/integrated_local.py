@@ -16,7 +16,7 @@ from kdecore.bandwidths.base import Bandwidths, Request
 from kdecore.bandwidths.plugin import rounded
 from kdecore.bandwidths.search import WIDEST
 from kdecore.kernels import local_smoothing, quartic, smoothing
-from kdecore.lattices.levels import Field, level_between, listed, nodes, positions
+from kdecore.lattices.levels import WINDOW, Field, level_between, listed, nodes, positions
 from kdecore.patterns.pattern import Pattern
 from kdecore.selectors import final_choice
 from kdecore.workspace import fill
@@ -94,7 +94,7 @@ def _products(
     source: list[Field], binned: Field, bandwidths: Bandwidths, pilot: float, n: float, block: Block
 ) -> Array:
     """The window; and times it: f, the fibres in the kernel, and every f_kk f_ll."""
-    at, window = positions(binned.level, block), binned.read(block)[1].ravel()
+    at, window = positions(binned.level, block), binned.read(block)[WINDOW].ravel()
     d, used = len(at), np.flatnonzero(window)
     out = np.zeros((3 + d * d, len(window)), np.float32)
     places, widths = listed(at), pilot * bandwidths.listed(at)
@@ -111,10 +111,12 @@ def _solve(products: Field, before: Bandwidths, n: float, limits: _Limits, block
     at, start = positions(products.level, block), limits.start
     d = len(at)
     sums = smoothing.kernel_sums(products, at, _REACH * start, channels=3 + d * d).reshape(3 + d * d, -1)
-    means = smoothing.ratio(sums[1:], sums[0]).astype(np.float64)
+    window = sums[0]
+    means = smoothing.ratio(sums[1:], window).astype(np.float64)
+    f, fibres, curvature = means[0], means[1], means[2:].reshape(d, d, -1)
     old, widest = before.listed(at), np.minimum(start * limits.wider, WIDEST)
-    h = amise.minimise(means[2:].reshape(d, d, -1), means[0] / n, old, start / _NARROWER, widest, sweeps=12)
+    h = amise.minimise(curvature, f / n, old, start / _NARROWER, widest, sweeps=12)
     # An empty place looks further at the next step. If it is still empty at the last, the global bandwidth stands in.
-    empty = means[1] < _FEWEST
-    h = np.where(empty, np.where(sums[0] > 0, np.minimum(2 * old, widest[:, None]), old), h)
+    empty = fibres < _FEWEST
+    h = np.where(empty, np.where(window > 0, np.minimum(2 * old, widest[:, None]), old), h)
     return local_field.channels(h, limits.overall, empty & limits.may_stand_in).reshape(-1, *block_shape(block))

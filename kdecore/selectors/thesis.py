@@ -9,7 +9,7 @@ from kdecore.arrays import Array, Block, block_shape
 from kdecore.bandwidths import amise, local_field, plugin
 from kdecore.bandwidths.base import Bandwidths, Request, Step
 from kdecore.kernels import local_smoothing
-from kdecore.lattices.levels import Field, Level, level_between, listed, nodes, positions
+from kdecore.lattices.levels import POINTS, Field, Level, level_between, listed, nodes, positions
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import fill
 
@@ -53,7 +53,7 @@ def _step(
     else:
         h, failed = bandwidths.listed(at), bandwidths.stands_in(at).ravel()
     pilot = n**schedule.rho * h
-    f = local_smoothing.kernel_sums(source, where, h, span=_SPAN[d]).values[0]
+    f = local_smoothing.kernel_sums(source, where, h, span=_SPAN[d]).values[POINTS]
     wide = local_smoothing.curvature(source, where, pilot, span=_SPAN[d], edge=False)
     h = amise.pointwise(wide.second.astype(np.float64), f / n)
     failed |= np.isnan(h[0]) | (n * wide.f * (2 * pilot).prod(axis=0) < _FEWEST)

@@ -6,6 +6,8 @@ import numpy as np
 from kdecore.arrays import Array
 
 _VERTICES = 16
+_HOOK_AT, _HOOK_REACH = 0.375, 0.06
+"""A hook's slanted part lies around this share of the length from the middle."""
 
 
 def centre_lines(
@@ -25,7 +27,7 @@ def centre_lines(
     bend = {
         "straight": 0 * middle,
         "curved": middle * np.pi / 3,
-        "hooked": np.sign(middle) * np.pi / 4 * (abs(abs(middle) - 0.375) < 0.06),
+        "hooked": np.sign(middle) * np.pi / 4 * (abs(abs(middle) - _HOOK_AT) < _HOOK_REACH),
     }[form]
     steps = np.cos(bend)[:, None] * along[:, None] + np.sin(bend)[:, None] * across[:, None]
     lines = np.pad(np.cumsum(steps, axis=1), [(0, 0), (1, 0), (0, 0)]) * np.reshape(length, (-1, 1, 1)) / _VERTICES

@@ -18,6 +18,14 @@ from kdecore.windows.polytope import Polytope, ring
 
 _SLACK = 0.02
 """A simple shape may be this much larger than the hull, beyond what chance explains."""
+_TIGHT = 1.01
+"""A box along the axes that is within this factor of the hull is taken with no search."""
+_TOLL, _TOLL_POINTS = 0.002, 4
+"""What each fitted number must save: this share of the volume, and the volume of this many points."""
+_FACES = 10
+"""The hull's largest faces, whose normals are tried as axes."""
+_MOST_MISSED = 0.9
+"""Of the volume, by the hull of very few points."""
 
 
 class Shape(Protocol):
@@ -50,14 +58,14 @@ def choose(sample: Array) -> Shape:
 
     def cost(shape: Shape) -> float:
         # The likelihood of a shape is volume^-n. Each fitted number must earn its place.
-        return float(np.log(shape.volume(shape.reach(corners))) + shape.freedom * (4 / n + 0.002))
+        return float(np.log(shape.volume(shape.reach(corners))) + shape.freedom * (_TOLL_POINTS / n + _TOLL))
 
     # On average the hull misses as large a share of the volume as its corners are of the points (Efron 1965).
-    missed = min(len(corners) / n, 0.9)
+    missed = min(len(corners) / n, _MOST_MISSED)
     body = hull.volume / (1 - missed)
     best: Shape = _Slabs(centre, np.eye(d), 2 * d)
-    if best.volume(best.reach(corners)) > 1.01 * hull.volume:
-        faces = hull.equations[np.argsort(-_face_sizes(hull.points[hull.simplices]))[:10], :-1]
+    if best.volume(best.reach(corners)) > _TIGHT * hull.volume:
+        faces = hull.equations[np.argsort(-_face_sizes(hull.points[hull.simplices]))[:_FACES], :-1]
         directions = np.vstack([np.eye(d), np.linalg.eigh(np.cov(sample.T))[1].T, faces])
         best = min([best, _turned_box(corners, directions), *_round(corners, directions)], key=cost)
     if np.log(best.volume(best.reach(corners)) / body) <= _SLACK + missed / 3 + 2 * np.sqrt(len(corners)) / n:
@@ -103,7 +111,8 @@ class _Round:
         return np.array([radius.max(), height.max(), -height.min()])
 
     def volume(self, reach: Array) -> float:
-        return float(np.pi * reach[0] ** 2 * (reach[1] + reach[2]))
+        radius, up, down = reach
+        return float(np.pi * radius**2 * (up + down))
 
     def window(self, reach: Array, n: int) -> Window:
         radius = float(reach[0] * (1 + 1.5 / n))
@@ -127,7 +136,7 @@ class _Hull:
         return Polytope(self._corners(reach)).volume
 
     def window(self, reach: Array, n: int) -> Window:
-        growth = (1 - min(self.freedom / n, 0.9)) ** (-1 / len(self.centre))  # Ripley and Rasson 1977
+        growth = (1 - min(self.freedom / n, _MOST_MISSED)) ** (-1 / len(self.centre))  # Ripley and Rasson 1977
         return Polytope(self.centre + growth * self._corners(reach))
 
     def _corners(self, reach: Array) -> Array:

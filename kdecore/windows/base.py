@@ -12,6 +12,8 @@ from kdecore.errors import InputError
 
 TOLERANCE = 1e-9
 """A point this far outside, as a share of the window's size, lies on its surface."""
+_ON_SURFACE = 0.25
+"""A tiny cell on a face is covered by half, and one on an edge by a quarter."""
 
 
 class Window(ABC):
@@ -61,7 +63,7 @@ class Window(ABC):
 
     def inside(self, axes: Sequence[Array]) -> Array:
         """Whether each point of a grid lies inside."""
-        return self.cover(axes, self.size * TOLERANCE) > 0.25
+        return self.cover(axes, self.size * TOLERANCE) > _ON_SURFACE
 
 
 def point(value: ArrayLike, name: str, sizes: tuple[int, ...] = (2, 3)) -> tuple[float, ...]:

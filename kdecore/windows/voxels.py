@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kdecore.arrays import Array, Block, Computed, Readable, block_shape, blocks, groups
 from kdecore.errors import InputError
 from kdecore.lattices import separable
+from kdecore.tallies import Tallied, collect
 from kdecore.windows.base import TOLERANCE, Window
 from kdecore.workspace import Workspace
 
@@ -31,14 +32,14 @@ class Voxels(Window):
     @classmethod
     def measured(cls, values: Readable, spacing: Array, origin: Array, space: Workspace) -> "Voxels":
         d = len(values.shape)
-        found = np.array(
-            space.map("window mask extent", partial(_extent, values), blocks(values.shape, (READ[d],) * d))
-        )
-        if not found[:, 0].any():
+        parts = blocks(values.shape, (READ[d],) * d)
+        found = collect(space, "window mask extent", partial(_extent, values), parts, _Extent)
+        if not found.voxels.any():
             raise InputError("The window's mask is 0 everywhere. Give a mask that is not 0 inside the specimen.")
-        first, last = found[:, 1 : d + 1].min(axis=0), found[:, d + 1 :].max(axis=0)
-        extent = tuple(slice(int(a), int(b)) for a, b in zip(first, last, strict=True))
-        return cls(values, spacing, origin, extent, int(found[:, 0].sum()))
+        extent = tuple(
+            slice(int(a), int(b)) for a, b in zip(found.start.min(axis=0), found.stop.max(axis=0), strict=True)
+        )
+        return cls(values, spacing, origin, extent, int(found.voxels.sum()))
 
     @property
     def bounds(self) -> tuple[Array, Array]:
@@ -90,13 +91,18 @@ class Voxels(Window):
         }
 
 
-def _extent(values: Readable, block: Block) -> Array:
-    """The number of voxels, then the first and one past the last index along each axis."""
+class _Extent(NamedTuple):
+    voxels: Tallied
+    start: Tallied
+    stop: Tallied
+
+
+def _extent(values: Readable, block: Block) -> _Extent:
     inside = np.asarray(values[block]) != 0
     if not inside.any():
-        return np.array([0, *values.shape, *[0] * inside.ndim])
+        return _Extent(0, values.shape, [0] * inside.ndim)
     used = [
         s.start + np.flatnonzero(np.moveaxis(inside, axis, 0).reshape(n, -1).any(axis=1))
         for axis, (s, n) in enumerate(zip(block, block_shape(block), strict=True))
     ]
-    return np.array([inside.sum(), *(u[0] for u in used), *(u[-1] + 1 for u in used)])
+    return _Extent(inside.sum(), [u[0] for u in used], [u[-1] + 1 for u in used])

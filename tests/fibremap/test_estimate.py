@@ -7,10 +7,9 @@ import fibremap
 import kdecore
 from fibremap import Box, Cylinder, FibremapWarning
 from tests import direct
-from tests.specimens import CORE, CUBE, integral, peak, scatter, voxel_centres
+from tests.specimens import CORE, CUBE, integral, peak, quietly, scatter, voxel_centres
 
 METHODS = ["local", "global", "lo-local", "lo-global"]
-quietly = pytest.mark.filterwarnings("ignore::fibremap.FibremapWarning")
 
 
 def some_voxels(result, count=300):

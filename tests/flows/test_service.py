@@ -10,12 +10,25 @@ import psutil
 import pytest
 
 import fibremap
-from fibremap import InputError, pipeline
+from fibremap import InputError
 from flows.supervisor import child
 from tests.processes import command, free_port, results_table, until
 from tests.specimens import write_csv
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
+STAGES = {
+    "Read the fibres",
+    "Find the window",
+    "Weigh the fibres",
+    "Bin",
+    "Choose global bandwidths",
+    "Choose local bandwidths",
+    "Evaluate",
+    "Measure orientation",
+    "Inspect",
+    "Map the projections",
+    "Publish",
+}
 
 
 def runs(api, flow, deployment=None):
@@ -38,7 +51,7 @@ def test_run_gives_the_clients_result_and_shows_its_stages(prefect_env, api, tab
     same_as_reference(result)
     (run,) = (run for run in runs(api, "fibremap-specimen") if run["name"] == scan.name)
     own = {"flow_runs": {"id": {"any_": [run["id"]]}}}
-    until(lambda: {task["name"] for task in api("task_runs", **own)} == set(pipeline.STAGES))
+    until(lambda: {task["name"] for task in api("task_runs", **own)} == STAGES)
     assert any("tiles run" in message for message in logs(api, run))
     (artifact,) = api("artifacts", **own)
     assert "20,000" in artifact["data"]
@@ -50,9 +63,9 @@ def test_a_passing_fault_is_retried_in_its_stage_and_bad_input_is_not(prefect_en
     script = tmp_path / "faulty.py"
     script.write_text(
         "from flows import cli\nfrom fibremap import pipeline\n"
-        "stage, faults = pipeline.STAGES['Read the fibres'], [OSError('The share hiccups')]\n"
-        "def flaky(job):\n    print('try')\n    if faults:\n        raise faults.pop()\n    stage(job)\n"
-        "pipeline.STAGES['Read the fibres'] = flaky\ncli.main()\n"
+        "stage, faults = pipeline.read_fibres, [OSError('The share hiccups')]\n"
+        "def flaky(job):\n    print('try')\n    if faults:\n        raise faults.pop()\n    return stage(job)\n"
+        "pipeline.read_fibres = flaky\ncli.main()\n"
     )
     (tmp_path / "bad.csv").write_text("x,y,z\n1,2,3\n")
     done = command("faulty", "run", "bad.csv", env=prefect_env, cwd=tmp_path)

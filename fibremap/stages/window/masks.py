@@ -1,20 +1,20 @@
 """Bring a mask into the store, and place it in the fibres' coordinates."""
 
-import hashlib
-import os
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fibremap import window_option
 from fibremap.job.context import Job
+from fibremap.settings import Settings
+from fibremap.stages.read import ReadFibres
+from fibremap.store.draft import Draft
 from fibremap.store.windows import MASK
 from fibremap.window_option import Mask
-from ingestion import formats, scale, units
-from ingestion.files.location import Location
+from ingestion import scale, units
 from ingestion.images.volume import Volume
-from ingestion.options import ReadOptions
 from kdecore.arrays import Array, Block, Readable, Stored, blocks
 from kdecore.errors import InputError
 from kdecore.windows import Voxels, Window
@@ -25,46 +25,21 @@ _MOST_VALUES = 16
 """A mask may name a few phases. More values than this are a grey or labelled image."""
 
 
-def opened(mask: Mask) -> Volume | Array:
-    if not isinstance(mask.source, str | os.PathLike):
-        values = np.asarray(mask.source)
-        if values.ndim not in (2, 3) or values.dtype.kind not in "biuf" or not values.size:
-            raise InputError(
-                f"The mask has shape {values.shape} and type {values.dtype}. Give a (z, y, x) array of 0 and 1."
-            )
-        return values
-    place = Location.of(mask.source)
-    if not place.exists():
-        raise InputError(
-            f"window is {os.fspath(mask.source)!r}, which is no file. Give auto, box:..., cylinder:... or a "
-            "mask's path."
-        )
-    volume = formats.open_input(place, ReadOptions())
-    if not isinstance(volume, Volume):
-        raise InputError(f"The mask {place.name} is a table. Give a volume that is not 0 inside the specimen.")
-    return volume
-
-
-def checksum(mask: Mask) -> str:
-    """Of a mask in memory."""
-    values = np.asarray(mask.source)
-    return hashlib.sha256(repr(values.shape).encode() + np.packbits(values != 0).tobytes()).hexdigest()
-
-
-def take_in(job: Job, mask: Mask) -> Voxels:
-    values = opened(mask)
+def take_in(job: Job, read: ReadFibres, mask: Mask) -> tuple[Window, list[str]]:
+    """The window, and warnings."""
+    values = window_option.opened(mask)
     values = values.unpacked(job.space, "unpack mask") if isinstance(values, Volume) else values
-    spacing, origin = _placement(job, mask, values)
+    spacing, origin, warnings = _placement(job.settings, read, mask, values)
     d = len(values.shape)
     grain = values.chunks if isinstance(values, Volume) else (READ[d],) * d
     # Each task reads whole pieces of the file, and writes whole chunks.
     chunks = tuple(min(side, READ[d]) for side in grain)
     parts = blocks(values.shape, [side // chunk * chunk for side, chunk in zip(grain, chunks, strict=True)])
     stored: Stored
-    if d > len(job.axes):
+    if d > len(read.axes):
         stored = job.space.array("mask", values.shape, chunks, "uint8")
     else:
-        stored = job.draft.array(MASK, job.axes[::-1], values.shape, chunks, "uint8")
+        stored = job.draft.array(MASK, read.axes[::-1], values.shape, chunks, "uint8")
     copy = partial(_copy, values, stored)
     found = job.space.map("copy mask", copy, parts) if isinstance(values, Volume) else [copy(part) for part in parts]
     found_values = np.unique(np.concatenate(found))
@@ -73,14 +48,14 @@ def take_in(job: Job, mask: Mask) -> Voxels:
             "The window's mask has NaN or many values, like a grey image. Give one that is 0 outside the "
             "specimen and 1 inside."
         )
-    return Voxels.measured(stored, spacing, origin, job.space)
+    return Voxels.measured(stored, spacing, origin, job.space), warnings
 
 
-def stored_shadow(job: Job, shadow: Window) -> Window:
+def stored_shadow(draft: Draft, axes: str, shadow: Window) -> Window:
     """A projected mask goes to the store in place of the mask itself."""
     if not isinstance(shadow, Voxels):
         return shadow
-    stored = job.draft.array(MASK, job.axes[::-1], shadow.values.shape, (READ[2],) * 2, "uint8")
+    stored = draft.array(MASK, axes[::-1], shadow.values.shape, (READ[2],) * 2, "uint8")
     stored[:] = shadow.values
     return replace(shadow, values=stored)
 
@@ -92,17 +67,20 @@ def _copy(values: Readable, out: Stored, block: Block) -> Array:
     return np.unique(np.append(flat[1:][flat[1:] != flat[:-1]], flat[0]))[: _MOST_VALUES + 1].astype(float)
 
 
-def _placement(job: Job, mask: Mask, values: Volume | Array) -> tuple[Array, Array]:
-    d, scan = len(values.shape), job.record["input"]
+def _placement(
+    settings: Settings, read: ReadFibres, mask: Mask, values: Volume | Array
+) -> tuple[Array, Array, list[str]]:
+    """The size of the mask's voxels, its origin, and warnings."""
+    d, scan, warnings = len(values.shape), read.recognised, []
     origin: Any = np.zeros(d)
     if mask.voxel_size is not None:
-        spacing = units.per_axis(units.lengths(mask.voxel_size, "The mask's voxel_size", job.unit), d, "voxel_size")
+        spacing = units.per_axis(units.lengths(mask.voxel_size, "The mask's voxel_size", read.unit), d, "voxel_size")
     elif tuple(scan.get("shape", ())) == values.shape:
         spacing, origin = np.array(scan["voxel_size"]), scan["origin"]
     elif (
         isinstance(values, Volume)
         and values.spacing is not None
-        and job.unit == (units.MM if values.in_mm else units.FILE_UNIT)
+        and read.unit == (units.MM if values.in_mm else units.FILE_UNIT)
     ):
         spacing, origin = values.spacing, origin if values.origin is None else values.origin
     elif "shape" in scan:
@@ -110,18 +88,18 @@ def _placement(job: Job, mask: Mask, values: Volume | Array) -> tuple[Array, Arr
             f"The mask has shape {values.shape} and the scan {tuple(scan['shape'])}. Give a mask of the scan's shape, "
             "or fibremap.Mask(path, voxel_size=..., origin=...)."
         )
-    elif job.settings.voxel_size is not None and job.unit == units.MM:
-        spacing = scale.voxel_size(job.settings.reading, d)
-    elif isinstance(values, Volume) and values.spacing is not None and not values.in_mm and job.settings.unit:
-        placed = scale.of_volume(values, job.settings.reading)
+    elif settings.voxel_size is not None and read.unit == units.MM:
+        spacing = scale.voxel_size(settings.reading, d)
+    elif isinstance(values, Volume) and values.spacing is not None and not values.in_mm and settings.unit:
+        placed = scale.of_volume(values, settings.reading)
         spacing, origin = placed.factor, placed.origin
-    elif job.unit == units.MM:
+    elif read.unit == units.MM:
         raise InputError("The size of the mask's voxels is not known. Give voxel_size (--voxel-size 20um).")
     else:
         spacing = np.ones(d)
-        if job.unit != units.VOXEL:
-            job.warn(
+        if read.unit != units.VOXEL:
+            warnings.append(
                 "The table's coordinates were taken to count the mask's voxels. If they do not, give unit and "
                 "voxel_size."
             )
-    return spacing, np.array(origin if mask.origin is None else point(mask.origin, "The mask's origin", (d,)))
+    return spacing, np.array(origin if mask.origin is None else point(mask.origin, "The mask's origin", (d,))), warnings

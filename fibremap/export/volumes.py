@@ -1,0 +1,39 @@
+"""A store's volumes by name, read a slab at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from fibremap.store.finished import Finished
+from fibremap.store.layout import ZONES
+from kdecore.arrays import Array
+
+SLAB_VOXELS = 2**24
+
+
+@dataclass(frozen=True)
+class Volume:
+    array: Any
+    channel: tuple[int, ...] = ()
+
+    def slabs(self, thickness: int | None = None) -> Iterator[Array]:
+        shape, chunk = self.array.shape[len(self.channel) :], self.array.chunks[len(self.channel)]
+        thickness = thickness or int(np.clip(SLAB_VOXELS // prod(shape[1:]), 1, chunk))
+        return (self.array[*self.channel, start : start + thickness] for start in range(0, shape[0], thickness))
+
+
+def volumes_of(result: Finished) -> dict[str, Volume]:
+    root = result.root
+    return {
+        **{name: Volume(root[f"s0/{name}"]) for name in ("intensity", "standard_error")},
+        **{f"bandwidth_{axis}": Volume(root["s0/bandwidth"], (k,)) for k, axis in enumerate(result.summary["axes"])},
+        "zone": Volume(root[f"{ZONES}/zone"]),
+        **{name: Volume(root[f"s0/{name}"]) for name in ("fallback", "window")},
+    }
+
+
+def origin_of(result: Finished) -> list[float]:
+    return [float(result.root[f"s0/{axis}"][0]) for axis in result.summary["axes"]]

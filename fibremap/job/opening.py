@@ -1,0 +1,73 @@
+"""Open a job's input, workers and store, and refuse at once what cannot work."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from fibremap import version, window_option
+from fibremap.execution import runners
+from fibremap.execution.progress import Progress
+from fibremap.execution.scratch import Scratch
+from fibremap.execution.workspace import DaskWorkspace
+from fibremap.job import capacity
+from fibremap.job.context import Job
+from fibremap.job.source import Source
+from fibremap.settings import Settings, job_id
+from fibremap.store import destination
+from fibremap.store.draft import Draft
+from fibremap.store.layout import Identity
+from ingestion import formats
+from ingestion.files.location import Location
+from ingestion.images.volume import Volume
+from ingestion.recognised import Recognised
+
+
+@contextmanager
+def in_memory(given: object, settings: Settings, progress: Progress) -> Iterator[Job]:
+    source, volumes = _inputs(given, settings)
+    with runners.connect(settings.scheduler, settings.workers) as runner:
+        space = DaskWorkspace(capacity.tile_for(source, settings, runner.room()), runner, None, progress)
+        runner.admit(None, volumes)
+        yield Job(source.for_workers(runner), settings, {"input": {"name": source.name}}, space, Draft.at(None), None)
+
+
+@contextmanager
+def for_store(
+    given: object, out: Location, settings: Settings, progress: Progress, *, overwrite: bool
+) -> Iterator[Job]:
+    destination.check_free(out, overwrite=overwrite)
+    source, volumes = _inputs(given, settings)
+    identity = _identity(source, settings)
+    # Work of other code or another tile size is laid out differently, and is never taken up.
+    work_id = f"{identity['id']}-{version.build()}-".replace("+", "-")
+    with runners.connect(settings.scheduler, settings.workers) as runner:
+        begun = [int(tile) for tile in destination.begun(out, work_id) if tile.isdecimal()]
+        tile = capacity.tile_for(source, settings, runner.room(), begun)
+        with destination.claim(out, f"{work_id}{tile}", overwrite=overwrite) as target:
+            try:
+                runner.admit(target.token, volumes)
+                space = DaskWorkspace(tile, runner, Scratch(target.scratch), progress)
+                yield Job(source.for_workers(runner), settings, identity, space, Draft.at(target.result), target)
+            finally:
+                runner.stop()  # no tile may write once the job has let go of its store
+
+
+def _inputs(given: object, settings: Settings) -> tuple[Source, list[Location]]:
+    """The source, and the files that every worker must see."""
+    source = Source.open(given, settings.reading)
+    mask = window_option.opened(settings.mask) if settings.mask else None
+    return source, [content.place for content in (source.content, mask) if isinstance(content, Volume)]
+
+
+def _identity(source: Source, settings: Settings) -> Identity:
+    """The input's checksum and the settings, and an `id` that changes with either."""
+
+    def of_mask(url: str | None) -> str:
+        assert settings.mask
+        return formats.checksum(Location(url)) if url else window_option.checksum(settings.mask)
+
+    checksum = source.checksum()
+    about: Recognised = {"name": source.name}
+    if source.place:
+        about["path"] = source.place.url
+    about["sha256"] = checksum
+    return {"id": job_id(checksum, settings.content(of_mask)), "input": about, "settings": settings.record()}

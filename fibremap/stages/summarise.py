@@ -1,0 +1,37 @@
+"""Put the stages' figures together, and judge them."""
+
+from fibremap.quality import verdict
+from fibremap.quality.specification import Spec
+from fibremap.stages.bandwidths import Chosen
+from fibremap.stages.evaluate import Mapped
+from fibremap.stages.inspect import Inspected
+from fibremap.stages.orient import Oriented
+from fibremap.stages.read import ReadFibres
+from fibremap.stages.weigh import Weighed
+from fibremap.stages.window.find import Located
+from fibremap.summary import keys
+
+
+def summarise(
+    spec: Spec | None,
+    read: ReadFibres,
+    located: Located,
+    weighed: Weighed,
+    chosen: Chosen,
+    mapped: Mapped,
+    oriented: Oriented,
+    inspected: Inspected,
+) -> keys.Summary:
+    figures: keys.Figures = {
+        **read.figures,
+        **located.figures,
+        **weighed.figures,
+        **mapped.figures,
+        **oriented.figures,
+        **inspected.figures,
+    }
+    if read.estimated:  # the window has counted cells of a mask
+        figures["n_inside"], figures["n_outside"] = read.estimated, 0
+    outcome, reasons = verdict.judge(spec, figures) if spec else (None, [])
+    warnings = (warning for part in (read, located, weighed, chosen, mapped, inspected) for warning in part.warnings)
+    return {**figures, "verdict": outcome, "reasons": reasons, "warnings": list(dict.fromkeys(warnings))}

@@ -1,0 +1,77 @@
+"""Mark each fibre as outside the window, inside it, or a repeat."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fibremap.job.context import Job
+from fibremap.stages.read import ReadFibres
+from fibremap.summary.phrases import span
+from ingestion.fibres.sorting import STRETCH, SortedFibres
+from ingestion.fibres.stored_points import INSIDE, OUTSIDE, REPEAT
+from kdecore import checks
+from kdecore.arrays import Readable, Stored
+from kdecore.errors import InputError
+from kdecore.patterns.repeats import is_repeat
+from kdecore.patterns.rounding import Rounding
+from kdecore.tallies import Tallied, collect
+from kdecore.windows import Window
+
+
+@dataclass(frozen=True)
+class Marked:
+    status: Readable
+    inside: int
+    repeated: int
+    """Of those inside."""
+    warnings: list[str]
+
+
+class _Counts(NamedTuple):
+    outside: Tallied
+    distinct: Tallied
+    repeated: Tallied
+
+
+def mark(job: Job, read: ReadFibres, window: Window, rounding: Rounding | None) -> Marked:
+    fibres, n = read.fibres, len(read.fibres)
+    meanings = {"flag_values": [OUTSIDE, INSIDE, REPEAT], "flag_meanings": "outside inside repeat"}
+    status = job.draft.array("fibres/status", ["fibre"], (n,), (min(STRETCH, n),), "uint8", **meanings)
+    # Where every axis is rounded, fibres share places by chance.
+    work = partial(_status, fibres, window, read.columns, not (rounding and rounding.steps.all()), status)
+    counts = collect(job.space, "status", work, fibres.stretches(), _Counts)
+    outside, distinct, repeated = (int(count.sum()) for count in counts)
+    warnings = [_left_out(read, window, outside)] if outside else []
+    checks.check_count(distinct, " at different places")
+    if repeated:
+        warnings.append(
+            f"{repeated:,} fibres lie exactly where another does. They all count in the map, and each place counts "
+            "once towards the bandwidth. Check that no rows were exported twice."
+        )
+    return Marked(status, distinct + repeated, repeated, warnings)
+
+
+def _left_out(read: ReadFibres, window: Window, outside: int) -> str:
+    """A warning, or an error if too few are left."""
+    n = len(read.fibres)
+    spans = f"The fibres span {span(read.fibres.lo, read.fibres.hi)} {read.unit} and the window {span(*window.bounds)}"
+    if n - outside < checks.FEWEST:
+        raise InputError(
+            f"Too few fibres lie inside the window: {n - outside} of {n:,}. {spans}. Check window and unit."
+        )
+    if read.estimated:
+        return f"{outside / n:.1%} of the mask's cells lie outside the window and are left out."
+    return f"{outside:,} of {n:,} fibres lie outside the window and are left out." + f" {spans}." * (outside > n / 2)
+
+
+def _status(
+    fibres: SortedFibres, window: Window, columns: list[int], find_repeats: bool, out: Stored, rows: slice
+) -> _Counts:
+    points = np.asarray(fibres.centres[rows])
+    inside = window.contains(points if window.ndim == points.shape[1] else points[:, columns])
+    repeated = inside & is_repeat(points, fibres.cuts(rows)) if find_repeats else np.zeros_like(inside)
+    out[rows] = inside * np.uint8(INSIDE) + repeated * np.uint8(REPEAT - INSIDE)
+    n_inside, n_repeated = np.count_nonzero(inside), np.count_nonzero(repeated)
+    return _Counts(len(points) - n_inside, n_inside - n_repeated, n_repeated)

@@ -1,0 +1,161 @@
+"""The keys of a summary, by the stage that finds them. A summary is a plain dict that survives JSON.
+
+Places and sizes are in x, y, z order and in `unit`. Keys are public: one that has been released stays.
+A store from an earlier release lacks the later ones, so a new key is `NotRequired`.
+"""
+
+from typing import Any, NotRequired, TypedDict
+
+
+class ReadFigures(TypedDict):
+    name: str
+    n_fibres: int
+    unit: str
+    axes: str
+
+
+class WindowFigures(TypedDict):
+    n_inside: int
+    n_outside: int
+    n_repeated: int
+    window: dict[str, Any]
+    """`Window.describe`, and `auto`."""
+    window_volume: float
+    rounding: NotRequired[list[float]]
+
+
+class WeightFigures(TypedDict):
+    measure: str
+    n_cut: int
+    cut_corrected: bool
+    n_counted: int
+    mean_intensity: float
+    intensity_unit: str
+    n_estimated: NotRequired[bool]
+    volume_fraction: NotRequired[float]
+    dosage: NotRequired[float]
+
+
+class MapFigures(TypedDict):
+    method: str
+    global_bandwidth: list[float]
+    kernel: str
+    edge: str
+    bandwidth_range: list[list[float]]
+    fallback_share: float
+    widening: float
+    bias_corrected: bool
+    trend_removed: bool
+    dispersion: float
+    intensity_range: list[float]
+    grid: list[int]
+    spacing: list[float]
+    mass: float
+    voxel_means: bool
+
+
+class CrossingProfile(TypedDict):
+    edges: list[float]
+    value: list[float]
+    low: list[float]
+    high: list[float]
+    surely_below: list[float]
+    """An upper bound that holds for all slabs at once."""
+
+
+class Orientation(TypedDict):
+    tensor: dict[str, float]
+    factor: dict[str, float]
+    factor_margin: dict[str, float]
+    size: float
+    crossings: NotRequired[dict[str, float]]
+    length_intensity: NotRequired[float]
+    crossing_profiles: NotRequired[dict[str, CrossingProfile]]
+
+
+class OrientationFigures(TypedDict):
+    orientation: NotRequired[Orientation]
+
+
+class Zone(TypedDict):
+    id: int
+    kind: str
+    centre: list[float]
+    extent: list[list[float]]
+    volume: float
+    observed: float
+    expected: float
+    ratio: float
+    p_value: float
+
+
+class SmallestDefect(TypedDict):
+    ratio: float
+    diameter: float
+    volume: float
+    expected: float
+
+
+class Evenness(TypedDict):
+    p_value: float
+    variation: float
+    box: list[float]
+
+
+class Profile(TypedDict):
+    edges: list[float]
+    ratio: list[float]
+    low: list[float]
+    high: list[float]
+
+
+class EndDifference(TypedDict):
+    difference: float
+    interval: list[float]
+
+
+class Section(TypedDict):
+    axis: str
+    between: list[float]
+    ratio: float
+    interval: list[float]
+    p_value: float
+
+
+class LeastLocal(TypedDict):
+    size: float
+    centre: list[float]
+    ratio: float
+    below: bool
+    above: bool
+
+
+class InspectionFigures(TypedDict):
+    alpha: float
+    test_dispersion: float
+    test_sizes: list[float]
+    zones: list[Zone]
+    smallest_void: SmallestDefect | None
+    smallest_defect: SmallestDefect | None
+    mean_interval: list[float]
+    evenness: Evenness
+    profiles: dict[str, Profile]
+    end_differences: dict[str, EndDifference]
+    weakest_section: Section
+    least_local: NotRequired[LeastLocal]
+
+
+class Figures(ReadFigures, WindowFigures, WeightFigures, MapFigures, OrientationFigures, InspectionFigures):
+    """What a specification is held against."""
+
+
+class Reason(TypedDict):
+    criterion: str
+    outcome: str
+    text: str
+
+
+class Summary(Figures):
+    verdict: str | None
+    reasons: list[Reason]
+    warnings: list[str]

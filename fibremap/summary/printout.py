@@ -1,0 +1,75 @@
+"""A summary as labelled lines, for a terminal and for the report's tables."""
+
+from fibremap.summary.keys import Summary, Zone
+from fibremap.summary.phrases import aligned, by, by_axis, chance, intensity, number, place, volume_unit, window
+
+_ZONES = 5
+
+
+def rows(summary: Summary) -> list[tuple[str, str]]:
+    unit = summary["unit"]
+    mean, (least, most) = summary["mean_intensity"], summary["intensity_range"]
+    outside = f", {summary['n_outside']:,} of them outside the window" if summary["n_outside"] else ""
+    found = [
+        ("Specimen", summary["name"]),
+        ("Fibres", f"{'about ' * ('n_estimated' in summary)}{summary['n_fibres']:,}{outside}{_cut(summary)}"),
+        ("Window", window(summary, summary)),
+        ("Mean intensity", intensity(mean, summary)),
+        ("Range", f"{number(least)} to {number(most)} ({least / mean:.2f} to {most / mean:.2f} of the mean)"),
+        ("Method", _method(summary)),
+        ("Global bandwidth", f"{by(summary['global_bandwidth'])} {unit} ({', '.join(summary['axes'])})"),
+    ]
+    if summary["fallback_share"] < 1:
+        narrowest, widest = summary["bandwidth_range"]
+        share = f"; global in {summary['fallback_share']:.0%} of the window" if summary["fallback_share"] else ""
+        found.append(("Local bandwidths", f"{by(narrowest)} to {by(widest)} {unit}{share}"))
+    if "dosage" in summary:
+        found.insert(
+            4, ("Dosage", f"{number(summary['dosage'])} kg/m³, {number(100 * summary['volume_fraction'])} % by volume")
+        )
+    if orientation := summary.get("orientation"):
+        found.append(("Orientation", f"{by_axis(orientation['factor'])} (0.5 is no preference)"))
+        if "crossings" in orientation:
+            found.append(("Crossing a plane", f"{by_axis(orientation['crossings'])} fibres per {unit}²"))
+    if summary["dispersion"] > 1:
+        found.append(("Bundling", f"counts vary {summary['dispersion']:.1f} times as much as for single fibres"))
+    found.append(("Grid", f"{by(summary['grid'])} cells of {by(summary['spacing'])} {unit}"))
+    found += _listed("Zones", [_zone(zone, summary) for zone in summary["zones"][:_ZONES]] or ["none"])
+    if len(summary["zones"]) > _ZONES:
+        found.append(("", f"and {len(summary['zones']) - _ZONES:,} more"))
+    if summary["verdict"]:
+        found += _listed(
+            "Verdict", [summary["verdict"].upper(), *(f"{r['outcome']}: {r['text']}" for r in summary["reasons"])]
+        )
+    return found
+
+
+def _listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
+    return [("" if i else label, line) for i, line in enumerate(lines)]
+
+
+def _zone(zone: Zone, summary: Summary) -> str:
+    return (
+        f"{zone['id']}. {zone['kind']} at {place(zone['centre'], summary)}: {number(zone['volume'])} "
+        f"{volume_unit(summary)} with {zone['ratio']:.2f} of the mean, {chance(zone['p_value'])}"
+    )
+
+
+def text(summary: Summary) -> str:
+    return aligned(rows(summary))
+
+
+def _cut(summary: Summary) -> str:
+    counted = f", so that {summary['n_counted']:,} count" if summary["cut_corrected"] else ""
+    return f"; {summary['n_cut']:,} are cut by the surface{counted}" if summary["n_cut"] else ""
+
+
+def _method(summary: Summary) -> str:
+    notes = [
+        ("the global bandwidth did best", summary["method"] == "local" and summary["fallback_share"] == 1),
+        (f"{summary['kernel']} kernel", summary["kernel"] not in ("quartic", summary["method"])),
+        ("bias-corrected", summary["bias_corrected"]),
+        ("around a linear trend", summary["trend_removed"]),
+        (f"kernels widened {summary['widening']:g} times", summary["widening"] != 1),
+    ]
+    return ", ".join([summary["method"], *(note for note, applies in notes if applies)])

@@ -1,0 +1,114 @@
+"""How an option is declared: once, as a field of a dataclass, with its type, default, help and check.
+
+Python's keywords and their docstrings, the command's flags, settings files and flows all follow from that.
+"""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from math import inf, isfinite
+from numbers import Integral
+from typing import Any, TypeVar
+
+from ingestion import units
+from kdecore.errors import InputError
+
+Check = Callable[[Any, str], Any]
+"""From a user's value, which is not None, and the option's name: the value to keep. It raises InputError."""
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Option:
+    group: str
+    """Its heading in the command's help."""
+    help: str
+    check: Check
+    names_file: Callable[[str], bool] | None
+    """If a value may be a path: whether some text is one."""
+    rival: str | None
+    """An option that it contradicts. Where settings are layered, either one drops the other from below."""
+    recorded: bool
+    """Whether it decides the result. Then a store records it, and another value makes another job."""
+    per_scan: bool
+    """Whether a settings file beside a scan may set it."""
+
+
+def as_given(value: Any, name: str) -> Any:
+    """For an option that can be checked only with others, or with the input."""
+    return value
+
+
+def option(
+    default: _Value,
+    group: str,
+    help: str,
+    check: Check = as_given,
+    *,
+    names_file: Callable[[str], bool] | None = None,
+    rival: str | None = None,
+    recorded: bool = True,
+    per_scan: bool = True,
+) -> _Value:
+    return field(default=default, metadata={Option: Option(group, help, check, names_file, rival, recorded, per_scan)})
+
+
+def declared(holder: Any) -> dict[str, Option]:
+    """The options of a dataclass."""
+    return {each.name: each.metadata[Option] for each in fields(holder) if Option in each.metadata}
+
+
+def choice(*choices: str) -> Check:
+    def check(value: Any, name: str) -> str:
+        if not (isinstance(value, str) and value in choices):
+            raise InputError(f"{name} is {value!r}. Choose from {', '.join(map(repr, choices))}.")
+        return value
+
+    return check
+
+
+def whole(least: int, most: int, *, beyond: str = "") -> Check:
+    """`beyond` says what is wrong with a larger one."""
+
+    def check(value: Any, name: str) -> int:
+        if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+            why = f", {beyond}" if beyond and isinstance(value, Integral) and int(value) > most else ""
+            raise InputError(f"{name} is {value!r}{why}. Give a whole number from {least} to {most:,}.")
+        return int(value)
+
+    return check
+
+
+def number(wanted: str, *, least: float = -inf, word: str | None = None) -> Check:
+    """A finite number, also as text; or else that one `word`. `wanted` describes it for an error."""
+
+    def check(value: Any, name: str) -> float | str:
+        if isinstance(value, str) and value == word:
+            return value
+        with contextlib.suppress(TypeError, ValueError):
+            if isfinite(found := float(value)) and found >= least:
+                return found
+        raise InputError(f"{name} is {value!r}. Give {wanted}.")
+
+    return check
+
+
+def lengths(value: Any, name: str) -> Any:
+    """It stays as given, as a bare number is in the input's unit."""
+    units.lengths(value, name)
+    return value
+
+
+def volume(value: Any, name: str) -> Any:
+    units.volume(value, name)
+    return value
+
+
+def yes_or_no(value: Any, name: str) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} is {value!r}. Give true or false.")
+    return value
+
+
+def text(value: Any, name: str) -> str:
+    return str(value)

@@ -1,0 +1,115 @@
+"""A binary mask, from a volume that is one or from a grey image, kept at one bit for a voxel."""
+
+from dataclasses import dataclass
+from functools import partial
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from ingestion.images.volume import Volume
+from kdecore.arrays import Array, Block, Shape, Stored, blocks
+from kdecore.errors import InputError
+from kdecore.tallies import Tallied, collect
+from kdecore.workspace import Workspace
+
+_BINS = 2**16
+_HISTOGRAM_TASKS = 64
+_INVERTED = 0.8
+"""A mask that fills more than this share of its image is taken for the matrix."""
+
+
+@dataclass(frozen=True)
+class Bits:
+    packed: Stored
+    shape: Shape
+    voxels: int
+    chord: float
+    """The mean length of a run of voxels along x or y, whichever is shorter: about a fibre's thickness."""
+    threshold: float | None
+
+    def __getitem__(self, block: Block) -> Array:
+        x = block[-1]
+        bits = np.unpackbits(self.packed[*block[:-1], x.start // 8 : -(-x.stop // 8)], axis=-1)
+        return bits[..., x.start % 8 : x.start % 8 + x.stop - x.start]
+
+
+def _values(values: Array) -> tuple[float, float]:
+    """The least and the greatest value that is not 0."""
+    found = values[values != 0]
+    return (float(found.min()), float(found.max())) if len(found) else (np.inf, -np.inf)
+
+
+def mask_of(volume: Volume, threshold: float | str | None, space: Workspace) -> Bits | None:
+    """None if there is no threshold and the volume has more than one value besides 0."""
+    parts, name = blocks(volume.shape, volume.chunks), volume.place.name
+    if threshold is None and np.subtract(*_values(volume[parts[len(parts) // 2]])) < 0:
+        return None
+    level = _otsu(volume, parts, space) if threshold == "otsu" else None if threshold is None else float(threshold)
+    shape, chunks = ((*sides[:-1], -(-sides[-1] // 8)) for sides in (volume.shape, volume.chunks))
+    packed = space.array("mask bits", shape, chunks, "uint8")
+    found = collect(space, "read mask", partial(_pack, volume, level, packed), parts, _Packed)
+    voxels, runs = int(found.voxels.sum()), int(found.runs.sum(axis=0).max())
+    if level is None and voxels and found.least.min() != found.most.max():
+        return None
+    if not voxels:
+        cause = "is 0 everywhere" if level is None else f"has no voxel above the threshold {level:g}"
+        raise InputError(
+            f"{name} {cause}, so it holds no fibres. Check the export{' and the threshold' * (level is not None)}."
+        )
+    if voxels > _INVERTED * prod(volume.shape):
+        raise InputError(
+            f"{voxels / prod(volume.shape):.0%} of {name} would be fibre. Fibres must be the bright voxels, on 0 or "
+            "below the threshold: invert the image, or give a higher threshold."
+        )
+    return Bits(packed, volume.shape, voxels, voxels / max(runs, 1), level)
+
+
+class _Packed(NamedTuple):
+    least: Tallied
+    most: Tallied
+    """Those two are of the values that are not 0."""
+    voxels: Tallied
+    runs: Tallied
+    """Along x and along y."""
+
+
+def _pack(volume: Volume, level: float | None, out: Stored, block: Block) -> _Packed:
+    values = volume[block]
+    mask = values != 0 if level is None else values > level
+    x = block[-1]
+    out[*block[:-1], x.start // 8 : -(-x.stop // 8)] = np.packbits(mask, axis=-1)
+    runs = np.count_nonzero(mask[..., 1:] > mask[..., :-1]), np.count_nonzero(mask[..., 1:, :] > mask[..., :-1, :])
+    least, most = _values(values) if level is None else (0, 0)
+    return _Packed(least, most, np.count_nonzero(mask), runs)
+
+
+def _otsu(volume: Volume, parts: list[Block], space: Workspace) -> float:
+    """The threshold that leaves the least variance within the two classes (Otsu 1979)."""
+    least, most = np.transpose(space.map("grey range", partial(_range, volume), parts))
+    lo, hi = least.min(), most.max()
+    if not hi > lo:
+        raise InputError(f"{volume.place.name} has one value everywhere, so it holds no fibres. Check the export.")
+    width = 1.0 if volume.dtype.kind != "f" and hi - lo < _BINS else (hi - lo) / (_BINS - 1)
+    groups = [parts[i::_HISTOGRAM_TASKS] for i in range(min(_HISTOGRAM_TASKS, len(parts)))]
+    counts = np.sum(
+        space.map("grey histogram", partial(_histogram, volume, lo, width), groups), axis=0, dtype=np.float64
+    )
+    below, moment = np.cumsum(counts)[:-1], np.cumsum(counts * np.arange(_BINS))
+    between = (moment[:-1] * counts.sum() - moment[-1] * below) ** 2 / np.maximum(below * (counts.sum() - below), 1)
+    return float(lo + width * (np.argmax(between) + (0 if width == 1 else 0.5)))
+
+
+def _finite(volume: Volume, block: Block) -> Array:
+    values = volume[block]
+    return values[np.isfinite(values)] if values.dtype.kind == "f" else values.ravel()
+
+
+def _range(volume: Volume, block: Block) -> Array:
+    values = _finite(volume, block)
+    return np.array([values.min(), values.max()], float) if len(values) else np.array([np.inf, -np.inf])
+
+
+def _histogram(volume: Volume, lo: float, width: float, parts: list[Block]) -> Array:
+    bins = (np.rint((_finite(volume, block).astype(np.float64) - lo) / width).astype(np.int32) for block in parts)
+    return np.sum([np.bincount(index, minlength=_BINS) for index in bins], axis=0)

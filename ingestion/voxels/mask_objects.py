@@ -1,0 +1,155 @@
+"""The objects of a binary mask: its connected pieces, with fibres that touch told apart on request."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ingestion.fibres import shelved
+from ingestion.fibres.shelved import Shelved
+from ingestion.units import Scale
+from ingestion.voxels import sums, tracing
+from ingestion.voxels.bit_mask import Bits
+from ingestion.voxels.sums import (
+    CROWDED,
+    END_COUNT,
+    END_PARTS,
+    FINE,
+    LENGTH,
+    TRACED_WIDTH,
+    Joined,
+)
+from kdecore.arrays import Array, Block, block_shape, blocks, even_chunks
+from kdecore.connected import across_blocks
+from kdecore.connected.in_block import VALUE, VOXELS, pieces
+from kdecore.fibres import geometry
+from kdecore.tallies import Tallied, collect
+from kdecore.workspace import Shelf, Workspace
+
+SIDE = {2: 4096, 3: 256}
+"""Voxels along a block. It does not follow `tile`, so that the fibres found never do."""
+_HALO_CHORDS, _LEAST_HALO, _MOST_HALO = 6, 24, 64
+"""A block is traced with a halo of this many fibres' thicknesses, within these voxels."""
+_AROUND = 3
+"""A step's direction is taken over this many more on each side, to even out the jitter of the voxels."""
+_SAMPLE_SIDE, _LOOKED_AT, _SAMPLES = 160, 64, 6
+"""The side of a sample block; of how many blocks the fullest are taken; and how many of those."""
+_RIM = 2
+"""Voxels. A trace that ends no further than this from a side of its sample block may go on beyond."""
+
+
+@dataclass(frozen=True)
+class _Labeller:
+    mask: Bits
+    separate: bool
+    factor: Array
+    cell: int
+    out: Shelf
+
+    def __call__(self, number: int, block: Block) -> tuple[Array, Array | None]:
+        if not self.separate:
+            image = across_blocks.label(self.mask.__getitem__, self.mask.shape, block)
+            self.out[number] = sums.widened(sums.by_cell(across_blocks.core(image, block), block, self.cell), LENGTH)
+            return image, None
+        halo = int(np.clip(_HALO_CHORDS * self.mask.chord, _LEAST_HALO, _MOST_HALO))
+        wide = tuple(
+            slice(max(s.start - halo, 0), min(s.stop + halo, n)) for s, n in zip(block, self.mask.shape, strict=True)
+        )
+        traced = tracing.trace(self.mask[wide])
+        image = traced.labels[
+            tuple(slice(s.start - w.start, s.stop - w.start + 1) for s, w in zip(block, wide, strict=True))
+        ]
+        table = sums.widened(sums.by_cell(across_blocks.core(image, block), block, self.cell), TRACED_WIDTH)
+        table[:, CROWDED] = traced.crowded[table[:, VALUE]]
+        self.out[number] = np.vstack([table, self._lines(traced.owners, traced.points + sums.corner(wide), block)])
+        return image, traced.crowded
+
+    def _lines(self, owner: Array, points: Array, block: Block) -> Array:
+        """The sums over the steps and the ends of centre lines that lie in a block."""
+        lo = np.array(sums.corner(block)) - 0.5
+        inside, last = ((points >= lo) & (points < lo + block_shape(block))).all(axis=1), np.diff(owner, append=-1) != 0
+        index, first = np.arange(len(owner)), np.roll(last, 1)
+        start, stop = np.flatnonzero(first)[np.cumsum(first) - 1], np.flatnonzero(last)[np.cumsum(first) - 1]
+        before, after = np.maximum(index - _AROUND, start), np.minimum(index + 1 + _AROUND, stop)
+        steps = (
+            ((points[after] - points[before]) / np.maximum(after - before, 1)[:, None])[:, ::-1]
+            * self.factor
+            / self.factor.min()
+        )
+        size = np.linalg.norm(steps, axis=1, keepdims=True) * ~last[:, None]
+        ends = np.rint(points[:, ::-1] * END_PARTS)
+        table = np.zeros((len(owner), TRACED_WIDTH))
+        table[:, LENGTH:END_COUNT] = (
+            FINE * size * np.column_stack([np.ones(len(owner)), np.nan_to_num(geometry.course(geometry.unit(steps)))])
+        )
+        table[:, END_COUNT:] = (first | last)[:, None] * np.column_stack(
+            [np.ones(len(owner)), ends, ends[:, geometry.PAIRS[0]] * ends[:, geometry.PAIRS[1]]]
+        )
+        table[:, VALUE] = owner
+        return sums.summed(np.rint(table[inside]).astype(np.int64))[0]
+
+
+def measure(mask: Bits, separate: bool, meaning: Scale, least: float | None, cell: int, space: Workspace) -> Joined:
+    local, tables, d = space.shelf("object sums by block"), space.shelf("object sums"), len(mask.shape)
+    chunks = tuple(-(-n // -(-n // SIDE[d])) for n in mask.shape)
+    parts = across_blocks.link(
+        space, "object", mask.shape, chunks, _Labeller(mask, separate, meaning.factor, cell, local)
+    )
+    counts = np.array(space.map("name objects", partial(_renamed, local, tables), parts))
+    return sums.join(space, tables, counts, meaning, least, cell)
+
+
+def _renamed(local: Shelf, out: Shelf, part: across_blocks.Part) -> Array:
+    table = np.array(local[part.number][:])
+    table[:, VALUE] = part.ids(table[:, VALUE])
+    return sums.shelve(out, part.number, table)
+
+
+def cells(mask: Bits, meaning: Scale, cell: int, space: Workspace) -> Shelved:
+    """The mask's volume in small cells, each at its own centre."""
+    out, parts = space.shelf("fibres"), blocks(mask.shape, even_chunks(mask.shape, SIDE[len(mask.shape)] * 3 // 4))
+    extents = space.map("mask cells", partial(_cells, mask, meaning, cell, out), list(enumerate(parts)))
+    return Shelved(out, np.array(extents), ["centres", "volume"])
+
+
+def _cells(mask: Bits, meaning: Scale, cell: int, out: Shelf, part: tuple[int, Block]) -> Array:
+    number, block = part
+    table = sums.by_cell(mask[block], block, cell)
+    centres = sums.centres(table, meaning)
+    out[number] = np.column_stack([centres, table[:, VOXELS] * meaning.factor.prod()])
+    return shelved.extent(centres)
+
+
+def independent(mask: Bits, space: Workspace) -> int:
+    """About how many fibres of equal size would give the mask its noise, from the fullest of some sample blocks."""
+    parts = blocks(mask.shape, even_chunks(mask.shape, _SAMPLE_SIDE if len(mask.shape) == 3 else SIDE[2]))
+    parts = [parts[i] for i in np.unique(np.linspace(0, len(parts) - 1, _LOOKED_AT).astype(int))]
+    held = np.concatenate(space.map("sample fill", partial(_fill, mask), parts))
+    fullest = [parts[i] for i in np.argsort(-held, kind="stable")[:_SAMPLES]]
+    voxels, squares, ends = map(sum, collect(space, "sample fibres", partial(_sample, mask), fullest, _Sample))
+    # Blocks cut long fibres short, but they cannot change the volume that there is for each two ends.
+    return max(round(mask.voxels / max(squares / max(voxels, 1), 2 * voxels / max(ends, 2), 1)), 1)
+
+
+def _fill(mask: Bits, block: Block) -> Array:
+    return np.array([np.count_nonzero(mask[block])])
+
+
+class _Sample(NamedTuple):
+    voxels: Tallied
+    squares: Tallied
+    """The sum of each object's voxels, squared."""
+    ends: Tallied
+
+
+def _sample(mask: Bits, block: Block) -> _Sample:
+    values = mask[block]
+    if values.ndim == 2:
+        sizes = pieces(values, (0, 0))[:, VOXELS]
+        return _Sample(sizes.sum(), (sizes**2.0).sum(), 2 * len(sizes))
+    traced = tracing.trace(values)
+    sizes, owner = np.bincount(traced.labels[values > 0], minlength=1), traced.owners
+    ends = traced.points[(np.diff(owner, append=-1) != 0) | (np.diff(owner, prepend=-1) != 0)]
+    inner = ((ends > _RIM) & (ends < np.array(values.shape) - 1 - _RIM)).all(axis=1).sum()
+    return _Sample(sizes.sum(), (sizes**2.0).sum(), inner + 2 * (np.count_nonzero(sizes) - len(ends) // 2))

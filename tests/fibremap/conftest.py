@@ -1,0 +1,12 @@
+import pytest
+
+import fibremap
+from tests.specimens import CORE, ODD_NAME, flawed_core, write_csv
+
+
+@pytest.fixture(scope="session")
+def result(tmp_path_factory):
+    """The store of a flawed core that fails its specification. Tests only read it."""
+    folder = tmp_path_factory.mktemp("report")
+    table = write_csv(folder / ODD_NAME, flawed_core())
+    return fibremap.run(table, folder / "core.zarr", window=CORE, grid=48, spec={"min_local_ratio": 0.5})
