@@ -1,0 +1,49 @@
+"""A program written against a release keeps working."""
+
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import fibremap
+from tests.released.interface import broken, interface, keys, parameters
+from tests.specimens import quietly
+
+
+@pytest.fixture(scope="module")
+def current():
+    return interface()
+
+
+@pytest.mark.parametrize("part", ["fibremap", "kdecore", "options", "commands", "flows"])
+def test_names_arguments_flags_and_flows_stay(released, current, part):
+    assert released[part]
+    assert broken(released[part], current[part]) == []
+
+
+def test_the_commands_are_installed(released):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    assert released["commands"].keys() <= project["scripts"].keys()
+
+
+@quietly
+def test_the_same_jobs_give_every_key_of_their_summaries(released, lab, stores, monkeypatch):
+    monkeypatch.chdir(lab / "scans")
+    summaries = {name: fibremap.estimate(job["scan"], **job["options"]).summary for name, job in stores.items()}
+    assert {type(summary) for summary in summaries.values()} == {dict}
+    assert broken(released["summaries"], keys(summaries)) == []
+
+
+@pytest.mark.parametrize(
+    ("later", "fits"),
+    [
+        (lambda a, b=1, more=0, *, c=2, other=0, **rest: None, True),
+        (lambda a, more=0, b=1, *, c=2, **rest: None, False),
+        (lambda a, b=5, *, c=2, **rest: None, False),
+        (lambda a, b=1, *, c=2, needed, **rest: None, False),
+        (lambda a, b=1, *, renamed=2, **rest: None, False),
+        (lambda a, b=1, *, c=2: None, False),
+    ],
+)
+def test_an_addition_passes_and_a_break_is_seen(later, fits):
+    assert (broken(parameters(lambda a, b=1, *, c=2, **rest: None), parameters(later)) == []) == fits

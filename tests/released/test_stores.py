@@ -1,0 +1,99 @@
+"""A store or a results folder written by a release opens whole."""
+
+import hashlib
+import json
+import re
+import shutil
+
+import numpy as np
+import polars as pl
+import pytest
+import tifffile
+import zarr
+
+import fibremap
+from fibremap.cli import stores as commands
+from tests.processes import command, results_table
+from tests.specimens import snapshot
+
+each_store = pytest.mark.parametrize("name", ["core", "section", "tube", "strip"])
+VOLUMES = {name: f"s0/{name}" for name in ("intensity", "standard_error", "bandwidth", "fallback")}
+VOLUMES["zones"] = "labels/zones/zone"
+
+
+def test_the_metadata_holds_no_local_path(lab):
+    texts = [path.read_text() for path in lab.rglob("*") if path.suffix in (".json", ".csv", ".txt")]
+    paths = {path for text in texts for path in re.findall(r'"((?:\w+:)?[/\\][^"]+)"', text)}
+    assert paths
+    assert [path for path in paths if not path.startswith("memory://")] == []
+
+
+@each_store
+def test_a_store_opens_whole_and_stays_as_it_is(lab, stores, name):
+    path, before = lab / f"{name}.zarr", snapshot(lab / f"{name}.zarr")
+    result, raw, root = fibremap.open(path), zarr.open_group(path, mode="r"), fibremap.open(path)._finished.root
+    for array, digest in stores[name]["arrays"].items():
+        assert hashlib.sha256(repr(root[array][:].tolist()).encode()).hexdigest()[:16] == digest, array
+    for attribute, array in VOLUMES.items():
+        np.testing.assert_array_equal(getattr(result, attribute), raw[array][:])
+    assert (result.summary, result.history) == (raw.attrs["fibremap"]["summary"], raw.attrs["fibremap"]["history"])
+    np.testing.assert_allclose(result.at(stores[name]["places"]), stores[name]["at"], rtol=1e-6)
+    if name == "core":
+        for field in ("tensor", "factor", "crossings"):
+            np.testing.assert_array_equal(result.orientation[field], raw[f"orientation/{field}"][:])
+    else:
+        assert result.orientation is None
+    assert snapshot(path) == before
+
+
+@each_store
+def test_a_store_is_shown_and_reported(lab, stores, tmp_path, name):
+    result = fibremap.open(lab / f"{name}.zarr")
+    assert f"{result.summary['n_fibres']:,}" in repr(result)
+    assert stores[name]["scan"] in result._repr_html_()
+    commands.report(result.path, out=tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f"<h1>{stores[name]['scan']}</h1>" in page
+    shown = json.loads(re.search(r'<script id="data" type="application/json">(.*?)</script>', page)[1])
+    assert [zone["centre"] for zone in shown["zones"]] == [zone["centre"] for zone in result.summary["zones"]]
+    assert ('class="stamp">fail<' in page) == (name == "core")
+
+
+@each_store
+def test_a_store_is_exported(lab, tmp_path, name):
+    path = lab / f"{name}.zarr"
+    intensity, zones = fibremap.open(path).intensity.values, fibremap.open(path).summary["zones"]
+    for file in ("a.tif", "a.vti", "a.vtk", "a.csv"):
+        commands.export(str(path), tmp_path / file)
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "a.tif"), intensity)
+    assert intensity.astype("<f4").tobytes() in (tmp_path / "a.vti").read_bytes()
+    assert intensity.astype(">f4").tobytes() in (tmp_path / "a.vtk").read_bytes()
+    listed = pl.read_csv(tmp_path / "a.csv").select("^intensity.*$").to_series()
+    np.testing.assert_allclose(listed, intensity[~np.isnan(intensity)], rtol=1e-6)
+    for what in ("zones", "profiles"):
+        commands.export(str(path), tmp_path / f"{what}.csv", what=what)
+    assert pl.read_csv(tmp_path / "zones.csv")["kind"].to_list() == [zone["kind"] for zone in zones]
+    assert "depth" in pl.read_csv(tmp_path / "profiles.csv")["along"]
+
+
+def test_a_results_folder_keeps_its_rows_and_maps_only_what_is_new(lab, tmp_path):
+    for folder in ("inbox", "results"):
+        shutil.copytree(lab / folder, tmp_path / folder)
+    results = tmp_path / "results"
+    before = {row["id"]: row for row in results_table(results)}
+    finished = {row["store"]: snapshot(results / row["store"]) for row in before.values() if row["store"]}
+    assert sorted(row["status"] for row in before.values()) == ["done"] * 4 + ["failed"]
+    (results / "results.csv").unlink()
+    (tmp_path / "inbox/new.csv").write_text("\n".join((lab / "scans/strip.csv").read_text().splitlines()[:51]))
+
+    done = command("fibremap", "batch", "inbox", "--results", "results", cwd=tmp_path)
+    actions = dict(re.findall(r"(?m)^(\S+): (\w+)\.", done.stdout))
+    assert actions == dict.fromkeys(["a.csv", "b.csv", "bad.csv", "section.csv", "tube.npy"], "skipped") | {
+        "new.csv": "done"
+    }
+    after = {row["id"]: row for row in results_table(results)}
+    assert len(after) == len(before) + 1
+    assert all(row.items() <= after[id].items() for id, row in before.items())
+    for store, files in finished.items():
+        assert snapshot(results / store) == files
+        assert float(fibremap.open(results / store).intensity.mean()) > 0
