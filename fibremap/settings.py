@@ -21,6 +21,7 @@ from fibremap.quality.specification import Spec
 from fibremap.store.grid import GRID, GRID_2D, LARGEST_GRID
 from fibremap.window_option import Mask
 from ingestion.declaring import choice, declared, lengths, number, option, whole
+from ingestion.files.location import Location
 from ingestion.options import InputOptions, ReadOptions
 from kdecore.errors import InputError
 from kdecore.methods import METHODS, Plan
@@ -58,7 +59,7 @@ class Settings(InputOptions):
     method: str = option(
         "local",
         "Map",
-        "local (the default), global, lo-local, lo-global, cvl, abramson, beta or modified-beta.",
+        f"One of {', '.join(METHODS)}. The default is local.",
         choice(*METHODS),
     )
     inflation: str = option(
@@ -129,7 +130,7 @@ class Settings(InputOptions):
         given = {name: OPTIONS[name].check(value, name) for name, value in options.items() if value is not None}
         if {"grid", "spacing"} <= given.keys():
             raise InputError("grid and spacing both set the output's resolution. Give one of them.")
-        if "bandwidth" in given and given.setdefault("method", "global") in ("local", "lo-local", "cvl", "abramson"):
+        if "bandwidth" in given and not METHODS[given.setdefault("method", "global")].may_be_fixed:
             raise InputError(f"bandwidth is fixed, but method {given['method']!r} chooses its own. Give one of them.")
         settings = cls(**given)
         settings.plan.request(3)
@@ -153,17 +154,21 @@ class Settings(InputOptions):
 
     def record(self) -> dict[str, Any]:
         """The options that decide the result."""
-        return self.for_json(name for name, about in OPTIONS.items() if about.recorded)
+        return self.for_json(name for name, about in declared(self).items() if about.recorded)
 
     def content(self, checksum: Callable[[Any], Any]) -> dict[str, Any]:
         """The options that are set, with each file's checksum in place of its path. None stands for a mask in memory.
 
         An option that a later version adds leaves this as it is, so that no specimen is taken for new.
         """
-        usual = Settings().record()
+        usual, about = type(self)().record(), declared(self)
         values = {name: value for name, value in self.record().items() if value != usual[name]}
-        if self.mask:
-            values["window"]["source"] = checksum(values["window"]["source"])
+        for name, value in values.items():
+            if names_file := about[name].names_file:
+                if isinstance(value, dict) and "source" in value:
+                    value["source"] = checksum(value["source"])
+                elif isinstance(value, str) and names_file(value):
+                    values[name] = checksum(Location.of(value).url)
         return values
 
 

@@ -25,9 +25,9 @@ class Option:
     help: str
     check: Check
     names_file: Callable[[str], bool] | None
-    """If a value may be a path: whether some text is one."""
+    """If a value may be a path: whether some text is one. Where it is `recorded`, the file's content counts."""
     rival: str | None
-    """An option that it contradicts. Where settings are layered, either one drops the other from below."""
+    """Where settings are layered, this option and its rival each drop the other from the layers below."""
     recorded: bool
     """Whether it decides the result. Then a store records it, and another value makes another job."""
     per_scan: bool

@@ -27,15 +27,19 @@ class Method:
     kernel: Kernel | None = None
     """If it has its own."""
     spherical: bool = True
+    may_be_fixed: bool = True
+    """Whether a user's bandwidth may stand in for its own."""
 
 
 METHODS = {
-    "local": Method(checked_global.select, integrated_local.select, ("global",), spherical=False),
+    "local": Method(checked_global.select, integrated_local.select, ("global",), spherical=False, may_be_fixed=False),
     "global": Method(checked_global.select),
-    "lo-local": Method(thesis.select_global, thesis.select_local, ("none", "global"), spherical=False),
+    "lo-local": Method(
+        thesis.select_global, thesis.select_local, ("none", "global"), spherical=False, may_be_fixed=False
+    ),
     "lo-global": Method(thesis.select_global, edges=("none", "global", "mass")),
-    "cvl": Method(cvl.select, edges=("mass", "none", "global")),
-    "abramson": Method(cvl.select, abramson.select, ("mass", "none", "global")),
+    "cvl": Method(cvl.select, edges=("mass", "none", "global"), may_be_fixed=False),
+    "abramson": Method(cvl.select, abramson.select, ("mass", "none", "global"), may_be_fixed=False),
     "beta": Method(beta.select, edges=("none",), kernel=Boundary("beta")),
     "modified-beta": Method(beta.select, edges=("none",), kernel=Boundary("modified-beta", modified=True)),
 }

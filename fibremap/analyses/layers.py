@@ -20,6 +20,7 @@ from kdecore.kernels import families
 
 ESTIMATORS = ("fitted", "pure", "weighted", "corrected")
 MOST_PERIODS = 20_000
+_PERIODS_WANTED = {"fitted": 5, "pure": 5, "weighted": 50, "corrected": 50}
 _PHASES = 100
 _DOUBTFUL = 0.05
 """A period with a larger p-value is warned of."""
@@ -195,7 +196,7 @@ def fit(source: Any, axis: str, period: Any, estimator: str, power: float, optio
         warnings += [
             f"The estimator {estimator!r} takes most events for the trend's, and here {share:.0%} are. Use 'fitted'."
         ] * (share < _MOSTLY_TREND)
-    fewest = 50 if estimator in ("weighted", "corrected") else 5
+    fewest = _PERIODS_WANTED[estimator]
     warnings += [f"There are only {length / period:.1f} periods, and {estimator!r} wants {fewest} or more."] * (
         length / period < fewest
     )

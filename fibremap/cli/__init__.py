@@ -2,16 +2,16 @@
 
 from typing import NoReturn
 
-from fibremap.cli import analyses, info, specimens, stores, terminal
+from fibremap.cli import analyses, info, mapping, report_and_export, terminal
 
 app = terminal.new_app("fibremap", "Map where a CT-scanned specimen has too few or too many fibres.")
 for command in (
-    specimens.run,
-    specimens.batch,
-    specimens.demo,
+    mapping.run,
+    mapping.batch,
+    mapping.demo,
     info.info,
-    stores.report,
-    stores.export,
+    report_and_export.report,
+    report_and_export.export,
     analyses.average,
     analyses.infill,
     analyses.cyclic,

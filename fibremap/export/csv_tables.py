@@ -6,14 +6,14 @@ from typing import IO, Final
 import numpy as np
 
 from fibremap.export import spreadsheet
-from fibremap.export.volumes import SLAB_VOXELS, Volume
+from fibremap.export.volumes import SLAB_VOXELS, StoredVolume
 from fibremap.store.finished import Finished
 from fibremap.summary.keys import Summary
 
 _ZONE_FIGURES: Final = ("observed", "expected", "ratio", "p_value")
 
 
-def write_voxels(result: Finished, volumes: dict[str, Volume], file: IO[bytes]) -> None:
+def write_voxels(result: Finished, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
     import polars as pl
 
     summary, root, start = result.summary, result.root, 0
@@ -22,7 +22,7 @@ def write_voxels(result: Finished, volumes: dict[str, Volume], file: IO[bytes]) 
     labels = {"intensity": root["s0/intensity"].attrs["units"], "standard_error": root["s0/intensity"].attrs["units"]}
     labels |= {name: summary["unit"] for axis in axes for name in (axis, f"bandwidth_{axis}")}
     for inside, *slabs in zip(
-        *(v.slabs(thickness) for v in (Volume(root["s0/window"]), *volumes.values())), strict=True
+        *(v.slabs(thickness) for v in (StoredVolume(root["s0/window"]), *volumes.values())), strict=True
     ):
         index = np.nonzero(inside)
         columns = {

@@ -5,12 +5,12 @@ from typing import IO
 
 import numpy as np
 
-from fibremap.export.volumes import Volume, origin_of
+from fibremap.export.volumes import StoredVolume, origin_of
 from fibremap.store.finished import Finished
 from ingestion import units
 
 
-def write(result: Finished, volumes: dict[str, Volume], file: IO[bytes]) -> None:
+def write(result: Finished, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
     import tifffile
 
     summary, volume = result.summary, next(iter(volumes.values()))

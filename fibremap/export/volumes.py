@@ -15,7 +15,7 @@ SLAB_VOXELS = 2**24
 
 
 @dataclass(frozen=True)
-class Volume:
+class StoredVolume:
     array: Any
     channel: tuple[int, ...] = ()
 
@@ -25,13 +25,16 @@ class Volume:
         return (self.array[*self.channel, start : start + thickness] for start in range(0, shape[0], thickness))
 
 
-def volumes_of(result: Finished) -> dict[str, Volume]:
+def volumes_of(result: Finished) -> dict[str, StoredVolume]:
     root = result.root
     return {
-        **{name: Volume(root[f"s0/{name}"]) for name in ("intensity", "standard_error")},
-        **{f"bandwidth_{axis}": Volume(root["s0/bandwidth"], (k,)) for k, axis in enumerate(result.summary["axes"])},
-        "zone": Volume(root[f"{ZONES}/zone"]),
-        **{name: Volume(root[f"s0/{name}"]) for name in ("fallback", "window")},
+        **{name: StoredVolume(root[f"s0/{name}"]) for name in ("intensity", "standard_error")},
+        **{
+            f"bandwidth_{axis}": StoredVolume(root["s0/bandwidth"], (k,))
+            for k, axis in enumerate(result.summary["axes"])
+        },
+        "zone": StoredVolume(root[f"{ZONES}/zone"]),
+        **{name: StoredVolume(root[f"s0/{name}"]) for name in ("fallback", "window")},
     }
 
 

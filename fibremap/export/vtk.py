@@ -4,11 +4,11 @@ import struct
 from math import prod
 from typing import IO
 
-from fibremap.export.volumes import Volume, origin_of
+from fibremap.export.volumes import StoredVolume, origin_of
 from fibremap.store.finished import Finished
 
 
-def write_xml(result: Finished, volumes: dict[str, Volume], file: IO[bytes]) -> None:
+def write_xml(result: Finished, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
     points, origin, spacing = _geometry(result)
     extent, size = " ".join(f"0 {n - 1}" for n in points), 4 * prod(points)
     arrays = "".join(
@@ -28,7 +28,7 @@ def write_xml(result: Finished, volumes: dict[str, Volume], file: IO[bytes]) -> 
     file.write(b"\n</AppendedData>\n</VTKFile>\n")
 
 
-def write_legacy(result: Finished, volumes: dict[str, Volume], file: IO[bytes]) -> None:
+def write_legacy(result: Finished, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
     points, origin, spacing = _geometry(result)
     file.write(
         f"# vtk DataFile Version 3.0\nfibremap, lengths in {result.summary['unit']}\nBINARY\nDATASET "

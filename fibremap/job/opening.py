@@ -61,13 +61,15 @@ def _inputs(given: object, settings: Settings) -> tuple[Source, list[Location]]:
 def _identity(source: Source, settings: Settings) -> Identity:
     """The input's checksum and the settings, and an `id` that changes with either."""
 
-    def of_mask(url: str | None) -> str:
+    def of_option(url: str | None) -> str:
+        if url:
+            return formats.checksum(Location(url))
         assert settings.mask
-        return formats.checksum(Location(url)) if url else window_option.checksum(settings.mask)
+        return window_option.checksum(settings.mask)
 
     checksum = source.checksum()
     about: Recognised = {"name": source.name}
     if source.place:
         about["path"] = source.place.url
     about["sha256"] = checksum
-    return {"id": job_id(checksum, settings.content(of_mask)), "input": about, "settings": settings.record()}
+    return {"id": job_id(checksum, settings.content(of_option)), "input": about, "settings": settings.record()}

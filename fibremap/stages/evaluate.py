@@ -26,7 +26,7 @@ from kdecore.windows import Window
 from kdecore.workspace import lattice_chunks
 
 _EMPTY = 0.03
-"""The share of an automatic window that may hold no fibres before it is taken for air."""
+"""The share of an automatic window that may hold no fibres before that is warned of."""
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ _FEWEST_KNOWN, _LEAST_KNOWN = 10, 0.5
 _FEWEST_HELD = 30
 """Bundles in the kernel of the fields."""
 _SLABS, _PER_SLAB = 20, 100
-"""A profile of crossings has at most this many slabs, with at least this many fibres in each if there are three."""
+"""A profile of crossings has at most this many slabs. Each expects this many fibres, or else a third of all."""
 _LENGTH, _TENSOR, _FACTOR, _WINDOW = 0, slice(1, 7), slice(7, 10), 10
 """The channels on the lattice: length, and times it the tensor and the factors along x, y, z; then the window."""
 _TOTALS = 3

@@ -230,9 +230,9 @@ def open_raw(place: Location, options: ReadOptions) -> Volume:
         )
     shape = tuple(int(n) for n in sides.groups()[::-1])
     each = place.size() / max(prod(shape), 1)
-    said = re.search(r"(?i)(u?int|float)(8|16|32|64)|(?<!\d)(8|16|32|64)[-_ ]?bit", place.name)
+    said = re.search(r"(?i)(?P<kind>u?int|float)(8|16|32|64)|(?<!\d)(?P<bits>8|16|32|64)[-_ ]?bit", place.name)
     # Four bytes may be labels or floats, and only the name or the user can tell.
-    name = options.dtype or (said and (said[0].lower() if said[1] else {"8": "u1", "16": "u2"}.get(said[3])))
+    name = options.dtype or (said and (said[0].lower() if said["kind"] else {"8": "u1", "16": "u2"}.get(said["bits"])))
     name = name or (None if said else {1.0: "u1", 2.0: "u2"}.get(each))
     try:
         dtype = np.dtype(name) if name else None

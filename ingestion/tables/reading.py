@@ -24,7 +24,7 @@ MOST_FIBRES = 2 * 10**9
 
 
 @dataclass(frozen=True)
-class Found:
+class FromTable:
     fibres: Shelved
     courses: Shelved | None
     warnings: list[str]
@@ -59,7 +59,7 @@ class Shelver:
     fibres: Shelf
     courses: Shelf
 
-    def all_of(self, table: Table, space: Workspace) -> Found:
+    def all_of(self, table: Table, space: Workspace) -> FromTable:
         if not self.least:
             self._check_count(table.count or 0)
         found = self._by_parts(table, space) or _Pass(*space.once("read table", partial(self._in_order, table)))
@@ -68,7 +68,7 @@ class Shelver:
         courses = Shelved(self.courses, put.course_extent, found.course_names)
         self._check_count(len(fibres))
         small = specks.warnings(put.sizes.sum(axis=0), int(put.read.sum()) - len(fibres), self.least, self.meaning.unit)
-        return Found(fibres, courses if len(courses) else None, [*found.warnings, *small])
+        return FromTable(fibres, courses if len(courses) else None, [*found.warnings, *small])
 
     def _in_order(self, table: Table) -> _Pass:
         names, course_names, batches, kept = ["centres"], list[str](), [], 0

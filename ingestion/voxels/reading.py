@@ -30,7 +30,7 @@ _SHOW_EXTENT = 100
 
 
 @dataclass(frozen=True)
-class Found:
+class FromVolume:
     kind: str
     fibres: Shelved
     courses: Shelved | None = None
@@ -39,19 +39,19 @@ class Found:
     estimated: int | None = None
 
 
-def fibres(volume: Volume, options: ReadOptions, meaning: Scale, least: float | None, space: Workspace) -> Found:
+def fibres(volume: Volume, options: ReadOptions, meaning: Scale, least: float | None, space: Workspace) -> FromVolume:
     d = len(volume.shape)
     cell = 0 if options.measure == "count" else max(2, int(np.ceil(prod(volume.shape) ** (1 / d) / _CELLS)))
     mask = bit_mask.mask_of(volume, options.threshold, space)
     if mask is None:
         joined, warnings = labels.measure(volume, meaning, least, cell, space)
-        return Found("labelled", joined.fibres, joined.courses, warnings + joined.warnings)
+        return FromVolume("labelled", joined.fibres, joined.courses, warnings + joined.warnings)
     kind = "binary" if mask.threshold is None else "grey"
     about: Recognised = {} if mask.threshold is None else {"threshold": mask.threshold}
     warnings = [f"{mask.voxels / prod(mask.shape):.0%} of the image is fibre. Check that it is not inverted."]
     warnings *= mask.voxels > _SUSPECT * prod(mask.shape)
     if options.measure == "volume" and not least:
-        return Found(
+        return FromVolume(
             kind,
             mask_objects.cells(mask, meaning, cell, space),
             None,
@@ -66,7 +66,7 @@ def fibres(volume: Volume, options: ReadOptions, meaning: Scale, least: float | 
         about["touching_share"] = joined.crowded_voxels / joined.voxels
     if options.measure != "volume":
         warnings += _doubts(mask, joined, meaning) if separate else _clumps(joined)
-    return Found(kind, joined.fibres, joined.courses, warnings + joined.warnings, about)
+    return FromVolume(kind, joined.fibres, joined.courses, warnings + joined.warnings, about)
 
 
 def _clumps(joined: Joined) -> list[str]:

@@ -28,7 +28,9 @@ _FRINGE = 0.2
 _BULK = 0.1
 """A void makes the rest of a specimen a little richer than its mean. Up to this much, that is no zone."""
 _HALF = 0.5
-"""An outline runs at this share of a zone's deviation. The remaining fibres must bear out as much of a find."""
+"""An outline runs at this share of a zone's deviation."""
+_BORNE_OUT = 0.5
+"""The share of a find's deviation that the remaining fibres must show."""
 _LUCK = 0.4
 """The share of its depth that a place just at the threshold owes to noise."""
 _HELD = 0.1
@@ -108,7 +110,7 @@ def _judge(
                 np.sign(z[i]),
                 _RICH if z[i] > 0 else _POOR,
             )
-            if z_left[i] * sign >= threshold and deviation * whole >= _HALF * whole**2:
+            if z_left[i] * sign >= threshold and deviation * whole >= _BORNE_OUT * whole**2:
                 # A place that only just passes the threshold was helped by noise. An empty one cannot have been.
                 depth = abs(deviation) * (1 - _LUCK * np.sqrt(min(ratio[i], 1)) * (threshold / z[i]) ** 2)
                 out[channel, i], out[channel + 1, i], out[_TESTED_MARK, i] = 1, depth, sign

@@ -20,6 +20,8 @@ from kdecore.windows import Box
 from kdecore.workspace import InMemory, tiles
 
 _MOST_CELLS = 128
+_GRAZING = 0.03
+"""A line of sight through less than this share of the greatest thickness is left blank."""
 
 
 class _View(Pattern):
@@ -54,4 +56,4 @@ def _maps(sums: Array, n: int, bundles: Dispersion, shape: tuple[int, ...], axis
     found = [evaluation.evaluate(view, chosen, view.base).surface for chosen in (overall, plan.finished(view, overall))]
     thickness = separable.interpolate(sums[axis, 1], view.base, at, 1)
     maps = np.array([estimate.on(at) for estimate in found]) * sums[axis, 1].sum()
-    return np.where(thickness > 0.03 * thickness.max(), maps, np.nan)
+    return np.where(thickness > _GRAZING * thickness.max(), maps, np.nan)

@@ -30,6 +30,8 @@ _NEXT_SCALE = 0.94
 """The correlation of the counts at one place and neighbouring scales, for each axis."""
 _BEND = 1.5
 """The correlation of counts a distance x apart is about exp(-_BEND (x / h)^2)."""
+_LEAST_REST = 0.25
+"""A count is part of the mean that it is held against. The rest is taken to be at least this share of all."""
 _NINE_IN_TEN = 1.28
 """The normal score that is exceeded one time in ten."""
 _SCORES = np.linspace(2, 40, 3801)
@@ -57,6 +59,8 @@ class Counts:
 
 @dataclass(frozen=True)
 class Scan:
+    """A scan in the statistical sense: one test, moved over all places and scales."""
+
     n: float
     bundles: float
     size: Array
@@ -111,7 +115,7 @@ class Scan:
 
     def score(self, ratios: Array, count: Array) -> Array:
         """The normal score of counts against the specimen's own mean, of which they are a part."""
-        return normal_scores.score(ratios, count / np.maximum(1 - count / self.n, 0.25), self.d, self.bundles)
+        return normal_scores.score(ratios, count / np.maximum(1 - count / self.n, _LEAST_REST), self.d, self.bundles)
 
     def chance(self, scale: Scale, z: Array, *, alone: bool = False) -> Array:
         """The chance that an even specimen has so extreme a score anywhere: at any scale, or at this one `alone`.

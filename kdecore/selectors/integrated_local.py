@@ -33,6 +33,8 @@ _NARROWER, _WIDER, _WIDEST = 3.0, 8.0, 40.0
 """Limits, as factors on the global bandwidth; the last is for the further steps. They bound the halo."""
 _START = 30
 """The fewest fibres in the kernel of a second, narrow start."""
+_FEWEST_STARTS = 10
+"""That start is tried only if the specimen holds this many times as many."""
 _FEWEST = 0.5
 """With fewer fibres than this in the pilots nearby, there is no curvature to measure."""
 _MOST_READ = 2**20
@@ -45,7 +47,7 @@ def select(pattern: Pattern, request: Request, overall: Bandwidths) -> Bandwidth
     best = final_choice.best(pattern, n, replace(overall, history=local.history), local)
     # One defect in an otherwise even specimen leaves the global bandwidth far too wide to start from.
     start = _narrow(pattern, n, overall.overall)
-    if (overall.overall > _NARROWER * start).any() and n > 10 * _START:
+    if (overall.overall > _NARROWER * start).any() and n > _FEWEST_STARTS * _START:
         best = final_choice.better(pattern, n, best, _steps(pattern, n, "narrow", overall, start), start)
     return final_choice.noted(best)
 

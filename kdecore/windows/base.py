@@ -13,7 +13,7 @@ from kdecore.errors import InputError
 TOLERANCE = 1e-9
 """A point this far outside, as a share of the window's size, lies on its surface."""
 _ON_SURFACE = 0.25
-"""A tiny cell on a face is covered by half, and one on an edge by a quarter."""
+"""A point is inside if more than this share of a tiny cell around it is. On a face that share is a half."""
 
 
 class Window(ABC):

@@ -8,6 +8,7 @@ import fibremap
 from fibremap.batch import settings_files
 from fibremap.cli import app, flags
 from fibremap.settings import OPTIONS, Settings
+from ingestion.declaring import option
 from ingestion.files.location import Location
 
 
@@ -53,3 +54,15 @@ def test_a_settings_file_names_files_beside_it(tmp_path, window, named):
     options = settings_files.read(Location.of(tmp_path / "a.toml"))
     assert settings_files.named_files(options) == [Location.of(tmp_path / name) for name in (*named, "b.toml")]
     assert options["scheduler"] == "tcp://127.0.0.1:1"
+
+
+def test_any_option_that_names_a_file_counts_by_its_content(tmp_path):
+    @dataclasses.dataclass(frozen=True)
+    class Later(Settings):
+        gain: str | None = option(None, "Map", "A file, or none.", names_file=lambda text: text != "none")
+
+    def content(gain):
+        return Later(gain=gain).content(lambda url: Path(url).read_text())
+
+    (tmp_path / "a").write_text("1.5")
+    assert [content(gain) for gain in (None, "none", tmp_path / "a")] == [{}, {"gain": "none"}, {"gain": "1.5"}]

@@ -20,7 +20,7 @@ import zarr
 
 import fibremap
 from fibremap.cli import main
-from tests.released.interface import interface, keys
+from tests.released.interface import interface, result_keys
 
 LAB = "memory://lab"
 SPEC = {
@@ -96,11 +96,11 @@ def contents(store):
 def record(name):
     files, inputs, read = fsspec.filesystem("memory"), scans(), {}
     files.pipe({f"{LAB}/scans/{scan}": data for scan, data in inputs.items()})
-    summaries = {}
+    shapes = {}
     for job, (scan, options) in JOBS.items():
         mask = {"window": f"{LAB}/scans/{options['window']}"} if options.get("window") in inputs else {}
         result = fibremap.run(f"{LAB}/scans/{scan}", f"{LAB}/{job}.zarr", **options | mask)
-        read[job], summaries[job] = {"scan": scan, "options": options, **contents(result.path)}, keys(result.summary)
+        read[job], shapes[job] = {"scan": scan, "options": options, **contents(result.path)}, result_keys(result)
 
     # One specimen is superseded, one is bad, and one has two names.
     inbox = {scan: inputs[scan] for scan in ("section.csv", "tube.npy", "inside.npy")} | {"bad.csv": b"x,y,z\n"}
@@ -116,7 +116,7 @@ def record(name):
     with zipfile.ZipFile(here / f"{name}.zip", "w", zipfile.ZIP_LZMA) as archive:
         for path in files.find(LAB):
             archive.writestr(path.removeprefix("/lab/"), files.cat(path))
-    (here / f"{name}.json").write_text(json.dumps(interface() | {"summaries": summaries}, indent=1) + "\n")
+    (here / f"{name}.json").write_text(json.dumps(interface() | {"results": shapes}, indent=1) + "\n")
 
 
 if __name__ == "__main__":

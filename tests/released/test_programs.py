@@ -4,9 +4,10 @@ import tomllib
 from pathlib import Path
 
 import pytest
+import zarr
 
 import fibremap
-from tests.released.interface import broken, interface, keys, parameters
+from tests.released.interface import broken, interface, parameters, result_keys
 from tests.specimens import quietly
 
 
@@ -15,7 +16,7 @@ def current():
     return interface()
 
 
-@pytest.mark.parametrize("part", ["fibremap", "kdecore", "options", "commands", "flows"])
+@pytest.mark.parametrize("part", ["fibremap", "kdecore", "options", "commands", "info", "flows"])
 def test_names_arguments_flags_and_flows_stay(released, current, part):
     assert released[part]
     assert broken(released[part], current[part]) == []
@@ -27,11 +28,13 @@ def test_the_commands_are_installed(released):
 
 
 @quietly
-def test_the_same_jobs_give_every_key_of_their_summaries(released, lab, stores, monkeypatch):
+def test_the_same_jobs_give_every_key_and_every_array(released, lab, stores, tmp_path, monkeypatch):
     monkeypatch.chdir(lab / "scans")
-    summaries = {name: fibremap.estimate(job["scan"], **job["options"]).summary for name, job in stores.items()}
-    assert {type(summary) for summary in summaries.values()} == {dict}
-    assert broken(released["summaries"], keys(summaries)) == []
+    for name, job in stores.items():
+        result = fibremap.run(job["scan"], tmp_path / name, **job["options"])
+        assert type(result.summary) is dict
+        assert broken(released["results"][name], result_keys(result), name) == []
+        assert job["arrays"].keys() <= dict(zarr.open_group(result.path, mode="r").members(max_depth=None)).keys()
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import tifffile
 import zarr
 
 import fibremap
-from fibremap.cli import stores as commands
+from fibremap.cli import report_and_export as commands
 from tests.processes import command, results_table
 from tests.specimens import snapshot
 

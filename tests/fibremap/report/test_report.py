@@ -8,7 +8,7 @@ import zarr
 from playwright.sync_api import sync_playwright
 
 import fibremap
-from fibremap.cli import stores
+from fibremap.cli import report_and_export
 from fibremap.report import data
 from fibremap.store import grid
 from tests.specimens import BALL, ODD_NAME, VOID, flawed_core
@@ -107,5 +107,5 @@ def test_plot_and_notebook(result):
 
 
 def test_the_report_is_made_from_the_store_alone(result, tmp_path):
-    stores.report(result.path, out=tmp_path / "again.html")
+    report_and_export.report(result.path, out=tmp_path / "again.html")
     assert (tmp_path / "again.html").read_bytes() == (Path(result.path) / "report.html").read_bytes()
