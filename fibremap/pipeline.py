@@ -33,7 +33,7 @@ def _stages(stage: "_Stage") -> None:
     read = stage("Read the fibres", read_fibres)
     located = stage("Find the window", find_window, read)
     weighed = stage("Weigh the fibres", weigh, read, located)
-    binned = stage("Bin", bin_fibres, read, located, weighed)
+    binned = stage("Bin", bin_fibres, located, weighed)
     overall = stage("Choose global bandwidths", choose_global, binned)
     chosen = stage("Choose local bandwidths", choose_local, binned, overall)
     mapped = stage("Evaluate", evaluate, located, weighed, binned, chosen)

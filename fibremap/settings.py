@@ -20,7 +20,7 @@ from fibremap import window_option
 from fibremap.quality.specification import Spec
 from fibremap.store.grid import GRID, GRID_2D, LARGEST_GRID
 from fibremap.window_option import Mask
-from ingestion.declaring import choice, declared, lengths, number, option, whole
+from ingestion.declaring import Option, choice, declared, lengths, number, option, whole
 from ingestion.files.location import Location
 from ingestion.options import InputOptions, ReadOptions
 from kdecore.errors import InputError
@@ -161,18 +161,35 @@ class Settings(InputOptions):
 
         An option that a later version adds leaves this as it is, so that no specimen is taken for new.
         """
-        usual, about = type(self)().record(), declared(self)
+        usual = type(self)().record()
         values = {name: value for name, value in self.record().items() if value != usual[name]}
-        for name, value in values.items():
-            if names_file := about[name].names_file:
-                if isinstance(value, dict) and "source" in value:
-                    value["source"] = checksum(value["source"])
-                elif isinstance(value, str) and names_file(value):
-                    values[name] = checksum(Location.of(value).url)
+        for name, path in paths_in(values, declared(self)).items():
+            values[name] = with_path(values[name], checksum(None if path is None else Location.of(path).url))
         return values
 
 
 OPTIONS = declared(Settings)
+
+
+def paths_in(options: Mapping[str, Any], about: Mapping[str, Option] = OPTIONS) -> dict[str, str | None]:
+    """Of the files that decide the result. An option gives one as text, or as the `source` of a table.
+
+    None stands for a mask in memory.
+    """
+    found = {}
+    for name, each in about.items():
+        if each.names_file and each.recorded:
+            value = options.get(name)
+            if isinstance(value, dict) and "source" in value and isinstance(value["source"], str | None):
+                found[name] = value["source"]
+            elif isinstance(value, str) and each.names_file(value):
+                found[name] = value
+    return found
+
+
+def with_path(value: Any, path: Any) -> Any:
+    """An option's value with another `path` where `paths_in` found one."""
+    return value | {"source": path} if isinstance(value, dict) else path
 
 
 def listing_options(names: Iterable[str]) -> Callable[[_Function], _Function]:

@@ -27,4 +27,4 @@ class Centres:
             window = located.window
             if isinstance(window, Voxels):
                 window = replace(window, values=np.asarray(window.values[:]))
-            return cls(points, window, read.unit, list(dict.fromkeys([*read.warnings, *located.warnings])))
+            return cls(points, window, read.unit, [*read.warnings, *located.warnings])

@@ -18,9 +18,9 @@ from kdecore.arrays import Array
 from kdecore.errors import InputError
 from kdecore.kernels import families
 
-ESTIMATORS = ("fitted", "pure", "weighted", "corrected")
 MOST_PERIODS = 20_000
 _PERIODS_WANTED = {"fitted": 5, "pure": 5, "weighted": 50, "corrected": 50}
+ESTIMATORS = tuple(_PERIODS_WANTED)
 _PHASES = 100
 _DOUBTFUL = 0.05
 """A period with a larger p-value is warned of."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fibremap.settings import OPTIONS
+from fibremap.settings import OPTIONS, paths_in, with_path
 from ingestion.files import toml
 from ingestion.files.location import Location
 from kdecore.errors import InputError
@@ -17,9 +17,9 @@ _RIVALS = [*((name, about.rival) for name, about in OPTIONS.items() if about.riv
 def read(place: Location) -> dict[str, Any]:
     """The options in a file. Paths in it are relative to it."""
     options = toml.load(place)
-    for name, path in _paths(options).items():
-        url = place.beside(path).url
-        options[name] = options[name] | {"source": url} if isinstance(options[name], dict) else url
+    for name, path in paths_in(options).items():
+        if path is not None:
+            options[name] = with_path(options[name], place.beside(path).url)
     return options
 
 
@@ -72,16 +72,4 @@ def merged(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]
 
 def named_files(options: Mapping[str, Any]) -> list[Location]:
     """The files that options point to. They decide the result, and are no specimens themselves."""
-    return [Location.of(path) for path in _paths(options).values()]
-
-
-def _paths(options: Mapping[str, Any]) -> dict[str, str]:
-    """Of the files that decide the result. An option gives one as text, or as the `source` of a table."""
-    found = {}
-    for name, about in OPTIONS.items():
-        if about.names_file and about.recorded:
-            value = options.get(name)
-            path = value.get("source") if isinstance(value, dict) else value
-            if isinstance(path, str) and (isinstance(value, dict) or about.names_file(path)):
-                found[name] = path
-    return found
+    return [Location.of(path) for path in paths_in(options).values() if path is not None]

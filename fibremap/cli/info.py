@@ -28,7 +28,7 @@ def info(path: str, /, *, json: bool = False, flags: Flags | None = None) -> Non
         terminal.show(Result.at_place(place), as_json=json)
         return
     with pipeline.as_far_as_the_window(path, Settings.of(given(flags))) as (read, located):
-        warnings = list(dict.fromkeys([*read.warnings, *located.warnings]))
+        warnings = [*read.warnings, *located.warnings]
         terminal.warn(warnings)
         terminal.say(
             dumps(_found(read, located) | {"warnings": warnings}, indent=2) if json else aligned(_rows(read, located))

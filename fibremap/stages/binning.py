@@ -7,7 +7,6 @@ import numpy as np
 
 from fibremap.job import capacity
 from fibremap.job.context import Job
-from fibremap.stages.read import ReadFibres
 from fibremap.stages.weigh import Weighed
 from fibremap.stages.window.find import Located
 from fibremap.summary.phrases import by
@@ -34,10 +33,10 @@ class Binned:
     """The user's own, which say on which level to bin."""
 
 
-def bin_fibres(job: Job, read: ReadFibres, located: Located, weighed: Weighed) -> Binned:
+def bin_fibres(job: Job, located: Located, weighed: Weighed) -> Binned:
     points, window, repeated = weighed.points, located.window, located.figures["n_repeated"]
     if job.settings.bandwidth is not None:
-        fixed, cells = _fixed(job, window, read.unit)
+        fixed, cells = _fixed(job, window, located.grid.unit)
         pattern = Pattern(points, window, job.space, cells=cells)
         return Binned(pattern, pattern, fixed)
     pattern = distinct = Pattern(points, window, job.space)

@@ -38,7 +38,7 @@ _SLABS, _PER_SLAB = 20, 100
 """A profile of crossings has at most this many slabs. Each expects this many fibres, or else a third of all."""
 _LENGTH, _TENSOR, _FACTOR, _WINDOW = 0, slice(1, 7), slice(7, 10), 10
 """The channels on the lattice: length, and times it the tensor and the factors along x, y, z; then the window."""
-_TOTALS = 3
+_TOTALS = 2
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def _directions_known(read: ReadFibres) -> bool:
 
 
 def _binned(fibres: SortedFibres, window: Window, level: Level, stretches: list[slice]) -> Array:
-    """The channels before the window, flat; then the sums of length and of its square, and the fibres."""
+    """The channels before the window, flat; then the sums of length and of its square."""
     block, sums, totals = (
         tuple(slice(0, n) for n in nodes(level)),
         np.zeros((_WINDOW, *nodes(level))),
@@ -97,7 +97,7 @@ def _binned(fibres: SortedFibres, window: Window, level: Level, stretches: list[
             for channel, weights in zip(sums, values[inside].T, strict=True):
                 channel += bin_points(ArrayPoints(points[inside], weights), window, level, block)
         counted = length[known][window.contains(rows["centres"][known])]
-        totals += counted.sum(), (counted**2).sum(), len(counted)
+        totals += counted.sum(), (counted**2).sum()
     return np.append(sums, totals).astype(np.float32)
 
 
@@ -106,7 +106,7 @@ def _figures(
 ) -> keys.Orientation:
     sums, alpha, window, bundles = channels.sum(axis=(1, 2, 3)), settings.alpha, pattern.window, pattern.dispersion
     tensor, factor = sums[_TENSOR] / sums[_LENGTH], sums[_FACTOR] / sums[_LENGTH]
-    length, squares, _ = totals
+    length, squares = totals
     independent = max(length**2 / max(squares, 1e-300) * bundles.least / bundles.cautious, 1)
     margin = -ndtri(alpha / 2) * np.sqrt(np.maximum(tensor[:3] - factor**2, 0) / independent)
     figures: keys.Orientation = {

@@ -33,5 +33,6 @@ def summarise(
     if read.estimated:  # the window has counted cells of a mask
         figures["n_inside"], figures["n_outside"] = read.estimated, 0
     outcome, reasons = verdict.judge(spec, figures) if spec else (None, [])
+    # A table gathers its warnings as it is read, so a stage that is tried again can give one twice.
     warnings = (warning for part in (read, located, weighed, chosen, mapped, inspected) for warning in part.warnings)
     return {**figures, "verdict": outcome, "reasons": reasons, "warnings": list(dict.fromkeys(warnings))}

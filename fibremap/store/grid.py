@@ -1,6 +1,6 @@
 """The voxels on which the estimate is written out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
 
@@ -84,14 +84,8 @@ class Grid:
         old = np.array(self.shape[::-1])
         new = np.maximum(np.rint(old * min(1, cells / old.max())), 2)
         spacing = self.spacing * old / new
-        return Grid(
-            self.axes,
-            self.unit,
-            tuple(int(n) for n in new[::-1]),
-            self.origin + (spacing - self.spacing) / 2,
-            spacing,
-            self.tile,
-        )
+        shape = tuple(int(n) for n in new[::-1])
+        return replace(self, shape=shape, origin=self.origin + (spacing - self.spacing) / 2, spacing=spacing)
 
     def preview(self) -> "Grid | None":
         """The voxels that a report shows, if they are so few of all that they are worth keeping apart."""
@@ -100,9 +94,7 @@ class Grid:
             return None
         first = np.array([s.start for s in cut[::-1]])
         shape = tuple(len(range(n)[s]) for n, s in zip(self.shape, cut, strict=True))
-        return Grid(
-            self.axes, self.unit, shape, self.origin + first * self.spacing, cut[0].step * self.spacing, self.tile
-        )
+        return replace(self, shape=shape, origin=self.origin + first * self.spacing, spacing=cut[0].step * self.spacing)
 
     def pyramid(self) -> list["Grid"]:
         levels = [self]
@@ -110,14 +102,6 @@ class Grid:
             last = levels[-1]
             factor = np.minimum(last.shape[::-1], 2)
             shape = tuple((n + 1) // 2 for n in last.shape)
-            levels.append(
-                Grid(
-                    self.axes,
-                    self.unit,
-                    shape,
-                    last.origin + (factor - 1) / 2 * last.spacing,
-                    last.spacing * factor,
-                    self.tile,
-                )
-            )
+            origin = last.origin + (factor - 1) / 2 * last.spacing
+            levels.append(replace(last, shape=shape, origin=origin, spacing=last.spacing * factor))
         return levels

@@ -71,7 +71,7 @@ class Shelver:
         return FromTable(fibres, courses if len(courses) else None, [*found.warnings, *small])
 
     def _in_order(self, table: Table) -> _Pass:
-        names, course_names, batches, kept = ["centres"], list[str](), [], 0
+        names, course_names, batches, kept = list[str](), list[str](), [], 0
         for number, batch in enumerate(batch for batch in table.batches() if len(batch.values)):
             rows, pieces = self._rows(batch)
             names, course_names, kept = list(rows), list(pieces or course_names), kept + len(rows["centres"])

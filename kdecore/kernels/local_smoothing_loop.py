@@ -54,6 +54,13 @@ def _lines(
 
 
 @_part
+def _strides(box: Array) -> tuple[int, int, int, int]:
+    """From one row, sheet and channel to the next in `flat`, and from one axis to the next in `taps`."""
+    nz, ny, nx = box[_SIZE, _Z], box[_SIZE, _Y], box[_SIZE, _X]
+    return nx, nx * ny, nx * ny * nz, max(nz, ny, nx) + 2 * LANES
+
+
+@_part
 def _overlap(taps: Array, place: int, count: int) -> np.float32:
     once = twice = spread(0)
     for i in range(0, count, LANES):
@@ -65,12 +72,7 @@ def _overlap(taps: Array, place: int, count: int) -> np.float32:
 @_kernel
 def sums(flat: Array, box: Array, nodes: Array, at: Array, width: Array, power: int, out: Array) -> None:
     """`out` gets each channel's sum, and the kernel's overlap with itself."""
-    row, sheet, room = (
-        box[_SIZE, _X],
-        box[_SIZE, _X] * box[_SIZE, _Y],
-        max(box[_SIZE, _Z], box[_SIZE, _Y], box[_SIZE, _X]) + 2 * LANES,
-    )
-    second = sheet * box[_SIZE, _Z]
+    row, sheet, second, room = _strides(box)
     taps = np.zeros(3 * room, np.float32)
     taps[0] = 1
     for node in nodes:
@@ -97,12 +99,7 @@ def sums(flat: Array, box: Array, nodes: Array, at: Array, width: Array, power: 
 @_kernel
 def sums_around(flat: Array, box: Array, nodes: Array, at: Array, width: Array, power: int, out: Array) -> None:
     """`out` (channel, 7, n) gets the sums at the node, then one cell before and after it along z, y and x."""
-    row, sheet, room = (
-        box[_SIZE, _X],
-        box[_SIZE, _X] * box[_SIZE, _Y],
-        max(box[_SIZE, _Z], box[_SIZE, _Y], box[_SIZE, _X]) + 2 * LANES,
-    )
-    second = sheet * box[_SIZE, _Z]
+    row, sheet, second, room = _strides(box)
     taps = np.zeros(3 * room, np.float32)
     taps[1] = 1
     for node in nodes:

@@ -80,6 +80,10 @@ def batch():
         main()
 
 
+def digest(stored):
+    return hashlib.sha256(repr(stored[:].tolist()).encode()).hexdigest()[:16]
+
+
 def contents(store):
     """What a later release must read from it."""
     result, root = fibremap.open(store), zarr.open_group(store, mode="r")
@@ -87,7 +91,7 @@ def contents(store):
     places = np.random.default_rng(0).uniform(*corners, (12, corners.shape[1])).round(3)
     arrays = (item for item in sorted(root.members(max_depth=None)) if isinstance(item[1], zarr.Array))
     return {
-        "arrays": {path: hashlib.sha256(repr(values[:].tolist()).encode()).hexdigest()[:16] for path, values in arrays},
+        "arrays": {path: digest(values) for path, values in arrays},
         "places": places.tolist(),
         "at": result.at(places).tolist(),
     }

@@ -1,6 +1,5 @@
 """A store or a results folder written by a release opens whole."""
 
-import hashlib
 import json
 import re
 import shutil
@@ -14,6 +13,7 @@ import zarr
 import fibremap
 from fibremap.cli import report_and_export as commands
 from tests.processes import command, results_table
+from tests.released.record import digest
 from tests.specimens import snapshot
 
 each_store = pytest.mark.parametrize("name", ["core", "section", "tube", "strip"])
@@ -31,9 +31,9 @@ def test_the_metadata_holds_no_local_path(lab):
 @each_store
 def test_a_store_opens_whole_and_stays_as_it_is(lab, stores, name):
     path, before = lab / f"{name}.zarr", snapshot(lab / f"{name}.zarr")
-    result, raw, root = fibremap.open(path), zarr.open_group(path, mode="r"), fibremap.open(path)._finished.root
-    for array, digest in stores[name]["arrays"].items():
-        assert hashlib.sha256(repr(root[array][:].tolist()).encode()).hexdigest()[:16] == digest, array
+    result, raw = fibremap.open(path), zarr.open_group(path, mode="r")
+    for array, recorded in stores[name]["arrays"].items():
+        assert digest(result._finished.root[array]) == recorded, array
     for attribute, array in VOLUMES.items():
         np.testing.assert_array_equal(getattr(result, attribute), raw[array][:])
     assert (result.summary, result.history) == (raw.attrs["fibremap"]["summary"], raw.attrs["fibremap"]["history"])
