@@ -1,6 +1,6 @@
 """A simulated scan: the binary mask of a core drilled from steel-fibre concrete, with a void and a fibre ball.
 
-Its fibres touch, and those at the surface are cut.
+Its fibres are solid, the saw has cut those at the surface, and the scanner has blurred them.
 """
 
 from pathlib import Path
@@ -9,14 +9,20 @@ import numpy as np
 import tifffile
 
 from kdecore.errors import InputError
-from kdecore.simulation import scans
+from kdecore.simulation import casting
+from kdecore.simulation.scans import Scanner
+from kdecore.windows import Cylinder
 
-VOXEL, SHAPE = 0.16, (480, 384, 384)
-AXIS, RADIUS, HEIGHT = 30.64, 30.0, 76.8
+SCANNER = Scanner(0.16)
+AXIS, RADIUS, HEIGHT = 30.56, 30.0, 76.8
+CORE = Cylinder((AXIS, AXIS, 0.56), (AXIS, AXIS, 0.56 + HEIGHT), RADIUS)
+"""It lies where the scan's first voxel is at the origin."""
 VOID, VOID_RADIUS = (20.0, 30.0, 54.0), 13.0
-BALL, BALL_SPREAD = (42.0, 30.0, 22.0), 4.5
+BALL, BALL_RADIUS = (42.0, 30.0, 22.0), 8.0
 STEEL = 7850.0
-_PER_MM3, _IN_BALL, _LENGTH, _DIAMETER = 0.025, 260, 5.0, 0.5
+LENGTH, DIAMETER = 6.0, 0.4
+_FRACTION, _IN_BALL = 0.018, 3.5
+"""Of the volume; and how many times that the ball holds."""
 _MARK = "fibremap demo"
 
 DESCRIPTION = (
@@ -25,29 +31,25 @@ DESCRIPTION = (
 )
 
 
-def write_scan(folder: Path) -> Path:
+def write_scan(folder: Path) -> tuple[Path, casting.Truth]:
     path = folder / "core.tif"
     if path.exists():
         with path.open("rb") as file:
             if _MARK.encode() not in file.read(4096):
                 raise InputError(f"{path} exists and is not from an earlier demo. Choose another folder with --out.")
     folder.mkdir(parents=True, exist_ok=True)
-    rng = np.random.default_rng(2017)
-    lo, hi = np.full(3, -_LENGTH), np.array(SHAPE[::-1]) * VOXEL + _LENGTH
-    centres = np.vstack(
-        [rng.uniform(lo, hi, (round(_PER_MM3 * np.prod(hi - lo)), 3)), rng.normal(BALL, BALL_SPREAD, (_IN_BALL, 3))]
-    )
-    centres = centres[np.linalg.norm(centres - VOID, axis=1) > VOID_RADIUS]
-    mask = scans.draw(scans.centre_lines(centres, _LENGTH, rng) / VOXEL, _DIAMETER / 2 / VOXEL, SHAPE)
-    mask &= np.hypot(*(np.indices(SHAPE[1:]) * VOXEL - AXIS)) < RADIUS
-    metadata = {"axes": "ZYX", "unit": "mm", "spacing": VOXEL}
+    mix = casting.Mix(LENGTH, DIAMETER, _FRACTION * _IN_BALL)
+    lines = casting.sawn(mix, CORE, 2017)
+    void, ball = (np.linalg.norm(lines.mean(axis=1) - place, axis=1) for place in (VOID, BALL))
+    usual = np.random.default_rng(2017).random(len(lines)) < 1 / _IN_BALL
+    lines = lines[(void > VOID_RADIUS) & (usual | (ball < BALL_RADIUS))]
     tifffile.imwrite(
         path,
-        mask.view(np.uint8),
+        SCANNER.mask(lines, DIAMETER, CORE, 2017).view(np.uint8),
         imagej=True,
-        resolution=(1 / VOXEL,) * 2,
-        metadata=metadata,
+        resolution=(1 / SCANNER.voxel,) * 2,
+        metadata={"axes": "ZYX", "unit": "mm", "spacing": SCANNER.voxel},
         compression="zlib",
         software=_MARK,
     )
-    return path
+    return path, casting.truth(mix, lines, CORE)

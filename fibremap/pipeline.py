@@ -16,12 +16,13 @@ from fibremap.stages.bandwidths import choose_global, choose_local
 from fibremap.stages.binning import bin_fibres
 from fibremap.stages.evaluate import evaluate
 from fibremap.stages.inspect import inspect
+from fibremap.stages.margins import margins
 from fibremap.stages.orient import orient
 from fibremap.stages.project import project
 from fibremap.stages.publish import publish
 from fibremap.stages.read import ReadFibres, read_fibres
 from fibremap.stages.summarise import summarise
-from fibremap.stages.weigh import weigh
+from fibremap.stages.weigh.stage import weigh
 from fibremap.stages.window.find import Located, find_window
 from ingestion.files.location import Location
 
@@ -38,8 +39,9 @@ def _stages(stage: "_Stage") -> None:
     chosen = stage("Choose local bandwidths", choose_local, binned, overall)
     mapped = stage("Evaluate", evaluate, located, weighed, binned, chosen)
     oriented = stage("Measure orientation", orient, read, located, binned)
-    inspected = stage("Inspect", inspect, located, weighed, binned)
-    summary = summarise(stage.job.settings.spec, read, located, weighed, chosen, mapped, oriented, inspected)
+    doubted = margins(stage.job, read, located, weighed, mapped)
+    inspected = stage("Inspect", inspect, read, located, weighed, binned, doubted)
+    summary = summarise(stage.job.settings.spec, read, located, weighed, chosen, mapped, doubted, oriented, inspected)
     stage("Map the projections", project, binned)
     stage("Publish", publish, read, located, mapped, summary)
 

@@ -52,7 +52,8 @@ class Settings(InputOptions):
     window: Window | Mask | str = option(
         window_option.AUTO,
         "Specimen",
-        "auto (the default), box:X0,Y0,Z0,X1,Y1,Z1, cylinder:X0,Y0,Z0,X1,Y1,Z1,RADIUS (in mm), or a mask's path.",
+        "auto (the default); outline, for hollows and notches; box:X0,Y0,Z0,X1,Y1,Z1 or "
+        "cylinder:X0,Y0,Z0,X1,Y1,Z1,RADIUS (in mm); or the path of a mask or a closed mesh.",
         window_option.checked,
         names_file=window_option.names_file,
     )
@@ -146,7 +147,8 @@ class Settings(InputOptions):
 
     @property
     def reading(self) -> ReadOptions:
-        return ReadOptions(**{name: getattr(self, name) for name in declared(InputOptions)}, masked=bool(self.mask))
+        masked = self.mask is not None and not window_option.is_mesh(self.mask)
+        return ReadOptions(**{name: getattr(self, name) for name in declared(InputOptions)}, masked=masked)
 
     def for_json(self, names: Iterable[str]) -> dict[str, Any]:
         """Some options. `Settings.of` takes them back, but for a mask in memory or a Dask client."""

@@ -1,10 +1,11 @@
 """The release, and the exact code."""
 
 import hashlib
+import re
 from functools import cache
 from pathlib import Path
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 @cache
@@ -15,3 +16,12 @@ def build() -> str:
         for path in sorted((root / package).rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"{__version__}+{digest.hexdigest()[:8]}"
+
+
+def is_earlier(other: str) -> bool:
+    """Whether a `build` came before this one. Other code of the same version is taken to have."""
+
+    def numbers(text: str) -> list[int]:
+        return [int(number) for number in re.findall(r"\d+", text.partition("+")[0])]
+
+    return other != build() and numbers(other) <= numbers(__version__)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ingestion import formats
+from ingestion import formats, units
 from ingestion.files.location import Location
+from ingestion.images import meshes
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from kdecore.arrays import Array
@@ -20,41 +21,61 @@ from kdecore.windows import Box, Cylinder, Window
 
 @dataclass(frozen=True, eq=False)
 class Mask:
-    """A window of any shape: the voxels of a volume that are not 0.
+    """A window of any shape: the voxels of a volume that are not 0, or the inside of a closed mesh.
 
     Parameters
     ----------
     source : path or (z, y, x) array
+        A path that ends in .stl, .obj or .ply is a mesh.
     voxel_size : length, or one for each of x, y, z
         By default the file's own, or else that of the scan.
     origin : x, y, z
         The centre of the first voxel. By default the file's own, or else that of the scan, or 0.
+    unit : str
+        Of a mesh, such as "m". By default the option `unit`, or else that of the result.
     """
 
     source: str | os.PathLike[str] | ArrayLike
     _: KW_ONLY
     voxel_size: Any = None
     origin: ArrayLike | None = None
+    unit: str | None = None
 
 
-AUTO, _SHAPES = "auto", ("box", "cylinder")
+AUTO, OUTLINE, _SHAPES = "auto", "outline", ("box", "cylinder")
+
+
+def is_mesh(mask: Mask) -> bool:
+    return isinstance(mask.source, str | os.PathLike) and meshes.is_mesh(os.fspath(mask.source))
 
 
 def names_file(text: str) -> bool:
-    return text != AUTO and not text.lower().startswith(tuple(f"{shape}:" for shape in _SHAPES))
+    return text not in (AUTO, OUTLINE) and not text.lower().startswith(tuple(f"{shape}:" for shape in _SHAPES))
 
 
 def checked(value: Any, name: str) -> Any:
-    """The word auto, a `Window` or a `Mask`."""
-    if isinstance(value, Window | Mask) or (isinstance(value, str) and value == AUTO):
+    """The word auto or outline, a `Window` or a `Mask`."""
+    if isinstance(value, Window) or (isinstance(value, str) and value in (AUTO, OUTLINE)):
         return value
-    if isinstance(value, Mapping) and "source" in value and value.keys() <= {"source", "voxel_size", "origin"}:
-        return Mask(**value)
+    if isinstance(value, Mask):
+        return _consistent(value)
+    if isinstance(value, Mapping) and "source" in value and value.keys() <= {"source", "voxel_size", "origin", "unit"}:
+        return _consistent(Mask(**value))
     if isinstance(value, str) and value.partition(":")[0].lower() in _SHAPES:
         return _shape(value)
     if isinstance(value, str | os.PathLike) or len(getattr(value, "shape", ())) in (2, 3):
         return Mask(value)
-    raise InputError(f"{name} is {value!r}. Give 'auto', a Box, a Cylinder, or a mask as a path or an array.")
+    raise InputError(f"{name} is {value!r}. Give 'auto', 'outline', a Box, a Cylinder, a mesh's path, or a mask.")
+
+
+def _consistent(mask: Mask) -> Mask:
+    if is_mesh(mask) and (mask.voxel_size is not None or mask.origin is not None):
+        raise InputError("A mesh lies in the fibres' coordinates, and has no voxel_size or origin. Give its unit.")
+    if mask.unit is not None:
+        if not is_mesh(mask):
+            raise InputError("The window's unit is for a mesh. Give a mask its voxel_size, such as 20um.")
+        units.unit_size(str(mask.unit), "The window")
+    return mask
 
 
 def _shape(text: str) -> Window:
@@ -74,13 +95,14 @@ def record(window: Window | Mask) -> Any:
     """What `checked` takes back, but for a mask in memory."""
     if isinstance(window, Mask):
         source = Location.of(window.source).url if isinstance(window.source, str | os.PathLike) else None
-        return {"source": source, "voxel_size": window.voxel_size, "origin": window.origin}
+        placed = {"source": source, "voxel_size": window.voxel_size, "origin": window.origin}
+        return placed | ({"unit": window.unit} if window.unit else {})
     if isinstance(window, Box | Cylinder):
         return f"{type(window).__name__.lower()}:" + ",".join(map(str, np.hstack(list(asdict(window).values()))))
     return window
 
 
-def opened(mask: Mask) -> Volume | Array:
+def opened(mask: Mask) -> Volume | meshes.Mesh | Array:
     if not isinstance(mask.source, str | os.PathLike):
         values = np.asarray(mask.source)
         if values.ndim not in (2, 3) or values.dtype.kind not in "biuf" or not values.size:
@@ -91,9 +113,11 @@ def opened(mask: Mask) -> Volume | Array:
     place = Location.of(mask.source)
     if not place.exists():
         raise InputError(
-            f"window is {os.fspath(mask.source)!r}, which is no file. Give auto, box:..., cylinder:... or a "
-            "mask's path."
+            f"window is {os.fspath(mask.source)!r}, which is no file. Give auto, outline, box:..., cylinder:..., or "
+            "the path of a mask or a mesh."
         )
+    if is_mesh(mask):
+        return meshes.read(place)
     volume = formats.open_input(place, ReadOptions())
     if not isinstance(volume, Volume):
         raise InputError(f"The mask {place.name} is a table. Give a volume that is not 0 inside the specimen.")

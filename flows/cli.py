@@ -60,6 +60,7 @@ def serve(
     settings: str | None = None,
     name: str = prefect_setup.DEPLOYMENT,
     port: int | None = None,
+    redo_earlier: bool = False,
     flags: Flags | None = None,
 ) -> None:
     """Map every scan that is dropped into a folder, until stopped.
@@ -82,6 +83,8 @@ def serve(
         The deployments' name. Each inbox on one server needs its own.
     port
         The port of the Prefect server that is started when none is configured: 4200 if it is free.
+    redo_earlier
+        Map again what an earlier version of fibremap mapped or refused. The old stores and rows are kept.
     """
     timing = {"every": every, "cron": cron, "settle": settle}
     options = given(flags) | {key: value for key, value in timing.items() if value is not None}
@@ -92,7 +95,13 @@ def serve(
     if isinstance(when, str):
         _check_cron(when)
     write_whole(target / ".fibremap" / "inbox", folder.url.encode(errors="replace"))
-    parameters = {"inbox": folder.url, "results": target.url, "settings": settings, "options": options}
+    parameters = {
+        "inbox": folder.url,
+        "results": target.url,
+        "settings": settings,
+        "options": options,
+        "redo_earlier": redo_earlier,
+    }
     request = {"name": name, "timing": when, "timezone": _local_zone(), "parameters": parameters}
     supervisor.serve(request, _configured_server(), port)
 

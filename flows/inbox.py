@@ -19,18 +19,27 @@ from kdecore.errors import InputError
 
 
 @flow(name="fibremap-inbox")
-def inbox(inbox: str, results: str, settings: str | None = None, options: dict[str, Any] | None = None) -> Any:
+def inbox(
+    inbox: str,
+    results: str,
+    settings: str | None = None,
+    options: dict[str, Any] | None = None,
+    redo_earlier: bool = False,
+) -> Any:
     """Map each new specimen in `inbox` into `results`.
 
     `settings` is a TOML file, by default fibremap.toml in the inbox. It is read at every run.
-    `options` win over it.
+    `options` win over it. With `redo_earlier`, what an earlier version mapped is mapped again, beside its old store.
     """
     folder, ledger = Location.of(inbox), Ledger(Location.of(results))
     try:
         common = schedule.options_for(folder, ledger.results, settings, options or {})
         # One run at a time, or a lab PC would take on a new specimen at every tick until its memory ran out.
         with locks.held(ledger.root / "locks" / "inbox", "this inbox"):
-            return _look(folder, ResultsFolder(ledger, common, run_specimen, schedule.settle(common.options)))
+            return _look(
+                folder,
+                ResultsFolder(ledger, common, run_specimen, schedule.settle(common.options), redo_earlier=redo_earlier),
+            )
     except locks.Busy as error:
         return Completed(name="Skipped", message=str(error))
     except InputError as error:

@@ -99,6 +99,12 @@ def lengths(value: Any, name: str) -> Any:
     return value
 
 
+def length(value: Any, name: str) -> Any:
+    if len(units.lengths(value, name)) > 1:
+        raise InputError(f"{name} is {value!r}. Give one length, such as 0.75mm. Write decimals with a point.")
+    return value
+
+
 def volume(value: Any, name: str) -> Any:
     units.volume(value, name)
     return value

@@ -6,6 +6,7 @@ import numpy as np
 
 from ingestion import scale, units
 from ingestion.fibres.shelved import Shelved
+from ingestion.fibres.sieve import THICKER, Sieve
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.recognised import Recognised
@@ -23,7 +24,7 @@ class Intake:
     recognised: Recognised
     warnings: list[str] = field(default_factory=list)
     courses: Shelved | None = None
-    """Pieces of the fibres, each with its share of length and volume, where those are not straight lines."""
+    """Pieces of the fibres, each with its share of length and volume: cells of a volume, or segments of polylines."""
     estimated: int | None = None
     """If `fibres` are only cells of a mask: about how many fibres it holds."""
 
@@ -35,8 +36,27 @@ def take_in(source: Table | Volume, options: ReadOptions, space: Workspace, name
     return intake
 
 
-def _least(options: ReadOptions, unit: str) -> float | None:
-    return None if options.min_volume is None else units.volume(options.min_volume, "min_volume", unit)
+def _sieve(options: ReadOptions, unit: str) -> Sieve:
+    diameter, length = (
+        None if value is None else float(units.lengths(value, name, unit)[0])
+        for name, value in (("fibre_diameter", options.fibre_diameter), ("fibre_length", options.fibre_length))
+    )
+    if diameter and length and length < diameter:
+        raise InputError(
+            f"fibre_length, {length:g} {unit}, is less than fibre_diameter, {diameter:g} {unit}. Check them and their "
+            "units."
+        )
+    least = None if options.min_volume is None else units.volume(options.min_volume, "min_volume", unit)
+    return Sieve(least, diameter, length, diameter and THICKER * diameter)
+
+
+def _sheet(sieve: Sieve) -> Recognised:
+    about: Recognised = {}
+    if sieve.diameter:
+        about["fibre_diameter"] = sieve.diameter
+    if sieve.length:
+        about["fibre_length"] = sieve.length
+    return about
 
 
 def _table(table: Table, options: ReadOptions, space: Workspace, name: str) -> Intake:
@@ -44,9 +64,8 @@ def _table(table: Table, options: ReadOptions, space: Workspace, name: str) -> I
     if options.threshold is not None:
         raise InputError(f"{name} is a table, and threshold is for grey images. Leave it out.")
     meaning = scale.of_table(columns, options)
-    shelver = Shelver(
-        name, columns, meaning, _least(options, meaning.unit), space.shelf("fibres"), space.shelf("courses")
-    )
+    sieve = _sieve(options, meaning.unit)
+    shelver = Shelver(name, columns, meaning, sieve, space.shelf("fibres"), space.shelf("courses"))
     found = shelver.all_of(table, space)
     warnings = [*meaning.warnings, *found.warnings]
     if columns.d == 2 and options.columns is None and columns.names[0] != "column 1":
@@ -57,7 +76,12 @@ def _table(table: Table, options: ReadOptions, space: Workspace, name: str) -> I
         "format": table.format,
         "tool": columns.tool.name if columns.tool else None,
         "columns": columns.described(),
+        **_sheet(sieve),
     }
+    if sieve.length and not columns.roles.keys() & {"length", "x1"}:
+        about["lengths_assumed"] = True
+    if meaning.of_voxels:
+        about["resolution"] = float(meaning.factor.max())
     return Intake(found.fibres, meaning.unit, about, warnings, found.courses)
 
 
@@ -65,15 +89,15 @@ def _volume(volume: Volume, options: ReadOptions, space: Workspace) -> Intake:
     if options.columns is not None or options.weights is not None:
         raise InputError(f"{volume.place.name} is a volume, and columns and weights are for tables. Leave them out.")
     meaning = scale.of_volume(volume, options)
-    found = reading.fibres(
-        volume.unpacked(space, "unpack scan"), options, meaning, _least(options, meaning.unit), space
-    )
+    sieve = _sieve(options, meaning.unit)
+    found = reading.fibres(volume.unpacked(space, "unpack scan"), options, meaning, sieve, space)
     about: Recognised = {
         "format": f"{found.kind} {volume.format}",
         "shape": list(volume.shape),
         "voxel_size": meaning.factor.tolist(),
         "origin": np.broadcast_to(meaning.origin, len(volume.shape)).tolist(),
         **found.about,
+        **_sheet(sieve),
     }
     warnings = [*meaning.warnings, *volume.warnings, *found.warnings]
     return Intake(found.fibres, meaning.unit, about, warnings, found.courses, found.estimated)

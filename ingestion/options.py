@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ingestion import column_roles, units
-from ingestion.declaring import choice, declared, lengths, number, option, text, volume, yes_or_no
+from ingestion.declaring import choice, declared, length, lengths, number, option, text, volume, yes_or_no
 
 
 def _unit(value: Any, name: str) -> Any:
@@ -22,7 +22,10 @@ def _dtype(value: Any, name: str) -> str:
 @dataclass(frozen=True)
 class InputOptions:
     unit: str | None = option(
-        None, "Specimen", "The unit of a table's coordinates, where its header has none: um, mm, ...", _unit
+        None,
+        "Specimen",
+        "The unit of a table's coordinates, where its header has none, and of a mesh: um, mm, ...",
+        _unit,
     )
     voxel_size: Any = option(None, "Specimen", "Such as 20um, or 20,20,50um for x, y, z.", lengths)
     columns: Any = option(
@@ -49,6 +52,15 @@ class InputOptions:
     )
     separate: bool = option(
         True, "Specimen", "Whether to tell touching fibres apart in a binary mask. They are by default.", yes_or_no
+    )
+    fibre_diameter: Any = option(
+        None, "Specimen", "From the data sheet, such as 0.75mm. Volume and dosage then rest on traced length.", length
+    )
+    fibre_length: Any = option(
+        None,
+        "Specimen",
+        "From the data sheet, for fibres of one length. The count then rests on traced length.",
+        length,
     )
     weights: str | None = option(None, "Map", "A column with a weight for each fibre.", text)
     measure: str = option(

@@ -9,10 +9,18 @@ class Recognised(TypedDict, total=False):
     path: str
     sha256: str
 
+    # From the data sheet, in the fibres' unit
+    fibre_diameter: float
+    fibre_length: float
+    lengths_assumed: bool
+    """Whether a table has no lengths, so that each row was taken for a whole fibre."""
+
     # Of a table
     tool: str | None
     columns: dict[str, str]
     """The name of the column for each role."""
+    resolution: float
+    """The size of the voxels that it counts, if it does."""
     # Of pooled replicates
     parts: list[str]
 
@@ -23,6 +31,12 @@ class Recognised(TypedDict, total=False):
     origin: list[float]
     threshold: float
     cell: int
-    """If the fibres are only cells of a mask: their side, in voxels."""
+    """The side of the cells in which length and volume were gathered, in voxels."""
+    thickness: float
+    """Of a mask's fibres, roughly, in voxels."""
     separated: bool
     touching_share: float
+    merged: bool
+    """Whether fibres could not be told apart, so that the objects are only pieces of the mask."""
+    too_thick: float
+    """The volume that was left out as too thick to be fibres."""

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,9 @@ from kdecore.analyses.infill import Infill
 from kdecore.errors import InputError
 from kdecore.windows.base import point
 
+_SHEET = ("fibre_diameter", "fibre_length", "lengths_assumed", "merged", "separated", "thickness", "touching_share")
+"""What the pool takes over from its first specimen."""
+
 
 def pooled(specimens: Sequence[Any], options: Mapping[str, Any]) -> tuple[Fibres, dict[str, Any]]:
     """All their fibres, and the options that are left once they are read."""
@@ -37,6 +40,9 @@ def pooled(specimens: Sequence[Any], options: Mapping[str, Any]) -> tuple[Fibres
         "format": "replicates",
         "parts": [part._source["name"] for part in parts],
     }
+    about |= cast(Recognised, {name: value for name, value in parts[0]._source.items() if name in _SHEET})
+    if voxel := max(max(part._source.get("voxel_size", [part._source.get("resolution", 0)])) for part in parts):
+        about["resolution"] = voxel
     warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
     fibres = Fibres(np.vstack([part.centres for part in parts]), parts[0].unit, warnings, about, others)
     return fibres, {name: value for name, value in options.items() if name not in reading}

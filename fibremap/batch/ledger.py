@@ -4,11 +4,12 @@ import hashlib
 import json
 import os
 import time
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, cast
 
 from fibremap.store.files import remove, write_whole
 from fibremap.summary.keys import Summary
+from fibremap.version import is_earlier
 from ingestion.files.location import Location
 
 DONE, FAILED, UNFINISHED = "done", "failed", "unfinished"
@@ -28,6 +29,12 @@ class Entry:
     """Tries that ended with no answer and no known passing fault."""
     summary: Summary = field(default_factory=lambda: cast(Summary, {}))
     """Empty until it is done."""
+    version: str = "0.1.0"
+    """The build that last worked on it. The first release did not note that."""
+
+    @property
+    def is_earlier(self) -> bool:
+        return self.status != UNFINISHED and is_earlier(self.version)
 
     @property
     def store(self) -> str:
@@ -71,6 +78,10 @@ class Ledger:
         else:
             remove(reason)
         write_whole(self.root / "specimens" / f"{entry.id}.json", json.dumps(asdict(entry)).encode())
+
+    def keep_aside(self, entry: Entry) -> None:
+        """Keep a finished entry's row and store, under an id that no input stands for."""
+        self.save(replace(entry, id=f"{entry.id}-{entry.version}"))
 
     def forget(self, entry: Entry) -> None:
         for place in (entry.reason_file, f"{entry.store}.partial", f".fibremap/specimens/{entry.id}.json"):

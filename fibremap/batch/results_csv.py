@@ -22,7 +22,8 @@ _FIGURES: Final = (
 )
 _HEADER = (
     "specimen", "status", "message", *_FIGURES, "bandwidth_x", "bandwidth_y", "bandwidth_z", "poor_zones", "rich_zones",
-    "variation", "warnings", "report", "store", "updated", "superseded", "other_names", "id",
+    "variation", "warnings", "report", "store", "updated", "superseded", "other_names", "id", "version",
+    "earlier_version", "dosage_low", "dosage_high", "n_pieces",
 )  # fmt: skip
 
 
@@ -51,6 +52,8 @@ def _row(entry: Entry, current: bool) -> dict[str, Any]:
         "superseded": "" if current else "yes",
         "other_names": " | ".join(entry.names[1:]),
         "id": entry.id,
+        "version": entry.version,
+        "earlier_version": "yes" * entry.is_earlier,
     }
     if entry.status == DONE:
         summary = entry.summary
@@ -58,6 +61,9 @@ def _row(entry: Entry, current: bool) -> dict[str, Any]:
         row |= {f"bandwidth_{a}": h for a, h in zip(summary["axes"], summary["global_bandwidth"], strict=True)}
         row |= {"warnings": " ".join(summary["warnings"]), "store": entry.store, "report": f"{entry.store}/{REPORT}"}
         row |= {f"{kind}_zones": sum(zone["kind"] == kind for zone in summary["zones"]) for kind in ("poor", "rich")}
+        row |= dict(zip(("dosage_low", "dosage_high"), summary.get("dosage_interval", ()), strict=False))
+        if "n_merged" in summary:
+            row["n_pieces"] = row.pop("n_fibres")
         row["variation"] = summary["evenness"]["variation"]
         row["message"] = " ".join(reason["text"] for reason in summary["reasons"] if reason["outcome"] != "pass")
     return row

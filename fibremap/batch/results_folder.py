@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from fibremap import version
 from fibremap.batch import discovery, results_csv, settings_files
 from fibremap.batch.ledger import DONE, FAILED, UNFINISHED, Entry, Ledger
 from fibremap.errors import PASSING
@@ -42,7 +43,8 @@ class Outcome:
         if self.note or not self.entry:
             return self.note
         verdict = self.entry.summary.get("verdict")
-        return self.entry.message or f"Verdict: {verdict}. " * bool(verdict) + self.entry.store
+        earlier = " (from an earlier version; --redo-earlier maps it again)" * self.entry.is_earlier
+        return (self.entry.message or f"Verdict: {verdict}. " * bool(verdict) + self.entry.store) + earlier
 
     def __str__(self) -> str:
         return f"{self.name}: {self.action}. {self.detail}"
@@ -57,6 +59,8 @@ class ResultsFolder:
     """Seconds for which an input must have stayed the same."""
     redo_missing: bool = False
     """Whether a specimen is mapped again when its store has been moved away."""
+    redo_earlier: bool = False
+    """Whether it is when an earlier version mapped or refused it. The old store is kept."""
 
     def wait_to_settle(self, scans: Sequence[Location]) -> None:
         """Note what has newly arrived, and give it its time."""
@@ -147,6 +151,8 @@ class ResultsFolder:
                 self.ledger.forget(before)
 
     def _is_settled(self, entry: Entry) -> bool:
+        if self.redo_earlier and entry.is_earlier:
+            return False
         if entry.status == FAILED:  # removing the reason asks for another try
             return (self.ledger.results / entry.reason_file).exists()
         return entry.status == DONE and not (self.redo_missing and record_at(self.ledger.results / entry.store) is None)
@@ -158,8 +164,12 @@ class ResultsFolder:
         if self._is_settled(entry):
             self.ledger.save(entry)
             return Outcome(name, SKIPPED, entry, f"It is the same as {entry.names[0]}.")
+        if entry.status == DONE and entry.is_earlier and record_at(self.ledger.results / entry.store):
+            self.ledger.keep_aside(entry)
+            entry = Entry(id, entry.names, f"{stem}-{id[:8]}-{version.build().replace('+', '-')}")
         if entry.status != UNFINISHED:
             entry.crashes = 0
+        entry.version = version.build()
         if entry.crashes >= MOST_CRASHES:
             cause = "it may need more memory" if entry.message == _STARTED else entry.message
             remedy = f"Remove {entry.reason_file} to try again."
@@ -168,7 +178,7 @@ class ResultsFolder:
         entry.crashes += 1
         self._end(entry, name, UNFINISHED, _STARTED)
         try:
-            entry.summary = self._mapped(scan, self.ledger.results / entry.store, id)
+            entry.summary, entry.version = self._mapped(scan, self.ledger.results / entry.store, id)
         except PASSING as error:
             entry.crashes -= 1
             return self._end(
@@ -185,14 +195,15 @@ class ResultsFolder:
             raise
         return self._end(entry, name, DONE, "")
 
-    def _mapped(self, scan: Location, store: Location, id: str) -> Summary:
+    def _mapped(self, scan: Location, store: Location, id: str) -> tuple[Summary, str]:
+        """The summary, and the build that made it."""
         record = record_at(store)  # a run may have died between publishing and noting it
         if record and record["id"] == id:
-            return record["summary"]
+            return record["summary"], version.build() if record["version"] == version.__version__ else record["version"]
         summary = self.run(scan, store, self.common.for_scan(scan))
         if not ((record := record_at(store)) and record["id"] == id):
             raise OSError(f"{scan.name} or its settings changed while it was being taken up")
-        return summary
+        return summary, version.build()
 
     def _end(self, entry: Entry, name: str, status: str, message: str) -> Outcome:
         entry.status, entry.message, entry.updated = status, message, f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC"

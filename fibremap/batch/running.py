@@ -36,7 +36,13 @@ def named_scans(places: Sequence[Location], results: Location, options: Mapping[
 
 
 def run(
-    inputs: Sequence[str], results: Location, file: str | None, flags: Mapping[str, Any], jobs: int | None
+    inputs: Sequence[str],
+    results: Location,
+    file: str | None,
+    flags: Mapping[str, Any],
+    jobs: int | None,
+    *,
+    redo_earlier: bool = False,
 ) -> Iterator[Outcome]:
     places = [place for text in inputs for place in Location.matching(text)]
     common = settings_files.Common.of(places, file, flags)
@@ -59,7 +65,7 @@ def run(
                 scan.url, store, replace(Settings.of(own), scheduler=client), overwrite=True
             ).summary
 
-        folder = ResultsFolder(Ledger(results), common, map_one, redo_missing=True)
+        folder = ResultsFolder(Ledger(results), common, map_one, redo_missing=True, redo_earlier=redo_earlier)
         # A specimen's iterations leave a cluster idle between passes. Others fill the gaps.
         jobs = jobs or (4 if client else 1)
         pool = ThreadPoolExecutor(jobs)

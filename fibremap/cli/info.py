@@ -11,7 +11,7 @@ from fibremap.settings import Settings
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.window.find import Located
 from fibremap.store.layout import record_at
-from fibremap.summary.phrases import aligned, by, number, window
+from fibremap.summary.phrases import aligned, by, counted, number, window
 from ingestion.files.location import Location
 
 
@@ -53,7 +53,11 @@ def _rows(read: ReadFibres, located: Located) -> list[tuple[str, str]]:
         ("Voxels", f"{by(about['shape'][::-1])} of {by(about['voxel_size'])} {unit}" if "shape" in about else ""),
         ("Threshold", f"{about['threshold']:g}" if "threshold" in about else ""),
         ("Unit", unit),
-        ("Fibres", f"{read.figures['n_fibres']:,}" + (f", with {known}" if known else "")),
+        (
+            "Fibres",
+            counted(read.figures["n_fibres"], read.figures, estimated=bool(read.estimated)).removesuffix(" fibres")
+            + (f", with {known}" if known else ""),
+        ),
         ("Extent", f"{', '.join(spans)} {unit}"),
         ("Window", window(located.figures, read.figures)),
     ]

@@ -8,7 +8,7 @@ from fibremap.cli import terminal
 from fibremap.cli.flags import Flags, given
 from fibremap.execution import progress
 from fibremap.settings import Settings
-from fibremap.summary.phrases import printable
+from fibremap.summary.phrases import number, printable
 from ingestion.files.location import Location
 
 
@@ -43,7 +43,12 @@ def run(
 
 
 def batch(
-    *inputs: str, results: str, settings: str | None = None, jobs: int | None = None, flags: Flags | None = None
+    *inputs: str,
+    results: str,
+    settings: str | None = None,
+    jobs: int | None = None,
+    redo_earlier: bool = False,
+    flags: Flags | None = None,
 ) -> int:
     """Map many specimens on one cluster. The same command again does only what is left.
 
@@ -57,11 +62,13 @@ def batch(
         A TOML file of options. By default fibremap.toml in the scans' folder.
     jobs
         Specimens at once: 4 on a cluster, 1 on threads.
+    redo_earlier
+        Map again what an earlier version of fibremap mapped or refused. The old stores and rows are kept.
     """
     from fibremap.batch import ledger, running
 
     states: set[str | None] = set()
-    for outcome in running.run(inputs, Location.of(results), settings, given(flags), jobs):
+    for outcome in running.run(inputs, Location.of(results), settings, given(flags), jobs, redo_earlier=redo_earlier):
         terminal.say(printable(str(outcome)))
         states.add(outcome.entry.status if outcome.entry else ledger.UNFINISHED)
         states.add(outcome.entry.summary.get("verdict") if outcome.entry else None)
@@ -86,6 +93,11 @@ def demo(*, out: Path = Path("fibremap-demo"), json: bool = False) -> None:
     """
     from fibremap import demo
 
-    scan = demo.write_scan(out)
+    scan, truth = demo.write_scan(out)
     print(demo.DESCRIPTION, file=sys.stderr)
-    run(str(scan), out=str(out / "core.zarr"), overwrite=True, json=json, flags=Flags(density=demo.STEEL))
+    sheet = Flags(density=demo.STEEL, fibre_diameter=f"{demo.DIAMETER}mm", fibre_length=f"{demo.LENGTH}mm")
+    run(str(scan), out=str(out / "core.zarr"), overwrite=True, json=json, flags=sheet)
+    print(
+        f"The simulated core truly has {number(truth.count)} fibres per mm³ and {number(demo.STEEL * truth.volume)} kg/m³.",
+        file=sys.stderr,
+    )

@@ -1,4 +1,4 @@
-"""CSV: a row for each voxel, zone or slab."""
+"""CSV: a row for each voxel, fibre, zone or slab."""
 
 from math import prod
 from typing import IO, Final
@@ -9,7 +9,9 @@ from fibremap.export import spreadsheet
 from fibremap.export.volumes import SLAB_VOXELS, StoredVolume
 from fibremap.store.finished import Finished
 from fibremap.summary.keys import Summary
+from kdecore.errors import InputError
 
+_ROWS = 2**18
 _ZONE_FIGURES: Final = ("observed", "expected", "ratio", "p_value")
 
 
@@ -32,6 +34,38 @@ def write_voxels(result: Finished, volumes: dict[str, StoredVolume], file: IO[by
         named = {f"{name} [{labels[name]}]" if name in labels else name: values for name, values in columns.items()}
         pl.DataFrame(named).write_csv(file, include_header=start == 0)
         start += thickness
+
+
+def write_fibres(result: Finished, file: IO[bytes]) -> None:
+    """With headers that fibremap reads back. What is not known is left empty."""
+    import polars as pl
+
+    summary, root, unit = result.summary, result.root, result.summary["unit"]
+    if "n_estimated" in summary:
+        raise InputError(
+            "This store holds cells of a mask, and no single fibres. Map it again with measure='count' or 'length'."
+        )
+    n, d = root["fibres/centres"].shape
+    axes = "xyz"[:d]
+    headers = {
+        "centres": [f"{axis} [{unit}]" for axis in axes],
+        "ends": [f"{axis}{end} [{unit}]" for end in "12" for axis in axes],
+        "length": [f"length [{unit}]"],
+        "diameter": [f"diameter [{unit}]"],
+        "volume": [f"{'volume' if d == 3 else 'area'} [{unit}^{d}]"],
+        "direction": ["dx", "dy", "dz"],
+        "weight": ["weight"],
+        "cuts": ["cut_ends"],
+        "status": ["inside"],
+    }
+    arrays = {name: root[f"fibres/{name}"] for name in headers if f"fibres/{name}" in root}
+    for start in range(0, n, _ROWS):
+        rows = {name: np.asarray(array[start : start + _ROWS]) for name, array in arrays.items()}
+        rows["status"] = np.minimum(rows["status"], 1)
+        columns = {"piece" if "n_merged" in summary else "fibre": start + 1 + np.arange(len(rows["status"]))}
+        for name, values in rows.items():
+            columns |= dict(zip(headers[name], values.reshape(len(values), -1).T, strict=True))
+        pl.DataFrame(columns, nan_to_null=True).write_csv(file, include_header=start == 0)
 
 
 def zones(summary: Summary) -> bytes:

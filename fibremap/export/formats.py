@@ -26,9 +26,14 @@ def export(result: Finished, path: Path, what: str | None, *, overwrite: bool) -
     if suffix == ".csv" and what in _TABLES:
         write_file(path, lambda file: file.write(_TABLES[str(what)](result.summary)), overwrite=overwrite)
         return
+    if suffix == ".csv" and what == "fibres":
+        write_file(path, lambda file: csv_tables.write_fibres(result, file), overwrite=overwrite)
+        return
     what = "zone" if what == "zones" else what
     if what is not None and what not in volumes:
-        raise InputError(f"what is {what!r}. Choose from {', '.join(volumes)}; or for CSV, {' or '.join(_TABLES)}.")
+        raise InputError(
+            f"what is {what!r}. Choose from {', '.join(volumes)}; or for CSV, fibres, {' or '.join(_TABLES)}."
+        )
     write_file(
         path,
         lambda file: _WRITERS[suffix](result, {what: volumes[what]} if what else volumes, file),

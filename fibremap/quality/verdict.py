@@ -1,18 +1,22 @@
 """Judge a specimen's figures against its specification.
 
 A criterion passes when the fibres show that it is met, and fails when they show that it is not.
-Otherwise there are too few fibres to tell, and it is inconclusive.
+Otherwise the fibres are too few, or their segmentation or the window too uncertain, and it is inconclusive.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from math import log
 from typing import TypeVar
 
+from fibremap.quality import intervals
 from fibremap.quality.specification import Spec
-from fibremap.summary.keys import Figures, Reason
+from fibremap.summary.keys import Figures, Margin, Reason
 from fibremap.summary.phrases import number, place, volume_unit
 from kdecore.errors import InputError
 
 PASS, FAIL, INCONCLUSIVE = "pass", "fail", "inconclusive"
+_MOSTLY = 0.5**0.5
+"""Of two errors that add as squares, one with over this share of the whole is the larger."""
 Finding = tuple[str, str, str]
 _Figure = TypeVar("_Figure")
 
@@ -26,15 +30,16 @@ def judge(spec: Spec, summary: Figures) -> tuple[str, list[Reason]]:
 
 def _findings(spec: Spec, summary: Figures) -> Iterator[Finding]:
     if spec.nominal_intensity:
+        found = (summary["mean_intensity"], *summary["mean_interval"])
         yield (
             "nominal_intensity",
-            *_mean(spec, summary, spec.nominal_intensity, summary["mean_intensity"], summary["intensity_unit"]),
+            *_mean(
+                spec, spec.nominal_intensity, found, summary["intensity_unit"], summary["margins"][summary["measure"]]
+            ),
         )
     if spec.nominal_dosage:
-        yield (
-            "nominal_dosage",
-            *_mean(spec, summary, spec.nominal_dosage, _known(summary.get("dosage"), "dosage", "density"), "kg/m³"),
-        )
+        found = (_known(summary.get("dosage"), "dosage", "density"), *summary["dosage_interval"])
+        yield "nominal_dosage", *_mean(spec, spec.nominal_dosage, found, "kg/m³", summary["margins"]["volume"])
     if spec.min_orientation_factor:
         orientation, limit = (
             _known(summary.get("orientation"), "orientation", "the fibres' directions, in 3D"),
@@ -70,26 +75,42 @@ def _known(figure: _Figure | None, name: str, needs: str) -> _Figure:
     return figure
 
 
-def _mean(spec: Spec, summary: Figures, nominal: float, mean: float, unit: str) -> tuple[str, str]:
-    lo, hi = (value / summary["mean_intensity"] * mean / nominal - 1 for value in summary["mean_interval"])
-    text = (
-        f"The mean is {number(mean)} {unit}, {lo:+.1%} to {hi:+.1%} from the nominal {number(nominal)}. "
-        f"Up to {spec.tolerance:.1%} either way is allowed."
+def _mean(spec: Spec, nominal: float, found: Sequence[float], unit: str, margin: Margin) -> tuple[str, str]:
+    """`found` is the mean, and the ends of its interval."""
+    lo, hi = (value / nominal - 1 for value in found[1:])
+    outcome, text = (
+        _within(lo, hi, spec.tolerance),
+        (
+            f"The mean is {number(found[0])} {unit}, {lo:+.1%} to {hi:+.1%} from the nominal {number(nominal)}. "
+            f"Up to {spec.tolerance:.1%} either way is allowed."
+        ),
     )
-    return _within(lo, hi, spec.tolerance), text
+    if outcome != INCONCLUSIVE:
+        return outcome, text
+    lower, higher = intervals.systematic(margin)
+    if log(higher / lower) > _MOSTLY * log(found[2] / found[1]):
+        return outcome, f"{text} More fibres alone would not settle it. {margin['remedy']}"
+    return outcome, f"{text} More fibres would settle it: scan a larger specimen, or several."
 
 
 def _crossings(limit: float, axis: str, summary: Figures) -> tuple[str, str]:
     needs = "the fibres' directions and lengths, in 3D"
     profiles = summary["orientation"].get("crossing_profiles") if "orientation" in summary else None
     profile = _known(profiles, "crossings", needs)[axis]
-    i = profile["value"].index(min(profile["value"]))
+    slabs, edges = list(range(len(profile["value"]))), profile["edges"]
+    if wall := summary.get("wall_effect"):  # no fibre crosses a mould, so few cross near it
+        near = [wall["span"][axis] / 2 * (f"{side}{axis}" in wall["faces"]) for side in "-+"]
+        slabs = [i for i in slabs if edges[0] + near[0] <= edges[i] and edges[i + 1] <= edges[-1] - near[1]] or [
+            len(slabs) // 2
+        ]
+    i = min(slabs, key=profile["value"].__getitem__)
     text = (
-        f"The fewest fibres cross at {axis} = {' to '.join(map(number, profile['edges'][i : i + 2]))} mm: "
+        f"The fewest fibres cross at {axis} = {' to '.join(map(number, edges[i : i + 2]))} mm: "
         f"{number(profile['value'][i])} per mm². At least {number(limit)} is asked for."
     )
-    outcome = FAIL if min(profile["surely_below"]) < limit else PASS if min(profile["low"]) >= limit else INCONCLUSIVE
-    return outcome, text
+    lower, higher = intervals.systematic(summary["margins"]["length"])
+    most, least = higher * min(profile["surely_below"][i] for i in slabs), lower * min(profile["low"][i] for i in slabs)
+    return FAIL if most < limit else PASS if least >= limit else INCONCLUSIVE, text
 
 
 def _within(lo: float, hi: float, limit: float) -> str:
@@ -103,7 +124,7 @@ def _local(spec: Spec, summary: Figures) -> tuple[str, str]:
         f"Over regions {number(least['size'])} {summary['unit']} across, the weakest place is at "
         f"{place(least['centre'], summary)}, with {least['ratio']:.2f} of the {reference}. "
         f"At least {spec.min_local_ratio:.2f} is asked for."
-    )
+    ) + " The mould's wall effect is allowed for." * ("wall_effect" in summary)
     return outcome, text + " There are too few fibres to show that it is met or missed." * (outcome == INCONCLUSIVE)
 
 

@@ -43,6 +43,8 @@ def collect(result: Finished) -> dict[str, Any]:
         "zones": [{"id": zone["id"], "kind": zone["kind"], "centre": zone["centre"]} for zone in summary["zones"]],
         "views": _views(result) if "views" in root else None,
         "profiles": summary["profiles"],
+        "wall": summary.get("wall_effect"),
+        "lengths": summary.get("lengths"),
         "history": result.record["history"],
     }
 

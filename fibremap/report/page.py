@@ -69,6 +69,8 @@ def html(result: Finished) -> bytes:
         volume=words.volume_unit(result.summary),
         listed=_LISTED_ZONES,
         figures=prose.figures(result.summary),
+        lengths=prose.lengths(result.summary) if "lengths" in result.summary else None,
+        reference=words.reference(result.summary),
         provenance=provenance,
         data=data.collect(result),
         style=Markup(_asset("report.css")),

@@ -1,7 +1,19 @@
 """A result in plain sentences."""
 
 from fibremap.summary.keys import Summary
-from fibremap.summary.phrases import by, by_axis, chance, intensity, number, place, volume_unit
+from fibremap.summary.phrases import (
+    between,
+    by,
+    by_axis,
+    chance,
+    counted,
+    intensity,
+    number,
+    place,
+    reference,
+    volume_unit,
+)
+from fibremap.summary.printout import UNSEEN, wall_effect
 
 
 def headline(summary: Summary) -> str:
@@ -17,10 +29,14 @@ def headline(summary: Summary) -> str:
 def findings(summary: Summary) -> list[str]:
     unit, volume, alpha = summary["unit"], volume_unit(summary), summary["alpha"]
     dosage = f", or {number(summary['dosage'])} kg/m³" if "dosage" in summary else ""
-    count = f"{'about ' * ('n_estimated' in summary)}{summary['n_counted']:,}"
-    sentences = [
-        f"The specimen holds {count} fibres: on average {intensity(summary['mean_intensity'], summary)}{dosage}."
-    ]
+    dosage += f" ({between(summary['dosage_interval'])})" if "dosage_interval" in summary else ""
+    count = counted(summary["n_counted"], summary, estimated="n_estimated" in summary)
+    sentences = [f"The specimen holds {count}: on average {intensity(summary['mean_intensity'], summary)}{dosage}."]
+    if "wall_effect" in summary:
+        sentences.append(
+            f"The mould's wall effect is {wall_effect(summary)}. It is no defect: the map shows it, but zones are "
+            "judged against an even specimen in the same mould."
+        )
     worth = "" if summary["intensity_unit"].startswith("fibres") else "the equal of "
     for kind in ("poor", "rich"):
         if zone := next((zone for zone in summary["zones"] if zone["kind"] == kind), None):
@@ -44,7 +60,7 @@ def findings(summary: Summary) -> list[str]:
         lo, hi = map(number, section["between"])
         sentences.append(
             f"The weakest cross-section, at {section['axis']} = {lo} to {hi} {unit}, has {section['ratio']:.0%} "
-            "of the mean."
+            f"of {reference(summary)}."
         )
     return [*sentences, _reach(summary)]
 
@@ -75,10 +91,11 @@ def figures(summary: Summary) -> list[tuple[str, str]]:
         (
             "Weakest cross-section",
             f"{section['axis']} = {' to '.join(map(number, section['between']))} {unit}: {section['ratio']:.2f} "
-            "of the mean "
+            f"of {reference(summary)} "
             f"({section['interval'][0]:.2f} to {section['interval'][1]:.2f}; {chance(section['p_value'])})",
         ),
     ]
+    rows[1:1] = _errors(summary, level)
     for axis, ends in summary["end_differences"].items():
         text = f"{ends['difference']:+.1%} of the mean ({ends['interval'][0]:+.1%} to {ends['interval'][1]:+.1%})"
         rows.append((f"Upper less lower third, along {axis}", text))
@@ -97,3 +114,34 @@ def figures(summary: Summary) -> list[tuple[str, str]]:
         )
     )
     return [*rows, ("Regions tested", f"{', '.join(map(number, summary['test_sizes']))} {unit} across")]
+
+
+def _errors(summary: Summary, level: str) -> list[tuple[str, str]]:
+    """The dosage, and what the intervals allow for besides sampling."""
+    if "margins" not in summary:
+        return []
+    rows, measures = [], [summary["measure"]]
+    if "dosage_interval" in summary:
+        rows.append(("Dosage", f"{number(summary['dosage'])} kg/m³ ({level} {between(summary['dosage_interval'])})"))
+        measures.append("volume")
+    for measure in dict.fromkeys(measures):
+        margin = summary["margins"][measure]
+        parts = (
+            f"{cause} {low - 1:+.1%} to {high - 1:+.1%}"
+            for cause, (low, high) in (("segmentation", margin["segmentation"]), ("window", margin["window"]))
+            if low < high
+        )
+        rows.append((f"Error of the {measure}, besides sampling", "; ".join(parts) or "none is allowed for"))
+    return rows
+
+
+def lengths(summary: Summary) -> str:
+    found, unit = summary["lengths"], summary["unit"]
+    quantiles = ", ".join(f"{share} % are up to {number(value)}" for share, value in found["quantiles"].items())
+    text = (
+        f"The mean is {number(found['mean'])} {unit} by number and {number(found['weighted_mean'])} {unit} by length. "
+        f"Of the fibres, {quantiles} {unit}."
+    )
+    text += " Fibres that the surface has cut are allowed for." * bool(summary["n_cut"])
+    unseen = f" {found['unseen_share']:.0%} are longer than any that was seen whole, so the means are too low."
+    return text + unseen * (found["unseen_share"] > UNSEEN)

@@ -217,17 +217,36 @@ function stairChart(id, label, y, { edges, low, high }, values, level) {
   add(area, "path", { d: `M${[...stairs(low), ...stairs(high).reverse()].join("L")}Z`, fill: "#c9d8ea" });
   if (level) add(area, "path", { d: `M0 ${py(level)}h${width}`, stroke: "#5a6472", "stroke-dasharray": "3 3" });
   add(area, "path", { d: `M${stairs(values).join("L")}`, fill: "none", stroke: "#1f4e86", "stroke-width": 1.6 });
+  return { area, px, py };
 }
 
 function profiles() {
-  const all = Object.values(data.profiles), lo = Math.min(0.75, ...all.flatMap((p) => p.low)), hi = Math.max(1.25, ...all.flatMap((p) => p.high));
+  const all = Object.values(data.profiles), wall = data.wall?.ratios ?? [];
+  const lo = Math.min(0.75, ...all.flatMap((p) => p.low), ...wall), hi = Math.max(1.25, ...all.flatMap((p) => p.high), ...wall);
   for (const name of [...AXES, "depth"]) {
     const profile = data.profiles[name], label = name === "depth" ? "distance from the surface" : name;
-    stairChart("profiles", label, { lo, hi, label: "ratio to the mean" }, profile, profile.ratio, 1);
+    const against = data.wall && name !== "depth" ? "ratio to an even specimen" : "ratio to the mean";
+    const { area, px, py } = stairChart("profiles", label, { lo, hi, label: against }, profile, profile.ratio, 1);
+    if (name !== "depth" || !data.wall) continue;
+    const deepest = profile.edges.at(-1), depths = [...data.wall.depths, deepest];
+    const points = depths.map((depth, i) => `${px(Math.min(depth, deepest))} ${py(wall[i] ?? wall.at(-1))}`);
+    add(area, "path", { d: `M${points.join("L")}`, class: "wall", fill: "none", stroke: "#d55e00", "stroke-width": 1.6 });
   }
   const most = 1.05 * Math.max(...Object.values(data.crossings ?? {}).flatMap((p) => p.high));
   for (const [axis, profile] of Object.entries(data.crossings ?? {})) {
     stairChart("crossings", axis, { lo: 0, hi: most, label: `fibres per ${data.unit}²` }, profile, profile.value);
+  }
+}
+
+function lengths() {
+  const { edges, shares } = data.lengths, weights = shares.map((share, i) => share * (edges[i] + edges[i + 1]));
+  for (const [label, values] of [["% of the fibres", shares], ["% of their length", weights]]) {
+    const total = values.reduce((a, b) => a + b), heights = values.map((value) => (100 * value) / total);
+    const x = { lo: 0, hi: edges.at(-1), label: `length (${data.unit})` }, y = { lo: 0, hi: 1.05 * Math.max(...heights), label };
+    const { area, px, py } = plot(document.getElementById("lengths"), 400, 140, x, y);
+    heights.forEach((height, i) => {
+      add(area, "rect", { x: px(edges[i]), y: py(height), width: px(edges[1]) - 1, height: py(0) - py(height), fill: "#1f4e86" });
+    });
   }
 }
 
@@ -254,5 +273,6 @@ function convergence() {
 }
 
 profiles();
+if (data.lengths) lengths();
 convergence();
 Promise.all([slices(), data.views && views()]).then(() => { document.body.dataset.ready = "true"; });

@@ -7,7 +7,7 @@ import numpy as np
 
 from fibremap.job import capacity
 from fibremap.job.context import Job
-from fibremap.stages.weigh import Weighed
+from fibremap.stages.weigh.stage import Weighed
 from fibremap.stages.window.find import Located
 from fibremap.summary.phrases import by
 from ingestion import units

@@ -9,12 +9,13 @@ import numpy as np
 from fibremap.job.context import Job
 from fibremap.stages.bandwidths import Chosen
 from fibremap.stages.binning import Binned
-from fibremap.stages.weigh import Weighed
+from fibremap.stages.weigh.stage import Weighed
 from fibremap.stages.window.find import Located
 from fibremap.store.draft import NAN, Draft, plain_unit
 from fibremap.store.grid import Grid
 from fibremap.store.layout import PREVIEW
 from fibremap.summary import keys
+from fibremap.window_option import AUTO
 from kdecore.arrays import Array, Block, Readable, Stored, blocks
 from kdecore.bandwidths.base import Bandwidths
 from kdecore.estimators import evaluation
@@ -32,6 +33,8 @@ _EMPTY = 0.03
 @dataclass(frozen=True)
 class Mapped:
     history: list[dict[str, Any]]
+    hollow: float
+    """The share of an automatic window that may be air."""
     figures: keys.MapFigures
     warnings: tuple[str, ...]
 
@@ -39,7 +42,7 @@ class Mapped:
 def evaluate(job: Job, located: Located, weighed: Weighed, binned: Binned, chosen: Chosen) -> Mapped:
     window, grid, pattern, bandwidths = located.window, located.grid, binned.pattern, chosen.bandwidths
     found = evaluation.evaluate(pattern, bandwidths, evaluation.level_for_result(pattern, bandwidths))
-    box, total = window.size.prod() * job.settings.replicates, weighed.points.total
+    box, total = window.size.prod() * job.settings.replicates, weighed.amount
     intensity = Surface(found.surface.field, found.surface.scale * total / box)
     cell = (grid.spacing / window.size)[::-1]
     coarse = bool((cell > bandwidths.least).any())
@@ -77,13 +80,14 @@ def evaluate(job: Job, located: Located, weighed: Weighed, binned: Binned, chose
         warnings.append(
             "The voxels are wider than the narrowest kernel, so each holds its mean. Raise grid to see all detail."
         )
-    if located.figures["window"]["auto"] and figures["method"] in ("local", "global") and found.empty > _EMPTY:
+    hollow = job.settings.window == AUTO and figures["method"] in ("local", "global") and found.empty > _EMPTY
+    if hollow:
         warnings.append(
             f"{found.empty:.0%} of the window holds next to no fibres. If that is air, and not a void, the mean "
-            "intensity is too low: give window."
+            "intensity is too low: give window, or window='outline' (--window outline) to follow the hollow."
         )
     history = [{"stage": step.stage, "bandwidth": lengths(step.h), **step.detail} for step in bandwidths.history]
-    return Mapped(history, figures, tuple(warnings))
+    return Mapped(history, found.empty * hollow, figures, tuple(warnings))
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,19 @@ import numpy as np
 from scipy.special import gammainc, ndtri
 
 from fibremap.job.context import Job
+from fibremap.quality import intervals
 from fibremap.quality.specification import Spec
 from fibremap.stages.binning import Binned
-from fibremap.stages.weigh import Weighed
+from fibremap.stages.margins import Margins
+from fibremap.stages.read import ReadFibres
+from fibremap.stages.weigh.stage import Weighed
 from fibremap.stages.window.find import Located
 from fibremap.store.draft import multiscales
 from fibremap.store.grid import Grid
 from fibremap.store.layout import PREVIEW, ZONES
 from fibremap.summary import keys
 from kdecore.arrays import Array, Block, Stored
-from kdecore.inspection import local_limit, profiles, zones
+from kdecore.inspection import local_limit, profiles, walls, zones
 from kdecore.inspection.profiles import Profile
 from kdecore.inspection.scales import Scan
 from kdecore.patterns.pattern import Pattern
@@ -31,13 +34,19 @@ class Inspected:
     warnings: tuple[str, ...]
 
 
-def inspect(job: Job, located: Located, weighed: Weighed, binned: Binned) -> Inspected:
+def inspect(
+    job: Job, read: ReadFibres, located: Located, weighed: Weighed, binned: Binned, doubted: Margins
+) -> Inspected:
     pattern, window, grid = binned.pattern, located.window, located.grid
     scan, alpha, mean = Scan.of(pattern), job.settings.alpha, weighed.figures["mean_intensity"]
-    found = zones.find(pattern, scan, alpha)
+    margins, mould, measure = doubted.figures["margins"], weighed.surface.mould, job.settings.measure
+    reach = walls.CENTRES if measure == "count" or not read.has_ends else walls.COURSES
+    wall = mould and walls.measure(pattern, scan, mould, reach, only_poor=not read.has_ends)
+    even = wall.even if wall else pattern
+    found = zones.find(even, scan, alpha, pattern)
     void, half = scan.smallest_defects((0.0, 0.5), alpha)
-    measured = profiles.measure(pattern, scan)
-    whole, evenness = Profile(np.zeros(2), np.array([scan.n]), np.array([scan.n]), scan.bundles), measured.evenness
+    measured = profiles.measure(pattern, scan, even)
+    evenness = measured.evenness
     along = {
         axis: Profile(lo + slabs.edges * size, slabs.observed, slabs.expected, scan.bundles)
         for axis, slabs, lo, size in zip(grid.axes, measured.slabs[::-1], window.bounds[0], window.size, strict=True)
@@ -49,25 +58,47 @@ def inspect(job: Job, located: Located, weighed: Weighed, binned: Binned) -> Ins
         "zones": [_zone(window, scan, number, zone) for number, zone in enumerate(found.found, 1)],
         "smallest_void": _defect(scan, 0.0, void),
         "smallest_defect": _defect(scan, 0.5, half),
-        "mean_interval": [float(end[0]) * mean for end in whole.band(alpha)],
+        "mean_interval": intervals.around(mean, _sampling(scan.n / scan.bundles, alpha), margins[measure]),
         "evenness": {"p_value": evenness.p_value, "variation": evenness.variation, "box": evenness.box[::-1].tolist()},
         "profiles": {name: _profile(profile, alpha) for name, profile in (along | {"depth": measured.depth}).items()},
         "end_differences": {a: _ends(cells, alpha) for a, cells in zip(grid.axes, measured.cells[::-1], strict=True)},
         "weakest_section": _weakest(along, alpha),
     }
     _write_labels(job, window, grid, found, figures["zones"])
-    if least := _least_local(job.settings.spec, pattern, scan, mean, alpha):
+    if dosage := weighed.figures.get("dosage"):
+        count = (read.estimated or weighed.totals.equal) * weighed.points.spread / scan.bundles
+        figures["dosage_interval"] = intervals.around(dosage, _sampling(count, alpha), margins["volume"])
+    if mould and wall:
+        figures["wall_effect"] = {
+            "faces": mould.names(read.axes),
+            "span": dict(zip(read.axes, mould.axis_spans.tolist(), strict=True)),
+            "depths": wall.depths.tolist(),
+            "ratios": wall.ratios.tolist(),
+        }
+    if least := _least_local(job.settings.spec, even, scan, mean, margins[measure], alpha):
         figures["least_local"] = least
     left_out = f"Only the {zones.MOST_ZONES:,} largest zones are kept. There are {found.left_out:,} more."
     return Inspected(figures, (left_out,) if found.left_out else ())
 
 
-def _least_local(spec: Spec | None, pattern: Pattern, scan: Scan, mean: float, alpha: float) -> keys.LeastLocal | None:
+def _sampling(count: float, alpha: float) -> list[float]:
+    """The exact Poisson interval of so many independent fibres, as factors."""
+    return [float(end[0]) for end in Profile(np.zeros(2), np.array([count]), np.array([count]), 1).band(alpha)]
+
+
+def _least_local(
+    spec: Spec | None, pattern: Pattern, scan: Scan, mean: float, margin: keys.Margin, alpha: float
+) -> keys.LeastLocal | None:
     if not (spec and spec.min_local_ratio):
         return None
     reference = (spec.nominal_intensity or mean) / mean
+    # Against the specimen's own mean, an error of the whole cancels.
+    (lower, higher), limit = (
+        intervals.systematic(margin) if spec.nominal_intensity else (1, 1),
+        spec.min_local_ratio * reference,
+    )
     low = local_limit.least(
-        pattern, scan, spec.min_local_ratio * reference, alpha, spec.local_size and spec.local_size / 2
+        pattern, scan, (limit / higher, limit / lower), alpha, spec.local_size and spec.local_size / 2
     )
     return {
         "size": 2 * low.width,
@@ -89,7 +120,7 @@ def _zone(window: Window, scan: Scan, number: int, zone: zones.Zone) -> keys.Zon
         "kind": "rich" if zone.rich else "poor",
         "centre": _place(window, zone.centre),
         "extent": [_place(window, zone.lo), _place(window, zone.hi)],
-        "volume": float(zone.window * scan.size.prod()),
+        "volume": float(zone.volume * scan.size.prod()),
         "observed": observed,
         "expected": expected,
         "ratio": observed / expected,

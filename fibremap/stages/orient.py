@@ -39,6 +39,8 @@ _SLABS, _PER_SLAB = 20, 100
 _LENGTH, _TENSOR, _FACTOR, _WINDOW = 0, slice(1, 7), slice(7, 10), 10
 """The channels on the lattice: length, and times it the tensor and the factors along x, y, z; then the window."""
 _TOTALS = 2
+_TRACED = 0.01
+"""The error of an orientation factor from voxels."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def orient(job: Job, read: ReadFibres, located: Located, binned: Binned) -> Orie
     channels = np.concatenate([sums.reshape(_WINDOW, *nodes(level)), share[None]])
     if not channels[_LENGTH].sum():
         return Oriented({})
-    figures = _figures(job.settings, pattern, channels, totals, 2 * width, "length" in read.fibres.others)
+    figures = _figures(job.settings, pattern, channels, totals, 2 * width, read)
     field = Field((channels / channels[_LENGTH].sum()).astype(np.float32), level)
     h = np.maximum(width / scan.size, 1.5 / np.array(level))
     _write(job.draft, located.window, located.grid.at_most(_GRID), field, h, figures.get("length_intensity"))
@@ -102,20 +104,21 @@ def _binned(fibres: SortedFibres, window: Window, level: Level, stretches: list[
 
 
 def _figures(
-    settings: Settings, pattern: Pattern, channels: Array, totals: Array, size: float, has_length: bool
+    settings: Settings, pattern: Pattern, channels: Array, totals: Array, size: float, read: ReadFibres
 ) -> keys.Orientation:
     sums, alpha, window, bundles = channels.sum(axis=(1, 2, 3)), settings.alpha, pattern.window, pattern.dispersion
     tensor, factor = sums[_TENSOR] / sums[_LENGTH], sums[_FACTOR] / sums[_LENGTH]
     length, squares = totals
     independent = max(length**2 / max(squares, 1e-300) * bundles.least / bundles.cautious, 1)
     margin = -ndtri(alpha / 2) * np.sqrt(np.maximum(tensor[:3] - factor**2, 0) / independent)
+    margin = np.hypot(margin, _TRACED * ("shape" in read.recognised))
     figures: keys.Orientation = {
         "tensor": dict(zip(COMPONENTS, tensor.tolist(), strict=True)),
         "factor": dict(zip("xyz", factor.tolist(), strict=True)),
         "factor_margin": dict(zip("xyz", margin.tolist(), strict=True)),
         "size": size,
     }
-    if has_length:
+    if "length" in read.fibres.others:
         crossings = (sums[_FACTOR] / window.volume / settings.replicates).tolist()
         # The fibres that run along an axis carry its crossings, so fewer count.
         counts = [max(independent * factor[k] ** 2 / max(tensor[k], 1e-12), 1) for k in range(3)]

@@ -7,15 +7,17 @@ import numpy as np
 from fibremap.job import capacity
 from fibremap.job.context import Job
 from fibremap.summary import keys
-from ingestion.fibres import sorting
+from ingestion.fibres import sieve, sorting
 from ingestion.fibres.shelved import Rows, Shelved
 from ingestion.fibres.sorting import SortedFibres
 from ingestion.recognised import Recognised
 from kdecore import checks
-from kdecore.arrays import Shape, Stored
+from kdecore.arrays import Array, Shape, Stored
 from kdecore.errors import InputError
 from kdecore.fibres import cuts
 
+_FEWEST_CELLS = 1000
+"""Of a scan with too few fibres to map otherwise."""
 _ACROSS = {"centres": "axis", "ends": "end_axis", "direction": "axis", "course": "course_term"}
 
 
@@ -24,9 +26,11 @@ class ReadFibres:
     fibres: SortedFibres
     sample: Rows
     courses: Shelved | None
-    """Pieces of the fibres with their length or volume, where that is not spread along straight lines."""
+    """Pieces of the fibres with their length and volume: cells of a volume, or segments of polylines."""
     estimated: int | None
     """If `fibres` are only cells of a mask: about how many fibres it holds."""
+    of_voxels: bool
+    """Whether it is a scan's voxels that are mapped, so that the fibres' centres matter little."""
     recognised: Recognised
     figures: keys.ReadFigures
     warnings: tuple[str, ...]
@@ -46,19 +50,64 @@ class ReadFibres:
         return ["xyz".index(axis) for axis in self.axes]
 
     @property
-    def cut_reach(self) -> float | None:
-        """How near to the surface the end of a cut fibre is found. None if the objects have no ends."""
-        if "ends" not in self.sample or not cuts.have_ends(self.sample["ends"]):
-            return None
-        voxel = max(self.recognised.get("voxel_size", [0]))
-        return cuts.reach_of(self.sample["length"], self.sample.get("diameter", np.zeros(0)), voxel)
+    def voxel(self) -> float:
+        """The longest side of the scan's voxels; 0 if that is not known."""
+        return max(self.recognised.get("voxel_size", [self.recognised.get("resolution", 0.0)]))
+
+    @property
+    def scan_box(self) -> Array:
+        """Of a volume: its lower and its upper corner."""
+        scan = self.recognised
+        return (
+            scan["origin"]
+            + np.array([[-0.5] * self.fibres.d, np.subtract(scan["shape"][::-1], 0.5)]) * scan["voxel_size"]
+        )
+
+    @property
+    def has_ends(self) -> bool:
+        return "ends" in self.sample and cuts.have_ends(self.sample["ends"])
+
+    @property
+    def is_section(self) -> bool:
+        """Whether it is one slice across the fibres."""
+        return self.fibres.d == 2 and "shape" in self.recognised and not (self.has_ends or self.estimated)
+
+    @property
+    def chosen_by_centre(self) -> bool:
+        """Whether a table lists the whole fibres whose centres lie in some region, out of which they poke."""
+        return self.has_ends and "shape" not in self.recognised and cuts.poke_out(self.sample["ends"])
+
+    @property
+    def thickness(self) -> float:
+        """The diameter that half the fibres' length exceeds, as measured; 0 if none is."""
+        diameters, lengths = (
+            sieve.diameters(self.sample),
+            self.sample.get("length", 1 + 0 * self.sample["centres"][:, 0]),
+        )
+        known = (diameters > 0) & (lengths > 0)
+        return (
+            float(np.quantile(diameters[known], 0.5, weights=lengths[known], method="inverted_cdf"))
+            if known.any()
+            else 0.0
+        )
 
 
 def read_fibres(job: Job) -> ReadFibres:
     capacity.check_table(job)
     intake = job.source.take_in(job.space)
     table, count = intake.fibres, intake.estimated or len(intake.fibres)
-    checks.check_count(count, f" in {job.source.name}")
+    of_voxels = (
+        "cell" in intake.recognised
+        and job.settings.measure == "volume"
+        and len(intake.courses or table) >= _FEWEST_CELLS
+    )
+    if count < checks.FEWEST and intake.recognised.get("merged") and not of_voxels:
+        raise InputError(
+            f"The fibres in {job.source.name} touch and cannot be told apart: they form {count} pieces. Map them with "
+            "measure='volume' (--measure volume)."
+        )
+    if not (of_voxels and count):
+        checks.check_count(count, f" in {job.source.name}")
     axes, project = "xyz"[: table.d], job.settings.project
     if project and not set(project) <= set(axes):
         raise InputError(f"project is {project!r}, but the fibres have only x and y. Leave project out.")
@@ -72,12 +121,21 @@ def read_fibres(job: Job) -> ReadFibres:
     fibres, sample = sorting.sort(table, "fibres", create, job.space)
     bounds = {"lo": fibres.lo.tolist(), "hi": fibres.hi.tolist(), "cells": 2 ** sorting.BITS[table.d]}
     job.draft.small("fibres/offsets", ["cell"], fibres.offsets, **bounds)
+    figures: keys.ReadFigures = {
+        "name": job.source.name,
+        "n_fibres": count,
+        "unit": intake.unit,
+        "axes": project or axes,
+    }
+    if intake.recognised.get("merged"):
+        figures["n_merged"] = True
     return ReadFibres(
         fibres,
         sample,
-        intake.courses if job.settings.measure != "count" else None,
+        intake.courses,
         intake.estimated,
+        of_voxels,
         intake.recognised | job.identity["input"],
-        {"name": job.source.name, "n_fibres": count, "unit": intake.unit, "axes": project or axes},
+        figures,
         tuple(intake.warnings),
     )

@@ -5,9 +5,10 @@ from fibremap.quality.specification import Spec
 from fibremap.stages.bandwidths import Chosen
 from fibremap.stages.evaluate import Mapped
 from fibremap.stages.inspect import Inspected
+from fibremap.stages.margins import Margins
 from fibremap.stages.orient import Oriented
 from fibremap.stages.read import ReadFibres
-from fibremap.stages.weigh import Weighed
+from fibremap.stages.weigh.stage import Weighed
 from fibremap.stages.window.find import Located
 from fibremap.summary import keys
 
@@ -19,6 +20,7 @@ def summarise(
     weighed: Weighed,
     chosen: Chosen,
     mapped: Mapped,
+    doubted: Margins,
     oriented: Oriented,
     inspected: Inspected,
 ) -> keys.Summary:
@@ -27,6 +29,7 @@ def summarise(
         **located.figures,
         **weighed.figures,
         **mapped.figures,
+        **doubted.figures,
         **oriented.figures,
         **inspected.figures,
     }
@@ -34,5 +37,7 @@ def summarise(
         figures["n_inside"], figures["n_outside"] = read.estimated, 0
     outcome, reasons = verdict.judge(spec, figures) if spec else (None, [])
     # A table gathers its warnings as it is read, so a stage that is tried again can give one twice.
-    warnings = (warning for part in (read, located, weighed, chosen, mapped, inspected) for warning in part.warnings)
+    warnings = (
+        warning for part in (read, located, weighed, chosen, mapped, doubted, inspected) for warning in part.warnings
+    )
     return {**figures, "verdict": outcome, "reasons": reasons, "warnings": list(dict.fromkeys(warnings))}

@@ -12,6 +12,8 @@ class ReadFigures(TypedDict):
     n_fibres: int
     unit: str
     axes: str
+    n_merged: NotRequired[bool]
+    """Whether `n_fibres` counts only pieces of a mask, as its fibres could not be told apart."""
 
 
 class WindowFigures(TypedDict):
@@ -24,6 +26,16 @@ class WindowFigures(TypedDict):
     rounding: NotRequired[list[float]]
 
 
+class Lengths(TypedDict):
+    mean: float
+    weighted_mean: float
+    quantiles: dict[str, float]
+    """By per cent of the fibres."""
+    unseen_share: float
+    edges: list[float]
+    shares: list[float]
+
+
 class WeightFigures(TypedDict):
     measure: str
     n_cut: int
@@ -34,6 +46,20 @@ class WeightFigures(TypedDict):
     n_estimated: NotRequired[bool]
     volume_fraction: NotRequired[float]
     dosage: NotRequired[float]
+    lengths: NotRequired[Lengths]
+
+
+class Margin(TypedDict):
+    """The true figure may be from the low to the high factor times that found."""
+
+    segmentation: list[float]
+    window: list[float]
+    remedy: str
+
+
+class MarginFigures(TypedDict):
+    margins: NotRequired[dict[str, Margin]]
+    """By measure."""
 
 
 class MapFigures(TypedDict):
@@ -130,6 +156,14 @@ class LeastLocal(TypedDict):
     above: bool
 
 
+class WallEffect(TypedDict):
+    faces: list[str]
+    span: dict[str, float]
+    """Twice the mean extent of a whole fibre along each axis."""
+    depths: list[float]
+    ratios: list[float]
+
+
 class InspectionFigures(TypedDict):
     alpha: float
     test_dispersion: float
@@ -143,9 +177,13 @@ class InspectionFigures(TypedDict):
     end_differences: dict[str, EndDifference]
     weakest_section: Section
     least_local: NotRequired[LeastLocal]
+    dosage_interval: NotRequired[list[float]]
+    wall_effect: NotRequired[WallEffect]
 
 
-class Figures(ReadFigures, WindowFigures, WeightFigures, MapFigures, OrientationFigures, InspectionFigures):
+class Figures(
+    ReadFigures, WindowFigures, WeightFigures, MapFigures, MarginFigures, OrientationFigures, InspectionFigures
+):
     """What a specification is held against."""
 
 

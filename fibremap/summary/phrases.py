@@ -51,7 +51,7 @@ def by_axis(values: dict[str, float]) -> str:
 
 def window(found: WindowFigures, read: ReadFigures) -> str:
     shape, unit = found["window"], read["unit"]
-    words = shape["kind"]
+    words = shape.get("made_from", shape["kind"])
     if words == "box":
         words += f" of {by(np.subtract(shape['hi'], shape['lo']))} {unit}"
     elif words == "cylinder":
@@ -66,3 +66,19 @@ def window(found: WindowFigures, read: ReadFigures) -> str:
 
 def span(lo: Iterable[float], hi: Iterable[float]) -> str:
     return " x ".join(f"[{a:.6g}, {b:.6g}]" for a, b in zip(lo, hi, strict=True))
+
+
+def counted(count: int, summary: ReadFigures, *, estimated: bool = False) -> str:
+    """A number of fibres, or of pieces where they could not be told apart."""
+    if "n_merged" in summary:
+        return f"{count:,} pieces of fibres that touch"
+    return f"{'about ' * estimated}{count:,} fibres"
+
+
+def between(interval: Iterable[float]) -> str:
+    return " to ".join(map(number, interval))
+
+
+def reference(summary: Figures) -> str:
+    """What zones and slabs are held against."""
+    return "what is usual there" if "wall_effect" in summary else "the mean"

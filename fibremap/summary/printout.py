@@ -1,20 +1,43 @@
 """A summary as labelled lines, for a terminal and for the report's tables."""
 
 from fibremap.summary.keys import Summary, Zone
-from fibremap.summary.phrases import aligned, by, by_axis, chance, intensity, number, place, volume_unit, window
+from fibremap.summary.phrases import (
+    aligned,
+    between,
+    by,
+    by_axis,
+    chance,
+    counted,
+    intensity,
+    number,
+    place,
+    reference,
+    volume_unit,
+    window,
+)
 
 _ZONES = 5
+UNSEEN = 0.05
+"""The share of fibres that may be too long to be seen whole before their mean is called a lower bound."""
 
 
 def rows(summary: Summary) -> list[tuple[str, str]]:
     unit = summary["unit"]
     mean, (least, most) = summary["mean_intensity"], summary["intensity_range"]
     outside = f", {summary['n_outside']:,} of them outside the window" if summary["n_outside"] else ""
+    count = counted(summary["n_fibres"], summary, estimated="n_estimated" in summary).removesuffix(" fibres")
+    level, scale = (
+        f"{100 - 100 * summary['alpha']:g} % interval",
+        100 if summary["intensity_unit"].endswith("fraction") else 1,
+    )
     found = [
         ("Specimen", summary["name"]),
-        ("Fibres", f"{'about ' * ('n_estimated' in summary)}{summary['n_fibres']:,}{outside}{_cut(summary)}"),
+        ("Fibres", f"{count}{outside}{_cut(summary)}"),
         ("Window", window(summary, summary)),
-        ("Mean intensity", intensity(mean, summary)),
+        (
+            "Mean intensity",
+            f"{intensity(mean, summary)} ({level} {between(scale * end for end in summary['mean_interval'])})",
+        ),
         ("Range", f"{number(least)} to {number(most)} ({least / mean:.2f} to {most / mean:.2f} of the mean)"),
         ("Method", _method(summary)),
         ("Global bandwidth", f"{by(summary['global_bandwidth'])} {unit} ({', '.join(summary['axes'])})"),
@@ -24,9 +47,15 @@ def rows(summary: Summary) -> list[tuple[str, str]]:
         share = f"; global in {summary['fallback_share']:.0%} of the window" if summary["fallback_share"] else ""
         found.append(("Local bandwidths", f"{by(narrowest)} to {by(widest)} {unit}{share}"))
     if "dosage" in summary:
-        found.insert(
-            4, ("Dosage", f"{number(summary['dosage'])} kg/m³, {number(100 * summary['volume_fraction'])} % by volume")
-        )
+        interval = f" ({level} {between(summary['dosage_interval'])})" if "dosage_interval" in summary else ""
+        share = f"{number(100 * summary['volume_fraction'])} % by volume"
+        found.insert(4, ("Dosage", f"{number(summary['dosage'])} kg/m³{interval}, {share}"))
+    if lengths := summary.get("lengths"):
+        least = "at least " * (lengths["unseen_share"] > UNSEEN)
+        middle = between(lengths["quantiles"][share] for share in ("5", "95"))
+        found.append(("Whole fibres", f"{least}{number(lengths['mean'])} {unit} long on average; 90 % from {middle}"))
+    if "wall_effect" in summary:
+        found.append(("Wall effect", wall_effect(summary)))
     if orientation := summary.get("orientation"):
         found.append(("Orientation", f"{by_axis(orientation['factor'])} (0.5 is no preference)"))
         if "crossings" in orientation:
@@ -44,6 +73,14 @@ def rows(summary: Summary) -> list[tuple[str, str]]:
     return found
 
 
+def wall_effect(summary: Summary) -> str:
+    wall = summary["wall_effect"]
+    return (
+        f"{wall['ratios'][0]:.2f} of the mean at a wall, and {wall['ratios'][-1]:.2f} from {number(wall['depths'][-1])} "
+        f"{summary['unit']} inwards (faces {', '.join(wall['faces'])})"
+    )
+
+
 def _listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
     return [("" if i else label, line) for i, line in enumerate(lines)]
 
@@ -51,7 +88,7 @@ def _listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
 def _zone(zone: Zone, summary: Summary) -> str:
     return (
         f"{zone['id']}. {zone['kind']} at {place(zone['centre'], summary)}: {number(zone['volume'])} "
-        f"{volume_unit(summary)} with {zone['ratio']:.2f} of the mean, {chance(zone['p_value'])}"
+        f"{volume_unit(summary)} with {zone['ratio']:.2f} of {reference(summary)}, {chance(zone['p_value'])}"
     )
 
 

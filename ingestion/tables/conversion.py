@@ -24,8 +24,13 @@ def _size(columns: Columns, role: str, meaning: Scale, power: int) -> float:
     return np.nan
 
 
-def rows_of(batch: Batch, columns: Columns, meaning: Scale, name: str) -> tuple[Rows, Rows | None]:
-    """The fibres; and if they are curved, their straight pieces with each one's share of its fibre's figures."""
+def rows_of(
+    batch: Batch, columns: Columns, meaning: Scale, length: float | None, name: str
+) -> tuple[Rows, Rows | None]:
+    """The fibres; and if they are curved, their straight pieces, each with its `owner` and its `share` of that.
+
+    `length` stands in where the table has none.
+    """
     d, cells = columns.d, dict(zip(columns.roles, batch.values.T, strict=True))
     places = batch.values[:, : len(columns.index)]
     if (meaning.factor != 1).any() or np.any(meaning.origin):
@@ -49,6 +54,8 @@ def rows_of(batch: Batch, columns: Columns, meaning: Scale, name: str) -> tuple[
             ends,
             np.where(np.isnan(rows.get("length", np.nan)), chord, rows.get("length", chord)),
         )
+    if length and "length" not in rows:
+        rows["length"] = np.full(len(places), length)
     if d == 3 and (direction := _direction(cells, ends, meaning)) is not None:
         rows["direction"] = direction
         if ends is None and "length" in rows:
@@ -63,16 +70,9 @@ def rows_of(batch: Batch, columns: Columns, meaning: Scale, name: str) -> tuple[
         parts, owner = geometry.segments(lines)
         along, share = geometry.from_segments(parts, owner, len(lines))
         rows |= along | ({"length": rows["length"]} if "length" in cells else {})
-        pieces = {"centres": (parts[:, :3] + parts[:, 3:]) / 2, "ends": parts}
+        pieces = {"centres": (parts[:, :3] + parts[:, 3:]) / 2, "ends": parts, "owner": owner, "share": share}
     if "volume" not in rows and {"length", "diameter"} <= rows.keys():
         rows["volume"] = rows["length"] * (np.pi / 4 * rows["diameter"] ** 2 if d == 3 else rows["diameter"])
-    if pieces:
-        pieces |= {
-            key: rows[key][owner] * (share if key != "weight" else 1)
-            for key in ("length", "volume", "weight")
-            if key in rows
-        }
-        pieces["owner"] = owner
     return rows, pieces
 
 

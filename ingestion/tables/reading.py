@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ingestion.fibres import shelved, specks
+from ingestion.fibres import shelved, sieve
 from ingestion.fibres.shelved import Rows, Shelved
+from ingestion.fibres.sieve import Sieve
 from ingestion.tables import arrays
 from ingestion.tables.columns import Columns
 from ingestion.tables.conversion import rows_of
@@ -30,10 +31,20 @@ class FromTable:
     warnings: list[str]
 
 
+class _Sifted(NamedTuple):
+    """The fibres of one batch that are kept, with their pieces; and how many were too small or too thick."""
+
+    rows: Rows
+    pieces: Rows | None
+    small: int
+    thick: int
+
+
 class _Put(NamedTuple):
     """Of one batch."""
 
-    read: Tallied
+    small: Tallied
+    thick: Tallied
     extent: Tallied
     course_extent: Tallied
     sizes: Tallied
@@ -54,29 +65,30 @@ class Shelver:
     name: str
     columns: Columns
     meaning: Scale
-    least: float | None
-    """The least volume that is kept."""
+    sieve: Sieve
     fibres: Shelf
     courses: Shelf
 
     def all_of(self, table: Table, space: Workspace) -> FromTable:
-        if not self.least:
+        if not self.sieve.least:
             self._check_count(table.count or 0)
         found = self._by_parts(table, space) or _Pass(*space.once("read table", partial(self._in_order, table)))
         put = stacked(_Put, [packed(_Put(*batch)) for batch in found.batches])
         fibres = Shelved(self.fibres, put.extent, found.names)
         courses = Shelved(self.courses, put.course_extent, found.course_names)
         self._check_count(len(fibres))
-        small = specks.warnings(put.sizes.sum(axis=0), int(put.read.sum()) - len(fibres), self.least, self.meaning.unit)
-        return FromTable(fibres, courses if len(courses) else None, [*found.warnings, *small])
+        left_out = self.sieve.warnings(
+            put.sizes.sum(axis=0), int(put.small.sum()), int(put.thick.sum()), self.meaning.unit
+        )
+        return FromTable(fibres, courses if len(courses) else None, [*found.warnings, *left_out])
 
     def _in_order(self, table: Table) -> _Pass:
         names, course_names, batches, kept = list[str](), list[str](), [], 0
         for number, batch in enumerate(batch for batch in table.batches() if len(batch.values)):
-            rows, pieces = self._rows(batch)
+            rows, pieces, _, _ = sifted = self._rows(batch)
             names, course_names, kept = list(rows), list(pieces or course_names), kept + len(rows["centres"])
             self._check_count(kept)
-            batches.append([np.asarray(value).tolist() for value in self._put(number, batch, rows, pieces)])
+            batches.append([np.asarray(value).tolist() for value in self._put(number, sifted)])
         if not batches:
             raise InputError(f"{self.name} has a header but no rows. Export the table again.")
         return _Pass(batches, names, course_names, table.warnings)
@@ -89,31 +101,36 @@ class Shelver:
         figures = space.map("read parts", partial(self._part, table.fetch), parts)
         if not all(map(len, figures)) or (first := table.fetch(slice(0, 1))) is None:
             return None
-        return _Pass([row.item() for row in figures], list(self._rows(Batch(first))[0]), [], [])
+        return _Pass([row.item() for row in figures], list(self._rows(Batch(first)).rows), [], [])
 
     def _part(self, fetch: Callable[[slice], Array | None], part: tuple[int, slice]) -> Array | None:
         values = fetch(part[1])
         if values is None or len(checks.unusable(values[:, : len(self.columns.index)])):
             return None
-        return packed(self._put(part[0], Batch(values), *self._rows(Batch(values))))
+        return packed(self._put(part[0], self._rows(Batch(values))))
 
-    def _rows(self, batch: Batch) -> tuple[Rows, Rows | None]:
-        """The fibres that are large enough, and their pieces."""
-        rows, pieces = rows_of(batch, self.columns, self.meaning, self.name)
-        if self.least and "volume" not in rows:
+    def _rows(self, batch: Batch) -> _Sifted:
+        rows, pieces = rows_of(batch, self.columns, self.meaning, self.sieve.length, self.name)
+        if self.sieve.least and "volume" not in rows:
             raise InputError(
                 f"min_volume needs a column of volumes, and {self.name} has none in a known unit. Name it in "
                 "columns: volume=NAME."
             )
-        keep = specks.large_enough(rows, self.least)
-        return _chosen(rows, keep), pieces and _chosen(pieces, keep[pieces.pop("owner")])
+        small, thick = self.sieve.too_small(rows), self.sieve.too_thick(rows)
+        rows, keep = self.sieve.completed(rows), ~(small | thick)
+        if pieces:
+            owner, share = pieces.pop("owner"), pieces.pop("share")
+            pieces |= {key: rows[key][owner] * share for key in ("length", "volume") if key in rows}
+            pieces = _chosen(pieces | {key: rows[key][owner] for key in rows.keys() & {"weight"}}, keep[owner])
+        return _Sifted(_chosen(rows, keep), pieces, int(small.sum()), int(thick.sum()))
 
-    def _put(self, number: int, batch: Batch, rows: Rows, pieces: Rows | None) -> _Put:
+    def _put(self, number: int, sifted: _Sifted) -> _Put:
+        rows, pieces, small, thick = sifted
         self.fibres[number] = shelved.packed(rows)
         if pieces:
             self.courses[number] = shelved.packed(pieces)
         along = pieces["centres"] if pieces else rows["centres"][:0]
-        return _Put(len(batch.values), shelved.extent(rows["centres"]), shelved.extent(along), specks.histogram(rows))
+        return _Put(small, thick, shelved.extent(rows["centres"]), shelved.extent(along), sieve.histogram(rows))
 
     def _check_count(self, count: int) -> None:
         if count > MOST_FIBRES:

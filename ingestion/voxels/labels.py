@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ingestion.fibres.sieve import Sieve
 from ingestion.images.volume import Volume
 from ingestion.units import Scale
 from ingestion.voxels import sums
@@ -29,14 +30,12 @@ _CLUMP, _CLUMP_LABELS = 0.3, 3
 """So is a label with over this share of the voxels, and more than this many average labels have."""
 
 
-def measure(
-    volume: Volume, meaning: Scale, least: float | None, cell: int, space: Workspace
-) -> tuple[Joined, list[str]]:
+def measure(volume: Volume, meaning: Scale, wanted: Sieve, cell: int, space: Workspace) -> tuple[Joined, list[str]]:
     tables, parts = space.shelf("label sums"), list(enumerate(blocks(volume.shape, volume.chunks)))
     found = collect(space, "read labels", partial(_block_sums, volume, cell, tables), parts, _Block)
     if found.unlike.sum() > _UNLIKE * found.looked_at.sum():
         raise _grey(volume)
-    joined = sums.join(space, tables, found.rows.astype(np.int64), meaning, least, cell)
+    joined = sums.join(space, tables, found.rows.astype(np.int64), meaning, wanted, sums.Cells(cell, volume.shape))
     return joined, _judge(volume, joined)
 
 
@@ -75,7 +74,7 @@ def _block_sums(volume: Volume, cell: int, out: Shelf, part: tuple[int, Block]) 
     largest = np.zeros(len(table), np.int64)
     np.maximum.at(largest, which, found[:, VOXELS])
     table[:, PIECES], table[:, LOOSE] = np.bincount(which, minlength=len(table)) - 1, table[:, VOXELS] - largest
-    if cell:
+    if len(found):
         cells = sums.widened(sums.by_cell(numbered(values)[0], block, cell), LENGTH)
         cells[:, VALUE], table[:, VOXELS:PIECES] = found[cells[:, VALUE] - 1, VALUE], 0
         table = np.vstack([table, cells])

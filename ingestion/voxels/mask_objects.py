@@ -8,6 +8,7 @@ import numpy as np
 
 from ingestion.fibres import shelved
 from ingestion.fibres.shelved import Shelved
+from ingestion.fibres.sieve import Sieve
 from ingestion.units import Scale
 from ingestion.voxels import sums, tracing
 from ingestion.voxels.bit_mask import Bits
@@ -17,12 +18,14 @@ from ingestion.voxels.sums import (
     END_PARTS,
     FINE,
     LENGTH,
+    SPECK,
     TRACED_WIDTH,
     Joined,
 )
+from ingestion.voxels.tracing import Sizes
 from kdecore.arrays import Array, Block, block_shape, blocks, even_chunks
 from kdecore.connected import across_blocks
-from kdecore.connected.in_block import VALUE, VOXELS, pieces
+from kdecore.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH, pieces
 from kdecore.fibres import geometry
 from kdecore.tallies import Tallied, collect
 from kdecore.workspace import Shelf, Workspace
@@ -33,8 +36,12 @@ _HALO_CHORDS, _LEAST_HALO, _MOST_HALO = 6, 24, 64
 """A block is traced with a halo of this many fibres' thicknesses, within these voxels."""
 _AROUND = 3
 """A step's direction is taken over this many more on each side, to even out the jitter of the voxels."""
-_SAMPLE_SIDE, _LOOKED_AT, _SAMPLES = 160, 64, 6
+_SAMPLE_SIDE, _LOOKED_AT, _SAMPLES = {2: 1024, 3: 160}, 64, 6
 """The side of a sample block; of how many blocks the fullest are taken; and how many of those."""
+_CLUMP_CHORDS, _SOLID, _CLUMPED, _ROUND = 2.5, 0.8, 0.25, 0.8
+"""In 2D: the width and the fill that mark a clump; the share in clumps of a merged mask; and of round peaks."""
+_NETWORK_CHORDS = 20
+"""The length that a fibre of a 2D network is taken to have."""
 _RIM = 2
 """Voxels. A trace that ends no further than this from a side of its sample block may go on beyond."""
 
@@ -42,27 +49,31 @@ _RIM = 2
 @dataclass(frozen=True)
 class _Labeller:
     mask: Bits
-    separate: bool
+    sizes: Sizes | None
+    """None if fibres that touch are left as one piece."""
     factor: Array
     cell: int
     out: Shelf
 
     def __call__(self, number: int, block: Block) -> tuple[Array, Array | None]:
-        if not self.separate:
+        if self.sizes is None:
             image = across_blocks.label(self.mask.__getitem__, self.mask.shape, block)
             self.out[number] = sums.widened(sums.by_cell(across_blocks.core(image, block), block, self.cell), LENGTH)
             return image, None
-        halo = int(np.clip(_HALO_CHORDS * self.mask.chord, _LEAST_HALO, _MOST_HALO))
+        halo = int(np.clip(_HALO_CHORDS * self.sizes.thickness, _LEAST_HALO, _MOST_HALO))
         wide = tuple(
             slice(max(s.start - halo, 0), min(s.stop + halo, n)) for s, n in zip(block, self.mask.shape, strict=True)
         )
-        traced = tracing.trace(self.mask[wide])
+        traced = tracing.trace(self.mask[wide], self.sizes)
         image = traced.labels[
             tuple(slice(s.start - w.start, s.stop - w.start + 1) for s, w in zip(block, wide, strict=True))
         ]
-        table = sums.widened(sums.by_cell(across_blocks.core(image, block), block, self.cell), TRACED_WIDTH)
-        table[:, CROWDED] = traced.crowded[table[:, VALUE]]
-        self.out[number] = np.vstack([table, self._lines(traced.owners, traced.points + sums.corner(wide), block)])
+        table = sums.by_cell(across_blocks.core(image, block) * self.mask[block], block, self.cell)
+        table = sums.widened(table, TRACED_WIDTH if len(block) == 3 else LENGTH)
+        table[:, CROWDED], table[:, SPECK] = traced.crowded[table[:, VALUE]], traced.specks[table[:, VALUE]]
+        if len(block) == 3:
+            table = np.vstack([table, self._lines(traced.owners, traced.points + sums.corner(wide), block)])
+        self.out[number] = table
         return image, traced.crowded
 
     def _lines(self, owner: Array, points: Array, block: Block) -> Array:
@@ -90,14 +101,13 @@ class _Labeller:
         return sums.summed(np.rint(table[inside]).astype(np.int64))[0]
 
 
-def measure(mask: Bits, separate: bool, meaning: Scale, least: float | None, cell: int, space: Workspace) -> Joined:
+def measure(mask: Bits, sizes: Sizes | None, meaning: Scale, wanted: Sieve, cell: int, space: Workspace) -> Joined:
+    """With `sizes`, fibres that touch are told apart."""
     local, tables, d = space.shelf("object sums by block"), space.shelf("object sums"), len(mask.shape)
     chunks = tuple(-(-n // -(-n // SIDE[d])) for n in mask.shape)
-    parts = across_blocks.link(
-        space, "object", mask.shape, chunks, _Labeller(mask, separate, meaning.factor, cell, local)
-    )
+    parts = across_blocks.link(space, "object", mask.shape, chunks, _Labeller(mask, sizes, meaning.factor, cell, local))
     counts = np.array(space.map("name objects", partial(_renamed, local, tables), parts))
-    return sums.join(space, tables, counts, meaning, least, cell)
+    return sums.join(space, tables, counts, meaning, wanted, sums.Cells(cell, mask.shape))
 
 
 def _renamed(local: Shelf, out: Shelf, part: across_blocks.Part) -> Array:
@@ -107,7 +117,7 @@ def _renamed(local: Shelf, out: Shelf, part: across_blocks.Part) -> Array:
 
 
 def cells(mask: Bits, meaning: Scale, cell: int, space: Workspace) -> Shelved:
-    """The mask's volume in small cells, each at its own centre."""
+    """The mask's volume in small cells."""
     out, parts = space.shelf("fibres"), blocks(mask.shape, even_chunks(mask.shape, SIDE[len(mask.shape)] * 3 // 4))
     extents = space.map("mask cells", partial(_cells, mask, meaning, cell, out), list(enumerate(parts)))
     return Shelved(out, np.array(extents), ["centres", "volume"])
@@ -116,18 +126,51 @@ def cells(mask: Bits, meaning: Scale, cell: int, space: Workspace) -> Shelved:
 def _cells(mask: Bits, meaning: Scale, cell: int, out: Shelf, part: tuple[int, Block]) -> Array:
     number, block = part
     table = sums.by_cell(mask[block], block, cell)
-    centres = sums.centres(table, meaning)
+    centres = sums.Cells(cell, mask.shape).places(table, meaning)
     out[number] = np.column_stack([centres, table[:, VOXELS] * meaning.factor.prod()])
     return shelved.extent(centres)
 
 
-def independent(mask: Bits, space: Workspace) -> int:
-    """About how many fibres of equal size would give the mask its noise, from the fullest of some sample blocks."""
-    parts = blocks(mask.shape, even_chunks(mask.shape, _SAMPLE_SIDE if len(mask.shape) == 3 else SIDE[2]))
+def _samples(mask: Bits, space: Workspace) -> list[Block]:
+    """The fullest of some blocks."""
+    parts = blocks(mask.shape, even_chunks(mask.shape, _SAMPLE_SIDE[len(mask.shape)]))
     parts = [parts[i] for i in np.unique(np.linspace(0, len(parts) - 1, _LOOKED_AT).astype(int))]
     held = np.concatenate(space.map("sample fill", partial(_fill, mask), parts))
-    fullest = [parts[i] for i in np.argsort(-held, kind="stable")[:_SAMPLES]]
-    voxels, squares, ends = map(sum, collect(space, "sample fibres", partial(_sample, mask), fullest, _Sample))
+    return [parts[i] for i in np.argsort(-held, kind="stable")[:_SAMPLES]]
+
+
+def plane_view(mask: Bits, space: Workspace) -> str:
+    """What a 2D mask shows: objects "apart"; round "sections" that touch; or other objects that are "merged"."""
+    found = collect(space, "sample plane", partial(_plane_sample, mask), _samples(mask, space), _PlaneSample)
+    if found.clumped.sum() <= _CLUMPED * found.voxels.sum():
+        return "apart"
+    return "sections" if found.round.sum() > _ROUND * found.voxels.sum() else "merged"
+
+
+class _PlaneSample(NamedTuple):
+    voxels: Tallied
+    clumped: Tallied
+    round: Tallied
+
+
+def _plane_sample(mask: Bits, block: Block) -> _PlaneSample:
+    values = mask[block]
+    table = pieces(values, (0, 0))
+    count = table[:, VOXELS]
+    spread, _ = sums.spread(count[:, None], table[:, SUM_X:MOMENTS], table[:, MOMENTS:WIDTH], np.ones(3))
+    width = np.sqrt(12 * spread[:, 1])
+    # A piece is a clump if it is far wider than the mask's runs are long, or fills little of its own breadth.
+    clump = (width > _CLUMP_CHORDS * mask.chord) | (count < _SOLID * width * np.sqrt(12 * spread[:, 0]))
+    clump &= width > mask.chord
+    return _PlaneSample(count.sum(), count[clump].sum(), count.sum() * tracing.round_share(values, mask.chord))
+
+
+def independent(mask: Bits, space: Workspace) -> int:
+    """About how many fibres of equal size would give the mask its noise."""
+    if len(mask.shape) == 2:
+        return max(round(mask.voxels / (_NETWORK_CHORDS * mask.chord**2)), 1)
+    found = collect(space, "sample fibres", partial(_sample, mask), _samples(mask, space), _Sample)
+    voxels, squares, ends = map(sum, found)
     # Blocks cut long fibres short, but they cannot change the volume that there is for each two ends.
     return max(round(mask.voxels / max(squares / max(voxels, 1), 2 * voxels / max(ends, 2), 1)), 1)
 
@@ -145,10 +188,7 @@ class _Sample(NamedTuple):
 
 def _sample(mask: Bits, block: Block) -> _Sample:
     values = mask[block]
-    if values.ndim == 2:
-        sizes = pieces(values, (0, 0))[:, VOXELS]
-        return _Sample(sizes.sum(), (sizes**2.0).sum(), 2 * len(sizes))
-    traced = tracing.trace(values)
+    traced = tracing.trace(values, Sizes(mask.chord))
     sizes, owner = np.bincount(traced.labels[values > 0], minlength=1), traced.owners
     ends = traced.points[(np.diff(owner, append=-1) != 0) | (np.diff(owner, prepend=-1) != 0)]
     inner = ((ends > _RIM) & (ends < np.array(values.shape) - 1 - _RIM)).all(axis=1).sum()

@@ -1,28 +1,37 @@
 """Tell labelled from binary from grey, and find the fibres of each."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import prod
 
 import numpy as np
 
 from ingestion.fibres.shelved import Shelved
+from ingestion.fibres.sieve import THICKER, Sieve
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.recognised import Recognised
 from ingestion.units import Scale
 from ingestion.voxels import bit_mask, labels, mask_objects
 from ingestion.voxels.sums import Joined
+from ingestion.voxels.tracing import Sizes
+from kdecore.errors import InputError
 from kdecore.workspace import Workspace
 
-_CELLS = 256
-"""Length and volume are gathered in about this many cells along a volume."""
+_CELLS, _LEAST_CELL = 256, 3
+"""Length and volume are gathered in about this many cells along a volume, of at least this many voxels."""
+_BLUR = 2
+"""Voxels by which blur may thicken a fibre."""
+_SHEET_RANGE = 2
+"""The tracer trusts the data sheet's diameter within this factor of the mask's own thickness."""
+_MANY_SPECKS = 0.25
+"""For each fibre."""
 _USE_VOLUME = "measure='volume' (--measure volume) needs no separation."
 _SUSPECT = 0.5
 """A mask that fills more than this share of its image may be inverted."""
 _CLUMP_SHARES, _CLUMP_OBJECTS, _FEW_OBJECTS = (0.05, 0.3), 10, 3
 """A piece is a clump if it holds as much as this many average objects, within those shares of the mask; but never if
 it holds no more than the last number."""
-_TOUCHING, _DENSE, _THIN, _OBLONG = 0.25, 0.15, 2.2, 1.6
+_TOUCHING, _DENSE, _THIN, _OBLONG = 0.25, 0.2, 1.8, 1.6
 """Tracing fails where over this share of the fibres touch, and they fill over this share, or are under this many
 voxels thick, or a voxel's sides differ by over this factor."""
 _SHOW_EXTENT = 100
@@ -39,41 +48,72 @@ class FromVolume:
     estimated: int | None = None
 
 
-def fibres(volume: Volume, options: ReadOptions, meaning: Scale, least: float | None, space: Workspace) -> FromVolume:
-    d = len(volume.shape)
-    cell = 0 if options.measure == "count" else max(2, int(np.ceil(prod(volume.shape) ** (1 / d) / _CELLS)))
+def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, space: Workspace) -> FromVolume:
+    cell = max(_LEAST_CELL, int(np.ceil(prod(volume.shape) ** (1 / len(volume.shape)) / _CELLS)))
+    if wanted.thickest:
+        wanted = replace(wanted, thickest=wanted.thickest + _BLUR * meaning.factor.max())
     mask = bit_mask.mask_of(volume, options.threshold, space)
     if mask is None:
-        joined, warnings = labels.measure(volume, meaning, least, cell, space)
-        return FromVolume("labelled", joined.fibres, joined.courses, warnings + joined.warnings)
-    kind = "binary" if mask.threshold is None else "grey"
-    about: Recognised = {} if mask.threshold is None else {"threshold": mask.threshold}
-    warnings = [f"{mask.voxels / prod(mask.shape):.0%} of the image is fibre. Check that it is not inverted."]
-    warnings *= mask.voxels > _SUSPECT * prod(mask.shape)
-    if options.measure == "volume" and not least:
-        return FromVolume(
-            kind,
-            mask_objects.cells(mask, meaning, cell, space),
-            None,
-            warnings,
-            about | {"cell": cell},
-            mask_objects.independent(mask, space),
-        )
-    separate = options.separate and d == 3
-    joined = mask_objects.measure(mask, separate, meaning, least, cell, space)
-    about["separated"] = separate
+        joined, warnings = labels.measure(volume, meaning, wanted, cell, space)
+        return FromVolume("labelled", joined.fibres, joined.courses, warnings + joined.warnings, {"cell": cell})
+    found = _of_mask(mask, options, meaning, wanted, cell, space)
+    inverted = [f"{mask.voxels / prod(mask.shape):.0%} of the image is fibre. Check that it is not inverted."]
+    found = replace(found, warnings=inverted * (mask.voxels > _SUSPECT * prod(mask.shape)) + found.warnings)
+    if mask.threshold is None:
+        return found
+    return replace(found, kind="grey", about=found.about | {"threshold": mask.threshold})
+
+
+def _of_mask(
+    mask: bit_mask.Bits, options: ReadOptions, meaning: Scale, wanted: Sieve, cell: int, space: Workspace
+) -> FromVolume:
+    view = mask_objects.plane_view(mask, space) if len(mask.shape) == 2 else "volume"
+    separate = options.separate and view in ("volume", "sections")
+    if options.measure == "volume" and not (separate or view == "apart" or wanted.least):
+        if wanted.diameter:
+            raise InputError(
+                "fibre_diameter needs single fibres, and those of this mask are not told apart. Leave it out"
+                + "." * options.separate
+                + ", or leave out separate=False." * (not options.separate)
+            )
+        cells, estimated = mask_objects.cells(mask, meaning, cell, space), mask_objects.independent(mask, space)
+        return FromVolume("binary", cells, None, [], {"cell": cell, "thickness": mask.chord}, estimated)
+    sizes = _sizes(mask, meaning, wanted) if separate else None
+    joined = mask_objects.measure(mask, sizes, meaning, replace(wanted, thickest=None), cell, space)
+    about: Recognised = {"cell": cell, "separated": separate, "thickness": mask.chord}
+    doubts = (_doubts(mask, joined, meaning) if view == "volume" and separate else []) or _clumps(joined)
+    if view == "merged" or (view == "sections" and not separate):
+        doubts = doubts or [f"Many fibres touch, and each clump counts as one piece. {_USE_VOLUME}"]
+    warnings = doubts * (options.measure != "volume" or bool(wanted.diameter))
+    if doubts:
+        about["merged"] = True
     if separate:
-        about["touching_share"] = joined.crowded_voxels / joined.voxels
-    if options.measure != "volume":
-        warnings += _doubts(mask, joined, meaning) if separate else _clumps(joined)
-    return FromVolume(kind, joined.fibres, joined.courses, warnings + joined.warnings, about)
+        about["touching_share"] = joined.crowded_voxels / max(joined.voxels, 1)
+    if thick := mask.voxels - joined.voxels:
+        about["too_thick"] = thick * float(meaning.factor.prod())
+        warnings.append(
+            f"Objects over {THICKER} times as thick as fibre_diameter, such as a reinforcing bar, were left out: "
+            f"{thick / mask.voxels:.1%} of the mask. Their place may show as a fibre-poor zone."
+        )
+    if joined.specks > _MANY_SPECKS * joined.objects:
+        warnings.append(f"{joined.specks:,} specks, smaller than a fibre is thick, do not count as fibres.")
+    return FromVolume("binary", joined.fibres, joined.courses, warnings + joined.warnings, about)
+
+
+def _sizes(mask: bit_mask.Bits, meaning: Scale, wanted: Sieve) -> Sizes:
+    voxel = float(meaning.factor.mean())
+    length = wanted.length and wanted.length / voxel
+    if not (wanted.diameter and wanted.thickest):
+        return Sizes(mask.chord, length)
+    thickness = float(np.clip(wanted.diameter / voxel, mask.chord / _SHEET_RANGE, mask.chord * _SHEET_RANGE))
+    return Sizes(thickness, length, max(wanted.thickest / voxel, THICKER * thickness))
 
 
 def _clumps(joined: Joined) -> list[str]:
     share, least = joined.largest / joined.voxels, float(np.clip(_CLUMP_OBJECTS / joined.objects, *_CLUMP_SHARES))
     return [
-        f"One connected piece holds {share:.0%} of the mask and counts as one fibre. If fibres touch, the count "
-        f"is too low. {_USE_VOLUME}"
+        f"One connected piece holds {share:.0%} of the mask and counts as one. If fibres touch, there are more "
+        f"of them than pieces, and more length. {_USE_VOLUME}"
     ] * (share > least and joined.largest > _FEW_OBJECTS * joined.voxels / joined.objects)
 
 

@@ -5,14 +5,17 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
-from ingestion.fibres import shelved, specks
+from ingestion.fibres import shelved, sieve
 from ingestion.fibres.shelved import Rows, Shelved
+from ingestion.fibres.sieve import Sieve
 from ingestion.units import Scale
-from kdecore.arrays import Array, Block
+from kdecore.arrays import Array, Block, Shape
 from kdecore.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH, pieces
 from kdecore.fibres import geometry
+from kdecore.patterns.hashing import keyed
 from kdecore.tallies import Tallied, collect
 from kdecore.workspace import Shelf, Workspace
 
@@ -22,8 +25,8 @@ _ROWS_PER_TASK = 2**19
 # The columns that follow those of a table of pieces.
 PIECES, LOOSE = WIDTH, WIDTH + 1
 """Of labels: the further pieces, and the voxels outside the largest piece of each block."""
-CROWDED, LENGTH, COURSE = WIDTH + 2, WIDTH + 3, WIDTH + 4
-"""Of traced fibres: whether they touch another; their length; and times it, the nine terms of their course."""
+CROWDED, SPECK, LENGTH, COURSE = WIDTH + 2, WIDTH + 3, WIDTH + 4, WIDTH + 5
+"""Of traced fibres: whether they touch another, or are none; their length; and times it, the terms of their course."""
 END_COUNT, END_SUMS, END_MOMENTS, TRACED_WIDTH = COURSE + 9, COURSE + 10, COURSE + 13, COURSE + 19
 """Of their ends: the number, the sums of x, y and z, and the six second moments."""
 FINE, END_PARTS = 1024, 8
@@ -33,20 +36,42 @@ _STUB = 2
 """Diameters. Where two blocks part a crossing differently, a stub no longer than this can be left at their seam."""
 _SPLIT, _SCATTERED, _SCATTERED_PIECES = 0.3, 0.6, 3
 """The share of loose voxels that makes a label split; and the share and the further pieces that make it scattered."""
+_PRIMES, _INSET = np.array([1, 1_000_003, 999_999_000_001]), 0.01
 _SLENDER = 4
 """An object has a direction if its variance along it is this many times that across."""
 
 
 @dataclass(frozen=True)
+class Cells:
+    """Those in which a volume's voxels are gathered."""
+
+    side: int
+    shape: Shape
+    """Of the volume."""
+
+    def places(self, sums: Array, meaning: Scale) -> Array:
+        """For each piece of a cell, a place drawn from its extent. Their centres would form a lattice in the map."""
+        d, count = len(self.shape), sums[:, VOXELS, None]
+        middle = sums[:, SUM_X : SUM_X + d] / count
+        width = np.sqrt(12 * np.maximum(sums[:, MOMENTS : MOMENTS + d] / count - middle**2, 0) + 1)
+        keys = sums[:, SUM_X:MOMENTS] @ _PRIMES
+        first = middle // self.side * self.side - 0.5
+        last = np.minimum(first + self.side, np.subtract(self.shape[::-1], 0.5))
+        drawn = middle + width * (np.column_stack([keyed(d * keys + axis) for axis in range(d)]) - 0.5)
+        return np.clip(drawn, first + _INSET, last - _INSET) * meaning.factor + meaning.origin
+
+
+@dataclass(frozen=True)
 class Joined:
     fibres: Shelved
-    courses: Shelved | None
+    courses: Shelved
     objects: int
     voxels: int
     split: int
     scattered: int
     crowded_voxels: int
     largest: int
+    specks: int
     warnings: list[str]
 
 
@@ -55,9 +80,7 @@ def corner(block: Block) -> tuple[int, ...]:
 
 
 def by_cell(image: Array, block: Block, cell: int) -> Array:
-    """The pieces of an image of small numbers, cut at the sides of cells. With no `cell`, they are left whole."""
-    if not cell:
-        return pieces(image, corner(block))
+    """The pieces of an image of small numbers, cut at the sides of cells."""
     # Neighbouring cells differ in the parity of some index.
     parity = sum(np.ix_(*((np.arange(s.start, s.stop) // cell % 2 << k).astype(np.uint8) for k, s in enumerate(block))))
     table = pieces((image * 8 + parity) * (image > 0), corner(block))
@@ -73,9 +96,16 @@ def summed(table: Array) -> tuple[Array, Array]:
     """One row for each value, and for each row of `table` which that is."""
     values, which = np.unique(table[:, VALUE], return_inverse=True)
     sums = np.zeros((len(values), table.shape[1]), np.int64)
-    np.add.at(sums, which, table)
+    _add_rows(sums, which, table)
     sums[:, VALUE] = values
     return sums, which
+
+
+@numba.njit(nogil=True, cache=True)
+def _add_rows(sums: Array, which: Array, table: Array) -> None:
+    for row in range(len(table)):
+        for column in range(table.shape[1]):
+            sums[which[row], column] += table[row, column]
 
 
 def shelve(out: Shelf, number: int, table: Array) -> Array:
@@ -96,39 +126,43 @@ class _Share(NamedTuple):
     split: Tallied
     scattered: Tallied
     crowded_voxels: Tallied
-    dropped: Tallied
+    small: Tallied
+    thick: Tallied
+    specks: Tallied
     largest: Tallied
     columns: Tallied
 
 
-def join(space: Workspace, tables: Shelf, counts: Array, meaning: Scale, least: float | None, cell: int) -> Joined:
+def join(space: Workspace, tables: Shelf, counts: Array, meaning: Scale, wanted: Sieve, cells: Cells) -> Joined:
     """`counts` holds what `shelve` returned for each block."""
     edges = np.pad(counts.cumsum(axis=1), [(0, 0), (1, 0)])
     cuts = np.linspace(0, CLASSES, min(CLASSES, int(counts.sum()) // _ROWS_PER_TASK + 1) + 1).astype(int)
     shares = [(i, edges[:, a], edges[:, b]) for i, (a, b) in enumerate(pairwise(cuts))]
     fibres, courses = space.shelf("fibres"), space.shelf("courses")
-    work = partial(_join, tables, fibres, courses if cell else None, meaning, least)
+    work = partial(_join, tables, fibres, courses, meaning, wanted, cells)
     found = collect(space, "join objects", work, shares, _Share)
     names = list(_measured(np.zeros((0, int(found.columns.max())), np.int64), meaning))
     return Joined(
         Shelved(fibres, found.extent, names),
-        Shelved(courses, found.course_extent, ["centres", "length", "volume"]) if cell else None,
+        Shelved(courses, found.course_extent, ["centres", "length", "volume"]),
         objects=int(found.objects.sum()),
         voxels=int(found.voxels.sum()),
         split=int(found.split.sum()),
         scattered=int(found.scattered.sum()),
         crowded_voxels=int(found.crowded_voxels.sum()),
         largest=int(found.largest.max()),
-        warnings=specks.warnings(found.sizes.sum(axis=0), int(found.dropped.sum()), least, meaning.unit),
+        specks=int(found.specks.sum()),
+        warnings=wanted.warnings(found.sizes.sum(axis=0), int(found.small.sum()), int(found.thick.sum()), meaning.unit),
     )
 
 
 def _join(
     tables: Shelf,
     fibres: Shelf,
-    courses: Shelf | None,
+    courses: Shelf,
     meaning: Scale,
-    least: float | None,
+    wanted: Sieve,
+    cells: Cells,
     share: tuple[int, Array, Array],
 ) -> _Share:
     number, starts, stops = share
@@ -137,24 +171,31 @@ def _join(
     )
     sums, which = summed(table)
     rows, voxels = _measured(sums, meaning), sums[:, VOXELS]
-    large = specks.large_enough(rows, least)
-    real = (voxels > 0) & ~((sums[:, CROWDED] > 0) & ~(rows["length"] > _STUB * rows["diameter"]))
-    kept = {name: values[large & real] for name, values in rows.items()}
-    fibres[number], cells = shelved.packed(kept), np.zeros((0, len(meaning.factor)))
-    if courses is not None:
-        used = (table[:, VOXELS] > 0) & large[which]
-        cells, part = centres(table[used], meaning), table[used, VOXELS] / voxels[which[used]]
-        courses[number] = np.column_stack([cells, *(rows[name][which[used]] * part for name in ("length", "volume"))])
+    small, thick = wanted.too_small(rows), wanted.too_thick(rows)
+    speck = sums[:, SPECK] == np.bincount(which)
+    stub = (sums[:, CROWDED] > 0) & ~(rows["length"] > _STUB * rows["diameter"]) & (len(meaning.factor) == 3)
+    real = (voxels > 0) & ~speck & ~stub
+    # What is no fibre has no length, but its voxels stay part of the mask's volume.
+    rows = wanted.completed(rows | {"length": rows["length"] * ~speck})
+    if wanted.diameter:
+        rows["volume"] *= ~speck
+    kept = {name: values[real & ~small & ~thick] for name, values in rows.items()}
+    used = (table[:, VOXELS] > 0) & ~(small | thick)[which]
+    places, part = cells.places(table[used], meaning), table[used, VOXELS] / voxels[which[used]]
+    fibres[number] = shelved.packed(kept)
+    courses[number] = np.column_stack([places, *(rows[name][which[used]] * part for name in ("length", "volume"))])
     return _Share(
         extent=shelved.extent(kept["centres"]),
-        course_extent=shelved.extent(cells),
-        sizes=specks.histogram(kept),
+        course_extent=shelved.extent(places),
+        sizes=sieve.histogram(kept),
         objects=real.sum(),
         voxels=voxels.sum(),
         split=(sums[:, LOOSE] > _SPLIT * voxels).sum(),
         scattered=((sums[:, LOOSE] > _SCATTERED * voxels) & (sums[:, PIECES] >= _SCATTERED_PIECES)).sum(),
         crowded_voxels=voxels[sums[:, CROWDED] > 0].sum(),
-        dropped=(real & ~large).sum(),
+        small=(real & small).sum(),
+        thick=(real & thick).sum(),
+        specks=speck.sum(),
         largest=voxels.max(initial=0),
         columns=table.shape[1],
     )
@@ -167,7 +208,7 @@ def centres(sums: Array, meaning: Scale) -> Array:
     )
 
 
-def _spread(count: Array, first: Array, second: Array, factor: Array) -> tuple[Array, Array]:
+def spread(count: Array, first: Array, second: Array, factor: Array) -> tuple[Array, Array]:
     """The main axes of points, from their number and their first and second moments in voxels."""
     mean, (a, b) = first / count, geometry.PAIRS
     return geometry.main_axes((second / count - mean[:, a] * mean[:, b]) * factor[a] * factor[b])
@@ -181,7 +222,7 @@ def _measured(sums: Array, meaning: Scale) -> Rows:
         centres(sums, meaning),
         count[:, 0] * meaning.factor.prod(),
     )
-    variances, direction = _spread(count, sums[:, SUM_X:MOMENTS], sums[:, MOMENTS:WIDTH], factor)
+    variances, direction = spread(count, sums[:, SUM_X:MOMENTS], sums[:, MOMENTS:WIDTH], factor)
     first, second = variances[:, 0], variances[:, 1]
     # Of a bent fibre the second axis is its bend; the last is always its thickness.
     across = variances[:, d - 1] + meaning.factor.min() ** 2 / 12
@@ -193,7 +234,7 @@ def _measured(sums: Array, meaning: Scale) -> Rows:
         long, two = sums[:, LENGTH] > 0, sums[:, END_COUNT] == 2
         rows["length"] = np.where(long, sums[:, LENGTH] / FINE * meaning.factor.min(), length)
         places, moments = sums[:, END_SUMS:END_MOMENTS] / END_PARTS, sums[:, END_MOMENTS:] / END_PARTS**2
-        gap, chord = _spread(np.array(2), places, moments, factor)
+        gap, chord = spread(np.array(2), places, moments, factor)
         mean, half = places / 2 * factor + meaning.origin, chord * np.sqrt(gap[:, :1])
         rows["ends"] = np.where(
             (two & ~np.isnan(direction[:, 0]))[:, None], np.hstack([mean - half, mean + half]), rows["ends"]

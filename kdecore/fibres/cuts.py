@@ -2,27 +2,35 @@
 
 A fragment's own centre always lies inside, so counting fragments gives too many at a sawn face. The
 rule of stereology is to count a fibre where one point of it lies that the cut does not move. Here that
-is the centre of the whole fibre. Its hidden length is drawn from the lengths of the uncut fibres, and
-it counts if that centre is inside.
+is the centre of the whole fibre. Its hidden length is drawn from the lengths of whole fibres, and it
+counts if that centre is inside.
 """
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from kdecore.arrays import Array
+from kdecore.fibres import geometry
+from kdecore.fibres.lengths import Lengths
+from kdecore.patterns.hashing import uniform
 from kdecore.windows import Window
 
-_QUANTILES = 200
-_REACH_DIAMETERS, _REACH_LENGTHS, _REACH_VOXELS = 0.6, 0.02, 1.5
+_REACH_DIAMETERS, _REACH_LENGTHS, _REACH_VOXELS = 0.8, 0.02, 3
 """A cut end lies within the greatest of these from the surface."""
+_AHEAD = 4
+"""Reaches beyond an end, at which it shows whether the fibre runs towards the surface."""
+_BACK = (0, 0.5, 1, 1.5, 2, 3, 4, 6, 10)
+"""Reaches back from an end, at which it is looked for where the fibre came that near to the surface."""
 _CLEAR, _LEAST_CUT = 3, 0.004
 """A specimen is sawn if the ends at its surface exceed chance by this many deviations, and this share of the fibres."""
-_FEWEST_WHOLE, _LEAST_WHOLE = 10, 0.05
-"""The number and the share of whole fibres that it takes to know their length."""
 _SLIVER, _THIN = 0.8, 0.1
 """A sliver is thinner than this share of this quantile of the whole fibres' diameters."""
+_TELLING, _POKING, _ROOMY = 0.3, 0.6, 4
+"""Along an axis that fibres span by this share of their length, they poke out by this share of half that span, from
+centres that range over this many such halves."""
 
 
 def have_ends(ends: Array) -> bool:
@@ -31,11 +39,20 @@ def have_ends(ends: Array) -> bool:
     return bool((first != second).any(axis=1).mean() > 1 / 2)
 
 
-def reach_of(lengths: Array, diameters: Array, voxel: float) -> float:
-    """How near to the surface the end of a cut fibre is found: within its radius, and what the scan cannot resolve."""
-    length, diameter = (
-        float(np.median(values[values > 0])) if (values > 0).any() else 0.0 for values in (lengths, diameters)
+def poke_out(ends: Array) -> bool:
+    """Whether the ends reach as far beyond the centres as they can, on every side. No mould or saw leaves them so."""
+    first, second = np.split(ends, 2, axis=1)
+    centres, half = (first + second) / 2, np.quantile(abs(second - first), 0.95, axis=0) / 2
+    below, above = (
+        centres.min(axis=0) - np.minimum(first, second).min(axis=0),
+        np.maximum(first, second).max(axis=0) - centres.max(axis=0),
     )
+    poking = (np.minimum(below, above) > _POKING * half) & (np.ptp(centres, axis=0) > _ROOMY * half)
+    return bool(poking[half > _TELLING * half.max()].all())
+
+
+def reach_of(length: float, diameter: float, voxel: float) -> float:
+    """How near to the surface the end of a cut fibre is found: within its radius, and what the scan cannot resolve."""
     return max(_REACH_DIAMETERS * diameter, _REACH_LENGTHS * length, _REACH_VOXELS * voxel)
 
 
@@ -47,63 +64,72 @@ def _outside(window: Window, points: Array, reach: float) -> Array:
     return 1 - np.mean([window.contains(points + reach * way / np.linalg.norm(way)) for way in ways], axis=0)
 
 
-def cut_ends(window: Window, ends: Array, reach: float) -> Array:
-    """(n, 2): whether each end lies on the surface, and the fibre runs towards it there."""
-    pairs = ends.reshape(len(ends), 2, -1)
-    chord = pairs[:, 1] - pairs[:, 0]
-    back = chord * np.minimum(3 * reach / np.maximum(np.linalg.norm(chord, axis=1), 1e-300), 1)[:, None]
-    cut = np.zeros((len(ends), 2), bool)
-    for side, sign in ((0, 1), (1, -1)):
-        here = _outside(window, pairs[:, side], reach)
-        near = np.flatnonzero((here > 0) & (here < 1))
-        cut[near, side] = here[near] >= _outside(window, pairs[near, side] + sign * back[near], reach)
-    return cut
+def near_surface(window: Window, points: Array, reach: float) -> Array:
+    return _outside(window, points, reach) > 0
 
 
-def is_sawn(window: Window, ends: Array, reach: float) -> bool:
-    """Whether clearly more fibres end at the surface than just below it."""
-    if reach <= 0 or not len(ends):
-        return False
-    at, near = (int(cut_ends(window, ends, times * reach).sum()) for times in (1, 2))
-    fitted = len(window.describe().get("corners", ()))  # a hull touches about as many ends as it has corners
-    return at - fitted - 2 * (near - at) > _CLEAR * np.sqrt(at + 4 * abs(near - at)) and at > _LEAST_CUT * len(ends)
+def at_surface(window: Window, ends: Array, reach: float) -> Array:
+    """(n, 2): whether each end lies within `reach` of the surface, and the fibre runs towards it there."""
+    points, outward = _outward(ends)
+    here, found = _outside(window, points, reach), np.zeros(len(points), bool)
+    near = np.flatnonzero((here > 0) & (here < 1))
+    found[near] = _outside(window, points[near] + _AHEAD * reach * outward[near], reach) >= here[near]
+    return found.reshape(-1, 2)
+
+
+def _outward(ends: Array) -> tuple[Array, Array]:
+    """Both ends of each fibre in turn, and the direction out of each."""
+    first, second = np.split(ends, 2, axis=1)
+    way = np.nan_to_num(geometry.unit(second - first))
+    return ends.reshape(-1, way.shape[1]), np.hstack([-way, way]).reshape(-1, way.shape[1])
+
+
+@dataclass(frozen=True)
+class Saw:
+    """Tells the cuts among the ends of a sawn specimen's fibres."""
+
+    window: Window
+    reach: float
+
+    @classmethod
+    def of(cls, window: Window, ends: Array, reach: float) -> "Saw | None":
+        """From a sample. None unless clearly more fibres end at the surface than just below it."""
+        at, near = (int(at_surface(window, ends, times * reach).sum()) for times in (1, 2))
+        fitted = len(window.describe().get("corners", ()))  # a hull touches about as many ends as it has corners
+        clear = at - min(fitted, at // 2) - 2 * (near - at) > _CLEAR * np.sqrt(at + 4 * abs(near - at))
+        return cls(window, reach) if clear and at > _LEAST_CUT * len(ends) else None
+
+    def cut(self, ends: Array, lengths: Array) -> tuple[Array, Array]:
+        """(n, 2): the ends that may be cuts; and how long each fibre counts as seen.
+
+        Within reach of the surface a real end looks like a cut. So a fibre is followed only until it gets there.
+        """
+        cut, (points, outward) = at_surface(self.window, ends, self.reach), _outward(ends)
+        points, outward, lost = points[cut.ravel()], outward[cut.ravel()], np.zeros(cut.shape)
+        for start, stop in itertools.pairwise(np.multiply(_BACK, self.reach)):
+            lost[cut] += (stop - start) * near_surface(self.window, points - (start + stop) / 2 * outward, self.reach)
+        return cut, np.maximum(lengths - lost.sum(axis=1), 0)
 
 
 @dataclass(frozen=True)
 class Rule:
-    lengths: Array
-    """Quantiles of the length of a whole fibre, from end to end."""
+    lengths: Lengths
     thinnest: float = 0.0
     """A cut fibre thinner than this is a sliver of one whose axis lies outside."""
 
     @classmethod
-    def of(cls, ends: Array, cut: Array, diameters: Array | None) -> "Rule | None":
-        """From a sample. None where too few fibres are whole to know their length."""
-        seen = np.linalg.norm(np.subtract(*np.split(ends, 2, axis=1)), axis=1)
-        whole = seen[~cut.any(axis=1) & (seen > 0)]
-        if len(whole) < max(_FEWEST_WHOLE, _LEAST_WHOLE * len(seen)):
-            return None
-        lengths = np.quantile(whole, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
-        thinnest = (
-            0.0
-            if diameters is None
-            else _SLIVER * float(np.quantile(np.nan_to_num(diameters[~cut.any(axis=1) & (seen > 0)]), _THIN))
-        )
-        # Long fibres are cut more often. The mean is free of that: there are two real ends for each length.
-        mean = 2 * seen.sum() / (~cut[seen > 0]).sum()
-        return cls(
-            lengths * np.clip(mean / lengths.mean(), 1, 1 + 2 * lengths.std() ** 2 / lengths.mean() ** 2), thinnest
-        )
+    def of(cls, lengths: Lengths, whole_diameters: Array) -> "Rule":
+        known = whole_diameters[whole_diameters > 0]
+        return cls(lengths, _SLIVER * float(np.quantile(known, _THIN)) if len(known) else 0.0)
 
-    def centres(self, centres: Array, ends: Array, cut: Array, diameters: Array | None, chance: Array) -> Array:
-        """The centres of the whole fibres. `chance` holds two numbers from [0, 1) for each."""
-        chord = np.subtract(*np.split(ends, 2, axis=1)[::-1])
-        seen = np.linalg.norm(chord, axis=1)
-        first = np.searchsorted(self.lengths, seen)
-        drawn = self.lengths[np.minimum(first + chance[:, 0] * (_QUANTILES - first), _QUANTILES - 1).astype(int)]
+    def whole(self, rows: Mapping[str, Array], cut: Array, followed: Array, first_row: int) -> tuple[Array, Array]:
+        """The centres and the lengths of the whole fibres, from what `Saw.cut` gives."""
+        chance, seen = uniform(2 * first_row, 2 * len(cut)).reshape(-1, 2), np.nan_to_num(rows["length"])
+        way = geometry.unit(np.subtract(*np.split(rows["ends"], 2, axis=1)[::-1]))
+        lengths = np.where(cut.any(axis=1), np.maximum(self.lengths.beyond(followed, chance[:, 0]), seen), seen)
         # A fibre that is cut at both ends may have any part of its hidden length beyond either.
         towards = np.where(cut.all(axis=1), 2 * chance[:, 1] - 1, cut[:, 1].astype(int) - cut[:, 0])
-        moved = centres + chord * (towards * np.maximum(drawn - seen, 0) / 2 / np.maximum(seen, 1e-300))[:, None]
+        moved = rows["centres"] + np.nan_to_num(way) * (towards * (lengths - seen) / 2)[:, None]
         # A stub too short to show a direction is the tip of a fibre that lies outside.
-        slight = (seen == 0) | (diameters is not None and diameters < self.thinnest)
-        return np.where((cut.any(axis=1) & slight)[:, None], np.nan, moved)
+        slight = np.isnan(way[:, 0]) | (rows.get("diameter", np.inf) < self.thinnest)
+        return np.where((cut.any(axis=1) & slight)[:, None], np.nan, moved), lengths

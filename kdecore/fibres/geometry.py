@@ -6,6 +6,8 @@ from kdecore.arrays import Array
 
 PAIRS = ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])
 """The six entries of a symmetric matrix: xx, yy, zz, xy, xz, yz."""
+_MOST_POINTS = 2**21
+"""Along the fibres of one call."""
 
 
 def unit(vectors: Array) -> Array:
@@ -47,3 +49,17 @@ def from_segments(ends: Array, owner: Array, count: int) -> tuple[dict[str, Arra
     means = sum_by(owner, share[:, None] * np.hstack([ends[:, :3] + steps / 2, course(steps / size[:, None])]), count)
     centres, courses = np.split(means, [3], axis=1)
     return {"centres": centres, "length": length, "course": np.where(length[:, None] > 1e-100, courses, np.nan)}, share
+
+
+def chords(ends: Array) -> Array:
+    """The distance between the two ends in each row."""
+    return np.linalg.norm(np.subtract(*np.split(ends, 2, axis=1)), axis=1)
+
+
+def along(ends: Array, weights: Array, step: float) -> tuple[Array, Array]:
+    """Points about `step` apart between the ends in each row, which share its weight."""
+    (start, stop), length = np.split(ends, 2, axis=1), chords(ends)
+    counts = np.maximum(np.ceil(length / max(step, length.sum() / _MOST_POINTS)), 1).astype(int)
+    owner = np.repeat(np.arange(len(ends)), counts)
+    share = (np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner] + 0.5) / counts[owner]
+    return start[owner] + share[:, None] * (stop - start)[owner], (weights / counts)[owner]

@@ -1,7 +1,7 @@
 """Whether the local intensity falls below a limit anywhere."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -30,31 +30,35 @@ class Least:
     """Every place is shown to be above it."""
 
 
-def least(pattern: Pattern, scan: Scan, limit: float, alpha: float, width: float | None) -> Least:
-    """`limit` is a ratio to the specimen's mean.
+def least(pattern: Pattern, scan: Scan, limits: tuple[float, float], alpha: float, width: float | None) -> Least:
+    """`limits` are the least and the most that the limit may be, as ratios to the specimen's mean.
 
     With no `width`, a shortfall counts at any scale, and its absence at the smallest one that could show it.
     """
     if width is not None:
-        return _at(pattern, scan, scan.scale(width), limit, alpha, alone=True)
-    found = [_at(pattern, scan, scale, limit, alpha, alone=False) for scale in scan.scales]
+        return _at(pattern, scan, scan.scale(width), limits, alpha, alone=True)
+    found = [_at(pattern, scan, scale, limits, alpha, alone=False) for scale in scan.scales]
     if shortfalls := [result for result in found if result.below]:
         return shortfalls[0]
     # An even specimen must clear the limit by its own lowest chance dip, also at a face.
     needed = [
-        2 * scan.bundles * ((scan.threshold(scale, 0.5, alone=True) - ndtri(alpha)) / max(1 - limit, 1e-6)) ** 2
+        2 * scan.bundles * ((scan.threshold(scale, 0.5, alone=True) - ndtri(alpha)) / max(1 - limits[1], 1e-6)) ** 2
         for scale in scan.scales
     ]
     enough = (result for result, count in zip(found, needed, strict=True) if scan.count(result.width) >= count)
     return next(enough, found[-1])
 
 
-def _at(pattern: Pattern, scan: Scan, scale: Scale, limit: float, alpha: float, *, alone: bool) -> Least:
-    work = partial(_lowest, scan, scale, pattern.at(scale.level), limit)
-    rows = pattern.space.map(f"least {scale.width} {limit}", work, tiles(pattern.space, nodes(scale.level)))
-    z, ratio, *place = min(rows, key=tuple)
+def _at(pattern: Pattern, scan: Scan, scale: Scale, limits: tuple[float, float], alpha: float, *, alone: bool) -> Least:
+    @cache
+    def lowest(limit: float) -> Array:
+        work = partial(_lowest, scan, scale, pattern.at(scale.level), limit)
+        rows = pattern.space.map(f"least {scale.width} {limit}", work, tiles(pattern.space, nodes(scale.level)))
+        return min(rows, key=tuple)
+
+    z, ratio, *place = lowest(limits[0])
     # A shortfall is a find among many places. Its absence is claimed of each, and needs no such correction.
-    below, above = z <= -scan.threshold(scale, 2 * alpha, alone=alone), -ndtri(alpha) <= z < np.inf
+    below, above = z <= -scan.threshold(scale, 2 * alpha, alone=alone), -ndtri(alpha) <= lowest(limits[1])[0] < np.inf
     return Least(scale.width, np.array(place), float(ratio), bool(below), bool(above))
 
 

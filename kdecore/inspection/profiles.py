@@ -77,7 +77,8 @@ class Profiles:
     evenness: Evenness
 
 
-def measure(pattern: Pattern, scan: Scan) -> Profiles:
+def measure(pattern: Pattern, scan: Scan, even: Pattern) -> Profiles:
+    """Slabs and boxes are held against the window of `even`, which may be weighted; shells against the plain one."""
     level, bundles = scan.level, scan.bundles
     wanted = cubic(scan.size, (_PER_BIN * bundles * scan.fill * scan.size.prod() / scan.n) ** (1 / scan.d), least=1)
     boxes = tuple(
@@ -87,7 +88,7 @@ def measure(pattern: Pattern, scan: Scan) -> Profiles:
     if prod(boxes) == 1:
         boxes = tuple(1 + (axis == np.argmax(scan.size)) for axis in range(scan.d))
     step = float((scan.size / level).max())
-    work = partial(_sums, pattern.at(level), scan.size, step, boxes)
+    work = partial(_sums, even.at(level), pattern.at(level), scan.size, step, boxes)
     sums = np.sum(pattern.space.map("profiles", work, tiles(pattern.space, nodes(level))), axis=0)
     sums *= np.array([[scan.n], [scan.n / sums[WINDOW, : level[0]].sum()]])
     *along, shells, boxed = np.split(sums, np.cumsum([*level, _DEEPEST + 1]), axis=1)
@@ -123,7 +124,7 @@ def _evenness(pattern: Pattern, scan: Scan, boxes: Level, observed: Array, expec
     return Evenness(float(p_value), float(variation), scan.size / boxes)
 
 
-def _sums(binned: Field, size: Array, step: float, boxes: Level, block: Block) -> Array:
+def _sums(binned: Field, plain: Field, size: Array, step: float, boxes: Level, block: Block) -> Array:
     """Points and window: by cell along each axis, by shell, and by box."""
     values, d = binned.read(block), len(block)
     sheets, rows = (
@@ -132,8 +133,8 @@ def _sums(binned: Field, size: Array, step: float, boxes: Level, block: Block) -
     )
     lines = [rows, sheets] if d == 2 else [rows, sheets.sum(axis=2), sheets.sum(axis=1)]
     along = [_bins(s, cells, cells) @ line.T for s, cells, line in zip(block, binned.level, lines, strict=True)]
-    shell = np.minimum(np.rint(_depth(binned, size, step, block) / step), _DEEPEST).astype(int).ravel()
-    shells = [np.bincount(shell, channel.ravel(), _DEEPEST + 1) for channel in values]
+    shell = np.minimum(np.rint(_depth(plain, size, step, block) / step), _DEEPEST).astype(int).ravel()
+    shells = [np.bincount(shell, channel.ravel(), _DEEPEST + 1) for channel in plain.read(block)]
     bands = [
         Band(np.zeros(count, int), _bins(s, cells, count))
         for s, cells, count in zip(block, binned.level, boxes, strict=True)

@@ -20,6 +20,8 @@ class Regions(NamedTuple):
     """The sum of the signs of its marks."""
     points: Array
     window: Array
+    """As an even specimen fills it."""
+    volume: Array
     mark: Array
     """The largest, with no sign."""
     moments: Array
@@ -29,19 +31,22 @@ class Regions(NamedTuple):
 
     @classmethod
     def empty(cls, count: int, d: int) -> "Regions":
-        sign, points, window, mark = np.zeros((4, count))
+        sign, points, window, volume, mark = np.zeros((5, count))
         lo, hi = (np.full((count, d), end) for end in (np.inf, -np.inf))
-        return cls(sign, points, window, mark, np.zeros((count, d)), lo, hi)
+        return cls(sign, points, window, volume, mark, np.zeros((count, d)), lo, hi)
 
 
-_JOINS = (np.add, np.add, np.add, np.maximum, np.add, np.minimum, np.maximum)
+_VOLUME = MARK + 1
+_JOINS = (np.add, np.add, np.add, np.add, np.maximum, np.add, np.minimum, np.maximum)
 """For each field of `Regions`."""
 
 
-def measured(image: Array, binned: Field, marks: Field, fill: float, block: Block) -> Array:
+def measured(image: Array, binned: Field, plain: Field, marks: Field, fill: float, block: Block) -> Array:
     """A table of the pieces in `image`: each one's number, then the fields of `Regions`."""
     image = np.ascontiguousarray(image)
-    values = np.concatenate([binned.read(block), marks.values[MARK:, *block]]).reshape(3, -1)
+    values = np.concatenate([binned.read(block), marks.values[MARK:, *block], plain.values[WINDOW:, *block]]).reshape(
+        4, -1
+    )
     pieces = Regions.empty(image.max() + 1, len(block))
     _measure(image.ravel(), values, listed(positions(binned.level, block), image > 0), fill, *pieces)
     return np.column_stack([np.arange(len(pieces.sign)), *pieces])[pieces.sign != 0]
@@ -53,7 +58,7 @@ def joined(parts: Sequence[Part], tables: Shelf, d: int) -> tuple[Array, Regions
     ids = np.concatenate([part.ids(table[:, 0].astype(int)) for part, table in zip(parts, own, strict=True)])
     ids, which = np.unique(ids, return_inverse=True)
     regions = Regions.empty(len(ids), d)
-    _, *columns = np.split(np.vstack(own), np.cumsum([1, 1, 1, 1, 1, d, d]), axis=1)
+    _, *columns = np.split(np.vstack(own), np.cumsum([1, 1, 1, 1, 1, 1, d, d]), axis=1)
     for join, whole, pieces in zip(_JOINS, regions, columns, strict=True):
         join.at(whole, which, pieces.reshape(len(which), *whole.shape[1:]))
     return ids, regions
@@ -68,6 +73,7 @@ def _measure(
     sign: Array,
     points: Array,
     window: Array,
+    volume: Array,
     mark: Array,
     moments: Array,
     lo: Array,
@@ -81,6 +87,7 @@ def _measure(
             sign[row] += np.sign(values[MARK, i])
             points[row] += values[POINTS, i]
             window[row] += values[WINDOW, i]
+            volume[row] += values[_VOLUME, i]
             mark[row] = max(mark[row], abs(values[MARK, i]))
             for k in range(len(places)):
                 moments[row, k] += places[k, seen] * (values[POINTS, i] - values[WINDOW, i] / fill)

@@ -35,7 +35,9 @@ class Zone:
     lo: Array
     hi: Array
     window: float
-    """Its share of the bounding box."""
+    """Its share of the bounding box, as an even specimen fills that."""
+    volume: float
+    """Its plain share."""
     points: float
     """Its share of the points."""
     p_value: float
@@ -73,12 +75,13 @@ def _paint(sums: Array, out: Array) -> None:
         out[i] = number if share >= np.float32(_INSIDE) else out[i]
 
 
-def find(pattern: Pattern, scan: Scan, alpha: float) -> Zones:
+def find(pattern: Pattern, scan: Scan, alpha: float, plain: Pattern | None = None) -> Zones:
+    """If the window of `pattern` is weighted, `plain` has the window itself."""
     marks = marking.mark(pattern, scan, alpha)
     if marks is None:
         return Zones([])
     space, shape, tables = pattern.space, nodes(scan.level), pattern.space.shelf("zone figures")
-    labeller = partial(_label, scan.fill, pattern.at(scan.level), marks, tables)
+    labeller = partial(_label, scan.fill, pattern.at(scan.level), (plain or pattern).at(scan.level), marks, tables)
     parts = across_blocks.link(space, "zone", shape, lattice_chunks(shape, space.tile), labeller)
     ids, regions = joined(parts, tables, pattern.d)
     side = np.sign(regions.sign)
@@ -101,7 +104,16 @@ def find(pattern: Pattern, scan: Scan, alpha: float) -> Zones:
     half = 0.5 / np.array(scan.level)
     lo, hi = np.maximum(regions.lo - half, 0), np.minimum(regions.hi + half, 1)
     found = [
-        Zone(bool(side[i] > 0), centre[i], lo[i], hi[i], regions.window[i], regions.points[i], 10 ** (1 - mark[i]))
+        Zone(
+            bool(side[i] > 0),
+            centre[i],
+            lo[i],
+            hi[i],
+            regions.window[i],
+            regions.volume[i],
+            regions.points[i],
+            10 ** (1 - mark[i]),
+        )
         for i in order
     ]
     number = np.zeros(len(ids) + 1, np.float32)
@@ -128,9 +140,11 @@ def _sides(marks: Field, block: Block) -> Array:
     return np.sign(np.asarray(marks.values[marking.MARK, *block])).astype(np.int8)
 
 
-def _label(fill: float, binned: Field, marks: Field, out: Shelf, number: int, block: Block) -> tuple[Array, None]:
+def _label(
+    fill: float, binned: Field, plain: Field, marks: Field, out: Shelf, number: int, block: Block
+) -> tuple[Array, None]:
     rimmed = across_blocks.label(partial(_sides, marks), nodes(marks.level), block)
-    out[number] = measured(across_blocks.core(rimmed, block), binned, marks, fill, block)
+    out[number] = measured(across_blocks.core(rimmed, block), binned, plain, marks, fill, block)
     return rimmed, None
 
 

@@ -14,10 +14,15 @@ def mix(value: np.uint64) -> np.uint64:
     return value ^ (value >> np.uint64(31))
 
 
-@numba.njit(nogil=True, cache=True)
 def uniform(first: int, count: int) -> Array:
     """Numbers `first` to `first + count` of one fixed sequence that is evenly spread over [0, 1)."""
-    out = np.empty(count)
-    for i in range(count):
-        out[i] = mix(np.uint64(first + i + 1) * np.uint64(0x9E3779B97F4A7C15)) / 2.0**64
+    return keyed(np.arange(first, first + count, dtype=np.int64))
+
+
+@numba.njit(nogil=True, cache=True)
+def keyed(keys: Array) -> Array:
+    """The numbers of that sequence at some whole numbers."""
+    out = np.empty(len(keys))
+    for i, key in enumerate(keys):
+        out[i] = mix(np.uint64(key + 1) * np.uint64(0x9E3779B97F4A7C15)) / 2.0**64
     return out

@@ -1,5 +1,6 @@
 """Points with their window, binned on whichever level a kernel needs."""
 
+import copy
 from functools import cached_property, partial
 from math import prod
 
@@ -50,6 +51,12 @@ class Pattern:
         return dispersion.measure(
             self.space, self.name, self.at, self.n, self.window, prod(self.base), self.points.spread
         )
+
+    def rebinned(self, name: str, field: Field) -> "Pattern":
+        """The same points with other channels, which serve `field`'s level and any coarser one."""
+        other = copy.copy(self)
+        other.name, other._fields = name, {field.level: field}
+        return other
 
     def affordable(self, level: Level) -> Level:
         """`level`, or a coarser one if it is too large or too fine."""

@@ -82,6 +82,7 @@ def sawn(mix: Mix, specimen: Window, seed: int) -> Array:
     """The fibres of a larger body that reach into a specimen. They are whole: a scan or `traced` cuts them."""
     rng, margin = np.random.default_rng(seed), mix.length * (1 + 2 * mix.spread) / 2 + mix.diameter
     body = Box(specimen.bounds[0] - margin, specimen.bounds[1] + margin)
+
     def offer(count: int) -> tuple[Array, Array]:
         return mix.drawn(count, rng), rng.uniform(*body.bounds, (count, _PLACES if mix.solid else 1, 3))
 

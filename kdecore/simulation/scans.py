@@ -37,10 +37,6 @@ def centre_lines(
     return lines - lines.mean(axis=1, keepdims=True) + centres[:, None]
 
 
-
-
-
-
 @dataclass(frozen=True)
 class Scanner:
     voxel: float
@@ -63,6 +59,9 @@ class Scanner:
         rng, origin = np.random.default_rng(seed), self.origin(specimen)
         sides = np.rint(specimen.size / self.voxel).astype(int) + 2 * self.air
         axes = [start + self.voxel * np.arange(n) for start, n in zip(origin, sides, strict=True)]
+        # Fibres are drawn with round tips. Drawn this much shorter, they have the volume of flat ones.
+        tips, lines = lines[:, [0, -1]] - lines[:, [1, -2]], lines.copy()
+        lines[:, [0, -1]] -= tips * diameter / 3 / np.linalg.norm(tips, axis=2, keepdims=True)
         grey = _shares((lines - origin) / self.voxel, diameter / 2 / self.voxel, tuple(sides[::-1]))
         grey *= specimen.cover(axes, np.full(3, self.voxel))
         ndimage.gaussian_filter(grey, self.blur, output=grey, truncate=3)

@@ -26,6 +26,7 @@ _FACES = 10
 """The hull's largest faces, whose normals are tried as axes."""
 _MOST_MISSED = 0.9
 """Of the volume, by the hull of very few points."""
+_FEW = 8
 
 
 class Shape(Protocol):
@@ -36,41 +37,63 @@ class Shape(Protocol):
         """How many numbers were fitted."""
         ...
 
-    def reach(self, points: Array) -> Array:
-        """Measures that, at their largest over all points, give the size."""
+    def heights(self, points: Array) -> Array:
+        """(measure, point): measures that, at their largest over all points, give the size."""
+        ...
+
+    @property
+    def oblique(self) -> Array:
+        """For each measure: whether it runs across the coordinate axes."""
         ...
 
     def volume(self, reach: Array) -> float: ...
-
     def window(self, reach: Array, n: int) -> Window:
         """The window around `n` points, grown by the gap that they leave at its surface on average."""
         ...
 
 
-def choose(sample: Array) -> Shape:
-    """The shape of the specimen from which `sample`, which must not be flat, was drawn."""
+def reach(shape: Shape, points: Array) -> Array:
+    return np.max([shape.heights(part).max(axis=1) for part in np.array_split(points, len(points) // 8192 + 1)], axis=0)
+
+
+def thinning(shape: Shape, sample: Array) -> tuple[float, float]:
+    """The share of the volume that only the outermost few of `sample` hold up; and what it is for even points."""
+    heights, few = shape.heights(sample), min(_FEW, len(sample) // 4)
+    inner = np.partition(heights, -1 - few, axis=1)[:, -1 - few]
+    even = 1 - (1 - few / len(sample)) ** len(heights)
+    return 1 - shape.volume(np.maximum(inner, 1e-6 * heights.max())) / shape.volume(heights.max(axis=1)), even
+
+
+def choose(sample: Array, rim: Array | None = None) -> Shape:
+    """The shape of the specimen from which the independent points `sample`, which must not be flat, were drawn.
+
+    `rim` holds more points that lie inside, such as others along the same fibres.
+    """
     from scipy.spatial import ConvexHull
 
     n, d = sample.shape
     centre = sample.mean(axis=0)
     hull = ConvexHull(sample - centre)
-    corners = sample[hull.vertices]
+    outermost = len(hull.vertices)
+    if rim is not None:
+        hull = ConvexHull(np.vstack([sample[hull.vertices], rim]) - centre)
+    corners = hull.points[hull.vertices] + centre
 
     def cost(shape: Shape) -> float:
         # The likelihood of a shape is volume^-n. Each fitted number must earn its place.
-        return float(np.log(shape.volume(shape.reach(corners))) + shape.freedom * (_TOLL_POINTS / n + _TOLL))
+        return float(np.log(shape.volume(reach(shape, corners))) + shape.freedom * (_TOLL_POINTS / n + _TOLL))
 
     # On average the hull misses as large a share of the volume as its corners are of the points (Efron 1965).
-    missed = min(len(corners) / n, _MOST_MISSED)
+    missed = min(outermost / n, _MOST_MISSED)
     body = hull.volume / (1 - missed)
     best: Shape = _Slabs(centre, np.eye(d), 2 * d)
-    if best.volume(best.reach(corners)) > _TIGHT * hull.volume:
+    if best.volume(reach(best, corners)) > _TIGHT * hull.volume:
         faces = hull.equations[np.argsort(-_face_sizes(hull.points[hull.simplices]))[:_FACES], :-1]
         directions = np.vstack([np.eye(d), np.linalg.eigh(np.cov(sample.T))[1].T, faces])
         best = min([best, _turned_box(corners, directions), *_round(corners, directions)], key=cost)
-    if np.log(best.volume(best.reach(corners)) / body) <= _SLACK + missed / 3 + 2 * np.sqrt(len(corners)) / n:
+    if np.log(best.volume(reach(best, corners)) / body) <= _SLACK + missed / 3 + 2 * np.sqrt(outermost) / n:
         return best
-    return _Hull(centre, Polytope(corners).normals, len(corners))
+    return _Hull(centre, Polytope(corners).normals, outermost)
 
 
 @dataclass(frozen=True)
@@ -81,9 +104,13 @@ class _Slabs:
     axes: Array
     freedom: int
 
-    def reach(self, points: Array) -> Array:
-        heights = self.axes @ (points - self.centre).T
-        return np.concatenate([heights.max(axis=1), -heights.min(axis=1)])
+    def heights(self, points: Array) -> Array:
+        along = self.axes @ (points - self.centre).T
+        return np.vstack([along, -along])
+
+    @property
+    def oblique(self) -> Array:
+        return np.tile(_oblique(self.axes), 2)
 
     def volume(self, reach: Array) -> float:
         return float(reach.reshape(2, -1).sum(axis=0).prod())
@@ -104,15 +131,18 @@ class _Round:
     direction: Array | None
     freedom: int
 
-    def reach(self, points: Array) -> Array:
+    def heights(self, points: Array) -> Array:
         if self.direction is None:
-            return np.array([np.linalg.norm(points - self.centre, axis=1).max(), 1, 0])
+            return np.linalg.norm(points - self.centre, axis=1)[None]
         height, radius = cylindrical(points - self.centre, self.direction)
-        return np.array([radius.max(), height.max(), -height.min()])
+        return np.array([radius, height, -height])
+
+    @property
+    def oblique(self) -> Array:
+        return np.append(True, [] if self.direction is None else _oblique(np.array([self.direction] * 2)))
 
     def volume(self, reach: Array) -> float:
-        radius, up, down = reach
-        return float(np.pi * radius**2 * (up + down))
+        return float(np.pi * reach[0] ** 2 * (1 if self.direction is None else reach[1:].sum()))
 
     def window(self, reach: Array, n: int) -> Window:
         radius = float(reach[0] * (1 + 1.5 / n))
@@ -128,9 +158,12 @@ class _Hull:
     normals: Array
     freedom: int
 
-    def reach(self, points: Array) -> Array:
-        parts = np.array_split(points - self.centre, len(points) // 4096 + 1)
-        return np.max([(part @ self.normals.T).max(axis=0) for part in parts], axis=0)
+    def heights(self, points: Array) -> Array:
+        return self.normals @ (points - self.centre).T
+
+    @property
+    def oblique(self) -> Array:
+        return _oblique(self.normals)
 
     def volume(self, reach: Array) -> float:
         return Polytope(self._corners(reach)).volume
@@ -143,6 +176,10 @@ class _Hull:
         from scipy.spatial import HalfspaceIntersection
 
         return HalfspaceIntersection(np.column_stack([self.normals, -reach]), 0 * self.centre).intersections
+
+
+def _oblique(normals: Array) -> Array:
+    return abs(normals).max(axis=1) < 1 - 1e-6
 
 
 def _face_sizes(faces: Array) -> Array:
@@ -196,7 +233,7 @@ def _round(corners: Array, directions: Array) -> list[Shape]:
 
 
 def _smallest(shapes: list[Shape], corners: Array) -> Shape:
-    return min(shapes, key=lambda shape: shape.volume(shape.reach(corners)))
+    return min(shapes, key=lambda shape: shape.volume(reach(shape, corners)))
 
 
 def _shrunk(make: Callable[[Array], Shape], parameters: int, corners: Array) -> Shape:
@@ -204,7 +241,7 @@ def _shrunk(make: Callable[[Array], Shape], parameters: int, corners: Array) -> 
 
     def size(change: Array) -> float:
         shape = make(change)
-        return float(np.log(shape.volume(shape.reach(corners))))
+        return float(np.log(shape.volume(reach(shape, corners))))
 
     change = np.zeros(parameters)
     for step in (0.05, -0.01):  # the volume has kinks, at which one search can stall

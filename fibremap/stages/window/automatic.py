@@ -1,90 +1,134 @@
 """The window that is found from the fibres."""
 
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
 from fibremap.job.context import Job
 from fibremap.stages.read import ReadFibres
+from fibremap.stages.window import masks
+from fibremap.stages.window.traces import Traces
 from fibremap.summary.phrases import span
-from ingestion.fibres.sorting import SortedFibres
-from ingestion.recognised import Recognised
+from fibremap.window_option import OUTLINE
 from kdecore import checks
 from kdecore.arrays import Array
-from kdecore.fibres import cuts
 from kdecore.patterns.repeats import is_repeat
 from kdecore.patterns.rounding import extent, rounding_steps
-from kdecore.windows import Box, Window, auto
-from kdecore.workspace import Workspace
+from kdecore.windows import Box, Cylinder, Polytope, Window, auto, outline
 
-_END_POINTS = 10
-"""A fibre's two ends show the surface as well as this many centres would."""
-_NEAR_SIDE = 2
-"""Voxels."""
+_WORTH = 3
+"""A whole fibre shows the surface as well as this many centres would."""
+_BY_CHANCE = 5
+"""The volume that whole fibres may leave unseen, in their share of it for each."""
+_OVERSHOOT = 0.2
+"""Cells by which the outermost place that is drawn in a scan's cells lies beyond an oblique surface."""
+_HULL_DOUBT = 0.03
+_THINNED, _THINNED_SHARE = 2.5, 0.03
+"""Centres thin out if the outermost few hold up this many times the volume that even ones do, and this share more."""
+_BROAD = 0.5
+"""Fibres meet a side of the scan broadly if they do so across this share of it, each way."""
 _BULK, _FAR, _ENOUGH = (0.005, 0.995), 0.5, 200
 """A stray lies beyond these quantiles by this share of their distance, in a sample of at least this many."""
 
 
-def fitted(job: Job, read: ReadFibres) -> tuple[Window, list[str]]:
-    """The window before any projection, and warnings."""
-    fibres, sample = read.fibres, read.sample["centres"]
-    flat = job.settings.project is not None and checks.is_flat(sample)
-    columns = read.columns if flat else list(range(fibres.d))
-    sample = sample[:, columns]
+@dataclass(frozen=True)
+class Specimen:
+    """The window before any projection."""
+
+    window: Window
+    warnings: list[str]
+    doubt: tuple[float, float] = (0.0, 0.0)
+    """The shares by which the true volume may be smaller, and larger."""
+
+
+def fitted(job: Job, read: ReadFibres) -> Specimen:
+    centres = read.sample["centres"]
+    flat = job.settings.project is not None and checks.is_flat(
+        read.sample.get("ends", centres).reshape(-1, read.fibres.d)
+    )
+    columns = read.columns if flat else list(range(read.fibres.d))
+    traces = Traces.of(read, columns)
+    found = _around_centres(job, read, traces) if traces.are_centres else _around_fibres(job, read, traces)
+    window, warnings = found.window, _strays(read, centres[:, columns], columns) + found.warnings
+    if job.settings.window == OUTLINE:
+        cells = outline.grid_over(window, read.figures["n_fibres"])
+        if carved := outline.carved(window, traces.mass(job.space, window, cells)):
+            voxels = masks.over_box(job, read, carved, window.bounds[0], window.size)
+            return Specimen(voxels, warnings, (carved.doubt, found.doubt[1] + carved.doubt))
+    elif window.describe()["kind"] == "convex hull":
+        warnings.append(
+            "The fibres fill neither a box nor a cylinder, so the window is their convex hull. It leaves out any "
+            "fibre-free corner or skin of the specimen. Give window to be sure, or window='outline' if it has notches."
+        )
+    return Specimen(window, warnings, found.doubt)
+
+
+def _around_centres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
+    sample = read.sample["centres"][:, traces.columns]
     distinct = sample[~is_repeat(sample)]
     checks.check_count(len(distinct), " at different places")
     checks.check_not_flat(distinct)
-    window = _around_ends(job, read) if len(columns) == fibres.d else None
-    if window is None:
-        window = _around(
-            job.space, fibres, "centres", columns, distinct, round(len(fibres) * len(distinct) / len(sample))
-        )
-    warnings = _strays(read, sample, columns)
+    shape = auto.choose(distinct)
+    window = shape.window(traces.reach(job.space, shape), round(len(read.fibres) * len(distinct) / len(sample)))
     if isinstance(window, Box):
         bounds = np.array(window.bounds)
         for axis, step in enumerate(rounding_steps(sample)):
             if step:
                 lo, hi = extent(sample[:, axis], step)
                 bounds[:, axis] = min(bounds[0, axis], lo), max(bounds[1, axis], hi)
-        return Box(*_to_the_scan(read.recognised, bounds)), warnings
-    if window.describe()["kind"] == "convex hull":
-        warnings.append(
-            "The fibres fill neither a box nor a cylinder, so the window is their convex hull. It leaves out "
-            "any fibre-free corner or skin of the specimen. Give window to be sure."
-        )
-    return window, warnings
-
-
-def _around(space: Workspace, fibres: SortedFibres, name: str, columns: list[int], sample: Array, n: int) -> Window:
-    shape = auto.choose(sample)
-    reach = space.map(f"window reach {name}", partial(_reach, fibres, name, columns, shape), fibres.stretches())
-    return shape.window(np.max(reach, axis=0), n)
-
-
-def _reach(fibres: SortedFibres, name: str, columns: list[int], shape: auto.Shape, rows: slice) -> Array:
-    return shape.reach(
-        fibres.read(rows, columns) if name == "centres" else fibres.others[name][rows].reshape(-1, fibres.d)
+        window = Box(*bounds)
+    share, even = auto.thinning(shape, distinct)
+    thin = share > _THINNED * even + _THINNED_SHARE
+    warning = (
+        "The fibres' centres thin out towards the surface, as they do in a mould, so the window is probably too small "
+        "and the mean too high. Give window, or a table with both ends of each fibre."
     )
+    # For even centres, the window has been grown by most of that share already.
+    unseen = (share if thin else share / 4) * (len(sample) / len(read.fibres)) ** (0.5 if thin else 1)
+    return Specimen(window, [warning] * thin, (0.0, unseen / max(1 - unseen, 1e-3)))
 
 
-def _around_ends(job: Job, read: ReadFibres) -> Window | None:
-    """Cut fibres end on the surface, and show it better than centres do. Length and volume reach to the ends."""
-    if (reach := read.cut_reach) is None:
-        return None
-    fibres, ends = read.fibres, read.sample["ends"]
-    window = _around(
-        job.space, fibres, "ends", list(range(fibres.d)), ends.reshape(-1, fibres.d), _END_POINTS * len(fibres)
-    )
-    return window if job.settings.measure != "count" or cuts.is_sawn(window, ends, reach) else None
+def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
+    n = read.figures["n_fibres"]
+    if traces.table is read.fibres and traces.lined:
+        rim = read.sample["ends"].reshape(-1, read.fibres.d)[:, traces.columns]
+        sample = rim[2 * np.arange(len(rim) // 2) + np.arange(len(rim) // 2) % 2]
+    else:
+        sample, rim = traces.sample(job.space, max(n, 4 * checks.FEWEST))
+    checks.check_not_flat(rim)
+    if len(sample) <= checks.FEWEST or checks.is_flat(sample):
+        sample = rim
+    shape = auto.choose(sample, rim)
+    window = shape.window(traces.reach(job.space, shape) - _OVERSHOOT * np.min(traces.near) * shape.oblique, _WORTH * n)
+    free = np.ones((2, window.ndim), bool)
+    if traces.scan is not None:
+        round_ = window.describe()["kind"] in ("cylinder", "disc")
+        window = Box(*traces.scan) if _fills(rim, traces.scan) and not round_ else _within(window, traces.scan)
+        free = round_ | ~np.isclose(window.bounds, traces.scan, rtol=0, atol=1e-6 * window.size.min())
+    # A fibre's axis keeps its radius away from a mould, and blur moves a surface by up to a voxel.
+    skin = max(read.voxel, read.thickness / 2) * float((free / window.size).sum())
+    doubt = skin + _BY_CHANCE / n * free.mean() + _HULL_DOUBT * (window.describe()["kind"] == "convex hull")
+    return Specimen(window, [], (doubt / 2, doubt))
 
 
-def _to_the_scan(scan: Recognised, bounds: Array) -> Array:
-    """A side of a box that all but reaches a side of the scanned volume is that side."""
-    if "shape" not in scan or len(scan["shape"]) != bounds.shape[1]:
-        return bounds
-    size = np.array(scan["voxel_size"])
-    sides = scan["origin"] + np.array([np.zeros(len(size)), scan["shape"][::-1]]) * size - size / 2
-    return np.where((sides - bounds) * [[-1], [1]] < max(scan.get("cell", 0), _NEAR_SIDE) * size, sides, bounds)
+def _fills(rim: Array, scan: Array) -> bool:
+    """Whether the fibres meet every side of the scan broadly, so that it lies inside the material."""
+    for axis in range(scan.shape[1]):
+        for side in scan[:, axis]:
+            met = rim[rim[:, axis] == side]
+            if not len(met) or (np.delete(np.ptp(met, axis=0) / np.ptp(scan, axis=0), axis) < _BROAD).any():
+                return False
+    return True
+
+
+def _within(window: Window, scan: Array) -> Window:
+    """No fibre can have been seen beyond the scan."""
+    if isinstance(window, Box):
+        return Box(*np.clip(window.bounds, *scan))
+    if isinstance(window, Cylinder):
+        return Cylinder(np.clip(window.start, *scan), np.clip(window.end, *scan), window.radius)
+    assert isinstance(window, Polytope)
+    return Polytope(np.clip(window.corners, *scan), window.kind)
 
 
 def _strays(read: ReadFibres, sample: Array, columns: list[int]) -> list[str]:

@@ -8,12 +8,12 @@ from fibremap.stages.read import ReadFibres
 from fibremap.stages.window import automatic, masks, status
 from fibremap.store.grid import Grid
 from fibremap.summary import keys
-from fibremap.window_option import Mask
+from fibremap.window_option import OUTLINE, Mask, is_mesh
 from kdecore import checks
 from kdecore.arrays import Array, Readable
 from kdecore.errors import InputError
 from kdecore.patterns.rounding import Rounding
-from kdecore.windows import Window
+from kdecore.windows import Voxels, Window
 
 _EVENLY_THICK = 0.97
 """A specimen that fills less of the prism around its projection is warned of."""
@@ -30,13 +30,16 @@ class Located:
     status: Readable
     """Of each fibre: `OUTSIDE`, `INSIDE` or `REPEAT`."""
     rounding: Rounding | None
+    doubt: tuple[float, float]
+    """The shares by which the specimen's true volume may be smaller, and larger."""
     figures: keys.WindowFigures
     warnings: tuple[str, ...]
 
 
 def find_window(job: Job, read: ReadFibres) -> Located:
     settings = job.settings
-    specimen, of_specimen = _in_space(job, read)
+    found = _in_space(job, read)
+    specimen = found.window
     window, of_projection = _projected(job, read, specimen)
     settings.plan.check_window(window)
     grid = Grid.over(window, read.axes, read.unit, job.space.tile, grid=settings.grid, cell=settings.spacing)
@@ -44,12 +47,17 @@ def find_window(job: Job, read: ReadFibres) -> Located:
 
     seen = read.sample["centres"][:, read.columns]
     within = seen[window.contains(seen)]
-    enough = len(within) >= checks.FEWEST
+    # Where fibres are spread along their courses, their centres may lie as they will.
+    enough = len(within) >= checks.FEWEST and (settings.measure == "count" or not (read.has_ends or read.courses))
     rounding = _rounding(within, window) if enough and settings.bandwidth is None and not read.estimated else None
     marked = status.mark(job, read, specimen, rounding)
     if enough:
+        if read.has_ends and checks.is_flat(within):
+            raise InputError(
+                "The fibres' centres all lie in one plane, as those of continuous fibres do, so they have no number in "
+                "a volume. Map them with measure='volume' or measure='length'."
+            )
         checks.check_not_flat(within)
-
     figures: keys.WindowFigures = {
         "n_inside": marked.inside,
         "n_outside": len(read.fibres) - marked.inside,
@@ -57,21 +65,22 @@ def find_window(job: Job, read: ReadFibres) -> Located:
         "window": window.describe() | {"auto": isinstance(settings.window, str)},
         "window_volume": window.volume,
     }
+    if isinstance(specimen, Voxels) and (settings.window == OUTLINE or (settings.mask and is_mesh(settings.mask))):
+        figures["window"]["made_from"] = "mesh" if settings.mask else OUTLINE
     if rounding:
         figures["rounding"] = rounding.steps.tolist()
-    warnings = (*of_specimen, *of_projection, *marked.warnings, *_coarse(read, window, rounding))
-    return Located(specimen, window, grid, marked.status, rounding, figures, warnings)
+    warnings = (*found.warnings, *of_projection, *marked.warnings, *_coarse(read, window, rounding))
+    return Located(specimen, window, grid, marked.status, rounding, found.doubt, figures, warnings)
 
 
-def _in_space(job: Job, read: ReadFibres) -> tuple[Window, list[str]]:
-    """The window before any projection, and warnings."""
+def _in_space(job: Job, read: ReadFibres) -> automatic.Specimen:
     given = job.settings.window
     if isinstance(given, str):
         return automatic.fitted(job, read)
     window, warnings = masks.take_in(job, read, given) if isinstance(given, Mask) else (given, [])
     if window.ndim > read.fibres.d:
         raise InputError("The window is 3D and the fibres are 2D. Give a 2D window, or check the table's columns.")
-    return window, warnings
+    return automatic.Specimen(window, warnings)
 
 
 def _projected(job: Job, read: ReadFibres, specimen: Window) -> tuple[Window, list[str]]:

@@ -1,4 +1,4 @@
-"""Bring a mask into the store, and place it in the fibres' coordinates."""
+"""Bring a mask or a mesh into the store, and place it in the fibres' coordinates."""
 
 from dataclasses import replace
 from functools import partial
@@ -12,24 +12,75 @@ from fibremap.settings import Settings
 from fibremap.stages.read import ReadFibres
 from fibremap.store.draft import Draft
 from fibremap.store.windows import MASK
+from fibremap.summary.phrases import span
 from fibremap.window_option import Mask
 from ingestion import scale, units
+from ingestion.images.meshes import Mesh
 from ingestion.images.volume import Volume
 from kdecore.arrays import Array, Block, Readable, Stored, blocks
 from kdecore.errors import InputError
 from kdecore.windows import Voxels, Window
 from kdecore.windows.base import point
+from kdecore.windows.mesh import Filled
 from kdecore.windows.voxels import READ
 
 _MOST_VALUES = 16
 """A mask may name a few phases. More values than this are a grey or labelled image."""
+_OTHER_UNIT, _FILLS = 0.05, 0.8
+"""Fibres that span under this share of a mesh, or the reverse, are refused; and under this share, warned of."""
+_MESH_ERROR = 0.03
 
 
 def take_in(job: Job, read: ReadFibres, mask: Mask) -> tuple[Window, list[str]]:
     """The window, and warnings."""
     values = window_option.opened(mask)
+    if isinstance(values, Mesh):
+        return _of_mesh(job, read, mask, values)
     values = values.unpacked(job.space, "unpack mask") if isinstance(values, Volume) else values
     spacing, origin, warnings = _placement(job.settings, read, mask, values)
+    return _stored(job, read, values, spacing, origin), warnings
+
+
+def over_box(job: Job, read: ReadFibres, values: Readable, lo: Array, size: Array) -> Voxels:
+    """The window of voxels that fill a box."""
+    spacing = size / values.shape[::-1]
+    return _stored(job, read, values, spacing, lo + spacing / 2)
+
+
+def _of_mesh(job: Job, read: ReadFibres, mask: Mask, mesh: Mesh) -> tuple[Window, list[str]]:
+    unit, scan = mask.unit or job.settings.unit, read.recognised
+    factor = (
+        float(units.lengths(f"1{unit}", "The mesh's unit", read.unit)[0]) if unit and not units.is_voxel(unit) else 1.0
+    )
+    filled = Filled.of(mesh.triangles * factor)
+    sizes = (
+        f"The mesh spans {span(filled.lo, filled.lo + filled.size)} {read.unit} and the fibres "
+        f"{span(read.fibres.lo, read.fibres.hi)}. Check its place and unit: fibremap.Mask(path, unit=...) gives the "
+        "mesh one of its own."
+    )
+    if read.fibres.d != 3:
+        raise InputError("The window is a mesh and the fibres are 2D. Give a 2D window, or check the table's columns.")
+    share = float(np.linalg.norm(read.fibres.hi - read.fibres.lo) / np.linalg.norm(filled.size))
+    if not _OTHER_UNIT < share < 1 / _OTHER_UNIT:
+        raise InputError(f"The mesh and the fibres differ far in size. {sizes}")
+    window = over_box(job, read, filled, filled.lo, filled.size)
+    if mesh.volume and abs(window.volume / (mesh.volume * factor**3) - 1) > _MESH_ERROR:
+        raise InputError(
+            "The mesh's bodies overlap, or its walls are too thin for its size. Unite them into one solid, cut to "
+            "the part that was scanned."
+        )
+    if "shape" in scan:
+        lo, hi = read.scan_box
+        if (
+            (filled.lo < lo - _MESH_ERROR * filled.size) | (filled.lo + filled.size > hi + _MESH_ERROR * filled.size)
+        ).any():
+            return window, [
+                f"The mesh reaches beyond the scan, where no fibre can be seen, so the mean is too low. {sizes}"
+            ]
+    return window, [f"The fibres fill only part of the mesh, so the mean may be too low. {sizes}"] * (share < _FILLS)
+
+
+def _stored(job: Job, read: ReadFibres, values: Readable, spacing: Array, origin: Array) -> Voxels:
     d = len(values.shape)
     grain = values.chunks if isinstance(values, Volume) else (READ[d],) * d
     # Each task reads whole pieces of the file, and writes whole chunks.
@@ -48,7 +99,7 @@ def take_in(job: Job, read: ReadFibres, mask: Mask) -> tuple[Window, list[str]]:
             "The window's mask has NaN or many values, like a grey image. Give one that is 0 outside the "
             "specimen and 1 inside."
         )
-    return Voxels.measured(stored, spacing, origin, job.space), warnings
+    return Voxels.measured(stored, spacing, origin, job.space)
 
 
 def stored_shadow(draft: Draft, axes: str, shadow: Window) -> Window:

@@ -19,6 +19,8 @@ from kdecore.patterns.rounding import Rounding
 from kdecore.tallies import Tallied, collect
 from kdecore.windows import Window
 
+_SLIGHT = 0.02
+
 
 @dataclass(frozen=True)
 class Marked:
@@ -43,8 +45,11 @@ def mark(job: Job, read: ReadFibres, window: Window, rounding: Rounding | None) 
     work = partial(_status, fibres, window, read.columns, not (rounding and rounding.steps.all()), status)
     counts = collect(job.space, "status", work, fibres.stretches(), _Counts)
     outside, distinct, repeated = (int(count.sum()) for count in counts)
-    warnings = [_left_out(read, window, outside)] if outside else []
-    checks.check_count(distinct, " at different places")
+    # An outline's steps leave a few out, as do a scan's specks.
+    slight = isinstance(job.settings.window, str) and outside < _SLIGHT * n
+    warnings = [_left_out(read, window, outside)] if outside and not slight else []
+    if not read.of_voxels:
+        checks.check_count(distinct, " at different places")
     if repeated:
         warnings.append(
             f"{repeated:,} fibres lie exactly where another does. They all count in the map, and each place counts "
@@ -57,7 +62,7 @@ def _left_out(read: ReadFibres, window: Window, outside: int) -> str:
     """A warning, or an error if too few are left."""
     n = len(read.fibres)
     spans = f"The fibres span {span(read.fibres.lo, read.fibres.hi)} {read.unit} and the window {span(*window.bounds)}"
-    if n - outside < checks.FEWEST:
+    if n - outside < checks.FEWEST and not read.of_voxels:
         raise InputError(
             f"Too few fibres lie inside the window: {n - outside} of {n:,}. {spans}. Check window and unit."
         )

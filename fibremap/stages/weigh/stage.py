@@ -1,0 +1,193 @@
+"""Turn the fibres into the weighted points that are mapped.
+
+A plain count needs none: its points are the centres. Otherwise the centres of cut fibres are put
+right, or each fibre's length or volume is spread along it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fibremap.job.context import Job
+from fibremap.stages.read import ReadFibres
+from fibremap.stages.weigh import surface, tasks
+from fibremap.stages.weigh.surface import Surface
+from fibremap.stages.window.find import Located
+from fibremap.summary import keys
+from ingestion import units
+from ingestion.fibres import sorting
+from ingestion.fibres.shelved import Shelved
+from ingestion.fibres.sieve import THICKER
+from ingestion.fibres.stored_points import StoredPoints
+from kdecore import checks
+from kdecore.arrays import Stored
+from kdecore.errors import InputError
+from kdecore.tallies import collect
+
+_LEAST_FREE = 0.25
+"""Fibres cannot share a voxel, so a mask that they fill to f varies at most 1 - f times as much as points. This is
+the least that is assumed."""
+
+
+@dataclass(frozen=True)
+class Weighed:
+    points: StoredPoints
+    amount: float
+    """Of what is mapped, inside the window."""
+    surface: Surface
+    totals: "Totals"
+    figures: keys.WeightFigures
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Of the fibres inside the window. What is not known is 0."""
+
+    length: float = 0.0
+    volume: float = 0.0
+    equal: float = 0.0
+    """The number of equal fibres whose volume would vary as much."""
+    thick: float = 0.0
+    """The share of the volume in objects that are too thick to be fibres."""
+    cut: int = 0
+
+
+def weigh(job: Job, read: ReadFibres, located: Located) -> Weighed:
+    settings, found = job.settings, surface.surveyed(read, located)
+    plan, warnings = _plan(job, read, located, found), []
+    points = StoredPoints(read.fibres, located.status, read.columns, located.figures["n_inside"], located.rounding)
+    totals, counted = Totals(), read.estimated or len(points)
+    if read.fibres.others:
+        fibres, pieces, shelved = _passes(job, read, located, plan)
+        (volume, squares), counted = fibres.volumes.sum(axis=0), read.estimated or int(fibres.counted.sum())
+        equal, thick = volume**2 / max(squares, 1e-300), fibres.thick.sum() / max(volume, 1e-300)
+        totals = Totals(float(pieces.length.sum()), float(pieces.volume.sum()), equal, thick, int(fibres.cut.sum()))
+        if unknown := fibres.unknown.sum():
+            lacking = "length" if plan.length else plan.measure
+            warnings.append(f"{unknown:,.0f} fibres have no {lacking}, and add nothing to the map.")
+        if plan.out is not None:
+            points = _weighted_points(job, read, located, plan, fibres, shelved)
+    if found.saw and not found.rule and plan.measure == "count":
+        warnings.append(
+            "Nearly all fibres are cut by the surface, so their length is not known, and each fragment counts as a "
+            "fibre: the count is too high. Give fibre_length, or map the length or the volume, which cuts do not bias."
+        )
+
+    amount, room = points.total, located.window.volume * settings.replicates
+    if plan.length and "weight" not in read.fibres.others:
+        amount = totals.length / plan.length
+        counted = round(amount)
+    figures: keys.WeightFigures = {
+        "measure": settings.measure,
+        "n_cut": totals.cut,
+        "cut_corrected": plan.rule is not None,
+        "n_counted": counted,
+        "mean_intensity": amount / room,
+        "intensity_unit": _unit(read, settings.measure),
+    }
+    if read.estimated:
+        figures["n_estimated"] = True
+    if found.lengths:
+        figures["lengths"] = surface.described(found.lengths)
+    if totals.volume and settings.project is None:
+        figures["volume_fraction"] = totals.volume / room
+    if settings.density:
+        if "volume_fraction" not in figures:
+            raise InputError(
+                "density needs the fibres' volumes, in 3D. Give fibre_diameter, or a column of volumes or diameters, "
+                "or leave it out."
+            )
+        figures["dosage"] = settings.density * figures["volume_fraction"]
+    return Weighed(points, amount, found, totals, figures, tuple(warnings))
+
+
+def _plan(job: Job, read: ReadFibres, located: Located, found: Surface) -> tasks.Plan:
+    measure, scan, specimen, n = job.settings.measure, read.recognised, located.specimen, len(read.fibres)
+    if measure == "length" and read.is_section:
+        measure = "count"  # each section stands for a unit of length in a unit of depth
+    if measure != "count" and measure not in read.fibres.others:
+        needs = {
+            "length": "end points, a column of lengths or fibre_length",
+            "volume": "a column of volumes, or lengths with diameters or fibre_diameter",
+        }
+        raise InputError(
+            f"measure={measure!r} needs {needs[measure]}, and {job.source.name} has none. Name it in columns: "
+            f"{measure}=NAME."
+        )
+    counts, rule = measure == "count", found.rule if measure == "count" else None
+    length = scan.get("fibre_length") if counts and not (scan.get("lengths_assumed") or read.is_section) else None
+    moved = rule or length or not counts or "weight" in read.fibres.others
+    return tasks.Plan(
+        specimen,
+        read.columns if specimen.ndim < read.fibres.d else list(range(read.fibres.d)),
+        measure,
+        job.space.shelf("points") if moved else None,
+        clipped=not (read.chosen_by_centre or scan.get("lengths_assumed")),
+        thickest=THICKER * read.thickness if read.has_ends and "fibre_diameter" not in scan else np.inf,
+        saw=found.saw,
+        rule=rule,
+        cuts_out=job.draft.array("fibres/cuts", ["fibre"], (n,), (min(sorting.STRETCH, n),), "uint8")
+        if found.saw
+        else None,
+        length=length,
+    )
+
+
+def _passes(
+    job: Job, read: ReadFibres, located: Located, plan: tasks.Plan
+) -> tuple[tasks.Fibres, tasks.Fibres | tasks.Pieces, tasks.Fibres | tasks.Pieces]:
+    """The tallies of the fibres; of what shows their length and volume best; and of what gave the points."""
+    spread = bool(read.courses) and plan.measure != "count"
+    work = partial(tasks.of_fibres, replace(plan, out=None) if spread else plan, read.fibres, located.status)
+    fibres = collect(job.space, "weigh", work, list(enumerate(read.fibres.stretches())), tasks.Fibres)
+    if not read.courses:
+        return fibres, fibres, fibres
+    along = partial(tasks.of_courses, plan if spread else replace(plan, out=None), read.courses)
+    pieces = collect(job.space, "weigh courses", along, range(len(read.courses.extents)), tasks.Pieces)
+    return fibres, pieces, pieces if spread else fibres
+
+
+def _unit(read: ReadFibres, measure: str) -> str:
+    unit, per = read.unit, read.unit + "²³"[len(read.axes) - 2 or (measure == "length" and read.is_section)]
+    if "weight" in read.fibres.others:
+        return f"weighted {measure} per {per}"
+    if measure == "volume":
+        return (
+            ("area", "volume")[len(read.axes) - 2] + " fraction"
+            if len(read.axes) == read.fibres.d
+            else f"{unit}³ per {per}"
+        )
+    counted = "pieces" if read.recognised.get("merged") and "fibre_length" not in read.recognised else "fibres"
+    return f"{counted if measure == 'count' else unit + 's' * (unit != units.MM)} per {per}"
+
+
+def _weighted_points(
+    job: Job,
+    read: ReadFibres,
+    located: Located,
+    plan: tasks.Plan,
+    found: tasks.Fibres,
+    made: tasks.Fibres | tasks.Pieces,
+) -> StoredPoints:
+    """The points that the tasks have shelved, sorted by place."""
+    assert plan.out is not None
+    total, counted, (weights, squares) = float(made.total.sum()), found.counted.sum(), found.weights.sum(axis=0)
+    packed = plan.measure == "volume" and "shape" in read.recognised
+    n = round((read.estimated or counted) / (max(1 - total / plan.window.volume, _LEAST_FREE) if packed else 1))
+    # A scan's voxels can be mapped however few fibres they make up. Its noise is then that of so few.
+    few = max(checks.FEWEST / max(n, 1), 1) if read.of_voxels else 1
+    n = round(max(n, 1) * few) if total > 0 else 0
+    checks.check_count(n, f" that add to the {plan.measure} inside the window")
+    inside, repeated = located.figures["n_inside"], located.figures["n_repeated"]
+    unequal = 1 if read.estimated or not weights else counted * squares / weights**2
+    spread = round(max(inside, 1) / max(inside - repeated, 1) * unequal * few, 4)
+
+    def create(name: str, shape: tuple[int, ...], chunks: tuple[int, ...]) -> Stored:
+        return job.space.array(f"points {name}", shape, chunks, "float64")
+
+    table, _ = sorting.sort(Shelved(plan.out, made.extent, ["centres", "weight"]), "points", create, job.space)
+    return StoredPoints(
+        table, None, read.columns, n, located.rounding if plan.measure == "count" else None, total, spread
+    )

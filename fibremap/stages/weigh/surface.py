@@ -1,0 +1,85 @@
+"""What a sample of the fibres shows of the surface: its cuts, the whole fibres' lengths, and its mould."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fibremap.stages.read import ReadFibres
+from fibremap.stages.window.find import Located
+from fibremap.summary import keys
+from kdecore.arrays import Array
+from kdecore.fibres import cuts
+from kdecore.fibres.lengths import Lengths
+from kdecore.fibres.moulds import Mould
+from kdecore.patterns.hashing import uniform
+from kdecore.windows import Voxels, Window
+
+_QUANTILES = (5, 25, 50, 75, 95)
+_BINS, _SHOWN = 30, 0.999
+_PROBES, _CLEAR = 20_000, 2.5
+
+
+@dataclass(frozen=True)
+class Surface:
+    saw: cuts.Saw | None = None
+    rule: cuts.Rule | None = None
+    """None if the specimen is not sawn, or the fibres' length is not known."""
+    lengths: Lengths | None = None
+    """As measured."""
+    mould: Mould | None = None
+    """On the map's axes."""
+    fragments: float = 0.0
+    """Where only centres are known: the share of them that crowd the surface, as those of cut fibres would."""
+
+
+def surveyed(read: ReadFibres, located: Located) -> Surface:
+    window, sample, scan = located.specimen, read.sample, read.recognised
+    if "length" not in sample or scan.get("merged") or window.ndim != read.fibres.d:
+        return Surface()
+    inside = window.contains(sample["centres"])
+    seen, known = sample["length"][inside], scan.get("fibre_length")
+    if not (seen > 0).any():
+        return Surface()
+    measured, none_cut = not scan.get("lengths_assumed"), np.zeros((len(seen), 2), bool)
+    if not (read.has_ends and measured):
+        if "shape" in scan:  # pores, grains or sections
+            return Surface()
+        length = float(np.nanmean(seen))
+        fragments = _crowding(window, sample["centres"][inside], length / 2)
+        lengths = Lengths.of(seen, none_cut) if measured and not fragments else None
+        return Surface(lengths=lengths, mould=Mould.unseen(located.window, length), fragments=fragments)
+
+    rough = float(window.spacing.max()) if isinstance(window, Voxels) else 0.0
+    reach, ends = cuts.reach_of(float(np.nanmedian(seen)), read.thickness, max(read.voxel, rough)), sample["ends"]
+    saw = cuts.Saw.of(window, ends[inside], reach)
+    cut, seen = saw.cut(ends[inside], seen) if saw else (none_cut, seen)
+    lengths, rule = Lengths.of(seen, cut), None
+    if saw and (whole := Lengths.all_of(known) if known and not lengths else lengths):
+        rule = cuts.Rule.of(whole, sample.get("diameter", 0 * inside)[inside][~cut.any(axis=1)])
+    on_map = ends.reshape(len(ends), 2, -1)[..., read.columns].reshape(len(ends), -1)
+    return Surface(saw, rule, lengths, Mould.of(located.window, on_map, reach) if lengths else None)
+
+
+def _crowding(window: Window, centres: Array, depth: float) -> float:
+    """The share of centres that lie within `depth` of the surface beyond its fair share, unless by chance."""
+    probes = window.bounds[0] + uniform(0, window.ndim * _PROBES).reshape(-1, window.ndim) * window.size
+    probes = probes[window.contains(probes)]
+    if not len(probes):
+        return 0.0
+    fair, deep = (1 - cuts.near_surface(window, points, depth).mean() for points in (probes, centres))
+    noise = np.sqrt(fair * (1 - fair) * (1 / len(centres) + 1 / len(probes)))
+    return float(1 - deep / fair) if fair - deep > _CLEAR * noise else 0.0
+
+
+def described(lengths: Lengths) -> keys.Lengths:
+    edges = np.linspace(0, 1.1 * lengths.quantiles(np.array(_SHOWN)), _BINS + 1)
+    return {
+        "mean": lengths.mean,
+        "weighted_mean": lengths.weighted_mean,
+        "quantiles": dict(
+            zip(map(str, _QUANTILES), lengths.quantiles(np.divide(_QUANTILES, 100)).tolist(), strict=True)
+        ),
+        "unseen_share": lengths.unseen,
+        "edges": edges.tolist(),
+        "shares": np.histogram(np.minimum(lengths.values, edges[-1]), edges, weights=lengths.shares)[0].tolist(),
+    }

@@ -1,0 +1,112 @@
+"""Where the fibres show the material to be: their voxels, courses or ends, or else their centres.
+
+Nothing here depends on what is mapped, so the window does not either.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fibremap.stages.read import ReadFibres
+from ingestion.fibres.shelved import Rows, Shelved
+from ingestion.fibres.sorting import SortedFibres
+from kdecore import checks
+from kdecore.arrays import Array, Shape
+from kdecore.fibres import geometry
+from kdecore.patterns.hashing import uniform
+from kdecore.windows import Window, auto
+from kdecore.workspace import Workspace
+
+_SAMPLE, _MOST_TASKS = 20_000, 8
+
+
+@dataclass(frozen=True)
+class Traces:
+    table: SortedFibres | Shelved
+    lined: bool
+    """Whether its rows count with their ends."""
+    columns: list[int]
+    scan: Array | None = None
+    """Of a volume: its lower and upper corner."""
+    near: Array | float = 0.0
+    """What lies this near to a side of the scan lies on it."""
+
+    @classmethod
+    def of(cls, read: ReadFibres, columns: list[int]) -> "Traces":
+        lined = read.has_ends and not read.chosen_by_centre
+        if "shape" not in read.recognised:
+            return cls(read.courses if lined and read.courses else read.fibres, lined, columns)
+        near = np.multiply(read.recognised["voxel_size"], read.recognised.get("cell", 0))
+        return cls(
+            read.courses or read.fibres, lined and not read.courses, columns, read.scan_box[:, columns], near[columns]
+        )
+
+    @property
+    def are_centres(self) -> bool:
+        return not self.lined and self.scan is None
+
+    def sample(self, space: Workspace, count: int) -> tuple[Array, Array]:
+        """About `count` points, or as many as make a good sample; and the corners of the hull of all."""
+        share = min(count, _SAMPLE) / len(self.table) / (1 + self.lined)
+        found = np.vstack(space.map("window sample", partial(self._sample, share), self._parts()))
+        return found[found[:, -1] == 0, :-1], found[:, :-1]
+
+    def reach(self, space: Workspace, shape: auto.Shape) -> Array:
+        return np.max(
+            [row for row in space.map("window reach", partial(self._reach, shape), self._parts()) if len(row)], axis=0
+        )
+
+    def mass(self, space: Workspace, window: Window, cells: Shape) -> Array:
+        """How much fibre lies in each cell of the window's bounding box."""
+        parts = self._parts()
+        groups = [parts[i::_MOST_TASKS] for i in range(min(_MOST_TASKS, len(parts)))]
+        return np.sum(space.map("window mass", partial(self._mass, window, cells), groups), axis=0)
+
+    def _parts(self) -> Sequence[int | slice]:
+        return range(len(self.table.extents)) if isinstance(self.table, Shelved) else self.table.stretches()
+
+    def _rows(self, part: int | slice) -> Rows:
+        if isinstance(self.table, SortedFibres):
+            assert isinstance(part, slice)
+            name, values = ("ends", self.table.others["ends"]) if self.lined else ("centres", self.table.centres)
+            return {name: np.asarray(values[part])}
+        assert isinstance(part, int)
+        rows = self.table.part(part)
+        return rows if self.lined else {name: values[rows["length"] > 0] for name, values in rows.items()}
+
+    def _points(self, part: int | slice) -> Array:
+        points = self._rows(part)["ends" if self.lined else "centres"].reshape(-1, self.table.d)
+        if len(self.columns) < self.table.d:
+            points = points[:, self.columns]
+        if self.scan is None:
+            return points
+        lo, hi = self.scan
+        return np.where(points < lo + self.near, lo, np.where(points > hi - self.near, hi, points))
+
+    def _sample(self, share: float, part: int | slice) -> Array:
+        """Points, each with a 0 if it is of the sample and a 1 if it is a corner."""
+        from scipy.spatial import ConvexHull
+
+        corners = points = self._points(part)
+        if len(points) > checks.FEWEST:
+            # Joggled, as one part alone may be flat.
+            corners = points[ConvexHull(points - points[0], qhull_options="QJ" * checks.is_flat(points)).vertices]
+        some = points[uniform(0, len(points)) < share]
+        return np.column_stack([np.vstack([some, corners]), np.arange(len(some) + len(corners)) >= len(some)])
+
+    def _reach(self, shape: auto.Shape, part: int | slice) -> Array | None:
+        return auto.reach(shape, points) if len(points := self._points(part)) else None
+
+    def _mass(self, window: Window, cells: Shape, parts: Sequence[int | slice]) -> Array:
+        out = np.zeros(np.prod(cells), np.float32)
+        for rows in map(self._rows, parts):
+            points, weights = rows.get("centres", np.zeros(0)), rows.get("length")
+            if self.lined:
+                points, weights = geometry.along(
+                    rows["ends"], geometry.chords(rows["ends"]), (window.size / cells[::-1]).min()
+                )
+            index = np.clip(window.scaled(points[:, self.columns]).T * cells, 0, np.subtract(cells, 1)).astype(int)
+            out += np.bincount(np.ravel_multi_index(tuple(index.T), cells), weights, len(out))
+        return out.reshape(cells)

@@ -1,0 +1,110 @@
+"""The ridges of a binary mask: where its centre lines run. Places are voxel indices in z, y, x order.
+
+The depth below the mask's surface has a crease along each fibre's axis, however thick the fibre. A difference of
+Gaussians of the depth brings the creases out, and dips between fibres that touch.
+"""
+
+import numba
+import numpy as np
+
+from kdecore.arrays import Array
+from kdecore.lattices import separable
+
+FACE = 3
+"""The depth counts a step across a face as this."""
+_WIDTH, _LEAST_WIDTH, _WIDER = 0.22, 0.8, 1.8
+"""The narrower Gaussian, in fibres' thicknesses and at least in voxels; and the factor to the wider."""
+_GAIN = 50
+"""Makes a ridge fill about half a byte."""
+_SLAB = 48
+
+
+def depth_of(mask: Array) -> Array:
+    """The chamfer distance to the background, in a mask of bytes whose outermost voxels are 0."""
+    return _depth(mask, np.flatnonzero(mask), *neighbours(mask.shape))
+
+
+def heights(depth: Array, thickness: float) -> Array:
+    """The ridges of a 2D or 3D depth, as bytes."""
+    width, out = max(_WIDTH * thickness, _LEAST_WIDTH), np.empty(depth.shape, np.uint8)
+    for start in range(0, len(depth), _SLAB):
+        places = [np.arange(start, min(start + _SLAB, len(depth))), *map(np.arange, depth.shape[1:])]
+        narrow, wide = (
+            separable.apply(depth, [_gaussian(at, n, sigma) for at, n in zip(places, depth.shape, strict=True)])
+            for sigma in (width, _WIDER * width)
+        )
+        narrow -= wide
+        out[start : start + _SLAB] = np.clip(narrow * np.float32(_GAIN), 0, 255)
+    return out
+
+
+def _gaussian(at: Array, size: int, sigma: float) -> separable.Band:
+    reach = int(2.5 * sigma + 1)
+    taps = min(2 * reach + 1, size)
+    start = np.clip(at - reach, 0, size - taps)
+    distance = start[:, None] + np.arange(taps) - at[:, None]
+    weights = np.exp(-((distance / sigma) ** 2) / 2) * (abs(distance) <= reach)
+    return separable.Band(start, weights / weights.sum(axis=1, keepdims=True))
+
+
+def neighbours(shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """The offsets of a voxel's neighbours in the flat array, those before it first, and the length of each step."""
+    steps = np.argwhere(np.ones((3,) * len(shape))) - 1
+    steps = steps[steps.any(axis=1)]
+    return steps @ np.cumprod([1, *shape[:0:-1]])[::-1], FACE - 1 + abs(steps).sum(axis=1)
+
+
+def peaks(height: Array, voxels: Array, higher: int) -> Array:
+    """Those of some flat indices with at most so many `higher` neighbours, the highest first."""
+    found = voxels[_stands_out(height.ravel(), voxels, neighbours(height.shape)[0], higher)]
+    return found[np.argsort(~height.ravel()[found], kind="stable")]
+
+
+def grow(labels: Array, mask: Array, count: int) -> Array:
+    """Give each voxel of `mask` the nearest of `count` labels that it is connected to. Returns which labels touch."""
+    return _grow(labels.ravel(), mask.ravel(), np.flatnonzero(labels), neighbours(mask.shape)[0], count)
+
+
+@numba.njit(nogil=True, cache=True)
+def _depth(mask: Array, voxels: Array, offsets: Array, lengths: Array) -> Array:
+    depth = np.zeros(mask.shape, np.uint8)
+    flat, half = depth.ravel(), len(offsets) // 2
+    for voxel in voxels:
+        least = 255
+        for k in range(half):
+            least = min(least, flat[voxel + offsets[k]] + lengths[k])
+        flat[voxel] = least
+    for voxel in voxels[::-1]:
+        least = int(flat[voxel])
+        for k in range(half, 2 * half):
+            least = min(least, flat[voxel + offsets[k]] + lengths[k])
+        flat[voxel] = least
+    return depth
+
+
+@numba.njit(nogil=True, cache=True)
+def _stands_out(height: Array, voxels: Array, offsets: Array, higher: int) -> Array:
+    out = np.empty(len(voxels), np.bool_)
+    for i, voxel in enumerate(voxels):
+        above = 0
+        for offset in offsets:
+            above += height[voxel + offset] > height[voxel]
+        out[i] = height[voxel] > 0 and above <= higher
+    return out
+
+
+@numba.njit(nogil=True, cache=True)
+def _grow(labels: Array, mask: Array, starts: Array, offsets: Array, count: int) -> Array:
+    queue, touching = np.empty(len(starts) + np.count_nonzero(mask), np.int64), np.zeros(count + 1, np.bool_)
+    queue[: len(starts)], done, end = starts, 0, len(starts)
+    while done < end:
+        voxel = queue[done]
+        done += 1
+        for offset in offsets:
+            other = voxel + offset
+            if mask[other] and not labels[other]:
+                labels[other], queue[end] = labels[voxel], other
+                end += 1
+            elif mask[other] and labels[other] != labels[voxel]:
+                touching[labels[voxel]] = True
+    return touching

@@ -1,0 +1,59 @@
+"""The lengths of whole fibres, from those that the surface has cut short as well.
+
+Long fibres are cut more often, so the uncut ones are no fair sample. But the real ends are: each fibre has two,
+whatever its length. From each, a fibre is followed to its other end, or until a cut hides the rest. The product-limit
+estimate for such censored values (Kaplan and Meier 1958) gives the distribution.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kdecore.arrays import Array
+
+_FEWEST_WHOLE, _LEAST_WHOLE = 10, 0.05
+"""The number and the share of whole fibres that it takes to know their length."""
+
+
+@dataclass(frozen=True)
+class Lengths:
+    values: Array
+    """Ascending."""
+    shares: Array
+    """Of the number of fibres."""
+    unseen: float = 0.0
+    """The share that is longer than any whole fibre that was seen. It stands at the longest piece."""
+
+    @classmethod
+    def of(cls, seen: Array, cut: Array) -> "Lengths | None":
+        """`cut` (n, 2) says which ends are cuts. None where too few fibres are whole."""
+        real, whole = (~cut).sum(axis=1) * (seen > 0), ~cut.any(axis=1) & (seen > 0)
+        if whole.sum() < max(_FEWEST_WHOLE, _LEAST_WHOLE * len(seen)):
+            return None
+        order = np.lexsort((~whole, seen))
+        order = order[real[order] > 0]
+        seen, real, whole = seen[order], real[order], whole[order]
+        longer = np.cumprod(1 - real * whole / np.cumsum(real[::-1])[::-1])
+        shares = -np.diff(longer, prepend=1)
+        return cls(np.append(seen[whole], seen[-1]), np.append(shares[whole], longer[-1]), float(longer[-1]))
+
+    @classmethod
+    def all_of(cls, length: float) -> "Lengths":
+        return cls(np.array([length]), np.ones(1))
+
+    @property
+    def mean(self) -> float:
+        return float(self.values @ self.shares)
+
+    @property
+    def weighted_mean(self) -> float:
+        """With each fibre counted by its length."""
+        return float(self.values**2 @ self.shares) / self.mean
+
+    def quantiles(self, at: Array) -> Array:
+        return self.values[np.minimum(np.searchsorted(np.cumsum(self.shares), at), len(self.values) - 1)]
+
+    def beyond(self, seen: Array, chance: Array) -> Array:
+        """The whole lengths of fibres that are at least `seen` long, drawn with numbers from [0, 1)."""
+        shorter = np.append(0, np.cumsum(self.shares))[np.searchsorted(self.values, seen)]
+        return self.quantiles(shorter + chance * (1 - shorter))
