@@ -21,7 +21,7 @@ VOID, VOID_RADIUS = (20.0, 30.0, 54.0), 13.0
 BALL, BALL_RADIUS = (42.0, 30.0, 22.0), 8.0
 STEEL = 7850.0
 LENGTH, DIAMETER = 6.0, 0.4
-_FRACTION, _IN_BALL = 0.018, 3.5
+_FRACTION, _IN_BALL = 0.018, 4
 """Of the volume; and how many times that the ball holds."""
 _MARK = "fibremap demo"
 

@@ -98,6 +98,6 @@ def demo(*, out: Path = Path("fibremap-demo"), json: bool = False) -> None:
     sheet = Flags(density=demo.STEEL, fibre_diameter=f"{demo.DIAMETER}mm", fibre_length=f"{demo.LENGTH}mm")
     run(str(scan), out=str(out / "core.zarr"), overwrite=True, json=json, flags=sheet)
     print(
-        f"The simulated core truly has {number(truth.count)} fibres per mm³ and {number(demo.STEEL * truth.volume)} kg/m³.",
+        f"The truth is {number(truth.count)} fibres per mm³ and {number(demo.STEEL * truth.volume)} kg/m³.",
         file=sys.stderr,
     )

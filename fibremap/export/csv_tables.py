@@ -41,7 +41,7 @@ def write_fibres(result: Finished, file: IO[bytes]) -> None:
     import polars as pl
 
     summary, root, unit = result.summary, result.root, result.summary["unit"]
-    if "n_estimated" in summary:
+    if summary.get("n_estimated"):
         raise InputError(
             "This store holds cells of a mask, and no single fibres. Map it again with measure='count' or 'length'."
         )

@@ -30,7 +30,7 @@ def findings(summary: Summary) -> list[str]:
     unit, volume, alpha = summary["unit"], volume_unit(summary), summary["alpha"]
     dosage = f", or {number(summary['dosage'])} kg/m³" if "dosage" in summary else ""
     dosage += f" ({between(summary['dosage_interval'])})" if "dosage_interval" in summary else ""
-    count = counted(summary["n_counted"], summary, estimated="n_estimated" in summary)
+    count = counted(summary["n_counted"], summary, estimated=summary.get("n_estimated", False))
     sentences = [f"The specimen holds {count}: on average {intensity(summary['mean_intensity'], summary)}{dosage}."]
     if "wall_effect" in summary:
         sentences.append(

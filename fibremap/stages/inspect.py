@@ -41,7 +41,7 @@ def inspect(
     scan, alpha, mean = Scan.of(pattern), job.settings.alpha, weighed.figures["mean_intensity"]
     margins, mould, measure = doubted.figures["margins"], weighed.surface.mould, job.settings.measure
     reach = walls.CENTRES if measure == "count" or not read.has_ends else walls.COURSES
-    wall = mould and walls.measure(pattern, scan, mould, reach, only_poor=not read.has_ends)
+    wall = mould and walls.measure(pattern, scan, mould, reach)
     even = wall.even if wall else pattern
     found = zones.find(even, scan, alpha, pattern)
     void, half = scan.smallest_defects((0.0, 0.5), alpha)

@@ -19,7 +19,7 @@ from fibremap.summary.phrases import number
 from ingestion.fibres import sieve
 from ingestion.fibres.sieve import THICKER
 
-_TRACED = {"length": (0.015, 0.04), "count": (0.03, 0.06)}
+_TRACED = {"length": (0.025, 0.03), "count": (0.03, 0.06)}
 """The error of traces in a mask: where no fibre touches another, and what is added where all do."""
 _THIN, _THIN_ERROR = 2.2, 0.05
 """What is added for each voxel that fibres are thinner than this, and for the count twice that."""
@@ -33,6 +33,8 @@ _BLURRED, _THINNEST = 2.5, 1 / 3
 """Blur alone can make a fibre this many voxels thick. It is taken to be at least this share as thick as it looks."""
 _SCATTER = 0.1
 """The most that a table's measured diameters are taken to be off, if its voxels are not known."""
+_SMOOTHED = 1.5
+"""A hollow is up to this many times what the smooth map shows as empty."""
 _DISAGREES = 0.1
 """The share by which scan and data sheet may differ beyond their margins."""
 _SLIGHT, _WIDE = 0.01, 1.15
@@ -90,7 +92,7 @@ def _of_window(read: ReadFibres, located: Located, mapped: Mapped) -> Iterator[_
         yield _Doubt(every, 1 / (1 + larger), 1 + smaller, "Give the specimen's shape as window.", cause="window")
     if mapped.hollow:
         remedy = "Say whether the empty part is air or a void: give window."
-        yield _Doubt(every, 1, 1 / max(1 - mapped.hollow, 1 / _UNKNOWN), remedy, cause="window")
+        yield _Doubt(every, 1, 1 / max(1 - _SMOOTHED * mapped.hollow, 1 / _UNKNOWN), remedy, cause="window")
 
 
 def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
@@ -114,7 +116,7 @@ def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
         yield _either_way(by_length, 1 + _LABELLED, finer)
     if surface.rule:
         yield _either_way(
-            by_count, 1 + _LABELLED + surface.rule.lengths.unseen / 2, "Give fibre_length, or saw a larger specimen."
+            by_count, 1 + _LABELLED + surface.rule.lengths.unseen, "Give fibre_length, or saw a larger specimen."
         )
     elif surface.saw:
         yield _Doubt(by_count, 1 / _UNKNOWN, 1, "Give fibre_length, or map the length or the volume.")
@@ -122,7 +124,7 @@ def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
         assumed = by_length if scan.get("lengths_assumed") else ()
         warning = (
             f"The centres crowd the surface, as those of cut fibres do. Each counts as a whole fibre, which makes "
-            f"about {surface.fragments:.0%} too many. Export both ends of each fibre."
+            f"up to {surface.fragments:.0%} of the count. Export both ends of each fibre."
         )
         yield _Doubt(
             (*by_count, *assumed),
@@ -161,7 +163,7 @@ def _of_thickness(job: Job, read: ReadFibres, weighed: Weighed) -> Iterator[_Dou
         f"{low:.2f} to {high:.2f} times that found. {remedy}"
     )
     yield _Doubt(("volume",), low, high, remedy, warning * bool(job.settings.density and high > _WIDE and read.voxel))
-    if (thick := weighed.totals.thick) > _SLIGHT:
+    if (thick := weighed.totals.thick) > _SLIGHT and "merged" not in read.recognised:
         warning = (
             f"{thick:.0%} of the volume lies in objects over {THICKER} times as thick as the fibres, such as a "
             "reinforcing bar or a clump. It counts as fibre. Give fibre_diameter to leave it out."
@@ -173,19 +175,21 @@ def _of_sheet(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
     """Where the scan disagrees with the data sheet, either may be right."""
     scan, lengths, unit = read.recognised, weighed.surface.lengths, read.unit
 
-    def doubt(measure: str, option: str, given: float, seen: float, factor: float) -> _Doubt:
+    def doubt(measure: str, option: str, given: float, seen: float, low: float, high: float) -> _Doubt:
         remedy = f"Check {option} and its unit, and the scan's voxel size."
         warning = (
             f"The scan disagrees with the data sheet: {option} is {number(given)} {unit}, and the fibres "
             f"measure {number(seen)} {unit}. {remedy}"
         )
-        return _Doubt((measure,), min(factor, 1), max(factor, 1), remedy, warning)
+        return _Doubt((measure,), min(low, 1), max(high, 1), remedy, warning)
 
     if (diameter := scan.get("fibre_diameter")) and (seen := read.thickness):
         low, high = _true_thickness(read)
         if not low * (1 - _DISAGREES) <= diameter / seen <= high * (1 + _DISAGREES):
-            yield doubt("volume", "fibre_diameter", diameter, seen, (seen / diameter) ** 2)
+            yield doubt(
+                "volume", "fibre_diameter", diameter, seen, (low * seen / diameter) ** 2, (high * seen / diameter) ** 2
+            )
     if (length := scan.get("fibre_length")) and lengths:
         seen = float(np.quantile(lengths.values, 0.5, weights=lengths.shares * lengths.values, method="inverted_cdf"))
         if abs(seen - length) > _DISAGREES * length + 2 * read.voxel:
-            yield doubt("count", "fibre_length", length, seen, length / seen)
+            yield doubt("count", "fibre_length", length, seen, length / seen, length / seen)

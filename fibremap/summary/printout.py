@@ -25,7 +25,7 @@ def rows(summary: Summary) -> list[tuple[str, str]]:
     unit = summary["unit"]
     mean, (least, most) = summary["mean_intensity"], summary["intensity_range"]
     outside = f", {summary['n_outside']:,} of them outside the window" if summary["n_outside"] else ""
-    count = counted(summary["n_fibres"], summary, estimated="n_estimated" in summary).removesuffix(" fibres")
+    count = counted(summary["n_fibres"], summary, estimated=summary.get("n_estimated", False)).removesuffix(" fibres")
     level, scale = (
         f"{100 - 100 * summary['alpha']:g} % interval",
         100 if summary["intensity_unit"].endswith("fraction") else 1,
@@ -51,9 +51,9 @@ def rows(summary: Summary) -> list[tuple[str, str]]:
         share = f"{number(100 * summary['volume_fraction'])} % by volume"
         found.insert(4, ("Dosage", f"{number(summary['dosage'])} kg/m³{interval}, {share}"))
     if lengths := summary.get("lengths"):
-        least = "at least " * (lengths["unseen_share"] > UNSEEN)
+        bound = "at least " * (lengths["unseen_share"] > UNSEEN)
         middle = between(lengths["quantiles"][share] for share in ("5", "95"))
-        found.append(("Whole fibres", f"{least}{number(lengths['mean'])} {unit} long on average; 90 % from {middle}"))
+        found.append(("Whole fibres", f"{bound}{number(lengths['mean'])} {unit} long on average; 90 % from {middle}"))
     if "wall_effect" in summary:
         found.append(("Wall effect", wall_effect(summary)))
     if orientation := summary.get("orientation"):
@@ -76,8 +76,8 @@ def rows(summary: Summary) -> list[tuple[str, str]]:
 def wall_effect(summary: Summary) -> str:
     wall = summary["wall_effect"]
     return (
-        f"{wall['ratios'][0]:.2f} of the mean at a wall, and {wall['ratios'][-1]:.2f} from {number(wall['depths'][-1])} "
-        f"{summary['unit']} inwards (faces {', '.join(wall['faces'])})"
+        f"{wall['ratios'][0]:.2f} of the mean at a wall, and {wall['ratios'][-1]:.2f} from "
+        f"{number(wall['depths'][-1])} {summary['unit']} inwards (faces {', '.join(wall['faces'])})"
     )
 
 

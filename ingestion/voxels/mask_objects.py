@@ -170,9 +170,10 @@ def independent(mask: Bits, space: Workspace) -> int:
     if len(mask.shape) == 2:
         return max(round(mask.voxels / (_NETWORK_CHORDS * mask.chord**2)), 1)
     found = collect(space, "sample fibres", partial(_sample, mask), _samples(mask, space), _Sample)
-    voxels, squares, ends = map(sum, found)
+    voxels, squares, ends, through = map(sum, found)
     # Blocks cut long fibres short, but they cannot change the volume that there is for each two ends.
-    return max(round(mask.voxels / max(squares / max(voxels, 1), 2 * voxels / max(ends, 2), 1)), 1)
+    each = min(2 * voxels / max(ends, 2), through / max(voxels, 1) or np.inf)
+    return max(round(mask.voxels / max(squares / max(voxels, 1), each, 1)), 1)
 
 
 def _fill(mask: Bits, block: Block) -> Array:
@@ -184,6 +185,8 @@ class _Sample(NamedTuple):
     squares: Tallied
     """The sum of each object's voxels, squared."""
     ends: Tallied
+    through: Tallied
+    """The sum of each fibre's voxels, times those that it would have if it ran right through the scan."""
 
 
 def _sample(mask: Bits, block: Block) -> _Sample:
@@ -192,4 +195,7 @@ def _sample(mask: Bits, block: Block) -> _Sample:
     sizes, owner = np.bincount(traced.labels[values > 0], minlength=1), traced.owners
     ends = traced.points[(np.diff(owner, append=-1) != 0) | (np.diff(owner, prepend=-1) != 0)]
     inner = ((ends > _RIM) & (ends < np.array(values.shape) - 1 - _RIM)).all(axis=1).sum()
-    return _Sample(sizes.sum(), (sizes**2.0).sum(), inner + 2 * (np.count_nonzero(sizes) - len(ends) // 2))
+    lined = sizes[1 : 1 + len(ends) // 2]
+    longer = (np.divide(mask.shape, abs(ends[1::2] - ends[::2]) + 1)).min(axis=1)
+    loose = int(np.count_nonzero(sizes * ~traced.specks[: len(sizes)])) - len(lined)
+    return _Sample(sizes.sum(), (sizes**2.0).sum(), inner + 2 * max(loose, 0), lined**2.0 @ longer[: len(lined)])

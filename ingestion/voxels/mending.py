@@ -11,6 +11,8 @@ _GAP, _IN_LINE, _OFFSET, _CONE = 10, 0.94, 1, 0.1
 """Ends this far apart are joined if their cosine is above this, and their offset under this plus this of the gap."""
 _BEND_GAP, _SHARPEST, _BEND_OFFSET, _FADED = 4, 0.4, 2, 0.4
 """So are ends at a bend, with these limits, if the ridge between them keeps this share of its height."""
+_KINK_GAP, _KINK = 2.5, 0.6
+"""A thin fibre fades at a kink. Across this gap, with a cosine above this, it is joined all the same."""
 _OFFSET_COST, _TURN_COST = 2, 8
 """Of two joins that want one end, the cheaper is made. A gap costs its length."""
 _KNOWN_GAP, _KNOWN_EXCESS = 0.25, 1.15
@@ -88,6 +90,7 @@ def _candidates(
     lowest = np.min([_looked_up(height, ends[a] + share * gaps) for share in (0.25, 0.5, 0.75)], axis=0)
     straight = (cosine > _IN_LINE) & (offset < _OFFSET + _CONE * np.minimum(ahead, _GAP))
     bent = (cosine > _SHARPEST) & (apart < _BEND_GAP) & (offset < _BEND_OFFSET) & (lowest > _FADED * typical)
+    bent |= (cosine > _KINK) & (apart < _KINK_GAP) & (offset < _BEND_OFFSET)
     order = np.lexsort((b, a, apart + _OFFSET_COST * offset + _TURN_COST * (1 - cosine)))
     order = order[((straight | bent) & (ahead > -1))[order]]
     return list(zip(a[order].tolist(), b[order].tolist(), (apart[order] * radius).tolist(), strict=True))

@@ -69,7 +69,9 @@ def _of_mask(
 ) -> FromVolume:
     view = mask_objects.plane_view(mask, space) if len(mask.shape) == 2 else "volume"
     separate = options.separate and view in ("volume", "sections")
-    if options.measure == "volume" and not (separate or view == "apart" or wanted.least):
+    # The volume needs no single fibres, and in a dense mask those would not be trusted.
+    dense = view == "volume" and mask.voxels > _DENSE * prod(mask.shape) and not wanted.diameter
+    if options.measure == "volume" and not wanted.least and (dense or not (separate or view == "apart")):
         if wanted.diameter:
             raise InputError(
                 "fibre_diameter needs single fibres, and those of this mask are not told apart. Leave it out"
@@ -81,12 +83,15 @@ def _of_mask(
     sizes = _sizes(mask, meaning, wanted) if separate else None
     joined = mask_objects.measure(mask, sizes, meaning, replace(wanted, thickest=None), cell, space)
     about: Recognised = {"cell": cell, "separated": separate, "thickness": mask.chord}
-    doubts = (_doubts(mask, joined, meaning) if view == "volume" and separate else []) or _clumps(joined)
-    if view == "merged" or (view == "sections" and not separate):
-        doubts = doubts or [f"Many fibres touch, and each clump counts as one piece. {_USE_VOLUME}"]
-    warnings = doubts * (options.measure != "volume" or bool(wanted.diameter))
+    if separate:
+        doubts = _doubts(mask, joined, meaning) if view == "volume" else []
+    else:
+        doubts = _clumps(joined) or [f"Many fibres touch, and each clump counts as one piece. {_USE_VOLUME}"] * (
+            view in ("merged", "sections")
+        )
     if doubts:
         about["merged"] = True
+    warnings = (doubts or _clumps(joined)) * (options.measure != "volume" or bool(wanted.diameter))
     if separate:
         about["touching_share"] = joined.crowded_voxels / max(joined.voxels, 1)
     if thick := mask.voxels - joined.voxels:
@@ -132,5 +137,8 @@ def _doubts(mask: bit_mask.Bits, joined: Joined, meaning: Scale) -> list[str]:
     }
     found = " and ".join(cause for cause, holds in causes.items() if holds)
     if found and touching > _TOUCHING:
-        return [f"The count cannot be trusted: {touching:.0%} of the fibres touch another, and {found}. {_USE_VOLUME}"]
-    return _clumps(joined)
+        return [
+            f"The count cannot be trusted, and the length only roughly: {touching:.0%} of the fibres touch another, "
+            f"and {found}. {_USE_VOLUME}"
+        ]
+    return []

@@ -14,6 +14,8 @@ from kdecore.connected.in_block import numbered
 
 _STOUT, _LEAST_DEPTH = 2.2, 1.3
 """A piece holds no fibre if its radius of gyration is under this many times its depth, of at least this many voxels."""
+_DEEP = 0.9
+"""The quantile of the depths in a fibre that is about its radius."""
 _MENDING_RADIUS = 0.4
 """Of the fibres' thickness."""
 _FIBROUS = 0.8
@@ -99,9 +101,11 @@ def _lines(mask: Array, depth: Array, sizes: Sizes) -> list[Array]:
     del pieces
     if not len(voxels):
         return []
-    height = ridges.heights(depth, sizes.thickness)
+    # Pores and grains make a mask's fibres seem thicker than they are.
+    thickness = min(sizes.thickness, 2 * np.quantile(depth.ravel()[voxels], _DEEP) / ridges.FACE + 1)
+    height = ridges.heights(depth, thickness)
     lines, typical = following.lines(height, depth, ridges.peaks(height, voxels, 1))
-    radius = max(_MENDING_RADIUS * sizes.thickness, following.LEAST_RADIUS)
+    radius = max(_MENDING_RADIUS * thickness, following.LEAST_RADIUS)
     return mending.finished(mending.mended(lines, height, typical, radius, sizes.length), mask, radius)
 
 

@@ -126,9 +126,11 @@ class Rule:
         """The centres and the lengths of the whole fibres, from what `Saw.cut` gives."""
         chance, seen = uniform(2 * first_row, 2 * len(cut)).reshape(-1, 2), np.nan_to_num(rows["length"])
         way = geometry.unit(np.subtract(*np.split(rows["ends"], 2, axis=1)[::-1]))
-        lengths = np.where(cut.any(axis=1), np.maximum(self.lengths.beyond(followed, chance[:, 0]), seen), seen)
+        lengths, both = self.lengths.beyond(followed, chance[:, 0]), cut.all(axis=1)
+        lengths[both] = self.lengths.around(followed[both], chance[both, 0])
+        lengths = np.where(cut.any(axis=1), np.maximum(lengths, seen), seen)
         # A fibre that is cut at both ends may have any part of its hidden length beyond either.
-        towards = np.where(cut.all(axis=1), 2 * chance[:, 1] - 1, cut[:, 1].astype(int) - cut[:, 0])
+        towards = np.where(both, 2 * chance[:, 1] - 1, cut[:, 1].astype(int) - cut[:, 0])
         moved = rows["centres"] + np.nan_to_num(way) * (towards * (lengths - seen) / 2)[:, None]
         # A stub too short to show a direction is the tip of a fibre that lies outside.
         slight = np.isnan(way[:, 0]) | (rows.get("diameter", np.inf) < self.thinnest)

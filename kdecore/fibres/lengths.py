@@ -13,6 +13,7 @@ from kdecore.arrays import Array
 
 _FEWEST_WHOLE, _LEAST_WHOLE = 10, 0.05
 """The number and the share of whole fibres that it takes to know their length."""
+_CLASSES = 32
 
 
 @dataclass(frozen=True)
@@ -57,3 +58,9 @@ class Lengths:
         """The whole lengths of fibres that are at least `seen` long, drawn with numbers from [0, 1)."""
         shorter = np.append(0, np.cumsum(self.shares))[np.searchsorted(self.values, seen)]
         return self.quantiles(shorter + chance * (1 - shorter))
+
+    def around(self, seen: Array, chance: Array) -> Array:
+        """The same for fibres that are cut at both ends, which a longer one can be in more ways."""
+        lengths = self.quantiles((np.arange(_CLASSES) + 0.5) / _CLASSES)
+        ways = np.cumsum(np.maximum(lengths - seen[:, None], 0), axis=1)
+        return lengths[(ways < chance[:, None] * ways[:, -1:]).sum(axis=1)]

@@ -13,9 +13,10 @@ _FLAT, _PROBES, _INSET = 0.15, 400, 0.004
 """A side of the bounding box is a face if this share of so many probes, this far below it, lies inside."""
 _FEWEST_NEAR = 20
 """Ends near a face that it takes to tell."""
-_SAWN = 0.12
-"""Cuts for each end within half a fibre's span of a face. A sawn face has about a third."""
-_FEWEST_SAWN = 5
+_SAWN, _FEWEST_SAWN = 2, 4
+"""A sawn face has this many times the ends of the layer below it, and this many more."""
+_CUT_SHARE = 0.12
+"""They are also this share of the ends within half a span of it. For straight fibres that is about a third."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Mould:
     """Twice the mean extent of a whole fibre, along each normal. For random directions that is its length."""
     axis_spans: Array
     """The same along x, y and z."""
+    presumed: bool = False
 
     @classmethod
     def of(cls, window: Window, ends: Array, reach: float) -> "Mould | None":
@@ -46,18 +48,15 @@ class Mould:
         depths = offsets - points @ normals.T
         # A fibre that lies wholly outside says nothing of the surface.
         used = (~beyond).reshape(-1, 2).any(axis=1).repeat(2)
-        excess = 2.0 * (at | beyond) - (near | beyond)
-        by_face = [
-            (depth < 2 * reach, depth < max(span / 2, 2 * reach)) for depth, span in zip(depths.T, spans, strict=True)
-        ]
-        if curved:
-            free = (depths >= 2 * reach).all(axis=1)
-            by_face.append((free, free & (cuts.near_surface(window, points, axis_spans.mean() / 2) | beyond)))
-        moulded = [
-            np.count_nonzero(used & close) >= _FEWEST_NEAR
-            and excess[used & on].sum() < max(_SAWN * np.count_nonzero(used & close), _FEWEST_SAWN)
-            for on, close in by_face
-        ]
+
+        def is_moulded(on: Array, close: Array, share: float) -> bool:
+            ending, below, count = (int((used & part).sum()) for part in (on & (at | beyond), on & near & ~at, close))
+            return count >= _FEWEST_NEAR and ending < max(_SAWN * below + _FEWEST_SAWN, share * count)
+
+        moulded = [is_moulded(x < 2 * reach, x < span / 2, _CUT_SHARE) for x, span in zip(depths.T, spans, strict=True)]
+        if curved:  # what is near a flat face counts as near this one too, so its share of cuts comes out lower
+            free, close = (depths >= 2 * reach).all(axis=1), cuts.near_surface(window, points, axis_spans.mean() / 2)
+            moulded.append(is_moulded(free, free & close, _CUT_SHARE / 4))
         return (
             cls(normals, offsets, np.array(moulded + [False] * (not curved)), spans, axis_spans)
             if any(moulded)
@@ -69,7 +68,9 @@ class Mould:
         """For fibres of which only the centres and the length are known: any face may be moulded."""
         normals, offsets, curved = _faces(window)
         moulded = np.append(np.ones(len(normals), bool), curved)
-        return cls(normals, offsets, moulded, np.full(len(normals), length), np.full(window.ndim, length))
+        return cls(
+            normals, offsets, moulded, np.full(len(normals), length), np.full(window.ndim, length), presumed=True
+        )
 
     def names(self, axes: str) -> list[str]:
         """Of the moulded faces: the axis that each looks along most, such as "-x", or "curved"."""

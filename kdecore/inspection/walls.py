@@ -35,6 +35,8 @@ _STRONGEST = 0.6
 _UNLIKE, _MOST_UNLIKE = 2.5, 2
 """The score at which a face is left out; and how many may be."""
 _STEPS = 60
+_CLEARLY = 2
+"""Standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -47,13 +49,18 @@ class Wall:
     """The pattern with its window weighted by the profile, so that an even specimen has a ratio of 1 everywhere."""
 
 
-def measure(pattern: Pattern, scan: Scan, mould: Mould, reach: float, *, only_poor: bool) -> Wall:
-    """`reach` is in spans. With `only_poor`, the profile does not rise above that of the inside."""
+def measure(pattern: Pattern, scan: Scan, mould: Mould, reach: float) -> Wall | None:
+    """`reach` is in spans. None if a mould is only presumed, and no layer is clearly poor."""
     space, binned, shape = pattern.space, pattern.at(scan.level), nodes(scan.level)
     depth = _Depth(pattern.window, mould, binned)
     seen, room = total(space, "wall classes", shape, partial(_tally, depth))
     count = scan.n / scan.bundles
-    knots, ratios = _fitted(seen * count, room / room.sum() * count, reach, only_poor)
+    knots, ratios = _fitted(seen * count, room / room.sum() * count, reach)
+    if mould.presumed:
+        outer = _middles() < knots[-1] / 2
+        fair, ratios = room[:, outer].sum() / room.sum() * count, np.minimum(ratios, ratios[-1])
+        if fair - seen[:, outer].sum() * count < _CLEARLY * np.sqrt(fair):
+            return None
     ratios /= np.interp(_middles(), knots, ratios) @ room.sum(axis=0) / room.sum()
     ratios = ratios.round(6)
     even = Field(fill(space, "wall expected", 2, shape, partial(_weighted, depth, knots, ratios)), scan.level)
@@ -122,7 +129,7 @@ def _weighted(depth: _Depth, knots: Array, ratios: Array, block: Block) -> Array
     )
 
 
-def _fitted(seen: Array, room: Array, reach: float, only_poor: bool) -> tuple[Array, Array]:
+def _fitted(seen: Array, room: Array, reach: float) -> tuple[Array, Array]:
     """Knots and ratios, from the bundles that are seen, and would be with no wall effect, by side and class."""
     middles, deeper = _middles(), np.cumsum(room.sum(axis=0)[::-1])[::-1]
     last = min(reach, middles[max(int((deeper >= _INNER * deeper[0]).sum()) - 1, 1)])
@@ -139,7 +146,7 @@ def _fitted(seen: Array, room: Array, reach: float, only_poor: bool) -> tuple[Ar
         for _ in range(_STEPS):  # the maximum of Poisson's likelihood, by expectation and maximisation
             ratios *= (basis @ (points / np.maximum(ratios @ basis, 1e-9)) + 1e-9) / (basis @ window + 1e-9)
         least = _STRONGEST * np.minimum(np.maximum(knots, 0.02) / reach, 1) * ratios[-1]
-        return np.clip(ratios, least, ratios[-1] if only_poor else np.inf)
+        return np.maximum(ratios, least)
 
     for _ in range(min(_MOST_UNLIKE, int(used.sum()) // 2)):
         expected = room * (profile() @ basis)

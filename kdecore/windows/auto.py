@@ -56,12 +56,15 @@ def reach(shape: Shape, points: Array) -> Array:
     return np.max([shape.heights(part).max(axis=1) for part in np.array_split(points, len(points) // 8192 + 1)], axis=0)
 
 
-def thinning(shape: Shape, sample: Array) -> tuple[float, float]:
-    """The share of the volume that only the outermost few of `sample` hold up; and what it is for even points."""
+def thinning(shape: Shape, sample: Array) -> tuple[float, float, float]:
+    """Of the simple shape that fits best: the share of its volume that only the outermost few of `sample` hold up,
+    what that is for even points, and its volume over that of `shape`."""
+    whole, shape = shape.volume(reach(shape, sample)), shape.simple if isinstance(shape, _Hull) else shape
     heights, few = shape.heights(sample), min(_FEW, len(sample) // 4)
     inner = np.partition(heights, -1 - few, axis=1)[:, -1 - few]
     even = 1 - (1 - few / len(sample)) ** len(heights)
-    return 1 - shape.volume(np.maximum(inner, 1e-6 * heights.max())) / shape.volume(heights.max(axis=1)), even
+    outer = shape.volume(heights.max(axis=1))
+    return 1 - shape.volume(np.maximum(inner, 1e-6 * heights.max())) / outer, even, outer / whole
 
 
 def choose(sample: Array, rim: Array | None = None) -> Shape:
@@ -93,7 +96,7 @@ def choose(sample: Array, rim: Array | None = None) -> Shape:
         best = min([best, _turned_box(corners, directions), *_round(corners, directions)], key=cost)
     if np.log(best.volume(reach(best, corners)) / body) <= _SLACK + missed / 3 + 2 * np.sqrt(outermost) / n:
         return best
-    return _Hull(centre, Polytope(corners).normals, outermost)
+    return _Hull(centre, Polytope(corners).normals, outermost, best)
 
 
 @dataclass(frozen=True)
@@ -157,6 +160,8 @@ class _Hull:
     centre: Array
     normals: Array
     freedom: int
+    simple: Shape
+    """The one that came nearest."""
 
     def heights(self, points: Array) -> Array:
         return self.normals @ (points - self.centre).T

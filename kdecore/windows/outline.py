@@ -15,14 +15,15 @@ from kdecore.windows.base import Window
 _MOST_CELLS, _CELLS_PER_FIBRE, _FEWEST_CELLS = 2**21, 300, 2**15
 _FINER = 3
 """Voxels of the outline along a cell."""
-_BALL, _LARGEST_BALL = 4, 40
-"""The ball's radius, in gaps and at most in cells."""
-_DIP = 1.5
-"""Gaps by which it must enter the convex window."""
+_BALL, _DIP = {"points": 4, "lines": 6}, {"points": 1.5, "lines": 3.5}
+"""In gaps: the ball's radius, and how far it must enter the convex window. Whole fibres thin out near a mould."""
+_LARGEST_BALL = 40
+"""Cells."""
 _LOOK, _SOLID = 12, 6
 """Cells: how far around the window gaps are measured; and how far from a solid fibre the space begins to open."""
-_EDGE = 1.5
-"""Cells beside the air in which fibres are no fair sample, as they stopped the ball."""
+_STEPS, _SETTLED = 100, 0.5
+_SMOOTHING = 0.5
+"""Of the ball's radius: evens out the dimples that it leaves."""
 
 
 def grid_over(convex: Window, fibres: int) -> Shape:
@@ -55,14 +56,14 @@ class Outline:
         return inside & (separable.interpolate(self.clearance[None], cells, places, 1)[0] > 0)
 
 
-def carved(convex: Window, mass: Array) -> Outline | None:
-    """`mass` is how much fibre each cell of `grid_over` holds. None if there is no hollow or notch."""
+def carved(convex: Window, mass: Array, kind: str) -> Outline | None:
+    """`mass` is how much fibre each cell of `grid_over` holds, as "points" or "lines". None if there is no air."""
     from scipy import ndimage
 
     cell = convex.size[::-1] / mass.shape
     step = float(cell.max())
     gap = _gap(ndimage.distance_transform_edt(np.pad(mass == 0, _LOOK, constant_values=True), cell) / step) * step
-    radius = min(_BALL * gap, _LARGEST_BALL * step)
+    radius = min(_BALL[kind] * gap, _LARGEST_BALL * step)
     pad = int(radius / cell.min()) + 2
     axes = [
         lo + (np.arange(-pad, n + pad) + 0.5) * side
@@ -73,19 +74,32 @@ def carved(convex: Window, mass: Array) -> Outline | None:
     if mass.ndim == 3:  # a pocket that is closed all round is a defect, not air
         pieces = ndimage.label(free)[0]
         free = pieces == pieces[0, 0, 0]
-    free &= ndimage.distance_transform_edt(~inside, cell) < radius - _DIP * gap
+    free &= ndimage.distance_transform_edt(~inside, cell) < radius * (1 - _DIP[kind] / _BALL[kind])
     if not free.any():
         return None
     away = ndimage.distance_transform_edt(~free, cell).astype(np.float32)
-    # The true surface lies a little beyond the outermost fibres: as far as gives them the density of those below.
-    depth, held, edge = away[inside], mass[inside], radius + _EDGE * step
-    below = held[(depth > edge) & (depth <= edge + 2 * gap)]
-    outer = np.sort(depth[depth <= edge])[::-1]
-    wanted = int(held[depth <= edge].sum() / below.mean()) if below.any() else 0
-    level = min(float(outer[min(wanted, len(outer) - 1)]), radius)
-    unsure = np.count_nonzero((depth > level - max(gap, step) / 2) & (depth <= level))
+    away = ndimage.gaussian_filter(away, _SMOOTHING * radius / cell, mode="nearest", truncate=2)
+    depth, layer = away[inside], step if kind == "lines" else max(step, gap)
+    level = _surface(depth, mass[inside], layer)
+    unsure = np.count_nonzero(abs(depth - level) < max(gap, step) / 3)
     core = (slice(pad - 1, 1 - pad),) * mass.ndim
     return Outline(convex, away[core] - level, int(unsure) / max(int((depth > level).sum()), 1))
+
+
+def _surface(depth: Array, mass: Array, layer: float) -> float:
+    """The depth from which the outermost layer of fibres is as dense as the next."""
+    order = np.argsort(depth, kind="stable")
+    depth, above = depth[order], np.append(0, np.cumsum(mass[order], dtype=np.float64))
+    level = float(depth[np.argmax(above[1:] > 0)])
+    for _ in range(_STEPS):
+        first, second = np.searchsorted(depth, [level + layer, level + 2 * layer])
+        density = (above[second] - above[first]) / max(second - first, 1)
+        wanted = depth[max(first - int(above[first] / density), 0)] if density else level + layer
+        # It settles where the outer layer is whole. On a slope it would go on creeping inwards, so it may not.
+        if wanted - level < _SETTLED * layer:
+            return float(wanted)
+        level += _SETTLED * layer / 2
+    return level
 
 
 def _gap(distance: Array) -> float:

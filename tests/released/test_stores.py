@@ -97,3 +97,21 @@ def test_a_results_folder_keeps_its_rows_and_maps_only_what_is_new(lab, tmp_path
     for store, files in finished.items():
         assert snapshot(results / store) == files
         assert float(fibremap.open(results / store).intensity.mean()) > 0
+
+
+def test_earlier_rows_are_marked_and_done_again_on_request_beside_their_stores(lab, tmp_path):
+    for folder in ("inbox", "results"):
+        shutil.copytree(lab / folder, tmp_path / folder)
+    results, batch = tmp_path / "results", ("fibremap", "batch", "inbox", "--results", "results")
+    old = {row["store"]: snapshot(results / row["store"]) for row in results_table(results) if row["store"]}
+    assert command(*batch, cwd=tmp_path).stdout.count("from an earlier version") == 5
+    assert {(row["version"], row["earlier_version"]) for row in results_table(results)} == {("0.1.0", "yes")}
+
+    assert command(*batch, "--redo-earlier", cwd=tmp_path).stdout.count(": done.") == 3
+    rows = results_table(results)
+    assert {row["store"] for row in rows if row["earlier_version"]} == old.keys()
+    assert all(row["superseded"] == row["earlier_version"] for row in rows)
+    assert all(snapshot(results / store) == files for store, files in old.items())
+    new = [fibremap.open(results / row["store"]) for row in rows if row["store"] and not row["earlier_version"]]
+    assert ["margins" in result.summary for result in new] == [True] * 3
+    assert command(*batch, "--redo-earlier", cwd=tmp_path).stdout.count(": skipped.") == 5

@@ -87,8 +87,8 @@ def weigh(job: Job, read: ReadFibres, located: Located) -> Weighed:
         "mean_intensity": amount / room,
         "intensity_unit": _unit(read, settings.measure),
     }
-    if read.estimated:
-        figures["n_estimated"] = True
+    if settings.measure == "volume" and "thickness" in read.recognised:
+        figures["n_estimated"] = bool(read.estimated)
     if found.lengths:
         figures["lengths"] = surface.described(found.lengths)
     if totals.volume and settings.project is None:

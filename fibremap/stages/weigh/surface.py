@@ -16,6 +16,8 @@ from kdecore.windows import Voxels, Window
 
 _QUANTILES = (5, 25, 50, 75, 95)
 _BINS, _SHOWN = 30, 0.999
+_OUTLINE_STEPS = 2
+"""An outline is found no better than a scan with voxels this many times its own would show it."""
 _PROBES, _CLEAR = 20_000, 2.5
 
 
@@ -46,10 +48,14 @@ def surveyed(read: ReadFibres, located: Located) -> Surface:
             return Surface()
         length = float(np.nanmean(seen))
         fragments = _crowding(window, sample["centres"][inside], length / 2)
-        lengths = Lengths.of(seen, none_cut) if measured and not fragments else None
-        return Surface(lengths=lengths, mould=Mould.unseen(located.window, length), fragments=fragments)
+        if fragments:
+            return Surface(fragments=fragments)
+        return Surface(
+            lengths=Lengths.of(seen, none_cut) if measured else None, mould=Mould.unseen(located.window, length)
+        )
 
     rough = float(window.spacing.max()) if isinstance(window, Voxels) else 0.0
+    rough *= _OUTLINE_STEPS if located.figures["window"]["auto"] else 1 / 2
     reach, ends = cuts.reach_of(float(np.nanmedian(seen)), read.thickness, max(read.voxel, rough)), sample["ends"]
     saw = cuts.Saw.of(window, ends[inside], reach)
     cut, seen = saw.cut(ends[inside], seen) if saw else (none_cut, seen)
@@ -61,14 +67,14 @@ def surveyed(read: ReadFibres, located: Located) -> Surface:
 
 
 def _crowding(window: Window, centres: Array, depth: float) -> float:
-    """The share of centres that lie within `depth` of the surface beyond its fair share, unless by chance."""
+    """At most, the share of centres that crowd within `depth` of the surface; 0 unless they clearly do."""
     probes = window.bounds[0] + uniform(0, window.ndim * _PROBES).reshape(-1, window.ndim) * window.size
     probes = probes[window.contains(probes)]
     if not len(probes):
         return 0.0
     fair, deep = (1 - cuts.near_surface(window, points, depth).mean() for points in (probes, centres))
     noise = np.sqrt(fair * (1 - fair) * (1 / len(centres) + 1 / len(probes)))
-    return float(1 - deep / fair) if fair - deep > _CLEAR * noise else 0.0
+    return float(1 - (deep - 2 * noise) / fair) if fair - deep > _CLEAR * noise else 0.0
 
 
 def described(lengths: Lengths) -> keys.Lengths:

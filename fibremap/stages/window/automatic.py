@@ -19,12 +19,14 @@ from kdecore.windows import Box, Cylinder, Polytope, Window, auto, outline
 _WORTH = 3
 """A whole fibre shows the surface as well as this many centres would."""
 _BY_CHANCE = 5
-"""The volume that whole fibres may leave unseen, in their share of it for each."""
+"""The volume that the fibres may leave unseen, in that which falls to each."""
 _OVERSHOOT = 0.2
 """Cells by which the outermost place that is drawn in a scan's cells lies beyond an oblique surface."""
 _HULL_DOUBT = 0.03
 _THINNED, _THINNED_SHARE = 2.5, 0.03
 """Centres thin out if the outermost few hold up this many times the volume that even ones do, and this share more."""
+_NEAR_SIDE = 2
+"""Voxels."""
 _BROAD = 0.5
 """Fibres meet a side of the scan broadly if they do so across this share of it, each way."""
 _BULK, _FAR, _ENOUGH = (0.005, 0.995), 0.5, 200
@@ -48,11 +50,13 @@ def fitted(job: Job, read: ReadFibres) -> Specimen:
     )
     columns = read.columns if flat else list(range(read.fibres.d))
     traces = Traces.of(read, columns)
-    found = _around_centres(job, read, traces) if traces.are_centres else _around_fibres(job, read, traces)
+    found = (_around_fibres if traces.lined or "shape" in read.recognised else _around_centres)(job, read, traces)
     window, warnings = found.window, _strays(read, centres[:, columns], columns) + found.warnings
     if job.settings.window == OUTLINE:
         cells = outline.grid_over(window, read.figures["n_fibres"])
-        if carved := outline.carved(window, traces.mass(job.space, window, cells)):
+        if carved := outline.carved(
+            window, traces.mass(job.space, window, cells), "lines" if read.has_ends or read.estimated else "points"
+        ):
             voxels = masks.over_box(job, read, carved, window.bounds[0], window.size)
             return Specimen(voxels, warnings, (carved.doubt, found.doubt[1] + carved.doubt))
     elif window.describe()["kind"] == "convex hull":
@@ -77,15 +81,16 @@ def _around_centres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
                 lo, hi = extent(sample[:, axis], step)
                 bounds[:, axis] = min(bounds[0, axis], lo), max(bounds[1, axis], hi)
         window = Box(*bounds)
-    share, even = auto.thinning(shape, distinct)
+    share, even, simple = auto.thinning(shape, distinct)
     thin = share > _THINNED * even + _THINNED_SHARE
     warning = (
         "The fibres' centres thin out towards the surface, as they do in a mould, so the window is probably too small "
         "and the mean too high. Give window, or a table with both ends of each fibre."
     )
-    # For even centres, the window has been grown by most of that share already.
-    unseen = (share if thin else share / 4) * (len(sample) / len(read.fibres)) ** (0.5 if thin else 1)
-    return Specimen(window, [warning] * thin, (0.0, unseen / max(1 - unseen, 1e-3)))
+    if thin:
+        return Specimen(window, [warning] * (simple == 1), (0.0, simple / max(1 - share, 1e-3) - 1))
+    # Around even centres, the window has been grown by what they leave on average.
+    return Specimen(window, [], (0.0, _BY_CHANCE / len(read.fibres) + _HULL_DOUBT * (simple != 1)))
 
 
 def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
@@ -99,34 +104,44 @@ def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
     if len(sample) <= checks.FEWEST or checks.is_flat(sample):
         sample = rim
     shape = auto.choose(sample, rim)
-    window = shape.window(traces.reach(job.space, shape) - _OVERSHOOT * np.min(traces.near) * shape.oblique, _WORTH * n)
+    overshoot = _OVERSHOOT * read.recognised.get("cell", 0) * read.voxel
+    window = shape.window(traces.reach(job.space, shape) - overshoot * shape.oblique, _WORTH * n)
     free = np.ones((2, window.ndim), bool)
-    if traces.scan is not None:
+    if "shape" in read.recognised:
+        scan, near = (
+            read.scan_box[:, traces.columns],
+            _NEAR_SIDE * np.array(read.recognised["voxel_size"])[traces.columns],
+        )
         round_ = window.describe()["kind"] in ("cylinder", "disc")
-        window = Box(*traces.scan) if _fills(rim, traces.scan) and not round_ else _within(window, traces.scan)
-        free = round_ | ~np.isclose(window.bounds, traces.scan, rtol=0, atol=1e-6 * window.size.min())
+        window = Box(*scan) if _fills(rim, scan, near) and not round_ else _within(window, scan, near)
+        free = round_ | ~np.isclose(window.bounds, scan, rtol=0, atol=1e-6 * window.size.min())
     # A fibre's axis keeps its radius away from a mould, and blur moves a surface by up to a voxel.
     skin = max(read.voxel, read.thickness / 2) * float((free / window.size).sum())
     doubt = skin + _BY_CHANCE / n * free.mean() + _HULL_DOUBT * (window.describe()["kind"] == "convex hull")
     return Specimen(window, [], (doubt / 2, doubt))
 
 
-def _fills(rim: Array, scan: Array) -> bool:
+def _fills(rim: Array, scan: Array, near: Array) -> bool:
     """Whether the fibres meet every side of the scan broadly, so that it lies inside the material."""
     for axis in range(scan.shape[1]):
         for side in scan[:, axis]:
-            met = rim[rim[:, axis] == side]
+            met = rim[abs(rim[:, axis] - side) < near[axis]]
             if not len(met) or (np.delete(np.ptp(met, axis=0) / np.ptp(scan, axis=0), axis) < _BROAD).any():
                 return False
     return True
 
 
-def _within(window: Window, scan: Array) -> Window:
-    """No fibre can have been seen beyond the scan."""
+def _within(window: Window, scan: Array, near: Array) -> Window:
+    """No fibre can have been seen beyond the scan. A flat face that all but reaches a side of it is that side."""
+
+    def snapped(points: Array) -> Array:
+        return np.where(points < scan[0] + near, scan[0], np.where(points > scan[1] - near, scan[1], points))
+
     if isinstance(window, Box):
-        return Box(*np.clip(window.bounds, *scan))
+        return Box(*snapped(np.array(window.bounds)))
     if isinstance(window, Cylinder):
-        return Cylinder(np.clip(window.start, *scan), np.clip(window.end, *scan), window.radius)
+        start, end = snapped(np.array([window.start, window.end]))
+        return Cylinder(start, end, window.radius)
     assert isinstance(window, Polytope)
     return Polytope(np.clip(window.corners, *scan), window.kind)
 

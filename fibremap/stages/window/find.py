@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from fibremap.job import capacity
 from fibremap.job.context import Job
 from fibremap.stages.read import ReadFibres
@@ -12,6 +14,7 @@ from fibremap.window_option import OUTLINE, Mask, is_mesh
 from kdecore import checks
 from kdecore.arrays import Array, Readable
 from kdecore.errors import InputError
+from kdecore.fibres import geometry
 from kdecore.patterns.rounding import Rounding
 from kdecore.windows import Voxels, Window
 
@@ -19,6 +22,8 @@ _EVENLY_THICK = 0.97
 """A specimen that fills less of the prism around its projection is warned of."""
 _COARSE_STEPS = 50
 """So are coordinates with fewer steps than this across the window."""
+_THROUGH = 0.8
+"""Of continuous fibres, this share span this share of the window, and of their own length, along an axis."""
 
 
 @dataclass(frozen=True)
@@ -52,11 +57,7 @@ def find_window(job: Job, read: ReadFibres) -> Located:
     rounding = _rounding(within, window) if enough and settings.bandwidth is None and not read.estimated else None
     marked = status.mark(job, read, specimen, rounding)
     if enough:
-        if read.has_ends and checks.is_flat(within):
-            raise InputError(
-                "The fibres' centres all lie in one plane, as those of continuous fibres do, so they have no number in "
-                "a volume. Map them with measure='volume' or measure='length'."
-            )
+        _check_countable(read, window)
         checks.check_not_flat(within)
     figures: keys.WindowFigures = {
         "n_inside": marked.inside,
@@ -97,6 +98,19 @@ def _projected(job: Job, read: ReadFibres, specimen: Window) -> tuple[Window, li
         f"The specimen's thickness along {'xyz'[along]} varies, so this projection shows more fibres where it is "
         "thicker, even if they are evenly spread. Judge evenness from the 3D map."
     ]
+
+
+def _check_countable(read: ReadFibres, window: Window) -> None:
+    if not read.has_ends or "fibre_length" in read.recognised:
+        return
+    ends = read.sample["ends"]
+    spans = abs(np.subtract(*np.split(ends, 2, axis=1)))[:, read.columns]
+    through = (spans > _THROUGH * window.size) & (spans > _THROUGH * geometry.chords(ends)[:, None])
+    if (through.mean(axis=0) > _THROUGH).any():
+        raise InputError(
+            "The fibres run right through the specimen, as continuous ones do, so they have no number in a volume. "
+            "Map them with measure='volume' or measure='length' (--measure volume)."
+        )
 
 
 def _rounding(sample: Array, window: Window) -> Rounding | None:

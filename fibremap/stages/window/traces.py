@@ -28,24 +28,13 @@ class Traces:
     lined: bool
     """Whether its rows count with their ends."""
     columns: list[int]
-    scan: Array | None = None
-    """Of a volume: its lower and upper corner."""
-    near: Array | float = 0.0
-    """What lies this near to a side of the scan lies on it."""
 
     @classmethod
     def of(cls, read: ReadFibres, columns: list[int]) -> "Traces":
+        if "shape" in read.recognised:
+            return cls(read.courses or read.fibres, False, columns)
         lined = read.has_ends and not read.chosen_by_centre
-        if "shape" not in read.recognised:
-            return cls(read.courses if lined and read.courses else read.fibres, lined, columns)
-        near = np.multiply(read.recognised["voxel_size"], read.recognised.get("cell", 0))
-        return cls(
-            read.courses or read.fibres, lined and not read.courses, columns, read.scan_box[:, columns], near[columns]
-        )
-
-    @property
-    def are_centres(self) -> bool:
-        return not self.lined and self.scan is None
+        return cls(read.courses if lined and read.courses else read.fibres, lined, columns)
 
     def sample(self, space: Workspace, count: int) -> tuple[Array, Array]:
         """About `count` points, or as many as make a good sample; and the corners of the hull of all."""
@@ -78,12 +67,7 @@ class Traces:
 
     def _points(self, part: int | slice) -> Array:
         points = self._rows(part)["ends" if self.lined else "centres"].reshape(-1, self.table.d)
-        if len(self.columns) < self.table.d:
-            points = points[:, self.columns]
-        if self.scan is None:
-            return points
-        lo, hi = self.scan
-        return np.where(points < lo + self.near, lo, np.where(points > hi - self.near, hi, points))
+        return points if len(self.columns) == self.table.d else points[:, self.columns]
 
     def _sample(self, share: float, part: int | slice) -> Array:
         """Points, each with a 0 if it is of the sample and a 1 if it is a corner."""

@@ -8,6 +8,7 @@ import zarr
 from playwright.sync_api import sync_playwright
 
 import fibremap
+from benchmarks.dosage import BEAM
 from fibremap.cli import report_and_export
 from fibremap.report import data
 from fibremap.store import grid
@@ -109,3 +110,12 @@ def test_plot_and_notebook(result):
 def test_the_report_is_made_from_the_store_alone(result, tmp_path):
     report_and_export.report(result.path, out=tmp_path / "again.html")
     assert (tmp_path / "again.html").read_bytes() == (Path(result.path) / "report.html").read_bytes()
+
+
+def test_the_report_of_a_cast_beam_shows_its_wall_effect_and_lengths(browser, tmp_path):
+    table = BEAM.write(BEAM.lines(0), tmp_path)[0]
+    page, trouble = opened(browser, fibremap.run(table, tmp_path / "a.zarr", grid=128, density=7850))
+    assert "wall effect" in page.inner_text("#findings")
+    assert page.get_attribute("#profiles .wall", "d").count("L") > 3
+    bars = [float(bar.get_attribute("height")) for bar in page.query_selector_all("#lengths g rect")]
+    assert (len(bars), np.count_nonzero(bars), trouble) == (60, 2, [])

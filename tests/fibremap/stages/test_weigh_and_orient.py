@@ -87,7 +87,7 @@ def test_length_of_a_labelled_volume_follows_its_voxels(tmp_path):
         tmp_path / "a.npy", voxel_size=1, window=Box([0] * 3, [155] * 3), measure="length", bandwidth=6, grid=48
     )
     assert integral(result) == pytest.approx(27 * 42, rel=0.04)
-    assert result.at(lines[:, 3]).min() > 0.6 * result.at(lines[:, 8]).max()
+    assert result.at(lines[:, 3]) == pytest.approx(result.at(lines[:, 8]).mean(), rel=0.35)
 
 
 def test_an_even_specimen_of_long_fibres_is_flat_and_raises_few_alarms():

@@ -23,7 +23,7 @@ def l_shape():
 
 def fitted(points):
     shape = auto.choose(points[:20_000])
-    return shape.window(shape.reach(points), len(points))
+    return shape.window(auto.reach(shape, points), len(points))
 
 
 @pytest.mark.parametrize(

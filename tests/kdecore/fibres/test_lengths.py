@@ -1,0 +1,19 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from kdecore.fibres.lengths import Lengths
+
+
+def test_it_is_the_product_limit_estimate_over_real_ends():
+    rng = np.random.default_rng(0)
+    seen, cut = rng.gamma(3, size=300).round(1) + 0.1, rng.random((300, 2)) < 0.3
+    whole, one = ~cut.any(axis=1), cut.sum(axis=1) == 1
+    expected = stats.ecdf(stats.CensoredData(np.repeat(seen[whole], 2), right=seen[one])).cdf
+    found = Lengths.of(seen, cut)
+    for length in (1.05, 2.55, 4.05, 6.05):
+        assert found.shares[found.values <= length].sum() == pytest.approx(expected.evaluate(length))
+
+
+def test_too_few_whole_fibres_give_no_lengths():
+    assert Lengths.of(np.ones(500), np.arange(1000).reshape(-1, 2) > 20) is None
