@@ -114,6 +114,9 @@ def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
             )
     elif "shape" in scan:
         yield _either_way(by_length, 1 + _LABELLED, finer)
+    if surface.saw and "shape" in scan:  # a fibre that the surface splits lengthwise is traced at its full length
+        slivers = read.thickness / 2 * float((1 / surface.saw.window.size).sum())
+        yield _Doubt(by_length, 1 / (1 + slivers), 1, "Scan a larger region.")
     if surface.rule:
         yield _either_way(
             by_count, 1 + _LABELLED + surface.rule.lengths.unseen, "Give fibre_length, or saw a larger specimen."

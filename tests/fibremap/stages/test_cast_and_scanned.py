@@ -111,12 +111,12 @@ def test_intervals_cover_the_mix_as_often_as_they_say(tmp_path):
 
 def test_whole_lengths_from_a_specimen_that_cuts_most_fibres(tmp_path):
     specimen = Specimen(Mix(10, 0.05, 0.003, spread=0.4, solid=False), cube(30))
-    found = summary(specimen, specimen.lines(0), tmp_path)
+    found = summary(specimen, lines := specimen.lines(0), tmp_path)
     lengths = found["lengths"]
     assert found["n_cut"] > 0.45 * found["n_fibres"]
     assert (lengths["mean"], lengths["weighted_mean"]) == pytest.approx((10, 10 * (1 + 0.4**2)), rel=0.04)
     assert lengths["quantiles"]["50"] == pytest.approx(9.47, rel=0.04)
-    assert found["mean_intensity"] == pytest.approx(0.003 / specimen.mix.section / 10, rel=0.04)
+    assert found["mean_intensity"] == pytest.approx(casting.truth(specimen.mix, lines, specimen.window).count, rel=0.03)
 
 
 def test_a_row_for_each_fibre_is_exported_and_reads_back(thin, tmp_path):

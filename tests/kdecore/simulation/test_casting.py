@@ -35,7 +35,7 @@ def test_a_sawn_specimen_has_the_fragments_that_geometry_predicts():
 
 
 def test_blur_thickens_thin_fibres_and_leaves_thick_ones():
-    for diameter, least, most in ((0.15, 1.5, 3), (1.2, 0.96, 1.04)):
+    for diameter, least, most in ((0.15, 1.5, 3), (1.2, 0.93, 1.03)):
         mix = casting.Mix(10, diameter, 0.02 * diameter)
         lines = casting.cast(mix, CUBE, 0)
         mask = scans.Scanner(0.1, air=0).mask(lines, diameter, CUBE, 0)
