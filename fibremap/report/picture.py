@@ -72,6 +72,7 @@ def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = F
             image, fig.add_axes((1 - 1.7 / width, slot.y0, 0.18 / width, slot.height)), label=shade.label
         )
         bar.set_ticks(np.linspace(0, 1, 5).tolist(), labels=shade.tick_labels())
-    title = f"{words.printable(summary['name'])[:60]}: {summary['n_inside']:,} fibres, method {summary['method']}"
+    count = words.counted(summary["n_inside"], summary, estimated=summary.get("n_estimated", False))
+    title = f"{words.printable(summary['name'])[:60]}: {count}, method {summary['method']}"
     fig.suptitle(title, parse_math=False, y=1 - 0.12 / total)
     return fig

@@ -225,7 +225,7 @@ function profiles() {
   const lo = Math.min(0.75, ...all.flatMap((p) => p.low), ...wall), hi = Math.max(1.25, ...all.flatMap((p) => p.high), ...wall);
   for (const name of [...AXES, "depth"]) {
     const profile = data.profiles[name], label = name === "depth" ? "distance from the surface" : name;
-    const against = data.wall && name !== "depth" ? "ratio to an even specimen" : "ratio to the mean";
+    const against = data.wall && name !== "depth" ? "ratio to the usual" : "ratio to the mean";
     const { area, px, py } = stairChart("profiles", label, { lo, hi, label: against }, profile, profile.ratio, 1);
     if (name !== "depth" || !data.wall) continue;
     const deepest = profile.edges.at(-1), depths = [...data.wall.depths, deepest];

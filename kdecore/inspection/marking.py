@@ -27,6 +27,8 @@ _FRINGE = 0.2
 """The cut reaches beyond the outline, to this share of the deviation, so that no faint rim is left to find."""
 _BULK = 0.1
 """A void makes the rest of a specimen a little richer than its mean. Up to this much, that is no zone."""
+_LEAST_LAYER = 0.15
+"""The faces of a mould are never quite alike. A whole layer must differ by more than this."""
 _HALF = 0.5
 """An outline runs at this share of a zone's deviation."""
 _BORNE_OUT = 0.5
@@ -53,10 +55,11 @@ class _Rest:
 def mark(pattern: Pattern, scan: Scan, alpha: float) -> Field | None:
     """Negative marks are poor and positive ones rich. None if there are none."""
     space, binned, marks, rest = pattern.space, pattern.at(scan.level), None, None
-    for number, scale in enumerate(scan.scales):
+    for number, scale in enumerate(scan.scales + scan.layers):
         name, shape = f"scan {number}", nodes(scale.level)
-        if rest:
-            rest = _Rest(coarsened(space, f"{name} rest", rest.field, scale.level), rest.mean)
+        if rest and marks:
+            finer = marks if scale.is_layer else rest.field
+            rest = _Rest(coarsened(space, f"{name} rest", finer, scale.level), rest.mean)
         work = partial(_test, scan, scale, scan.threshold(scale, alpha), pattern.at(scale.level), rest)
         tested = Field(fill(space, name, _TESTED, shape, work), scale.level)
         if not total(space, f"{name} found", shape, partial(_found, tested)):
@@ -82,6 +85,8 @@ def _test(scan: Scan, scale: Scale, threshold: float, binned: Field, rest: _Rest
     """The places found at one scale, and at every place the deviation with which it may join an outline."""
     counts = scan.counts(binned, scale, block)
     z = z_left = scan.score(counts.ratio, counts.count)
+    if scale.is_layer:
+        z = z_left = z * (abs(counts.ratio - 1) > _LEAST_LAYER)
     remaining = counts.ratio
     if rest:
         left = scan.counts(rest.field, scale, block)

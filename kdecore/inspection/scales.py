@@ -4,7 +4,7 @@ The adaptive map cannot be tested: its bandwidths were chosen from the same fibr
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from math import prod
 
@@ -32,6 +32,8 @@ _BEND = 1.5
 """The correlation of counts a distance x apart is about exp(-_BEND (x / h)^2)."""
 _LEAST_REST = 0.25
 """A count is part of the mean that it is held against. The rest is taken to be at least this share of all."""
+_LAYER, _ACROSS, _LAYERS_SHARE = 0.22, 2.0, 0.15
+"""A layer's half-widths, in sizes of the specimen; and the share of all false alarms that layers may raise."""
 _NINE_IN_TEN = 1.28
 """The normal score that is exceeded one time in ten."""
 _SCORES = np.linspace(2, 40, 3801)
@@ -43,6 +45,8 @@ class Scale:
     """The kernel's half-width along every axis, as a length."""
     h: Array
     level: Level
+    is_layer: bool = False
+    """If so, `width` is along one axis only, and the kernel spans the others."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,7 @@ class Scan:
     level: Level
     """The finest level that is used."""
     scales: tuple[Scale, ...] = ()
+    layers: tuple[Scale, ...] = ()
 
     @classmethod
     def of(cls, pattern: Pattern) -> "Scan":
@@ -92,6 +97,14 @@ class Scan:
     def scale(self, width: float) -> Scale:
         h = width / self.size
         return Scale(width, h, tuple(min(a, b) for a, b in zip(level_for(h, 2.5), self.level, strict=True)))
+
+    def with_layers(self) -> "Scan":
+        """Also one flat kernel across each axis. Near a wall, round ones hold too few fibres to show a poor layer."""
+        layers = []
+        for axis, length in enumerate(self.size):
+            h = np.where(np.arange(self.d) == axis, _LAYER, _ACROSS)
+            layers.append(Scale(_LAYER * length, h, tuple(map(min, level_for(h), self.level)), is_layer=True))
+        return replace(self, layers=tuple(layers))
 
     def count(self, width: float) -> float:
         """About what `Counts.count` is in the middle of the specimen."""
@@ -122,13 +135,19 @@ class Scan:
 
         It is the expected number of clumps of nodes beyond z. Along each axis, and from scale to
         scale, a clump ends at a step with a probability that follows from the correlation of
-        neighbours. The 1 in each factor counts the faces, edges and corners. Every scale gets an equal share.
+        neighbours. The 1 in each factor counts the faces, edges and corners. Every scale gets an equal share
+        of what the layers leave.
         """
 
         def ends(correlation: float) -> Array:
             return erf(z * np.sqrt((1 - correlation) / (1 + correlation) / 2))
 
-        clumps = 2 * ndtr(-z) * (1 if alone else 1 + (len(self.scales) - 1) * ends(_NEXT_SCALE**self.d))
+        clumps = 2 * ndtr(-z)
+        if scale.is_layer:
+            clumps = clumps * len(self.layers) / _LAYERS_SHARE
+        elif not alone:
+            others = (len(self.scales) - 1) * ends(_NEXT_SCALE**self.d)
+            clumps = clumps * (1 + others) / (1 - _LAYERS_SHARE * bool(self.layers))
         for cells, h in zip(scale.level, scale.h, strict=True):
             clumps = clumps * (1 + cells * self.fill ** (1 / self.d) * ends(np.exp(-_BEND / (h * cells) ** 2)))
         return -np.expm1(-clumps)
