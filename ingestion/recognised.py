@@ -36,6 +36,8 @@ class Recognised(TypedDict, total=False):
     """Of a mask's fibres, roughly, in voxels."""
     separated: bool
     touching_share: float
+    bridged_share: float
+    """Of the traced length: what runs through gaps in the mask."""
     merged: bool
     """Whether fibres could not be told apart, so that the objects are only pieces of the mask."""
     too_thick: float

@@ -33,6 +33,8 @@ def pooled(specimens: Sequence[Any], options: Mapping[str, Any]) -> tuple[Fibres
     parts = [client.fibres_of(specimen, Settings.of(reading)) for specimen in specimens]
     if len({(part.unit, part.centres.shape[1]) for part in parts}) > 1:
         raise InputError("The specimens differ in their unit or in being 2D or 3D. Give unit or voxel_size for all.")
+    if len({(part._source.get("fibre_diameter"), part._source.get("fibre_length")) for part in parts}) > 1:
+        raise InputError("The specimens were read with different data sheets. Average only specimens of one kind.")
     shared = [name for name in parts[0]._others if all(name in part._others for part in parts)]
     others = {name: np.concatenate([part._others[name] for part in parts]) for name in shared}
     about: Recognised = {

@@ -47,7 +47,7 @@ class Source:
                 options.voxel_size is not None and not options.masked
             ):
                 raise InputError(
-                    "These fibres have been read already. Give unit, voxel_size, columns and the like to read()."
+                    "These fibres have been read already. Give unit, voxel_size, fibre_diameter and the like to read()."
                 )
             name = given._source.get("name", "fibres")
             return cls(name, arrays.from_memory(given.centres, ReadOptions()), ReadOptions(units.MM), fibres=given)

@@ -31,8 +31,16 @@ _LABELLED = 0.02
 """The error of lengths from labels, and of the rule for cut fibres."""
 _BLURRED, _THINNEST = 2.5, 1 / 3
 """Blur alone can make a fibre this many voxels thick. It is taken to be at least this share as thick as it looks."""
-_SCATTER = 0.1
-"""The most that a table's measured diameters are taken to be off, if its voxels are not known."""
+_MEASURED = (0.5, 1.25)
+"""The true thickness over that in a table, which does not say how large its voxels were."""
+_ALIKE, _KINDS = 1e-3, 4
+"""Diameters that have no more than so many values, to this share, were not measured, but copied from a data sheet."""
+_HOOKS = 1.05
+"""A fibre's length over the distance between its ends."""
+_BROKEN, _WHOLE = 25, 0.004
+"""The excess of the count for each share of the traces that runs through gaps, beyond this share."""
+_MORE = 1.25
+"""A factor of safety on the share of fibres that lack a figure."""
 _SMOOTHED = 1.5
 """A hollow is up to this many times what the smooth map shows as empty."""
 _DISAGREES = 0.1
@@ -62,6 +70,7 @@ class _Doubt:
 def margins(job: Job, read: ReadFibres, located: Located, weighed: Weighed, mapped: Mapped) -> Margins:
     doubts = [
         *_of_window(read, located, mapped),
+        *_of_table(job, read, located, weighed),
         *_of_tracing(read, weighed),
         *_of_thickness(job, read, weighed),
         *_of_sheet(read, weighed),
@@ -95,6 +104,25 @@ def _of_window(read: ReadFibres, located: Located, mapped: Mapped) -> Iterator[_
         yield _Doubt(every, 1, 1 / max(1 - _SMOOTHED * mapped.hollow, 1 / _UNKNOWN), remedy, cause="window")
 
 
+def _of_table(job: Job, read: ReadFibres, located: Located, weighed: Weighed) -> Iterator[_Doubt]:
+    by_length = _resting_on_length(read)
+    for name, measures in (("length", tuple({*by_length} - {"volume"})), ("volume", ("volume",))):
+        if (share := float(np.isnan(read.sample.get(name, 0.0)).mean())) > _SLIGHT:
+            remedy = f"Fill in the table's empty cells, or give fibre_{'length' if name == 'length' else 'diameter'}."
+            warning = f"{share:.0%} of the fibres have no volume, so the dosage is too low. {remedy}"
+            shown = name == "volume" and bool(job.settings.density)
+            yield _Doubt(measures, 1, 1 / max(1 - _MORE * share, 1 / _UNKNOWN), remedy, warning * shown)
+    if read.is_straightened and "fibre_length" not in read.recognised and "fibre_diameter" in read.recognised:
+        yield _Doubt(("volume",), 1, _HOOKS, "Give fibre_length, or a table with each fibre's own length.")
+    if read.has_ends and located.specimen.ndim < read.fibres.d and "count" not in by_length:
+        remedy = "Give the window in 3D."
+        warning = (
+            f"With a 2D window, each fragment of a cut fibre counts as a fibre. If the specimen is sawn, the count is "
+            f"too high. {remedy}"
+        )
+        yield _Doubt(("count",), 1 / _MERGED["count"], 1, remedy, warning * (job.settings.measure == "count"))
+
+
 def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
     scan, surface, by_length = read.recognised, weighed.surface, _resting_on_length(read)
     by_count = () if "count" in by_length else ("count",)
@@ -114,9 +142,21 @@ def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
             )
     elif "shape" in scan:
         yield _either_way(by_length, 1 + _LABELLED, finer)
-    if surface.saw and "shape" in scan:  # a fibre that the surface splits lengthwise is traced at its full length
-        slivers = read.thickness / 2 * float((1 / surface.saw.window.size).sum())
-        yield _Doubt(by_length, 1 / (1 + slivers), 1, "Scan a larger region.")
+    if (broken := _BROKEN * (scan.get("bridged_share", 0) - _WHOLE)) > 0:
+        remedy = "Lower the threshold, or scan with smaller voxels."
+        warning = (
+            f"The mask's fibres are broken. Many gaps were mended, but the count may be too high and the lengths "
+            f"too short. {remedy}"
+        )
+        yield _Doubt(by_count, 1 / (1 + broken), 1, remedy, warning * (1 + broken > _WIDE))
+        yield _Doubt(by_length, 1, 1 + broken / 4, remedy)
+    if "shape" in scan and (surface.saw or read.is_section):
+        # A fibre that the surface splits lengthwise counts at its full length.
+        along = (
+            np.sqrt(1 - np.nanmean(read.sample["direction"] ** 2, axis=0)) if surface.saw and read.fibres.d == 3 else 1
+        )
+        slivers = read.thickness * float((along / np.ptp(read.scan_box, axis=0)).sum())
+        yield _Doubt(by_count if read.is_section else by_length, 1 / (1 + slivers), 1, "Scan a larger region.")
     if surface.rule:
         yield _either_way(
             by_count, 1 + _LABELLED + surface.rule.lengths.unseen, "Give fibre_length, or saw a larger specimen."
@@ -143,15 +183,12 @@ def _true_thickness(read: ReadFibres) -> tuple[float, float]:
     if not read.voxel:
         diameters = sieve.diameters(read.sample)
         known = diameters[diameters > 0]
-        scatter = (
-            min(float(np.subtract(*np.quantile(known, (0.84, 0.16)))) / 2 / read.thickness, _SCATTER)
-            if len(known)
-            else _SCATTER
-        )
-        return 1 - scatter, 1 + scatter
+        # A hybrid mix has a few diameters, each many times over.
+        copied = len(known) and len(np.unique(np.rint(np.log(known) / _ALIKE))) <= _KINDS
+        return (1.0, 1.0) if copied else _MEASURED
     voxels = read.thickness / read.voxel if read.thickness else read.recognised.get("thickness", 0)
     if not voxels:
-        return 1 - _SCATTER, 1 + _SCATTER
+        return _MEASURED
     least = min(voxels - 1, np.sqrt(max(voxels**2 - _BLURRED**2, 0)))
     return max(least / voxels, _THINNEST), 1 + 1 / voxels
 
@@ -165,7 +202,7 @@ def _of_thickness(job: Job, read: ReadFibres, weighed: Weighed) -> Iterator[_Dou
         "Blur and threshold decide how thick the fibres look, so the true dosage may be "
         f"{low:.2f} to {high:.2f} times that found. {remedy}"
     )
-    yield _Doubt(("volume",), low, high, remedy, warning * bool(job.settings.density and high > _WIDE and read.voxel))
+    yield _Doubt(("volume",), low, high, remedy, warning * bool(job.settings.density and high > _WIDE))
     if (thick := weighed.totals.thick) > _SLIGHT and "merged" not in read.recognised:
         warning = (
             f"{thick:.0%} of the volume lies in objects over {THICKER} times as thick as the fibres, such as a "
@@ -193,6 +230,6 @@ def _of_sheet(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
                 "volume", "fibre_diameter", diameter, seen, (low * seen / diameter) ** 2, (high * seen / diameter) ** 2
             )
     if (length := scan.get("fibre_length")) and lengths:
-        seen = float(np.quantile(lengths.values, 0.5, weights=lengths.shares * lengths.values, method="inverted_cdf"))
+        seen = lengths.median * weighed.surface.bent
         if abs(seen - length) > _DISAGREES * length + 2 * read.voxel:
             yield doubt("count", "fibre_length", length, seen, length / seen, length / seen)

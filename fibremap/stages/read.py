@@ -14,7 +14,7 @@ from ingestion.recognised import Recognised
 from kdecore import checks
 from kdecore.arrays import Array, Shape, Stored
 from kdecore.errors import InputError
-from kdecore.fibres import cuts
+from kdecore.fibres import cuts, geometry
 
 _FEWEST_CELLS = 1000
 """Of a scan with too few fibres to map otherwise."""
@@ -66,6 +66,13 @@ class ReadFibres:
     @property
     def has_ends(self) -> bool:
         return "ends" in self.sample and cuts.have_ends(self.sample["ends"])
+
+    @property
+    def is_straightened(self) -> bool:
+        """Whether the lengths are those of straight lines, which a hooked or bent fibre exceeds."""
+        if "shape" in self.recognised or not self.has_ends:
+            return self.has_ends and not self.recognised.get("separated")
+        return not self.courses and np.allclose(geometry.chords(self.sample["ends"]), self.sample["length"], 1e-9, 0)
 
     @property
     def is_section(self) -> bool:

@@ -47,6 +47,8 @@ class WeightFigures(TypedDict):
     volume_fraction: NotRequired[float]
     dosage: NotRequired[float]
     lengths: NotRequired[Lengths]
+    measured_diameter: NotRequired[float]
+    """Where the data sheet's stands in for it."""
 
 
 class Margin(TypedDict):

@@ -50,6 +50,8 @@ def rows(summary: Summary) -> list[tuple[str, str]]:
         interval = f" ({level} {between(summary['dosage_interval'])})" if "dosage_interval" in summary else ""
         share = f"{number(100 * summary['volume_fraction'])} % by volume"
         found.insert(4, ("Dosage", f"{number(summary['dosage'])} kg/m³{interval}, {share}"))
+    if diameter := summary.get("measured_diameter"):
+        found.append(("Diameter", f"{number(diameter)} {unit} as measured; the data sheet's is used"))
     if lengths := summary.get("lengths"):
         bound = "at least " * (lengths["unseen_share"] > UNSEEN)
         middle = between(lengths["quantiles"][share] for share in ("5", "95"))

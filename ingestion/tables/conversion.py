@@ -54,8 +54,8 @@ def rows_of(
             ends,
             np.where(np.isnan(rows.get("length", np.nan)), chord, rows.get("length", chord)),
         )
-    if length and "length" not in rows:
-        rows["length"] = np.full(len(places), length)
+    if length:
+        rows["length"] = np.nan_to_num(rows.get("length", np.full(len(places), np.nan)), nan=length)
     if d == 3 and (direction := _direction(cells, ends, meaning)) is not None:
         rows["direction"] = direction
         if ends is None and "length" in rows:

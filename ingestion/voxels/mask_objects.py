@@ -13,6 +13,7 @@ from ingestion.units import Scale
 from ingestion.voxels import sums, tracing
 from ingestion.voxels.bit_mask import Bits
 from ingestion.voxels.sums import (
+    BRIDGED,
     CROWDED,
     END_COUNT,
     END_PARTS,
@@ -64,7 +65,7 @@ class _Labeller:
         wide = tuple(
             slice(max(s.start - halo, 0), min(s.stop + halo, n)) for s, n in zip(block, self.mask.shape, strict=True)
         )
-        traced = tracing.trace(self.mask[wide], self.sizes)
+        traced = tracing.trace(values := self.mask[wide], self.sizes)
         image = traced.labels[
             tuple(slice(s.start - w.start, s.stop - w.start + 1) for s, w in zip(block, wide, strict=True))
         ]
@@ -72,11 +73,12 @@ class _Labeller:
         table = sums.widened(table, TRACED_WIDTH if len(block) == 3 else LENGTH)
         table[:, CROWDED], table[:, SPECK] = traced.crowded[table[:, VALUE]], traced.specks[table[:, VALUE]]
         if len(block) == 3:
-            table = np.vstack([table, self._lines(traced.owners, traced.points + sums.corner(wide), block)])
+            in_gap = values[*np.rint(traced.points).astype(int).T] == 0
+            table = np.vstack([table, self._lines(traced.owners, traced.points + sums.corner(wide), in_gap, block)])
         self.out[number] = table
         return image, traced.crowded
 
-    def _lines(self, owner: Array, points: Array, block: Block) -> Array:
+    def _lines(self, owner: Array, points: Array, in_gap: Array, block: Block) -> Array:
         """The sums over the steps and the ends of centre lines that lie in a block."""
         lo = np.array(sums.corner(block)) - 0.5
         inside, last = ((points >= lo) & (points < lo + block_shape(block))).all(axis=1), np.diff(owner, append=-1) != 0
@@ -97,7 +99,7 @@ class _Labeller:
         table[:, END_COUNT:] = (first | last)[:, None] * np.column_stack(
             [np.ones(len(owner)), ends, ends[:, geometry.PAIRS[0]] * ends[:, geometry.PAIRS[1]]]
         )
-        table[:, VALUE] = owner
+        table[:, VALUE], table[:, BRIDGED] = owner, in_gap & ~first & ~last
         return sums.summed(np.rint(table[inside]).astype(np.int64))[0]
 
 

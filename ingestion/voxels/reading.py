@@ -31,11 +31,11 @@ _SUSPECT = 0.5
 _CLUMP_SHARES, _CLUMP_OBJECTS, _FEW_OBJECTS = (0.05, 0.3), 10, 3
 """A piece is a clump if it holds as much as this many average objects, within those shares of the mask; but never if
 it holds no more than the last number."""
-_TOUCHING, _DENSE, _THIN, _OBLONG = 0.25, 0.2, 1.8, 1.6
+_TOUCHING, _DENSE, _THIN, _OBLONG = 0.25, 0.2, 1.4, 1.6
 """Tracing fails where over this share of the fibres touch, and they fill over this share, or are under this many
 voxels thick, or a voxel's sides differ by over this factor."""
 _SHOW_EXTENT = 100
-"""With more fibres than this, their centres show how far the specimen reaches."""
+"""With more fibres than this, they show how far the specimen reaches."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,7 @@ def _of_mask(
         about["merged"] = True
     warnings = (doubts or _clumps(joined)) * (options.measure != "volume" or bool(wanted.diameter))
     if separate:
+        about["bridged_share"] = joined.bridged
         about["touching_share"] = joined.crowded_voxels / max(joined.voxels, 1)
     if thick := mask.voxels - joined.voxels:
         about["too_thick"] = thick * float(meaning.factor.prod())
@@ -126,7 +127,7 @@ def _doubts(mask: bit_mask.Bits, joined: Joined, meaning: Scale) -> list[str]:
     """Where the tracing has been measured to fail: docs/benchmarks.md."""
     touching = joined.crowded_voxels / joined.voxels
     box = (
-        np.diff(joined.fibres.bounds, axis=0)[0] / meaning.factor + mask.chord
+        np.diff(joined.courses.bounds, axis=0)[0] / meaning.factor + 1
         if len(joined.fibres) > _SHOW_EXTENT
         else mask.shape
     )

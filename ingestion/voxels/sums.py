@@ -25,6 +25,8 @@ _ROWS_PER_TASK = 2**19
 # The columns that follow those of a table of pieces.
 PIECES, LOOSE = WIDTH, WIDTH + 1
 """Of labels: the further pieces, and the voxels outside the largest piece of each block."""
+BRIDGED = LOOSE
+"""Of traced fibres, in the same column: the points of the trace that lie in a gap of the mask."""
 CROWDED, SPECK, LENGTH, COURSE = WIDTH + 2, WIDTH + 3, WIDTH + 4, WIDTH + 5
 """Of traced fibres: whether they touch another, or are none; their length; and times it, the terms of their course."""
 END_COUNT, END_SUMS, END_MOMENTS, TRACED_WIDTH = COURSE + 9, COURSE + 10, COURSE + 13, COURSE + 19
@@ -37,6 +39,8 @@ _STUB = 2
 _SPLIT, _SCATTERED, _SCATTERED_PIECES = 0.3, 0.6, 3
 """The share of loose voxels that makes a label split; and the share and the further pieces that make it scattered."""
 _PRIMES, _INSET = np.array([1, 1_000_003, 999_999_000_001]), 0.01
+_EVENLY = 0.9
+"""Of the variance along a stack that an object has if it is the same in every slice."""
 _SLENDER = 4
 """An object has a direction if its variance along it is this many times that across."""
 
@@ -72,6 +76,8 @@ class Joined:
     crowded_voxels: int
     largest: int
     specks: int
+    bridged: float
+    """The share of the traces' length that runs through gaps."""
     warnings: list[str]
 
 
@@ -129,6 +135,8 @@ class _Share(NamedTuple):
     small: Tallied
     thick: Tallied
     specks: Tallied
+    bridged: Tallied
+    traced: Tallied
     largest: Tallied
     columns: Tallied
 
@@ -141,7 +149,7 @@ def join(space: Workspace, tables: Shelf, counts: Array, meaning: Scale, wanted:
     fibres, courses = space.shelf("fibres"), space.shelf("courses")
     work = partial(_join, tables, fibres, courses, meaning, wanted, cells)
     found = collect(space, "join objects", work, shares, _Share)
-    names = list(_measured(np.zeros((0, int(found.columns.max())), np.int64), meaning))
+    names = list(_measured(np.zeros((0, int(found.columns.max())), np.int64), meaning, cells.shape))
     return Joined(
         Shelved(fibres, found.extent, names),
         Shelved(courses, found.course_extent, ["centres", "length", "volume"]),
@@ -152,6 +160,7 @@ def join(space: Workspace, tables: Shelf, counts: Array, meaning: Scale, wanted:
         crowded_voxels=int(found.crowded_voxels.sum()),
         largest=int(found.largest.max()),
         specks=int(found.specks.sum()),
+        bridged=float(found.bridged.sum() / max(found.traced.sum(), 1)),
         warnings=wanted.warnings(found.sizes.sum(axis=0), int(found.small.sum()), int(found.thick.sum()), meaning.unit),
     )
 
@@ -170,10 +179,12 @@ def _join(
         [tables[i][int(a) : int(b)] for i, (a, b) in enumerate(zip(starts, stops, strict=True)) if b > a or i == 0]
     )
     sums, which = summed(table)
-    rows, voxels = _measured(sums, meaning), sums[:, VOXELS]
+    rows, voxels = _measured(sums, meaning, cells.shape), sums[:, VOXELS]
     small, thick = wanted.too_small(rows), wanted.too_thick(rows)
     speck = sums[:, SPECK] == np.bincount(which)
     stub = (sums[:, CROWDED] > 0) & ~(rows["length"] > _STUB * rows["diameter"]) & (len(meaning.factor) == 3)
+    if stub.any():
+        stub &= ~_through(sums, meaning.factor, cells.shape)[0]
     real = (voxels > 0) & ~speck & ~stub
     # What is no fibre has no length, but its voxels stay part of the mask's volume.
     rows = wanted.completed(rows | {"length": rows["length"] * ~speck})
@@ -196,6 +207,8 @@ def _join(
         small=(real & small).sum(),
         thick=(real & thick).sum(),
         specks=speck.sum(),
+        bridged=sums[:, BRIDGED].sum(),
+        traced=sums[:, LENGTH : LENGTH + 1].sum() / FINE,
         largest=voxels.max(initial=0),
         columns=table.shape[1],
     )
@@ -214,7 +227,20 @@ def spread(count: Array, first: Array, second: Array, factor: Array) -> tuple[Ar
     return geometry.main_axes((second / count - mean[:, a] * mean[:, b]) * factor[a] * factor[b])
 
 
-def _measured(sums: Array, meaning: Scale) -> Rows:
+def _through(sums: Array, factor: Array, shape: Shape) -> tuple[Array, Array]:
+    """Whether each object is as wide in every slice of the volume's thinnest axis, and its chord through them.
+
+    A fibre in a thin stack is so, though it may be wider than it is long.
+    """
+    k, count = 2 - int(np.argmin(shape)), np.maximum(sums[:, VOXELS, None], 1)
+    mean, slices = sums[:, SUM_X:MOMENTS] / count, min(shape)
+    with_axis = MOMENTS + np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])[k]
+    covariance = sums[:, with_axis] / count - mean * mean[:, k, None]
+    through = covariance[:, k] > _EVENLY * (slices**2 - 1) / 12 + 1e-6
+    return through, covariance / np.maximum(covariance[:, k, None], 1e-6) * slices * factor
+
+
+def _measured(sums: Array, meaning: Scale, shape: Shape) -> Rows:
     """Each object as the straight rod of the same moments, unless it was traced."""
     d, count = len(meaning.factor), np.maximum(sums[:, VOXELS, None], 1)
     factor, middle, volume = (
@@ -229,6 +255,11 @@ def _measured(sums: Array, meaning: Scale) -> Rows:
     length = np.sqrt(12 * first + meaning.factor.min() ** 2)
     direction = np.where((first > _SLENDER * np.maximum(across, second))[:, None], direction, np.nan)
     half = np.nan_to_num(direction[:, :d]) * np.sqrt(3 * np.maximum(first - across, 0))[:, None]
+    if d == 3:
+        through, chords = _through(sums, factor, shape)
+        through &= np.isnan(direction[:, 0])
+        half[through], length[through] = chords[through] / 2, np.linalg.norm(chords[through], axis=1)
+        direction[through] = geometry.unit(chords[through])
     rows = {"centres": middle, "ends": np.hstack([middle - half, middle + half]), "length": length}
     if sums.shape[1] == TRACED_WIDTH:
         long, two = sums[:, LENGTH] > 0, sums[:, END_COUNT] == 2

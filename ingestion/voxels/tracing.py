@@ -24,6 +24,8 @@ _SKIN = 1.5
 """Voxels around an object that is too thick, which go with it."""
 _FAINT, _APART = 0.45, 0.5
 """A section's peak has this share of a typical one's height, and no higher one within this share of the thickness."""
+_THIN_STACK, _THROUGH = 4, 0.6
+"""A thin stack is at most this many thicknesses deep, and its runs of voxels span this share of that on average."""
 _ROUND = 0.25
 """The least ratio of the two curvatures at the peak of a round section."""
 
@@ -59,7 +61,13 @@ def trace(mask: Array, sizes: Sizes) -> Traced:
     if sizes.thickest and depth.max() > ridges.FACE * sizes.thickest / 2:
         _clear_thick(padded, depth, sizes.thickest / 2)
         depth = ridges.depth_of(padded)
-    lines = _lines(padded, depth, sizes) if padded.ndim == 3 else list(_sections(padded, depth, sizes)[:, None])
+    followed = False
+    if padded.ndim == 2:
+        lines = list(_sections(padded, depth, sizes)[:, None])
+    elif (axis := _stacked(padded, sizes.thickness)) is not None:
+        lines = _columns(padded, axis, sizes)
+    else:
+        lines, followed = _lines(padded, depth, sizes), True
     del depth
     points = np.clip(np.vstack([np.zeros((0, mask.ndim)), *lines]), 0.51, np.array(mask.shape) + 0.49)
     owners = np.repeat(np.arange(len(lines)) + 1, [len(line) for line in lines]).astype(int)
@@ -74,7 +82,7 @@ def trace(mask: Array, sizes: Sizes) -> Traced:
     labels.ravel()[loose] = len(lines) + pieces
     small = (np.bincount(pieces)[1:] < sizes.thickness**mask.ndim) & (len(loose) <= (1 - _FIBROUS) * len(voxels))
     specks = np.append(np.zeros_like(crowded), small)
-    lined = slice(len(owners) * (mask.ndim == 3))
+    lined = slice(len(owners) * followed)
     inner = labels[(slice(1, -1),) * mask.ndim]
     return Traced(inner, np.pad(crowded, (0, len(small))), specks, points[lined] - 1, owners[lined])
 
@@ -107,6 +115,22 @@ def _lines(mask: Array, depth: Array, sizes: Sizes) -> list[Array]:
     lines, typical = following.lines(height, depth, ridges.peaks(height, voxels, 1))
     radius = max(_MENDING_RADIUS * thickness, following.LEAST_RADIUS)
     return mending.finished(mending.mended(lines, height, typical, radius, sizes.length), mask, radius)
+
+
+def _stacked(mask: Array, thickness: float) -> int | None:
+    """The axis of a stack across continuous fibres, if it is too thin for them to be followed along it."""
+    axis = int(np.argmin(mask.shape))
+    slices, count = np.moveaxis(mask, axis, 0), mask.shape[axis] - 2
+    if count > _THIN_STACK * thickness:
+        return None
+    return axis if np.count_nonzero(mask) > _THROUGH * count * np.count_nonzero(slices[1:] > slices[:-1]) else None
+
+
+def _columns(mask: Array, axis: int, sizes: Sizes) -> list[Array]:
+    """Straight lines through the sections of the middle slice."""
+    middle, along = np.take(mask, mask.shape[axis] // 2, axis), np.arange(1, mask.shape[axis] - 1)
+    places = _sections(middle, ridges.depth_of(middle), sizes)
+    return [np.insert(np.tile(place, (len(along), 1)), axis, along, axis=1) for place in places]
 
 
 def _sections(mask: Array, depth: Array, sizes: Sizes) -> Array:

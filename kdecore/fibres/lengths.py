@@ -51,6 +51,11 @@ class Lengths:
         """With each fibre counted by its length."""
         return float(self.values**2 @ self.shares) / self.mean
 
+    @property
+    def median(self) -> float:
+        """With each fibre counted by its length, so that crumbs have little say."""
+        return float(np.quantile(self.values, 0.5, weights=self.shares * self.values, method="inverted_cdf"))
+
     def quantiles(self, at: Array) -> Array:
         return self.values[np.minimum(np.searchsorted(np.cumsum(self.shares), at), len(self.values) - 1)]
 

@@ -67,10 +67,11 @@ def thinning(shape: Shape, sample: Array) -> tuple[float, float, float]:
     return 1 - shape.volume(np.maximum(inner, 1e-6 * heights.max())) / outer, even, outer / whole
 
 
-def choose(sample: Array, rim: Array | None = None) -> Shape:
+def choose(sample: Array, rim: Array | None = None, missing: float = 1.0) -> Shape:
     """The shape of the specimen from which the independent points `sample`, which must not be flat, were drawn.
 
-    `rim` holds more points that lie inside, such as others along the same fibres.
+    `rim` holds more points that lie inside, such as others along the same fibres. The hull of all misses
+    `missing` times what that of even points would.
     """
     from scipy.spatial import ConvexHull
 
@@ -87,7 +88,7 @@ def choose(sample: Array, rim: Array | None = None) -> Shape:
         return float(np.log(shape.volume(reach(shape, corners))) + shape.freedom * (_TOLL_POINTS / n + _TOLL))
 
     # On average the hull misses as large a share of the volume as its corners are of the points (Efron 1965).
-    missed = min(outermost / n, _MOST_MISSED)
+    missed = min(missing * outermost / n, _MOST_MISSED)
     body = hull.volume / (1 - missed)
     best: Shape = _Slabs(centre, np.eye(d), 2 * d)
     if best.volume(reach(best, corners)) > _TIGHT * hull.volume:

@@ -1,7 +1,7 @@
 """Find the hollows and notches of a specimen from where its fibres are.
 
-Air is what a ball can sweep, from outside, without meeting a fibre. The ball is several times as wide as the gaps
-between fibres. Where it only dips into the convex window between them, it takes nothing away.
+Air is what a ball can sweep, from outside, without meeting a fibre. The ball is so large that many fibres would
+meet it anywhere in the material. Where it only dips into the convex window between them, it takes nothing away.
 """
 
 from dataclasses import dataclass
@@ -12,15 +12,18 @@ from kdecore.arrays import Array, Block, Shape
 from kdecore.lattices import separable
 from kdecore.windows.base import Window
 
-_MOST_CELLS, _CELLS_PER_FIBRE, _FEWEST_CELLS = 2**21, 300, 2**15
+_MOST_CELLS, _CELLS_PER_FIBRE, _FEWEST_CELLS = 2**21, {2: 10, 3: 300}, 2**13
 _FINER = 3
 """Voxels of the outline along a cell."""
-_BALL, _DIP = {"points": 4, "lines": 6}, {"points": 1.5, "lines": 3.5}
-"""In gaps: the ball's radius, and how far it must enter the convex window. Whole fibres thin out near a mould."""
-_LARGEST_BALL = 40
+_MEETING = 80
+"""Fibres that would meet the ball, were they spread over the whole convex window."""
+_DIP, _LAYER = {"points": 0.4, "lines": 0.6}, {"points": 0.2, "lines": 0}
+"""Of its radius: how far it must enter that window; and the layer in which the surface is sought, or else a cell.
+Whole fibres thin out near a mould."""
+_DOUBT = {"points": 0.1, "lines": 0.25}
+"""Of its radius: how far the surface may be off."""
+_SMALLEST_BALL, _LARGEST_BALL = 4, 40
 """Cells."""
-_LOOK, _SOLID = 12, 6
-"""Cells: how far around the window gaps are measured; and how far from a solid fibre the space begins to open."""
 _STEPS, _SETTLED = 100, 0.5
 _SMOOTHING = 0.5
 """Of the ball's radius: evens out the dimples that it leaves."""
@@ -28,7 +31,7 @@ _SMOOTHING = 0.5
 
 def grid_over(convex: Window, fibres: int) -> Shape:
     """The cells, nearly cubes, in which the fibres are to be summed over the bounding box; in array order."""
-    cells = np.clip(_CELLS_PER_FIBRE * fibres, _FEWEST_CELLS, _MOST_CELLS)
+    cells = np.clip(_CELLS_PER_FIBRE[convex.ndim] * fibres, _FEWEST_CELLS, _MOST_CELLS)
     side = max((convex.size.prod() / cells) ** (1 / convex.ndim), convex.size.max() / 2048)
     return tuple(max(round(length / side), 2) for length in convex.size[::-1])
 
@@ -56,14 +59,15 @@ class Outline:
         return inside & (separable.interpolate(self.clearance[None], cells, places, 1)[0] > 0)
 
 
-def carved(convex: Window, mass: Array, kind: str) -> Outline | None:
-    """`mass` is how much fibre each cell of `grid_over` holds, as "points" or "lines". None if there is no air."""
+def carved(convex: Window, mass: Array, fibres: int, length: float) -> Outline | None:
+    """`mass` is how much of some fibres of this `length` each cell of `grid_over` holds. None if there is no air."""
     from scipy import ndimage
 
-    cell = convex.size[::-1] / mass.shape
+    cell, kind = convex.size[::-1] / mass.shape, "lines" if length else "points"
     step = float(cell.max())
-    gap = _gap(ndimage.distance_transform_edt(np.pad(mass == 0, _LOOK, constant_values=True), cell) / step) * step
-    radius = min(_BALL[kind] * gap, _LARGEST_BALL * step)
+    radii = step * np.geomspace(_SMALLEST_BALL, _LARGEST_BALL, 200)
+    swept = np.pi * radii**2 * (length + 4 / 3 * radii) if mass.ndim == 3 else radii * (2 * length + np.pi * radii)
+    radius = float(np.interp(_MEETING, swept * fibres / convex.volume, radii))
     pad = int(radius / cell.min()) + 2
     axes = [
         lo + (np.arange(-pad, n + pad) + 0.5) * side
@@ -74,14 +78,14 @@ def carved(convex: Window, mass: Array, kind: str) -> Outline | None:
     if mass.ndim == 3:  # a pocket that is closed all round is a defect, not air
         pieces = ndimage.label(free)[0]
         free = pieces == pieces[0, 0, 0]
-    free &= ndimage.distance_transform_edt(~inside, cell) < radius * (1 - _DIP[kind] / _BALL[kind])
+    free &= ndimage.distance_transform_edt(~inside, cell) < radius * (1 - _DIP[kind])
     if not free.any():
         return None
     away = ndimage.distance_transform_edt(~free, cell).astype(np.float32)
     away = ndimage.gaussian_filter(away, _SMOOTHING * radius / cell, mode="nearest", truncate=2)
-    depth, layer = away[inside], step if kind == "lines" else max(step, gap)
+    depth, layer = away[inside], max(step, _LAYER[kind] * radius)
     level = _surface(depth, mass[inside], layer)
-    unsure = np.count_nonzero(abs(depth - level) < max(gap, step) / 3)
+    unsure = np.count_nonzero(abs(depth - level) < max(_DOUBT[kind] * radius, step) / 2)
     core = (slice(pad - 1, 1 - pad),) * mass.ndim
     return Outline(convex, away[core] - level, int(unsure) / max(int((depth > level).sum()), 1))
 
@@ -100,15 +104,3 @@ def _surface(depth: Array, mass: Array, layer: float) -> float:
             return float(wanted)
         level += _SETTLED * layer / 2
     return level
-
-
-def _gap(distance: Array) -> float:
-    """The distance, in cells, at which the fibres' surroundings have merged: their volume then grows more slowly."""
-    radii = 1.2 ** np.arange(1, 17)
-    volumes = np.cumsum(np.histogram(distance, np.append(0, radii))[0])
-    opening = np.log(volumes[2:] / volumes[:-2]) / np.log(radii[2:] / radii[:-2]) >= 1
-    begun = np.flatnonzero(opening & (radii[1:-1] <= _SOLID))
-    if not len(begun):
-        return 1.0
-    merged = np.flatnonzero(~opening & ~np.roll(opening, -1) & (np.arange(len(opening)) > begun[0]))
-    return float(radii[1 + merged[0]] if len(merged) else radii[-1])

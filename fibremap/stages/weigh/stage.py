@@ -76,6 +76,13 @@ def weigh(job: Job, read: ReadFibres, located: Located) -> Weighed:
         )
 
     amount, room = points.total, located.window.volume * settings.replicates
+    stretched = {
+        "count": 1.0,
+        "length": found.bent,
+        "volume": found.bent if "fibre_diameter" in read.recognised else 1.0,
+    }
+    amount *= stretched[plan.measure]
+    totals = replace(totals, length=totals.length * found.bent, volume=totals.volume * stretched["volume"])
     if plan.length and "weight" not in read.fibres.others:
         amount = totals.length / plan.length
         counted = round(amount)
@@ -89,6 +96,8 @@ def weigh(job: Job, read: ReadFibres, located: Located) -> Weighed:
     }
     if settings.measure == "volume" and "thickness" in read.recognised:
         figures["n_estimated"] = bool(read.estimated)
+    if "fibre_diameter" in read.recognised and read.thickness:
+        figures["measured_diameter"] = read.thickness
     if found.lengths:
         figures["lengths"] = surface.described(found.lengths)
     if totals.volume and settings.project is None:

@@ -7,6 +7,7 @@ import numpy as np
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.window.find import Located
 from fibremap.summary import keys
+from kdecore import checks
 from kdecore.arrays import Array
 from kdecore.fibres import cuts
 from kdecore.fibres.lengths import Lengths
@@ -18,7 +19,12 @@ _QUANTILES = (5, 25, 50, 75, 95)
 _BINS, _SHOWN = 30, 0.999
 _OUTLINE_STEPS = 2
 """An outline is found no better than a scan with voxels this many times its own would show it."""
-_PROBES, _CLEAR = 20_000, 2.5
+_PROBES, _CLEAR = 5000, 3
+_DEPTHS = (0.08, 0.2)
+"""Where no length is known, crowding is looked for within these shares of the window's least size."""
+_SHALLOW, _MOST_FRAGMENTS = 1.2, 0.8
+"""Fragments lie deeper than that too, which makes their share this many times larger, up to this."""
+_MOST_BENT = 1.15
 
 
 @dataclass(frozen=True)
@@ -32,13 +38,19 @@ class Surface:
     """On the map's axes."""
     fragments: float = 0.0
     """Where only centres are known: the share of them that crowd the surface, as those of cut fibres would."""
+    bent: float = 1.0
+    """Where only straight lines are known: the data sheet's length over theirs, if hooks or bends explain that."""
 
 
 def surveyed(read: ReadFibres, located: Located) -> Surface:
     window, sample, scan = located.specimen, read.sample, read.recognised
-    if "length" not in sample or scan.get("merged") or window.ndim != read.fibres.d:
+    if scan.get("merged") or window.ndim != read.fibres.d:
         return Surface()
     inside = window.contains(sample["centres"])
+    if "length" not in sample:
+        some = sample["centres"][inside][:: len(inside) // _PROBES + 1]
+        depths = np.multiply(_DEPTHS, window.size.min()) if "shape" not in scan and window.ndim == 3 else []
+        return Surface(fragments=max((_crowding(window, some, depth) for depth in depths), default=0.0))
     seen, known = sample["length"][inside], scan.get("fibre_length")
     if not (seen > 0).any():
         return Surface()
@@ -63,18 +75,32 @@ def surveyed(read: ReadFibres, located: Located) -> Surface:
     if saw and (whole := Lengths.all_of(known) if known and not lengths else lengths):
         rule = cuts.Rule.of(whole, sample.get("diameter", 0 * inside)[inside][~cut.any(axis=1)])
     on_map = ends.reshape(len(ends), 2, -1)[..., read.columns].reshape(len(ends), -1)
-    return Surface(saw, rule, lengths, Mould.of(located.window, on_map, reach) if lengths else None)
+    bent = known / lengths.median if known and lengths and read.is_straightened else 1.0
+    return Surface(
+        saw,
+        rule,
+        lengths,
+        Mould.of(located.window, on_map, reach) if lengths else None,
+        bent=float(bent) if 1 < bent < _MOST_BENT else 1.0,
+    )
 
 
 def _crowding(window: Window, centres: Array, depth: float) -> float:
-    """At most, the share of centres that crowd within `depth` of the surface; 0 unless they clearly do."""
-    probes = window.bounds[0] + uniform(0, window.ndim * _PROBES).reshape(-1, window.ndim) * window.size
+    """At most, the share of centres that crowd within `depth` of the surface; 0 unless they clearly do, all round."""
+    probes = uniform(0, window.ndim * _PROBES).reshape(-1, window.ndim) * window.size + window.bounds[0]
     probes = probes[window.contains(probes)]
-    if not len(probes):
+    if min(len(probes), len(centres)) < checks.FEWEST:
         return 0.0
-    fair, deep = (1 - cuts.near_surface(window, points, depth).mean() for points in (probes, centres))
+    room, seen = (~cuts.near_surface(window, points, depth) for points in (probes, centres))
+    fair, deep = room.mean(), seen.mean()
     noise = np.sqrt(fair * (1 - fair) * (1 / len(centres) + 1 / len(probes)))
-    return float(1 - (deep - 2 * noise) / fair) if fair - deep > _CLEAR * noise else 0.0
+    if not fair - deep > _CLEAR * noise:
+        return 0.0
+    middle = np.mean(window.bounds, axis=0)
+    halves = [(side * (centres - middle) > 0, side * (probes - middle) > 0) for side in (-1, 1)]
+    outer = np.array([(own[~seen].mean(axis=0) / np.maximum(even[~room].mean(axis=0), 1e-9)) for own, even in halves])
+    all_round = outer.min() * (1 - deep) / (1 - fair) > 1
+    return float(min(_SHALLOW * (1 - (deep - 2 * noise) / fair), _MOST_FRAGMENTS)) if all_round else 0.0
 
 
 def described(lengths: Lengths) -> keys.Lengths:

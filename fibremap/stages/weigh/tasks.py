@@ -58,7 +58,7 @@ class Plan:
     out: Shelf | None
     """For the points, unless they are just the centres."""
     clipped: bool
-    """Whether a fibre adds only its part inside the window to the totals; or else all, if its centre is inside."""
+    """Whether a fibre adds its part inside the window, along its course; or else all of itself, at its centre."""
     thickest: float
     saw: cuts.Saw | None = None
     rule: cuts.Rule | None = None
@@ -90,7 +90,7 @@ class Plan:
         points = rows["centres"][:0]
         if self.out is not None:
             points = rows["centres"]
-            if self.measure != "count" and "ends" in rows:
+            if self.measure != "count" and "ends" in rows and self.clipped:
                 points, weights = geometry.along(rows["ends"], weights, float(self.window.size.max()) / _STEPS)
             kept = (weights > 0) & self.contains(points)
             points, weights = points[kept], weights[kept]

@@ -12,12 +12,15 @@ from fibremap.summary.phrases import span
 from fibremap.window_option import OUTLINE
 from kdecore import checks
 from kdecore.arrays import Array
+from kdecore.fibres import cuts, geometry
 from kdecore.patterns.repeats import is_repeat
 from kdecore.patterns.rounding import extent, rounding_steps
 from kdecore.windows import Box, Cylinder, Polytope, Window, auto, outline
 
-_WORTH = 3
-"""A whole fibre shows the surface as well as this many centres would."""
+_WORTH, _MISSING = {"sawn": 10, "cast": 1, None: 3}, {"sawn": 0.5, "cast": 1.7, None: 1.0}
+"""A whole fibre shows a face as well as this many centres would; and their hull misses this many times as much. Cut
+fibres end on the surface, and cast ones keep away from a mould's edges."""
+_FEW_ENDS = 1500
 _BY_CHANCE = 5
 """The volume that the fibres may leave unseen, in that which falls to each."""
 _OVERSHOOT = 0.2
@@ -25,6 +28,8 @@ _OVERSHOOT = 0.2
 _HULL_DOUBT = 0.03
 _THINNED, _THINNED_SHARE = 2.5, 0.03
 """Centres thin out if the outermost few hold up this many times the volume that even ones do, and this share more."""
+_CORNERS, _MORE = 25, 1.25
+"""What they may leave of a scan's corners, in the same unit; and a factor of safety on what is empty beyond that."""
 _NEAR_SIDE = 2
 """Voxels."""
 _BROAD = 0.5
@@ -51,12 +56,11 @@ def fitted(job: Job, read: ReadFibres) -> Specimen:
     columns = read.columns if flat else list(range(read.fibres.d))
     traces = Traces.of(read, columns)
     found = (_around_fibres if traces.lined or "shape" in read.recognised else _around_centres)(job, read, traces)
-    window, warnings = found.window, _strays(read, centres[:, columns], columns) + found.warnings
+    window, warnings = found.window, _strays(read, centres[:, columns], columns)
     if job.settings.window == OUTLINE:
         cells = outline.grid_over(window, read.figures["n_fibres"])
-        if carved := outline.carved(
-            window, traces.mass(job.space, window, cells), "lines" if read.has_ends or read.estimated else "points"
-        ):
+        length = float(geometry.chords(read.sample["ends"]).mean()) if read.has_ends else 0.0
+        if carved := outline.carved(window, traces.mass(job.space, window, cells), read.figures["n_fibres"], length):
             voxels = masks.over_box(job, read, carved, window.bounds[0], window.size)
             return Specimen(voxels, warnings, (carved.doubt, found.doubt[1] + carved.doubt))
     elif window.describe()["kind"] == "convex hull":
@@ -64,7 +68,7 @@ def fitted(job: Job, read: ReadFibres) -> Specimen:
             "The fibres fill neither a box nor a cylinder, so the window is their convex hull. It leaves out any "
             "fibre-free corner or skin of the specimen. Give window to be sure, or window='outline' if it has notches."
         )
-    return Specimen(window, warnings, found.doubt)
+    return Specimen(window, warnings + found.warnings, found.doubt)
 
 
 def _around_centres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
@@ -103,9 +107,10 @@ def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
     checks.check_not_flat(rim)
     if len(sample) <= checks.FEWEST or checks.is_flat(sample):
         sample = rim
-    shape = auto.choose(sample, rim)
+    kind = _kind(read, traces.columns, rim)
+    shape = auto.choose(sample, rim, _MISSING[kind])
     overshoot = _OVERSHOOT * read.recognised.get("cell", 0) * read.voxel
-    window = shape.window(traces.reach(job.space, shape) - overshoot * shape.oblique, _WORTH * n)
+    window = shape.window(traces.reach(job.space, shape) - overshoot * shape.oblique, _WORTH[kind] * n)
     free = np.ones((2, window.ndim), bool)
     if "shape" in read.recognised:
         scan, near = (
@@ -113,12 +118,35 @@ def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
             _NEAR_SIDE * np.array(read.recognised["voxel_size"])[traces.columns],
         )
         round_ = window.describe()["kind"] in ("cylinder", "disc")
-        window = Box(*scan) if _fills(rim, scan, near) and not round_ else _within(window, scan, near)
+        if _fills(rim, scan, near) and not round_ and (job.settings.window != OUTLINE or isinstance(window, Box)):
+            return _whole_scan(Box(*scan), rim, n)
+        window = _within(window, scan, near)
         free = round_ | ~np.isclose(window.bounds, scan, rtol=0, atol=1e-6 * window.size.min())
     # A fibre's axis keeps its radius away from a mould, and blur moves a surface by up to a voxel.
     skin = max(read.voxel, read.thickness / 2) * float((free / window.size).sum())
     doubt = skin + _BY_CHANCE / n * free.mean() + _HULL_DOUBT * (window.describe()["kind"] == "convex hull")
     return Specimen(window, [], (doubt / 2, doubt))
+
+
+def _kind(read: ReadFibres, columns: list[int], rim: Array) -> str | None:
+    """Whether the fibres' hull is "sawn" or "cast", where their ends tell."""
+    if not read.has_ends or len(columns) < read.fibres.d:
+        return None
+    ends = read.sample["ends"][:: len(read.sample["ends"]) // _FEW_ENDS + 1]
+    ends = ends[geometry.chords(ends) > 0]
+    reach = cuts.reach_of(float(np.median(geometry.chords(ends))), read.thickness, read.voxel)
+    return "sawn" if cuts.Saw.of(Polytope(rim), ends, reach) else "cast"
+
+
+def _whole_scan(scan: Box, rim: Array, fibres: int) -> Specimen:
+    empty = 1 - Polytope(rim).volume / scan.volume
+    if empty < _HULL_DOUBT + _CORNERS / fibres:
+        return Specimen(scan, [])
+    warning = (
+        f"The whole scan is taken for material, but {empty:.0%} of it, at its corners or edges, holds no fibres. If "
+        "that is air, the mean is too low: give window, or window='outline' (--window outline)."
+    )
+    return Specimen(scan, [warning], (_MORE * empty / (1 - empty), 0.0))
 
 
 def _fills(rim: Array, scan: Array, near: Array) -> bool:

@@ -10,6 +10,7 @@ from fibremap.stages.read import ReadFibres
 from fibremap.stages.window import automatic, masks, status
 from fibremap.store.grid import Grid
 from fibremap.summary import keys
+from fibremap.summary.phrases import span
 from fibremap.window_option import OUTLINE, Mask, is_mesh
 from kdecore import checks
 from kdecore.arrays import Array, Readable
@@ -22,6 +23,8 @@ _EVENLY_THICK = 0.97
 """A specimen that fills less of the prism around its projection is warned of."""
 _COARSE_STEPS = 50
 """So are coordinates with fewer steps than this across the window."""
+_IN_SCAN = 0.95
+"""And a window of whose bounding box the scan holds less than this."""
 _THROUGH = 0.8
 """Of continuous fibres, this share span this share of the window, and of their own length, along an axis."""
 
@@ -81,6 +84,14 @@ def _in_space(job: Job, read: ReadFibres) -> automatic.Specimen:
     window, warnings = masks.take_in(job, read, given) if isinstance(given, Mask) else (given, [])
     if window.ndim > read.fibres.d:
         raise InputError("The window is 3D and the fibres are 2D. Give a 2D window, or check the table's columns.")
+    if "shape" in read.recognised and window.ndim == read.fibres.d:
+        seen = float(np.ptp(np.clip(window.bounds, *read.scan_box), axis=0).prod() / window.size.prod())
+        if seen < _IN_SCAN:
+            warnings.append(
+                f"The window, {span(*window.bounds)} {read.unit}, reaches beyond the scan, {span(*read.scan_box)}. No "
+                "fibre can be seen there, so the mean is too low. Give the part that was scanned."
+            )
+            return automatic.Specimen(window, warnings, (1 / max(seen, 0.01) - 1, 0.0))
     return automatic.Specimen(window, warnings)
 
 

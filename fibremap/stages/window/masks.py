@@ -48,7 +48,7 @@ def over_box(job: Job, read: ReadFibres, values: Readable, lo: Array, size: Arra
 
 
 def _of_mesh(job: Job, read: ReadFibres, mask: Mask, mesh: Mesh) -> tuple[Window, list[str]]:
-    unit, scan = mask.unit or job.settings.unit, read.recognised
+    unit = mask.unit or job.settings.unit
     factor = (
         float(units.lengths(f"1{unit}", "The mesh's unit", read.unit)[0]) if unit and not units.is_voxel(unit) else 1.0
     )
@@ -69,14 +69,6 @@ def _of_mesh(job: Job, read: ReadFibres, mask: Mask, mesh: Mesh) -> tuple[Window
             "The mesh's bodies overlap, or its walls are too thin for its size. Unite them into one solid, cut to "
             "the part that was scanned."
         )
-    if "shape" in scan:
-        lo, hi = read.scan_box
-        if (
-            (filled.lo < lo - _MESH_ERROR * filled.size) | (filled.lo + filled.size > hi + _MESH_ERROR * filled.size)
-        ).any():
-            return window, [
-                f"The mesh reaches beyond the scan, where no fibre can be seen, so the mean is too low. {sizes}"
-            ]
     return window, [f"The fibres fill only part of the mesh, so the mean may be too low. {sizes}"] * (share < _FILLS)
 
 

@@ -20,6 +20,8 @@ from kdecore.windows import Window, auto
 from kdecore.workspace import Workspace
 
 _SAMPLE, _MOST_TASKS = 20_000, 8
+_SPECK = 3
+"""Voxels."""
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,14 @@ class Traces:
     lined: bool
     """Whether its rows count with their ends."""
     columns: list[int]
+    speck: float = 0.0
+    """If its rows are bare cells of a mask: the volume up to which one may be noise."""
 
     @classmethod
     def of(cls, read: ReadFibres, columns: list[int]) -> "Traces":
+        if read.estimated:
+            few = min(_SPECK, read.recognised["thickness"])
+            return cls(read.fibres, False, columns, (few - 0.5) * float(np.prod(read.recognised["voxel_size"])))
         if "shape" in read.recognised:
             return cls(read.courses or read.fibres, False, columns)
         lined = read.has_ends and not read.chosen_by_centre
@@ -60,7 +67,8 @@ class Traces:
         if isinstance(self.table, SortedFibres):
             assert isinstance(part, slice)
             name, values = ("ends", self.table.others["ends"]) if self.lined else ("centres", self.table.centres)
-            return {name: np.asarray(values[part])}
+            rows = np.asarray(values[part])
+            return {name: rows[np.asarray(self.table.others["volume"][part]) > self.speck] if self.speck else rows}
         assert isinstance(part, int)
         rows = self.table.part(part)
         return rows if self.lined else {name: values[rows["length"] > 0] for name, values in rows.items()}

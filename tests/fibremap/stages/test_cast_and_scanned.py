@@ -101,6 +101,8 @@ def test_the_centres_of_fragments_are_not_taken_for_whole_fibres_in_silence(tmp_
     with pytest.warns(FibremapWarning, match="crowd the surface"):
         found = fibremap.estimate(path, density=STEEL, fibre_diameter=0.75, fibre_length=60, **CHEAP).summary
     assert found["dosage_interval"][0] < 40 < 0.8 * found["dosage"]
+    with pytest.warns(FibremapWarning, match="crowd the surface"):
+        assert fibremap.estimate(path, **CHEAP).summary["mean_interval"][0] < HOOKED.fraction / HOOKED.section / 60
 
 
 def test_intervals_cover_the_mix_as_often_as_they_say(tmp_path):
@@ -167,3 +169,27 @@ def test_a_poor_top_layer_is_found_in_spite_of_the_wall(tmp_path, depth, kept):
     lines = lines[(lines[..., 2].mean(axis=1) < 150 - depth) | (np.random.default_rng(0).random(len(lines)) < kept)]
     zone = summary(specimen, lines, tmp_path, window=BEAM.window)["zones"][0]
     assert (zone["kind"], zone["centre"][2] > 110) == ("poor", True)
+
+
+@quietly
+def test_what_a_table_leaves_open_is_in_its_interval(tmp_path):
+    lines, rng = QUICK.lines(0), np.random.default_rng(0)
+    ends, n = lines[:, [0, -1]].reshape(-1, 6), len(lines)
+    dosage, header = STEEL * 60 * n * HOOKED.section / BEAM.window.volume, "x1,y1,z1,x2,y2,z2,diameter"
+
+    def found(diameters, **options):
+        path = write_csv(tmp_path / "a.csv", np.column_stack([ends, diameters]), header)
+        return fibremap.estimate(path, unit="mm", window=BEAM.window, density=STEEL, **options, **CHEAP).summary
+
+    for diameters in (rng.normal(1.1, 0.02, n), np.where(rng.random(n) < 0.2, np.nan, 0.75)):
+        low, high = found(diameters)["dosage_interval"]
+        assert low < dosage < high
+    # The distance between the ends of a hooked fibre is less than its length.
+    assert found(np.full(n, 0.75), fibre_diameter=0.75, fibre_length=60)["dosage"] == pytest.approx(dosage, rel=1e-3)
+
+
+def test_fibres_that_were_listed_by_their_centres_keep_their_whole_length():
+    rng = np.random.default_rng(0)
+    ends = (Mix(20, 0.1, 0).drawn(5000, rng) + rng.uniform(0, 100, (5000, 1, 3)))[:, [0, -1]]
+    found = fibremap.estimate(ends, measure="length", **CHEAP).summary
+    assert (found["mean_intensity"], found["zones"]) == (pytest.approx(0.1, rel=0.005), [])

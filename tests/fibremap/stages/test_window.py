@@ -108,3 +108,25 @@ def test_a_mesh_that_cannot_be_the_specimen_is_refused(tmp_path, monkeypatch):
         (tmp_path / name).write_bytes(b"not a mesh \xff" * 20)
         with pytest.raises(InputError, match="Export it again"):
             fibremap.estimate(points, window=tmp_path / name)
+
+
+def test_an_outline_carves_nothing_out_of_fibres_in_a_plane():
+    rng = np.random.default_rng(0)
+    centres, angle = rng.uniform(0, 200, (2000, 1, 2)), rng.uniform(0, np.pi, (2000, 1))
+    ends = centres + 10 * np.stack([np.cos(angle), np.sin(angle)], axis=2) * [[-1], [1]]
+    ends = ends[(abs(ends - 100) < 100).all(axis=(1, 2))]
+    assert fibremap.estimate(ends, window="outline", **CHEAP).summary["window_volume"] == pytest.approx(
+        200**2, rel=0.01
+    )
+
+
+@quietly
+def test_air_in_the_corners_of_a_scan_and_a_window_beyond_it_widen_the_interval(tmp_path):
+    specimen = Specimen(Mix(6, 0.3, 0.03), cube(20), Scanner(0.125, air=0))
+    lines = specimen.lines(0)
+    mask, options = specimen.scanner.mask(lines, 0.3, specimen.window, 0), {"voxel_size": 0.125, "measure": "length"}
+    np.save(tmp_path / "a.npy", mask & (np.add.outer(np.arange(160), np.arange(160)) > 70))
+    for window, words in (("auto", "corners or edges"), (cube(24), "beyond the scan")):
+        summary = fibremap.estimate(tmp_path / "a.npy", window=window, **options, **CHEAP).summary
+        assert any(words in warning for warning in summary["warnings"])
+        assert summary["margins"]["length"]["window"][1] > 1.1

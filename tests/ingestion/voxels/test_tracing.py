@@ -88,7 +88,7 @@ def packing(side=16, pitch=8, radius=3.7):
 
 @quietly
 @pytest.mark.parametrize("labelled", [False, True])
-@pytest.mark.parametrize("slices", [None, 24])
+@pytest.mark.parametrize("slices", [None, 5, 40])
 def test_continuous_fibres_have_a_volume_and_a_length(tmp_path, labelled, slices):
     image = packing() if labelled else packing() > 0
     np.save(tmp_path / "a.npy", np.repeat(image[None], slices, axis=0) if slices else image)
@@ -98,7 +98,7 @@ def test_continuous_fibres_have_a_volume_and_a_length(tmp_path, labelled, slices
     assert volume.summary["mean_intensity"] == pytest.approx((image > 0).mean(), rel=0.005)
     assert length.summary["mean_intensity"] == pytest.approx(16 * 12 / image.size, rel=0.04)
     assert length.summary["intensity_unit"] == "mm per mm³"
-    assert volume.at([(63.5, 64, 12)[: 3 if slices else 2]])[0] < 0.15
+    assert volume.at([(63.5, 64, 2)[: 3 if slices else 2]])[0] < 0.15
     if slices:
         assert np.ptp(volume.intensity.mean(("x", "y")).values) < 0.02
         with pytest.raises(InputError, match=r"continuous.*measure='volume'"):
