@@ -42,7 +42,9 @@ def inspect(
     margins, mould, measure = doubted.figures["margins"], weighed.surface.mould, job.settings.measure
     reach = walls.CENTRES if measure == "count" or not read.has_ends else walls.COURSES
     wall = mould and walls.measure(pattern, scan, mould, reach)
-    even, scan = (wall.even, scan.with_layers()) if wall else (pattern, scan)
+    even = wall.even if wall else pattern
+    if wall and read.has_ends:  # with no directions, the faces' profiles are not known well enough for that
+        scan = scan.with_layers()
     found = zones.find(even, scan, alpha, pattern)
     void, half = scan.smallest_defects((0.0, 0.5), alpha)
     measured = profiles.measure(pattern, scan, even)

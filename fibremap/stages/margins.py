@@ -35,11 +35,11 @@ _MEASURED = (0.5, 1.25)
 """The true thickness over that in a table, which does not say how large its voxels were."""
 _ALIKE, _KINDS = 1e-3, 4
 """Diameters that have no more than so many values, to this share, were not measured, but copied from a data sheet."""
-_HOOKS = 1.05
+_HOOKS = 1.08
 """A fibre's length over the distance between its ends."""
 _BROKEN, _WHOLE = 25, 0.004
 """The excess of the count for each share of the traces that runs through gaps, beyond this share."""
-_MORE = 1.25
+_MORE = 1.4
 """A factor of safety on the share of fibres that lack a figure."""
 _SMOOTHED = 1.5
 """A hollow is up to this many times what the smooth map shows as empty."""
@@ -112,7 +112,8 @@ def _of_table(job: Job, read: ReadFibres, located: Located, weighed: Weighed) ->
             warning = f"{share:.0%} of the fibres have no volume, so the dosage is too low. {remedy}"
             shown = name == "volume" and bool(job.settings.density)
             yield _Doubt(measures, 1, 1 / max(1 - _MORE * share, 1 / _UNKNOWN), remedy, warning * shown)
-    if read.is_straightened and "fibre_length" not in read.recognised and "fibre_diameter" in read.recognised:
+    from_length = "fibre_diameter" in read.recognised or ("shape" not in read.recognised and "diameter" in read.sample)
+    if read.is_straightened and from_length and "fibre_length" not in read.recognised:
         yield _Doubt(("volume",), 1, _HOOKS, "Give fibre_length, or a table with each fibre's own length.")
     if read.has_ends and located.specimen.ndim < read.fibres.d and "count" not in by_length:
         remedy = "Give the window in 3D."

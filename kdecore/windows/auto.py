@@ -56,22 +56,45 @@ def reach(shape: Shape, points: Array) -> Array:
     return np.max([shape.heights(part).max(axis=1) for part in np.array_split(points, len(points) // 8192 + 1)], axis=0)
 
 
-def thinning(shape: Shape, sample: Array) -> tuple[float, float, float]:
-    """Of the simple shape that fits best: the share of its volume that only the outermost few of `sample` hold up,
-    what that is for even points, and its volume over that of `shape`."""
-    whole, shape = shape.volume(reach(shape, sample)), shape.simple if isinstance(shape, _Hull) else shape
-    heights, few = shape.heights(sample), min(_FEW, len(sample) // 4)
-    inner = np.partition(heights, -1 - few, axis=1)[:, -1 - few]
-    even = 1 - (1 - few / len(sample)) ** len(heights)
-    outer = shape.volume(heights.max(axis=1))
-    return 1 - shape.volume(np.maximum(inner, 1e-6 * heights.max())) / outer, even, outer / whole
+@dataclass(frozen=True)
+class Fit:
+    simple: Shape
+    """The box or cylinder that fits best."""
+    corners: Array
+    """Of the convex hull."""
+    excess: float
+    """The logarithm of the simple shape's volume over the hull's."""
+    outermost: int
+    """The points of the sample that are corners of its own hull."""
+    n: int
+
+    def shape(self, missing: float = 1.0) -> Shape:
+        """The simple shape if chance explains its excess, and else the hull.
+
+        The hull misses `missing` times what that of even points would.
+        """
+        # On average that is as large a share of the volume as its corners are of the points (Efron 1965).
+        missed = min(missing * self.outermost / self.n, _MOST_MISSED)
+        if self.excess + np.log(1 - missed) <= _SLACK + missed / 3 + 2 * np.sqrt(self.outermost) / self.n:
+            return self.simple
+        return self.hull
+
+    @property
+    def hull(self) -> Shape:
+        return _Hull(self.corners.mean(axis=0), Polytope(self.corners).normals, self.outermost)
+
+    def thinning(self, sample: Array) -> tuple[float, float]:
+        """The share of the simple shape that only the outermost few points hold up; and what it is for even ones."""
+        heights, few = self.simple.heights(sample), min(_FEW, len(sample) // 4)
+        inner = np.maximum(np.partition(heights, -1 - few, axis=1)[:, -1 - few], 1e-6 * heights.max())
+        even = 1 - (1 - few / len(sample)) ** len(heights)
+        return 1 - self.simple.volume(inner) / self.simple.volume(heights.max(axis=1)), even
 
 
-def choose(sample: Array, rim: Array | None = None, missing: float = 1.0) -> Shape:
-    """The shape of the specimen from which the independent points `sample`, which must not be flat, were drawn.
+def fit(sample: Array, rim: Array | None = None) -> Fit:
+    """To the specimen from which the independent points `sample`, which must not be flat, were drawn.
 
-    `rim` holds more points that lie inside, such as others along the same fibres. The hull of all misses
-    `missing` times what that of even points would.
+    `rim` holds more points that lie inside, such as others along the same fibres.
     """
     from scipy.spatial import ConvexHull
 
@@ -87,17 +110,12 @@ def choose(sample: Array, rim: Array | None = None, missing: float = 1.0) -> Sha
         # The likelihood of a shape is volume^-n. Each fitted number must earn its place.
         return float(np.log(shape.volume(reach(shape, corners))) + shape.freedom * (_TOLL_POINTS / n + _TOLL))
 
-    # On average the hull misses as large a share of the volume as its corners are of the points (Efron 1965).
-    missed = min(missing * outermost / n, _MOST_MISSED)
-    body = hull.volume / (1 - missed)
     best: Shape = _Slabs(centre, np.eye(d), 2 * d)
     if best.volume(reach(best, corners)) > _TIGHT * hull.volume:
         faces = hull.equations[np.argsort(-_face_sizes(hull.points[hull.simplices]))[:_FACES], :-1]
         directions = np.vstack([np.eye(d), np.linalg.eigh(np.cov(sample.T))[1].T, faces])
         best = min([best, _turned_box(corners, directions), *_round(corners, directions)], key=cost)
-    if np.log(best.volume(reach(best, corners)) / body) <= _SLACK + missed / 3 + 2 * np.sqrt(outermost) / n:
-        return best
-    return _Hull(centre, Polytope(corners).normals, outermost, best)
+    return Fit(best, corners, float(np.log(best.volume(reach(best, corners)) / hull.volume)), outermost, n)
 
 
 @dataclass(frozen=True)
@@ -161,8 +179,6 @@ class _Hull:
     centre: Array
     normals: Array
     freedom: int
-    simple: Shape
-    """The one that came nearest."""
 
     def heights(self, points: Array) -> Array:
         return self.normals @ (points - self.centre).T

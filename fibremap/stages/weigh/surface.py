@@ -1,5 +1,6 @@
 """What a sample of the fibres shows of the surface: its cuts, the whole fibres' lengths, and its mould."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +20,13 @@ _QUANTILES = (5, 25, 50, 75, 95)
 _BINS, _SHOWN = 30, 0.999
 _OUTLINE_STEPS = 2
 """An outline is found no better than a scan with voxels this many times its own would show it."""
-_PROBES, _CLEAR = 5000, 3
+_PROBES, _CLEAR, _LEAST_DEEP = 5000, 4, 0.05
 _DEPTHS = (0.08, 0.2)
 """Where no length is known, crowding is looked for within these shares of the window's least size."""
 _SHALLOW, _MOST_FRAGMENTS = 1.2, 0.8
 """Fragments lie deeper than that too, which makes their share this many times larger, up to this."""
+_CORE = 0.35
+"""The depth of the middle, as a share of the window's least size."""
 _MOST_BENT = 1.15
 
 
@@ -48,9 +51,9 @@ def surveyed(read: ReadFibres, located: Located) -> Surface:
         return Surface()
     inside = window.contains(sample["centres"])
     if "length" not in sample:
-        some = sample["centres"][inside][:: len(inside) // _PROBES + 1]
-        depths = np.multiply(_DEPTHS, window.size.min()) if "shape" not in scan and window.ndim == 3 else []
-        return Surface(fragments=max((_crowding(window, some, depth) for depth in depths), default=0.0))
+        if "shape" in scan or window.ndim < 3:
+            return Surface()
+        return Surface(fragments=_crowding(window, sample["centres"][inside], np.multiply(_DEPTHS, window.size.min())))
     seen, known = sample["length"][inside], scan.get("fibre_length")
     if not (seen > 0).any():
         return Surface()
@@ -59,7 +62,7 @@ def surveyed(read: ReadFibres, located: Located) -> Surface:
         if "shape" in scan:  # pores, grains or sections
             return Surface()
         length = float(np.nanmean(seen))
-        fragments = _crowding(window, sample["centres"][inside], length / 2)
+        fragments = _crowding(window, sample["centres"][inside], [length / 2])
         if fragments:
             return Surface(fragments=fragments)
         return Surface(
@@ -85,22 +88,26 @@ def surveyed(read: ReadFibres, located: Located) -> Surface:
     )
 
 
-def _crowding(window: Window, centres: Array, depth: float) -> float:
-    """At most, the share of centres that crowd within `depth` of the surface; 0 unless they clearly do, all round."""
+def _crowding(window: Window, centres: Array, depths: Iterable[float]) -> float:
+    """At most, the share of centres that crowd within one of `depths` of the surface, all round; 0 unless clear."""
     probes = uniform(0, window.ndim * _PROBES).reshape(-1, window.ndim) * window.size + window.bounds[0]
-    probes = probes[window.contains(probes)]
+    probes, centres = probes[window.contains(probes)], centres[:: len(centres) // _PROBES + 1]
     if min(len(probes), len(centres)) < checks.FEWEST:
         return 0.0
-    room, seen = (~cuts.near_surface(window, points, depth) for points in (probes, centres))
-    fair, deep = room.mean(), seen.mean()
-    noise = np.sqrt(fair * (1 - fair) * (1 / len(centres) + 1 / len(probes)))
-    if not fair - deep > _CLEAR * noise:
+    middle, found = np.mean(window.bounds, axis=0), 0.0
+    halves = [np.hstack([points > middle, points < middle]) for points in (probes, centres)]
+    for depth in depths:
+        room, seen = (cuts.near_surface(window, points, depth) for points in (probes, centres))
+        fair, deep = 1 - room.mean(), 1 - seen.mean()
+        noise = np.sqrt(fair * (1 - fair) * (1 / len(centres) + 1 / len(probes)))
+        all_round = ((halves[1] & seen[:, None]).mean(axis=0) > (halves[0] & room[:, None]).mean(axis=0)).all()
+        if all_round and fair > _LEAST_DEEP and fair - deep > _CLEAR * noise:
+            found = max(found, min(_SHALLOW * (1 - (deep - 2 * noise) / fair), _MOST_FRAGMENTS))
+    if not found:
         return 0.0
-    middle = np.mean(window.bounds, axis=0)
-    halves = [(side * (centres - middle) > 0, side * (probes - middle) > 0) for side in (-1, 1)]
-    outer = np.array([(own[~seen].mean(axis=0) / np.maximum(even[~room].mean(axis=0), 1e-9)) for own, even in halves])
-    all_round = outer.min() * (1 - deep) / (1 - fair) > 1
-    return float(min(_SHALLOW * (1 - (deep - 2 * noise) / fair), _MOST_FRAGMENTS)) if all_round else 0.0
+    # Fragments do not leave the middle empty. A hollow does.
+    core = [1 - cuts.near_surface(window, points, _CORE * window.size.min()).mean() for points in (probes, centres)]
+    return float(found) if core[1] >= (1 - _MOST_FRAGMENTS) * core[0] else 0.0
 
 
 def described(lengths: Lengths) -> keys.Lengths:

@@ -17,7 +17,7 @@ from kdecore.patterns.repeats import is_repeat
 from kdecore.patterns.rounding import extent, rounding_steps
 from kdecore.windows import Box, Cylinder, Polytope, Window, auto, outline
 
-_WORTH, _MISSING = {"sawn": 10, "cast": 1, None: 3}, {"sawn": 0.5, "cast": 1.7, None: 1.0}
+_WORTH, _MISSING = {"sawn": 5, "cast": 1, None: 3}, {"sawn": 0.5, "cast": 1.7, None: 1.0}
 """A whole fibre shows a face as well as this many centres would; and their hull misses this many times as much. Cut
 fibres end on the surface, and cast ones keep away from a mould's edges."""
 _FEW_ENDS = 1500
@@ -32,6 +32,8 @@ _CORNERS, _MORE = 25, 1.25
 """What they may leave of a scan's corners, in the same unit; and a factor of safety on what is empty beyond that."""
 _NEAR_SIDE = 2
 """Voxels."""
+_CROPPED = 0.025
+"""The share of its size by which a shape may reach beyond the scan."""
 _BROAD = 0.5
 """Fibres meet a side of the scan broadly if they do so across this share of it, each way."""
 _BULK, _FAR, _ENOUGH = (0.005, 0.995), 0.5, 200
@@ -76,7 +78,8 @@ def _around_centres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
     distinct = sample[~is_repeat(sample)]
     checks.check_count(len(distinct), " at different places")
     checks.check_not_flat(distinct)
-    shape = auto.choose(distinct)
+    fit = auto.fit(distinct)
+    shape = fit.shape()
     window = shape.window(traces.reach(job.space, shape), round(len(read.fibres) * len(distinct) / len(sample)))
     if isinstance(window, Box):
         bounds = np.array(window.bounds)
@@ -85,16 +88,18 @@ def _around_centres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
                 lo, hi = extent(sample[:, axis], step)
                 bounds[:, axis] = min(bounds[0, axis], lo), max(bounds[1, axis], hi)
         window = Box(*bounds)
-    share, even, simple = auto.thinning(shape, distinct)
+    (share, even), is_hull = fit.thinning(distinct), shape is not fit.simple
     thin = share > _THINNED * even + _THINNED_SHARE
     warning = (
         "The fibres' centres thin out towards the surface, as they do in a mould, so the window is probably too small "
         "and the mean too high. Give window, or a table with both ends of each fibre."
     )
     if thin:
-        return Specimen(window, [warning] * (simple == 1), (0.0, simple / max(1 - share, 1e-3) - 1))
+        return Specimen(
+            window, [warning] * (not is_hull), (0.0, float(np.exp(fit.excess * is_hull)) / max(1 - share, 1e-3) - 1)
+        )
     # Around even centres, the window has been grown by what they leave on average.
-    return Specimen(window, [], (0.0, _BY_CHANCE / len(read.fibres) + _HULL_DOUBT * (simple != 1)))
+    return Specimen(window, [], (0.0, _BY_CHANCE / len(read.fibres) + _HULL_DOUBT * is_hull))
 
 
 def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
@@ -107,8 +112,10 @@ def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
     checks.check_not_flat(rim)
     if len(sample) <= checks.FEWEST or checks.is_flat(sample):
         sample = rim
-    kind = _kind(read, traces.columns, rim)
-    shape = auto.choose(sample, rim, _MISSING[kind])
+    fit = auto.fit(sample, rim)
+    simple = fit.simple.window(auto.reach(fit.simple, rim), _WORTH["sawn"] * n)
+    kind = _kind(read, simple, fit.corners)
+    shape = fit.hull if _is_cropped(read, simple) else fit.shape(_MISSING[kind])
     overshoot = _OVERSHOOT * read.recognised.get("cell", 0) * read.voxel
     window = shape.window(traces.reach(job.space, shape) - overshoot * shape.oblique, _WORTH[kind] * n)
     free = np.ones((2, window.ndim), bool)
@@ -128,14 +135,21 @@ def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
     return Specimen(window, [], (doubt / 2, doubt))
 
 
-def _kind(read: ReadFibres, columns: list[int], rim: Array) -> str | None:
-    """Whether the fibres' hull is "sawn" or "cast", where their ends tell."""
-    if not read.has_ends or len(columns) < read.fibres.d:
+def _kind(read: ReadFibres, window: Window, corners: Array) -> str | None:
+    """Whether the specimen is "sawn" or "cast", where the fibres' ends tell."""
+    if not read.has_ends or window.ndim < read.fibres.d:
         return None
     ends = read.sample["ends"][:: len(read.sample["ends"]) // _FEW_ENDS + 1]
     ends = ends[geometry.chords(ends) > 0]
     reach = cuts.reach_of(float(np.median(geometry.chords(ends))), read.thickness, read.voxel)
-    return "sawn" if cuts.Saw.of(Polytope(rim), ends, reach) else "cast"
+    return "sawn" if cuts.Saw.of(window, ends, reach) or cuts.Saw.of(Polytope(corners), ends, reach) else "cast"
+
+
+def _is_cropped(read: ReadFibres, window: Window) -> bool:
+    """Whether a shape reaches clearly beyond the scan, which has then cut the specimen."""
+    if "shape" not in read.recognised or window.ndim < read.fibres.d or isinstance(window, Box):
+        return False
+    return bool((abs(np.clip(window.bounds, *read.scan_box) - window.bounds) > _CROPPED * window.size).any())
 
 
 def _whole_scan(scan: Box, rim: Array, fibres: int) -> Specimen:

@@ -67,8 +67,8 @@ class Traces:
         if isinstance(self.table, SortedFibres):
             assert isinstance(part, slice)
             name, values = ("ends", self.table.others["ends"]) if self.lined else ("centres", self.table.centres)
-            rows = np.asarray(values[part])
-            return {name: rows[np.asarray(self.table.others["volume"][part]) > self.speck] if self.speck else rows}
+            kept = np.asarray(self.table.others["volume"][part]) > self.speck if self.speck else slice(None)
+            return {name: np.asarray(values[part])[kept]}
         assert isinstance(part, int)
         rows = self.table.part(part)
         return rows if self.lined else {name: values[rows["length"] > 0] for name, values in rows.items()}

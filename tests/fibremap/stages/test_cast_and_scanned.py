@@ -105,6 +105,7 @@ def test_the_centres_of_fragments_are_not_taken_for_whole_fibres_in_silence(tmp_
         assert fibremap.estimate(path, **CHEAP).summary["mean_interval"][0] < HOOKED.fraction / HOOKED.section / 60
 
 
+@quietly
 def test_intervals_cover_the_mix_as_often_as_they_say(tmp_path):
     specimen = Specimen(replace(QUICK.mix, length=30), cube(80), turns=0)
     found = [summary(specimen, specimen.lines(seed), tmp_path, density=STEEL, alpha=0.2) for seed in range(60)]

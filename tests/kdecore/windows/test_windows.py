@@ -22,7 +22,7 @@ def l_shape():
 
 
 def fitted(points):
-    shape = auto.choose(points[:20_000])
+    shape = auto.fit(points[:20_000]).shape()
     return shape.window(auto.reach(shape, points), len(points))
 
 
