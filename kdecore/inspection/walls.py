@@ -26,10 +26,10 @@ _DEPTHS = np.linspace(0, 1, 201)
 _NEARNESS = (15 * _DEPTHS - 10 * _DEPTHS**3 + 3 * _DEPTHS**5) / 8
 """At each depth: the share of a quartic kernel of half-width 1 that lies inside, less the share outside."""
 _LEAST_CELLS = 1.5
-_PER_KNOT, _MOST_KNOTS = 60, 6
+_PER_KNOT, _MOST_KNOTS = 50, 6
 """Bundles in the wall's layer for each knot of the profile."""
-_INNER = 0.15
-"""The share of the specimen that always counts as its inside, where the profile is flat."""
+_INNER = 0.1
+"""The share of the fibres that always count as lying in the middle, where the profile is flat."""
 _STRONGEST = 0.6
 """The profile is at least this share of that of a mould which turns no fibre."""
 _UNLIKE, _MOST_UNLIKE = 2.5, 2
@@ -131,7 +131,7 @@ def _weighted(depth: _Depth, knots: Array, ratios: Array, block: Block) -> Array
 
 def _fitted(seen: Array, room: Array, reach: float) -> tuple[Array, Array]:
     """Knots and ratios, from the bundles that are seen, and would be with no wall effect, by side and class."""
-    middles, deeper = _middles(), np.cumsum(room.sum(axis=0)[::-1])[::-1]
+    middles, deeper = _middles(), np.cumsum(seen.sum(axis=0)[::-1])[::-1]
     last = min(reach, middles[max(int((deeper >= _INNER * deeper[0]).sum()) - 1, 1)])
     layer = middles < last
     count = int(np.clip(seen[:, layer].sum() // _PER_KNOT, 1, _MOST_KNOTS))
