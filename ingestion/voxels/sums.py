@@ -20,7 +20,7 @@ from kdecore.tallies import Tallied, collect
 from kdecore.workspace import Shelf, Workspace
 
 CLASSES = 251
-_ROWS_PER_TASK = 2**19
+_ROWS_PER_TASK = 2**17
 
 # The columns that follow those of a table of pieces.
 PIECES, LOOSE = WIDTH, WIDTH + 1
