@@ -19,9 +19,14 @@ _GAIN = 50
 _SLAB = 48
 
 
+def set_in(mask: Array) -> Array:
+    """The flat indices of the ones in a mask of bytes. NumPy finds those of booleans far sooner."""
+    return np.flatnonzero(mask.view(np.bool_))
+
+
 def depth_of(mask: Array) -> Array:
     """The chamfer distance to the background, in a mask of bytes whose outermost voxels are 0."""
-    return _depth(mask, np.flatnonzero(mask), *neighbours(mask.shape))
+    return _depth(mask, set_in(mask), *neighbours(mask.shape))
 
 
 def heights(depth: Array, thickness: float) -> Array:
@@ -62,7 +67,7 @@ def peaks(height: Array, voxels: Array, higher: int) -> Array:
 
 def grow(labels: Array, mask: Array, count: int) -> Array:
     """Give each voxel of `mask` the nearest of `count` labels that it is connected to. Returns which labels touch."""
-    return _grow(labels.ravel(), mask.ravel(), np.flatnonzero(labels), neighbours(mask.shape)[0], count)
+    return _grow(labels.ravel(), mask.ravel(), np.flatnonzero(labels != 0), neighbours(mask.shape)[0], count)
 
 
 @numba.njit(nogil=True, cache=True)

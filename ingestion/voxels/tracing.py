@@ -75,7 +75,7 @@ def trace(mask: Array, sizes: Sizes) -> Traced:
     labels[*np.rint(points).astype(int).T] = owners
     crowded = ridges.grow(labels, padded, len(lines))
 
-    voxels = np.flatnonzero(padded)
+    voxels = ridges.set_in(padded)
     loose = voxels[labels.ravel()[voxels] == 0]
     padded.ravel()[voxels], padded.ravel()[loose] = 0, 1
     pieces = numbered(padded)[0].ravel()[loose]
@@ -92,7 +92,7 @@ def round_share(mask: Array, thickness: float) -> float:
     padded = np.pad(mask != 0, 1).view(np.uint8)
     height = ridges.heights(ridges.depth_of(padded), thickness)
     step = max(round(thickness / 4), 1)
-    y, x = np.array(np.unravel_index(ridges.peaks(height, np.flatnonzero(padded), 0), height.shape)) + step
+    y, x = np.array(np.unravel_index(ridges.peaks(height, ridges.set_in(padded), 0), height.shape)) + step
     wide = np.pad(height, step).astype(float)
     falls = np.array(
         [
@@ -104,7 +104,7 @@ def round_share(mask: Array, thickness: float) -> float:
 
 
 def _lines(mask: Array, depth: Array, sizes: Sizes) -> list[Array]:
-    voxels, (pieces, count) = np.flatnonzero(mask), numbered(mask)
+    voxels, (pieces, count) = ridges.set_in(mask), numbered(mask)
     voxels = voxels[~_compact(pieces, count, depth, voxels)[pieces.ravel()[voxels]]]
     del pieces
     if not len(voxels):
@@ -138,7 +138,7 @@ def _sections(mask: Array, depth: Array, sizes: Sizes) -> Array:
     from scipy.spatial import KDTree
 
     height = ridges.heights(depth, sizes.thickness / 2)
-    peaks = ridges.peaks(height, np.flatnonzero(mask), 0)
+    peaks = ridges.peaks(height, ridges.set_in(mask), 0)
     if not len(peaks):
         return np.zeros((0, 2))
     peaks = peaks[height.ravel()[peaks] > _FAINT * np.median(height.ravel()[peaks])]
