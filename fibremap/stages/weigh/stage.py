@@ -26,8 +26,8 @@ from kdecore.errors import InputError
 from kdecore.tallies import collect
 
 _LEAST_FREE = 0.25
-"""Fibres cannot share a voxel, so a mask that they fill to f varies at most 1 - f times as much as points. This is
-the least that is assumed."""
+"""Solid fibres that fill a share f vary at most (1 - f)³ times as much as points: parallel ones, as hard discs, have
+(1 - f)³ / (1 + f) by scaled-particle theory. This is the least that is assumed."""
 
 
 @dataclass(frozen=True)
@@ -184,7 +184,7 @@ def _weighted_points(
     assert plan.out is not None
     total, counted, (weights, squares) = float(made.total.sum()), found.counted.sum(), found.weights.sum(axis=0)
     packed = plan.measure == "volume" and "shape" in read.recognised
-    n = round((read.estimated or counted) / (max(1 - total / plan.window.volume, _LEAST_FREE) if packed else 1))
+    n = round((read.estimated or counted) / (max((1 - total / plan.window.volume) ** 3, _LEAST_FREE) if packed else 1))
     # A scan's voxels can be mapped however few fibres they make up. Its noise is then that of so few.
     few = max(checks.FEWEST / max(n, 1), 1) if read.of_voxels else 1
     n = round(max(n, 1) * few) if total > 0 else 0

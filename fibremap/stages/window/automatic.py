@@ -32,6 +32,8 @@ _CORNERS, _MORE = 25, 1.25
 """What they may leave of a scan's corners, in the same unit; and a factor of safety on what is empty beyond that."""
 _NEAR_SIDE = 2
 """Voxels."""
+_MISSED_SIDE = 2
+"""The gap that they may leave at a side of the scan, in its size over their number."""
 _CROPPED = 0.025
 """The share of its size by which a shape may reach beyond the scan."""
 _BROAD = 0.5
@@ -125,7 +127,12 @@ def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
             _NEAR_SIDE * np.array(read.recognised["voxel_size"])[traces.columns],
         )
         round_ = window.describe()["kind"] in ("cylinder", "disc")
-        if _fills(rim, scan, near) and not round_ and (job.settings.window != OUTLINE or isinstance(window, Box)):
+        # Where fibres meet most sides of the scan, few of them may miss another by chance.
+        gaps = abs([rim.min(axis=0), rim.max(axis=0)] - scan)
+        chance = _MISSED_SIDE * np.ptp(scan, axis=0) / n * ((gaps < near).sum() > len(near))
+        reaches = isinstance(simple, Box) and (gaps < near + chance).all()
+        inside = (reaches or _fills(rim, scan, near)) and not round_
+        if inside and (job.settings.window != OUTLINE or isinstance(window, Box)):
             return _whole_scan(Box(*scan), rim, n)
         window = _within(window, scan, near)
         free = round_ | ~np.isclose(window.bounds, scan, rtol=0, atol=1e-6 * window.size.min())
