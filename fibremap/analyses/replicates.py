@@ -21,7 +21,16 @@ from kdecore.analyses.infill import Infill
 from kdecore.errors import InputError
 from kdecore.windows.base import point
 
-_SHEET = ("fibre_diameter", "fibre_length", "lengths_assumed", "merged", "separated", "thickness", "touching_share")
+_SHEET = (
+    "fibre_diameter",
+    "fibre_length",
+    "lengths_assumed",
+    "merged",
+    "separated",
+    "thickness",
+    "touching_share",
+    "bridged_share",
+)
 """What the pool takes over from its first specimen."""
 
 

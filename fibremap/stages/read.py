@@ -1,6 +1,7 @@
 """Read the input into the store's fibre table, sorted by place."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class ReadFibres:
             + np.array([[-0.5] * self.fibres.d, np.subtract(scan["shape"][::-1], 0.5)]) * scan["voxel_size"]
         )
 
-    @property
+    @cached_property
     def has_ends(self) -> bool:
         return "ends" in self.sample and cuts.have_ends(self.sample["ends"])
 
@@ -79,12 +80,12 @@ class ReadFibres:
         """Whether it is one slice across the fibres."""
         return self.fibres.d == 2 and "shape" in self.recognised and not (self.has_ends or self.estimated)
 
-    @property
+    @cached_property
     def chosen_by_centre(self) -> bool:
         """Whether a table lists the whole fibres whose centres lie in some region, out of which they poke."""
         return self.has_ends and "shape" not in self.recognised and cuts.poke_out(self.sample["ends"])
 
-    @property
+    @cached_property
     def thickness(self) -> float:
         """The diameter that half the fibres' length exceeds, as measured; 0 if none is."""
         diameters, lengths = (

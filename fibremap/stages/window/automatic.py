@@ -30,6 +30,8 @@ _THINNED, _THINNED_SHARE = 2.5, 0.03
 """Centres thin out if the outermost few hold up this many times the volume that even ones do, and this share more."""
 _CORNERS, _MORE = 25, 1.25
 """What they may leave of a scan's corners, in the same unit; and a factor of safety on what is empty beyond that."""
+_GRAINS = 2
+"""The hull of n points in a box misses about 1.5 log² n in that unit. Objects with no ends may leave this many."""
 _NEAR_SIDE = 2
 """Voxels."""
 _MISSED_SIDE = 2
@@ -133,7 +135,7 @@ def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
         reaches = isinstance(simple, Box) and (gaps < near + chance).all()
         inside = (reaches or _fills(rim, scan, near)) and not round_
         if inside and (job.settings.window != OUTLINE or isinstance(window, Box)):
-            return _whole_scan(Box(*scan), rim, n)
+            return _whole_scan(job, read, Box(*scan), rim)
         window = _within(window, scan, near)
         free = round_ | ~np.isclose(window.bounds, scan, rtol=0, atol=1e-6 * window.size.min())
     # A fibre's axis keeps its radius away from a mould, and blur moves a surface by up to a voxel.
@@ -159,13 +161,15 @@ def _is_cropped(read: ReadFibres, window: Window) -> bool:
     return bool((abs(np.clip(window.bounds, *read.scan_box) - window.bounds) > _CROPPED * window.size).any())
 
 
-def _whole_scan(scan: Box, rim: Array, fibres: int) -> Specimen:
-    empty = 1 - Polytope(rim).volume / scan.volume
-    if empty < _HULL_DOUBT + _CORNERS / fibres:
+def _whole_scan(job: Job, read: ReadFibres, scan: Box, rim: Array) -> Specimen:
+    empty, n = 1 - Polytope(rim).volume / scan.volume, read.figures["n_fibres"]
+    grains = read.fibres.d == 3 and not (read.has_ends or read.estimated)
+    if empty < _HULL_DOUBT + max(_CORNERS, grains * _GRAINS * np.log(n) ** 2) / n:
         return Specimen(scan, [])
+    outline = ", or window='outline' (--window outline)" * (job.settings.window != OUTLINE)
     warning = (
         f"The whole scan is taken for material, but {empty:.0%} of it, at its corners or edges, holds no fibres. If "
-        "that is air, the mean is too low: give window, or window='outline' (--window outline)."
+        f"that is air, the mean is too low: give window{outline}."
     )
     return Specimen(scan, [warning], (_MORE * empty / (1 - empty), 0.0))
 
