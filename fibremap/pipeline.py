@@ -15,7 +15,8 @@ from fibremap.settings import Settings
 from fibremap.stages.bandwidths import choose_global, choose_local
 from fibremap.stages.binning import bin_fibres
 from fibremap.stages.evaluate import evaluate
-from fibremap.stages.inspect import inspect
+from fibremap.stages.inspect.planes import look_for_planes
+from fibremap.stages.inspect.stage import inspect
 from fibremap.stages.margins import margins
 from fibremap.stages.orient import orient
 from fibremap.stages.project import project
@@ -34,14 +35,17 @@ def _stages(stage: "_Stage") -> None:
     read = stage("Read the fibres", read_fibres)
     located = stage("Find the window", find_window, read)
     weighed = stage("Weigh the fibres", weigh, read, located)
-    binned = stage("Bin", bin_fibres, located, weighed)
+    binned = stage("Bin", bin_fibres, read, located, weighed)
     overall = stage("Choose global bandwidths", choose_global, binned)
     chosen = stage("Choose local bandwidths", choose_local, binned, overall)
     mapped = stage("Evaluate", evaluate, located, weighed, binned, chosen)
-    oriented = stage("Measure orientation", orient, read, located, binned)
+    crossed = stage("Look for planes", look_for_planes, read, located, weighed, binned)
+    oriented = stage("Measure orientation", orient, read, located, binned, crossed)
     doubted = margins(stage.job, read, located, weighed, mapped)
     inspected = stage("Inspect", inspect, read, located, weighed, binned, doubted)
-    summary = summarise(stage.job.settings.spec, read, located, weighed, chosen, mapped, doubted, oriented, inspected)
+    summary = summarise(
+        stage.job.settings.spec, read, located, weighed, chosen, mapped, doubted, crossed, oriented, inspected
+    )
     stage("Map the projections", project, binned)
     stage("Publish", publish, read, located, mapped, summary)
 

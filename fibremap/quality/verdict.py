@@ -5,7 +5,7 @@ Otherwise the fibres are too few, or their segmentation or the window too uncert
 """
 
 from collections.abc import Iterator, Sequence
-from math import log
+from math import acos, degrees, log
 from typing import TypeVar
 
 from fibremap.quality import intervals
@@ -94,23 +94,16 @@ def _mean(spec: Spec, nominal: float, found: Sequence[float], unit: str, margin:
 
 
 def _crossings(limit: float, axis: str, summary: Figures) -> tuple[str, str]:
-    needs = "the fibres' directions and lengths, in 3D"
-    profiles = summary["orientation"].get("crossing_profiles") if "orientation" in summary else None
-    profile = _known(profiles, "crossings", needs)[axis]
-    slabs, edges = list(range(len(profile["value"]))), profile["edges"]
-    if wall := summary.get("wall_effect"):  # no fibre crosses a mould, so few cross near it
-        near = [wall["span"][axis] / 2 * (f"{side}{axis}" in wall["faces"]) for side in "-+"]
-        slabs = [i for i in slabs if edges[0] + near[0] <= edges[i] and edges[i + 1] <= edges[-1] - near[1]] or [
-            len(slabs) // 2
-        ]
-    i = min(slabs, key=profile["value"].__getitem__)
+    if summary.get("n_merged") or summary.get("n_estimated"):
+        return INCONCLUSIVE, "The fibres could not be told apart, so those that cross a plane cannot be counted."
+    plane = _known(summary.get("weakest_plane"), "crossings", "the fibres' directions and lengths, in 3D")
+    tilt = degrees(acos(min(abs(plane["normal"]["xyz".index(axis)]), 1)))
     text = (
-        f"The fewest fibres cross at {axis} = {' to '.join(map(number, edges[i : i + 2]))} mm: "
-        f"{number(profile['value'][i])} per mm². At least {number(limit)} is asked for."
+        f"The weakest plane across {axis} runs through {place(plane['centre'], summary)}, tilted by {tilt:.0f}°. "
+        f"{number(plane['value'])} fibres per mm² cross it. At least {number(limit)} is asked for."
     )
-    lower, higher = intervals.systematic(summary["margins"]["length"])
-    most, least = higher * min(profile["surely_below"][i] for i in slabs), lower * min(profile["low"][i] for i in slabs)
-    return FAIL if most < limit else PASS if least >= limit else INCONCLUSIVE, text
+    (lower, higher), (low, high) = intervals.systematic(summary["margins"]["length"]), plane["interval"]
+    return FAIL if higher * high < limit else PASS if lower * low >= limit else INCONCLUSIVE, text
 
 
 def _within(lo: float, hi: float, limit: float) -> str:

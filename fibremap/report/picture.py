@@ -3,18 +3,23 @@
 import io
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fibremap.report import shading
 from fibremap.store.finished import Finished
 from fibremap.store.layout import ZONES
 from fibremap.summary import phrases as words
+from fibremap.summary.keys import Zone
+from kdecore.arrays import Array
 
 _MOST_PIXELS = 1024
+_STYLES = {"poor": "solid", "rich": "dashed"}
 
 
 def png(result: Finished) -> bytes:
@@ -58,8 +63,7 @@ def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = F
         for ax, plane, values, labels in zip(row, planes, slices, zones, strict=True):
             extent = [(centres[a][0] + centres[a][-1] + sign * size[a]) / 2 for a in plane for sign in (-1, 1)]
             image = ax.imshow(shade.position(values), colours, vmin=0, vmax=1, origin="lower", extent=extent)
-            if labels.any() and not labels.all():
-                ax.contour(labels > 0, [0.5], colors="black", linewidths=0.9, origin="lower", extent=extent)
+            _outline(ax, labels, summary["zones"], extent)
             ax.set(xlabel=f"{plane[0]} ({unit})", ylabel=f"{plane[1]} ({unit})")
             ax.locator_params(nbins=max(1, min(5, round(5 * size[plane[0]] / max(size.values())))), axis="x")
             ax.locator_params(nbins=max(1, min(5, round(5 * size[plane[1]] / max(size.values())))), axis="y")
@@ -76,3 +80,16 @@ def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = F
     title = f"{words.printable(summary['name'])[:60]}: {count}, method {summary['method']}"
     fig.suptitle(title, parse_math=False, y=1 - 0.12 / total)
     return fig
+
+
+def _outline(ax: Axes, labels: Array, zones: list[Zone], extent: list[float]) -> None:
+    """As in the report: solid around poor zones, and dashed around rich ones."""
+    from scipy.ndimage import gaussian_filter
+
+    for kind, style in _STYLES.items():
+        inside = np.isin(labels, [zone["id"] for zone in zones if zone["kind"] == kind]).astype(float)
+        if inside.any() and not inside.all() and min(inside.shape) > 1:
+            smooth = np.maximum(gaussian_filter(inside, 0.8), 0.55 * inside)
+            draw = partial(ax.contour, smooth, [0.5], origin="lower", extent=extent)
+            draw(colors="white", linewidths=2.6, alpha=0.7)
+            draw(colors="black", linewidths=1.1, linestyles=style)

@@ -7,7 +7,8 @@ import numpy as np
 
 from fibremap.job import capacity
 from fibremap.job.context import Job
-from fibremap.stages.weigh.stage import Weighed
+from fibremap.stages.read import ReadFibres
+from fibremap.stages.weigh.stage import Weighed, centres_of
 from fibremap.stages.window.find import Located
 from fibremap.summary.phrases import by
 from ingestion import units
@@ -29,21 +30,24 @@ class Binned:
     pattern: Pattern
     distinct: Pattern
     """The pattern with each repeated point once. Bandwidths are chosen from it."""
+    centres: Pattern
+    """`pattern`, unless that lies along the fibres."""
     fixed: Bandwidths | None = None
     """The user's own, which say on which level to bin."""
 
 
-def bin_fibres(job: Job, located: Located, weighed: Weighed) -> Binned:
+def bin_fibres(job: Job, read: ReadFibres, located: Located, weighed: Weighed) -> Binned:
     points, window, repeated = weighed.points, located.window, located.figures["n_repeated"]
+    centres = Pattern(centres_of(read, located), window, job.space, "centres") if points.lines else None
     if job.settings.bandwidth is not None:
         fixed, cells = _fixed(job, window, located.grid.unit)
-        pattern = Pattern(points, window, job.space, cells=cells)
-        return Binned(pattern, pattern, fixed)
-    pattern = distinct = Pattern(points, window, job.space)
+        pattern = Pattern(points, window, job.space, cells=cells, centres=centres)
+        return Binned(pattern, pattern, centres or pattern, fixed)
+    pattern = distinct = Pattern(points, window, job.space, centres=centres)
     if repeated and points.status is not None:
         distinct = Pattern(replace(points, count=len(points) - repeated, repeats=False), window, job.space, "distinct")
     distinct.at(distinct.base)
-    return Binned(pattern, distinct)
+    return Binned(pattern, distinct, centres or pattern)
 
 
 def _fixed(job: Job, window: Window, unit: str) -> tuple[Bandwidths, int]:

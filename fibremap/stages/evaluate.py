@@ -46,7 +46,7 @@ def evaluate(job: Job, located: Located, weighed: Weighed, binned: Binned, chose
     intensity = Surface(found.surface.field, found.surface.scale * total / box)
     cell = (grid.spacing / window.size)[::-1]
     coarse = bool((cell > bandwidths.least).any())
-    each = pattern.dispersion.cautious * total / pattern.n / box
+    each = pattern.dispersion.cautious * pattern.packing * total / pattern.n / box
     tile = _Tile(grid, window, intensity, bandwidths, cell if coarse else None, each)
     written = _write_all(job, tile, plain_unit(weighed.figures["intensity_unit"]))
 

@@ -1,4 +1,4 @@
-"""Where the fibres point: the orientation tensor and factors, and the fibres that cross a plane."""
+"""Where the fibres point: the orientation tensor and factors, and how many cross a plane on average."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from fibremap.job.context import Job
 from fibremap.settings import Settings
 from fibremap.stages.binning import Binned
+from fibremap.stages.inspect.planes import Crossed
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.window.find import Located
 from fibremap.store.draft import NAN, Draft
@@ -17,7 +18,6 @@ from fibremap.summary import keys
 from ingestion.fibres.sorting import SortedFibres
 from kdecore.arrays import Array
 from kdecore.fibres import geometry
-from kdecore.inspection.profiles import Profile
 from kdecore.inspection.scales import Scan
 from kdecore.kernels import smoothing
 from kdecore.lattices.levels import WINDOW, Field, Level, cubic, limited, nodes
@@ -34,8 +34,6 @@ _FEWEST_KNOWN, _LEAST_KNOWN = 10, 0.5
 """The fibres whose direction must be known, and their share of the volume or length."""
 _FEWEST_HELD = 30
 """Bundles in the kernel of the fields."""
-_SLABS, _PER_SLAB = 20, 100
-"""A profile of crossings has at most this many slabs. Each expects this many fibres, or else a third of all."""
 _LENGTH, _TENSOR, _FACTOR, _WINDOW = 0, slice(1, 7), slice(7, 10), 10
 """The channels on the lattice: length, and times it the tensor and the factors along x, y, z; then the window."""
 _TOTALS = 2
@@ -49,11 +47,11 @@ class Oriented:
     """Empty where the directions are not known."""
 
 
-def orient(job: Job, read: ReadFibres, located: Located, binned: Binned) -> Oriented:
+def orient(job: Job, read: ReadFibres, located: Located, binned: Binned, crossed: Crossed) -> Oriented:
     """The fields are smooth and their lattice is small, so the workers bin and the driver finishes."""
     if len(read.axes) < 3 or not _directions_known(read):
         return Oriented({})
-    pattern, scan = binned.pattern, Scan.of(binned.pattern)
+    pattern, scan = binned.pattern, Scan.bare(binned.pattern)
     width = scan.width_holding(scan.bundles * max(_FEWEST_HELD, 2 * (scan.n / scan.bundles) ** (4 / 7)))
     level = tuple(map(min, limited(cubic(scan.size, width / 4), _MOST_CELLS), scan.level))
     stretches = read.fibres.stretches()
@@ -65,6 +63,8 @@ def orient(job: Job, read: ReadFibres, located: Located, binned: Binned) -> Orie
     if not channels[_LENGTH].sum():
         return Oriented({})
     figures = _figures(job.settings, pattern, channels, totals, 2 * width, read)
+    if crossed.profiles:
+        figures["crossing_profiles"] = crossed.profiles
     field = Field((channels / channels[_LENGTH].sum()).astype(np.float32), level)
     h = np.maximum(width / scan.size, 1.5 / np.array(level))
     _write(job.draft, located.window, located.grid.at_most(_GRID), field, h, figures.get("length_intensity"))
@@ -120,36 +120,9 @@ def _figures(
     }
     if "length" in read.fibres.others:
         crossings = (sums[_FACTOR] / window.volume / settings.replicates).tolist()
-        # The fibres that run along an axis carry its crossings, so fewer count.
-        counts = [max(independent * factor[k] ** 2 / max(tensor[k], 1e-12), 1) for k in range(3)]
         figures["crossings"] = dict(zip("xyz", crossings, strict=True))
         figures["length_intensity"] = float(sums[_LENGTH] / window.volume / settings.replicates)
-        figures["crossing_profiles"] = {
-            axis: _crossing_profile(window, channels, k, counts[k], crossings[k], alpha) for k, axis in enumerate("xyz")
-        }
     return figures
-
-
-def _crossing_profile(
-    window: Window, channels: Array, k: int, count: float, mean: float, alpha: float
-) -> keys.CrossingProfile:
-    """Along axis `k`, whose `mean` crossings rest on `count` independent fibres."""
-    across = tuple(other for other in range(3) if other != 2 - k)
-    seen, room = (
-        channel.sum(axis=across) / max(channel.sum(), 1e-300) * count
-        for channel in (channels[_FACTOR][k], channels[_WINDOW])
-    )
-    cells = len(seen) - 1
-    edges = window.bounds[0][k] + np.clip((np.arange(cells + 2) - 0.5) / cells, 0, 1) * window.size[k]
-    profile = Profile(edges, seen, room, 1.0).thickened(min(max(count / _SLABS, _PER_SLAB), count / 3))
-    (low, high), (_, surely) = profile.band(2 * alpha), profile.band(2 * alpha / len(profile.ratio))
-    return {
-        "edges": profile.edges.tolist(),
-        "value": (profile.ratio * mean).tolist(),
-        "low": (low * mean).tolist(),
-        "high": (high * mean).tolist(),
-        "surely_below": (surely * mean).tolist(),
-    }
 
 
 def _write(draft: Draft, window: Window, grid: Grid, binned: Field, h: Array, length: float | None) -> None:

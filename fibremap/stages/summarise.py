@@ -4,7 +4,8 @@ from fibremap.quality import verdict
 from fibremap.quality.specification import Spec
 from fibremap.stages.bandwidths import Chosen
 from fibremap.stages.evaluate import Mapped
-from fibremap.stages.inspect import Inspected
+from fibremap.stages.inspect.planes import Crossed
+from fibremap.stages.inspect.stage import Inspected
 from fibremap.stages.margins import Margins
 from fibremap.stages.orient import Oriented
 from fibremap.stages.read import ReadFibres
@@ -21,6 +22,7 @@ def summarise(
     chosen: Chosen,
     mapped: Mapped,
     doubted: Margins,
+    crossed: Crossed,
     oriented: Oriented,
     inspected: Inspected,
 ) -> keys.Summary:
@@ -30,6 +32,7 @@ def summarise(
         **weighed.figures,
         **mapped.figures,
         **doubted.figures,
+        **crossed.figures,
         **oriented.figures,
         **inspected.figures,
     }

@@ -9,6 +9,7 @@ from ingestion.recognised import Recognised
 
 FORMAT = 1
 PICTURE, REPORT, ZONES, PREVIEW = "slices.png", "report.html", "labels/zones", "preview"
+SOME_FIBRES = "views/fibres"
 
 
 class Identity(TypedDict):

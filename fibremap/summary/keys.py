@@ -88,7 +88,7 @@ class CrossingProfile(TypedDict):
     low: list[float]
     high: list[float]
     surely_below: list[float]
-    """An upper bound that holds for all slabs at once."""
+    """An upper bound that holds for all planes at once."""
 
 
 class Orientation(TypedDict):
@@ -115,6 +115,38 @@ class Zone(TypedDict):
     expected: float
     ratio: float
     p_value: float
+
+
+class Plane(TypedDict):
+    id: int
+    kind: str
+    centre: list[float]
+    normal: list[float]
+    corners: list[list[float]]
+    """Of its outline, in order; in 2D the ends of the line."""
+    thickness: float
+    area: float
+    share: float
+    """Of the specimen's section in that plane."""
+    observed: float
+    expected: float
+    ratio: float
+    p_value: float
+
+
+class WeakestPlane(TypedDict):
+    centre: list[float]
+    normal: list[float]
+    value: float
+    interval: list[float]
+    """For sampling. The upper end allows for the search."""
+
+
+class PlaneFigures(TypedDict):
+    planes: NotRequired[list[Plane]]
+    planes_by: NotRequired[str]
+    """What was counted: "crossings" or "centres". It is missing where no plane was looked for."""
+    weakest_plane: NotRequired[WeakestPlane]
 
 
 class SmallestDefect(TypedDict):
@@ -169,6 +201,7 @@ class WallEffect(TypedDict):
 class InspectionFigures(TypedDict):
     alpha: float
     test_dispersion: float
+    packing: NotRequired[float]
     test_sizes: list[float]
     zones: list[Zone]
     smallest_void: SmallestDefect | None
@@ -184,7 +217,14 @@ class InspectionFigures(TypedDict):
 
 
 class Figures(
-    ReadFigures, WindowFigures, WeightFigures, MapFigures, MarginFigures, OrientationFigures, InspectionFigures
+    ReadFigures,
+    WindowFigures,
+    WeightFigures,
+    MapFigures,
+    MarginFigures,
+    OrientationFigures,
+    PlaneFigures,
+    InspectionFigures,
 ):
     """What a specification is held against."""
 

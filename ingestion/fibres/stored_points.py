@@ -7,6 +7,7 @@ import numpy as np
 
 from ingestion.fibres.sorting import SortedFibres
 from kdecore.arrays import Array, Readable
+from kdecore.patterns.lines import Lines
 from kdecore.patterns.rounding import Rounding
 
 OUTSIDE, INSIDE, REPEAT = 0, 1, 2
@@ -24,6 +25,7 @@ class StoredPoints:
     weight: float | None = None
     """The sum of the table's weights, if it is one of weighted points."""
     spread: float = 1.0
+    lines: Lines | None = None
     repeats: bool = True
 
     def __len__(self) -> int:

@@ -36,10 +36,18 @@ SCHEDULES = {
 
 
 def iterate(
-    pattern: Pattern, n: float, rho: float, steps: int, *, widest: float, edge: bool, span: float = SPAN
+    pattern: Pattern,
+    n: float,
+    rho: float,
+    steps: int,
+    *,
+    widest: float,
+    edge: bool,
+    span: float = SPAN,
+    narrowest: Array | float = 0.0,
 ) -> list[Array]:
     """The start and every iterate, for `n` independent points."""
-    lo, hi = np.full(pattern.d, 0.5 / np.sqrt(n)), np.full(pattern.d, widest)
+    lo, hi = np.maximum(0.5 / np.sqrt(n), narrowest * np.ones(pattern.d)), np.full(pattern.d, widest)
     finest = SPAN / np.array(pattern.base)
     measured: dict[bytes, Array] = {}
     iterates = [np.full(pattern.d, n**-0.5)]

@@ -30,6 +30,7 @@ class Scores:
     kernel: Kernel = QUARTIC
     caution: float = risk.CAUTION
     widest: float = WIDEST
+    narrowest: Array | float = 0.0
     _known: dict[tuple[Any, ...], float] = field(default_factory=dict)
 
     def of(self, candidates: Sequence[Array]) -> Array:
@@ -67,7 +68,7 @@ class Scores:
         """Walk downhill in log h along a direction, and finish at the vertex of a parabola."""
 
         def moved(factor: float) -> Array:
-            return rounded(np.minimum(h * factor**direction, self.widest))
+            return rounded(np.clip(h * factor**direction, self.narrowest, self.widest))
 
         stride, heading = _STRIDE, 0
         for _ in range(_MOST_STRIDES):

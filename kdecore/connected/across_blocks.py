@@ -114,3 +114,26 @@ def _pairs(seams: Shelf, shape: Shape, chunks: Shape, number: int) -> Array:
             _, mine, theirs = np.intersect1d(rim[:, _PLACE], faces[:, _PLACE], return_indices=True)
             pairs.append(_agreed(rim[mine], faces[theirs], sum(step) == 1) + (np.array([number, other]) << _SHIFT))
     return np.unique(np.vstack(pairs), axis=0).ravel()
+
+
+def seeded(
+    space: Workspace, name: str, shape: Shape, chunks: Shape, read: Callable[[Block], Array]
+) -> Callable[[Block], Array]:
+    """Of each block: the voxels that are joined to a seed. `read` gives a voxel's sign, and twice that for a seed."""
+    tables = space.shelf(f"{name} seeds")
+    parts = link(space, name, shape, chunks, partial(_seeds, read, shape, tables))
+    kept = np.concatenate([part.ids(np.asarray(tables[part.number][:], np.int64).ravel()) for part in parts])
+    return partial(_joined_to, read, shape, {tuple(s.start for s in part.block): part for part in parts}, kept)
+
+
+def _seeds(read: Callable[[Block], Array], shape: Shape, out: Shelf, number: int, block: Block) -> tuple[Array, None]:
+    image = label(lambda wide: np.sign(read(wide)), shape, block)
+    out[number] = np.unique(core(image, block)[abs(read(block)) > 1])[:, None].astype(np.int64)
+    return image, None
+
+
+def _joined_to(
+    read: Callable[[Block], Array], shape: Shape, parts: dict[tuple[int, ...], Part], kept: Array, block: Block
+) -> Array:
+    image = core(label(lambda wide: np.sign(read(wide)), shape, block), block)
+    return np.isin(parts[tuple(s.start for s in block)].ids(np.arange(image.max() + 1)), kept)[image]

@@ -99,6 +99,10 @@ class Saw:
         clear = at - min(fitted, at // 2) - 2 * (near - at) > _CLEAR * np.sqrt(at + 4 * abs(near - at))
         return cls(window, reach) if clear and at > _LEAST_CUT * len(ends) else None
 
+    def count(self, ends: Array) -> Array:
+        """How many ends of each fibre may be cuts."""
+        return at_surface(self.window, ends, self.reach).sum(axis=1)
+
     def cut(self, ends: Array, lengths: Array) -> tuple[Array, Array]:
         """(n, 2): the ends that may be cuts; and how long each fibre counts as seen.
 

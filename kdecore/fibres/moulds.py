@@ -15,6 +15,7 @@ _FEWEST_NEAR = 20
 """Ends near a face that it takes to tell."""
 _SAWN, _FEWEST_SAWN = 2, 4
 """A sawn face has this many times the ends of the layer below it, and this many more."""
+_FACING = 0.5
 _CUT_SHARE = 0.12
 """They are also this share of the ends within half a span of it. For straight fibres that is about a third."""
 
@@ -71,6 +72,11 @@ class Mould:
         return cls(
             normals, offsets, moulded, np.full(len(normals), length), np.full(window.ndim, length), presumed=True
         )
+
+    def closes(self, axis: int, way: int) -> bool:
+        """Whether the specimen ends at a mould, going one `way` along an axis."""
+        facing = np.flatnonzero(self.normals[:, axis] * way > _FACING)
+        return bool(self.moulded[facing].any() if len(facing) else self.moulded[-1])
 
     def names(self, axes: str) -> list[str]:
         """Of the moulded faces: the axis that each looks along most, such as "-x", or "curved"."""

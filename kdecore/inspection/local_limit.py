@@ -36,13 +36,16 @@ def least(pattern: Pattern, scan: Scan, limits: tuple[float, float], alpha: floa
     With no `width`, a shortfall counts at any scale, and its absence at the smallest one that could show it.
     """
     if width is not None:
-        return _at(pattern, scan, scan.scale(width), limits, alpha, alone=True)
+        return _at(pattern, scan, scan.scale(pattern, width), limits, alpha, alone=True)
     found = [_at(pattern, scan, scale, limits, alpha, alone=False) for scale in scan.scales]
     if shortfalls := [result for result in found if result.below]:
         return shortfalls[0]
     # An even specimen must clear the limit by its own lowest chance dip, also at a face.
     needed = [
-        2 * scan.bundles * ((scan.threshold(scale, 0.5, alone=True) - ndtri(alpha)) / max(1 - limits[1], 1e-6)) ** 2
+        2
+        * scale.variance
+        * scale.tails.packing
+        * ((scan.threshold(scale, 0.5, alone=True) - ndtri(alpha)) / max(1 - limits[1], 1e-6)) ** 2
         for scale in scan.scales
     ]
     enough = (result for result, count in zip(found, needed, strict=True) if scan.count(result.width) >= count)
@@ -63,8 +66,8 @@ def _at(pattern: Pattern, scan: Scan, scale: Scale, limits: tuple[float, float],
 
 
 def _lowest(scan: Scan, scale: Scale, binned: Field, limit: float, block: Block) -> Array:
-    counts = scan.counts(binned, scale, block)
-    z = normal_scores.score(counts.ratio / limit, counts.count * limit, scan.d, scan.bundles)
+    counts = scan.counts(binned, scale.h, block)
+    z = normal_scores.score(counts.ratio / limit, scan.precision(scale, counts) * limit, scale.tails)
     # A node on an edge, with a sliver of a kernel, shows nothing either way. Its neighbours cover the place.
     tested = (binned.read(block)[WINDOW] > 0) & (counts.count >= _SLIVER * scan.count(scale.width) * scan.fill)
     z = np.where(tested, z, np.inf)

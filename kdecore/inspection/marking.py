@@ -5,19 +5,21 @@ cut out, and a larger scale adds only what the remaining fibres bear out. A plac
 by the test on all fibres; the cut decides the outline.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numba
 import numpy as np
 
 from kdecore.arrays import Array, Block
+from kdecore.connected import across_blocks
 from kdecore.inspection.scales import Scale, Scan
 from kdecore.kernels import smoothing
 from kdecore.lattices import separable
 from kdecore.lattices.levels import POINTS, WINDOW, Field, nodes, positions
 from kdecore.patterns.pattern import Pattern, coarsened
-from kdecore.workspace import fill, total
+from kdecore.workspace import Workspace, fill, lattice_chunks, total
 
 GROWN = 1e-3
 """The size of a mark that only belongs to the outline. A significant one is -log10 of its p-value, plus 1."""
@@ -37,11 +39,15 @@ _LUCK = 0.4
 """The share of its depth that a place just at the threshold owes to noise."""
 _HELD = 0.1
 """The least margin of a place that is itself significant, which keeps it inside the outline."""
+_CARRIES, _CARRIER = 2.8, 0.02
+"""A zone runs on through places with this score, as along a channel. They have this much say in its depth."""
+_ROUNDING = 1.0
+"""The half-width over which an outline is smoothed, in that of its scale."""
 
-MARK = 2
-"""The channel of the marks: after points and window, or after the margins of the poor and the rich outline."""
-_POOR, _RICH, _DEVIATION, _TESTED_MARK, _TESTED = 0, 2, 4, 5, 6
-"""The channels of a test, and their number. Poor and rich have two each: where they are found, and their depth."""
+MARK, EDGE = 2, 3
+"""After points and window: the marks, and the margin by which each place is inside an outline."""
+_DEVIATION, _TESTED_MARK, _DEPTH = range(3)
+"""The channels of a test. The depth has a sign, and is given where a zone may run."""
 
 
 @dataclass(frozen=True)
@@ -61,13 +67,12 @@ def mark(pattern: Pattern, scan: Scan, alpha: float) -> Field | None:
             finer = marks if scale.is_layer else rest.field
             rest = _Rest(coarsened(space, f"{name} rest", finer, scale.level), rest.mean)
         work = partial(_test, scan, scale, scan.threshold(scale, alpha), pattern.at(scale.level), rest)
-        tested = Field(fill(space, name, _TESTED, shape, work), scale.level)
+        tested = Field(fill(space, name, 3, shape, work), scale.level)
         if not total(space, f"{name} found", shape, partial(_found, tested)):
             continue
-        outline = Field(fill(space, f"{name} outline", 3, shape, partial(_outline, tested, scale)), scale.level)
-        marks = Field(
-            fill(space, f"{name} marks", 3, nodes(scan.level), partial(_marks, binned, outline, marks)), scan.level
-        )
+        outline = _outline(space, name, tested, scale)
+        work = partial(_marks, binned, tested, outline, marks)
+        marks = Field(fill(space, f"{name} marks", 4, nodes(scan.level), work), scan.level)
         points, window = total(space, f"{name} left", nodes(scan.level), partial(_left, marks))
         rest = _Rest(marks, round(float(np.clip(points / max(window, 1e-30) * scan.fill, 1 - _BULK, 1 + _BULK)), 6))
     return marks
@@ -83,21 +88,21 @@ def _left(marks: Field, block: Block) -> Array:
 
 def _test(scan: Scan, scale: Scale, threshold: float, binned: Field, rest: _Rest | None, block: Block) -> Array:
     """The places found at one scale, and at every place the deviation with which it may join an outline."""
-    counts = scan.counts(binned, scale, block)
-    z = z_left = scan.score(counts.ratio, counts.count)
+    counts = scan.counts(binned, scale.h, block)
+    z = z_left = scan.score(scale, counts)
     if scale.is_layer:
         z = z_left = z * (abs(counts.ratio - 1) > _LEAST_LAYER)
     remaining = counts.ratio
     if rest:
-        left = scan.counts(rest.field, scale, block)
+        left = scan.counts(rest.field, scale.h, block)
         remaining = np.where(left.count > 0, left.ratio / np.float32(rest.mean), np.float32(1))
-        z_left = scan.score(remaining, left.count)
-    out = np.zeros((_TESTED, z.size), np.float32)
+        z_left = scan.score(scale, replace(left, ratio=remaining))
+    out = np.zeros((3, z.size), np.float32)
     inside = np.asarray(binned.values[WINDOW, *block]) > 0
     _judge(inside.ravel(), counts.ratio.ravel(), z.ravel(), remaining.ravel(), z_left.ravel(), threshold, out)
     found = np.flatnonzero(out[_TESTED_MARK])
     out[_TESTED_MARK, found] *= 1 + scan.surprise(scale, abs(z.ravel()[found]))
-    return out.reshape(_TESTED, *z.shape)
+    return out.reshape(3, *z.shape)
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")
@@ -107,51 +112,69 @@ def _judge(
     """`ratio` and `z` are of all fibres, the next two of those that remain. A mark is only its sign here."""
     for i in range(len(z)):
         out[_DEVIATION, i] = (remaining[i] - 1) * min(abs(z_left[i]) * (1 / _OUTLINE), 1) ** 4
+    least = min(threshold, _CARRIES)
     for i in range(len(z)):
-        if abs(z[i]) >= threshold and inside[i]:
-            whole, deviation, sign, channel = (
-                ratio[i] - 1,
-                remaining[i] - 1,
-                np.sign(z[i]),
-                _RICH if z[i] > 0 else _POOR,
-            )
-            if z_left[i] * sign >= threshold and deviation * whole >= _BORNE_OUT * whole**2:
+        if abs(z[i]) >= least and inside[i]:
+            whole, deviation, sign = ratio[i] - 1, remaining[i] - 1, np.sign(z[i])
+            if z_left[i] * sign >= least and deviation * whole >= _BORNE_OUT * whole**2:
                 # A place that only just passes the threshold was helped by noise. An empty one cannot have been.
-                depth = abs(deviation) * (1 - _LUCK * np.sqrt(min(ratio[i], 1)) * (threshold / z[i]) ** 2)
-                out[channel, i], out[channel + 1, i], out[_TESTED_MARK, i] = 1, depth, sign
+                out[_DEPTH, i] = deviation * (1 - _LUCK * np.sqrt(min(ratio[i], 1)) * min((threshold / z[i]) ** 2, 1))
+                out[_TESTED_MARK, i] = sign * (min(abs(z[i]), abs(z_left[i])) >= threshold)
 
 
-def _outline(tested: Field, scale: Scale, block: Block) -> Array:
-    """Above 0 where the poor outline holds, the same for the rich one, and the mark.
+def _outline(space: Workspace, name: str, tested: Field, scale: Scale) -> Field:
+    """Above 0 where the poor outline holds, and the same for the rich one.
 
     An outline runs where the deviation has fallen to half that of the places found nearby.
     """
-    near = smoothing.kernel_sums(tested, positions(tested.level, block), 2 * scale.h, channels=_DEVIATION)
-    own = np.ascontiguousarray(tested.values[_DEVIATION:, *block])
-    return _margins(near.reshape(_DEVIATION, -1), own.reshape(2, -1)).reshape(3, *own.shape[1:])
+    shape = nodes(scale.level)
+    joined = across_blocks.seeded(space, name, shape, lattice_chunks(shape, space.tile), partial(_runs, tested))
+    cores = Field(fill(space, f"{name} cores", 4, shape, partial(_cores, tested, joined)), scale.level)
+    rough = Field(fill(space, f"{name} rough", 3, shape, partial(_rough, tested, cores, scale.h)), scale.level)
+    work = partial(_rounded, cores, rough, _ROUNDING * scale.h)
+    return Field(fill(space, f"{name} outline", 2, shape, work), scale.level)
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
-def _margins(near: Array, own: Array) -> Array:
-    out, deviation, marks, half = np.empty((3, own.shape[1]), np.float32), own[0], own[1], np.float32(_HALF)
-    for side in range(2):
-        found, depth, sign = near[2 * side], near[2 * side + 1], np.float32(2 * side - 1)
-        for i in range(len(marks)):
-            margin = sign * deviation[i] * found[i] / depth[i] - half if depth[i] > smoothing.NOTHING else -half
-            out[side, i] = max(margin, np.float32(_HELD)) if sign * marks[i] > 0 else margin
-            out[MARK, i] = marks[i]
-    return out
+def _runs(tested: Field, block: Block) -> Array:
+    marks, depths = np.sign(tested.values[_TESTED_MARK:, *block])
+    return (marks + depths).astype(np.int8)
 
 
-def _marks(binned: Field, outline: Field, before: Field | None, block: Block) -> Array:
-    """The points and the window that are left, and the marks."""
+def _cores(tested: Field, joined: Callable[[Block], Array], block: Block) -> Array:
+    """For poor and for rich: each place's say in the depth, and that times its depth."""
+    marks, depths = tested.values[_TESTED_MARK:, *block]
+    say = np.where(marks != 0, np.float32(1), np.float32(_CARRIER)) * joined(block)
+    return np.stack([say * (side * depths > 0) * factor for side in (-1, 1) for factor in (1, abs(depths))])
+
+
+def _rough(tested: Field, cores: Field, h: Array, block: Block) -> Array:
+    """The margins of the poor and the rich outline, times the weight of each place; and that weight."""
+    near = smoothing.kernel_sums(cores, positions(cores.level, block), 2 * h, channels=4)
+    deviation = tested.values[_DEVIATION, *block]
+    shares = smoothing.ratio(np.stack([-deviation, deviation]) * near[::2], near[1::2])
+    weight = (deviation != 0).astype(np.float32)[None]  # none outside the specimen, or in what has been cut out
+    return np.concatenate([(np.clip(shares, 0, 1) - np.float32(_HALF)) * weight, weight])
+
+
+def _rounded(cores: Field, rough: Field, h: Array, block: Block) -> Array:
+    """Noise gives an outline spurs and islands. Smoothing takes them off, but leaves a thin zone its core."""
+    sums = smoothing.kernel_sums(rough, positions(rough.level, block), h, channels=3)
+    margins = np.where(sums[2] > smoothing.NOTHING, smoothing.ratio(sums[:2], sums[2]), np.float32(-_HALF))
+    say = cores.read(block)[::2]
+    held = (say == 1) | ((say > 0) & (rough.values[:2, *block] > 0))
+    return np.where(held, np.maximum(margins, np.float32(_HELD)), margins)
+
+
+def _marks(binned: Field, tested: Field, outline: Field, before: Field | None, block: Block) -> Array:
+    """The points and the window that are left, the marks, and their margin."""
     at = positions(binned.level, block)
     margins = separable.interpolate(outline.values, outline.level, at, 1, channels=2)
     nearest = [separable.nearest(x, cells) for x, cells in zip(at, outline.level, strict=True)]
-    strength = separable.apply(separable.channel(outline.values, MARK), nearest)
+    strength = separable.apply(separable.channel(tested.values, _TESTED_MARK), nearest)
     pattern = binned.read(block)
-    out = np.array(before.read(block)) if before else np.concatenate([pattern, np.zeros_like(pattern[:1])])
-    _add_marks(margins.reshape(2, -1), strength.ravel(), (pattern[WINDOW] > 0).ravel(), out.reshape(3, -1))
+    blank = np.zeros_like(pattern[:1])
+    out = np.array(before.read(block)) if before else np.concatenate([pattern, blank, blank - _HALF])
+    _add_marks(margins.reshape(2, -1), strength.ravel(), (pattern[WINDOW] > 0).ravel(), out.reshape(4, -1))
     return out
 
 
@@ -159,6 +182,7 @@ def _marks(binned: Field, outline: Field, before: Field | None, block: Block) ->
 def _add_marks(margins: Array, strength: Array, inside: Array, out: Array) -> None:
     for i in range(len(strength)):
         poor, rich = margins[0, i], margins[1, i]
+        out[EDGE, i] = max(out[EDGE, i], poor, rich)
         if max(poor, rich) > _FRINGE - _HALF:
             out[POINTS, i] = out[WINDOW, i] = 0
             side, old = int(rich > 0) - int(poor > 0), out[MARK, i]

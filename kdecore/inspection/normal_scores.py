@@ -1,10 +1,11 @@
 """How unlikely a kernel-weighted count is, as a normal score.
 
 A count of a few dozen fibres is far from normal at five standard deviations, where a scan decides.
-So the score is the saddlepoint approximation r* for a Poisson process of bundles.
+So the score is the saddlepoint approximation r*, for independent bundles of fibres or for a packing.
 """
 
-from functools import cache
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numba
 import numpy as np
@@ -16,17 +17,28 @@ _SLOPE, _SKEW, _SLOPE_RISE, _SKEW_RISE = range(4)
 """The columns of the table."""
 
 
-def score(ratio: Array, count: Array, d: int, bundles: float) -> Array:
-    """The score of counts at `ratio` times their mean. `count` is mean squared over variance for single fibres."""
+@dataclass(frozen=True)
+class Tails:
+    """What decides the shape of a count's distribution, besides its variance."""
+
+    d: int
+    bundles: float = 1.0
+    weights: tuple[float, ...] = ()
+    """Of long fibres, as `Lines.under` gives them. Points have the kernel's own."""
+    packing: float = 1.0
+
+
+def score(ratio: Array, count: Array, tails: Tails) -> Array:
+    """The score of counts at `ratio` times their mean. `count` is their mean squared over their variance."""
     ratios, counts = (plain(values, np.float32).reshape(-1) for values in (ratio, count))
-    return _scores(ratios, counts, np.float32(bundles), _evenly(d, bundles)).reshape(np.shape(ratio))
+    return _scores(ratios, counts, _evenly(tails)).reshape(np.shape(ratio))
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")
-def _scores(ratio: Array, count: Array, bundles: np.float32, table: Array) -> Array:
+def _scores(ratio: Array, count: Array, table: Array) -> Array:
     out, one, zero = np.empty_like(ratio), np.float32(1), np.float32(0)
     for i in range(len(ratio)):
-        root, size = np.sqrt(max(ratio[i], zero)), np.sqrt(max(count[i] / bundles, np.float32(1e-9)))
+        root, size = np.sqrt(max(ratio[i], zero)), np.sqrt(max(count[i], np.float32(1e-9)))
         place = np.float32(_STEPS) * root / (one + root)
         row = np.uint32(place) if place < _STEPS else np.uint32(_STEPS - 1)
         rest = place - np.float32(row)
@@ -37,35 +49,65 @@ def _scores(ratio: Array, count: Array, bundles: np.float32, table: Array) -> Ar
     return out
 
 
-@cache
-def _evenly(d: int, bundles: float) -> Array:
+@lru_cache(256)
+def _evenly(tails: Tails) -> Array:
     """At even steps of root / (1 + root): the deviance over (root - 1) and its correction, then the rise of each."""
-    roots, deviance, skew = (np.append(column[0], column) for column in _table(d, bundles))
+    roots, deviance, skew = (np.append(column[0], column) for column in _table(tails))
     roots[0] = 0
     places, steps = roots / (1 + roots), np.linspace(0, 1, _STEPS + 1)
     values = np.column_stack([np.interp(steps, places, column) for column in (deviance / (roots - 1), skew)])
     return np.hstack([values[:-1], np.diff(values, axis=0)]).astype(np.float32)
 
 
-def _table(d: int, bundles: float) -> tuple[Array, Array, Array]:
+def _table(tails: Tails) -> tuple[Array, Array, Array]:
     """Against the root of the ratio: the signed root of the deviance, and its correction, for a count of 1."""
-    u = (np.arange(12) + 0.5) / 12
-    weights = outer([(1 - u**2) ** 2] * d).ravel()
-    weights *= weights.sum() / (weights**2).sum()
-    # Each tail takes the bundle sizes that make it heavier: all alike for too few fibres, geometric for too many.
+    if tails.weights:
+        weights = np.array(tails.weights)
+        shares = 1 / weights
+    else:
+        weights = outer([(1 - ((np.arange(12) + 0.5) / 12) ** 2) ** 2] * tails.d).ravel()
+        shares = np.ones(len(weights))
+    weights = weights * (shares @ weights) / (shares @ weights**2)
+    # Each tail takes the law that makes it heavier. Too few fibres: bundles all alike, or a packing, which grows
+    # softer as it thins. Too many: bundles of geometric sizes.
+    bundles = tails.bundles
     odds = (bundles - 1) / (bundles + 1)
     top = min(2.5, -0.999 * bundles * np.log(max(odds, 1e-300)) / weights.max())
-    tilt = np.concatenate([-np.geomspace(300, 1e-3, 150), np.geomspace(1e-3 * top, top, 250)])[:, None]
-    few = np.exp(np.minimum(tilt, 0) * weights)
-    step = np.exp(np.maximum(tilt, 0) * weights / bundles)
+    down, up = -np.geomspace(300, 1e-3, 150), np.geomspace(1e-3 * top, top, 250)
+    step = np.exp(up[:, None] * weights / bundles)
     rest, size = 1 - odds * step, 1 / (1 - odds)
-    terms = [
-        np.where(tilt < 0, few - 1, bundles / size * ((1 - odds) * step / rest - 1)),
-        weights * np.where(tilt < 0, few, step / (size * rest) ** 2),
-        weights**2 * np.where(tilt < 0, few, step * (1 + odds * step) / (bundles * size**2 * rest**3)),
-    ]
-    cumulant, ratio, variance = (term.sum(axis=1) / weights.sum() for term in terms)
-    tilt = tilt[:, 0]
-    deviance = np.sign(tilt) * np.sqrt(2 * (tilt * ratio - cumulant))
+    many = (
+        bundles / size * ((1 - odds) * step / rest - 1),
+        step / (size * rest) ** 2,
+        step * (1 + odds * step) / (bundles * size**2 * rest**3),
+    )
+    cumulant, ratio, variance = (
+        np.vstack(terms) @ (shares * weights**power) / (shares @ weights)
+        for power, terms in enumerate(zip(_thinned(down[:, None] * weights, tails.packing), many, strict=True))
+    )
+    tilt = np.append(down, up)
+    deviance = np.sign(tilt) * np.sqrt(2 * np.maximum(tilt * ratio - cumulant, 1e-12))
     skew = np.log(tilt * np.sqrt(variance) / deviance) / deviance
     return np.sqrt(ratio), deviance, np.clip(skew, 0, 0.6)
+
+
+def _thinned(tilt: Array, packing: float) -> tuple[Array, Array, Array]:
+    """The cumulant function of a count of 1 and its two derivatives, below the mean.
+
+    A packing follows the hard discs that vary as little, by scaled-particle theory (Helfand, Frisch and Lebowitz 1961).
+    """
+    if packing == 1:
+        return np.expm1(tilt), np.exp(tilt), np.exp(tilt)
+
+    def variance(f: Array) -> Array:
+        return (1 - f) ** 3 / (1 + f)
+
+    fractions = np.linspace(0.9, 0, 901)
+    logs = -np.append(np.geomspace(60, 1e-6, 4000), 0)
+    f = np.interp(packing, variance(fractions), fractions) * np.exp(logs)
+    potential, pressure = logs - np.log1p(-f) + f * (3 - 2 * f) / (1 - f) ** 2, np.exp(logs) / (1 - f) ** 2
+    own = variance(f[-1])
+    at = own * (potential - potential[-1])
+    columns = own * (pressure - pressure[-1]), np.exp(logs), np.exp(logs) * variance(f) / own
+    cumulant, ratio, spread = (np.interp(tilt, at, column) for column in columns)
+    return cumulant, ratio, spread

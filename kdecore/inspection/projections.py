@@ -30,7 +30,7 @@ class _View(Pattern):
     def __init__(self, binned: Array, n: int, bundles: Dispersion) -> None:
         super().__init__(ArrayPoints(np.broadcast_to(0.0, (n, 2))), Box((0, 0), (1, 1)), InMemory(2 * _MOST_CELLS))
         self.base = tuple(size - 1 for size in binned.shape[1:])
-        self.finest, self.dispersion = self.base, bundles
+        self.finest, self.dispersion, self.packing = self.base, bundles, 1.0
         self._fields[self.base] = Field(binned.astype(np.float32), self.base)
 
 

@@ -11,19 +11,19 @@ from math import prod
 import numpy as np
 from scipy.special import erf, ndtr
 
-from kdecore.arrays import Array, Block, outer
+from kdecore.arrays import Array, outer
 from kdecore.inspection import normal_scores
+from kdecore.inspection.normal_scores import Tails
 from kdecore.kernels import quartic
-from kdecore.kernels.families import QUARTIC
-from kdecore.kernels.smoothing import ratio
-from kdecore.lattices import separable
-from kdecore.lattices.levels import WINDOW, Field, Level, cubic, level_for, limited, positions
+from kdecore.lattices.levels import Level, cubic, level_for, limited
+from kdecore.patterns.counts import Counter, Counts
 from kdecore.patterns.pattern import Pattern
 
 _STEP = 1.6
 """From one scale to the next."""
-_FEWEST = 10
-"""Bundles in the smallest kernel. With fewer, not even an empty one would stand out."""
+_FEWEST, _FEWEST_PACKED = 10, 5
+"""The smallest kernel is as precise as a count of this many: with fewer, not even an empty one would stand out. In a
+packing it still meets the second number."""
 _SPAN = 1.5
 """The fewest cells in the smallest kernel's half-width."""
 _NEXT_SCALE = 0.94
@@ -45,90 +45,77 @@ class Scale:
     """The kernel's half-width along every axis, as a length."""
     h: Array
     level: Level
+    variance: float
+    """Of a count, over that of equal and independent points. A packing lowers it further."""
+    tails: Tails
     is_layer: bool = False
     """If so, `width` is along one axis only, and the kernel spans the others."""
 
 
 @dataclass(frozen=True)
-class Counts:
-    """At each node of a block."""
-
-    ratio: Array
-    """To the specimen's mean."""
-    count: Array
-    """The number of fibres that a plain count of the same precision would expect."""
-    inside: Array
-    """The share of the kernel that lies in the window."""
-
-
-@dataclass(frozen=True)
-class Scan:
+class Scan(Counter):
     """A scan in the statistical sense: one test, moved over all places and scales."""
 
-    n: float
     bundles: float
-    size: Array
-    """Of the bounding box, in array order."""
-    fill: float
-    """The window's share of it."""
     level: Level
     """The finest level that is used."""
     scales: tuple[Scale, ...] = ()
     layers: tuple[Scale, ...] = ()
+    share: float = 1.0
+    """Of all false alarms, that which this scan may raise."""
 
     @classmethod
-    def of(cls, pattern: Pattern) -> "Scan":
-        size, d, n, bundles = pattern.window.size[::-1], pattern.d, pattern.n, pattern.dispersion.cautious
-        fill = pattern.window.volume / size.prod()
-        bare = cls(n, bundles, size, fill, ())
-        width = bare.width_holding(_FEWEST * bundles)
-        budget = max(2**17, prod(pattern.base) // 4)
-        level = limited(cubic(size, min(width / 2, (size.prod() / 2 ** (5.5 * d + 0.5)) ** (1 / d))), budget)
-        bare = cls(n, bundles, size, fill, level)
-        widths = [max(width, _SPAN * float((size / level).max()))]
-        while bare.count(widths[-1] * _STEP) < n / 4:
+    def bare(cls, pattern: Pattern) -> "Scan":
+        """With no scales."""
+        counter, d = pattern.counter, pattern.d
+        size, budget = counter.size, max(2**17, prod(pattern.base) // 4)
+        side = min(_narrowest(pattern) / 2, (size.prod() / 2 ** (5.5 * d + 0.5)) ** (1 / d))
+        return cls(counter.n, size, counter.fill, pattern.dispersion.cautious, limited(cubic(size, side), budget))
+
+    def with_scales(self, pattern: Pattern) -> "Scan":
+        widths = [max(_narrowest(pattern), _SPAN * float((self.size / self.level).max()))]
+        while self.count(widths[-1] * _STEP) < self.n / 4:
             widths.append(widths[-1] * _STEP)
-        return cls(n, bundles, size, fill, level, tuple(map(bare.scale, widths)))
+        scales, packings = [], [pattern.packing]
+        for width in widths:
+            scale = self.scale(pattern, width)
+            if packings[-1] < 1:
+                found = self.packing(pattern.space, pattern.name, pattern.at(scale.level), width, scale.variance)
+                # Where the places are too few to tell, a variance that was rising goes on rising.
+                packings.append(found or min(packings[-1] * max(packings[-1] / packings[-2:][0], 1), 1))
+            scales.append(replace(scale, tails=replace(scale.tails, packing=packings[-1])))
+        return replace(self, scales=tuple(scales))
 
-    @property
-    def d(self) -> int:
-        return len(self.size)
-
-    def scale(self, width: float) -> Scale:
-        h = width / self.size
-        return Scale(width, h, tuple(min(a, b) for a, b in zip(level_for(h, 2.5), self.level, strict=True)))
+    def scale(self, pattern: Pattern, width: float) -> Scale:
+        """Its packing is the larger of those of the scales on either side."""
+        h, widths = width / self.size, [scale.width for scale in self.scales]
+        at = int(np.searchsorted(widths, width))
+        packing = max(scale.tails.packing for scale in self.scales[at - 1 : at + 1]) if at else 1.0
+        variance, weights = pattern.noise(h)
+        tails = Tails(self.d, self.bundles / pattern.dispersion.least if weights else self.bundles, weights, packing)
+        return Scale(width, h, tuple(map(min, level_for(h, 2.5), self.level)), variance, tails)
 
     def with_layers(self) -> "Scan":
         """Also one flat kernel across each axis. Near a wall, round ones hold too few fibres to show a poor layer."""
         layers = []
         for axis, length in enumerate(self.size):
             h = np.where(np.arange(self.d) == axis, _LAYER, _ACROSS)
-            layers.append(Scale(_LAYER * length, h, tuple(map(min, level_for(h), self.level)), is_layer=True))
+            level, tails = tuple(map(min, level_for(h), self.level)), Tails(self.d, self.bundles)
+            layers.append(Scale(_LAYER * length, h, level, self.bundles, tails, is_layer=True))
         return replace(self, layers=tuple(layers))
 
-    def count(self, width: float) -> float:
-        """About what `Counts.count` is in the middle of the specimen."""
-        return float(self.n * min(np.minimum(width / self.size / quartic.ROUGHNESS, 1).prod() / self.fill, 1))
+    def precision(self, scale: Scale, counts: Counts) -> Array:
+        """The counts' mean squared over their variance."""
+        packing = scale.tails.packing
+        if packing == 1:
+            return counts.count / np.float32(scale.variance)
+        met = self.count(scale.width) / scale.variance
+        return counts.count / (scale.variance * self.at_faces(packing, met, counts.inside))
 
-    def width_holding(self, count: float) -> float:
-        widths = np.geomspace(1e-6, 1, 2000) * self.size.max()
-        counts = self.n * np.minimum(widths[:, None] / self.size / quartic.ROUGHNESS, 1).prod(axis=1) / self.fill
-        return float(widths[min(np.searchsorted(counts, min(count, self.n / 4)), len(widths) - 1)])
-
-    def counts(self, field: Field, scale: Scale, block: Block) -> Counts:
-        bands = QUARTIC.bands(positions(field.level, block), field.level, scale.h)
-        near = np.asarray(field.values[:2, *(band.reach for band in bands)])
-        points, window = separable.apply(near, [band.cropped for band in bands])
-        square = separable.apply(near[WINDOW], [band.squared.cropped for band in bands])
-        return Counts(
-            ratio(points, window) * np.float32(self.fill),
-            ratio(window**2, square) * np.float32(self.n / self.fill),
-            window,
-        )
-
-    def score(self, ratios: Array, count: Array) -> Array:
+    def score(self, scale: Scale, counts: Counts) -> Array:
         """The normal score of counts against the specimen's own mean, of which they are a part."""
-        return normal_scores.score(ratios, count / np.maximum(1 - count / self.n, _LEAST_REST), self.d, self.bundles)
+        rest = np.maximum(1 - counts.count / self.n, _LEAST_REST)
+        return normal_scores.score(counts.ratio, self.precision(scale, counts) / rest, scale.tails)
 
     def chance(self, scale: Scale, z: Array, *, alone: bool = False) -> Array:
         """The chance that an even specimen has so extreme a score anywhere: at any scale, or at this one `alone`.
@@ -150,7 +137,7 @@ class Scan:
             clumps = clumps * (1 + others) / (1 - _LAYERS_SHARE * bool(self.layers))
         for cells, h in zip(scale.level, scale.h, strict=True):
             clumps = clumps * (1 + cells * self.fill ** (1 / self.d) * ends(np.exp(-_BEND / (h * cells) ** 2)))
-        return -np.expm1(-clumps)
+        return -np.expm1(-clumps / self.share)
 
     def surprise(self, scale: Scale, z: Array) -> Array:
         """-log10 of `chance`, for many scores. It is smooth, so a few of them are worked out."""
@@ -178,8 +165,10 @@ class Scan:
             order = np.argsort(distance)
             share = np.interp(radii, distance[order], np.cumsum(weights[order]) / weights.sum(), left=0)
             ratios = 1 - np.outer(np.subtract(1, depths), share)
-            found |= (
-                -self.score(ratios, np.full(ratios.shape, self.count(scale.width)))
-                > self.threshold(scale, alpha) + _NINE_IN_TEN
-            )
+            counts = Counts(ratios, np.full(ratios.shape, self.count(scale.width)), np.ones(ratios.shape))
+            found |= -self.score(scale, counts) > self.threshold(scale, alpha) + _NINE_IN_TEN
         return [float(2 * radii[np.argmax(row)]) if row.any() else None for row in found]
+
+
+def _narrowest(pattern: Pattern) -> float:
+    return pattern.width_meeting(max(_FEWEST * pattern.packing, _FEWEST_PACKED))

@@ -53,7 +53,7 @@ def measure(pattern: Pattern, scan: Scan, mould: Mould, reach: float) -> Wall | 
     """`reach` is in spans. None if a mould is only presumed, and no layer is clearly poor."""
     space, binned, shape = pattern.space, pattern.at(scan.level), nodes(scan.level)
     depth = _Depth(pattern.window, mould, binned)
-    seen, room = total(space, "wall classes", shape, partial(_tally, depth))
+    seen, room = total(space, f"wall classes {pattern.name}", shape, partial(_tally, depth))
     count = scan.n / scan.bundles
     knots, ratios = _fitted(seen * count, room / room.sum() * count, reach)
     if mould.presumed:
@@ -63,10 +63,14 @@ def measure(pattern: Pattern, scan: Scan, mould: Mould, reach: float) -> Wall | 
             return None
     ratios /= np.interp(_middles(), knots, ratios) @ room.sum(axis=0) / room.sum()
     ratios = ratios.round(6)
-    even = Field(fill(space, "wall expected", 2, shape, partial(_weighted, depth, knots, ratios)), scan.level)
+    even = Field(
+        fill(space, f"wall expected {pattern.name}", 2, shape, partial(_weighted, depth, knots, ratios)), scan.level
+    )
     spans = np.append(mould.spans, mould.axis_spans.mean())[mould.moulded]
     return Wall(
-        knots * max(spans.mean(), _LEAST_CELLS * (scan.size / scan.level).min()), ratios, pattern.rebinned("even", even)
+        knots * max(spans.mean(), _LEAST_CELLS * (scan.size / scan.level).min()),
+        ratios,
+        pattern.rebinned(f"even {pattern.name}", even),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from kdecore.arrays import Array, Block
 from kdecore.connected.across_blocks import Part
-from kdecore.inspection.marking import MARK
+from kdecore.inspection.marking import EDGE, MARK
 from kdecore.lattices.levels import POINTS, WINDOW, Field, listed, positions
 from kdecore.workspace import Shelf
 
@@ -44,9 +44,9 @@ _JOINS = (np.add, np.add, np.add, np.add, np.maximum, np.add, np.minimum, np.max
 def measured(image: Array, binned: Field, plain: Field, marks: Field, fill: float, block: Block) -> Array:
     """A table of the pieces in `image`: each one's number, then the fields of `Regions`."""
     image = np.ascontiguousarray(image)
-    values = np.concatenate([binned.read(block), marks.values[MARK:, *block], plain.values[WINDOW:, *block]]).reshape(
-        4, -1
-    )
+    values = np.concatenate(
+        [binned.read(block), marks.values[MARK:EDGE, *block], plain.values[WINDOW:, *block]]
+    ).reshape(4, -1)
     pieces = Regions.empty(image.max() + 1, len(block))
     _measure(image.ravel(), values, listed(positions(binned.level, block), image > 0), fill, *pieces)
     return np.column_stack([np.arange(len(pieces.sign)), *pieces])[pieces.sign != 0]

@@ -19,8 +19,8 @@ from kdecore.workspace import Shelf, fill, lattice_chunks
 
 MOST_ZONES = 2000
 """Only those with the most fibres too few or too many are kept."""
-_INSIDE = 0.45
-"""A point is in a zone if the zone's nodes have this share of its interpolation."""
+_INSIDE = 0.1
+"""A point can be in a zone if the zone's nodes have this share of its interpolation."""
 _FITS = 0.75
 """A scale fits a zone if its half-width is at most this share of the zone's length."""
 _PER_TASK = 100
@@ -48,31 +48,30 @@ class Zones:
     found: list[Zone]
     left_out: int = 0
     numbers: Field | None = None
-    """Each zone's place in `found`, from 1: of the poor zones in one channel, and of the rich in the next."""
+    """Each zone's place in `found`, from 1: of the poor zones in one channel, and of the rich in the next. Then the
+    margin by which each node is inside an outline."""
 
     def on(self, at: Sequence[Array]) -> Array:
         """The zone of each point of a grid, or 0."""
         out, field = np.zeros([len(x) for x in at], np.uint16), self.numbers
-        if field is None:
-            return out
-        for side in range(2):
+        if field is not None:
             # Two zones of one kind never share a cell, as they would be one.
-            both = Computed((2, *nodes(field.level)), partial(_with_share, field, side))
-            _paint(separable.interpolate(both, field.level, at, 1).reshape(2, -1), out.reshape(-1))
+            shared = Computed((5, *nodes(field.level)), partial(_with_shares, field))
+            _paint(separable.interpolate(shared, field.level, at, 1).reshape(5, -1), out.reshape(-1))
         return out
 
 
-def _with_share(numbers: Field, side: int, block: Block) -> Array:
-    values = numbers.values[side, *block]
-    return np.stack([values, values > 0])
+def _with_shares(numbers: Field, block: Block) -> Array:
+    values = numbers.read(block)
+    return np.concatenate([values, values[:2] > 0])
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")
 def _paint(sums: Array, out: Array) -> None:
     for i in range(len(out)):
-        numbers, share = sums[0, i], sums[1, i]
-        number = np.int32(numbers / max(share, np.float32(_INSIDE)) + np.float32(0.5))
-        out[i] = number if share >= np.float32(_INSIDE) else out[i]
+        side = int(sums[4, i] > sums[3, i])
+        if sums[2, i] > 0 and sums[3 + side, i] >= _INSIDE:
+            out[i] = np.int32(sums[side, i] / sums[3 + side, i] + np.float32(0.5))
 
 
 def find(pattern: Pattern, scan: Scan, alpha: float, plain: Pattern | None = None) -> Zones:
@@ -119,8 +118,8 @@ def find(pattern: Pattern, scan: Scan, alpha: float, plain: Pattern | None = Non
     number = np.zeros(len(ids) + 1, np.float32)
     number[order + 1] = np.arange(1, len(order) + 1)
     by_corner = {tuple(s.start for s in part.block): part for part in parts}
-    numbers = partial(_numbers, partial(_sides, marks), shape, by_corner, np.append(0, ids), number)
-    return Zones(found, left_out, Field(fill(space, "zone numbers", 2, shape, numbers), scan.level))
+    numbers = partial(_numbers, marks, shape, by_corner, np.append(0, ids), number)
+    return Zones(found, left_out, Field(fill(space, "zone numbers", 3, shape, numbers), scan.level))
 
 
 def _at_centres(scan: Scan, fields: list[Field], zones: Array) -> Array:
@@ -130,8 +129,8 @@ def _at_centres(scan: Scan, fields: list[Field], zones: Array) -> Array:
         for scale, field in zip(scan.scales, fields, strict=True):
             if scale.width <= _FITS * length:
                 node = np.rint(np.multiply(centre, scale.level)).astype(int)
-                counts = scan.counts(field, scale, tuple(slice(k, k + 1) for k in node))
-                z = np.maximum(side * scan.score(counts.ratio, counts.count), 2)
+                counts = scan.counts(field, scale.h, tuple(slice(k, k + 1) for k in node))
+                z = np.maximum(side * scan.score(scale, counts), 2)
                 chances[i] = min(chances[i], max(scan.chance(scale, z).item(), 1e-300))
     return chances
 
@@ -149,14 +148,15 @@ def _label(
 
 
 def _numbers(
-    sides: partial[Array],
+    marks: Field,
     shape: tuple[int, ...],
     parts: dict[tuple[int, ...], across_blocks.Part],
     ids: Array,
     number: Array,
     block: Block,
 ) -> Array:
+    sides = partial(_sides, marks)
     image = across_blocks.core(across_blocks.label(sides, shape, block), block)
     own = parts[tuple(s.start for s in block)].ids(np.arange(image.max() + 1))
     numbers, side = number[np.minimum(np.searchsorted(ids, own), len(ids) - 1)][image], sides(block)
-    return np.stack([numbers * (side < 0), numbers * (side > 0)])
+    return np.stack([numbers * (side < 0), numbers * (side > 0), marks.values[marking.EDGE, *block]])

@@ -8,15 +8,21 @@ import numpy as np
 
 from kdecore.arrays import Array, Block
 from kdecore.lattices import separable
-from kdecore.lattices.levels import Field, Level, finest_of, halvings, limited, nodes, towards
+from kdecore.lattices.levels import Field, Level, finest_of, halvings, level_for, limited, nodes, towards
 from kdecore.patterns import dispersion
 from kdecore.patterns.binning import Points, bin_points, bin_window
+from kdecore.patterns.counts import Counter
 from kdecore.patterns.dispersion import Dispersion
 from kdecore.windows import Window
 from kdecore.workspace import Workspace, fill, total
 
 _WHOLE = 2**15
 """Cells of a level that a tile can read whole."""
+_PACKED, _PACKED_COUNT = 0.75, 8
+"""Fibres count as packed below this share of the variance, under a kernel that meets so many."""
+_ACROSS, _PRECISE = 1.75, 30
+"""A kernel over a packing meets this many fibres along each axis, or is as precise as a count of so many."""
+_ROUNDS = 4
 _THIN = 0.25
 """A window that fills no more than this share of its bounding box may be thinner than a cell."""
 
@@ -34,11 +40,22 @@ class Pattern:
     """
 
     def __init__(
-        self, points: Points, window: Window, space: Workspace, name: str = "points", *, cells: int = 0
+        self,
+        points: Points,
+        window: Window,
+        space: Workspace,
+        name: str = "points",
+        *,
+        cells: int = 0,
+        centres: "Pattern | None" = None,
     ) -> None:
-        """`cells` allows a larger level than a bandwidth search may ask for."""
-        self.points, self.window, self.space, self.name = points, window, space, name
+        """`cells` allows a larger level than a bandwidth search may ask for.
+
+        If the points lie along fibres, the fibres' `centres` show their bundles.
+        """
+        self.points, self.window, self.space, self.name, self._centres = points, window, space, name, centres
         self.n, self.d = len(points), window.ndim
+        self.counter = Counter(self.n, window.size[::-1], window.volume / window.size.prod())
         # Bandwidths shrink as N^(-1/(d+4)); the factor leaves room for a specimen with fine structure.
         side = (16 if self.d == 3 else 64) * self.n ** (1 / (self.d + 4))
         self.base: Level = (2 ** round(np.log2(side)),) * self.d
@@ -48,9 +65,47 @@ class Pattern:
 
     @cached_property
     def dispersion(self) -> Dispersion:
-        return dispersion.measure(
-            self.space, self.name, self.at, self.n, self.window, prod(self.base), self.points.spread
-        )
+        least = self.points.spread
+        if self._centres:
+            found = self._centres.dispersion
+            return Dispersion(round(found.value / found.least * least, 4), found.error, least)
+        return dispersion.measure(self.space, self.name, self.at, self.n, self.window, prod(self.base), least)
+
+    @cached_property
+    def packing(self) -> float:
+        """The share of their variance that counts of a few fibres keep, as the fibres are solid. 1 unless clear."""
+        if self.dispersion.cautious > self.dispersion.least:
+            return 1.0
+        size, width = self.counter.size, self.width_meeting(_PACKED_COUNT)
+        level = limited(level_for(width / size, 2), max(2**16, prod(self.base) // 8))
+        width = max(width, 2 * float((size / level).max()))
+        found = self.counter.packing(self.space, self.name, self.at(level), width, self.noise(width / size)[0])
+        return found if found and found < _PACKED else 1.0
+
+    @property
+    def variance(self) -> float:
+        """Of counts, over that of equal and independent points, as far as it clearly differs."""
+        return self.dispersion.clear * self.packing
+
+    @cached_property
+    def narrowest(self) -> Array:
+        """The least half-widths. Under a kernel that tells single fibres apart, a packing varies as much as ever."""
+        if self.packing == 1:
+            return np.zeros(self.d)
+        width = self.width_meeting(min(_ACROSS**self.d, _PRECISE * self.packing))
+        return np.minimum(width / self.counter.size, 1).round(9)
+
+    def noise(self, h: Array) -> tuple[float, tuple[float, ...]]:
+        """As `Lines.under`, but over the variance of equal and independent points. It leaves out the packing."""
+        share, weights = self.points.lines.under(h) if self.points.lines else (1.0, ())
+        return self.dispersion.cautious * share, weights
+
+    def width_meeting(self, count: float) -> float:
+        """The half-width, as a length, of a kernel that is as precise as a count of so many independent fibres."""
+        width = self.counter.width_holding(count * self.dispersion.cautious)
+        for _ in range(_ROUNDS if self.points.lines else 0):
+            width = self.counter.width_holding(count * self.noise(width / self.counter.size)[0])
+        return width
 
     def rebinned(self, name: str, field: Field) -> "Pattern":
         """The same points with other channels, which serve `field`'s level and any coarser one."""

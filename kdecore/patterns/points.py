@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from kdecore.arrays import Array
+from kdecore.patterns.lines import Lines
 
 
 class Points(Protocol):
@@ -24,6 +25,11 @@ class Points(Protocol):
         """The fibres' mean squared weight over their squared mean weight."""
         ...
 
+    @property
+    def lines(self) -> Lines | None:
+        """The fibres, if the points lie along them."""
+        ...
+
     def near(self, lo: Array, hi: Array) -> Iterator[tuple[Array, Array | None]]:
         """Batches (n, d) that hold every point of a box, and maybe others, always in one order; and their weights."""
         ...
@@ -35,6 +41,7 @@ class ArrayPoints:
     weights: Array | None = None
     """With weights, binning gives their sums and not their shares."""
     spread = 1.0
+    lines = None
 
     def __len__(self) -> int:
         return len(self.values)

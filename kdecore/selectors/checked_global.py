@@ -14,11 +14,13 @@ from kdecore.patterns.pattern import Pattern
 
 
 def select(pattern: Pattern, request: Request) -> Bandwidths:
-    bundles, schedule = pattern.dispersion.clear, request.schedule
-    scores = Scores(pattern, max(pattern.n / bundles, 2))
-    iterates = plugin.iterate(pattern, scores.n, schedule.rho, schedule.steps, widest=WIDEST, edge=True)
+    bundles, schedule = pattern.variance, request.schedule
+    scores = Scores(pattern, max(pattern.n / bundles, 2), narrowest=pattern.narrowest)
+    iterates = plugin.iterate(
+        pattern, scores.n, schedule.rho, schedule.steps, widest=WIDEST, edge=True, narrowest=pattern.narrowest
+    )
     # The first iterates are far too narrow and costly to score. Polishing goes there if the data lead it.
-    floor = SPAN / np.array(pattern.base)
+    floor = np.maximum(SPAN / np.array(pattern.base), pattern.narrowest)
     best = scores.best_of([np.array(h) for h in dict.fromkeys(tuple(np.maximum(h, floor)) for h in iterates)])
     polished = scores.polish(best)
     history = [Step("plug-in" if i else "start", h) for i, h in enumerate(iterates)]

@@ -58,7 +58,7 @@ def _narrow(pattern: Pattern, n: float, overall: Array) -> Array:
     volume = max(_START, 0.25 * n ** (4 / 7)) / n * pattern.window.volume * quartic.ROUGHNESS**pattern.d
     widths = np.sort(overall * size)
     side = max((volume / widths[:k].prod()) ** (1 / (pattern.d - k)) for k in range(pattern.d))
-    return rounded(np.minimum(side / size, overall))
+    return rounded(np.minimum(np.maximum(side / size, pattern.narrowest), overall))
 
 
 def _steps(pattern: Pattern, n: float, kind: str, overall: Bandwidths, start: Array) -> Bandwidths:
@@ -72,7 +72,13 @@ def _steps(pattern: Pattern, n: float, kind: str, overall: Bandwidths, start: Ar
         last = step == _MOST_STEPS or (step >= _STEPS + (kind == "narrow") and held >= min(_QUIET, n / 4))
         work = partial(_products, source, pattern.at(level), before, pilot, n)
         products = Field(fill(space, f"{name} curvature", 3 + pattern.d**2, shape, work, costly=True), level)
-        limits = _Limits(start, _WIDER if step <= _STEPS else _WIDEST, overall.overall, last and kind == "local")
+        limits = _Limits(
+            start,
+            np.maximum(start / _NARROWER, pattern.narrowest),
+            _WIDER if step <= _STEPS else _WIDEST,
+            overall.overall,
+            last and kind == "local",
+        )
         work = partial(_solve, products, before, n, limits)
         solved = Field(fill(space, name, pattern.d + 1, shape, work, costly=True), level)
         if last and local_field.evening(n) > 1:
@@ -87,6 +93,7 @@ def _steps(pattern: Pattern, n: float, kind: str, overall: Bandwidths, start: Ar
 @dataclass(frozen=True)
 class _Limits:
     start: Array
+    narrowest: Array
     wider: float
     overall: Array
     may_stand_in: bool
@@ -117,7 +124,7 @@ def _solve(products: Field, before: Bandwidths, n: float, limits: _Limits, block
     means = smoothing.ratio(sums[1:], window).astype(np.float64)
     f, fibres, curvature = means[0], means[1], means[2:].reshape(d, d, -1)
     old, widest = before.listed(at), np.minimum(start * limits.wider, WIDEST)
-    h = amise.minimise(curvature, f / n, old, start / _NARROWER, widest, sweeps=12)
+    h = amise.minimise(curvature, f / n, old, limits.narrowest, widest, sweeps=12)
     # An empty place looks further at the next step. If it is still empty at the last, the global bandwidth stands in.
     empty = fibres < _FEWEST
     h = np.where(empty, np.where(window > 0, np.minimum(2 * old, widest[:, None]), old), h)

@@ -23,11 +23,12 @@ from ingestion.fibres.stored_points import StoredPoints
 from kdecore import checks
 from kdecore.arrays import Stored
 from kdecore.errors import InputError
+from kdecore.patterns.lines import Lines
 from kdecore.tallies import collect
 
-_LEAST_FREE = 0.25
-"""Solid fibres that fill a share f vary at most (1 - f)³ times as much as points: parallel ones, as hard discs, have
-(1 - f)³ / (1 + f) by scaled-particle theory. This is the least that is assumed."""
+_SPANNING = 0.9
+_UNKNOWN = 0.1
+"""The share of the fibres that may have no length, if the lengths of the others are to stand for them."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Weighed:
     amount: float
     """Of what is mapped, inside the window."""
     surface: Surface
+    plan: tasks.Plan
     totals: "Totals"
     figures: keys.WeightFigures
     warnings: tuple[str, ...]
@@ -57,7 +59,7 @@ class Totals:
 def weigh(job: Job, read: ReadFibres, located: Located) -> Weighed:
     settings, found = job.settings, surface.surveyed(read, located)
     plan, warnings = _plan(job, read, located, found), []
-    points = StoredPoints(read.fibres, located.status, read.columns, located.figures["n_inside"], located.rounding)
+    points = centres_of(read, located)
     totals, counted = Totals(), read.estimated or len(points)
     if read.fibres.others:
         fibres, pieces, shelved = _passes(job, read, located, plan)
@@ -109,7 +111,11 @@ def weigh(job: Job, read: ReadFibres, located: Located) -> Weighed:
                 "or leave it out."
             )
         figures["dosage"] = settings.density * figures["volume_fraction"]
-    return Weighed(points, amount, found, totals, figures, tuple(warnings))
+    return Weighed(points, amount, found, plan, totals, figures, tuple(warnings))
+
+
+def centres_of(read: ReadFibres, located: Located) -> StoredPoints:
+    return StoredPoints(read.fibres, located.status, read.columns, located.figures["n_inside"], located.rounding)
 
 
 def _plan(job: Job, read: ReadFibres, located: Located, found: Surface) -> tasks.Plan:
@@ -150,11 +156,11 @@ def _passes(
     """The tallies of the fibres; of what shows their length and volume best; and of what gave the points."""
     spread = bool(read.courses) and plan.measure != "count"
     work = partial(tasks.of_fibres, replace(plan, out=None) if spread else plan, read.fibres, located.status)
-    fibres = collect(job.space, "weigh", work, list(enumerate(read.fibres.stretches())), tasks.Fibres)
+    fibres = collect(job.space, f"weigh {plan.name}", work, list(enumerate(read.fibres.stretches())), tasks.Fibres)
     if not read.courses:
         return fibres, fibres, fibres
     along = partial(tasks.of_courses, plan if spread else replace(plan, out=None), read.courses)
-    pieces = collect(job.space, "weigh courses", along, range(len(read.courses.extents)), tasks.Pieces)
+    pieces = collect(job.space, f"weigh courses {plan.name}", along, range(len(read.courses.extents)), tasks.Pieces)
     return fibres, pieces, pieces if spread else fibres
 
 
@@ -183,8 +189,7 @@ def _weighted_points(
     """The points that the tasks have shelved, sorted by place."""
     assert plan.out is not None
     total, counted, (weights, squares) = float(made.total.sum()), found.counted.sum(), found.weights.sum(axis=0)
-    packed = plan.measure == "volume" and "shape" in read.recognised
-    n = round((read.estimated or counted) / (max((1 - total / plan.window.volume) ** 3, _LEAST_FREE) if packed else 1))
+    n = read.estimated or round(counted)
     # A scan's voxels can be mapped however few fibres they make up. Its noise is then that of so few.
     few = max(checks.FEWEST / max(n, 1), 1) if read.of_voxels else 1
     n = round(max(n, 1) * few) if total > 0 else 0
@@ -194,9 +199,36 @@ def _weighted_points(
     spread = round(max(inside, 1) / max(inside - repeated, 1) * unequal * few, 4)
 
     def create(name: str, shape: tuple[int, ...], chunks: tuple[int, ...]) -> Stored:
-        return job.space.array(f"points {name}", shape, chunks, "float64")
+        return job.space.array(f"{plan.name} {name}", shape, chunks, "float64")
 
-    table, _ = sorting.sort(Shelved(plan.out, made.extent, ["centres", "weight"]), "points", create, job.space)
-    return StoredPoints(
-        table, None, read.columns, n, located.rounding if plan.measure == "count" else None, total, spread
+    table, _ = sorting.sort(Shelved(plan.out, made.extent, ["centres", "weight"]), plan.name, create, job.space)
+    if plan.measure == "count":
+        return StoredPoints(table, None, read.columns, n, located.rounding, total, spread)
+    return StoredPoints(table, None, read.columns, n, None, total, spread, _lines(read, located, plan, n / len(table)))
+
+
+def _lines(read: ReadFibres, located: Located, plan: tasks.Plan, finest: float) -> Lines | None:
+    if not (read.has_ends and plan.clipped) or read.recognised.get("merged"):
+        return None
+    ends, masses = read.sample["ends"], plan.weights(read.sample)
+    used = plan.contains(read.sample["centres"]) & (masses > 0) & np.isfinite(ends).all(axis=1)
+    if not used.any():
+        return None
+    start, stop = np.split(ends[used], 2, axis=1)
+    steps = (stop - start)[:, read.columns] / located.window.size
+    # A fibre that spans the specimen is cut, whether or not a saw shows.
+    cut = np.maximum(2 * (abs(steps).max(axis=1) > _SPANNING), plan.saw.count(ends[used]) if plan.saw else 0)
+    return Lines.of(steps[:, ::-1], masses[used], cut, min(finest, 1))
+
+
+def along_courses(job: Job, read: ReadFibres, located: Located, weighed: Weighed) -> StoredPoints | None:
+    """The fibres' length, whatever is mapped. None where their courses are not known."""
+    plan = replace(weighed.plan, name="lengths", measure="length", rule=None, length=None)
+    if not (weighed.totals.length and _lines(read, located, plan, 1)):
+        return None
+    fibres, _, shelved = _passes(
+        job, read, located, replace(plan, out=(out := job.space.shelf(plan.name)), saw=None, cuts_out=None)
     )
+    if fibres.counted.sum() < checks.FEWEST or fibres.unknown.sum() > _UNKNOWN * fibres.counted.sum():
+        return None
+    return _weighted_points(job, read, located, replace(plan, out=out), fibres, shelved)

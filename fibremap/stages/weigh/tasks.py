@@ -65,6 +65,7 @@ class Plan:
     cuts_out: Stored | None = None
     length: float | None = None
     """If a piece counts as its share of a fibre of this length."""
+    name: str = "points"
 
     def contains(self, points: Array) -> Array:
         return np.isfinite(points[:, 0]) & self.window.contains(np.nan_to_num(points)[:, self.columns])

@@ -1,7 +1,6 @@
 """Test the counts for zones, and measure the specimen as a whole."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammainc, ndtri
@@ -10,22 +9,21 @@ from fibremap.job.context import Job
 from fibremap.quality import intervals
 from fibremap.quality.specification import Spec
 from fibremap.stages.binning import Binned
+from fibremap.stages.inspect import labels, planes
 from fibremap.stages.margins import Margins
 from fibremap.stages.read import ReadFibres
-from fibremap.stages.weigh.stage import Weighed
+from fibremap.stages.weigh.stage import Weighed, along_courses
 from fibremap.stages.window.find import Located
-from fibremap.store.draft import multiscales
-from fibremap.store.grid import Grid
-from fibremap.store.layout import PREVIEW, ZONES
 from fibremap.summary import keys
-from kdecore.arrays import Array, Block, Stored
+from kdecore.arrays import Array
+from kdecore.fibres import geometry
 from kdecore.inspection import local_limit, profiles, walls, zones
 from kdecore.inspection.profiles import Profile
 from kdecore.inspection.scales import Scan
 from kdecore.patterns.pattern import Pattern
 from kdecore.windows import Window
 
-_COLOURS = {"poor": [33, 102, 172, 160], "rich": [178, 24, 43, 160]}
+_LONG = 0.5
 
 
 @dataclass(frozen=True)
@@ -34,19 +32,43 @@ class Inspected:
     warnings: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class _Tested:
+    pattern: Pattern
+    even: Pattern
+    """With the window weighted by any wall effect."""
+    scan: Scan
+    wall: walls.Wall | None
+
+    @classmethod
+    def of(cls, pattern: Pattern, read: ReadFibres, weighed: Weighed, *, along: bool) -> "_Tested":
+        scan, mould = Scan.bare(pattern), weighed.surface.mould
+        reach = walls.COURSES if along and read.has_ends else walls.CENTRES
+        wall = walls.measure(pattern, scan, mould, reach) if mould else None
+        even = wall.even if wall else pattern
+        return cls(pattern, even, scan.with_scales(even), wall)
+
+
+def _are_long(read: ReadFibres, scan: Scan) -> bool:
+    """Whether the smallest kernel tells a fibre from its centre."""
+    return read.has_ends and float(np.nanmean(geometry.chords(read.sample["ends"]))) > _LONG * scan.scales[0].width
+
+
 def inspect(
     job: Job, read: ReadFibres, located: Located, weighed: Weighed, binned: Binned, doubted: Margins
 ) -> Inspected:
     pattern, window, grid = binned.pattern, located.window, located.grid
-    scan, alpha, mean = Scan.of(pattern), job.settings.alpha, weighed.figures["mean_intensity"]
-    margins, mould, measure = doubted.figures["margins"], weighed.surface.mould, job.settings.measure
-    reach = walls.CENTRES if measure == "count" or not read.has_ends else walls.COURSES
-    wall = mould and walls.measure(pattern, scan, mould, reach)
-    even = wall.even if wall else pattern
-    if wall and read.has_ends:  # with no directions, the faces' profiles are not known well enough for that
-        scan = scan.with_layers()
-    found = zones.find(even, scan, alpha, pattern)
-    void, half = scan.smallest_defects((0.0, 0.5), alpha)
+    alpha, mean, measure = job.settings.alpha, weighed.figures["mean_intensity"], job.settings.measure
+    margins, mould = doubted.figures["margins"], weighed.surface.mould
+    tested = mapped = _Tested.of(pattern, read, weighed, along=measure != "count")
+    scan, wall, even = mapped.scan, mapped.wall, mapped.even
+    if measure == "count" and _are_long(read, scan) and (lengths := along_courses(job, read, located, weighed)):
+        tested = _Tested.of(Pattern(lengths, window, job.space, "lengths", centres=pattern), read, weighed, along=True)
+    search = replace(tested.scan, share=1 - planes.SHARE)
+    if tested.wall and read.has_ends:  # with no directions, the faces' profiles are not known well enough for that
+        search = search.with_layers()
+    found = zones.find(tested.even, search, alpha, tested.pattern)
+    void, half = search.smallest_defects((0.0, 0.5), alpha)
     measured = profiles.measure(pattern, scan, even)
     evenness = measured.evenness
     along = {
@@ -56,17 +78,18 @@ def inspect(
     figures: keys.InspectionFigures = {
         "alpha": alpha,
         "test_dispersion": scan.bundles,
-        "test_sizes": [2 * scale.width for scale in scan.scales],
-        "zones": [_zone(window, scan, number, zone) for number, zone in enumerate(found.found, 1)],
-        "smallest_void": _defect(scan, 0.0, void),
-        "smallest_defect": _defect(scan, 0.5, half),
+        "packing": tested.pattern.packing,
+        "test_sizes": [2 * scale.width for scale in search.scales],
+        "zones": [_zone(window, search, number, zone) for number, zone in enumerate(found.found, 1)],
+        "smallest_void": _defect(search, 0.0, void),
+        "smallest_defect": _defect(search, 0.5, half),
         "mean_interval": intervals.around(mean, _sampling(scan.n / scan.bundles, alpha), margins[measure]),
         "evenness": {"p_value": evenness.p_value, "variation": evenness.variation, "box": evenness.box[::-1].tolist()},
         "profiles": {name: _profile(profile, alpha) for name, profile in (along | {"depth": measured.depth}).items()},
         "end_differences": {a: _ends(cells, alpha) for a, cells in zip(grid.axes, measured.cells[::-1], strict=True)},
         "weakest_section": _weakest(along, alpha),
     }
-    _write_labels(job, window, grid, found, figures["zones"])
+    labels.write(job, window, grid, found, figures["zones"])
     if dosage := weighed.figures.get("dosage"):
         count = (read.estimated or weighed.totals.equal) * weighed.points.spread / scan.bundles
         figures["dosage_interval"] = intervals.around(dosage, _sampling(count, alpha), margins["volume"])
@@ -169,39 +192,3 @@ def _weakest(along: dict[str, Profile], alpha: float) -> keys.Section:
         "interval": [float(end[i]) for end in profile.band(alpha / slabs)],
         "p_value": float(min(1, slabs * chance)),
     }
-
-
-def _write_labels(job: Job, window: Window, grid: Grid, found: zones.Zones, listed: list[keys.Zone]) -> None:
-    """An OME-Zarr label image. docs/store.md says why all its levels are one array."""
-    levels = len(grid.pyramid())
-    centres = np.reshape([zone["centre"] for zone in listed], (-1, len(grid.axes)))
-    job.draft.coordinates(ZONES, grid)
-    for group, voxels in ((ZONES, grid), (PREVIEW, grid.preview() if job.draft.is_store else None)):
-        if voxels:
-            out = job.draft.array(f"{group}/zone", voxels.dims, voxels.shape, voxels.chunks, "uint16")
-            job.space.map(f"write zones {group}", partial(_write, found, centres, window, voxels, out), voxels.tiles)
-    about = multiscales("zones", ["zone"] * levels, [grid] * levels)
-    about["image-label"] = {"source": {"image": "../../"}}
-    if listed:
-        about["image-label"] |= {
-            "colors": [{"label-value": zone["id"], "rgba": _COLOURS[zone["kind"]]} for zone in listed],
-            "properties": [
-                {"label-value": zone["id"], "kind": zone["kind"], "ratio": zone["ratio"]} for zone in listed
-            ],
-        }
-    job.draft.describe(ZONES, about)
-    job.draft.describe("labels", {"version": "0.5", "labels": ["zones"]})
-
-
-def _write(found: zones.Zones, centres: Array, window: Window, grid: Grid, out: Stored, block: Block) -> None:
-    axes = grid.centres(block)
-    labels = found.on(window.scaled_axes(axes))
-    # A zone smaller than a voxel takes the voxel that it lies in.
-    index = np.rint((centres - grid.origin) / grid.spacing).astype(int)[:, ::-1] - [s.start for s in block]
-    for number in np.flatnonzero(((index >= 0) & (index < labels.shape)).all(axis=1)):
-        zone = found.found[number]
-        if ((zone.hi - zone.lo) * window.size[::-1] < 2 * grid.spacing[::-1]).any() and not labels[
-            tuple(index[number])
-        ]:
-            labels[tuple(index[number])] = number + 1
-    out[block] = labels * window.inside(axes) if labels.any() else labels

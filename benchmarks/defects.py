@@ -1,0 +1,199 @@
+"""False alarms for each kind of even specimen, and how often each shape of defect is found.
+
+python -m benchmarks.defects [SAMPLES]
+"""
+
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import fibremap
+from benchmarks.dosage import BEAM, HOOKED, Specimen, cube
+from benchmarks.inspection import CORE, N, bundles
+from fibremap import Box, Cylinder
+from kdecore.simulation.casting import Mix
+from kdecore.simulation.packing import hard_discs
+from kdecore.simulation.scans import Scanner
+from kdecore.windows import Window
+
+BEAM, TURNED = (replace(BEAM, mix=replace(BEAM.mix, solid=False), turns=turns) for turns in (0, 40))
+DRILLED = Specimen(replace(HOOKED, solid=False), Cylinder((0, 0, 0), (0, 0, 200), 75))
+PRISM = Specimen(Mix(13, 0.2, 0.02, solid=False), Box((0, 0, 0), (160, 40, 40)), turns=5)
+SCANNED = Specimen(Mix(6, 0.4, 0.02), cube(40), Scanner(0.16))
+
+
+def summary(source: Any, window: Window | str, **options: Any) -> Any:
+    """Zones and planes do not depend on the map, so that is made as cheap as can be."""
+    return fibremap.estimate(source, window=window, bandwidth=1000, grid=4, progress=False, **options).summary
+
+
+def of_lines(specimen: Specimen, lines: np.ndarray, **options: Any) -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        path, needed = specimen.write(lines, Path(folder))
+        return summary(path, "auto" if specimen.scanner else specimen.window, **needed, **options)
+
+
+def parted(lines: np.ndarray, centre: np.ndarray, normal: np.ndarray, chosen: np.ndarray | bool = True) -> np.ndarray:
+    """Two pours meet on a plane: the `chosen` fibres that would cross it stay on their own side."""
+    heights = (lines - centre) @ normal
+    low, high = heights.min(axis=1), heights.max(axis=1)
+    gaps = np.random.default_rng(0).random(len(lines)) * np.linalg.norm(lines[:, -1] - lines[:, 0], axis=1) / 4
+    moves = np.where(low + high > 0, gaps - low, -gaps - high) * ((low < 0) & (high > 0) & chosen)
+    return lines + moves[:, None, None] * normal
+
+
+def voided(lines: np.ndarray, centre: np.ndarray, diameter: float) -> np.ndarray:
+    """Without the fibres that enter a ball."""
+    starts, steps = lines[:, :-1] - centre, np.diff(lines, axis=1)
+    along = np.clip(-(starts * steps).sum(axis=2) / (steps**2).sum(axis=2), 0, 1)
+    return lines[np.linalg.norm(starts + along[..., None] * steps, axis=2).min(axis=1) > diameter / 2]
+
+
+def tilted(rng: np.random.Generator, most: float, d: int = 3) -> np.ndarray:
+    normal = np.append(1, rng.uniform(-most, most, d - 1))
+    return normal / np.linalg.norm(normal)
+
+
+def has_plane(found: Any, centre: np.ndarray, normal: np.ndarray, within: float) -> bool:
+    return any(
+        abs(plane["normal"] @ normal) > 0.95 and abs((plane["centre"] - centre) @ normal) < within
+        for plane in found["planes"]
+    )
+
+
+def has_zone(found: Any, centre: np.ndarray, within: float) -> bool:
+    return any(z["kind"] == "poor" and np.linalg.norm(z["centre"] - centre) < within for z in found["zones"])
+
+
+def even_lines(specimen: Specimen, seed: int, **options: Any) -> Any:
+    return of_lines(specimen, specimen.lines(seed), **options)
+
+
+def even_points(window: Box | Cylinder, n: int, size: float, spread: float, seed: int) -> Any:
+    return summary(bundles(window, n, size, spread, seed), window)
+
+
+def long_bundles(seed: int) -> Any:
+    """Glued fibres that have not come apart."""
+    lines = replace(DRILLED, mix=replace(DRILLED.mix, fraction=DRILLED.mix.fraction / 1.5)).lines(seed)
+    rng = np.random.default_rng(seed)
+    lines = np.repeat(lines, 1 + rng.poisson(2, len(lines)), axis=0)
+    return of_lines(DRILLED, lines + rng.normal(0, 0.7, (len(lines), 1, 3)))
+
+
+def even_packing(fraction: float, seed: int) -> Any:
+    centres, side = hard_discs(fraction, 45, seed)
+    return summary(centres, Box((0, 0), (side, side)))
+
+
+def tape(seed: int) -> Any:
+    """Continuous fibres at 50 vol-%."""
+    centres, side = hard_discs(0.5, 40, seed)
+    lines = np.stack([np.column_stack([centres, np.full(len(centres), z)]) for z in (0, 30)], axis=1)
+    return of_lines(Specimen(Mix(30, 1, 0.5), Box((0, 0, 0), (side, side, 30))), lines, measure="volume")
+
+
+def joint(specimen: Specimen, share: float, part: float, seed: int) -> bool:
+    """That `share` of the fibres do not cross, in that `part` of the section."""
+    rng, lines, (lo, hi) = np.random.default_rng(seed), specimen.lines(seed), specimen.window.bounds
+    centre, normal = lo + (hi - lo) * [rng.uniform(0.3, 0.7), 0.5, 0.5], tilted(rng, 0.5)
+    heights = (lines[:, [0, -1]] - centre) @ normal
+    meets = lines[:, 0] + (lines[:, -1] - lines[:, 0]) * (heights[:, :1] / -np.diff(heights))
+    chosen = (rng.random(len(lines)) < share) & ((meets[:, 2] < lo[2] + part * (hi - lo)[2]) | (part == 1))
+    if specimen.scanner:  # moved fibres would run through others
+        lines = lines[(parted(lines, centre, normal, chosen) == lines).all(axis=(1, 2))]
+    found = of_lines(specimen, parted(lines, centre, normal, chosen))
+    origin = specimen.scanner.origin(specimen.window) if specimen.scanner else 0
+    return has_plane(found, centre - origin, normal, specimen.mix.length / 5)
+
+
+def void(specimen: Specimen, diameter: float, seed: int) -> bool:
+    centre = np.random.default_rng(seed).uniform(0.35, 0.65, 3) * specimen.window.size
+    return has_zone(of_lines(specimen, voided(specimen.lines(seed), centre, diameter)), centre, diameter / 2)
+
+
+def half_empty(specimen: Specimen, diameter: float, seed: int) -> bool:
+    lines, centre = specimen.lines(seed), np.random.default_rng(seed).uniform(0.4, 0.6, 3) * specimen.window.size
+    lines = np.concatenate([lines[::2], voided(lines[1::2], centre, diameter)])
+    return has_zone(of_lines(specimen, lines), centre, diameter / 2)
+
+
+def sheet(d: int, n: int, thickness: float, seed: int) -> bool:
+    rng = np.random.default_rng(seed)
+    points, centre, normal = 100 * rng.random((n, d)), rng.uniform(40, 60, d), rng.permutation(tilted(rng, 1, d))
+    found = summary(points[abs((points - centre) @ normal) > thickness / 2], Box([0] * d, [100] * d))
+    return has_plane(found, centre, normal, 3)
+
+
+def pocket(fraction: float, fibres: float, seed: int) -> bool:
+    centres, side = hard_discs(fraction, 45, seed)
+    centre, radius = np.random.default_rng(seed).uniform(0.2, 0.8, 2) * side, np.sqrt(fibres / fraction) / 2
+    found = summary(centres[np.linalg.norm(centres - centre, axis=1) > radius], Box((0, 0), (side, side)))
+    return has_zone(found, centre, radius)
+
+
+def channel(seed: int) -> bool:
+    """Whether it comes out as one zone, along nearly all its length."""
+    centres, side = hard_discs(0.55, 45, seed)
+    across = centres[:, 0] - side / 2 - 4 * np.sin(centres[:, 1] / 10)
+    zones = summary(centres[abs(across) > 1.5], Box((0, 0), (side, side)))["zones"]
+    lengths = [np.ptp(zone["extent"], axis=0)[1] for zone in zones if zone["kind"] == "poor"]
+    return len(lengths) == 1 and lengths[0] > 0.9 * side
+
+
+EVEN: dict[str, Callable[[int], Any]] = {
+    "core, 20,000 centres": partial(even_points, CORE, N, 1, 0),
+    "the same in bundles of 4, 0.3 mm wide": partial(even_points, CORE, N, 4, 0.3),
+    "the same in bundles of 4, 1.5 mm wide": partial(even_points, CORE, N, 4, 1.5),
+    "prism, 500 centres": partial(even_points, Box((0, 0, 0), (40, 40, 160)), 500, 1, 0),
+    "square, 5,000 centres": partial(even_points, Box((0, 0), (1, 1)), 5000, 1, 0),
+    "drilled core, hooked fibres": partial(even_lines, DRILLED),
+    "the same in bundles of 3": long_bundles,
+    "cast beam": partial(even_lines, BEAM),
+    "cast beam whose walls turn the fibres, by volume": partial(even_lines, TURNED, measure="volume"),
+    "cast prism, 12,500 short fibres": partial(even_lines, PRISM),
+    "packing at 30 %": partial(even_packing, 0.3),
+    "packing at 65 %": partial(even_packing, 0.65),
+    "continuous fibres at 50 %": tape,
+    "mask of a sawn cube": partial(even_lines, SCANNED),
+}
+FLAWED: dict[str, Callable[[int], bool]] = {
+    "beam: a joint that no fibre crosses": partial(joint, BEAM, 1, 1),
+    "beam: a joint that half the fibres cross": partial(joint, BEAM, 0.5, 1),
+    "beam: a joint through half the section": partial(joint, BEAM, 1, 0.5),
+    "prism: a joint through a quarter of the section": partial(joint, PRISM, 1, 0.25),
+    "mask of a sawn cube: a joint": partial(joint, SCANNED, 1, 1),
+    "20,000 centres in 100 mm: an empty sheet 1 mm thick": partial(sheet, 3, N, 1),
+    "5,000 centres in 100 mm, 2D: an empty line 1 mm thick": partial(sheet, 2, 5000, 1),
+    "packing at 55 %: a gap of 6 fibres": partial(pocket, 0.55, 6),
+    "packing at 30 %: a gap of 12 fibres": partial(pocket, 0.3, 12),
+    "packing at 55 %: a winding channel 3 fibres wide, as one zone": channel,
+}
+
+
+def main(samples: int) -> None:
+    warnings.simplefilter("ignore", fibremap.FibremapWarning)
+    print("| even specimen | shows a zone | a plane | either | fails the test of evenness |\n|---|---|---|---|---|")
+    for name, make in EVEN.items():
+        found = map(make, range(samples // 4 if "mask" in name else samples))
+        alarms = [(s["zones"], s["planes"], s["zones"] + s["planes"], s["evenness"]["p_value"] < 0.05) for s in found]
+        rates = np.mean([list(map(bool, row)) for row in alarms], axis=0)
+        print(f"| {name} | {' | '.join(f'{rate:.1%}' for rate in rates)} |", flush=True)
+    flawed, stated = dict(FLAWED), even_lines(TURNED, 0)
+    for key, words, make in (("void", "void", void), ("defect", "region with half the fibres", half_empty)):
+        diameter = stated[f"smallest_{key}"]["diameter"]
+        flawed[f"beam: a {words}, as small as stated ({diameter:.0f} mm)"] = partial(make, TURNED, diameter)
+    print("\n| defect | found |\n|---|---|")
+    for name, finds in flawed.items():
+        print(f"| {name} | {np.mean([finds(seed) for seed in range(samples // 4)]):.0%} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 200)

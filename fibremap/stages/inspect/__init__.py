@@ -1,0 +1,1 @@
+"""Find zones and planes, and measure the specimen as a whole."""

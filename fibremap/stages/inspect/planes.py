@@ -1,0 +1,172 @@
+"""Count the fibres that cross planes, and find the planes that too few do."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from fibremap.job.context import Job
+from fibremap.stages.binning import Binned
+from fibremap.stages.read import ReadFibres
+from fibremap.stages.weigh.stage import Weighed
+from fibremap.stages.window.find import Located
+from fibremap.store.layout import SOME_FIBRES
+from fibremap.summary import keys
+from ingestion.fibres.sorting import SortedFibres
+from ingestion.fibres.stored_points import INSIDE, REPEAT
+from kdecore.arrays import Array, Readable
+from kdecore.fibres import geometry
+from kdecore.patterns.hashing import uniform
+from kdecore.patterns.rounding import Rounding
+from kdecore.planes import columns, poor, weakest
+from kdecore.planes.columns import Column
+from kdecore.planes.counting import Stack
+from kdecore.planes.search import Noise
+from kdecore.windows import Window
+from kdecore.workspace import Shelf
+
+SHARE = 0.3
+"""Of all false alarms, that which planes may raise. Zones have the rest."""
+_SAMPLE, _SHOWN = 2**18, 3000
+_PROBES = 9
+"""Along a fibre that leaves the window."""
+_PER_EXTENT, _PLANES = 8, (32, 400)
+"""A profile has this many planes within a fibre's extent, and between so many in all."""
+_ROWS = 1.6
+"""A slab is at least this many times as thick as the narrowest kernel's half-width."""
+
+
+@dataclass(frozen=True)
+class Crossed:
+    figures: keys.PlaneFigures
+    profiles: dict[str, keys.CrossingProfile] | None = None
+
+
+@dataclass(frozen=True)
+class _Segments:
+    """The fibres of one stretch as (n, 2, d) ends. Where only centres are known, those are both ends."""
+
+    fibres: SortedFibres
+    status: Readable
+    columns: list[int]
+    window: Window
+    lined: bool
+    clipped: bool
+    rounding: Rounding | None
+
+    def __call__(self, part: slice) -> Array:
+        status = np.asarray(self.status[part])
+        if not self.lined:
+            centres = self.fibres.read(part, self.columns)
+            centres = self.rounding.spread(centres, part.start) if self.rounding else centres
+            return np.repeat(centres[(status == INSIDE) | (status == REPEAT), None], 2, axis=1)
+        ends = np.reshape(self.fibres.others["ends"][part], (-1, 2, self.fibres.d))[..., self.columns]
+        known = np.isfinite(ends).all(axis=(1, 2))
+        if not self.clipped:
+            return ends[known & ((status == INSIDE) | (status == REPEAT))]
+        ends = ends[known]
+        within = self.window.contains(ends.reshape(-1, self.window.ndim)).reshape(-1, 2).all(axis=1)
+        return np.concatenate([ends[within], columns.inside_parts(self.window, ends[~within], _PROBES)])
+
+
+def look_for_planes(job: Job, read: ReadFibres, located: Located, weighed: Weighed, binned: Binned) -> Crossed:
+    if read.estimated or read.recognised.get("merged"):  # cells and pieces are no fibres
+        return Crossed({"planes": []})
+    window, alpha, lined, spec = located.window, job.settings.alpha, read.has_ends, job.settings.spec
+    source = _Segments(read.fibres, located.status, read.columns, window, lined, weighed.plan.clipped, located.rounding)
+    extents = _extents(read) if lined and window.ndim == 3 else np.zeros(0)
+    planes = np.clip(_PER_EXTENT * window.size[: len(extents)] / np.maximum(extents, 1e-300), *_PLANES).astype(int)
+    share, shelf = min(_SAMPLE / located.figures["n_inside"], 1), job.space.shelf("plane sample")
+    parts = list(enumerate(read.fibres.stretches()))
+    crossing = np.sum(job.space.map("plane sample", partial(_sample, source, share, planes, shelf), parts), axis=0)
+    sample = np.concatenate([np.asarray(shelf[number][:]) for number, _ in parts])
+    shelf[len(parts)] = sample = sample[np.argsort(uniform(0, len(sample)))]
+    if job.draft.is_store and window.ndim == 3:
+        job.draft.small(SOME_FIBRES, ["shown_fibre", "end_axis"], sample[:_SHOWN].astype(np.float32))
+
+    dispersion, thinnest = binned.centres.dispersion, _ROWS * (binned.pattern.narrowest[::-1] * window.size).max()
+    repeats = located.figures["n_inside"] / (located.figures["n_inside"] - located.figures["n_repeated"])
+    noise = Noise(located.figures["n_inside"], max(dispersion.cautious / dispersion.least, repeats), float(thinnest))
+    found = poor.find(job.space, window, shelf[len(parts)], noise, SHARE * alpha)
+    figures: keys.PlaneFigures = {
+        "planes": [_plane(number, plane, share) for number, plane in enumerate(found, 1)],
+        "planes_by": "crossings" if lined else "centres",
+    }
+    if not len(extents):
+        return Crossed(figures)
+    ends, per = sample.reshape(-1, 2, 3), job.settings.replicates
+    if spec and spec.min_crossings:
+        axis = "xyz".index(spec.load_axis)
+        least = weakest.find(Column.of(window, axis, ends), _margins(weighed, axis, extents[axis]), found)
+        low, _, high = _bounds(np.array(least.seen), noise.bundles, alpha, least.tests) / (least.area * share * per)
+        figures["weakest_plane"] = {
+            "centre": least.centre.tolist(),
+            "normal": least.normal.tolist(),
+            "value": least.seen / (least.area * share * per),
+            "interval": [float(low), float(high)],
+        }
+    counts = np.split(crossing, np.cumsum(planes)[:-1])
+    profiles = [_profile(Column.of(window, k, ends[:0]), counts[k], noise.bundles, alpha, per) for k in range(3)]
+    return Crossed(figures, dict(zip("xyz", profiles, strict=True)))
+
+
+def _extents(read: ReadFibres) -> Array:
+    ends = read.sample["ends"]
+    return abs(np.subtract(*np.split(ends[geometry.chords(ends) > 0], 2, axis=1))).mean(axis=0)
+
+
+def _sample(source: _Segments, share: float, planes: Array, out: Shelf, stretch: tuple[int, slice]) -> Array:
+    """Shelve a share of the fibres. Returns how many of all cross each of so many `planes` along each axis."""
+    number, part = stretch
+    ends, counts = source(part), [np.zeros(0)]
+    out[number] = ends[uniform(2 * part.start, len(ends)) < share].reshape(-1, 2 * source.window.ndim)
+    for axis, count in enumerate(planes):
+        places = (ends[..., axis] - source.window.bounds[0][axis]) / source.window.size[axis]
+        steps = np.clip(np.floor(places * count + 0.5), 0, count).astype(np.intp).T
+        begun, ended = (np.bincount(end(*steps), minlength=count + 1) for end in (np.minimum, np.maximum))
+        counts.append(np.cumsum(begun - ended)[:-1])
+    return np.concatenate(counts)
+
+
+def _margins(weighed: Weighed, axis: int, extent: float) -> list[float]:
+    """No fibre crosses a mould, so few cross near it. It is the same near the end of a table of whole fibres."""
+    if not weighed.plan.clipped:
+        return [extent] * 2
+    mould = weighed.surface.mould
+    return [mould.axis_spans[axis] / 2 * mould.closes(axis, way) if mould else 0.0 for way in (-1, 1)]
+
+
+def _bounds(seen: Array, bundles: float, alpha: float, tests: float) -> Array:
+    """Poisson's one-sided bounds of counts: the lower, the upper, and the upper for so many tests at once."""
+    shapes = np.maximum(seen / bundles, 1e-9), seen / bundles + 1, seen / bundles + 1
+    levels = alpha, 1 - alpha, 1 - alpha / tests
+    return bundles * np.array([gammaincinv(shape, level) for shape, level in zip(shapes, levels, strict=True)])
+
+
+def _profile(column: Column, seen: Array, bundles: float, alpha: float, per: int) -> keys.CrossingProfile:
+    count, straight = len(seen), np.zeros(2)
+    rays = Stack(straight[None], 0.5 / count, 1 / count, count).crossing(column, column.rays)[0]
+    areas = np.where(rays > 0, rays * column.area(straight, per), np.inf)
+    value, low, high, surely = (
+        [float(f"{each:.4g}") for each in values / areas] for values in (seen, *_bounds(seen, bundles, alpha, count))
+    )
+    edges = [float(f"{edge:.7g}") for edge in column.origin[0] + np.linspace(0, column.size[0], count + 1)]
+    return {"edges": edges, "value": value, "low": low, "high": high, "surely_below": surely}
+
+
+def _plane(number: int, plane: poor.Plane, share: float) -> keys.Plane:
+    return {
+        "id": number,
+        "kind": "poor",
+        "centre": plane.centre.tolist(),
+        "normal": plane.normal.tolist(),
+        "corners": plane.corners.tolist(),
+        "thickness": plane.thickness,
+        "area": plane.area,
+        "share": plane.share,
+        "observed": plane.seen / share,
+        "expected": plane.expected / share,
+        "ratio": plane.seen / plane.expected,
+        "p_value": min(plane.p_value / SHARE, 1),
+    }

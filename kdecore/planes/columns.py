@@ -1,0 +1,137 @@
+"""A specimen as two sets of segments: its fibres, and rays through its window that measure a plane's area.
+
+A column runs along one axis of the unit cube, with coordinates (u, v, w). A plane across it is
+u = offset + slopes · (v, w), measured from the column's middle. In 2D, w is always 1/2.
+"""
+
+from dataclasses import dataclass, replace
+
+import numba
+import numpy as np
+
+from kdecore.arrays import Array
+from kdecore.windows import Window
+
+_RAYS = {2: 256, 3: 2048}
+_MOST_RAYS = 768
+"""In one column."""
+_PROBES, _THIN_PROBES, _THIN = 48, 256, 0.25
+"""Along a ray; and along one through a window that fills less than this share of its box."""
+_HALVINGS = 7
+_EVEN = {2: [0.6180339887, 0.0], 3: [0.7548776662, 0.5698402910]}
+"""Multiples of these cover a line or a square evenly, however many are taken."""
+
+
+def inside_parts(window: Window, ends: Array, probes: int) -> Array:
+    """The parts inside the window of segments (n, 2, d), in their order."""
+    steps = np.linspace(0, 1, probes)
+    start, way = ends[:, 0], ends[:, 1] - ends[:, 0]
+    inside = window.contains((start[:, None] + steps[:, None] * way[:, None]).reshape(-1, window.ndim))
+    row, after = np.nonzero(np.diff(inside.reshape(-1, probes), axis=1, prepend=False, append=False))
+    lo, hi = steps[np.maximum(after - 1, 0)], steps[np.minimum(after, probes - 1)]
+    enters = np.arange(len(row)) % 2 == 0
+    for _ in range(_HALVINGS):
+        middle = (lo + hi) / 2
+        before = window.contains(start[row] + middle[:, None] * way[row]) == enters
+        lo, hi = np.where(before, lo, middle), np.where(before, middle, hi)
+    return (start[row] + (lo + hi)[:, None] / 2 * way[row]).reshape(-1, 2, window.ndim)
+
+
+@dataclass(frozen=True)
+class Column:
+    axis: int
+    """Of x, y and z."""
+    origin: Array
+    size: Array
+    """Those two are of the window's bounding box, along u, v and w."""
+    d: int
+    fibres: Array
+    rays: Array
+    """Those two are (n, 2, 3)."""
+    per_ray: float
+    """The share of the cube's side that a ray stands for."""
+    lo: Array
+    hi: Array
+    """Those two are along v and w."""
+
+    @classmethod
+    def of(cls, window: Window, axis: int, ends: Array) -> "Column":
+        """The whole specimen, with fibres (n, 2, d)."""
+        d, (lo, _), size = window.ndim, window.bounds, window.size
+        order = np.roll(np.arange(d), -axis)
+
+        def scaled(segments: Array) -> Array:
+            out = np.full((len(segments), 2, 3), 0.5)
+            out[..., :d] = ((segments - lo) / size)[..., order]
+            return out
+
+        rays = np.empty((_RAYS[d], 2, d))
+        rays[..., axis] = 0, 1
+        rays[..., order[1:]] = ((0.5 + np.arange(_RAYS[d])[:, None] * _EVEN[d]) % 1)[:, None, : d - 1]
+        probes = _THIN_PROBES if window.volume < _THIN * size.prod() else _PROBES
+        rays = inside_parts(window, lo + rays * size, probes)
+        origin, sides = (np.append(values[order], [1.0] * (3 - d)) for values in (lo, size))
+        return cls(axis, origin, sides, d, scaled(ends), scaled(rays), 1 / _RAYS[d], np.zeros(2), np.ones(2))
+
+    @property
+    def middle(self) -> Array:
+        return (self.lo + self.hi) / 2
+
+    @property
+    def widths(self) -> Array:
+        """Along v and w; 0 along an axis that the specimen lacks."""
+        return (self.hi - self.lo) * [1, self.d == 3]
+
+    def part(self, lo: Array, hi: Array, most: int | None = None) -> "Column":
+        """With the first `most` fibres in it, and then with fewer rays too."""
+        whole = bool((hi - lo == 1).all())  # fibres that poke out of it count
+        fibres = self.fibres[:most] if whole else _clipped(self.fibres, lo, hi, most or len(self.fibres))
+        rays = _clipped(self.rays, lo, hi, len(self.rays))
+        taken = min(len(rays), _MOST_RAYS) if most else len(rays)
+        per_ray = self.per_ray * max(len(rays), 1) / max(taken, 1)
+        return replace(self, fibres=fibres, rays=rays[:taken], per_ray=per_ray, lo=lo, hi=hi)
+
+    def heights(self, segments: Array, slopes: Array) -> Array:
+        """The offset of the plane through each end."""
+        return segments[..., 0] - (segments[..., 1:] - self.middle) @ slopes
+
+    def met(self, segments: Array, slopes: Array, offset: float, thickness: float = 0.0) -> Array:
+        """Where those segments that meet a slab come nearest to its middle."""
+        first, second = (self.heights(segments, slopes) - offset).T
+        meets = (np.minimum(first, second) <= thickness / 2) & (np.maximum(first, second) >= -thickness / 2)
+        share = np.clip(first / np.where(first == second, np.inf, first - second), 0, 1)[meets, None]
+        return segments[meets, 0] * (1 - share) + segments[meets, 1] * share
+
+    def steepness(self, slopes: Array) -> float:
+        """The change of offset over a unit of length along a plane's normal."""
+        return float(np.linalg.norm(np.append(1, slopes) / self.size))
+
+    def area(self, slopes: Array, rays: float) -> float:
+        """Of a plane that so many rays cross; in 2D its length."""
+        return float(rays * self.per_ray * self.size.prod() * self.steepness(slopes))
+
+    def normal(self, slopes: Array) -> Array:
+        return np.roll((np.append(1, -slopes) / self.size / self.steepness(slopes))[: self.d], self.axis)
+
+    def places(self, points: Array) -> Array:
+        return np.roll((self.origin + points * self.size)[..., : self.d], self.axis, axis=-1)
+
+
+@numba.njit(nogil=True, cache=True)
+def _clipped(segments: Array, lo: Array, hi: Array, most: int) -> Array:
+    out, used = np.empty((min(len(segments), most), 2, 3)), 0
+    for i in range(len(segments)):
+        first, last = 0.0, 1.0
+        for k in range(2):
+            start, way = segments[i, 0, k + 1], segments[i, 1, k + 1] - segments[i, 0, k + 1]
+            if way != 0:
+                a, b = (lo[k] - start) / way, (hi[k] - start) / way
+                first, last = max(first, min(a, b)), min(last, max(a, b))
+            elif not lo[k] <= start <= hi[k]:
+                last = -1.0
+        if first < last and used < len(out):
+            for k in range(3):
+                start, way = segments[i, 0, k], segments[i, 1, k] - segments[i, 0, k]
+                out[used, 0, k], out[used, 1, k] = start + first * way, start + last * way
+            used += 1
+    return out[:used]

@@ -1,0 +1,139 @@
+"""Poor planes with their figures: how far each reaches across the section, and whether it is a plane at all."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import xlogy
+
+from kdecore.arrays import Array, Readable
+from kdecore.planes import search
+from kdecore.planes.columns import Column
+from kdecore.planes.search import Dip, Noise
+from kdecore.windows import Window
+from kdecore.workspace import Workspace
+
+_CELLS = 12
+"""Along each side of the section. A plane covers a rectangle of them."""
+_PARTIAL = 10
+"""The deviance that such a rectangle must gain over the whole section."""
+_USUAL = 0.85
+"""A plane also has less than this share of the column's usual count. The gap between two fibre balls has not."""
+_CORNERS = 24
+_PARALLEL = 0.9
+_FIGURES = 8
+
+
+@dataclass(frozen=True)
+class Plane:
+    """Places and lengths are the window's."""
+
+    p_value: float
+    score: float
+    seen: float
+    expected: float
+    thickness: float
+    span: float
+    """With the fibres' extent."""
+    area: float
+    share: float
+    """Of the specimen's section in that plane."""
+    centre: Array
+    normal: Array
+    corners: Array
+
+    def packed(self) -> Array:
+        return np.hstack([np.ravel(value) for value in vars(self).values()])
+
+    @classmethod
+    def unpacked(cls, row: Array, d: int) -> "Plane":
+        centre, normal, *corners = row[_FIGURES:].reshape(-1, d)
+        distinct = np.array(list(dict.fromkeys(map(tuple, corners))))
+        return cls(*row[:_FIGURES].tolist(), centre=centre, normal=normal, corners=distinct)  # type: ignore[misc]
+
+    def covers(self, other: "Plane") -> bool:
+        """Whether the middle of another lies in this one, and they are about parallel."""
+        near = abs((other.centre - self.centre) @ self.normal) < max(self.span, other.span) / 2
+        lo, hi = self.corners.min(axis=0) - self.span, self.corners.max(axis=0) + self.span
+        within = ((lo <= other.centre) & (other.centre <= hi)).all()
+        return bool(near and within and abs(self.normal @ other.normal) > _PARALLEL)
+
+
+def find(space: Workspace, window: Window, ends: Readable, noise: Noise, alpha: float) -> list[Plane]:
+    """`ends` (n, 2 d) are of the fibres, or of a sample, in random order. The clearest plane comes first."""
+    rows = space.map("planes", partial(_across, window, ends, noise, alpha), range(window.ndim))
+    planes: list[Plane] = []
+    for plane in sorted((Plane.unpacked(row, window.ndim) for part in rows for row in part), key=lambda p: -p.score):
+        if not any(old.covers(plane) for old in planes):
+            planes.append(plane)
+    return planes
+
+
+def _across(window: Window, ends: Readable, noise: Noise, alpha: float, axis: int) -> Array:
+    whole, rows = Column.of(window, axis, np.reshape(ends[:], (-1, 2, window.ndim))), []
+    known: list[Dip] = []
+    for first, chance in search.found(whole, noise, alpha, known):
+        dip = first
+        for _ in range(2):  # a plane that is known in part may be a little off in the rest
+            dip = search.refined(dip.moved(whole.part(*_rectangle(whole, dip), 4 * search.MOST_FIBRES)), noise)
+        dip = dip if dip.score >= first.score else first
+        thick = search.thickened(dip, noise)
+        known.append(dip if thick.thickness <= search.thickest(dip.column) else thick)
+        if known[-1] is dip and _is_poor(dip):
+            rows.append(_described(whole, dip, chance).packed())
+    return np.array(rows)
+
+
+def _rectangle(whole: Column, dip: Dip) -> tuple[Array, Array]:
+    """The part of the section in which the fibres of a slab are most clearly too few."""
+    plane, cells = dip.moved(whole), (_CELLS, _CELLS if whole.d == 3 else 1)
+
+    def summed(points: Array) -> Array:
+        """Over every rectangle: by first and last edge along v, and along w."""
+        counts = np.histogramdd(np.clip(points[:, 1:], 0, 1), cells, [(0, 1)] * 2)[0]
+        sums = np.pad(counts.cumsum(axis=0).cumsum(axis=1), (1, 0))
+        sums = sums[None] - sums[:, None]
+        return sums[:, :, None] - sums[..., None]
+
+    def within(points: Array) -> int:
+        return int(((dip.column.lo <= points[:, 1:]) & (points[:, 1:] <= dip.column.hi)).all(axis=1).sum())
+
+    rays = whole.met(whole.rays, plane.slopes, plane.offset)
+    held = len(whole.part(dip.column.lo, dip.column.hi).fibres) / len(dip.column.fibres)
+    seen = summed(whole.met(whole.fibres, plane.slopes, plane.offset, plane.thickness))
+    expected = summed(rays) * dip.expected * held / max(within(rays), 1)
+    poor = np.triu(np.ones(seen.shape[:2], bool))[..., None, None] & (seen >= 0) & (seen < expected)
+    deviance = np.where(poor, 2 * (expected - seen + xlogy(seen, abs(seen) / np.maximum(expected, 1e-9))), 0)
+    if deviance.max() < deviance[0, -1, 0, -1] + _PARTIAL:
+        return np.zeros(2), np.ones(2)
+    v0, v1, w0, w1 = np.unravel_index(deviance.argmax(), deviance.shape)
+    return np.divide([v0, w0], cells), np.divide([v1, w1], cells)
+
+
+def _is_poor(dip: Dip) -> bool:
+    column = dip.column
+    lengths = [np.abs(np.diff(column.heights(part, dip.slopes))).sum() for part in (column.fibres, column.rays)]
+    usual = (lengths[0] + dip.thickness * len(column.fibres)) / lengths[1]
+    return bool(dip.seen < _USUAL * usual * len(column.met(column.rays, dip.slopes, dip.offset)))
+
+
+def _described(whole: Column, dip: Dip, chance: float) -> Plane:
+    column, plane = whole.part(dip.column.lo, dip.column.hi), dip.moved(whole)
+    points, steepness = column.met(column.rays, dip.slopes, dip.offset), column.steepness(dip.slopes)
+    turns = np.linspace(0, 2 * np.pi, _CORNERS, endpoint=False) + 0.1
+    corners = points[np.argmax(points[:, 1:] @ np.array([np.cos(turns), np.sin(turns)]), axis=0)]
+    normal, held = column.normal(dip.slopes), len(column.fibres) / len(dip.column.fibres)
+    described = Plane(
+        p_value=chance,
+        score=dip.score,
+        seen=dip.seen * held,
+        expected=dip.expected * held,
+        thickness=dip.thickness / steepness,
+        span=dip.span / steepness,
+        area=column.area(dip.slopes, len(points)),
+        share=len(points) / len(whole.met(whole.rays, plane.slopes, plane.offset)),
+        centre=column.places(points.mean(axis=0)),
+        normal=normal,
+        corners=column.places(corners),
+    )
+    return replace(described, normal=normal * np.sign(normal[np.argmax(abs(normal))]))

@@ -1,0 +1,181 @@
+"""Look for poor planes at every place and angle: through the whole section, then through halves and quarters of it.
+
+A plane is held against the planes on both sides of it, and must be poorer than either. A mould, a slope or a step in
+the intensity therefore makes none. A coarse stack of planes gives candidates, which are then turned and moved.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from kdecore.arrays import Array
+from kdecore.planes import counting
+from kdecore.planes.columns import Column
+from kdecore.planes.counting import Stack
+
+MOST_FIBRES = 20_000
+"""In one column."""
+_WIDTHS, _SHARES = (1, 1 / 2, 1 / 4), (0.5, 0.35, 0.15)
+"""Of the columns; and their shares of the false alarms."""
+_FEWEST = 25
+"""Bundles in the thinnest slab that the coarse stack resolves. A column needs as many in its thickest."""
+_SLOPES = (5, 33)
+"""The least and the most along each axis."""
+_WORK, _WORK_PER_FIBRE = (6e6, 2e8), 150
+"""Fibres times slopes, for one axis and width. It grows with the specimen, as the rest of the job does."""
+_FINEST, _THINNEST = 1 / 400, 1 / 200
+"""The least step of a coarse stack, and the least thickness of a slab with its fibres' extent."""
+FLAT, _THICKEST = 4, 0.25
+"""A plane is this many times as wide as it is thick, and no thicker than this share of the specimen."""
+_PROMISING = 3.6
+_MOST_TRIED = 24
+"""For one axis and width."""
+_ROUNDS = 4
+_DISTINCT = 2.5
+"""Planes count as separate tests if they lie a slab's thickness and a fibre's extent apart, over this number. It is set
+by simulation."""
+
+
+@dataclass(frozen=True)
+class Noise:
+    n: int
+    """Fibres in the specimen, of which the columns may hold a sample."""
+    bundles: float = 1.0
+    thinnest: float = 0.0
+    """As a length. Thinner slabs would lie between the rows of a packing."""
+
+
+@dataclass(frozen=True)
+class Dip:
+    """A slab of a column, as in `counting.Dips`."""
+
+    column: Column
+    slopes: Array
+    offset: float
+    score: float
+    thickness: float
+    seen: float
+    expected: float
+    extent: float
+
+    @classmethod
+    def at(cls, column: Column, stack: Stack, dips: counting.Dips, flat_index: int) -> "Dip":
+        slope, plane = divmod(flat_index, stack.count)
+        score, thickness, seen, expected = (float(values[slope, plane]) for values in dips[:4])
+        offset = stack.first + stack.step * (plane + round(thickness / stack.step) % 2 / 2)
+        return cls(column, stack.slopes[slope], offset, score, thickness, seen, expected, float(dips.extent[slope]))
+
+    @property
+    def span(self) -> float:
+        return self.thickness + self.extent
+
+    def moved(self, column: Column) -> "Dip":
+        """The same plane, in another column of the axis."""
+        return replace(self, column=column, offset=self.offset + self.slopes @ (column.middle - self.column.middle))
+
+
+def candidates(whole: Column, width: float, noise: Noise, known: list[Dip]) -> Iterator[Dip]:
+    """The clearest first, and none at a plane that is `known` by then."""
+    starts = np.arange(0, 1.01 - width, width / 2 if noise.n <= 10 * MOST_FIBRES or width > 1 / 4 else width)
+    corners = [np.array(lo) for lo in itertools.product(starts, starts if whole.d == 3 else [0.0])]
+    sides = np.array([width, width if whole.d == 3 else 1])
+    work = float(np.clip(_WORK_PER_FIBRE * noise.n, *_WORK)) / len(corners)
+    found = [dip for lo in corners for dip in _coarse(whole.part(lo, lo + sides, MOST_FIBRES), work, noise)]
+    fresh = (dip for dip in sorted(found, key=lambda dip: -dip.score) if not any(_is_at(dip, old) for old in known))
+    return itertools.islice(fresh, _MOST_TRIED)
+
+
+def found(whole: Column, noise: Noise, alpha: float, known: list[Dip]) -> Iterator[tuple[Dip, float]]:
+    """The dips across one axis that are more than chance, each with its p-value. The caller adds to `known`."""
+    for width, share in zip(_WIDTHS, _SHARES, strict=True):
+        for rough in candidates(whole, width, noise, known):
+            dip = refined(rough, noise)
+            columns = (2 / width - 1) ** (whole.d - 1) * whole.d / share
+            chance = -np.expm1(-columns * tests(dip.column, dip.span) * ndtr(-dip.score))
+            if chance <= alpha:
+                yield dip, max(float(chance), 1e-300)
+
+
+def tests(column: Column, span: float) -> float:
+    """About how many separate planes of a column there are, for slabs and fibres of this thickness and extent."""
+    per_offset = _DISTINCT / max(span, _THINNEST)
+    return float((1 + per_offset) * (1 + per_offset * column.widths / 2).prod())
+
+
+def thickest(column: Column) -> float:
+    """Of a slab that is still a plane, in offsets. A side along which it spans the specimen sets no limit."""
+    sides, widths = (column.widths * column.size[1:])[: column.d - 1], column.widths[: column.d - 1]
+    side = sides[widths < 1].min(initial=sides.max())
+    return float(min(side / FLAT / column.size[0], _THICKEST))
+
+
+def grid(column: Column, middle: Array, half: Array | float, count: int) -> Array:
+    """Slopes within `half` of some, about `count` along each axis. The middle ones come first."""
+    steps = np.linspace(-1, 1, count | 1)
+    around = np.array(list(itertools.product(steps, steps if column.d == 3 else [0.0])))
+    return middle + half * around[np.argsort(abs(around).sum(axis=1), kind="stable")]
+
+
+def _coarse(column: Column, work: float, noise: Noise) -> list[Dip]:
+    n, limit = len(column.fibres), thickest(column)
+    if n < _FEWEST * noise.bundles or not len(column.rays):
+        return []
+    extent, width = float(abs(np.diff(column.fibres[..., 0])).mean()), column.widths[0]
+    if n * (limit + extent) < _FEWEST * noise.bundles:
+        return []
+    detail = max(extent / 3, _FEWEST * noise.bundles / n - extent)
+    count = int(np.clip(min(width / detail + 1, (work / n) ** (1 / (column.d - 1))), *_SLOPES))
+    step, beyond = max(width / count / 4, min(detail, limit) / 2, _FINEST), column.widths.sum() / 2
+    stack = Stack.over(grid(column, np.zeros(2), 1, count), -beyond, 1 + beyond, step)
+    dips = _scored(column, stack, np.append(0, step * 2.0 ** np.arange(np.log2(3 * limit / step))), noise)
+    scores, offsets = dips.score.copy(), stack.offsets
+    out: list[Dip] = []
+    while scores.max() > _PROMISING and len(out) < _MOST_TRIED:
+        out.append(dip := Dip.at(column, stack, dips, int(scores.argmax())))
+        # Planes that cross it at a slight angle are the same dip.
+        apart = abs(stack.slopes - dip.slopes) @ column.widths
+        scores[abs(offsets - dip.offset) < (dip.span / 2 + step + apart / 2)[:, None]] = 0
+    return [dip for dip in out if dip.thickness <= limit + step]
+
+
+def _scored(column: Column, stack: Stack, thicknesses: Array, noise: Noise) -> counting.Dips:
+    thinnest = max(_THINNEST, noise.thinnest * column.steepness(stack.slopes[0]))
+    return counting.dips(column, stack, thicknesses, thinnest, noise.bundles)
+
+
+def refined(dip: Dip, noise: Noise) -> Dip:
+    """The clearest slab near another, on ever finer stacks."""
+    column, half = dip.column, max(dip.span / 2, 0.03 * dip.column.widths[0]) * 2 / dip.column.widths.max()
+    for turn in range(_ROUNDS):
+        dip = _nearby(dip, grid(column, dip.slopes, half / 2.2**turn, 5), np.array([0, 0.5, 0.7, 1, 1.4]), noise)
+    return dip
+
+
+def thickened(dip: Dip, noise: Noise) -> Dip:
+    """The clearest slab at the same place, also if it is too thick for a plane."""
+    most = 3 * thickest(dip.column)
+    dip = replace(dip, thickness=max(dip.thickness, most / 16))
+    return _nearby(dip, dip.slopes[None], np.append(0, np.geomspace(0.5, max(most / dip.thickness, 1), 10)), noise)
+
+
+def _nearby(dip: Dip, slopes: Array, factors: Array, noise: Noise) -> Dip:
+    thicknesses = factors * max(dip.thickness, dip.extent / 8)
+    reach = counting.reach(thicknesses.max(), dip.extent) + dip.span
+    step = max(min(dip.extent / 24 + dip.thickness / 10, 0.01), reach / 400)
+    stack = Stack.over(slopes, dip.offset - reach, dip.offset + reach, step)
+    dips = _scored(dip.column, stack, thicknesses, noise)
+    scores = dips.score * (abs(stack.offsets - dip.offset) <= dip.span / 2 + step)
+    return Dip.at(dip.column, stack, dips, int(scores.argmax())) if scores.any() else replace(dip, score=0.0)
+
+
+def _is_at(dip: Dip, old: Dip) -> bool:
+    """Whether a plane runs into one that is known, within the part of the section that both have."""
+    lo, hi = np.maximum(dip.column.lo, old.column.lo), np.minimum(dip.column.hi, old.column.hi)
+    if (lo >= hi).any():
+        return False
+    shared = replace(dip.column, lo=lo, hi=hi)
+    apart = abs(dip.slopes - old.slopes) @ shared.widths / 2
+    return bool(abs(dip.moved(shared).offset - old.moved(shared).offset) < max(dip.span, old.span) / 2 + apart / 2)
