@@ -39,10 +39,10 @@ def _stages(stage: "_Stage") -> None:
     overall = stage("Choose global bandwidths", choose_global, binned)
     chosen = stage("Choose local bandwidths", choose_local, binned, overall)
     mapped = stage("Evaluate", evaluate, located, weighed, binned, chosen)
-    crossed = stage("Look for planes", look_for_planes, read, located, weighed, binned)
-    oriented = stage("Measure orientation", orient, read, located, binned, crossed)
     doubted = margins(stage.job, read, located, weighed, mapped)
     inspected = stage("Inspect", inspect, read, located, weighed, binned, doubted)
+    crossed = stage("Look for planes", look_for_planes, read, located, weighed, binned, inspected.figures["zones"])
+    oriented = stage("Measure orientation", orient, read, located, binned, crossed)
     summary = summarise(
         stage.job.settings.spec, read, located, weighed, chosen, mapped, doubted, crossed, oriented, inspected
     )

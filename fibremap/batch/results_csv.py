@@ -23,7 +23,7 @@ _FIGURES: Final = (
 _HEADER = (
     "specimen", "status", "message", *_FIGURES, "bandwidth_x", "bandwidth_y", "bandwidth_z", "poor_zones", "rich_zones",
     "variation", "warnings", "report", "store", "updated", "superseded", "other_names", "id", "version",
-    "earlier_version", "dosage_low", "dosage_high", "n_pieces",
+    "earlier_version", "dosage_low", "dosage_high", "n_pieces", "poor_planes",
 )  # fmt: skip
 
 
@@ -64,6 +64,8 @@ def _row(entry: Entry, current: bool) -> dict[str, Any]:
         row |= dict(zip(("dosage_low", "dosage_high"), summary.get("dosage_interval", ()), strict=False))
         if "n_merged" in summary:
             row["n_pieces"] = row.pop("n_fibres")
+        if "planes_by" in summary:
+            row["poor_planes"] = len(summary["planes"])
         row["variation"] = summary["evenness"]["variation"]
         row["message"] = " ".join(reason["text"] for reason in summary["reasons"] if reason["outcome"] != "pass")
     return row

@@ -40,7 +40,7 @@ def export(store: str, out: Path, /, *, what: str | None = None, overwrite: bool
         The file to write. Its ending gives the format.
     what
         One of intensity, standard_error, bandwidth_x, bandwidth_y, bandwidth_z, zone, fallback and window; or for
-        CSV, fibres, zones or profiles. By default a TIFF holds the intensity, and the others every volume.
+        CSV, fibres, zones, planes or profiles. By default a TIFF holds the intensity, and the others every volume.
     overwrite
         Replace the file.
     """

@@ -1,4 +1,4 @@
-"""CSV: a row for each voxel, fibre, zone or slab."""
+"""CSV: a row for each voxel, fibre, zone, plane or slab."""
 
 from math import prod
 from typing import IO, Final
@@ -12,7 +12,7 @@ from fibremap.summary.keys import Summary
 from kdecore.errors import InputError
 
 _ROWS = 2**18
-_ZONE_FIGURES: Final = ("observed", "expected", "ratio", "p_value")
+_FIGURES: Final = ("observed", "expected", "ratio", "p_value")
 
 
 def write_voxels(result: Finished, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
@@ -79,11 +79,31 @@ def zones(summary: Summary) -> bytes:
             *z["extent"][0],
             *z["extent"][1],
             z["volume"],
-            *(z[name] for name in _ZONE_FIGURES),
+            *(z[name] for name in _FIGURES),
         ]
         for z in summary["zones"]
     )
-    return spreadsheet.table(["zone", "kind", *places, f"volume [{unit}^{len(axes)}]", *_ZONE_FIGURES], rows)
+    return spreadsheet.table(["zone", "kind", *places, f"volume [{unit}^{len(axes)}]", *_FIGURES], rows)
+
+
+def planes(summary: Summary) -> bytes:
+    unit, axes = summary["unit"], summary["axes"]
+    places = [*(f"centre_{axis} [{unit}]" for axis in axes), *(f"normal_{axis}" for axis in axes)]
+    sizes = [f"thickness [{unit}]", f"area [{unit}^2]" if len(axes) == 3 else f"length [{unit}]", "share"]
+    rows = (
+        [
+            p["id"],
+            p["kind"],
+            *p["centre"],
+            *p["normal"],
+            p["thickness"],
+            p["area"],
+            p["share"],
+            *(p[name] for name in _FIGURES),
+        ]
+        for p in summary.get("planes", [])
+    )
+    return spreadsheet.table(["plane", "kind", *places, *sizes, *_FIGURES], rows)
 
 
 def profiles(summary: Summary) -> bytes:

@@ -15,7 +15,7 @@ _WRITERS = {
     ".vtk": vtk.write_legacy,
     ".csv": csv_tables.write_voxels,
 }
-_TABLES = {"zones": csv_tables.zones, "profiles": csv_tables.profiles}
+_TABLES = {"zones": csv_tables.zones, "planes": csv_tables.planes, "profiles": csv_tables.profiles}
 
 
 def export(result: Finished, path: Path, what: str | None, *, overwrite: bool) -> None:
@@ -32,7 +32,7 @@ def export(result: Finished, path: Path, what: str | None, *, overwrite: bool) -
     what = "zone" if what == "zones" else what
     if what is not None and what not in volumes:
         raise InputError(
-            f"what is {what!r}. Choose from {', '.join(volumes)}; or for CSV, fibres, {' or '.join(_TABLES)}."
+            f"what is {what!r}. Choose from {', '.join(volumes)}; or for CSV, fibres, {', '.join(_TABLES)}."
         )
     write_file(
         path,

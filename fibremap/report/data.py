@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from fibremap.report import shading
 from fibremap.store import grid
 from fibremap.store.finished import Finished
-from fibremap.store.layout import PREVIEW, ZONES
+from fibremap.store.layout import PREVIEW, SOME_FIBRES, ZONES
 from fibremap.summary.phrases import number
 from kdecore.arrays import Array
 from kdecore.lattices import separable
@@ -41,7 +41,9 @@ def collect(result: Finished) -> dict[str, Any]:
         },
         "marks": _packed(kinds[read(ZONES, "zone")]),
         "zones": [{"id": zone["id"], "kind": zone["kind"], "centre": zone["centre"]} for zone in summary["zones"]],
-        "views": _views(result) if "views" in root else None,
+        "planes": summary.get("planes", []),
+        "fibres": _fibres(root[SOME_FIBRES][:], min(summary["spacing"])) if SOME_FIBRES in root else [],
+        "views": _views(result) if "views/xy" in root else None,
         "profiles": summary["profiles"],
         "wall": summary.get("wall_effect"),
         "lengths": summary.get("lengths"),
@@ -60,6 +62,10 @@ def _orientation(group: Any, centres: list[Array], intensity: Array) -> dict[str
     return {
         f"along_{axis}": np.where(np.isnan(intensity), np.nan, values) for axis, values in zip("xyz", fine, strict=True)
     }
+
+
+def _fibres(ends: Array, voxel: float) -> list[list[float]]:
+    return list(ends.round(2 - int(np.floor(np.log10(voxel)))).tolist())
 
 
 def _packed(values: Array) -> str:

@@ -28,7 +28,12 @@ def _render(template: str, **values: Any) -> str:
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: words.printable(value) if type(value) is str else value,
     )
-    environment.filters |= {"number": words.number, "by": words.by, "chance": words.chance}
+    environment.filters |= {
+        "number": words.number,
+        "by": words.by,
+        "chance": words.chance,
+        "direction": words.direction,
+    }
     return environment.from_string(_asset(template)).render(**values)
 
 
@@ -43,7 +48,7 @@ def _common(result: Finished) -> dict[str, Any]:
 
 
 def html(result: Finished) -> bytes:
-    record, script = result.record, _asset("report.js")
+    record, script = result.record, _asset("report.js") + _asset("solid.js")
     provenance = [
         ("Input", record["input"].get("path", record["input"]["name"])),
         (
@@ -67,6 +72,7 @@ def html(result: Finished) -> bytes:
         "report.html",
         **_common(result),
         volume=words.volume_unit(result.summary),
+        plane_word=words.plane_word(result.summary),
         listed=_LISTED_ZONES,
         figures=prose.figures(result.summary),
         lengths=prose.lengths(result.summary) if "lengths" in result.summary else None,

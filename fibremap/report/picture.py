@@ -1,4 +1,4 @@
-"""Three slices of intensity and bandwidth, with the zones outlined, as one picture."""
+"""Three slices of intensity and bandwidth, with the zones and planes, as one picture."""
 
 import io
 import warnings
@@ -10,16 +10,19 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
 from fibremap.report import shading
 from fibremap.store.finished import Finished
 from fibremap.store.layout import ZONES
 from fibremap.summary import phrases as words
-from fibremap.summary.keys import Zone
+from fibremap.summary.keys import Plane, Zone
 from kdecore.arrays import Array
 
 _MOST_PIXELS = 1024
 _STYLES = {"poor": "solid", "rich": "dashed"}
+_PLANE, _HALO = "#008a50", withStroke(linewidth=3.6, foreground="white", alpha=0.7)
 
 
 def png(result: Finished) -> bytes:
@@ -31,13 +34,14 @@ def png(result: Finished) -> bytes:
 
 
 def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = Figure) -> Figure:
-    """Slices through a point: by default the clearest zone, or the middle. A 2D map is shown whole."""
+    """Slices through a point: by default the clearest zone or plane, or the middle. A 2D map is shown whole."""
     summary, root = result.summary, result.root
     axes, unit = summary["axes"], summary["unit"]
     centres = {axis: root[f"s0/{axis}"][:] for axis in axes}
     size = dict(zip(axes, np.multiply(summary["grid"], summary["spacing"]), strict=True))
     if through is None:
-        through = summary["zones"][0]["centre"] if summary["zones"] else [centres[axis].mean() for axis in axes]
+        defects = [*summary["zones"], *summary.get("planes", [])]
+        through = defects[0]["centre"] if defects else [centres[axis].mean() for axis in axes]
     index = {axis: int(np.argmin(abs(centres[axis] - at))) for axis, at in zip(axes, through, strict=True)}
     planes = ["xy", "xz", "yz"] if len(axes) == 3 else [axes]
     every = slice(None, None, -(-max(summary["grid"]) // _MOST_PIXELS))
@@ -51,9 +55,9 @@ def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = F
     widths = [float(np.clip(size[plane[0]] / tallest, 0.25, 4)) for plane in planes]
     height = float(np.clip(9 / sum(widths), 2, 3.6))
     # Margins are set in inches by hand: a layout engine would draw the figure three times.
-    width, total = min(9, height * sum(widths)) + 0.8 * len(planes) + 2, 2 * height + 2.2
+    width, total = min(9, height * sum(widths)) + 0.8 * len(planes) + 2, 2 * height + 2.45
     fig = new(figsize=(width, total))
-    margins = {"left": 0.85 / width, "right": 1 - 1.95 / width, "bottom": 0.6 / total, "top": 1 - 0.75 / total}
+    margins = {"left": 0.85 / width, "right": 1 - 1.95 / width, "bottom": 0.85 / total, "top": 1 - 0.75 / total}
     gaps = {"wspace": 0.8 * len(planes) / (width - 0.8 * len(planes) - 2), "hspace": 0.85 / height}
     rows = fig.subplots(2, len(planes), squeeze=False, width_ratios=widths, gridspec_kw=margins | gaps)
     for row, (name, slices) in zip(rows, layers.items(), strict=True):
@@ -64,6 +68,10 @@ def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = F
             extent = [(centres[a][0] + centres[a][-1] + sign * size[a]) / 2 for a in plane for sign in (-1, 1)]
             image = ax.imshow(shade.position(values), colours, vmin=0, vmax=1, origin="lower", extent=extent)
             _outline(ax, labels, summary["zones"], extent)
+            for poor in summary.get("planes", []):
+                ends = _cut(poor, {k: centres[a][index[a]] for k, a in enumerate(axes) if a not in plane})
+                line = [ends[:, axes.index(a)] for a in plane]
+                ax.plot(*line, color=_PLANE, linewidth=2, path_effects=[_HALO], scalex=False, scaley=False)
             ax.set(xlabel=f"{plane[0]} ({unit})", ylabel=f"{plane[1]} ({unit})")
             ax.locator_params(nbins=max(1, min(5, round(5 * size[plane[0]] / max(size.values())))), axis="x")
             ax.locator_params(nbins=max(1, min(5, round(5 * size[plane[1]] / max(size.values())))), axis="y")
@@ -79,6 +87,14 @@ def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = F
     count = words.counted(summary["n_inside"], summary, estimated=summary.get("n_estimated", False))
     title = f"{words.printable(summary['name'])[:60]}: {count}, method {summary['method']}"
     fig.suptitle(title, parse_math=False, y=1 - 0.12 / total)
+    kinds = {zone["kind"] for zone in summary["zones"]}
+    keys = [
+        Line2D([], [], c="black", ls=style, label=f"{kind} zone") for kind, style in _STYLES.items() if kind in kinds
+    ]
+    if summary.get("planes"):
+        keys.append(Line2D([], [], c=_PLANE, lw=2, label=f"poor {words.plane_word(summary)}"))
+    if keys:
+        fig.legend(handles=keys, loc="lower center", ncols=3, frameon=False, borderaxespad=0.1)
     return fig
 
 
@@ -93,3 +109,14 @@ def _outline(ax: Axes, labels: Array, zones: list[Zone], extent: list[float]) ->
             draw = partial(ax.contour, smooth, [0.5], origin="lower", extent=extent)
             draw(colors="white", linewidths=2.6, alpha=0.7)
             draw(colors="black", linewidths=1.1, linestyles=style)
+
+
+def _cut(plane: Plane, slices: dict[int, float]) -> Array:
+    """The ends of a plane in the slice at one place along one axis, if any; in 2D, of the line."""
+    corners = np.array(plane["corners"])
+    for axis, place in slices.items():
+        others = np.roll(corners, 1, axis=0)
+        passes = (corners[:, axis] < place) != (others[:, axis] < place)
+        start, way = corners[passes], (others - corners)[passes]
+        corners = start + way * ((place - start[:, axis]) / way[:, axis])[:, None]
+    return corners

@@ -10,6 +10,7 @@ from fibremap.summary.phrases import (
     intensity,
     number,
     place,
+    plane_word,
     reference,
     volume_unit,
 )
@@ -19,11 +20,14 @@ from fibremap.summary.printout import UNSEEN, wall_effect
 def headline(summary: Summary) -> str:
     kinds = [zone["kind"] for zone in summary["zones"]]
     counts = [f"{n:,} fibre-{kind} zone{'s' * (n > 1)}" for kind in ("poor", "rich") if (n := kinds.count(kind))]
+    if n := len(summary.get("planes", [])):
+        counts.insert(0, f"{n} fibre-poor {plane_word(summary)}{'s' * (n > 1)}")
     if counts:
-        return " and ".join(counts) + " found"
+        return " and ".join([", ".join(counts[:-1]), counts[-1]] if len(counts) > 1 else counts) + " found"
     if summary["smallest_void"] is None:
         return "Too few fibres to find a zone"
-    return "No fibre-poor or fibre-rich zone found"
+    planes = f", and no poor {plane_word(summary)}" * ("planes_by" in summary)
+    return f"No fibre-poor or fibre-rich zone found{planes}"
 
 
 def findings(summary: Summary) -> list[str]:
@@ -37,7 +41,9 @@ def findings(summary: Summary) -> list[str]:
             f"The mould's wall effect is {wall_effect(summary)}. It is no defect: the map shows it, but zones are "
             "judged against an even specimen in the same mould."
         )
-    worth = "" if summary["intensity_unit"].startswith("fibres") else "the equal of "
+    sentences += _planes(summary)
+    counts = summary["intensity_unit"].startswith("fibres") and summary.get("zones_by", "count") == "count"
+    worth = "" if counts else "the equal of "
     for kind in ("poor", "rich"):
         if zone := next((zone for zone in summary["zones"] if zone["kind"] == kind), None):
             sentences.append(
@@ -65,6 +71,19 @@ def findings(summary: Summary) -> list[str]:
     return [*sentences, _reach(summary)]
 
 
+def _planes(summary: Summary) -> list[str]:
+    if "planes" in summary and "planes_by" not in summary:
+        return [f"No {plane_word(summary)} was looked for, as the fibres could not be told apart."]
+    if not summary.get("planes"):
+        return []
+    plane, verb = summary["planes"][0], "cross" if summary["planes_by"] == "crossings" else "lie in"
+    return [
+        f"The clearest fibre-poor {plane_word(summary)} runs through {place(plane['centre'], summary)}, over "
+        f"{plane['share']:.0%} of the section. {plane['observed']:,.0f} fibres "
+        f"{verb} it where {plane['expected']:,.0f} are expected."
+    ]
+
+
 def _reach(summary: Summary) -> str:
     void, defect, unit = summary["smallest_void"], summary["smallest_defect"], summary["unit"]
     if void is None:
@@ -76,7 +95,7 @@ def _reach(summary: Summary) -> str:
     )
     return (
         f"This specimen could reveal a void {number(void['diameter'])} {unit} across, and {half}. Smaller defects may "
-        f"go unseen. An even specimen shows a zone by chance {summary['alpha'] * 100:g} times in 100."
+        f"go unseen. An even specimen shows a defect by chance {summary['alpha'] * 100:g} times in 100."
     )
 
 

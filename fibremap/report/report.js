@@ -23,6 +23,7 @@ function round(value, step) {
   return value.toFixed(Math.min(20, Math.max(0, Math.ceil(-Math.log10(step) - 1e-9))));
 }
 
+/** At most that many steps, and at least 0.4 times as many. */
 function ticks(lo, hi, most) {
   const rough = (hi - lo) / Math.max(most, 1), power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough), found = [];
@@ -30,9 +31,16 @@ function ticks(lo, hi, most) {
   return found;
 }
 
-/** A plot with its axes. `x` and `y` each have lo, hi, label and perhaps ticks. */
+/** The corners of the box that the voxels fill. */
+function bounds() {
+  return [0, 1].map((side) => data.origin.map((first, k) => first + (side * data.shape[k] - 0.5) * data.step[k]));
+}
+
+/** A plot with its axes. `x` and `y` each have lo, hi, label and perhaps ticks. A chart's `y` is `ruled`. */
 function plot(parent, width, height, x, y) {
-  const box = `${-MARGIN.left} ${-MARGIN.top} ${width + MARGIN.left + MARGIN.right} ${height + MARGIN.top + MARGIN.bottom}`;
+  const levels = y.ticks ?? ticks(y.lo, y.hi, y.ruled ? 10 : height / 32);
+  const left = Math.max(MARGIN.left, y.ruled ? 24 + 7 * Math.max(...levels.map(([, label]) => label.length)) : 0);
+  const box = `${-left} ${-MARGIN.top} ${width + left + MARGIN.right} ${height + MARGIN.top + MARGIN.bottom}`;
   const svg = add(parent, "svg", { viewBox: box, role: "img", "aria-label": `${y.label} against ${x.label}` });
   const px = (value) => ((value - x.lo) / (x.hi - x.lo)) * width, py = (value) => ((y.hi - value) / (y.hi - y.lo)) * height;
   const area = add(svg, "g");
@@ -41,12 +49,13 @@ function plot(parent, width, height, x, y) {
     add(svg, "path", { d: `M${px(value)} ${height}v4`, stroke: "#98a0ab" });
     add(svg, "text", { x: px(value), y: height + 16, "text-anchor": "middle" }, label);
   }
-  for (const [value, label] of y.ticks ?? ticks(y.lo, y.hi, height / 32)) {
+  for (const [value, label] of levels) {
+    if (y.ruled) add(area, "path", { d: `M0 ${py(value)}h${width}`, class: "rule", stroke: "#e3e6ea" });
     add(svg, "path", { d: `M0 ${py(value)}h-4`, stroke: "#98a0ab" });
     add(svg, "text", { x: -7, y: py(value) + 4, "text-anchor": "end" }, label);
   }
   add(svg, "text", { x: width / 2, y: height + 32, "text-anchor": "middle" }, x.label);
-  add(svg, "text", { transform: `translate(-41 ${height / 2}) rotate(-90)`, "text-anchor": "middle" }, y.label);
+  add(svg, "text", { transform: `translate(${11 - left} ${height / 2}) rotate(-90)`, "text-anchor": "middle" }, y.label);
   return { area, px, py, width, height };
 }
 
@@ -115,16 +124,26 @@ function outline(columns, rows, inside, x, y) {
   return path;
 }
 
+/** Where a plane's outline passes a place along axis `c`: two points, or none. */
+function cutOf({ corners }, c, place) {
+  return corners.flatMap((from, i) => {
+    const to = corners.at(i - 1), share = (place - from[c]) / (to[c] - from[c]);
+    return from[c] < place === to[c] < place ? [] : [from.map((x, k) => x + share * (to[k] - x))];
+  });
+}
+
 async function slices() {
   const { shape, origin, step } = data, marks = await unpack(data.marks);
   for (const layer of Object.values(data.layers)) layer.levels = await unpack(layer.bytes);
-  const lo = origin.map((o, k) => o - step[k] / 2), hi = lo.map((l, k) => l + shape[k] * step[k]);
+  const [lo, hi] = bounds();
   const pairs = AXES.length === 3 ? [[0, 1], [0, 2], [1, 2]] : [[0, 1]];
   const strides = [1, shape[0], shape[0] * shape[1]], zoom = magnification(pairs, lo, hi, PAGE, 440);
   const indexOf = (value, k) => Math.min(shape[k] - 1, Math.max(0, Math.round((value - origin[k]) / step[k])));
   const placeOf = (index, k) => origin[k] + index * step[k];
   const offset = (index) => index.reduce((sum, i, k) => sum + i * strides[k], 0);
   let layer = "intensity", cursor = shape.map((n) => n >> 1), chosen = null;
+  const listed = [...document.querySelectorAll("tr[data-zone], tr[data-plane]")].map((row) =>
+    [row, data.zones[row.dataset.zone - 1] ?? data.planes[row.dataset.plane - 1]]);
 
   const panels = pairs.map(([a, b]) => {
     const panel = { ...mapPanel(document.getElementById("slices"), [a, b], lo, hi, zoom), a, b, c: 3 - a - b };
@@ -157,7 +176,14 @@ async function slices() {
       add(overlay, "path", { d, stroke: "#fff", "stroke-width": 3, "stroke-linejoin": "round", opacity: 0.7 });
       add(overlay, "path", { d, class: `outline ${kind}`, stroke: "#000", "stroke-width": 1.3, "stroke-dasharray": k ? "4 2" : "none" });
     });
-    for (const zone of data.zones.slice(0, 20).concat(chosen ?? [])) {
+    for (const plane of data.planes) {
+      const ends = slider ? cutOf(plane, c, placeOf(cursor[c], c)) : plane.corners;
+      if (!ends.length) continue;
+      const d = `M${ends.map((end) => `${px(end[a])} ${py(end[b])}`).join("L")}`;
+      add(overlay, "path", { d, stroke: "#fff", "stroke-width": 4.5, opacity: 0.7 });
+      add(overlay, "path", { d, class: "outline plane", stroke: "var(--tone)", "stroke-width": 2.5 });
+    }
+    for (const zone of data.zones.slice(0, 20).concat(chosen?.normal ? [] : chosen ?? [])) {
       const [i, j] = [a, b].map((k) => indexOf(zone.centre[k], k));
       const here = !slider || Math.abs(indexOf(zone.centre[c], c) - cursor[c]) <= 2;
       if (here) add(overlay, "text", { class: "zone", x: x(i), y: y(j) + 4, "text-anchor": "middle" }, zone.id);
@@ -171,24 +197,24 @@ async function slices() {
     document.getElementById("readout").textContent = `At (${where}): ${value ? `about ${value} (${scale.label})` : "outside"}.`;
     legend(document.getElementById("legend"), scale);
     for (const button of document.querySelectorAll("#layers button")) button.setAttribute("aria-pressed", button.dataset.layer === layer);
-    for (const row of document.querySelectorAll("tr[data-zone]")) row.classList.toggle("chosen", +row.dataset.zone === chosen?.id);
+    for (const [row, defect] of listed) row.classList.toggle("chosen", defect === chosen);
   }
 
-  function goTo(zone) {
-    [chosen, cursor] = [zone, zone.centre.map(indexOf)];
+  function goTo(defect) {
+    [chosen, cursor] = [defect, defect.centre.map(indexOf)];
     draw();
   }
 
   for (const button of document.querySelectorAll("#layers button")) {
     button.addEventListener("click", () => { layer = button.dataset.layer; draw(); });
   }
-  for (const row of document.querySelectorAll("tr[data-zone]")) {
+  for (const [row, defect] of listed) {
     row.addEventListener("click", () => {
-      goTo(data.zones[row.dataset.zone - 1]);
+      goTo(defect);
       document.getElementById("slices").scrollIntoView({ block: "nearest" });
     });
   }
-  data.zones.length ? goTo(data.zones[0]) : draw();
+  listed.length ? goTo(data.zones[0] ?? data.planes[0]) : draw();
 }
 
 async function views() {
@@ -212,18 +238,19 @@ async function views() {
 
 function stairChart(id, label, y, { edges, low, high }, values, level) {
   const x = { lo: edges[0], hi: edges.at(-1), label: `${label} (${data.unit})` };
-  const { area, px, py, width } = plot(document.getElementById(id), 400, 140, x, y);
+  const { area, px, py, width } = plot(document.getElementById(id), 400, 160, x, { ...y, ruled: true });
   const stairs = (steps) => steps.flatMap((value, i) => [`${px(edges[i])} ${py(value)}`, `${px(edges[i + 1])} ${py(value)}`]);
-  add(area, "path", { d: `M${[...stairs(low), ...stairs(high).reverse()].join("L")}Z`, fill: "#c9d8ea" });
+  add(area, "path", { d: `M${[...stairs(low), ...stairs(high).reverse()].join("L")}Z`, fill: "#a9c1de", opacity: 0.6 });
   if (level) add(area, "path", { d: `M0 ${py(level)}h${width}`, stroke: "#5a6472", "stroke-dasharray": "3 3" });
   add(area, "path", { d: `M${stairs(values).join("L")}`, fill: "none", stroke: "#1f4e86", "stroke-width": 1.6 });
   return { area, px, py };
 }
 
 function profiles() {
-  const all = Object.values(data.profiles), wall = data.wall?.ratios ?? [];
-  const lo = Math.min(0.75, ...all.flatMap((p) => p.low), ...wall), hi = Math.max(1.25, ...all.flatMap((p) => p.high), ...wall);
+  const wall = data.wall?.ratios ?? [], band = (name) => [...data.profiles[name].low, ...data.profiles[name].high];
   for (const name of [...AXES, "depth"]) {
+    const shown = name === "depth" ? [...band(name), ...wall] : AXES.flatMap(band);
+    const lo = Math.min(0.8, ...shown), hi = Math.max(1.2, ...shown);
     const profile = data.profiles[name], label = name === "depth" ? "distance from the surface" : name;
     const against = data.wall && name !== "depth" ? "ratio to the usual" : "ratio to the mean";
     const { area, px, py } = stairChart("profiles", label, { lo, hi, label: against }, profile, profile.ratio, 1);
@@ -234,7 +261,13 @@ function profiles() {
   }
   const most = 1.05 * Math.max(...Object.values(data.crossings ?? {}).flatMap((p) => p.high));
   for (const [axis, profile] of Object.entries(data.crossings ?? {})) {
-    stairChart("crossings", axis, { lo: 0, hi: most, label: `fibres per ${data.unit}²` }, profile, profile.value);
+    const { area, px, py } = stairChart("crossings", axis, { lo: 0, hi: most, label: `fibres per ${data.unit}²` }, profile, profile.value);
+    const k = AXES.indexOf(axis);
+    for (const plane of data.planes.filter(({ normal }) => normal[k] ** 2 >= 0.5)) {
+      const at = { x: px(plane.centre[k]), y: py(Math.min(plane.observed / plane.area, most)) };
+      add(area, "circle", { cx: at.x, cy: at.y, r: 4, class: "plane", fill: "var(--tone)" });
+      add(area, "text", { x: at.x + 7, y: at.y - 3, class: "zone" }, `P${plane.id}`);
+    }
   }
 }
 
@@ -275,4 +308,4 @@ function convergence() {
 profiles();
 if (data.lengths) lengths();
 convergence();
-Promise.all([slices(), data.views && views()]).then(() => { document.body.dataset.ready = "true"; });
+Promise.all([slices(), data.views && views(), AXES.length === 3 && solid()]).then(() => { document.body.dataset.ready = "true"; });

@@ -204,6 +204,8 @@ class InspectionFigures(TypedDict):
     packing: NotRequired[float]
     test_sizes: list[float]
     zones: list[Zone]
+    zones_by: NotRequired[str]
+    """The measure that was tested."""
     smallest_void: SmallestDefect | None
     smallest_defect: SmallestDefect | None
     mean_interval: list[float]

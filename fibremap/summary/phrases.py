@@ -22,6 +22,14 @@ def place(point: Iterable[float], summary: Figures) -> str:
     return f"({', '.join(map(number, point))}) {summary['unit']}"
 
 
+def direction(normal: Iterable[float]) -> str:
+    return ", ".join(f"{round(part, 2) + 0:.2f}" for part in normal)
+
+
+def plane_word(summary: ReadFigures) -> str:
+    return "plane" if len(summary["axes"]) == 3 else "line"
+
+
 def chance(p: float) -> str:
     """Below one in a million, the approximations say no more than that."""
     return "p < 0.000001" if p < 1e-6 else f"p = {np.format_float_positional(p, 2, fractional=False, trim='-')}"

@@ -1,6 +1,6 @@
 """A summary as labelled lines, for a terminal and for the report's tables."""
 
-from fibremap.summary.keys import Summary, Zone
+from fibremap.summary.keys import Plane, Summary, Zone
 from fibremap.summary.phrases import (
     aligned,
     between,
@@ -8,15 +8,17 @@ from fibremap.summary.phrases import (
     by_axis,
     chance,
     counted,
+    direction,
     intensity,
     number,
     place,
+    plane_word,
     reference,
     volume_unit,
     window,
 )
 
-_ZONES = 5
+_LISTED = 5
 UNSEEN = 0.05
 """The share of fibres that may be too long to be seen whole before their mean is called a lower bound."""
 
@@ -64,10 +66,12 @@ def rows(summary: Summary) -> list[tuple[str, str]]:
             found.append(("Crossing a plane", f"{by_axis(orientation['crossings'])} fibres per {unit}²"))
     if summary["dispersion"] > 1:
         found.append(("Bundling", f"counts vary {summary['dispersion']:.1f} times as much as for single fibres"))
+    if summary.get("packing", 1) < 1:
+        found.append(("Packing", f"counts vary {summary['packing']:.2f} times as much as for independent fibres"))
     found.append(("Grid", f"{by(summary['grid'])} cells of {by(summary['spacing'])} {unit}"))
-    found += _listed("Zones", [_zone(zone, summary) for zone in summary["zones"][:_ZONES]] or ["none"])
-    if len(summary["zones"]) > _ZONES:
-        found.append(("", f"and {len(summary['zones']) - _ZONES:,} more"))
+    found += _clearest("Zones", [_zone(zone, summary) for zone in summary["zones"]])
+    if "planes_by" in summary:
+        found += _clearest(f"{plane_word(summary).title()}s", [_plane(plane, summary) for plane in summary["planes"]])
     if summary["verdict"]:
         found += _listed(
             "Verdict", [summary["verdict"].upper(), *(f"{r['outcome']}: {r['text']}" for r in summary["reasons"])]
@@ -85,6 +89,19 @@ def wall_effect(summary: Summary) -> str:
 
 def _listed(label: str, lines: list[str]) -> list[tuple[str, str]]:
     return [("" if i else label, line) for i, line in enumerate(lines)]
+
+
+def _clearest(label: str, lines: list[str]) -> list[tuple[str, str]]:
+    more = [f"and {len(lines) - _LISTED:,} more"] * (len(lines) > _LISTED)
+    return _listed(label, lines[:_LISTED] + more or ["none"])
+
+
+def _plane(plane: Plane, summary: Summary) -> str:
+    return (
+        f"P{plane['id']}. poor at {place(plane['centre'], summary)}, normal ({direction(plane['normal'])}): "
+        f"{plane['share']:.0%} of the section with {plane['ratio']:.2f} of the fibres beside it, "
+        f"{chance(plane['p_value'])}"
+    )
 
 
 def _zone(zone: Zone, summary: Summary) -> str:

@@ -3,20 +3,18 @@
 The adaptive map cannot be tested: its bandwidths were chosen from the same fibres.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 from math import prod
 
 import numpy as np
 from scipy.special import erf, ndtr
 
-from kdecore.arrays import Array, outer
+from kdecore.arrays import Array
 from kdecore.inspection import normal_scores
 from kdecore.inspection.normal_scores import Tails
-from kdecore.kernels import quartic
 from kdecore.lattices.levels import Level, cubic, level_for, limited
 from kdecore.patterns.counts import Counter, Counts
+from kdecore.patterns.lines import Lines
 from kdecore.patterns.pattern import Pattern
 
 _STEP = 1.6
@@ -152,22 +150,24 @@ class Scan(Counter):
         near = _SCORES[max(last - 50, 0) : last + 1]
         return float(near[np.argmax(self.chance(scale, near, alone=alone) <= alpha)])
 
-    def smallest_defects(self, depths: Sequence[float], alpha: float) -> list[float | None]:
-        """For balls at `depths` times the mean: the diameter that is found nine times in ten, away from faces."""
-        u = (np.arange(16) + 0.5) / 16
-        radii = np.geomspace(self.scales[0].width / 4, self.size.max() / 2, 200)
-        found = np.zeros((len(depths), len(radii)), bool)
+    def smallest_defect(self, lines: Lines | None, depth: float, usual: float, alpha: float) -> float | None:
+        """The diameter of a ball that is found nine times in ten, if a share `depth` of its usual fibres enter it.
+
+        It lies away from the faces, where there are `usual` times as many fibres as on average.
+        """
+        radii = np.geomspace(self.scales[0].width / 4, self.size.max() / 2, 150)
+        least = None
         for scale in self.scales:
-            # In a thin specimen, kernel and ball both end at the faces.
-            axes = [u * min(scale.width, length / 2) for length in self.size]
-            weights = outer([quartic.weight(x, scale.width) for x in axes]).ravel()
-            distance = np.sqrt(reduce(np.add.outer, np.square(axes))).ravel()
-            order = np.argsort(distance)
-            share = np.interp(radii, distance[order], np.cumsum(weights[order]) / weights.sum(), left=0)
-            ratios = 1 - np.outer(np.subtract(1, depths), share)
-            counts = Counts(ratios, np.full(ratios.shape, self.count(scale.width)), np.ones(ratios.shape))
-            found |= -self.score(scale, counts) > self.threshold(scale, alpha) + _NINE_IN_TEN
-        return [float(2 * radii[np.argmax(row)]) if row.any() else None for row in found]
+            share, variance = (
+                depth + (1 - depth) * part
+                for part in (lines or Lines.points(self.d)).missing(scale.h, radii / scale.width)
+            )
+            count = np.full(len(radii), usual * self.count(scale.width))
+            ratios = share + _NINE_IN_TEN * np.sqrt(variance * scale.variance * scale.tails.packing / count)
+            found = -self.score(scale, Counts(ratios, count, np.ones(len(radii)))) > self.threshold(scale, alpha)
+            if found.any():
+                radii, least = radii[: np.argmax(found) + 1], float(2 * radii[np.argmax(found)])
+        return least
 
 
 def _narrowest(pattern: Pattern) -> float:

@@ -95,7 +95,7 @@ class Counter:
         for _ in range(_ROUNDS):
             kept = weights * (abs(values - middle) < _CLIP * max(spread, 0.01)) + 1e-300
             spread = np.sqrt(np.average((values - middle) ** 2, weights=kept) / _CLIPPED)
-        return round(float(np.clip(spread**2 * (1 + 2 * np.sqrt(_ERROR / places)), 0.02, 1)), 3)
+        return round(float(np.clip(spread**2 * (1 + np.sqrt(_ERROR / places)), 0.02, 1)), 3)
 
     def _deviations(self, field: Field, h: Array, variance: float, block: Block) -> Array:
         counts = self.counts(field, h, block)

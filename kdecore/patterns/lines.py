@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 
 from kdecore.arrays import Array
@@ -9,7 +10,7 @@ from kdecore.kernels import quartic
 from kdecore.patterns.hashing import uniform
 
 _DRAWS, _ALONG, _CLASSES = 2048, 12, 32
-_BEYOND = 2
+_BEYOND = 1
 """A cut fibre is taken to go on for this many times what is seen of it."""
 _U = np.linspace(-1, 1, 201)
 _BELOW = (8 + 15 * _U - 10 * _U**3 + 3 * _U**5) / 16
@@ -35,20 +36,49 @@ class Lines:
         longer = 1 + _BEYOND * cuts[drawn]
         return cls(steps[drawn] * longer[:, None], masses[drawn] * longer / masses[drawn].mean(), finest)
 
+    @classmethod
+    def points(cls, d: int) -> "Lines":
+        return cls(np.zeros((_DRAWS, d)), np.ones(_DRAWS), 1)
+
     def under(self, h: Array) -> tuple[float, tuple[float, ...]]:
         """For a kernel with half-widths `h`: the variance of its sum, over that with each fibre at its centre.
 
         Also the weights of the fibres that it meets, in classes that add equally to the sum.
         """
-        d = len(h)
-        draws = uniform(0, (d + 1) * _DRAWS).reshape(-1, d + 1)
-        # Some point of each fibre lies where the kernel picks it. The rest of the fibre adds to that.
-        share, place, steps = draws[:, :1], np.interp(draws[:, 1:], _BELOW, _U), self.steps / h
-        reach = 2 / np.maximum(abs(steps).max(axis=1, keepdims=True), 1e-9)
-        start, stop = np.maximum(-share, -reach), np.minimum(1 - share, reach)
-        along = start + (stop - start) * (np.arange(_ALONG) + 0.5) / _ALONG
-        kernel = quartic.weight(place[:, None] + along[..., None] * steps[:, None], 1.0).prod(axis=2)
-        weights = self.masses * kernel.mean(axis=1) * (stop - start)[:, 0]
+        place, _, weights = self._met(h, np.ones(len(h)))
         variance = weights.mean() / quartic.weight(place, 1.0).prod(axis=1).mean()
         classes = np.maximum(np.sort(weights).reshape(_CLASSES, -1).mean(axis=1) / weights.mean(), 1e-4)
         return round(float(np.clip(variance, self.finest, 1)), 4), tuple(classes.round(4).tolist())
+
+    def missing(self, h: Array, radii: Array) -> tuple[Array, Array]:
+        """The shares of a kernel's sum, and of its variance, from fibres that miss balls around its middle.
+
+        The `radii` are in half-widths. In a thin specimen, kernel and ball both end at the faces.
+        """
+        place, share, weights = self._met(h, np.minimum(0.5 / h, 1))
+        steps = self.steps / h
+        nearest = -(place * steps).sum(axis=1, keepdims=True) / ((steps**2).sum(axis=1, keepdims=True) + 1e-30)
+        misses = np.linalg.norm(place + np.clip(nearest, -share, 1 - share) * steps, axis=1) > radii[:, None]
+        return misses.mean(axis=1), misses @ weights / weights.sum()
+
+    def _met(self, h: Array, within: Array) -> tuple[Array, Array, Array]:
+        """A point where the kernel picks it, its share of the way along a fibre, and the weight of that whole fibre."""
+        draws = uniform(0, (len(h) + 1) * _DRAWS).reshape(_DRAWS, -1)
+        below = 0.5 + (draws[:, 1:] - 0.5) * (2 * np.interp(within, _U, _BELOW) - 1)
+        share, place, steps = draws[:, :1], np.interp(below, _BELOW, _U), self.steps / h
+        return place, share, self.masses * _mean_along(place, steps, share[:, 0])
+
+
+@numba.njit(nogil=True, cache=True)
+def _mean_along(places: Array, steps: Array, shares: Array) -> Array:
+    """Of the kernel with half-width 1, along lines that have that share of their steps before those places."""
+    out = np.zeros(len(places))
+    for i in range(len(out)):
+        reach = 2 / max(np.abs(steps[i]).max(), 1e-9)
+        start, stop = max(-shares[i], -reach), min(1 - shares[i], reach)
+        for j in range(_ALONG):
+            along, weight = start + (stop - start) * (j + 0.5) / _ALONG, (stop - start) / _ALONG
+            for k in range(places.shape[1]):
+                weight *= quartic.PEAK * max(1 - (places[i, k] + along * steps[i, k]) ** 2, 0) ** 2
+            out[i] += weight
+    return out

@@ -9,7 +9,8 @@ from scipy.special import xlogy
 from kdecore.arrays import Array, Readable
 from kdecore.planes import search
 from kdecore.planes.columns import Column
-from kdecore.planes.search import Dip, Noise
+from kdecore.planes.counting import Stack
+from kdecore.planes.search import Dip, Setting
 from kdecore.windows import Window
 from kdecore.workspace import Workspace
 
@@ -17,8 +18,9 @@ _CELLS = 12
 """Along each side of the section. A plane covers a rectangle of them."""
 _PARTIAL = 10
 """The deviance that such a rectangle must gain over the whole section."""
-_USUAL = 0.85
-"""A plane also has less than this share of the column's usual count. The gap between two fibre balls has not."""
+_USUAL, _LOW = 0.85, 0.4
+"""A plane also has less than this share of that quantile of all parallel ones. The gap between fibre balls has not."""
+_ROUNDS = (3, 6)
 _CORNERS = 24
 _PARALLEL = 0.9
 _FIGURES = 8
@@ -59,9 +61,9 @@ class Plane:
         return bool(near and within and abs(self.normal @ other.normal) > _PARALLEL)
 
 
-def find(space: Workspace, window: Window, ends: Readable, noise: Noise, alpha: float) -> list[Plane]:
-    """`ends` (n, 2 d) are of the fibres, or of a sample, in random order. The clearest plane comes first."""
-    rows = space.map("planes", partial(_across, window, ends, noise, alpha), range(window.ndim))
+def find(space: Workspace, window: Window, ends: Readable, setting: Setting, alpha: float) -> list[Plane]:
+    """The clearest comes first. `ends` (n, 2 d) are of the fibres, or of a sample, in random order."""
+    rows = space.map("planes", partial(_across, window, ends, setting, alpha), range(window.ndim))
     planes: list[Plane] = []
     for plane in sorted((Plane.unpacked(row, window.ndim) for part in rows for row in part), key=lambda p: -p.score):
         if not any(old.covers(plane) for old in planes):
@@ -69,15 +71,17 @@ def find(space: Workspace, window: Window, ends: Readable, noise: Noise, alpha: 
     return planes
 
 
-def _across(window: Window, ends: Readable, noise: Noise, alpha: float, axis: int) -> Array:
+def _across(window: Window, ends: Readable, setting: Setting, alpha: float, axis: int) -> Array:
     whole, rows = Column.of(window, axis, np.reshape(ends[:], (-1, 2, window.ndim))), []
     known: list[Dip] = []
-    for first, chance in search.found(whole, noise, alpha, known):
+    for first, chance in search.found(whole, setting, alpha, known):
         dip = first
-        for _ in range(2):  # a plane that is known in part may be a little off in the rest
-            dip = search.refined(dip.moved(whole.part(*_rectangle(whole, dip), 4 * search.MOST_FIBRES)), noise)
+        for rounds in _ROUNDS:  # a plane that is known in part may be a little off in the rest
+            dip = search.refined(
+                dip.moved(whole.part(*_rectangle(whole, dip), 4 * search.MOST_FIBRES)), setting, rounds
+            )
         dip = dip if dip.score >= first.score else first
-        thick = search.thickened(dip, noise)
+        thick = search.thickened(dip, setting)
         known.append(dip if thick.thickness <= search.thickest(dip.column) else thick)
         if known[-1] is dip and _is_poor(dip):
             rows.append(_described(whole, dip, chance).packed())
@@ -111,9 +115,11 @@ def _rectangle(whole: Column, dip: Dip) -> tuple[Array, Array]:
 
 
 def _is_poor(dip: Dip) -> bool:
-    column = dip.column
-    lengths = [np.abs(np.diff(column.heights(part, dip.slopes))).sum() for part in (column.fibres, column.rays)]
-    usual = (lengths[0] + dip.thickness * len(column.fibres)) / lengths[1]
+    column, beyond = dip.column, dip.column.widths.sum() / 2
+    stack = Stack.over(dip.slopes[None], -beyond, 1 + beyond, dip.thickness or 0.02)
+    (begun, ended), rays = stack.sums(column, column.fibres)[0][0], stack.crossing(column, column.rays)[0]
+    seen, room = (begun[1:] - ended[:-1], (rays[1:] + rays[:-1]) / 2) if dip.thickness else (begun - ended, rays)
+    usual = np.quantile(seen / np.maximum(room, 1), _LOW, weights=room, method="inverted_cdf")
     return bool(dip.seen < _USUAL * usual * len(column.met(column.rays, dip.slopes, dip.offset)))
 
 

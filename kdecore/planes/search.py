@@ -5,11 +5,11 @@ the intensity therefore makes none. A coarse stack of planes gives candidates, w
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from kdecore.arrays import Array
 from kdecore.planes import counting
@@ -20,32 +20,42 @@ MOST_FIBRES = 20_000
 """In one column."""
 _WIDTHS, _SHARES = (1, 1 / 2, 1 / 4), (0.5, 0.35, 0.15)
 """Of the columns; and their shares of the false alarms."""
+_IN_MOULD = (0.95, 0.8, 0.8)
+"""There, a plane of such a column is held against this share of its neighbours. Walls that turn the fibres leave so few
+across a plane that runs into an edge."""
 _FEWEST = 25
 """Bundles in the thinnest slab that the coarse stack resolves. A column needs as many in its thickest."""
 _SLOPES = (5, 33)
 """The least and the most along each axis."""
-_WORK, _WORK_PER_FIBRE = (6e6, 2e8), 150
-"""Fibres times slopes, for one axis and width. It grows with the specimen, as the rest of the job does."""
+_WORK = 5e6
+_PER_STACK = 1000
+"""Scoring a stack costs as much as counting this many fibres."""
 _FINEST, _THINNEST = 1 / 400, 1 / 200
 """The least step of a coarse stack, and the least thickness of a slab with its fibres' extent."""
 FLAT, _THICKEST = 4, 0.25
 """A plane is this many times as wide as it is thick, and no thicker than this share of the specimen."""
-_PROMISING = 3.6
+_PROMISING = 3.8
 _MOST_TRIED = 24
 """For one axis and width."""
-_ROUNDS = 4
-_DISTINCT = 2.5
+_ROUNDS, _GAIN = 4, 0.8
+"""Of refining; and the most that the score is expected to gain after the first."""
+_DISTINCT = 5.0
 """Planes count as separate tests if they lie a slab's thickness and a fibre's extent apart, over this number. It is set
 by simulation."""
 
 
 @dataclass(frozen=True)
-class Noise:
-    n: int
-    """Fibres in the specimen, of which the columns may hold a sample."""
+class Setting:
+    """What an even specimen is like, for this search."""
+
+    work: float = 0
+    """About how many times a fibre may be counted, for one axis and width of column, if that is more than usual."""
     bundles: float = 1.0
     thinnest: float = 0.0
     """As a length. Thinner slabs would lie between the rows of a packing."""
+    moulded: bool = False
+    voids: tuple[tuple[float, ...], ...] = ()
+    """Each is a centre and a radius. A plane must be poor without them."""
 
 
 @dataclass(frozen=True)
@@ -72,29 +82,52 @@ class Dip:
     def span(self) -> float:
         return self.thickness + self.extent
 
+    def against(self, seen: float, expected: float) -> float:
+        """The share of its score that it would have with these shares of its counts."""
+        roots = np.sqrt([self.expected, self.seen])
+        return float(min((roots * np.sqrt([expected, seen])) @ [1, -1] / (roots @ [1, -1]), 1))
+
+    def without(self, voids: Sequence[Sequence[float]]) -> float:
+        """The share of its score that remains without some balls, unless they are most of it."""
+        column = self.column
+
+        def beside(segments: Array, thickness: float) -> float:
+            places = column.places(column.met(segments, self.slopes, self.offset, thickness))
+            clear = [np.linalg.norm(places - centre, axis=1) > radius for *centre, radius in voids]
+            return float(np.all(clear, axis=0).mean()) if len(places) else 1.0
+
+        room = beside(column.rays, 0) if voids else 1
+        return self.against(beside(column.fibres, self.thickness), room) if 1 / 2 < room < 1 else 1.0
+
     def moved(self, column: Column) -> "Dip":
         """The same plane, in another column of the axis."""
         return replace(self, column=column, offset=self.offset + self.slopes @ (column.middle - self.column.middle))
 
 
-def candidates(whole: Column, width: float, noise: Noise, known: list[Dip]) -> Iterator[Dip]:
+def _candidates(whole: Column, width: float, setting: Setting, known: list[Dip]) -> Iterator[Dip]:
     """The clearest first, and none at a plane that is `known` by then."""
-    starts = np.arange(0, 1.01 - width, width / 2 if noise.n <= 10 * MOST_FIBRES or width > 1 / 4 else width)
-    corners = [np.array(lo) for lo in itertools.product(starts, starts if whole.d == 3 else [0.0])]
-    sides = np.array([width, width if whole.d == 3 else 1])
-    work = float(np.clip(_WORK_PER_FIBRE * noise.n, *_WORK)) / len(corners)
-    found = [dip for lo in corners for dip in _coarse(whole.part(lo, lo + sides, MOST_FIBRES), work, noise)]
+    starts = np.arange(0, 1.01 - width, width / 2)
+    sides, work = np.array([width, width if whole.d == 3 else 1]), max(setting.work, _WORK)
+    found = []
+    for v in starts:
+        strip = whole.part(np.array([v, 0]), np.array([v + width, 1]))
+        for w in starts if whole.d == 3 else [0]:
+            column = strip.part(np.array([v, w]), sides + np.array([v, w]), MOST_FIBRES)
+            found += _coarse(column, work / len(starts) ** (whole.d - 1), setting)
     fresh = (dip for dip in sorted(found, key=lambda dip: -dip.score) if not any(_is_at(dip, old) for old in known))
     return itertools.islice(fresh, _MOST_TRIED)
 
 
-def found(whole: Column, noise: Noise, alpha: float, known: list[Dip]) -> Iterator[tuple[Dip, float]]:
-    """The dips across one axis that are more than chance, each with its p-value. The caller adds to `known`."""
-    for width, share in zip(_WIDTHS, _SHARES, strict=True):
-        for rough in candidates(whole, width, noise, known):
-            dip = refined(rough, noise)
-            columns = (2 / width - 1) ** (whole.d - 1) * whole.d / share
-            chance = -np.expm1(-columns * tests(dip.column, dip.span) * ndtr(-dip.score))
+def found(whole: Column, setting: Setting, alpha: float, known: list[Dip]) -> Iterator[tuple[Dip, float]]:
+    """The dips across an axis that are more than chance, with their p-values. The caller adds to those `known`."""
+    for width, share, usual in zip(_WIDTHS, _SHARES, _IN_MOULD, strict=True):
+        columns = (2 / width - 1) ** (whole.d - 1) * whole.d / share
+        for rough in _candidates(whole, width, setting, known):
+            if rough.score * rough.without(setting.voids) < _PROMISING:
+                continue
+            dip = refined(rough, setting, needed=-ndtri(alpha / columns / tests(rough.column, 2 * rough.span)))
+            score = dip.score * dip.against(1, usual if setting.moulded else 1) * dip.without(setting.voids)
+            chance = -np.expm1(-columns * tests(dip.column, dip.span) * ndtr(-score))
             if chance <= alpha:
                 yield dip, max(float(chance), 1e-300)
 
@@ -119,18 +152,20 @@ def grid(column: Column, middle: Array, half: Array | float, count: int) -> Arra
     return middle + half * around[np.argsort(abs(around).sum(axis=1), kind="stable")]
 
 
-def _coarse(column: Column, work: float, noise: Noise) -> list[Dip]:
+def _coarse(column: Column, work: float, setting: Setting) -> list[Dip]:
     n, limit = len(column.fibres), thickest(column)
-    if n < _FEWEST * noise.bundles or not len(column.rays):
+    if n < _FEWEST * setting.bundles or not len(column.rays):
         return []
     extent, width = float(abs(np.diff(column.fibres[..., 0])).mean()), column.widths[0]
-    if n * (limit + extent) < _FEWEST * noise.bundles:
+    if n * (limit + extent) < _FEWEST * setting.bundles:
         return []
-    detail = max(extent / 3, _FEWEST * noise.bundles / n - extent)
-    count = int(np.clip(min(width / detail + 1, (work / n) ** (1 / (column.d - 1))), *_SLOPES))
+    detail = max(extent / 3, _FEWEST * setting.bundles / n - extent)
+    count = int(np.clip(min(width / detail + 1, (work / (n + _PER_STACK)) ** (1 / (column.d - 1))), *_SLOPES))
     step, beyond = max(width / count / 4, min(detail, limit) / 2, _FINEST), column.widths.sum() / 2
     stack = Stack.over(grid(column, np.zeros(2), 1, count), -beyond, 1 + beyond, step)
-    dips = _scored(column, stack, np.append(0, step * 2.0 ** np.arange(np.log2(3 * limit / step))), noise)
+    thinnest = max(step, extent / 2, _FEWEST * setting.bundles / n / 2 - extent)
+    thicknesses = np.append([0] * (extent > 0), thinnest * 2.0 ** np.arange(max(np.log2(2.5 * limit / thinnest), 1)))
+    dips = _scored(column, stack, thicknesses, setting, _PROMISING)
     scores, offsets = dips.score.copy(), stack.offsets
     out: list[Dip] = []
     while scores.max() > _PROMISING and len(out) < _MOST_TRIED:
@@ -141,32 +176,35 @@ def _coarse(column: Column, work: float, noise: Noise) -> list[Dip]:
     return [dip for dip in out if dip.thickness <= limit + step]
 
 
-def _scored(column: Column, stack: Stack, thicknesses: Array, noise: Noise) -> counting.Dips:
-    thinnest = max(_THINNEST, noise.thinnest * column.steepness(stack.slopes[0]))
-    return counting.dips(column, stack, thicknesses, thinnest, noise.bundles)
+def _scored(column: Column, stack: Stack, thicknesses: Array, setting: Setting, least: float) -> counting.Dips:
+    thinnest = max(_THINNEST, setting.thinnest * column.steepness(stack.slopes[0]))
+    return counting.dips(column, stack, thicknesses, thinnest, setting.bundles, least)
 
 
-def refined(dip: Dip, noise: Noise) -> Dip:
-    """The clearest slab near another, on ever finer stacks."""
+def refined(dip: Dip, setting: Setting, rounds: int = _ROUNDS, needed: float = 0) -> Dip:
+    """The clearest slab near another, on ever finer stacks, for as long as it may reach the score that is `needed`."""
     column, half = dip.column, max(dip.span / 2, 0.03 * dip.column.widths[0]) * 2 / dip.column.widths.max()
-    for turn in range(_ROUNDS):
-        dip = _nearby(dip, grid(column, dip.slopes, half / 2.2**turn, 5), np.array([0, 0.5, 0.7, 1, 1.4]), noise)
+    for turn in range(rounds):
+        slopes = grid(column, dip.slopes, half / 2.2**turn, 5)
+        dip = _nearby(dip, slopes, np.array([0, 0.5, 0.7, 1, 1.4]), setting, 2 ** max(turn + 1 - _ROUNDS, 0))
+        if dip.score < needed - _GAIN / 2**turn:
+            break
     return dip
 
 
-def thickened(dip: Dip, noise: Noise) -> Dip:
+def thickened(dip: Dip, setting: Setting) -> Dip:
     """The clearest slab at the same place, also if it is too thick for a plane."""
     most = 3 * thickest(dip.column)
     dip = replace(dip, thickness=max(dip.thickness, most / 16))
-    return _nearby(dip, dip.slopes[None], np.append(0, np.geomspace(0.5, max(most / dip.thickness, 1), 10)), noise)
+    return _nearby(dip, dip.slopes[None], np.append(0, np.geomspace(0.5, max(most / dip.thickness, 1), 10)), setting)
 
 
-def _nearby(dip: Dip, slopes: Array, factors: Array, noise: Noise) -> Dip:
+def _nearby(dip: Dip, slopes: Array, factors: Array, setting: Setting, finer: float = 1) -> Dip:
     thicknesses = factors * max(dip.thickness, dip.extent / 8)
     reach = counting.reach(thicknesses.max(), dip.extent) + dip.span
-    step = max(min(dip.extent / 24 + dip.thickness / 10, 0.01), reach / 400)
+    step = max(min(dip.extent / 24 + dip.thickness / 10, 0.01), reach / 400) / finer
     stack = Stack.over(slopes, dip.offset - reach, dip.offset + reach, step)
-    dips = _scored(dip.column, stack, thicknesses, noise)
+    dips = _scored(dip.column, stack, thicknesses, setting, 2)
     scores = dips.score * (abs(stack.offsets - dip.offset) <= dip.span / 2 + step)
     return Dip.at(dip.column, stack, dips, int(scores.argmax())) if scores.any() else replace(dip, score=0.0)
 

@@ -14,7 +14,7 @@ def hard_discs(fraction: float, rows: int, seed: int) -> tuple[Array, float]:
     centres, rng = (np.indices((rows, rows)).reshape(2, -1).T + 0.5) * pitch, np.random.default_rng(seed)
     cells = int(np.ceil(rows * pitch * np.sqrt(2)))  # none can hold two centres
     for _ in range(_SWEEPS):
-        _sweep(centres, rng.uniform(-1, 1, centres.shape) * (pitch - 0.95), rows * pitch, cells)
+        _sweep(centres, (2 * rng.random(np.array(centres.shape)) - 1) * (pitch - 0.95), rows * pitch, cells)
     return centres, rows * pitch
 
 

@@ -14,7 +14,7 @@ from fibremap.stages.window.find import Located
 from fibremap.store.layout import SOME_FIBRES
 from fibremap.summary import keys
 from ingestion.fibres.sorting import SortedFibres
-from ingestion.fibres.stored_points import INSIDE, REPEAT
+from ingestion.fibres.stored_points import OUTSIDE
 from kdecore.arrays import Array, Readable
 from kdecore.fibres import geometry
 from kdecore.patterns.hashing import uniform
@@ -22,17 +22,22 @@ from kdecore.patterns.rounding import Rounding
 from kdecore.planes import columns, poor, weakest
 from kdecore.planes.columns import Column
 from kdecore.planes.counting import Stack
-from kdecore.planes.search import Noise
+from kdecore.planes.search import Setting
 from kdecore.windows import Window
 from kdecore.workspace import Shelf
 
 SHARE = 0.3
 """Of all false alarms, that which planes may raise. Zones have the rest."""
-_SAMPLE, _SHOWN = 2**18, 3000
+_LINES, _CENTRES, _SHOWN = 2**18, 2**15, 1500
+"""The most fibres that are searched, with and without their ends; and that the report draws."""
+_WORK, _MOST_WORK = 100, 4e8
+"""For each fibre, and in all. The shorter the fibres, the more angles it takes to meet a joint."""
 _PROBES = 9
 """Along a fibre that leaves the window."""
 _PER_EXTENT, _PLANES = 8, (32, 400)
 """A profile has this many planes within a fibre's extent, and between so many in all."""
+_VOIDS, _ROUND, _AROUND = 50, 0.65, 1.4
+"""A zone is round if a ball of its volume spans this share of its length. Long fibres are few this far around it."""
 _ROWS = 1.6
 """A slab is at least this many times as thick as the narrowest kernel's half-width."""
 
@@ -56,39 +61,45 @@ class _Segments:
     rounding: Rounding | None
 
     def __call__(self, part: slice) -> Array:
-        status = np.asarray(self.status[part])
+        inside = np.asarray(self.status[part]) != OUTSIDE
         if not self.lined:
             centres = self.fibres.read(part, self.columns)
             centres = self.rounding.spread(centres, part.start) if self.rounding else centres
-            return np.repeat(centres[(status == INSIDE) | (status == REPEAT), None], 2, axis=1)
+            centres = centres if inside.all() else centres[inside]
+            return np.broadcast_to(centres[:, None], (len(centres), 2, self.window.ndim))
         ends = np.reshape(self.fibres.others["ends"][part], (-1, 2, self.fibres.d))[..., self.columns]
         known = np.isfinite(ends).all(axis=(1, 2))
         if not self.clipped:
-            return ends[known & ((status == INSIDE) | (status == REPEAT))]
+            return ends[known & inside]
         ends = ends[known]
         within = self.window.contains(ends.reshape(-1, self.window.ndim)).reshape(-1, 2).all(axis=1)
         return np.concatenate([ends[within], columns.inside_parts(self.window, ends[~within], _PROBES)])
 
 
-def look_for_planes(job: Job, read: ReadFibres, located: Located, weighed: Weighed, binned: Binned) -> Crossed:
+def look_for_planes(
+    job: Job, read: ReadFibres, located: Located, weighed: Weighed, binned: Binned, zones: list[keys.Zone]
+) -> Crossed:
     if read.estimated or read.recognised.get("merged"):  # cells and pieces are no fibres
         return Crossed({"planes": []})
     window, alpha, lined, spec = located.window, job.settings.alpha, read.has_ends, job.settings.spec
     source = _Segments(read.fibres, located.status, read.columns, window, lined, weighed.plan.clipped, located.rounding)
     extents = _extents(read) if lined and window.ndim == 3 else np.zeros(0)
     planes = np.clip(_PER_EXTENT * window.size[: len(extents)] / np.maximum(extents, 1e-300), *_PLANES).astype(int)
-    share, shelf = min(_SAMPLE / located.figures["n_inside"], 1), job.space.shelf("plane sample")
+    n = located.figures["n_inside"]
+    work = lined * min(_WORK * n, _MOST_WORK)
+    share, shelf = min((_LINES if lined else _CENTRES) / n, 1), job.space.shelf("plane sample")
     parts = list(enumerate(read.fibres.stretches()))
     crossing = np.sum(job.space.map("plane sample", partial(_sample, source, share, planes, shelf), parts), axis=0)
     sample = np.concatenate([np.asarray(shelf[number][:]) for number, _ in parts])
     shelf[len(parts)] = sample = sample[np.argsort(uniform(0, len(sample)))]
     if job.draft.is_store and window.ndim == 3:
-        job.draft.small(SOME_FIBRES, ["shown_fibre", "end_axis"], sample[:_SHOWN].astype(np.float32))
+        job.draft.small(SOME_FIBRES, ["shown_fibre", "end_axis"], sample[:_SHOWN])
 
     dispersion, thinnest = binned.centres.dispersion, _ROWS * (binned.pattern.narrowest[::-1] * window.size).max()
-    repeats = located.figures["n_inside"] / (located.figures["n_inside"] - located.figures["n_repeated"])
-    noise = Noise(located.figures["n_inside"], max(dispersion.cautious / dispersion.least, repeats), float(thinnest))
-    found = poor.find(job.space, window, shelf[len(parts)], noise, SHARE * alpha)
+    repeats = n / (n - located.figures["n_repeated"])
+    bundles = max(dispersion.cautious / dispersion.least, repeats)
+    setting = Setting(work, bundles, float(thinnest), bool(weighed.surface.mould), _voids(zones))
+    found = poor.find(job.space, window, shelf[len(parts)], setting, SHARE * alpha)
     figures: keys.PlaneFigures = {
         "planes": [_plane(number, plane, share) for number, plane in enumerate(found, 1)],
         "planes_by": "crossings" if lined else "centres",
@@ -99,7 +110,7 @@ def look_for_planes(job: Job, read: ReadFibres, located: Located, weighed: Weigh
     if spec and spec.min_crossings:
         axis = "xyz".index(spec.load_axis)
         least = weakest.find(Column.of(window, axis, ends), _margins(weighed, axis, extents[axis]), found)
-        low, _, high = _bounds(np.array(least.seen), noise.bundles, alpha, least.tests) / (least.area * share * per)
+        low, _, high = _bounds(np.array(least.seen), setting.bundles, alpha, least.tests) / (least.area * share * per)
         figures["weakest_plane"] = {
             "centre": least.centre.tolist(),
             "normal": least.normal.tolist(),
@@ -107,8 +118,18 @@ def look_for_planes(job: Job, read: ReadFibres, located: Located, weighed: Weigh
             "interval": [float(low), float(high)],
         }
     counts = np.split(crossing, np.cumsum(planes)[:-1])
-    profiles = [_profile(Column.of(window, k, ends[:0]), counts[k], noise.bundles, alpha, per) for k in range(3)]
+    profiles = [_profile(Column.of(window, k, ends[:0]), counts[k], setting.bundles, alpha, per) for k in range(3)]
     return Crossed(figures, dict(zip("xyz", profiles, strict=True)))
+
+
+def _voids(zones: list[keys.Zone]) -> tuple[tuple[float, ...], ...]:
+    """Balls around the clearest poor zones that are about round."""
+    balls = []
+    for zone in [zone for zone in zones if zone["kind"] == "poor"][:_VOIDS]:
+        sides, d = np.ptp(zone["extent"], axis=0), len(zone["centre"])
+        if (diameter := (zone["volume"] * 2 * d / np.pi) ** (1 / d)) > _ROUND * sides.max():
+            balls.append((*zone["centre"], _AROUND * diameter / 2))
+    return tuple(balls)
 
 
 def _extents(read: ReadFibres) -> Array:

@@ -68,7 +68,8 @@ def inspect(
     if tested.wall and read.has_ends:  # with no directions, the faces' profiles are not known well enough for that
         search = search.with_layers()
     found = zones.find(tested.even, search, alpha, tested.pattern)
-    void, half = search.smallest_defects((0.0, 0.5), alpha)
+    usual = float(tested.wall.ratios[-1]) if tested.wall else 1.0
+    void, half = (search.smallest_defect(tested.pattern.points.lines, depth, usual, alpha) for depth in (0, 0.5))
     measured = profiles.measure(pattern, scan, even)
     evenness = measured.evenness
     along = {
@@ -81,6 +82,7 @@ def inspect(
         "packing": tested.pattern.packing,
         "test_sizes": [2 * scale.width for scale in search.scales],
         "zones": [_zone(window, search, number, zone) for number, zone in enumerate(found.found, 1)],
+        "zones_by": measure if tested is mapped else "length",
         "smallest_void": _defect(search, 0.0, void),
         "smallest_defect": _defect(search, 0.5, half),
         "mean_interval": intervals.around(mean, _sampling(scan.n / scan.bundles, alpha), margins[measure]),
