@@ -107,9 +107,9 @@ def joint(specimen: Specimen, share: float, part: float, seed: int) -> bool:
     heights = (lines[:, [0, -1]] - centre) @ normal
     meets = lines[:, 0] + (lines[:, -1] - lines[:, 0]) * (heights[:, :1] / -np.diff(heights))
     chosen = (rng.random(len(lines)) < share) & ((meets[:, 2] < lo[2] + part * (hi - lo)[2]) | (part == 1))
-    if specimen.scanner:  # moved fibres would run through others
-        lines = lines[(parted(lines, centre, normal, chosen) == lines).all(axis=(1, 2))]
-    found = of_lines(specimen, parted(lines, centre, normal, chosen))
+    moved = parted(lines, centre, normal, chosen)
+    # In a scan they are left out instead, as moved fibres would run through others.
+    found = of_lines(specimen, lines[(moved == lines).all(axis=(1, 2))] if specimen.scanner else moved)
     origin = specimen.scanner.origin(specimen.window) if specimen.scanner else 0
     return has_plane(found, centre - origin, normal, specimen.mix.length / 5)
 

@@ -103,7 +103,14 @@ def _crossings(limit: float, axis: str, summary: Figures) -> tuple[str, str]:
         f"{number(plane['value'])} fibres per mm² cross it. At least {number(limit)} is asked for."
     )
     (lower, higher), (low, high) = intervals.systematic(summary["margins"]["length"]), plane["interval"]
-    return FAIL if higher * high < limit else PASS if lower * low >= limit else INCONCLUSIVE, text
+    if higher * high < limit:
+        return FAIL, text
+    if not plane["resolved"]:
+        return (
+            INCONCLUSIVE,
+            f"{text} The fibres are too short beside the specimen to rule out a joint: map it in parts.",
+        )
+    return PASS if lower * low >= limit else INCONCLUSIVE, text
 
 
 def _within(lo: float, hi: float, limit: float) -> str:

@@ -41,8 +41,8 @@ _HELD = 0.1
 """The least margin of a place that is itself significant, which keeps it inside the outline."""
 _CARRIES, _CARRIER = 2.8, 0.02
 """A zone runs on through places with this score, as along a channel. They have this much say in its depth."""
-_ROUNDING = 1.0
-"""The half-width over which an outline is smoothed, in that of its scale."""
+_ROUNDING, _SHRUNK = 1.0, 0.05
+"""An outline is smoothed over this many half-widths of its scale, which takes about this much off its margin."""
 
 MARK, EDGE = 2, 3
 """After points and window: the marks, and the margin by which each place is inside an outline."""
@@ -160,6 +160,7 @@ def _rounded(cores: Field, rough: Field, h: Array, block: Block) -> Array:
     """Noise gives an outline spurs and islands. Smoothing takes them off, but leaves a thin zone its core."""
     sums = smoothing.kernel_sums(rough, positions(rough.level, block), h, channels=3)
     margins = np.where(sums[2] > smoothing.NOTHING, smoothing.ratio(sums[:2], sums[2]), np.float32(-_HALF))
+    margins += np.float32(_SHRUNK)
     say = cores.read(block)[::2]
     held = (say == 1) | ((say > 0) & (rough.values[:2, *block] > 0))
     return np.where(held, np.maximum(margins, np.float32(_HELD)), margins)

@@ -3,6 +3,7 @@
 The adaptive map cannot be tested: its bandwidths were chosen from the same fibres.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import prod
 
@@ -28,6 +29,8 @@ _NEXT_SCALE = 0.94
 """The correlation of the counts at one place and neighbouring scales, for each axis."""
 _BEND = 1.5
 """The correlation of counts a distance x apart is about exp(-_BEND (x / h)^2)."""
+_BEND_OF_LINES = 0.5
+"""Its share that is left for endless fibres, along which nothing changes."""
 _LEAST_REST = 0.25
 """A count is part of the mean that it is held against. The rest is taken to be at least this share of all."""
 _LAYER, _ACROSS, _LAYERS_SHARE = 0.22, 2.0, 0.15
@@ -133,8 +136,9 @@ class Scan(Counter):
         elif not alone:
             others = (len(self.scales) - 1) * ends(_NEXT_SCALE**self.d)
             clumps = clumps * (1 + others) / (1 - _LAYERS_SHARE * bool(self.layers))
+        bend = _BEND * (_BEND_OF_LINES + (1 - _BEND_OF_LINES) * scale.variance / self.bundles)
         for cells, h in zip(scale.level, scale.h, strict=True):
-            clumps = clumps * (1 + cells * self.fill ** (1 / self.d) * ends(np.exp(-_BEND / (h * cells) ** 2)))
+            clumps = clumps * (1 + cells * self.fill ** (1 / self.d) * ends(np.exp(-bend / (h * cells) ** 2)))
         return -np.expm1(-clumps / self.share)
 
     def surprise(self, scale: Scale, z: Array) -> Array:
@@ -150,24 +154,22 @@ class Scan(Counter):
         near = _SCORES[max(last - 50, 0) : last + 1]
         return float(near[np.argmax(self.chance(scale, near, alone=alone) <= alpha)])
 
-    def smallest_defect(self, lines: Lines | None, depth: float, usual: float, alpha: float) -> float | None:
-        """The diameter of a ball that is found nine times in ten, if a share `depth` of its usual fibres enter it.
-
-        It lies away from the faces, where there are `usual` times as many fibres as on average.
-        """
-        radii = np.geomspace(self.scales[0].width / 4, self.size.max() / 2, 150)
-        least = None
+    def smallest_defects(self, lines: Lines | None, depths: Sequence[float], alpha: float) -> list[float | None]:
+        """For balls that these shares of the usual fibres enter: the diameter that is found nine times in ten."""
+        radii = np.geomspace(self.scales[0].width / 4, self.size.max() / 2, 400)
+        found, depth = np.zeros((len(depths), len(radii)), bool), np.array(depths)[:, None]
         for scale in self.scales:
-            share, variance = (
-                depth + (1 - depth) * part
-                for part in (lines or Lines.points(self.d)).missing(scale.h, radii / scale.width)
-            )
-            count = np.full(len(radii), usual * self.count(scale.width))
-            ratios = share + _NINE_IN_TEN * np.sqrt(variance * scale.variance * scale.tails.packing / count)
-            found = -self.score(scale, Counts(ratios, count, np.ones(len(radii)))) > self.threshold(scale, alpha)
-            if found.any():
-                radii, least = radii[: np.argmax(found) + 1], float(2 * radii[np.argmax(found)])
-        return least
+            if found[:, radii < scale.width / 2].any(axis=1).all():
+                break
+            left = (lines or Lines.points(self.d)).missing(scale.h, radii / scale.width, 1 / np.array(scale.level))
+            (share, variance), count = (depth + (1 - depth) * part for part in left), self.count(scale.width)
+            spread = np.sqrt(variance * scale.variance * scale.tails.packing / count / np.maximum(share, 1e-9))
+            # The root of a count is about normal. The defect also lowers the mean that it is held against.
+            mean = 1 - (1 - share) * min(count / self.n, 0.5)
+            ratios = (np.sqrt(share) + _NINE_IN_TEN * spread / 2) ** 2 / mean
+            counts = Counts(ratios, np.full(ratios.shape, count), np.ones(ratios.shape))
+            found |= -self.score(scale, counts) > self.threshold(scale, alpha)
+        return [float(2 * radii[np.argmax(row)]) if row.any() else None for row in found]
 
 
 def _narrowest(pattern: Pattern) -> float:

@@ -1,6 +1,7 @@
 """Fibres spread along their courses. A kernel meets more of them than it holds centres, and each weighs less."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numba
 import numpy as np
@@ -9,7 +10,11 @@ from kdecore.arrays import Array
 from kdecore.kernels import quartic
 from kdecore.patterns.hashing import uniform
 
-_DRAWS, _ALONG, _CLASSES = 2048, 12, 32
+_DRAWS, _ALONG, _CLASSES = 8192, 12, 32
+_BLUR = 1.3
+"""Cells over which binning and the lattice move a fibre."""
+_STRAY, _MOST_STRAY = 0.013, 0.04
+"""A hooked fibre's chord strays from it by this share of its length, up to so many half-widths."""
 _BEYOND = 1
 """A cut fibre is taken to go on for this many times what is seen of it."""
 _U = np.linspace(-1, 1, 201)
@@ -50,23 +55,36 @@ class Lines:
         classes = np.maximum(np.sort(weights).reshape(_CLASSES, -1).mean(axis=1) / weights.mean(), 1e-4)
         return round(float(np.clip(variance, self.finest, 1)), 4), tuple(classes.round(4).tolist())
 
-    def missing(self, h: Array, radii: Array) -> tuple[Array, Array]:
+    def missing(self, h: Array, radii: Array, cell: Array) -> tuple[Array, Array]:
         """The shares of a kernel's sum, and of its variance, from fibres that miss balls around its middle.
 
-        The `radii` are in half-widths. In a thin specimen, kernel and ball both end at the faces.
+        The `radii` are in half-widths. The kernel's middle lies on a lattice with that `cell`.
+        In a thin specimen, kernel and ball both end at the faces.
         """
         place, share, weights = self._met(h, np.minimum(0.5 / h, 1))
         steps = self.steps / h
+        place = place + (uniform(place.size * 2, place.size).reshape(place.shape) - 0.5) * _BLUR * cell / h
         nearest = -(place * steps).sum(axis=1, keepdims=True) / ((steps**2).sum(axis=1, keepdims=True) + 1e-30)
-        misses = np.linalg.norm(place + np.clip(nearest, -share, 1 - share) * steps, axis=1) > radii[:, None]
-        return misses.mean(axis=1), misses @ weights / weights.sum()
+        stray = np.minimum(_STRAY * np.linalg.norm(steps, axis=1), _MOST_STRAY)
+        apart = np.linalg.norm(place + np.clip(nearest, -share, 1 - share) * steps, axis=1)
+        passed = np.searchsorted(radii, apart + stray)
+        sums, variances = (
+            1 - np.cumsum(np.bincount(passed, each / each.sum(), len(radii) + 1))[:-1]
+            for each in (0 * weights + 1, weights)
+        )
+        return np.maximum(sums, 0), np.maximum(variances, 0)
 
     def _met(self, h: Array, within: Array) -> tuple[Array, Array, Array]:
         """A point where the kernel picks it, its share of the way along a fibre, and the weight of that whole fibre."""
-        draws = uniform(0, (len(h) + 1) * _DRAWS).reshape(_DRAWS, -1)
-        below = 0.5 + (draws[:, 1:] - 0.5) * (2 * np.interp(within, _U, _BELOW) - 1)
-        share, place, steps = draws[:, :1], np.interp(below, _BELOW, _U), self.steps / h
-        return place, share, self.masses * _mean_along(place, steps, share[:, 0])
+        share, place = _drawn(tuple(within.tolist()))
+        return place, share, self.masses * _mean_along(place, self.steps / h, share[:, 0])
+
+
+@lru_cache(16)
+def _drawn(within: tuple[float, ...]) -> tuple[Array, Array]:
+    draws = uniform(0, (len(within) + 1) * _DRAWS).reshape(_DRAWS, -1)
+    below = 0.5 + (draws[:, 1:] - 0.5) * (2 * np.interp(within, _U, _BELOW) - 1)
+    return draws[:, :1], np.interp(below, _BELOW, _U)
 
 
 @numba.njit(nogil=True, cache=True)
@@ -74,7 +92,7 @@ def _mean_along(places: Array, steps: Array, shares: Array) -> Array:
     """Of the kernel with half-width 1, along lines that have that share of their steps before those places."""
     out = np.zeros(len(places))
     for i in range(len(out)):
-        reach = 2 / max(np.abs(steps[i]).max(), 1e-9)
+        reach = 2 / max(abs(steps[i, 0]), abs(steps[i, 1]), abs(steps[i, -1]), 1e-9)
         start, stop = max(-shares[i], -reach), min(1 - shares[i], reach)
         for j in range(_ALONG):
             along, weight = start + (stop - start) * (j + 0.5) / _ALONG, (stop - start) / _ALONG

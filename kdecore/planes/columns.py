@@ -14,9 +14,10 @@ from kdecore.windows import Window
 
 _RAYS = {2: 256, 3: 2048}
 _MOST_RAYS = 768
-"""In one column."""
-_PROBES, _THIN_PROBES, _THIN = 48, 256, 0.25
-"""Along a ray; and along one through a window that fills less than this share of its box."""
+"""In one column that they run right through."""
+_PROBES = 48
+_THIN, _THIN_MORE = 0.25, 4
+"""A window that fills less than this share of its box gets this many times the rays, and probes along each."""
 _HALVINGS = 7
 _EVEN = {2: [0.6180339887, 0.0], 3: [0.7548776662, 0.5698402910]}
 """Multiples of these cover a line or a square evenly, however many are taken."""
@@ -35,6 +36,11 @@ def inside_parts(window: Window, ends: Array, probes: int) -> Array:
         before = window.contains(start[row] + middle[:, None] * way[row]) == enters
         lo, hi = np.where(before, lo, middle), np.where(before, middle, hi)
     return (start[row] + (lo + hi)[:, None] / 2 * way[row]).reshape(-1, 2, window.ndim)
+
+
+def extent(segments: Array) -> float:
+    """Their mean, along u."""
+    return float(abs(segments[:, 1, 0] - segments[:, 0, 0]).sum() / max(len(segments), 1))
 
 
 @dataclass(frozen=True)
@@ -65,13 +71,14 @@ class Column:
             out[..., :d] = ((segments - lo) / size)[..., order]
             return out
 
-        rays = np.empty((_RAYS[d], 2, d))
+        more = _THIN_MORE if window.volume < _THIN * size.prod() else 1
+        count = more * _RAYS[d]
+        rays = np.empty((count, 2, d))
         rays[..., axis] = 0, 1
-        rays[..., order[1:]] = ((0.5 + np.arange(_RAYS[d])[:, None] * _EVEN[d]) % 1)[:, None, : d - 1]
-        probes = _THIN_PROBES if window.volume < _THIN * size.prod() else _PROBES
-        rays = inside_parts(window, lo + rays * size, probes)
+        rays[..., order[1:]] = ((0.5 + np.arange(count)[:, None] * _EVEN[d]) % 1)[:, None, : d - 1]
+        rays = inside_parts(window, lo + rays * size, more * _PROBES)
         origin, sides = (np.append(values[order], [1.0] * (3 - d)) for values in (lo, size))
-        return cls(axis, origin, sides, d, scaled(ends), scaled(rays), 1 / _RAYS[d], np.zeros(2), np.ones(2))
+        return cls(axis, origin, sides, d, scaled(ends), scaled(rays), 1 / count, np.zeros(2), np.ones(2))
 
     @property
     def middle(self) -> Array:
@@ -82,14 +89,26 @@ class Column:
         """Along v and w; 0 along an axis that the specimen lacks."""
         return (self.hi - self.lo) * [1, self.d == 3]
 
+    @property
+    def depth(self) -> float:
+        """The rays' mean length."""
+        return extent(self.rays)
+
     def part(self, lo: Array, hi: Array, most: int | None = None) -> "Column":
         """With the first `most` fibres in it, and then with fewer rays too."""
         whole = bool((hi - lo == 1).all())  # fibres that poke out of it count
-        fibres = self.fibres[:most] if whole else _clipped(self.fibres, lo, hi, most or len(self.fibres))
-        rays = _clipped(self.rays, lo, hi, len(self.rays))
-        taken = min(len(rays), _MOST_RAYS) if most else len(rays)
+        fibres = self.fibres[:most] if whole else _clipped(self.fibres, 1, lo, hi, most or len(self.fibres))
+        rays = _clipped(self.rays, 1, lo, hi, len(self.rays))
+        taken = min(len(rays), round(_MOST_RAYS / max(self.depth, 0.1))) if most else len(rays)
         per_ray = self.per_ray * max(len(rays), 1) / max(taken, 1)
         return replace(self, fibres=fibres, rays=rays[:taken], per_ray=per_ray, lo=lo, hi=hi)
+
+    def between(self, first: float, last: float) -> "Column":
+        """Without its ends along u."""
+        fibres, rays = (
+            _clipped(part, 0, np.array([first]), np.array([last]), len(part)) for part in (self.fibres, self.rays)
+        )
+        return replace(self, fibres=fibres, rays=rays)
 
     def heights(self, segments: Array, slopes: Array) -> Array:
         """The offset of the plane through each end."""
@@ -118,12 +137,13 @@ class Column:
 
 
 @numba.njit(nogil=True, cache=True)
-def _clipped(segments: Array, lo: Array, hi: Array, most: int) -> Array:
+def _clipped(segments: Array, axis: int, lo: Array, hi: Array, most: int) -> Array:
+    """The parts within bounds along `axis` and the next."""
     out, used = np.empty((min(len(segments), most), 2, 3)), 0
     for i in range(len(segments)):
         first, last = 0.0, 1.0
-        for k in range(2):
-            start, way = segments[i, 0, k + 1], segments[i, 1, k + 1] - segments[i, 0, k + 1]
+        for k in range(len(lo)):
+            start, way = segments[i, 0, axis + k], segments[i, 1, axis + k] - segments[i, 0, axis + k]
             if way != 0:
                 a, b = (lo[k] - start) / way, (hi[k] - start) / way
                 first, last = max(first, min(a, b)), min(last, max(a, b))

@@ -13,7 +13,7 @@ import numpy as np
 from kdecore.arrays import Array
 from kdecore.planes.columns import Column
 
-_POOR = 0.8
+_POOR = 0.7
 """A plane with more than this share of its neighbours' count is no defect, however many fibres show it."""
 _FEWEST_RAYS = 12
 _GAP, _SIDE, _SIDE_RANGE = 0.075, 2.5, (0.08, 0.3)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import gammainccinv, gammaincinv
 
 from fibremap.job.context import Job
 from fibremap.stages.binning import Binned
@@ -16,20 +16,21 @@ from fibremap.summary import keys
 from ingestion.fibres.sorting import SortedFibres
 from ingestion.fibres.stored_points import OUTSIDE
 from kdecore.arrays import Array, Readable
-from kdecore.fibres import geometry
+from kdecore.fibres import cuts, geometry
 from kdecore.patterns.hashing import uniform
 from kdecore.patterns.rounding import Rounding
-from kdecore.planes import columns, poor, weakest
+from kdecore.planes import columns, poor, search, weakest
 from kdecore.planes.columns import Column
 from kdecore.planes.counting import Stack
 from kdecore.planes.search import Setting
 from kdecore.windows import Window
 from kdecore.workspace import Shelf
 
-SHARE = 0.3
+SHARE = 0.25
 """Of all false alarms, that which planes may raise. Zones have the rest."""
-_LINES, _CENTRES, _SHOWN = 2**18, 2**15, 1500
-"""The most fibres that are searched, with and without their ends; and that the report draws."""
+_CENTRES, _LINES, _CROSSING = 2**15, (2**17, 2**19), 1600
+"""The most centres that are searched. Of fibres with ends it is between these, so that about so many cross a plane."""
+_SHOWN = 1500
 _WORK, _MOST_WORK = 100, 4e8
 """For each fibre, and in all. The shorter the fibres, the more angles it takes to meet a joint."""
 _PROBES = 9
@@ -38,6 +39,7 @@ _PER_EXTENT, _PLANES = 8, (32, 400)
 """A profile has this many planes within a fibre's extent, and between so many in all."""
 _VOIDS, _ROUND, _AROUND = 50, 0.65, 1.4
 """A zone is round if a ball of its volume spans this share of its length. Long fibres are few this far around it."""
+_SAWN = 2
 _ROWS = 1.6
 """A slab is at least this many times as thick as the narrowest kernel's half-width."""
 
@@ -84,10 +86,11 @@ def look_for_planes(
     window, alpha, lined, spec = located.window, job.settings.alpha, read.has_ends, job.settings.spec
     source = _Segments(read.fibres, located.status, read.columns, window, lined, weighed.plan.clipped, located.rounding)
     extents = _extents(read) if lined and window.ndim == 3 else np.zeros(0)
-    planes = np.clip(_PER_EXTENT * window.size[: len(extents)] / np.maximum(extents, 1e-300), *_PLANES).astype(int)
+    planes = np.clip(_PER_EXTENT * window.size[: len(extents)] / extents, *_PLANES).astype(int)
     n = located.figures["n_inside"]
     work = lined * min(_WORK * n, _MOST_WORK)
-    share, shelf = min((_LINES if lined else _CENTRES) / n, 1), job.space.shelf("plane sample")
+    most = np.clip(_CROSSING * (window.size / _extents(read)).max(), *_LINES) if lined else _CENTRES
+    share, shelf = min(float(most) / n, 1), job.space.shelf("plane sample")
     parts = list(enumerate(read.fibres.stretches()))
     crossing = np.sum(job.space.map("plane sample", partial(_sample, source, share, planes, shelf), parts), axis=0)
     sample = np.concatenate([np.asarray(shelf[number][:]) for number, _ in parts])
@@ -109,14 +112,9 @@ def look_for_planes(
     ends, per = sample.reshape(-1, 2, 3), job.settings.replicates
     if spec and spec.min_crossings:
         axis = "xyz".index(spec.load_axis)
-        least = weakest.find(Column.of(window, axis, ends), _margins(weighed, axis, extents[axis]), found)
-        low, _, high = _bounds(np.array(least.seen), setting.bundles, alpha, least.tests) / (least.area * share * per)
-        figures["weakest_plane"] = {
-            "centre": least.centre.tolist(),
-            "normal": least.normal.tolist(),
-            "value": least.seen / (least.area * share * per),
-            "interval": [float(low), float(high)],
-        }
+        column = Column.of(window, axis, ends)
+        least, sure = weakest.find(column, _margins(read, weighed, axis), found), search.resolves(column, setting)
+        figures["weakest_plane"] = _weakest(read, least, bundles, alpha, share * per, sure=sure)
     counts = np.split(crossing, np.cumsum(planes)[:-1])
     profiles = [_profile(Column.of(window, k, ends[:0]), counts[k], setting.bundles, alpha, per) for k in range(3)]
     return Crossed(figures, dict(zip("xyz", profiles, strict=True)))
@@ -134,7 +132,7 @@ def _voids(zones: list[keys.Zone]) -> tuple[tuple[float, ...], ...]:
 
 def _extents(read: ReadFibres) -> Array:
     ends = read.sample["ends"]
-    return abs(np.subtract(*np.split(ends[geometry.chords(ends) > 0], 2, axis=1))).mean(axis=0)
+    return abs(np.subtract(*np.split(ends[geometry.chords(ends) > 0], 2, axis=1))).mean(axis=0)[read.columns] + 1e-100
 
 
 def _sample(source: _Segments, share: float, planes: Array, out: Shelf, stretch: tuple[int, slice]) -> Array:
@@ -150,19 +148,34 @@ def _sample(source: _Segments, share: float, planes: Array, out: Shelf, stretch:
     return np.concatenate(counts)
 
 
-def _margins(weighed: Weighed, axis: int, extent: float) -> list[float]:
-    """No fibre crosses a mould, so few cross near it. It is the same near the end of a table of whole fibres."""
-    if not weighed.plan.clipped:
-        return [extent] * 2
-    mould = weighed.surface.mould
-    return [mould.axis_spans[axis] / 2 * mould.closes(axis, way) if mould else 0.0 for way in (-1, 1)]
+def _margins(read: ReadFibres, weighed: Weighed, axis: int) -> list[float]:
+    """No fibre crosses a mould, so few cross near it. Cut fibres reach a sawn face, but for the error of their ends."""
+    mould, saw = weighed.surface.mould, weighed.surface.saw
+    free = _SAWN * (saw.reach if saw else cuts.reach_of(0, read.thickness, read.voxel))
+    free = free if weighed.plan.clipped else _extents(read)[axis]
+    return [mould.axis_spans[axis] / 2 if mould and mould.closes(axis, way) else free for way in (-1, 1)]
+
+
+def _weakest(
+    read: ReadFibres, least: weakest.Weakest, bundles: float, alpha: float, per: float, *, sure: bool
+) -> keys.WeakestPlane:
+    """`per` is the share of the fibres in the sample, times the specimens in it."""
+    low, _, high = _bounds(np.array(least.seen), bundles, alpha, least.tests) / (least.area * per)
+    # A bent fibre crosses planes that the line between its ends does not.
+    bent = max(np.nansum(read.sample["length"]) / np.nansum(geometry.chords(read.sample["ends"])), 1)
+    return {
+        "centre": least.centre.tolist(),
+        "normal": least.normal.tolist(),
+        "value": least.seen / (least.area * per),
+        "interval": [float(low * sure), float(high * bent)],
+        "resolved": sure,
+    }
 
 
 def _bounds(seen: Array, bundles: float, alpha: float, tests: float) -> Array:
     """Poisson's one-sided bounds of counts: the lower, the upper, and the upper for so many tests at once."""
-    shapes = np.maximum(seen / bundles, 1e-9), seen / bundles + 1, seen / bundles + 1
-    levels = alpha, 1 - alpha, 1 - alpha / tests
-    return bundles * np.array([gammaincinv(shape, level) for shape, level in zip(shapes, levels, strict=True)])
+    upper = (gammainccinv(seen / bundles + 1, level) for level in (alpha, alpha / tests))
+    return bundles * np.array([gammaincinv(np.maximum(seen / bundles, 1e-9), alpha), *upper])
 
 
 def _profile(column: Column, seen: Array, bundles: float, alpha: float, per: int) -> keys.CrossingProfile:

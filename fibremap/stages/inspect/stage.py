@@ -68,8 +68,7 @@ def inspect(
     if tested.wall and read.has_ends:  # with no directions, the faces' profiles are not known well enough for that
         search = search.with_layers()
     found = zones.find(tested.even, search, alpha, tested.pattern)
-    usual = float(tested.wall.ratios[-1]) if tested.wall else 1.0
-    void, half = (search.smallest_defect(tested.pattern.points.lines, depth, usual, alpha) for depth in (0, 0.5))
+    void, half = search.smallest_defects(tested.pattern.points.lines, (0, 0.5), alpha)
     measured = profiles.measure(pattern, scan, even)
     evenness = measured.evenness
     along = {
