@@ -16,7 +16,6 @@ import numpy as np
 
 import fibremap
 from benchmarks.dosage import BEAM, HOOKED, Specimen, cube
-from benchmarks.inspection import CORE, N, bundles
 from fibremap import Box, Cylinder
 from kdecore.simulation.casting import Mix
 from kdecore.simulation.packing import hard_discs
@@ -27,6 +26,19 @@ BEAM, TURNED = (replace(BEAM, mix=replace(BEAM.mix, solid=False), turns=turns) f
 DRILLED = Specimen(replace(HOOKED, solid=False), Cylinder((0, 0, 0), (0, 0, 200), 75))
 PRISM = Specimen(Mix(13, 0.2, 0.02, solid=False), Box((0, 0, 0), (160, 40, 40)), turns=5)
 SCANNED = Specimen(Mix(6, 0.4, 0.02), cube(40), Scanner(0.16))
+
+
+CORE, N = Cylinder((0, 0, 0), (0, 0, 150), 50), 20_000
+
+
+def bundles(window: Window, n: int, size: float, spread: float, seed: int) -> np.ndarray:
+    """About n fibres, in evenly spread bundles of a mean `size`."""
+    rng = np.random.default_rng(seed)
+    lo, hi = window.bounds[0] - 4 * spread, window.bounds[1] + 4 * spread
+    parents = rng.uniform(lo, hi, (round(n / size * np.prod(hi - lo) / window.volume), window.ndim))
+    points = np.repeat(parents, 1 + rng.poisson(size - 1, len(parents)), axis=0)
+    points += rng.normal(0, spread, points.shape)
+    return points[window.contains(points)]
 
 
 def summary(source: Any, window: Window | str, **options: Any) -> Any:
@@ -114,15 +126,19 @@ def joint(specimen: Specimen, share: float, part: float, seed: int) -> bool:
     return has_plane(found, centre - origin, normal, specimen.mix.length / 5)
 
 
-def void(specimen: Specimen, diameter: float, seed: int) -> bool:
-    centre = np.random.default_rng(seed).uniform(0.35, 0.65, 3) * specimen.window.size
-    return has_zone(of_lines(specimen, voided(specimen.lines(seed), centre, diameter)), centre, diameter / 2)
-
-
-def half_empty(specimen: Specimen, diameter: float, seed: int) -> bool:
-    lines, centre = specimen.lines(seed), np.random.default_rng(seed).uniform(0.4, 0.6, 3) * specimen.window.size
-    lines = np.concatenate([lines[::2], voided(lines[1::2], centre, diameter)])
+def void(specimen: Specimen, ratio: float, diameter: float, seed: int) -> bool:
+    """Only that `ratio` of the fibres enter a ball."""
+    lines, rng = specimen.lines(seed), np.random.default_rng(seed)
+    centre, spared = rng.uniform(0.35, 0.65, 3) * specimen.window.size, rng.random(len(lines)) < ratio
+    lines = np.concatenate([lines[spared], voided(lines[~spared], centre, diameter)])
     return has_zone(of_lines(specimen, lines), centre, diameter / 2)
+
+
+def thinned(ratio: float, diameter: float, seed: int) -> bool:
+    rng = np.random.default_rng(seed)
+    points, centre = bundles(CORE, N, 1, 0, seed), rng.uniform((-20, -20, 25), (20, 20, 125))
+    kept = (rng.random(len(points)) < ratio) | (np.linalg.norm(points - centre, axis=1) > diameter / 2)
+    return has_zone(summary(points[kept], CORE), centre, diameter / 2)
 
 
 def sheet(d: int, n: int, thickness: float, seed: int) -> bool:
@@ -186,13 +202,21 @@ def main(samples: int) -> None:
         alarms = [(s["zones"], s["planes"], s["zones"] + s["planes"], s["evenness"]["p_value"] < 0.05) for s in found]
         rates = np.mean([list(map(bool, row)) for row in alarms], axis=0)
         print(f"| {name} | {' | '.join(f'{rate:.1%}' for rate in rates)} |", flush=True)
-    flawed, stated = dict(FLAWED), even_lines(TURNED, 0)
-    for key, words, make in (("void", "void", void), ("defect", "region with half the fibres", half_empty)):
-        diameter = stated[f"smallest_{key}"]["diameter"]
-        flawed[f"beam: a {words}, as small as stated ({diameter:.0f} mm)"] = partial(make, TURNED, diameter)
+    flawed = dict(FLAWED)
+    for name, stated, make in (
+        ("core of centres", even_points(CORE, N, 1, 0, 0), thinned),
+        ("beam", even_lines(BEAM, 0), partial(void, BEAM)),
+        ("beam that turns its fibres", even_lines(TURNED, 0), partial(void, TURNED)),
+    ):
+        for key in ("smallest_void", "smallest_defect"):
+            ratio, diameter = stated[key]["ratio"], stated[key]["diameter"]
+            flawed[f"{name}: its `{key}`, {diameter:.1f} mm"] = partial(make, ratio, diameter)
     print("\n| defect | found |\n|---|---|")
     for name, finds in flawed.items():
-        print(f"| {name} | {np.mean([finds(seed) for seed in range(samples // 4)]):.0%} |", flush=True)
+        print(
+            f"| {name} | {np.mean([finds(seed) for seed in range(samples // (8 if 'mask' in name else 2))]):.0%} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

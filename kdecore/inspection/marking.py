@@ -41,7 +41,7 @@ _HELD = 0.1
 """The least margin of a place that is itself significant, which keeps it inside the outline."""
 _CARRIES, _CARRIER = 2.8, 0.02
 """A zone runs on through places with this score, as along a channel. They have this much say in its depth."""
-_ROUNDING, _SHRUNK = 1.0, 0.05
+_ROUNDING, _SHRUNK = 1.4, 0.08
 """An outline is smoothed over this many half-widths of its scale, which takes about this much off its margin."""
 
 MARK, EDGE = 2, 3
@@ -162,8 +162,8 @@ def _rounded(cores: Field, rough: Field, h: Array, block: Block) -> Array:
     margins = np.where(sums[2] > smoothing.NOTHING, smoothing.ratio(sums[:2], sums[2]), np.float32(-_HALF))
     margins += np.float32(_SHRUNK)
     say = cores.read(block)[::2]
-    held = (say == 1) | ((say > 0) & (rough.values[:2, *block] > 0))
-    return np.where(held, np.maximum(margins, np.float32(_HELD)), margins)
+    carried = (say > 0) & (rough.values[:2, *block] > 0)
+    return np.where(say == 1, np.maximum(margins, np.float32(_HELD)), margins + np.float32(_HELD) * carried)
 
 
 def _marks(binned: Field, tested: Field, outline: Field, before: Field | None, block: Block) -> Array:

@@ -5,12 +5,16 @@ u = offset + slopes · (v, w), measured from the column's middle. In 2D, w is al
 """
 
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numba
 import numpy as np
 
 from kdecore.arrays import Array
 from kdecore.windows import Window
+
+Balls: TypeAlias = tuple[tuple[float, ...], ...]
+"""Each is a centre and a radius."""
 
 _RAYS = {2: 256, 3: 2048}
 _MOST_RAYS = 768
@@ -120,6 +124,12 @@ class Column:
         meets = (np.minimum(first, second) <= thickness / 2) & (np.maximum(first, second) >= -thickness / 2)
         share = np.clip(first / np.where(first == second, np.inf, first - second), 0, 1)[meets, None]
         return segments[meets, 0] * (1 - share) + segments[meets, 1] * share
+
+    def outside(self, points: Array, balls: Balls) -> Array:
+        places, clear = self.places(points), np.ones(len(points), bool)
+        for *centre, radius in balls:
+            clear &= np.square(places - centre).sum(axis=1) > radius**2
+        return clear
 
     def steepness(self, slopes: Array) -> float:
         """The change of offset over a unit of length along a plane's normal."""

@@ -8,7 +8,7 @@ from scipy.special import xlogy
 
 from kdecore.arrays import Array, Readable
 from kdecore.planes import search
-from kdecore.planes.columns import Column
+from kdecore.planes.columns import Balls, Column
 from kdecore.planes.counting import Stack
 from kdecore.planes.search import Dip, Setting
 from kdecore.windows import Window
@@ -19,7 +19,7 @@ _CELLS = 12
 _PARTIAL = 10
 """The deviance that such a rectangle must gain over the whole section."""
 _USUAL, _LOW = 0.85, 0.4
-"""A plane also has less than this share of that quantile of all parallel ones. The gap between fibre balls has not."""
+"""A plane also has less than this share of that quantile of all parallel ones. A gap between rich layers has not."""
 _ROUNDS = (3, 6)
 _CORNERS = 24
 _PARALLEL = 0.9
@@ -83,7 +83,7 @@ def _across(window: Window, ends: Readable, setting: Setting, alpha: float, axis
         dip = dip if dip.score >= first.score else first
         thick = search.thickened(dip, setting)
         known.append(dip if thick.thickness <= search.thickest(dip.column) else thick)
-        if known[-1] is dip and _is_poor(dip):
+        if known[-1] is dip and _is_poor(dip, setting.clumps):
             rows.append(_described(whole, dip, chance).packed())
     return np.array(rows)
 
@@ -114,10 +114,11 @@ def _rectangle(whole: Column, dip: Dip) -> tuple[Array, Array]:
     return np.divide([v0, w0], cells), np.divide([v1, w1], cells)
 
 
-def _is_poor(dip: Dip) -> bool:
+def _is_poor(dip: Dip, clumps: Balls) -> bool:
     column, beyond = dip.column, dip.column.widths.sum() / 2
     stack = Stack.over(dip.slopes[None], -beyond, 1 + beyond, dip.thickness or 0.02)
-    (begun, ended), rays = stack.sums(column, column.fibres)[0][0], stack.crossing(column, column.rays)[0]
+    fibres = column.fibres[column.outside(column.fibres.mean(axis=1), clumps)]
+    (begun, ended), rays = stack.sums(column, fibres)[0][0], stack.crossing(column, column.rays)[0]
     seen, room = (begun[1:] - ended[:-1], (rays[1:] + rays[:-1]) / 2) if dip.thickness else (begun - ended, rays)
     usual = np.quantile(seen / np.maximum(room, 1), _LOW, weights=room, method="inverted_cdf")
     return bool(dip.seen < _USUAL * usual * len(column.met(column.rays, dip.slopes, dip.offset)))

@@ -5,7 +5,7 @@ the intensity therefore makes none. A coarse stack of planes gives candidates, w
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri
 
 from kdecore.arrays import Array
 from kdecore.planes import counting
-from kdecore.planes.columns import Column, extent
+from kdecore.planes.columns import Balls, Column, extent
 from kdecore.planes.counting import Stack
 
 MOST_FIBRES = 20_000
@@ -59,8 +59,9 @@ class Setting:
     thinnest: float = 0.0
     """As a length. Thinner slabs would lie between the rows of a packing."""
     moulded: bool = False
-    voids: tuple[tuple[float, ...], ...] = ()
-    """Each is a centre and a radius. A plane must be poor without them."""
+    voids: Balls = ()
+    clumps: Balls = ()
+    """A plane must be poor without either."""
 
 
 @dataclass(frozen=True)
@@ -94,14 +95,13 @@ class Dip:
         roots = np.sqrt([self.expected, self.seen])
         return float(min((roots * np.sqrt([expected, seen])) @ [1, -1] / (roots @ [1, -1]), 1))
 
-    def without(self, voids: Sequence[Sequence[float]]) -> float:
+    def without(self, voids: Balls) -> float:
         """The share of its score that remains without some balls, unless they are most of it."""
         column = self.column
 
         def beside(segments: Array, thickness: float) -> float:
-            places = column.places(column.met(segments, self.slopes, self.offset, thickness))
-            clear = [np.linalg.norm(places - centre, axis=1) > radius for *centre, radius in voids]
-            return float(np.all(clear, axis=0).mean()) if len(places) else 1.0
+            points = column.met(segments, self.slopes, self.offset, thickness)
+            return float(column.outside(points, voids).mean()) if len(points) else 1.0
 
         room = beside(column.rays, 0) if voids else 1
         return self.against(beside(column.fibres, self.thickness), room) if 1 / 2 < room < 1 else 1.0

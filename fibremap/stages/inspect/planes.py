@@ -22,7 +22,7 @@ from kdecore.patterns.rounding import Rounding
 from kdecore.planes import columns, poor, search, weakest
 from kdecore.planes.columns import Column
 from kdecore.planes.counting import Stack
-from kdecore.planes.search import Setting
+from kdecore.planes.search import Balls, Setting
 from kdecore.windows import Window
 from kdecore.workspace import Shelf
 
@@ -37,7 +37,7 @@ _PROBES = 9
 """Along a fibre that leaves the window."""
 _PER_EXTENT, _PLANES = 8, (32, 400)
 """A profile has this many planes within a fibre's extent, and between so many in all."""
-_VOIDS, _ROUND, _AROUND = 50, 0.65, 1.4
+_BALLS, _ROUND, _AROUND = 50, 0.65, 1.4
 """A zone is round if a ball of its volume spans this share of its length. Long fibres are few this far around it."""
 _SAWN = 2
 _ROWS = 1.6
@@ -84,7 +84,9 @@ def look_for_planes(
     if read.estimated or read.recognised.get("merged"):  # cells and pieces are no fibres
         return Crossed({"planes": []})
     window, alpha, lined, spec = located.window, job.settings.alpha, read.has_ends, job.settings.spec
-    source = _Segments(read.fibres, located.status, read.columns, window, lined, weighed.plan.clipped, located.rounding)
+    centres = read.sample["centres"][:, read.columns]
+    rounding = None if lined else Rounding.of(centres[window.contains(centres)], window.bounds)
+    source = _Segments(read.fibres, located.status, read.columns, window, lined, weighed.plan.clipped, rounding)
     extents = _extents(read) if lined and window.ndim == 3 else np.zeros(0)
     planes = np.clip(_PER_EXTENT * window.size[: len(extents)] / extents, *_PLANES).astype(int)
     n = located.figures["n_inside"]
@@ -101,7 +103,9 @@ def look_for_planes(
     dispersion, thinnest = binned.centres.dispersion, _ROWS * (binned.pattern.narrowest[::-1] * window.size).max()
     repeats = n / (n - located.figures["n_repeated"])
     bundles = max(dispersion.cautious / dispersion.least, repeats)
-    setting = Setting(work, bundles, float(thinnest), bool(weighed.surface.mould), _voids(zones))
+    setting = Setting(
+        work, bundles, float(thinnest), bool(weighed.surface.mould), _balls(zones, "poor"), _balls(zones, "rich")
+    )
     found = poor.find(job.space, window, shelf[len(parts)], setting, SHARE * alpha)
     figures: keys.PlaneFigures = {
         "planes": [_plane(number, plane, share) for number, plane in enumerate(found, 1)],
@@ -120,10 +124,10 @@ def look_for_planes(
     return Crossed(figures, dict(zip("xyz", profiles, strict=True)))
 
 
-def _voids(zones: list[keys.Zone]) -> tuple[tuple[float, ...], ...]:
-    """Balls around the clearest poor zones that are about round."""
+def _balls(zones: list[keys.Zone], kind: str) -> Balls:
+    """Balls around the clearest zones of a kind that are about round."""
     balls = []
-    for zone in [zone for zone in zones if zone["kind"] == "poor"][:_VOIDS]:
+    for zone in [zone for zone in zones if zone["kind"] == kind][:_BALLS]:
         sides, d = np.ptp(zone["extent"], axis=0), len(zone["centre"])
         if (diameter := (zone["volume"] * 2 * d / np.pi) ** (1 / d)) > _ROUND * sides.max():
             balls.append((*zone["centre"], _AROUND * diameter / 2))

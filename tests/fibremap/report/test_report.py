@@ -1,13 +1,16 @@
+import io
 import re
 import shutil
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import zarr
 from playwright.sync_api import sync_playwright
 
 import fibremap
+from benchmarks import defects
 from benchmarks.dosage import BEAM
 from fibremap.cli import report_and_export
 from fibremap.report import data
@@ -16,6 +19,7 @@ from tests.specimens import BALL, ODD_NAME, VOID, flawed_core
 
 QUIET = [
     "--disable-gpu",
+    "--enable-unsafe-swiftshader",
     "--disable-quic",
     "--disable-background-networking",
     "--disable-component-update",
@@ -32,10 +36,11 @@ def browser():
         yield playwright.chromium.launch(executable_path=program, args=QUIET)
 
 
-def opened(browser, result):
+def opened(browser, result, script=""):
     page, trouble = browser.new_context(offline=True).new_page(), []
     for event in ("pageerror", "dialog", "requestfailed", "console"):
-        page.on(event, lambda what: trouble.append(what))
+        page.on(event, lambda what: "GL Driver Message" in str(what) or trouble.append(what))
+    page.add_init_script(script)
     page.goto((Path(result.path) / "report.html").as_uri())
     page.wait_for_selector("body[data-ready]")
     return page, trouble
@@ -119,3 +124,54 @@ def test_the_report_of_a_cast_beam_shows_its_wall_effect_and_lengths(browser, tm
     assert page.get_attribute("#profiles .wall", "d").count("L") > 3
     bars = [float(bar.get_attribute("height")) for bar in page.query_selector_all("#lengths g rect")]
     assert (len(bars), np.count_nonzero(bars), trouble) == (60, 2, [])
+
+
+@pytest.fixture(scope="module")
+def jointed(tmp_path_factory):
+    folder, joint = tmp_path_factory.mktemp("jointed"), (np.array([150, 75, 75]), np.array([0.96, 0.28, 0]))
+    lines = defects.voided(defects.parted(defects.BEAM.lines(0), *joint), np.array([400, 75, 75]), 70)
+    return fibremap.run(defects.BEAM.write(lines, folder)[0], folder / "a.zarr", bandwidth=60, grid=64)
+
+
+def in_3d(page):
+    """Where the blue of the void and the green of the joint are in the 3D view, from left to right; NaN if nowhere."""
+    picture = plt.imread(io.BytesIO(page.locator("#solid canvas").screenshot()))
+    red, green, blue = np.moveaxis(picture[..., :3], -1, 0)
+    found = (blue > green + 0.08) & (green > red + 0.08), green > np.maximum(red, blue) + 0.08
+    return [np.nonzero(part)[1].mean() / part.shape[1] if part.sum() > 300 else np.nan for part in found]
+
+
+def test_the_3d_view_turns(browser, jointed):
+    page, trouble = opened(browser, jointed)
+    void, joint = in_3d(page)
+    assert (page.get_attribute("#solid", "data-view"), joint < 0.45, void > 0.55) == ("turning", True, True)
+    box = page.locator("#solid canvas").bounding_box()
+    page.mouse.move(box["x"] + 100, box["y"] + 200)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 100 + 150 * np.pi, box["y"] + 200, steps=2)
+    page.mouse.up()
+    assert in_3d(page) == pytest.approx([1 - void, 1 - joint], abs=0.02)
+    page.keyboard.press("+")
+    assert in_3d(page)[0] < 1 - void - 0.01
+    page.uncheck("[data-part=zones]")
+    assert (np.isnan(in_3d(page)).tolist(), trouble) == ([True, False], [])
+
+
+def test_without_webgl_the_3d_view_is_a_still_picture(browser, jointed):
+    script = """const usual = HTMLCanvasElement.prototype.getContext;
+        HTMLCanvasElement.prototype.getContext = function (kind) {
+            return kind === "2d" ? usual.call(this, kind) : null;
+        }"""
+    page, trouble = opened(browser, jointed, script)
+    assert ("does not turn" in page.inner_text("#solid"), trouble) == (True, [])
+    assert in_3d(page) == pytest.approx(in_3d(opened(browser, jointed)[0]), abs=0.02)
+
+
+def test_planes_are_listed_and_drawn_and_charts_have_a_scale(browser, jointed):
+    page, _ = opened(browser, jointed)
+    assert "1 fibre-poor plane and 1 fibre-poor zone" in page.inner_text("#verdict")
+    page.click("tr[data-plane='1']")
+    assert cursor(page) == pytest.approx([150, 75, 75], abs=9)
+    assert page.locator("#slices .plane").count() == 3
+    assert all(chart.locator(".rule").count() >= 4 for chart in page.locator("#profiles svg, #crossings svg").all())
+    assert [text.get_text() for text in jointed.plot().legends[0].get_texts()] == ["poor zone", "poor plane"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from benchmarks.inspection import bundles
+from benchmarks.defects import bundles
 from kdecore.inspection import normal_scores, zones
 from kdecore.inspection.scales import Scan
 from kdecore.patterns.pattern import Pattern
@@ -19,7 +19,7 @@ def test_scores_are_normal_in_the_tails_of_simulated_counts(tail):
     weights = direct.quartic(rng.uniform(-1, 1, (counts.sum(), 3))).prod(axis=1)
     sums = np.add.reduceat(weights, np.cumsum(counts) - counts)
     count = np.array(mean * weights.mean() ** 2 / np.mean(weights**2))
-    assert normal_scores.score(np.quantile(sums, tail) / sums.mean(), count, 3, 1.0) == pytest.approx(
+    assert normal_scores.score(np.quantile(sums, tail) / sums.mean(), count, normal_scores.Tails(3)) == pytest.approx(
         norm.ppf(tail), abs=0.1
     )
 
@@ -28,6 +28,6 @@ def test_scores_are_normal_in_the_tails_of_simulated_counts(tail):
 def test_false_alarms_come_as_often_as_asked_for(window, size):
     def alarm(seed):
         pattern = Pattern(ArrayPoints(bundles(window, 4000, size, 0.03, seed)), window, InMemory())
-        return bool(zones.find(pattern, Scan.of(pattern), 0.2).found)
+        return bool(zones.find(pattern, Scan.bare(pattern).with_scales(pattern), 0.2).found)
 
     assert 0.02 < np.mean([alarm(seed) for seed in range(80)]) < 0.3
