@@ -26,6 +26,7 @@ class StoredPoints:
     """The sum of the table's weights, if it is one of weighted points."""
     spread: float = 1.0
     lines: Lines | None = None
+    apart: float = np.inf
     repeats: bool = True
 
     def __len__(self) -> int:

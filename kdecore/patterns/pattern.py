@@ -7,6 +7,7 @@ from math import prod
 import numpy as np
 
 from kdecore.arrays import Array, Block
+from kdecore.kernels import quartic
 from kdecore.lattices import separable
 from kdecore.lattices.levels import Field, Level, finest_of, halvings, level_for, limited, nodes, towards
 from kdecore.patterns import dispersion
@@ -93,7 +94,7 @@ class Pattern:
         if self.packing == 1:
             return np.zeros(self.d)
         width = self.width_meeting(min(_ACROSS**self.d, _PRECISE * self.packing))
-        return np.minimum(width / self.counter.size, 1).round(9)
+        return np.minimum(min(width, _ACROSS * quartic.ROUGHNESS * self.points.apart) / self.counter.size, 1).round(9)
 
     def noise(self, h: Array) -> tuple[float, tuple[float, ...]]:
         """As `Lines.under`, but over the variance of equal and independent points. It leaves out the packing."""

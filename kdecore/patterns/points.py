@@ -30,6 +30,11 @@ class Points(Protocol):
         """The fibres, if the points lie along them."""
         ...
 
+    @property
+    def apart(self) -> float:
+        """The distance between neighbouring fibres, if only their thickness tells it; or else infinity."""
+        ...
+
     def near(self, lo: Array, hi: Array) -> Iterator[tuple[Array, Array | None]]:
         """Batches (n, d) that hold every point of a box, and maybe others, always in one order; and their weights."""
         ...
@@ -42,6 +47,7 @@ class ArrayPoints:
     """With weights, binning gives their sums and not their shares."""
     spread = 1.0
     lines = None
+    apart = float("inf")
 
     def __len__(self) -> int:
         return len(self.values)

@@ -204,6 +204,11 @@ def _weighted_points(
     table, _ = sorting.sort(Shelved(plan.out, made.extent, ["centres", "weight"]), plan.name, create, job.space)
     if plan.measure == "count":
         return StoredPoints(table, None, read.columns, n, located.rounding, total, spread)
+    if read.estimated:
+        section = np.pi / 4 * (read.recognised["thickness"] * read.voxel) ** 2
+        return StoredPoints(
+            table, None, read.columns, n, None, total, spread, None, np.sqrt(section * plan.window.volume / total)
+        )
     return StoredPoints(table, None, read.columns, n, None, total, spread, _lines(read, located, plan, n / len(table)))
 
 
