@@ -35,7 +35,10 @@ def main(folder: Path) -> None:
     for name, (points, window) in cases.items():
         seconds = best_time(partial(fibremap.estimate, points, window=window, progress=False), 3)[0]
         times = stage_times(points, window, folder / "out.zarr")
-        whole, inspection = sum(times.values()), times["Inspect"] + times["Map the projections"]
+        whole, inspection = (
+            sum(times.values()),
+            times["Inspect"] + times["Look for planes"] + times["Map the projections"],
+        )
         print(f"| {name} | {seconds:.1f} s | {whole:.1f} s | {inspection / (whole - inspection):.0%} |", flush=True)
     print("\n| method | blobs | even |\n|---|---|---|")
     for method in ("local", "global", "cvl", "abramson"):

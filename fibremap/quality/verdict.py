@@ -94,8 +94,6 @@ def _mean(spec: Spec, nominal: float, found: Sequence[float], unit: str, margin:
 
 
 def _crossings(limit: float, axis: str, summary: Figures) -> tuple[str, str]:
-    if summary.get("n_merged") or summary.get("n_estimated"):
-        return INCONCLUSIVE, "The fibres could not be told apart, so those that cross a plane cannot be counted."
     plane = _known(summary.get("weakest_plane"), "crossings", "the fibres' directions and lengths, in 3D")
     tilt = degrees(acos(min(abs(plane["normal"]["xyz".index(axis)]), 1)))
     text = (

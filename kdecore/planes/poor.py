@@ -1,6 +1,6 @@
 """Poor planes with their figures: how far each reaches across the section, and whether it is a plane at all."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,7 +10,7 @@ from kdecore.arrays import Array, Readable
 from kdecore.planes import search
 from kdecore.planes.columns import Balls, Column
 from kdecore.planes.counting import Stack
-from kdecore.planes.search import Dip, Setting
+from kdecore.planes.dips import Dip, Setting, refined, thickened, thickest
 from kdecore.windows import Window
 from kdecore.workspace import Workspace
 
@@ -77,12 +77,10 @@ def _across(window: Window, ends: Readable, setting: Setting, alpha: float, axis
     for first, chance in search.found(whole, setting, alpha, known):
         dip = first
         for rounds in _ROUNDS:  # a plane that is known in part may be a little off in the rest
-            dip = search.refined(
-                dip.moved(whole.part(*_rectangle(whole, dip), 4 * search.MOST_FIBRES)), setting, rounds
-            )
+            dip = refined(dip.moved(whole.part(*_rectangle(whole, dip), 4 * search.MOST_FIBRES)), setting, rounds)
         dip = dip if dip.score >= first.score else first
-        thick = search.thickened(dip, setting)
-        known.append(dip if thick.thickness <= search.thickest(dip.column) else thick)
+        thick = thickened(dip, setting)
+        known.append(dip if thick.thickness <= thickest(dip.column) else thick)
         if known[-1] is dip and _is_poor(dip, setting.clumps):
             rows.append(_described(whole, dip, chance).packed())
     return np.array(rows)
@@ -103,7 +101,7 @@ def _rectangle(whole: Column, dip: Dip) -> tuple[Array, Array]:
         return int(((dip.column.lo <= points[:, 1:]) & (points[:, 1:] <= dip.column.hi)).all(axis=1).sum())
 
     rays = whole.met(whole.rays, plane.slopes, plane.offset)
-    held = len(whole.part(dip.column.lo, dip.column.hi).fibres) / len(dip.column.fibres)
+    held = len(whole.part(dip.column.lo, dip.column.hi).fibres) / max(len(dip.column.fibres), 1)
     seen = summed(whole.met(whole.fibres, plane.slopes, plane.offset, plane.thickness))
     expected = summed(rays) * dip.expected * held / max(within(rays), 1)
     poor = np.triu(np.ones(seen.shape[:2], bool))[..., None, None] & (seen >= 0) & (seen < expected)
@@ -129,8 +127,8 @@ def _described(whole: Column, dip: Dip, chance: float) -> Plane:
     points, steepness = column.met(column.rays, dip.slopes, dip.offset), column.steepness(dip.slopes)
     turns = np.linspace(0, 2 * np.pi, _CORNERS, endpoint=False) + 0.1
     corners = points[np.argmax(points[:, 1:] @ np.array([np.cos(turns), np.sin(turns)]), axis=0)]
-    normal, held = column.normal(dip.slopes), len(column.fibres) / len(dip.column.fibres)
-    described = Plane(
+    normal, held = column.normal(dip.slopes), len(column.fibres) / max(len(dip.column.fibres), 1)
+    return Plane(
         p_value=chance,
         score=dip.score,
         seen=dip.seen * held,
@@ -138,9 +136,8 @@ def _described(whole: Column, dip: Dip, chance: float) -> Plane:
         thickness=dip.thickness / steepness,
         span=dip.span / steepness,
         area=column.area(dip.slopes, len(points)),
-        share=len(points) / len(whole.met(whole.rays, plane.slopes, plane.offset)),
+        share=min(len(points) / len(whole.met(whole.rays, plane.slopes, plane.offset)), 1),
         centre=column.places(points.mean(axis=0)),
-        normal=normal,
+        normal=normal * np.sign(normal[np.argmax(abs(normal))]),
         corners=column.places(corners),
     )
-    return replace(described, normal=normal * np.sign(normal[np.argmax(abs(normal))]))

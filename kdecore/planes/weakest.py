@@ -9,6 +9,7 @@ from kdecore.arrays import Array
 from kdecore.planes import columns, search
 from kdecore.planes.columns import Column
 from kdecore.planes.counting import Stack
+from kdecore.planes.dips import grid
 from kdecore.planes.poor import Plane
 
 _SLOPES, _WORK = (9, 41), 1e8
@@ -45,7 +46,7 @@ def find(whole: Column, margins: Sequence[float], poor: Sequence[Plane]) -> Weak
     def refined(slopes: Array, offset: float, half: Array) -> tuple[float, float, Array]:
         for turn in range(_ROUNDS):
             reach = half.sum() / 2**turn
-            around = search.grid(column, slopes, half / 2**turn, 5)
+            around = grid(column, slopes, half / 2**turn, 5)
             stack = Stack(around, offset - reach, reach / 32, 65)
             found = densities(stack)
             slope, plane = np.unravel_index(found.argmin(), found.shape)
@@ -54,7 +55,7 @@ def find(whole: Column, margins: Sequence[float], poor: Sequence[Plane]) -> Weak
 
     count = int(np.clip(np.sqrt(_WORK / len(whole.fibres)), *_SLOPES))
     most = np.minimum(steep, 1 / _LEAST_AREA)  # a steeper plane leaves through the ends
-    stack = Stack.over(search.grid(column, np.zeros(2), most, count), 0, 1, 1 / _PLANES)
+    stack = Stack.over(grid(column, np.zeros(2), most, count), 0, 1, 1 / _PLANES)
     coarse, half = densities(stack), 2 * most / count
     ends: list[tuple[float, float, Array]] = []
     extent = columns.extent(whole.fibres)

@@ -1,42 +1,28 @@
 """Count the fibres that cross planes, and find the planes that too few do."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv
 
 from fibremap.job.context import Job
 from fibremap.stages.binning import Binned
+from fibremap.stages.inspect import segments
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.weigh.stage import Weighed
 from fibremap.stages.window.find import Located
-from fibremap.store.layout import SOME_FIBRES
 from fibremap.summary import keys
-from ingestion.fibres.sorting import SortedFibres
-from ingestion.fibres.stored_points import OUTSIDE
-from kdecore.arrays import Array, Readable
+from kdecore.arrays import Array
 from kdecore.fibres import cuts, geometry
-from kdecore.patterns.hashing import uniform
-from kdecore.patterns.rounding import Rounding
-from kdecore.planes import columns, poor, search, weakest
-from kdecore.planes.columns import Column
+from kdecore.planes import poor, search, weakest
+from kdecore.planes.columns import Balls, Column
 from kdecore.planes.counting import Stack
-from kdecore.planes.search import Balls, Setting
-from kdecore.windows import Window
-from kdecore.workspace import Shelf
+from kdecore.planes.dips import Setting
 
 SHARE = 0.25
 """Of all false alarms, that which planes may raise. Zones have the rest."""
-_CENTRES, _LINES, _CROSSING = 2**15, (2**17, 2**19), 1600
-"""The most centres that are searched. Of fibres with ends it is between these, so that about so many cross a plane."""
-_SHOWN = 1500
 _WORK, _MOST_WORK = 100, 4e8
 """For each fibre, and in all. The shorter the fibres, the more angles it takes to meet a joint."""
-_PROBES = 9
-"""Along a fibre that leaves the window."""
-_PER_EXTENT, _PLANES = 8, (32, 400)
-"""A profile has this many planes within a fibre's extent, and between so many in all."""
 _BALLS, _ROUND, _AROUND = 50, 0.65, 1.4
 """A zone is round if a ball of its volume spans this share of its length. Long fibres are few this far around it."""
 _SAWN = 2
@@ -50,78 +36,38 @@ class Crossed:
     profiles: dict[str, keys.CrossingProfile] | None = None
 
 
-@dataclass(frozen=True)
-class _Segments:
-    """The fibres of one stretch as (n, 2, d) ends. Where only centres are known, those are both ends."""
-
-    fibres: SortedFibres
-    status: Readable
-    columns: list[int]
-    window: Window
-    lined: bool
-    clipped: bool
-    rounding: Rounding | None
-
-    def __call__(self, part: slice) -> Array:
-        inside = np.asarray(self.status[part]) != OUTSIDE
-        if not self.lined:
-            centres = self.fibres.read(part, self.columns)
-            centres = self.rounding.spread(centres, part.start) if self.rounding else centres
-            centres = centres if inside.all() else centres[inside]
-            return np.broadcast_to(centres[:, None], (len(centres), 2, self.window.ndim))
-        ends = np.reshape(self.fibres.others["ends"][part], (-1, 2, self.fibres.d))[..., self.columns]
-        known = np.isfinite(ends).all(axis=(1, 2))
-        if not self.clipped:
-            return ends[known & inside]
-        ends = ends[known]
-        within = self.window.contains(ends.reshape(-1, self.window.ndim)).reshape(-1, 2).all(axis=1)
-        return np.concatenate([ends[within], columns.inside_parts(self.window, ends[~within], _PROBES)])
-
-
 def look_for_planes(
     job: Job, read: ReadFibres, located: Located, weighed: Weighed, binned: Binned, zones: list[keys.Zone]
 ) -> Crossed:
-    if read.estimated or read.recognised.get("merged"):  # cells and pieces are no fibres
+    if read.estimated:  # the cells of a mask are no fibres
         return Crossed({"planes": []})
-    window, alpha, lined, spec = located.window, job.settings.alpha, read.has_ends, job.settings.spec
-    centres = read.sample["centres"][:, read.columns]
-    rounding = None if lined else Rounding.of(centres[window.contains(centres)], window.bounds)
-    source = _Segments(read.fibres, located.status, read.columns, window, lined, weighed.plan.clipped, rounding)
-    extents = _extents(read) if lined and window.ndim == 3 else np.zeros(0)
-    planes = np.clip(_PER_EXTENT * window.size[: len(extents)] / extents, *_PLANES).astype(int)
-    n = located.figures["n_inside"]
-    work = lined * min(_WORK * n, _MOST_WORK)
-    most = np.clip(_CROSSING * (window.size / _extents(read)).max(), *_LINES) if lined else _CENTRES
-    share, shelf = min(float(most) / n, 1), job.space.shelf("plane sample")
-    parts = list(enumerate(read.fibres.stretches()))
-    crossing = np.sum(job.space.map("plane sample", partial(_sample, source, share, planes, shelf), parts), axis=0)
-    sample = np.concatenate([np.asarray(shelf[number][:]) for number, _ in parts])
-    shelf[len(parts)] = sample = sample[np.argsort(uniform(0, len(sample)))]
-    if job.draft.is_store and window.ndim == 3:
-        job.draft.small(SOME_FIBRES, ["shown_fibre", "end_axis"], sample[:_SHOWN])
-
-    dispersion, thinnest = binned.centres.dispersion, _ROWS * (binned.pattern.narrowest[::-1] * window.size).max()
-    repeats = n / (n - located.figures["n_repeated"])
-    bundles = max(dispersion.cautious / dispersion.least, repeats)
+    window, alpha, spec, replicates = located.window, job.settings.alpha, job.settings.spec, job.settings.replicates
+    fibres = segments.gather(job, read, located, clipped=weighed.plan.clipped)
+    n, dispersion = max(located.figures["n_inside"], 1), binned.centres.dispersion
     setting = Setting(
-        work, bundles, float(thinnest), bool(weighed.surface.mould), _balls(zones, "poor"), _balls(zones, "rich")
+        work=min(_WORK * n, _MOST_WORK) * read.has_ends,
+        bundles=max(dispersion.cautious / dispersion.least, n / (n - located.figures["n_repeated"])),
+        thinnest=float(_ROWS * (binned.pattern.narrowest[::-1] * window.size).max()),
+        moulded=bool(weighed.surface.mould),
+        voids=_balls(zones, "poor"),
+        clumps=_balls(zones, "rich"),
     )
-    found = poor.find(job.space, window, shelf[len(parts)], setting, SHARE * alpha)
+    found = poor.find(job.space, window, fibres.shelved, setting, SHARE * alpha)
     figures: keys.PlaneFigures = {
-        "planes": [_plane(number, plane, share) for number, plane in enumerate(found, 1)],
-        "planes_by": "crossings" if lined else "centres",
+        "planes": [_plane(number, plane, fibres.share) for number, plane in enumerate(found, 1)],
+        "planes_by": "crossings" if read.has_ends else "centres",
     }
-    if not len(extents):
-        return Crossed(figures)
-    ends, per = sample.reshape(-1, 2, 3), job.settings.replicates
-    if spec and spec.min_crossings:
+    if fibres.crossing and spec and spec.min_crossings:
         axis = "xyz".index(spec.load_axis)
-        column = Column.of(window, axis, ends)
-        least, sure = weakest.find(column, _margins(read, weighed, axis), found), search.resolves(column, setting)
-        figures["weakest_plane"] = _weakest(read, least, bundles, alpha, share * per, sure=sure)
-    counts = np.split(crossing, np.cumsum(planes)[:-1])
-    profiles = [_profile(Column.of(window, k, ends[:0]), counts[k], setting.bundles, alpha, per) for k in range(3)]
-    return Crossed(figures, dict(zip("xyz", profiles, strict=True)))
+        column = Column.of(window, axis, fibres.ends)
+        least = weakest.find(column, _margins(read, weighed, axis, fibres.extents[axis]), found)
+        sure = search.resolves(column, setting)
+        figures["weakest_plane"] = _weakest(read, least, setting.bundles, alpha, fibres.share * replicates, sure=sure)
+    profiles = {
+        "xyz"[axis]: _profile(Column.of(window, axis, fibres.ends[:0]), seen, setting.bundles, alpha, replicates)
+        for axis, seen in enumerate(fibres.crossing)
+    }
+    return Crossed(figures, profiles)
 
 
 def _balls(zones: list[keys.Zone], kind: str) -> Balls:
@@ -134,29 +80,12 @@ def _balls(zones: list[keys.Zone], kind: str) -> Balls:
     return tuple(balls)
 
 
-def _extents(read: ReadFibres) -> Array:
-    ends = read.sample["ends"]
-    return abs(np.subtract(*np.split(ends[geometry.chords(ends) > 0], 2, axis=1))).mean(axis=0)[read.columns] + 1e-100
-
-
-def _sample(source: _Segments, share: float, planes: Array, out: Shelf, stretch: tuple[int, slice]) -> Array:
-    """Shelve a share of the fibres. Returns how many of all cross each of so many `planes` along each axis."""
-    number, part = stretch
-    ends, counts = source(part), [np.zeros(0)]
-    out[number] = ends[uniform(2 * part.start, len(ends)) < share].reshape(-1, 2 * source.window.ndim)
-    for axis, count in enumerate(planes):
-        places = (ends[..., axis] - source.window.bounds[0][axis]) / source.window.size[axis]
-        steps = np.clip(np.floor(places * count + 0.5), 0, count).astype(np.intp).T
-        begun, ended = (np.bincount(end(*steps), minlength=count + 1) for end in (np.minimum, np.maximum))
-        counts.append(np.cumsum(begun - ended)[:-1])
-    return np.concatenate(counts)
-
-
-def _margins(read: ReadFibres, weighed: Weighed, axis: int) -> list[float]:
+def _margins(read: ReadFibres, weighed: Weighed, axis: int, extent: float) -> list[float]:
     """No fibre crosses a mould, so few cross near it. Cut fibres reach a sawn face, but for the error of their ends."""
     mould, saw = weighed.surface.mould, weighed.surface.saw
     free = _SAWN * (saw.reach if saw else cuts.reach_of(0, read.thickness, read.voxel))
-    free = free if weighed.plan.clipped else _extents(read)[axis]
+    if not weighed.plan.clipped or read.recognised.get("merged"):  # how the specimen ends is not known
+        free = extent
     return [mould.axis_spans[axis] / 2 if mould and mould.closes(axis, way) else free for way in (-1, 1)]
 
 

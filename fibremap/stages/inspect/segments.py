@@ -1,0 +1,109 @@
+"""The fibres as straight segments in the window: a sample of them, and how many cross each plane along the axes."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fibremap.job.context import Job
+from fibremap.stages.read import ReadFibres
+from fibremap.stages.window.find import Located
+from fibremap.store.layout import SOME_FIBRES
+from ingestion.fibres.sorting import SortedFibres
+from ingestion.fibres.stored_points import OUTSIDE
+from kdecore.arrays import Array, Readable
+from kdecore.fibres import geometry
+from kdecore.patterns.hashing import uniform
+from kdecore.patterns.rounding import Rounding
+from kdecore.planes import columns
+from kdecore.windows import Window
+from kdecore.workspace import Shelf
+
+_PROBES = 9
+"""Along a fibre that leaves the window."""
+
+
+@dataclass(frozen=True)
+class Gathered:
+    ends: Array
+    """(n, 2, d), in random order."""
+    shelved: Readable
+    """The same as rows, for tasks."""
+    share: float
+    """Of all fibres."""
+    extents: Array
+    """The fibres' mean extent along each axis."""
+    crossing: list[Array]
+    """Where ends are known in 3D: how many of all fibres cross each of evenly spaced planes, along each axis."""
+
+
+@dataclass(frozen=True)
+class _Segments:
+    """The fibres of one stretch as (n, 2, d) ends. Where only centres are known, those are both ends."""
+
+    fibres: SortedFibres
+    status: Readable
+    columns: list[int]
+    window: Window
+    lined: bool
+    clipped: bool
+    rounding: Rounding | None
+
+    def __call__(self, part: slice) -> Array:
+        inside = np.asarray(self.status[part]) != OUTSIDE
+        if not self.lined:
+            centres = self.fibres.read(part, self.columns)
+            centres = self.rounding.spread(centres, part.start) if self.rounding else centres
+            centres = centres if inside.all() else centres[inside]
+            return np.broadcast_to(centres[:, None], (len(centres), 2, self.window.ndim))
+        ends = np.reshape(self.fibres.others["ends"][part], (-1, 2, self.fibres.d))[..., self.columns]
+        known = np.isfinite(ends).all(axis=(1, 2))
+        if not self.clipped:
+            return ends[known & inside]
+        lo, hi = self.window.bounds
+        ends = ends[known & ((ends.max(axis=1) >= lo) & (ends.min(axis=1) <= hi)).all(axis=1)]
+        within = self.window.contains(ends.reshape(-1, self.window.ndim)).reshape(-1, 2).all(axis=1)
+        return np.concatenate([ends[within], columns.inside_parts(self.window, ends[~within], _PROBES)])
+
+
+def gather(job: Job, read: ReadFibres, located: Located, *, clipped: bool) -> Gathered:
+    window, lined, centres = located.window, read.has_ends, read.sample["centres"][:, read.columns]
+    rounding = None if lined else Rounding.of(centres[window.contains(centres)], window.bounds)
+    source = _Segments(read.fibres, located.status, read.columns, window, lined, clipped, rounding)
+    extents, most, planes = np.zeros(window.ndim), _CENTRES, np.zeros(0, int)
+    if lined:
+        ends = read.sample["ends"][geometry.chords(read.sample["ends"]) > 0]
+        extents = abs(np.subtract(*np.split(ends, 2, axis=1))).mean(axis=0)[read.columns]
+        spans = window.size / np.maximum(extents, 1e-100)
+        most = np.clip(_CROSSING * spans.max(), *_LINES)
+        planes = np.clip(_PER_EXTENT * spans, *_PLANES).astype(int) if window.ndim == 3 else planes
+    share, shelf = min(float(most) / max(located.figures["n_inside"], 1), 1), job.space.shelf("segments")
+    parts = list(enumerate(read.fibres.stretches()))
+    crossing = np.sum(job.space.map("segments", partial(_sample, source, share, planes, shelf), parts), axis=0)
+    rows = np.concatenate([np.asarray(shelf[number][:]) for number, _ in parts])
+    shelf[len(parts)] = rows = rows[np.argsort(uniform(0, len(rows)))]
+    if job.draft.is_store and window.ndim == 3:
+        job.draft.small(SOME_FIBRES, ["shown_fibre", "end_axis"], rows[:_SHOWN])
+    profiles = np.split(crossing, np.cumsum(planes))[:-1]
+    return Gathered(rows.reshape(-1, 2, window.ndim), shelf[len(parts)], share, extents, profiles)
+
+
+def _sample(source: _Segments, share: float, planes: Array, out: Shelf, stretch: tuple[int, slice]) -> Array:
+    """Shelve a share of the fibres. Returns how many of all cross each of so many `planes` along each axis."""
+    number, part = stretch
+    ends, counts = source(part), [np.zeros(0)]
+    out[number] = ends[uniform(2 * part.start, len(ends)) < share].reshape(-1, 2 * source.window.ndim)
+    for axis, count in enumerate(planes):
+        places = (ends[..., axis] - source.window.bounds[0][axis]) / source.window.size[axis]
+        steps = np.clip(np.floor(places * count + 0.5), 0, count).astype(np.intp).T
+        begun, ended = (np.bincount(end(*steps), minlength=count + 1) for end in (np.minimum, np.maximum))
+        counts.append(np.cumsum(begun - ended)[:-1])
+    return np.concatenate(counts)
+
+
+_CENTRES, _LINES, _CROSSING = 2**15, (2**17, 2**19), 1600
+"""The most centres that are searched. Of fibres with ends it is between these, so that about so many cross a plane."""
+_PER_EXTENT, _PLANES = 8, (32, 400)
+"""A profile has this many planes within a fibre's extent, and between so many in all."""
+_SHOWN = 1500
+"""In the report."""

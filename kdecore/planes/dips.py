@@ -1,0 +1,128 @@
+"""A slab that is poorer than its neighbours, and how it is turned and moved to where that is clearest."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kdecore.arrays import Array
+from kdecore.planes import counting
+from kdecore.planes.columns import Balls, Column, extent
+from kdecore.planes.counting import Stack
+
+_THINNEST = 1 / 200
+"""Of a slab of centres."""
+
+_FLAT, _THICKEST = 4, 0.25
+"""A plane is this many times as wide as it is thick, and no thicker than this share of the specimen."""
+_ROUNDS, _GAIN = 4, 0.8
+"""Of refining; and the most that the score is expected to gain after the first."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What an even specimen is like, for this search."""
+
+    work: float = 0
+    """About how many times a fibre may be counted, for one axis and width of column, if that is more than usual."""
+    bundles: float = 1.0
+    thinnest: float = 0.0
+    """As a length. Thinner slabs would lie between the rows of a packing."""
+    moulded: bool = False
+    voids: Balls = ()
+    clumps: Balls = ()
+    """A plane must be poor without either."""
+
+
+@dataclass(frozen=True)
+class Dip:
+    """A slab of a column, as in `counting.Dips`."""
+
+    column: Column
+    slopes: Array
+    offset: float
+    score: float
+    thickness: float
+    seen: float
+    expected: float
+    extent: float
+    doubt: float = 0.0
+    """By how much its slopes may be off."""
+
+    @classmethod
+    def at(cls, column: Column, stack: Stack, dips: counting.Dips, flat_index: int) -> "Dip":
+        slope, plane = divmod(flat_index, stack.count)
+        score, thickness, seen, expected = (float(values[slope, plane]) for values in dips[:4])
+        offset = stack.first + stack.step * (plane + round(thickness / stack.step) % 2 / 2)
+        return cls(column, stack.slopes[slope], offset, score, thickness, seen, expected, float(dips.extent[slope]))
+
+    @property
+    def span(self) -> float:
+        return self.thickness + self.extent
+
+    def against(self, seen: float, expected: float) -> float:
+        """The share of its score that it would have with these shares of its counts."""
+        roots = np.sqrt([self.expected, self.seen])
+        return float(min((roots * np.sqrt([expected, seen])) @ [1, -1] / (roots @ [1, -1]), 1))
+
+    def without(self, voids: Balls) -> float:
+        """The share of its score that remains without some balls, unless they are most of it."""
+        column = self.column
+
+        def beside(segments: Array, thickness: float) -> float:
+            points = column.met(segments, self.slopes, self.offset, thickness)
+            return float(column.outside(points, voids).mean()) if len(points) else 1.0
+
+        room = beside(column.rays, 0) if voids else 1
+        return self.against(beside(column.fibres, self.thickness), room) if 1 / 2 < room < 1 else 1.0
+
+    def moved(self, column: Column) -> "Dip":
+        """The same plane, in another column of the axis."""
+        return replace(self, column=column, offset=self.offset + self.slopes @ (column.middle - self.column.middle))
+
+
+def thickest(column: Column) -> float:
+    """Of a slab that is still a plane, in offsets. A side along which it spans the specimen sets no limit."""
+    sides, widths = (column.widths * column.size[1:])[: column.d - 1], column.widths[: column.d - 1]
+    side = sides[widths < 1].min(initial=sides.max())
+    return float(min(side / _FLAT / column.size[0], _THICKEST))
+
+
+def grid(column: Column, middle: Array, half: Array | float, count: int) -> Array:
+    """Slopes within `half` of some, about `count` along each axis. The middle ones come first."""
+    steps = np.linspace(-1, 1, count | 1)
+    around = np.array(list(itertools.product(steps, steps if column.d == 3 else [0.0])))
+    return middle + half * around[np.argsort(abs(around).sum(axis=1), kind="stable")]
+
+
+def scored(column: Column, stack: Stack, thicknesses: Array, setting: Setting, least: float) -> counting.Dips:
+    thinnest = max(_THINNEST * (extent(column.fibres) == 0), setting.thinnest * column.steepness(stack.slopes[0]))
+    return counting.dips(column, stack, thicknesses, thinnest, setting.bundles, least)
+
+
+def refined(dip: Dip, setting: Setting, rounds: int = _ROUNDS, needed: float = 0) -> Dip:
+    """The clearest slab near another, on ever finer stacks, for as long as it may reach the score that is `needed`."""
+    column, half = dip.column, max(dip.span / dip.column.widths.max(), dip.doubt)
+    for turn in range(rounds):
+        slopes = grid(column, dip.slopes, half / 2.2**turn, 5)
+        dip = _nearby(dip, slopes, np.array([0, 0.5, 0.7, 1, 1.4]), setting, 2 ** max(turn + 1 - _ROUNDS, 0))
+        if dip.score < needed - _GAIN / 2**turn:
+            break
+    return dip
+
+
+def thickened(dip: Dip, setting: Setting) -> Dip:
+    """The clearest slab at the same place, also if it is too thick for a plane."""
+    most = 3 * thickest(dip.column)
+    dip = replace(dip, thickness=max(dip.thickness, most / 16))
+    return _nearby(dip, dip.slopes[None], np.append(0, np.geomspace(0.5, max(most / dip.thickness, 1), 10)), setting)
+
+
+def _nearby(dip: Dip, slopes: Array, factors: Array, setting: Setting, finer: float = 1) -> Dip:
+    thicknesses = factors * max(dip.thickness, dip.extent / 8)
+    reach = counting.reach(thicknesses.max(), dip.extent) + dip.span
+    step = max(min(dip.extent / 24 + dip.thickness / 10, 0.01), reach / 400) / finer
+    stack = Stack.over(slopes, dip.offset - reach, dip.offset + reach, step)
+    dips = scored(dip.column, stack, thicknesses, setting, 2)
+    scores = dips.score * (abs(stack.offsets - dip.offset) <= dip.span / 2 + step)
+    return Dip.at(dip.column, stack, dips, int(scores.argmax())) if scores.any() else replace(dip, score=0.0)
