@@ -94,12 +94,16 @@ def _mean(spec: Spec, nominal: float, found: Sequence[float], unit: str, margin:
 
 
 def _crossings(limit: float, axis: str, summary: Figures) -> tuple[str, str]:
+    if "weakest_plane" not in summary and summary.get("planes_by") == "crossings" and len(summary["axes"]) == 3:
+        return INCONCLUSIVE, f"The specimen has no section across {axis} that is large enough to count in."
     plane = _known(summary.get("weakest_plane"), "crossings", "the fibres' directions and lengths, in 3D")
     tilt = degrees(acos(min(abs(plane["normal"]["xyz".index(axis)]), 1)))
     text = (
         f"The weakest plane across {axis} runs through {place(plane['centre'], summary)}, tilted by {tilt:.0f}°. "
         f"{number(plane['value'])} fibres per mm² cross it. At least {number(limit)} is asked for."
     )
+    if max(plane["left_out"]):
+        text += f" The first {' and the last '.join(map(number, plane['left_out']))} mm, at the ends, are not judged."
     (lower, higher), (low, high) = intervals.systematic(summary["margins"]["length"]), plane["interval"]
     if higher * high < limit:
         return FAIL, text

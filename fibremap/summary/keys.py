@@ -140,6 +140,8 @@ class WeakestPlane(TypedDict):
     value: float
     interval: list[float]
     """For sampling. The upper end allows for the search."""
+    left_out: list[float]
+    """At the two ends."""
     resolved: bool
     """Whether a joint at any angle would have been met."""
 

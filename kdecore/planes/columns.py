@@ -14,7 +14,7 @@ from kdecore.arrays import Array
 from kdecore.windows import Window
 
 Balls: TypeAlias = tuple[tuple[float, ...], ...]
-"""Each is a centre and a radius."""
+"""Round zones. Each is a centre, a radius and its ratio."""
 
 _RAYS = {2: 256, 3: 2048}
 _MOST_RAYS = 768
@@ -127,7 +127,7 @@ class Column:
 
     def outside(self, points: Array, balls: Balls) -> Array:
         places, clear = self.places(points), np.ones(len(points), bool)
-        for *centre, radius in balls:
+        for *centre, radius, _ in balls:
             clear &= np.square(places - centre).sum(axis=1) > radius**2
         return clear
 

@@ -15,6 +15,7 @@ _THINNEST = 1 / 200
 
 _FLAT, _THICKEST = 4, 0.25
 """A plane is this many times as wide as it is thick, and no thicker than this share of the specimen."""
+_BREAK, _POORER = 0.25, 0.2
 _ROUNDS, _GAIN = 4, 0.8
 """Of refining; and the most that the score is expected to gain after the first."""
 
@@ -29,6 +30,8 @@ class Setting:
     thinnest: float = 0.0
     """As a length. Thinner slabs would lie between the rows of a packing."""
     moulded: bool = False
+    loaded: int | None = None
+    """The axis across which a verdict rests on the search."""
     voids: Balls = ()
     clumps: Balls = ()
     """A plane must be poor without either."""
@@ -60,21 +63,31 @@ class Dip:
     def span(self) -> float:
         return self.thickness + self.extent
 
+    @property
+    def is_break(self) -> bool:
+        """Whether next to no fibre crosses the whole section. That is a plane, however thick it is."""
+        return bool((self.column.hi - self.column.lo == 1).all() and self.seen < _BREAK * self.expected)
+
     def against(self, seen: float, expected: float) -> float:
         """The share of its score that it would have with these shares of its counts."""
         roots = np.sqrt([self.expected, self.seen])
         return float(min((roots * np.sqrt([expected, seen])) @ [1, -1] / (roots @ [1, -1]), 1))
 
     def without(self, voids: Balls) -> float:
-        """The share of its score that remains without some balls, unless they are most of it."""
+        """The share of its score that remains without some balls."""
         column = self.column
+        # A zone that is not nearly as poor as the plane is the plane's own doing.
+        voids = tuple(void for void in voids if void[-1] < self.seen / self.expected + _POORER)
 
         def beside(segments: Array, thickness: float) -> float:
             points = column.met(segments, self.slopes, self.offset, thickness)
             return float(column.outside(points, voids).mean()) if len(points) else 1.0
 
-        room = beside(column.rays, 0) if voids else 1
-        return self.against(beside(column.fibres, self.thickness), room) if 1 / 2 < room < 1 else 1.0
+        if not voids or self.is_break:
+            return 1.0
+        seen, room = beside(column.fibres, self.thickness), beside(column.rays, 0)
+        is_poor = room > 1 / 2 and seen * self.seen < counting.POOR * room * self.expected
+        return self.against(seen, room) if is_poor else 0.0
 
     def moved(self, column: Column) -> "Dip":
         """The same plane, in another column of the axis."""
@@ -105,7 +118,8 @@ def refined(dip: Dip, setting: Setting, rounds: int = _ROUNDS, needed: float = 0
     column, half = dip.column, max(dip.span / dip.column.widths.max(), dip.doubt)
     for turn in range(rounds):
         slopes = grid(column, dip.slopes, half / 2.2**turn, 5)
-        dip = _nearby(dip, slopes, np.array([0, 0.5, 0.7, 1, 1.4]), setting, 2 ** max(turn + 1 - _ROUNDS, 0))
+        factors = [0] if dip.is_break and not dip.thickness else [0, 0.5, 0.7, 1, 1.4]
+        dip = _nearby(dip, slopes, np.array(factors), setting, 2 ** max(turn + 1 - _ROUNDS, 0))
         if dip.score < needed - _GAIN / 2**turn:
             break
     return dip

@@ -9,8 +9,9 @@ from scipy.special import xlogy
 from kdecore.arrays import Array, Readable
 from kdecore.planes import search
 from kdecore.planes.columns import Balls, Column
-from kdecore.planes.counting import Stack
+from kdecore.planes.counting import POOR, Stack
 from kdecore.planes.dips import Dip, Setting, refined, thickened, thickest
+from kdecore.planes.walls import Walls
 from kdecore.windows import Window
 from kdecore.workspace import Workspace
 
@@ -20,6 +21,8 @@ _PARTIAL = 10
 """The deviance that such a rectangle must gain over the whole section."""
 _USUAL, _LOW = 0.85, 0.4
 """A plane also has less than this share of that quantile of all parallel ones. A gap between rich layers has not."""
+_DENSE = 2
+"""Fibre balls above this ratio are left out of that."""
 _ROUNDS = (3, 6)
 _CORNERS = 24
 _PARALLEL = 0.9
@@ -73,16 +76,24 @@ def find(space: Workspace, window: Window, ends: Readable, setting: Setting, alp
 
 def _across(window: Window, ends: Readable, setting: Setting, alpha: float, axis: int) -> Array:
     whole, rows = Column.of(window, axis, np.reshape(ends[:], (-1, 2, window.ndim))), []
+    walls = Walls(window, whole)
     known: list[Dip] = []
-    for first, chance in search.found(whole, setting, alpha, known):
+
+    def is_plane(dip: Dip) -> bool:
+        is_thin = dip.is_break or thickened(dip, setting).thickness <= thickest(dip.column)
+        is_own = is_thin and dip.without(setting.voids) > 0 and _is_poor(dip, setting.clumps)
+        return is_own and not (setting.moulded and dip.seen > POOR * walls(dip) * dip.expected)
+
+    for first, chance in search.found(whole, setting, alpha, known, walls):
         dip = first
         for rounds in _ROUNDS:  # a plane that is known in part may be a little off in the rest
             dip = refined(dip.moved(whole.part(*_rectangle(whole, dip), 4 * search.MOST_FIBRES)), setting, rounds)
-        dip = dip if dip.score >= first.score else first
-        thick = thickened(dip, setting)
-        known.append(dip if thick.thickness <= thickest(dip.column) else thick)
-        if known[-1] is dip and _is_poor(dip, setting.clumps):
+        dip = dip if dip.score >= first.score or dip.is_break else first
+        if is_plane(dip):
             rows.append(_described(whole, dip, chance).packed())
+            known.append(dip)
+        else:
+            known.append(thickened(dip, setting))
     return np.array(rows)
 
 
@@ -115,11 +126,12 @@ def _rectangle(whole: Column, dip: Dip) -> tuple[Array, Array]:
 def _is_poor(dip: Dip, clumps: Balls) -> bool:
     column, beyond = dip.column, dip.column.widths.sum() / 2
     stack = Stack.over(dip.slopes[None], -beyond, 1 + beyond, dip.thickness or 0.02)
-    fibres = column.fibres[column.outside(column.fibres.mean(axis=1), clumps)]
+    dense = tuple(clump for clump in clumps if clump[-1] > _DENSE)
+    fibres = column.fibres[column.outside(column.fibres.mean(axis=1), dense)]
     (begun, ended), rays = stack.sums(column, fibres)[0][0], stack.crossing(column, column.rays)[0]
     seen, room = (begun[1:] - ended[:-1], (rays[1:] + rays[:-1]) / 2) if dip.thickness else (begun - ended, rays)
     usual = np.quantile(seen / np.maximum(room, 1), _LOW, weights=room, method="inverted_cdf")
-    return bool(dip.seen < _USUAL * usual * len(column.met(column.rays, dip.slopes, dip.offset)))
+    return bool(dip.seen <= _USUAL * usual * len(column.met(column.rays, dip.slopes, dip.offset)))
 
 
 def _described(whole: Column, dip: Dip, chance: float) -> Plane:

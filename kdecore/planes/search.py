@@ -5,12 +5,13 @@ the intensity therefore makes none. A coarse stack of planes gives candidates, w
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from kdecore.arrays import Array
 from kdecore.planes import counting
 from kdecore.planes.columns import Column, extent
 from kdecore.planes.counting import Stack
@@ -31,7 +32,7 @@ _FEWEST_SLOPES, _MOST_SLOPES, _AT_ONCE = 5, 33, 512
 """Along each axis; and in one stack."""
 _CLOSE, _SHARP, _MOST_CLOSE = 90, 1.1, 6e8
 """A close look takes this many bundles that cross a plane; this many slopes for each fibre's extent in the column's
-width; and at most this many fibres times slopes."""
+width; and for a verdict up to this many fibres times slopes."""
 _WORK = 5e6
 _PER_STACK = 1000
 """Scoring a stack costs as much as counting this many fibres."""
@@ -60,7 +61,7 @@ def _candidates(whole: Column, width: float, setting: Setting) -> list[Dip]:
     (close, most, needed), (_, v, w, count) = _close_look(whole, setting), max(columns)
     if width == close and needed > count:
         found += _coarse(whole.part(np.array([v, w]), sides + np.array([v, w]), most), needed, setting)
-    return sorted(found, key=lambda dip: -dip.score)
+    return sorted(found, key=lambda dip: (not dip.is_break, -dip.score))
 
 
 def _close_look(whole: Column, setting: Setting) -> tuple[float, int, float]:
@@ -69,7 +70,8 @@ def _close_look(whole: Column, setting: Setting) -> tuple[float, int, float]:
     most = min(int(_CLOSE * setting.bundles / max(share, 1e-9)), len(whole.fibres))
     width = min(w for w in _WIDTHS if w == 1 or len(whole.fibres) * w ** (whole.d - 1) >= most / 2)
     needed = _SHARP * width / max(extent(whole.fibres), 1e-9)
-    return width, most, needed if needed ** (whole.d - 1) * most <= _MOST_CLOSE else 0
+    affordable = _MOST_CLOSE if whole.axis == setting.loaded else 2 * max(setting.work, _WORK)
+    return width, most, needed if needed ** (whole.d - 1) * (most + _PER_STACK) <= affordable else 0
 
 
 def resolves(whole: Column, setting: Setting) -> bool:
@@ -77,8 +79,13 @@ def resolves(whole: Column, setting: Setting) -> bool:
     return _close_look(whole, setting)[2] > 0
 
 
-def found(whole: Column, setting: Setting, alpha: float, known: list[Dip]) -> Iterator[tuple[Dip, float]]:
-    """The dips across an axis that are more than chance, with their p-values. The caller adds to those `known`."""
+def found(
+    whole: Column, setting: Setting, alpha: float, known: list[Dip], walls: Callable[[Dip], float]
+) -> Iterator[tuple[Dip, float]]:
+    """The dips across an axis that are more than chance, with their p-values. The caller adds to those `known`.
+
+    `walls` gives the share of its neighbours' count that a slab would have through a mould's walls alone.
+    """
     for width, share, usual in zip(_WIDTHS, _SHARES, _IN_MOULD, strict=True):
         columns = (2 / width - 1) ** (whole.d - 1) * whole.d / share
         fresh = (dip for dip in _candidates(whole, width, setting) if not any(_is_at(dip, old) for old in known))
@@ -87,11 +94,16 @@ def found(whole: Column, setting: Setting, alpha: float, known: list[Dip]) -> It
                 continue
             fewest = columns * tests(rough.column, 2 * rough.thickness, 2 * rough.extent)
             dip = refined(rough, setting, needed=-ndtri(alpha / fewest))
-            rays = len(dip.column.met(dip.column.rays, dip.slopes, dip.offset))
-            least = (usual if setting.moulded else 1) - _RAYS_DOUBT * (1 - dip.column.depth) / np.sqrt(rays + 1)
-            score = dip.score * max(dip.against(1, max(least, 0)), 0) * dip.without(setting.voids)
-            chance = -np.expm1(-columns * tests(dip.column, dip.thickness, dip.extent) * ndtr(-score))
-            if chance <= alpha and rays:
+            among, rays = (
+                columns * tests(dip.column, dip.thickness, dip.extent),
+                len(dip.column.met(dip.column.rays, dip.slopes, dip.offset)),
+            )
+            if not rays or among * ndtr(-dip.score) > alpha:
+                continue
+            even = usual * walls(dip) if setting.moulded else 1
+            least = max(even - _RAYS_DOUBT * (1 - dip.column.depth) / np.sqrt(rays), 0)
+            score = dip.score * max(dip.against(1, least), 0) * dip.without(setting.voids)
+            if (chance := -np.expm1(-among * ndtr(-score))) <= alpha:
                 yield dip, max(float(chance), 1e-300)
 
 
@@ -116,12 +128,18 @@ def _coarse(column: Column, most_slopes: float, setting: Setting) -> list[Dip]:
     stacks = [
         Stack.over(some, -beyond, 1 + beyond, step) for some in np.array_split(slopes, len(slopes) // _AT_ONCE + 1)
     ]
-    found = (
-        dip
-        for stack in stacks
-        for dip in _clearest(column, stack, scored(column, stack, thicknesses, setting, _PROMISING))
-    )
-    return [replace(dip, doubt=1 / count) for dip in found if dip.thickness <= limit + step]
+
+    def clearest(tried: Array) -> list[Dip]:
+        return [
+            dip
+            for stack in stacks
+            for dip in _clearest(column, stack, scored(column, stack, tried, setting, _PROMISING))
+        ]
+
+    found = clearest(thicknesses)
+    if found and mean and width == 1:  # a joint may hide in the thicker slab that it leaves poor
+        found += [dip for dip in clearest(np.zeros(1)) if dip.is_break]
+    return [replace(dip, doubt=1 / count) for dip in found if dip.thickness <= limit + step or dip.is_break]
 
 
 def _clearest(column: Column, stack: Stack, dips: counting.Dips) -> Iterator[Dip]:

@@ -16,8 +16,10 @@ _SLOPES, _WORK = (9, 41), 1e8
 """Along each axis; and the most fibres times slopes."""
 _STARTS, _ROUNDS, _PLANES = 4, 6, 400
 _MOST_MARGIN = 0.4
-_LEAST_AREA = 0.6
-"""Of the area that three sections in four have. A smaller plane only cuts off a corner."""
+_LEAST_AREA, _LEAST_VOLUME, _FEWEST_RAYS = 0.6, 0.15, 20
+"""A plane only cuts off a corner if it has less than this share of the area that three sections in four have, and
+leaves less than this share of the volume on one side."""
+_STEEPEST, _SMALLER, _ABOUT_45 = 4, 0.9, 0.69
 
 
 @dataclass(frozen=True)
@@ -30,51 +32,53 @@ class Weakest:
     """About how many separate planes it was picked from."""
 
 
-def find(whole: Column, margins: Sequence[float], poor: Sequence[Plane]) -> Weakest:
-    """It leaves out `margins` at the two ends, as lengths. The `poor` planes are among those that are tried."""
+def find(whole: Column, margins: Sequence[float], poor: Sequence[Plane]) -> list[Weakest]:
+    """The weakest of several places, and the `poor` planes. It leaves out `margins` at the two ends, as lengths."""
     first, last = np.minimum(np.divide(margins, whole.size[0]), _MOST_MARGIN)
-    column = whole.between(first, 1 - last)
-    sections = Stack.over(np.zeros((1, 2)), 0, 1, 0.01).crossing(column, column.rays)
-    fewest, steep = _LEAST_AREA * np.quantile(sections[sections > 0], 0.25), column.size[1:] / column.size[0]
-
-    def densities(stack: Stack) -> Array:
-        rays, tilt = stack.crossing(column, column.rays), np.linalg.norm(stack.slopes / steep, axis=1)[:, None]
-        allowed = (tilt <= 1.0001) & (rays >= fewest)
-        seen = stack.crossing(column, column.fibres) + 1
-        return np.where(allowed, seen / np.maximum(rays, 1) / np.hypot(1, tilt), np.inf)
-
-    def refined(slopes: Array, offset: float, half: Array) -> tuple[float, float, Array]:
-        for turn in range(_ROUNDS):
-            reach = half.sum() / 2**turn
-            around = grid(column, slopes, half / 2**turn, 5)
-            stack = Stack(around, offset - reach, reach / 32, 65)
-            found = densities(stack)
-            slope, plane = np.unravel_index(found.argmin(), found.shape)
-            slopes, offset = around[slope], stack.offsets[plane]
-        return float(found.min()), offset, slopes
-
+    column, steep, extent = whole.between(first, 1 - last), whole.size[1:] / whole.size[0], columns.extent(whole.fibres)
     count = int(np.clip(np.sqrt(_WORK / len(whole.fibres)), *_SLOPES))
-    most = np.minimum(steep, 1 / _LEAST_AREA)  # a steeper plane leaves through the ends
-    stack = Stack.over(grid(column, np.zeros(2), most, count), 0, 1, 1 / _PLANES)
-    coarse, half = densities(stack), 2 * most / count
-    ends: list[tuple[float, float, Array]] = []
-    extent = columns.extent(whole.fibres)
-    while np.isfinite(coarse.min()) and len(ends) < _STARTS:
-        slope, plane = np.unravel_index(coarse.argmin(), coarse.shape)
-        ends.append(refined(stack.slopes[slope], stack.offsets[plane], half))
-        coarse[:, abs(stack.offsets - stack.offsets[plane]) < max(extent / 2, half.sum())] = np.inf
+    most = np.minimum(steep, _STEEPEST)
+    stack = Stack.over(grid(column, np.zeros(2), most, count), -most.sum() / 2, 1 + most.sum() / 2, 1 / _PLANES)
+    (densities, rays), half = _densities(column, stack), 2 * most / count
+    fewest, below = _LEAST_AREA * np.quantile(rays[0][rays[0] > 0], 0.25), np.cumsum(rays, axis=1) / rays[0].sum()
+    densities[(rays < fewest) & (abs(below - 0.5) > 0.5 - _LEAST_VOLUME)] = np.inf
+    starts: list[tuple[Array, float, Array]] = []
+    while np.isfinite(densities.min()) and len(starts) < _STARTS:
+        slope, plane = np.unravel_index(densities.argmin(), densities.shape)
+        starts.append((stack.slopes[slope], stack.offsets[plane], half))
+        densities[:, abs(stack.offsets - stack.offsets[plane]) < max(extent / 2, half.sum())] = np.inf
     for known in poor:
         normal, centre = (np.roll(vector, -column.axis) for vector in (known.normal, known.centre))
-        if normal[0] ** 2 >= 1 / 2:
-            slopes = -normal[1:] / normal[0] * steep
+        normal = normal * np.sign(normal[0])
+        if normal[0] > _ABOUT_45:
+            slopes = -normal[1:] / max(normal[0], float(np.linalg.norm(normal[1:]))) * steep
             offset = float(column.heights((centre - column.origin) / column.size, slopes))
-            ends.append(refined(slopes, offset, np.minimum(half, extent) / 4))
-    _, offset, slopes = min(ends, key=lambda end: end[0], default=(0, 0.5, np.zeros(2)))
-    points = column.met(column.rays, slopes, offset)
+            starts.append((slopes, offset, np.minimum(half, extent) / 4))
+    found = (_refined(column, *start, fewest, search.tests(column, 0, extent)) for start in starts)
+    return [plane for plane in found if plane]
+
+
+def _densities(column: Column, stack: Stack) -> tuple[Array, Array]:
+    """In proportion to the fibres per area, or infinite where a plane does not count; and the rays."""
+    rays = stack.crossing(column, column.rays)
+    tilt = np.linalg.norm(stack.slopes * column.size[0] / column.size[1:], axis=1)[:, None]
+    densities = (stack.crossing(column, column.fibres) + 1) / np.maximum(rays, 1) / np.hypot(1, tilt)
+    return np.where((tilt <= 1.0001) & (rays >= _FEWEST_RAYS), densities, np.inf), rays
+
+
+def _refined(column: Column, slopes: Array, offset: float, half: Array, fewest: float, tests: float) -> Weakest | None:
+    """A plane with fewer rays than `fewest` may hardly grow smaller still."""
+    fewest = min(fewest, _SMALLER * len(column.met(column.rays, slopes, offset)))
+    for turn in range(_ROUNDS):
+        reach = half.sum() / 2**turn + 1e-9
+        stack = Stack(grid(column, slopes, half / 2**turn, 5), offset - reach, reach / 32, 65)
+        densities, rays = _densities(column, stack)
+        densities[rays < fewest] = np.inf
+        if not np.isfinite(densities.min()):
+            return None
+        slope, plane = np.unravel_index(densities.argmin(), densities.shape)
+        slopes, offset = stack.slopes[slope], stack.offsets[plane]
+    points, seen = column.met(column.rays, slopes, offset), len(column.met(column.fibres, slopes, offset))
     return Weakest(
-        column.places(points.mean(axis=0)),
-        column.normal(slopes),
-        len(column.met(column.fibres, slopes, offset)),
-        column.area(slopes, len(points)),
-        search.tests(column, 0, extent),
+        column.places(points.mean(axis=0)), column.normal(slopes), seen, column.area(slopes, len(points)), tests
     )

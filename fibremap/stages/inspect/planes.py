@@ -23,8 +23,10 @@ SHARE = 0.25
 """Of all false alarms, that which planes may raise. Zones have the rest."""
 _WORK, _MOST_WORK = 100, 4e8
 """For each fibre, and in all. The shorter the fibres, the more angles it takes to meet a joint."""
-_BALLS, _ROUND, _AROUND = 50, 0.65, 1.4
-"""A zone is round if a ball of its volume spans this share of its length. Long fibres are few this far around it."""
+_BALLS, _AROUND = 50, 1.4
+"""Long fibres are few this far around a void."""
+_ROUND, _STOUT = 0.55, 0.45
+"""A zone is round if a ball of its volume, and its least side, span these shares of its length."""
 _SAWN = 2
 _ROWS = 1.6
 """A slab is at least this many times as thick as the narrowest kernel's half-width."""
@@ -49,6 +51,7 @@ def look_for_planes(
         bundles=max(dispersion.cautious / dispersion.least, n / (n - located.figures["n_repeated"])),
         thinnest=float(_ROWS * (binned.pattern.narrowest[::-1] * window.size).max()),
         moulded=bool(weighed.surface.mould),
+        loaded="xyz".index(spec.load_axis) if spec and spec.min_crossings else None,
         voids=_balls(zones, "poor"),
         clumps=_balls(zones, "rich"),
     )
@@ -60,9 +63,10 @@ def look_for_planes(
     if fibres.crossing and spec and spec.min_crossings:
         axis = "xyz".index(spec.load_axis)
         column = Column.of(window, axis, fibres.ends)
-        least = weakest.find(column, _margins(read, weighed, axis, fibres.extents[axis]), found)
-        sure = search.resolves(column, setting)
-        figures["weakest_plane"] = _weakest(read, least, setting.bundles, alpha, fibres.share * replicates, sure=sure)
+        margins = _margins(read, weighed, axis, fibres.extents[axis])
+        if least := weakest.find(column, margins, found):
+            sure, per = search.resolves(column, setting), fibres.share * replicates
+            figures["weakest_plane"] = _weakest(read, least, setting.bundles, alpha, per, margins, sure=sure)
     profiles = {
         "xyz"[axis]: _profile(Column.of(window, axis, fibres.ends[:0]), seen, setting.bundles, alpha, replicates)
         for axis, seen in enumerate(fibres.crossing)
@@ -75,8 +79,9 @@ def _balls(zones: list[keys.Zone], kind: str) -> Balls:
     balls = []
     for zone in [zone for zone in zones if zone["kind"] == kind][:_BALLS]:
         sides, d = np.ptp(zone["extent"], axis=0), len(zone["centre"])
-        if (diameter := (zone["volume"] * 2 * d / np.pi) ** (1 / d)) > _ROUND * sides.max():
-            balls.append((*zone["centre"], _AROUND * diameter / 2))
+        diameter = (zone["volume"] * 2 * d / np.pi) ** (1 / d)
+        if min(diameter / _ROUND, sides.min() / _STOUT) > sides.max():
+            balls.append((*zone["centre"], _AROUND * diameter / 2, zone["ratio"]))
     return tuple(balls)
 
 
@@ -90,17 +95,26 @@ def _margins(read: ReadFibres, weighed: Weighed, axis: int, extent: float) -> li
 
 
 def _weakest(
-    read: ReadFibres, least: weakest.Weakest, bundles: float, alpha: float, per: float, *, sure: bool
+    read: ReadFibres,
+    tried: list[weakest.Weakest],
+    bundles: float,
+    alpha: float,
+    per: float,
+    margins: list[float],
+    *,
+    sure: bool,
 ) -> keys.WeakestPlane:
-    """`per` is the share of the fibres in the sample, times the specimens in it."""
-    low, _, high = _bounds(np.array(least.seen), bundles, alpha, least.tests) / (least.area * per)
+    """The one that is most surely weak. `per` is the share of the fibres in the sample, times the specimens in it."""
+    seen, areas = np.transpose([(plane.seen, plane.area * per) for plane in tried])
+    lows, _, highs = _bounds(seen, bundles, alpha, tried[0].tests) / areas
     # A bent fibre crosses planes that the line between its ends does not.
-    bent = max(np.nansum(read.sample["length"]) / np.nansum(geometry.chords(read.sample["ends"])), 1)
+    bent, k = max(np.nansum(read.sample["length"]) / np.nansum(geometry.chords(read.sample["ends"])), 1), highs.argmin()
     return {
-        "centre": least.centre.tolist(),
-        "normal": least.normal.tolist(),
-        "value": least.seen / (least.area * per),
-        "interval": [float(low * sure), float(high * bent)],
+        "centre": tried[k].centre.tolist(),
+        "normal": tried[k].normal.tolist(),
+        "value": float(seen[k] / areas[k]),
+        "interval": [float(lows.min() * sure), float(highs[k] * bent)],
+        "left_out": [float(margin) for margin in margins],
         "resolved": sure,
     }
 

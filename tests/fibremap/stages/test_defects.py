@@ -22,9 +22,9 @@ def crossing(ends, plane):
     return int((heights[:, 0] * heights[:, -1] < 0).sum())
 
 
-def rods(n, length, seed=0):
+def rods(n, length, seed=0, size=10):
     rng = np.random.default_rng(seed)
-    centres, ways = rng.uniform(-length, 10 + length, (n, 1, 3)), rng.normal(size=(n, 1, 3))
+    centres, ways = rng.uniform(-length, np.add(size, length), (n, 1, 3)), rng.normal(size=(n, 1, 3))
     return centres + ways / np.linalg.norm(ways, axis=2, keepdims=True) * np.array([[-length], [length]]) / 2
 
 
@@ -160,3 +160,33 @@ def test_planes_are_printed_and_exported(tmp_path):
     header, row = (line.split(",") for line in (tmp_path / "planes.csv").read_text("utf-8-sig").splitlines())
     assert float(row[header.index('"normal_x"')].strip('"')) == pytest.approx(NORMAL[0], abs=0.02)
     assert "P1. poor at (23" in str(result)
+
+
+def waisted(seed):
+    """A cast dog bone with a short neck along x, and its window."""
+    z, y, x = np.ogrid[0.5:30, 0.5:80, 0.5:330]
+    mask = (abs(y - 40) < np.clip(15 + (abs(x - 165) - 20) / 2, 15, 40)) & (z > 0)
+    lines = rods(40_000, 15, seed, (330, 80, 30))
+    places = np.floor(lines[:, :1] + np.linspace(0, 1, 9)[:, None] * np.diff(lines, axis=1)).astype(int) + 1
+    fits = np.pad(mask, 1)[*np.clip(places, 0, (331, 81, 31)).T[::-1]].all(axis=0)
+    return lines[fits], fibremap.Mask(mask, voxel_size=1, origin=(0.5,) * 3)
+
+
+def test_the_waist_of_a_dog_bone_is_no_plane_but_a_joint_there_fails_it():
+    lines, window = waisted(0)
+    assert summary(lines, window)["planes"] == []
+    found = summary(lines[np.prod(lines[..., 0] - 165, axis=1) > 0], window, spec=SPEC | {"min_crossings": 0.03})
+    assert (found["verdict"], found["weakest_plane"]["value"] < 0.002, len(found["planes"])) == ("fail", True, 1)
+
+
+def test_a_tilted_joint_that_leaves_through_the_ends_of_a_short_specimen_fails_it():
+    lines, normal = rods(60_000, 2, size=(6, 24, 24)), np.array([0.78, 0.626, 0])
+    lines = lines[np.prod((lines - (3, 12, 12)) @ normal, axis=1) > 0]
+    assert summary(lines, Box((0, 0, 0), (6, 24, 24)), spec=SPEC | {"min_crossings": 2})["verdict"] == "fail"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_thick_layer_that_no_fibre_enters_is_a_plane(seed):
+    lines = rods(8000, 3, seed)
+    found = summary(lines[(lines[..., 2] < 3).all(axis=1) | (lines[..., 2] > 6).all(axis=1)], CUBE)
+    assert [round(plane["centre"][2] / 3 - 1.5) for plane in found["planes"]] == [0]
