@@ -24,6 +24,7 @@ STAGES = {
     "Choose global bandwidths",
     "Choose local bandwidths",
     "Evaluate",
+    "Look for planes",
     "Measure orientation",
     "Inspect",
     "Map the projections",
