@@ -13,8 +13,9 @@ import numpy as np
 from kdecore.arrays import Array
 from kdecore.planes.columns import Column
 
-POOR = 0.7
-"""A plane with more than this share of its neighbours' count is no defect, however many fibres show it."""
+POOR, _PROMISING = 0.7, 0.8
+"""A plane with more than this share of its neighbours' count is no defect, however many fibres show it. A slab that
+is not yet turned to fit may have the second."""
 _FEWEST_RAYS = 12
 _GAP, _SIDE, _SIDE_RANGE = 0.075, 2.5, (0.08, 0.3)
 """A slab's neighbours begin half a fibre's extent from it, but at most this far. They reach this many times its
@@ -183,7 +184,9 @@ def _against_sides(
         seen, area, poorer = f3[k] - f2[k], r3[k] - r2[k], min(under * upper, over * lower)
         expected = area * poorer / (lower * upper + 1e-9)
         tested = (
-            (area >= _FEWEST_RAYS) & (min(lower, upper) * per_slab >= _LEAST_SIDE * area) & (seen < POOR * expected)
+            (area >= _FEWEST_RAYS)
+            & (min(lower, upper) * per_slab >= _LEAST_SIDE * area)
+            & (seen < _PROMISING * expected)
         )
         out[k] = expected if tested & (2 * (expected - seen) ** 2 > least * (expected + seen)) else 0.0
 

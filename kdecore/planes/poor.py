@@ -82,7 +82,7 @@ def _across(window: Window, ends: Readable, setting: Setting, alpha: float, axis
     def is_plane(dip: Dip) -> bool:
         is_thin = dip.is_break or thickened(dip, setting).thickness <= thickest(dip.column)
         is_own = is_thin and dip.without(setting.voids) > 0 and _is_poor(dip, setting.clumps)
-        return is_own and not (setting.moulded and dip.seen > POOR * walls(dip) * dip.expected)
+        return is_own and dip.seen <= POOR * dip.expected * (walls(dip) if setting.moulded else 1)
 
     for first, chance in search.found(whole, setting, alpha, known, walls):
         dip = first
