@@ -89,13 +89,15 @@ class Counter:
         weights = total(space, f"packing {name} {width:.6g}", nodes(field.level), work)
         values, below = (_EDGES[1:] + _EDGES[:-1]) / 2, np.cumsum(weights) / max(weights.sum(), 1e-300)
         lower, middle, upper = np.interp([0.25, 0.5, 0.75], below, _EDGES[1:])
-        if middle < (_FULL - 1) * np.sqrt(self.count(width) / variance):
+        # Where clumps hold many of the fibres, the typical place has fewer than the mean, and varies less for that.
+        typical = min(1 + middle / np.sqrt(self.count(width) / variance), 1)
+        if typical < _FULL:
             return 1.0
         spread = (upper - lower) / 1.35
         for _ in range(_ROUNDS):
             kept = weights * (abs(values - middle) < _CLIP * max(spread, 0.01)) + 1e-300
             spread = np.sqrt(np.average((values - middle) ** 2, weights=kept) / _CLIPPED)
-        return round(float(np.clip(spread**2 * (1 + np.sqrt(_ERROR / places)), 0.02, 1)), 3)
+        return round(float(np.clip(spread**2 / typical * (1 + np.sqrt(_ERROR / places)), 0.02, 1)), 3)
 
     def _deviations(self, field: Field, h: Array, variance: float, block: Block) -> Array:
         counts = self.counts(field, h, block)

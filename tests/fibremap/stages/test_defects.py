@@ -139,6 +139,8 @@ def test_a_packing_varies_less_and_its_errors_say_so():
     assert theory < result.summary["packing"] < 2 * theory
     assert np.mean(errors) == pytest.approx(np.std(maps), rel=0.2)
     assert summary(scatter(CUBE, 5000), CUBE)["packing"] == 1
+    clumped = np.vstack([scatter(CUBE, 30_000), 4 + scatter(CUBE, 25_000, 1) / 5])
+    assert summary(clumped, CUBE)["packing"] == 1
 
 
 def test_a_gap_of_six_fibres_stands_out_in_a_packing():
