@@ -9,6 +9,7 @@ from ingestion.fibres.shelved import Rows, Shelved
 from ingestion.fibres.sorting import STRETCH
 from ingestion.intake import Intake
 from ingestion.recognised import Recognised
+from ingestion.voxels.views import Seen
 from kdecore.arrays import Array
 from kdecore.workspace import Shelf, Workspace
 
@@ -36,6 +37,7 @@ class Fibres:
     _source: Recognised = field(default_factory=lambda: Recognised(), repr=False)
     _others: Rows = field(default_factory=dict, repr=False)
     _courses: Rows | None = field(default=None, repr=False)
+    _seen: Seen | None = field(default=None, repr=False)
 
     @property
     def length(self) -> Array | None:
@@ -67,12 +69,13 @@ class Fibres:
             {"name": name, **intake.recognised},
             others,
             courses or None,
+            intake.seen,
         )
 
     def _shelved(self, space: Workspace) -> Intake:
         courses = _on_shelf(self._courses, space.shelf("courses")) if self._courses else None
         fibres = _on_shelf({"centres": self.centres, **self._others}, space.shelf("fibres"))
-        return Intake(fibres, self.unit, self._source, list(self.warnings), courses)
+        return Intake(fibres, self.unit, self._source, list(self.warnings), courses, seen=self._seen)
 
     def __len__(self) -> int:
         return len(self.centres)

@@ -25,6 +25,7 @@ from fibremap.stages.read import ReadFibres, read_fibres
 from fibremap.stages.summarise import summarise
 from fibremap.stages.weigh.stage import weigh
 from fibremap.stages.window.find import Located, find_window
+from fibremap.stages.window.pores import map_pores
 from ingestion.files.location import Location
 
 Value = TypeVar("Value")
@@ -34,17 +35,18 @@ _Needs = ParamSpec("_Needs")
 def _stages(stage: "_Stage") -> None:
     read = stage("Read the fibres", read_fibres)
     located = stage("Find the window", find_window, read)
+    porous = stage("Map the pores", map_pores, read, located)
     weighed = stage("Weigh the fibres", weigh, read, located)
     binned = stage("Bin", bin_fibres, read, located, weighed)
     overall = stage("Choose global bandwidths", choose_global, binned)
     chosen = stage("Choose local bandwidths", choose_local, binned, overall)
     mapped = stage("Evaluate", evaluate, located, weighed, binned, chosen)
     doubted = margins(stage.job, read, located, weighed, mapped)
-    inspected = stage("Inspect", inspect, read, located, weighed, binned, doubted)
+    inspected = stage("Inspect", inspect, read, located, weighed, binned, porous, doubted)
     crossed = stage("Look for planes", look_for_planes, read, located, weighed, binned, inspected.figures["zones"])
     oriented = stage("Measure orientation", orient, read, located, binned, crossed)
     summary = summarise(
-        stage.job.settings.spec, read, located, weighed, chosen, mapped, doubted, crossed, oriented, inspected
+        stage.job.settings.spec, read, located, porous, weighed, chosen, mapped, doubted, crossed, oriented, inspected
     )
     stage("Map the projections", project, binned)
     stage("Publish", publish, read, located, mapped, summary)

@@ -80,6 +80,14 @@ class Result:
         return self._volume("zone", layout.ZONES)
 
     @cached_property
+    def porosity(self) -> "xarray.DataArray | None":
+        """The share of each voxel in pores, (z, y, x); NaN outside the window and just below its surface.
+
+        None unless a grey scan was traced.
+        """
+        return self._volume("porosity") if "s0/porosity" in self._finished.root else None
+
+    @cached_property
     def orientation(self) -> "xarray.Dataset | None":
         """`tensor`, `factor` and `crossings` on a coarser grid; None where the fibres' directions are not known."""
         return self._finished.dataset("orientation").load() if "orientation" in self._finished.root else None

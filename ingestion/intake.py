@@ -13,6 +13,7 @@ from ingestion.recognised import Recognised
 from ingestion.tables.reading import Shelver
 from ingestion.tables.table import Table
 from ingestion.voxels import reading
+from ingestion.voxels.views import Seen
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace
 
@@ -27,6 +28,7 @@ class Intake:
     """Pieces of the fibres, each with its share of length and volume: cells of a volume, or segments of polylines."""
     estimated: int | None = None
     """If `fibres` are only cells of a mask: about how many fibres it holds."""
+    seen: Seen | None = None
 
 
 def take_in(source: Table | Volume, options: ReadOptions, space: Workspace, name: str) -> Intake:
@@ -61,8 +63,9 @@ def _sheet(sieve: Sieve) -> Recognised:
 
 def _table(table: Table, options: ReadOptions, space: Workspace, name: str) -> Intake:
     columns = table.columns
-    if options.threshold is not None:
-        raise InputError(f"{name} is a table, and threshold is for grey images. Leave it out.")
+    if options.threshold is not None or options.dark_fibres:
+        option = "dark_fibres" if options.dark_fibres else "threshold"
+        raise InputError(f"{name} is a table, and {option} is for grey images. Leave it out.")
     meaning = scale.of_table(columns, options)
     sieve = _sieve(options, meaning.unit)
     shelver = Shelver(name, columns, meaning, sieve, space.shelf("fibres"), space.shelf("courses"))
@@ -100,4 +103,4 @@ def _volume(volume: Volume, options: ReadOptions, space: Workspace) -> Intake:
         **_sheet(sieve),
     }
     warnings = [*meaning.warnings, *volume.warnings, *found.warnings]
-    return Intake(found.fibres, meaning.unit, about, warnings, found.courses, found.estimated)
+    return Intake(found.fibres, meaning.unit, about, warnings, found.courses, found.estimated, found.seen)

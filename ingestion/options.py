@@ -42,7 +42,7 @@ class InputOptions:
     threshold: float | str | None = option(
         None,
         "Specimen",
-        "For a grey image: the value above which a voxel is fibre, or otsu.",
+        "A grey image needs none. With one, a voxel above this value, or otsu's, is fibre.",
         number("a grey value, or otsu", word="otsu"),
     )
     shape: Any = option(None, "Specimen", "A raw file's voxels along x, y, z, such as 800,800,600.")
@@ -61,6 +61,9 @@ class InputOptions:
         "Specimen",
         "From the data sheet, for fibres of one length. The count then rests on traced length.",
         length,
+    )
+    dark_fibres: bool = option(
+        False, "Specimen", "In a grey image, trace fibres darker than the matrix, as polymer in concrete.", yes_or_no
     )
     weights: str | None = option(None, "Map", "A column with a weight for each fibre.", text)
     measure: str = option(

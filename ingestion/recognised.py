@@ -42,3 +42,12 @@ class Recognised(TypedDict, total=False):
     """Whether fibres could not be told apart, so that the objects are only pieces of the mask."""
     too_thick: float
     """The volume that was left out as too thick to be fibres."""
+
+    # Of a grey scan that was traced
+    matrix: float
+    contrast: float
+    """The matrix's grey value, and what a fibre's axis has above it."""
+    clarity: float
+    """The height of a fibre's ridge over its noise."""
+    explained_share: float
+    """Of what stands out as the fibres do: what lies along a trace."""

@@ -30,6 +30,8 @@ _SHEET = (
     "thickness",
     "touching_share",
     "bridged_share",
+    "clarity",
+    "explained_share",
 )
 """What the pool takes over from its first specimen."""
 

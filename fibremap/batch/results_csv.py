@@ -23,7 +23,7 @@ _FIGURES: Final = (
 _HEADER = (
     "specimen", "status", "message", *_FIGURES, "bandwidth_x", "bandwidth_y", "bandwidth_z", "poor_zones", "rich_zones",
     "variation", "warnings", "report", "store", "updated", "superseded", "other_names", "id", "version",
-    "earlier_version", "dosage_low", "dosage_high", "n_pieces", "poor_planes",
+    "earlier_version", "dosage_low", "dosage_high", "n_pieces", "poor_planes", "porosity",
 )  # fmt: skip
 
 
@@ -66,6 +66,6 @@ def _row(entry: Entry, current: bool) -> dict[str, Any]:
             row["n_pieces"] = row.pop("n_fibres")
         if "planes_by" in summary:
             row["poor_planes"] = len(summary["planes"])
-        row["variation"] = summary["evenness"]["variation"]
+        row |= {"variation": summary["evenness"]["variation"], "porosity": summary.get("porosity", "")}
         row["message"] = " ".join(reason["text"] for reason in summary["reasons"] if reason["outcome"] != "pass")
     return row

@@ -12,6 +12,7 @@ from fibremap.stages.read import ReadFibres
 from fibremap.stages.window.find import Located
 from fibremap.store.layout import record_at
 from fibremap.summary.phrases import aligned, by, counted, number, window
+from fibremap.summary.printout import traced
 from ingestion.files.location import Location
 
 
@@ -52,6 +53,7 @@ def _rows(read: ReadFibres, located: Located) -> list[tuple[str, str]]:
         ("Columns", ", ".join(f"{role} = {name}" for role, name in about.get("columns", {}).items())),
         ("Voxels", f"{by(about['shape'][::-1])} of {by(about['voxel_size'])} {unit}" if "shape" in about else ""),
         ("Threshold", f"{about['threshold']:g}" if "threshold" in about else ""),
+        ("Tracing", traced(read.figures["tracing"], unit) if "tracing" in read.figures else ""),
         ("Unit", unit),
         (
             "Fibres",

@@ -71,6 +71,7 @@ def write_fibres(result: Finished, file: IO[bytes]) -> None:
 def zones(summary: Summary) -> bytes:
     unit, axes = summary["unit"], summary["axes"]
     places = [f"{part}_{axis} [{unit}]" for part in ("centre", "from", "to") for axis in axes]
+    of_pores = ["porosity", "is_pore"] * ("porosity" in summary)
     rows = (
         [
             z["id"],
@@ -80,10 +81,11 @@ def zones(summary: Summary) -> bytes:
             *z["extent"][1],
             z["volume"],
             *(z[name] for name in _FIGURES),
+            *(z.get(name, "") for name in of_pores),
         ]
         for z in summary["zones"]
     )
-    return spreadsheet.table(["zone", "kind", *places, f"volume [{unit}^{len(axes)}]", *_FIGURES], rows)
+    return spreadsheet.table(["zone", "kind", *places, f"volume [{unit}^{len(axes)}]", *_FIGURES, *of_pores], rows)
 
 
 def planes(summary: Summary) -> bytes:

@@ -34,7 +34,11 @@ def volumes_of(result: Finished) -> dict[str, StoredVolume]:
             for k, axis in enumerate(result.summary["axes"])
         },
         "zone": StoredVolume(root[f"{ZONES}/zone"]),
-        **{name: StoredVolume(root[f"s0/{name}"]) for name in ("fallback", "window")},
+        **{
+            name: StoredVolume(root[f"s0/{name}"])
+            for name in ("fallback", "window", "porosity")
+            if f"s0/{name}" in root
+        },
     }
 
 

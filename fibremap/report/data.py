@@ -24,6 +24,8 @@ def collect(result: Finished) -> dict[str, Any]:
         return root[f"{PREVIEW}/{name}"][:] if PREVIEW in root else root[f"{group}/{name}"][..., *cut]
 
     volumes = {name: read("s0", name) for name in ("intensity", "bandwidth", "standard_error")}
+    if "s0/porosity" in root:
+        volumes["porosity"] = np.where(np.isnan(volumes["intensity"]), np.nan, np.nan_to_num(read("s0", "porosity")))
     volumes["bandwidth"] = shading.typical(volumes["bandwidth"])
     kinds = np.array([0, *(1 + (zone["kind"] == "rich") for zone in summary["zones"])], np.uint8)
     centres = [root[f"s0/{axis}"][s] for axis, s in zip(summary["axes"], cut[::-1], strict=True)]

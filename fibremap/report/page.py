@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from fibremap.report import data, prose
+from fibremap.report import data, overlays, prose
 from fibremap.store.finished import Finished
 from fibremap.summary import phrases as words
 from fibremap.summary import printout
@@ -78,6 +78,7 @@ def html(result: Finished) -> bytes:
         lengths=prose.lengths(result.summary) if "lengths" in result.summary else None,
         reference=words.reference(result.summary),
         provenance=provenance,
+        overlays=overlays.of(result),
         data=data.collect(result),
         style=Markup(_asset("report.css")),
         script=Markup(script),

@@ -36,6 +36,8 @@ def findings(summary: Summary) -> list[str]:
     dosage += f" ({between(summary['dosage_interval'])})" if "dosage_interval" in summary else ""
     count = counted(summary["n_counted"], summary, estimated=summary.get("n_estimated", False))
     sentences = [f"The specimen holds {count}: on average {intensity(summary['mean_intensity'], summary)}{dosage}."]
+    if summary.get("porosity"):
+        sentences[0] += f" Pores take up {number(100 * summary['porosity'])} % of it."
     if "wall_effect" in summary:
         sentences.append(
             f"The mould's wall effect is {wall_effect(summary)}. It is no defect: the map shows it, but zones are "
@@ -50,6 +52,8 @@ def findings(summary: Summary) -> list[str]:
                 f"The clearest fibre-{kind} zone is at {place(zone['centre'], summary)}. In {number(zone['volume'])} "
                 f"{volume} it holds {worth}{zone['observed']:,.0f} fibres where {zone['expected']:,.0f} are expected."
             )
+            if zone.get("is_pore"):
+                sentences[-1] += f" It is really a pore: {zone['porosity']:.0%} of it is air."
     evenness = summary["evenness"]
     if evenness["p_value"] < alpha:
         sentences.append(

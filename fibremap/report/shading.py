@@ -49,6 +49,8 @@ def for_volume(name: str, shown: Sequence[Array], summary: Summary) -> Shade:
         )
     if name.startswith("along"):
         return Shade(f"orientation factor {name.replace('_', ' ')}", "PuOr_r", np.linspace(0, 1, 5))
+    if name == "porosity":
+        return Shade("share in pores", "Blues", np.array([0, 0.05, 0.2, 0.5, 1]))
     if name == "standard_error":
         return Shade(f"standard error, {per}", "cividis", np.linspace(0, max(most, mean / 10), 5))
     middle = float(typical(np.array(summary["global_bandwidth"]))) * summary["widening"]

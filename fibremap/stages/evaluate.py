@@ -82,8 +82,9 @@ def evaluate(job: Job, located: Located, weighed: Weighed, binned: Binned, chose
         )
     hollow = job.settings.window == AUTO and figures["method"] in ("local", "global") and found.empty > _EMPTY
     if hollow:
+        other = "a holder or a hollow" if located.figures["window"].get("from_air") else "air"
         warnings.append(
-            f"{found.empty:.0%} of the window holds next to no fibres. If that is air, and not a void, the mean "
+            f"{found.empty:.0%} of the window holds next to no fibres. If that is {other}, and not a void, the mean "
             "intensity is too low: give window, or window='outline' (--window outline) to follow the hollow."
         )
     history = [{"stage": step.stage, "bandwidth": lengths(step.h), **step.detail} for step in bandwidths.history]

@@ -18,11 +18,19 @@ from fibremap.summary import keys
 from fibremap.summary.phrases import number
 from ingestion.fibres import sieve
 from ingestion.fibres.sieve import THICKER
+from ingestion.recognised import Recognised
 
 _TRACED = {"length": (0.025, 0.03), "count": (0.03, 0.06)}
 """The error of traces in a mask: where no fibre touches another, and what is added where all do."""
 _THIN, _THIN_ERROR = 2.2, 0.05
 """What is added for each voxel that fibres are thinner than this, and for the count twice that."""
+_GREY = {"length": 0.02, "count": 0.05}
+"""The same in a grey scan."""
+_CLEAR, _NOISY = 8, 0.05
+"""Under this clarity, this is added for each time that the noise is greater; and for the count twice that."""
+_MISSED = 1.5
+"""A trace also explains the near side of a fibre beside it, so the share that is explained is raised to this power."""
+_CLEARER = "Scan with less noise or smaller voxels."
 _MERGED = {"length": 1.3, "count": 2.0}
 """The factor, either way, where tracing is in doubt."""
 _UNKNOWN = 100.0
@@ -134,6 +142,8 @@ def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
         traced = scan.get("separated") and read.fibres.d == 3
         for measures, name in ((by_length, "length"), (by_count, "count")):
             yield _either_way(measures, _MERGED[name], finer) if traced else _Doubt(measures, 1, _UNKNOWN, finer)
+    elif "clarity" in scan:
+        yield from _of_grey(scan, by_length, by_count)
     elif scan.get("separated"):
         thin = _THIN_ERROR * max(_THIN - scan["thickness"], 0)
         for measures, name, times in ((by_length, "length", 1), (by_count, "count", 2)):
@@ -144,9 +154,9 @@ def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
     elif "shape" in scan:
         yield _either_way(by_length, 1 + _LABELLED, finer)
     if (broken := _BROKEN * (scan.get("bridged_share", 0) - _WHOLE)) > 0:
-        remedy = "Lower the threshold, or scan with smaller voxels."
+        remedy = _CLEARER if "clarity" in scan else "Lower the threshold, or scan with smaller voxels."
         warning = (
-            f"The mask's fibres are broken. Many gaps were mended, but the count may be too high and the lengths "
+            f"The scan's fibres are broken. Many gaps were mended, but the count may be too high and the lengths "
             f"too short. {remedy}"
         )
         yield _Doubt(by_count, 1 / (1 + broken), 1, remedy, warning * (1 + broken > _WIDE))
@@ -177,6 +187,14 @@ def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
             "Export both ends of each fibre.",
             warning,
         )
+
+
+def _of_grey(scan: Recognised, by_length: tuple[str, ...], by_count: tuple[str, ...]) -> Iterator[_Doubt]:
+    noisy = _NOISY * max(_CLEAR / scan["clarity"] - 1, 0)
+    by_volume = () if "volume" in (*by_length, *by_count) else ("volume",)
+    yield _either_way((*by_length, *by_volume), 1 + _GREY["length"] + noisy, _CLEARER)
+    yield _either_way(by_count, 1 + _GREY["count"] + 2 * noisy, "Give fibre_length, if the fibres are of one length.")
+    yield _Doubt((*by_length, *by_count, *by_volume), 1, scan["explained_share"] ** -_MISSED, _CLEARER)
 
 
 def _true_thickness(read: ReadFibres) -> tuple[float, float]:

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from fibremap.job.context import Job
 from fibremap.stages.evaluate import Mapped
 from fibremap.stages.read import ReadFibres
+from fibremap.stages.window import overlays
 from fibremap.stages.window.find import Located
 from fibremap.store.files import write_whole
 from fibremap.store.finished import Finished
@@ -13,6 +14,7 @@ from fibremap.summary import keys
 
 
 def publish(job: Job, read: ReadFibres, located: Located, mapped: Mapped, summary: keys.Summary) -> None:
+    overlays.write(job, read, located)
     record: Record = {
         **job.identity,
         "input": read.recognised,

@@ -12,6 +12,7 @@ from ingestion.fibres import sieve, sorting
 from ingestion.fibres.shelved import Rows, Shelved
 from ingestion.fibres.sorting import SortedFibres
 from ingestion.recognised import Recognised
+from ingestion.voxels.views import Seen
 from kdecore import checks
 from kdecore.arrays import Array, Shape, Stored
 from kdecore.errors import InputError
@@ -33,6 +34,7 @@ class ReadFibres:
     of_voxels: bool
     """Whether it is a scan's voxels that are mapped, so that the fibres' centres matter little."""
     recognised: Recognised
+    seen: Seen | None
     figures: keys.ReadFigures
     warnings: tuple[str, ...]
 
@@ -137,6 +139,14 @@ def read_fibres(job: Job) -> ReadFibres:
     }
     if intake.recognised.get("merged"):
         figures["n_merged"] = True
+    if "contrast" in (scan := intake.recognised):
+        figures["tracing"] = {
+            "diameter": scan["thickness"] * max(scan["voxel_size"]),
+            "matrix": scan["matrix"],
+            "contrast": scan["contrast"],
+            "clarity": scan["clarity"],
+            "explained_share": scan["explained_share"],
+        }
     return ReadFibres(
         fibres,
         sample,
@@ -144,6 +154,7 @@ def read_fibres(job: Job) -> ReadFibres:
         intake.estimated,
         of_voxels,
         intake.recognised | job.identity["input"],
+        intake.seen,
         figures,
         tuple(intake.warnings),
     )

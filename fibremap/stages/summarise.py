@@ -11,6 +11,7 @@ from fibremap.stages.orient import Oriented
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.weigh.stage import Weighed
 from fibremap.stages.window.find import Located
+from fibremap.stages.window.pores import Porous
 from fibremap.summary import keys
 
 
@@ -18,6 +19,7 @@ def summarise(
     spec: Spec | None,
     read: ReadFibres,
     located: Located,
+    porous: Porous,
     weighed: Weighed,
     chosen: Chosen,
     mapped: Mapped,
@@ -29,6 +31,7 @@ def summarise(
     figures: keys.Figures = {
         **read.figures,
         **located.figures,
+        **porous.figures,
         **weighed.figures,
         **mapped.figures,
         **doubted.figures,

@@ -9,7 +9,9 @@ from ingestion.recognised import Recognised
 
 FORMAT = 1
 PICTURE, REPORT, ZONES, PREVIEW = "slices.png", "report.html", "labels/zones", "preview"
-SOME_FIBRES = "views/fibres"
+SOME_FIBRES, SCAN_VIEWS = "views/fibres", "views/scan"
+OUTSIDE, PORE = 1, 2
+"""The marks on a view of the scan."""
 
 
 class Identity(TypedDict):

@@ -7,6 +7,16 @@ A store from an earlier release lacks the later ones, so a new key is `NotRequir
 from typing import Any, NotRequired, TypedDict
 
 
+class Tracing(TypedDict):
+    """Of a grey scan."""
+
+    diameter: float
+    matrix: float
+    contrast: float
+    clarity: float
+    explained_share: float
+
+
 class ReadFigures(TypedDict):
     name: str
     n_fibres: int
@@ -14,6 +24,7 @@ class ReadFigures(TypedDict):
     axes: str
     n_merged: NotRequired[bool]
     """Whether `n_fibres` counts only pieces of a mask, as its fibres could not be told apart."""
+    tracing: NotRequired[Tracing]
 
 
 class WindowFigures(TypedDict):
@@ -24,6 +35,10 @@ class WindowFigures(TypedDict):
     """`Window.describe`, and `auto`."""
     window_volume: float
     rounding: NotRequired[list[float]]
+
+
+class PoreFigures(TypedDict):
+    porosity: NotRequired[float]
 
 
 class Lengths(TypedDict):
@@ -115,6 +130,9 @@ class Zone(TypedDict):
     expected: float
     ratio: float
     p_value: float
+    porosity: NotRequired[float]
+    is_pore: NotRequired[bool]
+    """Whether air accounts for much of what a poor zone lacks."""
 
 
 class Plane(TypedDict):
@@ -225,6 +243,7 @@ class InspectionFigures(TypedDict):
 class Figures(
     ReadFigures,
     WindowFigures,
+    PoreFigures,
     WeightFigures,
     MapFigures,
     MarginFigures,

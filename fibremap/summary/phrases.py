@@ -67,7 +67,7 @@ def window(found: WindowFigures, read: ReadFigures) -> str:
         words += f", {number(2 * shape['radius'])} {unit} wide and {number(length)} {unit} long"
     return (
         words
-        + (", found from the fibres" if shape["auto"] else "")
+        + (", found in the scan" if shape.get("from_air") else ", found from the fibres" * shape["auto"])
         + f"; {number(found['window_volume'])} {volume_unit(read)}"
     )
 

@@ -1,6 +1,6 @@
 """A summary as labelled lines, for a terminal and for the report's tables."""
 
-from fibremap.summary.keys import Plane, Summary, Zone
+from fibremap.summary.keys import Plane, Summary, Tracing, Zone
 from fibremap.summary.phrases import (
     aligned,
     between,
@@ -52,6 +52,12 @@ def rows(summary: Summary) -> list[tuple[str, str]]:
         interval = f" ({level} {between(summary['dosage_interval'])})" if "dosage_interval" in summary else ""
         share = f"{number(100 * summary['volume_fraction'])} % by volume"
         found.insert(4, ("Dosage", f"{number(summary['dosage'])} kg/m³{interval}, {share}"))
+    if tracing := summary.get("tracing"):
+        found.insert(2, ("Tracing", traced(tracing, unit)))
+    if "porosity" in summary:
+        found.append(
+            ("Porosity", f"{number(100 * summary['porosity'])} %" if summary["porosity"] else "no pores were seen")
+        )
     if diameter := summary.get("measured_diameter"):
         found.append(("Diameter", f"{number(diameter)} {unit} as measured; the data sheet's is used"))
     if lengths := summary.get("lengths"):
@@ -77,6 +83,14 @@ def rows(summary: Summary) -> list[tuple[str, str]]:
             "Verdict", [summary["verdict"].upper(), *(f"{r['outcome']}: {r['text']}" for r in summary["reasons"])]
         )
     return found
+
+
+def traced(tracing: Tracing, unit: str) -> str:
+    return (
+        f"{'bright' if tracing['contrast'] > 0 else 'dark'} fibres that look {number(tracing['diameter'])} {unit} "
+        f"thick, at {tracing['clarity']:.0f} times the noise; they explain {tracing['explained_share']:.0%} of what "
+        "stands out"
+    )
 
 
 def wall_effect(summary: Summary) -> str:
@@ -108,7 +122,7 @@ def _zone(zone: Zone, summary: Summary) -> str:
     return (
         f"{zone['id']}. {zone['kind']} at {place(zone['centre'], summary)}: {number(zone['volume'])} "
         f"{volume_unit(summary)} with {zone['ratio']:.2f} of {reference(summary)}, {chance(zone['p_value'])}"
-    )
+    ) + (f"; a pore, {zone['porosity']:.0%} air" if zone.get("is_pore") else "")
 
 
 def text(summary: Summary) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from math import prod
 from typing import IO, Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ingestion.files.location import Location, parsing
 from ingestion.files.raw import RawArray
-from kdecore.arrays import Array, Block, Shape, block_shape, blocks
+from kdecore.arrays import Array, Block, Shape, Stored, block_shape, blocks
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace
 
@@ -17,6 +18,7 @@ BLOCK_VOXELS = 2**23
 LARGEST_PIECE = 2**29
 """The most voxels that a file may force us to read at once: a slice, or a chunk."""
 MOST_VOXELS = 2**42
+_SMALL_SIDE = 256
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Volume:
     stream: Callable[[], Iterator[IO[bytes]]] | None = None
     """In place of `fetch`, for a file that is one compressed stream. It yields the open stream."""
     warnings: tuple[str, ...] = ()
+    mapped: bool = False
+    """Whether it is read straight from the pages of a local file."""
 
     def __post_init__(self) -> None:
         if len(self.shape) not in (2, 3) or min(self.shape) < 1 or prod(self.shape) > MOST_VOXELS:
@@ -70,6 +74,19 @@ class Volume:
             sides[axis] = min(2 * sides[axis], self.shape[axis])
         return tuple(map(int, sides))
 
+    def in_blocks(self, space: Workspace, name: str) -> "Volume":
+        """A volume of which any small block is quick to read. One that is stored in wide pieces is copied."""
+        if self.mapped or max(self.grain) <= _SMALL_SIDE:
+            return self
+        # Each task reads whole pieces of the file, and writes whole chunks.
+        chunks = tuple(min(side, _SMALL_SIDE) for side in self.chunks)
+        parts = [
+            side if side == n else side // k * k for side, k, n in zip(self.chunks, chunks, self.shape, strict=True)
+        ]
+        out = space.array(name, self.shape, chunks, self.dtype.name)
+        space.map(name, partial(_copy, self, out), blocks(self.shape, parts))
+        return replace(self, fetch=out.__getitem__, grain=chunks)
+
     def unpacked(self, space: Workspace, name: str) -> "Volume":
         """A volume that can be read in any order. A compressed stream is copied to the workspace, slab by slab."""
         if self.stream is None:
@@ -91,6 +108,14 @@ class Volume:
         return replace(self, fetch=out.__getitem__, stream=None)
 
 
+def _copy(volume: Volume, out: Stored, block: Block) -> None:
+    out[block] = volume[block]
+
+
 def from_raw(array: RawArray, kind: str, **about: Any) -> Volume:
     grain = (*array.shape[:-1], 1) if array.fortran else (1, *array.shape[1:])
-    return replace(Volume(array.place, kind, array.shape, array.dtype, grain, array.__getitem__), **about)
+    return replace(
+        Volume(array.place, kind, array.shape, array.dtype, grain, array.__getitem__),
+        mapped=array.place.is_local,
+        **about,
+    )

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from ingestion.voxels.ridges import FACE
-from kdecore.arrays import Array
+from kdecore.arrays import Array, plain
 
 LEAST_RADIUS = 1.2
 """Voxels."""
@@ -56,15 +56,28 @@ _COVER, _LEAST_COVER = 0.5, 1.55
 _TRIED, _COVERED = 1, 2
 
 
-def lines(height: Array, depth: Array, seeds: Array) -> tuple[list[Array], float]:
-    """The centre lines from `seeds`, which are flat indices with the best first; and the height of a typical ridge."""
-    if not len(seeds):
-        return [], 0.0
-    typical = float(np.median(height.ravel()[seeds]))
+def lines(height: Array, depth: Array, seeds: Array, typical: float) -> list[Array]:
+    """The centre lines from `seeds`, which are flat indices with the best first. `typical` is a ridge's height."""
+    return _all(height, depth, _places(seeds, height), float(typical), np.vstack([_ways(), -_ways()]))[1:]
+
+
+def lasting(height: Array, seeds: Array, reach: float) -> Array:
+    """For each seed: the least height within `reach` voxels, on the straight line on which that is greatest."""
+    return _lasting(height, _places(seeds, height), float(reach), _ways())
+
+
+def heights_at(height: Array, points: Array) -> Array:
+    """Interpolated in 3D."""
+    return _heights(height, plain(points)) if height.ndim == 3 else height[*np.rint(points).astype(int).T].astype(float)
+
+
+def _places(seeds: Array, height: Array) -> Array:
+    return np.column_stack(np.unravel_index(seeds, height.shape)).astype(float, order="C")
+
+
+def _ways() -> Array:
     up, angle = (np.arange(_WAYS) + 0.5) / _WAYS, np.arange(_WAYS) * np.pi * (3 - 5**0.5)
-    ways = np.column_stack([up, np.sqrt(1 - up**2) * np.cos(angle), np.sqrt(1 - up**2) * np.sin(angle)])
-    places = np.column_stack(np.unravel_index(seeds, height.shape)).astype(float)
-    return _all(height, depth, places, typical, np.vstack([ways, -ways]))[1:], typical
+    return np.column_stack([up, np.sqrt(1 - up**2) * np.cos(angle), np.sqrt(1 - up**2) * np.sin(angle)])
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True)
@@ -81,6 +94,14 @@ def _height(image: Array, z: float, y: float, x: float) -> float:
 
 
 @numba.njit(nogil=True, cache=True)
+def _heights(image: Array, points: Array) -> Array:
+    out = np.empty(len(points))
+    for i in range(len(points)):
+        out[i] = _height(image, points[i, 0], points[i, 1], points[i, 2])
+    return out
+
+
+@numba.njit(nogil=True, cache=True)
 def _at(image: Array, p: Array) -> int:
     z, y, x = int(p[0] + 0.5), int(p[1] + 0.5), int(p[2] + 0.5)
     return image[z, y, x] if 0 <= z < image.shape[0] and 0 <= y < image.shape[1] and 0 <= x < image.shape[2] else 0
@@ -94,6 +115,21 @@ def _mean(height: Array, p: Array, u: Array, start: float, stop: float, probes: 
         t = start + (stop - start) * k / (probes - 1)
         total += min(_height(height, p[0] + t * u[0], p[1] + t * u[1], p[2] + t * u[2]), cap)
     return total / probes
+
+
+@numba.njit(nogil=True, cache=True, fastmath=True)
+def _lasting(height: Array, seeds: Array, reach: float, ways: Array) -> Array:
+    out = np.zeros(len(seeds))
+    for i, p in enumerate(seeds):
+        for u in ways:
+            least = 255.0
+            for share in (1.0, -1.0, 0.5, -0.5, 0.75, -0.75, 0.25, -0.25):
+                t = share * reach
+                least = min(least, _height(height, p[0] + t * u[0], p[1] + t * u[1], p[2] + t * u[2]))
+                if least <= out[i]:
+                    break
+            out[i] = max(out[i], least)
+    return out
 
 
 @numba.njit(nogil=True, cache=True, fastmath=True)
@@ -163,14 +199,15 @@ def _follow(
 
 
 @numba.njit(nogil=True, cache=True)
-def _mark(marks: Array, path: Array, reach: float, mark: int) -> None:
+def mark(marks: Array, path: Array, reach: float, value: int) -> None:
+    """Raise the voxels within `reach` of the points to `value`."""
     for p in path:
         for z in range(max(int(p[0] - reach + 1), 0), min(int(p[0] + reach) + 1, marks.shape[0])):
             for y in range(max(int(p[1] - reach + 1), 0), min(int(p[1] + reach) + 1, marks.shape[1])):
                 left = reach**2 - (z - p[0]) ** 2 - (y - p[1]) ** 2
                 if left > 0:
                     for x in range(max(int(p[2] - left**0.5 + 1), 0), min(int(p[2] + left**0.5) + 1, marks.shape[2])):
-                        marks[z, y, x] = max(marks[z, y, x], mark)
+                        marks[z, y, x] = max(marks[z, y, x], value)
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")
@@ -197,9 +234,9 @@ def _all(height: Array, depth: Array, seeds: Array, typical: float, ways: Array)
         # What runs along a fibre that is already traced, at either end, is that fibre's.
         new = np.flatnonzero(np.array([_at(marks, p) != _COVERED for p in path[:n]]))
         if len(new) * _STRIDE < _NEW:
-            _mark(marks, path[:n], radius, _TRIED)
+            mark(marks, path[:n], radius, _TRIED)
             continue
         found.append(path[new[0] : new[-1] + 1].copy())
         deep = np.median(np.array([_at(depth, p) for p in found[-1]])) / FACE
-        _mark(marks, found[-1], max(deep + _COVER, _LEAST_COVER), _COVERED)
+        mark(marks, found[-1], max(deep + _COVER, _LEAST_COVER), _COVERED)
     return found

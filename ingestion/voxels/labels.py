@@ -13,11 +13,9 @@ from ingestion.voxels import sums
 from ingestion.voxels.sums import LENGTH, LOOSE, PIECES, Joined
 from kdecore.arrays import Array, Block, blocks
 from kdecore.connected.in_block import VALUE, VOXELS, numbered, pieces
-from kdecore.errors import InputError
 from kdecore.tallies import Tallied, collect
 from kdecore.workspace import Shelf, Workspace
 
-_THRESHOLD = "Give threshold, as a value or otsu (--threshold otsu), or give a volume with a label for each fibre."
 _UNLIKE, _FULL, _SCATTERED = 0.5, 0.9, 0.25
 """Signs of a grey image, as shares: of voxels beside another value, of voxels that are not 0, of scattered values."""
 _MANY_CONTACTS = 10**5
@@ -30,28 +28,38 @@ _CLUMP, _CLUMP_LABELS = 0.3, 3
 """So is a label with over this share of the voxels, and more than this many average labels have."""
 
 
-def measure(volume: Volume, meaning: Scale, wanted: Sieve, cell: int, space: Workspace) -> tuple[Joined, list[str]]:
+def measure(
+    volume: Volume, meaning: Scale, wanted: Sieve, cell: int, space: Workspace
+) -> tuple[Joined, list[str]] | None:
+    """With warnings. None if its values are no labels."""
     tables, parts = space.shelf("label sums"), list(enumerate(blocks(volume.shape, volume.chunks)))
+    if _is_grey(*_contacts(volume[parts[len(parts) // 2][1]]), _MANY_CONTACTS):
+        return None
     found = collect(space, "read labels", partial(_block_sums, volume, cell, tables), parts, _Block)
-    if found.unlike.sum() > _UNLIKE * found.looked_at.sum():
-        raise _grey(volume)
+    if found.grey.any() or _is_grey(found.unlike.sum(), found.looked_at.sum(), 0):
+        return None
     joined = sums.join(space, tables, found.rows.astype(np.int64), meaning, wanted, sums.Cells(cell, volume.shape))
-    return joined, _judge(volume, joined)
+    if joined.voxels > _FULL * prod(volume.shape) or joined.scattered >= _SCATTERED * joined.objects:
+        return None
+    return joined, _doubts(joined)
 
 
-def _whole_numbers(volume: Volume, block: Block) -> Array:
-    values = volume[block]
+def _contacts(values: Array) -> tuple[int, int]:
+    """Of the voxels that are looked at, those that lie beside another label; and all of them."""
+    left, right = values[..., ::_EVERY, :-1], values[..., ::_EVERY, 1:]
+    return int(np.count_nonzero((left != right) & (left != 0) & (right != 0))), int(np.count_nonzero(left))
+
+
+def _is_grey(unlike: float, looked_at: float, fewest: int) -> bool:
+    return unlike > max(_UNLIKE * looked_at, fewest)
+
+
+def _whole_numbers(values: Array) -> Array | None:
     if values.dtype.kind != "f":
         return values
     with np.errstate(invalid="ignore"):
         whole = values.astype(np.int64)
-    if not np.array_equal(whole, values):
-        raise InputError(f"{volume.place.name} is a grey image: its values are not whole numbers. {_THRESHOLD}")
-    return whole
-
-
-def _grey(volume: Volume) -> InputError:
-    return InputError(f"{volume.place.name} looks like a grey image: most voxels differ from the next. {_THRESHOLD}")
+    return whole if np.array_equal(whole, values) else None
 
 
 class _Block(NamedTuple):
@@ -60,15 +68,14 @@ class _Block(NamedTuple):
     unlike: Tallied
     """The voxels, of those looked at, that lie beside another label."""
     looked_at: Tallied
+    grey: Tallied
 
 
 def _block_sums(volume: Volume, cell: int, out: Shelf, part: tuple[int, Block]) -> _Block:
     number, block = part
-    values = _whole_numbers(volume, block)
-    left, right = values[..., ::_EVERY, :-1], values[..., ::_EVERY, 1:]
-    unlike, looked_at = np.count_nonzero((left != right) & (left != 0) & (right != 0)), np.count_nonzero(left)
-    if unlike > max(_UNLIKE * looked_at, _MANY_CONTACTS):
-        raise _grey(volume)
+    values = _whole_numbers(volume[block])
+    if values is None or _is_grey(*(contacts := _contacts(values)), _MANY_CONTACTS):
+        return _Block(np.zeros(sums.CLASSES), 0, 0, grey=True)
     found = pieces(values, sums.corner(block))
     table, which = sums.summed(sums.widened(found, LENGTH))
     largest = np.zeros(len(table), np.int64)
@@ -78,22 +85,11 @@ def _block_sums(volume: Volume, cell: int, out: Shelf, part: tuple[int, Block]) 
         cells = sums.widened(sums.by_cell(numbered(values)[0], block, cell), LENGTH)
         cells[:, VALUE], table[:, VOXELS:PIECES] = found[cells[:, VALUE] - 1, VALUE], 0
         table = np.vstack([table, cells])
-    return _Block(sums.shelve(out, number, table), unlike, looked_at)
+    return _Block(sums.shelve(out, number, table), *contacts, grey=False)
 
 
-def _judge(volume: Volume, found: Joined) -> list[str]:
-    name, labels, voxels = volume.place.name, found.objects, found.voxels
-    if voxels > _FULL * prod(volume.shape):
-        raise InputError(
-            f"{name} looks like a grey image: {voxels / prod(volume.shape):.0%} of its voxels are not 0, "
-            f"and the background of a labelled volume is 0. {_THRESHOLD}"
-        )
-    if found.scattered >= _SCATTERED * labels:
-        raise InputError(
-            f"{name} looks like a grey image or a map of phases, not of single fibres: {found.scattered:,} of its "
-            f"{labels:,} values are scattered over many places. {_THRESHOLD}"
-        )
-    warnings = []
+def _doubts(found: Joined) -> list[str]:
+    labels, voxels, warnings = found.objects, found.voxels, []
     if found.split > _SPLIT * labels:
         warnings.append(
             f"{found.split:,} of {labels:,} labels lie in separate pieces. Each counts as one fibre, at the "

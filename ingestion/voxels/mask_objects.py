@@ -10,33 +10,25 @@ from ingestion.fibres import shelved
 from ingestion.fibres.shelved import Shelved
 from ingestion.fibres.sieve import Sieve
 from ingestion.units import Scale
-from ingestion.voxels import sums, tracing
+from ingestion.voxels import joining, sums, tracing
 from ingestion.voxels.bit_mask import Bits
+from ingestion.voxels.resampling import around
 from ingestion.voxels.sums import (
-    BRIDGED,
     CROWDED,
-    END_COUNT,
-    END_PARTS,
-    FINE,
     LENGTH,
     SPECK,
     TRACED_WIDTH,
     Joined,
 )
 from ingestion.voxels.tracing import Sizes
-from kdecore.arrays import Array, Block, block_shape, blocks, even_chunks
+from kdecore.arrays import Array, Block, blocks, even_chunks
 from kdecore.connected import across_blocks
 from kdecore.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH, pieces
-from kdecore.fibres import geometry
 from kdecore.tallies import Tallied, collect
 from kdecore.workspace import Shelf, Workspace
 
-SIDE = {2: 4096, 3: 256}
-"""Voxels along a block. It does not follow `tile`, so that the fibres found never do."""
 _HALO_CHORDS, _LEAST_HALO, _MOST_HALO = 6, 24, 64
 """A block is traced with a halo of this many fibres' thicknesses, within these voxels."""
-_AROUND = 3
-"""A step's direction is taken over this many more on each side, to even out the jitter of the voxels."""
 _SAMPLE_SIDE, _LOOKED_AT, _SAMPLES = {2: 1024, 3: 160}, 64, 6
 """The side of a sample block; of how many blocks the fullest are taken; and how many of those."""
 _CLUMP_CHORDS, _SOLID, _CLUMPED, _ROUND = 2.5, 0.8, 0.25, 0.8
@@ -55,6 +47,7 @@ class _Labeller:
     factor: Array
     cell: int
     out: Shelf
+    traces: Shelf
 
     def __call__(self, number: int, block: Block) -> tuple[Array, Array | None]:
         if self.sizes is None:
@@ -62,9 +55,7 @@ class _Labeller:
             self.out[number] = sums.widened(sums.by_cell(across_blocks.core(image, block), block, self.cell), LENGTH)
             return image, None
         halo = int(np.clip(_HALO_CHORDS * self.sizes.thickness, _LEAST_HALO, _MOST_HALO))
-        wide = tuple(
-            slice(max(s.start - halo, 0), min(s.stop + halo, n)) for s, n in zip(block, self.mask.shape, strict=True)
-        )
+        wide = around(block, halo, self.mask.shape, beyond=0)
         traced = tracing.trace(values := self.mask[wide], self.sizes)
         image = traced.labels[
             tuple(slice(s.start - w.start, s.stop - w.start + 1) for s, w in zip(block, wide, strict=True))
@@ -72,55 +63,29 @@ class _Labeller:
         table = sums.by_cell(across_blocks.core(image, block) * self.mask[block], block, self.cell)
         table = sums.widened(table, TRACED_WIDTH if len(block) == 3 else LENGTH)
         table[:, CROWDED], table[:, SPECK] = traced.crowded[table[:, VALUE]], traced.specks[table[:, VALUE]]
-        if len(block) == 3:
+        points = traced.points + sums.corner(wide)
+        if traced.followed:
             in_gap = values[*np.rint(traced.points).astype(int).T] == 0
-            table = np.vstack([table, self._lines(traced.owners, traced.points + sums.corner(wide), in_gap, block)])
-        self.out[number] = table
+            table = np.vstack([table, joining.of_lines(traced.owners, points, in_gap, block, self.factor)])
+        self.out[number], self.traces[number] = table, points[joining.lie_in(points, block)].astype(np.float32)
         return image, traced.crowded
 
-    def _lines(self, owner: Array, points: Array, in_gap: Array, block: Block) -> Array:
-        """The sums over the steps and the ends of centre lines that lie in a block."""
-        lo = np.array(sums.corner(block)) - 0.5
-        inside, last = ((points >= lo) & (points < lo + block_shape(block))).all(axis=1), np.diff(owner, append=-1) != 0
-        index, first = np.arange(len(owner)), np.roll(last, 1)
-        start, stop = np.flatnonzero(first)[np.cumsum(first) - 1], np.flatnonzero(last)[np.cumsum(first) - 1]
-        before, after = np.maximum(index - _AROUND, start), np.minimum(index + 1 + _AROUND, stop)
-        steps = (
-            ((points[after] - points[before]) / np.maximum(after - before, 1)[:, None])[:, ::-1]
-            * self.factor
-            / self.factor.min()
-        )
-        size = np.linalg.norm(steps, axis=1, keepdims=True) * ~last[:, None]
-        ends = np.rint(points[:, ::-1] * END_PARTS)
-        table = np.zeros((len(owner), TRACED_WIDTH))
-        table[:, LENGTH:END_COUNT] = (
-            FINE * size * np.column_stack([np.ones(len(owner)), np.nan_to_num(geometry.course(geometry.unit(steps)))])
-        )
-        table[:, END_COUNT:] = (first | last)[:, None] * np.column_stack(
-            [np.ones(len(owner)), ends, ends[:, geometry.PAIRS[0]] * ends[:, geometry.PAIRS[1]]]
-        )
-        table[:, VALUE], table[:, BRIDGED] = owner, in_gap & ~first & ~last
-        return sums.summed(np.rint(table[inside]).astype(np.int64))[0]
 
-
-def measure(mask: Bits, sizes: Sizes | None, meaning: Scale, wanted: Sieve, cell: int, space: Workspace) -> Joined:
-    """With `sizes`, fibres that touch are told apart."""
-    local, tables, d = space.shelf("object sums by block"), space.shelf("object sums"), len(mask.shape)
-    chunks = tuple(-(-n // -(-n // SIDE[d])) for n in mask.shape)
-    parts = across_blocks.link(space, "object", mask.shape, chunks, _Labeller(mask, sizes, meaning.factor, cell, local))
-    counts = np.array(space.map("name objects", partial(_renamed, local, tables), parts))
-    return sums.join(space, tables, counts, meaning, wanted, sums.Cells(cell, mask.shape))
-
-
-def _renamed(local: Shelf, out: Shelf, part: across_blocks.Part) -> Array:
-    table = np.array(local[part.number][:])
-    table[:, VALUE] = part.ids(table[:, VALUE])
-    return sums.shelve(out, part.number, table)
+def measure(
+    mask: Bits, sizes: Sizes | None, meaning: Scale, wanted: Sieve, cell: int, traces: Shelf, space: Workspace
+) -> Joined:
+    """With `sizes`, fibres that touch are told apart, and the points of each block's traces go to `traces`."""
+    labeller = _Labeller(mask, sizes, meaning.factor, cell, space.shelf("object sums by block"), traces)
+    parts = across_blocks.link(space, "object", mask.shape, joining.chunks(mask.shape), labeller)
+    return joining.joined(space, parts, labeller.out, meaning, wanted, sums.Cells(cell, mask.shape))
 
 
 def cells(mask: Bits, meaning: Scale, cell: int, space: Workspace) -> Shelved:
     """The mask's volume in small cells."""
-    out, parts = space.shelf("fibres"), blocks(mask.shape, even_chunks(mask.shape, SIDE[len(mask.shape)] * 3 // 4))
+    out, parts = (
+        space.shelf("fibres"),
+        blocks(mask.shape, even_chunks(mask.shape, joining.SIDE[len(mask.shape)] * 3 // 4)),
+    )
     extents = space.map("mask cells", partial(_cells, mask, meaning, cell, out), list(enumerate(parts)))
     return Shelved(out, np.array(extents), ["centres", "volume"])
 
@@ -194,8 +159,11 @@ class _Sample(NamedTuple):
 def _sample(mask: Bits, block: Block) -> _Sample:
     values = mask[block]
     traced = tracing.trace(values, Sizes(mask.chord))
-    sizes, owner = np.bincount(traced.labels[values > 0], minlength=1), traced.owners
-    ends = traced.points[(np.diff(owner, append=-1) != 0) | (np.diff(owner, prepend=-1) != 0)]
+    sizes, owner = (
+        np.bincount(traced.labels[values > 0], minlength=1),
+        traced.owners[: len(traced.owners) * traced.followed],
+    )
+    ends = traced.points[: len(owner)][(np.diff(owner, append=-1) != 0) | (np.diff(owner, prepend=-1) != 0)]
     inner = ((ends > _RIM) & (ends < np.array(values.shape) - 1 - _RIM)).all(axis=1).sum()
     lined = sizes[1 : 1 + len(ends) // 2]
     longer = (np.divide(mask.shape, abs(ends[1::2] - ends[::2]) + 1)).min(axis=1)

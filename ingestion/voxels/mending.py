@@ -17,18 +17,28 @@ _OFFSET_COST, _TURN_COST = 2, 8
 """Of two joins that want one end, the cheaper is made. A gap costs its length."""
 _KNOWN_GAP, _KNOWN_EXCESS = 0.25, 1.15
 """For fibres of a known length: the longest gap, and the longest joined fibre, as shares of it."""
+_KINK_SPAN, _STRAIGHT = 8, 0.982
+"""A line has a kink where the cosine between so many strides before and after is under this, 11 degrees."""
 _SHORTEST, _TIP = 4, 2.5
 """The shortest fibre; and how far beyond its trace a tip is looked for."""
 
 
-def mended(lines: list[Array], height: Array, typical: float, radius: float, length: float | None) -> list[Array]:
-    """`typical` is the height of a ridge. `radius` and the fibres' `length` are in voxels."""
+def mended(
+    lines: list[Array], height: Array, typical: float, radius: float, length: float | None, *, stiff: bool = False
+) -> list[Array]:
+    """`typical` is the height of a ridge. `radius` and the fibres' `length` are in voxels.
+
+    Fibres that are `stiff` have no kinks, so a trace that has one has run from one fibre into another.
+    """
     if not lines:
         return []
+    if stiff:
+        cuts = np.union1d(np.cumsum([len(line) for line in lines])[:-1], kinks(lines, _KINK_SPAN))
+        lines = np.split(np.vstack(lines), cuts)
     sizes, mates = np.array([_lengths(line)[-1] for line in lines]), np.full(2 * len(lines), -1)
     # Each end of a chain of traces knows the other one, and the chain's length.
     other, total = np.arange(2 * len(lines)) ^ 1, np.repeat(sizes, 2)
-    for a, b, gap in _candidates(lines, height, typical, radius, length):
+    for a, b, gap in _candidates(lines, height, typical, radius, length, stiff=stiff):
         whole = total[a] + total[b] + gap
         if mates[a] < 0 and mates[b] < 0 and other[a] != b and not (length and whole > _KNOWN_EXCESS * length):
             first, last = other[a], other[b]
@@ -43,21 +53,36 @@ def mended(lines: list[Array], height: Array, typical: float, radius: float, len
     return joined
 
 
-def finished(lines: list[Array], mask: Array, radius: float) -> list[Array]:
-    """Each line out to where the mask ends, as points about a voxel apart."""
+def kinks(lines: list[Array], span: int) -> Array:
+    """Among all the points in turn: those at which a line turns sharply, over `span` points on either side."""
+    from scipy.ndimage import minimum_filter1d
+
+    points, counts = np.vstack(lines), [len(line) for line in lines]
+    index, stop = np.arange(len(points)), np.repeat(np.cumsum(counts), counts)
+    before, after = np.maximum(index - span, stop - np.repeat(counts, counts)), np.minimum(index + span, stop - 1)
+    cosine = (geometry.unit(points - points[before]) * geometry.unit(points[after] - points)).sum(axis=1)
+    cosine[2 * np.minimum(index - before, after - index) < span] = 1
+    return np.flatnonzero((cosine < _STRAIGHT) & (cosine == minimum_filter1d(cosine, 2 * span + 1)))
+
+
+def finished(lines: list[Array], image: Array, levels: Array | float, radius: float) -> list[Array]:
+    """Each line out to where the image falls to its level, or ends; as points about a voxel apart."""
     if not lines:
         return []
     ends, outward = _ends(lines)
     steps = np.linspace(0, _TIP * radius + 1, 16)
-    on = _looked_up(mask, ends[:, None] + steps[:, None] * outward[:, None]) > 0
-    # Where the mask goes on, the fibre ends against another one.
+    probes = ends[:, None] + steps[:, None] * outward[:, None]
+    on = looked_up(image, probes) > np.repeat(np.broadcast_to(levels, len(lines)), 2)[:, None]
+    on &= ((probes > 0.5) & (probes < np.subtract(image.shape, 1.5))).all(axis=2)
+    # Where the image stays high, the fibre ends against another one.
     tips = ends + outward * np.maximum(steps[on.argmin(axis=1)] - steps[1] / 2, 0)[:, None]
-    evenly = []
-    for line, (first, last) in zip(lines, tips.reshape(-1, 2, 3), strict=True):
-        along = _lengths(line := np.vstack([first, line, last]))
-        at = np.linspace(0, along[-1], int(along[-1]) + 2)
-        evenly.append(np.column_stack([np.interp(at, along, column) for column in line.T]))
-    return evenly
+    points = np.vstack([part for k, line in enumerate(lines) for part in (tips[2 * k], line, tips[2 * k + 1])])
+    along, stops = _lengths(points), np.cumsum([len(line) + 2 for line in lines])
+    first, last = along[np.append(0, stops[:-1])], along[stops - 1]
+    counts = (last - first).astype(int) + 2
+    owner, stops = np.repeat(np.arange(len(lines)), counts), np.cumsum(counts)
+    at = last[owner] - (stops[owner] - 1 - np.arange(len(owner))) * ((last - first) / (counts - 1))[owner]
+    return np.split(np.column_stack([np.interp(at, along, column) for column in points.T]), stops[:-1])
 
 
 def _lengths(line: Array) -> Array:
@@ -71,12 +96,12 @@ def _ends(lines: list[Array]) -> tuple[Array, Array]:
     return ends, np.nan_to_num(geometry.unit(ends - before))
 
 
-def _looked_up(image: Array, places: Array) -> Array:
+def looked_up(image: Array, places: Array) -> Array:
     return image[*np.moveaxis(np.clip(np.rint(places).astype(int), 0, np.array(image.shape) - 1), -1, 0)]
 
 
 def _candidates(
-    lines: list[Array], height: Array, typical: float, radius: float, length: float | None
+    lines: list[Array], height: Array, typical: float, radius: float, length: float | None, *, stiff: bool
 ) -> list[tuple[int, int, float]]:
     """Pairs of ends that may be one fibre's, with their gap in voxels; the likeliest first."""
     from scipy.spatial import KDTree
@@ -87,10 +112,12 @@ def _candidates(
     apart = np.linalg.norm(gaps, axis=1) / radius
     ahead = (gaps * np.nan_to_num(geometry.unit(outward[a] - outward[b]))).sum(axis=1) / radius
     offset = np.sqrt(np.maximum(apart**2 - ahead**2, 0))
-    lowest = np.min([_looked_up(height, ends[a] + share * gaps) for share in (0.25, 0.5, 0.75)], axis=0)
+    lowest = np.min([looked_up(height, ends[a] + share * gaps) for share in (0.25, 0.5, 0.75)], axis=0)
     straight = (cosine > _IN_LINE) & (offset < _OFFSET + _CONE * np.minimum(ahead, _GAP))
     bent = (cosine > _SHARPEST) & (apart < _BEND_GAP) & (offset < _BEND_OFFSET) & (lowest > _FADED * typical)
     bent |= (cosine > _KINK) & (apart < _KINK_GAP) & (offset < _BEND_OFFSET)
+    if stiff:
+        straight &= (cosine > _STRAIGHT) & (offset < _OFFSET)
     order = np.lexsort((b, a, apart + _OFFSET_COST * offset + _TURN_COST * (1 - cosine)))
-    order = order[((straight | bent) & (ahead > -1))[order]]
+    order = order[((straight | (bent & (not stiff))) & (ahead > -1))[order]]
     return list(zip(a[order].tolist(), b[order].tolist(), (apart[order] * radius).tolist(), strict=True))

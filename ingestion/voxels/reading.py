@@ -1,24 +1,25 @@
 """Tell labelled from binary from grey, and find the fibres of each."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from math import prod
 
 import numpy as np
 
-from ingestion.fibres.shelved import Shelved
 from ingestion.fibres.sieve import THICKER, Sieve
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.recognised import Recognised
 from ingestion.units import Scale
-from ingestion.voxels import bit_mask, labels, mask_objects
+from ingestion.voxels import bit_mask, joining, labels, mask_objects, sums
+from ingestion.voxels.from_volume import FromVolume, middle_of
+from ingestion.voxels.grey import reading as grey
 from ingestion.voxels.sums import Joined
 from ingestion.voxels.tracing import Sizes
+from ingestion.voxels.views import Seen, Viewer
+from kdecore.arrays import blocks
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace
 
-_CELLS, _LEAST_CELL = 256, 3
-"""Length and volume are gathered in about this many cells along a volume, of at least this many voxels."""
 _BLUR = 2
 """Voxels by which blur may thicken a fibre."""
 _SHEET_RANGE = 2
@@ -38,23 +39,19 @@ _SHOW_EXTENT = 100
 """With more fibres than this, they show how far the specimen reaches."""
 
 
-@dataclass(frozen=True)
-class FromVolume:
-    kind: str
-    fibres: Shelved
-    courses: Shelved | None = None
-    warnings: list[str] = field(default_factory=list)
-    about: Recognised = field(default_factory=lambda: Recognised())
-    estimated: int | None = None
-
-
 def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, space: Workspace) -> FromVolume:
-    cell = max(_LEAST_CELL, int(np.ceil(prod(volume.shape) ** (1 / len(volume.shape)) / _CELLS)))
+    cell = sums.cell_for(volume.shape)
+    if options.dark_fibres:
+        if options.threshold is not None:
+            raise InputError("With threshold, fibres are the voxels above it. Leave it out for dark_fibres.")
+        return grey.fibres(volume, options, meaning, wanted, space)
     if wanted.thickest:
         wanted = replace(wanted, thickest=wanted.thickest + _BLUR * meaning.factor.max())
     mask = bit_mask.mask_of(volume, options.threshold, space)
     if mask is None:
-        joined, warnings = labels.measure(volume, meaning, wanted, cell, space)
+        if not (labelled := labels.measure(volume, meaning, wanted, cell, space)):
+            return grey.fibres(volume, options, meaning, wanted, space)
+        joined, warnings = labelled
         return FromVolume("labelled", joined.fibres, joined.courses, warnings + joined.warnings, {"cell": cell})
     found = _of_mask(mask, options, meaning, wanted, cell, space)
     inverted = [f"{mask.voxels / prod(mask.shape):.0%} of the image is fibre. Check that it is not inverted."]
@@ -69,6 +66,7 @@ def _of_mask(
 ) -> FromVolume:
     view = mask_objects.plane_view(mask, space) if len(mask.shape) == 2 else "volume"
     separate = options.separate and view in ("volume", "sections")
+    viewer, traces = Viewer(mask, (0, 1), mask.chord), space.shelf("traces")
     # The volume needs no single fibres, and in a dense mask those would not be trusted.
     dense = view == "volume" and mask.voxels > _DENSE * prod(mask.shape) and not wanted.diameter
     if options.measure == "volume" and not wanted.least and (dense or not (separate or view == "apart")):
@@ -79,9 +77,10 @@ def _of_mask(
                 + ", or leave out separate=False." * (not options.separate)
             )
         cells, estimated = mask_objects.cells(mask, meaning, cell, space), mask_objects.independent(mask, space)
-        return FromVolume("binary", cells, None, [], {"cell": cell, "thickness": mask.chord}, estimated)
+        seen = Seen(viewer.views(middle_of(cells, meaning), traces, 0, space))
+        return FromVolume("binary", cells, None, [], {"cell": cell, "thickness": mask.chord}, estimated, seen)
     sizes = _sizes(mask, meaning, wanted) if separate else None
-    joined = mask_objects.measure(mask, sizes, meaning, replace(wanted, thickest=None), cell, space)
+    joined = mask_objects.measure(mask, sizes, meaning, replace(wanted, thickest=None), cell, traces, space)
     about: Recognised = {"cell": cell, "separated": separate, "thickness": mask.chord}
     if separate:
         doubts = _doubts(mask, joined, meaning) if view == "volume" else []
@@ -103,7 +102,9 @@ def _of_mask(
         )
     if joined.specks > _MANY_SPECKS * joined.objects:
         warnings.append(f"{joined.specks:,} specks, smaller than a fibre is thick, do not count as fibres.")
-    return FromVolume("binary", joined.fibres, joined.courses, warnings + joined.warnings, about)
+    parts = len(blocks(mask.shape, joining.chunks(mask.shape))) * separate
+    seen = Seen(viewer.views(middle_of(joined.courses, meaning), traces, parts, space))
+    return FromVolume("binary", joined.fibres, joined.courses, warnings + joined.warnings, about, seen=seen)
 
 
 def _sizes(mask: bit_mask.Bits, meaning: Scale, wanted: Sieve) -> Sizes:

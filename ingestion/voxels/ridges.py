@@ -33,14 +33,17 @@ def heights(depth: Array, thickness: float) -> Array:
     """The ridges of a 2D or 3D depth, as bytes."""
     width, out = max(_WIDTH * thickness, _LEAST_WIDTH), np.empty(depth.shape, np.uint8)
     for start in range(0, len(depth), _SLAB):
-        places = [np.arange(start, min(start + _SLAB, len(depth))), *map(np.arange, depth.shape[1:])]
-        narrow, wide = (
-            separable.apply(depth, [_gaussian(at, n, sigma) for at, n in zip(places, depth.shape, strict=True)])
-            for sigma in (width, _WIDER * width)
-        )
+        rows = range(start, min(start + _SLAB, len(depth)))
+        narrow, wide = (smoothed(depth, sigma, rows) for sigma in (width, _WIDER * width))
         narrow -= wide
         out[start : start + _SLAB] = np.clip(narrow * np.float32(_GAIN), 0, 255)
     return out
+
+
+def smoothed(image: Array, sigma: float, rows: range | None = None) -> Array:
+    """With a Gaussian. `rows` keeps a part of the first axis."""
+    places = [np.array(rows or range(len(image))), *map(np.arange, image.shape[1:])]
+    return separable.apply(image, [_gaussian(at, n, sigma) for at, n in zip(places, image.shape, strict=True)])
 
 
 def _gaussian(at: Array, size: int, sigma: float) -> separable.Band:
@@ -63,6 +66,19 @@ def peaks(height: Array, voxels: Array, higher: int) -> Array:
     """Those of some flat indices with at most so many `higher` neighbours, the highest first."""
     found = voxels[_stands_out(height.ravel(), voxels, neighbours(height.shape)[0], higher)]
     return found[np.argsort(~height.ravel()[found], kind="stable")]
+
+
+def summits(height: Array, least: float, apart: float) -> Array:
+    """The places of the peaks above `least` that have no higher one within `apart`, to a part of a voxel."""
+    from scipy.spatial import KDTree
+
+    found = peaks(height, np.flatnonzero(height > least), 0)
+    places, kept = np.column_stack(np.unravel_index(found, height.shape)), np.ones(len(found), bool)
+    for higher, lower in sorted(KDTree(places).query_pairs(apart)):
+        kept[lower] &= ~kept[higher]
+    steps = np.cumprod([1, *height.shape[:0:-1]])[::-1]
+    before, top, after = (height.ravel()[found[kept, None] + way * steps].astype(float) for way in (-1, 0, 1))
+    return places[kept] + (after - before) / np.maximum(2 * (2 * top - before - after), 1e-9)
 
 
 def grow(labels: Array, mask: Array, count: int) -> Array:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from math import prod
 from typing import NamedTuple
 
 import numba
@@ -21,7 +22,8 @@ from kdecore.workspace import Shelf, Workspace
 
 CLASSES = 251
 _ROWS_PER_TASK = 2**17
-
+_CELLS, _LEAST_CELL = 256, 3
+"""Length and volume are gathered in about this many cells along a volume, of at least this many voxels."""
 # The columns that follow those of a table of pieces.
 PIECES, LOOSE = WIDTH, WIDTH + 1
 """Of labels: the further pieces, and the voxels outside the largest piece of each block."""
@@ -79,6 +81,10 @@ class Joined:
     bridged: float
     """The share of the traces' length that runs through gaps."""
     warnings: list[str]
+
+
+def cell_for(shape: Shape) -> int:
+    return max(_LEAST_CELL, int(np.ceil(prod(shape) ** (1 / len(shape)) / _CELLS)))
 
 
 def corner(block: Block) -> tuple[int, ...]:

@@ -49,9 +49,11 @@ class Traced:
     specks: Array
     """For each number: whether it is too small to be a fibre."""
     points: Array
-    """(n, 3): in order along each traced centre line."""
+    """In order along each traced centre line."""
     owners: Array
     """The number that each point belongs to."""
+    followed: bool
+    """Otherwise the points only mark sections."""
 
 
 def trace(mask: Array, sizes: Sizes) -> Traced:
@@ -82,9 +84,8 @@ def trace(mask: Array, sizes: Sizes) -> Traced:
     labels.ravel()[loose] = len(lines) + pieces
     small = (np.bincount(pieces)[1:] < sizes.thickness**mask.ndim) & (len(loose) <= (1 - _FIBROUS) * len(voxels))
     specks = np.append(np.zeros_like(crowded), small)
-    lined = slice(len(owners) * followed)
     inner = labels[(slice(1, -1),) * mask.ndim]
-    return Traced(inner, np.pad(crowded, (0, len(small))), specks, points[lined] - 1, owners[lined])
+    return Traced(inner, np.pad(crowded, (0, len(small))), specks, points - 1, owners, followed)
 
 
 def round_share(mask: Array, thickness: float) -> float:
@@ -112,9 +113,12 @@ def _lines(mask: Array, depth: Array, sizes: Sizes) -> list[Array]:
     # Pores and grains make a mask's fibres seem thicker than they are.
     thickness = min(sizes.thickness, 2 * np.quantile(depth.ravel()[voxels], _DEEP) / ridges.FACE + 1)
     height = ridges.heights(depth, thickness)
-    lines, typical = following.lines(height, depth, ridges.peaks(height, voxels, 1))
+    if not len(seeds := ridges.peaks(height, voxels, 1)):
+        return []
+    typical = float(np.median(height.ravel()[seeds]))
+    lines = following.lines(height, depth, seeds, typical)
     radius = max(_MENDING_RADIUS * thickness, following.LEAST_RADIUS)
-    return mending.finished(mending.mended(lines, height, typical, radius, sizes.length), mask, radius)
+    return mending.finished(mending.mended(lines, height, typical, radius, sizes.length), mask, 0, radius)
 
 
 def _stacked(mask: Array, thickness: float) -> int | None:
@@ -135,18 +139,10 @@ def _columns(mask: Array, axis: int, sizes: Sizes) -> list[Array]:
 
 def _sections(mask: Array, depth: Array, sizes: Sizes) -> Array:
     """The centres of round sections."""
-    from scipy.spatial import KDTree
-
-    height = ridges.heights(depth, sizes.thickness / 2)
-    peaks = ridges.peaks(height, ridges.set_in(mask), 0)
-    if not len(peaks):
+    height = ridges.heights(depth, sizes.thickness / 2) * mask
+    if not len(peaks := ridges.peaks(height, ridges.set_in(mask), 0)):
         return np.zeros((0, 2))
-    peaks = peaks[height.ravel()[peaks] > _FAINT * np.median(height.ravel()[peaks])]
-    places = np.column_stack(np.unravel_index(peaks, mask.shape))
-    kept = np.ones(len(places), bool)
-    for higher, lower in sorted(KDTree(places).query_pairs(max(_APART * sizes.thickness, 1.5))):
-        kept[lower] &= ~kept[higher]
-    return places[kept].astype(float)
+    return ridges.summits(height, _FAINT * np.median(height.ravel()[peaks]), max(_APART * sizes.thickness, 1.5))
 
 
 def _clear_thick(mask: Array, depth: Array, radius: float) -> None:

@@ -19,6 +19,7 @@ DEPLOY = Path(__file__).parents[2] / "deploy"
 STAGES = {
     "Read the fibres",
     "Find the window",
+    "Map the pores",
     "Weigh the fibres",
     "Bin",
     "Choose global bandwidths",

@@ -14,6 +14,8 @@ from fibremap.stages.margins import Margins
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.weigh.stage import Weighed, along_courses
 from fibremap.stages.window.find import Located
+from fibremap.stages.window.pores import Pores, Porous
+from fibremap.store.grid import Grid
 from fibremap.summary import keys
 from kdecore.arrays import Array
 from kdecore.fibres import geometry
@@ -24,6 +26,9 @@ from kdecore.patterns.pattern import Pattern
 from kdecore.windows import Window
 
 _LONG = 0.5
+_PORE, _PORE_GRID = 1 / 3, 96
+"""A poor zone is a pore if more air than usual accounts for this share of what it lacks. No fibre lies just beside a
+pore either, so that is far less than all."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ def _are_long(read: ReadFibres, scan: Scan) -> bool:
 
 
 def inspect(
-    job: Job, read: ReadFibres, located: Located, weighed: Weighed, binned: Binned, doubted: Margins
+    job: Job, read: ReadFibres, located: Located, weighed: Weighed, binned: Binned, porous: Porous, doubted: Margins
 ) -> Inspected:
     pattern, window, grid = binned.pattern, located.window, located.grid
     alpha, mean, measure = job.settings.alpha, weighed.figures["mean_intensity"], job.settings.measure
@@ -90,6 +95,8 @@ def inspect(
         "end_differences": {a: _ends(cells, alpha) for a, cells in zip(grid.axes, measured.cells[::-1], strict=True)},
         "weakest_section": _weakest(along, alpha),
     }
+    if porous.pores:
+        _add_pores(figures["zones"], found, porous.pores, porous.figures["porosity"], window, grid.at_most(_PORE_GRID))
     labels.write(job, window, grid, found, figures["zones"])
     if dosage := weighed.figures.get("dosage"):
         count = (read.estimated or weighed.totals.equal) * weighed.points.spread / scan.bundles
@@ -152,6 +159,20 @@ def _zone(window: Window, scan: Scan, number: int, zone: zones.Zone) -> keys.Zon
         "ratio": observed / expected,
         "p_value": float(zone.p_value),
     }
+
+
+def _add_pores(
+    listed: list[keys.Zone], found: zones.Zones, pores: Pores, usual: float, window: Window, grid: Grid
+) -> None:
+    porosity = pores.on(grid)
+    numbers = np.where(np.isnan(porosity), 0, found.on(window.scaled_axes(grid.centres()))).ravel()
+    air, cells = (
+        np.bincount(numbers, weights, len(listed) + 1)[1:] for weights in (np.nan_to_num(porosity).ravel(), None)
+    )
+    for zone, share, known in zip(listed, air / np.maximum(cells, 1), cells, strict=True):
+        if known:
+            zone["porosity"] = float(share)
+            zone["is_pore"] = bool(zone["kind"] == "poor" and share - usual > _PORE * (1 - zone["ratio"]))
 
 
 def _defect(scan: Scan, ratio: float, diameter: float | None) -> keys.SmallestDefect | None:

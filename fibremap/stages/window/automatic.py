@@ -1,4 +1,4 @@
-"""The window that is found from the fibres."""
+"""The window that is found from the air around the specimen, or else from the fibres."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ from kdecore.arrays import Array
 from kdecore.fibres import cuts, geometry
 from kdecore.patterns.repeats import is_repeat
 from kdecore.patterns.rounding import extent, rounding_steps
-from kdecore.windows import Box, Cylinder, Polytope, Window, auto, outline
+from kdecore.windows import Box, Cylinder, Polytope, Window, auto, material, outline
 
 _WORTH, _MISSING = {"sawn": 5, "cast": 1, None: 3}, {"sawn": 0.5, "cast": 1.7, None: 1.0}
 """A whole fibre shows a face as well as this many centres would; and their hull misses this many times as much. Cut
@@ -40,6 +40,10 @@ _CROPPED = 0.025
 """The share of its size by which a shape may reach beyond the scan."""
 _BROAD = 0.5
 """Fibres meet a side of the scan broadly if they do so across this share of it, each way."""
+_SURFACE = 0.5
+"""Voxels by which a surface against air may be off."""
+_UNREACHED = 0.05
+"""The share of a specimen that fibres may leave empty all round, as they do at the edges of a mould."""
 _BULK, _FAR, _ENOUGH = (0.005, 0.995), 0.5, 200
 """A stray lies beyond these quantiles by this share of their distance, in a sample of at least this many."""
 
@@ -52,9 +56,13 @@ class Specimen:
     warnings: list[str]
     doubt: tuple[float, float] = (0.0, 0.0)
     """The shares by which the true volume may be smaller, and larger."""
+    from_air: bool = False
+    """Whether the scan itself showed it."""
 
 
 def fitted(job: Job, read: ReadFibres) -> Specimen:
+    if job.settings.window != OUTLINE and (shown := _against_air(job, read)):
+        return shown
     centres = read.sample["centres"]
     flat = job.settings.project is not None and checks.is_flat(
         read.sample.get("ends", centres).reshape(-1, read.fibres.d)
@@ -75,6 +83,33 @@ def fitted(job: Job, read: ReadFibres) -> Specimen:
             "fibre-free corner or skin of the specimen. Give window to be sure, or window='outline' if it has notches."
         )
     return Specimen(window, warnings + found.warnings, found.doubt)
+
+
+def _against_air(job: Job, read: ReadFibres) -> Specimen | None:
+    """None unless a grey scan shows air, and the fibres lie in something else."""
+    if not read.seen or (air := read.seen.air) is None or not air.any():
+        return None
+    scan, n = Box(*read.scan_box), read.figures["n_fibres"]
+    sample, rim = Traces.of(read, list(range(air.ndim))).sample(job.space, max(n, _FEW_ENDS))
+    if checks.is_flat(rim) or not (body := material.Body.of(air, scan, sample)):
+        return None
+    surface, voxel = body.surface(), np.array(read.recognised["voxel_size"])
+    if simple := body.simple(surface):
+        window = _within(simple, read.scan_box, voxel / 2)
+    else:
+        window = masks.over_box(job, read, body.voxels(), scan.bounds[0], scan.size)
+    free = ~np.isclose(window.bounds, read.scan_box, rtol=0, atol=1e-6 * window.size.min()) | (
+        not isinstance(window, Box)
+    )
+    doubt = _SURFACE * float((free * voxel / window.size).sum()) + abs(window.volume / body.volume - 1)
+    empty = 1 - Polytope(rim).volume / Polytope(surface).volume
+    if empty < _UNREACHED + _CORNERS / n + read.thickness * float((free / window.size).sum()):
+        return Specimen(window, [], (doubt, doubt), from_air=True)
+    warning = (
+        f"The outer {empty:.0%} of the material in the scan holds no fibres, and is taken for part of the specimen. If "
+        "it is a holder or a wrapping, the mean is too low: give window, or window='outline' (--window outline)."
+    )
+    return Specimen(window, [warning], (doubt + _MORE * empty / (1 - empty), doubt), from_air=True)
 
 
 def _around_centres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
@@ -133,7 +168,8 @@ def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
         gaps = abs([rim.min(axis=0), rim.max(axis=0)] - scan)
         chance = _MISSED_SIDE * np.ptp(scan, axis=0) / n * ((gaps < near).sum() > len(near))
         reaches = isinstance(simple, Box) and (gaps < near + chance).all()
-        inside = (reaches or _fills(rim, scan, near)) and not round_
+        no_air = "contrast" in read.recognised and job.settings.window != OUTLINE
+        inside = (no_air or reaches or _fills(rim, scan, near)) and not round_
         if inside and (job.settings.window != OUTLINE or isinstance(window, Box)):
             return _whole_scan(job, read, Box(*scan), rim)
         window = _within(window, scan, near)

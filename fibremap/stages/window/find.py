@@ -69,8 +69,10 @@ def find_window(job: Job, read: ReadFibres) -> Located:
         "window": window.describe() | {"auto": isinstance(settings.window, str)},
         "window_volume": window.volume,
     }
-    if isinstance(specimen, Voxels) and (settings.window == OUTLINE or (settings.mask and is_mesh(settings.mask))):
+    if isinstance(specimen, Voxels) and (figures["window"]["auto"] or (settings.mask and is_mesh(settings.mask))):
         figures["window"]["made_from"] = "mesh" if settings.mask else OUTLINE
+    if found.from_air:
+        figures["window"]["from_air"] = True
     if rounding:
         figures["rounding"] = rounding.steps.tolist()
     warnings = (*found.warnings, *of_projection, *marked.warnings, *_coarse(read, window, rounding))

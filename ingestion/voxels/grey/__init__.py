@@ -1,0 +1,1 @@
+"""Fibres, air and pores from a grey scan, with no threshold."""

@@ -1,0 +1,159 @@
+"""Trace a whole grey scan, block by block, and measure how much of what is bright in it the traces explain."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ingestion.fibres.sieve import Sieve
+from ingestion.units import Scale
+from ingestion.voxels import joining, mending, sums
+from ingestion.voxels.grey import tubes
+from ingestion.voxels.grey.ridge_image import TYPICAL
+from ingestion.voxels.grey.survey import Survey
+from ingestion.voxels.grey.tubes import Found
+from ingestion.voxels.resampling import around, within
+from ingestion.voxels.sums import CROWDED, LENGTH, TRACED_WIDTH, Joined
+from kdecore.arrays import Array, Block, block_shape
+from kdecore.connected import across_blocks
+from kdecore.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH
+from kdecore.fibres import geometry
+from kdecore.workspace import Shelf, Workspace
+
+_HALO = 20
+_RESAMPLED = 1.5
+"""Where cubes are this many voxels wide, blocks have half the side, so that there are enough of them."""
+_STRIDE = 3
+"""Brightness is looked at in every so many cubes along each axis."""
+_THICK, _SOLID = 7, 0.7
+"""What holds a cube of this many radii is no fibre, but background; or a solid, if this share as bright as a fibre."""
+_SKIN = 1.0
+"""Cubes around a fibre that it explains."""
+_GAP = 0.25
+"""Of a typical ridge's height."""
+
+
+class Bright(NamedTuple):
+    """Volumes, in cubes."""
+
+    explained: float
+    unexplained: float
+    solid: float
+
+
+@dataclass(frozen=True)
+class Traced:
+    joined: Joined
+    bright: Bright
+    points: Shelf
+    """Of the traces, in the scan's voxels, for each block."""
+    blocks: int
+
+
+def measure(survey: Survey, meaning: Scale, wanted: Sieve, cell: int, space: Workspace) -> Traced:
+    """`meaning` is that of the scan's voxels, and `cell` is in cubes."""
+    shape, steps = survey.cubes.shape, survey.cubes.steps[::-1]
+    of_cubes = Scale(meaning.unit, meaning.factor * steps, meaning.origin + (steps - 1) / 2 * meaning.factor)
+    tracer = _Tracer(survey, of_cubes.factor, cell, *map(space.shelf, ("object sums by block", "traces", "brightness")))
+    chunks = joining.chunks(shape, joining.SIDE[len(shape)] // (1 + (steps.max() > _RESAMPLED)))
+    parts = across_blocks.link(space, "object", shape, chunks, tracer)
+    joined = joining.joined(space, parts, tracer.tables, of_cubes, wanted, sums.Cells(cell, shape))
+    bright = np.sum([tracer.bright[part.number][:] for part in parts], axis=(0, 1))
+    return Traced(joined, Bright(*bright.tolist()), tracer.points, len(parts))
+
+
+@dataclass(frozen=True)
+class _Tracer:
+    survey: Survey
+    factor: Array
+    cell: int
+    tables: Shelf
+    points: Shelf
+    bright: Shelf
+
+    def __call__(self, number: int, block: Block) -> tuple[Array, Array]:
+        cubes = self.survey.cubes
+        found = tubes.find(cubes[wide := around(block, _HALO, cubes.shape)], self.survey.look)
+        owner = np.repeat(np.arange(len(found.lines)) + 1, [len(line) for line in found.lines]).astype(int)
+        here = np.vstack([np.zeros((0, len(block))), *found.lines])
+        points = np.clip(here + sums.corner(wide), -0.49, np.subtract(cubes.shape, 0.51))
+        inside = joining.lie_in(points, block)
+        table = _as_voxels(owner, points, inside, found.across.radius, self.cell)
+        if len(block) == 3:
+            in_gap = mending.looked_up(found.height, here) < _GAP * TYPICAL
+            in_gap &= ((points > 0) & (points < np.subtract(cubes.shape, 1))).all(axis=1)
+            table = np.vstack([table, joining.of_lines(owner, points, in_gap, block, self.factor)])
+        self.tables[number] = table
+        self.points[number] = ((points[inside] + 0.5) * cubes.steps - 0.5).astype(np.float32)
+        self.bright[number] = np.array([_bright(found, self.survey, within(block, wide))])
+        sides = [min(s.stop + 1, n) - s.start for s, n in zip(block, cubes.shape, strict=True)]
+        return _seams(owner, points - sums.corner(block), sides), np.ones(len(found.lines) + 1, bool)
+
+
+def _as_voxels(owner: Array, points: Array, inside: Array, radii: Array, cell: int) -> Array:
+    """The sums that a mask would give of round fibres, for each stretch of a cell's length. In 2D, for each section."""
+    d, last = points.shape[1], np.diff(owner, append=-1) != 0
+    step = np.linalg.norm(np.diff(points, axis=0, append=points[-1:]), axis=1) * ~last
+    share = (step + np.roll(step, 1))[inside] / 2 if d == 3 else np.ones(inside.sum())
+    index, owner, places = np.flatnonzero(inside), owner[inside], np.pad(points[inside, ::-1], [(0, 0), (0, 3 - d)])
+    starts = np.flatnonzero(np.diff(owner, prepend=0) | np.diff(index // cell, prepend=-1))
+    table = np.zeros((len(starts), TRACED_WIDTH if d == 3 else LENGTH), np.int64)
+    if len(starts):
+        radius = radii[owner[starts] - 1, None]
+        mean = np.add.reduceat(places, starts) / np.diff(starts, append=len(places))[:, None]
+        # What is rounded off goes to the next stretch.
+        count = np.diff(np.rint(np.cumsum(np.pi * radius[:, 0] ** 2 * np.add.reduceat(share, starts))), prepend=0)[
+            :, None
+        ]
+        first, (a, b) = np.rint(count * mean), geometry.PAIRS
+        own = count * radius**2 / 4 * (np.equal(a, b) & np.less(a, d))
+        table[:, VALUE], table[:, CROWDED], table[:, VOXELS], table[:, SUM_X:MOMENTS] = (
+            owner[starts],
+            1,
+            count[:, 0],
+            first,
+        )
+        table[:, MOMENTS:WIDTH] = np.rint(first[:, a] * first[:, b] / np.maximum(count, 1) + own)
+    return table
+
+
+def _seams(owner: Array, points: Array, sides: list[int]) -> Array:
+    """An image that has each fibre's number where it passes the outermost planes, which other blocks share."""
+    image, d = np.zeros(sides, np.int32), len(sides)
+    near = ((abs(points) < 2) | (abs(points + 1 - sides) < 2)).any(axis=1)
+    for offset in sorted(np.ndindex((3,) * d), key=lambda offset: -abs(np.subtract(offset, 1)).sum()):
+        index = np.rint(points[near]).astype(int) + offset - 1
+        valid = ((index >= 0) & (index < sides)).all(axis=1)
+        image[*index[valid].T] = owner[near][valid]
+    return image
+
+
+def _bright(found: Found, survey: Survey, core: Block) -> Bright:
+    """Bright is what stands half as far above its background as a fibre does."""
+    from skimage import morphology
+
+    d, rise = len(core), survey.look.rise or 0
+    some = tuple(slice(s.start % _STRIDE, None, _STRIDE) for s in core)
+    own = tuple(
+        slice(s.start // _STRIDE, s.start // _STRIDE + -(-n // _STRIDE))
+        for s, n in zip(core, block_shape(core), strict=True)
+    )
+    smooth, side = (
+        np.maximum(found.smooth[some] - np.float32(survey.look.matrix), -rise / 4),
+        int(_THICK * survey.look.radius / _STRIDE) // 2 * 2 + 3,
+    )
+    background = morphology.opening(smooth, morphology.footprint_rectangle((side,) * d, decomposition="separable"))
+    bright, solid = smooth - background > rise / 2, background > _SOLID * rise
+    # The rim of a solid is not one of fibres.
+    if solid.any():
+        solid = (smooth > rise / 2) & morphology.dilation(
+            solid, morphology.footprint_rectangle((side,) * d, decomposition="separable")
+        )
+    if survey.cubes.sign < 0:  # small pores are as dark, but have no ridge
+        bright &= found.height[some] > 2 * _GAP * TYPICAL
+    near, reach = np.zeros_like(bright), np.ceil(2 * np.maximum(found.across.radius, survey.look.radius)) / 2 + _SKIN
+    for value in np.unique(reach):
+        lines = [(found.lines[k] - [s.start for s in some]) / _STRIDE for k in np.flatnonzero(reach == value)]
+        near |= tubes.covered(near.shape, lines, value / _STRIDE)
+    parts = bright & near, bright & ~near & ~solid, solid & ~near & (survey.cubes.sign > 0)
+    return Bright(*(float(_STRIDE**d * np.count_nonzero(part[own])) for part in parts))

@@ -1,0 +1,109 @@
+"""The fibres of a grey scan, its air, and what is doubtful about them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ingestion.fibres.sieve import Sieve
+from ingestion.images.volume import Volume
+from ingestion.options import ReadOptions
+from ingestion.recognised import Recognised
+from ingestion.units import Scale
+from ingestion.voxels import sums
+from ingestion.voxels.from_volume import FromVolume, middle_of
+from ingestion.voxels.grey import objects, overview
+from ingestion.voxels.grey.air import Air
+from ingestion.voxels.grey.survey import CLEAR, NOISE, Survey, Surveyor
+from ingestion.voxels.resampling import Numbers
+from ingestion.voxels.views import Seen, Viewer
+from kdecore.errors import InputError
+from kdecore.workspace import Workspace
+
+_LEAST_EXPLAINED, _EXPLAINED = 0.3, 0.9
+"""If the traces explain less than these shares of what is bright, a scan is refused, or warned of."""
+_THIN = 1.5
+"""Voxels."""
+_SOLID = 0.02
+"""Of the fibres' volume."""
+_FINER = "Scan with smaller voxels or more projections, or segment it with another tool."
+
+
+def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, space: Workspace) -> FromVolume:
+    name, voxel = volume.place.name, float(meaning.factor.max())
+    if not options.separate:
+        raise InputError(f"{name} is a grey image, and separate=False is for masks. Leave it out, or give threshold.")
+    volume = volume.in_blocks(space, "scan in blocks")
+    looked = overview.of(volume, space)
+    scan = Numbers(volume, looked.least)
+    surveyor = Surveyor(scan, meaning.factor[::-1], -1 if options.dark_fibres else 1, looked, space)
+    if not (survey := surveyor.survey(wanted.diameter)) or survey.clarity < NOISE:
+        raise _no_fibres(volume, surveyor, wanted.diameter)
+    cube = float((meaning.factor[::-1] * survey.cubes.steps).mean())
+    survey = replace(survey, look=replace(survey.look, length=wanted.length and wanted.length / cube))
+    cell = sums.cell_for(survey.cubes.shape)
+    traced = objects.measure(survey, meaning, replace(wanted, thickest=None), cell, space)
+    joined, bright = traced.joined, traced.bright
+    explained = bright.explained / max(bright.explained + bright.unexplained, 1)
+    if explained < _LEAST_EXPLAINED or not joined.objects:
+        raise InputError(
+            f"Lines that can be traced explain only {explained:.0%} of what stands out in {name}, so it holds no "
+            f"fibres, or they cannot be told from grains or from each other. {_FINER}"
+        )
+    thickness = 2 * survey.radius * cube
+    about: Recognised = {
+        "cell": round(cell * cube / voxel),
+        "separated": True,
+        "thickness": thickness / voxel,
+        "bridged_share": joined.bridged,
+        "explained_share": explained,
+        "clarity": survey.clarity,
+        "matrix": survey.cubes.sign * survey.look.matrix,
+        "contrast": survey.cubes.sign * (survey.peak - survey.look.matrix),
+    }
+    warnings = _doubts(survey, explained, (wanted.diameter or thickness) / voxel)
+    if bright.solid > _SOLID * bright.explained:
+        about["too_thick"] = bright.solid * cube ** len(volume.shape)
+        warnings.append(
+            "Bright objects far thicker than the fibres, such as a reinforcing bar, dense stones or a solid clump, "
+            f"were left out: {bright.solid / bright.explained:.0%} as much as the fibres' own volume. Their place may "
+            "show as a fibre-poor zone."
+        )
+    air = Air.of(scan, looked, survey)
+    levels = [survey.cubes.sign * survey.peak, about["matrix"], *np.nanquantile(looked.means, [0.002, 0.998])]
+    viewer = Viewer(scan, (min(levels), max(levels)), thickness / float(meaning.factor.min()), air.__getitem__)
+    seen = Seen(
+        viewer.views(middle_of(joined.courses, meaning), traced.points, traced.blocks, space), air.shares(space)
+    )
+    return FromVolume("grey", joined.fibres, joined.courses, warnings + joined.warnings, about, seen=seen)
+
+
+def _no_fibres(volume: Volume, surveyor: Surveyor, diameter: float | None) -> InputError:
+    name, dark = volume.place.name, surveyor.sign < 0
+    if not dark and (other := replace(surveyor, sign=-1).survey(diameter, thorough=False)) and other.clarity > CLEAR:
+        return InputError(
+            f"No bright fibres were found in {name}, but there are dark lines. If those are the fibres, as polymer "
+            "is in concrete, give dark_fibres=True (--dark-fibres)."
+        )
+    if len(volume.shape) == 2:
+        return InputError(
+            f"{name} is a grey image, and no round sections of fibres stand out from its noise. Give a slice across "
+            "the fibres, the whole stack, or threshold (--threshold otsu) for fibres that lie in the plane."
+        )
+    return InputError(
+        f"No {'dark ' * dark}fibres were found in the grey image {name}: no line stands out from the noise. Either it "
+        "holds none, or it is too noisy, or too coarse, or has too few slices; fibres must be 2 to 30 voxels thick. "
+        f"{_FINER} For pores or grains, give threshold."
+    )
+
+
+def _doubts(survey: Survey, explained: float, voxels: float) -> list[str]:
+    look = "See the slices in the report."
+    warnings = {
+        f"The scan is noisy: a fibre's ridge stands only {survey.clarity:.1f} times as high as its noise, so traces "
+        f"may be broken or false, and the intervals are wider. {look}": survey.clarity < CLEAR,
+        f"The scan is coarse: the fibres are only {voxels:.1f} voxels thick, so close ones are traced as one. Scan "
+        "with voxels of at most half their diameter.": voxels < _THIN,
+        f"The traces explain only {explained:.0%} of what stands out as they do. The rest may be grains or pores, or "
+        f"fibres that were missed, so the intervals allow for more fibres. {look}": explained < _EXPLAINED,
+    }
+    return [warning for warning, holds in warnings.items() if holds]

@@ -1,0 +1,229 @@
+"""Find how thick and how bright the fibres are, by tracing samples of the scan at one radius after another.
+
+A ridge is highest at about its own radius (Lindeberg 1998). Grains and pores are no ridges, as they cannot be followed.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ingestion.voxels import following, mending, ridges
+from ingestion.voxels.grey import ridge_image, tubes
+from ingestion.voxels.grey.overview import Overview
+from ingestion.voxels.grey.ridge_image import TYPICAL
+from ingestion.voxels.grey.tubes import Found, Look
+from ingestion.voxels.resampling import Resampled, around
+from kdecore.arrays import Array, Block, Readable, Shape, blocks, even_chunks
+from kdecore.tallies import Tallied, collect
+from kdecore.workspace import Workspace
+
+_LADDER = {1: (1.2, 1.7, 2.4), 2: (1.7, 2.4), 4: (1.7, 2.4), 8: (1.7, 2.4)}
+"""For cubes of so many voxels a side: the radii that are tried, in cubes."""
+_WIDEST, _RADIUS = 3.2, 2.5
+"""Fibres of over this radius in voxels are traced on cubes in which they have this one."""
+_SIDE, _SAMPLES, _MORE_SAMPLES, _CANDIDATES = {2: 256, 3: 72}, 4, 32, 512
+_SMALLEST = 12
+"""Cubes along the second longest side of a scan."""
+_PEAKS, _SEEDS, _BEST = 1500, 40, 12
+"""At each radius, in each sample: the peaks that are tried, and those that are traced. So many lines make its score."""
+_LONG = 9
+"""Radii. A shorter line says little."""
+_MOST_LINES = 300
+_ROUNDS = 2
+_SHEET_RANGE = 2
+"""The data sheet's diameter is trusted within this factor."""
+_STIFF, _FEWEST_ENDS = 0.15, 20
+"""Fibres are straight if they have fewer kinks than this for each free end, and at least so many ends were seen."""
+_FEWEST_LINES = 3
+_DARK, _FRINGED, _FEW_DARK = 3, 2, 0.005
+"""Voxels this many spreads below the matrix are fringes if so many times, and more, lie beside fibres."""
+NOISE, CLEAR = 3.6, 5.5
+"""The `clarity` that noise alone can reach, and that from which the traces are sure."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Grey values are those of `cubes`, in which fibres are bright."""
+
+    cubes: Resampled
+    look: Look
+    radius: float
+    """As measured, in cubes."""
+    peak: float
+    spread: float
+    """Of the matrix, once smoothed."""
+    fringed: bool
+    """Whether dark fringes or shadows lie beside the fibres."""
+    clarity: float
+    """A ridge's height over its noise."""
+
+
+class _Lines(NamedTuple):
+    """Some lines of one sample, filled up with NaN; then figures of the whole sample."""
+
+    length: Tallied
+    ridge: Tallied
+    noise: Tallied
+    radius: Tallied
+    peak: Tallied
+    crest: Tallied
+    kinks: Tallied
+    ends: Tallied
+    matrix: Tallied
+    spread: Tallied
+    dark: Tallied
+    seen: Tallied
+    """Those two count voxels of the matrix: beside the fibres, and far from them."""
+
+
+@dataclass(frozen=True)
+class Surveyor:
+    scan: Readable
+    voxel: Array
+    """Its sides, in array order."""
+    sign: int
+    """-1 if the fibres are dark."""
+    overview: Overview
+    space: Workspace
+
+    def survey(self, diameter: float | None, *, thorough: bool = True) -> Survey | None:
+        """None if no lines are found. `diameter` is the data sheet's."""
+        for count in (_SAMPLES, _MORE_SAMPLES)[: 1 + thorough]:
+            found = None
+            for start in self._starts(count, diameter):
+                if (found := self._settled(*start, count)) and found.clarity > NOISE:
+                    return found
+            if found:
+                return found
+        return None
+
+    def _cubes(self, side: float) -> Resampled:
+        return Resampled.in_cubes(self.scan, self.voxel, side * self.voxel.min(), self.sign)
+
+    def _samples(self, cubes: Resampled, count: int) -> list[Block]:
+        """Spread over those blocks that are more material than air."""
+        parts = blocks(cubes.shape, even_chunks(cubes.shape, _SIDE[len(cubes.shape)]))
+        parts = [parts[k] for k in _spread(len(parts), _CANDIDATES)]
+        levels = np.array(
+            [
+                self.overview.level(
+                    tuple(slice(s.start * k, s.stop * k) for s, k in zip(part, cubes.steps, strict=True))
+                )
+                for part in parts
+            ]
+        )
+        bright = np.argsort(-levels, kind="stable")[
+            : max(count, np.sum(2 * levels > levels.min() + np.quantile(levels, 0.9)))
+        ]
+        return [parts[k] for k in np.sort(bright)[_spread(len(bright), count)]]
+
+    def _starts(self, count: int, diameter: float | None) -> list[tuple[float, float]]:
+        """The radius in voxels and the ridge's height that score best; first among those near the data sheet's."""
+        tried = []
+        for side, radii in _LADDER.items():
+            if sorted((cubes := self._cubes(side)).shape)[-2] >= _SMALLEST:
+                name, work = f"try radii {self.sign} {side} {count}", partial(_tried, cubes, radii)
+                found = np.sort(np.hstack(self.space.map(name, work, self._samples(cubes, count))))[:, -_BEST:]
+                tried += [
+                    (best.mean(), side * radius, float(np.median(best[best > 0])))
+                    for radius, best in zip(radii, found, strict=True)
+                    if best.any()
+                ]
+        given = max((diameter or 0) / 2 / self.voxel.min(), _LADDER[1][0])
+        near = [row for row in tried if diameter and given / _SHEET_RANGE <= row[1] <= given * _SHEET_RANGE]
+        return list(dict.fromkeys(max(rows)[1:] for rows in (near, tried) if rows))
+
+    def _settled(self, radius: float, ridge: float, count: int) -> Survey | None:
+        """Trace the samples, and go on with what the traces measure."""
+        look, survey = Look(radius, ridge), None
+        for _ in range(_ROUNDS):
+            side = radius / _RADIUS if radius > _WIDEST else 1.0
+            cubes, look = self._cubes(side), replace(look, radius=radius / side, stiff=False)
+            name = f"trace samples {self.sign} {count} {side} {look}"
+            found = collect(self.space, name, partial(_traced, cubes, look), self._samples(cubes, count), _Lines)
+            if not (survey := _summed(cubes, look, found)) or survey.clarity < NOISE / 2:
+                break
+            look, radius = survey.look, max(survey.radius * side, _LADDER[1][0])
+        return survey
+
+
+def _summed(cubes: Resampled, look: Look, found: _Lines) -> Survey | None:
+    if np.count_nonzero(used := found.length > 0) < _FEWEST_LINES:
+        return None
+    ridge, noise, radius, peak, crest = (
+        float(np.quantile(column[used], 0.5, weights=found.length[used], method="inverted_cdf"))
+        for column in found[1:6]
+    )
+    matrix, spread = float(np.nanmedian(found.matrix)), float(np.nanmedian(found.spread))
+    if min(peak, crest) <= matrix:
+        return None
+    clarity = ridge / max(noise, ridge / TYPICAL)
+    if len(cubes.shape) == 2:  # sections are alike, as the peaks of noise are not
+        clarity = (crest - matrix) / max(np.quantile(found.crest[used], 0.84) - crest, (crest - matrix) / TYPICAL)
+    stiff = bool(found.ends.sum() >= _FEWEST_ENDS and found.kinks.sum() < _STIFF * found.ends.sum())
+    near, far = found.dark.sum(axis=0) / np.maximum(found.seen.sum(axis=0), 1)
+    look = replace(look, ridge=ridge, matrix=matrix, rise=crest - matrix, stiff=stiff)
+    return Survey(cubes, look, radius, peak, spread, bool(near > _FRINGED * far + _FEW_DARK), float(clarity))
+
+
+def _spread(among: int, count: int) -> Array:
+    """Indices that fall into no step with the rows of a grid."""
+    return np.sort(np.argsort((np.arange(among) + 1) * (5**0.5 - 1) / 2 % 1)[:count])
+
+
+def _tried(cubes: Resampled, radii: tuple[float, ...], block: Block) -> Array:
+    """(radius, line): the heights of the best lines, filled up with 0."""
+    values, out = cubes[around(block, 1, cubes.shape)], np.zeros((len(radii), _BEST))
+    for row, radius in zip(out, radii, strict=True):
+        smooth = ridge_image.smoothed(values, radius)
+        if (top := float(ridge_image.heights(smooth, radius).max())) <= 0:
+            continue
+        height = ridge_image.heights(smooth, radius, top * TYPICAL / 255)
+        seeds = ridges.peaks(height, np.flatnonzero(height > 255 // 10), values.ndim - 2)[:_PEAKS]
+        lasting = height.ravel()[seeds] if values.ndim == 2 else tubes.lasting(height, seeds, radius)
+        best = np.argsort(-lasting.astype(float), kind="stable")[:_SEEDS]
+        if not lasting.any():
+            continue
+        look = Look(radius, float(np.median(lasting[best][lasting[best] > 0])) * top / 255)
+        found = tubes.find(values, look, seeds[best], smooth)
+        heights = np.sort([_ridge(found, line)[0] for line in found.lines if _is_long(line, radius, values.shape)])[
+            -_BEST:
+        ]
+        row[: len(heights)] = heights * look.ridge / TYPICAL
+    return out
+
+
+def _is_long(line: Array, radius: float, shape: Shape) -> bool:
+    """In a thin stack it is enough to run through."""
+    return len(shape) == 2 or len(line) > min(_LONG * radius, max(min(shape) - 4, _LONG * radius / 3))
+
+
+def _ridge(found: Found, line: Array) -> tuple[float, float]:
+    """The height along a line, and its noise. The tips, where it fades, are left out."""
+    heights = np.sort(following.heights_at(found.height, line[len(line) // 8 : len(line) - len(line) // 8]))
+    return heights[len(heights) // 2], (heights[3 * len(heights) // 4] - heights[len(heights) // 4]) / 1.349
+
+
+def _traced(cubes: Resampled, look: Look, block: Block) -> _Lines:
+    found = tubes.find(values := cubes[around(block, 1, cubes.shape)], look)
+    long = np.flatnonzero([_is_long(line, look.radius, values.shape) for line in found.lines])
+    table, some = np.full((6, _MOST_LINES), np.nan), long[_spread(len(long), _MOST_LINES)]
+    if not len(long):
+        return _Lines._make([*table, 0, 0, np.nan, np.nan, (0, 0), (0, 0)])
+    table[0, : len(some)] = [len(found.lines[k]) for k in some]
+    table[1:3, : len(some)] = np.transpose([_ridge(found, found.lines[k]) for k in some]) * look.ridge / TYPICAL
+    table[3:, : len(some)] = np.array([found.across.radius, found.across.peak, found.across.crest])[:, some]
+    lines = [found.lines[k] for k in long]
+    kinks, points = mending.kinks(lines, int(5 * look.radius) + 2), np.vstack(lines)
+    kinked, free = (
+        ((places > 3 * look.radius) & (places < np.subtract(values.shape, 3 * look.radius))).all(axis=1).sum()
+        for places in (points[kinks], np.array([line[k] for line in lines for k in (0, -1)]))
+    )
+    smooth, halves = found.smooth[(slice(None, None, 2),) * values.ndim], [np.vstack(found.lines)[::2] / 2]
+    on, near = (tubes.covered(smooth.shape, halves, reach / 2) for reach in (look.radius + 1.5, 2 * look.radius + 3))
+    beside = smooth[near & ~on] if (near & ~on).any() else found.across.matrix
+    spread = np.median(abs(beside - (matrix := np.median(beside)))) / 0.6745
+    dark = [np.count_nonzero(cubes.sign * (matrix - part) > _DARK * spread) for part in (beside, smooth[~near])]
+    return _Lines._make([*table, kinked, free, matrix, spread, dark, (len(beside), np.count_nonzero(~near))])

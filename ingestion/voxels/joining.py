@@ -1,0 +1,67 @@
+"""From what each block of a volume has traced to whole fibres."""
+
+from functools import partial
+
+import numpy as np
+
+from ingestion.fibres.sieve import Sieve
+from ingestion.units import Scale
+from ingestion.voxels import sums
+from ingestion.voxels.sums import BRIDGED, END_COUNT, END_PARTS, FINE, LENGTH, TRACED_WIDTH, Joined
+from kdecore.arrays import Array, Block, Shape, block_shape
+from kdecore.connected import across_blocks
+from kdecore.connected.in_block import VALUE
+from kdecore.fibres import geometry
+from kdecore.workspace import Shelf, Workspace
+
+SIDE = {2: 4096, 3: 256}
+"""Voxels along a block. It does not follow `tile`, so that the fibres found never do."""
+_AROUND = 3
+"""A step's direction is taken over this many more on each side, to even out the jitter of the voxels."""
+
+
+def chunks(shape: Shape, side: int | None = None) -> Shape:
+    return tuple(-(-n // -(-n // (side or SIDE[len(shape)]))) for n in shape)
+
+
+def lie_in(points: Array, block: Block) -> Array:
+    lo = np.array(sums.corner(block)) - 0.5
+    return ((points >= lo) & (points < lo + block_shape(block))).all(axis=1)
+
+
+def of_lines(owner: Array, points: Array, in_gap: Array, block: Block, factor: Array) -> Array:
+    """The sums over the steps and the ends of centre lines that lie in a block."""
+    last = np.diff(owner, append=-1) != 0
+    first, index = np.roll(last, 1), np.flatnonzero(lie_in(points, block))
+    line = np.cumsum(first)[index] - 1
+    before = np.maximum(index - _AROUND, np.flatnonzero(first)[line])
+    after = np.minimum(index + 1 + _AROUND, np.flatnonzero(last)[line])
+    steps = (points[after] - points[before])[:, ::-1] / np.maximum(after - before, 1)[:, None] * factor / factor.min()
+    size, is_end = np.linalg.norm(steps, axis=1, keepdims=True) * ~last[index, None], (first | last)[index]
+    along = np.rint(FINE * size * np.insert(np.nan_to_num(geometry.course(geometry.unit(steps))), 0, 1, axis=1))
+    owners, starts = np.unique(owner[index], return_index=True)
+    table = np.zeros((len(owners), TRACED_WIDTH), np.int64)
+    if len(owners):
+        table[:, VALUE], table[:, LENGTH:END_COUNT] = owners, np.add.reduceat(along, starts)
+        table[:, BRIDGED] = np.add.reduceat((in_gap[index] & ~is_end).astype(int), starts)
+        ends = np.rint(points[index[is_end], ::-1] * END_PARTS).astype(np.int64)
+        at_ends = np.column_stack(
+            [np.ones(len(ends), int), ends, ends[:, geometry.PAIRS[0]] * ends[:, geometry.PAIRS[1]]]
+        )
+        np.add.at(table[:, END_COUNT:], np.searchsorted(owners, owner[index[is_end]]), at_ends)
+    return table
+
+
+def joined(
+    space: Workspace, parts: list[across_blocks.Part], local: Shelf, meaning: Scale, wanted: Sieve, cells: sums.Cells
+) -> Joined:
+    """`local` holds each block's sums, under the block's own numbers."""
+    tables = space.shelf("object sums")
+    counts = np.array(space.map("name objects", partial(_renamed, local, tables), parts))
+    return sums.join(space, tables, counts, meaning, wanted, cells)
+
+
+def _renamed(local: Shelf, out: Shelf, part: across_blocks.Part) -> Array:
+    table = np.array(local[part.number][:])
+    table[:, VALUE] = part.ids(table[:, VALUE])
+    return sums.shelve(out, part.number, table)

@@ -1,0 +1,85 @@
+"""Slices of a scan with the traces that meet them, so that a person can check those."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from ingestion.voxels.resampling import Resampled
+from kdecore.arrays import Array, Block, Readable, block_shape
+from kdecore.workspace import Shelf, Workspace
+
+_PIXELS = 640
+"""The most along a side of a view."""
+_CLOSE, _WORTH_CLOSE = 36, 1.3
+"""A close view is this many fibres' thicknesses wide. There is none unless the scan is this many times wider."""
+_MOST_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class View:
+    block: Block
+    """Of the scan. In 3D it is one voxel thick."""
+    normal: int | None
+    """The array's axis along which it is so."""
+    close: bool
+    values: Array
+    """From 0 to 1."""
+    air: Array
+    """Whether each pixel is."""
+    points: Array
+    """Of the traces, in the scan's voxels and in array order."""
+
+
+@dataclass(frozen=True)
+class Seen:
+    """What a volume shows besides its fibres."""
+
+    views: list[View]
+    air: Array | None = None
+    """Of a grey scan: the share of air in each of some cells that fill it."""
+
+
+@dataclass(frozen=True)
+class Viewer:
+    image: Readable
+    shown: tuple[float, float]
+    """The values of black and of white."""
+    thickness: float
+    """Of the fibres, in voxels."""
+    is_air: Callable[[Block], Array] | None = None
+
+    def views(self, middle: Array, points: Shelf, parts: int, space: Workspace) -> list[View]:
+        """Through the voxel `middle`. `points` holds those of the traces, in so many parts."""
+        shape, wanted = self.image.shape, []
+        side = min(round(_CLOSE * self.thickness), _PIXELS)
+        for close, normal in product((False, True), (0, 1, 2) if len(shape) == 3 else (None,)):
+            sides = [1 if k == normal else min(side, n) if close else n for k, n in enumerate(shape)]
+            starts = np.clip(np.rint(middle - np.subtract(sides, 1) / 2).astype(int), 0, np.subtract(shape, sides))
+            if not close or max(shape) > _WORTH_CLOSE * side:
+                wanted.append((tuple(map(slice, starts.tolist(), (starts + sides).tolist())), normal, close))
+        blocks = [block for block, _, _ in wanted]
+        met = space.map("traces in view", partial(self._near, points, blocks), range(parts))
+        near = np.vstack([np.zeros((0, len(shape) + 1)), *met])
+        images, found = space.map("views of the scan", self._image, blocks), []
+        for k, (view, (values, air)) in enumerate(zip(wanted, images, strict=True)):
+            own = near[near[:, 0] == k, 1:]
+            found.append(View(*view, values, air > 0.5, own[:: len(own) // _MOST_POINTS + 1]))
+        return found
+
+    def _near(self, points: Shelf, blocks: list[Block], part: int) -> Array:
+        """Rows of a view's number and a point."""
+        places, found = np.asarray(points[part][:]), []
+        for k, block in enumerate(blocks):
+            middle, sides = [(s.start + s.stop - 1) / 2 for s in block], np.array(block_shape(block))
+            reach = np.where(sides > 1, sides / 2, max(self.thickness / 4, 0.5))
+            found.append(np.insert(places[(abs(places - middle) <= reach).all(axis=1)], 0, k, axis=1))
+        return np.vstack(found)
+
+    def _image(self, block: Block) -> Array:
+        values = np.clip((self.image[block].astype(np.float32) - self.shown[0]) / np.ptp(self.shown), 0, 1)
+        both = np.array([values, self.is_air(block) if self.is_air else 0 * values], np.float32)
+        shape = tuple(max(round(n * min(_PIXELS / max(values.shape), 1)), 1) for n in values.shape)
+        return np.array([Resampled(image, shape).whole() for image in both], np.float16)
