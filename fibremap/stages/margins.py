@@ -28,6 +28,8 @@ _GREY = {"length": 0.02, "count": 0.05}
 """The same in a grey scan."""
 _CLEAR, _NOISY = 8, 0.05
 """Under this clarity, this is added for each time that the noise is greater; and for the count twice that."""
+_DARK = 0.025
+"""So is this for dark fibres, which are lost where they meet air."""
 _MISSED = 1.5
 """A trace also explains the near side of a fibre beside it, so the share that is explained is raised to this power."""
 _CLEARER = "Scan with less noise or smaller voxels."
@@ -143,7 +145,7 @@ def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
         for measures, name in ((by_length, "length"), (by_count, "count")):
             yield _either_way(measures, _MERGED[name], finer) if traced else _Doubt(measures, 1, _UNKNOWN, finer)
     elif "clarity" in scan:
-        yield from _of_grey(scan, by_length, by_count)
+        yield from _of_grey(scan, by_length, by_count, is_section=read.is_section)
     elif scan.get("separated"):
         thin = _THIN_ERROR * max(_THIN - scan["thickness"], 0)
         for measures, name, times in ((by_length, "length", 1), (by_count, "count", 2)):
@@ -189,12 +191,16 @@ def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
         )
 
 
-def _of_grey(scan: Recognised, by_length: tuple[str, ...], by_count: tuple[str, ...]) -> Iterator[_Doubt]:
-    noisy = _NOISY * max(_CLEAR / scan["clarity"] - 1, 0)
+def _of_grey(
+    scan: Recognised, by_length: tuple[str, ...], by_count: tuple[str, ...], *, is_section: bool
+) -> Iterator[_Doubt]:
+    noisy = _NOISY * max(_CLEAR / scan["clarity"] - 1, 0) + _DARK * (scan.get("contrast", 0) < 0)
     by_volume = () if "volume" in (*by_length, *by_count) else ("volume",)
     yield _either_way((*by_length, *by_volume), 1 + _GREY["length"] + noisy, _CLEARER)
     yield _either_way(by_count, 1 + _GREY["count"] + 2 * noisy, "Give fibre_length, if the fibres are of one length.")
-    yield _Doubt((*by_length, *by_count, *by_volume), 1, scan["explained_share"] ** -_MISSED, _CLEARER)
+    share = scan["explained_share"] ** _MISSED
+    # A slanting fibre's section is not explained either, and may count twice.
+    yield _Doubt((*by_length, *by_count, *by_volume), share if is_section else 1, 1 / share, _CLEARER)
 
 
 def _true_thickness(read: ReadFibres) -> tuple[float, float]:

@@ -61,6 +61,11 @@ def lines(height: Array, depth: Array, seeds: Array, typical: float) -> list[Arr
     return _all(height, depth, _places(seeds, height), float(typical), np.vstack([_ways(), -_ways()]))[1:]
 
 
+def stride(depth: float) -> float:
+    """Between the points of a line, for a fibre that is so many voxels deep."""
+    return _STRIDE * max(_OF_DEPTH * depth, LEAST_RADIUS)
+
+
 def lasting(height: Array, seeds: Array, reach: float) -> Array:
     """For each seed: the least height within `reach` voxels, on the straight line on which that is greatest."""
     return _lasting(height, _places(seeds, height), float(reach), _ways())
@@ -80,17 +85,18 @@ def _ways() -> Array:
     return np.column_stack([up, np.sqrt(1 - up**2) * np.cos(angle), np.sqrt(1 - up**2) * np.sin(angle)])
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@numba.njit(nogil=True, cache=True, fastmath=True, forceinline=True)
 def _height(image: Array, z: float, y: float, x: float) -> float:
-    if not (0 <= z < image.shape[0] - 1 and 0 <= y < image.shape[1] - 1 and 0 <= x < image.shape[2] - 1):
+    nz, ny, nx = image.shape
+    if not (0 <= z < nz - 1 and 0 <= y < ny - 1 and 0 <= x < nx - 1):
         return 0.0
-    k, j, i = int(z), int(y), int(x)
-    z, y, x, total = z - k, y - j, x - i, 0.0
-    for a in range(2):
-        for b in range(2):
-            row = image[k + a, j + b, i] * (1 - x) + image[k + a, j + b, i + 1] * x
-            total += row * (z if a else 1 - z) * (y if b else 1 - y)
-    return total
+    k, j, i, one = np.uint32(z), np.uint32(y), np.uint32(x), np.uint64(1)  # unsigned, so never counted from the end
+    z, y, x = z - k, y - j, x - i
+    a = image[k, j, i] * (1 - x) + image[k, j, i + one] * x
+    b = image[k, j + one, i] * (1 - x) + image[k, j + one, i + one] * x
+    c = image[k + one, j, i] * (1 - x) + image[k + one, j, i + one] * x
+    d = image[k + one, j + one, i] * (1 - x) + image[k + one, j + one, i + one] * x
+    return (a + (b - a) * y) * (1 - z) + (c + (d - c) * y) * z
 
 
 @numba.njit(nogil=True, cache=True)
@@ -101,19 +107,23 @@ def _heights(image: Array, points: Array) -> Array:
     return out
 
 
-@numba.njit(nogil=True, cache=True)
+@numba.njit(nogil=True, cache=True, forceinline=True)
 def _at(image: Array, p: Array) -> int:
     z, y, x = int(p[0] + 0.5), int(p[1] + 0.5), int(p[2] + 0.5)
     return image[z, y, x] if 0 <= z < image.shape[0] and 0 <= y < image.shape[1] and 0 <= x < image.shape[2] else 0
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
-def _mean(height: Array, p: Array, u: Array, start: float, stop: float, probes: int, cap: float) -> float:
-    """Along the line through `p`, from `start` to `stop` voxels."""
-    total = 0.0
+@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy", forceinline=True)
+def _mean(
+    height: Array, p: Array, u: Array, start: float, stop: float, probes: int, cap: float, wanted: float
+) -> float:
+    """Along the line through `p`, from `start` to `stop` voxels; or 0 once it cannot reach what is `wanted`."""
+    total, spare = 0.0, probes * (cap - wanted)
     for k in range(probes):
-        t = start + (stop - start) * k / (probes - 1)
+        t = start + (stop - start) * (probes - 1 - k // 2 if k % 2 == 0 else k // 2) / (probes - 1)  # ends first
         total += min(_height(height, p[0] + t * u[0], p[1] + t * u[1], p[2] + t * u[2]), cap)
+        if (k + 1) * cap - total > spare:
+            return 0.0
     return total / probes
 
 
@@ -154,7 +164,8 @@ def _bend(height: Array, marks: Array, p: Array, u: Array, radius: float, typica
     for k in range(len(ways)):
         cosine = ways[k, 0] * u[0] + ways[k, 1] * u[1] + ways[k, 2] * u[2]
         if cosine > _SHARPEST:
-            run = _mean(height, p, ways[k], radius, _WAY_ON * radius, 5, typical) - _TURN_COST * typical * (1 - cosine)
+            cost = _TURN_COST * typical * (1 - cosine)
+            run = _mean(height, p, ways[k], radius, _WAY_ON * radius, 5, typical, best + cost) - cost
             if run > best:
                 best, chosen, straight = run, k, cosine
     if straight > _SLIGHT:
@@ -164,7 +175,7 @@ def _bend(height: Array, marks: Array, p: Array, u: Array, radius: float, typica
         _centre(height, near, ways[chosen], radius)
         _centre(height, far, ways[chosen], radius)
     axis = (far - near) / np.sqrt(((far - near) ** 2).sum())
-    behind = _mean(height, near, axis, -_BEHIND * radius / 2, -_BEHIND * radius, 5, typical)
+    behind = _mean(height, near, axis, -_BEHIND * radius / 2, -_BEHIND * radius, 5, typical, 0.0)
     return chosen if behind < _PASSES_BY * typical and _at(marks, far) != _COVERED else -1
 
 
@@ -177,7 +188,7 @@ def _follow(
     while n < len(path) and (n - good) * _STRIDE <= _LONGEST_GAP and covered * _STRIDE <= _LONGEST_CROSSING:
         last, p = path[n - 1], path[n]
         may_turn = n == good and n - since >= _BETWEEN_BENDS
-        if may_turn and _mean(height, last, u, radius, _AHEAD * radius, 4, typical) < _FADING * typical:
+        if may_turn and _mean(height, last, u, radius, _AHEAD * radius, 4, typical, 0.0) < _FADING * typical:
             way = _bend(height, marks, last, u, radius, typical, ways)
             if way >= 0:
                 u[:], since = ways[way], n - 1
@@ -198,16 +209,19 @@ def _follow(
     return good
 
 
-@numba.njit(nogil=True, cache=True)
+@numba.njit(nogil=True, cache=True, fastmath=True)
 def mark(marks: Array, path: Array, reach: float, value: int) -> None:
     """Raise the voxels within `reach` of the points to `value`."""
-    for p in path:
-        for z in range(max(int(p[0] - reach + 1), 0), min(int(p[0] + reach) + 1, marks.shape[0])):
-            for y in range(max(int(p[1] - reach + 1), 0), min(int(p[1] + reach) + 1, marks.shape[1])):
-                left = reach**2 - (z - p[0]) ** 2 - (y - p[1]) ** 2
+    for k in range(len(path)):
+        pz, py, px = path[k, 0], path[k, 1], path[k, 2]
+        for z in range(max(int(pz - reach + 1), 0), min(int(pz + reach) + 1, marks.shape[0])):
+            for y in range(max(int(py - reach + 1), 0), min(int(py + reach) + 1, marks.shape[1])):
+                left = reach**2 - (z - pz) ** 2 - (y - py) ** 2
                 if left > 0:
-                    for x in range(max(int(p[2] - left**0.5 + 1), 0), min(int(p[2] + left**0.5) + 1, marks.shape[2])):
-                        marks[z, y, x] = max(marks[z, y, x], value)
+                    half = np.sqrt(left)
+                    for x in range(max(int(px - half + 1), 0), min(int(px + half) + 1, marks.shape[2])):
+                        at = np.uint32(z), np.uint32(y), np.uint32(x)
+                        marks[at] = max(marks[at], value)
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")
@@ -220,7 +234,9 @@ def _all(height: Array, depth: Array, seeds: Array, typical: float, ways: Array)
             continue
         radius, best, chosen = max(_OF_DEPTH * _at(depth, seed) / FACE, LEAST_RADIUS), _SEED_HEIGHT * typical, -1
         for k in range(len(ways) // 2):
-            mean = _mean(height, seed, ways[k], -_SEED_REACH * radius, _SEED_REACH * radius, 9, _SEED_CAP * typical)
+            mean = _mean(
+                height, seed, ways[k], -_SEED_REACH * radius, _SEED_REACH * radius, 9, _SEED_CAP * typical, best
+            )
             if mean > best:
                 best, chosen = mean, k
         if chosen < 0:

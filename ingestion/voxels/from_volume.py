@@ -23,9 +23,9 @@ class FromVolume:
 
 
 def middle_of(pieces: Shelved, meaning: Scale) -> Array:
-    """The voxel in the middle of the fibres, in array order."""
-    return (
-        ((np.mean(pieces.bounds, axis=0) - meaning.origin) / meaning.factor)[::-1]
-        if len(pieces)
-        else 0 * meaning.factor
-    )
+    """The voxel of a fibre near the middle of them all, in array order."""
+    if not len(pieces):
+        return 0 * meaning.factor
+    middle, (lo, hi) = np.mean(pieces.bounds, axis=0), np.split(pieces.extents[:, 1:], 2, axis=1)
+    places = pieces.part(int(np.argmin(np.maximum(lo - middle, middle - hi).max(axis=1))))["centres"]
+    return ((places[np.argmin(np.linalg.norm(places - middle, axis=1))] - meaning.origin) / meaning.factor)[::-1]

@@ -20,6 +20,7 @@ from kdecore.windows import Window
 
 _REACH_DIAMETERS, _REACH_LENGTHS, _REACH_VOXELS = 0.8, 0.02, 3
 """A cut end lies within the greatest of these from the surface."""
+_AT_ONCE = 2**18
 _AHEAD = 4
 """Reaches beyond an end, at which it shows whether the fibre runs towards the surface."""
 _BACK = (0, 0.5, 1, 1.5, 2, 3, 4, 6, 10)
@@ -61,7 +62,10 @@ def _outside(window: Window, points: Array, reach: float) -> Array:
     ways = np.array(
         [way for way in itertools.product((-1, 0, 1), repeat=window.ndim) if np.abs(way).sum() in (1, window.ndim)]
     )
-    return 1 - np.mean([window.contains(points + reach * way / np.linalg.norm(way)) for way in ways], axis=0)
+    # A mask is read once for each call.
+    steps, calls = reach * geometry.unit(ways), min(len(ways), len(ways) * len(points) // _AT_ONCE + 1)
+    probes = ((points + some[:, None]).reshape(-1, window.ndim) for some in np.array_split(steps, calls))
+    return 1 - np.concatenate(list(map(window.contains, probes))).reshape(len(ways), -1).mean(axis=0)
 
 
 def near_surface(window: Window, points: Array, reach: float) -> Array:

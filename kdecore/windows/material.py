@@ -9,6 +9,7 @@ import numpy as np
 
 from kdecore.arrays import Array
 from kdecore.lattices import separable
+from kdecore.lattices.boxes import dilated, eroded
 from kdecore.windows import auto
 from kdecore.windows.base import Window
 from kdecore.windows.box import Box
@@ -35,27 +36,22 @@ class Body:
     @classmethod
     def of(cls, air: Array, scan: Box, fibres: Array) -> "Body | None":
         """`fibres` are some of their centres. None if those lie in air."""
-        from skimage import measure, morphology
-
-        def box(reach: Array) -> tuple[tuple[Array, int], ...]:
-            return tuple(morphology.footprint_rectangle(tuple(2 * reach + 1), decomposition="separable"))
+        from skimage.measure import label
 
         cell, solid = scan.size[::-1] / air.shape, air < 0.5
         index = np.clip(scan.scaled(fibres).T * air.shape, 0, np.subtract(air.shape, 1)).astype(int)
         reach = np.maximum(np.rint(_GAP / 2 * np.median(np.ptp(fibres, axis=0)) / cell), 1).astype(int)
         margin = reach + 1
-        solid = morphology.closing(np.pad(solid, np.column_stack([margin, margin])), box(reach))
-        gaps = measure.label(~solid, connectivity=1)
+        solid = eroded(dilated(np.pad(solid, np.column_stack([margin, margin])), 2 * reach + 1), 2 * reach + 1)
+        gaps = label(~solid, connectivity=1)
         sizes = np.bincount(gaps.ravel())
         pores = (sizes < _HOLLOW * sizes[0]) & (np.arange(len(sizes)) != gaps.flat[0])
-        bodies = measure.label(solid | pores[gaps], connectivity=1)
+        bodies = label(solid | pores[gaps], connectivity=1)
         held = np.bincount(bodies[*(index + margin).T], minlength=bodies.max() + 1) / len(index)
         if held[0] > 0.5:
             return None
         body, inner = (held >= _HOLDS)[bodies] & (bodies > 0), tuple(slice(n, -n) for n in margin)
-        deep, near = (change(body, box(margin * 0 + 1))[inner] for change in (morphology.erosion, morphology.dilation))
-        # At a side of the scan, only what lies within it can be air.
-        deep |= morphology.erosion(body[inner], box(margin * 0 + 1))
+        deep, near = eroded(body[inner], 3), dilated(body[inner], 3)
         return cls(np.where(deep, 1, (1 - air) * near).astype(np.float32), scan)
 
     @property
@@ -68,14 +64,10 @@ class Body:
 
     def surface(self) -> Array:
         """Points spread over it."""
-        from skimage import measure
+        from skimage.measure import find_contours, marching_cubes
 
         padded = np.pad(self.share, 1)
-        found = (
-            np.vstack(measure.find_contours(padded, 0.5))
-            if padded.ndim == 2
-            else measure.marching_cubes(padded, 0.5)[0]
-        )
+        found = np.vstack(find_contours(padded, 0.5)) if padded.ndim == 2 else marching_cubes(padded, 0.5)[0]
         some = np.random.default_rng(0).permutation(len(found))[:_POINTS]
         return self.scan.bounds[0] + (found[some, ::-1].astype(float) - 0.5) * self.cell
 

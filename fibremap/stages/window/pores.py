@@ -15,6 +15,7 @@ from fibremap.summary import keys
 from kdecore.arrays import Array, Block, Readable, Stored
 from kdecore.kernels import smoothing
 from kdecore.lattices import separable
+from kdecore.lattices.boxes import eroded
 from kdecore.windows import Box, Window
 
 _WHOLE = 0.999
@@ -50,8 +51,6 @@ class Porous:
 def map_pores(job: Job, read: ReadFibres, located: Located) -> Porous:
     if not read.seen or (air := read.seen.air) is None or located.specimen.ndim != air.ndim:
         return Porous(None, {})
-    from skimage import morphology
-
     scan = Box(*read.scan_box)
     cell = scan.size / air.shape[::-1]
     centres = [
@@ -59,7 +58,7 @@ def map_pores(job: Job, read: ReadFibres, located: Located) -> Porous:
     ]
     # The outermost cells hold some of the air around the specimen.
     inside = located.specimen.cover(centres, cell) > _WHOLE
-    counted = morphology.erosion(inside, morphology.footprint_rectangle((3,) * air.ndim, decomposition="separable"))
+    counted = eroded(inside, 3)
     if not counted.any():
         return Porous(None, {})
     figures: keys.PoreFigures = {"porosity": float(air[counted].mean(dtype=float))}

@@ -11,6 +11,7 @@ from ingestion.voxels.grey.overview import Overview
 from ingestion.voxels.grey.survey import Survey
 from ingestion.voxels.resampling import Resampled, around, within
 from kdecore.arrays import Array, Block, Readable, Shape, Stored, blocks
+from kdecore.lattices.boxes import dilated, eroded
 from kdecore.workspace import Workspace
 
 _DARK, _FEWEST_DARK = 6, 5
@@ -87,14 +88,9 @@ class Air:
 
 def _wide(air: Array, box: Shape, at_side: list[tuple[bool, bool]]) -> Array:
     """What lies around a place where `box` fits. Air at a side of the scan goes on beyond it."""
-    from skimage import morphology
-
     pad = np.multiply(at_side, np.array(box)[:, None])
-    core = morphology.erosion(np.pad(air, pad, "edge"), morphology.footprint_rectangle(box, decomposition="separable"))
-    if core.any():
-        core = morphology.dilation(
-            core, morphology.footprint_rectangle(tuple(2 * n - 1 for n in box), decomposition="separable")
-        )
+    if (core := eroded(np.pad(air, pad, "edge"), box)).any():
+        core = dilated(core, np.multiply(box, 2) - 1)
     return core[tuple(slice(start, start + n) for start, n in zip(pad[:, 0], air.shape, strict=True))]
 
 

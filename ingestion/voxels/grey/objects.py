@@ -14,10 +14,11 @@ from ingestion.voxels.grey.survey import Survey
 from ingestion.voxels.grey.tubes import Found
 from ingestion.voxels.resampling import around, within
 from ingestion.voxels.sums import CROWDED, LENGTH, TRACED_WIDTH, Joined
-from kdecore.arrays import Array, Block, block_shape
+from kdecore.arrays import Array, Block
 from kdecore.connected import across_blocks
 from kdecore.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH
 from kdecore.fibres import geometry
+from kdecore.lattices.boxes import dilated, eroded
 from kdecore.workspace import Shelf, Workspace
 
 _HALO = 20
@@ -27,6 +28,8 @@ _STRIDE = 3
 """Brightness is looked at in every so many cubes along each axis."""
 _THICK, _SOLID = 7, 0.7
 """What holds a cube of this many radii is no fibre, but background; or a solid, if this share as bright as a fibre."""
+_AIR = 1.5
+"""Times a dark fibre's rise."""
 _SKIN = 1.0
 """Cubes around a fibre that it explains."""
 _GAP = 0.25
@@ -130,30 +133,28 @@ def _seams(owner: Array, points: Array, sides: list[int]) -> Array:
 
 def _bright(found: Found, survey: Survey, core: Block) -> Bright:
     """Bright is what stands half as far above its background as a fibre does."""
-    from skimage import morphology
-
-    d, rise = len(core), survey.look.rise or 0
-    some = tuple(slice(s.start % _STRIDE, None, _STRIDE) for s in core)
-    own = tuple(
-        slice(s.start // _STRIDE, s.start // _STRIDE + -(-n // _STRIDE))
-        for s, n in zip(core, block_shape(core), strict=True)
-    )
-    smooth, side = (
-        np.maximum(found.smooth[some] - np.float32(survey.look.matrix), -rise / 4),
-        int(_THICK * survey.look.radius / _STRIDE) // 2 * 2 + 3,
-    )
-    background = morphology.opening(smooth, morphology.footprint_rectangle((side,) * d, decomposition="separable"))
+    look, first = survey.look, np.array(sums.corner(core)) % _STRIDE
+    rise, side = look.rise or 0, int(_THICK * look.radius / _STRIDE) // 2 * 2 + 3
+    smooth = found.smooth[tuple(slice(k, None, _STRIDE) for k in first)] - np.float32(look.matrix)
+    # A pore must not lower the background beside it.
+    background = dilated(eroded(np.maximum(smooth, 0), side), side)
     bright, solid = smooth - background > rise / 2, background > _SOLID * rise
-    # The rim of a solid is not one of fibres.
-    if solid.any():
-        solid = (smooth > rise / 2) & morphology.dilation(
-            solid, morphology.footprint_rectangle((side,) * d, decomposition="separable")
-        )
-    if survey.cubes.sign < 0:  # small pores are as dark, but have no ridge
-        bright &= found.height[some] > 2 * _GAP * TYPICAL
-    near, reach = np.zeros_like(bright), np.ceil(2 * np.maximum(found.across.radius, survey.look.radius)) / 2 + _SKIN
+    if solid.any():  # with its rim
+        solid = (smooth > rise / 2) & dilated(solid, side)
+    near, reach = np.zeros_like(bright), np.ceil(2 * np.maximum(found.across.radius, look.radius)) / 2 + _SKIN
     for value in np.unique(reach):
-        lines = [(found.lines[k] - [s.start for s in some]) / _STRIDE for k in np.flatnonzero(reach == value)]
+        lines = [(found.lines[k] - first) / _STRIDE for k in np.flatnonzero(reach == value)]
         near |= tubes.covered(near.shape, lines, value / _STRIDE)
-    parts = bright & near, bright & ~near & ~solid, solid & ~near & (survey.cubes.sign > 0)
-    return Bright(*(float(_STRIDE**d * np.count_nonzero(part[own])) for part in parts))
+    counted = np.zeros_like(bright)
+    counted[tuple(slice(s.start // _STRIDE, -(-(s.stop - k) // _STRIDE)) for s, k in zip(core, first, strict=True))] = (
+        True
+    )
+    bright &= counted
+    if survey.cubes.sign < 0:  # air and pores stand out too, so only lines count, away from what is darker
+        bright &= ~dilated(smooth > _AIR * rise, 3)
+        if bright.ndim == 3:
+            places = np.ravel_multi_index(tuple((np.argwhere(bright) * _STRIDE + first).T), found.height.shape)
+            bright[bright] = tubes.lasting(found.height, places, look.radius) > _GAP * TYPICAL
+        counted[:] = False
+    parts = bright & near, bright & ~near & ~solid, counted & solid & ~near
+    return Bright(*(float(_STRIDE**bright.ndim * np.count_nonzero(part)) for part in parts))

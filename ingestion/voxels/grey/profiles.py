@@ -9,7 +9,7 @@ from kdecore.arrays import Array
 
 _RAYS, _RINGS, _REACH = 8, 13, 2.4
 """Rays across a fibre, and the probes on each from its axis out to this many radii."""
-_STATIONS = 12
+_STATIONS = 8
 """The most places along a fibre at which it is probed."""
 _OUTER, _MATRIX = 8, 0.3
 """The matrix is this quantile of the probes from this ring on, as other fibres may lie there."""
@@ -30,33 +30,34 @@ class Profiles(NamedTuple):
     """How far its axis lies above the highest place on its rim, over that curvature. On a specimen's edge, below."""
 
 
-def of_lines(values: Array, smooth: Array, lines: list[Array], radius: float) -> Profiles:
+def of_lines(values: Array, smooth: Array, lines: list[Array], radius: float, floor: float) -> Profiles:
+    """What lies below `floor` is air, and not the matrix."""
     counts = np.array([len(line) for line in lines], int)
-    owner = np.repeat(np.arange(len(lines)), stations := np.minimum(counts // 2 + 1, _STATIONS))
+    owner = np.repeat(np.arange(len(lines)), stations := np.minimum(counts // 3 + 1, _STATIONS))
     first, place = (np.cumsum(counts) - counts)[owner], np.arange(len(owner)) - (np.cumsum(stations) - stations)[owner]
     at, points = ((place + 0.5) / stations[owner] * counts[owner]).astype(int), np.vstack([np.zeros((0, 3)), *lines])
     along = points[first + np.minimum(at + 2, counts[owner] - 1)] - points[first + np.maximum(at - 2, 0)]
-    return Profiles(*_measured(values, smooth, points[first + at], along, np.cumsum(stations), radius).T)
+    return Profiles(*_measured(values, smooth, points[first + at], along, np.cumsum(stations), radius, floor).T)
 
 
-def of_sections(values: Array, smooth: Array, centres: Array, radius: float) -> Profiles:
+def of_sections(values: Array, smooth: Array, centres: Array, radius: float, floor: float) -> Profiles:
     """In 2D."""
     points, along = np.insert(centres, 0, 0, axis=1), np.tile([1.0, 0, 0], (len(centres), 1))
-    return Profiles(*_measured(values[None], smooth[None], points, along, np.arange(len(centres)) + 1, radius).T)
+    return Profiles(*_measured(values[None], smooth[None], points, along, np.arange(len(centres)) + 1, radius, floor).T)
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@numba.njit(nogil=True, cache=True, fastmath=True, forceinline=True)
 def _value(image: Array, z: float, y: float, x: float) -> float:
     nz, ny, nx = image.shape
-    z, y, x = min(max(z, 0), nz - 1), min(max(y, 0), ny - 1), min(max(x, 0), nx - 1)
-    k, j, i = int(z), int(y), int(x)
-    total, after = 0.0, min(i + 1, nx - 1)
-    for a in range(2):
-        for b in range(2):
-            plane, row = min(k + a, nz - 1), min(j + b, ny - 1)
-            value = image[plane, row, i] * (1 + i - x) + image[plane, row, after] * (x - i)
-            total += value * (z - k if a else 1 + k - z) * (y - j if b else 1 + j - y)
-    return total
+    z, y, x = min(max(z, 0.0), nz - 1.0), min(max(y, 0.0), ny - 1.0), min(max(x, 0.0), nx - 1.0)
+    k, j, i = np.uint32(z), np.uint32(y), np.uint32(x)  # unsigned, so never counted from the end
+    z, y, x = z - k, y - j, x - i
+    above, after, right = np.uint32(k + (z > 0)), np.uint32(j + (y > 0)), np.uint32(i + (x > 0))
+    a = image[k, j, i] * (1 - x) + image[k, j, right] * x
+    b = image[k, after, i] * (1 - x) + image[k, after, right] * x
+    c = image[above, j, i] * (1 - x) + image[above, j, right] * x
+    d = image[above, after, i] * (1 - x) + image[above, after, right] * x
+    return (a + (b - a) * y) * (1 - z) + (c + (d - c) * y) * z
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")
@@ -75,7 +76,9 @@ def _probe(values: Array, smooth: Array, p: Array, u: Array, radius: float, ring
 
 
 @numba.njit(nogil=True, cache=True, error_model="numpy")
-def _measured(values: Array, smooth: Array, points: Array, along: Array, stops: Array, radius: float) -> Array:
+def _measured(
+    values: Array, smooth: Array, points: Array, along: Array, stops: Array, radius: float, floor: float
+) -> Array:
     out, rings, rim = np.empty((len(stops), 6)), np.empty((_RINGS, _RAYS)), np.empty(_RAYS)
     outer, means = np.empty(_STATIONS * _RAYS), np.empty(_RINGS)
     for line in range(len(stops)):
@@ -93,7 +96,7 @@ def _measured(values: Array, smooth: Array, points: Array, along: Array, stops: 
                 for ring in range(_RINGS):
                     means[ring] += rings[ring, ray] / (count * _RAYS)
             crest, least, lead, most = crest + top / count, least + low, lead + top - rim.max(), most + high
-        matrix = np.sort(outer[: count * _RAYS])[int(_MATRIX * count * _RAYS)]
+        matrix = max(np.sort(outer[: count * _RAYS])[int(_MATRIX * count * _RAYS)], floor)
         peak = max(means[0], means[1], means[2])
         # Among close neighbours the values rise again before they are half way down.
         half, ring = (peak + matrix) / 2, 3

@@ -26,7 +26,7 @@ _WIDEST, _RADIUS = 3.2, 2.5
 _SIDE, _SAMPLES, _MORE_SAMPLES, _CANDIDATES = {2: 256, 3: 72}, 4, 32, 512
 _SMALLEST = 12
 """Cubes along the second longest side of a scan."""
-_PEAKS, _SEEDS, _BEST = 1500, 40, 12
+_PEAKS, _SEEDS, _BEST = 600, 40, 12
 """At each radius, in each sample: the peaks that are tried, and those that are traced. So many lines make its score."""
 _LONG = 9
 """Radii. A shorter line says little."""
@@ -34,10 +34,10 @@ _MOST_LINES = 300
 _ROUNDS = 2
 _SHEET_RANGE = 2
 """The data sheet's diameter is trusted within this factor."""
-_STIFF, _FEWEST_ENDS = 0.15, 20
+_STIFF, _FEWEST_ENDS = 0.35, 20
 """Fibres are straight if they have fewer kinks than this for each free end, and at least so many ends were seen."""
 _FEWEST_LINES = 3
-_DARK, _FRINGED, _FEW_DARK = 3, 2, 0.005
+_DARK, _FRINGED, _FEW_DARK = 3, 2, 0.002
 """Voxels this many spreads below the matrix are fringes if so many times, and more, lie beside fibres."""
 NOISE, CLEAR = 3.6, 5.5
 """The `clarity` that noise alone can reach, and that from which the traces are sure."""
@@ -74,8 +74,7 @@ class _Lines(NamedTuple):
     matrix: Tallied
     spread: Tallied
     dark: Tallied
-    seen: Tallied
-    """Those two count voxels of the matrix: beside the fibres, and far from them."""
+    """The shares of dark voxels: beside the fibres, and far from them."""
 
 
 @dataclass(frozen=True)
@@ -163,9 +162,9 @@ def _summed(cubes: Resampled, look: Look, found: _Lines) -> Survey | None:
     if len(cubes.shape) == 2:  # sections are alike, as the peaks of noise are not
         clarity = (crest - matrix) / max(np.quantile(found.crest[used], 0.84) - crest, (crest - matrix) / TYPICAL)
     stiff = bool(found.ends.sum() >= _FEWEST_ENDS and found.kinks.sum() < _STIFF * found.ends.sum())
-    near, far = found.dark.sum(axis=0) / np.maximum(found.seen.sum(axis=0), 1)
+    near, far = found.dark[~np.isnan(found.matrix)].T
     look = replace(look, ridge=ridge, matrix=matrix, rise=crest - matrix, stiff=stiff)
-    return Survey(cubes, look, radius, peak, spread, bool(near > _FRINGED * far + _FEW_DARK), float(clarity))
+    return Survey(cubes, look, radius, peak, spread, bool(np.median(near - _FRINGED * far) > _FEW_DARK), float(clarity))
 
 
 def _spread(among: int, count: int) -> Array:
@@ -211,7 +210,7 @@ def _traced(cubes: Resampled, look: Look, block: Block) -> _Lines:
     long = np.flatnonzero([_is_long(line, look.radius, values.shape) for line in found.lines])
     table, some = np.full((6, _MOST_LINES), np.nan), long[_spread(len(long), _MOST_LINES)]
     if not len(long):
-        return _Lines._make([*table, 0, 0, np.nan, np.nan, (0, 0), (0, 0)])
+        return _Lines._make([*table, 0, 0, np.nan, np.nan, (0, 0)])
     table[0, : len(some)] = [len(found.lines[k]) for k in some]
     table[1:3, : len(some)] = np.transpose([_ridge(found, found.lines[k]) for k in some]) * look.ridge / TYPICAL
     table[3:, : len(some)] = np.array([found.across.radius, found.across.peak, found.across.crest])[:, some]
@@ -221,9 +220,22 @@ def _traced(cubes: Resampled, look: Look, block: Block) -> _Lines:
         ((places > 3 * look.radius) & (places < np.subtract(values.shape, 3 * look.radius))).all(axis=1).sum()
         for places in (points[kinks], np.array([line[k] for line in lines for k in (0, -1)]))
     )
-    smooth, halves = found.smooth[(slice(None, None, 2),) * values.ndim], [np.vstack(found.lines)[::2] / 2]
-    on, near = (tubes.covered(smooth.shape, halves, reach / 2) for reach in (look.radius + 1.5, 2 * look.radius + 3))
-    beside = smooth[near & ~on] if (near & ~on).any() else found.across.matrix
-    spread = np.median(abs(beside - (matrix := np.median(beside)))) / 0.6745
-    dark = [np.count_nonzero(cubes.sign * (matrix - part) > _DARK * spread) for part in (beside, smooth[~near])]
-    return _Lines._make([*table, kinked, free, matrix, spread, dark, (len(beside), np.count_nonzero(~near))])
+    return _Lines._make([*table, kinked, free, *_matrix(values, found, look.radius, cubes.sign)])
+
+
+def _matrix(values: Array, found: Found, radius: float, sign: int) -> tuple[float, float, list[float]]:
+    """The last three of `_Lines`, from every other voxel."""
+    some, points = (slice(None, None, 2),) * values.ndim, [np.vstack(found.lines)[::2] / 2]
+    on, near, far = (tubes.covered(values[some].shape, points, k * (radius + 1.5) / 2) for k in (1, 2, 3))
+    if not (beside := near & ~on).any():
+        return float(np.median(found.across.matrix)), 0.0, [0.0, 0.0]
+    (matrix, spread), (level, noise) = (_middle(image[some][beside]) for image in (found.smooth, values))
+    dark, parts = sign * (level - values[some]) > _DARK * noise, (near, far & ~near)
+    # Among close neighbours, what is beside one fibre is mostly the blur of others.
+    matrix = min(matrix, float(np.median(found.across.matrix)))
+    return matrix, spread, [float(dark[part].sum() / max(part.sum(), 1)) for part in parts]
+
+
+def _middle(values: Array) -> tuple[float, float]:
+    """The median, and the standard deviation that goes with the median distance from it."""
+    return float(median := np.median(values)), float(np.median(abs(values - median)) / 0.6745)

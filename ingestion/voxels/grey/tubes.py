@@ -16,13 +16,19 @@ _MENDING_RADIUS = 0.8
 """Of the fibres' own."""
 _ROUND, _LEAD = 0.2, -0.15
 """The least `roundness` and `lead` of a fibre."""
+_UNLIKE, _SLENDER = 1.35, 12
+"""A fibre that is this many times as thick or bright as most is at least this many radii long."""
 _LASTING = 4
 """Radii, both ways."""
-_FAINT = 0.45
+_FAINT = 0.4
 """A section has this share of a typical one's height."""
 _DIM = {2: 0.55, 3: 0.25}
 """A fibre has this share of a typical one's rise. In 2D nothing else tells it from noise."""
-_APART = 1.4
+_CUPPED = 0.15
+"""Of that rise."""
+_SLANT, _DIP = 5, 0.85
+"""Peaks within this many radii are one section if the ridge between them keeps this share of their height."""
+_APART = 1.6
 """Radii. Two sections lie no nearer."""
 
 
@@ -39,6 +45,11 @@ class Look:
     stiff: bool = False
     """Whether they are straight, so that a kink is where two of them meet."""
     length: float | None = None
+
+    @property
+    def floor(self) -> float:
+        """The matrix is darker in the middle of a specimen, but no darker than this."""
+        return self.matrix - _CUPPED * self.rise if self.rise else -np.inf
 
 
 @dataclass(frozen=True)
@@ -61,11 +72,18 @@ def find(values: Array, look: Look, seeds: Array | None = None, smooth: Array | 
     radius = max(_MENDING_RADIUS * look.radius, following.LEAST_RADIUS)
     lines = following.lines(height, depth, seeds, TYPICAL)
     lines = mending.mended(lines, height, TYPICAL, radius, look.length, stiff=look.stiff)
-    across = profiles.of_lines(values, smooth, lines, look.radius)
-    kept = np.flatnonzero((across.roundness > _ROUND) & (across.lead > _LEAD) & _rises(across, look, _DIM[3]))
+    across = profiles.of_lines(values, smooth, lines, look.radius, look.floor)
+    kept = np.flatnonzero(_are_fibres(across, np.array([len(line) for line in lines]), look))
     across = Profiles(*(column[kept] for column in across))
     lines = mending.finished([lines[k] for k in kept], smooth, (across.crest + across.matrix) / 2, radius)
     return Found(lines, across, smooth, height)
+
+
+def _are_fibres(across: Profiles, strides: Array, look: Look) -> Array:
+    """A short line that is thicker or brighter than a fibre runs through a few grains, or pores."""
+    unlike = (across.radius > _UNLIKE * look.radius) | (across.crest - across.matrix > _UNLIKE * (look.rise or np.inf))
+    stout = unlike & (strides * following.stride(look.radius) < _SLENDER * across.radius)
+    return (across.roundness > _ROUND) & (across.lead > _LEAD) & _rises(across, look, _DIM[3]) & ~stout
 
 
 def lasting(height: Array, seeds: Array, radius: float) -> Array:
@@ -82,11 +100,27 @@ def covered(shape: Shape, lines: list[Array], reach: float) -> Array:
 
 def _sections(values: Array, smooth: Array, height: Array, look: Look) -> Found:
     centres = ridges.summits(height, _FAINT * TYPICAL, max(_APART * look.radius, 1.5))
-    across = profiles.of_sections(values, smooth, centres, look.radius)
+    centres = _one_each(centres, height, look.radius)
+    across = profiles.of_sections(values, smooth, centres, look.radius, look.floor)
     kept = (across.roundness > _ROUND / 2) & (across.lead > 2 * _LEAD) & _rises(across, look, _DIM[2])
     return Found(list(centres[kept, None]), Profiles(*(column[kept] for column in across)), smooth, height)
 
 
 def _rises(across: Profiles, look: Look, share: float) -> Array:
-    """Among neighbours the matrix is not seen, and in the middle of a specimen it is darker."""
+    """Among close neighbours, the matrix itself is not seen."""
     return across.crest - np.minimum(across.matrix, look.matrix) > (share * look.rise if look.rise else -np.inf)
+
+
+def _one_each(peaks: Array, height: Array, radius: float) -> Array:
+    """The section of a slanting fibre is long, and may have several peaks with no dip between them."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    a, b = KDTree(peaks).query_pairs(_SLANT * radius, output_type="ndarray").T
+    way = mending.looked_up(height, np.linspace(peaks[a], peaks[b], 11))
+    level = way.min(axis=0) > _DIP * np.minimum(way[0], way[-1])
+    count, which = connected_components(
+        coo_array((level[level], (a[level], b[level])), (len(peaks),) * 2), directed=False
+    )
+    return np.column_stack([np.bincount(which, column, count) for column in peaks.T]) / np.bincount(which)[:, None]
