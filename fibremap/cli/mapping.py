@@ -7,8 +7,9 @@ from fibremap import pipeline
 from fibremap.cli import terminal
 from fibremap.cli.flags import Flags, given
 from fibremap.execution import progress
+from fibremap.result import Result
 from fibremap.settings import Settings
-from fibremap.summary.phrases import number, printable
+from fibremap.summary.phrases import printable
 from ingestion.files.location import Location
 
 
@@ -82,22 +83,20 @@ def batch(
 
 
 def demo(*, out: Path = Path("fibremap-demo"), json: bool = False) -> None:
-    """Simulate the scan of a concrete core with a void and a fibre ball, and map it.
+    """Simulate the grey scan of a concrete cylinder with a cold joint, a void and a fibre ball, and judge it.
 
     Parameters
     ----------
     out
-        The folder for the scan and its store. An earlier demo there is replaced.
+        The folder for the scan, its specification and its store. An earlier demo there is replaced.
     json
         Print the summary as JSON.
     """
     from fibremap import demo
 
-    scan, truth = demo.write_scan(out)
     print(demo.DESCRIPTION, file=sys.stderr)
-    sheet = Flags(density=demo.STEEL, fibre_diameter=f"{demo.DIAMETER}mm", fibre_length=f"{demo.LENGTH}mm")
-    run(str(scan), out=str(out / "core.zarr"), overwrite=True, json=json, flags=sheet)
-    print(
-        f"The truth is {number(truth.count)} fibres per mm³ and {number(demo.STEEL * truth.volume)} kg/m³.",
-        file=sys.stderr,
-    )
+    written, store = demo.write(out), Location.of(out / "core.zarr")
+    flags = Flags(density=demo.STEEL, fibre_diameter=f"{demo.MIX.diameter}mm", spec=str(written.specification))
+    run(str(written.scan), out=store.url, overwrite=True, json=json, flags=flags)
+    rows = [("", "found", "true"), *demo.found_beside_true(Result.at_place(store).summary, written)]
+    print("", *(f"{name:<22}{found:<16}{true}" for name, found, true in rows), sep="\n", file=sys.stderr)

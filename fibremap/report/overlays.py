@@ -46,9 +46,12 @@ def _overlay(result: Finished, group: Any) -> Overlay:
     size = np.maximum((hi - lo)[shown] * scale, 1)
     points = (group["traces"][:] - [lo[shown[0]], hi[shown[1]]]) * (scale, -scale) if "traces" in group else []
     at = [f"{'xyz'[k]} = {number((lo[k] + hi[k]) / 2)} {unit}" for k in range(len(lo)) if k not in shown]
-    spans = [f"{'xyz'[k]} {number(lo[k])} to {number(hi[k])}" for k in shown]
+    across, up = (
+        f"{axis} {number(a)} to {number(b)}" for axis, a, b in zip(about["plane"], lo[shown], hi[shown], strict=True)
+    )
+    extent = f"{across}, {up}" if about["close"] else " across, ".join(about["plane"]) + " up"
     return Overlay(
-        "; ".join([*at, ", ".join(spans)]),
+        "; ".join([*at, extent]),
         about["close"],
         (round(size[0]), round(size[1])),
         _jpeg(group["grey"][:][::-1]),

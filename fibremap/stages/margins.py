@@ -24,7 +24,7 @@ _TRACED = {"length": (0.025, 0.03), "count": (0.03, 0.06)}
 """The error of traces in a mask: where no fibre touches another, and what is added where all do."""
 _THIN, _THIN_ERROR = 2.2, 0.05
 """What is added for each voxel that fibres are thinner than this, and for the count twice that."""
-_GREY = {"length": 0.02, "count": 0.05}
+_GREY = {"length": 0.025, "count": 0.05}
 """The same in a grey scan."""
 _CLEAR, _NOISY = 8, 0.05
 """Under this clarity, this is added for each time that the noise is greater; and for the count twice that."""

@@ -12,7 +12,8 @@ import numpy as np
 from kdecore.arrays import Array
 
 _FEWEST_WHOLE, _LEAST_WHOLE = 10, 0.05
-"""The number and the share of whole fibres that it takes to know their length."""
+"""The number and the share of whole fibres that it takes to know their length. A lesser share will do where half that
+number are seen whole beyond the median."""
 _CLASSES = 32
 
 
@@ -29,12 +30,15 @@ class Lengths:
     def of(cls, seen: Array, cut: Array) -> "Lengths | None":
         """`cut` (n, 2) says which ends are cuts. None where too few fibres are whole."""
         real, whole = (~cut).sum(axis=1) * (seen > 0), ~cut.any(axis=1) & (seen > 0)
-        if whole.sum() < max(_FEWEST_WHOLE, _LEAST_WHOLE * len(seen)):
+        if whole.sum() < _FEWEST_WHOLE:
             return None
+        is_common = whole.mean() >= _LEAST_WHOLE
         order = np.lexsort((~whole, seen))
         order = order[real[order] > 0]
         seen, real, whole = seen[order], real[order], whole[order]
         longer = np.cumprod(1 - real * whole / np.cumsum(real[::-1])[::-1])
+        if not is_common and np.count_nonzero(whole & (longer < 1 / 2)) < _FEWEST_WHOLE / 2:
+            return None
         shares = -np.diff(longer, prepend=1)
         return cls(np.append(seen[whole], seen[-1]), np.append(shares[whole], longer[-1]), float(longer[-1]))
 

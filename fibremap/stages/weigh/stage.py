@@ -26,7 +26,7 @@ from kdecore.errors import InputError
 from kdecore.patterns.lines import Lines
 from kdecore.tallies import collect
 
-_SPANNING = 0.9
+_SPANNING, _MOSTLY_CUT = 0.9, 0.85
 _UNKNOWN = 0.1
 """The share of the fibres that may have no length, if the lengths of the others are to stand for them."""
 
@@ -85,8 +85,10 @@ def weigh(job: Job, read: ReadFibres, located: Located) -> Weighed:
     }
     amount *= stretched[plan.measure]
     totals = replace(totals, length=totals.length * found.bent, volume=totals.volume * stretched["volume"])
-    if plan.length and "weight" not in read.fibres.others:
-        amount = totals.length / plan.length
+    # Where most fibres are cut, one may leave several fragments, and the rule's small errors add up.
+    by_length = plan.length or (plan.rule and totals.cut > _MOSTLY_CUT * len(read.fibres) and plan.rule.lengths.mean)
+    if by_length and "weight" not in read.fibres.others:
+        amount = totals.length / by_length
         counted = round(amount)
     figures: keys.WeightFigures = {
         "measure": settings.measure,

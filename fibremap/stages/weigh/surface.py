@@ -70,7 +70,8 @@ def surveyed(read: ReadFibres, located: Located) -> Surface:
         )
 
     rough = float(window.spacing.max()) if isinstance(window, Voxels) else 0.0
-    rough *= _OUTLINE_STEPS if located.figures["window"]["auto"] else 1 / 2
+    shape = located.figures["window"]
+    rough *= _OUTLINE_STEPS if shape["auto"] and not shape.get("from_air") else 1 / 2
     reach, ends = cuts.reach_of(float(np.nanmedian(seen)), read.thickness, max(read.voxel, rough)), sample["ends"]
     saw = cuts.Saw.of(window, ends[inside], reach)
     cut, seen = saw.cut(ends[inside], seen) if saw else (none_cut, seen)
