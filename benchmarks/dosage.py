@@ -16,7 +16,7 @@ import fibremap
 from fibremap import Box, Cylinder
 from kdecore.simulation import casting
 from kdecore.simulation.casting import Mix
-from kdecore.simulation.scans import Scanner
+from kdecore.simulation.scans import Matrix, Scanner
 from kdecore.windows import Window
 
 STEEL = 7850
@@ -30,6 +30,8 @@ class Specimen:
     """With none, the input is a perfect table."""
     turns: int | None = None
     """None for a sawn specimen."""
+    matrix: Matrix | None = None
+    """With one, the scan is grey."""
 
     def lines(self, seed: int) -> np.ndarray:
         """As a specimen is a sample of its mix, a cast one holds more or fewer fibres by chance."""
@@ -41,6 +43,9 @@ class Specimen:
 
     def write(self, lines: np.ndarray, folder: Path, seed: int = 0) -> tuple[Path, dict[str, Any]]:
         """The input, and the options that it needs."""
+        if self.scanner and self.matrix:
+            np.save(folder / "grey.npy", self.scanner.grey(lines, self.mix.diameter, self.window, self.matrix, seed)[0])
+            return folder / "grey.npy", {"voxel_size": self.scanner.voxel, "dark_fibres": self.matrix.contrast < 0}
         if self.scanner:
             np.save(folder / "mask.npy", self.scanner.mask(lines, self.mix.diameter, self.window, seed))
             return folder / "mask.npy", {"voxel_size": self.scanner.voxel}
@@ -113,17 +118,17 @@ def row(specimen: Specimen, samples: list[tuple[casting.Truth, list[Any]]]) -> l
     ]
 
 
-def main(samples: int, folder: Path) -> None:
+def main(specimens: dict[str, Specimen], samples: int, folder: Path) -> None:
     warnings.simplefilter("ignore", fibremap.FibremapWarning)
     print(
         "| specimen | voxels thick | window | mean length | count | with sheet | dosage | with sheet | count covered "
         "| dosage covered | shows a zone |\n" + "|---" * 11 + "|"
     )
-    for name, specimen in SPECIMENS.items():
+    for name, specimen in specimens.items():
         cells = row(specimen, [sample(specimen, seed, folder) for seed in range(samples)])
         print("| " + " | ".join([name, *cells]) + " |", flush=True)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(int(sys.argv[1]) if sys.argv[1:] else 40, Path(scratch))
+        main(SPECIMENS, int(sys.argv[1]) if sys.argv[1:] else 40, Path(scratch))

@@ -16,14 +16,15 @@ from fibremap.store.grid import Grid
 from ingestion.fibres import shelved
 from ingestion.fibres.sorting import STRETCH
 from ingestion.tables.table import Table
+from ingestion.voxels import labels
 from kdecore.patterns.pattern import most_cells
 
 _TILES = (64, 48, 32)
 _LARGE_TILE, _LARGE_GRID = 128, 2048
 """Beyond this grid, tiles of the usual size are more tasks than a scheduler handles well."""
 _HALO, _NODE_BYTES = 32, 120
-_TRACED_SIDE, _TRACED_BYTES = 320, 8
-"""A block of a mask with its halo, and the bytes for each of its voxels."""
+_TRACED_SIDE, _TRACED_BYTES, _GREY_BYTES = 320, 8, 13
+"""A block of a scan with its halo, and the bytes for each of its voxels: in a mask, and in a grey scan."""
 _SPREAD = 50
 """Rows that take as much memory as the points along one fibre."""
 _POLARS = 110 * 2**20
@@ -46,9 +47,11 @@ def _reading_bytes(source: Source, settings: Settings) -> float:
     if isinstance(content, Table):
         rows = (content.count or STRETCH) * (1 if settings.measure == "count" else _SPREAD)
         return 5 * _row_bytes(source) * min(rows, STRETCH)
-    traced = settings.separate and (content.dtype.itemsize == 1 or settings.threshold is not None)
+    traced = _TRACED_BYTES * (content.dtype.itemsize == 1 or settings.threshold is not None)
+    if settings.threshold is None and content.fetch and labels.looks_grey(content):
+        traced = _GREY_BYTES
     block = prod(min(n, _TRACED_SIDE) for n in content.shape)
-    return max(prod(content.chunks) * (2 * content.dtype.itemsize + 8), traced * _TRACED_BYTES * block)
+    return max(prod(content.chunks) * (2 * content.dtype.itemsize + 8), settings.separate * traced * block)
 
 
 def tile_for(source: Source, settings: Settings, room: Room | None, begun: Collection[int] = ()) -> int:

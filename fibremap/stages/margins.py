@@ -26,7 +26,7 @@ _THIN, _THIN_ERROR = 2.2, 0.05
 """What is added for each voxel that fibres are thinner than this, and for the count twice that."""
 _GREY = {"length": 0.025, "count": 0.05}
 """The same in a grey scan."""
-_CLEAR, _NOISY = 8, 0.05
+_CLEAR, _NOISY = 8, 0.08
 """Under this clarity, this is added for each time that the noise is greater; and for the count twice that."""
 _DARK = 0.025
 """So is this for dark fibres, which are lost where they meet air."""

@@ -22,6 +22,8 @@ _MANY_CONTACTS = 10**5
 """In one block. The pieces of so many would fill the memory."""
 _EVERY = 4
 """Contacts are counted in every so many rows."""
+_GLANCE = 128
+"""Voxels on either side of the middle."""
 _SPLIT = 0.05
 """The share of labels in separate pieces that is warned of."""
 _CLUMP, _CLUMP_LABELS = 0.3, 3
@@ -33,7 +35,7 @@ def measure(
 ) -> tuple[Joined, list[str]] | None:
     """With warnings. None if its values are no labels."""
     tables, parts = space.shelf("label sums"), list(enumerate(blocks(volume.shape, volume.chunks)))
-    if _is_grey(*_contacts(volume[parts[len(parts) // 2][1]]), _MANY_CONTACTS):
+    if looks_grey(volume):
         return None
     found = collect(space, "read labels", partial(_block_sums, volume, cell, tables), parts, _Block)
     if found.grey.any() or _is_grey(found.unlike.sum(), found.looked_at.sum(), 0):
@@ -42,6 +44,16 @@ def measure(
     if joined.voxels > _FULL * prod(volume.shape) or joined.scattered >= _SCATTERED * joined.objects:
         return None
     return joined, _doubts(joined)
+
+
+def looks_grey(volume: Volume) -> bool:
+    """From the middle of one slice. Not every grey image does."""
+    *depth, ny, nx = (n // 2 for n in volume.shape)
+    middle = (
+        slice(max(n - _GLANCE, 0), min(n + _GLANCE, size)) for n, size in zip((ny, nx), volume.shape[-2:], strict=True)
+    )
+    values = volume[(*(slice(z, z + 1) for z in depth), *middle)]
+    return _whole_numbers(values) is None or _is_grey(*_contacts(values), values.size // _EVERY // 2 + _GLANCE)
 
 
 def _contacts(values: Array) -> tuple[int, int]:

@@ -142,7 +142,9 @@ def _plan(job: Job, read: ReadFibres, located: Located, found: Surface) -> tasks
         measure,
         job.space.shelf("points") if moved else None,
         clipped=not (read.chosen_by_centre or scan.get("lengths_assumed")),
-        thickest=THICKER * read.thickness if read.has_ends and "fibre_diameter" not in scan else np.inf,
+        thickest=THICKER * read.thickness
+        if read.has_ends and not scan.keys() & {"fibre_diameter", "clarity"}
+        else np.inf,
         saw=found.saw,
         rule=rule,
         cuts_out=job.draft.array("fibres/cuts", ["fibre"], (n,), (min(sorting.STRETCH, n),), "uint8")

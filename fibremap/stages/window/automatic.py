@@ -103,7 +103,7 @@ def _against_air(job: Job, read: ReadFibres) -> Specimen | None:
     )
     doubt = _SURFACE * float((free * voxel / window.size).sum()) + abs(window.volume / body.volume - 1)
     empty = 1 - Polytope(rim).volume / Polytope(surface).volume
-    if empty < _UNREACHED + _CORNERS / n + read.thickness * float((free / window.size).sum()):
+    if empty < _UNREACHED + _CORNERS / n + read.thickness / 2 * float((free / window.size).sum()):
         return Specimen(window, [], (doubt, doubt), from_air=True)
     warning = (
         f"The outer {empty:.0%} of the material in the scan holds no fibres, and is taken for part of the specimen. If "

@@ -23,7 +23,8 @@ from kdecore.workspace import Shelf, Workspace
 
 _HALO = 20
 _RESAMPLED = 1.5
-"""Where cubes are this many voxels wide, blocks have half the side, so that there are enough of them."""
+"""Where cubes are this many voxels wide, blocks have half the side, so that there are enough of them. With a
+thick kind of fibre they have too, and twice the halo."""
 _STRIDE = 3
 """Brightness is looked at in every so many cubes along each axis."""
 _THICK, _SOLID = 7, 0.7
@@ -58,7 +59,7 @@ def measure(survey: Survey, meaning: Scale, wanted: Sieve, cell: int, space: Wor
     shape, steps = survey.cubes.shape, survey.cubes.steps[::-1]
     of_cubes = Scale(meaning.unit, meaning.factor * steps, meaning.origin + (steps - 1) / 2 * meaning.factor)
     tracer = _Tracer(survey, of_cubes.factor, cell, *map(space.shelf, ("object sums by block", "traces", "brightness")))
-    chunks = joining.chunks(shape, joining.SIDE[len(shape)] // (1 + (steps.max() > _RESAMPLED)))
+    chunks = joining.chunks(shape, joining.SIDE[len(shape)] // (1 + bool(steps.max() > _RESAMPLED or survey.thick)))
     parts = across_blocks.link(space, "object", shape, chunks, tracer)
     joined = joining.joined(space, parts, tracer.tables, of_cubes, wanted, sums.Cells(cell, shape))
     bright = np.sum([tracer.bright[part.number][:] for part in parts], axis=(0, 1))
@@ -76,7 +77,11 @@ class _Tracer:
 
     def __call__(self, number: int, block: Block) -> tuple[Array, Array]:
         cubes = self.survey.cubes
-        found = tubes.find(cubes[wide := around(block, _HALO, cubes.shape)], self.survey.look)
+        look, thick = self.survey.look, self.survey.thick
+        wide = around(block, _HALO * (1 + bool(thick)), cubes.shape)
+        found = tubes.find(values := cubes[wide], look)
+        if thick:
+            found = tubes.with_thick(values, found, look, thick)
         owner = np.repeat(np.arange(len(found.lines)) + 1, [len(line) for line in found.lines]).astype(int)
         here = np.vstack([np.zeros((0, len(block))), *found.lines])
         points = np.clip(here + sums.corner(wide), -0.49, np.subtract(cubes.shape, 0.51))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ingestion.fibres.sieve import Sieve
+from ingestion.fibres.sieve import THICKER, Sieve
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.recognised import Recognised
@@ -13,7 +13,7 @@ from ingestion.voxels import sums
 from ingestion.voxels.from_volume import FromVolume, middle_of
 from ingestion.voxels.grey import objects, overview
 from ingestion.voxels.grey.air import Air
-from ingestion.voxels.grey.survey import CLEAR, NOISE, Survey, Surveyor
+from ingestion.voxels.grey.survey import CLEAR, Survey, Surveyor
 from ingestion.voxels.resampling import Numbers
 from ingestion.voxels.views import Seen, Viewer
 from kdecore.errors import InputError
@@ -25,7 +25,7 @@ _THIN = 1.5
 """Voxels."""
 _SOLID = 0.02
 """Of the fibres' volume."""
-_FINER = "Scan with smaller voxels or more projections, or segment it with another tool."
+_FINER = "Scan with smaller voxels or more projections, or give threshold, or a mask from another tool."
 
 
 def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, space: Workspace) -> FromVolume:
@@ -36,10 +36,11 @@ def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, 
     looked = overview.of(volume, space)
     scan = Numbers(volume, looked.least)
     surveyor = Surveyor(scan, meaning.factor[::-1], -1 if options.dark_fibres else 1, looked, space)
-    if not (survey := surveyor.survey(wanted.diameter)) or survey.clarity < NOISE:
-        raise _no_fibres(volume, surveyor, wanted.diameter)
+    if not (survey := surveyor.survey(wanted.diameter)) or survey.clarity < survey.by_chance:
+        raise _no_fibres(volume, surveyor, survey, wanted.diameter)
     cube = float((meaning.factor[::-1] * survey.cubes.steps).mean())
-    survey = replace(survey, look=replace(survey.look, length=wanted.length and wanted.length / cube))
+    survey, warnings = _by_the_sheet(survey, cube, wanted, name, meaning.unit)
+    thickness = 2 * survey.radius * cube
     cell = sums.cell_for(survey.cubes.shape)
     traced = objects.measure(survey, meaning, replace(wanted, thickest=None), cell, space)
     joined, bright = traced.joined, traced.bright
@@ -49,7 +50,6 @@ def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, 
             f"Lines that can be traced explain only {explained:.0%} of what stands out in {name}, so it holds no "
             f"fibres, or they cannot be told from grains or from each other. {_FINER}"
         )
-    thickness = 2 * survey.radius * cube
     about: Recognised = {
         "cell": round(cell * cube / voxel),
         "separated": True,
@@ -60,7 +60,7 @@ def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, 
         "matrix": survey.cubes.sign * survey.look.matrix,
         "contrast": survey.cubes.sign * (survey.peak - survey.look.matrix),
     }
-    warnings = _doubts(survey, explained, (wanted.diameter or thickness) / voxel)
+    warnings += _doubts(survey, explained, (wanted.diameter or thickness) / voxel)
     if bright.solid > _SOLID * bright.explained:
         about["too_thick"] = bright.solid * cube ** len(volume.shape)
         warnings.append(
@@ -77,9 +77,27 @@ def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, 
     return FromVolume("grey", joined.fibres, joined.courses, warnings + joined.warnings, about, seen=seen)
 
 
-def _no_fibres(volume: Volume, surveyor: Surveyor, diameter: float | None) -> InputError:
+def _by_the_sheet(survey: Survey, cube: float, wanted: Sieve, name: str, unit: str) -> tuple[Survey, list[str]]:
+    """With what the data sheet adds; and warnings. `cube` is the side of one."""
+    survey = replace(survey, look=replace(survey.look, length=wanted.length and wanted.length / cube))
+    if not survey.thick:
+        return survey, []
+    thin, thick = 2 * cube * survey.radius, 2 * cube * survey.thick.radius
+    if wanted.diameter and thick > THICKER * wanted.diameter:
+        return replace(survey, thick=None), []
+    kinds = f"{name} holds two kinds of fibre, which look {thin:.3g} and {thick:.3g} {unit} thick."
+    if wanted.diameter or wanted.length:
+        raise InputError(f"{kinds} No one fibre_diameter or fibre_length fits both. Leave them out.")
+    return survey, [f"{kinds} Both count."]
+
+
+def _no_fibres(volume: Volume, surveyor: Surveyor, best: Survey | None, diameter: float | None) -> InputError:
     name, dark = volume.place.name, surveyor.sign < 0
-    if not dark and (other := replace(surveyor, sign=-1).survey(diameter, thorough=False)) and other.clarity > CLEAR:
+    if (
+        not dark
+        and (other := replace(surveyor, sign=-1).survey(diameter, thorough=False))
+        and other.clarity > max(CLEAR, other.by_chance)
+    ):
         return InputError(
             f"No bright fibres were found in {name}, but there are dark lines. If those are the fibres, as polymer "
             "is in concrete, give dark_fibres=True (--dark-fibres)."
@@ -89,10 +107,15 @@ def _no_fibres(volume: Volume, surveyor: Surveyor, diameter: float | None) -> In
             f"{name} is a grey image, and no round sections of fibres stand out from its noise. Give a slice across "
             "the fibres, the whole stack, or threshold (--threshold otsu) for fibres that lie in the plane."
         )
+    if best:
+        return InputError(
+            f"The grey image {name} is too noisy or too coarse to trace, or holds no fibres: its best lines stand only "
+            f"{best.clarity:.1f} times as high as their noise, and it takes {best.by_chance:.1f}. {_FINER}"
+        )
     return InputError(
-        f"No {'dark ' * dark}fibres were found in the grey image {name}: no line stands out from the noise. Either it "
-        "holds none, or it is too noisy, or too coarse, or has too few slices; fibres must be 2 to 30 voxels thick. "
-        f"{_FINER} For pores or grains, give threshold."
+        f"No {'dark ' * dark}fibres were found in the grey image {name}: it has no lines from 2 to 30 voxels thick and "
+        "at least 5 times as long. If it holds fibres, check its voxel size and that it has enough slices. For pores "
+        "or grains, give threshold (--threshold otsu)."
     )
 
 

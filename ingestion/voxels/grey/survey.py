@@ -34,13 +34,15 @@ _MOST_LINES = 300
 _ROUNDS = 2
 _SHEET_RANGE = 2
 """The data sheet's diameter is trusted within this factor."""
+_KINDS, _BAR, _AS_BRIGHT = 2.2, 7, 0.9
+"""Fibres of another kind are from so to so many times as thick, and at least this share as bright. Thicker is a bar."""
 _STIFF, _FEWEST_ENDS = 0.35, 20
 """Fibres are straight if they have fewer kinks than this for each free end, and at least so many ends were seen."""
 _FEWEST_LINES = 3
 _DARK, _FRINGED, _FEW_DARK = 3, 2, 0.002
 """Voxels this many spreads below the matrix are fringes if so many times, and more, lie beside fibres."""
-NOISE, CLEAR = 3.6, 5.5
-"""The `clarity` that noise alone can reach, and that from which the traces are sure."""
+_NOISE, CLEAR = 3.6, 5.5
+"""The `clarity` that very many lines in noise can reach, and that from which the traces are sure."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,22 @@ class Survey:
     """Whether dark fringes or shadows lie beside the fibres."""
     clarity: float
     """A ridge's height over its noise."""
+    by_chance: float
+    """The clarity that as many lines can have in noise, or along stones."""
+    thick: Look | None = None
+    """Of a second, thicker kind of fibre."""
+
+    @property
+    def voxels(self) -> float:
+        """The radius, in the shortest side of the scan's voxels."""
+        return float(self.radius * self.cubes.steps.max())
+
+
+class _Rung(NamedTuple):
+    score: float
+    radius: float
+    """In voxels."""
+    ridge: float
 
 
 class _Lines(NamedTuple):
@@ -88,15 +106,32 @@ class Surveyor:
     space: Workspace
 
     def survey(self, diameter: float | None, *, thorough: bool = True) -> Survey | None:
-        """None if no lines are found. `diameter` is the data sheet's."""
+        """None if no lines are found. Radii near half the data sheet's `diameter` are tried first."""
+        given = max((diameter or 0) / 2 / self.voxel.min(), _LADDER[1][0])
         for count in (_SAMPLES, _MORE_SAMPLES)[: 1 + thorough]:
-            found = None
-            for start in self._starts(count, diameter):
-                if (found := self._settled(*start, count)) and found.clarity > NOISE:
-                    return found
+            tried, found = self._ladder(count), None
+            near = [rung for rung in tried if diameter and given / _SHEET_RANGE <= rung.radius <= given * _SHEET_RANGE]
+            for rung in dict.fromkeys(max(rungs) for rungs in (near, tried) if rungs):
+                if (found := self._settled(rung, count)) and found.clarity > found.by_chance:
+                    return self._with_other_kind(found, rung, tried, count)
             if found:
                 return found
         return None
+
+    def _with_other_kind(self, found: Survey, start: _Rung, tried: list[_Rung], count: int) -> Survey:
+        """A hybrid mix has thin and thick fibres. The thick ones are as bright, and a bundle of thin ones is not."""
+        thinner = [rung for rung in tried if rung.radius * _KINDS <= found.voxels]
+        thicker = [rung for rung in tried if rung.radius >= _KINDS * found.voxels and rung.ridge > start.ridge]
+        for rungs in (thinner, thicker):
+            if rungs and (other := self._settled(max(rungs), count)) and other.clarity > max(CLEAR, other.by_chance):
+                thin, thick = sorted((found, other), key=lambda survey: survey.voxels)
+                if _KINDS <= (ratio := thick.voxels / thin.voxels) <= _BAR:
+                    if thick.peak - thin.look.matrix < _AS_BRIGHT * (thin.peak - thin.look.matrix):
+                        return thin
+                    return replace(thin, thick=replace(thick.look, radius=ratio * thin.radius))
+                if ratio > _BAR:
+                    return thin
+        return found
 
     def _cubes(self, side: float) -> Resampled:
         return Resampled.in_cubes(self.scan, self.voxel, side * self.voxel.min(), self.sign)
@@ -118,33 +153,30 @@ class Surveyor:
         ]
         return [parts[k] for k in np.sort(bright)[_spread(len(bright), count)]]
 
-    def _starts(self, count: int, diameter: float | None) -> list[tuple[float, float]]:
-        """The radius in voxels and the ridge's height that score best; first among those near the data sheet's."""
+    def _ladder(self, count: int) -> list[_Rung]:
         tried = []
         for side, radii in _LADDER.items():
             if sorted((cubes := self._cubes(side)).shape)[-2] >= _SMALLEST:
                 name, work = f"try radii {self.sign} {side} {count}", partial(_tried, cubes, radii)
                 found = np.sort(np.hstack(self.space.map(name, work, self._samples(cubes, count))))[:, -_BEST:]
                 tried += [
-                    (best.mean(), side * radius, float(np.median(best[best > 0])))
+                    _Rung(float(best.mean()), side * radius, float(np.median(best[best > 0])))
                     for radius, best in zip(radii, found, strict=True)
                     if best.any()
                 ]
-        given = max((diameter or 0) / 2 / self.voxel.min(), _LADDER[1][0])
-        near = [row for row in tried if diameter and given / _SHEET_RANGE <= row[1] <= given * _SHEET_RANGE]
-        return list(dict.fromkeys(max(rows)[1:] for rows in (near, tried) if rows))
+        return tried
 
-    def _settled(self, radius: float, ridge: float, count: int) -> Survey | None:
+    def _settled(self, start: _Rung, count: int) -> Survey | None:
         """Trace the samples, and go on with what the traces measure."""
-        look, survey = Look(radius, ridge), None
+        radius, look, survey = start.radius, Look(start.radius, start.ridge), None
         for _ in range(_ROUNDS):
             side = radius / _RADIUS if radius > _WIDEST else 1.0
             cubes, look = self._cubes(side), replace(look, radius=radius / side, stiff=False)
             name = f"trace samples {self.sign} {count} {side} {look}"
             found = collect(self.space, name, partial(_traced, cubes, look), self._samples(cubes, count), _Lines)
-            if not (survey := _summed(cubes, look, found)) or survey.clarity < NOISE / 2:
+            if not (survey := _summed(cubes, look, found)) or survey.clarity < _NOISE / 2:
                 break
-            look, radius = survey.look, max(survey.radius * side, _LADDER[1][0])
+            look, radius = survey.look, max(survey.voxels, _LADDER[1][0])
         return survey
 
 
@@ -164,7 +196,8 @@ def _summed(cubes: Resampled, look: Look, found: _Lines) -> Survey | None:
     stiff = bool(found.ends.sum() >= _FEWEST_ENDS and found.kinks.sum() < _STIFF * found.ends.sum())
     near, far = found.dark[~np.isnan(found.matrix)].T
     look = replace(look, ridge=ridge, matrix=matrix, rise=crest - matrix, stiff=stiff)
-    return Survey(cubes, look, radius, peak, spread, bool(np.median(near - _FRINGED * far) > _FEW_DARK), float(clarity))
+    fringed, by_chance = bool(np.median(near - _FRINGED * far) > _FEW_DARK), _NOISE * (1 + 2 / float(used.sum()) ** 0.5)
+    return Survey(cubes, look, radius, peak, spread, fringed, float(clarity), by_chance)
 
 
 def _spread(among: int, count: int) -> Array:

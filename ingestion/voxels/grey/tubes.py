@@ -79,6 +79,18 @@ def find(values: Array, look: Look, seeds: Array | None = None, smooth: Array | 
     return Found(lines, across, smooth, height)
 
 
+def with_thick(values: Array, thin: Found, look: Look, thick: Look) -> Found:
+    """Those of a thicker kind take the place of the `thin` lines that run inside them."""
+    found = find(values, thick)
+    own = np.flatnonzero(found.across.radius > np.sqrt(look.radius * thick.radius))
+    inside = covered(values.shape, lines := [found.lines[k] for k in own], thick.radius + 1)
+    kept = np.flatnonzero([mending.looked_up(inside, line).mean() < 1 / 2 for line in thin.lines])
+    across = Profiles(*(np.append(a[kept], b[own]) for a, b in zip(thin.across, found.across, strict=True)))
+    return Found(
+        [thin.lines[k] for k in kept] + lines, across, thin.smooth, np.where(inside, found.height, thin.height)
+    )
+
+
 def _are_fibres(across: Profiles, strides: Array, look: Look) -> Array:
     """A short line that is thicker or brighter than a fibre runs through a few grains, or pores."""
     unlike = (across.radius > _UNLIKE * look.radius) | (across.crest - across.matrix > _UNLIKE * (look.rise or np.inf))

@@ -15,6 +15,7 @@ from fibremap.execution import preflight, watchdog
 from ingestion.files.location import Location
 from ingestion.tables import arrays
 from ingestion.tables.reading import Shelver
+from tests.grey_scans import scan
 from tests.processes import command, dask_cluster, finished_tasks, results_table, until
 from tests.specimens import write_csv
 
@@ -33,6 +34,13 @@ def test_both_workers_share_a_job_and_give_the_result_of_threads(cluster, points
     _, client = cluster
     same_as_reference(fibremap.estimate(points, grid=24, tile=40, scheduler=client.scheduler.address))
     assert min(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 10
+
+
+def test_a_grey_scan_gives_on_a_cluster_what_it_gives_on_threads(cluster, tmp_path):
+    path, options = scan().saved(tmp_path), {"voxel_size": 1, "grid": 8, "method": "global"}
+    there, here = (fibremap.estimate(path, scheduler=scheduler, **options) for scheduler in (cluster[1], None))
+    assert [there.summary[key] == here.summary[key] for key in ("n_fibres", "window", "tracing")] == [True] * 3
+    np.testing.assert_array_equal(there.porosity, here.porosity)
 
 
 def test_a_batch_of_a_table_a_volume_and_a_bad_file(cluster, points, tmp_path):

@@ -13,6 +13,8 @@ import fibremap
 from fibremap import InputError, pipeline
 from fibremap.execution import scratch
 from fibremap.store import destination
+from ingestion.voxels.grey import tubes
+from tests.grey_scans import scan
 from tests.processes import finished_tasks, until
 from tests.specimens import snapshot, write_csv
 
@@ -144,3 +146,15 @@ def test_an_input_that_changes_while_it_is_read_gives_no_result(points, tmp_path
 @pytest.mark.parametrize("method", ["local", "abramson"])
 def test_no_two_passes_share_a_name(points, tmp_path, method):
     assert tasks(fibremap.run(points, tmp_path / "out.zarr", method=method, grid=16))["reused"] == 0
+
+
+def test_a_grey_scan_resumes_with_no_block_traced_again(tmp_path, monkeypatch):
+    path, options = scan().saved(tmp_path), {"voxel_size": 1, "method": "global"}
+    stop_at("find_window", path, tmp_path / "out.zarr", monkeypatch, **options)
+    with monkeypatch.context() as patch:
+        patch.setattr(tubes, "find", None)
+        resumed = fibremap.run(path, tmp_path / "out.zarr", **OPTIONS, **options).summary
+    direct = fibremap.estimate(path, grid=24, **options).summary
+    assert [resumed[key] for key in ("n_fibres", "porosity", "tracing")] == [
+        direct[key] for key in ("n_fibres", "porosity", "tracing")
+    ]

@@ -1,3 +1,4 @@
+import base64
 import io
 import re
 import shutil
@@ -15,6 +16,7 @@ from benchmarks.dosage import BEAM
 from fibremap.cli import report_and_export
 from fibremap.report import data
 from fibremap.store import grid
+from tests.grey_scans import scan
 from tests.specimens import BALL, ODD_NAME, VOID, flawed_core
 
 QUIET = [
@@ -175,3 +177,24 @@ def test_planes_are_listed_and_drawn_and_charts_have_a_scale(browser, jointed):
     assert page.locator("#slices .plane").count() == 3
     assert all(chart.locator(".rule").count() >= 4 for chart in page.locator("#profiles svg, #crossings svg").all())
     assert [text.get_text() for text in jointed.plot().legends[0].get_texts()] == ["poor zone", "poor plane"]
+
+
+@pytest.mark.parametrize("threshold", [None, 24000])
+def test_the_traces_lie_on_the_fibres_in_the_picture_of_the_scan(browser, tmp_path, threshold):
+    options = {"voxel_size": 1, "grid": 8, "threshold": threshold}
+    page, trouble = opened(browser, fibremap.run(scan(shape="core").saved(tmp_path), tmp_path / "a.zarr", **options))
+    for view in page.query_selector_all("#scan svg")[:3]:
+        jpeg = base64.b64decode(view.query_selector("image").get_attribute("href").partition(",")[2])
+        grey, size = plt.imread(io.BytesIO(jpeg), "jpeg"), np.array(view.get_attribute("viewBox").split()[2:], float)
+        dots = np.array(re.findall(r"M(\d+) (\d+)h0", view.query_selector(".traces").get_attribute("d")), float)
+        x, y = (dots / size * grey.shape[::-1]).astype(int).T
+        assert np.mean(grey[y, x] > 150) > 0.9
+        assert view.query_selector(".window").get_attribute("d")
+    assert (
+        bool(page.query_selector("label.pores"))
+        == bool(page.query_selector("[data-layer=porosity]"))
+        == (not threshold)
+    )
+    page.click("label.traces")
+    assert page.eval_on_selector("path.traces", "path => getComputedStyle(path).display") == "none"
+    assert not trouble

@@ -7,7 +7,7 @@ from skimage import filters, measure
 import fibremap
 from fibremap import FibremapWarning, InputError
 from ingestion.images import volume
-from ingestion.voxels import mask_objects
+from ingestion.voxels import joining
 from tests.ingestion.small_scan import CENTRES, LABELS, blobs, same_points
 from tests.specimens import quietly
 
@@ -49,7 +49,7 @@ def test_a_binary_mask_gives_the_objects_of_scikit_image(tmp_path, mask):
 def test_a_grey_image_is_read_at_a_threshold(tmp_path):
     grey = (60 + 100 * (LABELS > 0) + np.random.default_rng(0).normal(0, 8, LABELS.shape)).astype("u1")
     np.save(tmp_path / "a.npy", grey)
-    with pytest.raises(InputError, match="--threshold"):
+    with pytest.raises(InputError, match="threshold"):
         fibremap.read(tmp_path / "a.npy")
     same_points(fibremap.read(tmp_path / "a.npy", threshold=110, separate=False).centres, CENTRES)
     assert fibremap.read(tmp_path / "a.npy", threshold="otsu")._source["threshold"] == filters.threshold_otsu(grey)
@@ -65,7 +65,7 @@ def test_voxels_that_meet_only_at_a_tiles_corner_and_a_sheet_one_voxel_thick(tmp
 
 
 def test_more_than_65535_objects(tmp_path, monkeypatch):
-    monkeypatch.setattr(mask_objects, "SIDE", {3: 64})
+    monkeypatch.setattr(joining, "SIDE", {3: 64})
     mask = np.zeros((84, 84, 84), bool)
     mask[::2, ::2, ::2] = True
     np.save(tmp_path / "a.npy", mask)

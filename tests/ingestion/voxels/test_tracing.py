@@ -5,7 +5,7 @@ from skimage import measure
 import fibremap
 from benchmarks.separation import tangle
 from fibremap import Box, FibremapWarning, InputError
-from ingestion.voxels import mask_objects
+from ingestion.voxels import joining
 from kdecore.simulation import casting, scans
 from tests.specimens import quietly
 
@@ -15,7 +15,7 @@ from tests.specimens import quietly
     [("straight", 4, 0.05), ("straight", 5, 0.05), ("curved", 4.5, 0.1), ("hooked", 4.5, 0.1)],
 )
 def test_touching_fibres_are_counted_across_blocks(tmp_path, monkeypatch, form, diameter, limit):
-    monkeypatch.setitem(mask_objects.SIDE, 3, 140)
+    monkeypatch.setitem(joining.SIDE, 3, 140)
     mask, count = tangle(280, diameter, 0.04, form)
     np.save(tmp_path / "a.npy", mask)
     fibres = fibremap.read(tmp_path / "a.npy", voxel_size=1)
@@ -26,7 +26,7 @@ def test_touching_fibres_are_counted_across_blocks(tmp_path, monkeypatch, form, 
 
 @quietly
 def test_round_objects_and_lone_fibres_stay_whole(tmp_path, monkeypatch):
-    monkeypatch.setitem(mask_objects.SIDE, 3, 50)
+    monkeypatch.setitem(joining.SIDE, 3, 50)
     rng, places = np.random.default_rng(0), np.argwhere(np.ones((4, 4, 4))) * 40.0 + 21
     mask = scans.draw(scans.centre_lines(places[::2], 30, rng, "hooked"), 2, (165,) * 3)
     grid = np.indices(mask.shape)
@@ -53,7 +53,7 @@ def test_a_mask_too_dense_to_separate_says_so_and_still_gives_its_volume(tmp_pat
 @quietly
 @pytest.mark.parametrize("form", ["straight", "hooked"])
 def test_blurred_fibres_two_voxels_thick_come_out_whole(tmp_path, monkeypatch, form):
-    monkeypatch.setitem(mask_objects.SIDE, 3, 100)
+    monkeypatch.setitem(joining.SIDE, 3, 100)
     mix, mould = casting.Mix(20, 0.4, 0.006, form), Box((0, 0, 0), (40, 40, 40))
     lines = casting.cast(mix, mould, 0, turns=5)
     np.save(tmp_path / "a.npy", scans.Scanner(0.2, noise=0.08).mask(lines, 0.4, mould, 0))
@@ -69,7 +69,7 @@ def test_blurred_fibres_two_voxels_thick_come_out_whole(tmp_path, monkeypatch, f
 def test_a_gap_is_mended_also_at_a_seam_and_the_data_sheet_decides_how_long_a_one(
     tmp_path, monkeypatch, gap, length, count
 ):
-    monkeypatch.setitem(mask_objects.SIDE, 3, 70)
+    monkeypatch.setitem(joining.SIDE, 3, 70)
     mask = scans.draw(np.array([[(10.0, 8, 9), (130, 20, 15)]]), 1.5, (30, 30, 140))
     mask[..., 70 - gap // 2 : 70 + gap // 2] = False
     np.save(tmp_path / "a.npy", mask)

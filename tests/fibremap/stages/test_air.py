@@ -1,0 +1,88 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import fibremap
+from fibremap import FibremapWarning
+from kdecore.simulation.casting import Mix
+from kdecore.simulation.scans import Matrix
+from tests.grey_scans import CONCRETE, CORE, CUBE, STEEL, scan
+
+FROM_AXIS = np.hypot(*(np.indices((128, 128)) - 63.5))
+
+
+def summary(path, **options):
+    return fibremap.estimate(path, voxel_size=1, grid=8, measure="length", **options).summary
+
+
+def air(shape):
+    return np.random.default_rng(0).normal(4000, 480, shape)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda grey: grey,
+        lambda grey: np.where(FROM_AXIS < 63, grey, 0),
+        lambda grey: np.where(FROM_AXIS < 63, grey / 1e6, np.nan),
+        lambda grey: np.where(FROM_AXIS < 63, grey / 3 - 2300, -3024).astype("i2"),
+    ],
+    ids=["air", "black corners", "no numbers in the corners", "Hounsfield units"],
+)
+def test_a_core_is_found_against_the_air_with_its_pores(tmp_path, change):
+    made = scan(shape="core")
+    found = summary(made.saved(tmp_path, change))
+    assert (found["window"]["kind"], found["window"]["from_air"]) == ("cylinder", True)
+    assert found["window_volume"] == pytest.approx(CORE.volume, rel=0.01)
+    assert found["porosity"] == pytest.approx(made.porosity, rel=0.15)
+
+
+def test_a_box_at_an_angle_and_a_pipe(tmp_path):
+    def turned(grey):
+        values = ndimage.rotate(grey.astype("f4"), 30, (1, 2), order=1)
+        return np.where(values < 2000, air(values.shape), values)
+
+    found = summary(scan().saved(tmp_path, turned))
+    assert found["window"]["kind"] == "box at an angle"
+    assert found["window_volume"] == pytest.approx(CUBE.volume, rel=0.01)
+    found = summary(scan(shape="core").saved(tmp_path, lambda grey: np.where(FROM_AXIS < 25, air(grey.shape), grey)))
+    assert found["window_volume"] == pytest.approx(np.pi * (60**2 - 25**2) * 120, rel=0.015)
+    assert found["porosity"] < 0.02
+
+
+def test_a_region_inside_is_its_own_window_and_dark_fringes_are_no_pores(tmp_path):
+    made = scan(Mix(40, 4, 0.08), Matrix(1.5, noise=0.03), air=0)
+    found = summary(made.saved(tmp_path, lambda grey: 2.0 * grey - ndimage.gaussian_filter(grey, 2)))
+    assert (found["window_volume"], found["porosity"]) == (CUBE.volume, pytest.approx(0, abs=1e-4))
+
+
+def test_a_holder_is_warned_of(tmp_path):
+    made = scan(Mix(40, 2.5, 0.04), shape="core")
+    grey = np.pad(made.grey, [(0, 0), (12, 12), (12, 12)], "edge")
+    grey[4:-4, abs(np.hypot(*(np.indices(grey.shape[1:]) - 75.5)) - 65) < 5] += 6000
+    with pytest.warns(FibremapWarning) as caught:
+        found = summary(made.saved(tmp_path, lambda _: grey))
+    assert any("holder" in str(warning.message) for warning in caught)
+    assert found["mean_interval"][0] < made.length / CORE.volume < found["mean_interval"][1]
+
+
+@pytest.mark.filterwarnings("ignore:.*holds next to no fibres")
+def test_a_poor_zone_is_called_a_pore_only_if_it_is_air(tmp_path):
+    mix, voids = replace(STEEL, length=24, diameter=2.5, fraction=0.04), (((40, 40, 40), 22), ((88, 88, 88), 22))
+    made = scan(mix, replace(CONCRETE, voids=voids))
+    filled = np.linalg.norm(np.moveaxis(np.indices(made.grey.shape), 0, -1) - 88, axis=-1) < 24
+    path = made.saved(tmp_path, lambda grey: np.where(filled & (grey < 11000), air(grey.shape) + 7400, grey))
+    fibres = fibremap.read(path, voxel_size=1)
+    result = fibremap.estimate(fibres, grid=24)
+    zones = {round(zone["centre"][0] / 64 - 0.5): zone for zone in result.summary["zones"] if zone["kind"] == "poor"}
+    assert (zones[0]["is_pore"], zones[1]["is_pore"]) == (True, False)
+    assert "a pore" in repr(result)
+    assert float(result.porosity.mean()) == pytest.approx(result.summary["porosity"], rel=0.1)
+    assert result.porosity.sel(x=40, y=40, z=40, method="nearest") > 0.99
+
+
+def test_a_table_has_no_porosity(reference):
+    assert reference.porosity is None
+    assert "porosity" not in reference.summary
