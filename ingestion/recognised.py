@@ -51,3 +51,5 @@ class Recognised(TypedDict, total=False):
     """The height of a fibre's ridge over its noise."""
     explained_share: float
     """Of what stands out as the fibres do: what lies along a trace."""
+    flat: bool
+    """Whether the fibres are so flat that they may have been traced twice."""

@@ -32,6 +32,8 @@ _DARK = 0.025
 """So is this for dark fibres, which are lost where they meet air."""
 _MISSED = 1.5
 """A trace also explains the near side of a fibre beside it, so the share that is explained is raised to this power."""
+_TWICE = 2.2
+"""The most traces along a flat fibre, on average."""
 _CLEARER = "Scan with less noise or smaller voxels."
 _MERGED = {"length": 1.3, "count": 2.0}
 """The factor, either way, where tracing is in doubt."""
@@ -198,6 +200,8 @@ def _of_grey(
     by_volume = () if "volume" in (*by_length, *by_count) else ("volume",)
     yield _either_way((*by_length, *by_volume), 1 + _GREY["length"] + noisy, _CLEARER)
     yield _either_way(by_count, 1 + _GREY["count"] + 2 * noisy, "Give fibre_length, if the fibres are of one length.")
+    if scan.get("flat"):
+        yield _Doubt((*by_length, *by_count, *by_volume), 1 / _TWICE, 1, "Give threshold, and map the volume.")
     share = scan["explained_share"] ** _MISSED
     # A slanting fibre's section is not explained either, and may count twice.
     yield _Doubt((*by_length, *by_count, *by_volume), share if is_section else 1, 1 / share, _CLEARER)

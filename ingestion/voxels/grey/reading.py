@@ -23,6 +23,8 @@ _LEAST_EXPLAINED, _EXPLAINED = 0.3, 0.9
 """If the traces explain less than these shares of what is bright, a scan is refused, or warned of."""
 _THIN = 1.5
 """Voxels."""
+_FLAT = 0.45
+"""The roundness of fibres that are about three times as wide as thick."""
 _SOLID = 0.02
 """Of the fibres' volume."""
 _FINER = "Scan with smaller voxels or more projections, or give threshold, or a mask from another tool."
@@ -61,6 +63,12 @@ def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, 
         "contrast": survey.cubes.sign * (survey.peak - survey.look.matrix),
     }
     warnings += _doubts(survey, explained, (wanted.diameter or thickness) / voxel)
+    if len(volume.shape) == 3 and survey.roundness < _FLAT:
+        about["flat"] = True
+        warnings.append(
+            "The fibres are far from round in section. A flat one may be traced along each of its edges, and then "
+            "counts twice. See the slices in the report; if so, give threshold and measure='volume'."
+        )
     if bright.solid > _SOLID * bright.explained:
         about["too_thick"] = bright.solid * cube ** len(volume.shape)
         warnings.append(

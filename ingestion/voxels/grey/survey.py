@@ -28,10 +28,14 @@ _SMALLEST = 12
 """Cubes along the second longest side of a scan."""
 _PEAKS, _SEEDS, _BEST = 600, 40, 12
 """At each radius, in each sample: the peaks that are tried, and those that are traced. So many lines make its score."""
+_HIGHEST = 2
+"""About the highest peaks of white noise in 2D, over its standard deviation, at a radius of one voxel."""
 _LONG = 9
 """Radii. A shorter line says little."""
 _MOST_LINES = 300
-_ROUNDS = 2
+_AS_WELL = 0.12
+_ROUNDS, _SETTLED = 4, 0.1
+"""The samples are traced from two to so many times, until the radius changes by less than this share."""
 _SHEET_RANGE = 2
 """The data sheet's diameter is trusted within this factor."""
 _KINDS, _BAR, _AS_BRIGHT = 2.2, 7, 0.9
@@ -53,6 +57,7 @@ class Survey:
     look: Look
     radius: float
     """As measured, in cubes."""
+    roundness: float
     peak: float
     spread: float
     """Of the matrix, once smoothed."""
@@ -85,6 +90,7 @@ class _Lines(NamedTuple):
     ridge: Tallied
     noise: Tallied
     radius: Tallied
+    roundness: Tallied
     peak: Tallied
     crest: Tallied
     kinks: Tallied
@@ -111,9 +117,12 @@ class Surveyor:
         for count in (_SAMPLES, _MORE_SAMPLES)[: 1 + thorough]:
             tried, found = self._ladder(count), None
             near = [rung for rung in tried if diameter and given / _SHEET_RANGE <= rung.radius <= given * _SHEET_RANGE]
-            for rung in dict.fromkeys(max(rungs) for rungs in (near, tried) if rungs):
-                if (found := self._settled(rung, count)) and found.clarity > found.by_chance:
-                    return self._with_other_kind(found, rung, tried, count)
+            # Noise scores best at the finest radii, so coarser ones get a turn too.
+            coarse = [rung for rung in tried if rung.radius >= _KINDS * max(tried).radius]
+            for rung in dict.fromkeys(_best(rungs) for rungs in (near, tried, coarse) if rungs):
+                if (survey := self._settled(rung, count)) and survey.clarity > survey.by_chance:
+                    return self._with_other_kind(survey, rung, tried, count)
+                found = found or survey
             if found:
                 return found
         return None
@@ -123,7 +132,7 @@ class Surveyor:
         thinner = [rung for rung in tried if rung.radius * _KINDS <= found.voxels]
         thicker = [rung for rung in tried if rung.radius >= _KINDS * found.voxels and rung.ridge > start.ridge]
         for rungs in (thinner, thicker):
-            if rungs and (other := self._settled(max(rungs), count)) and other.clarity > max(CLEAR, other.by_chance):
+            if rungs and (other := self._settled(_best(rungs), count)) and other.clarity > max(CLEAR, other.by_chance):
                 thin, thick = sorted((found, other), key=lambda survey: survey.voxels)
                 if _KINDS <= (ratio := thick.voxels / thin.voxels) <= _BAR:
                     if thick.peak - thin.look.matrix < _AS_BRIGHT * (thin.peak - thin.look.matrix):
@@ -154,13 +163,16 @@ class Surveyor:
         return [parts[k] for k in np.sort(bright)[_spread(len(bright), count)]]
 
     def _ladder(self, count: int) -> list[_Rung]:
-        tried = []
+        # In 2D a peak need not last, so that the highest of noise would win at the finest radius.
+        tried, chance = [], _HIGHEST * self.overview.noise * (len(self.voxel) == 2)
         for side, radii in _LADDER.items():
             if sorted((cubes := self._cubes(side)).shape)[-2] >= _SMALLEST:
                 name, work = f"try radii {self.sign} {side} {count}", partial(_tried, cubes, radii)
                 found = np.sort(np.hstack(self.space.map(name, work, self._samples(cubes, count))))[:, -_BEST:]
                 tried += [
-                    _Rung(float(best.mean()), side * radius, float(np.median(best[best > 0])))
+                    _Rung(
+                        float(best.mean()) - chance / (side * radius), side * radius, float(np.median(best[best > 0]))
+                    )
                     for radius, best in zip(radii, found, strict=True)
                     if best.any()
                 ]
@@ -169,23 +181,31 @@ class Surveyor:
     def _settled(self, start: _Rung, count: int) -> Survey | None:
         """Trace the samples, and go on with what the traces measure."""
         radius, look, survey = start.radius, Look(start.radius, start.ridge), None
-        for _ in range(_ROUNDS):
+        for turn in range(_ROUNDS):
             side = radius / _RADIUS if radius > _WIDEST else 1.0
             cubes, look = self._cubes(side), replace(look, radius=radius / side, stiff=False)
             name = f"trace samples {self.sign} {count} {side} {look}"
             found = collect(self.space, name, partial(_traced, cubes, look), self._samples(cubes, count), _Lines)
             if not (survey := _summed(cubes, look, found)) or survey.clarity < _NOISE / 2:
                 break
-            look, radius = survey.look, max(survey.voxels, _LADDER[1][0])
+            look, before, radius = survey.look, radius, max(survey.voxels, _LADDER[1][0])
+            if turn and abs(radius / before - 1) < _SETTLED:
+                break
         return survey
+
+
+def _best(rungs: list[_Rung]) -> _Rung:
+    """The finest that scores about as well as any. Neighbours that are seen as one score a little better."""
+    top = max(rungs).score
+    return next(rung for rung in rungs if rung.score >= top - _AS_WELL * abs(top))
 
 
 def _summed(cubes: Resampled, look: Look, found: _Lines) -> Survey | None:
     if np.count_nonzero(used := found.length > 0) < _FEWEST_LINES:
         return None
-    ridge, noise, radius, peak, crest = (
+    ridge, noise, radius, roundness, peak, crest = (
         float(np.quantile(column[used], 0.5, weights=found.length[used], method="inverted_cdf"))
-        for column in found[1:6]
+        for column in found[1:7]
     )
     matrix, spread = float(np.nanmedian(found.matrix)), float(np.nanmedian(found.spread))
     if min(peak, crest) <= matrix:
@@ -197,7 +217,7 @@ def _summed(cubes: Resampled, look: Look, found: _Lines) -> Survey | None:
     near, far = found.dark[~np.isnan(found.matrix)].T
     look = replace(look, ridge=ridge, matrix=matrix, rise=crest - matrix, stiff=stiff)
     fringed, by_chance = bool(np.median(near - _FRINGED * far) > _FEW_DARK), _NOISE * (1 + 2 / float(used.sum()) ** 0.5)
-    return Survey(cubes, look, radius, peak, spread, fringed, float(clarity), by_chance)
+    return Survey(cubes, look, radius, roundness, peak, spread, fringed, float(clarity), by_chance)
 
 
 def _spread(among: int, count: int) -> Array:
@@ -241,12 +261,14 @@ def _ridge(found: Found, line: Array) -> tuple[float, float]:
 def _traced(cubes: Resampled, look: Look, block: Block) -> _Lines:
     found = tubes.find(values := cubes[around(block, 1, cubes.shape)], look)
     long = np.flatnonzero([_is_long(line, look.radius, values.shape) for line in found.lines])
-    table, some = np.full((6, _MOST_LINES), np.nan), long[_spread(len(long), _MOST_LINES)]
+    table, some = np.full((7, _MOST_LINES), np.nan), long[_spread(len(long), _MOST_LINES)]
     if not len(long):
         return _Lines._make([*table, 0, 0, np.nan, np.nan, (0, 0)])
     table[0, : len(some)] = [len(found.lines[k]) for k in some]
     table[1:3, : len(some)] = np.transpose([_ridge(found, found.lines[k]) for k in some]) * look.ridge / TYPICAL
-    table[3:, : len(some)] = np.array([found.across.radius, found.across.peak, found.across.crest])[:, some]
+    table[3:, : len(some)] = np.array(
+        [found.across.radius, found.across.roundness, found.across.peak, found.across.crest]
+    )[:, some]
     lines = [found.lines[k] for k in long]
     kinks, points = mending.kinks(lines, int(5 * look.radius) + 2), np.vstack(lines)
     kinked, free = (

@@ -16,7 +16,7 @@ def test_the_tutorials_commands_find_what_is_in_the_demo(tmp_path):
     text = TUTORIAL.read_text(encoding="utf-8")
     lines = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).replace("\\\n", "").splitlines()
     done = [command(*shlex.split(line, comments=True), cwd=tmp_path) for line in lines]
-    assert [run.returncode for run in done] == [0, 0, 1, 0]  # the specimen fails
+    assert [run.returncode for run in done] == [0, 0, 3, 0]  # the specimen fails
     assert re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1] == demo.SPECIFICATION
     assert "fibremap demo" in lines[0]
 
@@ -39,7 +39,7 @@ def test_the_tutorials_commands_find_what_is_in_the_demo(tmp_path):
 
 
 def test_the_demo_replaces_its_own_files_and_no_others(tmp_path, monkeypatch):
-    monkeypatch.setattr(demo, "CORE", fibremap.Box((0, 0, 0), (16, 16, 16)))
+    monkeypatch.setattr(demo, "CORE", fibremap.Box((0, 0, 0), (48, 48, 40)))
     assert demo.write(tmp_path) == demo.write(tmp_path)
     for name in ("spec.toml", "core.tif"):
         (tmp_path / name).write_bytes(b"a user's own")

@@ -139,5 +139,6 @@ def test_what_the_traces_do_not_explain_is_measured_and_widens_the_interval(tmp_
             made.saved(tmp_path, lambda grey: np.where(grains, 44000, grey)), voxel_size=1, measure="length", grid=8
         ).summary
     fibres = made.length * STEEL.section
-    assert summary["tracing"]["explained_share"] == pytest.approx(fibres / (fibres + grains.sum()), abs=0.08)
+    # Blur leaves less of a grain than of a fibre.
+    assert 1 < summary["tracing"]["explained_share"] / (fibres / (fibres + grains.sum())) < 1.2
     assert summary["margins"]["length"]["segmentation"][1] > 1 / summary["tracing"]["explained_share"]
