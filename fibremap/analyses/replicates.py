@@ -31,6 +31,8 @@ _SHEET = (
     "touching_share",
     "bridged_share",
     "clarity",
+    "contrast",
+    "flat",
     "explained_share",
 )
 """What the pool takes over from its first specimen."""

@@ -28,8 +28,8 @@ _GREY = {"length": 0.025, "count": 0.05}
 """The same in a grey scan."""
 _CLEAR, _NOISY = 8, 0.08
 """Under this clarity, this is added for each time that the noise is greater; and for the count twice that."""
-_DARK = 0.025
-"""So is this for dark fibres, which are lost where they meet air."""
+_DARK = 0.12
+"""Dark fibres are lost where they meet air, and broken there, by up to this share."""
 _MISSED = 1.5
 """A trace also explains the near side of a fibre beside it, so the share that is explained is raised to this power."""
 _TWICE = 2.2
@@ -196,10 +196,13 @@ def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
 def _of_grey(
     scan: Recognised, by_length: tuple[str, ...], by_count: tuple[str, ...], *, is_section: bool
 ) -> Iterator[_Doubt]:
-    noisy = _NOISY * max(_CLEAR / scan["clarity"] - 1, 0) + _DARK * (scan.get("contrast", 0) < 0)
+    noisy = _NOISY * max(_CLEAR / scan["clarity"] - 1, 0)
     by_volume = () if "volume" in (*by_length, *by_count) else ("volume",)
     yield _either_way((*by_length, *by_volume), 1 + _GREY["length"] + noisy, _CLEARER)
     yield _either_way(by_count, 1 + _GREY["count"] + 2 * noisy, "Give fibre_length, if the fibres are of one length.")
+    if scan["contrast"] < 0:
+        yield _Doubt((*by_length, *by_volume), 1, 1 + _DARK, _CLEARER)
+        yield _Doubt(by_count, 1 / (1 + _DARK), 1, _CLEARER)
     if scan.get("flat"):
         yield _Doubt((*by_length, *by_count, *by_volume), 1 / _TWICE, 1, "Give threshold, and map the volume.")
     share = scan["explained_share"] ** _MISSED

@@ -139,7 +139,7 @@ def read_fibres(job: Job) -> ReadFibres:
     }
     if intake.recognised.get("merged"):
         figures["n_merged"] = True
-    if "contrast" in (scan := intake.recognised):
+    if "matrix" in (scan := intake.recognised):
         figures["tracing"] = {
             "diameter": scan["thickness"] * max(scan["voxel_size"]),
             "matrix": scan["matrix"],

@@ -12,8 +12,9 @@ import numpy as np
 from kdecore.arrays import Array
 
 _FEWEST_WHOLE, _LEAST_WHOLE = 10, 0.05
-"""The number and the share of whole fibres that it takes to know their length. A lesser share will do where half that
-number are seen whole beyond the median."""
+"""The number and the share of whole fibres that it takes to know their length; any share if all are alike."""
+_ALIKE, _MOST = 0.06, 0.85
+"""Fibres are alike if this share of their median holds this share of them."""
 _CLASSES = 32
 
 
@@ -37,10 +38,10 @@ class Lengths:
         order = order[real[order] > 0]
         seen, real, whole = seen[order], real[order], whole[order]
         longer = np.cumprod(1 - real * whole / np.cumsum(real[::-1])[::-1])
-        if not is_common and np.count_nonzero(whole & (longer < 1 / 2)) < _FEWEST_WHOLE / 2:
-            return None
         shares = -np.diff(longer, prepend=1)
-        return cls(np.append(seen[whole], seen[-1]), np.append(shares[whole], longer[-1]), float(longer[-1]))
+        found = cls(np.append(seen[whole], seen[-1]), np.append(shares[whole], longer[-1]), float(longer[-1]))
+        alike = found.are_alike and np.count_nonzero(abs(seen[whole] / found.median - 1) < _ALIKE) >= _FEWEST_WHOLE
+        return found if is_common or alike else None
 
     @classmethod
     def all_of(cls, length: float) -> "Lengths":
@@ -59,6 +60,11 @@ class Lengths:
     def median(self) -> float:
         """With each fibre counted by its length, so that crumbs have little say."""
         return float(np.quantile(self.values, 0.5, weights=self.shares * self.values, method="inverted_cdf"))
+
+    @property
+    def are_alike(self) -> bool:
+        """Whether they are of one length, which a few whole ones then show."""
+        return bool(self.shares[abs(self.values / self.median - 1) < _ALIKE].sum() > _MOST and self.unseen < 1 - _MOST)
 
     def quantiles(self, at: Array) -> Array:
         return self.values[np.minimum(np.searchsorted(np.cumsum(self.shares), at), len(self.values) - 1)]

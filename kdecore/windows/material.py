@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kdecore.arrays import Array
+from kdecore.arrays import Array, Shape
 from kdecore.lattices import separable
 from kdecore.lattices.boxes import dilated, eroded
 from kdecore.windows import auto
@@ -17,7 +17,9 @@ from kdecore.windows.box import Box
 _GAP = 0.03
 """A gap up to this share of the specimen's middle extent wide is a pore."""
 _HOLLOW = 0.2
-"""Enclosed air of over this share of the specimen is its hollow."""
+"""In 2D, enclosed air of over this share of the specimen is its bore."""
+_MOUTH = 0.12
+"""Air that is open to the outside in one place, of up to this share of the surface, is a cavity and so a pore."""
 _HOLDS = 0.01
 """A separate body belongs to the specimen if it holds this share of the fibres."""
 _POINTS = 4000
@@ -45,7 +47,7 @@ class Body:
         solid = eroded(dilated(np.pad(solid, np.column_stack([margin, margin])), 2 * reach + 1), 2 * reach + 1)
         gaps = label(~solid, connectivity=1)
         sizes = np.bincount(gaps.ravel())
-        pores = (sizes < _HOLLOW * sizes[0]) & (np.arange(len(sizes)) != gaps.flat[0])
+        pores = ((sizes < _HOLLOW * sizes[0]) | (air.ndim == 3)) & (np.arange(len(sizes)) != gaps.flat[0])
         bodies = label(solid | pores[gaps], connectivity=1)
         held = np.bincount(bodies[*(index + margin).T], minlength=bodies.max() + 1) / len(index)
         if held[0] > 0.5:
@@ -81,7 +83,17 @@ class Body:
             reach = np.array([np.median(row[face == k]) if k in face else reach[k] for k, row in enumerate(heights)])
         smooth = np.mean(abs((reach[:, None] - heights).min(axis=0)) < _ON_FACE * near)
         window = shape.window(reach, 10**12)
-        return window if smooth > _SMOOTH and abs(window.volume / self.volume - 1) < _DENTS else None
+        fits = smooth > _SMOOTH and abs(window.volume / self.volume - 1) < _DENTS
+        return window if fits or (smooth > 1 / 2 and self._has_cavity(window)) else None
+
+    def _has_cavity(self, window: Window) -> bool:
+        """Whether the air in a window has one narrow mouth. That of a pipe has two, and that beside a waist is wide."""
+        from skimage.measure import label
+
+        inside = np.pad(window.inside(centres(self.scan, self.share.shape)), 1)
+        rim = (deep := eroded(inside, 5)) & ~eroded(deep, 3)
+        mouths = np.bincount(label(rim & np.pad(self.share < 0.5, 1)).ravel())[1:] / max(rim.sum(), 1)
+        return bool(np.count_nonzero(mouths > mouths.max(initial=0) / 4) == 1 and mouths.sum() < _MOUTH)
 
     def voxels(self) -> Array:
         """A mask that fills the scan, finer than the cells."""
@@ -92,3 +104,10 @@ class Body:
             )
             > 0.5
         )
+
+
+def centres(box: Box, shape: Shape) -> list[Array]:
+    """Along x, y, z: those of the cells of an array that fills a box."""
+    return [
+        lo + (np.arange(n) + 0.5) / n * size for lo, size, n in zip(box.bounds[0], box.size, shape[::-1], strict=True)
+    ]

@@ -86,7 +86,9 @@ def weigh(job: Job, read: ReadFibres, located: Located) -> Weighed:
     amount *= stretched[plan.measure]
     totals = replace(totals, length=totals.length * found.bent, volume=totals.volume * stretched["volume"])
     # Where most fibres are cut, one may leave several fragments, and the rule's small errors add up.
-    by_length = plan.length or (plan.rule and totals.cut > _MOSTLY_CUT * len(read.fibres) and plan.rule.lengths.mean)
+    by_length = plan.length
+    if not by_length and plan.rule and plan.rule.lengths.are_alike and totals.cut > _MOSTLY_CUT * len(read.fibres):
+        by_length = plan.rule.lengths.mean
     if by_length and "weight" not in read.fibres.others:
         amount = totals.length / by_length
         counted = round(amount)

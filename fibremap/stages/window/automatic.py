@@ -70,7 +70,7 @@ def fitted(job: Job, read: ReadFibres) -> Specimen:
     columns = read.columns if flat else list(range(read.fibres.d))
     traces = Traces.of(read, columns)
     found = (_around_fibres if traces.lined or "shape" in read.recognised else _around_centres)(job, read, traces)
-    window, warnings = found.window, _strays(read, centres[:, columns], columns)
+    window, warnings = found.window, [] if "clarity" in read.recognised else _strays(read, centres[:, columns], columns)
     if job.settings.window == OUTLINE:
         cells = outline.grid_over(window, read.figures["n_fibres"])
         length = float(geometry.chords(read.sample["ends"]).mean()) if read.has_ends else 0.0
@@ -101,15 +101,24 @@ def _against_air(job: Job, read: ReadFibres) -> Specimen | None:
     free = ~np.isclose(window.bounds, read.scan_box, rtol=0, atol=1e-6 * window.size.min()) | (
         not isinstance(window, Box)
     )
-    doubt = _SURFACE * float((free * voxel / window.size).sum()) + abs(window.volume / body.volume - 1)
-    empty = 1 - Polytope(rim).volume / Polytope(surface).volume
-    if empty < _UNREACHED + _CORNERS / n + read.thickness / 2 * float((free / window.size).sum()):
-        return Specimen(window, [], (doubt, doubt), from_air=True)
-    warning = (
-        f"The outer {empty:.0%} of the material in the scan holds no fibres, and is taken for part of the specimen. If "
-        "it is a holder or a wrapping, the mean is too low: give window, or window='outline' (--window outline)."
+    doubt = _SURFACE * float((free * voxel / window.size).sum()) + min(
+        abs(window.volume / body.volume - 1), _HULL_DOUBT
     )
-    return Specimen(window, [warning], (doubt + _MORE * empty / (1 - empty), doubt), from_air=True)
+    hull, warnings, smaller = (simple or Polytope(surface)).volume, [], doubt
+    if (hollow := 1 - window.volume / hull) > _HULL_DOUBT:
+        warnings.append(
+            f"The window leaves out hollows or notches that are open to the air, {hollow:.0%} of the specimen's "
+            "outline. If those are defects, and not its shape, give window."
+        )
+    empty = 1 - Polytope(rim).volume / hull
+    if empty > _UNREACHED + _CORNERS / n + read.thickness / 2 * float((free / window.size).sum()):
+        smaller += _MORE * empty / (1 - empty)
+        warnings.append(
+            f"The outer {empty:.0%} of the material in the scan holds no fibres, and is taken for part of the "
+            "specimen. If it is a holder or a wrapping, the mean is too low: give window, or window='outline' "
+            "(--window outline)."
+        )
+    return Specimen(window, warnings, (smaller, doubt), from_air=True)
 
 
 def _around_centres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
@@ -168,7 +177,7 @@ def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
         gaps = abs([rim.min(axis=0), rim.max(axis=0)] - scan)
         chance = _MISSED_SIDE * np.ptp(scan, axis=0) / n * ((gaps < near).sum() > len(near))
         reaches = isinstance(simple, Box) and (gaps < near + chance).all()
-        no_air = "contrast" in read.recognised and job.settings.window != OUTLINE
+        no_air = "clarity" in read.recognised and job.settings.window != OUTLINE
         inside = (no_air or reaches or _fills(rim, scan, near)) and not round_
         if inside and (job.settings.window != OUTLINE or isinstance(window, Box)):
             return _whole_scan(job, read, Box(*scan), rim)

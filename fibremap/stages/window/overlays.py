@@ -6,6 +6,7 @@ from fibremap.job.context import Job
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.window.find import Located
 from fibremap.store.layout import OUTSIDE, PORE, SCAN_VIEWS
+from kdecore.windows import Box, material
 
 
 def write(job: Job, read: ReadFibres, located: Located) -> None:
@@ -14,9 +15,7 @@ def write(job: Job, read: ReadFibres, located: Located) -> None:
     window, voxel, corner = located.specimen, np.array(read.recognised["voxel_size"]), read.scan_box[0]
     for number, view in enumerate(read.seen.views):
         lo, hi = corner + np.array([(s.start, s.stop) for s in view.block[::-1]]).T * voxel
-        centres = [
-            a + (np.arange(n) + 0.5) / n * (b - a) for a, b, n in zip(lo, hi, view.values.shape[::-1], strict=True)
-        ]
+        centres = material.centres(Box(lo, hi), view.values.shape)
         shown = [k for k in range(len(voxel)) if len(voxel) - 1 - k != view.normal]
         inside = window.inside(centres if window.ndim == len(voxel) else [centres[k] for k in read.columns])
         if window.ndim < len(voxel):

@@ -16,7 +16,7 @@ from kdecore.arrays import Array, Block, Readable, Stored
 from kdecore.kernels import smoothing
 from kdecore.lattices import separable
 from kdecore.lattices.boxes import eroded
-from kdecore.windows import Box, Window
+from kdecore.windows import Box, Window, material
 
 _WHOLE = 0.999
 
@@ -52,12 +52,8 @@ def map_pores(job: Job, read: ReadFibres, located: Located) -> Porous:
     if not read.seen or (air := read.seen.air) is None or located.specimen.ndim != air.ndim:
         return Porous(None, {})
     scan = Box(*read.scan_box)
-    cell = scan.size / air.shape[::-1]
-    centres = [
-        lo + (np.arange(n) + 0.5) * step for lo, step, n in zip(scan.bounds[0], cell, air.shape[::-1], strict=True)
-    ]
     # The outermost cells hold some of the air around the specimen.
-    inside = located.specimen.cover(centres, cell) > _WHOLE
+    inside = located.specimen.cover(material.centres(scan, air.shape), scan.size / air.shape[::-1]) > _WHOLE
     counted = eroded(inside, 3)
     if not counted.any():
         return Porous(None, {})

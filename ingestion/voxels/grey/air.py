@@ -18,6 +18,8 @@ _DARK, _FEWEST_DARK = 6, 5
 """Air lies this many spreads below the matrix, at so many places of the overview."""
 _DARKEST, _PLATEAU = 0.03, 0.6
 """Down to this quantile of those, the last quarter of the way holds this share of what the one before it does."""
+_APART = 3
+"""Or this many times as much, where it lies only as far below the matrix as noise requires."""
 _QUIET, _MOST_WIDTH = 9, 3
 """Voxels are smoothed until air lies this many times their noise below the matrix, over at most this many."""
 _CELLS, _LEAST_ALONG = 2**21, 48
@@ -43,7 +45,10 @@ class Air:
     def of(cls, scan: Readable, overview: Overview, survey: Survey) -> "Air":
         matrix, steps = survey.cubes.sign * survey.look.matrix, survey.cubes.steps
         spread = max(survey.spread, overview.noise / 3)
-        level, width = _level(overview.means[overview.means < matrix - _DARK * spread], matrix), 0.0
+        level, width = _level(overview.means, matrix, _DARK * spread, _PLATEAU), 0.0
+        if level is None:  # cupping widens the spread, but leaves a gap above the air
+            level = _level(overview.means, matrix, _DARK * overview.noise / 3, _APART)
+            spread = overview.noise
         if level is not None:
             excess = _QUIET * max(overview.noise, spread) / (2 * (matrix - level))
             width = float(np.clip(excess ** (2 / len(steps)) / 2.5, 0.6, _MOST_WIDTH)) * (excess > 1)
@@ -94,13 +99,13 @@ def _wide(air: Array, box: Shape, at_side: list[tuple[bool, bool]]) -> Array:
     return core[tuple(slice(start, start + n) for start, n in zip(pad[:, 0], air.shape, strict=True))]
 
 
-def _level(dark: Array, matrix: float) -> float | None:
+def _level(means: Array, matrix: float, below: float, plateau: float) -> float | None:
     """Air has a value of its own. Fringes and shadows beside fibres have none: the darker, the fewer they are."""
-    if len(dark) < _FEWEST_DARK:
+    if len(dark := means[means < matrix - below]) < _FEWEST_DARK:
         return None
-    depth = (matrix - dark) / (matrix - np.quantile(dark, _DARKEST))
+    depth = (matrix - dark) / (gap := matrix - np.quantile(dark, _DARKEST))
     deep = depth > 3 / 4
-    if deep.sum() < _PLATEAU * np.count_nonzero((depth > 1 / 2) & ~deep):
+    if deep.sum() < plateau * np.count_nonzero((depth > 1 / 2) & ~deep) or (plateau > 1 and gap < 2 * below):
         return None
     return (matrix + float(np.median(dark[deep]))) / 2
 

@@ -143,7 +143,7 @@ def _bright(found: Found, survey: Survey, core: Block) -> Bright:
     smooth = found.smooth[tuple(slice(k, None, _STRIDE) for k in first)] - np.float32(look.matrix)
     # A pore must not lower the background beside it.
     background = dilated(eroded(np.maximum(smooth, 0), side), side)
-    bright, solid = smooth - background > rise / 2, background > _SOLID * rise
+    bright, solid = smooth - background > survey.dim * rise / 2, background > _SOLID * rise
     if solid.any():  # with its rim
         solid = (smooth > rise / 2) & dilated(solid, side)
     near, reach = np.zeros_like(bright), np.ceil(2 * np.maximum(found.across.radius, look.radius)) / 2 + _SKIN

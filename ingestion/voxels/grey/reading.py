@@ -101,11 +101,12 @@ def _by_the_sheet(survey: Survey, cube: float, wanted: Sieve, name: str, unit: s
 
 def _no_fibres(volume: Volume, surveyor: Surveyor, best: Survey | None, diameter: float | None) -> InputError:
     name, dark = volume.place.name, surveyor.sign < 0
-    if (
-        not dark
-        and (other := replace(surveyor, sign=-1).survey(diameter, thorough=False))
-        and other.clarity > max(CLEAR, other.by_chance)
-    ):
+    other = replace(surveyor, sign=-surveyor.sign).survey(diameter, thorough=False)
+    if other and other.clarity > max(CLEAR, other.by_chance):
+        if dark:
+            return InputError(
+                f"No dark fibres were found in {name}, but there are bright lines. Leave out dark_fibres."
+            )
         return InputError(
             f"No bright fibres were found in {name}, but there are dark lines. If those are the fibres, as polymer "
             "is in concrete, give dark_fibres=True (--dark-fibres)."
@@ -122,8 +123,8 @@ def _no_fibres(volume: Volume, surveyor: Surveyor, best: Survey | None, diameter
         )
     return InputError(
         f"No {'dark ' * dark}fibres were found in the grey image {name}: it has no lines from 2 to 30 voxels thick and "
-        "at least 5 times as long. If it holds fibres, check its voxel size and that it has enough slices. For pores "
-        "or grains, give threshold (--threshold otsu)."
+        "at least 5 times as long. If it holds fibres, they are too faint or too few, or it has too few slices. For "
+        "pores or grains, give threshold (--threshold otsu)."
     )
 
 

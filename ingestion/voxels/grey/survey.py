@@ -38,11 +38,16 @@ _ROUNDS, _SETTLED = 4, 0.1
 """The samples are traced from two to so many times, until the radius changes by less than this share."""
 _SHEET_RANGE = 2
 """The data sheet's diameter is trusted within this factor."""
-_KINDS, _BAR, _AS_BRIGHT = 2.2, 7, 0.9
+_KINDS = 2.2
+"""A radius this many times another shows other things."""
+_DIMMEST, _DIM, _SOME = 0.4, 0.65, 0.05
+"""Fibres are looked for down to this share of the typical ridge, if those under this share make up this much."""
+_UNLIKE, _BAR, _AS_BRIGHT = 1.6, 7, 0.9
 """Fibres of another kind are from so to so many times as thick, and at least this share as bright. Thicker is a bar."""
 _STIFF, _FEWEST_ENDS = 0.35, 20
 """Fibres are straight if they have fewer kinks than this for each free end, and at least so many ends were seen."""
 _FEWEST_LINES = 3
+_CROWDED = 0.25
 _DARK, _FRINGED, _FEW_DARK = 3, 2, 0.002
 """Voxels this many spreads below the matrix are fringes if so many times, and more, lie beside fibres."""
 _NOISE, CLEAR = 3.6, 5.5
@@ -67,6 +72,8 @@ class Survey:
     """A ridge's height over its noise."""
     by_chance: float
     """The clarity that as many lines can have in noise, or along stones."""
+    dim: float = 1.0
+    """The contrast of the dimmer fibres, over that of most."""
     thick: Look | None = None
     """Of a second, thicker kind of fibre."""
 
@@ -121,7 +128,9 @@ class Surveyor:
             coarse = [rung for rung in tried if rung.radius >= _KINDS * max(tried).radius]
             for rung in dict.fromkeys(_best(rungs) for rungs in (near, tried, coarse) if rungs):
                 if (survey := self._settled(rung, count)) and survey.clarity > survey.by_chance:
-                    return self._with_other_kind(survey, rung, tried, count)
+                    if len(self.voxel) == 2:  # there, noise on a section is like a thinner or dimmer fibre
+                        return survey
+                    return self._with_dim(self._with_other_kind(survey, rung, tried, count), count)
                 found = found or survey
             if found:
                 return found
@@ -129,18 +138,32 @@ class Surveyor:
 
     def _with_other_kind(self, found: Survey, start: _Rung, tried: list[_Rung], count: int) -> Survey:
         """A hybrid mix has thin and thick fibres. The thick ones are as bright, and a bundle of thin ones is not."""
-        thinner = [rung for rung in tried if rung.radius * _KINDS <= found.voxels]
+        thinner = [rung for rung in tried if rung.radius * _UNLIKE <= found.voxels]
         thicker = [rung for rung in tried if rung.radius >= _KINDS * found.voxels and rung.ridge > start.ridge]
         for rungs in (thinner, thicker):
             if rungs and (other := self._settled(_best(rungs), count)) and other.clarity > max(CLEAR, other.by_chance):
                 thin, thick = sorted((found, other), key=lambda survey: survey.voxels)
-                if _KINDS <= (ratio := thick.voxels / thin.voxels) <= _BAR:
+                if _UNLIKE <= (ratio := thick.voxels / thin.voxels) <= _BAR:
                     if thick.peak - thin.look.matrix < _AS_BRIGHT * (thin.peak - thin.look.matrix):
                         return thin
                     return replace(thin, thick=replace(thick.look, radius=ratio * thin.radius))
                 if ratio > _BAR:
                     return thin
         return found
+
+    def _with_dim(self, survey: Survey, count: int) -> Survey:
+        """Streaks, drift and blur leave some fibres far dimmer than most. The tracer then goes by those."""
+        found = self._traced(survey.cubes, replace(survey.look, ridge=_DIMMEST * survey.look.ridge), count)
+        dim = found.ridge < _DIM * survey.look.ridge
+        dim &= found.ridge > CLEAR * found.noise
+        if dim.sum() < _FEWEST_LINES or found.length[dim].sum() < _SOME * np.nansum(found.length):
+            return survey
+        share = max(float(np.median(found.ridge[dim])) / survey.look.ridge, _DIMMEST)
+        return replace(survey, look=replace(survey.look, ridge=share * survey.look.ridge), dim=share)
+
+    def _traced(self, cubes: Resampled, look: Look, count: int) -> _Lines:
+        name = f"trace samples {self.sign} {count} {cubes.shape} {look}"
+        return collect(self.space, name, partial(_traced, cubes, look), self._samples(cubes, count), _Lines)
 
     def _cubes(self, side: float) -> Resampled:
         return Resampled.in_cubes(self.scan, self.voxel, side * self.voxel.min(), self.sign)
@@ -184,8 +207,7 @@ class Surveyor:
         for turn in range(_ROUNDS):
             side = radius / _RADIUS if radius > _WIDEST else 1.0
             cubes, look = self._cubes(side), replace(look, radius=radius / side, stiff=False)
-            name = f"trace samples {self.sign} {count} {side} {look}"
-            found = collect(self.space, name, partial(_traced, cubes, look), self._samples(cubes, count), _Lines)
+            found = self._traced(cubes, look, count)
             if not (survey := _summed(cubes, look, found)) or survey.clarity < _NOISE / 2:
                 break
             look, before, radius = survey.look, radius, max(survey.voxels, _LADDER[1][0])
@@ -280,14 +302,15 @@ def _traced(cubes: Resampled, look: Look, block: Block) -> _Lines:
 
 def _matrix(values: Array, found: Found, radius: float, sign: int) -> tuple[float, float, list[float]]:
     """The last three of `_Lines`, from every other voxel."""
-    some, points = (slice(None, None, 2),) * values.ndim, [np.vstack(found.lines)[::2] / 2]
+    some, points = (slice(None, None, 2),) * values.ndim, [np.vstack(found.lines)[:: values.ndim - 1] / 2]
     on, near, far = (tubes.covered(values[some].shape, points, k * (radius + 1.5) / 2) for k in (1, 2, 3))
     if not (beside := near & ~on).any():
         return float(np.median(found.across.matrix)), 0.0, [0.0, 0.0]
     (matrix, spread), (level, noise) = (_middle(image[some][beside]) for image in (found.smooth, values))
     dark, parts = sign * (level - values[some]) > _DARK * noise, (near, far & ~near)
     # Among close neighbours, what is beside one fibre is mostly the blur of others.
-    matrix = min(matrix, float(np.median(found.across.matrix)))
+    if on.mean() > _CROWDED:
+        matrix = min(matrix, float(np.median(found.across.matrix)))
     return matrix, spread, [float(dark[part].sum() / max(part.sum(), 1)) for part in parts]
 
 

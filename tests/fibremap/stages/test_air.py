@@ -47,7 +47,10 @@ def test_a_box_at_an_angle_and_a_pipe(tmp_path):
     found = summary(scan().saved(tmp_path, turned))
     assert found["window"]["kind"] == "box at an angle"
     assert found["window_volume"] == pytest.approx(CUBE.volume, rel=0.01)
-    found = summary(scan(shape="core").saved(tmp_path, lambda grey: np.where(FROM_AXIS < 25, air(grey.shape), grey)))
+    with pytest.warns(FibremapWarning, match="open to the air, 1[678]%"):
+        found = summary(
+            scan(shape="core").saved(tmp_path, lambda grey: np.where(FROM_AXIS < 25, air(grey.shape), grey))
+        )
     assert found["window_volume"] == pytest.approx(np.pi * (60**2 - 25**2) * 120, rel=0.015)
     assert found["porosity"] < 0.02
 
@@ -56,6 +59,15 @@ def test_a_region_inside_is_its_own_window_and_dark_fringes_are_no_pores(tmp_pat
     made = scan(Mix(40, 4, 0.08), Matrix(1.5, noise=0.03), air=0)
     found = summary(made.saved(tmp_path, lambda grey: 2.0 * grey - ndimage.gaussian_filter(grey, 2)))
     assert (found["window_volume"], found["porosity"]) == (CUBE.volume, pytest.approx(0, abs=1e-4))
+
+
+@pytest.mark.filterwarnings("ignore:.*holds next to no fibres")
+@pytest.mark.parametrize("void", [((63, 63, 63), 50), ((63, 63, 96), 34)], ids=["enclosed", "open"])
+def test_a_large_honeycomb_is_a_pore_and_no_part_of_the_outside(tmp_path, void):
+    made = scan(STEEL, replace(CONCRETE, voids=(void,)), "core")
+    found = summary(made.saved(tmp_path))
+    assert found["window_volume"] == pytest.approx(CORE.volume, rel=0.015)
+    assert found["porosity"] == pytest.approx(made.porosity, rel=0.15)
 
 
 def test_a_holder_is_warned_of(tmp_path):

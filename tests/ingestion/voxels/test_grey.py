@@ -88,6 +88,14 @@ def test_both_kinds_of_a_hybrid_mix_count_and_no_one_diameter_fits(tmp_path):
         read(path, fibre_diameter=2.5)
 
 
+def test_fibres_of_half_the_contrast_count_too(tmp_path):
+    bright, dim = (
+        scan(Mix(40, 3, 0.01), Matrix(contrast, noise), seed=contrast) for contrast, noise in ((4, 0.06), (2, 0))
+    )
+    path = bright.saved(tmp_path, lambda grey: np.maximum(grey, np.maximum(dim.grey, 2000) - 2000))
+    assert read(path).length.sum() == pytest.approx(bright.length + dim.length, rel=0.04)
+
+
 def test_a_slice_and_a_thin_stack_across_packed_fibres(tmp_path):
     rng = np.random.default_rng(0)
     rows, columns = np.mgrid[1:28, 1:26]

@@ -17,3 +17,12 @@ def test_it_is_the_product_limit_estimate_over_real_ends():
 
 def test_too_few_whole_fibres_give_no_lengths():
     assert Lengths.of(np.ones(500), np.arange(1000).reshape(-1, 2) > 20) is None
+
+
+@pytest.mark.parametrize(("spread", "known"), [(0, True), (0.6, False)])
+def test_a_few_whole_fibres_show_the_length_only_if_all_are_alike(spread, known):
+    rng = np.random.default_rng(0)
+    lengths, room = 10 * rng.lognormal(0, spread, 2000), rng.exponential(2.8 if known else 1.8, 2000)
+    found = Lengths.of(np.minimum(lengths, room), np.column_stack([room < lengths, np.zeros(2000, bool)]))
+    assert 0.01 < np.mean(room > lengths) < 0.05
+    assert found.mean == pytest.approx(10) if known else found is None
