@@ -102,7 +102,7 @@ def _by_the_sheet(survey: Survey, cube: float, wanted: Sieve, name: str, unit: s
 def _no_fibres(volume: Volume, surveyor: Surveyor, best: Survey | None, diameter: float | None) -> InputError:
     name, dark = volume.place.name, surveyor.sign < 0
     other = replace(surveyor, sign=-surveyor.sign).survey(diameter, thorough=False)
-    if other and other.clarity > max(CLEAR, other.by_chance):
+    if other and len(volume.shape) == 3 and other.clarity > max(CLEAR, other.by_chance):
         if dark:
             return InputError(
                 f"No dark fibres were found in {name}, but there are bright lines. Leave out dark_fibres."
