@@ -18,6 +18,8 @@ from kdecore.workspace import Shelf, Workspace
 
 _UNLIKE, _FULL, _SCATTERED = 0.5, 0.9, 0.25
 """Signs of a grey image, as shares: of voxels beside another value, of voxels that are not 0, of scattered values."""
+_SMOOTH = 0.2
+"""Where fewer voxels than this lie beside another value, the values are no grey ones either."""
 _MANY_CONTACTS = 10**5
 """In one block. The pieces of so many would fill the memory."""
 _EVERY = 4
@@ -42,7 +44,12 @@ def measure(
         return None
     joined = sums.join(space, tables, found.rows.astype(np.int64), meaning, wanted, sums.Cells(cell, volume.shape))
     if joined.voxels > _FULL * prod(volume.shape) or joined.scattered >= _SCATTERED * joined.objects:
-        return None
+        if found.unlike.sum() > _SMOOTH * found.looked_at.sum():
+            return None
+        raise InputError(
+            f"{volume.place.name} looks like a map of phases, or of labels that were used many times, and not of "
+            "single fibres on 0. Give threshold, just below the fibres' value, or export the labels with more bits."
+        )
     return joined, _doubts(joined)
 
 

@@ -1,6 +1,6 @@
 """Find how thick and how bright the fibres are, by tracing samples of the scan at one radius after another.
 
-A ridge is highest at about its own radius (Lindeberg 1998). Grains and pores are no ridges, as they cannot be followed.
+A ridge is highest at about its own radius. Grains and pores are no ridges, as they cannot be followed.
 """
 
 from dataclasses import dataclass, replace
@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingestion.voxels import following, mending, ridges
-from ingestion.voxels.grey import ridge_image, tubes
+from ingestion.voxels.grey import samples
 from ingestion.voxels.grey.overview import Overview
 from ingestion.voxels.grey.ridge_image import TYPICAL
-from ingestion.voxels.grey.tubes import Found, Look
-from ingestion.voxels.resampling import Resampled, around
-from kdecore.arrays import Array, Block, Readable, Shape, blocks, even_chunks
-from kdecore.tallies import Tallied, collect
+from ingestion.voxels.grey.tubes import Look
+from ingestion.voxels.resampling import Resampled
+from kdecore.arrays import Array, Block, Readable, blocks, even_chunks
+from kdecore.tallies import collect
 from kdecore.workspace import Workspace
 
 _LADDER = {1: (1.2, 1.7, 2.4), 2: (1.7, 2.4), 4: (1.7, 2.4), 8: (1.7, 2.4)}
@@ -26,14 +25,10 @@ _WIDEST, _RADIUS = 3.2, 2.5
 _SIDE, _SAMPLES, _MORE_SAMPLES, _CANDIDATES = {2: 256, 3: 72}, 4, 32, 512
 _SMALLEST = 12
 """Cubes along the second longest side of a scan."""
-_PEAKS, _SEEDS, _BEST = 600, 40, 12
-"""At each radius, in each sample: the peaks that are tried, and those that are traced. So many lines make its score."""
 _HIGHEST = 2
 """About the highest peaks of white noise in 2D, over its standard deviation, at a radius of one voxel."""
-_LONG = 9
-"""Radii. A shorter line says little."""
-_MOST_LINES = 300
 _AS_WELL = 0.12
+"""The share by which a score may fall short of the best."""
 _ROUNDS, _SETTLED = 4, 0.1
 """The samples are traced from two to so many times, until the radius changes by less than this share."""
 _SHEET_RANGE = 2
@@ -47,9 +42,8 @@ _UNLIKE, _BAR, _AS_BRIGHT = 1.6, 7, 0.9
 _STIFF, _FEWEST_ENDS = 0.35, 20
 """Fibres are straight if they have fewer kinks than this for each free end, and at least so many ends were seen."""
 _FEWEST_LINES = 3
-_CROWDED = 0.25
-_DARK, _FRINGED, _FEW_DARK = 3, 2, 0.002
-"""Voxels this many spreads below the matrix are fringes if so many times, and more, lie beside fibres."""
+_FRINGED, _FEW_DARK = 2, 0.002
+"""Dark voxels are fringes if their share beside the fibres is this many times that far from them, and this more."""
 _NOISE, CLEAR = 3.6, 5.5
 """The `clarity` that very many lines in noise can reach, and that from which the traces are sure."""
 
@@ -88,24 +82,6 @@ class _Rung(NamedTuple):
     radius: float
     """In voxels."""
     ridge: float
-
-
-class _Lines(NamedTuple):
-    """Some lines of one sample, filled up with NaN; then figures of the whole sample."""
-
-    length: Tallied
-    ridge: Tallied
-    noise: Tallied
-    radius: Tallied
-    roundness: Tallied
-    peak: Tallied
-    crest: Tallied
-    kinks: Tallied
-    ends: Tallied
-    matrix: Tallied
-    spread: Tallied
-    dark: Tallied
-    """The shares of dark voxels: beside the fibres, and far from them."""
 
 
 @dataclass(frozen=True)
@@ -161,9 +137,11 @@ class Surveyor:
         share = max(float(np.median(found.ridge[dim])) / survey.look.ridge, _DIMMEST)
         return replace(survey, look=replace(survey.look, ridge=share * survey.look.ridge), dim=share)
 
-    def _traced(self, cubes: Resampled, look: Look, count: int) -> _Lines:
+    def _traced(self, cubes: Resampled, look: Look, count: int) -> samples.Lines:
         name = f"trace samples {self.sign} {count} {cubes.shape} {look}"
-        return collect(self.space, name, partial(_traced, cubes, look), self._samples(cubes, count), _Lines)
+        return collect(
+            self.space, name, partial(samples.traced, cubes, look), self._samples(cubes, count), samples.Lines
+        )
 
     def _cubes(self, side: float) -> Resampled:
         return Resampled.in_cubes(self.scan, self.voxel, side * self.voxel.min(), self.sign)
@@ -171,7 +149,7 @@ class Surveyor:
     def _samples(self, cubes: Resampled, count: int) -> list[Block]:
         """Spread over those blocks that are more material than air."""
         parts = blocks(cubes.shape, even_chunks(cubes.shape, _SIDE[len(cubes.shape)]))
-        parts = [parts[k] for k in _spread(len(parts), _CANDIDATES)]
+        parts = [parts[k] for k in samples.scattered(len(parts), _CANDIDATES)]
         levels = np.array(
             [
                 self.overview.level(
@@ -180,18 +158,17 @@ class Surveyor:
                 for part in parts
             ]
         )
-        bright = np.argsort(-levels, kind="stable")[
-            : max(count, np.sum(2 * levels > levels.min() + np.quantile(levels, 0.9)))
-        ]
-        return [parts[k] for k in np.sort(bright)[_spread(len(bright), count)]]
+        material = np.count_nonzero(2 * levels > levels.min() + np.quantile(levels, 0.9))
+        bright = np.argsort(-levels, kind="stable")[: max(count, material)]
+        return [parts[k] for k in np.sort(bright)[samples.scattered(len(bright), count)]]
 
     def _ladder(self, count: int) -> list[_Rung]:
         # In 2D a peak need not last, so that the highest of noise would win at the finest radius.
         tried, chance = [], _HIGHEST * self.overview.noise * (len(self.voxel) == 2)
         for side, radii in _LADDER.items():
             if sorted((cubes := self._cubes(side)).shape)[-2] >= _SMALLEST:
-                name, work = f"try radii {self.sign} {side} {count}", partial(_tried, cubes, radii)
-                found = np.sort(np.hstack(self.space.map(name, work, self._samples(cubes, count))))[:, -_BEST:]
+                name, work = f"try radii {self.sign} {side} {count}", partial(samples.tried, cubes, radii)
+                found = np.sort(np.hstack(self.space.map(name, work, self._samples(cubes, count))))[:, -samples.BEST :]
                 tried += [
                     _Rung(
                         float(best.mean()) - chance / (side * radius), side * radius, float(np.median(best[best > 0]))
@@ -222,7 +199,7 @@ def _best(rungs: list[_Rung]) -> _Rung:
     return next(rung for rung in rungs if rung.score >= top - _AS_WELL * abs(top))
 
 
-def _summed(cubes: Resampled, look: Look, found: _Lines) -> Survey | None:
+def _summed(cubes: Resampled, look: Look, found: samples.Lines) -> Survey | None:
     if np.count_nonzero(used := found.length > 0) < _FEWEST_LINES:
         return None
     ridge, noise, radius, roundness, peak, crest = (
@@ -240,80 +217,3 @@ def _summed(cubes: Resampled, look: Look, found: _Lines) -> Survey | None:
     look = replace(look, ridge=ridge, matrix=matrix, rise=crest - matrix, stiff=stiff)
     fringed, by_chance = bool(np.median(near - _FRINGED * far) > _FEW_DARK), _NOISE * (1 + 2 / float(used.sum()) ** 0.5)
     return Survey(cubes, look, radius, roundness, peak, spread, fringed, float(clarity), by_chance)
-
-
-def _spread(among: int, count: int) -> Array:
-    """Indices that fall into no step with the rows of a grid."""
-    return np.sort(np.argsort((np.arange(among) + 1) * (5**0.5 - 1) / 2 % 1)[:count])
-
-
-def _tried(cubes: Resampled, radii: tuple[float, ...], block: Block) -> Array:
-    """(radius, line): the heights of the best lines, filled up with 0."""
-    values, out = cubes[around(block, 1, cubes.shape)], np.zeros((len(radii), _BEST))
-    for row, radius in zip(out, radii, strict=True):
-        smooth = ridge_image.smoothed(values, radius)
-        if (top := float(ridge_image.heights(smooth, radius).max())) <= 0:
-            continue
-        height = ridge_image.heights(smooth, radius, top * TYPICAL / 255)
-        seeds = ridges.peaks(height, np.flatnonzero(height > 255 // 10), values.ndim - 2)[:_PEAKS]
-        lasting = height.ravel()[seeds] if values.ndim == 2 else tubes.lasting(height, seeds, radius)
-        best = np.argsort(-lasting.astype(float), kind="stable")[:_SEEDS]
-        if not lasting.any():
-            continue
-        look = Look(radius, float(np.median(lasting[best][lasting[best] > 0])) * top / 255)
-        found = tubes.find(values, look, seeds[best], smooth)
-        heights = np.sort([_ridge(found, line)[0] for line in found.lines if _is_long(line, radius, values.shape)])[
-            -_BEST:
-        ]
-        row[: len(heights)] = heights * look.ridge / TYPICAL
-    return out
-
-
-def _is_long(line: Array, radius: float, shape: Shape) -> bool:
-    """In a thin stack it is enough to run through."""
-    return len(shape) == 2 or len(line) > min(_LONG * radius, max(min(shape) - 4, _LONG * radius / 3))
-
-
-def _ridge(found: Found, line: Array) -> tuple[float, float]:
-    """The height along a line, and its noise. The tips, where it fades, are left out."""
-    heights = np.sort(following.heights_at(found.height, line[len(line) // 8 : len(line) - len(line) // 8]))
-    return heights[len(heights) // 2], (heights[3 * len(heights) // 4] - heights[len(heights) // 4]) / 1.349
-
-
-def _traced(cubes: Resampled, look: Look, block: Block) -> _Lines:
-    found = tubes.find(values := cubes[around(block, 1, cubes.shape)], look)
-    long = np.flatnonzero([_is_long(line, look.radius, values.shape) for line in found.lines])
-    table, some = np.full((7, _MOST_LINES), np.nan), long[_spread(len(long), _MOST_LINES)]
-    if not len(long):
-        return _Lines._make([*table, 0, 0, np.nan, np.nan, (0, 0)])
-    table[0, : len(some)] = [len(found.lines[k]) for k in some]
-    table[1:3, : len(some)] = np.transpose([_ridge(found, found.lines[k]) for k in some]) * look.ridge / TYPICAL
-    table[3:, : len(some)] = np.array(
-        [found.across.radius, found.across.roundness, found.across.peak, found.across.crest]
-    )[:, some]
-    lines = [found.lines[k] for k in long]
-    kinks, points = mending.kinks(lines, int(5 * look.radius) + 2), np.vstack(lines)
-    kinked, free = (
-        ((places > 3 * look.radius) & (places < np.subtract(values.shape, 3 * look.radius))).all(axis=1).sum()
-        for places in (points[kinks], np.array([line[k] for line in lines for k in (0, -1)]))
-    )
-    return _Lines._make([*table, kinked, free, *_matrix(values, found, look.radius, cubes.sign)])
-
-
-def _matrix(values: Array, found: Found, radius: float, sign: int) -> tuple[float, float, list[float]]:
-    """The last three of `_Lines`, from every other voxel."""
-    some, points = (slice(None, None, 2),) * values.ndim, [np.vstack(found.lines)[:: values.ndim - 1] / 2]
-    on, near, far = (tubes.covered(values[some].shape, points, k * (radius + 1.5) / 2) for k in (1, 2, 3))
-    if not (beside := near & ~on).any():
-        return float(np.median(found.across.matrix)), 0.0, [0.0, 0.0]
-    (matrix, spread), (level, noise) = (_middle(image[some][beside]) for image in (found.smooth, values))
-    dark, parts = sign * (level - values[some]) > _DARK * noise, (near, far & ~near)
-    # Among close neighbours, what is beside one fibre is mostly the blur of others.
-    if on.mean() > _CROWDED:
-        matrix = min(matrix, float(np.median(found.across.matrix)))
-    return matrix, spread, [float(dark[part].sum() / max(part.sum(), 1)) for part in parts]
-
-
-def _middle(values: Array) -> tuple[float, float]:
-    """The median, and the standard deviation that goes with the median distance from it."""
-    return float(median := np.median(values)), float(np.median(abs(values - median)) / 0.6745)

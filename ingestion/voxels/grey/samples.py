@@ -1,0 +1,117 @@
+"""What the survey measures in one sample of a scan."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ingestion.voxels import following, mending, ridges
+from ingestion.voxels.grey import ridge_image, tubes
+from ingestion.voxels.grey.ridge_image import TYPICAL
+from ingestion.voxels.grey.tubes import Found, Look
+from ingestion.voxels.resampling import Resampled, around
+from kdecore.arrays import Array, Block, Shape
+from kdecore.tallies import Tallied
+
+_PEAKS, _SEEDS, BEST = 600, 40, 12
+"""At each radius, in each sample: the peaks that are tried, and those that are traced. So many lines make its score."""
+_LONG = 9
+"""Radii. A shorter line says little."""
+_MOST_LINES = 300
+_CROWDED = 0.25
+"""The share of a sample that fibres cover where they are close neighbours."""
+_DARK = 3
+"""Times the noise, below the matrix."""
+
+
+class Lines(NamedTuple):
+    """Some lines of one sample, filled up with NaN; then figures of the whole sample."""
+
+    length: Tallied
+    ridge: Tallied
+    noise: Tallied
+    radius: Tallied
+    roundness: Tallied
+    peak: Tallied
+    crest: Tallied
+    kinks: Tallied
+    ends: Tallied
+    matrix: Tallied
+    spread: Tallied
+    dark: Tallied
+    """The shares of dark voxels: beside the fibres, and far from them."""
+
+
+def scattered(among: int, count: int) -> Array:
+    """Indices that fall into no step with the rows of a grid."""
+    return np.sort(np.argsort((np.arange(among) + 1) * (5**0.5 - 1) / 2 % 1)[:count])
+
+
+def tried(cubes: Resampled, radii: tuple[float, ...], block: Block) -> Array:
+    """(radius, line): the heights of the best lines, filled up with 0."""
+    values, out = cubes[around(block, 1, cubes.shape)], np.zeros((len(radii), BEST))
+    for row, radius in zip(out, radii, strict=True):
+        smooth = ridge_image.smoothed(values, radius)
+        if (top := float(ridge_image.heights(smooth, radius).max())) <= 0:
+            continue
+        height = ridge_image.heights(smooth, radius, top * TYPICAL / 255)
+        seeds = ridges.peaks(height, np.flatnonzero(height > 255 // 10), values.ndim - 2)[:_PEAKS]
+        lasting = height.ravel()[seeds] if values.ndim == 2 else tubes.lasting(height, seeds, radius)
+        best = np.argsort(-lasting.astype(float), kind="stable")[:_SEEDS]
+        if not lasting.any():
+            continue
+        look = Look(radius, float(np.median(lasting[best][lasting[best] > 0])) * top / 255)
+        found = tubes.find(values, look, seeds[best], smooth)
+        long = [line for line in found.lines if _is_long(line, radius, values.shape)]
+        heights = np.sort([_ridge(found, line)[0] for line in long])[-BEST:]
+        row[: len(heights)] = heights * look.ridge / TYPICAL
+    return out
+
+
+def _is_long(line: Array, radius: float, shape: Shape) -> bool:
+    """In a thin stack it is enough to run through."""
+    return len(shape) == 2 or len(line) > min(_LONG * radius, max(min(shape) - 4, _LONG * radius / 3))
+
+
+def _ridge(found: Found, line: Array) -> tuple[float, float]:
+    """The height along a line, and its noise. The tips, where it fades, are left out."""
+    heights = np.sort(following.heights_at(found.height, line[len(line) // 8 : len(line) - len(line) // 8]))
+    return heights[len(heights) // 2], (heights[3 * len(heights) // 4] - heights[len(heights) // 4]) / 1.349
+
+
+def traced(cubes: Resampled, look: Look, block: Block) -> Lines:
+    found = tubes.find(values := cubes[around(block, 1, cubes.shape)], look)
+    long = np.flatnonzero([_is_long(line, look.radius, values.shape) for line in found.lines])
+    table, some = np.full((7, _MOST_LINES), np.nan), long[scattered(len(long), _MOST_LINES)]
+    if not len(long):
+        return Lines._make([*table, 0, 0, np.nan, np.nan, (0, 0)])
+    table[0, : len(some)] = [len(found.lines[k]) for k in some]
+    table[1:3, : len(some)] = np.transpose([_ridge(found, found.lines[k]) for k in some]) * look.ridge / TYPICAL
+    table[3:, : len(some)] = np.array(
+        [found.across.radius, found.across.roundness, found.across.peak, found.across.crest]
+    )[:, some]
+    lines = [found.lines[k] for k in long]
+    kinks, points = mending.kinks(lines, int(5 * look.radius) + 2), np.vstack(lines)
+    kinked, free = (
+        ((places > 3 * look.radius) & (places < np.subtract(values.shape, 3 * look.radius))).all(axis=1).sum()
+        for places in (points[kinks], np.array([line[k] for line in lines for k in (0, -1)]))
+    )
+    return Lines._make([*table, kinked, free, *_matrix(values, found, look.radius, cubes.sign)])
+
+
+def _matrix(values: Array, found: Found, radius: float, sign: int) -> tuple[float, float, list[float]]:
+    """The last three of `Lines`, from every other voxel."""
+    some, points = (slice(None, None, 2),) * values.ndim, [np.vstack(found.lines)[:: values.ndim - 1] / 2]
+    on, near, far = (tubes.covered(values[some].shape, points, k * (radius + 1.5) / 2) for k in (1, 2, 3))
+    if not (beside := near & ~on).any():
+        return float(np.median(found.across.matrix)), 0.0, [0.0, 0.0]
+    (matrix, spread), (level, noise) = (_middle(image[some][beside]) for image in (found.smooth, values))
+    dark, parts = sign * (level - values[some]) > _DARK * noise, (near, far & ~near)
+    # Among close neighbours, what is beside one fibre is mostly the blur of others.
+    if on.mean() > _CROWDED:
+        matrix = min(matrix, float(np.median(found.across.matrix)))
+    return matrix, spread, [float(dark[part].sum() / max(part.sum(), 1)) for part in parts]
+
+
+def _middle(values: Array) -> tuple[float, float]:
+    """The median, and the standard deviation that goes with the median distance from it."""
+    return float(median := np.median(values)), float(np.median(abs(values - median)) / 0.6745)
