@@ -13,6 +13,7 @@ from ingestion.voxels import sums
 from ingestion.voxels.sums import LENGTH, LOOSE, PIECES, Joined
 from kdecore.arrays import Array, Block, blocks
 from kdecore.connected.in_block import VALUE, VOXELS, numbered, pieces
+from kdecore.errors import InputError
 from kdecore.tallies import Tallied, collect
 from kdecore.workspace import Shelf, Workspace
 

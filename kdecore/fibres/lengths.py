@@ -33,7 +33,7 @@ class Lengths:
         real, whole = (~cut).sum(axis=1) * (seen > 0), ~cut.any(axis=1) & (seen > 0)
         if whole.sum() < _FEWEST_WHOLE:
             return None
-        is_common = whole.mean() >= _LEAST_WHOLE
+        is_common, long = whole.mean() >= _LEAST_WHOLE, np.quantile(seen[seen > 0], 1 - _LEAST_WHOLE)
         order = np.lexsort((~whole, seen))
         order = order[real[order] > 0]
         seen, real, whole = seen[order], real[order], whole[order]
@@ -41,7 +41,7 @@ class Lengths:
         shares = -np.diff(longer, prepend=1)
         found = cls(np.append(seen[whole], seen[-1]), np.append(shares[whole], longer[-1]), float(longer[-1]))
         alike = found.are_alike and np.count_nonzero(abs(seen[whole] / found.median - 1) < _ALIKE) >= _FEWEST_WHOLE
-        return found if is_common or alike else None
+        return found if is_common or (alike and long < found.median) else None
 
     @classmethod
     def all_of(cls, length: float) -> "Lengths":

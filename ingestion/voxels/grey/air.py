@@ -20,6 +20,7 @@ _DARKEST, _PLATEAU = 0.03, 0.6
 """Down to this quantile of those, the last quarter of the way holds this share of what the one before it does."""
 _APART = 3
 """Or this many times as much, where it lies only as far below the matrix as noise requires."""
+_TAIL = 1.5
 _QUIET, _MOST_WIDTH = 9, 3
 """Voxels are smoothed until air lies this many times their noise below the matrix, over at most this many."""
 _CELLS, _LEAST_ALONG = 2**21, 48
@@ -107,7 +108,10 @@ def _level(means: Array, matrix: float, below: float, plateau: float) -> float |
     deep = depth > 3 / 4
     if deep.sum() < plateau * np.count_nonzero((depth > 1 / 2) & ~deep) or (plateau > 1 and gap < 2 * below):
         return None
-    return (matrix + float(np.median(dark[deep]))) / 2
+    level = (matrix + float(np.median(dark[deep]))) / 2
+    if gap < _TAIL * below:  # in noise, only the darkest of the air has been seen
+        level = (matrix + float(np.median(means[means < level]))) / 2
+    return level
 
 
 def _write(cells: Resampled, out: Stored, block: Block) -> None:

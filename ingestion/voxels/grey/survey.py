@@ -41,7 +41,7 @@ _UNLIKE, _BAR, _AS_BRIGHT = 1.6, 7, 0.9
 """Fibres of another kind are from so to so many times as thick, and at least this share as bright. Thicker is a bar."""
 _STIFF, _FEWEST_ENDS = 0.35, 20
 """Fibres are straight if they have fewer kinks than this for each free end, and at least so many ends were seen."""
-_FEWEST_LINES = 3
+_FEWEST_LINES = 6
 _FRINGED, _FEW_DARK = 2, 0.002
 """Dark voxels are fringes if their share beside the fibres is this many times that far from them, and this more."""
 _NOISE, CLEAR = 3.6, 5.5

@@ -47,7 +47,7 @@ def test_a_box_at_an_angle_and_a_pipe(tmp_path):
     found = summary(scan().saved(tmp_path, turned))
     assert found["window"]["kind"] == "box at an angle"
     assert found["window_volume"] == pytest.approx(CUBE.volume, rel=0.01)
-    with pytest.warns(FibremapWarning, match="open to the air, 1[678]%"):
+    with pytest.warns(FibremapWarning, match="open to the air, 1[6-9]%"):
         found = summary(
             scan(shape="core").saved(tmp_path, lambda grey: np.where(FROM_AXIS < 25, air(grey.shape), grey))
         )

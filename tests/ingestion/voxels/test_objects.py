@@ -23,7 +23,7 @@ pytestmark = pytest.mark.usefixtures("small_blocks")
         ((blobs().clip(0) * 200).astype("u1"), "grey image"),
         ((blobs().clip(0) * 1e5).astype("u2"), "grey image"),
         (np.digitize(blobs(), [0, 0.1, 0.17]).astype("u1"), "phases|grey"),
-        ((LABELS % 14 + 1) * (LABELS > 0), "used many times"),
+        ((LABELS % 2 + 1) * (LABELS > 0) + (LABELS == 0), "used many times"),
         (LABELS * 0, "0 everywhere"),
         (np.ones((5, 20, 20, 3), "u1"), "colour"),
     ],
