@@ -20,7 +20,7 @@ def test_the_tutorials_commands_find_what_is_in_the_demo(tmp_path):
     assert re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1] == demo.SPECIFICATION
     assert "fibremap demo" in lines[0]
 
-    rows = re.findall(r"^(\S.{20}) ([\d.,]+(?:, \d+)*) +([\d., ]+)$", done[0].stderr, re.MULTILINE)
+    rows = [re.split(" {2,}", line) for line in done[0].stderr.partition("true\n")[2].splitlines()]
     assert len(rows) == 8
     for name, found, true in rows:
         found, true = ([float(x.replace(",", "")) for x in side.split(", ")] for side in (found, true))
