@@ -28,6 +28,8 @@ _GREY = {"length": 0.025, "count": 0.05}
 """The same in a grey scan."""
 _CLEAR, _NOISY = 8, 0.08
 """Under this clarity, this is added for each time that the noise is greater; and for the count twice that."""
+_PIECES = 10
+"""Noise breaks traces, so the count may be too high by this many times that."""
 _DARK = 0.12
 """Dark fibres are lost where they meet air, and broken there, by up to this share."""
 _MISSED = 1.5
@@ -200,6 +202,7 @@ def _of_grey(
     by_volume = () if "volume" in (*by_length, *by_count) else ("volume",)
     yield _either_way((*by_length, *by_volume), 1 + _GREY["length"] + noisy, _CLEARER)
     yield _either_way(by_count, 1 + _GREY["count"] + 2 * noisy, "Give fibre_length, if the fibres are of one length.")
+    yield _Doubt(by_count, 1 / (1 + _PIECES * noisy), 1, "Give fibre_length, or map the length.")
     if scan["contrast"] < 0:
         yield _Doubt((*by_length, *by_volume), 1, 1 + _DARK, _CLEARER)
         yield _Doubt(by_count, 1 / (1 + _DARK), 1, _CLEARER)
