@@ -50,14 +50,14 @@ def _walk(place: Location, results: Location) -> Iterator[Location]:
         yield place  # it gets a row that says so
         return
     for child in children:
-        looped = (
-            child.is_local
-            and os.path.islink(child.url)
-            and f"{os.path.realpath(place.url)}/".startswith(f"{os.path.realpath(child.url)}/")
-        )
+        looped = child.is_local and os.path.islink(child.url) and _real(place).below(_real(child)) is not None
         special = child.is_local and not (os.path.isfile(child.url) or os.path.isdir(child.url))
-        if not (_IGNORED.fullmatch(child.name) or child == results or looped or special):
+        if not (_IGNORED.fullmatch(child.name) or child.below(results) == "" or looped or special):
             yield from _walk(child, results)
+
+
+def _real(place: Location) -> Location:
+    return Location(os.path.realpath(place.url))
 
 
 def being_written(places: Iterable[Location]) -> bool:

@@ -7,6 +7,7 @@ import time
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, cast
 
+from fibremap.store.destination import partial_of
 from fibremap.store.files import remove, write_whole
 from fibremap.summary.keys import Summary
 from fibremap.version import is_earlier
@@ -84,8 +85,9 @@ class Ledger:
         self.save(replace(entry, id=f"{entry.id}-{entry.version}"))
 
     def forget(self, entry: Entry) -> None:
-        for place in (entry.reason_file, f"{entry.store}.partial", f".fibremap/specimens/{entry.id}.json"):
-            remove(self.results / place)
+        remove(self.results / entry.reason_file)
+        remove(partial_of(self.results / entry.store))
+        remove(self.root / "specimens" / f"{entry.id}.json")
 
     def current(self) -> set[str]:
         """The entries that some input last stood for."""

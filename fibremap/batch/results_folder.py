@@ -166,7 +166,7 @@ class ResultsFolder:
             return Outcome(name, SKIPPED, entry, f"It is the same as {entry.names[0]}.")
         if entry.status == DONE and entry.is_earlier and record_at(self.ledger.results / entry.store):
             self.ledger.keep_aside(entry)
-            entry = Entry(id, entry.names, f"{stem}-{id[:8]}-{version.build().replace('+', '-')}")
+            entry = Entry(id, entry.names, f"{stem[:35]}-{id[:8]}-{version.build().replace('+', '-')}")
         if entry.status != UNFINISHED:
             entry.crashes = 0
         entry.version = version.build()

@@ -22,15 +22,14 @@ def check_options(options: Mapping[str, Any]) -> Settings:
 
 def check_apart(places: Sequence[Location], results: Location) -> None:
     for place in places:
-        if place.is_dir() and f"{place}/".startswith(f"{results}/"):
+        if place.is_dir() and place.below(results) is not None:
             raise InputError(f"{place} is the results folder, or inside it. Keep scans and results apart.")
 
 
 def named_scans(places: Sequence[Location], results: Location, options: Mapping[str, Any]) -> dict[Location, str]:
     """Each specimen, with its path from the folder in which it was found."""
-    roots = [f"{place}/" for place in places]
     return {
-        scan: next((scan.url.removeprefix(root) for root in roots if scan.url.startswith(root)), scan.name)
+        scan: next(filter(None, map(scan.below, places)), scan.name)
         for scan in discovery.specimens(places, results, options)
     }
 

@@ -43,7 +43,7 @@ class Common:
     def files_for(self, scan: Location) -> list[Location]:
         """fibremap.toml in each folder down to the scan's, then `core.tif.toml` or else `core.toml`."""
         folders = [scan.parent]
-        while any(folders[0].url.startswith(f"{root}/") for root in self.roots):
+        while any(map(folders[0].below, self.roots)):
             folders.insert(0, folders[0].parent)
         found = [place for folder in folders if (place := folder / DEFAULT_NAME) != self.file and place.exists()]
         beside = {name.lower(): name for name in scan.parent.names()}
@@ -59,7 +59,7 @@ class Common:
                     f"{place.name} sets {refused[0]}, which is the same for all scans. Give it with --settings."
                 )
             # The file of a folder that was named on the command line yields to that line's own settings.
-            top = place.name == DEFAULT_NAME and not any(place.parent.url.startswith(f"{root}/") for root in self.roots)
+            top = place.name == DEFAULT_NAME and not any(map(place.parent.below, self.roots))
             options = merged(own, options) if top else merged(options, own)
         return {name: value for name, value in options.items() if name not in SERVICE_KEYS}
 

@@ -10,6 +10,7 @@ from fibremap.result import Result
 from fibremap.settings import Settings
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.window.find import Located
+from fibremap.store.destination import is_unfinished
 from fibremap.store.layout import record_at
 from fibremap.summary.phrases import aligned, by, counted, number, window
 from fibremap.summary.printout import traced
@@ -25,7 +26,7 @@ def info(path: str, /, *, json: bool = False, flags: Flags | None = None) -> Non
         Print it as JSON.
     """
     place = Location.of(path)
-    if record_at(place) or path.rstrip("/").endswith(".partial") or Location(f"{place}.partial").exists():
+    if record_at(place) or is_unfinished(place):
         terminal.show(Result.at_place(place), as_json=json)
         return
     with pipeline.as_far_as_the_window(path, Settings.of(given(flags))) as (read, located):

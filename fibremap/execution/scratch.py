@@ -27,8 +27,8 @@ class Scratch:
     root: Location
 
     def _place(self, kind: str, name: str) -> Location:
-        words = "-".join(re.findall("[a-z]+", name)[:4])
-        return self.root / kind / f"{words}-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+        words = "-".join(re.findall("[a-z]+", name))[:10]
+        return self.root / kind / f"{words}-{hashlib.sha256(name.encode()).hexdigest()[:11]}"
 
     def array(self, name: str, shape: Shape, chunks: Shape, dtype: str) -> "Chunks":
         """The array of that name, with whatever an earlier run of the job wrote to it."""

@@ -38,7 +38,7 @@ def for_store(
     source, volumes = _inputs(given, settings)
     identity = _identity(source, settings)
     # Work of other code or another tile size is laid out differently, and is never taken up.
-    work_id = f"{identity['id']}-{version.build()}-".replace("+", "-")
+    work_id = f"{job_id(identity['id'], version.build())[:10]}-"
     with runners.connect(settings.scheduler, settings.workers) as runner:
         begun = [int(tile) for tile in destination.begun(out, work_id) if tile.isdecimal()]
         tile = capacity.tile_for(source, settings, runner.room(), begun)

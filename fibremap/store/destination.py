@@ -9,7 +9,9 @@ core.zarr.partial/<id>/         one job; <id> stands for the input, the settings
 """
 
 import contextlib
+import hashlib
 import json
+import logging
 import os
 import shutil
 import socket
@@ -26,12 +28,21 @@ from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 _ROOT = "zarr.json"
+_LONGEST_NAME = 28
 _SAME_BOOT = 30
 """Seconds by which two readings of one boot time may differ."""
 
 
-def _partial(out: Location) -> Location:
-    return Location(f"{out}.partial")
+def partial_of(out: Location) -> Location:
+    """Where a store is built. A long name is cut, as Windows allows a whole path only 260 characters."""
+    name = out.name
+    if len(name) > _LONGEST_NAME:
+        name = f"{name[: _LONGEST_NAME - 9]}~{hashlib.sha256(os.fsencode(name)).hexdigest()[:8]}"
+    return Location(f"{out.url.removesuffix(out.name)}{name}.partial")
+
+
+def is_unfinished(place: Location) -> bool:
+    return place.name.endswith(".partial") or partial_of(place).exists()
 
 
 @dataclass(frozen=True)
@@ -96,7 +107,7 @@ class Destination:
 
     def _copy_into_place(self) -> None:
         """An object store cannot rename. The root's metadata goes first and comes last, so no mixture ever opens."""
-        write_whole(_partial(self.out) / "publishing", b"")
+        write_whole(partial_of(self.out) / "publishing", b"")
         remove(self.out / _ROOT)
         remove(self.out)
         names = [name for name, _ in self.result.files() if name != _ROOT]
@@ -110,7 +121,7 @@ def check_free(out: Location, *, overwrite: bool) -> None:
     if not out.exists() or (out.is_dir() and not out.children()):
         return
     if record_at(out) is None:
-        if not (_partial(out) / "publishing").exists():
+        if not (partial_of(out) / "publishing").exists():
             raise InputError(f"{out} exists and is not a fibremap store, so it is never replaced. Choose another path.")
     elif not overwrite:
         raise InputError(f"{out} exists already. Choose another path, or replace it with overwrite=True (--overwrite).")
@@ -118,14 +129,14 @@ def check_free(out: Location, *, overwrite: bool) -> None:
 
 def begun(out: Location, start: str) -> list[str]:
     """The rest of each id, among those of unfinished jobs, that starts in a given way."""
-    places = _partial(out).children() if _partial(out).is_dir() else []
+    places = partial_of(out).children() if partial_of(out).is_dir() else []
     return [place.name.removeprefix(start) for place in places if place.name.startswith(start)]
 
 
 @contextlib.contextmanager
 def claim(out: Location, work_id: str, *, overwrite: bool) -> Iterator[Destination]:
     """Hold the path. Work is kept for a resume, unless the job ends well or is refused."""
-    partial = _partial(out)
+    partial = partial_of(out)
     with locks.held(partial / "lock", str(out)) as confirm:
         destination = Destination(out, partial / work_id, confirm)
         if not (resumes := destination.resumes()):
@@ -148,8 +159,11 @@ def claim(out: Location, work_id: str, *, overwrite: bool) -> Iterator[Destinati
 
 def _clear(partial: Location) -> None:
     for place in sorted(partial.children(), key=lambda place: place.name == "lock"):
-        with contextlib.suppress(OSError):  # Windows will not remove a lock that is held
+        try:
             remove(place)
+        except OSError as error:
+            if not (place.name == "lock" and place.is_local):  # Windows will not remove a lock that is held
+                logging.getLogger(__name__).warning("%s could not be removed (%s). Remove it by hand.", place, error)
     with contextlib.suppress(OSError):
         if partial.is_local:
             os.rmdir(partial.url)

@@ -5,11 +5,15 @@ import os
 import shutil
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any
 
 from ingestion.files.location import Location
 from kdecore.errors import InputError
+
+_AT_ONCE = 16
+"""Requests to an object store."""
 
 
 def write_whole(place: Location, data: bytes | memoryview) -> None:
@@ -24,9 +28,10 @@ def write_whole(place: Location, data: bytes | memoryview) -> None:
 @contextlib.contextmanager
 def whole_file(path: Path) -> Iterator[IO[bytes]]:
     """A local file that takes its name only once it is written."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.partial")
+    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.partial")
+    file = draft.open("xb")
     try:
-        with draft.open("wb") as file:
+        with file:
             yield file
         os.replace(draft, path)
     except BaseException:
@@ -40,7 +45,8 @@ def remove(place: Location) -> None:
         if place.is_local:
             (shutil.rmtree if os.path.isdir(place.url) and not os.path.islink(place.url) else os.unlink)(place.url)
         elif files := place.files():
-            place.fs.rm([file.url for _, file in files])
+            with ThreadPoolExecutor(_AT_ONCE) as pool:
+                list(pool.map(Location.delete, [file for _, file in files]))
 
 
 def write_file(path: Path, write: Callable[[IO[bytes]], Any], *, overwrite: bool) -> None:

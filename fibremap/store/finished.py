@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import zarr
 
 from fibremap.store import windows
+from fibremap.store.destination import is_unfinished
 from fibremap.store.in_memory import MemoryGroup
 from fibremap.store.layout import FORMAT, Record, record_at
 from fibremap.store.strict_zarr import Strict
@@ -60,7 +61,7 @@ class Finished:
 def _open_root(place: Location) -> Any:
     record = record_at(place)
     if record is None:
-        if place.url.endswith(".partial") or Location(f"{place}.partial").exists():
+        if is_unfinished(place):
             raise InputError(f"{place} is not finished. Wait for its run, or start the same run again to resume it.")
         if not place.exists():
             raise InputError(f"{place} does not exist. Check the path.")

@@ -37,6 +37,6 @@ def record_at(place: Location) -> Record | None:
     """The `fibremap` metadata of a finished store, or None if there is none at `place`."""
     try:
         record = json.loads((place / "zarr.json").read())["attributes"]["fibremap"]
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError, TypeError, ValueError):
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError, TypeError, ValueError, RecursionError):
         return None
     return cast(Record, record) if isinstance(record, dict) and isinstance(record.get("format"), int) else None

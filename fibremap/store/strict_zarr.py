@@ -4,11 +4,13 @@ Zarr reads a missing chunk as its fill value. fibremap writes every chunk, so a 
 store that was copied in part, or a shared disk that lags, and a fill value would be a wrong number.
 """
 
+import asyncio
 from typing import Any
 
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from fibremap.errors import Lost
+from fibremap.store.files import write_whole
 from ingestion.files.location import UNCACHED, Location
 
 
@@ -24,3 +26,15 @@ class Strict(WrapperStore[Any]):
         if value is None and "/c/" in key:
             raise Lost(f"The chunk {key} is missing from {self._store}")
         return value
+
+    async def set(self, key: str, value: Any) -> None:
+        if isinstance(self._store, LocalStore) and not self.read_only:
+            # Zarr's own temporary names are 41 characters longer than the key.
+            await asyncio.to_thread(write_whole, Location(str(self._store.root)) / key, value.as_numpy_array().data)
+        else:
+            await super().set(key, value)
+
+    async def set_if_not_exists(self, key: str, value: Any) -> None:
+        """Only the driver creates groups."""
+        if not await self.exists(key):
+            await self.set(key, value)

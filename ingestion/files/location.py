@@ -1,5 +1,6 @@
 """A file or folder, on this machine or at an fsspec URL."""
 
+import glob
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -28,11 +29,17 @@ class Location:
 
     @classmethod
     def matching(cls, pattern: str) -> list["Location"]:
-        """A place, or those that a pattern with * matches."""
+        """A place, or those that a pattern with * matches. A folder that exists is no pattern, whatever its name."""
         place = cls.of(pattern)
         if place.exists():
             return [place]
-        found = [place._sibling(path) for path in sorted(place.fs.glob(place.url))] if "*" in pattern else []
+        found = []
+        if "*" in pattern:
+            folder = place.parent
+            while folder != folder.parent and glob.has_magic(folder.url) and not folder.exists():
+                folder = folder.parent
+            escaped = Location(glob.escape(folder.url)) / str(place.below(folder))
+            found = [place._sibling(path) for path in sorted(place.fs.glob(escaped.url))]
         if not found:
             raise InputError(f"{place} does not exist. Check the path.")
         return found
@@ -68,6 +75,16 @@ class Location:
     @property
     def parent(self) -> "Location":
         return Location(os.path.dirname(self.url))
+
+    def below(self, folder: "Location") -> str | None:
+        """The path from a folder down to this place, with / on every system. Empty at the folder, None outside it."""
+        place, names = self, list[str]()
+        same = os.path.normcase if self.is_local else str
+        while same(place.url) != same(folder.url):
+            if place.parent == place:
+                return None
+            place, names = place.parent, [place.name, *names]
+        return "/".join(names)
 
     def beside(self, path: str) -> "Location":
         """A path that a file here refers to."""
@@ -133,6 +150,11 @@ class Location:
     def _sibling(self, path: str) -> "Location":
         """A path as this place's file system lists it."""
         return Location(os.path.abspath(path) if self.is_local else self.fs.unstrip_protocol(path).rstrip("/"))
+
+    def delete(self) -> None:
+        """One object of a store. `fs.rm` would take the name for a pattern, and pass over a failure."""
+        with self._reaching(), suppress(FileNotFoundError):
+            self.fs.rm_file(self.url)
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:

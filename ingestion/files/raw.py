@@ -12,7 +12,7 @@ from ingestion.files.location import Location, parsing
 from kdecore.arrays import Array, Block, Shape
 from kdecore.errors import InputError
 
-_WORTH_MAPPING = 2**17
+_WORTH_MAPPING, STRETCH = 2**17, 2**26
 """Bytes."""
 
 
@@ -34,20 +34,37 @@ class RawArray:
         return self
 
     def __getitem__(self, key: slice | Block) -> Array:
-        """A view of the file, where it is local and much is wanted."""
-        block = key if isinstance(key, tuple) else (key,)
-        if not prod(self.shape):
-            return np.zeros(self.shape, self.dtype)
-        size = prod(self.shape[1:]) * self.dtype.itemsize
-        start, stop, _ = block[0].indices(self.shape[0])
-        if self.place.is_local and (self.fortran or (stop - start) * size > _WORTH_MAPPING):
-            order: Any = "F" if self.fortran else "C"
-            with self.place.open() as file:
-                return np.asarray(np.memmap(file, self.dtype, "c", self.offset, self.shape, order)[block])
+        """By slices of step 1."""
+        given = (*(key if isinstance(key, tuple) else (key,)), *[slice(None)] * len(self.shape))
+        block = [slice(*s.indices(n)[:2]) for s, n in zip(given, self.shape, strict=False)]
         if self.fortran:
-            raise InputError(f"{self.place.name} is in Fortran order. Copy it to a local disk, or save it in C order.")
-        data = bytearray(self.place.read(self.offset + start * size, self.offset + stop * size))
-        return np.frombuffer(data, self.dtype).reshape(stop - start, *self.shape[1:])[:, *block[1:]]
+            return self._part(self.shape[::-1], tuple(block[::-1])).T
+        return self._part(self.shape, tuple(block))
+
+    def _part(self, shape: Shape, block: Block) -> Array:
+        """Only a stretch of the file is held at once, as a mapping counts against limits on memory."""
+        sides = [max(s.stop - s.start, 0) for s in block]
+        if not prod(sides):
+            return np.zeros(sides, self.dtype)
+        strides = [prod(shape[k + 1 :]) * self.dtype.itemsize for k in range(len(shape))]
+        size = sum((n - 1) * stride for n, stride in zip(sides, strides, strict=True)) + self.dtype.itemsize
+        if size <= STRETCH:
+            start = self.offset + sum(s.start * stride for s, stride in zip(block, strides, strict=True))
+            return np.ndarray(sides, self.dtype, self._bytes(start, size), strides=strides)
+        out, axis = np.empty(sides, self.dtype), next(k for k, n in enumerate(sides) if n > 1)
+        step, along = max(STRETCH // strides[axis], 1), block[axis]
+        for at in range(0, sides[axis], step):
+            part = slice(along.start + at, min(along.start + at + step, along.stop))
+            out[*[slice(None)] * axis, at : at + step] = self._part(shape, (*block[:axis], part, *block[axis + 1 :]))
+        return out
+
+    def _bytes(self, start: int, size: int) -> Any:
+        if self.place.is_local and size > _WORTH_MAPPING:
+            with self.place.open() as file:
+                return np.memmap(file, np.uint8, "c", start, size)
+        if len(data := bytearray(self.place.read(start, start + size))) < size:
+            raise ValueError("it ends early")
+        return data
 
 
 def open_npy(place: Location) -> RawArray:
