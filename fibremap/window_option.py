@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, asdict, dataclass
+from dataclasses import KW_ONLY, asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from ingestion import formats, units
 from ingestion.files.location import Location
 from ingestion.images import meshes
+from ingestion.images.axes import Axes
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
-from kdecore.arrays import Array
 from kdecore.errors import InputError
 from kdecore.windows import Box, Cylinder, Window
 
@@ -33,6 +33,8 @@ class Mask:
         The centre of the first voxel. By default the file's own, or else that of the scan, or 0.
     unit : str
         Of a mesh, such as "m". By default the option `unit`, or else that of the result.
+    dataset : str
+        The image or channel, of a file that holds several.
     """
 
     source: str | os.PathLike[str] | ArrayLike
@@ -40,8 +42,11 @@ class Mask:
     voxel_size: Any = None
     origin: ArrayLike | None = None
     unit: str | None = None
+    dataset: str | None = None
 
 
+IN_MEMORY = "array"
+"""The format of a mask that is in no file."""
 AUTO, OUTLINE, _SHAPES = "auto", "outline", ("box", "cylinder")
 
 
@@ -59,7 +64,7 @@ def checked(value: Any, name: str) -> Any:
         return value
     if isinstance(value, Mask):
         return _consistent(value)
-    if isinstance(value, Mapping) and "source" in value and value.keys() <= {"source", "voxel_size", "origin", "unit"}:
+    if isinstance(value, Mapping) and "source" in value and value.keys() <= {each.name for each in fields(Mask)}:
         return _consistent(Mask(**value))
     if isinstance(value, str) and value.partition(":")[0].lower() in _SHAPES:
         return _shape(value)
@@ -96,20 +101,23 @@ def record(window: Window | Mask) -> Any:
     if isinstance(window, Mask):
         source = Location.of(window.source).url if isinstance(window.source, str | os.PathLike) else None
         placed = {"source": source, "voxel_size": window.voxel_size, "origin": window.origin}
-        return placed | ({"unit": window.unit} if window.unit else {})
+        return placed | {name: value for name in ("unit", "dataset") if (value := getattr(window, name)) is not None}
     if isinstance(window, Box | Cylinder):
         return f"{type(window).__name__.lower()}:" + ",".join(map(str, np.hstack(list(asdict(window).values()))))
     return window
 
 
-def opened(mask: Mask) -> Volume | meshes.Mesh | Array:
+def opened(mask: Mask) -> Volume | meshes.Mesh:
     if not isinstance(mask.source, str | os.PathLike):
         values = np.asarray(mask.source)
         if values.ndim not in (2, 3) or values.dtype.kind not in "biuf" or not values.size:
             raise InputError(
                 f"The mask has shape {values.shape} and type {values.dtype}. Give a (z, y, x) array of 0 and 1."
             )
-        return values
+        pieces = (1,) * values.ndim
+        return Volume(
+            Location("The mask"), IN_MEMORY, Axes.plain(values.shape), values.dtype, pieces, values.__getitem__
+        )
     place = Location.of(mask.source)
     if not place.exists():
         raise InputError(
@@ -118,7 +126,11 @@ def opened(mask: Mask) -> Volume | meshes.Mesh | Array:
         )
     if is_mesh(mask):
         return meshes.read(place)
-    volume = formats.open_input(place, ReadOptions())
+    try:
+        volume = formats.open_input(place, ReadOptions(dataset=None if mask.dataset is None else str(mask.dataset)))
+    except InputError as error:
+        own = " The window has a dataset of its own: fibremap.Mask(path, dataset=...)." * ("--dataset" in str(error))
+        raise InputError(f"{error}{own}") from None
     if not isinstance(volume, Volume):
         raise InputError(f"The mask {place.name} is a table. Give a volume that is not 0 inside the specimen.")
     return volume

@@ -4,11 +4,15 @@ import contextlib
 import hashlib
 import os
 import re
+import zlib
 from collections.abc import Callable
 
+from ingestion import unread
 from ingestion.files import raw
 from ingestion.files.location import Location
-from ingestion.images import hdf5, headers, ome_zarr, slices, tiff, volume
+from ingestion.images import dicom, hdf5, ome_zarr, slices, tiff, volume
+from ingestion.images.axes import Choice
+from ingestion.images.headed import amira, bare, metaimage, nifti, nrrd, pairs, vgi
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.tables import arrays, open_ia
@@ -18,6 +22,7 @@ from kdecore.errors import InputError
 _LITTER = re.compile(r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini")
 """What a file browser leaves in a folder that it has shown."""
 _VOXELS_ONLY = (".raw", ".vol", ".zraw", ".bin")
+_HEAD_BYTES = 2**12
 _MOST_WHOLE_COLUMNS = 16
 """A wider array of whole numbers is an image."""
 
@@ -26,8 +31,8 @@ def _npy(place: Location, options: ReadOptions) -> Table | Volume:
     array = raw.open_npy(place)
     widest = _MOST_WHOLE_COLUMNS if array.dtype.kind in "biu" else arrays.MOST_COLUMNS
     is_image = len(array.shape) == 2 and min(array.shape) > widest and not options.columns
-    if (len(array.shape) == 3 and not arrays.are_ends(array.shape)) or is_image:
-        return volume.from_raw(array, "NumPy")
+    if (len(array.shape) >= 3 and not arrays.are_ends(array.shape)) or is_image:
+        return volume.from_raw(array, "NumPy", Choice.of(place, None).axes("", array.shape))
     return arrays.from_array(array, array.dtype, place.name, options)
 
 
@@ -47,13 +52,16 @@ def _workbook(place: Location, options: ReadOptions) -> Table:
 
 _READERS: dict[bytes, Callable[[Location, ReadOptions], Table | Volume]] = {
     rb"\x93NUMPY": _npy,
+    dicom.SIGNATURE: dicom.open_file,  # its preamble may be that of a TIFF
     rb"PAR1": arrays.read_parquet,
-    rb"II[*+]\0|MM\0[*+]": lambda place, _: tiff.open_tiff(place),
+    rb"II[*+]\0|MM\0[*+]": tiff.open_tiff,
     rb"\x89PNG|BM.{4}\0{4}": slices.open_picture,
     rb"\x89HDF|MATLAB 7\.3": hdf5.open_hdf5,
-    rb"NRRD0": headers.open_nrrd,
-    rb"\s*(ObjectType|NDims|Comment)\s*=.*DimSize": headers.open_metaimage,
-    rb"\s*\{volume1\}": headers.open_vgi,
+    rb"NRRD0": nrrd.read,
+    rb"(\xef\xbb\xbf)?\s*(Comment\s*=.*)?(ObjectType|NDims)\s*=": metaimage.read,
+    rb"(\xef\xbb\xbf)?\s*\{volume1\}": vgi.read,
+    amira.SIGNATURE: amira.read,
+    nifti.SIGNATURE: nifti.read,
     rb"PK\x03\x04|\xd0\xcf\x11\xe0|(\xef\xbb\xbf)?\s*<(\?xml|Workbook)|\xff\xfe<\0": _workbook,
 }
 
@@ -72,20 +80,35 @@ def check_readable(place: Location) -> None:
 
 def main_file(place: Location) -> Location:
     """The header of a file of voxels, if it has one; else the file itself."""
-    return (place.name.lower().endswith(_VOXELS_ONLY) and headers.header_of(place)) or place
+    return (place.name.lower().endswith(_VOXELS_ONLY) and pairs.header_of(place)) or place
 
 
 def open_input(place: Location, options: ReadOptions) -> Table | Volume:
     check_readable(place)
     if place.is_dir():
-        return ome_zarr.open_zarr(place, options) if _is_zarr(place) else slices.open_slices(place)
+        if _is_zarr(place):
+            return ome_zarr.open_zarr(place, options)
+        return (dicom.open_series if dicom.is_series(place) else slices.open_slices)(place, options)
     if (place := main_file(place)).name.lower().endswith(_VOXELS_ONLY):
-        return headers.open_raw(place, options)
-    head = place.head(2**12)
-    usual = headers.open_raw if options.shape is not None else _text
-    return next((reader for start, reader in _READERS.items() if re.match(start, head, re.DOTALL)), usual)(
-        place, options
-    )
+        return bare.read(place, options)
+    head, packed = _head(place)
+    usual = bare.read if options.shape is not None else _text
+    reader = next((reader for start, reader in _READERS.items() if re.match(start, head, re.DOTALL)), usual)
+    if packed and reader not in (_text, nifti.read):
+        raise unread.known(place, head) or InputError(f"{place.name} is packed with gzip. Unpack it.")
+    try:
+        return reader(place, options)
+    except InputError as error:
+        raise (reader is not bare.read and unread.known(place, head)) or error from None
+
+
+def _head(place: Location) -> tuple[bytes, bool]:
+    """The first bytes; and whether the file is gzipped, so that they are those of its content."""
+    head = place.head(_HEAD_BYTES)
+    if head[:2] == b"\x1f\x8b":
+        with contextlib.suppress(zlib.error):
+            return zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(head, _HEAD_BYTES), True
+    return head, False
 
 
 def _is_zarr(folder: Location) -> bool:
@@ -102,14 +125,14 @@ def is_one_input(folder: Location) -> bool:
         images = [place for place in folder.children() if place.name.lower().endswith(slices.ENDINGS)]
     for place in images[:3]:
         with contextlib.suppress(InputError):
-            return len(slices.open_picture(place).shape) == 2
-    return _is_zarr(folder)
+            return len(slices.open_picture(place, ReadOptions(dataset="c=0")).shape) == 2
+    return _is_zarr(folder) or dicom.is_series(folder)
 
 
 def companions(place: Location) -> list[Location]:
     """The other files that an input keeps its data in."""
     with contextlib.suppress(InputError, FileNotFoundError, IsADirectoryError, PermissionError):
-        others = (main_file(place), *headers.data_files(place), open_ia.curves_of(place))
+        others = (main_file(place), *pairs.data_files(place), open_ia.curves_of(place))
         return [other for other in others if other and other != place and other.exists()]
     return []
 

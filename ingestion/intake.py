@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ingestion import scale, units
 from ingestion.fibres.shelved import Shelved
 from ingestion.fibres.sieve import THICKER, Sieve
@@ -63,9 +61,8 @@ def _sheet(sieve: Sieve) -> Recognised:
 
 def _table(table: Table, options: ReadOptions, space: Workspace, name: str) -> Intake:
     columns = table.columns
-    if options.threshold is not None or options.dark_fibres:
-        option = "dark_fibres" if options.dark_fibres else "threshold"
-        raise InputError(f"{name} is a table, and {option} is for grey images. Leave it out.")
+    if given := options.for_voxels():
+        raise InputError(f"{name} is a table, and {given[0]} is for images. Leave it out.")
     meaning = scale.of_table(columns, options)
     sieve = _sieve(options, meaning.unit)
     shelver = Shelver(name, columns, meaning, sieve, space.shelf("fibres"), space.shelf("courses"))
@@ -91,16 +88,28 @@ def _table(table: Table, options: ReadOptions, space: Workspace, name: str) -> I
 def _volume(volume: Volume, options: ReadOptions, space: Workspace) -> Intake:
     if options.columns is not None or options.weights is not None:
         raise InputError(f"{volume.place.name} is a volume, and columns and weights are for tables. Leave them out.")
-    meaning = scale.of_volume(volume, options)
+    placed, warnings = scale.of_volume(volume, options)
+    upright, meaning = volume.unpacked(space, "unpack scan").upright(placed)
     sieve = _sieve(options, meaning.unit)
-    found = reading.fibres(volume.unpacked(space, "unpack scan"), options, meaning, sieve, space)
+    try:
+        found = reading.fibres(upright, options, meaning, sieve, space)
+    except InputError as error:
+        error.args = (" ".join([str(error), *volume.warnings]),)  # they may name the cause
+        raise
     about: Recognised = {
         "format": f"{found.kind} {volume.format}",
-        "shape": list(volume.shape),
+        "shape": list(upright.shape),
         "voxel_size": meaning.factor.tolist(),
-        "origin": np.broadcast_to(meaning.origin, len(volume.shape)).tolist(),
+        "origin": meaning.affine.origin.tolist(),
+        "in_file": {
+            "shape": list(volume.shape),
+            "placed": placed.record(),
+            "stated": volume.affine.record() if volume.affine else None,
+        },
         **found.about,
         **_sheet(sieve),
     }
-    warnings = [*meaning.warnings, *volume.warnings, *found.warnings]
+    if meaning.turn is not None:
+        about["turn"] = meaning.turn.tolist()
+    warnings = [*warnings, *volume.warnings, *found.warnings]
     return Intake(found.fibres, meaning.unit, about, warnings, found.courses, found.estimated, found.seen)

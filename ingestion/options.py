@@ -19,6 +19,12 @@ def _dtype(value: Any, name: str) -> str:
     return np.dtype(value).str if isinstance(value, type | np.dtype) else str(value)
 
 
+def _values(value: Any, name: str) -> list[float]:
+    items = value.split(",") if isinstance(value, str) else np.ravel(np.array(value, object)).tolist()
+    check = number("the fibres' value, or values such as 2,3")
+    return sorted({float(check(item, name)) for item in items or [value]})
+
+
 @dataclass(frozen=True)
 class InputOptions:
     unit: str | None = option(
@@ -48,7 +54,7 @@ class InputOptions:
     shape: Any = option(None, "Specimen", "A raw file's voxels along x, y, z, such as 800,800,600.")
     dtype: str | None = option(None, "Specimen", "A raw file's type of voxel, such as uint16.", _dtype)
     dataset: str | None = option(
-        None, "Specimen", "The sheet of a workbook, or the array of an HDF5 or Zarr file.", text
+        None, "Specimen", "Where a file holds several: the sheet, image, array or series; or a channel, as c=0.", text
     )
     separate: bool = option(
         True, "Specimen", "Whether to tell touching fibres apart in a binary mask. They are by default.", yes_or_no
@@ -65,6 +71,9 @@ class InputOptions:
     dark_fibres: bool = option(
         False, "Specimen", "In a grey image, trace fibres darker than the matrix, as polymer in concrete.", yes_or_no
     )
+    phase: Any = option(
+        None, "Specimen", "In a volume of phases, the fibres' value, or values such as 2,3.", _values, rival="threshold"
+    )
     weights: str | None = option(None, "Map", "A column with a weight for each fibre.", text)
     measure: str = option(
         "count", "Map", "What is mapped: count (the default), length or volume.", choice("count", "length", "volume")
@@ -79,3 +88,8 @@ FOR_READING = [name for name in declared(InputOptions) if name != "measure"]
 class ReadOptions(InputOptions):
     masked: bool = False
     """Whether the window is a mask, to which `voxel_size` may refer."""
+
+    def for_voxels(self) -> list[str]:
+        """Which are given of the options that say what a fibre's voxels are."""
+        given = {"phase": self.phase, "threshold": self.threshold, "dark_fibres": self.dark_fibres or None}
+        return [name for name, value in given.items() if value is not None]

@@ -1,6 +1,16 @@
 """What was recognised in an input. A store keeps it."""
 
-from typing import TypedDict
+from typing import Any, TypedDict
+
+
+class InFile(TypedDict):
+    """A volume with its axes as the file has them, as a mask that was made from it does too."""
+
+    shape: list[int]
+    placed: dict[str, Any]
+    """The record of its affine in the fibres' coordinates."""
+    stated: dict[str, Any] | None
+    """And of that in its header."""
 
 
 class Recognised(TypedDict, total=False):
@@ -24,12 +34,16 @@ class Recognised(TypedDict, total=False):
     # Of pooled replicates
     parts: list[str]
 
-    # Of a volume
+    # Of a volume, with its axes in the order and the sense of the coordinates
     shape: list[int]
     """z, y, x"""
     voxel_size: list[float]
     origin: list[float]
+    turn: list[list[float]]
+    """Of an oblique one: the matrix that takes lengths along its axes to the coordinates."""
+    in_file: InFile
     threshold: float
+    phase: list[float]
     cell: int
     """The side of the cells in which length and volume were gathered, in voxels."""
     thickness: float

@@ -7,8 +7,8 @@ import numpy as np
 from ingestion import units
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
+from ingestion.placement import Affine, Scale
 from ingestion.tables.columns import Columns
-from ingestion.units import Scale
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 
@@ -18,7 +18,8 @@ def voxel_size(options: ReadOptions, d: int) -> Array:
     return units.per_axis(units.lengths(options.voxel_size, "voxel_size", bare=bare), d, "voxel_size")
 
 
-def _unscaled(unit: str, columns: int, option: str, origin: Array | float = 0.0) -> Scale:
+def _unscaled(unit: str, columns: int, origin: Array | float = 0.0) -> Scale:
+    option = "voxel_size (--voxel-size 20um)" if unit == units.VOXEL else "unit (--unit um)"
     warning = f"The input gives no unit of length, so results are in {unit}s, not mm. Give {option} to convert them."
     return Scale(unit, np.ones(columns), origin, [warning], unit == units.VOXEL)
 
@@ -43,39 +44,36 @@ def of_table(table: Columns, options: ReadOptions) -> Scale:
         warnings = [f"The table's header says {other}, and it was read in {options.unit}, as asked."] if other else []
         return Scale(units.MM, np.full(columns, side), warnings=warnings, overruled=bool(other))
     if options.unit or in_voxels:
-        return _unscaled(units.VOXEL, columns, "voxel_size (--voxel-size 20um)", -first)
+        return _unscaled(units.VOXEL, columns, -first)
     if len(stated) == columns:
         return Scale(units.MM, np.array(sizes))
     if len(set(table.units)) > 1:
         raise InputError(
             f"The columns {', '.join(table.names)} do not all have a unit of length. Give unit (--unit um)."
         )
-    return _unscaled(units.FILE_UNIT, columns, "unit (--unit um)")
+    return _unscaled(units.FILE_UNIT, columns)
 
 
-def of_volume(volume: Volume, options: ReadOptions) -> Scale:
-    d, name, spacing = len(volume.shape), volume.place.name, volume.spacing
+def of_volume(volume: Volume, options: ReadOptions) -> tuple[Affine, list[str]]:
+    """Where it lies in the result's coordinates; and warnings."""
+    d, name = len(volume.shape), volume.place.name
+    own = volume.affine or Affine.along_axes(np.ones(d), 0, units.VOXEL)
     given = options.unit if options.unit and not units.is_voxel(options.unit) else None
-    origin = np.zeros(d) if volume.origin is None else volume.origin
+    said = " x ".join(f"{side:.4g}" for side in own.sides)
     if options.voxel_size is not None:
         size = voxel_size(options, d)
-        if spacing is None or not volume.in_mm or np.allclose(size, spacing, rtol=1e-3, atol=0):
-            return Scale(units.MM, size, origin if spacing is None else origin / spacing * size)
-        said = " x ".join(f"{side:.4g}" for side in spacing)
-        return Scale(
-            units.MM,
-            size,
-            origin / spacing * size,
-            [f"{name} gives a voxel size of {said} mm. voxel_size was used instead."],
-        )
-    if spacing is not None and volume.in_mm:
-        return Scale(units.MM, spacing, origin)
-    if spacing is not None and given:
-        return Scale(units.MM, spacing * units.unit_size(given), origin * units.unit_size(given))
-    if spacing is not None:
-        return replace(_unscaled(units.FILE_UNIT, d, "unit (--unit um)", origin), factor=spacing)
+        differs = own.unit == units.MM and not np.allclose(size, own.sides, rtol=1e-3, atol=0)
+        warning = f"{name} gives a voxel size of {said} mm. voxel_size was used instead."
+        return replace(own.resized(size), unit=units.MM), [warning] * differs
+    if given and (own.unit == units.FILE_UNIT or own.presumed):
+        warning = f"The voxel size of {name}, {said}, is in mm by its format. It was read in {given}, as asked."
+        factor = units.unit_size(given)
+        return replace(own.times(factor), unit=units.MM), [warning] * (own.presumed and factor != 1)
+    if own.unit == units.MM:
+        warning = f"{name} gives voxels of 1 mm, which may be its writer's default. If so, give voxel_size."
+        return own, [warning] * (own.presumed and np.allclose(own.sides, 1))
     if given:
         raise InputError(
             f"{name} is a volume, so a unit alone does not give its size. Give voxel_size (--voxel-size 20um)."
         )
-    return _unscaled(units.VOXEL, d, "voxel_size (--voxel-size 20um)")
+    return own, _unscaled(own.unit, d).warnings

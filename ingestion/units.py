@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -97,17 +96,3 @@ def volume(value: Any, option: str, unit: str = MM) -> float:
         raise InputError(f"{option} is {value!r}. Give a volume above 0, such as 0.5 (in mm3) or 8um3.")
     side = float(lengths(f"1{match[2]}", option, unit)[0]) if match[2] else 1.0
     return float(match[1]) * side ** (2 if match[2] and str(value).strip()[-1] in "2²" else 3)
-
-
-@dataclass(frozen=True)
-class Scale:
-    """A number in the file, times `factor`, plus `origin`, is a length in `unit`."""
-
-    unit: str
-    factor: Array
-    origin: Array | float = 0.0
-    warnings: list[str] = field(default_factory=list)
-    of_voxels: bool = False
-    """Whether the numbers count voxels."""
-    overruled: bool = False
-    """Whether the user's unit stands in for another that the file names."""

@@ -38,7 +38,7 @@ def info(path: str, /, *, json: bool = False, flags: Flags | None = None) -> Non
 
 
 def _found(read: ReadFibres, located: Located) -> dict[str, Any]:
-    about = {name: value for name, value in read.recognised.items() if name not in ("sha256", "path")}
+    about = {name: value for name, value in read.recognised.items() if name not in ("sha256", "path", "in_file")}
     extent = [read.fibres.lo.tolist(), read.fibres.hi.tolist()]
     return {**about, **read.figures, **located.figures, "extent": extent, "known": list(read.fibres.others)}
 
@@ -53,6 +53,8 @@ def _rows(read: ReadFibres, located: Located) -> list[tuple[str, str]]:
         ("Format", about["format"] + (f", from {about['tool']}" if about.get("tool") else "")),
         ("Columns", ", ".join(f"{role} = {name}" for role, name in about.get("columns", {}).items())),
         ("Voxels", f"{by(about['shape'][::-1])} of {by(about['voxel_size'])} {unit}" if "shape" in about else ""),
+        ("Axes", "oblique to the coordinates" * ("turn" in about)),
+        ("Phase", ", ".join(f"{value:g}" for value in about.get("phase", []))),
         ("Threshold", f"{about['threshold']:g}" if "threshold" in about else ""),
         ("Tracing", traced(read.figures["tracing"], unit) if "tracing" in read.figures else ""),
         ("Unit", unit),

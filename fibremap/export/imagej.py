@@ -8,6 +8,7 @@ import numpy as np
 from fibremap.export.volumes import StoredVolume, origin_of
 from fibremap.store.finished import Finished
 from ingestion import units
+from ingestion.images import tiff
 
 
 def write(result: Finished, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
@@ -15,9 +16,10 @@ def write(result: Finished, volumes: dict[str, StoredVolume], file: IO[bytes]) -
 
     summary, volume = result.summary, next(iter(volumes.values()))
     spacing, shape = summary["spacing"], summary["grid"][::-1]
-    # ImageJ counts its origin in pixels, from the corner of the first.
+    # ImageJ counts its origin in pixels, from the corner of the first; but in slices, from the first itself.
     about: dict[str, float | str] = {
-        f"{axis}origin": 0.5 - at / step for axis, at, step in zip("xyz", origin_of(result), spacing, strict=False)
+        f"{axis}origin": 0.5 * (axis != "z") - at / step
+        for axis, at, step in zip("xyz", origin_of(result), spacing, strict=False)
     }
     about |= {"axes": "ZYX"[-len(shape) :], "unit": {units.MM: "mm", units.VOXEL: "voxel"}.get(summary["unit"], "unit")}
     planes = (
@@ -29,6 +31,7 @@ def write(result: Finished, volumes: dict[str, StoredVolume], file: IO[bytes]) -
         shape=tuple(shape),
         dtype=volume.array.dtype,
         imagej=True,
+        software=tiff.SOFTWARE,
         resolution=(1 / spacing[0], 1 / spacing[1]),
         metadata=about | ({"spacing": spacing[2]} if len(shape) == 3 else {}),
         truncate=prod(shape) * 4 > 2**32 - 2**25,  # ImageJ's own way past 4 GB

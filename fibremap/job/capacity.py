@@ -47,8 +47,9 @@ def _reading_bytes(source: Source, settings: Settings) -> float:
     if isinstance(content, Table):
         rows = (content.count or STRETCH) * (1 if settings.measure == "count" else _SPREAD)
         return 5 * _row_bytes(source) * min(rows, STRETCH)
-    traced = _TRACED_BYTES * (content.dtype.itemsize == 1 or settings.threshold is not None)
-    if settings.threshold is None and content.fetch and labels.looks_grey(content):
+    binary = settings.threshold is not None or settings.phase is not None
+    traced = _TRACED_BYTES * (content.dtype.itemsize == 1 or binary)
+    if not binary and content.fetch and labels.looks_grey(content):
         traced = _GREY_BYTES
     block = prod(min(n, _TRACED_SIDE) for n in content.shape)
     return max(prod(content.chunks) * (2 * content.dtype.itemsize + 8), settings.separate * traced * block)

@@ -55,7 +55,8 @@ def _inputs(given: object, settings: Settings) -> tuple[Source, list[Location]]:
     """The source, and the files that every worker must see."""
     source = Source.open(given, settings.reading)
     mask = window_option.opened(settings.mask) if settings.mask else None
-    return source, [content.place for content in (source.content, mask) if isinstance(content, Volume)]
+    volumes = [content for content in (source.content, mask) if isinstance(content, Volume)]
+    return source, [volume.place for volume in volumes if volume.format != window_option.IN_MEMORY]
 
 
 def _identity(source: Source, settings: Settings) -> Identity:

@@ -172,7 +172,7 @@ def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
         along = (
             np.sqrt(1 - np.nanmean(read.sample["direction"] ** 2, axis=0)) if surface.saw and read.fibres.d == 3 else 1
         )
-        slivers = read.thickness * float((along / np.ptp(read.scan_box, axis=0)).sum())
+        slivers = read.thickness * float((along / np.multiply(scan["shape"][::-1], scan["voxel_size"])).sum())
         yield _Doubt(by_count if read.is_section else by_length, 1 / (1 + slivers), 1, "Scan a larger region.")
     if surface.rule:
         yield _either_way(

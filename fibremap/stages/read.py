@@ -11,12 +11,14 @@ from fibremap.summary import keys
 from ingestion.fibres import sieve, sorting
 from ingestion.fibres.shelved import Rows, Shelved
 from ingestion.fibres.sorting import SortedFibres
+from ingestion.placement import Affine, Scale
 from ingestion.recognised import Recognised
 from ingestion.voxels.views import Seen
 from kdecore import checks
 from kdecore.arrays import Array, Shape, Stored
 from kdecore.errors import InputError
 from kdecore.fibres import cuts, geometry
+from kdecore.windows import Box, Polytope, Window
 
 _FEWEST_CELLS = 1000
 """Of a scan with too few fibres to map otherwise."""
@@ -58,13 +60,23 @@ class ReadFibres:
         return max(self.recognised.get("voxel_size", [self.recognised.get("resolution", 0.0)]))
 
     @property
-    def scan_box(self) -> Array:
-        """Of a volume: its lower and its upper corner."""
+    def placement(self) -> Affine:
+        """Of a volume's voxels."""
         scan = self.recognised
-        return (
-            scan["origin"]
-            + np.array([[-0.5] * self.fibres.d, np.subtract(scan["shape"][::-1], 0.5)]) * scan["voxel_size"]
-        )
+        turn = np.array(scan["turn"]) if "turn" in scan else None
+        return Scale(self.unit, np.array(scan["voxel_size"]), np.array(scan["origin"]), turn=turn).affine
+
+    @property
+    def scan_box(self) -> Array:
+        """Of a volume: the lower and the upper corner of its bounding box."""
+        return self.placement.bounds(tuple(self.recognised["shape"]))
+
+    @property
+    def scan(self) -> Window:
+        """What a volume covers."""
+        if "turn" not in self.recognised:
+            return Box(*self.scan_box)
+        return Polytope(self.placement.corners(tuple(self.recognised["shape"])), "box at an angle")
 
     @cached_property
     def has_ends(self) -> bool:

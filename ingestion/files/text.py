@@ -43,6 +43,10 @@ def _encoding(head: bytes, name: str) -> str:
             f"{name} is not in a format that fibremap reads. docs/formats.md lists them. "
             "For bare voxels, give shape and dtype."
         )
+    return code_page(head)
+
+
+def code_page(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:

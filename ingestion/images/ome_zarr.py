@@ -1,88 +1,131 @@
 """Zarr arrays and OME-Zarr images."""
 
-import json
-from functools import partial
-from math import prod
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ingestion import units
 from ingestion.files.location import UNCACHED, Location, parsing
+from ingestion.images.axes import UNNAMED, Axes, Choice, letters
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
-from kdecore.arrays import Array, Block
+from ingestion.placement import Affine
 from kdecore.errors import InputError
 
 _MANY_ABSENT = 0.3
 """The share of absent chunks that is warned of."""
 
 
+@dataclass(frozen=True)
+class _Level:
+    """An array, with the axes and the transformations that OME metadata gives it."""
+
+    array: Any
+    axes: list[dict[str, Any]]
+    steps: list[dict[str, Any]]
+
+
 def open_zarr(place: Location, options: ReadOptions) -> Volume:
     import zarr
 
     with parsing(place, "Zarr"):
-        node: Any = zarr.open(place.url, mode="r", storage_options=None if place.is_local else dict(UNCACHED))
-        node, spacing, origin = node[options.dataset] if options.dataset else node, None, None
-        if isinstance(node, zarr.Group):
-            node, spacing, origin = _image_in(node, place)
-        leading = (0,) * max(0, node.ndim - 3)
-        if node.ndim < 2 or prod(node.shape[: len(leading)]) != 1:
-            raise InputError(f"{place.name} has shape {node.shape}. Give one labelled volume, in z, y, x order.")
-        names = getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS") or ()
-        _check_order(names, place)
-        shape, grain = node.shape[len(leading) :], node.chunks[len(leading) :]
-        absent = 0 if node.shards else node.nchunks - node.nchunks_initialized
-        if any("pickle" in str(codec).lower() for codec in (*node.filters, *node.compressors)):
+        root: Any = zarr.open(place.url, mode="r", storage_options=None if place.is_local else dict(UNCACHED))
+        if "fibremap" in root.attrs and not options.dataset:
+            raise InputError(
+                f"{place.name} is a fibremap result, not a scan. See it with `fibremap info` or fibremap.open."
+            )
+        choice, labels = Choice.of(place, options.dataset), _labels(root)
+        hint = f"{place.name} also holds {' and '.join(labels)}. To map labels, give dataset (--dataset {{}})."
+        warnings = [hint.replace("{}", labels[0])] if labels and not choice.name else []
+        if isinstance(root, zarr.Group):
+            path = _path(root, choice, labels)
+            level, choice = _level(root, path), Choice(place, [path, *labels], choice.name and path, choice.picks)
+        else:
+            level = _Level(root, [], [])
+        array = level.array
+        try:
+            axes = choice.axes(_letters(level), array.shape)
+        except InputError as error:
+            raise InputError(" ".join([str(error), *warnings])) from None
+        if any("pickle" in str(codec).lower() for codec in (*array.filters, *array.compressors)):
             raise InputError(f"{place.name} holds pickled data, which is never loaded. Save an array of numbers.")
-    warnings = (
-        f"{absent:,} of the chunks of {place.name} are absent and read as empty. Check that it was copied whole.",
+        if not array.shards and (absent := array.nchunks - array.nchunks_initialized) > _MANY_ABSENT * array.nchunks:
+            warnings.append(
+                f"{absent:,} of the chunks of {place.name} are absent and read as empty. Check that it was copied "
+                "whole."
+            )
+        affine = _affine(level, axes)
+    return Volume(place, "Zarr", axes, array.dtype, array.chunks, array.__getitem__, affine, warnings=tuple(warnings))
+
+
+def _ome(node: Any) -> dict[str, Any]:
+    return dict(node.attrs.get("ome", node.attrs))
+
+
+def _is_array(node: Any) -> bool:
+    return hasattr(node, "dtype")
+
+
+def _labels(root: Any) -> list[str]:
+    if _is_array(root) or "labels" not in root or _is_array(group := root["labels"]):
+        return []
+    return [f"labels/{name}" for name in _ome(group).get("labels") or sorted(group.group_keys())]
+
+
+def _images(node: Any, path: str) -> list[str]:
+    """The arrays and OME images at or under a node."""
+    if _is_array(node) or "multiscales" in _ome(node):
+        return [path] if not _is_array(node) or node.ndim >= 2 else []
+    members = sorted(node.members(), key=lambda member: member[0])
+    return [found for name, member in members for found in _images(member, f"{path}/{name}".lstrip("/"))]
+
+
+def _path(root: Any, choice: Choice, labels: list[str]) -> str:
+    start = choice.name or ""
+    if start and start not in root and (start := f"labels/{start}") not in labels:
+        listed = ", ".join(dict.fromkeys([*filter(None, _images(root, "")), *labels])) or "one image"
+        raise InputError(f"{choice.place.name} has no {choice.name!r}. It holds {listed}. Check dataset (--dataset).")
+    names = _images(root[start] if start else root, start)
+    nearest = [name for name in names if name.count("/") == min(name.count("/") for name in names)]
+    return names[Choice(choice.place, names, None, {}).image(nearest)]
+
+
+def _level(root: Any, path: str) -> _Level:
+    """The finest level of an image; or an array, which may be a level of the image above it."""
+    node = root[path] if path else root
+    above = path.rpartition("/")[0]
+    image = (root[above] if above else root) if _is_array(node) else node
+    for scales in _ome(image).get("multiscales", [])[:1]:
+        for dataset in scales["datasets"]:
+            if image is node or dataset["path"] == node.basename:
+                axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in scales.get("axes", "tczyx")]
+                steps = [*dataset.get("coordinateTransformations", []), *scales.get("coordinateTransformations", [])]
+                array = image[dataset["path"]]
+                return _Level(array, axes[-array.ndim :], steps)
+    return _Level(node, [], [])
+
+
+def _letters(level: _Level) -> str:
+    if not level.axes:
+        names = getattr(level.array.metadata, "dimension_names", None)
+        return letters(names or level.array.attrs.get("_ARRAY_DIMENSIONS") or ())
+    named, kinds = letters([axis["name"] for axis in level.axes]), [axis.get("type") for axis in level.axes]
+    return "".join(
+        {"channel": "c", "time": "t", "space": mark if mark in "xyz" else UNNAMED}.get(kind or "", mark)
+        for mark, kind in zip(named, kinds, strict=True)
     )
-    fetch = partial(_zarr_block, node, leading)
-    return Volume(
-        place,
-        "Zarr",
-        shape,
-        node.dtype,
-        grain,
-        fetch,
-        spacing,
-        origin,
-        warnings=warnings * (absent > _MANY_ABSENT * node.nchunks),
-    )
 
 
-def _zarr_block(array: Any, leading: tuple[int, ...], block: Block) -> Array:
-    return np.asarray(array[*leading, *block])
-
-
-def _check_order(names: Any, place: Location) -> None:
-    order = "".join(name for name in (str(name).lower() for name in names) if name in ("x", "y", "z"))
-    if order not in ("", "yx", "zyx"):
-        raise InputError(f"{place.name} has its axes in the order {order}. Save it in z, y, x order.")
-
-
-def _image_in(group: Any, place: Location) -> tuple[Any, Array | None, Array | None]:
-    """The array in a group: the finest level of an OME-Zarr image, with voxel size and origin, or its only array."""
-    attributes = json.loads(json.dumps(group.attrs.asdict()))
-    if "fibremap" in attributes:
-        raise InputError(
-            f"{place.name} is a fibremap result, not a scan. See it with `fibremap info` or fibremap.open."
-        )
-    scales = attributes.get("ome", attributes).get("multiscales")
-    if not scales:
-        images = {name: array for name, array in group.arrays() if array.ndim >= 2}
-        if len(images) != 1:
-            raise InputError(f"{place.name} holds the arrays {sorted(images)}. Choose one with dataset (--dataset).")
-        return images.popitem()[1], None, None
-    dataset, axes = scales[0]["datasets"][0], [axis for axis in scales[0].get("axes", []) if isinstance(axis, dict)]
-    _check_order([axis["name"] for axis in axes], place)
-    scale, shift = np.ones(len(axes)), np.zeros(len(axes))
-    for step in [*dataset.get("coordinateTransformations", []), *scales[0].get("coordinateTransformations", [])]:
+def _affine(level: _Level, axes: Axes) -> Affine | None:
+    if not level.steps:
+        return None
+    scale, shift, space = np.ones(len(level.axes)), np.zeros(len(level.axes)), list(axes.spatial[::-1])
+    for step in level.steps:
+        if step.get("type") not in ("identity", "scale", "translation") or "path" in step:
+            raise InputError(
+                f"The OME-Zarr image is placed by a transformation of type {step.get('type')}, which is not read. "
+                "Save it with a scale and a translation."
+            )
         factor = np.array(step.get("scale", 1.0))
         scale, shift = scale * factor, shift * factor + step.get("translation", 0.0)
-    space = [k for k, axis in enumerate(axes) if axis.get("type") == "space"][::-1]
-    sizes = [units.in_mm(axes[k].get("unit", "")) for k in space]
-    if not space or None in sizes:
-        return group[dataset["path"]], None, None
-    return group[dataset["path"]], scale[space] * np.array(sizes), shift[space] * np.array(sizes)
+    return Affine.stated(scale[space], shift[space], [level.axes[k].get("unit") or "" for k in space])

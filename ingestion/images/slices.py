@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ingestion.files.location import Location, parsing
+from ingestion.images.axes import Axes, Choice
 from ingestion.images.tiff import open_tiff
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
@@ -18,16 +18,15 @@ ENDINGS = (".tif", ".tiff", ".png", ".bmp")
 _NUMBERED = re.compile(r"(.*?)(\d+)(\D*)")
 
 
-def open_picture(place: Location, options: ReadOptions | None = None) -> Volume:
+def open_picture(place: Location, options: ReadOptions) -> Volume:
     from PIL import Image
 
     if place.name.lower().endswith(ENDINGS[:2]):
-        return open_tiff(place)
+        return open_tiff(place, options)
     with parsing(place, "an image"), place.open() as file:
         values = np.asarray(Image.open(file, formats=["PNG", "BMP"]))
-    if values.ndim != 2:
-        raise InputError(f"{place.name} has colour. Export the labels themselves, as one channel.")
-    return Volume(place, "image", values.shape, values.dtype, values.shape, values.__getitem__)
+    axes = Choice.of(place, options.dataset).axes("yxc"[: values.ndim], values.shape)
+    return Volume(place, "image", axes, values.dtype, values.shape, values.__getitem__)
 
 
 def numbered(folder: Location) -> dict[int, Location]:
@@ -49,30 +48,28 @@ def numbered(folder: Location) -> dict[int, Location]:
     return dict(sorted(ranked[0].items())) if ranked else {}
 
 
-def open_slices(folder: Location) -> Volume:
+def open_slices(folder: Location, options: ReadOptions) -> Volume:
     found = numbered(folder)
     if len(found) < 2:
         raise InputError(
-            f"{folder} holds neither numbered slices nor a Zarr volume. For many scans, see `fibremap batch`."
+            f"{folder} holds no numbered slices, DICOM series or Zarr volume. For many scans, see `fibremap batch`."
         )
     steps, files = np.diff(list(found)), list(found.values())
     if len(gaps := np.flatnonzero(steps != steps.min())):
         raise InputError(f"{folder.name} lacks a slice after {files[gaps[0]].name}. Copy the folder again.")
-    first = open_picture(files[0])
+    first = open_picture(files[0], options)
     if len(first.shape) != 2:
         raise InputError(f"{folder.name} holds stacks, not slices. Give one of them, or see `fibremap batch`.")
     warning = f"The slices are numbered in steps of {steps[0]}. Check voxel_size along z against that."
-    fetch = partial(_read, files, first.shape, first.dtype)
-    about = {
-        "shape": (len(files), *first.shape),
-        "grain": (1, *first.shape),
-        "warnings": (warning,) * bool(steps[0] > 1),
-    }
-    return replace(first, place=folder, format="slices", fetch=fetch, spacing=None, **about)  # type: ignore[arg-type]
+    fetch, warnings = partial(_read, files, options, first.shape, first.dtype), (warning,) * bool(steps[0] > 1)
+    axes = Axes.plain((len(files), *first.shape))
+    return Volume(folder, "slices", axes, first.dtype, (1, *first.shape), fetch, warnings=warnings)
 
 
-def _read(files: Sequence[Location], shape: tuple[int, ...], dtype: np.dtype, block: Block) -> Array:
-    planes = [open_picture(place) for place in files[block[0]]]
+def _read(
+    files: Sequence[Location], options: ReadOptions, shape: tuple[int, ...], dtype: np.dtype, block: Block
+) -> Array:
+    planes = [open_picture(place, options) for place in files[block[0]]]
     for plane in planes:
         if (plane.shape, plane.dtype) != (shape, dtype):
             raise InputError(

@@ -10,6 +10,8 @@ import numpy as np
 
 from ingestion.files.location import Location, parsing
 from ingestion.files.raw import RawArray
+from ingestion.images.axes import Axes
+from ingestion.placement import Affine, Scale
 from kdecore.arrays import Array, Block, Shape, Stored, block_shape, blocks
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace
@@ -23,60 +25,70 @@ _SMALL_SIDE = 256
 
 @dataclass(frozen=True)
 class Volume:
-    """A 2D or 3D image, in z, y, x order."""
+    """A 2D or 3D image, in z, y, x order. `pieces`, `fetch` and `stream` are of the array as the file stores it."""
 
     place: Location
     format: str
-    shape: Shape
-    dtype: np.dtype[Any]
-    grain: Shape
-    """The pieces in which the file stores it."""
+    axes: Axes
+    stored_type: np.dtype[Any]
+    pieces: Shape
+    """What is read at once."""
     fetch: Callable[[Block], Array] | None
-    spacing: Array | None = None
-    """The voxel size, in x, y, z order, where the file has one that can be trusted."""
-    origin: Array | None = None
-    in_mm: bool = True
-    """Whether those two are in mm, or in a unit that the file does not name."""
+    affine: Affine | None = None
+    """Where the file says that it lies."""
     stream: Callable[[], Iterator[IO[bytes]]] | None = None
     """In place of `fetch`, for a file that is one compressed stream. It yields the open stream."""
     warnings: tuple[str, ...] = ()
     mapped: bool = False
     """Whether it is read straight from the pages of a local file."""
+    rescale: tuple[float, float] | None = None
+    """The slope and the intercept that give its values."""
 
     def __post_init__(self) -> None:
-        if len(self.shape) not in (2, 3) or min(self.shape) < 1 or prod(self.shape) > MOST_VOXELS:
+        if min(self.axes.stored) < 1 or prod(self.shape) > MOST_VOXELS:
             raise InputError(
                 f"{self.place.name} has shape {self.shape}. Give one 2D or 3D image of up to {MOST_VOXELS:,} voxels."
             )
-        if self.dtype.kind not in "biuf":
-            raise InputError(f"{self.place.name} holds values of type {self.dtype}. Give a volume of numbers.")
+        if self.stored_type.kind not in "biuf":
+            raise InputError(f"{self.place.name} holds values of type {self.stored_type}. Give a volume of numbers.")
+
+    @property
+    def shape(self) -> Shape:
+        return self.axes.of(self.axes.stored)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.result_type(self.stored_type, np.float32) if self.rescale else self.stored_type.newbyteorder("=")
 
     def __getitem__(self, block: Block) -> Array:
         assert self.fetch, "a stream is unpacked first"
         with parsing(self.place, self.format):
-            values = np.asarray(self.fetch(block))
-        return values.astype(values.dtype.newbyteorder("="), copy=False)
+            values = self.axes.arranged(np.asarray(self.fetch(self.axes.key(block)))).astype(self.dtype, copy=False)
+        return values * self.rescale[0] + self.rescale[1] if self.rescale else values
 
     @property
     def chunks(self) -> Shape:
         """Blocks of whole pieces, of about BLOCK_VOXELS. Along x they are whole, or a multiple of 8."""
-        if prod(self.grain) > LARGEST_PIECE:
+        if prod(self.pieces) > LARGEST_PIECE:
             raise InputError(
-                f"{self.place.name} is stored in pieces of {prod(self.grain):,} voxels, and the limit is "
+                f"{self.place.name} is stored in pieces of {prod(self.pieces):,} voxels, and the limit is "
                 f"{LARGEST_PIECE:,}. Save it as Zarr with smaller chunks."
             )
-        sides = [
-            min(grain, size)
-            for grain, size in zip((*self.grain[:-1], np.lcm(self.grain[-1], 8)), self.shape, strict=True)
-        ]
+        *others, along_x = self.axes.of(self.pieces)
+        sides = np.minimum((*others, np.lcm(along_x, 8)), self.shape).tolist()
         while prod(sides) * 2 <= BLOCK_VOXELS and (open_axes := [k for k, n in enumerate(self.shape) if sides[k] < n]):
             axis = min(open_axes, key=lambda k: sides[k])
             sides[axis] = min(2 * sides[axis], self.shape[axis])
-        return tuple(map(int, sides))
+        return tuple(sides)
+
+    def upright(self, affine: Affine) -> tuple["Volume", Scale]:
+        """With its axes in the order and the sense of the coordinates in which `affine` places it."""
+        order, backwards, meaning = affine.upright(self.shape)
+        return replace(self, axes=self.axes.turned(order, backwards), affine=meaning.affine), meaning
 
     def in_blocks(self, space: Workspace, name: str) -> "Volume":
         """A volume of which any small block is quick to read. One that is stored in wide pieces is copied."""
-        if self.mapped or max(self.grain) <= _SMALL_SIDE:
+        if self.mapped or max(self.pieces) <= _SMALL_SIDE:
             return self
         # Each task reads whole pieces of the file, and writes whole chunks.
         chunks = tuple(min(side, _SMALL_SIDE) for side in self.chunks)
@@ -85,22 +97,24 @@ class Volume:
         ]
         out = space.array(name, self.shape, chunks, self.dtype.name)
         space.map(name, partial(_copy, self, out), blocks(self.shape, parts))
-        return replace(self, fetch=out.__getitem__, grain=chunks)
+        return Volume(self.place, self.format, Axes.plain(self.shape), self.dtype, chunks, out.__getitem__, self.affine)
 
     def unpacked(self, space: Workspace, name: str) -> "Volume":
         """A volume that can be read in any order. A compressed stream is copied to the workspace, slab by slab."""
         if self.stream is None:
             return self
-        stream, out = self.stream, space.array(name, self.shape, self.chunks, self.dtype.name)
+        stream, shape, slab, outer = self.stream, self.axes.stored, list(self.pieces), min(self.axes.spatial)
+        slab[outer] = self.chunks[self.axes.spatial.index(outer)]
+        out = space.array(name, shape, tuple(slab), self.stored_type.name)
 
         def copy() -> None:
             with parsing(self.place, self.format):
                 for file in stream():
-                    for block in blocks(self.shape, self.chunks):
-                        size = prod(block_shape(block)) * self.dtype.itemsize
+                    for block in blocks(shape, slab):
+                        size = prod(block_shape(block)) * self.stored_type.itemsize
                         if len(data := file.read(size)) < size:
                             raise EOFError("it holds fewer voxels than its header says")
-                        out[block] = np.frombuffer(data, self.dtype).reshape(block_shape(block))
+                        out[block] = np.frombuffer(data, self.stored_type).reshape(block_shape(block))
                     if file.read(1):
                         raise ValueError("it holds more voxels than its header says")
 
@@ -112,10 +126,12 @@ def _copy(volume: Volume, out: Stored, block: Block) -> None:
     out[block] = volume[block]
 
 
-def from_raw(array: RawArray, kind: str, **about: Any) -> Volume:
-    grain = (*array.shape[:-1], 1) if array.fortran else (1, *array.shape[1:])
-    return replace(
-        Volume(array.place, kind, array.shape, array.dtype, grain, array.__getitem__),
-        mapped=array.place.is_local,
-        **about,
-    )
+def slices_of(axes: Axes) -> Shape:
+    """The pieces of an array that is stored as one run of values."""
+    return tuple(n if k > min(axes.spatial) else 1 for k, n in enumerate(axes.stored))
+
+
+def from_raw(array: RawArray, kind: str, axes: Axes) -> Volume:
+    last = max(axes.spatial)
+    pieces = tuple(n if k < last else 1 for k, n in enumerate(array.shape)) if array.fortran else slices_of(axes)
+    return Volume(array.place, kind, axes, array.dtype, pieces, array.__getitem__, mapped=array.place.is_local)

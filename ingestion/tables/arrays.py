@@ -1,11 +1,12 @@
 """Tables that already hold numbers: arrays, data frames and Parquet files."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ingestion import units
 from ingestion.files.location import Location, parsing
 from ingestion.options import ReadOptions
 from ingestion.tables import columns
@@ -70,14 +71,28 @@ def read_parquet(place: Location, options: ReadOptions) -> Table:
     with parsing(place, "Parquet"):
         found = _find(_scan(place).collect_schema().names(), place.name, options)
         count = _scan(place).select(pl.len()).collect().item()
+        found, warnings = _with_kinds(found, partial(_parquet_kinds, place), place.name)
     rows = partial(_parquet_rows, place, list(found.roles.values()))
-    return Table("Parquet", found, partial(_batches, rows, count, found, place.name), count=count, fetch=rows)
+    return Table("Parquet", found, partial(_batches, rows, count, found, place.name), warnings, count=count, fetch=rows)
 
 
 def _scan(place: Location) -> Any:
     import polars as pl
 
     return pl.scan_parquet(place.url, glob=False) if place.is_local else pl.scan_parquet(place.open())
+
+
+def _parquet_kinds(place: Location, column: int) -> list[object]:
+    import polars as pl
+
+    return list(_scan(place).select(pl.nth(column).drop_nulls().unique()).collect().to_series())
+
+
+def _with_kinds(found: Columns, kinds: Callable[[int], Collection[object]], what: str) -> tuple[Columns, list[str]]:
+    """With the unit that a column gives, and warnings. `kinds` gives the different values in a column."""
+    if found.of_unit is not None:
+        found = found.in_unit(next((cell for cell in kinds(found.of_unit) if units.is_unit(str(cell))), ""))
+    return found, found.mixed({column: kinds(column) for column in found.alike}, what)
 
 
 def _parquet_rows(place: Location, index: list[int], part: slice) -> Array:
@@ -97,12 +112,12 @@ def _find(names: Sequence[str], what: str, options: ReadOptions) -> Columns:
 def _named(
     kind: str, what: str, names: Sequence[str], count: int, column: Callable[[str, slice], Array], options: ReadOptions
 ) -> Table:
-    found = _find(names, what, options)
+    found, warnings = _with_kinds(_find(names, what, options), lambda k: set(column(names[k], slice(None))), what)
 
     def rows(part: slice) -> Array:
         return checks.as_numbers(np.column_stack([column(names[i], part) for i in found.roles.values()]), what)
 
-    return Table(kind, found, partial(_batches, rows, count, found, what), count=count)
+    return Table(kind, found, partial(_batches, rows, count, found, what), warnings, count=count)
 
 
 def _batches(rows: Callable[[slice], Array], count: int, found: Columns, what: str) -> Iterator[Batch]:

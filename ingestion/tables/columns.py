@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from ingestion import column_roles, units
 from ingestion.column_roles import CENTRE, ENDS, ROLES
@@ -19,7 +19,8 @@ _CENTRE = (
 )
 _END = "(?:fib(?:re|er)|real)?(start|begin|anfang|end|ende|stop|)(?:point|punkt|pos|p|)([012]?)"
 _END_ORDER = {"start": "a", "begin": "a", "anfang": "a", "end": "b", "ende": "b", "stop": "b", "": ""}
-_DIRECTION = "d|dir|direction|richtung|orientation|axis|u|v"
+_UNIT = ("unit", "units", "einheit")
+_DIRECTION = "eigenvector1|d|dir|direction|richtung|orientation|axis|u|v"
 _OTHERS = {
     "length": "curvedlength|(fib(re|er)|faser)?(length|länge|laenge)(3d)?|straightlength",
     "diameter": "(fib(re|er)|faser|mean)?(diameter|durchmesser)",
@@ -39,6 +40,12 @@ class Columns:
     header: tuple[str, ...]
     header_units: tuple[str, ...]
     tool: Tool | None = None
+    alike: tuple[int, ...] = ()
+    """The columns that should have one value in all rows."""
+    of_unit: int | None = None
+    """The column with the unit of the coordinates, if their names have none."""
+    elevation: tuple[float, float] = (0, 1)
+    """As in `Tool`."""
 
     @property
     def d(self) -> int:
@@ -55,9 +62,29 @@ class Columns:
 
     @property
     def units(self) -> list[str]:
-        return [
-            self.header_units[column] or ("voxel" if self.tool and self.tool.in_voxels else "") for column in self.index
-        ]
+        usual = "voxel" if self.tool and self.tool.in_voxels else ""
+        return [self.header_units[column] or usual for column in self.index]
+
+    def in_unit(self, cell: object) -> "Columns":
+        """With what a row has in the column `of_unit`. If that is no unit, the column means something else."""
+        if not units.is_unit(name := str(cell).strip()) or self.of_unit is None or any(self.units):
+            return self
+        found = tuple(name if k in self.index else unit for k, unit in enumerate(self.header_units))
+        return replace(self, header_units=found, alike=(*self.alike, self.of_unit))
+
+    def mixed(self, values: Mapping[int, Collection[object]], what: str) -> list[str]:
+        """Warnings, from the different values in each column of `alike`."""
+        warnings = []
+        for column, found in values.items():
+            if len(kinds := sorted({str(cell).strip() for cell in found if cell is not None} - {""})) > 1:
+                said = f"{what} has rows of more than one {self.header[column]!r}: {', '.join(kinds[:5])}."
+                if column != self.of_unit:
+                    warnings.append(
+                        f"{said} All count as fibres of one scan. If they are not, keep only those that are."
+                    )
+                elif len(set(map(units.in_mm, kinds))) > 1:
+                    raise InputError(f"{said} Export all coordinates in one unit.")
+        return warnings
 
     def described(self) -> dict[str, str]:
         return {role: self.header[column] for role, column in self.roles.items()}
@@ -93,10 +120,22 @@ def find(header: Sequence[str], named: Mapping[str, str]) -> Columns | None:
         return None
     if missing := [named[role] for role, column in by_hand.items() if column is None]:
         raise InputError(f"The table has no column {missing[0]!r}. Its columns are {_listing(header)}.")
-    others = {role: column for role, column in (_others(names) | own).items() if role not in CENTRE}
+    if "vertexindex" in names and not named:
+        raise InputError(
+            "The table is a shapes layer of napari, whose rows are corners and not fibres. Save a points layer, or "
+            "the labels as TIFF."
+        )
+    left_out = (*CENTRE, *(tool.lacks if tool else ()), *("dx", "dy", "dz") * ("azimuth" in by_hand))
+    others = {role: column for role, column in (_others(names) | own).items() if role not in left_out}
     chosen = {role: column for role, column in others.items() if column not in (*places.values(), *by_hand.values())}
     roles = {role: column for role in ROLES if (column := (chosen | by_hand | places).get(role)) is not None}
-    return Columns(roles, tuple(name.strip() for name in header), found_units, tool)
+    found = Columns(roles, tuple(name.strip() for name in header), found_units, tool)
+    found = replace(found, of_unit=next((k for k, name in enumerate(names) if name in _UNIT), None))
+    if tool:
+        found = replace(found, alike=tuple(names.index(name) for name in tool.alike if name in names))
+    return (
+        replace(found, elevation=tool.elevation) if tool and roles.get("elevation") == own.get("elevation") else found
+    )
 
 
 def unnamed(width: int, named: Mapping[str, str], what: str) -> Columns:

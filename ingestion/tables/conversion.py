@@ -5,9 +5,9 @@ import numpy as np
 from ingestion import units
 from ingestion.column_roles import CENTRE, ENDS
 from ingestion.fibres.shelved import Rows
+from ingestion.placement import Scale
 from ingestion.tables.columns import Columns
 from ingestion.tables.table import Batch
-from ingestion.units import Scale
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 from kdecore.fibres import geometry
@@ -56,7 +56,7 @@ def rows_of(
         )
     if length:
         rows["length"] = np.nan_to_num(rows.get("length", np.full(len(places), np.nan)), nan=length)
-    if d == 3 and (direction := _direction(cells, ends, meaning)) is not None:
+    if d == 3 and (direction := _direction(cells, ends, columns, meaning)) is not None:
         rows["direction"] = direction
         if ends is None and "length" in rows:
             half = np.nan_to_num(direction * rows["length"][:, None] / 2)
@@ -86,15 +86,18 @@ _MEASURES = [
 """A role, what it gives, its power of length (0: that of a volume), and a factor. Later ones win."""
 
 
-def _direction(cells: dict[str, Array], ends: Array | None, meaning: Scale) -> Array | None:
+def _direction(cells: dict[str, Array], ends: Array | None, columns: Columns, meaning: Scale) -> Array | None:
     if ends is not None:
         return geometry.unit(ends[:, 3:] - ends[:, :3])
     if {"dx", "dy", "dz"} <= cells.keys():
         return geometry.unit(np.column_stack([cells["dx"], cells["dy"], cells["dz"]]) * meaning.factor[:3])
     if {"azimuth", "elevation"} <= cells.keys():
-        azimuth, elevation = np.radians([cells["azimuth"], cells["elevation"]])
+        azimuth, elevation = np.radians(
+            [cells["azimuth"], columns.elevation[0] + columns.elevation[1] * cells["elevation"]]
+        )
         along = np.column_stack(
             [np.cos(azimuth) * np.cos(elevation), np.sin(azimuth) * np.cos(elevation), np.sin(elevation)]
         )
-        return np.where(((azimuth == 0) & (elevation == 0))[:, None], np.nan, along)  # what a speck gets
+        speck = (cells["azimuth"] == 0) & (cells["elevation"] == 0)
+        return np.where(speck[:, None], np.nan, geometry.unit(along * meaning.factor[:3]))
     return None

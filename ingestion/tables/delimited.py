@@ -23,7 +23,7 @@ from kdecore.errors import InputError
 HEAD_LINES = 1000
 """The header must lie within this many lines."""
 LONGEST_LINE = 2**20
-_BLOCK = 2**23
+_BLOCK, _KINDS = 2**23, 10
 _MOST_BREAKS = 100
 """In a quoted cell."""
 _FEW_ROWS, _MOST_CLOSING_ROWS = 10, 4
@@ -154,6 +154,7 @@ def _batches(place: Location, opener: Opener, layout: Layout, warnings: list[str
     skipped: list[int] = []
     broken: list[int] = []
     n_broken, example = 0, ""
+    kinds: dict[int, set[object]] = {column: set() for column in layout.columns.alike}
     for first_line, cells in _blocks(place, opener, layout):
         values = _numbers(cells, layout)
         empty, notes, bad = _set_aside(cells, values, layout)
@@ -164,12 +165,16 @@ def _batches(place: Location, opener: Opener, layout: Layout, warnings: list[str
             skipped += lines[notes].tolist()
             broken, n_broken = broken + lines[bad[:10]].tolist(), n_broken + len(bad)
         if not broken:
-            yield Batch(np.delete(values, np.concatenate([empty, notes]), axis=0))
+            kept = np.delete(np.arange(len(values)), np.concatenate([empty, notes]))
+            for column, found in kinds.items():
+                found.update(cells[:, column].gather(kept).unique(maintain_order=True).head(_KINDS))
+            yield Batch(values if len(kept) == len(values) else values[kept])
     if broken:
         raise InputError(
             f"{place.name} has no usable coordinates in line{'s' * (n_broken > 1)} {checks.listing(broken, n_broken)}: "
             f"line {broken[0]} {example}. Mend or remove those rows."
         )
+    warnings += layout.columns.mixed(kinds, place.name)
     if skipped:
         warnings.append(
             f"Skipped as totals or comments, not fibres: line{'s' * (len(skipped) > 1)} {checks.listing(skipped)}."

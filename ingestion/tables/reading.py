@@ -10,11 +10,11 @@ import numpy as np
 from ingestion.fibres import shelved, sieve
 from ingestion.fibres.shelved import Rows, Shelved
 from ingestion.fibres.sieve import Sieve
+from ingestion.placement import Scale
 from ingestion.tables import arrays
 from ingestion.tables.columns import Columns
 from ingestion.tables.conversion import rows_of
 from ingestion.tables.table import Batch, Table
-from ingestion.units import Scale
 from kdecore import checks
 from kdecore.arrays import Array, blocks
 from kdecore.errors import InputError
@@ -101,7 +101,7 @@ class Shelver:
         figures = space.map("read parts", partial(self._part, table.fetch), parts)
         if not all(map(len, figures)) or (first := table.fetch(slice(0, 1))) is None:
             return None
-        return _Pass([row.item() for row in figures], list(self._rows(Batch(first)).rows), [], [])
+        return _Pass([row.item() for row in figures], list(self._rows(Batch(first)).rows), [], table.warnings)
 
     def _part(self, fetch: Callable[[slice], Array | None], part: tuple[int, slice]) -> Array | None:
         values = fetch(part[1])

@@ -36,6 +36,9 @@ def detect(lines: Sequence[str], wanted: Mapping[str, str], decimal: str | None,
     by_number = wanted.get("x", wanted.get("x1", "")).isdecimal()
     layout = (None if by_number else _with_header(lines, wanted)) or _from_numbers(lines, wanted, name)
     rows = [cells(line, layout.separator) for line in lines[layout.first_row :]]
+    if (at := layout.columns.of_unit) is not None:
+        said = next((row[at] for row in rows if at < len(row) and row[at]), "")
+        layout = replace(layout, columns=layout.columns.in_unit(said))
     return replace(layout, decimal=decimal or _decimal(rows, layout, name))
 
 

@@ -16,26 +16,68 @@ class Tool:
     """Columns that the general rules would miss or get wrong."""
     in_voxels: bool = False
     first_slice: int = 0
+    elevation: tuple[float, float] = (0, 1)
+    """The elevation is the first plus the second times the tool's own angle."""
+    alike: tuple[str, ...] = ()
+    """Columns that have one value, if the rows are the fibres of one scan."""
+    lacks: tuple[str, ...] = ()
+    """Roles whose usual names mean something else here."""
 
 
+def _along(pattern: str, marks: str = "xyz", roles: Sequence[str] = ("x", "y", "z")) -> dict[str, str]:
+    return {role: pattern.format(mark) for role, mark in zip(roles, marks, strict=False)}
+
+
+_DIRECTION = ("dx", "dy", "dz")
 TOOLS = [
     Tool("open_iA", ("(real)?x1", "straightlength|curvedlength"), {"label": "label"}),
-    Tool("Avizo Label Analysis", ("barycenterx",)),
-    Tool("Bruker CTAn", ("objectvolume", "centroidx")),
-    Tool("Fiji MorphoLibJ", ("ellicenterx",), {"azimuth": "elliazim", "elevation": "ellielev"}),
-    Tool("Fiji MorphoLibJ", ("label", "centroidx", "sphericity|eulernumber|meanbreadth")),
+    # Its phi is the angle from z. In XFiber's tables, which give ends, theta is.
     Tool(
-        "Fiji 3D Objects Counter",
-        ("nbofobj", "x"),
-        {"x": "x", "y": "y", "z": "z", "voxels": "nbofobj"},
-        True,
-        1,
+        "Avizo Label Analysis",
+        ("barycenterx",),
+        _along("eigenvec1{}", roles=_DIRECTION) | {"azimuth": "orientationtheta", "elevation": "orientationphi"},
+        elevation=(90, -1),
+        alike=("materials",),
     ),
+    Tool("Bruker CTAn", ("objectvolume", "centroidx")),
+    # Its angle is a turn about y, which takes x towards -z.
+    Tool(
+        "Fiji MorphoLibJ",
+        ("ellicenterx|elliazim",),
+        {"azimuth": "elliazim", "elevation": "ellielev"},
+        elevation=(0, -1),
+    ),
+    Tool(
+        "Fiji MorphoLibJ",
+        ("ellipsoidcenterx",),
+        _along("ellipsoidcenter{}") | {"azimuth": "ellipsoidphi", "elevation": "ellipsoidtheta"},
+        elevation=(0, -1),
+    ),
+    Tool("Fiji MorphoLibJ", ("label", "centroidx", "sphericity|eulernumber|meanbreadth")),
+    Tool("Fiji 3D Objects Counter", ("nbofobj", "x"), _along("{}") | {"voxels": "nbofobj"}, True, 1),
     Tool("BoneJ", ("xcent",)),
-    Tool("Dragonfly", ("centerofmassx",)),
-    # scikit-image numbers the axes of its arrays, so its order is z, y, x.
-    Tool("scikit-image", ("centroid2",), {"x": "centroid2", "y": "centroid1", "z": "centroid0", "volume": "area"}),
-    Tool("scikit-image", ("centroid0", "centroid1"), {"x": "centroid1", "y": "centroid0", "volume": "area"}),
+    Tool("Dragonfly", ("centerofmassx",), alike=("timestep",)),
+    Tool("Imaris", ("positionx", "unit", "category|collection"), alike=("time",)),
+    # Its diameter is the longest path through an object's skeleton.
+    Tool(
+        "ilastik",
+        ("centeroftheobject0",),
+        _along("centeroftheobject{}", "012") | {"voxels": "size"},
+        True,
+        alike=("timestep", "predictedclass"),
+        lacks=("diameter",),
+    ),
+    # These number the axes of their arrays, so the last is x; but for SimpleITK.
+    Tool("napari", ("axis3",), _along("axis{}", "321"), True, alike=("axis0",)),
+    Tool("napari", ("axis2",), _along("axis{}", "210"), True),
+    Tool("napari", ("axis0", "axis1"), _along("axis{}", "10"), True),
+    Tool(
+        "napari SimpleITK",
+        ("centroid1", "numberofpixels|flatness|sigma"),
+        _along("centroid{}", "012") | {"voxels": "numberofpixels"},
+    ),
+    Tool("scikit-image", ("centroid2",), _along("centroid{}", "210") | {"volume": "area"}),
+    Tool("scikit-image", ("centroid0", "centroid1"), _along("centroid{}", "10") | {"volume": "area"}),
 ]
 
 

@@ -28,7 +28,7 @@ def read_packed(place: Location, options: ReadOptions) -> Table:
         if place.head(2) == b"PK":
             members = zipfile.ZipFile(file).infolist()
             if not any(member.filename.startswith(("xl/", "content.xml")) for member in members):
-                raise InputError(f"{place.name} is an archive. Unpack it, or save its array with numpy.save.")
+                raise InputError(f"{place.name} is an archive. Unpack it.")
             if sum(member.file_size for member in members) > LARGEST:
                 raise InputError(f"{place.name} unpacks to over {LARGEST:,} bytes, which is the limit. Save it as CSV.")
             file.seek(0)

@@ -1,7 +1,7 @@
 """A binary mask, from a volume that is one or from a grey image, kept at one bit for a voxel."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from math import prod
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from kdecore.tallies import Tallied, collect
 from kdecore.workspace import Workspace
 
 _BINS = 2**16
-_HISTOGRAM_TASKS = 64
+_HISTOGRAM_TASKS, _SHOWN = 64, 12
 _INVERTED = 0.8
 """A mask that fills more than this share of its image is taken for the matrix."""
 
@@ -40,29 +40,39 @@ def _values(values: Array) -> tuple[float, float]:
     return (float(found.min()), float(found.max())) if len(found) else (np.inf, -np.inf)
 
 
-def mask_of(volume: Volume, threshold: float | str | None, space: Workspace) -> Bits | None:
-    """None if there is no threshold and the volume has more than one value besides 0."""
+def mask_of(volume: Volume, threshold: float | str | None, phase: list[float] | None, space: Workspace) -> Bits | None:
+    """None if there is no threshold or phase, and the volume has more than one value besides 0."""
     parts, name = blocks(volume.shape, volume.chunks), volume.place.name
-    if threshold is None and np.subtract(*_values(volume[parts[len(parts) // 2]])) < 0:
+    if threshold is None and not phase and np.subtract(*_values(volume[parts[len(parts) // 2]])) < 0:
         return None
     level = _otsu(volume, parts, space) if threshold == "otsu" else None if threshold is None else float(threshold)
     shape, chunks = ((*sides[:-1], -(-sides[-1] // 8)) for sides in (volume.shape, volume.chunks))
     packed = space.array("mask bits", shape, chunks, "uint8")
-    found = collect(space, "read mask", partial(_pack, volume, level, packed), parts, _Packed)
+    found = collect(space, "read mask", partial(_pack, volume, level, phase, packed), parts, _Packed)
     voxels, runs = int(found.voxels.sum()), int(found.runs.sum(axis=0).max())
     if level is None and voxels and found.least.min() != found.most.max():
         return None
+    share = voxels / prod(volume.shape)
+    if phase and not 0 < share <= _INVERTED:
+        raise InputError(f"{share:.0%} of {name} has the value of phase, so that is not the fibres. {phases(volume)}")
     if not voxels:
         cause = "is 0 everywhere" if level is None else f"has no voxel above the threshold {level:g}"
         raise InputError(
             f"{name} {cause}, so it holds no fibres. Check the export{' and the threshold' * (level is not None)}."
         )
-    if voxels > _INVERTED * prod(volume.shape):
-        raise InputError(
-            f"{voxels / prod(volume.shape):.0%} of {name} would be fibre. Fibres must be the bright voxels, on 0 or "
-            "below the threshold: invert the image, or give a higher threshold."
-        )
+    if share > _INVERTED:
+        remedy = "If the fibres are 0, give phase=0." if level is None else "Give a higher threshold, or phase."
+        raise InputError(f"{share:.0%} of {name} would be fibre, so it may be inverted. {remedy}")
     return Bits(packed, volume.shape, voxels, voxels / max(runs, 1), level)
+
+
+def phases(volume: Volume) -> str:
+    """Advice on `phase`, with the commonest values of a block from the middle."""
+    parts = blocks(volume.shape, volume.chunks)
+    values, counts = np.unique(volume[parts[len(parts) // 2]], return_counts=True)
+    shown = np.sort(np.argsort(-counts, kind="stable")[:_SHOWN])
+    listed = ", ".join(f"{values[k]:g} ({100 * counts[k] / counts.sum():.2g}%)" for k in shown).replace("1e+02", "100")
+    return f"Its middle holds {listed}{', ...' * (len(values) > _SHOWN)}. Give the fibres' value with phase (--phase)."
 
 
 class _Packed(NamedTuple):
@@ -74,13 +84,16 @@ class _Packed(NamedTuple):
     """Along x and along y."""
 
 
-def _pack(volume: Volume, level: float | None, out: Stored, block: Block) -> _Packed:
+def _pack(volume: Volume, level: float | None, phase: list[float] | None, out: Stored, block: Block) -> _Packed:
     values = volume[block]
-    mask = values != 0 if level is None else values > level
+    if phase:
+        mask = reduce(np.logical_or, (values == value for value in phase))
+    else:
+        mask = values != 0 if level is None else values > level
     x = block[-1]
     out[*block[:-1], x.start // 8 : -(-x.stop // 8)] = np.packbits(mask, axis=-1)
     runs = np.count_nonzero(mask[..., 1:] > mask[..., :-1]), np.count_nonzero(mask[..., 1:, :] > mask[..., :-1, :])
-    least, most = _values(values) if level is None else (0, 0)
+    least, most = _values(values) if level is None and not phase else (0, 0)
     return _Packed(least, most, np.count_nonzero(mask), runs)
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ingestion.fibres.shelved import Shelved
+from ingestion.placement import Scale
 from ingestion.recognised import Recognised
-from ingestion.units import Scale
 from ingestion.voxels.views import Seen
 from kdecore.arrays import Array
 
@@ -28,4 +28,4 @@ def middle_of(pieces: Shelved, meaning: Scale) -> Array:
         return 0 * meaning.factor
     middle, (lo, hi) = np.mean(pieces.bounds, axis=0), np.split(pieces.extents[:, 1:], 2, axis=1)
     places = pieces.part(int(np.argmin(np.maximum(lo - middle, middle - hi).max(axis=1))))["centres"]
-    return ((places[np.argmin(np.linalg.norm(places - middle, axis=1))] - meaning.origin) / meaning.factor)[::-1]
+    return meaning.affine.index(places[np.argmin(np.linalg.norm(places - middle, axis=1))])[::-1]

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ingestion.fibres.sieve import Sieve
-from ingestion.units import Scale
+from ingestion.placement import Scale
 from ingestion.voxels import sums
 from ingestion.voxels.sums import BRIDGED, END_COUNT, END_PARTS, FINE, LENGTH, TRACED_WIDTH, Joined
 from kdecore.arrays import Array, Block, Shape, block_shape
@@ -29,14 +29,15 @@ def lie_in(points: Array, block: Block) -> Array:
     return ((points >= lo) & (points < lo + block_shape(block))).all(axis=1)
 
 
-def of_lines(owner: Array, points: Array, in_gap: Array, block: Block, factor: Array) -> Array:
+def of_lines(owner: Array, points: Array, in_gap: Array, block: Block, meaning: Scale) -> Array:
     """The sums over the steps and the ends of centre lines that lie in a block."""
     last = np.diff(owner, append=-1) != 0
     first, index = np.roll(last, 1), np.flatnonzero(lie_in(points, block))
     line = np.cumsum(first)[index] - 1
     before = np.maximum(index - _AROUND, np.flatnonzero(first)[line])
     after = np.minimum(index + 1 + _AROUND, np.flatnonzero(last)[line])
-    steps = (points[after] - points[before])[:, ::-1] / np.maximum(after - before, 1)[:, None] * factor / factor.min()
+    steps = (points[after] - points[before])[:, ::-1] / np.maximum(after - before, 1)[:, None]
+    steps = steps @ meaning.affine.matrix.T / meaning.factor.min()
     size, is_end = np.linalg.norm(steps, axis=1, keepdims=True) * ~last[index, None], (first | last)[index]
     along = np.rint(FINE * size * np.insert(np.nan_to_num(geometry.course(geometry.unit(steps))), 0, 1, axis=1))
     owners, starts = np.unique(owner[index], return_index=True)

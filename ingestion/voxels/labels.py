@@ -8,8 +8,8 @@ import numpy as np
 
 from ingestion.fibres.sieve import Sieve
 from ingestion.images.volume import Volume
-from ingestion.units import Scale
-from ingestion.voxels import sums
+from ingestion.placement import Scale
+from ingestion.voxels import bit_mask, sums
 from ingestion.voxels.sums import LENGTH, LOOSE, PIECES, Joined
 from kdecore.arrays import Array, Block, blocks
 from kdecore.connected.in_block import VALUE, VOXELS, numbered, pieces
@@ -49,7 +49,7 @@ def measure(
             return None
         raise InputError(
             f"{volume.place.name} looks like a map of phases, or of labels that were used many times, and not of "
-            "single fibres on 0. Give threshold, just below the fibres' value, or export the labels with more bits."
+            f"single fibres on 0. {bit_mask.phases(volume)} Or export the labels with more bits."
         )
     return joined, _doubts(joined)
 

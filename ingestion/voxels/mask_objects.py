@@ -9,7 +9,7 @@ import numpy as np
 from ingestion.fibres import shelved
 from ingestion.fibres.shelved import Shelved
 from ingestion.fibres.sieve import Sieve
-from ingestion.units import Scale
+from ingestion.placement import Scale
 from ingestion.voxels import joining, sums, tracing
 from ingestion.voxels.bit_mask import Bits
 from ingestion.voxels.resampling import around
@@ -44,7 +44,7 @@ class _Labeller:
     mask: Bits
     sizes: Sizes | None
     """None if fibres that touch are left as one piece."""
-    factor: Array
+    meaning: Scale
     cell: int
     out: Shelf
     traces: Shelf
@@ -66,7 +66,7 @@ class _Labeller:
         points = traced.points + sums.corner(wide)
         if traced.followed:
             in_gap = values[*np.rint(traced.points).astype(int).T] == 0
-            table = np.vstack([table, joining.of_lines(traced.owners, points, in_gap, block, self.factor)])
+            table = np.vstack([table, joining.of_lines(traced.owners, points, in_gap, block, self.meaning)])
         self.out[number], self.traces[number] = table, points[joining.lie_in(points, block)].astype(np.float32)
         return image, traced.crowded
 
@@ -75,7 +75,7 @@ def measure(
     mask: Bits, sizes: Sizes | None, meaning: Scale, wanted: Sieve, cell: int, traces: Shelf, space: Workspace
 ) -> Joined:
     """With `sizes`, fibres that touch are told apart, and the points of each block's traces go to `traces`."""
-    labeller = _Labeller(mask, sizes, meaning.factor, cell, space.shelf("object sums by block"), traces)
+    labeller = _Labeller(mask, sizes, meaning, cell, space.shelf("object sums by block"), traces)
     parts = across_blocks.link(space, "object", mask.shape, joining.chunks(mask.shape), labeller)
     return joining.joined(space, parts, labeller.out, meaning, wanted, sums.Cells(cell, mask.shape))
 
@@ -124,7 +124,7 @@ def _plane_sample(mask: Bits, block: Block) -> _PlaneSample:
     values = mask[block]
     table = pieces(values, (0, 0))
     count = table[:, VOXELS]
-    spread, _ = sums.spread(count[:, None], table[:, SUM_X:MOMENTS], table[:, MOMENTS:WIDTH], np.ones(3))
+    spread, _ = sums.spread(count[:, None], table[:, SUM_X:MOMENTS], table[:, MOMENTS:WIDTH], np.eye(3))
     width = np.sqrt(12 * spread[:, 1])
     # A piece is a clump if it is far wider than the mask's runs are long, or fills little of its own breadth.
     clump = (width > _CLUMP_CHORDS * mask.chord) | (count < _SOLID * width * np.sqrt(12 * spread[:, 0]))

@@ -8,8 +8,8 @@ import numpy as np
 from ingestion.fibres.sieve import THICKER, Sieve
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
+from ingestion.placement import Scale
 from ingestion.recognised import Recognised
-from ingestion.units import Scale
 from ingestion.voxels import bit_mask, joining, labels, mask_objects, sums
 from ingestion.voxels.from_volume import FromVolume, middle_of
 from ingestion.voxels.grey import reading as grey
@@ -41,13 +41,13 @@ _SHOW_EXTENT = 100
 
 def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, space: Workspace) -> FromVolume:
     cell = sums.cell_for(volume.shape)
+    if len(given := options.for_voxels()) > 1:
+        raise InputError(f"{' and '.join(given)} each say which voxels are fibre. Give only one.")
     if options.dark_fibres:
-        if options.threshold is not None:
-            raise InputError("With threshold, fibres are the voxels above it. Leave it out for dark_fibres.")
         return grey.fibres(volume, options, meaning, wanted, space)
     if wanted.thickest:
         wanted = replace(wanted, thickest=wanted.thickest + _BLUR * meaning.factor.max())
-    mask = bit_mask.mask_of(volume, options.threshold, space)
+    mask = bit_mask.mask_of(volume, options.threshold, options.phase, space)
     if mask is None:
         if not (labelled := labels.measure(volume, meaning, wanted, cell, space)):
             return grey.fibres(volume, options, meaning, wanted, space)
@@ -56,6 +56,8 @@ def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, 
     found = _of_mask(mask, options, meaning, wanted, cell, space)
     inverted = [f"{mask.voxels / prod(mask.shape):.0%} of the image is fibre. Check that it is not inverted."]
     found = replace(found, warnings=inverted * (mask.voxels > _SUSPECT * prod(mask.shape)) + found.warnings)
+    if options.phase:
+        return replace(found, kind="phases", about=found.about | {"phase": options.phase})
     if mask.threshold is None:
         return found
     return replace(found, kind="grey", about=found.about | {"threshold": mask.threshold})

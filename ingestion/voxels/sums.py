@@ -12,7 +12,7 @@ import numpy as np
 from ingestion.fibres import shelved, sieve
 from ingestion.fibres.shelved import Rows, Shelved
 from ingestion.fibres.sieve import Sieve
-from ingestion.units import Scale
+from ingestion.placement import Scale
 from kdecore.arrays import Array, Block, Shape
 from kdecore.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH, pieces
 from kdecore.fibres import geometry
@@ -64,7 +64,7 @@ class Cells:
         first = middle // self.side * self.side - 0.5
         last = np.minimum(first + self.side, np.subtract(self.shape[::-1], 0.5))
         drawn = middle + width * (np.column_stack([keyed(d * keys + axis) for axis in range(d)]) - 0.5)
-        return np.clip(drawn, first + _INSET, last - _INSET) * meaning.factor + meaning.origin
+        return meaning.affine.place(np.clip(drawn, first + _INSET, last - _INSET))
 
 
 @dataclass(frozen=True)
@@ -190,7 +190,7 @@ def _join(
     speck = sums[:, SPECK] == np.bincount(which)
     stub = (sums[:, CROWDED] > 0) & ~(rows["length"] > _STUB * rows["diameter"]) & (len(meaning.factor) == 3)
     if stub.any():
-        stub &= ~_through(sums, meaning.factor, cells.shape)[0]
+        stub &= ~_through(sums, meaning.affine.matrix, cells.shape)[0]
     real = (voxels > 0) & ~speck & ~stub
     # What is no fibre has no length, but its voxels stay part of the mask's volume.
     rows = wanted.completed(rows | {"length": rows["length"] * ~speck})
@@ -220,20 +220,15 @@ def _join(
     )
 
 
-def centres(sums: Array, meaning: Scale) -> Array:
-    return (
-        sums[:, SUM_X : SUM_X + len(meaning.factor)] / np.maximum(sums[:, VOXELS, None], 1) * meaning.factor
-        + meaning.origin
-    )
-
-
-def spread(count: Array, first: Array, second: Array, factor: Array) -> tuple[Array, Array]:
-    """The main axes of points, from their number and their first and second moments in voxels."""
+def spread(count: Array, first: Array, second: Array, matrix: Array) -> tuple[Array, Array]:
+    """The main axes of points, from their number and their first and second moments in voxels. `matrix` is 3 x 3."""
     mean, (a, b) = first / count, geometry.PAIRS
-    return geometry.main_axes((second / count - mean[:, a] * mean[:, b]) * factor[a] * factor[b])
+    # What each of the six entries adds to each of those in the coordinates.
+    terms = matrix[a][:, a] * matrix[b][:, b] + np.not_equal(a, b) * matrix[a][:, b] * matrix[b][:, a]
+    return geometry.main_axes((second / count - mean[:, a] * mean[:, b]) @ terms.T)
 
 
-def _through(sums: Array, factor: Array, shape: Shape) -> tuple[Array, Array]:
+def _through(sums: Array, matrix: Array, shape: Shape) -> tuple[Array, Array]:
     """Whether each object is as wide in every slice of the volume's thinnest axis, and its chord through them.
 
     A fibre in a thin stack is so, though it may be wider than it is long.
@@ -243,18 +238,15 @@ def _through(sums: Array, factor: Array, shape: Shape) -> tuple[Array, Array]:
     with_axis = MOMENTS + np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])[k]
     covariance = sums[:, with_axis] / count - mean * mean[:, k, None]
     through = covariance[:, k] > _EVENLY * (slices**2 - 1) / 12 + 1e-6
-    return through, covariance / np.maximum(covariance[:, k, None], 1e-6) * slices * factor
+    return through, covariance / np.maximum(covariance[:, k, None], 1e-6) * slices @ matrix.T
 
 
 def _measured(sums: Array, meaning: Scale, shape: Shape) -> Rows:
     """Each object as the straight rod of the same moments, unless it was traced."""
     d, count = len(meaning.factor), np.maximum(sums[:, VOXELS, None], 1)
-    factor, middle, volume = (
-        np.append(meaning.factor, 0)[:3],
-        centres(sums, meaning),
-        count[:, 0] * meaning.factor.prod(),
-    )
-    variances, direction = spread(count, sums[:, SUM_X:MOMENTS], sums[:, MOMENTS:WIDTH], factor)
+    affine, volume = meaning.affine, count[:, 0] * meaning.factor.prod()
+    matrix, middle = np.pad(affine.matrix, (0, 3 - d)), affine.place(sums[:, SUM_X : SUM_X + d] / count)
+    variances, direction = spread(count, sums[:, SUM_X:MOMENTS], sums[:, MOMENTS:WIDTH], matrix)
     first, second = variances[:, 0], variances[:, 1]
     # Of a bent fibre the second axis is its bend; the last is always its thickness.
     across = variances[:, d - 1] + meaning.factor.min() ** 2 / 12
@@ -262,7 +254,7 @@ def _measured(sums: Array, meaning: Scale, shape: Shape) -> Rows:
     direction = np.where((first > _SLENDER * np.maximum(across, second))[:, None], direction, np.nan)
     half = np.nan_to_num(direction[:, :d]) * np.sqrt(3 * np.maximum(first - across, 0))[:, None]
     if d == 3:
-        through, chords = _through(sums, factor, shape)
+        through, chords = _through(sums, matrix, shape)
         through &= np.isnan(direction[:, 0])
         half[through], length[through] = chords[through] / 2, np.linalg.norm(chords[through], axis=1)
         direction[through] = geometry.unit(chords[through])
@@ -271,8 +263,8 @@ def _measured(sums: Array, meaning: Scale, shape: Shape) -> Rows:
         long, two = sums[:, LENGTH] > 0, sums[:, END_COUNT] == 2
         rows["length"] = np.where(long, sums[:, LENGTH] / FINE * meaning.factor.min(), length)
         places, moments = sums[:, END_SUMS:END_MOMENTS] / END_PARTS, sums[:, END_MOMENTS:] / END_PARTS**2
-        gap, chord = spread(np.array(2), places, moments, factor)
-        mean, half = places / 2 * factor + meaning.origin, chord * np.sqrt(gap[:, :1])
+        gap, chord = spread(np.array(2), places, moments, matrix)
+        mean, half = affine.place(places / 2), chord * np.sqrt(gap[:, :1])
         rows["ends"] = np.where(
             (two & ~np.isnan(direction[:, 0]))[:, None], np.hstack([mean - half, mean + half]), rows["ends"]
         )

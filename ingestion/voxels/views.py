@@ -39,7 +39,7 @@ class Seen:
 
     views: list[View]
     air: Array | None = None
-    """Of a grey scan: the share of air in each of some cells that fill it."""
+    """Of a grey scan: the share of air in each of some cells that fill its bounding box."""
 
 
 @dataclass(frozen=True)

@@ -95,7 +95,7 @@ def _against_air(job: Job, read: ReadFibres) -> Specimen | None:
         return None
     surface, voxel = body.surface(), np.array(read.recognised["voxel_size"])
     if simple := body.simple(surface):
-        window = _within(simple, read.scan_box, voxel / 2)
+        window = _within(simple, read.scan_box, voxel / 2 * ("turn" not in read.recognised))
     else:
         window = masks.over_box(job, read, body.voxels(), scan.bounds[0], scan.size)
     free = ~np.isclose(window.bounds, read.scan_box, rtol=0, atol=1e-6 * window.size.min()) | (
@@ -173,20 +173,36 @@ def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
             _NEAR_SIDE * np.array(read.recognised["voxel_size"])[traces.columns],
         )
         round_ = window.describe()["kind"] in ("cylinder", "disc")
-        # Where fibres meet most sides of the scan, few of them may miss another by chance.
-        gaps = abs([rim.min(axis=0), rim.max(axis=0)] - scan)
-        chance = _MISSED_SIDE * np.ptp(scan, axis=0) / n * ((gaps < near).sum() > len(near))
-        reaches = isinstance(simple, Box) and (gaps < near + chance).all()
-        no_air = "clarity" in read.recognised and job.settings.window != OUTLINE
-        inside = (no_air or reaches or _fills(rim, scan, near)) and not round_
-        if inside and (job.settings.window != OUTLINE or isinstance(window, Box)):
-            return _whole_scan(job, read, Box(*scan), rim)
-        window = _within(window, scan, near)
+        whole = read.scan if window.ndim == read.fibres.d else Box(*scan)
+        if not round_ and _is_all_material(job, read, whole, rim, simple, window):
+            return _whole_scan(job, read, whole, rim)
+        window = _within(window, scan, near * ("turn" not in read.recognised))
         free = round_ | ~np.isclose(window.bounds, scan, rtol=0, atol=1e-6 * window.size.min())
     # A fibre's axis keeps its radius away from a mould, and blur moves a surface by up to a voxel.
     skin = max(read.voxel, read.thickness / 2) * float((free / window.size).sum())
     doubt = skin + _BY_CHANCE / n * free.mean() + _HULL_DOUBT * (window.describe()["kind"] == "convex hull")
     return Specimen(window, [], (doubt / 2, doubt))
+
+
+def _is_all_material(job: Job, read: ReadFibres, scan: Window, rim: Array, simple: Window, fitted: Window) -> bool:
+    """Whether the scan lies inside the specimen. `simple` and `fitted` are the shapes that the fibres suggest."""
+    outlined = job.settings.window == OUTLINE
+    if outlined and not _is_like(fitted, scan):
+        return False
+    sides, near = np.array(scan.bounds), _NEAR_SIDE * np.array(read.recognised["voxel_size"])
+    if not isinstance(scan, Box):  # in its own voxels
+        sides = np.outer([0, 1], read.recognised["shape"][::-1]) - 0.5
+        rim, near = read.placement.index(rim), np.full(scan.ndim, _NEAR_SIDE)
+    near = near if len(near) == scan.ndim else near[read.columns]
+    # Where fibres meet most sides of the scan, few of them may miss another by chance.
+    gaps = abs([rim.min(axis=0), rim.max(axis=0)] - sides)
+    chance = _MISSED_SIDE * np.ptp(sides, axis=0) / read.figures["n_fibres"] * ((gaps < near).sum() > len(near))
+    reaches = _is_like(simple, scan) and (gaps < near + chance).all()
+    return bool(("clarity" in read.recognised and not outlined) or reaches or _fills(rim, sides, near))
+
+
+def _is_like(window: Window, scan: Window) -> bool:
+    return isinstance(window, Box) or window.describe()["kind"] == scan.describe()["kind"]
 
 
 def _kind(read: ReadFibres, window: Window, corners: Array) -> str | None:
@@ -206,7 +222,7 @@ def _is_cropped(read: ReadFibres, window: Window) -> bool:
     return bool((abs(np.clip(window.bounds, *read.scan_box) - window.bounds) > _CROPPED * window.size).any())
 
 
-def _whole_scan(job: Job, read: ReadFibres, scan: Box, rim: Array) -> Specimen:
+def _whole_scan(job: Job, read: ReadFibres, scan: Window, rim: Array) -> Specimen:
     empty, n = 1 - Polytope(rim).volume / scan.volume, read.figures["n_fibres"]
     grains = read.fibres.d == 3 and not (read.has_ends or read.estimated)
     if empty < _HULL_DOUBT + max(_CORNERS, grains * _GRAINS * np.log(n) ** 2) / n:

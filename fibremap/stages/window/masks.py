@@ -2,25 +2,24 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from fibremap import window_option
 from fibremap.job.context import Job
-from fibremap.settings import Settings
 from fibremap.stages.read import ReadFibres
+from fibremap.stages.window import mask_placement
 from fibremap.store.draft import Draft
 from fibremap.store.windows import MASK
 from fibremap.summary.phrases import span
 from fibremap.window_option import Mask
-from ingestion import scale, units
+from ingestion import units
 from ingestion.images.meshes import Mesh
+from ingestion.images.oblique import Straightened
 from ingestion.images.volume import Volume
 from kdecore.arrays import Array, Block, Readable, Stored, blocks
 from kdecore.errors import InputError
 from kdecore.windows import Voxels, Window
-from kdecore.windows.base import point
 from kdecore.windows.mesh import Filled
 from kdecore.windows.voxels import READ
 
@@ -36,15 +35,20 @@ def take_in(job: Job, read: ReadFibres, mask: Mask) -> tuple[Window, list[str]]:
     values = window_option.opened(mask)
     if isinstance(values, Mesh):
         return _of_mesh(job, read, mask, values)
-    values = values.unpacked(job.space, "unpack mask") if isinstance(values, Volume) else values
-    spacing, origin, warnings = _placement(job.settings, read, mask, values)
-    return _stored(job, read, values, spacing, origin), warnings
+    placed, warnings = mask_placement.of(job.settings, read, mask, values)
+    upright, meaning = values.unpacked(job.space, "unpack mask").upright(placed)
+    in_file = values.format != window_option.IN_MEMORY
+    if meaning.turn is None:
+        return _stored(job, read, upright, meaning.factor, meaning.affine.origin, in_file), warnings
+    cells = Straightened.of(upright.in_blocks(job.space, "mask in blocks"), meaning.affine, outside=0, smooth=False)
+    lo, hi = meaning.affine.bounds(upright.shape)
+    return over_box(job, read, cells, lo, hi - lo, in_file), warnings
 
 
-def over_box(job: Job, read: ReadFibres, values: Readable, lo: Array, size: Array) -> Voxels:
-    """The window of voxels that fill a box."""
+def over_box(job: Job, read: ReadFibres, values: Readable, lo: Array, size: Array, in_file: bool = False) -> Voxels:
+    """The window of voxels that fill a box. Workers read those that are `in_file`."""
     spacing = size / values.shape[::-1]
-    return _stored(job, read, values, spacing, lo + spacing / 2)
+    return _stored(job, read, values, spacing, lo + spacing / 2, in_file)
 
 
 def _of_mesh(job: Job, read: ReadFibres, mask: Mask, mesh: Mesh) -> tuple[Window, list[str]]:
@@ -72,7 +76,7 @@ def _of_mesh(job: Job, read: ReadFibres, mask: Mask, mesh: Mesh) -> tuple[Window
     return window, [f"The fibres fill only part of the mesh, so the mean may be too low. {sizes}"] * (share < _FILLS)
 
 
-def _stored(job: Job, read: ReadFibres, values: Readable, spacing: Array, origin: Array) -> Voxels:
+def _stored(job: Job, read: ReadFibres, values: Readable, spacing: Array, origin: Array, in_file: bool) -> Voxels:
     d = len(values.shape)
     grain = values.chunks if isinstance(values, Volume) else (READ[d],) * d
     # Each task reads whole pieces of the file, and writes whole chunks.
@@ -84,7 +88,7 @@ def _stored(job: Job, read: ReadFibres, values: Readable, spacing: Array, origin
     else:
         stored = job.draft.array(MASK, read.axes[::-1], values.shape, chunks, "uint8")
     copy = partial(_copy, values, stored)
-    found = job.space.map("copy mask", copy, parts) if isinstance(values, Volume) else [copy(part) for part in parts]
+    found = job.space.map("copy mask", copy, parts) if in_file else [copy(part) for part in parts]
     found_values = np.unique(np.concatenate(found))
     if len(found_values) > _MOST_VALUES or not np.isfinite(found_values).all():
         raise InputError(
@@ -108,41 +112,3 @@ def _copy(values: Readable, out: Stored, block: Block) -> Array:
     out[block] = (part != 0).view(np.uint8)
     flat = part.ravel()
     return np.unique(np.append(flat[1:][flat[1:] != flat[:-1]], flat[0]))[: _MOST_VALUES + 1].astype(float)
-
-
-def _placement(
-    settings: Settings, read: ReadFibres, mask: Mask, values: Volume | Array
-) -> tuple[Array, Array, list[str]]:
-    """The size of the mask's voxels, its origin, and warnings."""
-    d, scan, warnings = len(values.shape), read.recognised, []
-    origin: Any = np.zeros(d)
-    if mask.voxel_size is not None:
-        spacing = units.per_axis(units.lengths(mask.voxel_size, "The mask's voxel_size", read.unit), d, "voxel_size")
-    elif tuple(scan.get("shape", ())) == values.shape:
-        spacing, origin = np.array(scan["voxel_size"]), scan["origin"]
-    elif (
-        isinstance(values, Volume)
-        and values.spacing is not None
-        and read.unit == (units.MM if values.in_mm else units.FILE_UNIT)
-    ):
-        spacing, origin = values.spacing, origin if values.origin is None else values.origin
-    elif "shape" in scan:
-        raise InputError(
-            f"The mask has shape {values.shape} and the scan {tuple(scan['shape'])}. Give a mask of the scan's shape, "
-            "or fibremap.Mask(path, voxel_size=..., origin=...)."
-        )
-    elif settings.voxel_size is not None and read.unit == units.MM:
-        spacing = scale.voxel_size(settings.reading, d)
-    elif isinstance(values, Volume) and values.spacing is not None and not values.in_mm and settings.unit:
-        placed = scale.of_volume(values, settings.reading)
-        spacing, origin = placed.factor, placed.origin
-    elif read.unit == units.MM:
-        raise InputError("The size of the mask's voxels is not known. Give voxel_size (--voxel-size 20um).")
-    else:
-        spacing = np.ones(d)
-        if read.unit != units.VOXEL:
-            warnings.append(
-                "The table's coordinates were taken to count the mask's voxels. If they do not, give unit and "
-                "voxel_size."
-            )
-    return spacing, np.array(origin if mask.origin is None else point(mask.origin, "The mask's origin", (d,))), warnings

@@ -12,17 +12,19 @@ from kdecore.windows import Box, material
 def write(job: Job, read: ReadFibres, located: Located) -> None:
     if not (read.seen and job.draft.is_store):
         return
-    window, voxel, corner = located.specimen, np.array(read.recognised["voxel_size"]), read.scan_box[0]
+    # An oblique scan is shown along its own axes, as if it were turned back about its middle.
+    voxel, oblique = np.array(read.recognised["voxel_size"]), "turn" in read.recognised
+    corner = read.scan_box.mean(axis=0) - voxel * read.recognised["shape"][::-1] / 2
     for number, view in enumerate(read.seen.views):
-        lo, hi = corner + np.array([(s.start, s.stop) for s in view.block[::-1]]).T * voxel
-        centres = material.centres(Box(lo, hi), view.values.shape)
+        first, last = np.array([(s.start, s.stop) for s in view.block[::-1]]).T
         shown = [k for k in range(len(voxel)) if len(voxel) - 1 - k != view.normal]
-        inside = window.inside(centres if window.ndim == len(voxel) else [centres[k] for k in read.columns])
-        if window.ndim < len(voxel):
-            inside = np.expand_dims(inside, 2 - ({0, 1, 2} - set(read.columns)).pop())
-        marks = np.where(inside, view.air * PORE, OUTSIDE)
+        index = np.stack(np.meshgrid(*material.centres(Box(first, last), view.values.shape)[::-1], indexing="ij"), -1)
+        points = read.placement.place(index.reshape(-1, len(voxel))[:, ::-1] - 0.5)
+        inside = located.specimen.contains(points if located.specimen.ndim == len(voxel) else points[:, read.columns])
+        marks = np.where(inside.reshape(view.values.shape), view.air * PORE, OUTSIDE)
         group, dims = f"{SCAN_VIEWS}/{number}", ["xyz"[k] for k in shown[::-1]]
-        about = {"lo": lo.tolist(), "hi": hi.tolist(), "plane": "".join(dims[::-1]), "close": view.close}
+        lo, hi = (corner + [first, last] * voxel).tolist()
+        about = {"lo": lo, "hi": hi, "plane": "".join(dims[::-1]), "close": view.close, "oblique": oblique}
         for name, values in (("grey", np.rint(255 * view.values)), ("marks", marks)):
             flat = values if view.normal is None else values.squeeze(view.normal)
             job.draft.small(f"{group}/{name}", dims, flat.astype(np.uint8), **about)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ingestion.fibres.sieve import Sieve
-from ingestion.units import Scale
+from ingestion.placement import Scale
 from ingestion.voxels import joining, mending, sums
 from ingestion.voxels.grey import tubes
 from ingestion.voxels.grey.ridge_image import TYPICAL
@@ -57,8 +57,8 @@ class Traced:
 def measure(survey: Survey, meaning: Scale, wanted: Sieve, cell: int, space: Workspace) -> Traced:
     """`meaning` is that of the scan's voxels, and `cell` is in cubes."""
     shape, steps = survey.cubes.shape, survey.cubes.steps[::-1]
-    of_cubes = Scale(meaning.unit, meaning.factor * steps, meaning.origin + (steps - 1) / 2 * meaning.factor)
-    tracer = _Tracer(survey, of_cubes.factor, cell, *map(space.shelf, ("object sums by block", "traces", "brightness")))
+    of_cubes = meaning.in_cells(steps)
+    tracer = _Tracer(survey, of_cubes, cell, *map(space.shelf, ("object sums by block", "traces", "brightness")))
     chunks = joining.chunks(shape, joining.SIDE[len(shape)] // (1 + bool(steps.max() > _RESAMPLED or survey.thick)))
     parts = across_blocks.link(space, "object", shape, chunks, tracer)
     joined = joining.joined(space, parts, tracer.tables, of_cubes, wanted, sums.Cells(cell, shape))
@@ -69,7 +69,7 @@ def measure(survey: Survey, meaning: Scale, wanted: Sieve, cell: int, space: Wor
 @dataclass(frozen=True)
 class _Tracer:
     survey: Survey
-    factor: Array
+    meaning: Scale
     cell: int
     tables: Shelf
     points: Shelf
@@ -90,7 +90,7 @@ class _Tracer:
         if len(block) == 3:
             in_gap = mending.looked_up(found.height, here) < _GAP * TYPICAL
             in_gap &= ((points > 0) & (points < np.subtract(cubes.shape, 1))).all(axis=1)
-            table = np.vstack([table, joining.of_lines(owner, points, in_gap, block, self.factor)])
+            table = np.vstack([table, joining.of_lines(owner, points, in_gap, block, self.meaning)])
         self.tables[number] = table
         self.points[number] = ((points[inside] + 0.5) * cubes.steps - 0.5).astype(np.float32)
         self.bright[number] = np.array([_bright(found, self.survey, within(block, wide))])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ingestion.images.volume import Volume
+from ingestion.voxels import bit_mask
 from kdecore.arrays import Array, Block
 from kdecore.errors import InputError
 from kdecore.tallies import Tallied, collect
@@ -60,7 +61,7 @@ def of(volume: Volume, space: Workspace) -> Overview:
     if len(values := np.unique(numbers[:: len(numbers) // 10**5 + 1])) <= _PHASES:
         raise InputError(
             f"{volume.place.name} has only {len(values)} values, like a map of phases, and is neither a grey scan nor "
-            "a volume with a label for each fibre. Give threshold, just below the fibres' value."
+            f"a volume with a label for each fibre. {bit_mask.phases(volume)}"
         )
     least, blank = float(numbers.min()), None
     if len(numbers) < patches.size:

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ingestion.fibres.sieve import THICKER, Sieve
+from ingestion.images.oblique import Straightened
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
+from ingestion.placement import Scale
 from ingestion.recognised import Recognised
-from ingestion.units import Scale
 from ingestion.voxels import sums
 from ingestion.voxels.from_volume import FromVolume, middle_of
 from ingestion.voxels.grey import objects, overview
@@ -16,6 +17,7 @@ from ingestion.voxels.grey.air import Air
 from ingestion.voxels.grey.survey import CLEAR, Survey, Surveyor
 from ingestion.voxels.resampling import Numbers
 from ingestion.voxels.views import Seen, Viewer
+from kdecore.arrays import Array, Shape
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace
 
@@ -79,10 +81,18 @@ def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, 
     air = Air.of(scan, looked, survey)
     levels = [survey.cubes.sign * survey.peak, about["matrix"], *np.nanquantile(looked.means, [0.002, 0.998])]
     viewer = Viewer(scan, (min(levels), max(levels)), thickness / float(meaning.factor.min()), air.__getitem__)
-    seen = Seen(
-        viewer.views(middle_of(joined.courses, meaning), traced.points, traced.blocks, space), air.shares(space)
-    )
+    views = viewer.views(middle_of(joined.courses, meaning), traced.points, traced.blocks, space)
+    seen = Seen(views, _along_coordinates(air.shares(space), meaning, volume.shape))
     return FromVolume("grey", joined.fibres, joined.courses, warnings + joined.warnings, about, seen=seen)
+
+
+def _along_coordinates(air: Array, meaning: Scale, shape: Shape) -> Array:
+    """What lies beyond an oblique scan counts as air, if the scan shows any."""
+    if meaning.turn is None:
+        return air
+    affine = meaning.in_cells(np.divide(shape, air.shape)[::-1]).affine
+    cells = Straightened.of(air, affine, outside=float(air.any()), smooth=True)
+    return cells[tuple(slice(0, n) for n in cells.shape)]
 
 
 def _by_the_sheet(survey: Survey, cube: float, wanted: Sieve, name: str, unit: str) -> tuple[Survey, list[str]]:

@@ -1,0 +1,24 @@
+"""Headers and voxels that are kept in two files."""
+
+from ingestion.files.location import Location, parsing
+from ingestion.images.headed import metaimage, nrrd, vgi
+
+
+def data_files(place: Location) -> list[Location]:
+    """The files with the voxels of a header, if they are others."""
+    ending = place.name.rpartition(".")[2].lower()
+    with parsing(place, "a header"):
+        if ending == "vgi":
+            return vgi.data_files(place)
+        data = (
+            {"mhd": metaimage.data_file, "nhdr": nrrd.data_file}[ending](place) if ending in ("mhd", "nhdr") else place
+        )
+    return [data] * (data != place)
+
+
+def header_of(place: Location) -> Location | None:
+    """The header beside a file of voxels."""
+    headers = (place.parent / f"{place.stem}.{ending}" for ending in ("vgi", "mhd", "nhdr"))
+    return next(
+        (header for header in headers if header != place and header.exists() and data_files(header) == [place]), None
+    )
