@@ -84,7 +84,10 @@ class Draft:
         if not self.is_store:
             self.root.attrs["fibremap"] = json.loads(json.dumps(record))
             return
-        ome = multiscales(record["summary"]["name"], [f"s{i}/intensity" for i in range(len(levels))], levels)
+        name, paths = record["summary"]["name"], [f"s{i}/intensity" for i in range(len(levels))]
+        ome = multiscales(name, paths, levels)
+        # A label image must have as many levels as its image, and that of the zones has one.
+        ome["multiscales"] += multiscales(f"{name}, finest level", paths[:1], levels[:1])["multiscales"]
         self.root.attrs.put({"ome": ome, "fibremap": {"format": FORMAT, "version": __version__, **record}})
         with warnings.catch_warnings():
             # xarray looks for this index, and other readers pass over it.

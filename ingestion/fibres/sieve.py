@@ -14,6 +14,8 @@ CLASSES = 400
 _EDGES = 2.0 ** (np.arange(CLASSES) / 2 - 120)
 _SMALLER, _MOSTLY = 30, 0.5
 """A speck is this many times smaller than a typical object. Over this share of specks is warned of."""
+_LEAST, _FEW = 0.01, 0.1
+"""The quantile that stands for the smallest size. No value is proposed that would keep under this share."""
 
 
 @dataclass(frozen=True)
@@ -89,12 +91,23 @@ def histogram(rows: Rows) -> Array:
 
 
 def _specks(counts: Array, unit: str) -> list[str]:
-    if not counts.any():
+    """A few clumps or bars can hold most of the volume, so a speck must also be near the smallest size."""
+    if not (total := int(counts.sum())):
         return []
     typical = _EDGES[np.searchsorted(np.cumsum(counts * _EDGES), (counts * _EDGES).sum() / 2)]
-    share = counts[typical / _SMALLER > _EDGES].sum() / counts.sum()
-    hint = f"{typical / _SMALLER:.2g}" + "mm3" * (unit == "mm")
+    least = _EDGES[np.searchsorted(np.cumsum(counts), _LEAST * total)]
+    specks = min(typical / _SMALLER, least * _SMALLER) > _EDGES
+    if (share := counts[specks].sum() / total) <= _MOSTLY:
+        return []
+    if (kept := int(counts[~specks].sum())) < _FEW * total:
+        return [
+            f"{kept:,} of the {total:,} objects are far larger than the rest, and each of all counts as one fibre. If "
+            "those few are clumps or bars, that is nearly right. If they are the fibres, the rest are specks: give "
+            "min_volume, somewhat below the volume of a fibre."
+        ]
+    hint = f"{_EDGES[specks][-1]:.3g}" + "mm3" * (unit == "mm")
     return [
         f"{share:.0%} of the objects are specks, under 1/{_SMALLER} of the size that holds most of the volume, and "
-        f"each counts as a fibre. To leave them out, give min_volume (--min-volume {hint})."
-    ] * bool(share > _MOSTLY)
+        f"each counts as a fibre. If no fibre is that small, give min_volume (--min-volume {hint}), which keeps about "
+        f"{kept:,} of {total:,}."
+    ]

@@ -65,19 +65,25 @@ def _files(folder: Location) -> list[Location]:
 
 
 def is_series(folder: Location) -> bool:
-    """Whether a folder holds single slices, and not a whole volume in each file."""
+    """Whether a folder holds mostly single slices: neither a whole volume in each file, nor other scans."""
     files = _files(folder)
-    for place in files[:: len(files) // _LOOKED_AT + 1]:
-        try:
-            if is_dicom(place) and (found := _described(place)):
-                return len(found) == 1
-        except InputError:
-            return True
-    return False
+    some = files[:: len(files) // _LOOKED_AT + 1]
+    found = [place for place in some if _is_member(place)]
+    if 2 * len(found) <= len(some) and not (folder / _INDEX.upper()).exists():
+        return False
+    try:
+        return any(len(_described(place)) == 1 for place in found)
+    except InputError:
+        return True
+
+
+def _is_member(place: Location) -> bool:
+    """One that is named so may be damaged, and must not be passed over."""
+    return place.name.lower().endswith((".dcm", ".ima")) or is_dicom(place)
 
 
 def open_series(folder: Location, options: ReadOptions) -> Volume:
-    files = [place for place in _files(folder) if place.name.lower().endswith((".dcm", ".ima")) or is_dicom(place)]
+    files = filter(_is_member, _files(folder))
     return _volume(folder, [each for place in files for each in _described(place)], options)
 
 
@@ -93,7 +99,8 @@ def open_file(place: Location, options: ReadOptions) -> Volume:
 def _opened(place: Location, *, pixels: bool) -> Iterator[Any]:
     import pydicom
 
-    with parsing(place, "DICOM"), place.open() as file, warnings.catch_warnings(action="ignore", category=UserWarning):
+    warnings.filterwarnings("ignore", module="pydicom")  # of names and dates that are not to the standard
+    with parsing(place, "DICOM"), place.open() as file:
         if not is_dicom(place):
             raise ValueError("it has no header")
         header = pydicom.dcmread(file, stop_before_pixels=not pixels, force=True)

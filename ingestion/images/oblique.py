@@ -7,6 +7,8 @@ import numpy as np
 from ingestion.placement import Affine
 from kdecore.arrays import Array, Block, Readable, Shape, block_shape
 
+_CELLS, _FINER = 2**23, 4
+
 
 @dataclass(frozen=True)
 class Straightened:
@@ -21,8 +23,9 @@ class Straightened:
 
     @classmethod
     def of(cls, source: Readable, affine: Affine, *, outside: float, smooth: bool) -> "Straightened":
-        """In cells about as large as its voxels."""
-        counts = np.ceil(np.ptp(affine.bounds(source.shape), axis=0) / affine.sides)
+        """In cells about as large as its voxels. Unless `smooth`, a small image gets finer ones, to keep its edges."""
+        counts = np.ptp(affine.bounds(source.shape), axis=0) / affine.sides
+        counts = np.ceil(counts * (1 if smooth else np.clip((_CELLS / counts.prod()) ** (1 / len(counts)), 1, _FINER)))
         return cls(source, affine, tuple(counts[::-1].astype(int).tolist()), outside, smooth)
 
     def __getitem__(self, block: Block) -> Array:

@@ -17,15 +17,14 @@ _COLOURS = {"poor": [33, 102, 172, 160], "rich": [178, 24, 43, 160]}
 
 
 def write(job: Job, window: Window, grid: Grid, found: zones.Zones, listed: list[keys.Zone]) -> None:
-    """An OME-Zarr label image. docs/store.md says why all its levels are one array."""
-    levels = len(grid.pyramid())
+    """An OME-Zarr label image. docs/store.md says why it has one level."""
     centres = np.reshape([zone["centre"] for zone in listed], (-1, len(grid.axes)))
     job.draft.coordinates(ZONES, grid)
     for group, voxels in ((ZONES, grid), (PREVIEW, grid.preview() if job.draft.is_store else None)):
         if voxels:
             out = job.draft.array(f"{group}/zone", voxels.dims, voxels.shape, voxels.chunks, "uint16")
             job.space.map(f"write zones {group}", partial(_write, found, centres, window, voxels, out), voxels.tiles)
-    about = multiscales("zones", ["zone"] * levels, [grid] * levels)
+    about = multiscales("zones", ["zone"], [grid])
     about["image-label"] = {"source": {"image": "../../"}}
     if listed:
         about["image-label"] |= {

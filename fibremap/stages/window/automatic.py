@@ -1,6 +1,7 @@
 """The window that is found from the air around the specimen, or else from the fibres."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from fibremap.stages.window import masks
 from fibremap.stages.window.traces import Traces
 from fibremap.summary.phrases import span
 from fibremap.window_option import OUTLINE
+from ingestion.placement import Affine
 from kdecore import checks
 from kdecore.arrays import Array
 from kdecore.fibres import cuts, geometry
@@ -38,6 +40,7 @@ _MISSED_SIDE = 2
 """The gap that they may leave at a side of the scan, in its size over their number."""
 _CROPPED = 0.025
 """The share of its size by which a shape may reach beyond the scan."""
+_AT_AN_ANGLE = "box at an angle"
 _BROAD = 0.5
 """Fibres meet a side of the scan broadly if they do so across this share of it, each way."""
 _SURFACE = 0.5
@@ -95,7 +98,7 @@ def _against_air(job: Job, read: ReadFibres) -> Specimen | None:
         return None
     surface, voxel = body.surface(), np.array(read.recognised["voxel_size"])
     if simple := body.simple(surface):
-        window = _within(simple, read.scan_box, voxel / 2 * ("turn" not in read.recognised))
+        window = _within(read, simple, list(range(air.ndim)), 1 / 2)
     else:
         window = masks.over_box(job, read, body.voxels(), scan.bounds[0], scan.size)
     free = ~np.isclose(window.bounds, read.scan_box, rtol=0, atol=1e-6 * window.size.min()) | (
@@ -168,15 +171,12 @@ def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
     window = shape.window(traces.reach(job.space, shape) - overshoot * shape.oblique, _WORTH[kind] * n)
     free = np.ones((2, window.ndim), bool)
     if "shape" in read.recognised:
-        scan, near = (
-            read.scan_box[:, traces.columns],
-            _NEAR_SIDE * np.array(read.recognised["voxel_size"])[traces.columns],
-        )
+        scan = read.scan_box[:, traces.columns]
         round_ = window.describe()["kind"] in ("cylinder", "disc")
         whole = read.scan if window.ndim == read.fibres.d else Box(*scan)
         if not round_ and _is_all_material(job, read, whole, rim, simple, window):
             return _whole_scan(job, read, whole, rim)
-        window = _within(window, scan, near * ("turn" not in read.recognised))
+        window = _within(read, window, traces.columns, _NEAR_SIDE)
         free = round_ | ~np.isclose(window.bounds, scan, rtol=0, atol=1e-6 * window.size.min())
     # A fibre's axis keeps its radius away from a mould, and blur moves a surface by up to a voxel.
     skin = max(read.voxel, read.thickness / 2) * float((free / window.size).sum())
@@ -245,19 +245,28 @@ def _fills(rim: Array, scan: Array, near: Array) -> bool:
     return True
 
 
-def _within(window: Window, scan: Array, near: Array) -> Window:
-    """No fibre can have been seen beyond the scan. A flat face that all but reaches a side of it is that side."""
+def _within(read: ReadFibres, window: Window, columns: list[int], near: float) -> Window:
+    """No fibre can have been seen beyond the scan. A flat face `near` a side of it, in voxels, is that side."""
+    frame = read.placement
+    if window.ndim < read.fibres.d:
+        frame = Affine.along_axes(frame.sides[columns], read.scan_box[0, columns] + frame.sides[columns] / 2)
+    last = np.array(read.recognised["shape"][::-1])[columns] - 0.5
 
-    def snapped(points: Array) -> Array:
-        return np.where(points < scan[0] + near, scan[0], np.where(points > scan[1] - near, scan[1], points))
+    def snapped(points: Array, near: float) -> Array:
+        index = frame.index(points)
+        moved = np.where(index < near - 0.5, -0.5, np.where(index > last - near, last, index))
+        return np.where(moved == index, points, frame.place(moved)) if is_upright else frame.place(moved)
 
-    if isinstance(window, Box):
-        return Box(*snapped(np.array(window.bounds)))
+    is_upright = "turn" not in read.recognised or window.ndim < read.fibres.d
     if isinstance(window, Cylinder):
-        start, end = snapped(np.array([window.start, window.end]))
+        start, end = snapped(np.array([window.start, window.end]), near)
         return Cylinder(start, end, window.radius)
+    if isinstance(window, Box):
+        if is_upright:
+            return Box(*snapped(np.array(window.bounds), near))
+        window = Polytope(np.array(list(product(*np.transpose(window.bounds)))), _AT_AN_ANGLE)
     assert isinstance(window, Polytope)
-    return Polytope(np.clip(window.corners, *scan), window.kind)
+    return Polytope(snapped(window.corners, near * (not is_upright and window.kind == _AT_AN_ANGLE)), window.kind)
 
 
 def _strays(read: ReadFibres, sample: Array, columns: list[int]) -> list[str]:
