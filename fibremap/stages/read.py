@@ -18,7 +18,6 @@ from kdecore import checks
 from kdecore.arrays import Array, Shape, Stored
 from kdecore.errors import InputError
 from kdecore.fibres import cuts, geometry
-from kdecore.windows import Box, Polytope, Window
 
 _FEWEST_CELLS = 1000
 """Of a scan with too few fibres to map otherwise."""
@@ -70,13 +69,6 @@ class ReadFibres:
     def scan_box(self) -> Array:
         """Of a volume: the lower and the upper corner of its bounding box."""
         return self.placement.bounds(tuple(self.recognised["shape"]))
-
-    @property
-    def scan(self) -> Window:
-        """What a volume covers."""
-        if "turn" not in self.recognised:
-            return Box(*self.scan_box)
-        return Polytope(self.placement.corners(tuple(self.recognised["shape"])), "box at an angle")
 
     @cached_property
     def has_ends(self) -> bool:

@@ -28,8 +28,11 @@ def write_whole(place: Location, data: bytes | memoryview) -> None:
 @contextlib.contextmanager
 def whole_file(path: Path) -> Iterator[IO[bytes]]:
     """A local file that takes its name only once it is written."""
-    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.partial")
-    file = draft.open("xb")
+    while True:  # the name is short, as Windows limits a path's length, and may be taken
+        draft = path.with_name(f".{uuid.uuid4().hex[:5]}.partial")
+        with contextlib.suppress(FileExistsError):
+            file = draft.open("xb")
+            break
     try:
         with file:
             yield file

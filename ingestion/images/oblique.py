@@ -7,7 +7,7 @@ import numpy as np
 from ingestion.placement import Affine
 from kdecore.arrays import Array, Block, Readable, Shape, block_shape
 
-_CELLS, _FINER = 2**23, 4
+_CELLS, _FINER = 2**21, 4
 
 
 @dataclass(frozen=True)

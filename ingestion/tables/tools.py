@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Tool:
-    """Names are compact: lower case, with only letters and digits and no unit."""
+    """Names are compact: lower case, with only letters and digits and no unit, not even "pixels"."""
 
     name: str
     signature: tuple[str, ...]
@@ -73,8 +73,8 @@ TOOLS = [
     Tool("napari", ("axis0", "axis1"), _along("axis{}", "10"), True),
     Tool(
         "napari SimpleITK",
-        ("centroid1", "numberofpixels|flatness|sigma"),
-        _along("centroid{}", "012") | {"voxels": "numberofpixels"},
+        ("centroid1", "numberof|flatness|sigma"),
+        _along("centroid{}", "012") | {"voxels": "numberof"},
     ),
     Tool("scikit-image", ("centroid2",), _along("centroid{}", "210") | {"volume": "area"}),
     Tool("scikit-image", ("centroid0", "centroid1"), _along("centroid{}", "10") | {"volume": "area"}),

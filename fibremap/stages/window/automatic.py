@@ -1,23 +1,22 @@
 """The window that is found from the air around the specimen, or else from the fibres."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
 from fibremap.job.context import Job
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.window import masks
+from fibremap.stages.window.scanned import Scanned
 from fibremap.stages.window.traces import Traces
 from fibremap.summary.phrases import span
 from fibremap.window_option import OUTLINE
-from ingestion.placement import Affine
 from kdecore import checks
 from kdecore.arrays import Array
 from kdecore.fibres import cuts, geometry
 from kdecore.patterns.repeats import is_repeat
 from kdecore.patterns.rounding import extent, rounding_steps
-from kdecore.windows import Box, Cylinder, Polytope, Window, auto, material, outline
+from kdecore.windows import Box, Polytope, Window, auto, material, outline
 
 _WORTH, _MISSING = {"sawn": 5, "cast": 1, None: 3}, {"sawn": 0.5, "cast": 1.7, None: 1.0}
 """A whole fibre shows a face as well as this many centres would; and their hull misses this many times as much. Cut
@@ -40,9 +39,6 @@ _MISSED_SIDE = 2
 """The gap that they may leave at a side of the scan, in its size over their number."""
 _CROPPED = 0.025
 """The share of its size by which a shape may reach beyond the scan."""
-_AT_AN_ANGLE = "box at an angle"
-_BROAD = 0.5
-"""Fibres meet a side of the scan broadly if they do so across this share of it, each way."""
 _SURFACE = 0.5
 """Voxels by which a surface against air may be off."""
 _UNREACHED = 0.05
@@ -98,7 +94,7 @@ def _against_air(job: Job, read: ReadFibres) -> Specimen | None:
         return None
     surface, voxel = body.surface(), np.array(read.recognised["voxel_size"])
     if simple := body.simple(surface):
-        window = _within(read, simple, list(range(air.ndim)), 1 / 2)
+        window = Scanned.of(read).within(simple, 1 / 2)
     else:
         window = masks.over_box(job, read, body.voxels(), scan.bounds[0], scan.size)
     free = ~np.isclose(window.bounds, read.scan_box, rtol=0, atol=1e-6 * window.size.min()) | (
@@ -171,38 +167,18 @@ def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
     window = shape.window(traces.reach(job.space, shape) - overshoot * shape.oblique, _WORTH[kind] * n)
     free = np.ones((2, window.ndim), bool)
     if "shape" in read.recognised:
-        scan = read.scan_box[:, traces.columns]
-        round_ = window.describe()["kind"] in ("cylinder", "disc")
-        whole = read.scan if window.ndim == read.fibres.d else Box(*scan)
-        if not round_ and _is_all_material(job, read, whole, rim, simple, window):
-            return _whole_scan(job, read, whole, rim)
-        window = _within(read, window, traces.columns, _NEAR_SIDE)
-        free = round_ | ~np.isclose(window.bounds, scan, rtol=0, atol=1e-6 * window.size.min())
+        scan, round_ = Scanned.of(read, traces.columns), window.describe()["kind"] in ("cylinder", "disc")
+        reaches = scan.could_be(simple) and scan.is_reached(rim, _NEAR_SIDE, _MISSED_SIDE / n)
+        no_air = "clarity" in read.recognised and job.settings.window != OUTLINE
+        inside = (no_air or reaches or scan.is_filled(rim, _NEAR_SIDE)) and not round_
+        if inside and (job.settings.window != OUTLINE or scan.could_be(window)):
+            return _whole_scan(job, read, scan.window, rim)
+        window = scan.within(window, _NEAR_SIDE)
+        free = round_ | ~np.isclose(window.bounds, scan.window.bounds, rtol=0, atol=1e-6 * window.size.min())
     # A fibre's axis keeps its radius away from a mould, and blur moves a surface by up to a voxel.
     skin = max(read.voxel, read.thickness / 2) * float((free / window.size).sum())
     doubt = skin + _BY_CHANCE / n * free.mean() + _HULL_DOUBT * (window.describe()["kind"] == "convex hull")
     return Specimen(window, [], (doubt / 2, doubt))
-
-
-def _is_all_material(job: Job, read: ReadFibres, scan: Window, rim: Array, simple: Window, fitted: Window) -> bool:
-    """Whether the scan lies inside the specimen. `simple` and `fitted` are the shapes that the fibres suggest."""
-    outlined = job.settings.window == OUTLINE
-    if outlined and not _is_like(fitted, scan):
-        return False
-    sides, near = np.array(scan.bounds), _NEAR_SIDE * np.array(read.recognised["voxel_size"])
-    if not isinstance(scan, Box):  # in its own voxels
-        sides = np.outer([0, 1], read.recognised["shape"][::-1]) - 0.5
-        rim, near = read.placement.index(rim), np.full(scan.ndim, _NEAR_SIDE)
-    near = near if len(near) == scan.ndim else near[read.columns]
-    # Where fibres meet most sides of the scan, few of them may miss another by chance.
-    gaps = abs([rim.min(axis=0), rim.max(axis=0)] - sides)
-    chance = _MISSED_SIDE * np.ptp(sides, axis=0) / read.figures["n_fibres"] * ((gaps < near).sum() > len(near))
-    reaches = _is_like(simple, scan) and (gaps < near + chance).all()
-    return bool(("clarity" in read.recognised and not outlined) or reaches or _fills(rim, sides, near))
-
-
-def _is_like(window: Window, scan: Window) -> bool:
-    return isinstance(window, Box) or window.describe()["kind"] == scan.describe()["kind"]
 
 
 def _kind(read: ReadFibres, window: Window, corners: Array) -> str | None:
@@ -219,6 +195,8 @@ def _is_cropped(read: ReadFibres, window: Window) -> bool:
     """Whether a shape reaches clearly beyond the scan, which has then cut the specimen."""
     if "shape" not in read.recognised or window.ndim < read.fibres.d or isinstance(window, Box):
         return False
+    if (scan := Scanned.of(read)).is_oblique:
+        return scan.share_of(window) < 1 - _CROPPED
     return bool((abs(np.clip(window.bounds, *read.scan_box) - window.bounds) > _CROPPED * window.size).any())
 
 
@@ -233,40 +211,6 @@ def _whole_scan(job: Job, read: ReadFibres, scan: Window, rim: Array) -> Specime
         f"that is air, the mean is too low: give window{outline}."
     )
     return Specimen(scan, [warning], (_MORE * empty / (1 - empty), 0.0))
-
-
-def _fills(rim: Array, scan: Array, near: Array) -> bool:
-    """Whether the fibres meet every side of the scan broadly, so that it lies inside the material."""
-    for axis in range(scan.shape[1]):
-        for side in scan[:, axis]:
-            met = rim[abs(rim[:, axis] - side) < near[axis]]
-            if not len(met) or (np.delete(np.ptp(met, axis=0) / np.ptp(scan, axis=0), axis) < _BROAD).any():
-                return False
-    return True
-
-
-def _within(read: ReadFibres, window: Window, columns: list[int], near: float) -> Window:
-    """No fibre can have been seen beyond the scan. A flat face `near` a side of it, in voxels, is that side."""
-    frame = read.placement
-    if window.ndim < read.fibres.d:
-        frame = Affine.along_axes(frame.sides[columns], read.scan_box[0, columns] + frame.sides[columns] / 2)
-    last = np.array(read.recognised["shape"][::-1])[columns] - 0.5
-
-    def snapped(points: Array, near: float) -> Array:
-        index = frame.index(points)
-        moved = np.where(index < near - 0.5, -0.5, np.where(index > last - near, last, index))
-        return np.where(moved == index, points, frame.place(moved)) if is_upright else frame.place(moved)
-
-    is_upright = "turn" not in read.recognised or window.ndim < read.fibres.d
-    if isinstance(window, Cylinder):
-        start, end = snapped(np.array([window.start, window.end]), near)
-        return Cylinder(start, end, window.radius)
-    if isinstance(window, Box):
-        if is_upright:
-            return Box(*snapped(np.array(window.bounds), near))
-        window = Polytope(np.array(list(product(*np.transpose(window.bounds)))), _AT_AN_ANGLE)
-    assert isinstance(window, Polytope)
-    return Polytope(snapped(window.corners, near * (not is_upright and window.kind == _AT_AN_ANGLE)), window.kind)
 
 
 def _strays(read: ReadFibres, sample: Array, columns: list[int]) -> list[str]:

@@ -8,6 +8,7 @@ from fibremap.job import capacity
 from fibremap.job.context import Job
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.window import automatic, masks, status
+from fibremap.stages.window.scanned import Scanned
 from fibremap.store.grid import Grid
 from fibremap.summary import keys
 from fibremap.summary.phrases import span
@@ -23,7 +24,7 @@ _EVENLY_THICK = 0.97
 """A specimen that fills less of the prism around its projection is warned of."""
 _COARSE_STEPS = 50
 """So are coordinates with fewer steps than this across the window."""
-_IN_SCAN, _TRIED = 0.95, 20_000
+_IN_SCAN = 0.95
 """And a window of whose bounding box the scan holds less than this."""
 _THROUGH = 0.8
 """Of continuous fibres, this share span this share of the window, and of their own length, along an axis."""
@@ -87,9 +88,7 @@ def _in_space(job: Job, read: ReadFibres) -> automatic.Specimen:
     if window.ndim > read.fibres.d:
         raise InputError("The window is 3D and the fibres are 2D. Give a 2D window, or check the table's columns.")
     if "shape" in read.recognised and window.ndim == read.fibres.d:
-        points = window.bounds[0] + window.size * np.random.default_rng(0).random((_TRIED, window.ndim))
-        points = points[window.contains(points)]
-        seen = float(read.scan.contains(points).mean()) if len(points) else 1.0
+        seen = Scanned.of(read).share_of(window)
         if seen < _IN_SCAN:
             warnings.append(
                 f"The window, {span(*window.bounds)} {read.unit}, reaches beyond the scan, {span(*read.scan_box)}. No "

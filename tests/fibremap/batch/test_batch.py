@@ -1,3 +1,4 @@
+import os
 import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -166,3 +167,23 @@ def test_flags_win_over_a_named_folders_own_file_however_many_folders_there_are(
     common = Common.of([a], str(tmp_path / "mine.toml"), {"grid": 9})
     assert common.for_scan(a / "x.csv") == {"grid": 9, "alpha": 0.02}
     assert common.for_scan(a / "deep/x.csv") == {"grid": 5, "alpha": 0.01}
+
+
+@pytest.mark.parametrize(
+    "text", ["a = " + "[" * 5000 + "]" * 5000, "a." * 40 + "a = 1", "a." * 10**5 + "a = 1"], ids="123"
+)
+def test_a_deeply_nested_settings_file_stops_only_its_own_scan(lab, points, text):
+    write_csv(lab.inbox / "b.csv", points[200:400])
+    (lab.inbox / "b.toml").write_text(text)
+    assert lab.look() == {"a.csv": "done", "b.csv": "failed"}
+    assert "nests its values" in lab.column("message")[-1]
+
+
+def test_working_paths_leave_room_on_windows(lab, points, monkeypatch):
+    ends = np.hstack([points[:500], points[:500] + 0.3])
+    write_csv(lab.inbox / f"{'long name ' * 12}.csv", ends, "x1,y1,z1,x2,y2,z2")
+    written, replace = [], os.replace
+    monkeypatch.setattr(os, "replace", lambda a, b: (written.extend([a, b]), replace(a, b)))
+    assert set(lab.look().values()) == {"done"}
+    # A large job has up to six digits more in the name of a chunk.
+    assert 90 < max(len(os.path.relpath(path, lab.results)) for path in [*written, *lab.results.rglob("*")]) < 110 - 6

@@ -5,6 +5,9 @@ import tifffile
 
 from fibremap import InputError
 from fibremap.cli import report_and_export
+from ingestion import formats
+from ingestion.files.location import Location
+from ingestion.options import ReadOptions
 
 
 def test_export_to_imagej(result, tmp_path):
@@ -13,6 +16,11 @@ def test_export_to_imagej(result, tmp_path):
         np.testing.assert_array_equal(tiff.asarray(), result.intensity)
         assert (tiff.imagej_metadata["unit"], tiff.imagej_metadata["spacing"]) == ("mm", 0.625)
         assert tiff.pages[0].resolution == pytest.approx((1.6, 1.6))
+        # ImageJ puts a pixel's centre at (i + 0.5 - xorigin) * width, and a slice at (k - zorigin) * depth.
+        origin = [tiff.imagej_metadata[f"{axis}origin"] for axis in "xyz"]
+    first = [float(result.intensity[axis][0]) for axis in "xyz"]
+    np.testing.assert_allclose(np.subtract((0.5, 0.5, 0), origin) * 0.625, first)
+    np.testing.assert_allclose(formats.open_input(Location.of(tmp_path / "a.tif"), ReadOptions()).affine.origin, first)
     with pytest.raises(InputError, match="exists already"):
         report_and_export.export(result.path, tmp_path / "a.tif", what="zone")
 

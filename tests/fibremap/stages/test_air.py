@@ -3,12 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 import fibremap
 from fibremap import FibremapWarning
 from kdecore.simulation.casting import Mix
 from kdecore.simulation.scans import Matrix
 from tests.grey_scans import CONCRETE, CORE, CUBE, STEEL, scan
+from tests.ingestion import writers
 
 FROM_AXIS = np.hypot(*(np.indices((128, 128)) - 63.5))
 
@@ -98,3 +100,18 @@ def test_a_poor_zone_is_called_a_pore_only_if_it_is_air(tmp_path):
 def test_a_table_has_no_porosity(reference):
     assert reference.porosity is None
     assert "porosity" not in reference.summary
+
+
+@pytest.mark.parametrize("part", [np.s_[:], np.s_[14:-14, 14:-14, 14:-14]], ids=["in air", "inside the specimen"])
+def test_an_oblique_scan_gives_the_same_specimen_turned(tmp_path, part):
+    turn, made = Rotation.from_euler("xyz", (20, -35, 70), degrees=True).as_matrix(), scan()
+    upright = summary(made.saved(tmp_path, lambda grey: grey[part]))
+    found = summary(writers.metaimage(tmp_path / "a.mha", made.grey[part], turn, np.array([9.0, 8, 7])))
+    assert found["window"]["kind"] == "box at an angle"
+    for name, within in (("window_volume", 0.01), ("mean_intensity", 0.02), ("porosity", 0.1)):
+        assert found[name] == pytest.approx(upright[name], rel=within)
+    before, after = (
+        np.array([[each["orientation"]["tensor"]["".join(sorted(a + b))] for a in "xyz"] for b in "xyz"])
+        for each in (upright, found)
+    )
+    np.testing.assert_allclose(after, turn @ before @ turn.T, atol=0.01)

@@ -10,6 +10,7 @@ import tifffile
 import fibremap
 from fibremap import InputError
 from fibremap.store import locks
+from fibremap.store.files import remove
 from flows.supervisor import child
 from ingestion.files.location import Location
 from tests.processes import command, free_port, until
@@ -100,3 +101,26 @@ def test_a_lease_keeps_a_second_run_out_until_it_runs_out(s3):
 def test_a_missing_object_is_bad_input(s3, tmp_path):
     with pytest.raises(InputError, match="does not exist"):
         fibremap.run("s3://lab/nothing.csv", tmp_path / "out.zarr")
+
+
+def test_a_name_with_brackets_is_no_pattern(s3):
+    def objects(prefix):
+        return {path: about["ETag"] for path, about in s3.find("lab", detail=True).items() if path.startswith(prefix)}
+
+    s3.pipe_file("lab/core1.zarr/zarr.json", b"{}")
+    s3.pipe_file("lab/core[1].zarr/zarr.json", json.dumps({"attributes": {"fibremap": {"format": 1}}}).encode())
+    s3.pipe_file("lab/core[1].zarr/stale", b"old")
+    before = objects("lab/core1.zarr")
+    assert fibremap.run("s3://lab/scans/a.csv", "s3://lab/core[1].zarr", overwrite=True, **OPTIONS).intensity.max() > 0
+    assert objects("lab/core1.zarr") == before
+    assert not objects("lab/core[1].zarr/stale") | objects("lab/core[1].zarr.partial")
+
+
+def test_a_delete_that_fails_is_seen(s3, monkeypatch):
+    def refuse(path):
+        raise PermissionError("Access Denied")
+
+    s3.pipe_file("lab/kept/a", b"a")
+    monkeypatch.setattr(Location("s3://lab").fs, "rm_file", refuse)
+    with pytest.raises(PermissionError, match="Denied"):
+        remove(Location("s3://lab/kept"))

@@ -102,3 +102,8 @@ def test_zones_are_an_ome_label_image(result):
     label = ImageLabel.from_zarr(root["labels/zones"]).ome_attributes
     assert root["labels"].attrs["ome"]["labels"] == ["zones"]
     assert {color.label_value for color in label.image_label.colors} == set(np.unique(result.zones)[1:])
+
+    # napari takes the levels of an image only if each is smaller than the last.
+    for group in (root, root["labels/zones"]):
+        for scales in group.attrs["ome"]["multiscales"]:
+            assert (np.diff([group[level["path"]].size for level in scales["datasets"]]) < 0).all()

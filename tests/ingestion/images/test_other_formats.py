@@ -29,7 +29,7 @@ def metaimage(path, data="a.zraw"):
 def nrrd(path, encoding="gzip", pack=gzip.compress):
     header = (
         f"NRRD0004\ntype: unsigned short\ndimension: 3\nsizes: 40 30 24\n"
-        f'space directions: (-10,0,0) (0,20,0) (0,0,50)\nspace units: "um" '
+        f'space directions: (10, 0, 0) (0,20,0) (0,0,50)\nspace units: "um" '
         f'"um" "um"\nendian: big\nencoding: {encoding}\n'
     )
     data = pack(LABELS.astype(">u2").tobytes())
@@ -41,8 +41,8 @@ def nrrd(path, encoding="gzip", pack=gzip.compress):
 
 def vgi(path):
     path.with_suffix(".vgi").write_text(
-        "{volume1}\n[representation]\nsize = 40 30 24\ndatatype = unsigned integer\nbitsperelement = "
-        "16\n[file1]\nSkipHeader = 4\n"
+        "{volume1}\n[representation]\nsize = 20 15 12\ndatatype = float\nbitsperelement = "
+        "32\n[file1]\nSkipHeader = 4\nSize = 40 30 24\nDatatype = unsigned integer\nBitsPerElement = 16\n"
         "Name = D:\\scans\\a.vol\n{volumeprimitive1}\n[geometry]\nresolution = 0.01 0.02 0.05\nunit = mm\n"
     )
     path.with_suffix(".vol").write_bytes(b"skip" + LABELS.tobytes())

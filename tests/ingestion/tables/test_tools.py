@@ -1,9 +1,11 @@
 """Small files in the shape of each tool's export."""
 
 import json
+import re
 
 import numpy as np
 import openpyxl
+import polars as pl
 import pytest
 
 import fibremap
@@ -53,6 +55,15 @@ EXPORTS = {
         ",label,area,centroid-0,centroid-1,centroid-2\n" + rows("{i},{i},{3},{2},{1},{0}", FULL),
         {"voxel_size": "1um"},
     ),
+    "ilastik": (
+        "timestep,Size in pixels,Diameter,Center of the object_0,Center of the object_1,Center of the object_2\n"
+        + rows("0,{3},99,{0},{1},{2}", FULL),
+        {"voxel_size": "1um"},
+    ),
+    "napari with SimpleITK": (
+        "label,centroid_0,centroid_1,centroid_2,number_of_pixels\n" + rows("{i},{},{},{},{}", FULL),
+        {"voxel_size": "1um"},
+    ),
     "German": (
         (
             "Nr.;Schwerpunkt X [μm];Schwerpunkt Y [μm];Schwerpunkt Z [μm];Volumen [μm³]\n"
@@ -69,6 +80,53 @@ def test_centres_and_volumes(tmp_path, tool):
     fibres = read(tmp_path, EXPORTS[tool][0], **EXPORTS[tool][1])
     np.testing.assert_allclose(fibres.centres, POINTS / 1e3, atol=1e-12)
     np.testing.assert_allclose(fibres.volume, VOLUMES / 1e9)
+
+
+ROD = np.array([2, -3, 6]) / 7
+AZIMUTH, FROM_Z = np.degrees([np.arctan2(-3, 2), np.arccos(6 / 7)])
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Elli.Center.X,Elli.Center.Y,Elli.Center.Z,Elli.Azim,Elli.Elev", (AZIMUTH, FROM_Z - 90)),
+        (
+            ",".join(f"Ellipsoid.{n}" for n in ("Center.X", "Center.Y", "Center.Z", "Phi", "Theta")),
+            (AZIMUTH, FROM_Z - 90),
+        ),
+        ("BaryCenterX,BaryCenterY,BaryCenterZ,OrientationTheta,OrientationPhi", (AZIMUTH, FROM_Z)),
+        (
+            "BaryCenterX,BaryCenterY,BaryCenterZ," + ",".join(f"EigenVec{k}{a}" for k in "21" for a in "XYZ"),
+            (1, 0, 0, *ROD),
+        ),
+        ("x Cent,y Cent,z Cent,vX,vY,vZ,vX1,vY1,vZ1", (*ROD, 1, 0, 0)),
+    ],
+)
+def test_each_tool_s_angles_give_the_same_rod(tmp_path, header, cells):
+    table = f"{header}\n" + rows("{},{},{}," + ",".join(map(str, cells)))
+    np.testing.assert_allclose(read(tmp_path, table, unit="mm").direction, [ROD] * 3)
+    stretched = read(tmp_path, table, voxel_size=(3, 2, 1)).direction
+    np.testing.assert_allclose(stretched, [np.array([1, -1, 1]) / 3**0.5] * 3)
+
+
+def test_a_column_of_units(tmp_path):
+    table = "Position X,Position Y,Position Z,Unit,Category,Time\n" + rows("{},{},{},µm,Spot,1")
+    np.testing.assert_allclose(read(tmp_path, f"\nPosition\n ==== \n{table}").centres, POINTS / 1e3)
+    (frame := pl.read_csv(table.encode())).write_parquet(tmp_path / "a.parquet")
+    for source in (frame, tmp_path / "a.parquet"):
+        np.testing.assert_allclose(fibremap.read(source).centres, POINTS / 1e3)
+    with pytest.raises(InputError, match="in one unit"):
+        read(tmp_path, table + "1,2,3,mm,Spot,1\n")
+    with pytest.warns(FibremapWarning, match="more than one 'Time': 1, 2"):
+        read(tmp_path, table + "1,2,3,um,Spot,2\n")
+
+
+def test_napari_points_count_voxels_with_x_last(tmp_path):
+    for header, row in (("axis-0,axis-1,axis-2", "{2},{1},{0}"), ("axis-0,axis-1,axis-2,axis-3", "0,{2},{1},{0}")):
+        fibres = read(tmp_path, f"index,{header}\n" + rows("{i}," + row), voxel_size=(1, 2, 3))
+        np.testing.assert_allclose(fibres.centres, POINTS * (1, 2, 3))
+    with pytest.raises(InputError, match="shapes layer"):
+        read(tmp_path, "index,shape-type,vertex-index,axis-0,axis-1,axis-2\n" + rows("0,path,{i},{},{},{}"))
 
 
 def test_open_ia_with_its_curved_fibres(tmp_path):
@@ -167,6 +225,21 @@ def test_specks_are_pointed_out_and_dropped_on_request(tmp_path):
         assert len(fibremap.read(table, min_volume="8um3")) == 30
     with pytest.raises(InputError, match="needs a column of volumes"):
         fibremap.read(write_csv(table, POINTS), min_volume=1)
+
+
+def test_a_few_clumps_do_not_make_specks_of_the_fibres(tmp_path):
+    def advice(*sizes):
+        table = np.column_stack([scatter(CORE, len(volumes := np.concatenate(sizes))), volumes])
+        with pytest.warns(FibremapWarning) as caught:
+            fibremap.read(write_csv(tmp_path / "a.csv", table, "x [mm],y [mm],z [mm],Volume [mm^3]"))
+        return str(caught[0].message)
+
+    fibres, clumps = np.random.default_rng(0).lognormal(0, 0.3, 3000), np.full(9, 1e5)
+    assert "--min-volume" not in advice(fibres, clumps)
+    proposed = re.search(
+        r"--min-volume (\S+)mm3\), which keeps about 3,009", advice(fibres, clumps, np.full(7000, 1e-3))
+    )
+    assert 1e-3 < float(proposed[1]) < fibres.min()
 
 
 def test_a_closing_row_with_no_label_is_no_fibre(tmp_path):
