@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -70,7 +71,7 @@ class Location:
 
     @property
     def stem(self) -> str:
-        return self.name.rpartition(".")[0] or self.name
+        return re.sub(r"(?i)\.(nii\.gz|[^.]*)$", "", self.name) or self.name
 
     @property
     def parent(self) -> "Location":

@@ -125,7 +125,9 @@ class Choice:
             counts = " and ".join(_counted(mark, shape[marks.index(mark)]) for mark in open_)
             example = ",".join(f"{mark}={picks.get(mark, 0)}" for mark in choices)
             example = f"{self.name}:{example}" if self.name and len(self.names) > 1 else example
-            stack = f" If they are slices, give {open_[0]}=z." * ("z" not in space and len(open_) == 1)
+            stack = f" If they are slices, give {open_[0]}=z." * (
+                "z" not in space and open_ == choices[:1] and marks[-1] not in open_
+            )
             raise InputError(
                 f"{self.place.name} has {counts}. Choose with dataset, counting from 0 (--dataset {example}).{stack}"
             )

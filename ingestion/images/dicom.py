@@ -4,9 +4,10 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import groupby
 from typing import Any, BinaryIO, cast
 
 import numpy as np
@@ -231,35 +232,40 @@ def _type(found: list[_Described]) -> np.dtype[Any]:
 
 def _read(slices: Sequence[_Slice], dtype: np.dtype[Any], block: Block) -> Array:
     planes = []
-    for each in slices[block[0]] if len(block) == 3 else slices:
-        with parsing(each.place, "DICOM"):
-            plane = _pixels(each)[block[-2:]]
-        planes.append((plane * each.rescale[0] + each.rescale[1] if each.rescale != (1, 0) else plane).astype(dtype))
+    for place, group in groupby(slices[block[0]] if len(block) == 3 else slices, lambda each: each.place):
+        wanted = list(group)
+        for each, frame in zip(wanted, _frames(place, [each.frame for each in wanted]), strict=True):
+            plane, (slope, intercept) = frame[block[-2:]], each.rescale
+            planes.append((plane if (slope, intercept) == (1, 0) else plane * slope + intercept).astype(dtype))
     return np.stack(planes) if len(block) == 3 else planes[0]
 
 
-def _pixels(each: _Slice) -> Array:
-    import imagecodecs
+def _frames(place: Location, numbers: list[int]) -> Iterator[Array]:
+    """A plain file is read in part, and a compressed one whole."""
     from pydicom import encaps, pixels
 
-    with _opened(each.place, pixels=False) as header:
-        syntax, frames = header.file_meta.TransferSyntaxUID, int(header.get("NumberOfFrames") or 1)
-    kind = syntax.removeprefix("1.2.840.10008.1.2.4.")
-    if kind in _JPEG + _JPEG_LS:
+    with _opened(place, pixels=False) as header:
+        syntax, count = header.file_meta.TransferSyntaxUID, int(header.get("NumberOfFrames") or 1)
+        if count > 1 and not (syntax.is_compressed or syntax.is_deflated):
+            with place.open() as file:
+                yield from pixels.iter_pixels(cast(BinaryIO, file), indices=numbers)
+            return
+    with _opened(place, pixels=True) as whole:
         # pydicom would need further packages for these, and archives of hospitals often use them.
-        with _opened(each.place, pixels=True) as whole:
-            packed = encaps.get_frame(whole.PixelData, each.frame, number_of_frames=frames)
-        decode: Any = imagecodecs.jpeg_decode if kind in _JPEG else imagecodecs.jpegls_decode
-        values, sign = decode(packed).astype(np.int32), header.PixelRepresentation << header.BitsStored - 1
-        return ((values & (2**header.BitsStored - 1)) ^ sign) - sign
-    try:
-        readable = pixels.get_decoder(syntax).is_available
-    except NotImplementedError:
-        readable = False
-    if not readable:
-        raise InputError(f"{each.place.name} is DICOM in {syntax.name}, which is not read. Export it uncompressed.")
-    if frames > 1 and not syntax.is_deflated:
-        with each.place.open() as file:
-            return pixels.pixel_array(cast(BinaryIO, file), index=each.frame)
-    with _opened(each.place, pixels=True) as whole:
-        return pixels.pixel_array(whole, index=each.frame if frames > 1 else None)
+        if (kind := syntax.removeprefix("1.2.840.10008.1.2.4.")) in _JPEG + _JPEG_LS:
+            for number in numbers:
+                yield _jpeg(encaps.get_frame(whole.PixelData, number, number_of_frames=count), kind, whole)
+            return
+        with suppress(NotImplementedError):
+            if pixels.get_decoder(syntax).is_available:
+                yield from pixels.iter_pixels(whole, indices=numbers)
+                return
+    raise InputError(f"{place.name} is DICOM in {syntax.name}, which is not read. Export it uncompressed.")
+
+
+def _jpeg(packed: bytes, kind: str, header: Any) -> Array:
+    import imagecodecs
+
+    decode: Any = imagecodecs.jpeg_decode if kind in _JPEG else imagecodecs.jpegls_decode
+    values, sign = decode(packed).astype(np.int32), header.PixelRepresentation << header.BitsStored - 1
+    return ((values & (2**header.BitsStored - 1)) ^ sign) - sign

@@ -15,6 +15,7 @@ from kdecore.errors import InputError
 
 LARGEST = 2**31
 """Bytes, unpacked. A sheet is held in memory."""
+_ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 _MOST_COLUMNS = 16384
 _XML = "{urn:schemas-microsoft-com:office:spreadsheet}"
 
@@ -25,6 +26,8 @@ def read_packed(place: Location, options: ReadOptions) -> Table:
     from python_calamine import CalamineWorkbook
 
     with parsing(place, "a workbook"), place.open() as file:
+        if place.head(2) != b"PK" and _ENCRYPTED in place.head(2**20):
+            raise InputError(f"{place.name} is a workbook with a password. Save a copy without one.")
         if place.head(2) == b"PK":
             members = zipfile.ZipFile(file).infolist()
             if not any(member.filename.startswith(("xl/", "content.xml")) for member in members):

@@ -58,20 +58,14 @@ def _as_stated(settings: Settings, read: ReadFibres, values: Volume, own: Affine
 
 
 def _on_scan(settings: Settings, read: ReadFibres, scan: InFile, values: Volume, own: Affine | None) -> Affine:
-    placed, stated = Affine.restored(scan["placed"]), scan["stated"] and Affine.restored(scan["stated"])
-    alike, found = tuple(scan["shape"]) == values.shape, None
-    if own and len(scan["shape"]) == len(values.shape):
-        header = stated or Affine.along_axes(np.ones(len(values.shape)), 0, units.VOXEL)
-        if own.unit == header.unit or (alike and stated):
-            # Whatever the user has changed of the scan's size holds for the mask too.
-            change = placed.matrix @ np.linalg.inv(header.matrix)
-            found = replace(placed, matrix=change @ own.matrix, origin=placed.place(header.index(own.origin)))
-    if alike:
+    placed, stated = Affine.restored(scan["placed"]), Affine.restored(scan["stated"]) if scan["stated"] else None
+    found = own and (_beside(own, stated, placed) or _as_stated(settings, read, values, own))
+    if tuple(scan["shape"]) == values.shape:
         # Voxel for voxel, unless both say where they lie. Over the same box, its axes may be in another order.
         same_box = found and np.allclose(found.bounds(values.shape), read.scan_box, rtol=0, atol=read.voxel / 10)
-        both = own and stated and own.unit == stated.unit and not own.is_bare and (stated.space or not stated.is_bare)
+        both = own and stated and not own.is_bare and (stated.space or not stated.is_bare)
         return found if found and (same_box or both) else placed
-    if found := found or (own and _as_stated(settings, read, values, own)):
+    if found:
         return found
     unit = "Give the unit of its header, or " * bool(own and own.unit == units.FILE_UNIT and read.unit == units.MM)
     raise InputError(
@@ -80,16 +74,30 @@ def _on_scan(settings: Settings, read: ReadFibres, scan: InFile, values: Volume,
     )
 
 
+def _beside(own: Affine, stated: Affine | None, placed: Affine) -> Affine | None:
+    """A header that is in the terms of the scan's own. Whatever the user has changed of that holds for it too."""
+    header = stated or Affine.along_axes(np.ones(len(placed.origin)), 0, units.VOXEL)
+    if len(own.origin) != len(header.origin):
+        return None
+    is_right = own.unit == units.MM and _same_voxels(own, placed)
+    if not (_same_voxels(own, header) or (own.unit == header.unit and not is_right)):
+        return None
+    change = placed.matrix @ np.linalg.inv(header.matrix)
+    return replace(placed, matrix=change @ own.matrix, origin=placed.place(header.index(own.origin)))
+
+
+def _same_voxels(one: Affine, other: Affine) -> bool:
+    return np.allclose(one.sides, other.sides, rtol=1e-3, atol=0)
+
+
 def _on_table(settings: Settings, read: ReadFibres, values: Volume) -> tuple[Affine, list[str]]:
     d, own = len(values.shape), values.affine
     size = scale.voxel_size(settings.reading, d) if settings.voxel_size is not None and read.unit == units.MM else None
     counted = Affine.along_axes(np.ones(d) if size is None else size)
-    if "resolution" in read.recognised and (not own or own.unit != units.MM or np.allclose(own.sides, counted.sides)):
+    if "resolution" in read.recognised and (not own or own.unit != units.MM or _same_voxels(own, counted)):
         # A table that counts voxels, and fits into the mask's, counts those. It knows nothing of their place.
-        (lo, hi), columns = (
-            counted.bounds(values.shape),
-            read.columns if d < read.fibres.d else list(range(read.fibres.d)),
-        )
+        lo, hi = counted.bounds(values.shape)
+        columns = read.columns if d < read.fibres.d else list(range(read.fibres.d))
         if d == len(columns) and ((read.fibres.lo[columns] >= lo) & (read.fibres.hi[columns] <= hi)).all():
             return counted, []
     if own and size is not None and own.unit != units.MM:
