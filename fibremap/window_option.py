@@ -30,7 +30,8 @@ class Mask:
     voxel_size : length, or one for each of x, y, z
         By default the file's own, or else that of the scan.
     origin : x, y, z
-        The centre of the first voxel. By default the file's own, or else that of the scan, or 0.
+        The centre of the first voxel. By default the file's own, or else that of the scan, or 0. With both, the file's
+        directions are not used either.
     unit : str
         Of a mesh, such as "m". By default the option `unit`, or else that of the result.
     dataset : str

@@ -180,6 +180,14 @@ def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
         )
     elif surface.saw:
         yield _Doubt(by_count, 1 / _UNKNOWN, 1, "Give fibre_length, or map the length or the volume.")
+    if surface.maybe_cut and by_count:
+        remedy = "Give fibre_length, or map the length or the volume."
+        warning = (
+            "Many fibres end at the surface, but too few to be sure that the specimen is sawn. If it is, the count is "
+            f"up to {surface.maybe_cut:.0%} too high. {remedy}"
+        )
+        low = max(1 - surface.maybe_cut, 1 / _UNKNOWN)
+        yield _Doubt(by_count, low, 1, remedy, warning * (low * _WIDE < 1))
     if surface.fragments:
         assumed = by_length if scan.get("lengths_assumed") else ()
         warning = (

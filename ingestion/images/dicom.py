@@ -188,7 +188,7 @@ def _chosen(place: Location, found: list[_Described], dataset: str | None) -> tu
     meant = [name for name in names if dataset in (name.partition(" ")[0], name.partition(" ")[2])]
     choice = Choice.of(place, meant[0] if len(meant) == 1 else dataset, names)
     stacks = [name for name, slices in zip(names, series.values(), strict=True) if len(slices) > 3]
-    return choice, list(series.values())[choice.image(stacks) if len(names) > 1 else 0]
+    return choice, list(series.values())[choice.image(stacks)]
 
 
 def _stacked(place: Location, found: list[_Described]) -> tuple[list[_Described], Affine | None, tuple[str, ...]]:

@@ -107,11 +107,11 @@ def _volume(place: Location, tiff: Any, ome: Any, options: ReadOptions) -> Volum
     is_ome, plane = tiff.series[0].kind == "ome", tiff.pages.first.shape
     found = [series for series in tiff.series if is_ome or series.keyframe.shape == plane]
     # Written one slice at a time, each is a series.
-    appended = not is_ome and len(found) > 1 and all(series.shape == plane for series in found)
+    appended = not is_ome and len(found) > 1 and all(prod(series.shape) == prod(plane) for series in found)
     names = [series.name or str(k) for k, series in enumerate(found[:1] if appended else found)]
     choice = Choice.of(place, options.dataset, names)
     series = found[number := choice.image(numbered=True)]
-    named, shape = (f"Q{series.axes}", (len(found), *plane)) if appended else (series.axes, series.shape)
+    named, shape = (f"Q{series.keyframe.axes}", (len(found), *plane)) if appended else (series.axes, series.shape)
     named, shape = "".join(a for a, n in zip(named, shape, strict=True) if n > 1), tuple(n for n in shape if n > 1)
     named, warnings = _letters(place, named, shape, as_slices=not (is_ome or choice.picks))
     axes, dtype = choice.axes(named, shape), np.dtype(series.dtype)

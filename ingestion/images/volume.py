@@ -64,7 +64,7 @@ class Volume:
         assert self.fetch, "a stream is unpacked first"
         with parsing(self.place, self.format):
             values = self.axes.arranged(np.asarray(self.fetch(self.axes.key(block)))).astype(self.dtype, copy=False)
-        return values * self.rescale[0] + self.rescale[1] if self.rescale else values
+        return _rescaled(values, *self.rescale) if self.rescale else values
 
     @property
     def chunks(self) -> Shape:
@@ -120,6 +120,12 @@ class Volume:
 
         space.once(name, copy)
         return replace(self, fetch=out.__getitem__, stream=None)
+
+
+def _rescaled(values: Array, slope: float, intercept: float) -> Array:
+    """Labels that a writer has spread over its type's range come back only to within half a step."""
+    whole = np.rint(values := values * slope + intercept)
+    return whole if abs(slope) < 1 and (abs(values - whole) < 0.6 * abs(slope)).all() else values
 
 
 def _copy(volume: Volume, out: Stored, block: Block) -> None:

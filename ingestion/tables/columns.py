@@ -77,7 +77,8 @@ class Columns:
         warnings = []
         for column, found in values.items():
             if len(kinds := sorted({str(cell).strip() for cell in found if cell is not None} - {""})) > 1:
-                said = f"{what} has rows of more than one {self.header[column]!r}: {', '.join(kinds[:5])}."
+                listed = ", ".join(" ".join(kind.split())[:40] for kind in kinds[:5])
+                said = f"{what} has rows of more than one {self.header[column]!r}: {listed}."
                 if column != self.of_unit:
                     warnings.append(
                         f"{said} All count as fibres of one scan. If they are not, keep only those that are."
@@ -112,7 +113,10 @@ def find(header: Sequence[str], named: Mapping[str, str]) -> Columns | None:
         return None
     bare, found_units = zip(*map(split_unit, header), strict=True)
     names = [_compact(name) for name in bare]
-    tool, by_hand = tools.recognise(names), {role: _by_hand(header, names, name) for role, name in named.items()}
+    tool, by_hand = (
+        tools.recognise(header, names),
+        {role: _by_hand(header, names, name) for role, name in named.items()},
+    )
     own = {role: names.index(name) for role, name in (tool.roles if tool else {}).items() if name in names}
     places = {role: column for role, column in by_hand.items() if role in CENTRE + ENDS}
     places = places or {role: own[role] for role in CENTRE if role in own} or _coordinates(header, names)
@@ -130,7 +134,9 @@ def find(header: Sequence[str], named: Mapping[str, str]) -> Columns | None:
     chosen = {role: column for role, column in others.items() if column not in (*places.values(), *by_hand.values())}
     roles = {role: column for role in ROLES if (column := (chosen | by_hand | places).get(role)) is not None}
     found = Columns(roles, tuple(name.strip() for name in header), found_units, tool)
-    found = replace(found, of_unit=next((k for k, name in enumerate(names) if name in _UNIT), None))
+    # Elsewhere, such a column may be the unit of a length or a volume.
+    if (after := max(found.index) + 1) < len(names) and names[after] in _UNIT:
+        found = replace(found, of_unit=after)
     if tool:
         found = replace(found, alike=tuple(names.index(name) for name in tool.alike if name in names))
     return (

@@ -20,6 +20,8 @@ class Tool:
     """The elevation is the first plus the second times the tool's own angle."""
     alike: tuple[str, ...] = ()
     """Columns that have one value, if the rows are the fibres of one scan."""
+    spelling: str = ""
+    """A column's very name, where compact names would also fit other tables."""
     lacks: tuple[str, ...] = ()
     """Roles whose usual names mean something else here."""
 
@@ -67,19 +69,24 @@ TOOLS = [
         alike=("timestep", "predictedclass"),
         lacks=("diameter",),
     ),
-    # These number the axes of their arrays, so the last is x; but for SimpleITK.
-    Tool("napari", ("axis3",), _along("axis{}", "321"), True, alike=("axis0",)),
-    Tool("napari", ("axis2",), _along("axis{}", "210"), True),
-    Tool("napari", ("axis0", "axis1"), _along("axis{}", "10"), True),
+    # These number the axes of their arrays, so the last is x; but for SimpleITK and MATLAB.
+    Tool("napari", ("index", "axis3"), _along("axis{}", "321"), True, alike=("axis0",), spelling="axis-0"),
+    Tool("napari", ("index", "axis2"), _along("axis{}", "210"), True, spelling="axis-0"),
+    Tool("napari", ("index", "axis1"), _along("axis{}", "10"), True, spelling="axis-0"),
     Tool(
         "napari SimpleITK",
-        ("centroid1", "numberof|flatness|sigma"),
+        ("bbox0", "numberof|flatness|sigma"),
         _along("centroid{}", "012") | {"voxels": "numberof"},
+        spelling="centroid_0",
     ),
-    Tool("scikit-image", ("centroid2",), _along("centroid{}", "210") | {"volume": "area"}),
+    Tool("scikit-image", ("centroid0", "centroid2"), _along("centroid{}", "210") | {"volume": "area"}),
     Tool("scikit-image", ("centroid0", "centroid1"), _along("centroid{}", "10") | {"volume": "area"}),
+    Tool("MATLAB", ("centroid1", "centroid2"), _along("centroid{}", "123")),
 ]
 
 
-def recognise(names: Sequence[str]) -> Tool | None:
-    return next((t for t in TOOLS if all(any(re.fullmatch(p, name) for name in names) for p in t.signature)), None)
+def recognise(header: Sequence[str], names: Sequence[str]) -> Tool | None:
+    """`names` are those of the `header`, made compact."""
+    spelled = {"", *(name.strip() for name in header)}
+    likely = (tool for tool in TOOLS if tool.spelling in spelled)
+    return next((t for t in likely if all(any(re.fullmatch(p, name) for name in names) for p in t.signature)), None)

@@ -27,6 +27,7 @@ _BACK = (0, 0.5, 1, 1.5, 2, 3, 4, 6, 10)
 """Reaches back from an end, at which it is looked for where the fibre came that near to the surface."""
 _CLEAR, _LEAST_CUT = 3, 0.004
 """A specimen is sawn if the ends at its surface exceed chance by this many deviations, and this share of the fibres."""
+_SUSPECT = 1.5
 _SLIVER, _THIN = 0.8, 0.1
 """A sliver is thinner than this share of this quantile of the whole fibres' diameters."""
 _TELLING, _POKING, _ROOMY = 0.3, 0.6, 4
@@ -89,6 +90,34 @@ def _outward(ends: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
+class Signs:
+    """Of a saw, in a sample of fibres."""
+
+    deviations: float
+    """By which the ends at the surface exceed twice those just below it."""
+    surplus: float
+    """The share of the count that is too much, if they are cuts. Each adds half a fibre on average."""
+
+    @classmethod
+    def of(cls, window: Window, ends: Array, reach: float) -> "Signs":
+        at, near = (int(at_surface(window, ends, times * reach).sum()) for times in (1, 2))
+        if at <= _LEAST_CUT * len(ends):
+            return cls(0.0, 0.0)
+        fitted = len(window.describe().get("corners", ()))  # a hull touches about as many ends as it has corners
+        excess = at - min(fitted, at // 2) - 2 * (near - at)
+        return cls(float(excess / np.sqrt(at + 4 * abs(near - at))), at / 2 / len(ends))
+
+    @property
+    def are_clear(self) -> bool:
+        return self.deviations > _CLEAR
+
+    @property
+    def doubt(self) -> float:
+        """The surplus, if the specimen may be sawn but is not taken to be."""
+        return self.surplus * (_SUSPECT < self.deviations <= _CLEAR)
+
+
+@dataclass(frozen=True)
 class Saw:
     """Tells the cuts among the ends of a sawn specimen's fibres."""
 
@@ -98,10 +127,7 @@ class Saw:
     @classmethod
     def of(cls, window: Window, ends: Array, reach: float) -> "Saw | None":
         """From a sample. None unless clearly more fibres end at the surface than just below it."""
-        at, near = (int(at_surface(window, ends, times * reach).sum()) for times in (1, 2))
-        fitted = len(window.describe().get("corners", ()))  # a hull touches about as many ends as it has corners
-        clear = at - min(fitted, at // 2) - 2 * (near - at) > _CLEAR * np.sqrt(at + 4 * abs(near - at))
-        return cls(window, reach) if clear and at > _LEAST_CUT * len(ends) else None
+        return cls(window, reach) if Signs.of(window, ends, reach).are_clear else None
 
     def count(self, ends: Array) -> Array:
         """How many ends of each fibre may be cuts."""

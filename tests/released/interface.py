@@ -82,7 +82,11 @@ def commands(app):
     for name in (name for name in app if not name.startswith("-")):
         arguments = [each for each in app[name].assemble_argument_collection() if each.name != "*"]
         flags = {
-            flag: f"{each.hint} at {each.index}{default(each.field_info)}" for each in arguments for flag in each.names
+            flag: f"{each.hint} at {each.index}{default(each.field_info)}".replace(
+                "pathlib._local", "pathlib"
+            )  # Python 3.13
+            for each in arguments
+            for flag in each.names
         }
         found[name] = flags | {"(required)": [each.name for each in arguments if each.required]}
     return found

@@ -43,6 +43,8 @@ class Surface:
     """Where only centres are known: the share of them that crowd the surface, as those of cut fibres would."""
     bent: float = 1.0
     """Where only straight lines are known: the data sheet's length over theirs, if hooks or bends explain that."""
+    maybe_cut: float = 0.0
+    """Where it is not clear whether the specimen is sawn: the share of the count that would then be too much."""
 
 
 def surveyed(read: ReadFibres, located: Located) -> Surface:
@@ -73,7 +75,8 @@ def surveyed(read: ReadFibres, located: Located) -> Surface:
     shape = located.figures["window"]
     rough *= _OUTLINE_STEPS if shape["auto"] and not shape.get("from_air") else 1 / 2
     reach, ends = cuts.reach_of(float(np.nanmedian(seen)), read.thickness, max(read.voxel, rough)), sample["ends"]
-    saw = cuts.Saw.of(window, ends[inside], reach)
+    signs = cuts.Signs.of(window, ends[inside], reach)
+    saw = cuts.Saw(window, reach) if signs.are_clear else None
     cut, seen = saw.cut(ends[inside], seen) if saw else (none_cut, seen)
     lengths, rule = Lengths.of(seen, cut), None
     if saw and (whole := Lengths.all_of(known) if known and not lengths else lengths):
@@ -86,6 +89,7 @@ def surveyed(read: ReadFibres, located: Located) -> Surface:
         lengths,
         Mould.of(located.window, on_map, reach) if lengths else None,
         bent=float(bent) if 1 < bent < _MOST_BENT else 1.0,
+        maybe_cut=signs.doubt,
     )
 
 

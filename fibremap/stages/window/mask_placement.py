@@ -1,4 +1,4 @@
-"""Where a mask lies in the fibres' coordinates."""
+"""Where a mask lies in the fibres' coordinates. docs/usage.md gives the order of the rules."""
 
 from dataclasses import replace
 
@@ -6,32 +6,40 @@ import numpy as np
 
 from fibremap.settings import Settings
 from fibremap.stages.read import ReadFibres
+from fibremap.summary.phrases import by, span
 from fibremap.window_option import Mask
 from ingestion import scale, units
 from ingestion.images.volume import Volume
 from ingestion.placement import Affine
 from ingestion.recognised import InFile
+from kdecore.arrays import Array, Shape
 from kdecore.errors import InputError
 from kdecore.windows.base import point
 
+_Placed = tuple[Affine, list[str]]
+"""With warnings."""
+_BY_HAND = "fibremap.Mask(path, voxel_size=..., origin=...)"
 
-def of(settings: Settings, read: ReadFibres, mask: Mask, values: Volume) -> tuple[Affine, list[str]]:
-    """With warnings."""
-    d, scan, warnings = len(values.shape), read.recognised.get("in_file"), list[str]()
-    own = _in_space_of(scan, values.affine)
+
+def of(settings: Settings, read: ReadFibres, mask: Mask, values: Volume) -> _Placed:
+    d, scan = len(values.shape), read.recognised.get("in_file")
+    own = _in_space_of(scan, values.affine) if mask.voxel_size is None or mask.origin is None else None
     if mask.voxel_size is not None:
         size = units.per_axis(units.lengths(mask.voxel_size, "The mask's voxel_size", read.unit), d, "voxel_size")
-        if own or not (scan and len(scan["shape"]) == d):
-            placed = own.resized(size) if own else Affine.along_axes(size)
-        else:
-            of_scan = Affine.restored(scan["placed"])
-            placed = replace(of_scan.resized(size), origin=of_scan.origin)
+        placed, warnings = own.resized(size) if own else _from_corner_of(scan, size), list[str]()
     elif scan:
-        placed = _on_scan(settings, read, scan, values, own)
+        placed, warnings = _on_scan(settings, read, scan, values.shape, own)
     else:
-        placed, warnings = _on_table(settings, read, values)
+        placed, warnings = _on_table(settings, read, values.shape, own)
     if mask.origin is not None:
         placed = replace(placed, origin=np.array(point(mask.origin, "The mask's origin", (d,))))
+    lo, hi = placed.bounds(values.shape)
+    if own and d == read.fibres.d and ((lo > read.fibres.hi) | (hi < read.fibres.lo)).any():
+        raise InputError(
+            f"By its header the mask spans {span(lo, hi)} {read.unit}, and the fibres span "
+            f"{span(read.fibres.lo, read.fibres.hi)}. Check unit; or set the header and its directions aside with "
+            f"{_BY_HAND}."
+        )
     return placed, warnings
 
 
@@ -41,7 +49,78 @@ def _in_space_of(scan: InFile | None, own: Affine | None) -> Affine | None:
     return own.times(np.multiply(space, own.space)) if space and own and own.space else own
 
 
-def _as_stated(settings: Settings, read: ReadFibres, values: Volume, own: Affine) -> Affine | None:
+def _from_corner_of(scan: InFile | None, size: Array) -> Affine:
+    """With a scan's origin and directions."""
+    if not scan or len(scan["shape"]) != len(size):
+        return Affine.along_axes(size)
+    placed = Affine.restored(scan["placed"])
+    return replace(placed.resized(size), origin=placed.origin)
+
+
+def _says_where(header: Affine | None) -> bool:
+    """A format with no anatomical space gives an origin of 0 also where it knows none."""
+    return bool(header and (header.space or not header.is_bare))
+
+
+def _same_voxels(one: Affine, other: Affine) -> bool:
+    return len(one.origin) == len(other.origin) and np.allclose(one.sides, other.sides, rtol=1e-3, atol=0)
+
+
+def _on_scan(settings: Settings, read: ReadFibres, scan: InFile, shape: Shape, own: Affine | None) -> _Placed:
+    placed, stated = Affine.restored(scan["placed"]), Affine.restored(scan["stated"]) if scan["stated"] else None
+    header, alike = stated or Affine.along_axes(np.ones(read.fibres.d), 0, units.VOXEL), tuple(scan["shape"]) == shape
+    if alike and not (_says_where(own) and _says_where(stated)):
+        return placed, []
+    found, warnings = None, list[str]()
+    if own and (_same_voxels(own, header) or (own.unit == header.unit != units.MM and len(shape) == read.fibres.d)):
+        # It is in the terms of the scan's header, so whatever the user has changed of that holds for it too.
+        change = placed.matrix @ np.linalg.inv(header.matrix)
+        found = replace(placed, matrix=change @ own.matrix, origin=placed.place(header.index(own.origin)))
+    elif own and (found := _as_stated(settings, read, shape, own)) and settings.voxel_size is not None and stated:
+        warning = (
+            "voxel_size has replaced the scan's, and the mask keeps its own. Check that it still lies on the scan."
+        )
+        warnings = [warning] * (not _same_voxels(placed, stated))
+    if alike and own and not (found and (not own.is_bare or _covers(found, shape, read))):
+        warning = (
+            "The mask's header does not fit the scan's. As it has the scan's shape, it lies on it voxel for voxel."
+        )
+        return placed, [warning]
+    if found:
+        return found, warnings
+    unit = "Give the unit of its header, or " * bool(own and own.unit == units.FILE_UNIT and read.unit == units.MM)
+    raise InputError(
+        f"The mask has shape {shape} and the scan {tuple(scan['shape'])}. {unit or 'Give '}a mask of the scan's shape, "
+        f"or {_BY_HAND}."
+    )
+
+
+def _covers(placed: Affine, shape: Shape, read: ReadFibres) -> bool:
+    return np.allclose(placed.bounds(shape), read.scan_box, rtol=0, atol=read.voxel / 10)
+
+
+def _on_table(settings: Settings, read: ReadFibres, shape: Shape, own: Affine | None) -> _Placed:
+    d = len(shape)
+    size = scale.voxel_size(settings.reading, d) if settings.voxel_size is not None and read.unit == units.MM else None
+    counted, warnings = Affine.along_axes(np.ones(d) if size is None else size), list[str]()
+    if own and size is not None and (own.unit != units.MM or own.presumed):
+        warning = f"The mask gives a voxel size of {by(own.sides)} mm. voxel_size was used instead."
+        warnings = [warning] * (own.presumed and not _same_voxels(own, counted))
+        own = replace(own.resized(size), unit=units.MM, presumed=False)
+    taken = "The table's coordinates were taken to count the mask's voxels."
+    if own and "resolution" in read.recognised and (read.unit != units.MM or _same_voxels(own, counted)):
+        lo, hi = counted.bounds(shape)
+        columns = read.columns if d < read.fibres.d else list(range(read.fibres.d))
+        if d == len(columns) and ((read.fibres.lo[columns] >= lo) & (read.fibres.hi[columns] <= hi)).all():
+            return counted, warnings + [f"{taken} The place in its header was not used."] * (not own.is_bare)
+    if found := own and _as_stated(settings, read, shape, own):
+        return found, warnings
+    if size is None and read.unit == units.MM:
+        raise InputError("The size of the mask's voxels is not known. Give voxel_size (--voxel-size 20um).")
+    return counted, [f"{taken} If they do not, give unit and voxel_size."] * (read.unit == units.FILE_UNIT)
+
+
+def _as_stated(settings: Settings, read: ReadFibres, shape: Shape, own: Affine) -> Affine | None:
     """None if its unit cannot be related to that of the fibres."""
     if read.unit != units.MM:
         return own if read.unit == (units.FILE_UNIT if own.presumed else own.unit) else None
@@ -51,60 +130,7 @@ def _as_stated(settings: Settings, read: ReadFibres, values: Volume, own: Affine
 
     def misfit(reading: Affine) -> float:
         """The option `unit` may be meant for the fibres alone."""
-        across = np.ptp(reading.bounds(values.shape), axis=0).max()
+        across = np.ptp(reading.bounds(shape), axis=0).max()
         return float(abs(np.log(max(np.max(read.fibres.hi - read.fibres.lo), 1e-30) / across)))
 
     return min(readings, key=misfit, default=None)
-
-
-def _on_scan(settings: Settings, read: ReadFibres, scan: InFile, values: Volume, own: Affine | None) -> Affine:
-    placed, stated = Affine.restored(scan["placed"]), Affine.restored(scan["stated"]) if scan["stated"] else None
-    found = own and (_beside(own, stated, placed) or _as_stated(settings, read, values, own))
-    if tuple(scan["shape"]) == values.shape:
-        # Voxel for voxel, unless both say where they lie. Over the same box, its axes may be in another order.
-        same_box = found and np.allclose(found.bounds(values.shape), read.scan_box, rtol=0, atol=read.voxel / 10)
-        both = own and stated and not own.is_bare and (stated.space or not stated.is_bare)
-        return found if found and (same_box or both) else placed
-    if found:
-        return found
-    unit = "Give the unit of its header, or " * bool(own and own.unit == units.FILE_UNIT and read.unit == units.MM)
-    raise InputError(
-        f"The mask has shape {values.shape} and the scan {tuple(scan['shape'])}. {unit or 'Give '}a mask of the scan's "
-        "shape, or fibremap.Mask(path, voxel_size=..., origin=...)."
-    )
-
-
-def _beside(own: Affine, stated: Affine | None, placed: Affine) -> Affine | None:
-    """A header that is in the terms of the scan's own. Whatever the user has changed of that holds for it too."""
-    header = stated or Affine.along_axes(np.ones(len(placed.origin)), 0, units.VOXEL)
-    if len(own.origin) != len(header.origin):
-        return None
-    is_right = own.unit == units.MM and _same_voxels(own, placed)
-    if not (_same_voxels(own, header) or (own.unit == header.unit and not is_right)):
-        return None
-    change = placed.matrix @ np.linalg.inv(header.matrix)
-    return replace(placed, matrix=change @ own.matrix, origin=placed.place(header.index(own.origin)))
-
-
-def _same_voxels(one: Affine, other: Affine) -> bool:
-    return np.allclose(one.sides, other.sides, rtol=1e-3, atol=0)
-
-
-def _on_table(settings: Settings, read: ReadFibres, values: Volume) -> tuple[Affine, list[str]]:
-    d, own = len(values.shape), values.affine
-    size = scale.voxel_size(settings.reading, d) if settings.voxel_size is not None and read.unit == units.MM else None
-    counted = Affine.along_axes(np.ones(d) if size is None else size)
-    if "resolution" in read.recognised and (not own or own.unit != units.MM or _same_voxels(own, counted)):
-        # A table that counts voxels, and fits into the mask's, counts those. It knows nothing of their place.
-        lo, hi = counted.bounds(values.shape)
-        columns = read.columns if d < read.fibres.d else list(range(read.fibres.d))
-        if d == len(columns) and ((read.fibres.lo[columns] >= lo) & (read.fibres.hi[columns] <= hi)).all():
-            return counted, []
-    if own and size is not None and own.unit != units.MM:
-        return own.resized(size), []
-    if found := own and _as_stated(settings, read, values, own):
-        return found, []
-    if size is None and read.unit == units.MM:
-        raise InputError("The size of the mask's voxels is not known. Give voxel_size (--voxel-size 20um).")
-    warning = "The table's coordinates were taken to count the mask's voxels. If they do not, give unit and voxel_size."
-    return counted, [warning] * (read.unit == units.FILE_UNIT)

@@ -12,7 +12,7 @@ import zarr.storage._local
 import fibremap
 from fibremap import InputError, pipeline
 from fibremap.execution import scratch
-from fibremap.store import destination
+from fibremap.store import destination, strict_zarr
 from ingestion.voxels.grey import tubes
 from tests.grey_scans import scan
 from tests.processes import finished_tasks, until
@@ -65,7 +65,7 @@ def test_a_killed_driver_resumes_and_redoes_only_what_is_unfinished(table, tmp_p
 
 
 @pytest.mark.parametrize(
-    ("module", "name", "writes"), [(scratch, "write_whole", 150), (zarr.storage._local, "_put", 25)]
+    ("module", "name", "writes"), [(scratch, "write_whole", 150), (strict_zarr, "write_whole", 25)]
 )
 def test_a_full_disk_keeps_the_old_store_and_the_work(
     table, tmp_path, monkeypatch, all_tasks, same_as_reference, module, name, writes

@@ -194,3 +194,13 @@ def test_fibres_that_were_listed_by_their_centres_keep_their_whole_length():
     ends = (Mix(20, 0.1, 0).drawn(5000, rng) + rng.uniform(0, 100, (5000, 1, 3)))[:, [0, -1]]
     found = fibremap.estimate(ends, measure="length", **CHEAP).summary
     assert (found["mean_intensity"], found["zones"]) == (pytest.approx(0.1, rel=0.005), [])
+
+
+def test_a_saw_that_is_not_quite_clear_widens_the_count_s_interval():
+    # Upright fibres: 30 reach the floor, 5 end just above it, and the rest far inside.
+    places, bottoms = np.random.default_rng(0).uniform(10, 90, (100, 2)), np.repeat([0.01, 0.3, 40], [30, 5, 65])
+    ends = np.stack([np.column_stack([places, z]) for z in (bottoms, bottoms + 10)], axis=1)
+    with pytest.warns(FibremapWarning, match="too few to be sure that the specimen is sawn"):
+        found = fibremap.estimate(ends, window=Box((0, 0, 0), (100, 100, 100)), **CHEAP).summary
+    assert not found["cut_corrected"]
+    assert found["margins"]["count"]["segmentation"][0] == pytest.approx(1 - 30 / 2 / 100)

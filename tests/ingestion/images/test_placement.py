@@ -78,6 +78,22 @@ def test_a_corrected_voxel_size_holds_for_the_mask_too(tmp_path):
     assert inside(scan, mask, voxel_size=SIDES) == IN_LEFT
 
 
+def test_a_calibrated_tiff_does_not_say_where_it_lies(tmp_path):
+    scan = writers.nrrd_file(tmp_path / "scan.nrrd", RODS, np.diag(SIDES * (-1, 1, 1)), SIDES * (35, 0, 0))
+    about = {"unit": "mm", "spacing": 0.375, "axes": "ZYX"}
+    tifffile.imwrite(tmp_path / "mask.tif", LEFT, imagej=True, resolution=(2, 4), metadata=about)
+    assert inside(scan, tmp_path / "mask.tif") == IN_LEFT
+
+
+def test_the_user_overrules_a_mask_s_header(tmp_path):
+    mask = writers.nrrd_file(tmp_path / "mask.nrrd", LEFT, np.diag(1000 * SIDES), np.zeros(3))
+    assert inside(INDEX * SIDES, mask, voxel_size=SIDES) == IN_LEFT
+    writers.nrrd_file(mask, LEFT, TURNS["mirrored"] * SIDES, ORIGIN)
+    with pytest.raises(InputError, match="By its header the mask spans"):
+        fibremap.estimate(INDEX * SIDES, window=mask)
+    assert inside(INDEX * SIDES, fibremap.Mask(mask, voxel_size=SIDES, origin=(0, 0, 0))) == IN_LEFT
+
+
 def test_a_table_in_voxels_or_in_another_unit_meets_its_mask(tmp_path):
     matrix = TURNS["mirrored"] * SIDES
     mask = writers.nrrd_file(tmp_path / "mask.nrrd", LEFT, matrix, ORIGIN)
@@ -113,6 +129,13 @@ def test_nifti_with_scaled_values_cut_short_or_with_no_direction(tmp_path):
     path.write_bytes(gzip.compress(gzip.decompress(path.read_bytes())[:-9]))
     with pytest.raises(InputError, match="cut short"):
         fibremap.read(path)
+
+
+@pytest.mark.parametrize("kind", ["u1", "i2"])
+def test_nifti_labels_that_nibabel_has_scaled(tmp_path, kind):
+    nibabel.save(nibabel.Nifti1Image(RODS.T.astype(float), np.eye(4), dtype=kind), tmp_path / "a.nii")
+    assert nibabel.load(tmp_path / "a.nii").dataobj.slope < 1
+    same_points(fibremap.read(tmp_path / "a.nii", voxel_size=1).centres, INDEX)
 
 
 def test_imagej_origins_and_units_for_each_axis(tmp_path):

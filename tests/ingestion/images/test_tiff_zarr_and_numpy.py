@@ -21,6 +21,7 @@ WRITERS = {
     "big-endian.tif": lambda path: tifffile.imwrite(path, LABELS, bigtiff=True, byteorder=">"),
     "float.tif": lambda path: tifffile.imwrite(path, LABELS.astype("f4"), imagej=True),
     "appended.tif": slice_by_slice,
+    "appended slabs.tif": lambda path: [tifffile.imwrite(path, plane[None], append=True) for plane in LABELS],
     "sparse.zarr": lambda path: zarr.create_array(path, data=LABELS.astype("u8") * (2**40 + 7), chunks=(7, 9, 11)),
     "v2.zarr": lambda path: zarr.create_array(path, data=LABELS[None, None], chunks=(1, 1, 8, 8, 8), zarr_format=2),
     "plain.npy": lambda path: np.save(path, LABELS),

@@ -61,9 +61,18 @@ EXPORTS = {
         {"voxel_size": "1um"},
     ),
     "napari with SimpleITK": (
-        "label,centroid_0,centroid_1,centroid_2,number_of_pixels\n" + rows("{i},{},{},{},{}", FULL),
+        "bbox_0,centroid_0,centroid_1,centroid_2,number_of_pixels\n" + rows("{i},{},{},{},{}", FULL),
         {"voxel_size": "1um"},
     ),
+    "scikit-image, with more columns": (
+        "bbox-0,flatness,area,centroid-0,centroid-1,centroid-2\n" + rows("{i},{i},{3},{2},{1},{0}", FULL),
+        {"voxel_size": "1um"},
+    ),
+    "ellipsoids": (
+        "index,x,y,z,volume,Unit,Axis1,Axis2,Axis3\n" + rows("{i},{},{},{},{},mm,9,8,7", FULL),
+        {"voxel_size": "1um"},
+    ),
+    "MATLAB": ("Volume,Centroid_1,Centroid_2,Centroid_3\n" + rows("{3},{0},{1},{2}", FULL), {"voxel_size": "1um"}),
     "German": (
         (
             "Nr.;Schwerpunkt X [μm];Schwerpunkt Y [μm];Schwerpunkt Z [μm];Volumen [μm³]\n"

@@ -118,7 +118,7 @@ def test_a_slice_and_a_thin_stack_across_packed_fibres(tmp_path):
         (replace(CONCRETE, contrast=0), {}, "(No|no) fibres"),
         (Matrix(1, noise=1.5), {}, "too noisy or too coarse"),
         (replace(CONCRETE, contrast=-0.7), {}, "--dark-fibres"),
-        (CONCRETE, {"dark_fibres": True, "threshold": 9000}, "Leave it out"),
+        (CONCRETE, {"dark_fibres": True, "threshold": 9000}, "Give only one"),
         (CONCRETE, {"separate": False}, "give threshold"),
     ],
 )

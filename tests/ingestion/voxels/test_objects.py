@@ -25,7 +25,7 @@ pytestmark = pytest.mark.usefixtures("small_blocks")
         (np.digitize(blobs(), [0, 0.1, 0.17]).astype("u1"), "phases|grey"),
         ((LABELS % 2 + 1) * (LABELS > 0) + (LABELS == 0), "used many times"),
         (LABELS * 0, "0 everywhere"),
-        (np.ones((5, 20, 20, 3), "u1"), "colour"),
+        (np.ones((5, 20, 20, 3), "u1"), "3 channels"),
     ],
 )
 def test_only_labels_are_read_as_fibres(tmp_path, image, message):
