@@ -6,9 +6,10 @@ import pytest
 import fibremap
 from benchmarks import defects
 from benchmarks.defects import BEAM, PRISM, TURNED, of_lines, parted, summary, voided
-from fibremap import Box
+from fibremap import Box, Cylinder
 from fibremap.cli import report_and_export
 from kdecore.planes import search
+from kdecore.simulation import casting
 from kdecore.simulation.packing import hard_discs
 from tests.specimens import CUBE, quietly, scatter
 
@@ -192,3 +193,11 @@ def test_a_thick_layer_that_no_fibre_enters_is_a_plane(seed):
     lines = rods(8000, 3, seed)
     found = summary(lines[(lines[..., 2] < 3).all(axis=1) | (lines[..., 2] > 6).all(axis=1)], CUBE)
     assert [round(plane["centre"][2] / 3 - 1.5) for plane in found["planes"]] == [0]
+
+
+def test_the_ends_of_a_specimen_that_lies_askew_are_not_judged():
+    lines = casting.cast(casting.Mix(12, 0.5, 0.01, solid=False), Cylinder((0, 0, 0), (100, 0, 0), 30), 0)[:, [0, -1]]
+    turn = np.array([[0.8, -0.6, 0], [0.6, 0.8, 0], [0, 0, 1]])
+    window, spec = Cylinder((0, 0, 0), (80, 60, 0), 30), SPEC | {"min_crossings": 0.005}
+    assert summary(lines @ turn.T, window, spec=spec)["verdict"] == "pass"
+    assert summary(lines[np.prod(lines[..., 0] - 70, axis=1) > 0] @ turn.T, window, spec=spec)["verdict"] == "fail"
