@@ -10,8 +10,10 @@ from collections.abc import Callable
 from ingestion import unread
 from ingestion.files import raw
 from ingestion.files.location import Location
-from ingestion.images import dicom, hdf5, ome_zarr, slices, tiff, volume
+from ingestion.images import hdf5, ome_zarr, slices, tiff, volume
 from ingestion.images.axes import Choice
+from ingestion.images.dicom import headers as dicom_headers
+from ingestion.images.dicom import series as dicom
 from ingestion.images.headed import amira, bare, metaimage, nifti, nrrd, pairs, vgi
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
@@ -52,7 +54,7 @@ def _workbook(place: Location, options: ReadOptions) -> Table:
 
 _READERS: dict[bytes, Callable[[Location, ReadOptions], Table | Volume]] = {
     rb"\x93NUMPY": _npy,
-    dicom.SIGNATURE: dicom.open_file,  # its preamble may be that of a TIFF
+    dicom_headers.SIGNATURE: dicom.open_file,  # its preamble may be that of a TIFF
     rb"PAR1": arrays.read_parquet,
     rb"II[*+]\0|MM\0[*+]": tiff.open_tiff,
     rb"\x89PNG|BM.{4}\0{4}": slices.open_picture,

@@ -113,10 +113,8 @@ def find(header: Sequence[str], named: Mapping[str, str]) -> Columns | None:
         return None
     bare, found_units = zip(*map(split_unit, header), strict=True)
     names = [_compact(name) for name in bare]
-    tool, by_hand = (
-        tools.recognise(header, names),
-        {role: _by_hand(header, names, name) for role, name in named.items()},
-    )
+    tool = tools.recognise(header, names)
+    by_hand = {role: _by_hand(header, names, name) for role, name in named.items()}
     own = {role: names.index(name) for role, name in (tool.roles if tool else {}).items() if name in names}
     places = {role: column for role, column in by_hand.items() if role in CENTRE + ENDS}
     places = places or {role: own[role] for role in CENTRE if role in own} or _coordinates(header, names)
@@ -139,9 +137,9 @@ def find(header: Sequence[str], named: Mapping[str, str]) -> Columns | None:
         found = replace(found, of_unit=after)
     if tool:
         found = replace(found, alike=tuple(names.index(name) for name in tool.alike if name in names))
-    return (
-        replace(found, elevation=tool.elevation) if tool and roles.get("elevation") == own.get("elevation") else found
-    )
+    if tool and roles.get("elevation") == own.get("elevation"):
+        found = replace(found, elevation=tool.elevation)
+    return found
 
 
 def unnamed(width: int, named: Mapping[str, str], what: str) -> Columns:

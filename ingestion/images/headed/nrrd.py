@@ -47,10 +47,10 @@ def read(place: Location, options: ReadOptions) -> Volume:
     with parsing(place, "NRRD"):
         header, end = _header(place)
         skip, encoding = header.get("byte skip", 0), header["encoding"].lower()
-        unpackers: dict[str, Any] = {"raw": None} if skip < 0 else {"raw": None, "gzip": partial(_inflated, skip)}
-        unpackers |= {} if skip else {"bzip2": bz2.BZ2File}
+        unpackers: dict[str, Any] = {"raw": None, "gzip": partial(voxel_data.inflated, skip=skip), "bzip2": bz2.BZ2File}
         encoding = {"gz": "gzip", "bz2": "bzip2"}.get(encoding, encoding)
-        if encoding not in unpackers or header.get("line skip"):
+        can_skip = not skip or encoding == "raw" or (encoding == "gzip" and skip > 0)
+        if encoding not in unpackers or header.get("line skip") or not can_skip:
             raise InputError(
                 f"{place.name} is a NRRD with its voxels as text, or after lines to skip, which is not read. Save it "
                 "with raw or gzip encoding."
@@ -61,10 +61,6 @@ def read(place: Location, options: ReadOptions) -> Volume:
         dtype = "<>"[header.get("endian", "").lower() == "big"] + _type(header["type"])
         affine = _affine(header, [len(named) - 1 - k for k in axes.spatial[::-1]])
         return voxel_data.volume(place, "NRRD", (data, offset), axes, dtype, unpackers[encoding], affine)
-
-
-def _inflated(skip: int, file: Any) -> Any:
-    return voxel_data.inflated(file, skip)
 
 
 def _type(name: str) -> str:

@@ -10,10 +10,8 @@ def data_files(place: Location) -> list[Location]:
     with parsing(place, "a header"):
         if ending == "vgi":
             return vgi.data_files(place)
-        data = (
-            {"mhd": metaimage.data_file, "nhdr": nrrd.data_file}[ending](place) if ending in ("mhd", "nhdr") else place
-        )
-    return [data] * (data != place)
+        finder = {"mhd": metaimage.data_file, "nhdr": nrrd.data_file}.get(ending)
+        return [data] if finder and (data := finder(place)) != place else []
 
 
 def header_of(place: Location) -> Location | None:

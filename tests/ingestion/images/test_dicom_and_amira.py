@@ -74,6 +74,7 @@ def test_enhanced_dicom_in_one_file(tmp_path):
     ]
     file.save_as(tmp_path / "a.dcm", enforce_file_format=True)
     same_points(fibremap.read(tmp_path / "a.dcm").centres, CENTRES * SIZE)
+    (tmp_path / "gone").symlink_to(tmp_path / "nothing")
     assert not formats.is_one_input(Location.of(tmp_path))
 
 

@@ -1,0 +1,103 @@
+"""What one file's header says of its slices."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ingestion.files.location import Location, parsing
+from kdecore.arrays import Array
+
+SIGNATURE = rb".{128}DICM|\x08\0(\0\0(UL|\x04\0\0\0)|[\x05\x08]\0(CS|.\0\0\0[A-Z]))"
+"""The second is of old files, which have no preamble."""
+
+
+@dataclass(frozen=True)
+class Slice:
+    place: Location
+    frame: int
+    rescale: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Described:
+    """A slice with what its header says."""
+
+    slice: Slice
+    series: tuple[str, str]
+    """Its UID, and its number and description."""
+    form: tuple[int, int, int, int]
+    """Rows, columns, bits and whether it is signed."""
+    steps: Array
+    """The vectors along a row and down a column; of no length if the size of a pixel is not given."""
+    position: Array | None
+    number: int
+    pitch: float
+
+
+def is_dicom(place: Location) -> bool:
+    is_file = os.path.isfile(place.url) if place.is_local else not place.is_dir()
+    return is_file and bool(re.match(SIGNATURE, place.head(132), re.DOTALL))
+
+
+@contextmanager
+def opened(place: Location, *, pixels: bool) -> Iterator[Any]:
+    import pydicom
+
+    warnings.filterwarnings("ignore", module="pydicom")  # of names and dates that are not to the standard
+    with parsing(place, "DICOM"), place.open() as file:
+        if not is_dicom(place):
+            raise ValueError("it has no header")
+        header = pydicom.dcmread(file, stop_before_pixels=not pixels, force=True)
+        if "TransferSyntaxUID" not in header.file_meta:
+            syntax = (
+                pydicom.uid.ImplicitVRLittleEndian
+                if header.original_encoding[0]
+                else pydicom.uid.ExplicitVRLittleEndian
+            )
+            header.file_meta.TransferSyntaxUID = syntax
+        yield header
+
+
+def described(place: Location) -> list[Described]:
+    """Each frame of a file. None of one that is no image, such as a report."""
+    with opened(place, pixels=False) as header:
+        if "BitsAllocated" not in header:
+            if "Image Storage" in getattr(header.file_meta.get("MediaStorageSOPClassUID"), "name", ""):
+                raise ValueError("its header ends early")
+            return []
+        if header.get("SamplesPerPixel", 1) != 1:
+            return []
+        return [_frame(place, header, k) for k in range(int(header.get("NumberOfFrames") or 1))]
+
+
+def _frame(place: Location, header: Any, k: int) -> Described:
+    groups = [*header.get("PerFrameFunctionalGroupsSequence", [])[k : k + 1]]
+    groups += header.get("SharedFunctionalGroupsSequence", [])
+
+    def value(macro: str, name: str, usual: Any = None) -> Any:
+        """An enhanced image keeps it for the frame, or for all; an ordinary one at the top."""
+        holders = [*(group.get(macro)[0] for group in groups if group.get(macro)), header]
+        return next((found for holder in holders if (found := holder.get(name)) not in (None, "")), usual)
+
+    measures, values = "PixelMeasuresSequence", "PixelValueTransformationSequence"
+    directions = np.array(value("PlaneOrientationSequence", "ImageOrientationPatient", [1, 0, 0, 0, 1, 0]), float)
+    # The spacing of the rows comes first.
+    sides = np.resize(np.array(value(measures, "PixelSpacing", 0), float), 2)[::-1]
+    position = value("PlanePositionSequence", "ImagePositionPatient")
+    rescale = float(value(values, "RescaleSlope", 1)) or 1.0, float(value(values, "RescaleIntercept", 0))
+    title = f"{header.get('SeriesNumber') or ''} {header.get('SeriesDescription') or ''}".strip()
+    return Described(
+        Slice(place, k, rescale),
+        (str(header.get("SeriesInstanceUID", "")), title),
+        (header.Rows, header.Columns, header.BitsStored, header.PixelRepresentation),
+        directions.reshape(2, 3) * sides[:, None],
+        None if position is None else np.array(position, float),
+        int(header.get("InstanceNumber") or 0),
+        abs(float(value(measures, "SpacingBetweenSlices") or value(measures, "SliceThickness", 0))),
+    )
