@@ -5,15 +5,11 @@ import os
 import shutil
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any
 
 from ingestion.files.location import Location
 from kdecore.errors import InputError
-
-_AT_ONCE = 16
-"""Requests to an object store."""
 
 
 def write_whole(place: Location, data: bytes | memoryview) -> None:
@@ -47,9 +43,8 @@ def remove(place: Location) -> None:
     with contextlib.suppress(FileNotFoundError):
         if place.is_local:
             (shutil.rmtree if os.path.isdir(place.url) and not os.path.islink(place.url) else os.unlink)(place.url)
-        elif files := place.files():
-            with ThreadPoolExecutor(_AT_ONCE) as pool:
-                list(pool.map(Location.delete, [file for _, file in files]))
+        else:
+            place.delete_objects()
 
 
 def write_file(path: Path, write: Callable[[IO[bytes]], Any], *, overwrite: bool) -> None:

@@ -15,6 +15,7 @@ from kdecore.errors import InputError
 
 UNCACHED = {"use_listings_cache": False}
 """Other processes write to the same remote folders, so a listing is never kept."""
+_KEYS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True)
@@ -152,10 +153,25 @@ class Location:
         """A path as this place's file system lists it."""
         return Location(os.path.abspath(path) if self.is_local else self.fs.unstrip_protocol(path).rstrip("/"))
 
-    def delete(self) -> None:
-        """One object of a store. `fs.rm` would take the name for a pattern, and pass over a failure."""
-        with self._reaching(), suppress(FileNotFoundError):
-            self.fs.rm_file(self.url)
+    def delete_objects(self) -> None:
+        """All at or under this place in a store. `fs.rm` would take names for patterns, and pass over failures."""
+        fs, urls = self.fs, [file.url for _, file in self.files()]
+        with self._reaching():
+            if "s3" not in fs.protocol:
+                for url in urls:
+                    with suppress(FileNotFoundError):
+                        fs.rm_file(url)
+                return
+            for start in range(0, len(urls), _KEYS_AT_ONCE):
+                keys = [{"Key": url.split("/", 3)[3]} for url in urls[start : start + _KEYS_AT_ONCE]]
+                answer = fs.call_s3(
+                    "delete_objects", Bucket=self.url.split("/")[2], Delete={"Objects": keys, "Quiet": True}
+                )
+                if failed := answer.get("Errors"):
+                    raise OSError(
+                        f"{failed[0].get('Key')} cannot be deleted from {self} ({failed[0].get('Message')}). Check the "
+                        "bucket's permissions."
+                    )
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:

@@ -68,7 +68,10 @@ def test_a_batch_from_s3_to_s3_on_worker_processes(s3, tmp_path):
 
 
 def test_a_run_that_dies_while_replacing_a_store_leaves_no_mixture_and_resumes(s3, table, monkeypatch):
-    fibremap.run("s3://lab/scans/a.csv", "s3://lab/one.zarr", **(OPTIONS | {"grid": 40}))
+    """Its name, taken for a pattern, would match the neighbour."""
+    s3.pipe_file("lab/one[1].zarr/zarr.json", json.dumps({"attributes": {"fibremap": {"format": 1}}}).encode())
+    for path in ("lab/one[1].zarr/s9/stale", "lab/one1.zarr/s9/stale", "lab/one1.zarr/zarr.json"):
+        s3.pipe_file(path, b"old")
 
     def half(self, sources, targets, **_):
         s3.cp_file(sources[0], targets[0])
@@ -77,12 +80,14 @@ def test_a_run_that_dies_while_replacing_a_store_leaves_no_mixture_and_resumes(s
     with monkeypatch.context() as patch:
         patch.setattr(Location("s3://lab").fs, "copy", half.__get__(s3))
         with pytest.raises(ConnectionError, match="gone"):
-            fibremap.run("s3://lab/scans/a.csv", "s3://lab/one.zarr", overwrite=True, **OPTIONS)
+            fibremap.run("s3://lab/scans/a.csv", "s3://lab/one[1].zarr", overwrite=True, **OPTIONS)
     with pytest.raises(InputError, match="not finished"):
-        fibremap.open("s3://lab/one.zarr")
-    result = fibremap.run("s3://lab/scans/a.csv", "s3://lab/one.zarr", overwrite=True, **OPTIONS)
-    assert json.loads(s3.cat("lab/one.zarr/zarr.json"))["attributes"]["fibremap"]["tasks"]["run"] == 0
+        fibremap.open("s3://lab/one[1].zarr")
+    result = fibremap.run("s3://lab/scans/a.csv", "s3://lab/one[1].zarr", overwrite=True, **OPTIONS)
+    assert json.loads(s3.cat_file("lab/one[1].zarr/zarr.json"))["attributes"]["fibremap"]["tasks"]["run"] == 0
     np.testing.assert_array_equal(result.intensity, fibremap.estimate(table, **OPTIONS).intensity)
+    left = [path for path in s3.find("lab") if "stale" in path or "one1" in path or "].zarr.partial" in path]
+    assert left == ["lab/one1.zarr/s9/stale", "lab/one1.zarr/zarr.json"]
 
 
 def test_a_lease_keeps_a_second_run_out_until_it_runs_out(s3):
@@ -103,24 +108,10 @@ def test_a_missing_object_is_bad_input(s3, tmp_path):
         fibremap.run("s3://lab/nothing.csv", tmp_path / "out.zarr")
 
 
-def test_a_name_with_brackets_is_no_pattern(s3):
-    def objects(prefix):
-        return {path: about["ETag"] for path, about in s3.find("lab", detail=True).items() if path.startswith(prefix)}
-
-    s3.pipe_file("lab/core1.zarr/zarr.json", b"{}")
-    s3.pipe_file("lab/core[1].zarr/zarr.json", json.dumps({"attributes": {"fibremap": {"format": 1}}}).encode())
-    s3.pipe_file("lab/core[1].zarr/stale", b"old")
-    before = objects("lab/core1.zarr")
-    assert fibremap.run("s3://lab/scans/a.csv", "s3://lab/core[1].zarr", overwrite=True, **OPTIONS).intensity.max() > 0
-    assert objects("lab/core1.zarr") == before
-    assert not objects("lab/core[1].zarr/stale") | objects("lab/core[1].zarr.partial")
-
-
-def test_a_delete_that_fails_is_seen(s3, monkeypatch):
-    def refuse(path):
-        raise PermissionError("Access Denied")
-
-    s3.pipe_file("lab/kept/a", b"a")
-    monkeypatch.setattr(Location("s3://lab").fs, "rm_file", refuse)
-    with pytest.raises(PermissionError, match="Denied"):
-        remove(Location("s3://lab/kept"))
+def test_a_delete_that_fails_is_seen(s3):
+    s3.mkdir("archive")
+    s3.pipe_file("archive/kept/a", b"a")
+    rule = {"Effect": "Deny", "Principal": "*", "Action": "s3:DeleteObject", "Resource": "arn:aws:s3:::archive/kept/*"}
+    s3.call_s3("put_bucket_policy", Bucket="archive", Policy=json.dumps({"Version": "2012-10-17", "Statement": [rule]}))
+    with pytest.raises(OSError, match="kept/a cannot be deleted"):
+        remove(Location("s3://archive/kept"))

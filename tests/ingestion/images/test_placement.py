@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 import fibremap
 from fibremap import FibremapWarning, InputError
+from ingestion.images import oblique
 from tests.ingestion import writers
 from tests.ingestion.small_scan import same_points
 
@@ -55,7 +56,8 @@ IN_LEFT = (INDEX[:, 0] < 24).sum(), pytest.approx(LEFT.sum() * SIDES.prod(), rel
 
 
 @pytest.mark.parametrize("turn", ["permuted", "oblique"])
-def test_a_mask_lies_on_its_scan_however_it_is_given(tmp_path, turn):
+def test_a_mask_lies_on_its_scan_however_it_is_given(tmp_path, turn, monkeypatch):
+    monkeypatch.setattr(oblique, "_FINER", 1.5)
     matrix = TURNS[turn] * SIDES
     scan = writers.nrrd_file(tmp_path / "scan.nrrd", RODS, matrix, ORIGIN)
     far_end, flip = ORIGIN + matrix @ (35, 0, 0), np.array([-1, -1, 1])
