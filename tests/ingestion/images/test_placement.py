@@ -11,8 +11,8 @@ import zarr
 from scipy.spatial.transform import Rotation
 
 import fibremap
-from fibremap import FibremapWarning, InputError
-from ingestion.images import oblique
+from fibremap import FibremapWarning, InputError, pipeline
+from fibremap.settings import Settings
 from tests.ingestion import writers
 from tests.ingestion.small_scan import same_points
 
@@ -46,9 +46,8 @@ def test_centres_directions_and_volumes_follow_the_affine(tmp_path, name, turn):
 
 
 def inside(source, window, **options):
-    with pytest.warns(FibremapWarning):
-        summary = fibremap.estimate(source, window=window, grid=4, bandwidth=3, **options).summary
-    return summary["n_inside"], summary["window_volume"]
+    with pipeline.as_far_as_the_window(source, Settings.of(options | {"window": window})) as (_, located):
+        return located.figures["n_inside"], located.figures["window_volume"]
 
 
 LEFT = np.broadcast_to(np.arange(36) < 24, RODS.shape).astype("u1")
@@ -56,8 +55,7 @@ IN_LEFT = (INDEX[:, 0] < 24).sum(), pytest.approx(LEFT.sum() * SIDES.prod(), rel
 
 
 @pytest.mark.parametrize("turn", ["permuted", "oblique"])
-def test_a_mask_lies_on_its_scan_however_it_is_given(tmp_path, turn, monkeypatch):
-    monkeypatch.setattr(oblique, "_FINER", 1.5)
+def test_a_mask_lies_on_its_scan_however_it_is_given(tmp_path, turn):
     matrix = TURNS[turn] * SIDES
     scan = writers.nrrd_file(tmp_path / "scan.nrrd", RODS, matrix, ORIGIN)
     far_end, flip = ORIGIN + matrix @ (35, 0, 0), np.array([-1, -1, 1])
