@@ -90,6 +90,7 @@ def test_brackets_in_a_folder_are_no_pattern(tmp_path):
         ("a.tif.gz", gzip.compress(b"II*\0" + bytes(600)), "Unpack"),
         ("picture", b"\xff\xd8\xff\xe0" + bytes(600), "JPEG"),
     ],
+    ids=lambda value: "" if isinstance(value, bytes) else None,  # gzip notes the time
 )
 def test_a_known_kind_is_named_and_not_called_damaged(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content)
