@@ -89,8 +89,8 @@ def _volume(volume: Volume, options: ReadOptions, space: Workspace) -> Intake:
     if options.columns is not None or options.weights is not None:
         raise InputError(f"{volume.place.name} is a volume, and columns and weights are for tables. Leave them out.")
     placed, warnings = scale.of_volume(volume, options)
+    sieve = _sieve(options, placed.unit)
     upright, meaning = volume.unpacked(space, "unpack scan").upright(placed)
-    sieve = _sieve(options, meaning.unit)
     try:
         found = reading.fibres(upright, options, meaning, sieve, space)
     except InputError as error:

@@ -33,6 +33,11 @@ class Affine:
         return cls(np.diag(np.asarray(sides, float)), np.add(origin, np.zeros_like(sides, float)), unit)
 
     @classmethod
+    def in_voxels(cls, d: int) -> "Affine":
+        """What a volume has whose file says nothing."""
+        return cls.along_axes(np.ones(d), 0, units.VOXEL)
+
+    @classmethod
     def stated(
         cls,
         steps: ArrayLike,
@@ -84,6 +89,10 @@ class Affine:
         """Of the voxel, nearest to each axis of the coordinates. Those of a slanted voxel keep its volume."""
         matrix = self.matrix[:, self._nearest()]
         return abs(np.diag(np.linalg.qr(matrix, "r") if np.count_nonzero(matrix) > len(matrix) else matrix))
+
+    def has_sides(self, sides: Array) -> bool:
+        """But for the rounding of a header."""
+        return len(sides) == len(self.origin) and np.allclose(sides, self.sides, rtol=1e-3, atol=0)
 
     def _nearest(self) -> list[int]:
         """The index that runs most nearly along each axis of the coordinates."""

@@ -57,12 +57,12 @@ def of_table(table: Columns, options: ReadOptions) -> Scale:
 def of_volume(volume: Volume, options: ReadOptions) -> tuple[Affine, list[str]]:
     """Where it lies in the result's coordinates; and warnings."""
     d, name = len(volume.shape), volume.place.name
-    own = volume.affine or Affine.along_axes(np.ones(d), 0, units.VOXEL)
+    own = volume.affine or Affine.in_voxels(d)
     given = options.unit if options.unit and not units.is_voxel(options.unit) else None
     said = " x ".join(f"{side:.4g}" for side in own.sides)
     if options.voxel_size is not None:
         size = voxel_size(options, d)
-        differs = own.unit == units.MM and not np.allclose(size, own.sides, rtol=1e-3, atol=0)
+        differs = own.unit == units.MM and not own.has_sides(size)
         warning = f"{name} gives a voxel size of {said} mm. voxel_size was used instead."
         return replace(own.resized(size), unit=units.MM), [warning] * differs
     if given and (own.unit == units.FILE_UNIT or own.presumed):

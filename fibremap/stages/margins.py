@@ -36,6 +36,7 @@ _MISSED = 1.5
 """A trace also explains the near side of a fibre beside it, so the share that is explained is raised to this power."""
 _TWICE = 2.2
 """The most traces along a flat fibre, on average."""
+_NO_COUNT = "Give fibre_length, or map the length or the volume."
 _CLEARER = "Scan with less noise or smaller voxels."
 _MERGED = {"length": 1.3, "count": 2.0}
 """The factor, either way, where tracing is in doubt."""
@@ -179,15 +180,14 @@ def _of_tracing(read: ReadFibres, weighed: Weighed) -> Iterator[_Doubt]:
             by_count, 1 + _LABELLED + surface.rule.lengths.unseen, "Give fibre_length, or saw a larger specimen."
         )
     elif surface.saw:
-        yield _Doubt(by_count, 1 / _UNKNOWN, 1, "Give fibre_length, or map the length or the volume.")
+        yield _Doubt(by_count, 1 / _UNKNOWN, 1, _NO_COUNT)
     if surface.maybe_cut and by_count:
-        remedy = "Give fibre_length, or map the length or the volume."
         warning = (
             "Many fibres end at the surface, but too few to be sure that the specimen is sawn. If it is, the count is "
-            f"up to {surface.maybe_cut:.0%} too high. {remedy}"
+            f"up to {surface.maybe_cut:.0%} too high. {_NO_COUNT}"
         )
         low = max(1 - surface.maybe_cut, 1 / _UNKNOWN)
-        yield _Doubt(by_count, low, 1, remedy, warning * (low * _WIDE < 1))
+        yield _Doubt(by_count, low, 1, _NO_COUNT, warning * (low * _WIDE < 1))
     if surface.fragments:
         assumed = by_length if scan.get("lengths_assumed") else ()
         warning = (

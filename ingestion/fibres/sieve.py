@@ -101,7 +101,7 @@ def _specks(counts: Array, unit: str) -> list[str]:
         return []
     if (kept := int(counts[~specks].sum())) < _FEW * total:
         return [
-            f"{kept:,} of the {total:,} objects are far larger than the rest, and each of all counts as one fibre. If "
+            f"{kept:,} of the {total:,} objects are far larger than the rest, and every object counts as a fibre. If "
             "those few are clumps or bars, that is nearly right. If they are the fibres, the rest are specks: give "
             "min_volume, somewhat below the volume of a fibre."
         ]

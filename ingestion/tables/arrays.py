@@ -1,7 +1,7 @@
 """Tables that already hold numbers: arrays, data frames and Parquet files."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -90,6 +90,7 @@ def _parquet_kinds(place: Location, column: int) -> list[object]:
 
 def _with_kinds(found: Columns, kinds: Callable[[int], Collection[object]], what: str) -> tuple[Columns, list[str]]:
     """With the unit that a column gives, and warnings. `kinds` gives the different values in a column."""
+    kinds = cache(kinds)
     if found.of_unit is not None:
         found = found.in_unit(next((cell for cell in kinds(found.of_unit) if units.is_unit(str(cell))), ""))
     return found, found.mixed({column: kinds(column) for column in found.alike}, what)

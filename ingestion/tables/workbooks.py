@@ -26,8 +26,6 @@ def read_packed(place: Location, options: ReadOptions) -> Table:
     from python_calamine import CalamineWorkbook
 
     with parsing(place, "a workbook"), place.open() as file:
-        if place.head(2) != b"PK" and _ENCRYPTED in place.head(2**20):
-            raise InputError(f"{place.name} is a workbook with a password. Save a copy without one.")
         if place.head(2) == b"PK":
             members = zipfile.ZipFile(file).infolist()
             if not any(member.filename.startswith(("xl/", "content.xml")) for member in members):
@@ -35,6 +33,8 @@ def read_packed(place: Location, options: ReadOptions) -> Table:
             if sum(member.file_size for member in members) > LARGEST:
                 raise InputError(f"{place.name} unpacks to over {LARGEST:,} bytes, which is the limit. Save it as CSV.")
             file.seek(0)
+        elif _ENCRYPTED in place.head(2**20):
+            raise InputError(f"{place.name} is a workbook with a password. Save a copy without one.")
         book = CalamineWorkbook.from_filelike(file)
 
     def rows(name: str) -> Iterator[list[Any]]:

@@ -40,10 +40,15 @@ def _values(values: Array) -> tuple[float, float]:
     return (float(found.min()), float(found.max())) if len(found) else (np.inf, -np.inf)
 
 
+def _middle(volume: Volume) -> Array:
+    parts = blocks(volume.shape, volume.chunks)
+    return volume[parts[len(parts) // 2]]
+
+
 def mask_of(volume: Volume, threshold: float | str | None, phase: list[float] | None, space: Workspace) -> Bits | None:
     """None if there is no threshold or phase, and the volume has more than one value besides 0."""
     parts, name = blocks(volume.shape, volume.chunks), volume.place.name
-    if threshold is None and not phase and np.subtract(*_values(volume[parts[len(parts) // 2]])) < 0:
+    if threshold is None and not phase and np.subtract(*_values(_middle(volume))) < 0:
         return None
     level = _otsu(volume, parts, space) if threshold == "otsu" else None if threshold is None else float(threshold)
     shape, chunks = ((*sides[:-1], -(-sides[-1] // 8)) for sides in (volume.shape, volume.chunks))
@@ -68,8 +73,7 @@ def mask_of(volume: Volume, threshold: float | str | None, phase: list[float] | 
 
 def phases(volume: Volume) -> str:
     """Advice on `phase`, with the commonest values of a block from the middle."""
-    parts = blocks(volume.shape, volume.chunks)
-    values, counts = np.unique(volume[parts[len(parts) // 2]], return_counts=True)
+    values, counts = np.unique(_middle(volume), return_counts=True)
     shown = np.sort(np.argsort(-counts, kind="stable")[:_SHOWN])
     listed = ", ".join(f"{values[k]:g} ({100 * counts[k] / counts.sum():.2g}%)" for k in shown).replace("1e+02", "100")
     return f"Its middle holds {listed}{', ...' * (len(values) > _SHOWN)}. Give the fibres' value with phase (--phase)."

@@ -28,6 +28,7 @@ _BACK = (0, 0.5, 1, 1.5, 2, 3, 4, 6, 10)
 _CLEAR, _LEAST_CUT = 3, 0.004
 """A specimen is sawn if the ends at its surface exceed chance by this many deviations, and this share of the fibres."""
 _SUSPECT = 1.5
+"""From this many deviations on, it may be."""
 _SLIVER, _THIN = 0.8, 0.1
 """A sliver is thinner than this share of this quantile of the whole fibres' diameters."""
 _TELLING, _POKING, _ROOMY = 0.3, 0.6, 4
@@ -123,11 +124,6 @@ class Saw:
 
     window: Window
     reach: float
-
-    @classmethod
-    def of(cls, window: Window, ends: Array, reach: float) -> "Saw | None":
-        """From a sample. None unless clearly more fibres end at the surface than just below it."""
-        return cls(window, reach) if Signs.of(window, ends, reach).are_clear else None
 
     def count(self, ends: Array) -> Array:
         """How many ends of each fibre may be cuts."""

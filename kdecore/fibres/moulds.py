@@ -8,6 +8,7 @@ from kdecore.arrays import Array
 from kdecore.fibres import cuts
 from kdecore.patterns.hashing import uniform
 from kdecore.windows import Box, Cylinder, Polytope, Window
+from kdecore.windows.polytope import AT_AN_ANGLE
 
 _FLAT, _PROBES, _INSET = 0.15, 400, 0.004
 """A side of the bounding box is a face if this share of so many probes, this far below it, lies inside."""
@@ -93,7 +94,7 @@ def _faces(window: Window) -> tuple[Array, Array, bool]:
     if isinstance(window, Cylinder):
         normals = np.array([-window.direction, window.direction])
         return normals, (normals * [window.start, window.end]).sum(axis=1), True
-    if isinstance(window, Polytope) and window.kind == "box at an angle":
+    if isinstance(window, Polytope) and window.kind == AT_AN_ANGLE:
         return window.normals, (window.corners @ window.normals.T).max(axis=0), False
     normals, offsets = np.vstack([-np.eye(d), np.eye(d)]), np.concatenate([-window.bounds[0], window.bounds[1]])
     if isinstance(window, Box):

@@ -14,7 +14,7 @@ from kdecore.arrays import Array
 from kdecore.windows.base import Window
 from kdecore.windows.box import Box
 from kdecore.windows.cylinder import Cylinder, across, cylindrical
-from kdecore.windows.polytope import Polytope, ring
+from kdecore.windows.polytope import AT_AN_ANGLE, Polytope, ring
 
 _SLACK = 0.02
 """A simple shape may be this much larger than the hull, beyond what chance explains."""
@@ -142,7 +142,7 @@ class _Slabs:
         if (self.axes == np.eye(len(hi))).all():
             return Box(self.centre - lo, self.centre + hi)
         corners = np.array(np.meshgrid(*zip(-lo, hi, strict=True))).reshape(len(hi), -1).T
-        return Polytope(self.centre + corners @ self.axes, "box at an angle")
+        return Polytope(self.centre + corners @ self.axes, AT_AN_ANGLE)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ import numpy as np
 from kdecore.arrays import Array
 from kdecore.windows.base import TOLERANCE, Window, three_axes
 
+AT_AN_ANGLE = "box at an angle"
+
 
 class Polytope(Window):
     """The convex hull of some corners. `kind` says what it stands for."""

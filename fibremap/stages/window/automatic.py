@@ -188,7 +188,8 @@ def _kind(read: ReadFibres, window: Window, corners: Array) -> str | None:
     ends = read.sample["ends"][:: len(read.sample["ends"]) // _FEW_ENDS + 1]
     ends = ends[geometry.chords(ends) > 0]
     reach = cuts.reach_of(float(np.median(geometry.chords(ends))), read.thickness, read.voxel)
-    return "sawn" if cuts.Saw.of(window, ends, reach) or cuts.Saw.of(Polytope(corners), ends, reach) else "cast"
+    sawn = cuts.Signs.of(window, ends, reach).are_clear or cuts.Signs.of(Polytope(corners), ends, reach).are_clear
+    return "sawn" if sawn else "cast"
 
 
 def _is_cropped(read: ReadFibres, window: Window) -> bool:

@@ -62,17 +62,13 @@ def _says_where(header: Affine | None) -> bool:
     return bool(header and (header.space or not header.is_bare))
 
 
-def _same_voxels(one: Affine, other: Affine) -> bool:
-    return len(one.origin) == len(other.origin) and np.allclose(one.sides, other.sides, rtol=1e-3, atol=0)
-
-
 def _on_scan(settings: Settings, read: ReadFibres, scan: InFile, shape: Shape, own: Affine | None) -> _Placed:
     placed, stated = Affine.restored(scan["placed"]), Affine.restored(scan["stated"]) if scan["stated"] else None
-    header, alike = stated or Affine.along_axes(np.ones(read.fibres.d), 0, units.VOXEL), tuple(scan["shape"]) == shape
+    header, alike = stated or Affine.in_voxels(read.fibres.d), tuple(scan["shape"]) == shape
     if alike and not (_says_where(own) and _says_where(stated)):
         return placed, []
     found, warnings = None, list[str]()
-    if own and (_same_voxels(own, header) or (own.unit == header.unit != units.MM and len(shape) == read.fibres.d)):
+    if own and (header.has_sides(own.sides) or (own.unit == header.unit != units.MM and len(shape) == read.fibres.d)):
         # It is in the terms of the scan's header, so whatever the user has changed of that holds for it too.
         change = placed.matrix @ np.linalg.inv(header.matrix)
         found = replace(placed, matrix=change @ own.matrix, origin=placed.place(header.index(own.origin)))
@@ -80,7 +76,7 @@ def _on_scan(settings: Settings, read: ReadFibres, scan: InFile, shape: Shape, o
         warning = (
             "voxel_size has replaced the scan's, and the mask keeps its own. Check that it still lies on the scan."
         )
-        warnings = [warning] * (not _same_voxels(placed, stated))
+        warnings = [warning] * (not stated.has_sides(placed.sides))
     if alike and own and not (found and (not own.is_bare or _covers(found, shape, read))):
         warning = (
             "The mask's header does not fit the scan's. As it has the scan's shape, it lies on it voxel for voxel."
@@ -105,10 +101,10 @@ def _on_table(settings: Settings, read: ReadFibres, shape: Shape, own: Affine | 
     counted, warnings = Affine.along_axes(np.ones(d) if size is None else size), list[str]()
     if own and size is not None and (own.unit != units.MM or own.presumed):
         warning = f"The mask gives a voxel size of {by(own.sides)} mm. voxel_size was used instead."
-        warnings = [warning] * (own.presumed and not _same_voxels(own, counted))
+        warnings = [warning] * (own.presumed and not counted.has_sides(own.sides))
         own = replace(own.resized(size), unit=units.MM, presumed=False)
     taken = "The table's coordinates were taken to count the mask's voxels."
-    if own and "resolution" in read.recognised and (read.unit != units.MM or _same_voxels(own, counted)):
+    if own and "resolution" in read.recognised and (read.unit != units.MM or counted.has_sides(own.sides)):
         lo, hi = counted.bounds(shape)
         columns = read.columns if d < read.fibres.d else list(range(read.fibres.d))
         if d == len(columns) and ((read.fibres.lo[columns] >= lo) & (read.fibres.hi[columns] <= hi)).all():

@@ -9,8 +9,8 @@ from fibremap.stages.read import ReadFibres
 from ingestion.placement import Affine
 from kdecore.arrays import Array, Shape
 from kdecore.windows import Box, Cylinder, Polytope, Window
+from kdecore.windows.polytope import AT_AN_ANGLE
 
-_AT_AN_ANGLE = "box at an angle"
 _TRIED = 20_000
 _BROAD = 0.5
 """Fibres meet a side of the scan broadly if they do so across this share of it, each way."""
@@ -35,7 +35,7 @@ class Scanned:
     @property
     def window(self) -> Window:
         if self.is_oblique:
-            return Polytope(self.voxels.corners(self.shape), _AT_AN_ANGLE)
+            return Polytope(self.voxels.corners(self.shape), AT_AN_ANGLE)
         return Box(*self.voxels.bounds(self.shape))
 
     @property
@@ -44,7 +44,7 @@ class Scanned:
 
     def could_be(self, window: Window) -> bool:
         """Whether a window has its kind of shape."""
-        return isinstance(window, Box) or (self.is_oblique and window.describe()["kind"] == _AT_AN_ANGLE)
+        return isinstance(window, Box) or (self.is_oblique and window.describe()["kind"] == AT_AN_ANGLE)
 
     def share_of(self, window: Window) -> float:
         """How much of a window was scanned."""
@@ -78,7 +78,7 @@ class Scanned:
         if isinstance(window, Box) and not self.is_oblique:
             return Box(*self._snapped(np.array(window.bounds), near))
         if isinstance(window, Box):
-            window = Polytope(np.array(list(product(*np.transpose(window.bounds)))), _AT_AN_ANGLE)
+            window = Polytope(np.array(list(product(*np.transpose(window.bounds)))), AT_AN_ANGLE)
         assert isinstance(window, Polytope)
         return Polytope(self._snapped(window.corners, near * self.could_be(window)), window.kind)
 

@@ -22,6 +22,8 @@ class Slice:
     place: Location
     frame: int
     rescale: tuple[float, float]
+    in_part: bool
+    """Whether its file has many plain frames, so that it is read in part."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ def opened(place: Location, *, pixels: bool) -> Iterator[Any]:
 
 def described(place: Location) -> list[Described]:
     """Each frame of a file. None of one that is no image, such as a report."""
+    from pydicom.uid import UncompressedTransferSyntaxes
+
     with opened(place, pixels=False) as header:
         if "BitsAllocated" not in header:
             if "Image Storage" in getattr(header.file_meta.get("MediaStorageSOPClassUID"), "name", ""):
@@ -73,10 +77,12 @@ def described(place: Location) -> list[Described]:
             return []
         if header.get("SamplesPerPixel", 1) != 1:
             return []
-        return [_frame(place, header, k) for k in range(int(header.get("NumberOfFrames") or 1))]
+        syntax, count = header.file_meta.TransferSyntaxUID, int(header.get("NumberOfFrames") or 1)
+        in_part = count > 1 and syntax in UncompressedTransferSyntaxes and not syntax.is_deflated
+        return [_frame(place, header, k, in_part) for k in range(count)]
 
 
-def _frame(place: Location, header: Any, k: int) -> Described:
+def _frame(place: Location, header: Any, k: int, in_part: bool) -> Described:
     groups = [*header.get("PerFrameFunctionalGroupsSequence", [])[k : k + 1]]
     groups += header.get("SharedFunctionalGroupsSequence", [])
 
@@ -93,7 +99,7 @@ def _frame(place: Location, header: Any, k: int) -> Described:
     rescale = float(value(values, "RescaleSlope", 1)) or 1.0, float(value(values, "RescaleIntercept", 0))
     title = f"{header.get('SeriesNumber') or ''} {header.get('SeriesDescription') or ''}".strip()
     return Described(
-        Slice(place, k, rescale),
+        Slice(place, k, rescale, in_part),
         (str(header.get("SeriesInstanceUID", "")), title),
         (header.Rows, header.Columns, header.BitsStored, header.PixelRepresentation),
         directions.reshape(2, 3) * sides[:, None],

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, cast
 
 import numpy as np
 
-from ingestion.files.location import Location
+from ingestion.files.location import Location, parsing
 from ingestion.images.dicom.headers import Described, Slice, opened
 from kdecore.arrays import Array, Block
 from kdecore.errors import InputError
@@ -29,23 +29,22 @@ def read(slices: Sequence[Slice], dtype: np.dtype[Any], block: Block) -> Array:
     planes = []
     for place, group in groupby(slices[block[0]] if len(block) == 3 else slices, lambda each: each.place):
         wanted = list(group)
-        for each, frame in zip(wanted, _frames(place, [each.frame for each in wanted]), strict=True):
+        frames = _frames(place, [each.frame for each in wanted], wanted[0].in_part)
+        for each, frame in zip(wanted, frames, strict=True):
             plane, (slope, intercept) = frame[block[-2:]], each.rescale
             planes.append((plane if (slope, intercept) == (1, 0) else plane * slope + intercept).astype(dtype))
     return np.stack(planes) if len(block) == 3 else planes[0]
 
 
-def _frames(place: Location, numbers: list[int]) -> Iterator[Array]:
-    """A plain file is read in part, and a compressed one whole."""
+def _frames(place: Location, numbers: list[int], in_part: bool) -> Iterator[Array]:
     from pydicom import encaps, pixels
 
-    with opened(place, pixels=False) as header:
-        syntax, count = header.file_meta.TransferSyntaxUID, int(header.get("NumberOfFrames") or 1)
-        if count > 1 and not (syntax.is_compressed or syntax.is_deflated):
-            with place.open() as file:
-                yield from pixels.iter_pixels(cast(BinaryIO, file), indices=numbers)
-            return
+    if in_part:
+        with parsing(place, "DICOM"), place.open() as file:
+            yield from pixels.iter_pixels(cast(BinaryIO, file), indices=numbers)
+        return
     with opened(place, pixels=True) as whole:
+        syntax, count = whole.file_meta.TransferSyntaxUID, int(whole.get("NumberOfFrames") or 1)
         # pydicom would need further packages for these, and archives of hospitals often use them.
         if (kind := syntax.removeprefix("1.2.840.10008.1.2.4.")) in _JPEG + _JPEG_LS:
             for number in numbers:

@@ -20,7 +20,11 @@ def _header(place: Location) -> tuple[dict[str, str], int]:
 
 
 def data_file(place: Location) -> Location:
-    name = _header(place)[0].get("elementdatafile", "LOCAL")
+    return _named_in(place, _header(place)[0])
+
+
+def _named_in(place: Location, header: dict[str, str]) -> Location:
+    name = header.get("elementdatafile", "LOCAL")
     return place if name.upper() == "LOCAL" else voxel_data.data_file(place, name)
 
 
@@ -32,11 +36,11 @@ def read(place: Location, options: ReadOptions) -> Volume:
         name = header["elementtype"].removeprefix("MET_").removesuffix("_ARRAY")
         kind = "u" + _TYPES[name[1:]][1] if name.startswith("U") else _TYPES[name]
         swapped = "true" in (header.get(key, "").lower() for key in ("binarydatabyteordermsb", "elementbyteordermsb"))
-        sizes, named = [int(n) for n in header["dimsize"].split()], "xyzt"
-        named = named[: len(sizes)]
+        sizes = [int(n) for n in header["dimsize"].split()]
+        named = "xyzt"[: len(sizes)]
         if (channels := int(header.get("elementnumberofchannels", 1))) > 1:
             sizes, named = [channels, *sizes], f"c{named}"
-        axes, data = Choice.of(place, options.dataset).axes(named[::-1], tuple(sizes[::-1])), data_file(place)
+        axes, data = Choice.of(place, options.dataset).axes(named[::-1], tuple(sizes[::-1])), _named_in(place, header)
         return voxel_data.volume(
             place,
             "MetaImage",

@@ -39,7 +39,11 @@ def _header(place: Location) -> tuple[dict[str, Any], int]:
 
 
 def data_file(place: Location) -> Location:
-    name = _header(place)[0].get("data file")
+    return _named_in(place, _header(place)[0])
+
+
+def _named_in(place: Location, header: dict[str, Any]) -> Location:
+    name = header.get("data file")
     return voxel_data.data_file(place, name) if name else place
 
 
@@ -55,7 +59,7 @@ def read(place: Location, options: ReadOptions) -> Volume:
                 f"{place.name} is a NRRD with its voxels as text, or after lines to skip, which is not read. Save it "
                 "with raw or gzip encoding."
             )
-        named, data = _letters(header), data_file(place)
+        named, data = _letters(header), _named_in(place, header)
         axes = Choice.of(place, options.dataset).axes(named[::-1], tuple(header["sizes"].tolist()[::-1]))
         offset = -1 if skip < 0 else skip * (encoding == "raw") + (end if data == place else 0)
         dtype = "<>"[header.get("endian", "").lower() == "big"] + _type(header["type"])
