@@ -12,8 +12,6 @@ from fibremap.summary import printout
 from fibremap.summary.keys import Summary
 from ingestion.files.location import Location
 from kdecore.arrays import Array
-from kdecore.estimators.evaluation import Surface
-from kdecore.lattices.levels import Field
 from kdecore.windows.base import point
 
 if TYPE_CHECKING:
@@ -105,8 +103,7 @@ class Result:
 
     def at(self, points: ArrayLike) -> Array:
         """The intensity at (n, 3) or (n, 2) points, whatever the grid; NaN outside the window."""
-        lattice = self._finished.root["lattice/intensity"]
-        return Surface(Field(lattice, tuple(n - 1 for n in lattice.shape[1:]))).within(self._finished.window, points)
+        return self._finished.surface.within(self._finished.window, points)
 
     def __repr__(self) -> str:
         return printout.text(self._finished.summary)

@@ -65,6 +65,15 @@ def groups(keys: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
 
 
+def gathered(values: Readable, index: Array, side: int) -> Array:
+    """The values at the rows of `index`, read in blocks of `side` along each axis."""
+    found = np.zeros(len(index))
+    for group in groups(np.ravel_multi_index(tuple((index // side).T), [n // side + 1 for n in values.shape])):
+        corner = index[group[0]] // side * side
+        found[group] = np.asarray(values[tuple(slice(a, a + side) for a in corner)])[tuple((index[group] - corner).T)]
+    return found
+
+
 def outer(factors: Sequence[Array]) -> Array:
     """The outer product of one vector for each axis."""
     product = np.ones((), factors[0].dtype)

@@ -13,11 +13,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     # Text is quoted, so that a spreadsheet that splits at semicolons keeps it in one cell too.
     writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(header)
-    writer.writerows([_cell(value) for value in row] for row in rows)
+    writer.writerows([cell(value) for value in row] for row in rows)
     return out.getvalue().encode("utf-8-sig")
 
 
-def _cell(value: Any) -> Any:
+def cell(value: Any) -> Any:
     if isinstance(value, float):
         return float(f"{value:.6g}")
     if isinstance(value, str):

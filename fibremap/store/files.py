@@ -47,11 +47,15 @@ def remove(place: Location) -> None:
             place.delete_objects()
 
 
-def write_file(path: Path, write: Callable[[IO[bytes]], Any], *, overwrite: bool) -> None:
-    """A local file that a user has asked for."""
+def check_writable(path: Path, *, overwrite: bool) -> None:
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists already. Choose another name, or replace it with --overwrite.")
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist. Create it.")
+
+
+def write_file(path: Path, write: Callable[[IO[bytes]], Any], *, overwrite: bool) -> None:
+    """A local file that a user has asked for."""
+    check_writable(path, overwrite=overwrite)
     with whole_file(path) as file:
         write(file)

@@ -14,6 +14,8 @@ from fibremap.summary.keys import Summary
 from fibremap.version import __version__
 from ingestion.files.location import Location
 from kdecore.errors import InputError
+from kdecore.estimators.evaluation import Surface
+from kdecore.lattices.levels import Field
 from kdecore.windows import Window
 
 if TYPE_CHECKING:
@@ -45,6 +47,12 @@ class Finished:
     @cached_property
     def window(self) -> Window:
         return windows.restore(self.summary["window"], self.root)
+
+    @property
+    def surface(self) -> Surface:
+        """The intensity, on its own lattice."""
+        lattice = self.root["lattice/intensity"]
+        return Surface(Field(lattice, tuple(n - 1 for n in lattice.shape[1:])))
 
     def dataset(self, group: str) -> "xarray.Dataset":
         import xarray

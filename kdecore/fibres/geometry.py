@@ -21,11 +21,20 @@ def course(direction: Array) -> Array:
     return np.column_stack([direction[:, PAIRS[0]] * direction[:, PAIRS[1]], abs(direction)])
 
 
-def main_axes(moments: Array) -> tuple[Array, Array]:
-    """From rows of six entries: the eigenvalues, the largest first, and the direction of that one."""
+def _matrices(moments: Array) -> Array:
     matrices = np.empty((len(moments), 3, 3))
     matrices[:, PAIRS[0], PAIRS[1]] = matrices[:, PAIRS[1], PAIRS[0]] = moments
-    values, vectors = np.linalg.eigh(matrices)
+    return matrices
+
+
+def turned(moments: Array, turn: Array) -> Array:
+    """Rows of six entries, of fibres that a matrix has turned."""
+    return (turn @ _matrices(moments) @ turn.T)[:, *PAIRS]
+
+
+def main_axes(moments: Array) -> tuple[Array, Array]:
+    """From rows of six entries: the eigenvalues, the largest first, and the direction of that one."""
+    values, vectors = np.linalg.eigh(_matrices(moments))
     return np.maximum(values[:, ::-1], 0), vectors[:, :, -1]
 
 
@@ -56,10 +65,16 @@ def chords(ends: Array) -> Array:
     return np.linalg.norm(np.subtract(*np.split(ends, 2, axis=1)), axis=1)
 
 
-def along(ends: Array, weights: Array, step: float) -> tuple[Array, Array]:
-    """Points about `step` apart between the ends in each row, which share its weight."""
+def pieces(ends: Array, step: float) -> tuple[Array, Array, Array]:
+    """Points about `step` apart between the ends in each row; the row of each, and its share of that."""
     (start, stop), length = np.split(ends, 2, axis=1), chords(ends)
     counts = np.maximum(np.ceil(length / max(step, length.sum() / _MOST_POINTS)), 1).astype(int)
     owner = np.repeat(np.arange(len(ends)), counts)
     share = (np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner] + 0.5) / counts[owner]
-    return start[owner] + share[:, None] * (stop - start)[owner], (weights / counts)[owner]
+    return start[owner] + share[:, None] * (stop - start)[owner], owner, 1 / counts[owner]
+
+
+def along(ends: Array, weights: Array, step: float) -> tuple[Array, Array]:
+    """The same points, which share their row's weight."""
+    points, owner, share = pieces(ends, step)
+    return points, weights[owner] * share

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kdecore.arrays import Array, Block, Computed, Readable, block_shape, blocks, groups
+from kdecore.arrays import Array, Block, Computed, Readable, block_shape, blocks, gathered
 from kdecore.errors import InputError
 from kdecore.lattices import separable
 from kdecore.tallies import Tallied, collect
@@ -51,16 +51,11 @@ class Voxels(Window):
         return self.count * float(self.spacing.prod())
 
     def contains(self, points: Array) -> Array:
-        shape, side = np.array(self.values.shape), READ[self.ndim]
+        shape = np.array(self.values.shape)
         place = ((points - self.origin) / self.spacing + 0.5)[:, ::-1]
-        rows = np.flatnonzero(((place >= -TOLERANCE * shape) & (place <= shape * (1 + TOLERANCE))).all(axis=1))
-        index = np.clip(place[rows], 0, shape - 1).astype(np.int64)
-        key = np.ravel_multi_index(tuple((index // side).T), tuple(shape // side + 1))
-        inside = np.zeros(len(points), bool)
-        for group in groups(key):
-            corner = index[group[0]] // side * side
-            block = np.asarray(self.values[tuple(slice(a, a + side) for a in corner)])
-            inside[rows[group]] = block[tuple((index[group] - corner).T)] != 0
+        inside = ((place >= -TOLERANCE * shape) & (place <= shape * (1 + TOLERANCE))).all(axis=1)
+        index = np.clip(place[inside], 0, shape - 1).astype(np.int64)
+        inside[inside.copy()] = gathered(self.values, index, READ[self.ndim]) != 0
         return inside
 
     def cover(self, centres: Sequence[Array], cell: Array) -> Array:

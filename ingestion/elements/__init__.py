@@ -1,0 +1,1 @@
+"""Finite-element meshes, with the numbers that their files give the elements."""

@@ -1,0 +1,90 @@
+import meshio
+import numpy as np
+import polars as pl
+import pytest
+
+import fibremap
+from benchmarks.production import bricks
+from fibremap import InputError
+from fibremap.cli.report_and_export import export
+from tests.processes import command
+from tests.specimens import quietly, write_csv
+
+BOX = fibremap.Box((0, 0, 0), (80, 40, 40))
+ALONG = np.array([0.6, 0.8, 0])
+pytestmark = quietly
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    """Past x = 40 there are three times as many fibres, and they are half as thick. All point one way."""
+    folder, rng = tmp_path_factory.mktemp("elements"), np.random.default_rng(0)
+    centres = np.concatenate([rng.random((n, 3)) * 40 + (x, 0, 0) for n, x in ((8000, 0), (24_000, 40))])
+    rows = np.column_stack([centres - ALONG / 4, centres + ALONG / 4, np.where(centres[:, 0] < 40, 0.2, 0.1)])
+    header = ",".join(f"{name} [mm]" for name in ("x1", "y1", "z1", "x2", "y2", "z2", "diameter"))
+    return fibremap.run(write_csv(folder / "a.csv", rows, header), folder / "a.zarr", window=BOX, grid=16).path
+
+
+def test_each_element_has_the_means_of_its_part_inside(store, tmp_path):
+    bricks((0, 0, 0), (120, 40, 40), (4, 1, 1)).write(tmp_path / "m.inp")
+    export(store, tmp_path / "a.csv", mesh=tmp_path / "m.inp")
+    table = pl.read_csv(tmp_path / "a.csv")
+    assert table["element"].to_list() == [1, 2, 3, 4]
+    assert table["inside"].to_list() == pytest.approx([1, 1, 2 / 3, 0], abs=0.04)
+    assert table["intensity"][:3].to_numpy() * 40**3 == pytest.approx([8000, 18_667, 24_000], rel=0.03)
+    volumes = np.pi / 4 * 0.5 * np.array([0.2**2 * 8000, 0.1**2 * 24_000]) / 40**3
+    assert table["volume_fraction"][[0, 2]].to_numpy() == pytest.approx(volumes, rel=0.03)
+    assert table.select("a_xx", "a_yy", "a_xy", "a_1", "a_2", "main_x").row(0) == pytest.approx(
+        (0.36, 0.64, 0.48, 1, 0, 0.6), abs=1e-4
+    )
+    filled = {name for name, value in table.row(3, named=True).items() if value is not None}
+    assert filled == {"element", "inside", "x", "y", "z", "volume"}
+
+
+def test_a_placed_mesh_gets_its_tensor_in_its_own_axes(store, tmp_path):
+    # Turned by 90° about z, the mesh's x is the specimen's y, and its y the specimen's -x.
+    mesh = bricks((0, 0, 0.005), (0.04, 0.08, 0.045), (1, 2, 1))
+    mesh.write(tmp_path / "m.vtu")
+    place = ("--mesh-unit", "m", "--rotate", "0,0,90", "--translate", "80,0,-5")
+    done = command("fibremap", "export", store, "a.vtu", "--mesh", "m.vtu", *place, cwd=tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "2 inside the specimen" in done.stdout
+    written = meshio.read(tmp_path / "a.vtu")
+    np.testing.assert_array_equal(written.points, mesh.points)
+    assert written.cell_data["intensity"][0] * 40**3 == pytest.approx([24_000, 8000], rel=0.04)
+    assert written.cell_data["orientation"][0][0] == pytest.approx([0.64, 0.36, 0, -0.48, 0, 0], abs=1e-4)
+    assert written.cell_data["volume"][0] == pytest.approx(0.04**3)
+
+
+def test_the_volume_of_long_fibres_lies_along_them_and_not_at_their_centres(tmp_path):
+    starts = np.random.default_rng(0).random((3000, 3)) * (10, 40, 40)
+    rows = np.hstack([starts, np.add(starts, (70, 0, 0))])
+    table, sheet = write_csv(tmp_path / "a.csv", rows, "x1,y1,z1,x2,y2,z2"), {"fibre_diameter": 0.2, "fibre_length": 70}
+    result = fibremap.run(table, tmp_path / "a.zarr", window=BOX, grid=8, bandwidth=8, **sheet, unit="mm")
+    bricks((0, 0, 0), (80, 40, 40), (5, 1, 1)).write(tmp_path / "m.vtk")
+    export(result.path, tmp_path / "e.csv", mesh=tmp_path / "m.vtk")
+    found = pl.read_csv(tmp_path / "e.csv")["volume_fraction"].to_numpy()
+    assert found[1:4] == pytest.approx(3000 * np.pi * 0.01 / 40**2, rel=0.01)
+
+
+def test_a_mesh_in_another_unit_is_noticed(store, tmp_path, capsys):
+    bricks((0, 0, 0), (0.08, 0.04, 0.04), (1, 1, 1)).write(tmp_path / "m.vtu")
+    export(store, tmp_path / "a.csv", mesh=tmp_path / "m.vtu")
+    assert "far smaller" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("out", "options", "message"),
+    [
+        ("a.csv", {"translate": "-500,0,0"}, "No element lies inside"),
+        ("a.csv", {"rotate": "90"}, "three numbers"),
+        ("a.csv", {"mesh_unit": "furlong"}, "not known"),
+        ("a.tif", {}, ".csv or .vtu"),
+        ("m.vtu", {"overwrite": True}, "the mesh itself"),
+    ],
+)
+def test_refusals(store, tmp_path, out, options, message):
+    bricks((0, 0, 0), (80, 40, 40), (1, 1, 1)).write(tmp_path / "m.vtu")
+    with pytest.raises(InputError, match=message):
+        export(store, tmp_path / out, mesh=tmp_path / "m.vtu", **options)
+    assert [path.name for path in tmp_path.iterdir()] == ["m.vtu"]
