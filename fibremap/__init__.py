@@ -4,6 +4,7 @@ from fibremap import simulate
 from fibremap.analyses.layers import Cyclic, cyclic
 from fibremap.analyses.replicates import average, infill
 from fibremap.client import FibremapWarning, estimate, open, read, run
+from fibremap.comparison.outcome import Comparison, compare
 from fibremap.fibres import Fibres
 from fibremap.result import Result
 from fibremap.service.submission import Submission, submit
@@ -14,6 +15,7 @@ from kdecore.analyses.infill import Infill
 
 __all__ = [
     "Box",
+    "Comparison",
     "Cyclic",
     "Cylinder",
     "FibremapWarning",
@@ -25,6 +27,7 @@ __all__ = [
     "Submission",
     "__version__",
     "average",
+    "compare",
     "cyclic",
     "estimate",
     "infill",

@@ -32,6 +32,14 @@ class Entry:
     """Empty until it is done."""
     version: str = "0.1.0"
     """The build that last worked on it. The first release did not note that."""
+    place: str = ""
+    """The scan's path or URL. Its folder is its series."""
+    scanned: float = 0.0
+    """When the scan was written, in seconds since 1970. Both are noted when it is first seen."""
+    picture: str | None = None
+    """A small PNG, in base 64."""
+    announced: bool = True
+    """Whether the inbox has told Prefect what there is to tell of it."""
 
     @property
     def is_earlier(self) -> bool:

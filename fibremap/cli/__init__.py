@@ -2,7 +2,7 @@
 
 from typing import NoReturn
 
-from fibremap.cli import analyses, info, mapping, report_and_export, terminal
+from fibremap.cli import analyses, comparing, info, mapping, report_and_export, terminal
 
 app = terminal.new_app("fibremap", "Map where a CT-scanned specimen has too few or too many fibres.")
 for command in (
@@ -12,6 +12,7 @@ for command in (
     info.info,
     report_and_export.report,
     report_and_export.export,
+    comparing.compare,
     analyses.average,
     analyses.infill,
     analyses.cyclic,

@@ -17,7 +17,7 @@ from fibremap.report import shading
 from fibremap.store.finished import Finished
 from fibremap.store.layout import ZONES
 from fibremap.summary import phrases as words
-from fibremap.summary.keys import Plane, Zone
+from fibremap.summary.keys import Plane
 from kdecore.arrays import Array
 
 _MOST_PIXELS = 1024
@@ -26,10 +26,14 @@ _PLANE, _HALO = "#008a50", withStroke(linewidth=3.6, foreground="white", alpha=0
 
 
 def png(result: Finished) -> bytes:
+    return saved(figure(result))
+
+
+def saved(drawn: Figure) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure(result).savefig(buffer, format="png", dpi=100, pil_kwargs={"compress_level": 3})
+        drawn.savefig(buffer, format="png", dpi=100, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
 
 
@@ -67,7 +71,7 @@ def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = F
         for ax, plane, values, labels in zip(row, planes, slices, zones, strict=True):
             extent = [(centres[a][0] + centres[a][-1] + sign * size[a]) / 2 for a in plane for sign in (-1, 1)]
             image = ax.imshow(shade.position(values), colours, vmin=0, vmax=1, origin="lower", extent=extent)
-            _outline(ax, labels, summary["zones"], extent)
+            outline(ax, labels, {zone["id"]: zone["kind"] for zone in summary["zones"]}, extent)
             for poor in summary.get("planes", []):
                 ends = _cut(poor, {k: centres[a][index[a]] for k, a in enumerate(axes) if a not in plane})
                 line = [ends[:, axes.index(a)] for a in plane]
@@ -98,12 +102,12 @@ def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = F
     return fig
 
 
-def _outline(ax: Axes, labels: Array, zones: list[Zone], extent: list[float]) -> None:
+def outline(ax: Axes, labels: Array, kinds: dict[int, str], extent: list[float]) -> None:
     """As in the report: solid around poor zones, and dashed around rich ones."""
     from scipy.ndimage import gaussian_filter
 
     for kind, style in _STYLES.items():
-        inside = np.isin(labels, [zone["id"] for zone in zones if zone["kind"] == kind]).astype(float)
+        inside = np.isin(labels, [id for id in kinds if kinds[id] == kind]).astype(float)
         if inside.any() and not inside.all() and min(inside.shape) > 1:
             smooth = np.maximum(gaussian_filter(inside, 0.8), 0.55 * inside)
             draw = partial(ax.contour, smooth, [0.5], origin="lower", extent=extent)

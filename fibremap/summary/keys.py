@@ -17,11 +17,14 @@ class Tracing(TypedDict):
     explained_share: float
 
 
-class ReadFigures(TypedDict):
-    name: str
-    n_fibres: int
+class Frame(TypedDict):
     unit: str
     axes: str
+
+
+class ReadFigures(Frame):
+    name: str
+    n_fibres: int
     n_merged: NotRequired[bool]
     """Whether `n_fibres` counts only pieces of a mask, as its fibres could not be told apart."""
     tracing: NotRequired[Tracing]

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fibremap.summary.keys import Figures, ReadFigures, WindowFigures
+from fibremap.summary.keys import Figures, Frame, ReadFigures, WindowFigures
 
 _POWERS = {2: "²", 3: "³"}
 
@@ -18,7 +18,7 @@ def by(values: Iterable[float]) -> str:
     return " × ".join(map(number, values))
 
 
-def place(point: Iterable[float], summary: Figures) -> str:
+def place(point: Iterable[float], summary: Frame) -> str:
     return f"({', '.join(map(number, point))}) {summary['unit']}"
 
 
@@ -35,7 +35,7 @@ def chance(p: float) -> str:
     return "p < 0.000001" if p < 1e-6 else f"p = {np.format_float_positional(p, 2, fractional=False, trim='-')}"
 
 
-def volume_unit(summary: ReadFigures) -> str:
+def volume_unit(summary: Frame) -> str:
     return summary["unit"] + _POWERS[len(summary["axes"])]
 
 

@@ -11,6 +11,7 @@ from kdecore.arrays import Array, Block
 from kdecore.inspection.scales import Scan
 from kdecore.lattices.levels import COARSEST, POINTS, WINDOW, Field, Level, cubic, nodes, positions, volumes
 from kdecore.lattices.separable import Band, apply
+from kdecore.patterns.coarse import Coarse
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import tiles
 
@@ -105,23 +106,35 @@ def measure(pattern: Pattern, scan: Scan, even: Pattern) -> Profiles:
     return Profiles(cells, slabs, depth, _evenness(pattern, scan, boxes, boxed[POINTS], boxed[WINDOW]))
 
 
-def _evenness(pattern: Pattern, scan: Scan, boxes: Level, observed: Array, expected: Array) -> Evenness:
-    used = expected >= min(5 * scan.bundles, expected.max() / 2)
+def variation(coarse: Coarse, boxes: Level) -> float:
+    """As in `Evenness`, between other boxes."""
+    sums = _boxed(coarse.binned, coarse.whole, coarse.level, boxes)
+    observed, _, expected = sums / sums.sum(axis=1, keepdims=True) * coarse.independent(np.inf)
+    return _pearson(observed, expected, coarse.level, boxes, 1, 1)[0]
+
+
+def _pearson(
+    observed: Array, expected: Array, level: Level, boxes: Level, cautious: float, bundles: float
+) -> tuple[float, float, int]:
+    """The variation; and the statistic, with its degrees of freedom."""
+    used = expected >= min(5 * cautious, expected.max() / 2)
     observed, expected = observed[used], expected[used] * observed[used].sum() / expected[used].sum()
     # Binning shares the fibres near a box's side with its neighbour, which takes a little off the variance.
-    sides = [2 / (3 * cells) * (count - 1) for cells, count in zip(scan.level, boxes, strict=True)]
-    noise = prod(1 - share for share in sides)
+    noise = bundles * prod(1 - 2 / (3 * cells) * (count - 1) for cells, count in zip(level, boxes, strict=True))
     freedom, chi2 = max(len(observed) - 1, 1), float(((observed - expected) ** 2 / np.maximum(expected, 1e-300)).sum())
+    return float(np.sqrt(max(chi2 - freedom * noise, 0) / max(expected.sum(), 1e-300))), chi2 / noise, freedom
+
+
+def _evenness(pattern: Pattern, scan: Scan, boxes: Level, observed: Array, expected: Array) -> Evenness:
     known = pattern.dispersion
     bundles = known.value if scan.bundles > 1 else 1.0
-    statistic = chi2 / (noise * bundles)
+    beyond, statistic, freedom = _pearson(observed, expected, scan.level, boxes, scan.bundles, bundles)
     p_value = (
         fdtrc(freedom, 2 / known.error**2, statistic / freedom)
         if bundles > 1 and known.error
         else chdtrc(freedom, statistic)
     )
-    variation = np.sqrt(max(chi2 - freedom * noise * bundles, 0) / max(expected.sum(), 1e-300))
-    return Evenness(float(p_value), float(variation), scan.size / boxes)
+    return Evenness(float(p_value), beyond, scan.size / boxes)
 
 
 def _sums(binned: Field, plain: Field, size: Array, step: float, boxes: Level, block: Block) -> Array:
@@ -135,11 +148,13 @@ def _sums(binned: Field, plain: Field, size: Array, step: float, boxes: Level, b
     along = [_bins(s, cells, cells) @ line.T for s, cells, line in zip(block, binned.level, lines, strict=True)]
     shell = np.minimum(np.rint(_depth(plain, size, step, block) / step), _DEEPEST).astype(int).ravel()
     shells = [np.bincount(shell, channel.ravel(), _DEEPEST + 1) for channel in plain.read(block)]
-    bands = [
-        Band(np.zeros(count, int), _bins(s, cells, count))
-        for s, cells, count in zip(block, binned.level, boxes, strict=True)
-    ]
-    return np.hstack([*(part.T for part in along), shells, apply(values, bands).reshape(2, -1)])
+    return np.hstack([*(part.T for part in along), shells, _boxed(values, block, binned.level, boxes)])
+
+
+def _boxed(values: Array, block: Block, level: Level, boxes: Level) -> Array:
+    sides = zip(block, level, boxes, strict=True)
+    bands = [Band(np.zeros(count, int), _bins(s, cells, count)) for s, cells, count in sides]
+    return apply(values, bands).reshape(len(values), -1)
 
 
 def _bins(nodes: slice, cells: int, count: int) -> Array:

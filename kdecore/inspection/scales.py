@@ -13,17 +13,18 @@ from scipy.special import erf, ndtr
 from kdecore.arrays import Array
 from kdecore.inspection import normal_scores
 from kdecore.inspection.normal_scores import Tails
-from kdecore.lattices.levels import Level, cubic, level_for, limited
+from kdecore.lattices.levels import WINDOW, Level, cubic, level_for, limited
+from kdecore.patterns.coarse import MOST_CELLS, Coarse
 from kdecore.patterns.counts import Counter, Counts
 from kdecore.patterns.lines import Lines
 from kdecore.patterns.pattern import Pattern
 
-_STEP = 1.6
+STEP = 1.6
 """From one scale to the next."""
 _FEWEST, _FEWEST_PACKED = 10, 5
 """The smallest kernel is as precise as a count of this many: with fewer, not even an empty one would stand out. In a
 packing it still meets the second number."""
-_SPAN = 1.5
+SPAN = 1.5
 """The fewest cells in the smallest kernel's half-width."""
 _NEXT_SCALE = 0.94
 """The correlation of the counts at one place and neighbouring scales, for each axis."""
@@ -31,7 +32,7 @@ _BEND = 1.5
 """The correlation of counts a distance x apart is about exp(-_BEND (x / h)^2)."""
 _BEND_OF_LINES = 0.5
 """Its share that is left for endless fibres, along which nothing changes."""
-_LEAST_REST = 0.25
+LEAST_REST = 0.25
 """A count is part of the mean that it is held against. The rest is taken to be at least this share of all."""
 _LAYER, _ACROSS, _LAYERS_SHARE = 0.22, 2.0, 0.15
 """A layer's half-widths, in sizes of the specimen; and the share of all false alarms that layers may raise."""
@@ -74,9 +75,9 @@ class Scan(Counter):
         return cls(counter.n, size, counter.fill, pattern.dispersion.cautious, limited(cubic(size, side), budget))
 
     def with_scales(self, pattern: Pattern) -> "Scan":
-        widths = [max(_narrowest(pattern), _SPAN * float((self.size / self.level).max()))]
-        while self.count(widths[-1] * _STEP) < self.n / 4:
-            widths.append(widths[-1] * _STEP)
+        widths = [max(_narrowest(pattern), SPAN * float((self.size / self.level).max()))]
+        while self.count(widths[-1] * STEP) < self.n / 4:
+            widths.append(widths[-1] * STEP)
         scales, packings = [], [pattern.packing]
         for width in widths:
             scale = self.scale(pattern, width)
@@ -105,6 +106,13 @@ class Scan(Counter):
             layers.append(Scale(_LAYER * length, h, level, self.bundles, tails, is_layer=True))
         return replace(self, layers=tuple(layers))
 
+    def coarse(self, pattern: Pattern, even: Pattern) -> Coarse:
+        level = limited(self.level, MOST_CELLS)
+        plain, weighted = (np.asarray(each.at(level).values[:]) for each in (pattern, even))
+        noise = [(scale.width, self.n / scale.variance, scale.tails.packing) for scale in self.scales]
+        noise.append((STEP * self.scales[-1].width, self.n / self.bundles, 1))
+        return Coarse(np.stack([*plain, weighted[WINDOW]]), np.transpose(noise))
+
     def precision(self, scale: Scale, counts: Counts) -> Array:
         """The counts' mean squared over their variance."""
         packing = scale.tails.packing
@@ -115,7 +123,7 @@ class Scan(Counter):
 
     def score(self, scale: Scale, counts: Counts) -> Array:
         """The normal score of counts against the specimen's own mean, of which they are a part."""
-        rest = np.maximum(1 - counts.count / self.n, _LEAST_REST)
+        rest = np.maximum(1 - counts.count / self.n, LEAST_REST)
         return normal_scores.score(counts.ratio, self.precision(scale, counts) / rest, scale.tails)
 
     def chance(self, scale: Scale, z: Array, *, alone: bool = False) -> Array:

@@ -57,6 +57,10 @@ class Window(ABC):
         """Points (n, d) as positions (d, n) on the unit cube, in array order."""
         return ((points - self.bounds[0]) / self.size).T[::-1]
 
+    def placed(self, scaled: Array) -> list[float]:
+        """One such position as a point."""
+        return list((self.bounds[0] + scaled[::-1] * self.size).tolist())
+
     def scaled_axes(self, axes: Sequence[Array]) -> list[Array]:
         """The axes of a grid on the unit cube, in array order."""
         return [(x - lo) / size for x, lo, size in zip(axes, self.bounds[0], self.size, strict=True)][::-1]

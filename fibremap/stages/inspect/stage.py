@@ -15,9 +15,9 @@ from fibremap.stages.read import ReadFibres
 from fibremap.stages.weigh.stage import Weighed, along_courses
 from fibremap.stages.window.find import Located
 from fibremap.stages.window.pores import Pores, Porous
+from fibremap.store import counts
 from fibremap.store.grid import Grid
 from fibremap.summary import keys
-from kdecore.arrays import Array
 from kdecore.fibres import geometry
 from kdecore.inspection import local_limit, profiles, walls, zones
 from kdecore.inspection.profiles import Profile
@@ -98,6 +98,8 @@ def inspect(
     if porous.pores:
         _add_pores(figures["zones"], found, porous.pores, porous.figures["porosity"], window, grid.at_most(_PORE_GRID))
     labels.write(job, window, grid, found, figures["zones"])
+    for name, own in {figures["zones_by"]: tested, measure: mapped}.items():
+        counts.write(job.draft, name, own.scan.coarse(own.pattern, own.even), grid.dims)
     if dosage := weighed.figures.get("dosage"):
         count = (read.estimated or weighed.totals.equal) * weighed.points.spread / scan.bundles
         figures["dosage_interval"] = intervals.around(dosage, _sampling(count, alpha), margins["volume"])
@@ -135,15 +137,11 @@ def _least_local(
     )
     return {
         "size": 2 * low.width,
-        "centre": _place(pattern.window, low.place),
+        "centre": pattern.window.placed(low.place),
         "ratio": low.ratio / reference,
         "below": low.below,
         "above": low.above,
     }
-
-
-def _place(window: Window, scaled: Array) -> list[float]:
-    return list((window.bounds[0] + scaled[::-1] * window.size).tolist())
 
 
 def _zone(window: Window, scan: Scan, number: int, zone: zones.Zone) -> keys.Zone:
@@ -151,8 +149,8 @@ def _zone(window: Window, scan: Scan, number: int, zone: zones.Zone) -> keys.Zon
     return {
         "id": number,
         "kind": "rich" if zone.rich else "poor",
-        "centre": _place(window, zone.centre),
-        "extent": [_place(window, zone.lo), _place(window, zone.hi)],
+        "centre": window.placed(zone.centre),
+        "extent": [window.placed(zone.lo), window.placed(zone.hi)],
         "volume": float(zone.volume * scan.size.prod()),
         "observed": observed,
         "expected": expected,

@@ -1,0 +1,1 @@
+"""Hold two specimens against each other, or two groups of them."""

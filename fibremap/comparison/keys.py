@@ -1,0 +1,43 @@
+"""The keys of a comparison's summary. They are public."""
+
+from typing import NotRequired, TypedDict
+
+from fibremap.quality.differences import Difference
+from fibremap.summary.keys import Frame
+
+
+class Specimen(TypedDict):
+    name: str
+    store: str | None
+    verdict: str | None
+    warnings: list[str]
+
+
+class Zone(TypedDict):
+    """Places are those of the first specimen of a."""
+
+    id: int
+    kind: str
+    """Whether b is "poor" or "rich" there, beside a."""
+    centre: list[float]
+    extent: list[list[float]]
+    volume: float
+    a: float
+    b: float
+    """Each side's intensity there, over its own mean."""
+    p_value: float
+
+
+class Summary(Frame):
+    a: list[Specimen]
+    b: list[Specimen]
+    alpha: float
+    figures: dict[str, Difference]
+    differences: list[str]
+    """The names of the figures that differ."""
+    zones: list[Zone]
+    zones_by: NotRequired[str]
+    """The measure that was mapped. It is missing where there is no map."""
+    left_out: list[str]
+    """What was not compared, and why."""
+    warnings: list[str]

@@ -1,0 +1,44 @@
+"""Fill the comparison's page."""
+
+import base64
+from typing import Any
+
+import numpy as np
+
+from fibremap.comparison import picture, words
+from fibremap.comparison.keys import Summary
+from fibremap.comparison.places import Mapped
+from fibremap.quality.differences import Difference
+from fibremap.quality.figures import shown
+from fibremap.report.templates import asset, render
+from fibremap.summary.phrases import number, volume_unit
+from fibremap.version import __version__
+
+_WIDTH = 200
+
+
+def html(summary: Summary, mapped: Mapped | None) -> bytes:
+    return render(
+        "comparison/page.html",
+        style=asset("comparison/page.css"),
+        s=summary,
+        words=words,
+        shown=shown,
+        rows=[(name, words.row(figure), _dots(figure)) for name, figure in summary["figures"].items()],
+        mapped=mapped,
+        picture=base64.b64encode(picture.png(mapped)).decode() if mapped else None,
+        volume=volume_unit(summary),
+        version=__version__,
+    ).encode()
+
+
+def _dots(figure: Difference) -> dict[str, Any]:
+    """Where each specimen lies on an axis that also spans the interval, so that a slight difference looks slight."""
+    (low, high), a, b = figure["interval"], figure["a_values"], figure["b_values"]
+    reach = min((high - low) / 2, max(a + b))
+    ends = max(min(*a, *b, figure["a"] - reach), 0), max(*a, *b, figure["a"] + reach)
+    return {
+        "a": np.interp(a, ends, (0, _WIDTH)).round(1).tolist(),
+        "b": np.interp(b, ends, (0, _WIDTH)).round(1).tolist(),
+        "ends": [number(shown(end, figure["unit"])[0]) for end in ends],
+    }

@@ -1,0 +1,89 @@
+"""Open the two sides, and check that they can be compared."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from fibremap.batch import series
+from fibremap.batch.ledger import Ledger
+from fibremap.result import Result
+from fibremap.store.finished import Finished
+from fibremap.store.layout import record_at
+from ingestion.files.location import Location
+from kdecore.errors import InputError
+
+MOST_SPECIMENS = 1000
+"""On each side."""
+Sides = tuple[list[Finished], list[Finished]]
+
+
+def opened(a: Any, b: Any) -> Sides:
+    sides = _side(a, "a"), _side(b, "b")
+    first = sides[0][0].summary
+    for result in (*sides[0], *sides[1]):
+        other = result.summary
+        for key, what, remedy in (
+            ("axes", "axes", "Map both in 3D, or project both along one axis."),
+            ("measure", "measure", "Map both with the same measure."),
+            ("unit", "unit", "Map them again with unit or voxel_size, so that both are in mm."),
+            ("intensity_unit", "unit", "Map both from the same kind of input, or with measure = volume."),
+        ):
+            if (one := first.get(key)) != (another := other.get(key)):
+                raise InputError(
+                    f"{first['name']} and {other['name']} differ in their {what}: {one} and {another}. {remedy}"
+                )
+    return sides
+
+
+def identities(result: Finished) -> set[str]:
+    """Results of one specimen share one of these."""
+    summary, scan = result.summary, result.record["input"]
+    found = {json.dumps([summary["n_inside"], summary["mean_intensity"], summary["profiles"]])}
+    if "sha256" in scan:  # one scan may hold several specimens, each in its own window or dataset
+        settings = result.record.get("settings", {})
+        found.add(json.dumps([scan["sha256"], settings.get("dataset"), summary["window"]]))
+    return found
+
+
+def reading(result: Finished) -> tuple[str, float]:
+    """How the fibres were found, and in voxels of about what size. Results that share both share their errors."""
+    scan = result.record["input"]
+    kind = "grey scan" if "clarity" in scan else "volume" if "shape" in scan else "table"
+    sheet = " and ".join(name for name in ("fibre_diameter", "fibre_length") if name in scan)
+    found = kind + f" with {sheet}" * bool(sheet) + ", window found" * result.summary["window"]["auto"]
+    return found + ", by release 0.1.0" * ("margins" not in result.summary), max(scan.get("voxel_size", [0]))
+
+
+def _side(given: Any, name: str) -> list[Finished]:
+    is_one = isinstance(given, Result | str | os.PathLike) or not isinstance(given, Iterable)
+    members = [member for item in ([given] if is_one else given) for member in _members(item, name)]
+    if not 0 < len(members) <= MOST_SPECIMENS:
+        raise InputError(f"{name} has {len(members):,} specimens. Give 1 to {MOST_SPECIMENS:,}.")
+    results = [Finished.at(member) if isinstance(member, Location) else member for member in members]
+    seen: dict[str, Finished] = {}
+    for result in results:
+        if twin := next((seen[key] for key in identities(result) if key in seen), None):
+            raise InputError(
+                f"{name} holds one specimen twice: {twin.place or twin.summary['name']} and "
+                f"{result.place or result.summary['name']}. Leave one out."
+            )
+        seen |= dict.fromkeys(identities(result), result)
+    return results
+
+
+def _members(item: Any, name: str) -> Iterator[Finished | Location]:
+    if isinstance(item, Result):
+        yield item._finished
+        return
+    if not isinstance(item, str | os.PathLike):
+        raise InputError(f"{name} holds a {type(item).__name__}. Give results or stores: map each specimen first.")
+    for place in Location.matching(os.fspath(item)):
+        if (ledger := Ledger(place)).root.exists():
+            yield from (place / entry.store for entry in series.standing(ledger.entries(), ledger.current()))
+        elif record_at(place) is None and place.is_dir():
+            yield from [child for child in place.children() if child.name.endswith(".zarr") or record_at(child)] or [
+                place
+            ]
+        else:
+            yield place

@@ -1,0 +1,79 @@
+"""A comparison as people read it."""
+
+from typing import NamedTuple
+
+from fibremap.comparison.keys import Specimen, Summary
+from fibremap.quality.differences import Difference
+from fibremap.quality.figures import shown
+from fibremap.summary.phrases import chance, number, place, printable
+
+_NAMED, _LISTED = 3, 5
+
+
+class Row(NamedTuple):
+    label: str
+    a: str
+    b: str
+    change: str
+    interval: str
+    differs: bool
+
+
+def side(specimens: list[Specimen]) -> str:
+    names = ", ".join(specimen["name"] for specimen in specimens[:_NAMED]) + ", …" * (len(specimens) > _NAMED)
+    return names if len(specimens) == 1 else f"{len(specimens):,} specimens ({names})"
+
+
+def headline(summary: Summary) -> str:
+    found = [summary["figures"][name]["label"].lower() for name in summary["differences"]]
+    if count := len(summary["zones"]):
+        found.append(f"{count} zone{'s' * (count > 1)}")
+    if not found:
+        return "No difference stands out from chance. The intervals say how large one may still be."
+    return f"B differs from A in {' and in '.join(filter(None, (', '.join(found[:-1]), found[-1])))}."
+
+
+def changes(figure: Difference) -> tuple[list[float], str]:
+    """The change from A to B and the ends of its interval, with their unit."""
+    if "ratio" in figure:
+        return [100 * (ratio - 1) for ratio in (figure["ratio"], *figure["ratio_interval"])], " %"
+    scale = shown(1, figure["unit"])[0]
+    return [scale * value for value in (figure["difference"], *figure["interval"])], " points" * (scale != 1)
+
+
+def row(figure: Difference) -> Row:
+    (a, unit), (b, _), (values, per) = (
+        shown(figure["a"], figure["unit"]),
+        shown(figure["b"], figure["unit"]),
+        changes(figure),
+    )
+    change, low, high = (f"{value:+,.{1 if per else 3}f}" for value in values)
+    label = figure["label"] + f", {unit}" * bool(unit)
+    return Row(label, number(a), number(b), change + per, f"{low} to {high}", figure["differs"])
+
+
+def text(summary: Summary) -> str:
+    rows = [Row("", "A", "B", "Change", "Interval", False), *map(row, summary["figures"].values())]
+    widths = [max(len(str(each[k])) for each in rows) + 2 for k in range(5)]
+    table = ["".join(map(str.ljust, each[:5], widths)) + "differs" * each.differs for each in rows]
+    zones = [
+        f"Zone {zone['id']}: at {place(zone['centre'], summary)} B has {zone['b']:.2f} of its mean "
+        f"and A {zone['a']:.2f}; {chance(zone['p_value'])}"
+        for zone in summary["zones"][:_LISTED]
+    ]
+    lines = [
+        f"A is {side(summary['a'])}",
+        f"B is {side(summary['b'])}",
+        headline(summary),
+        "",
+        *table,
+        "",
+        *zones,
+        *(f"Not compared: {reason[0].lower()}{reason[1:]}" for reason in summary["left_out"]),
+        rate(summary),
+    ]
+    return "\n".join(printable(line.rstrip()) for line in lines)
+
+
+def rate(summary: Summary) -> str:
+    return f"Two sides that are alike show any difference or zone at most {100 * summary['alpha']:g} times in 100."

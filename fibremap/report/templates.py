@@ -1,0 +1,38 @@
+"""Fill a page's template. Pages hold their own style and script, and load nothing."""
+
+import base64
+import hashlib
+from importlib import resources
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from fibremap.summary import phrases as words
+
+
+def asset(path: str) -> str:
+    """A file of the package."""
+    return resources.files("fibremap").joinpath(*path.split("/")).read_text(encoding="utf-8")
+
+
+def render(template: str, *, style: str = "", script: str = "", **values: Any) -> str:
+    """`style` adds to that which all pages share."""
+    # Every value is escaped, and loses the characters that no page can hold.
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: words.printable(value) if type(value) is str else value,
+    )
+    environment.filters |= {
+        "number": words.number,
+        "by": words.by,
+        "chance": words.chance,
+        "direction": words.direction,
+    }
+    return environment.from_string(asset(template)).render(
+        style=Markup(asset("report/report.css") + style),
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        **values,
+    )

@@ -1,0 +1,177 @@
+"""Where two specimens of one shape differ, or two groups of them. Each is held against its own mean.
+
+The zones' scan moves over the two sides' counts. In groups, whatever the specimens vary beyond their counting noise
+is added to that noise, and the score pays for having estimated it from so few.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import ndtri, stdtr, xlogy
+
+from kdecore.arrays import Array
+from kdecore.inspection.normal_scores import Tails
+from kdecore.inspection.scales import LEAST_REST, SPAN, STEP, Scale, Scan
+from kdecore.kernels import smoothing
+from kdecore.lattices.levels import POINTS, WINDOW, Field, positions, volumes
+from kdecore.patterns.coarse import Coarse
+from kdecore.patterns.counts import Counter
+
+_FEWEST, _FEWEST_EACH = 16, 4
+"""The smallest kernel is as precise as a count of this many on each side, and of so many in each specimen."""
+_SHOWN = 100
+"""The same for the kernel of the picture, unless a smaller one found a zone."""
+_INSIDE = 0.25
+"""A node is tested if this share of it lies in every window."""
+_EDGE, _LEAST_EDGE = 0.5, 0.75
+"""A zone ends at this share of its peak's score, or at so much of the threshold."""
+MOST_ZONES = 200
+
+
+@dataclass(frozen=True)
+class Zone:
+    """Places are on the unit cube, in array order."""
+
+    centre: Array
+    lo: Array
+    hi: Array
+    share: float
+    """Of the window."""
+    ratios: tuple[float, float]
+    """Of each side's intensity there, to its mean."""
+    p_value: float
+    scale: Scale
+
+
+@dataclass(frozen=True)
+class Contrast:
+    sides: tuple[list[Coarse], ...]
+    scan: Scan
+    """Its `share` of the false alarms is in the zones' p-values."""
+
+    @classmethod
+    def of(cls, a: Sequence[Coarse], b: Sequence[Coarse], size: Array, share: float) -> "Contrast":
+        """`size` is that of the bounding box, in array order."""
+        level = tuple(map(min, *(each.level for each in (*a, *b))))
+        sides = tuple([each.on(level) for each in side] for side in (a, b))
+        scan = Scan(1, size, float(sides[0][0].binned[WINDOW].sum()), 1, level, share=share)
+        bare, widths = cls(sides, scan), [SPAN * float((size / level).max())]
+        while not bare._holds(widths[0], _FEWEST) and scan.count(widths[0]) < 1 / 4:
+            widths[0] *= 1.1
+        while scan.count(widths[-1] * STEP) < 1 / 4:
+            widths.append(widths[-1] * STEP)
+        scales = tuple(Scale(width, width / size, level, 1, Tails(len(size))) for width in widths)
+        layers = tuple(replace(layer, level=level) for layer in scan.with_layers().layers)
+        return cls(sides, replace(scan, scales=scales, layers=layers))
+
+    def _holds(self, width: float, fewest: float) -> bool:
+        counts = [np.array([each.independent(width) for each in side]) * self.scan.count(width) for side in self.sides]
+        return all(_together(own) >= fewest and own.min() >= _FEWEST_EACH for own in counts)
+
+    def zones(self, alpha: float) -> tuple[list[Zone], Array]:
+        """The clearest first; and at each node the number of its zone, from 1."""
+        scan, whole = self.scan, self.sides[0][0].whole
+        least = reduce(np.minimum, (each.binned[WINDOW] for side in self.sides for each in side))
+        tested, peaks = least > _INSIDE * volumes(scan.level, whole), []
+        for scale in (*scan.scales, *scan.layers):
+            scores, threshold = self._scores(scale) * tested, scan.threshold(scale, alpha)
+            for signed in (scores, -scores):
+                cores, count = ndimage.label(signed >= threshold)
+                for at in ndimage.maximum_position(signed, cores, range(1, count + 1)):
+                    peaks.append((signed[at] / threshold, scale, signed, at, cores))
+        found: list[Zone] = []
+        labels = np.zeros(tested.shape, np.uint16)
+        for times, scale, signed, at, cores in sorted(peaks, key=lambda peak: -peak[0]):
+            if len(found) < MOST_ZONES and not labels[cores == cores[at]].any():
+                around = ndimage.label(signed >= signed[at] * max(_EDGE, _LEAST_EDGE / times))[0]
+                inside = (around == around[at]) & (labels == 0)
+                found.append(self._zone(inside, signed, scale))
+                labels[inside] = len(found)
+        return found, labels
+
+    def _zone(self, inside: Array, scores: Array, scale: Scale) -> Zone:
+        first, level = self.sides[0][0], np.array(self.scan.level)
+        places, window = np.argwhere(inside) / level, first.binned[WINDOW]
+        a, b = (
+            float(np.mean([_ratio(each.binned[:, inside].sum(axis=1), each) for each in side])) for side in self.sides
+        )
+        return Zone(
+            np.average(places, axis=0, weights=(scores * window)[inside]),
+            np.maximum(places.min(axis=0) - 0.5 / level, 0),
+            np.minimum(places.max(axis=0) + 0.5 / level, 1),
+            float(window[inside].sum() / window.sum()),
+            (a, b),
+            float(self.scan.chance(scale, scores[inside].max())),
+            scale,
+        )
+
+    def shown(self, zones: Sequence[Zone]) -> float:
+        """The half-width for a picture."""
+        scales = self.scan.scales
+        steady = next((scale for scale in scales if self._holds(scale.width, _SHOWN)), scales[-1])
+        return min(scale.width for scale in (steady, *(zone.scale for zone in zones)) if not scale.is_layer)
+
+    def ratios(self, at: Sequence[Array], width: float) -> list[Array]:
+        """Each side's intensity over its mean, on a grid."""
+
+        def one(each: Coarse) -> Array:
+            return _ratio(smoothing.kernel_sums(Field(each.binned, each.level), at, width / self.scan.size), each)
+
+        return [reduce(np.add, map(one, side)) / len(side) for side in self.sides]
+
+    def _scores(self, scale: Scale) -> Array:
+        """Normal scores, positive where the second side has more."""
+        (ratios_a, counts_a), (ratios_b, counts_b) = both = [self._counts(side, scale) for side in self.sides]
+        a, b, weight_a, weight_b = (
+            ratios_a.mean(axis=0),
+            ratios_b.mean(axis=0),
+            _together(counts_a),
+            _together(counts_b),
+        )
+        pooled = np.maximum((weight_a * a + weight_b * b) / (weight_a + weight_b), 1e-12)
+        deviance = 2 * (weight_a * xlogy(a, a / pooled) + weight_b * xlogy(b, b / pooled))
+        scores = np.sign(b - a) * np.sqrt(np.maximum(deviance, 0))
+        if not (freedom := len(ratios_a) + len(ratios_b) - 2):
+            return scores
+        # Twice the root of a ratio has a counting variance of one over the count, whatever the ratio.
+        excess = np.zeros(scores.shape)
+        for ratios, counts in both:
+            excess += 4 * len(ratios) * np.sqrt(ratios).var(axis=0) - (len(ratios) - 1) * (1 / counts).mean(axis=0)
+        excess = np.maximum(np.maximum(excess, self._around(excess, scale)), 0) / freedom
+        excess *= 1 / len(ratios_a) + 1 / len(ratios_b)
+        counting = 1 / weight_a + 1 / weight_b
+        scores *= np.sqrt(counting / (counting + excess))
+        freedoms = freedom * ((counting + excess) / np.maximum(excess, 1e-3 * counting)) ** 2  # Satterthwaite (1946)
+        return np.sign(scores) * np.minimum(-ndtri(stdtr(freedoms, -abs(scores))), abs(scores))
+
+    def _around(self, values: Array, scale: Scale) -> Array:
+        """Their mean over the window nearby."""
+        first = self.sides[0][0]
+        field = Field((np.stack([values, np.ones_like(values)]) * first.binned[WINDOW]).astype(np.float32), first.level)
+        return smoothing.density(
+            smoothing.kernel_sums(field, positions(first.level, first.whole), 2 * scale.h), edge=True
+        )
+
+    def _counts(self, side: list[Coarse], scale: Scale) -> tuple[Array, Array]:
+        """By specimen and node: the ratio, and the number of independent fibres that would be as precise."""
+        ratios, precisions, width = [], [], np.inf if scale.is_layer else scale.width
+        for each in side:
+            counter = Counter(each.independent(width), self.scan.size, float(each.binned[WINDOW].sum()))
+            counts = counter.counts(Field(each.binned, each.level), scale.h, each.whole)
+            packing = counter.at_faces(each.packing(width), counter.count(width), counts.inside)
+            rest = np.maximum(1 - counts.count / counter.n, LEAST_REST)
+            ratios.append(np.maximum(counts.ratio, 0))
+            precisions.append(np.maximum(counts.count / packing / rest, 1e-6))
+        return np.array(ratios, float), np.array(precisions, float)
+
+
+def _together(counts: Array) -> Array:
+    """The count that is as precise as the plain mean of several specimens."""
+    return len(counts) ** 2 / (1 / counts).sum(axis=0)
+
+
+def _ratio(sums: Array, whole: Coarse) -> Array:
+    return smoothing.ratio(sums[POINTS] * whole.binned[WINDOW].sum(), sums[WINDOW])
