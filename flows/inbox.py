@@ -7,12 +7,12 @@ from prefect import flow, get_run_logger
 from prefect.states import Completed, Failed
 
 from fibremap.batch import running
-from fibremap.batch.ledger import DONE, Ledger
+from fibremap.batch.ledger import DONE, FAILED, Ledger
 from fibremap.batch.results_folder import SKIPPED, ResultsFolder
 from fibremap.service.prefect_setup import BAD_INPUT
 from fibremap.store import locks
 from fibremap.summary.phrases import printable
-from flows import artifacts, schedule
+from flows import artifacts, events, schedule
 from flows.specimen import run_specimen
 from ingestion.files.location import Location
 from kdecore.errors import InputError
@@ -55,8 +55,10 @@ def _look(folder: Location, results: ResultsFolder) -> dict[str, int]:
         outcomes.append(outcome := results.handle(scan, name))
         if outcome.action != SKIPPED:
             (log.info if outcome.action == DONE else log.warning)("%s", printable(str(outcome)))
+        if outcome.action == FAILED:
+            events.emit(events.REFUSED, scan, outcome.detail)
     results.forget_withdrawn(scans.values())
-    results.write_table()
+    events.of_drift(results.ledger, results.renewal.now())
     counts = Counter(outcome.action for outcome in outcomes)
     log.info("%s", ", ".join(f"{count} {action}" for action, count in counts.items()) or "The inbox is empty")
     artifacts.of_inbox([outcome for outcome in outcomes if outcome.action != SKIPPED], counts[SKIPPED])

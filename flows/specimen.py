@@ -14,8 +14,8 @@ from fibremap.job.context import Job
 from fibremap.service.prefect_setup import BAD_INPUT
 from fibremap.settings import Settings
 from fibremap.summary.keys import Summary
-from fibremap.summary.phrases import printable
-from flows import artifacts
+from fibremap.summary.phrases import not_passed, printable
+from flows import artifacts, events
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 
@@ -39,6 +39,8 @@ def specimen(source: str, out: str, options: dict[str, Any] | None = None, overw
     for warning in result.summary["warnings"]:
         get_run_logger().warning("%s", printable(warning))
     artifacts.of_result(result)
+    if result.summary["verdict"] == "fail":
+        events.emit(events.FAILED, Location.of(source), not_passed(result.summary["reasons"]), Location.of(out))
     return result.summary
 
 

@@ -4,9 +4,11 @@ import hashlib
 import json
 import os
 import time
+from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, cast
 
+from fibremap.store import locks
 from fibremap.store.destination import partial_of
 from fibremap.store.files import remove, write_whole
 from fibremap.summary.keys import Summary
@@ -39,7 +41,7 @@ class Entry:
     picture: str | None = None
     """A small PNG, in base 64."""
     announced: bool = True
-    """Whether the inbox has told Prefect what there is to tell of it."""
+    """Whether the inbox has told Prefect of its drift, if it has any."""
 
     @property
     def is_earlier(self) -> bool:
@@ -86,7 +88,16 @@ class Ledger:
             write_whole(reason, f"{entry.names[0]}\n{entry.message}\n".encode(errors="replace"))
         else:
             remove(reason)
-        write_whole(self.root / "specimens" / f"{entry.id}.json", json.dumps(asdict(entry)).encode())
+        self._record(entry)
+
+    def held(self, id: str, name: str) -> AbstractContextManager[Any]:
+        return locks.held(self.root / "locks" / id, name)
+
+    def amend(self, entry: Entry, **changes: Any) -> None:
+        """Change some fields, unless another run has worked on the entry since it was read."""
+        with self.held(entry.id, entry.stem):
+            if (now := self.entry(entry.id)) and now.updated == entry.updated:
+                self._record(replace(now, **changes))
 
     def keep_aside(self, entry: Entry) -> None:
         """Keep a finished entry's row and store, under an id that no input stands for."""
@@ -111,6 +122,9 @@ class Ledger:
 
     def note(self, place: Location, sighting: Sighting) -> None:
         write_whole(self._input(place), json.dumps(asdict(sighting)).encode())
+
+    def _record(self, entry: Entry) -> None:
+        write_whole(self.root / "specimens" / f"{entry.id}.json", json.dumps(asdict(entry)).encode())
 
     def _input(self, place: Location) -> Location:
         return self.root / "inputs" / f"{hashlib.sha256(os.fsencode(place.url)).hexdigest()[:32]}.json"

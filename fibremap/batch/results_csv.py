@@ -1,10 +1,11 @@
 """results.csv: one row for each specimen."""
 
+from collections.abc import Sequence
 from typing import Any, Final
 
-from fibremap.batch.ledger import DONE, Entry, Ledger
+from fibremap.batch.ledger import DONE
+from fibremap.batch.listing import Listed
 from fibremap.export import spreadsheet
-from fibremap.store.files import write_whole
 from fibremap.store.layout import REPORT
 
 NAME = "results.csv"
@@ -23,37 +24,28 @@ _FIGURES: Final = (
 _HEADER = (
     "specimen", "status", "message", *_FIGURES, "bandwidth_x", "bandwidth_y", "bandwidth_z", "poor_zones", "rich_zones",
     "variation", "warnings", "report", "store", "updated", "superseded", "other_names", "id", "version",
-    "earlier_version", "dosage_low", "dosage_high", "n_pieces", "poor_planes", "porosity",
+    "earlier_version", "dosage_low", "dosage_high", "n_pieces", "poor_planes", "porosity", "series", "drift",
 )  # fmt: skip
 
 
-def write(ledger: Ledger) -> None:
-    """Rebuild the table from the ledger, and again if another run added to that meanwhile."""
-    written = None
-    while (content := _content(ledger)) != written:
-        place = ledger.results / NAME
-        if not place.exists() or place.read() != content:
-            write_whole(place, content)
-        written = content
+def content(listed: Sequence[Listed]) -> bytes:
+    return spreadsheet.table(_HEADER, ([row.get(name, "") for name in _HEADER] for row in map(_row, listed)))
 
 
-def _content(ledger: Ledger) -> bytes:
-    current = ledger.current()
-    rows = [_row(entry, entry.id in current) for entry in ledger.entries()]
-    return spreadsheet.table(_HEADER, ([row.get(name, "") for name in _HEADER] for row in rows))
-
-
-def _row(entry: Entry, current: bool) -> dict[str, Any]:
+def _row(listed: Listed) -> dict[str, Any]:
+    entry = listed.entry
     row: dict[str, Any] = {
         "specimen": entry.names[0],
         "status": entry.status,
-        "message": entry.message,
+        "message": listed.message,
         "updated": entry.updated,
-        "superseded": "" if current else "yes",
+        "superseded": "" if listed.is_current else "yes",
         "other_names": " | ".join(entry.names[1:]),
         "id": entry.id,
         "version": entry.version,
         "earlier_version": "yes" * entry.is_earlier,
+        "series": listed.series,
+        "drift": listed.drift,
     }
     if entry.status == DONE:
         summary = entry.summary
@@ -67,5 +59,4 @@ def _row(entry: Entry, current: bool) -> dict[str, Any]:
         if "planes_by" in summary:
             row["poor_planes"] = len(summary["planes"])
         row |= {"variation": summary["evenness"]["variation"], "porosity": summary.get("porosity", "")}
-        row["message"] = " ".join(reason["text"] for reason in summary["reasons"] if reason["outcome"] != "pass")
     return row

@@ -7,11 +7,13 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from typing import Any
 
 from fibremap import version
-from fibremap.batch import discovery, results_csv, settings_files
+from fibremap.batch import discovery, settings_files
 from fibremap.batch.ledger import DONE, FAILED, UNFINISHED, Entry, Ledger
+from fibremap.batch.renewal import Renewal
 from fibremap.errors import PASSING
 from fibremap.settings import Settings, job_id
 from fibremap.store import locks
@@ -62,6 +64,10 @@ class ResultsFolder:
     redo_earlier: bool = False
     """Whether it is when an earlier version mapped or refused it. The old store is kept."""
 
+    @cached_property
+    def renewal(self) -> Renewal:
+        return Renewal(self.ledger)
+
     def wait_to_settle(self, scans: Sequence[Location]) -> None:
         """Note what has newly arrived, and give it its time."""
         newest = 0.0
@@ -77,10 +83,10 @@ class ResultsFolder:
             if id is None:
                 return Outcome(name, WAITING, note="It is still being copied.")
             entry = self.ledger.entry(id)
-            if entry and name in entry.names and self._is_settled(entry):
+            if entry and name in entry.names and self._is_settled(entry) and not _has_moved(entry, scan):
                 outcome = Outcome(name, SKIPPED, entry)
             else:
-                with locks.held(self.ledger.root / "locks" / id, name):
+                with self.ledger.held(id, name):
                     outcome = self._work(scan, name, id)
             self._point(scan, id)
         except locks.Busy as error:
@@ -88,23 +94,15 @@ class ResultsFolder:
         except PASSING as error:
             return Outcome(name, UNFINISHED, note=str(error))
         if outcome.action != SKIPPED:
-            self.write_table()
+            self.renewal.if_due()
         return outcome
 
     def forget_withdrawn(self, names: Collection[str]) -> None:
         """Drop the unfinished work of scans that are not among `names` any more."""
         for entry in self.ledger.entries():
             if entry.status == UNFINISHED and not set(entry.names) & set(names):
-                with contextlib.suppress(locks.Busy), locks.held(self.ledger.root / "locks" / entry.id, entry.stem):
+                with contextlib.suppress(locks.Busy), self.ledger.held(entry.id, entry.stem):
                     self.ledger.forget(entry)
-
-    def write_table(self) -> None:
-        try:
-            results_csv.write(self.ledger)
-        except OSError as error:  # Windows will not replace a file that a spreadsheet has open
-            logging.getLogger(__name__).warning(
-                "%s was not updated (%s). The next run tries again.", results_csv.NAME, error
-            )
 
     def _files(self, scan: Location) -> list[Location]:
         """The scan, then every other file that decides its result."""
@@ -161,12 +159,15 @@ class ResultsFolder:
         stem = re.sub(r"[^\w.-]+", "_", scan.stem).strip("._-")[:50] or "specimen"
         entry = self.ledger.entry(id) or Entry(id, [name], f"{stem}-{id[:8]}")
         entry.names = list(dict.fromkeys([*entry.names, name]))
+        if _has_moved(entry, scan):
+            entry.place, entry.scanned = scan.url, entry.scanned or scan.modified()
         if self._is_settled(entry):
             self.ledger.save(entry)
-            return Outcome(name, SKIPPED, entry, f"It is the same as {entry.names[0]}.")
+            return Outcome(name, SKIPPED, entry, f"It is the same as {entry.names[0]}." * (name != entry.names[0]))
         if entry.status == DONE and entry.is_earlier and record_at(self.ledger.results / entry.store):
             self.ledger.keep_aside(entry)
-            entry = Entry(id, entry.names, f"{stem[:35]}-{id[:8]}-{version.build().replace('+', '-')}")
+            stem = f"{stem[:35]}-{id[:8]}-{version.build().replace('+', '-')}"
+            entry = Entry(id, entry.names, stem, place=entry.place, scanned=entry.scanned)
         if entry.status != UNFINISHED:
             entry.crashes = 0
         entry.version = version.build()
@@ -207,5 +208,14 @@ class ResultsFolder:
 
     def _end(self, entry: Entry, name: str, status: str, message: str) -> Outcome:
         entry.status, entry.message, entry.updated = status, message, f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC"
+        entry.picture, entry.announced = None, status != DONE
         self.ledger.save(entry)
         return Outcome(name, status, entry)
+
+
+def _has_moved(entry: Entry, scan: Location) -> bool:
+    """Or has no place yet. A copy leaves a specimen in its series."""
+    if entry.place in ("", scan.url):
+        return not entry.place
+    before = Location(entry.place)
+    return before.is_local != scan.is_local or not before.exists()

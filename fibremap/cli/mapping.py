@@ -58,7 +58,7 @@ def batch(
     inputs
         Scans, folders of scans, or patterns with *, as paths or URLs.
     results
-        The folder for the stores and results.csv.
+        The folder for the stores, results.csv and index.html.
     settings
         A TOML file of options. By default fibremap.toml in the scans' folder.
     jobs
@@ -73,7 +73,7 @@ def batch(
         terminal.say(printable(str(outcome)))
         states.add(outcome.entry.status if outcome.entry else ledger.UNFINISHED)
         states.add(outcome.entry.summary.get("verdict") if outcome.entry else None)
-    terminal.say(printable(f"The table is {Location.of(results)}/results.csv"))
+    terminal.say(printable(f"The table is {Location.of(results)}/results.csv, and the page index.html beside it"))
     statuses = {
         ledger.UNFINISHED: terminal.FAULT,
         ledger.FAILED: terminal.BAD_INPUT,

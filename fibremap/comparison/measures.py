@@ -55,8 +55,8 @@ def measure(sides: Sides, alpha: float) -> Measured:
     for name in labels:
         if lacking := sum(name not in each for each in own):
             reasons[name] = f"It is not known for {lacking} of the {len(own)} specimens."
-    if "dosage" in labels and "dosage" not in reasons:
-        labels.pop("volume_fraction", None)
+    if "dosage" in labels and "volume_fraction" in labels:
+        reasons["dosage"] = reasons["volume_fraction"] = "Only some were mapped with a density. Give it for all."
     names = [name for name in labels if name not in reasons]
     for name in names:
         values = [each[name] for each in own]

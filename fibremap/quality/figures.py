@@ -50,9 +50,8 @@ def of(summary: Summary) -> dict[str, Figure]:
     if dosage := summary.get("dosage"):
         ends = summary.get("dosage_interval")
         found["dosage"] = amount("Dosage", dosage, "kg/m³", "volume", ends[1] / dosage if ends else None)
-    if (fraction := summary.get("volume_fraction")) and summary["measure"] != "volume":
-        error = found["dosage"].error if dosage else max(count**-0.5, found["mean_intensity"].error)
-        found["volume_fraction"] = Figure("Volume fraction", fraction, "share", error, margin("volume"), True)
+    elif (fraction := summary.get("volume_fraction")) and summary["measure"] != "volume":
+        found["volume_fraction"] = amount("Volume fraction", fraction, "share", "volume", None)
     found["variation"] = _variation(summary, count)
     if orientation := summary.get("orientation"):
         for axis, factor in orientation["factor"].items():

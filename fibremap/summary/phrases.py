@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fibremap.summary.keys import Figures, Frame, ReadFigures, WindowFigures
+from fibremap.summary.keys import Figures, Frame, ReadFigures, Reason, WindowFigures
 
 _POWERS = {2: "²", 3: "³"}
 
@@ -90,3 +90,7 @@ def between(interval: Iterable[float]) -> str:
 def reference(summary: Figures) -> str:
     """What zones and slabs are held against."""
     return "what is usual there" if "wall_effect" in summary else "the mean"
+
+
+def not_passed(reasons: Iterable[Reason]) -> str:
+    return " ".join(reason["text"] for reason in reasons if reason["outcome"] != "pass")

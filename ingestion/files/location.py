@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -142,6 +143,17 @@ class Location:
             return [(name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for name, stat in found]
         keys = ("size", "ETag", "etag", "LastModified", "last_modified", "mtime", "updated", "created")
         return [(name, *(str(info.get(key)) for key in keys)) for name, info in self._details().items()]
+
+    def modified(self) -> float:
+        """When the newest file at or under this place was written, in seconds since 1970. Now, if that is not known."""
+        with suppress(OSError, ValueError, NotImplementedError), self._reaching():
+            if self.is_local:
+                return max(os.path.getmtime(place.url) for _, place in self.files())
+            known = ((name, info.get("LastModified")) for name, info in self._details().items())
+            return float(
+                max(at or self.fs.modified((self / name if name else self).url) for name, at in known).timestamp()
+            )
+        return time.time()
 
     def _details(self) -> dict[str, Any]:
         url = os.path.realpath(self.url) if self.is_local else self.url

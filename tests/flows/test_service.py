@@ -4,6 +4,8 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import psutil
@@ -11,9 +13,11 @@ import pytest
 
 import fibremap
 from fibremap import InputError
+from fibremap.batch import running
 from flows.supervisor import child
+from ingestion.files.location import Location
 from tests.processes import command, free_port, results_table, until
-from tests.specimens import write_csv
+from tests.specimens import CUBE, scatter, write_csv
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 STAGES = {
@@ -109,6 +113,47 @@ def test_a_scheduled_run_takes_a_dropped_file_once_and_a_client_submits(
             bad.wait(200)
     with pytest.raises(InputError, match="no deployment"):
         fibremap.submit(table, tmp_path / "other.zarr", deployment="fibremap-specimen/none", api_url=url)
+
+
+@pytest.fixture
+def receiver():
+    posts = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/hook", posts
+        server.shutdown()
+
+
+def test_the_automation_posts_each_failure_and_drift_once(prefect_env, receiver, tmp_path):
+    (url, posts), inbox, odd = receiver, tmp_path / "inbox", '6 "{{7*7}}" <b>.csv'
+    inbox.mkdir()
+    settings = 'grid = 8\nbandwidth = 3\nsettle = 0\nwindow = "box:0,0,0,10,10,10"\nspec = "spec.toml"'
+    (inbox / "fibremap.toml").write_text(settings)
+    (inbox / "spec.toml").write_text("nominal_intensity = 1\ntolerance = 0.2")
+    for k in range(5):
+        write_csv(inbox / f"{k}.csv", scatter(CUBE, 1000 + k, k))
+    list(running.run([str(inbox)], Location.of(tmp_path / "out"), None, {}, None))
+    write_csv(inbox / odd, scatter(CUBE, 500, 5))
+    (inbox / "7.csv").write_text("x,y,z\n")
+    (tmp_path / "lab.py").write_text(
+        "import flows, alert\nfrom flows.inbox import inbox\n"
+        "for _ in range(2):\n    alert.main()\n    inbox('inbox', 'out')\n"
+    )
+    done = command("lab", url, env=prefect_env | {"PYTHONPATH": str(DEPLOY)}, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    until(lambda: len(posts) >= 3)
+    told = sorted((post["event"].split(".")[-1], post["specimen"]) for post in posts)
+    assert told == [("drifted", odd), ("failed", odd), ("refused", "7.csv")]
+    (drifted,) = (post for post in posts if "drifted" in post["event"])
+    assert drifted["text"] == f"{odd} drifted: mean intensity low"
+    assert Path(drifted["report"]).exists()
 
 
 def test_prefect_yaml_deploys_and_runs_on_a_process_worker(prefect_env, api, points, tmp_path):

@@ -36,7 +36,7 @@ class Lab:
         )
         scans = running.named_scans([Location.of(self.inbox)], results, options)
         actions = {name: folder.handle(scan, name).action for scan, name in scans.items()}
-        folder.write_table()
+        folder.renewal.now()
         return actions
 
     def column(self, name):

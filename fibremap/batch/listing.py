@@ -1,0 +1,40 @@
+"""All that is known of the specimens in a results folder, for its table, its page and its events."""
+
+from dataclasses import dataclass, field
+
+from fibremap.batch import series
+from fibremap.batch.ledger import Entry, Ledger
+from fibremap.quality import drift, figures
+from fibremap.summary.phrases import not_passed
+
+
+@dataclass(frozen=True)
+class Listed:
+    entry: Entry
+    series: str
+    place: int
+    """In its series."""
+    is_current: bool
+    points: dict[str, drift.Point] = field(default_factory=dict)
+    """On the control charts, unless it is superseded or not done."""
+
+    @property
+    def drift(self) -> str:
+        return drift.words(self.points)
+
+    @property
+    def message(self) -> str:
+        """Why it has no result, or did not pass."""
+        return self.entry.message or not_passed(self.entry.summary.get("reasons", []))
+
+
+def of(ledger: Ledger) -> list[Listed]:
+    """In the ledger's order."""
+    entries, current, found = ledger.entries(), ledger.current(), {}
+    for name, own in series.of(entries).items():
+        standing = series.standing(own, current)
+        charts = drift.charted([figures.of(entry.summary) for entry in standing])
+        points = dict(zip((entry.id for entry in standing), charts, strict=True))
+        for place, entry in enumerate(own):
+            found[entry.id] = Listed(entry, name, place, entry.id in current, points.get(entry.id, {}))
+    return [found[entry.id] for entry in entries]

@@ -1,0 +1,1 @@
+"""index.html: every specimen of a results folder, and the control charts."""

@@ -1,0 +1,133 @@
+"""Control charts that take their limits from a series' own earlier specimens.
+
+The chart starts by itself (Hawkins 1987): the mean of the latest specimens is held against Student's prediction
+interval from those before them. One specimen shows a jump, three a step, and eight a creep.
+"""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from math import exp, log, sqrt
+
+from scipy.special import stdtrit
+
+from fibremap.quality.figures import AMOUNTS, Figure
+
+RATE = 0.01
+"""The chance that a specimen of a steady series is flagged, for any figure."""
+FEWEST, _MOST = 5, 30
+"""Specimens that set the limits. After the second number they stay, or they would follow a creep."""
+_RUNS = {1: 0.5, 3: 0.3, 8: 0.2}
+"""The specimens in a mean, and its share of the false alarms."""
+_STRAY, _MOST_STRAY = 0.002, 2
+"""So many of the first specimens set no limits, if the others make them this unlikely."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """One figure of one specimen on its chart."""
+
+    figure: Figure
+    limits: tuple[float, float, float] | None = None
+    """For a single specimen: lower limit, centre and upper limit."""
+    run: int = 0
+    """If it is flagged: the number of specimens, up to this one, whose mean is beyond its limits."""
+
+    def __str__(self) -> str:
+        way = "low" if self.limits and self.figure.value < self.limits[1] else "high"
+        return f"{self.figure.label.lower()} {way}" + f" over {self.run} specimens" * (self.run > 1)
+
+
+@dataclass(frozen=True)
+class _Usual:
+    count: int
+    mean: float
+    deviation: float
+
+    @classmethod
+    def of(cls, values: Sequence[float], least: float) -> "_Usual":
+        """`least` is the deviation from sampling: a few specimens may agree more closely than that by chance."""
+        mean = sum(values) / len(values)
+        return cls(len(values), mean, max(sqrt(sum((v - mean) ** 2 for v in values) / (len(values) - 1)), least))
+
+    def reach(self, run: int, chance: float, error: float = 0) -> float:
+        """From the mean to the limits, for a mean of `run` specimens whose own sampling has that `error`."""
+        spread = sqrt(max(self.deviation, error) ** 2 / run + self.deviation**2 / self.count)
+        return _student(self.count - 1, chance) * spread
+
+
+@cache
+def _student(freedom: int, chance: float) -> float:
+    return float(-stdtrit(freedom, chance / 2))
+
+
+@dataclass
+class _Chart:
+    values: list[float] = field(default_factory=list)
+    errors: list[float] = field(default_factory=list)
+    steady: list[int] = field(default_factory=list)
+    """The places of those that set the limits."""
+    usual: dict[int, _Usual] = field(default_factory=dict)
+
+    def add(self, figure: Figure, chance: float) -> Point:
+        self.values.append(log(figure.value) if figure.is_relative else figure.value)
+        self.errors.append(figure.error)
+        run, limits = next((run for run, share in _RUNS.items() if self._is_beyond(run, share * chance)), 0), None
+        if usual := self._before(1):
+            reach, back = usual.reach(1, _RUNS[1] * chance, figure.error), exp if figure.is_relative else float
+            limits = max(back(usual.mean - reach), 0), back(usual.mean), back(min(usual.mean + reach, 700))
+        if not run and len(self.steady) < _MOST:
+            self.steady.append(len(self.values) - 1)
+        return Point(figure, limits, run)
+
+    def _is_beyond(self, run: int, chance: float) -> bool:
+        if not (usual := self._before(run)):
+            return False
+        way = 1 if self.values[-1] > usual.mean else -1
+        steps = sorted(way * (value - usual.mean) for value in self.values[-run:])
+        if run > 1:  # one outlier makes no run, and a specimen that is usual again ends it
+            steps[-1] = steps[-2]
+            if abs(self.values[-1] - usual.mean) < usual.deviation:
+                return False
+        return sum(steps) / run > usual.reach(run, chance, max(self.errors[-run:]))
+
+    def _before(self, run: int) -> _Usual | None:
+        """From the specimens before the latest `run`."""
+        count = bisect_left(self.steady, len(self.values) - run)
+        if count >= FEWEST and count not in self.usual:
+            values = [self.values[k] for k in self.steady[:count]]
+            self.usual[count] = _without_strays(values, sorted(self.errors[k] for k in self.steady[:count])[count // 2])
+        return self.usual.get(count)
+
+
+def _without_strays(values: list[float], least: float) -> _Usual:
+    """The first specimens were held against no limits, or wide ones. A broken one would blind the chart for good."""
+    middle = sorted(values)[len(values) // 2]
+    values = sorted(values, key=lambda value: abs(value - middle))
+    for kept in range(max(len(values) - _MOST_STRAY, FEWEST), len(values)):
+        rest = _Usual.of(values[:kept], least)
+        if abs(values[kept] - rest.mean) > rest.reach(1, _STRAY / len(values)):
+            return rest
+    return _Usual.of(values, least)
+
+
+def charted(specimens: Sequence[Mapping[str, Figure]]) -> Iterator[dict[str, Point]]:
+    """Each specimen's points. They depend on no later specimen.
+
+    The amount of fibres gets half of the false alarms, and the other figures the rest.
+    """
+    charts: dict[tuple[str, str, int], _Chart] = {}
+    for figures in specimens:
+        amounts = sum(name in AMOUNTS for name in figures)
+        yield {
+            name: charts.setdefault((name, figure.unit, figure.basis), _Chart()).add(
+                figure, RATE / 2 / (amounts if name in AMOUNTS else len(figures) - amounts)
+            )
+            for name, figure in figures.items()
+        }
+
+
+def words(points: Mapping[str, Point]) -> str:
+    """Empty where there is no drift."""
+    return "; ".join(str(point) for point in points.values() if point.run)
