@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import fibremap
-from benchmarks.production import bricks
+from benchmarks.production.mesh import bricks
 from fibremap import InputError
 from fibremap.cli.report_and_export import export
 from tests.processes import command

@@ -1,12 +1,6 @@
-"""Many specimens: the error rates of comparisons and control charts, and the speed of the overview and of meshes.
+"""The time to export fields on a million elements."""
 
-python -m benchmarks.production [compare] [drift] [overview] [mesh]
-"""
-
-import sys
-import tempfile
 import time
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +22,7 @@ def bricks(lo: ArrayLike, hi: ArrayLike, counts: tuple[int, int, int]) -> Any:
     return meshio.Mesh(points, [("hexahedron", np.transpose(cells))])
 
 
-def mesh(folder: Path) -> None:
+def main(folder: Path) -> None:
     rng, core = np.random.default_rng(0), fibremap.Cylinder((50, 50, 0), (50, 50, 100), 50)
     centres, half = rng.random((200_000, 3)) * 100, rng.normal(size=(200_000, 3))
     rows = np.hstack([centres - half, centres + half])[core.contains(centres)]
@@ -39,11 +33,3 @@ def mesh(folder: Path) -> None:
         start = time.perf_counter()
         export(str(store), folder / out, mesh=folder / name)
         print(f"{name} to {out}: {time.perf_counter() - start:.0f} s")
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    for part in (mesh,):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            with tempfile.TemporaryDirectory() as scratch:
-                part(Path(scratch))
