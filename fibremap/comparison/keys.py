@@ -8,6 +8,8 @@ from fibremap.summary.keys import Frame
 
 class Specimen(TypedDict):
     name: str
+    folder: str
+    """The name of the folder that its scan was in, if any."""
     store: str | None
     verdict: str | None
     warnings: list[str]

@@ -10,6 +10,7 @@ from fibremap.comparison import keys, measures, places, sides, words
 from fibremap.settings import Settings
 from fibremap.store.files import check_writable, write_file
 from fibremap.store.finished import Finished
+from ingestion.files.location import Location
 from kdecore.arrays import Array
 
 if TYPE_CHECKING:
@@ -109,5 +110,11 @@ def compared(a: Any, b: Any, out: Path | None, *, overwrite: bool, alpha: float)
 
 
 def _specimen(result: Finished) -> keys.Specimen:
-    summary, store = result.summary, result.place.url if result.place else None
-    return {"name": summary["name"], "store": store, "verdict": summary["verdict"], "warnings": summary["warnings"]}
+    summary, scan = result.summary, result.record["input"].get("path")
+    return {
+        "name": summary["name"],
+        "folder": Location(scan).parent.name if scan else "",
+        "store": result.place.url if result.place else None,
+        "verdict": summary["verdict"],
+        "warnings": summary["warnings"],
+    }

@@ -21,11 +21,14 @@ class Row(NamedTuple):
 
 def side(specimens: list[Specimen]) -> str:
     names = ", ".join(specimen["name"] for specimen in specimens[:_NAMED]) + ", …" * (len(specimens) > _NAMED)
-    return names if len(specimens) == 1 else f"{len(specimens):,} specimens ({names})"
+    folder, *others = {specimen["folder"] for specimen in specimens}
+    source = f" from {folder}" if folder and not others else ""
+    return names + source if len(specimens) == 1 else f"{len(specimens):,} specimens{source}: {names}"
 
 
 def headline(summary: Summary) -> str:
-    found = [summary["figures"][name]["label"].lower() for name in summary["differences"]]
+    labels = (summary["figures"][name]["label"].lower() for name in summary["differences"])
+    found = list(dict.fromkeys(label.split(" factor")[0] for label in labels))
     if count := len(summary["zones"]):
         found.append(f"{count} zone{'s' * (count > 1)}")
     if not found:

@@ -6,7 +6,7 @@ is added to that noise, and the score pays for having estimated it from so few.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import ndimage
@@ -88,22 +88,35 @@ class Contrast:
             if len(found) < MOST_ZONES and not labels[cores == cores[at]].any():
                 around = ndimage.label(signed >= signed[at] * max(_EDGE, _LEAST_EDGE / times))[0]
                 inside = (around == around[at]) & (labels == 0)
-                found.append(self._zone(inside, signed, scale))
-                labels[inside] = len(found)
+                if not found or times * self._own_share(inside, labels == 0) >= 1:
+                    found.append(self._zone(inside, signed, scale))
+                    labels[inside] = len(found)
         return found, labels
 
+    @cached_property
+    def _pooled(self) -> list[Array]:
+        return [reduce(np.add, (each.binned for each in side), np.zeros(1)) for side in self.sides]
+
+    def _within(self, inside: Array) -> tuple[float, float]:
+        """Each side's intensity there, over its mean."""
+        a, b = (own[:, inside].sum(axis=1) / own.reshape(len(own), -1).sum(axis=1) for own in self._pooled)
+        return float(smoothing.ratio(a[POINTS], a[WINDOW])), float(smoothing.ratio(b[POINTS], b[WINDOW]))
+
+    def _own_share(self, inside: Array, rest: Array) -> float:
+        """Of a zone's difference. The clearer zones move both means, and with them all the `rest`."""
+        (a, b), (rest_a, rest_b) = self._within(inside), self._within(rest)
+        shift = (rest_b - rest_a) * smoothing.ratio(np.array(a + b), np.array(rest_a + rest_b))
+        return min(1 - float(shift) / (b - a), 1) if a != b else 0
+
     def _zone(self, inside: Array, scores: Array, scale: Scale) -> Zone:
-        first, level = self.sides[0][0], np.array(self.scan.level)
-        places, window = np.argwhere(inside) / level, first.binned[WINDOW]
-        a, b = (
-            float(np.mean([_ratio(each.binned[:, inside].sum(axis=1), each) for each in side])) for side in self.sides
-        )
+        level = np.array(self.scan.level)
+        places, window = np.argwhere(inside) / level, self.sides[0][0].binned[WINDOW]
         return Zone(
             np.average(places, axis=0, weights=(scores * window)[inside]),
             np.maximum(places.min(axis=0) - 0.5 / level, 0),
             np.minimum(places.max(axis=0) + 0.5 / level, 1),
             float(window[inside].sum() / window.sum()),
-            (a, b),
+            self._within(inside),
             float(self.scan.chance(scale, scores[inside].max())),
             scale,
         )
@@ -118,7 +131,8 @@ class Contrast:
         """Each side's intensity over its mean, on a grid."""
 
         def one(each: Coarse) -> Array:
-            return _ratio(smoothing.kernel_sums(Field(each.binned, each.level), at, width / self.scan.size), each)
+            sums = smoothing.kernel_sums(Field(each.binned, each.level), at, width / self.scan.size)
+            return smoothing.ratio(sums[POINTS] * each.binned[WINDOW].sum(), sums[WINDOW])
 
         return [reduce(np.add, map(one, side)) / len(side) for side in self.sides]
 
@@ -171,7 +185,3 @@ class Contrast:
 def _together(counts: Array) -> Array:
     """The count that is as precise as the plain mean of several specimens."""
     return len(counts) ** 2 / (1 / counts).sum(axis=0)
-
-
-def _ratio(sums: Array, whole: Coarse) -> Array:
-    return smoothing.ratio(sums[POINTS] * whole.binned[WINDOW].sum(), sums[WINDOW])

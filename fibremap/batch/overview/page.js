@@ -1,7 +1,7 @@
 "use strict";
 const { kinds, rows } = JSON.parse(document.getElementById("data").textContent);
 const $ = (id) => document.getElementById(id);
-const PAGE = 100, WIDTH = 300, HEIGHT = 120, LEFT = 44;
+const PAGE = 100, WIDTH = 300, HEIGHT = 120, LEFT = 56;
 const STATES = ["fail", "refused", "inconclusive", "unfinished", "pass", "no verdict"];
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 const digits = new Intl.NumberFormat("en", { minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
@@ -28,10 +28,15 @@ function time(seconds) {
 const link = (row, ...children) => (row.report ? make("a", { href: row.report }, ...children) : make("span", {}, ...children));
 const picture = (row) => (row.picture ? link(row, make("img", { src: `data:image/png;base64,${row.picture}`, alt: "A slice" })) : "");
 const remarks = (row) => [row.superseded && "Superseded.", row.message, row.warnings && `${count(row.warnings, "warning")}.`];
+const shortName = (row) => (row.name.startsWith(`${row.series}/`) ? row.name.slice(row.series.length + 1) : row.name);
+function note(row) {
+  const text = remarks(row).filter(Boolean).join(" ");
+  return text ? make("details", { class: "note" }, make("summary", {}, text)) : "";
+}
 const defects = (row) => [row.poor && `${row.poor} poor`, row.rich && `${row.rich} rich`, row.planes && count(row.planes, "plane")];
 const columns = [
   { name: "picture", label: "", cell: picture },
-  { name: "name", label: "Specimen", key: (row) => row.name, cell: (row) => make("div", {}, link(row, row.name), make("p", { class: "note" }, remarks(row).filter(Boolean).join(" "))) },
+  { name: "name", label: "Specimen", key: shortName, cell: (row) => make("div", {}, link(row, shortName(row)), note(row)) },
   { name: "series", label: "Series", key: (row) => row.series, cell: (row) => row.series },
   { name: "scanned", label: "Scanned", key: (row) => row.order, cell: (row) => time(row.scanned) },
   { name: "state", label: "Verdict", key: (row) => STATES.indexOf(row.state), cell: (row) => make("span", { class: `tag ${row.state}` }, row.state) },
