@@ -27,7 +27,7 @@ _SHOWN = 100
 _INSIDE = 0.25
 """A node is tested if this share of it lies in every window."""
 _EDGE, _LEAST_EDGE = 0.5, 0.75
-"""A zone ends at this share of its peak's score, or at so much of the threshold."""
+"""A zone ends at this share of its peak's difference, or at so much of the threshold."""
 MOST_ZONES = 200
 
 
@@ -77,46 +77,55 @@ class Contrast:
         least = reduce(np.minimum, (each.binned[WINDOW] for side in self.sides for each in side))
         tested, peaks = least > _INSIDE * volumes(scan.level, whole), []
         for scale in (*scan.scales, *scan.layers):
-            scores, threshold = self._scores(scale) * tested, scan.threshold(scale, alpha)
-            for signed in (scores, -scores):
-                cores, count = ndimage.label(signed >= threshold)
-                for at in ndimage.maximum_position(signed, cores, range(1, count + 1)):
-                    peaks.append((signed[at] / threshold, scale, signed, at, cores))
+            (scores, change), threshold = self._scores(scale), scan.threshold(scale, alpha)
+            for sign in (1, -1):
+                times, steps = sign * scores * tested / threshold, sign * change
+                cores, count = ndimage.label(times >= 1)
+                for at in ndimage.maximum_position(times, cores, range(1, count + 1)):
+                    peaks.append((scale, threshold, times, steps, at, cores))
         found: list[Zone] = []
         labels = np.zeros(tested.shape, np.uint16)
-        for times, scale, signed, at, cores in sorted(peaks, key=lambda peak: -peak[0]):
-            if len(found) < MOST_ZONES and not labels[cores == cores[at]].any():
-                around = ndimage.label(signed >= signed[at] * max(_EDGE, _LEAST_EDGE / times))[0]
+        for scale, threshold, times, steps, at, cores in sorted(peaks, key=lambda peak: -peak[2][peak[4]]):
+            if len(found) == MOST_ZONES or labels[cores == cores[at]].any():
+                continue
+            if not found or times[at] * self._own_share(scale, at, labels == 0) >= 1:
+                around = ndimage.label((times >= _LEAST_EDGE) & (steps >= _EDGE * steps[at]))[0]
                 inside = (around == around[at]) & (labels == 0)
-                if not found or times * self._own_share(inside, labels == 0) >= 1:
-                    found.append(self._zone(inside, signed, scale))
-                    labels[inside] = len(found)
+                found.append(self._zone(inside, times * threshold, scale))
+                labels[inside] = len(found)
         return found, labels
 
     @cached_property
     def _pooled(self) -> list[Array]:
-        return [reduce(np.add, (each.binned for each in side), np.zeros(1)) for side in self.sides]
+        return [np.mean([each.binned for each in side], axis=0) for side in self.sides]
 
-    def _within(self, inside: Array) -> tuple[float, float]:
-        """Each side's intensity there, over its mean."""
-        a, b = (own[:, inside].sum(axis=1) / own.reshape(len(own), -1).sum(axis=1) for own in self._pooled)
-        return float(smoothing.ratio(a[POINTS], a[WINDOW])), float(smoothing.ratio(b[POINTS], b[WINDOW]))
+    def _own_share(self, scale: Scale, at: tuple[int, ...], rest: Array) -> float:
+        """Of the difference at a node, what is left with only the `rest`.
 
-    def _own_share(self, inside: Array, rest: Array) -> float:
-        """Of a zone's difference. The clearer zones move both means, and with them all the `rest`."""
-        (a, b), (rest_a, rest_b) = self._within(inside), self._within(rest)
-        shift = (rest_b - rest_a) * smoothing.ratio(np.array(a + b), np.array(rest_a + rest_b))
-        return min(1 - float(shift) / (b - a), 1) if a != b else 0
+        The clearer zones reach into wide kernels, and they move both means.
+        """
+        place = [np.array([x]) for x in np.divide(at, self.scan.level)]
+
+        def beyond_mean(own: Array) -> float:
+            sums = smoothing.kernel_sums(Field(own.astype(np.float32), self.scan.level), place, scale.h).ravel()
+            return float(sums[POINTS] * smoothing.ratio(own[WINDOW].sum(), own[POINTS].sum()[None])[0] - sums[WINDOW])
+
+        a, b = self._pooled
+        whole, left = (beyond_mean(b * kept) - beyond_mean(a * kept) for kept in (1, rest))
+        return min(left / whole, 1) if whole else 0
 
     def _zone(self, inside: Array, scores: Array, scale: Scale) -> Zone:
         level = np.array(self.scan.level)
         places, window = np.argwhere(inside) / level, self.sides[0][0].binned[WINDOW]
+        a, b = (
+            float(own[POINTS][inside].sum() / own[WINDOW][inside].sum() * own[WINDOW].sum()) for own in self._pooled
+        )
         return Zone(
             np.average(places, axis=0, weights=(scores * window)[inside]),
             np.maximum(places.min(axis=0) - 0.5 / level, 0),
             np.minimum(places.max(axis=0) + 0.5 / level, 1),
             float(window[inside].sum() / window.sum()),
-            self._within(inside),
+            (a, b),
             float(self.scan.chance(scale, scores[inside].max())),
             scale,
         )
@@ -136,8 +145,8 @@ class Contrast:
 
         return [reduce(np.add, map(one, side)) / len(side) for side in self.sides]
 
-    def _scores(self, scale: Scale) -> Array:
-        """Normal scores, positive where the second side has more."""
+    def _scores(self, scale: Scale) -> tuple[Array, Array]:
+        """Normal scores, and the second side's ratio less the first's."""
         (ratios_a, counts_a), (ratios_b, counts_b) = both = [self._counts(side, scale) for side in self.sides]
         a, b, weight_a, weight_b = (
             ratios_a.mean(axis=0),
@@ -149,7 +158,7 @@ class Contrast:
         deviance = 2 * (weight_a * xlogy(a, a / pooled) + weight_b * xlogy(b, b / pooled))
         scores = np.sign(b - a) * np.sqrt(np.maximum(deviance, 0))
         if not (freedom := len(ratios_a) + len(ratios_b) - 2):
-            return scores
+            return scores, b - a
         # Twice the root of a ratio has a counting variance of one over the count, whatever the ratio.
         excess = np.zeros(scores.shape)
         for ratios, counts in both:
@@ -159,7 +168,7 @@ class Contrast:
         counting = 1 / weight_a + 1 / weight_b
         scores *= np.sqrt(counting / (counting + excess))
         freedoms = freedom * ((counting + excess) / np.maximum(excess, 1e-3 * counting)) ** 2  # Satterthwaite (1946)
-        return np.sign(scores) * np.minimum(-ndtri(stdtr(freedoms, -abs(scores))), abs(scores))
+        return np.sign(scores) * np.minimum(-ndtri(stdtr(freedoms, -abs(scores))), abs(scores)), b - a
 
     def _around(self, values: Array, scale: Scale) -> Array:
         """Their mean over the window nearby."""

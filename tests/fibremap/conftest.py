@@ -1,6 +1,7 @@
 import pytest
 
 import fibremap
+from tests.browser import launched
 from tests.specimens import CORE, ODD_NAME, flawed_core, write_csv
 
 
@@ -10,3 +11,9 @@ def result(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     table = write_csv(folder / ODD_NAME, flawed_core())
     return fibremap.run(table, folder / "core.zarr", window=CORE, grid=48, spec={"min_local_ratio": 0.5})
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with launched() as chromium:
+        yield chromium

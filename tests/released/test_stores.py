@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 
+import meshio
 import numpy as np
 import polars as pl
 import pytest
@@ -11,10 +12,11 @@ import tifffile
 import zarr
 
 import fibremap
+from benchmarks.production.mesh import bricks
 from fibremap.cli import report_and_export as commands
 from tests.processes import command, results_table
 from tests.released.record import digest
-from tests.specimens import snapshot
+from tests.specimens import quietly, snapshot
 
 each_store = pytest.mark.parametrize("name", ["core", "section", "tube", "strip"])
 VOLUMES = {name: f"s0/{name}" for name in ("intensity", "standard_error", "bandwidth", "fallback")}
@@ -76,6 +78,23 @@ def test_a_store_is_exported(lab, tmp_path, name):
     assert "depth" in pl.read_csv(tmp_path / "profiles.csv")["along"]
 
 
+@quietly
+@pytest.mark.parametrize("name", ["core", "section"])
+def test_a_store_is_compared_and_gives_fields_on_a_mesh(lab, tmp_path, name):
+    result = fibremap.open(lab / f"{name}.zarr")
+    found = fibremap.compare(result, result.path, tmp_path / "a.html").summary
+    assert (found["figures"]["mean_intensity"]["ratio"], found["differences"], found["zones"]) == (1, [], [])
+    lo, hi = (np.append(end, 0)[:3] for end in result._finished.window.bounds)
+    mesh = bricks(lo, hi, (6, 6, 6))
+    mesh = mesh if name == "core" else meshio.Mesh(mesh.points, [("quad", mesh.cells[0].data[::6, :4])])
+    mesh.write(tmp_path / "m.vtu")
+    commands.export(result.path, tmp_path / "a.csv", mesh=tmp_path / "m.vtu")
+    table = pl.read_csv(tmp_path / "a.csv").filter(pl.col("inside") > 0)
+    assert np.average(table["intensity"], weights=table["inside"]) == pytest.approx(
+        result.summary["mean_intensity"], rel=0.02
+    )
+
+
 def test_a_results_folder_keeps_its_rows_and_maps_only_what_is_new(lab, tmp_path):
     for folder in ("inbox", "results"):
         shutil.copytree(lab / folder, tmp_path / folder)
@@ -94,6 +113,7 @@ def test_a_results_folder_keeps_its_rows_and_maps_only_what_is_new(lab, tmp_path
     after = {row["id"]: row for row in results_table(results)}
     assert len(after) == len(before) + 1
     assert all(row.items() <= after[id].items() for id, row in before.items())
+    assert (results / "index.html").read_text(encoding="utf-8").count('"picture": "') == 5
     for store, files in finished.items():
         assert snapshot(results / store) == files
         assert float(fibremap.open(results / store).intensity.mean()) > 0

@@ -1,14 +1,12 @@
 import base64
 import io
 import re
-import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import zarr
-from playwright.sync_api import sync_playwright
 
 import fibremap
 from benchmarks import defects
@@ -16,34 +14,13 @@ from benchmarks.dosage import BEAM
 from fibremap.cli import report_and_export
 from fibremap.report import data
 from fibremap.store import grid
+from tests.browser import visited
 from tests.grey_scans import scan
 from tests.specimens import BALL, ODD_NAME, VOID, flawed_core
 
-QUIET = [
-    "--disable-gpu",
-    "--enable-unsafe-swiftshader",
-    "--disable-quic",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
-        pytest.skip("Chromium is not on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
-
 
 def opened(browser, result, script=""):
-    page, trouble = browser.new_context(offline=True).new_page(), []
-    for event in ("pageerror", "dialog", "requestfailed", "console"):
-        page.on(event, lambda what: "GL Driver Message" in str(what) or trouble.append(what))
-    page.add_init_script(script)
-    page.goto((Path(result.path) / "report.html").as_uri())
+    page, trouble = visited(browser, Path(result.path) / "report.html", script)
     page.wait_for_selector("body[data-ready]")
     return page, trouble
 
