@@ -9,7 +9,7 @@ import fibremap
 from benchmarks import defects
 from benchmarks.production.mixes import ALIKE, SCATTERED, cast, prism
 
-POOL, DRAWS = 60, 150
+POOL, DRAWS = 60, 100
 """The sides are drawn again and again from so many specimens."""
 GROUPS = ((1, 1), (1, 5), (3, 3), (5, 5), (10, 10))
 _PRISM, _BEAM = partial(prism, scatter=0.06), partial(cast, defects.BEAM, scatter=0.06)
