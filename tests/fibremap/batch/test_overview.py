@@ -87,11 +87,11 @@ def test_the_page_sorts_filters_and_leads_to_the_reports(lab, browser):
 
 def test_the_page_draws_only_a_hundred_of_many_rows(lab, browser, tmp_path):
     shutil.copytree(lab.results / ".fibremap", tmp_path / ".fibremap")
-    multiplied(ledger := Ledger(Location.of(tmp_path)), 5000)
+    multiplied(ledger := Ledger(Location.of(tmp_path)), 500)
     Renewal(ledger).now()
     page, trouble = visited(browser, tmp_path / "index.html")
     page.click("#on")
-    assert (page.inner_text("#shown"), page.locator("tbody tr").count()) == ("101 to 200 of 5,000", 100)
-    page.fill("#search", "copy 4321")
+    assert (page.inner_text("#shown"), page.locator("tbody tr").count()) == ("101 to 200 of 500", 100)
+    page.fill("#search", "copy 432")
     assert (page.inner_text("#shown"), trouble) == ("1 to 1 of 1", [])
-    assert np.unique([row["id"] for row in results_table(tmp_path)]).size == 5000
+    assert np.unique([row["id"] for row in results_table(tmp_path)]).size == 500

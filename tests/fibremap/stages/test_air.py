@@ -1,12 +1,15 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import fibremap
+from benchmarks.production.mesh import bricks
 from fibremap import FibremapWarning
+from fibremap.cli.report_and_export import export
 from kdecore.simulation.casting import Mix
 from kdecore.simulation.scans import Matrix
 from tests.grey_scans import CONCRETE, CORE, CUBE, STEEL, scan
@@ -95,6 +98,20 @@ def test_a_poor_zone_is_called_a_pore_only_if_it_is_air(tmp_path):
     assert "a pore" in repr(result)
     assert float(result.porosity.mean()) == pytest.approx(result.summary["porosity"], rel=0.1)
     assert result.porosity.sel(x=40, y=40, z=40, method="nearest") > 0.99
+
+
+@pytest.mark.filterwarnings("ignore:.*(holds next to no fibres|two single specimens)")
+def test_a_pore_shows_on_a_mesh_and_in_a_comparison(tmp_path):
+    scans = scan(), scan(STEEL, replace(CONCRETE, voids=(((44, 44, 44), 22),)))
+    a, b = (
+        fibremap.run(made.saved(tmp_path), tmp_path / f"{k}.zarr", voxel_size=1, grid=32, bandwidth=40)
+        for k, made in enumerate(scans)
+    )
+    low, high = fibremap.compare(a, b).summary["figures"]["porosity"]["interval"]
+    assert low < scans[1].porosity - scans[0].porosity < high < 0.1
+    bricks((34, 34, 34), (94, 54, 54), (3, 1, 1)).write(tmp_path / "m.vtu")
+    export(b.path, tmp_path / "a.csv", mesh=tmp_path / "m.vtu")
+    assert pl.read_csv(tmp_path / "a.csv")["porosity"][[0, 2]].to_list() == pytest.approx([1, 0], abs=0.05)
 
 
 def test_a_table_has_no_porosity(reference):
