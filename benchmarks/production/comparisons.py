@@ -11,7 +11,7 @@ from benchmarks.production.mixes import ALIKE, SCATTERED, cast, prism
 
 POOL, DRAWS = 60, 100
 """The sides are drawn again and again from so many specimens."""
-GROUPS = ((1, 1), (1, 5), (3, 3), (5, 5), (10, 10))
+GROUPS = ((1, 1), (1, 5), (2, 6), (3, 3), (8, 8))
 _PRISM, _BEAM = partial(prism, scatter=0.06), partial(cast, defects.BEAM, scatter=0.06)
 CHANGES = {
     "prisms, a quarter fewer fibres": (_PRISM, {"n": 3375}, "mean_intensity"),

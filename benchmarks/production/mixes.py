@@ -32,13 +32,19 @@ def centres(
     settled: tuple[float, float] = (0, 0),
     lumps: float = 0,
     void: float = 0,
+    balls: float = 0,
 ) -> np.ndarray:
-    """`settled` is a mean and a deviation; `lumps` the variation of a smooth field that is new in each specimen."""
+    """`settled` is a mean and a deviation; `lumps` the variation of a smooth field that is new in each specimen.
+
+    `balls` is the share of the fibres that lie in balls of 40.
+    """
     rng = np.random.default_rng(seed)
     points = rng.random((rng.poisson(2 * n * rng.normal(1, scatter)), 3))
     points[:, 2] **= np.exp(rng.normal(*settled))
     waves = np.cos(points * SIZE @ rng.normal(0, 1 / 15, (3, 20)) + rng.uniform(0, 2 * np.pi, 20)).sum(axis=1)
     points = SIZE * points[rng.random(len(points)) < (1 + lumps * waves / np.sqrt(10)) / 2]
+    count = int(balls * len(points))
+    points[:count] = rng.normal(rng.uniform(6, SIZE - 6, (count // 40 + 1, 3))[np.arange(count) // 40], 1.5)
     return points[np.linalg.norm(points - (50, 20, 20), axis=1) > void / 2]
 
 
@@ -78,8 +84,9 @@ ALIKE: dict[str, Kind] = {
 """Their specimens differ by chance alone."""
 SCATTERED: dict[str, Kind] = {
     "prisms, amount scatters by 6 %": partial(prism, scatter=0.06),
-    "prisms, settling scatters too": partial(prism, scatter=0.06, settled=(0.2, 0.1)),
+    "prisms of 9,000, settling scatters too": partial(prism, n=9000, scatter=0.06, settled=(0.2, 0.1)),
     "prisms of 50,000, settling scatters": partial(prism, n=50_000, scatter=0.06, settled=(0.2, 0.1)),
     "prisms of 20,000, lumps of 15 %": partial(prism, n=20_000, scatter=0.06, lumps=0.15),
+    "prisms of 9,000, a tenth in balls": partial(prism, n=9000, scatter=0.06, balls=0.1),
     "beams, dosage and orientation scatter by 6 %": partial(cast, defects.BEAM, scatter=0.06),
 }

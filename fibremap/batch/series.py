@@ -73,6 +73,8 @@ def stores(ledger: Ledger, groups: Iterable[Iterable[str]]) -> list[list[str]]:
         if not found:
             listed = ", ".join(list(known)[:_LISTED]) + ", …" * (len(known) > _LISTED)
             raise InputError(f"No mapped specimen in {ledger.results} is called {text}. Its series are {listed}.")
+        if "*" not in text and text not in known and len({Location(entry.place).parent.url for entry in found}) > 1:
+            raise InputError(f"Several series hold a specimen called {text}. Give it as SERIES/FILE.")
         return [(ledger.results / entry.store).url for entry in found]
 
     return [list(dict.fromkeys(store for text in group for store in matching(text))) for group in groups]

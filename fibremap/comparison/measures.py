@@ -46,7 +46,7 @@ def measure(sides: Sides, alpha: float) -> Measured:
     if summaries is None:
         reasons["variation"] = "It was measured in boxes of other sizes. Map the stores of an earlier release again."
     if _lie_differently(every):
-        turned = "The specimens have one shape, but lie along other axes. Give them in the same position."
+        turned = "The specimens seem to be of one shape, but turned. Give them in the same position."
         reasons |= {f"orientation_{axis}": turned for axis in "xyz"}
     if any(result.summary["lengths"]["unseen_share"] > UNSEEN for result in every if "lengths" in result.summary):
         reasons["mean_length"] = "Some fibres are too long to be seen whole. Scan larger specimens."
@@ -96,7 +96,10 @@ def _on_groups(sides: Sides) -> list[str]:
 
 def _lie_differently(results: list[Finished]) -> bool:
     sizes = np.array([result.window.size for result in results])
-    return all(_equal(*sides) for sides in np.sort(sizes).T) and not all(_equal(*sides) for sides in sizes.T)
+    volumes = np.array([result.window.volume for result in results])
+    is_askew = _equal(*volumes) and np.ptp(np.log(volumes / sizes.prod(axis=1))) > np.log(_ALIKE)
+    is_swapped = all(_equal(*sides) for sides in np.sort(sizes).T) and not all(_equal(*sides) for sides in sizes.T)
+    return is_askew or is_swapped
 
 
 def _in_like_boxes(results: list[Finished]) -> list[Summary] | None:

@@ -12,6 +12,7 @@ from fibremap.store.files import check_writable, write_file
 from fibremap.store.finished import Finished
 from ingestion.files.location import Location
 from kdecore.arrays import Array
+from kdecore.errors import InputError
 
 if TYPE_CHECKING:
     import xarray
@@ -79,6 +80,8 @@ def compare(
 
 def compared(a: Any, b: Any, out: Path | None, *, overwrite: bool, alpha: float) -> Comparison:
     alpha = Settings.of({"alpha": alpha}).alpha
+    if out and out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The comparison is a page, and cannot be written to {out.name}. End its name in .html.")
     if out:
         check_writable(out, overwrite=overwrite)
     both = sides.opened(a, b)

@@ -46,8 +46,8 @@ def map_of(sides: Sides, alpha: float) -> Mapped | str:
     if (odd := abs(np.log(sizes / window.size)).max(axis=1)).max() > np.log(_SAME_SIZE):
         other = every[odd.argmax()]
         return (
-            f"The specimens are not of one shape: {summary['name']} measures {by(window.size)} {summary['unit']}, "
-            f"and {other.summary['name']} {by(other.window.size)}. If they should be, give window."
+            f"The specimens differ in shape or position: {summary['name']} measures {by(window.size)} "
+            f"{summary['unit']}, and {other.summary['name']} {by(other.window.size)}. If alike, give window."
         )
     # Long fibres are counted along their length, as for a specimen's own zones.
     measure = "length" if all("counts/length" in result.root for result in every) else summary["measure"]

@@ -26,6 +26,7 @@ _CUT = 4
 """The fewest points along an edge of an element that the surface runs through."""
 _SMALL, _MOSTLY = 0.11, 0.5
 """A mesh that spans less than the first share of the window, or has less than the second inside, may be misplaced."""
+_FLAT = 1e-3
 _COMPONENTS = ("a_xx", "a_yy", "a_zz", "a_xy", "a_xz", "a_yz")
 _PLACE = "Place it with --mesh-unit, --rotate and --translate."
 
@@ -86,12 +87,15 @@ def export(
         raise InputError(
             "The map is 2D, and the mesh has solid elements. Give a plane mesh, or map the specimen in 3D."
         )
+    order = _plane(summary["axes"], points[np.unique(corners)]) if result.window.ndim == 2 else [0, 1, 2]
+    points = points[:, order]
     used = points[np.unique(corners), : result.window.ndim]
     spans = (
         f"The mesh spans {words.span(used.min(axis=0), used.max(axis=0))} {summary['unit']}, and the specimen "
         f"{words.span(*result.window.bounds)}. {_PLACE}"
     )
     means = _means(Fields(result), points, corners)
+    means["centre"] = means["centre"][np.argsort(order)]
     inside, size = means["inside"][0], means["size"][0]
     if not inside.any():
         raise InputError(f"No element lies inside the specimen. {spans}")
@@ -116,6 +120,15 @@ def export(
     return account + f" The store has no {', '.join(unknown).replace('tensor', 'orientation')}." * bool(
         unknown
     ), warnings
+
+
+def _plane(axes: str, points: Array) -> list[int]:
+    """The coordinates that stand for the axes of a 2D map, then the third. A mesh drawn in xy fits any map."""
+    is_flat = np.ptp(points, axis=0) <= _FLAT * np.ptp(points, axis=0).max()
+    for order in (["xyz".index(axis) for axis in dict.fromkeys(axes + "xyz")], [0, 1, 2]):
+        if is_flat[order[2]]:
+            return order
+    raise InputError(f"The map is 2D, in {axes}, and the mesh does not lie in that plane. Turn it with --rotate.")
 
 
 def _means(fields: Fields, points: Array, corners: Array) -> dict[str, Array]:

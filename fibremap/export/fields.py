@@ -13,11 +13,14 @@ from kdecore.arrays import Array, gathered
 from kdecore.fibres import geometry
 from kdecore.kernels import smoothing
 from kdecore.lattices.levels import Field, level_for, limited, nodes, positions
+from kdecore.methods import Plan
 from kdecore.patterns.binning import bin_points, bin_window
+from kdecore.patterns.pattern import Pattern
 from kdecore.patterns.points import ArrayPoints
+from kdecore.workspace import InMemory
 
 _MOST_CELLS, _READ = 2**21, 128
-_SAMPLE = 2**15
+_SAMPLE, _CHOOSING, _FEWEST, _BIGGEST = 2**15, 2**20, 100, 0.99
 
 Weighted = tuple[Array, Array]
 """Values (channel, point) times their weights, and the weights. Where a weight is 0, nothing is known."""
@@ -83,7 +86,17 @@ class Fields:
 
     @cached_property
     def _h(self) -> Array:
-        return (self.result.summary["global_bandwidth"] / self.result.window.size)[::-1]
+        """The map's own half-widths; or narrower ones, if the fibres' volume varies where their number does not."""
+        window, fibres = self.result.window, self.result.root["fibres"]
+        some = slice(None, None, 1 + fibres["centres"].shape[0] // _CHOOSING)
+        centres, volumes = fibres["centres"][some], np.nan_to_num(fibres["volume"][some])
+        h = (self.result.summary["global_bandwidth"] / window.size)[::-1]
+        # Kept with a chance that follows its volume, each fibre stands for the same amount.
+        kept = np.random.default_rng(0).random(len(volumes)) * np.quantile(volumes, _BIGGEST) < volumes
+        centres = np.unique(centres[kept & window.contains(centres)], axis=0)
+        if len(centres) < _FEWEST or np.ptp(volumes) <= 1e-3 * volumes.max():
+            return h
+        return np.minimum(h, Plan("global").overall(Pattern(ArrayPoints(centres), window, InMemory())).overall)
 
     @cached_property
     def _level(self) -> Array:

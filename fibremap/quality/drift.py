@@ -117,11 +117,11 @@ def charted(specimens: Sequence[Mapping[str, Figure]]) -> Iterator[dict[str, Poi
 
     The amount of fibres gets half of the false alarms, and the other figures the rest.
     """
-    charts: dict[tuple[str, str, int], _Chart] = {}
+    charts: dict[tuple[str, str], _Chart] = {}
     for figures in specimens:
         amounts = sum(name in AMOUNTS for name in figures)
         yield {
-            name: charts.setdefault((name, figure.unit, figure.basis), _Chart()).add(
+            name: charts.setdefault((name, figure.unit), _Chart()).add(
                 figure, RATE / 2 / (amounts if name in AMOUNTS else len(figures) - amounts)
             )
             for name, figure in figures.items()

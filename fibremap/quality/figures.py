@@ -1,7 +1,7 @@
 """A specimen's main figures, each with what chance alone does to it. Comparisons and control charts rest on them."""
 
 from dataclasses import dataclass
-from math import log, log2, prod, sqrt
+from math import log, prod, sqrt
 from statistics import NormalDist
 
 from fibremap.quality import intervals
@@ -26,8 +26,6 @@ class Figure:
     """How far below and above it the truth may lie, for other reasons than chance."""
     is_relative: bool = False
     """If so, error and margin are those of its logarithm."""
-    basis: int = 0
-    """Figures on another basis are not its like."""
 
 
 def of(summary: Summary) -> dict[str, Figure]:
@@ -76,8 +74,7 @@ def _variation(summary: Summary, count: float) -> Figure:
     value, box = summary["evenness"]["variation"], prod(summary["evenness"]["box"])
     freedom = max(summary["window_volume"] / box - 1, 1)
     error = (sqrt(value**2 + _FAR * sqrt(2 * freedom + 4 * value**2 * count) / count) - value) / _FAR
-    halvings = round(log2(prod(summary["grid"]) * prod(summary["spacing"]) / box))
-    return Figure("Variation", value, "share", error, basis=halvings)
+    return Figure("Variation", value, "share", error)
 
 
 def shown(value: float, unit: str) -> tuple[float, str]:

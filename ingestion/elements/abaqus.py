@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ingestion.elements.mesh import ElementMesh, Elements
+from ingestion.elements.mesh import ElementMesh, Elements, rows_of
 from ingestion.files.location import Location
 from ingestion.files.text import opened
 from kdecore.arrays import Array
@@ -27,6 +27,7 @@ _KINDS = {
 }  # fmt: skip
 """By the name of an element type, which holds its number of nodes."""
 _GENERATED = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
+_NEEDED = {"PART": ("NAME",), "INSTANCE": ("NAME", "PART"), "ELEMENT": ("TYPE",)}
 _DEEPEST = 16
 _FLAT = "Write the deck with every node and element listed, in Cartesian coordinates."
 
@@ -47,6 +48,10 @@ def read(path: Path) -> ElementMesh:
     for keyword, given, data in _keywords(path):
         if keyword in _GENERATED or (keyword == "NODE" and given.get("SYSTEM", "R").upper() != "R"):
             raise InputError(f"{path.name} works out its mesh with *{keyword}, which is not read. {_FLAT}")
+        if lacking := [name for name in _NEEDED.get(keyword, ()) if name not in given]:
+            raise InputError(f"{path.name} has an *{keyword} line without {lacking[0]}=. Add it.")
+        if keyword == "INSTANCE" and given["PART"].upper() not in parts:
+            raise InputError(f"{path.name} has an instance of {given['PART']}, but no such part. Include the part.")
         if keyword in ("NODE", "ELEMENT") and "INPUT" in given:
             data = _text(path.parent / given["INPUT"])
         if keyword == "PART":
@@ -142,13 +147,10 @@ def _placed(points: Array, placing: Array) -> Array:
 def _joined(instances: dict[str, _Part]) -> tuple[Array, list[Elements]]:
     points, runs = [np.zeros((0, 3))], list[Elements]()
     for name, part in instances.items():
-        nodes = np.vstack([np.zeros((0, 4)), *part.nodes])[::-1]  # of two with one number, the later holds
-        numbers, rows = np.unique(nodes[:, 0].astype(np.int64), return_index=True)
+        nodes = np.vstack([np.zeros((0, 4)), *part.nodes])
         for kind, table in part.elements:
-            corners = table[:, 1:7] if kind == "wedge" else table[:, 1:]
-            if not (known := np.isin(corners, numbers)).all():
-                raise ValueError(f"an element has the node {corners[~known][0]}, which is not listed")
-            runs.append(Elements(kind, sum(map(len, points)) + np.searchsorted(numbers, corners), table[:, 0], name))
+            rows = rows_of(nodes[:, 0].astype(np.int64), table[:, 1:7] if kind == "wedge" else table[:, 1:])
+            runs.append(Elements(kind, sum(map(len, points)) + rows, table[:, 0], name))
         if part.elements:
-            points.append(_placed(nodes[rows, 1:], _rows(part.placing, 7)))
+            points.append(_placed(nodes[:, 1:], _rows(part.placing, 7)))
     return np.vstack(points), runs

@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
 from kdecore.arrays import Array
 
 
@@ -29,3 +31,11 @@ class ElementMesh:
     """(n, 3), in the file's unit."""
     runs: list[Elements]
     warnings: tuple[str, ...] = ()
+
+
+def rows_of(numbers: Array, wanted: Array) -> Array:
+    """Where the nodes that elements name are listed. Of two with one number, the later holds."""
+    if not (known := np.isin(wanted, numbers)).all():
+        raise ValueError(f"an element has the node {wanted[~known][0]}, which is not listed")
+    order = np.argsort(numbers, kind="stable")
+    return order[np.searchsorted(numbers[order], wanted, side="right") - 1]

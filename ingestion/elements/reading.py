@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ingestion.elements import abaqus, gmsh
+from ingestion.elements import abaqus, gmsh, nastran
 from ingestion.elements.mesh import ElementMesh, Elements
 from ingestion.files.location import Location, parsing
-from ingestion.files.text import opened
 from kdecore.arrays import Array
 from kdecore.elements import CORNERS
 from kdecore.errors import InputError
 
 MOST_BYTES = 2**31
+_OWN = {"abaqus": abaqus.read, "nastran": nastran.read}
 _FIRST = {"vtu": 0, "vtk": 0, "xdmf": 0, "medit": 1, "med": 1}
 """The formats whose elements are known by their place in the file, and the number of the first."""
 _NUMBERS = re.compile(r"(?i)(global_?|original_?)?(element|elem|cell)s?[_ ]?(ids?|numbers?|labels?)?|eid|globalids")
@@ -31,7 +31,7 @@ def read(path: Path) -> ElementMesh:
         raise InputError(f"The mesh {path.name} is over {MOST_BYTES >> 30} GiB, which is the limit. Split it.")
     form = _format(path)
     with parsing(Location.of(path), f"a mesh in {form.title()}'s format"):
-        mesh = abaqus.read(path) if form == "abaqus" else _through_meshio(path, form)
+        mesh = _OWN[form](path) if form in _OWN else _through_meshio(path, form)
     corners = max((len(CORNERS.get(run.shape, ())) for run in mesh.runs if len(run.numbers)), default=0)
     if not corners:
         raise InputError(" ".join([f"{path.name} has no solid or plane elements.", *mesh.warnings, _USUAL]))
@@ -65,7 +65,7 @@ def _through_meshio(path: Path, form: str) -> ElementMesh:
     # `meshio.read` would print a fault and end the process.
     from meshio._helpers import reader_map
 
-    mesh = {"nastran": _nastran, "med": _med}.get(form, reader_map[form])(path)
+    mesh = _med(path) if form == "med" else reader_map[form](path)
     counts, warnings = [len(block) for block in mesh.cells], []
     if not counts:
         return ElementMesh(mesh.points, [])
@@ -82,29 +82,11 @@ def _through_meshio(path: Path, form: str) -> ElementMesh:
     return ElementMesh(mesh.points, runs, tuple(warnings))
 
 
-def _nastran(path: Path) -> Any:
-    import meshio
-
-    with opened(Location.of(path)) as file:
-        text = file.read()
-    if found := re.search(r"(?m)^(INCLUDE|C(HEXA|TETRA|PENTA|PYRAM?|QUAD\d|TRIA\d)\*|GRDSET)", text):
-        raise InputError(
-            f"{path.name} has {found[0]} cards, which are not read. Write the mesh as one file, in small or free "
-            "fields and in the basic coordinate system."
-        )
-    # A file that is meant to be included has neither mark.
-    mesh = meshio.nastran.read(io.StringIO("BEGIN BULK\n" * ("BEGIN BULK" not in text) + text + "\nENDDATA\n"))
-    if np.any(mesh.point_data.get("nastran:ref", 0)):
-        raise InputError(f"{path.name} has nodes in a local coordinate system. Write them in the basic one.")
-    mesh.cell_data = {"element": mesh.cells_id}
-    return mesh
-
-
 def _own_numbers(path: Path, form: str, mesh: Any) -> Array | None:
     if form == "gmsh":
         return gmsh.tags(path.read_bytes(), [block.data.shape for block in mesh.cells])
     for name, values in mesh.cell_data.items():
-        if _NUMBERS.fullmatch(name) and (numbers := np.concatenate(values).ravel()).dtype.kind in "iu":
+        if _NUMBERS.fullmatch(name) and ((numbers := np.concatenate(values).ravel()) % 1 == 0).all():
             return numbers
     return None
 

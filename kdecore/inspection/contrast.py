@@ -28,7 +28,11 @@ _INSIDE = 0.25
 """A node is tested if this share of it lies in every window."""
 _EDGE, _LEAST_EDGE = 0.5, 0.75
 """A zone ends at this share of its peak's difference, or at so much of the threshold."""
+_FEW, _SPLITS, _CLEARER = 3, 12, 1.2
+"""A side of so few specimens must beat so many splits of the other side, by this factor."""
 MOST_ZONES = 200
+Counts = tuple[Array, Array]
+"""By specimen and node: the ratio, and the number of independent fibres that would be as precise."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,9 @@ class Contrast:
         least = reduce(np.minimum, (each.binned[WINDOW] for side in self.sides for each in side))
         tested, peaks = least > _INSIDE * volumes(scan.level, whole), []
         for scale in (*scan.scales, *scan.layers):
-            (scores, change), threshold = self._scores(scale), scan.threshold(scale, alpha)
+            both = [self._counts(side, scale) for side in self.sides]
+            (scores, change), threshold = self._scores(scale, both), scan.threshold(scale, alpha)
+            scores /= max(_CLEARER * self._own_peak(scale, both, tested) / threshold, 1)
             for sign in (1, -1):
                 times, steps = sign * scores * tested / threshold, sign * change
                 cores, count = ndimage.label(times >= 1)
@@ -145,9 +151,21 @@ class Contrast:
 
         return [reduce(np.add, map(one, side)) / len(side) for side in self.sides]
 
-    def _scores(self, scale: Scale) -> tuple[Array, Array]:
+    def _own_peak(self, scale: Scale, both: list[Counts], tested: Array) -> float:
+        """If one side is small: the highest score of as many of the other side's specimens against their fellows.
+
+        Fibre balls fall anywhere, and now and then on one place. Variances do not foresee that.
+        """
+        (few, _), (ratios, counts) = sorted(both, key=lambda side: len(side[0]))
+        if len(few) > _FEW or len(ratios) <= len(few):
+            return 0.0
+        parts = ((np.arange(len(ratios)) - first) % len(ratios) < len(few) for first in range(len(ratios))[:_SPLITS])
+        splits = ([(ratios[own], counts[own]), (ratios[~own], counts[~own])] for own in parts)
+        return max(float(abs(self._scores(scale, split)[0] * tested).max()) for split in splits)
+
+    def _scores(self, scale: Scale, both: list[Counts]) -> tuple[Array, Array]:
         """Normal scores, and the second side's ratio less the first's."""
-        (ratios_a, counts_a), (ratios_b, counts_b) = both = [self._counts(side, scale) for side in self.sides]
+        (ratios_a, counts_a), (ratios_b, counts_b) = both
         a, b, weight_a, weight_b = (
             ratios_a.mean(axis=0),
             ratios_b.mean(axis=0),
@@ -160,11 +178,11 @@ class Contrast:
         if not (freedom := len(ratios_a) + len(ratios_b) - 2):
             return scores, b - a
         # Twice the root of a ratio has a counting variance of one over the count, whatever the ratio.
-        excess = np.zeros(scores.shape)
-        for ratios, counts in both:
-            excess += 4 * len(ratios) * np.sqrt(ratios).var(axis=0) - (len(ratios) - 1) * (1 / counts).mean(axis=0)
-        excess = np.maximum(np.maximum(excess, self._around(excess, scale)), 0) / freedom
-        excess *= 1 / len(ratios_a) + 1 / len(ratios_b)
+        beyond = [4 * len(r) * np.sqrt(r).var(axis=0) - (len(r) - 1) * (1 / count).mean(axis=0) for r, count in both]
+        common = np.maximum(np.maximum(sum(beyond), self._around(beyond[0] + beyond[1], scale)), 0) / freedom
+        # What one specimen of a small group has alone must not be spread over a large one.
+        sizes = len(ratios_a), len(ratios_b)
+        excess = sum(np.maximum(common, own / max(n - 1, 1)) / n for own, n in zip(beyond, sizes, strict=True))
         counting = 1 / weight_a + 1 / weight_b
         scores *= np.sqrt(counting / (counting + excess))
         freedoms = freedom * ((counting + excess) / np.maximum(excess, 1e-3 * counting)) ** 2  # Satterthwaite (1946)
@@ -178,8 +196,7 @@ class Contrast:
             smoothing.kernel_sums(field, positions(first.level, first.whole), 2 * scale.h), edge=True
         )
 
-    def _counts(self, side: list[Coarse], scale: Scale) -> tuple[Array, Array]:
-        """By specimen and node: the ratio, and the number of independent fibres that would be as precise."""
+    def _counts(self, side: list[Coarse], scale: Scale) -> Counts:
         ratios, precisions, width = [], [], np.inf if scale.is_layer else scale.width
         for each in side:
             counter = Counter(each.independent(width), self.scan.size, float(each.binned[WINDOW].sum()))

@@ -2,17 +2,18 @@ import json
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import fibremap
 from benchmarks import defects
 from benchmarks.production import mixes
 from fibremap import Box, FibremapWarning, InputError, compare
-from fibremap.quality import figures
 from tests.browser import visited
 from tests.processes import command
 from tests.specimens import CORE, CUBE, ODD_NAME, VOID, quietly, scatter, snapshot, write_csv
 
 pytestmark = quietly
+ENDS = "x1,y1,z1,x2,y2,z2"
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +65,7 @@ def test_beams_differ_in_dosage_and_orientation_by_what_was_put_in():
 
 def test_the_variation_is_compared_in_boxes_of_one_size():
     few, many = (mixes.prism(0, n=n, settled=(0.4, 0)) for n in (1500, 150_000))
-    assert figures.of(few.summary)["variation"].basis != figures.of(many.summary)["variation"].basis
+    assert few.summary["evenness"]["box"] != many.summary["evenness"]["box"]
     variation = compare(few, many).summary["figures"]["variation"]
     assert variation["b"] < many.summary["evenness"]["variation"]
     assert not variation["differs"]
@@ -119,3 +120,23 @@ def test_the_command_writes_a_page_from_the_stores_alone(result, browser, tmp_pa
     assert [page.locator(what).count() for what in ("#figures .differs", "#zones tbody tr")] == [1, 2]
     assert page.evaluate("document.images[0].naturalWidth") > 500
     assert trouble == []
+
+
+def test_fibre_balls_that_lie_anywhere_are_no_zone_of_a_small_group():
+    balled = [mixes.prism(seed, n=9000, balls=0.1) for seed in range(9)]
+    assert [compare(balled[k:], balled[:k]).summary["zones"] for k in (1, 2, 3)] == [[], [], []]
+
+
+def test_the_orientation_of_a_specimen_that_lies_askew_is_left_out(tmp_path):
+    centres, half = mixes.centres(0), np.array([1, 0, 0])
+    both = [
+        fibremap.estimate(
+            write_csv(tmp_path / "a.csv", np.hstack([turn.apply(centres - half), turn.apply(centres + half)]), ENDS),
+            unit="mm",
+            bandwidth=1000,
+            grid=4,
+        )
+        for turn in Rotation.from_euler("z", [[0], [15]], degrees=True)
+    ]
+    summary = compare(*both).summary
+    assert ("orientation_x" in summary["figures"], "but turned" in summary["left_out"][0]) == (False, True)

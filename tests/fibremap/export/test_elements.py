@@ -88,3 +88,30 @@ def test_refusals(store, tmp_path, out, options, message):
     with pytest.raises(InputError, match=message):
         export(store, tmp_path / out, mesh=tmp_path / "m.vtu", **options)
     assert [path.name for path in tmp_path.iterdir()] == ["m.vtu"]
+
+
+def test_thick_fibres_show_in_the_volume_fraction_of_an_even_count(tmp_path):
+    centres = np.random.default_rng(0).random((20_000, 3)) * (80, 40, 40)
+    rows = np.column_stack([centres, np.where(centres[:, 2] < 20, 0.4, 0.1)])
+    fibremap.run(
+        write_csv(tmp_path / "a.csv", rows, "x,y,z,volume"), tmp_path / "a.zarr", unit="mm", window=BOX, grid=8
+    )
+    bricks((0, 0, 0), (80, 40, 40), (1, 1, 4)).write(tmp_path / "m.vtu")
+    export(tmp_path / "a.zarr", tmp_path / "b.csv", mesh=tmp_path / "m.vtu")
+    found = pl.read_csv(tmp_path / "b.csv")["volume_fraction"].to_numpy() * BOX.volume / 20_000
+    assert found == pytest.approx([0.4, 0.4, 0.1, 0.1], abs=0.02)
+
+
+def test_a_plane_mesh_lies_on_a_projection_by_its_axes(tmp_path):
+    centres = np.random.default_rng(0).random((20_000, 3)) ** (1, 1, 0.5) * (80, 40, 40)
+    table = write_csv(tmp_path / "a.csv", centres)
+    store = fibremap.run(table, tmp_path / "a.zarr", unit="mm", window=BOX, project="xz", grid=8).path
+    points = np.array([(x, y, 0) for y in (0, 20, 40) for x in (0, 80)], float)
+    meshio.write(tmp_path / "m.vtu", meshio.Mesh(points, [("quad", [[0, 1, 3, 2], [2, 3, 5, 4]])]))
+    for rotate in ("0,0,0", "90,0,0"):
+        export(store, tmp_path / "b.csv", mesh=tmp_path / "m.vtu", rotate=rotate, overwrite=True)
+        found = pl.read_csv(tmp_path / "b.csv")
+        assert found["intensity"].to_numpy() * 1600 == pytest.approx([5000, 15_000], rel=0.04)
+        assert found["y"].to_list() == pytest.approx([10, 30])
+    with pytest.raises(InputError, match="does not lie in that plane"):
+        export(store, tmp_path / "c.csv", mesh=tmp_path / "m.vtu", rotate="45,0,0")

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fibremap.quality import drift
+from benchmarks.production import mixes
+from fibremap.quality import drift, figures
 from fibremap.quality.figures import Figure
+from tests.specimens import quietly
 
 STEADY = np.random.default_rng(0).normal(100, 2, 40)
 
@@ -49,3 +51,11 @@ def test_a_broken_first_specimen_does_not_blind_the_chart():
 
 def test_first_specimens_that_agree_by_chance_raise_no_alarm():
     assert flagged([100] * 6 + [103], error=2) == {}
+
+
+@quietly
+def test_segregation_is_flagged_though_it_is_measured_in_other_boxes():
+    series = [mixes.prism(seed, n=9600).summary for seed in range(8)]
+    series.append(mixes.prism(8, n=8700, settled=(0.7, 0)).summary)
+    assert series[0]["evenness"]["box"] != series[-1]["evenness"]["box"]
+    assert "variation high" in drift.words(list(drift.charted([figures.of(each) for each in series]))[-1])

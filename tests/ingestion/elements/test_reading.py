@@ -51,6 +51,12 @@ FILES = {
         "".join(f"GRID,{k + 1},,{x},{y},{z}\n" for k, (x, y, z) in enumerate(POINTS))
         + "CTETRA,70,1,1,2,3,4\nCBAR,5,1,1,2\nCTETRA,31,1,2,3,4,5"
     ).encode(),
+    "fixed.bdf": (
+        "SOL 101\nCEND\nBEGIN BULK\n$ a remark, with a comma\n"
+        + "".join(f"GRID*   {k + 1:<32}{x:<16}{y:<16}*\n*       {z / 10}+1\n" for k, (x, y, z) in enumerate(POINTS))
+        + "CQUAD4\t9\t1\t1\t2\t3\t4\t0.\nCTETRA  70      1       1       2       3       4       5       5\n        5\n"
+        + f"CTETRA* {31:<16}{1:<16}{2:<16}{3:<16}\n*       {4:<16}5\nENDDATA\nCTETRA,8"
+    ).encode(),
     "deck.INP": (
         f"** ü\n*node,\n nset=all\n{NODES.replace(' ', ', ')}*Element, type=c3d4h\n70, 1, 2,\n** a remark\n3, 4\n"
         "*ELEMENT, TYPE=SPRINGA\n5, 1, 2\n*ELEMENT, TYPE=DC3D4\n31, 2, 3, 4, 5\n*Node Output\nU,\n"
@@ -111,6 +117,9 @@ def test_an_assembly_places_each_instance(tmp_path):
         ("a.inp", "*Include, input=a.inp", "includes itself"),
         ("a.inp", "*Include, input=b.inp", "b.inp, which does not exist"),
         ("a.bdf", "GRID,1,7,0.,0.,0.\nCTETRA,1,1,1,1,1,1", "local coordinate system"),
+        ("a.inp", "*Element\n1,1,1,1,1", "without TYPE="),
+        ("a.inp", "*Instance, name=a, part=b", "no such part"),
+        ("a.bdf", "INCLUDE 'b.bdf'", "INCLUDE cards"),
         ("a.bdf", "BEGIN BULK\n", "no solid or plane elements"),
     ],
 )
@@ -118,3 +127,17 @@ def test_a_mesh_that_cannot_be_trusted_is_refused(tmp_path, name, text, message)
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=message):
         reading.read(tmp_path / name)
+
+
+def test_nastrans_second_order_brick_comes_out_in_vtks_order(tmp_path):
+    cube = np.array([(x, y, z) for z in (0, 2) for x, y in ((0, 0), (2, 0), (2, 2), (0, 2))], float)
+    around, upright = (cube + cube[[1, 2, 3, 0, 5, 6, 7, 4]]) / 2, (cube[:4] + cube[4:]) / 2
+    listed = np.vstack([cube, around[:4], upright, around[4:]])
+    grids = "".join(f"GRID,{k + 1},,{x},{y},{z}\n" for k, (x, y, z) in enumerate(listed))
+    (tmp_path / "a.nas").write_text(grids + "CHEXA,7,1,1,2,3,4,5,6,+\n+,7,8,9,10,11,12,13,14\n,15,16,17,18,19,20")
+    assert corners(tmp_path / "a.nas") == {("", 7): np.vstack([cube, around, upright]).tolist()}
+
+
+def test_numbers_that_were_saved_as_floats_are_kept(tmp_path):
+    meshio.write(tmp_path / "a.vtu", meshio.Mesh(POINTS, [("tetra", [TETRAS[70]])], cell_data={"element_id": [[70.0]]}))
+    assert list(corners(tmp_path / "a.vtu")) == [("", 70)]
