@@ -30,6 +30,8 @@ _EDGE, _LEAST_EDGE = 0.5, 0.75
 """A zone ends at this share of its peak's difference, or at so much of the threshold."""
 _FEW, _SPLITS, _CLEARER = 3, 12, 1.2
 """A side of so few specimens must beat so many splits of the other side, by this factor."""
+_IN_GROUPS = 0.4
+"""A scatter that is estimated too low passes for counting noise. So groups are tested at this share of the level."""
 MOST_ZONES = 200
 Counts = tuple[Array, Array]
 """By specimen and node: the ratio, and the number of independent fibres that would be as precise."""
@@ -61,6 +63,7 @@ class Contrast:
         """`size` is that of the bounding box, in array order."""
         level = tuple(map(min, *(each.level for each in (*a, *b))))
         sides = tuple([each.on(level) for each in side] for side in (a, b))
+        share *= _IN_GROUPS if len(a) + len(b) > 2 else 1
         scan = Scan(1, size, float(sides[0][0].binned[WINDOW].sum()), 1, level, share=share)
         bare, widths = cls(sides, scan), [SPAN * float((size / level).max())]
         while not bare._holds(widths[0], _FEWEST) and scan.count(widths[0]) < 1 / 4:
@@ -179,7 +182,9 @@ class Contrast:
             return scores, b - a
         # Twice the root of a ratio has a counting variance of one over the count, whatever the ratio.
         beyond = [4 * len(r) * np.sqrt(r).var(axis=0) - (len(r) - 1) * (1 / count).mean(axis=0) for r, count in both]
-        common = np.maximum(np.maximum(sum(beyond), self._around(beyond[0] + beyond[1], scale)), 0) / freedom
+        here = beyond[0] + beyond[1]
+        anywhere = max(float(np.average(here, weights=self._pooled[0][WINDOW])), 0)
+        common = np.maximum(np.maximum(here, self._around(here, scale)), anywhere) / freedom
         # What one specimen of a small group has alone must not be spread over a large one.
         sizes = len(ratios_a), len(ratios_b)
         excess = sum(np.maximum(common, own / max(n - 1, 1)) / n for own, n in zip(beyond, sizes, strict=True))
