@@ -8,7 +8,7 @@ import numpy as np
 from fibremap.job import capacity
 from fibremap.job.context import Job
 from fibremap.summary import keys
-from ingestion.fibres import sieve, sorting
+from ingestion.fibres import cells, sieve, sorting
 from ingestion.fibres.shelved import Rows, Shelved
 from ingestion.fibres.sorting import SortedFibres
 from ingestion.placement import Affine, Scale
@@ -133,7 +133,7 @@ def read_fibres(job: Job) -> ReadFibres:
         return job.draft.array(f"fibres/{name}", dims, shape, chunks, "float64", length_unit=intake.unit)
 
     fibres, sample = sorting.sort(table, "fibres", create, job.space)
-    bounds = {"lo": fibres.lo.tolist(), "hi": fibres.hi.tolist(), "cells": 2 ** sorting.BITS[table.d]}
+    bounds = {"lo": fibres.lo.tolist(), "hi": fibres.hi.tolist(), "cells": 2 ** cells.BITS[table.d]}
     job.draft.small("fibres/offsets", ["cell"], fibres.offsets, **bounds)
     figures: keys.ReadFigures = {
         "name": job.source.name,

@@ -1,29 +1,28 @@
 """Sort fibres by the cell of a coarse grid that they lie in, so that a tile reads few chunks of the table.
 
-The cells are in Morton order. Each part is sorted on its own; each stretch of the final table is then
-merged from one slice of every part. No task holds more than a part, however the fibres crowd.
+Each part is sorted on its own. Groups of sorted runs are then merged until one is left, each stretch from a slice of
+every run in its group. No task holds more than two stretches, however the fibres crowd.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
-import numba
 import numpy as np
 
-from ingestion.fibres import shelved
+from ingestion.fibres import cells, shelved
 from ingestion.fibres.shelved import Rows, Shelved
 from kdecore.arrays import Array, Shape, Stored, plain
-from kdecore.lattices.simd import prefetch
 from kdecore.workspace import Shelf, Workspace
 
 CHUNK = 2**15
 """Rows in a stored chunk."""
 STRETCH = 2**19
 """Rows that one task writes."""
-BITS = {2: 7, 3: 5}
-"""The grid has 2^BITS cells a side."""
-_SAMPLE, _AHEAD = 20_000, 24
+FAN_IN = 64
+"""The most runs that are merged at once. Merging all parts at once would take their number squared in reads."""
+_SAMPLE = 20_000
 
 
 @dataclass(frozen=True)
@@ -58,14 +57,11 @@ class SortedFibres:
 
     def rows_near(self, lo: Array, hi: Array) -> list[slice]:
         """Runs of whole chunks, in order, that hold every fibre of a box."""
-        bits = BITS[len(self.lo)]
-        first, last = np.clip((np.array([lo, hi]) - self.lo) * _scale(self.lo, self.hi), 0, 2**bits - 1).astype(int)
-        grid = np.meshgrid(*(np.arange(a, b + 1) + 0.5 for a, b in zip(first, last, strict=True)))
-        cells = _cells(np.column_stack([axis.ravel() for axis in grid]), 0 * self.lo, np.ones(len(lo)), bits)
-        cells = cells[self.offsets[cells + 1] > self.offsets[cells]]
+        near = cells.meeting(np.array([lo, hi]), self.lo, self.hi)
+        near = near[self.offsets[near + 1] > self.offsets[near]]
         steps = np.zeros(len(self) // CHUNK + 2, int)
-        np.add.at(steps, self.offsets[cells] // CHUNK, 1)
-        np.add.at(steps, (self.offsets[cells + 1] - 1) // CHUNK + 1, -1)
+        np.add.at(steps, self.offsets[near] // CHUNK, 1)
+        np.add.at(steps, (self.offsets[near + 1] - 1) // CHUNK + 1, -1)
         edges = np.flatnonzero(np.diff(np.cumsum(steps) > 0, prepend=False)) * CHUNK
         return [
             slice(start, min(start + STRETCH, int(stop), len(self)))
@@ -81,105 +77,99 @@ def sort(
 
     `create` makes the array for one of the table's names, from its shape and chunks.
     """
-    (lo, hi), parts, out = table.bounds, space.shelf(f"sorted {name}"), {}
+    (lo, hi), shelf, out = table.bounds, space.shelf(f"sorted {name}"), {}
     for key, width in shelved.widths(table.names, table.d).items():
         across = (width,) * (width > 1)
         out[key] = create(key, (len(table), *across), (min(CHUNK, len(table)), *across))
-    starts = space.map(f"sort {name}", partial(_sort_part, table.parts, parts, lo, hi), range(len(table.extents)))
-    offsets = np.zeros(len(starts[0]), np.int64)
-    for part in starts:
-        offsets += part
-    fibres = SortedFibres(out["centres"], {key: out[key] for key in table.names[1:]}, offsets, lo, hi)
-
-    def taken(row: int) -> Array:
-        """How many rows each part gives to the table before `row`."""
-        cell = min(int(np.searchsorted(offsets, row, "right")), len(offsets) - 1) - 1
-        before, after = np.array([part[cell : cell + 2] for part in starts], np.int64).T
-        return before + np.clip(row - offsets[cell] - np.cumsum(after - before) + after - before, 0, after - before)
-
-    stretches = fibres.stretches()
-    cuts = [taken(rows.start) for rows in stretches] + [taken(len(table))]
-    work = partial(_merge, parts, fibres, -(-len(table) // _SAMPLE))
-    sample = space.map(f"merge {name}", work, list(zip(stretches, cuts, cuts[1:], strict=False)))
-    space.map(f"drop {name}", partial(_drop, table.parts, parts), range(len(starts)))
+    starts = space.map(f"sort {name}", partial(_sort_part, table.parts, shelf, lo, hi), range(len(table.extents)))
+    runs = [_Run(own, number, np.array([0, own[-1]])) for number, own in enumerate(starts)]
+    used, count = [table.parts, shelf], len(runs)
+    while len(runs) > FAN_IN:
+        passes = int(np.ceil(np.log(len(runs)) / np.log(FAN_IN)))
+        fan, step = int(np.ceil(len(runs) ** (1 / passes))), f"{name} from {len(runs)}"
+        runs, slices = _merged([runs[k : k + fan] for k in range(0, len(runs), fan)])
+        source, shelf = shelf, space.shelf(f"merged {step}")
+        space.map(f"merge {step}", partial(_merge_piece, source, shelf, lo, hi), list(enumerate(slices)))
+        space.map(f"drop {step}", partial(_drop, used), range(count))
+        used, count = [shelf], len(slices)
+    (whole,), slices = _merged([runs])
+    fibres = SortedFibres(out["centres"], {key: out[key] for key in table.names[1:]}, whole.offsets, lo, hi)
+    work = partial(_merge_stretch, shelf, fibres, -(-len(table) // _SAMPLE))
+    sample = space.map(f"merge {name}", work, list(zip(fibres.stretches(), slices, strict=True)))
+    space.map(f"drop {name}", partial(_drop, used), range(count))
     return fibres, shelved.unpacked(np.vstack(sample), table.names, table.d)
 
 
-def _scale(lo: Array, hi: Array) -> Array:
-    return 2 ** BITS[len(lo)] / np.where(hi > lo, hi - lo, 1)
+@dataclass(frozen=True)
+class _Run:
+    """Sorted rows, in pieces that follow each other on a shelf."""
+
+    offsets: Array
+    first: int
+    """The number of its first piece."""
+    edges: Array
+    """The row at which each piece starts, and the end."""
+
+    def slices(self, start: int, stop: int) -> list[tuple[int, int, int]]:
+        """Some of its rows, as the number of a piece and a range within it."""
+        ends = np.clip(self.edges, start, stop)
+        return [
+            (self.first + k, ends[k] - self.edges[k], ends[k + 1] - self.edges[k])
+            for k in np.flatnonzero(np.diff(ends)).tolist()
+        ]
 
 
-def _cells_of(table: Array, lo: Array, hi: Array) -> Array:
-    return _cells(table, lo, _scale(lo, hi), BITS[len(lo)])
+def _merged(groups: list[list[_Run]]) -> tuple[list[_Run], list[Array]]:
+    """One run for each group, and the slices from which each of their pieces is merged."""
+    merged: list[_Run] = []
+    slices: list[Array] = []
+    for runs in groups:
+        offsets = np.array([run.offsets for run in runs]).sum(axis=0, dtype=np.int64)
+        edges = np.append(np.arange(0, offsets[-1], STRETCH), offsets[-1])
+        merged.append(_Run(offsets, len(slices), edges))
+        # The rows that each run gives before each edge. An edge within a cell takes the earlier runs first.
+        cell = np.minimum(np.searchsorted(offsets, edges, "right"), len(offsets) - 1) - 1
+        before, after = (np.array([run.offsets[k] for run in runs], np.int64) for k in (cell, cell + 1))
+        own = after - before
+        taken = before + np.clip(edges - offsets[cell] - np.cumsum(own, axis=0) + own, 0, own)
+        for starts, stops in pairwise(taken.T):
+            slices.append(
+                np.array([s for run, *ends in zip(runs, starts, stops, strict=True) for s in run.slices(*ends)])
+            )
+    return merged, slices
 
 
 def _sort_part(parts: Shelf, out: Shelf, lo: Array, hi: Array, number: int) -> Array:
-    """Returns the row at which each cell starts, and the end."""
     table = plain(parts[number][:])
-    cells, ordered = _cells_of(table, lo, hi), np.empty(table.shape)
-    starts = _starts(cells, 2 ** (BITS[len(lo)] * len(lo)))
-    _scatter(table, cells, starts.astype(np.int64), ordered)
+    starts = cells.sort_into(ordered := np.empty(table.shape), [table], lo, hi)
     out[number] = ordered
     return starts
 
 
-def _merge(parts: Shelf, fibres: SortedFibres, every: int, stretch: tuple[slice, Array, Array]) -> Array:
+def _read(shelf: Shelf, slices: Array) -> list[Array]:
+    return [plain(shelf[number][start:stop]) for number, start, stop in slices.tolist()]
+
+
+def _merge_piece(shelf: Shelf, out: Shelf, lo: Array, hi: Array, piece: tuple[int, Array]) -> None:
+    number, tables = piece[0], _read(shelf, piece[1])
+    cells.sort_into(table := np.empty((sum(map(len, tables)), tables[0].shape[1])), tables, lo, hi)
+    out[number] = table
+
+
+def _merge_stretch(shelf: Shelf, fibres: SortedFibres, every: int, stretch: tuple[slice, Array]) -> Array:
     """Returns the stretch's share of the sample."""
-    rows, starts, stops = stretch
+    rows, tables = stretch[0], _read(shelf, stretch[1])
     columns = {"centres": fibres.centres, **fibres.others}
     if isinstance(fibres.centres, np.ndarray) and not fibres.others:
         table = fibres.centres[rows]  # merged in place
     else:
-        table = np.empty((rows.stop - rows.start, sum(shelved.widths(list(columns), fibres.d).values())))
-    free = np.maximum(fibres.offsets - rows.start, 0)
-    for i in np.flatnonzero(stops > starts).tolist():
-        part = plain(parts[i][int(starts[i]) : int(stops[i])])
-        _scatter(part, _cells_of(part, fibres.lo, fibres.hi), free, table)
+        table = np.empty((rows.stop - rows.start, tables[0].shape[1]))
+    cells.sort_into(table, tables, fibres.lo, fibres.hi)
     for key, values in shelved.unpacked(table, list(columns), fibres.d).items():
         columns[key][rows] = values
     return table[-rows.start % every :: every].copy()
 
 
-def _drop(unsorted: Shelf, parts: Shelf, number: int) -> None:
-    del unsorted[number], parts[number]
-
-
-@numba.njit(nogil=True, cache=True)
-def _cells(points: Array, lo: Array, scale: Array, bits: int) -> Array:
-    d, last = len(lo), (1 << bits) - 1
-    spaced = np.zeros(1 << bits, np.uint16)
-    for index in range(1 << bits):
-        for bit in range(bits):
-            spaced[index] |= (index >> bit & 1) << (bit * d)
-    cells = np.empty(len(points), np.uint16)
-    (x0, y0, z0), (sx, sy, sz) = (lo[0], lo[1], lo[-1]), (scale[0], scale[1], scale[-1] * (d == 3))
-    for row in range(len(points)):
-        x, y, z = (points[row, 0] - x0) * sx, (points[row, 1] - y0) * sy, (points[row, np.uint64(d - 1)] - z0) * sz
-        i, j, k = np.uint64(min(int(x), last)), np.uint64(min(int(y), last)), np.uint64(min(int(z), last))
-        cells[row] = spaced[i] | spaced[j] << 1 | spaced[k] << 2
-    return cells
-
-
-@numba.njit(nogil=True, cache=True)
-def _starts(cells: Array, size: int) -> Array:
-    counts = np.zeros(size + 1, np.int32)
-    after = counts[1:]
-    for cell in cells:
-        after[cell] += 1
-    return np.cumsum(counts).astype(np.int32)
-
-
-@numba.njit(nogil=True, cache=True, boundscheck=True)
-def _scatter(table: Array, cells: Array, free: Array, out: Array) -> None:
-    """Copy each row to the next free row of its cell."""
-    for row in range(len(cells)):
-        ahead = free[cells[np.uint64(min(row + _AHEAD, len(cells) - 1))]] * table.shape[1]
-        prefetch(out, ahead)
-        prefetch(out, ahead + table.shape[1] - 1)
-        place = np.uint64(free[cells[row]])
-        free[cells[row]] += 1
-        if table.shape[1] == 3:
-            out[place, 0], out[place, 1], out[place, 2] = table[row, 0], table[row, 1], table[row, 2]
-        else:
-            for column in range(table.shape[1]):
-                out[place, column] = table[row, column]
+def _drop(shelves: list[Shelf], number: int) -> None:
+    for shelf in shelves:
+        del shelf[number]

@@ -24,3 +24,39 @@ def test_a_box_finds_its_fibres_in_few_rows_even_when_they_crowd(monkeypatch, d)
     near = np.vstack([fibres.centres[rows] for rows in fibres.rows_near(lo, hi)])
     assert ((near >= lo) & (near <= hi)).all(axis=1).sum() == ((points >= lo) & (points <= hi)).all(axis=1).sum()
     assert len(near) < len(points) / 4
+
+
+def sorted_in_parts(monkeypatch, parts, fan_in):
+    """The table, how often the merges read from a shelf, and how many tables are left on the shelves."""
+    reads, shelves = [], []
+
+    class Counted(dict):
+        def __getitem__(self, number):
+            reads.append(number)
+            return super().__getitem__(number)
+
+    class Space(InMemory):
+        def shelf(self, name):
+            shelves.append(Counted())
+            return shelves[-1]
+
+    monkeypatch.setattr(arrays, "BATCH", 100)
+    monkeypatch.setattr(sorting, "STRETCH", 100)
+    monkeypatch.setattr(sorting, "FAN_IN", fan_in)
+    rng = np.random.default_rng(0)
+    points = rng.permutation(np.vstack([rng.random((80 * parts - 7, 3)), rng.normal(0.8, 0.001, (20 * parts, 3))]))
+    options, space = ReadOptions("mm"), Space()
+    table = take_in(arrays.from_memory(points, options), options, space, "points").fibres
+    reads.clear()
+    fibres, _ = sorting.sort(table, "test", lambda name, shape, chunks: np.zeros(shape), space)
+    assert sorted(map(tuple, fibres.centres)) == sorted(map(tuple, points))
+    return fibres.centres, len(reads) - parts, sum(map(len, shelves))
+
+
+def test_merging_in_passes_gives_the_same_table_with_reads_about_in_step_with_the_parts(monkeypatch):
+    at_once, many, _ = sorted_in_parts(monkeypatch, 61, 64)
+    in_three, few, left = sorted_in_parts(monkeypatch, 61, 4)
+    assert np.array_equal(at_once, in_three)
+    assert many > 2000 > 1000 > few
+    assert left == 0
+    assert sorted_in_parts(monkeypatch, 244, 4)[1] < 6 * few
