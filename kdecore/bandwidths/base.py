@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kdecore.arrays import Array
+from kdecore.bandwidths.calibration import Curve
 from kdecore.bandwidths.plugin import Schedule
 from kdecore.bandwidths.trend import Trend
 from kdecore.kernels.families import QUARTIC, Kernel
@@ -49,6 +50,8 @@ class Bandwidths:
     """Whether the estimate is bias-corrected."""
     trend: Trend | None = None
     """What is taken out before smoothing and put back after."""
+    curve: Curve | None = None
+    """What the estimate is calibrated by."""
     kernel: Kernel = QUARTIC
     edge: str = "global"
     scaled: bool = True

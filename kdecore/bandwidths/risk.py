@@ -21,6 +21,7 @@ from kdecore.workspace import total
 
 CAUTION = 2.5
 """Each score is raised by about this many times its own noise, so that chance seldom buys detail."""
+TERMS = 5
 
 
 def terms(binned: Array, f: Array, own: Array) -> Array:
@@ -28,13 +29,10 @@ def terms(binned: Array, f: Array, own: Array) -> Array:
     return _terms(*(np.ascontiguousarray(values, np.float32).ravel() for values in (*binned, f, own)))
 
 
-def score(sums: Array, n: float, *, optimism: float = 0.0, caution: float = CAUTION) -> float:
-    """The score of an estimate from `n` independent points, once it is scaled to integrate to 1.
-
-    `optimism` raises the variance term, for bandwidths that have themselves been fitted to the points.
-    """
+def score(sums: Array, n: float, *, caution: float = CAUTION) -> float:
+    """The score of an estimate from `n` independent points, once it is scaled to integrate to 1."""
     square, fit, own, freedom, mass = sums
-    penalty = own / n * (1 + optimism + caution / np.sqrt(max(freedom, 1)))
+    penalty = own / n * (1 + caution / np.sqrt(max(freedom, 1)))
     return float(square / mass**2 - 2 * (fit - penalty) / mass)
 
 

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from kdecore.arrays import Array, Block
-from kdecore.bandwidths import risk, trend
+from kdecore.bandwidths import trend
 from kdecore.bandwidths.base import Bandwidths
 from kdecore.estimators.uncorrected import SPAN, Smooth, smooth
 from kdecore.kernels.smoothing import ratio
@@ -20,6 +20,8 @@ from kdecore.workspace import fill
 
 _PLAIN = 2
 """The channel of `Corrected.first` that holds the plain estimate."""
+_TWICE, _THRICE = 0.69, 1.19
+"""These powers of a kernel's overlap with itself stand for its further convolutions."""
 
 
 @dataclass(frozen=True)
@@ -43,18 +45,20 @@ class Corrected:
         """The estimate less its trend, as the only channel."""
         return np.asarray(self.first.values[_PLAIN:, *block]) * self.second.density(block)
 
-    def risk_terms(self, block: Block) -> Array:
-        """A tile's share of the score of the plain estimate, and of the corrected one."""
-        binned, plain = (
-            np.ascontiguousarray(self.binned.read(block)),
-            np.ascontiguousarray(self.first.values[_PLAIN, *block]),
-        )
+    def with_noise(self, block: Block) -> tuple[Array, Array, Array]:
+        """The estimate; N times what a point adds to it at its own place; and N times its variance, over itself."""
+        plain = np.asarray(self.first.values[_PLAIN, *block])
         plain = trend.restored(plain, self.second.bandwidths.trend, self.binned.level, block)
         factor, volume, overlap = self.second.read(block)
         own = ratio(np.float32(1), volume)
         # A point raises the plain estimate and the factor, and lowers the factor again through the plain estimate.
-        own_corrected = own * (1 + factor - overlap)
-        return np.array([risk.terms(binned, plain, own), risk.terms(binned, plain * factor, own_corrected)])
+        return plain * factor, own * (1 + factor - overlap), own * spread(overlap)
+
+
+def spread(overlap: Array) -> Array:
+    """The integral of the square of 2 K - K*K, which is about the corrected estimate's kernel, over the peak of K."""
+    overlap = np.clip(overlap, 1e-6, 1)
+    return overlap * (4 - 4 * overlap**_TWICE + overlap**_THRICE)
 
 
 def _over_estimate(plain: Smooth, block: Block) -> Array:

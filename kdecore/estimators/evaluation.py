@@ -13,6 +13,7 @@ from kdecore.bandwidths import trend
 from kdecore.bandwidths.base import Bandwidths
 from kdecore.checks import as_points
 from kdecore.errors import InputError
+from kdecore.estimators import bias_corrected
 from kdecore.estimators.bias_corrected import Corrected
 from kdecore.estimators.uncorrected import Readout, keeping_mass, smooth
 from kdecore.kernels.smoothing import ratio
@@ -30,8 +31,6 @@ _CROWD = 200
 """A kernel with more points than this may use a coarser lattice."""
 _ESTIMATE, _SHARE, _VOLUME = range(3)
 """The channels of a `Surface`."""
-_TWICE, _THRICE = 0.69, 1.19
-"""The corrected estimate's kernel is about 2 K - K*K. These powers of K's overlap give the terms of its square."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +128,7 @@ def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluati
         estimate = Corrected.of(pattern, "estimate", source, bandwidths)
     else:
         estimate = smooth(space, "estimate", keeping_mass(space, "estimate", source, bandwidths), bandwidths)
-    field = Field(fill(space, "surface", 3, shape, partial(_values, estimate, binned, bandwidths.trend)), level)
+    field = Field(fill(space, "surface", 3, shape, partial(_values, estimate, binned, bandwidths)), level)
     mean = float(pattern.window.size.prod() / pattern.window.volume)
     mass, empty = total(space, "mass", shape, partial(_mass, field, binned, _EMPTY * mean))
     surface = Surface(field)
@@ -138,18 +137,22 @@ def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluati
     )
 
 
-def _values(estimate: Corrected | Readout, binned: Field, slope: trend.Trend | None, block: Block) -> Array:
+def _values(estimate: Corrected | Readout, binned: Field, bandwidths: Bandwidths, block: Block) -> Array:
     index = [np.arange(s.start, s.stop) for s in block]
     if isinstance(estimate, Corrected):
         f, (_, volume, overlap) = _unbinned(estimate, index, binned.level), estimate.second.read(block)
-        overlap = np.clip(overlap, 1e-6, 1)
-        spread = overlap * (4 - 4 * overlap**_TWICE + overlap**_THRICE)
+        # At the best bandwidth, the squared bias that is left is d / 8 of the variance.
+        spread = bias_corrected.spread(overlap) * np.float32(1 + len(block) / 8)
     else:
         f, volume, spread = estimate.read(block)
-    if slope:
-        spread = spread + volume * slope.variance(positions(binned.level, block))
+    f = trend.restored(f, bandwidths.trend, binned.level, block)
+    if bandwidths.curve:
+        f, factor = bandwidths.curve.on(f)
+        spread = spread * factor
+    if bandwidths.trend:
+        spread = spread + volume * bandwidths.trend.variance(positions(binned.level, block))
     share = binned.values[WINDOW, *block] / volumes(binned.level, block)
-    return np.stack([trend.restored(f, slope, binned.level, block), share, ratio(volume, spread)])
+    return np.stack([f, share, ratio(volume, spread)])
 
 
 def _unbinned(estimate: Corrected, index: list[Array], level: Level) -> Array:

@@ -1,34 +1,33 @@
-"""The last step of `local`: let the risk score say which refinements the data support.
+"""The last step of `local`: let the risk score say which bandwidths to use, and calibrate the estimate.
 
-The candidates are the global and the local bandwidths, widened by several factors, with and without
-bias correction and a linear trend.
+The candidates are the global and the local bandwidths, widened by several factors, with and without a linear trend.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import prod
 
 import numpy as np
 
-from kdecore.arrays import Array
-from kdecore.bandwidths import local_field, risk, trend
+from kdecore.arrays import Array, Block
+from kdecore.bandwidths import calibration, risk, trend
 from kdecore.bandwidths.base import Bandwidths, Step
 from kdecore.estimators import uncorrected
 from kdecore.estimators.bias_corrected import Corrected
-from kdecore.lattices.levels import Field, level_between, level_for, limited, nodes
+from kdecore.lattices.levels import Field, level_between, limited, nodes
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import total
 
 _WIDENINGS = (1.0, 1.3, 1.7, 2.2, 2.9, 3.7, 5.0, 7.0)
-"""The corrected estimate is best with wider kernels than the plain one."""
+"""The bias-corrected estimate is best with wider kernels than the plain one."""
 _OPTIMISM = 0.3
-"""Local bandwidths narrow around chance bumps, which leaving one point out does not see. Smoothed ones do so less."""
-_MARGIN = 12.0
-"""A second start must gain the variance of this many free numbers: on an even specimen it is one more try at chance."""
+"""Local bandwidths narrow around chance bumps, which leaving one point out does not see."""
+_MARGIN = 4.0
+"""They must also gain the variance of this many free numbers: on an even specimen they are one more try at chance."""
 _SMALL = 2**15
-"""On a level with no more cells than this, scores are noisy and cheap, so every candidate is tried.
-On a larger one, local widenings start near the best global one, and only the better of the two gets a trend."""
+"""On a level with no more cells than this, scores are noisy and cheap, so every global widening is tried."""
 _LEAST = 1.5
-"""Cells in the global half-width, on the level of the scores."""
+"""Cells in the first local half-width, on the level of the scores."""
 _SPAN = 2.5
 """In place of `uncorrected.SPAN`, for a score on a level that is not small."""
 
@@ -39,43 +38,16 @@ class _Scored:
     bandwidths: Bandwidths
 
 
-def best(pattern: Pattern, n: float, overall: Bandwidths, local: Bandwidths) -> Bandwidths:
-    level = pattern.affordable(level_between(overall.overall, _LEAST, 5, cheap=_SMALL))
-    slope, small = trend.fit(pattern, n, limited(level, _SMALL)), prod(level) <= _SMALL
-    fixed = _widened(pattern, n, pattern.at(level), overall, _WIDENINGS)
-    at, varied = _WIDENINGS.index(fixed.bandwidths.widening), None
-    # Wider kernels can be scored on a coarser level. That settles it, unless the narrowest of them does best.
-    coarse = tuple(map(min, level, level_for(overall.overall * _WIDENINGS[at], _LEAST * _WIDENINGS[1])))
-    if not small and coarse != level:
-        wide = _widened(pattern, n, pattern.at(coarse), local, _WIDENINGS[at:], "wide")
-        if wide.bandwidths.widening > _WIDENINGS[at]:
-            level, varied = coarse, wide
-            fixed = _widened(pattern, n, pattern.at(coarse), overall, (_WIDENINGS[at],), "wide")
-    varied = varied or _widened(pattern, n, pattern.at(level), local, _WIDENINGS[1 if small else max(at - 1, 1) :])
-    found = [fixed, varied]
-    if slope:
+def best(pattern: Pattern, n: float, local: Bandwidths, start: Array) -> Bandwidths:
+    """`local` grew from the half-widths `start`."""
+    level = pattern.affordable(level_between(start, _LEAST, 5, cheap=_SMALL))
+    found = [
+        _widened(pattern, n, pattern.at(level), each) for each in (replace(local, local=None, narrowest=None), local)
+    ]
+    if slope := trend.fit(pattern, n, limited(level, _SMALL)):
         source = trend.removed(pattern, "try", level, slope)
-        if small or fixed.score <= varied.score:
-            found.append(_widened(pattern, n, source, replace(overall, trend=slope), _WIDENINGS[0 if small else at :]))
-        if small or varied.score < fixed.score:
-            found.append(_widened(pattern, n, source, replace(local, trend=slope), (varied.bandwidths.widening,)))
-    return _lowest(found).bandwidths
-
-
-def better(pattern: Pattern, n: float, best: Bandwidths, other: Bandwidths, start: Array) -> Bandwidths:
-    """`best`, or the local bandwidths `other`, which grew from the narrower `start`."""
-    level = pattern.affordable(level_between(np.minimum(start, best.overall), _LEAST, 3, cheap=_SMALL))
-    source = trend.removed(pattern, "rival", level, best.trend)
-    holder = _widened(pattern, n, source, best, (best.widening,), "holder")
-    rival = _widened(pattern, n, source, replace(other, trend=best.trend), _WIDENINGS, "rival")
-    return (
-        rival.bandwidths
-        if rival.score < holder.score - _MARGIN * pattern.window.size.prod() / pattern.window.volume / n
-        else best
-    )
-
-
-def noted(chosen: Bandwidths) -> Bandwidths:
+        found += [_widened(pattern, n, source, replace(each.bandwidths, trend=slope)) for each in found]
+    chosen = _lowest(found).bandwidths
     typical = chosen.history[-1].h if chosen.local else chosen.overall
     return replace(chosen, history=(*chosen.history, Step("chosen", typical * chosen.widening)))
 
@@ -86,22 +58,30 @@ def _lowest(candidates: list[_Scored]) -> _Scored:
     return next(candidate for candidate in candidates if candidate.score <= least + 1e-10)
 
 
-def _widened(
-    pattern: Pattern, n: float, source: Field, start: Bandwidths, widenings: tuple[float, ...], kind: str = "try"
-) -> _Scored:
-    """The best of the plain and corrected estimates, with ever wider kernels while the corrected one improves."""
+def _widened(pattern: Pattern, n: float, source: Field, start: Bandwidths) -> _Scored:
+    """The best of ever wider kernels, while the score improves."""
     scored: list[_Scored] = []
-    optimism = _OPTIMISM / np.sqrt(local_field.evening(n)) if start.local else 0
-    span = _SPAN if prod(source.level) > _SMALL else uncorrected.SPAN
-    for widening in widenings:
-        candidate = replace(start, widening=widening, corrected=False)
-        name = f"{kind} {'local' if start.local else 'global'} {widening}{' with trend' if start.trend else ''}"
-        sums = total(
-            pattern.space, name, nodes(source.level), Corrected.of(pattern, name, source, candidate, span).risk_terms
-        )
-        plain, corrected = (risk.score(row, n, optimism=optimism) for row in sums)
-        worse = bool(scored) and corrected >= scored[-1].score
-        scored += [_Scored(plain, candidate), _Scored(corrected, replace(candidate, corrected=True))]
-        if worse and (start.local or prod(source.level) > _SMALL):
+    for widening in _WIDENINGS[_WIDENINGS.index(start.widening) :]:
+        scored.append(_scored(pattern, n, source, replace(start, widening=widening, corrected=True)))
+        if _lowest(scored) is not scored[-1] and (start.local or prod(source.level) > _SMALL):
             break
     return _lowest(scored)
+
+
+def _scored(pattern: Pattern, n: float, source: Field, candidate: Bandwidths) -> _Scored:
+    name = f"try {'local' if candidate.local else 'global'} {candidate.widening}{' with trend' * bool(candidate.trend)}"
+    span, mean = _SPAN if prod(source.level) > _SMALL else uncorrected.SPAN, 1 / pattern.counter.fill
+    if lines := pattern.points.lines:
+        n /= lines.under(np.minimum(candidate.overall * candidate.widening, 1))[0]
+    fitted = n / (1 + _OPTIMISM * bool(candidate.local))
+    work = partial(_sums, Corrected.of(pattern, name, source, candidate, span), fitted, mean)
+    sums = total(pattern.space, name, nodes(source.level), work)
+    curve, added = calibration.fit(sums[risk.TERMS :].reshape(4, -1), n, mean)
+    score = risk.score(sums[: risk.TERMS], fitted) + added + _MARGIN * mean / n * bool(candidate.local)
+    return _Scored(score, replace(candidate, curve=curve))
+
+
+def _sums(estimate: Corrected, n: float, mean: float, block: Block) -> Array:
+    binned, (f, own, variance) = estimate.binned.read(block), estimate.with_noise(block)
+    by_value = calibration.tally(binned, f, own / np.float32(n), variance / np.float32(n), mean)
+    return np.concatenate([risk.terms(binned, f, own), by_value.ravel()])

@@ -31,25 +31,22 @@ _REACH = 1.75
 """The neighbourhood, in global bandwidths."""
 _NARROWER, _WIDER, _WIDEST = 3.0, 8.0, 40.0
 """Limits, as factors on the global bandwidth; the last is for the further steps. They bound the halo."""
-_START = 30
-"""The fewest fibres in the kernel of a second, narrow start."""
-_FEWEST_STARTS = 10
-"""That start is tried only if the specimen holds this many times as many."""
+_START, _ROOM = 30, 1.5
+"""The steps start from a kernel that is at most the second number times as wide as one that holds N^(4/7) / 4 fibres,
+or the first number of them."""
 _FEWEST = 0.5
 """With fewer fibres than this in the pilots nearby, there is no curvature to measure."""
+_TAPER = 0.35
+"""Along its own axis, a half-width grows by at most this share of the way. Or it would reach back over a void."""
 _MOST_READ = 2**20
 """Nodes of the source at a time. It is finer than the tile's own level."""
 
 
 def select(pattern: Pattern, request: Request, overall: Bandwidths) -> Bandwidths:
     n = pattern.n / overall.dispersion
-    local = _steps(pattern, n, "local", overall, overall.overall)
-    best = final_choice.best(pattern, n, replace(overall, history=local.history), local)
     # One defect in an otherwise even specimen leaves the global bandwidth far too wide to start from.
     start = _narrow(pattern, n, overall.overall)
-    if (overall.overall > _NARROWER * start).any() and n > _FEWEST_STARTS * _START:
-        best = final_choice.better(pattern, n, best, _steps(pattern, n, "narrow", overall, start), start)
-    return final_choice.noted(best)
+    return final_choice.best(pattern, n, _steps(pattern, n, overall, start), start)
 
 
 def _narrow(pattern: Pattern, n: float, overall: Array) -> Array:
@@ -58,18 +55,18 @@ def _narrow(pattern: Pattern, n: float, overall: Array) -> Array:
     volume = max(_START, 0.25 * n ** (4 / 7)) / n * pattern.window.volume * quartic.ROUGHNESS**pattern.d
     widths = np.sort(overall * size)
     side = max((volume / widths[:k].prod()) ** (1 / (pattern.d - k)) for k in range(pattern.d))
-    return rounded(np.minimum(np.maximum(side / size, pattern.narrowest), overall))
+    return rounded(np.minimum(np.maximum(_ROOM * side / size, pattern.narrowest), overall))
 
 
-def _steps(pattern: Pattern, n: float, kind: str, overall: Bandwidths, start: Array) -> Bandwidths:
-    level = pattern.affordable(level_between(start, 0.75, 2, cheap=2**15 if kind == "local" else 2**12))
+def _steps(pattern: Pattern, n: float, overall: Bandwidths, start: Array) -> Bandwidths:
+    level = pattern.affordable(level_between(start, 0.75, 2, cheap=2**15))
     source = pattern.pyramid(pattern.affordable(level_between(start, 2.5 / _FIRST_PILOT, 6)))
     space, shape, local = pattern.space, nodes(level), overall
     before, typical = replace(overall, overall=start), start
     for step in range(1, _MOST_STEPS + 1):
-        name, pilot = f"{kind} step {step}", _PILOT if step > 1 else _FIRST_PILOT
+        name, pilot = f"local step {step}", _PILOT if step > 1 else _FIRST_PILOT
         held = n * pattern.window.size.prod() / pattern.window.volume * (_PILOT * typical / quartic.ROUGHNESS).prod()
-        last = step == _MOST_STEPS or (step >= _STEPS + (kind == "narrow") and held >= min(_QUIET, n / 4))
+        last = step == _MOST_STEPS or (step >= _STEPS and held >= min(_QUIET, n / 4))
         work = partial(_products, source, pattern.at(level), before, pilot, n)
         products = Field(fill(space, f"{name} curvature", 3 + pattern.d**2, shape, work, costly=True), level)
         limits = _Limits(
@@ -77,12 +74,13 @@ def _steps(pattern: Pattern, n: float, kind: str, overall: Bandwidths, start: Ar
             np.maximum(start / _NARROWER, pattern.narrowest),
             _WIDER if step <= _STEPS else _WIDEST,
             overall.overall,
-            last and kind == "local",
+            last,
         )
         work = partial(_solve, products, before, n, limits)
         solved = Field(fill(space, name, pattern.d + 1, shape, work, costly=True), level)
-        if last and local_field.evening(n) > 1:
-            solved = local_field.evened(pattern, f"{name} evened", solved, local_field.evening(n) * start)
+        if last:
+            work = partial(_tapered, solved, pattern.at(level), overall.overall)
+            solved = Field(fill(space, f"{name} tapered", pattern.d + 1, shape, work), level)
         before = local = local_field.after_step(pattern, name, local, solved)
         typical = local.history[-1].h
         if last:
@@ -129,3 +127,16 @@ def _solve(products: Field, before: Bandwidths, n: float, limits: _Limits, block
     empty = fibres < _FEWEST
     h = np.where(empty, np.where(window > 0, np.minimum(2 * old, widest[:, None]), old), h)
     return local_field.channels(h, limits.overall, empty & limits.may_stand_in).reshape(-1, *block_shape(block))
+
+
+def _tapered(local: Field, binned: Field, overall: Array, block: Block) -> Array:
+    out = np.array(local.read(block))
+    for k, (cells, own) in enumerate(zip(local.level, block, strict=True)):
+        lines = (*block[:k], slice(0, cells + 1), *block[k + 1 :])
+        h = np.where(binned.values[WINDOW, *lines] > 0, np.exp(local.values[k, *lines]), np.inf).swapaxes(k, -1)
+        way = np.linspace(0, _TAPER / overall[k], cells + 1)
+        before = np.minimum.accumulate(h - way, axis=-1) + way
+        after = np.minimum.accumulate((h + way)[..., ::-1], axis=-1)[..., ::-1] - way
+        out[k] = np.minimum(out[k], np.log(np.minimum(before, after)[..., own]).swapaxes(k, -1))
+    out[:-1] *= 1 - out[-1]
+    return out

@@ -1,0 +1,105 @@
+"""A curve from the smoothed estimate to the intensity that is really found at such places.
+
+Smoothing leaves noise on a plateau, and wears down peaks, voids and edges. Both show when all places with one value
+are pooled, and their points are counted, each at the value that it would have without itself. By Mecke's formula that
+count has no bias. It is the empirical Bayes estimate of Robbins (1956), with a kernel sum in place of a count.
+"""
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+
+from kdecore.arrays import Array, plain
+
+_LOW, _OCTAVES, _BITS = 0.125, 18, 6
+"""The bins are even up to about the first share of the mean. Above it, each octave has 2^_BITS of them."""
+_BINS = _OCTAVES << _BITS
+VALUES = (_LOW * 2.0 ** np.arange(_OCTAVES)[:, None] * (1 + np.arange(2**_BITS) / 2**_BITS)).ravel() - _LOW
+"""The estimate at each bin, over its mean."""
+_WINDOW, _EXPECTED, _FOUND, _VARIANCE = range(4)
+_SHARED = 1.3
+"""The points make both the values and the counts, which raises the variance of a count less its expectation."""
+_APART, _HIGH, _MOST_BELLS = 1.2, 1.5, 100
+"""The change is a sum of bells. In standard errors of the estimate, they lie so far apart, and are about so high."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    change: Array
+    """What is added at each of `VALUES`."""
+    mean: float
+    """Of the estimate."""
+
+    def on(self, f: Array) -> tuple[Array, Array]:
+        """The calibrated estimate; and the factor on its variance, which is the curve's slope (Efron 2011).
+
+        Where the curve is flat, it may hide faint structure with the noise. So the variance is never lowered.
+        """
+        slope = 1 + np.maximum(np.gradient(self.change, VALUES), 0)
+        tables = np.stack([self.change * self.mean, slope]).astype(np.float32)
+        change, factor = _looked_up(_places(f / np.float32(self.mean)), tables).reshape(2, *f.shape)
+        return np.maximum(f + change, 0), factor
+
+
+def tally(binned: Array, f: Array, own: Array, variance: Array, mean: float) -> Array:
+    """A tile's sums by value. A point adds `own` to the estimate at itself, and f times `variance` is the noise."""
+    points, window, f, own, variance = (plain(a, np.float32).ravel() for a in (*binned, f, own, variance))
+    scale = np.float32(1 / mean)
+    return _tally(points, window, f, variance, _places(f * scale), _places((f - own) * scale))
+
+
+def fit(sums: Array, n: float, mean: float) -> tuple[Curve | None, float]:
+    """The curve, if it helps, and what it adds to the risk score."""
+    window, expected, found, variance = sums * np.array([[mean], [1], [1], [1]])
+    mass = expected.sum()
+    used = np.flatnonzero(window > 0)
+    each = np.interp(np.arange(_BINS), used, _blurred(variance)[used] / _blurred(window)[used])
+    error = np.sqrt(each * (VALUES + each))
+    along = np.cumsum(np.minimum(np.gradient(VALUES) / error, 1))
+    apart = max(_APART, (along[used[-1]] - along[used[0]]) / _MOST_BELLS)
+    knots = np.arange(along[used[0]] - apart, along[used[-1]] + 2 * apart, apart)
+    bells = np.exp(-(((along[:, None] - knots) / apart) ** 2) / 2) * error[:, None] * _HIGH
+    weighted = bells * (n / _SHARED / (VALUES + error))[:, None]
+    gain = bells @ np.linalg.inv(np.eye(len(knots)) + weighted.T @ (bells * window[:, None]))
+    missing = found * mass - expected
+    curve = VALUES + gain @ (missing @ weighted)
+    rising = (np.maximum.accumulate(curve) + np.minimum.accumulate(curve[::-1])[::-1]) / 2
+    change = (np.maximum(rising, 0) - VALUES).round(6)
+    penalty = _SHARED / n * found @ (gain * weighted).sum(axis=1)
+    added = mean * float((window @ change**2 - 2 * missing @ change) / mass**2 + 2 * penalty)
+    return (Curve(change, mean), added) if added < 0 else (None, 0.0)
+
+
+def _blurred(values: Array) -> Array:
+    return np.convolve(values, np.hanning(33), "same")
+
+
+def _places(values: Array) -> Array:
+    """Among the bins. The bits of a float rise with its logarithm, and evenly within each octave."""
+    bits = (np.clip(values, 0, VALUES[-2], dtype=np.float32).ravel() + np.float32(_LOW)).view(np.int32)
+    return (bits - np.float32(_LOW).view(np.int32)).astype(np.float32) * np.float32(2.0 ** (_BITS - 23))
+
+
+@numba.njit(nogil=True, cache=True)
+def _tally(points: Array, window: Array, f: Array, variance: Array, at: Array, without: Array) -> Array:
+    out = np.zeros((_BINS, 4))
+    for i in range(len(f)):
+        k, j = np.uint32(at[i]), np.uint32(without[i])
+        for side in range(2):
+            share = window[i] * np.float64(at[i] - k if side else k + 1 - at[i])
+            out[k + side, _WINDOW] += share
+            out[k + side, _EXPECTED] += share * f[i]
+            out[k + side, _VARIANCE] += share * variance[i]
+            out[j + side, _FOUND] += points[i] * np.float64(without[i] - j if side else j + 1 - without[i])
+    return out.T.copy()
+
+
+@numba.njit(nogil=True, cache=True)
+def _looked_up(at: Array, tables: Array) -> Array:
+    out = np.empty((2, len(at)), np.float32)
+    for i in range(len(at)):
+        k = np.uint32(at[i])
+        for row in range(2):
+            out[row, i] = tables[row, k] + (at[i] - np.float32(k)) * (tables[row, k + 1] - tables[row, k])
+    return out
