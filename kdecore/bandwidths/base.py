@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kdecore.arrays import Array
+from kdecore.arrays import Array, Block
 from kdecore.bandwidths.calibration import Curve
 from kdecore.bandwidths.plugin import Schedule
 from kdecore.bandwidths.trend import Trend
@@ -78,6 +78,17 @@ class Bandwidths:
             return h
         logs = separable.interpolate(self.local.values, self.local.level, at, 1, channels=d)
         return np.multiply(np.exp(logs, out=logs), h, out=logs)
+
+    def below(self, limits: Array, at: Sequence[Array]) -> Block | None:
+        """The part of that grid outside which no half-width is below its limit; None if none is."""
+        assert self.local
+        bands = [separable.lagrange(x, cells, 1) for x, cells in zip(at, self.local.level, strict=True)]
+        logs = np.asarray(self.local.values[: len(at), *(band.reach for band in bands)])
+        shares = (1.001 * limits / self.widening / self.overall).reshape(-1, *[1] * len(at))
+        low = np.nonzero((np.exp(logs) < shares).any(axis=0))
+        starts = (band.cropped.start for band in bands)
+        near = [np.flatnonzero(np.isin(s, k) | np.isin(s + 1, k)) for s, k in zip(starts, low, strict=True)]
+        return tuple(slice(k[0], k[-1] + 1) for k in near) if all(map(len, near)) else None
 
     def listed(self, at: Sequence[Array]) -> Array:
         """The same as (d, n), for every point of the grid."""

@@ -51,6 +51,8 @@ def tally(binned: Array, f: Array, own: Array, variance: Array, mean: float) -> 
 
 def fit(sums: Array, n: float, mean: float) -> tuple[Curve | None, float]:
     """The curve, if it helps, and what it adds to the risk score."""
+    from scipy.optimize import isotonic_regression
+
     window, expected, found, variance = sums * np.array([[mean], [1], [1], [1]])
     mass = expected.sum()
     used = np.flatnonzero(window > 0)
@@ -64,7 +66,7 @@ def fit(sums: Array, n: float, mean: float) -> tuple[Curve | None, float]:
     gain = bells @ np.linalg.inv(np.eye(len(knots)) + weighted.T @ (bells * window[:, None]))
     missing = found * mass - expected
     curve = VALUES + gain @ (missing @ weighted)
-    rising = (np.maximum.accumulate(curve) + np.minimum.accumulate(curve[::-1])[::-1]) / 2
+    rising = isotonic_regression(curve, weights=window / error**2 + 1e-30).x
     change = (np.maximum(rising, 0) - VALUES).round(6)
     penalty = _SHARED / n * found @ (gain * weighted).sum(axis=1)
     added = mean * float((window @ change**2 - 2 * missing @ change) / mass**2 + 2 * penalty)

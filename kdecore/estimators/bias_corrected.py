@@ -6,18 +6,21 @@ that smoothing flattens, and cannot turn negative.
 
 from dataclasses import dataclass
 from functools import partial
+from math import prod
 
 import numpy as np
 
 from kdecore.arrays import Array, Block
 from kdecore.bandwidths import trend
 from kdecore.bandwidths.base import Bandwidths
-from kdecore.estimators.uncorrected import SPAN, Smooth, smooth
+from kdecore.estimators.uncorrected import Smooth, smooth
 from kdecore.kernels.smoothing import ratio
 from kdecore.lattices.levels import Field, nodes
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import fill
 
+LARGE, LEAST_SPAN = 2**23, 1.5
+"""On a level with more cells, a half-width need span only so many. Few places have the narrowest kernels."""
 _PLAIN = 2
 """The channel of `Corrected.first` that holds the plain estimate."""
 _TWICE, _THRICE = 0.69, 1.19
@@ -34,9 +37,10 @@ class Corrected:
     second: Smooth
 
     @classmethod
-    def of(cls, pattern: Pattern, name: str, source: Field, bandwidths: Bandwidths, span: float = SPAN) -> "Corrected":
+    def of(cls, pattern: Pattern, name: str, source: Field, bandwidths: Bandwidths, span: float) -> "Corrected":
         """`source` is the pattern on some level, with the trend of `bandwidths` removed."""
         space, level = pattern.space, source.level
+        span = LEAST_SPAN if prod(level) > LARGE else span
         plain = smooth(space, f"{name} plain", source, bandwidths, span)
         first = Field(fill(space, f"{name} ratio", 3, nodes(level), partial(_over_estimate, plain)), level)
         return cls(pattern.at(level), first, smooth(space, f"{name} factor", first, bandwidths, span))

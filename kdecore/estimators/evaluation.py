@@ -14,8 +14,8 @@ from kdecore.bandwidths.base import Bandwidths
 from kdecore.checks import as_points
 from kdecore.errors import InputError
 from kdecore.estimators import bias_corrected
-from kdecore.estimators.bias_corrected import Corrected
-from kdecore.estimators.uncorrected import Readout, keeping_mass, smooth
+from kdecore.estimators.bias_corrected import LARGE, LEAST_SPAN, Corrected
+from kdecore.estimators.uncorrected import SPAN, Readout, keeping_mass, smooth
 from kdecore.kernels.smoothing import ratio
 from kdecore.lattices import separable
 from kdecore.lattices.levels import WINDOW, Field, Level, level_between, nodes, positions, volumes
@@ -110,7 +110,9 @@ def level_for_result(pattern: Pattern, bandwidths: Bandwidths) -> Level:
     h = bandwidths.kernel.sharpest(bandwidths.least)
     span = 2 if bandwidths.estimator else 3  # only a few points have its narrowest kernel
     level = level_between(h, span, 16, cheap=2**18)
-    if bandwidths.estimator or not bandwidths.local:
+    if bandwidths.corrected and prod(level) > LARGE:
+        level = level_between(h, LEAST_SPAN, span, cheap=LARGE)
+    elif bandwidths.estimator or not bandwidths.local:
         # Binning moves each point a little. In a kernel that holds many, that averages out.
         crowded = not bandwidths.estimator and pattern.n * np.minimum(h, 1).prod() > _CROWD
         level = max(level, level_between(h, span, 5 if crowded else 16, cheap=2**21), key=prod)
@@ -125,7 +127,7 @@ def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluati
     if bandwidths.estimator:
         estimate = bandwidths.estimator(pattern, bandwidths, level)
     elif bandwidths.corrected:
-        estimate = Corrected.of(pattern, "estimate", source, bandwidths)
+        estimate = Corrected.of(pattern, "estimate", source, bandwidths, SPAN)
     else:
         estimate = smooth(space, "estimate", keeping_mass(space, "estimate", source, bandwidths), bandwidths)
     field = Field(fill(space, "surface", 3, shape, partial(_values, estimate, binned, bandwidths)), level)

@@ -74,9 +74,10 @@ class Ladder:
         for level in dict.fromkeys([*levels[::-1], self.level]):
             parts = [self._part(k, level, h, edge) for k, own in enumerate(levels) if own == level]
             work = partial(_add, parts, found, level)
+            if level == self.level:  # it is read once
+                return Field(Computed((1, *nodes(level)), work), level)
             found = Field(fill(space, f"{self.name} sum {h.tolist()} {level}", 1, nodes(level), work), level)
-        assert found
-        return found
+        raise AssertionError
 
     def _binned(self, k: int, level: Level) -> Field:
         known = self._known[k]

@@ -12,6 +12,7 @@ from kdecore.kernels import local_smoothing, quartic, smoothing
 from kdecore.kernels.families import QUARTIC
 from kdecore.lattices import separable
 from kdecore.lattices.levels import POINTS, WINDOW, Field, Level, halvings, listed, nodes, positions
+from kdecore.lattices.refinement import refined
 from kdecore.patterns.pattern import halved
 from kdecore.workspace import Workspace, fill
 
@@ -106,34 +107,34 @@ def smooth(space: Workspace, name: str, source: Field, bandwidths: Bandwidths, s
     # From coarse to fine. A node whose kernel is wide enough is interpolated from the level before.
     found = None
     for k in range(1 if bandwidths.rough else len(pyramid))[::-1]:
-        level, work = pyramid[k].level, partial(_refine, pyramid[k:], found, bandwidths, source.level, span)
-        found = Field(fill(space, f"{name} {level}", 3, nodes(level), work), level)
+        level, work = pyramid[k].level, partial(_summed, pyramid[k:], bandwidths, source.level, span)
+        narrow = partial(_narrow, bandwidths, span, found.level if found else None, level)
+        found = refined(space, f"{name} {level}", 3, found, level, narrow, work)
     return Smooth(source, bandwidths, found)
 
 
-def _refine(
-    pyramid: list[Field], coarse: Field | None, bandwidths: Bandwidths, finest: Level, span: float, block: Block
-) -> Array:
-    level, shape = pyramid[0].level, bandwidths.kernel
-    at = positions(level, block)
-    h = bandwidths.on(at)
+def _narrow(bandwidths: Bandwidths, span: float, coarse: Level | None, level: Level, block: Block) -> Array:
+    """Where a kernel is too narrow for the coarse level."""
     if coarse is None:
-        out, narrow = np.empty((3, *block_shape(block)), np.float32), np.ones(block_shape(block), bool)
+        return np.ones(block_shape(block), bool)
+    limits = np.where(np.less(coarse, level), span / np.array(coarse), 0)
+    at, narrow = positions(level, block), np.zeros(block_shape(block), bool)
+    if near := bandwidths.below(limits, at):
+        for width, limit in zip(bandwidths.on([x[s] for x, s in zip(at, near, strict=True)]), limits, strict=True):
+            narrow[near] |= width < limit
+    return narrow
+
+
+def _summed(
+    pyramid: list[Field], bandwidths: Bandwidths, finest: Level, span: float, block: Block, chosen: Array
+) -> Array:
+    """The channels of `Smooth` at the `chosen` nodes of a block."""
+    at, shape = positions(pyramid[0].level, block), bandwidths.kernel
+    h = bandwidths.on(at).reshape(len(at), -1).take(np.flatnonzero(chosen), axis=1)
+    sums = local_smoothing.kernel_sums(pyramid, listed(at, chosen), h, span=span, shape=shape)
+    if shape == QUARTIC:
+        own = quartic.own_weight(h, sums.cell, 1 / np.array(finest, np.float32)[:, None]).prod(axis=0)
     else:
-        out, narrow = separable.interpolate(coarse.values, coarse.level, at, 3), np.zeros(block_shape(block), bool)
-        np.maximum(out, 0, out=out)
-        for width, cells, fine in zip(h, coarse.level, level, strict=True):
-            if cells < fine:
-                narrow |= width < span / cells
-    index = np.flatnonzero(narrow)
-    if len(index):
-        h = h.reshape(len(at), -1).take(index, axis=1)
-        sums = local_smoothing.kernel_sums(pyramid, listed(at, narrow), h, span=span, shape=shape)
-        if shape == QUARTIC:
-            own = quartic.own_weight(h, sums.cell, 1 / np.array(finest, np.float32)[:, None]).prod(axis=0)
-        else:
-            own = (shape.peak / (h * shape.stretch(len(h)))).prod(axis=0)
-        f = smoothing.density(sums.values, edge=bandwidths.edge == "global")
-        for channel, values in zip(out, (f, sums.values[WINDOW] / own, sums.overlap), strict=True):
-            channel.reshape(-1)[index] = values
-    return out
+        own = (shape.peak / (h * shape.stretch(len(h)))).prod(axis=0)
+    f = smoothing.density(sums.values, edge=bandwidths.edge == "global")
+    return np.stack([f, sums.values[WINDOW] / own, sums.overlap])

@@ -12,10 +12,14 @@ from kdecore.bandwidths.search import WIDEST, Scores
 from kdecore.lattices.levels import SPAN
 from kdecore.patterns.pattern import Pattern
 
+_LEAST = 1 / 8
+"""Over the root of N: a quarter of the plug-in's own limit. Where fibres share a coordinate, the score has no least."""
+
 
 def select(pattern: Pattern, request: Request) -> Bandwidths:
     bundles, schedule = pattern.variance, request.schedule
-    scores = Scores(pattern, max(pattern.n / bundles, 2), narrowest=pattern.narrowest)
+    least = _LEAST / np.sqrt(pattern.n)
+    scores = Scores(pattern, max(pattern.n / bundles, 2), narrowest=np.maximum(pattern.narrowest, least))
     iterates = plugin.iterate(
         pattern, scores.n, schedule.rho, schedule.steps, widest=WIDEST, edge=True, narrowest=pattern.narrowest
     )
@@ -25,4 +29,5 @@ def select(pattern: Pattern, request: Request) -> Bandwidths:
     polished = scores.polish(best)
     history = [Step("plug-in" if i else "start", h) for i, h in enumerate(iterates)]
     history += [Step("best score", best), *(Step("polish", h) for h in polished)]
-    return Bandwidths(polished[-1], tuple(history), bundles, at_limit=scores.at_limit(polished[-1]))
+    at_limit = scores.at_limit(polished[-1]) or bool(polished[-1].min() < 1.001 * least)
+    return Bandwidths(polished[-1], tuple(history), bundles, at_limit=at_limit)

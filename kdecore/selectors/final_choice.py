@@ -13,7 +13,8 @@ from kdecore.arrays import Array, Block
 from kdecore.bandwidths import calibration, risk, trend
 from kdecore.bandwidths.base import Bandwidths, Step
 from kdecore.estimators import uncorrected
-from kdecore.estimators.bias_corrected import Corrected
+from kdecore.estimators.bias_corrected import LEAST_SPAN, Corrected
+from kdecore.kernels import quartic
 from kdecore.lattices.levels import Field, level_between, limited, nodes
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import total
@@ -26,8 +27,10 @@ _MARGIN = 4.0
 """They must also gain the variance of this many free numbers: on an even specimen they are one more try at chance."""
 _SMALL = 2**15
 """On a level with no more cells than this, scores are noisy and cheap, so every global widening is tried."""
-_LEAST = 1.5
-"""Cells in the first local half-width, on the level of the scores."""
+_LARGE = 2**20
+"""A level with more cells serves a sharp feature. Beside its error, the score cannot tell what a trend is worth."""
+_FEWEST = 3.0
+"""A global kernel that holds fewer fibres, at the mean intensity, suits one tight ball and leaves the rest unmapped."""
 _SPAN = 2.5
 """In place of `uncorrected.SPAN`, for a score on a level that is not small."""
 
@@ -39,12 +42,13 @@ class _Scored:
 
 
 def best(pattern: Pattern, n: float, local: Bandwidths, start: Array) -> Bandwidths:
-    """`local` grew from the half-widths `start`."""
-    level = pattern.affordable(level_between(start, _LEAST, 5, cheap=_SMALL))
-    found = [
-        _widened(pattern, n, pattern.at(level), each) for each in (replace(local, local=None, narrowest=None), local)
-    ]
-    if slope := trend.fit(pattern, n, limited(level, _SMALL)):
+    """`start` are half-widths that the lattice must resolve."""
+    level = pattern.affordable(level_between(start, LEAST_SPAN, 5, cheap=_SMALL))
+    candidates = [replace(local, local=None, narrowest=None), replace(local, widening=_WIDENINGS[1])]
+    if n / pattern.counter.fill * (local.overall / quartic.ROUGHNESS).prod() < _FEWEST:
+        del candidates[0]
+    found = [_widened(pattern, n, pattern.at(level), each) for each in candidates]
+    if prod(level) <= _LARGE and (slope := trend.fit(pattern, n, limited(level, _SMALL))):
         source = trend.removed(pattern, "try", level, slope)
         found += [_widened(pattern, n, source, replace(each.bandwidths, trend=slope)) for each in found]
     chosen = _lowest(found).bandwidths

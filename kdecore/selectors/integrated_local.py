@@ -16,17 +16,17 @@ from kdecore.bandwidths.base import Bandwidths, Request
 from kdecore.bandwidths.plugin import rounded
 from kdecore.bandwidths.search import WIDEST
 from kdecore.kernels import local_smoothing, quartic, smoothing
-from kdecore.lattices.levels import WINDOW, Field, level_between, listed, nodes, positions
+from kdecore.lattices.levels import COARSEST, WINDOW, Field, level_between, limited, listed, nodes, positions
 from kdecore.patterns.pattern import Pattern
 from kdecore.selectors import final_choice
-from kdecore.workspace import fill
+from kdecore.workspace import fill, total
 
 _FIRST_PILOT, _PILOT = 1.25, 1.5
 """In units of the bandwidth of the step before."""
 _STEPS, _MOST_STEPS = 3, 9
-_QUIET = 60
+_QUIET, _SPARSE = 60, 0.1
 """One tight ball makes the global bandwidth so narrow that elsewhere a kernel holds a few fibres. Steps then go
-on until a typical kernel holds this many."""
+on until a typical kernel holds the first number. A place counts as having at least the second share of the mean."""
 _REACH = 1.75
 """The neighbourhood, in global bandwidths."""
 _NARROWER, _WIDER, _WIDEST = 3.0, 8.0, 40.0
@@ -34,10 +34,14 @@ _NARROWER, _WIDER, _WIDEST = 3.0, 8.0, 40.0
 _START, _ROOM = 30, 1.5
 """The steps start from a kernel that is at most the second number times as wide as one that holds N^(4/7) / 4 fibres,
 or the first number of them."""
+_APART, _CELLS = 0.75, 2**15
+"""The half-width at the start spans this many cells of the bandwidths' own lattice, or more if that has so few."""
 _FEWEST = 0.5
 """With fewer fibres than this in the pilots nearby, there is no curvature to measure."""
 _TAPER = 0.35
-"""Along its own axis, a half-width grows by at most this share of the way. Or it would reach back over a void."""
+"""Along its own axis, a half-width grows by at most this share of the way from a defect, or it would reach back."""
+_POOR, _RICH = 0.7, 8.0
+"""A defect, over the median on that line. Bias correction undoes a reach into a milder ball, but not into a void."""
 _MOST_READ = 2**20
 """Nodes of the source at a time. It is finer than the tile's own level."""
 
@@ -58,20 +62,36 @@ def _narrow(pattern: Pattern, n: float, overall: Array) -> Array:
     return rounded(np.minimum(np.maximum(_ROOM * side / size, pattern.narrowest), overall))
 
 
+def _usual(pattern: Pattern) -> float:
+    """The density at most places, as a geometric mean. One tight ball leaves it far below the mean."""
+    level, mean = (COARSEST,) * pattern.d, 1 / pattern.counter.fill
+    logs = total(pattern.space, "usual", nodes(level), partial(_logs, pattern.at(level), mean))
+    return round(float(np.exp(logs * mean)), 4)
+
+
+def _logs(binned: Field, mean: float, block: Block) -> Array:
+    points, window = binned.read(block)
+    return np.array((window * np.log(np.maximum(smoothing.ratio(points, window), _SPARSE * mean))).sum(dtype=float))
+
+
 def _steps(pattern: Pattern, n: float, overall: Bandwidths, start: Array) -> Bandwidths:
-    level = pattern.affordable(level_between(start, 0.75, 2, cheap=2**15))
+    wanted = level_between(start, _APART, 2, cheap=_CELLS)
+    level = pattern.affordable(limited(wanted, max(_CELLS, prod(pattern.base) // 64)))
     source = pattern.pyramid(pattern.affordable(level_between(start, 2.5 / _FIRST_PILOT, 6)))
+    narrowest = start / _NARROWER
+    if level != wanted:
+        start, narrowest = rounded(np.maximum(start, _APART / np.array(level))), start / 1.5
     space, shape, local = pattern.space, nodes(level), overall
-    before, typical = replace(overall, overall=start), start
+    before, typical, usual = replace(overall, overall=start), start, n * _usual(pattern)
     for step in range(1, _MOST_STEPS + 1):
         name, pilot = f"local step {step}", _PILOT if step > 1 else _FIRST_PILOT
-        held = n * pattern.window.size.prod() / pattern.window.volume * (_PILOT * typical / quartic.ROUGHNESS).prod()
-        last = step == _MOST_STEPS or (step >= _STEPS and held >= min(_QUIET, n / 4))
+        held = usual * (_PILOT * typical / quartic.ROUGHNESS).prod()
+        last = step == _MOST_STEPS or (step >= _STEPS and held >= min(_QUIET, usual * pattern.counter.fill / 4))
         work = partial(_products, source, pattern.at(level), before, pilot, n)
         products = Field(fill(space, f"{name} curvature", 3 + pattern.d**2, shape, work, costly=True), level)
         limits = _Limits(
             start,
-            np.maximum(start / _NARROWER, pattern.narrowest),
+            np.maximum(narrowest, pattern.narrowest),
             _WIDER if step <= _STEPS else _WIDEST,
             overall.overall,
             last,
@@ -79,7 +99,7 @@ def _steps(pattern: Pattern, n: float, overall: Bandwidths, start: Array) -> Ban
         work = partial(_solve, products, before, n, limits)
         solved = Field(fill(space, name, pattern.d + 1, shape, work, costly=True), level)
         if last:
-            work = partial(_tapered, solved, pattern.at(level), overall.overall)
+            work = partial(_tapered, solved, products, overall.overall)
             solved = Field(fill(space, f"{name} tapered", pattern.d + 1, shape, work), level)
         before = local = local_field.after_step(pattern, name, local, solved)
         typical = local.history[-1].h
@@ -129,11 +149,15 @@ def _solve(products: Field, before: Bandwidths, n: float, limits: _Limits, block
     return local_field.channels(h, limits.overall, empty & limits.may_stand_in).reshape(-1, *block_shape(block))
 
 
-def _tapered(local: Field, binned: Field, overall: Array, block: Block) -> Array:
+def _tapered(local: Field, products: Field, overall: Array, block: Block) -> Array:
     out = np.array(local.read(block))
     for k, (cells, own) in enumerate(zip(local.level, block, strict=True)):
         lines = (*block[:k], slice(0, cells + 1), *block[k + 1 :])
-        h = np.where(binned.values[WINDOW, *lines] > 0, np.exp(local.values[k, *lines]), np.inf).swapaxes(k, -1)
+        window, weighted = np.asarray(products.values[:2, *lines]).swapaxes(k + 1, -1)
+        f = np.where(window > 0, smoothing.ratio(weighted, window), np.inf)
+        median = np.take_along_axis(np.sort(f), (window > 0).sum(axis=-1, keepdims=True) // 2, -1)
+        defect = (window > 0) & ((f < _POOR * median) | (f > _RICH * median))
+        h = np.where(defect, np.exp(local.values[k, *lines]).swapaxes(k, -1), np.inf)
         way = np.linspace(0, _TAPER / overall[k], cells + 1)
         before = np.minimum.accumulate(h - way, axis=-1) + way
         after = np.minimum.accumulate((h + way)[..., ::-1], axis=-1)[..., ::-1] - way
