@@ -50,9 +50,12 @@ class _Part:
     boxes: Array
     """(n, 2, d): the corners of boxes on the unit cube, outside which it is 0."""
 
-    def reaches(self, block: Block) -> bool:
-        lo, hi = np.array([(s.start, s.stop - 1) for s in block]).T / self.smooth.source.level
-        return bool(((self.boxes[:, 0] <= hi) & (self.boxes[:, 1] >= lo)).all(axis=1).any())
+    def within(self, block: Block) -> Block | None:
+        """The part of a block outside which it is 0."""
+        lo, hi = np.array([(s.start, s.stop) for s in block]).T
+        ends = np.clip(np.ceil(self.boxes * self.smooth.source.level), lo, hi).astype(int)
+        ends = ends[(ends[:, 0] < ends[:, 1]).all(axis=1)]
+        return tuple(map(slice, ends[:, 0].min(axis=0), ends[:, 1].max(axis=0))) if len(ends) else None
 
 
 class Ladder:
@@ -67,17 +70,18 @@ class Ladder:
         self._boxes = [own[np.isfinite(own[:, 0, 0])] for own in np.swapaxes(boxes, 0, 1)]
 
     def summed(self, h: Array, edge: str) -> Field:
-        """The estimate, gathered from the widest rung's level to the finest."""
+        """The estimate, gathered from the widest rung's level to the finest, where it is worked out when read."""
         span = SPAN if prod(self.level) > LARGE else 4
         levels = [tuple(map(min, level_between(h * rung, span, 8, cheap=2**15), self.level)) for rung in self.rungs]
         space, found = self.pattern.space, None
         for level in dict.fromkeys([*levels[::-1], self.level]):
+            if found:
+                name = f"{self.name} sum {h.tolist()} {edge} {found.level}"
+                found = Field(fill(space, name, 1, nodes(found.level), found.read), found.level)
             parts = [self._part(k, level, h, edge) for k, own in enumerate(levels) if own == level]
-            work = partial(_add, parts, found, level)
-            if level == self.level:  # it is read once
-                return Field(Computed((1, *nodes(level)), work), level)
-            found = Field(fill(space, f"{self.name} sum {h.tolist()} {level}", 1, nodes(level), work), level)
-        raise AssertionError
+            found = Field(Computed((1, *nodes(level)), partial(_add, parts, found, level)), level)
+        assert found
+        return found
 
     def _binned(self, k: int, level: Level) -> Field:
         known = self._known[k]
@@ -146,6 +150,7 @@ def _add(parts: list[_Part], coarser: Field | None, level: Level, block: Block) 
     else:
         out = np.zeros((1, *block_shape(block)), np.float32)
     for part in parts:
-        if part.reaches(block):
-            out += part.smooth.density(block)
+        if own := part.within(block):
+            inside = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(own, block, strict=True))
+            out[:, *inside] += part.smooth.density(own)
     return np.maximum(out, 0, out=out)

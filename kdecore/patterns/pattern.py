@@ -63,6 +63,8 @@ class Pattern:
         self.most_cells = max(most_cells(self.n), cells)
         self.finest: Level = (2**20,) * self.d
         self._fields: dict[Level, Field] = {}
+        self.derived: dict[str, object] = {}
+        """What a selector built from the pattern, and its estimator needs again."""
 
     @cached_property
     def dispersion(self) -> Dispersion:

@@ -6,7 +6,7 @@ Each point has its own bandwidth, h times a power of a pilot estimate at that po
 from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from kdecore.arrays import Array, Block
 from kdecore.bandwidths.base import Bandwidths, Request
 from kdecore.estimators.per_point import LARGE, RUNG, SPAN, Ladder, log_factor
 from kdecore.estimators.uncorrected import Readout, Smooth, keeping_mass
+from kdecore.kernels.families import Kernel
 from kdecore.lattices import separable
 from kdecore.lattices.levels import (
     POINTS,
@@ -55,7 +56,7 @@ def select(pattern: Pattern, request: Request, pilot: Bandwidths) -> Bandwidths:
     # The smallest root can lie far below the pilot, so the search starts as low as the lattice allows.
     h, history = pilot.overall * np.clip(SPAN / (pilot.overall * fine).min(), 0.1, 1), pilot.history
     while True:
-        ladder = Ladder(pattern, f"search {fine}", local, rungs, fine, request.kernel)
+        ladder = _ladder(pattern, local, rungs, fine, request.kernel)
         h, steps, at_limit = cvl.root(pattern, "abramson", h, partial(_excess, ladder), partial(_level_of, fine))
         history, finer = (*history, *steps), pattern.affordable(finest_of(fine, level_for(h, 0.8 * SPAN)))
         if prod(finer) <= prod(fine):
@@ -63,6 +64,14 @@ def select(pattern: Pattern, request: Request, pilot: Bandwidths) -> Bandwidths:
         fine = finer
     chosen = replace(pilot, overall=h, history=history, at_limit=pilot.at_limit or at_limit)
     return replace(chosen, local=local, narrowest=h * np.exp(lo), estimator=partial(_estimate, rungs))
+
+
+def _ladder(pattern: Pattern, local: Field, rungs: Array, level: Level, kernel: Kernel) -> Ladder:
+    """The estimate can often use that of the search."""
+    name = f"ladder {pattern.name} {level}"
+    if name not in pattern.derived:
+        pattern.derived = {name: Ladder(pattern, name, local, rungs, level, kernel)}
+    return cast("Ladder", pattern.derived[name])
 
 
 def _logarithm(estimate: Smooth, block: Block) -> Array:
@@ -117,7 +126,7 @@ class _Summed:
 
 def _estimate(rungs: Array, pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Readout:
     assert bandwidths.local
-    ladder = Ladder(pattern, "estimate", bandwidths.local, rungs, level, bandwidths.kernel)
+    ladder = _ladder(pattern, bandwidths.local, rungs, level, bandwidths.kernel)
     coarse = tuple(map(min, level_between(bandwidths.overall, 1.5, 4, cheap=2**15), level))
     fixed = Smooth(pattern.at(coarse), Bandwidths(bandwidths.overall, edge="global"))
     like = Field(fill(pattern.space, "estimate noise", 3, nodes(coarse), fixed.read), coarse)

@@ -6,6 +6,7 @@ mean. The bandwidth is the smallest at which the estimate, with no edge correcti
 
 from collections.abc import Callable
 from functools import partial
+from math import prod
 
 import numpy as np
 
@@ -21,8 +22,8 @@ from kdecore.workspace import total
 _STRIDE, _SHORT_STRIDE, _FEW = 1.5, 1.15, 20_000
 """The sum can cross the volume and fall back. Where the points are few, short strides cost little and miss less."""
 _WIDEST = 50.0
-_TOLERANCE = 1e-3
-"""Of the root, as a share of the bandwidth."""
+_TOLERANCE, _ROUGH, _LARGE = 1e-3, 2e-2, 2**23
+"""Of the root, as a share of the bandwidth; and on a level with more cells than that, where each step is costly."""
 LEAST_SPAN = 1.5
 """Cells in the half-width of the narrowest kernel that is tried."""
 
@@ -86,7 +87,9 @@ def root(
             step += safe
             continue
         if at(lo, level) < 0 <= at(hi, level):
-            h = rounded(start * np.exp(brentq(at, lo, hi, (level,), xtol=_TOLERANCE)))
+            h = rounded(
+                start * np.exp(brentq(at, lo, hi, (level,), xtol=_ROUGH if prod(level) > _LARGE else _TOLERANCE))
+            )
             return h, (*history, Step("root", h)), False
         ahead = step + (1 if at(lo, level) < 0 else -1)
         if any(log == ahead * stride and other != level for log, other in known) and ahead < step:
