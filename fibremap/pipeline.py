@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
+from fibremap.execution import compiling
 from fibremap.execution.progress import Progress
 from fibremap.job import opening
 from fibremap.job.context import Job
@@ -88,10 +89,11 @@ def execute(
     """Run every stage. With no `out`, the result stays in memory."""
     progress = progress or Progress()
     with (
+        compiling.watched(progress, settings.workers),
         opening.for_store(given, out, settings, progress, overwrite=overwrite)
         if out
-        else opening.in_memory(given, settings, progress)
-    ) as job:
+        else opening.in_memory(given, settings, progress) as job,
+    ):
         _stages(_Stage(job, around))
         return Result(job.finished())
 

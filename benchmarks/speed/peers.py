@@ -31,11 +31,14 @@ def on_cells(axes: list[np.ndarray], values: np.ndarray) -> np.ndarray:
     return RegularGridInterpolator(axes, values)(tuple(np.meshgrid(*[CENTRES] * 3, indexing="ij")))
 
 
-def kdepy(points: np.ndarray) -> Outcome:
+def by_kdepy(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     from KDEpy import FFTKDE
 
-    h = deviation(points)
-    seconds, (grid, values) = best_time(lambda: FFTKDE(kernel="biweight", bw=h).fit(points).evaluate(128), 3)
+    return FFTKDE(kernel="biweight", bw=deviation(points)).fit(points).evaluate(128)
+
+
+def kdepy(points: np.ndarray) -> Outcome:
+    seconds, (grid, values) = best_time(partial(by_kdepy, points), 3)
     return seconds, on_cells([np.unique(x) for x in grid.T[::-1]], values.reshape(128, 128, 128).T)
 
 

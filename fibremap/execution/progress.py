@@ -20,8 +20,14 @@ class Progress:
     def advance(self) -> None:
         pass
 
+    def note(self, text: str) -> None:
+        pass
+
 
 class Lines(Progress):
+    def note(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
     @contextmanager
     def stage(self, title: str) -> Iterator[None]:
         start = time.monotonic()
@@ -29,7 +35,7 @@ class Lines(Progress):
         print(f"{title}: {time.monotonic() - start:.1f} s", file=sys.stderr)
 
 
-class Bars(Progress):
+class Bars(Lines):
     _bar: Any
 
     @contextmanager

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array
 from kdecore.lattices.simd import prefetch
 
@@ -39,7 +39,7 @@ def _scale(lo: Array, hi: Array) -> Array:
     return 2 ** BITS[len(lo)] / np.where(hi > lo, hi - lo, 1)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _cells(points: Array, lo: Array, scale: Array, bits: int) -> Array:
     d, last = len(lo), (1 << bits) - 1
     spaced = np.zeros(1 << bits, np.uint16)
@@ -55,13 +55,13 @@ def _cells(points: Array, lo: Array, scale: Array, bits: int) -> Array:
     return cells
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _count(cells: Array, after: Array) -> None:
     for cell in cells:
         after[cell] += 1
 
 
-@numba.njit(nogil=True, cache=True, boundscheck=True)
+@compiled.loop(boundscheck=True)
 def _scatter(table: Array, cells: Array, free: Array, out: Array) -> None:
     """Copy each row to the next free row of its cell."""
     for row in range(len(cells)):

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array, plain
 from kdecore.workspace import Shelf
 
@@ -35,7 +35,7 @@ def extent(points: Array) -> Array:
     return np.hstack([len(points), lo.min(axis=0), hi.max(axis=0)])
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _widen(values: Array, lo: Array, hi: Array) -> None:
     for first in range(0, len(values), len(lo)):
         rows = values[first : first + len(lo)]

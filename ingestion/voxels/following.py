@@ -4,10 +4,10 @@ A trace keeps to its ridge, holds its direction through a crossing, and turns on
 has covered starts no other. Lengths are in radii of the fibre, and heights are shares of a typical ridge's.
 """
 
-import numba
 import numpy as np
 
 from ingestion.voxels.ridges import FACE
+from kdecore import compiled
 from kdecore.arrays import Array, plain
 
 LEAST_RADIUS = 1.2
@@ -85,7 +85,7 @@ def _ways() -> Array:
     return np.column_stack([up, np.sqrt(1 - up**2) * np.cos(angle), np.sqrt(1 - up**2) * np.sin(angle)])
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, forceinline=True)
+@compiled.loop(fastmath=True, forceinline=True)
 def _height(image: Array, z: float, y: float, x: float) -> float:
     nz, ny, nx = image.shape
     if not (0 <= z < nz - 1 and 0 <= y < ny - 1 and 0 <= x < nx - 1):
@@ -99,7 +99,7 @@ def _height(image: Array, z: float, y: float, x: float) -> float:
     return (a + (b - a) * y) * (1 - z) + (c + (d - c) * y) * z
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _heights(image: Array, points: Array) -> Array:
     out = np.empty(len(points))
     for i in range(len(points)):
@@ -107,13 +107,13 @@ def _heights(image: Array, points: Array) -> Array:
     return out
 
 
-@numba.njit(nogil=True, cache=True, forceinline=True)
+@compiled.loop(forceinline=True)
 def _at(image: Array, p: Array) -> int:
     z, y, x = int(p[0] + 0.5), int(p[1] + 0.5), int(p[2] + 0.5)
     return image[z, y, x] if 0 <= z < image.shape[0] and 0 <= y < image.shape[1] and 0 <= x < image.shape[2] else 0
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy", forceinline=True)
+@compiled.loop(fastmath=True, error_model="numpy", forceinline=True)
 def _mean(
     height: Array, p: Array, u: Array, start: float, stop: float, probes: int, cap: float, wanted: float
 ) -> float:
@@ -127,7 +127,7 @@ def _mean(
     return total / probes
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@compiled.loop(fastmath=True)
 def _lasting(height: Array, seeds: Array, reach: float, ways: Array) -> Array:
     out = np.zeros(len(seeds))
     for i, p in enumerate(seeds):
@@ -142,7 +142,7 @@ def _lasting(height: Array, seeds: Array, reach: float, ways: Array) -> Array:
     return out
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@compiled.loop(fastmath=True)
 def _centre(height: Array, p: Array, u: Array, radius: float) -> None:
     """Move `p` sideways towards the ridge."""
     a = (0.0, u[2], -u[1]) if abs(u[0]) < 0.7 else (u[1], -u[0], 0.0)
@@ -157,7 +157,7 @@ def _centre(height: Array, p: Array, u: Array, radius: float) -> None:
         p[0], p[1], p[2] = p[0] + pull * z, p[1] + pull * y, p[2] + pull * x
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _bend(height: Array, marks: Array, p: Array, u: Array, radius: float, typical: float, ways: Array) -> int:
     """Which of `ways` the fibre turns to; -1 if there is none, or it ends against the side of another fibre."""
     best, chosen, straight = _CLEAR_WAY * typical, -1, 1.0
@@ -179,7 +179,7 @@ def _bend(height: Array, marks: Array, p: Array, u: Array, radius: float, typica
     return chosen if behind < _PASSES_BY * typical and _at(marks, far) != _COVERED else -1
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _follow(
     height: Array, marks: Array, path: Array, n: int, u: Array, radius: float, typical: float, ways: Array
 ) -> int:
@@ -209,7 +209,7 @@ def _follow(
     return good
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@compiled.loop(fastmath=True)
 def mark(marks: Array, path: Array, reach: float, value: int) -> None:
     """Raise the voxels within `reach` of the points to `value`."""
     for k in range(len(path)):
@@ -224,7 +224,7 @@ def mark(marks: Array, path: Array, reach: float, value: int) -> None:
                         marks[at] = max(marks[at], value)
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _all(height: Array, depth: Array, seeds: Array, typical: float, ways: Array) -> list[Array]:
     """The first line is empty, and only gives the list its type."""
     path, found = np.empty((_LONGEST_PATH * max(height.shape), 3)), [np.zeros((0, 3))]

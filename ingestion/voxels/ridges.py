@@ -4,9 +4,9 @@ The depth below the mask's surface has a crease along each fibre's axis, however
 Gaussians of the depth brings the creases out, and dips between fibres that touch.
 """
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array
 from kdecore.lattices import separable
 
@@ -86,7 +86,7 @@ def grow(labels: Array, mask: Array, count: int) -> Array:
     return _grow(labels.ravel(), mask.ravel(), np.flatnonzero(labels != 0), neighbours(mask.shape)[0], count)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _depth(mask: Array, voxels: Array, offsets: Array, lengths: Array) -> Array:
     depth = np.zeros(mask.shape, np.uint8)
     flat, half = depth.ravel(), len(offsets) // 2
@@ -103,7 +103,7 @@ def _depth(mask: Array, voxels: Array, offsets: Array, lengths: Array) -> Array:
     return depth
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _stands_out(height: Array, voxels: Array, offsets: Array, higher: int) -> Array:
     out = np.empty(len(voxels), np.bool_)
     for i, voxel in enumerate(voxels):
@@ -114,7 +114,7 @@ def _stands_out(height: Array, voxels: Array, offsets: Array, higher: int) -> Ar
     return out
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _grow(labels: Array, mask: Array, starts: Array, offsets: Array, count: int) -> Array:
     queue, touching = np.empty(len(starts) + np.count_nonzero(mask), np.int64), np.zeros(count + 1, np.bool_)
     queue[: len(starts)], done, end = starts, 0, len(starts)

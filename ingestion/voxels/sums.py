@@ -6,13 +6,13 @@ from itertools import pairwise
 from math import prod
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from ingestion.fibres import shelved, sieve
 from ingestion.fibres.shelved import Rows, Shelved
 from ingestion.fibres.sieve import Sieve
 from ingestion.placement import Scale
+from kdecore import compiled
 from kdecore.arrays import Array, Block, Shape
 from kdecore.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH, pieces
 from kdecore.fibres import geometry
@@ -113,7 +113,7 @@ def summed(table: Array) -> tuple[Array, Array]:
     return sums, which
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _add_rows(sums: Array, which: Array, table: Array) -> None:
     for row in range(len(table)):
         for column in range(table.shape[1]):

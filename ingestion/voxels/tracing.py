@@ -5,10 +5,10 @@ Places are voxel indices in z, y, x order.
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from ingestion.voxels import following, mending, ridges
+from kdecore import compiled
 from kdecore.arrays import Array
 from kdecore.connected.in_block import numbered
 
@@ -159,7 +159,7 @@ def _clear_thick(mask: Array, depth: Array, radius: float) -> None:
             mask[box] &= distance_transform_edt(~core[box]) > reach
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _compact(pieces: Array, count: int, depth: Array, voxels: Array) -> Array:
     """Whether each piece is too stout to hold fibres: a pore, a grain or a speck."""
     size, squares, deepest = np.zeros(count + 1), np.zeros(count + 1), np.zeros(count + 1)

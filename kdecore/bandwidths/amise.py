@@ -6,9 +6,9 @@ Lo (2017) solves a quartic for it (7.5), which has a double root when all axes a
 AMISE is convex in t = h^2, so it is minimised directly, one axis at a time, within the limits.
 """
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array, plain
 from kdecore.kernels import quartic
 
@@ -50,7 +50,7 @@ def pointwise(second: Array, noise: Array) -> Array:
     return scale ** (1 / (d + 4)) / np.sqrt(size)
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _descend(bias: Array, variance: Array, t: Array, lo: Array, hi: Array, sweeps: int) -> None:
     # A few hundred places at a time stay in the cache, and each inner loop is a vector operation.
     (d, n), step = t.shape, min(t.shape[1], 256)

@@ -7,9 +7,9 @@ count has no bias. It is the empirical Bayes estimate of Robbins (1956), with a 
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array, plain
 
 _LOW, _OCTAVES, _BITS = 0.125, 18, 6
@@ -83,7 +83,7 @@ def _places(values: Array) -> Array:
     return (bits - np.float32(_LOW).view(np.int32)).astype(np.float32) * np.float32(2.0 ** (_BITS - 23))
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _tally(points: Array, window: Array, f: Array, variance: Array, at: Array, without: Array) -> Array:
     out = np.zeros((_BINS, 4))
     for i in range(len(f)):
@@ -97,7 +97,7 @@ def _tally(points: Array, window: Array, f: Array, variance: Array, at: Array, w
     return out.T.copy()
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _looked_up(at: Array, tables: Array) -> Array:
     out = np.empty((2, len(at)), np.float32)
     for i in range(len(at)):

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import partial
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array, Block
 from kdecore.bandwidths import amise
 from kdecore.kernels import quartic
@@ -88,7 +88,7 @@ def _curvature(field: Field, pilot: Array, edge: bool, block: Block) -> Array:
     return _products(np.ascontiguousarray(f), window)[-d:, -d:] * np.outer(scale, scale)
 
 
-@numba.njit(nogil=True, cache=True, fastmath={"reassoc"})
+@compiled.loop(fastmath={"reassoc"})
 def _products(f: Array, window: Array) -> Array:
     """The weighted sums of the products of second differences. `f` has one more node on every side."""
     zz = yy = xx = zy = zx = yx = 0.0

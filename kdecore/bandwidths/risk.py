@@ -8,9 +8,9 @@ level, so only scores from one level may be compared.
 from collections.abc import Sequence
 from functools import partial
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array, Block, outer
 from kdecore.kernels.families import Kernel
 from kdecore.kernels.smoothing import NOTHING
@@ -54,7 +54,7 @@ def _fixed_terms(field: Field, candidates: Sequence[Array], shape: Kernel, block
     return np.array(rows)
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _divide(sums: Array, across: Array, along: Array) -> None:
     """Turn the sums of points and window into the estimate and a point's own part, which is an outer product."""
     for j in range(len(across)):
@@ -72,7 +72,7 @@ def _own(band: separable.Band, nodes: slice) -> Array:
     return ((2 * band.weights[rows, at] + beside) / 3).astype(np.float32)
 
 
-@numba.njit(nogil=True, cache=True, fastmath={"reassoc"})
+@compiled.loop(fastmath={"reassoc"})
 def _terms(points: Array, window: Array, f: Array, own: Array) -> Array:
     square = fit = self_fit = freedom = mass = 0.0
     for i in range(len(f)):

@@ -1,8 +1,8 @@
 """The connected pieces of each value in one block of a volume."""
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array, plain
 
 VALUE, VOXELS, SUM_X, SUM_Y, SUM_Z, MOMENTS, WIDTH = 0, 1, 2, 3, 4, 5, 11
@@ -34,7 +34,7 @@ def _rows(block: Array) -> tuple[Array, int]:
     return rows.view(f"u{rows.itemsize}"), block.shape[-2]
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _root(parent: Array, run: int) -> int:
     while parent[run] != run:
         parent[run] = parent[parent[run]]
@@ -42,7 +42,7 @@ def _root(parent: Array, run: int) -> int:
     return run
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _runs(rows: Array, ny: int) -> tuple[Array, Array, Array, Array, int]:
     """Runs of equal voxels along x: each row's first run, and each run's start, stop and piece."""
     nz, nx = len(rows) // ny, rows.shape[1]
@@ -54,13 +54,13 @@ def _runs(rows: Array, ny: int) -> tuple[Array, Array, Array, Array, int]:
             count += (row[i] != 0) & (row[i] != row[i - 1])
         first[r + 1] = first[r] + count
     start, stop = np.empty(first[-1], np.int32), np.empty(first[-1], np.int32)
-    parent = np.arange(first[-1]).astype(np.int32)
+    parent = np.empty(first[-1], np.int32)
     for r in range(nz * ny):
         row, i = rows[r], 0
         for run in range(first[r], first[r + 1]):
             while row[i] == 0:
                 i += 1
-            start[run] = i
+            start[run], parent[run] = i, run
             while i < nx and row[i] == row[start[run]]:
                 i += 1
             stop[run] = i
@@ -89,14 +89,14 @@ def _runs(rows: Array, ny: int) -> tuple[Array, Array, Array, Array, int]:
     return first, start, stop, number, found
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _paint(image: Array, first: Array, start: Array, stop: Array, number: Array) -> None:
     for r in range(len(image)):
         for run in range(first[r], first[r + 1]):
             image[r, start[run] : stop[run]] = number[run] + 1
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _measure(
     rows: Array, ny: int, first: Array, start: Array, stop: Array, number: Array, found: int, z0: int, y0: int, x0: int
 ) -> Array:

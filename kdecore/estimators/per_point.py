@@ -9,9 +9,9 @@ from functools import partial
 from math import prod
 from typing import Any
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array, Block, Computed, Readable, Shape, block_shape, plain
 from kdecore.bandwidths.base import Bandwidths
 from kdecore.estimators.uncorrected import Smooth, over_share
@@ -120,7 +120,7 @@ def _share(binned: Field, heights: Field, rung: float, block: Block) -> Array:
     return out
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _scale(points: Array, heights: Array, volume: np.float32, step: np.float32) -> None:
     one, per_step = np.float32(1), np.float32(1 / (step - 1))
     for i in range(len(points)):

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array, Block
 from kdecore.connected import across_blocks
 from kdecore.inspection.scales import Scale, Scan
@@ -105,7 +105,7 @@ def _test(scan: Scan, scale: Scale, threshold: float, binned: Field, rest: _Rest
     return out.reshape(3, *z.shape)
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _judge(
     inside: Array, ratio: Array, z: Array, remaining: Array, z_left: Array, threshold: float, out: Array
 ) -> None:
@@ -179,7 +179,7 @@ def _marks(binned: Field, tested: Field, outline: Field, before: Field | None, b
     return out
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _add_marks(margins: Array, strength: Array, inside: Array, out: Array) -> None:
     for i in range(len(strength)):
         poor, rich = margins[0, i], margins[1, i]

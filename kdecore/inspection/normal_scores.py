@@ -7,9 +7,9 @@ So the score is the saddlepoint approximation r*, for independent bundles of fib
 from dataclasses import dataclass
 from functools import lru_cache
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array, outer, plain
 
 _STEPS = 2048
@@ -34,7 +34,7 @@ def score(ratio: Array, count: Array, tails: Tails) -> Array:
     return _scores(ratios, counts, _evenly(tails)).reshape(np.shape(ratio))
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _scores(ratio: Array, count: Array, table: Array) -> Array:
     out, one, zero = np.empty_like(ratio), np.float32(1), np.float32(0)
     for i in range(len(ratio)):

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array, Block
 from kdecore.connected.across_blocks import Part
 from kdecore.inspection.marking import EDGE, MARK
@@ -64,7 +64,7 @@ def joined(parts: Sequence[Part], tables: Shelf, d: int) -> tuple[Array, Regions
     return ids, regions
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _measure(
     image: Array,
     values: Array,

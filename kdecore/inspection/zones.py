@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array, Block, Computed
 from kdecore.connected import across_blocks
 from kdecore.inspection import marking
@@ -66,7 +66,7 @@ def _with_shares(numbers: Field, block: Block) -> Array:
     return np.concatenate([values, values[:2] > 0])
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _paint(sums: Array, out: Array) -> None:
     for i in range(len(out)):
         side = int(sums[4, i] > sums[3, i])

@@ -8,9 +8,9 @@ nearest field of a pyramid. So a wide kernel has no wide halo on a fine level.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array
 from kdecore.kernels import local_smoothing_loop
 from kdecore.kernels.families import QUARTIC, Kernel
@@ -87,7 +87,7 @@ def _gather(
     return cell, np.float32(shape.peak**d) / support.prod(axis=0)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _needed(wanted: Array, rows: Array, level: Array) -> tuple[Array, Array]:
     """The first node and the end of what the blocks in some `rows` need of a finer level."""
     lo, hi = level.copy(), np.zeros_like(level)
@@ -126,7 +126,7 @@ def _coarsened(
         yield from _coarsened(part, lo, next_level, wanted, own, axis + 1)
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _levels(
     finest: Array, coarsest: int, at: Array, h: Array, span: float, stretch: float
 ) -> tuple[Array, Array, Array, Array]:

@@ -4,9 +4,9 @@
 `width` are in cells. In 2D there is one sheet, of weight 1.
 """
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array
 from kdecore.kernels.families import GAUSSIAN_CUT
 from kdecore.lattices.simd import LANES, counting, keep_first, load, plus_product, positive, spread, store, times, total
@@ -14,8 +14,8 @@ from kdecore.lattices.simd import LANES, counting, keep_first, load, plus_produc
 _START, _SIZE = range(2)
 _Z, _Y, _X = range(3)
 
-_kernel = numba.njit(nogil=True, cache=True, error_model="numpy")
-_part = numba.njit(nogil=True, cache=True, error_model="numpy", inline="always")
+_kernel = compiled.loop(error_model="numpy")
+_part = compiled.loop(error_model="numpy", inline="always")
 
 
 @_part

@@ -97,6 +97,7 @@ def apply(source: Readable, bands: Sequence[Band], *, channels: int | None = Non
         tuple(band.cropped.start for band in three),
         tuple(band.cropped.weights for band in three),
         tuple(band.keeps for band in three),
+        *values.shape[2:],
         out,
     )
     return out.reshape(*before, *(len(band.start) for band in bands))

@@ -1,8 +1,8 @@
 """The compiled loop of `separable.apply`: all three axes at once, a sheet at a time, so that sums stay in the cache."""
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array
 from kdecore.lattices.simd import LANES, load, load_first, plus_product, spread, store, store_first
 
@@ -10,26 +10,31 @@ _AT_ONCE = 4
 """Rows. Each has a sum of its own, so that no addition waits for the one before."""
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def apply(
     flat: Array,
     steps: tuple[int, ...],
     starts: tuple[Array, ...],
     weights: tuple[Array, ...],
     keeps: tuple[bool, ...],
+    ny: int,
+    nx: int,
     out: Array,
 ) -> None:
     """Fill `out` (channel, z, y, x). `steps` lead to the next channel, sheet and row of the input, which is `flat`.
 
-    An axis that `keeps` its values as they are is passed over.
+    It has `ny` rows of `nx`. An axis that `keeps` its values as they are is passed over.
     """
     (z, y, x), (wz, wy, wx) = starts, weights
-    ny, nx = y.max() + wy.shape[1], x.max() + wx.shape[1]
     width = -(-nx // LANES) * LANES
     sheet, rows = _aligned((ny + _AT_ONCE) * width), _aligned((len(y) + _AT_ONCE) * width)
     first, count, matrix = _as_matrix(x, wx)
-    same, own = np.empty(max(ny, len(y)), np.int64), np.arange(len(y))
-    all_rows, picked_rows, in_sheet = np.arange(ny) * steps[2], y * steps[2], y * width
+    same, own, all_rows = np.empty(ny + len(y), np.int64), np.empty(len(y), np.int64), np.empty(ny, np.int64)
+    picked_rows, in_sheet = np.empty(len(y), np.int64), np.empty(len(y), np.int64)
+    for r in range(ny):
+        all_rows[r] = r * steps[2]
+    for r in range(len(y)):
+        own[r], picked_rows[r], in_sheet[r] = r, y[r] * steps[2], y[r] * width
     for channel in range(len(out)):
         for i in range(len(z)):
             base, same[:] = channel * steps[0] + z[i] * steps[1], i
@@ -46,7 +51,7 @@ def apply(
                 _along(rows, width, first, count, matrix, out[channel, i])
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _copy(rows: Array, width: int, out: Array) -> None:
     ny, nx = out.shape
     for r in range(ny):
@@ -56,13 +61,13 @@ def _copy(rows: Array, width: int, out: Array) -> None:
         store_first(out, r * nx + column, load(rows, r * width + column), nx - column)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _aligned(size: int) -> Array:
     values = np.zeros(size + LANES, np.float32)
     return values[-(np.int64(values.ctypes.data) // 4) % LANES :]
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _across(
     source: Array, base: int, starts: Array, step: int, weights: Array, which: Array, size: int, out: Array, width: int
 ) -> None:
@@ -95,14 +100,16 @@ def _across(
             store(out, (r + 3) * width + column, d)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _as_matrix(start: Array, weights: Array) -> tuple[Array, Array, Array]:
     """For each vector of outputs: its first input, how many it has, and a vector of weights for each in turn."""
     vectors, taps = -(-len(start) // LANES), weights.shape[1]
     first, count, size = np.empty(vectors, np.int64), np.empty(vectors, np.int64), 0
     for v in range(vectors):
-        first[v] = start[v * LANES : (v + 1) * LANES].min()
-        count[v] = start[v * LANES : (v + 1) * LANES].max() + taps - first[v]
+        lo = hi = start[v * LANES]
+        for i in range(v * LANES, min((v + 1) * LANES, len(start))):
+            lo, hi = min(lo, start[i]), max(hi, start[i])
+        first[v], count[v] = lo, hi + taps - lo
         size += count[v]
     matrix, done = _aligned(size * LANES), 0
     for v in range(vectors):
@@ -113,7 +120,7 @@ def _as_matrix(start: Array, weights: Array) -> tuple[Array, Array, Array]:
     return first, count, matrix
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _along(rows: Array, width: int, first: Array, count: Array, matrix: Array, out: Array) -> None:
     ny, nx = out.shape
     for r in range(0, ny, _AT_ONCE):

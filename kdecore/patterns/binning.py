@@ -1,8 +1,8 @@
 """Linear binning of points and of the window on one tile of a lattice."""
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array, Block, block_shape, plain
 from kdecore.lattices import separable
 from kdecore.lattices.levels import Level
@@ -45,7 +45,7 @@ def bin_window(window: Window, level: Level, block: Block) -> Array:
     return separable.apply(window.cover(centres[::-1], np.array(sides[::-1])), bands)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _spread_3d(points: Array, weights: Array, lo: Array, scale: Array, first: Array, out: Array) -> None:
     (nz, ny, nx), flat, weighted = out.shape, out.reshape(-1), len(weights) > 0
     (x0, y0, z0), (sx, sy, sz), (i0, j0, k0) = lo, scale, first
@@ -65,7 +65,7 @@ def _spread_3d(points: Array, weights: Array, lo: Array, scale: Array, first: Ar
                 flat[place + row + one] += share * y * x
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _spread_2d(points: Array, weights: Array, lo: Array, scale: Array, first: Array, out: Array) -> None:
     ny, nx = out.shape
     for p in range(len(points)):

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from functools import partial, reduce
 from math import prod
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array, Block, outer
 from kdecore.kernels import smoothing
 from kdecore.kernels.families import QUARTIC
@@ -145,7 +145,7 @@ def _histograms(field: Field, n: int, mean: float, taps: tuple[int, ...], block:
     )
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _tally(
     difference: Array, noise: Array, near: Array, wide: Array, fullest: Array, n: float, mean: float, cells: float
 ) -> Array:

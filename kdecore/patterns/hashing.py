@@ -1,12 +1,12 @@
 """Numbers that look random, and depend only on a row, so that no result depends on tiles."""
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def mix(value: np.uint64) -> np.uint64:
     # The SplitMix64 finaliser (Steele, Lea and Flood 2014).
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -19,7 +19,7 @@ def uniform(first: int, count: int) -> Array:
     return keyed(np.arange(first, first + count, dtype=np.int64))
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def keyed(keys: Array) -> Array:
     """The numbers of that sequence at some whole numbers."""
     out = np.empty(len(keys))

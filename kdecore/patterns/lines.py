@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array
 from kdecore.kernels import quartic
 from kdecore.patterns.hashing import uniform
@@ -87,7 +87,7 @@ def _drawn(within: tuple[float, ...]) -> tuple[Array, Array]:
     return draws[:, :1], np.interp(below, _BELOW, _U)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _mean_along(places: Array, steps: Array, shares: Array) -> Array:
     """Of the kernel with half-width 1, along lines that have that share of their steps before those places."""
     out = np.zeros(len(places))

@@ -3,10 +3,10 @@
 Each place counts once while bandwidths are chosen, and in full in the estimate.
 """
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kdecore import compiled
 from kdecore.arrays import Array, plain
 from kdecore.patterns.hashing import mix
 
@@ -17,7 +17,7 @@ def is_repeat(points: Array, cuts: ArrayLike = ()) -> Array:
     return _repeats(plain(points), edges, np.empty(8 * np.diff(edges).max() + 16, np.int32))
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _repeats(points: Array, cuts: Array, table: Array) -> Array:
     # Each run of rows has a hash table of its own, which is small enough for the cache.
     last, out = np.uint64(points.shape[1] - 1), np.zeros(len(points), np.bool_)

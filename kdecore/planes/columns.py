@@ -7,9 +7,9 @@ u = offset + slopes · (v, w), measured from the column's middle. In 2D, w is al
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array
 from kdecore.windows import Window
 
@@ -146,7 +146,7 @@ class Column:
         return np.roll((self.origin + points * self.size)[..., : self.d], self.axis, axis=-1)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _clipped(segments: Array, axis: int, lo: Array, hi: Array, most: int) -> Array:
     """The parts within bounds along `axis` and the next."""
     out, used = np.empty((min(len(segments), most), 2, 3)), 0

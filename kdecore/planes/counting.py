@@ -7,9 +7,9 @@ give the count of every slab at once. A slab of no thickness is a plane, and a s
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array
 from kdecore.planes.columns import Column
 
@@ -69,7 +69,8 @@ def dips(column: Column, stack: Stack, thicknesses: Array, thinnest: float, bund
     sums, extents = stack.sums(column, column.fibres)
     out = np.zeros((4, len(sums), stack.count), np.float32)
     steps = np.unique(np.rint(thicknesses / stack.step).astype(int))
-    _dips(sums, stack.crossing(column, column.rays), extents, steps, stack.step, thinnest, bundles, least, out)
+    numbers = map(float, (stack.step, thinnest, bundles, least))
+    _dips(sums, stack.crossing(column, column.rays), extents, steps, *numbers, out)
     return Dips(out[0], out[1] * stack.step, out[2], out[3], extents * stack.step)
 
 
@@ -78,7 +79,7 @@ def reach(thickness: float, extent: float) -> float:
     return 1.5 * thickness + _GAP + float(np.clip(_SIDE * (thickness + extent), *_SIDE_RANGE))
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True)
+@compiled.loop(fastmath=True)
 def _sums(segments: Array, terms: Array, count: int) -> tuple[Array, Array]:
     """`terms` give an end's place in the stack, from its u, v, w and 1."""
     n, top, zero = len(segments), np.float32(count), np.float32(0)
@@ -115,7 +116,7 @@ def _sums(segments: Array, terms: Array, count: int) -> tuple[Array, Array]:
     return out, extents
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=True)
+@compiled.loop(error_model="numpy", fastmath=True)
 def _dips(
     sums: Array,
     rays: Array,
@@ -127,7 +128,7 @@ def _dips(
     least: float,
     out: Array,
 ) -> None:
-    count, pad = rays.shape[1], 3 * steps.max() + int((_GAP + _SIDE_RANGE[1]) / step) + 4
+    count, pad = rays.shape[1], 3 * steps[-1] + int((_GAP + _SIDE_RANGE[1]) / step) + 4
     running = np.zeros((3, count + 2 * pad))
     fibres, room, expecting = np.empty(count + 2 * pad), np.empty(count + 2 * pad), np.empty(count)
     for s in range(len(sums)):
@@ -158,7 +159,7 @@ def _dips(
                         out[2, s, plane], out[3, s, plane] = seen, expected
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _run_up(sums: Array, rays: Array, pad: int, out: Array) -> tuple[int, int]:
     """Running sums of both `sums`, and twice over of the `rays`. Returns the range of planes with enough rays."""
     count, start, stop, begun, ended, crossed, twice = len(rays), len(rays), 0, 0, 0, 0, 0
@@ -171,7 +172,7 @@ def _run_up(sums: Array, rays: Array, pad: int, out: Array) -> tuple[int, int]:
     return start, stop
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=True)
+@compiled.loop(error_model="numpy", fastmath=True)
 def _against_sides(
     fibres: Array, room: Array, gap: int, side: int, per_slab: float, least: float, n: int, out: Array
 ) -> None:
@@ -191,7 +192,7 @@ def _against_sides(
         out[k] = expected if tested & (2 * (expected - seen) ** 2 > least * (expected + seen)) else 0.0
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _score(seen: float, expected: float, times: float) -> float:
     """The root of the deviance of two Poisson counts, where `expected` comes from `times` as much room."""
     pooled = (seen + expected * times) / (1 + times)

@@ -6,9 +6,9 @@ Fibres are centre lines of shape (fibre, vertex, 3), in x, y, z order.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 from kdecore.simulation.scans import centre_lines
@@ -139,7 +139,7 @@ def _filled(mix: Mix, body: Window, offer: Callable[[int], tuple[Array, Array]])
     raise InputError(f"Fibres like these do not fit this specimen at {mix.fraction:.1%}. Lower the fraction.")
 
 
-@numba.njit(nogil=True, cache=True, boundscheck=True)
+@compiled.loop(boundscheck=True)
 def _place(lines: Array, places: Array, diameter: float, first: Array, beads: Array, used: int, chosen: Array) -> int:
     """Put each fibre at its first free place, or choose -1. Returns how many `beads` are then used.
 
@@ -159,7 +159,7 @@ def _place(lines: Array, places: Array, diameter: float, first: Array, beads: Ar
     return used
 
 
-@numba.njit(nogil=True, cache=True, boundscheck=True)
+@compiled.loop(boundscheck=True)
 def _string(line: Array, diameter: float, first: Array, beads: Array, used: int) -> int:
     """Write a line's beads after those `used`, and return their end; or `used` if one meets another fibre's."""
     end, (nx, ny, nz) = used, first.shape

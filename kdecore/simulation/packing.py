@@ -1,8 +1,8 @@
 """Solid fibres that run side by side, seen in section: hard discs, shaken until they are in disorder."""
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array
 
 _SWEEPS = 400
@@ -18,7 +18,7 @@ def hard_discs(fraction: float, rows: int, seed: int) -> tuple[Array, float]:
     return centres, rows * pitch
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _sweep(centres: Array, moves: Array, side: float, cells: int) -> None:
     """Metropolis's rule: each disc makes its move unless it would meet another. The square wraps round."""
     holder, per = np.full((cells, cells), -1), cells / side

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array
 from kdecore.windows import Window
 
@@ -147,7 +147,7 @@ def _shares(lines: Array, radius: float, shape: tuple[int, ...]) -> Array:
     return out
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _draw(out: Array, starts: Array, stops: Array, reach: float) -> None:
     for i in range(len(starts)):
         a, step = starts[i], stops[i] - starts[i]

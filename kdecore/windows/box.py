@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kdecore import compiled
 from kdecore.arrays import Array, outer
 from kdecore.errors import InputError
 from kdecore.windows.base import TOLERANCE, Window, as_rows, point
@@ -62,7 +62,7 @@ class Box(Window):
         return {"kind": "box", "lo": list(self.lo), "hi": list(self.hi)}
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _contains(points: Array, lo: Array, hi: Array) -> Array:
     inside, last = np.empty(len(points), np.bool_), np.uint64(len(lo) - 1)
     x0, y0, z0, x1, y1, z1 = lo[0], lo[1], lo[last], hi[0], hi[1], hi[last]

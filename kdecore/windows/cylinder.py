@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kdecore import compiled
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 from kdecore.windows.base import TOLERANCE, Window, as_rows, point, three_axes
@@ -82,7 +82,7 @@ def cylindrical(points: Array, direction: Array) -> tuple[Array, Array]:
     return height, np.sqrt(np.maximum(np.einsum("ij,ij->i", points, points) - height**2, 0))
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _contains(points: Array, start: Array, axis: Array, length: float, radius: float, slack: float) -> Array:
     inside, (x0, y0, z0), (ax, ay, az) = np.empty(len(points), np.bool_), start, axis
     for p in range(len(points)):
@@ -93,7 +93,7 @@ def _contains(points: Array, start: Array, axis: Array, length: float, radius: f
     return inside
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _cover(x: Array, y: Array, z: Array, cell: Array, axis: Array, length: float, radius: float) -> Array:
     # A cell's share falls from 1 to 0 over the cell's width along the normal of the surface.
     out = np.empty((len(z), len(y), len(x)), np.float32)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array, Block, Shape, block_shape, plain
 
 _VOXELS, _LONGEST = 2**26, 8192
@@ -35,7 +35,7 @@ class Filled:
         return np.bitwise_xor.accumulate(out, axis=0)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _cross(triangles: Array, corner: Array, out: Array) -> None:
     """Along each ray in z, flip the first voxel past each triangle that it crosses."""
     for t in triangles:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array
 from kdecore.windows.base import TOLERANCE, Window, three_axes
 
@@ -56,7 +56,7 @@ def ring(corners: int = 256) -> Array:
     return np.column_stack([np.cos(angle), np.sin(angle)]) / np.cos(np.pi / corners)
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _contains(points: Array, normals: Array, offsets: Array) -> Array:
     inside = np.ones(len(points), np.bool_)
     for p in range(len(points)):
@@ -70,7 +70,7 @@ def _contains(points: Array, normals: Array, offsets: Array) -> Array:
     return inside
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _cover(x: Array, y: Array, z: Array, normals: Array, offsets: Array) -> Array:
     # Distances are in cell widths. The nearest face decides a cell's share.
     out = np.ones((len(z), len(y), len(x)), np.float32)

@@ -6,7 +6,6 @@ from functools import partial
 from math import prod
 from typing import IO, Any, NamedTuple
 
-import numba
 import numpy as np
 
 from ingestion.files.location import Location, parsing
@@ -15,6 +14,7 @@ from ingestion.images.headed import voxel_data
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.placement import Affine
+from kdecore import compiled
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 
@@ -121,7 +121,7 @@ def _runs(size: int, file: IO[bytes]) -> IO[bytes]:
     return voxel_data.from_parts(parts(size))
 
 
-@numba.njit(nogil=True, cache=True)
+@compiled.loop
 def _decode(packed: Array, out: Array, wanted: int) -> tuple[int, int]:
     """A byte below 128 repeats the next so many times. Any other is followed by so many, less 128, as they are."""
     used = made = 0

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from kdecore import compiled
 from kdecore.arrays import Array
 
 _RAYS, _RINGS, _REACH = 8, 13, 2.4
@@ -46,7 +46,7 @@ def of_sections(values: Array, smooth: Array, centres: Array, radius: float, flo
     return Profiles(*_measured(values[None], smooth[None], points, along, np.arange(len(centres)) + 1, radius, floor).T)
 
 
-@numba.njit(nogil=True, cache=True, fastmath=True, forceinline=True)
+@compiled.loop(fastmath=True, forceinline=True)
 def _value(image: Array, z: float, y: float, x: float) -> float:
     nz, ny, nx = image.shape
     z, y, x = min(max(z, 0.0), nz - 1.0), min(max(y, 0.0), ny - 1.0), min(max(x, 0.0), nx - 1.0)
@@ -60,7 +60,7 @@ def _value(image: Array, z: float, y: float, x: float) -> float:
     return (a + (b - a) * y) * (1 - z) + (c + (d - c) * y) * z
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _probe(values: Array, smooth: Array, p: Array, u: Array, radius: float, rings: Array, rim: Array) -> None:
     """Fill `rings` (ring, ray) with the values around `p`, and `rim` with the smooth ones at one radius."""
     a = (0.0, u[2], -u[1]) if u[0] ** 2 < u[1] ** 2 + u[2] ** 2 else (u[1] + 1e-9, -u[0], 0.0)
@@ -75,7 +75,7 @@ def _probe(values: Array, smooth: Array, p: Array, u: Array, radius: float, ring
             rings[ring, ray] = _value(values, p[0] + t * z, p[1] + t * y, p[2] + t * x)
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@compiled.loop(error_model="numpy")
 def _measured(
     values: Array, smooth: Array, points: Array, along: Array, stops: Array, radius: float, floor: float
 ) -> Array:

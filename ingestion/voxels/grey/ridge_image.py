@@ -1,9 +1,9 @@
 """The ridges of grey values: a Laplacian of Gaussian, less the slope. That leaves little of a step."""
 
-import numba
 import numpy as np
 
 from ingestion.voxels import ridges
+from kdecore import compiled
 from kdecore.arrays import Array
 
 TYPICAL = 100
@@ -38,7 +38,7 @@ def _in_plane(smooth: Array, slope: np.float32, gain: np.float32, most: np.float
     out[:] = stack[1]
 
 
-@numba.njit(nogil=True, cache=True, fastmath={"reassoc", "contract", "afn", "nnan"}, error_model="numpy")
+@compiled.loop(fastmath={"reassoc", "contract", "afn", "nnan"}, error_model="numpy")
 def _in_space(smooth: Array, slope: np.float32, gain: np.float32, most: np.float32, out: Array) -> None:
     for z in range(1, smooth.shape[0] - 1):
         for y in range(1, smooth.shape[1] - 1):
