@@ -1,19 +1,34 @@
 # One image for every role. From the repository's root: docker build -f deploy/Dockerfile -t fibremap .
-FROM python:3.11-slim
+# Loops are compiled during the build, for a class of processors, so that no new worker compiles them.
+FROM python:3.11-slim AS on-amd64
+# Needs AVX2. For older processors, build with --build-arg CPU=generic.
+ARG CPU=x86-64-v3
+ENV NUMBA_CPU_NAME=$CPU
+
+FROM python:3.11-slim AS on-arm64
+ENV NUMBA_CPU_NAME=generic
+
+FROM on-${TARGETARCH}
 
 ENV DO_NOT_TRACK=1 \
     PREFECT_SERVER_ANALYTICS_ENABLED=false \
     PREFECT_HOME=/var/lib/fibremap/prefect \
-    NUMBA_CACHE_DIR=/tmp/numba \
+    NUMBA_CACHE_DIR=/var/cache/numba \
+    NUMBA_CPU_FEATURES="" \
     MPLCONFIGDIR=/tmp/matplotlib
 
-COPY pyproject.toml constraints.txt README.md LICENSE /src/
+COPY pyproject.toml constraints.txt README.md LICENSE deploy/warm_up.py /src/
 COPY kdecore /src/kdecore
 COPY ingestion /src/ingestion
 COPY fibremap /src/fibremap
 COPY flows /src/flows
+# numba knows a source file by its time, of which a layer keeps only whole seconds.
 RUN pip install --no-cache-dir -c /src/constraints.txt /src \
-    && rm -r /src \
+    && find /usr/local/lib/python3.11/site-packages/kdecore /usr/local/lib/python3.11/site-packages/ingestion \
+        -name '*.py' -exec touch -d 2020-01-01 {} + \
+    && python -P /src/warm_up.py \
+    && chmod -R a+rwX /var/cache/numba \
+    && rm -rf /src /tmp/matplotlib \
     && useradd --uid 1000 --create-home fibremap \
     && install -d -m 1777 /var/lib/fibremap
 

@@ -20,7 +20,7 @@ VALUES = (_LOW * 2.0 ** np.arange(_OCTAVES)[:, None] * (1 + np.arange(2**_BITS) 
 _WINDOW, _EXPECTED, _FOUND, _VARIANCE = range(4)
 _SHARED = 1.3
 """The points make both the values and the counts, which raises the variance of a count less its expectation."""
-_APART, _HIGH, _MOST_BELLS = 1.2, 1.5, 100
+_APART, _HIGH, _MOST_BELLS = 1.2, 1.5, 80
 """The change is a sum of bells. In standard errors of the estimate, they lie so far apart, and are about so high."""
 
 
@@ -63,14 +63,20 @@ def fit(sums: Array, n: float, mean: float) -> tuple[Curve | None, float]:
     knots = np.arange(along[used[0]] - apart, along[used[-1]] + 2 * apart, apart)
     bells = np.exp(-(((along[:, None] - knots) / apart) ** 2) / 2) * error[:, None] * _HIGH
     weighted = bells * (n / _SHARED / (VALUES + error))[:, None]
-    gain = bells @ np.linalg.inv(np.eye(len(knots)) + weighted.T @ (bells * window[:, None]))
+    inverse = np.linalg.inv(np.eye(len(knots)) + _inner(weighted, bells * window[:, None]))
     missing = found * mass - expected
-    curve = VALUES + gain @ (missing @ weighted)
+    curve = VALUES + np.einsum("ik,k", bells, inverse @ np.einsum("i,ik", missing, weighted))
     rising = isotonic_regression(curve, weights=window / error**2 + 1e-30).x
     change = (np.maximum(rising, 0) - VALUES).round(6)
-    penalty = _SHARED / n * found @ (gain * weighted).sum(axis=1)
+    penalty = _SHARED / n * (inverse * _inner(bells, weighted * found[:, None])).sum()
     added = mean * float((window @ change**2 - 2 * missing @ change) / mass**2 + 2 * penalty)
     return (Curve(change, mean), added) if added < 0 else (None, 0.0)
+
+
+def _inner(a: Array, b: Array) -> Array:
+    """a' b, in pieces too small for BLAS to wake its threads, which would spin while the tiles run."""
+    a, b = (each.reshape(-1, 16, each.shape[1]) for each in (a, b))
+    return np.asarray((a.swapaxes(1, 2) @ b).sum(axis=0))
 
 
 def _blurred(values: Array) -> Array:

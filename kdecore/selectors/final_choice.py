@@ -26,13 +26,12 @@ _OPTIMISM = 0.3
 _MARGIN = 4.0
 """They must also gain the variance of this many free numbers: on an even specimen they are one more try at chance."""
 _SMALL = 2**15
-"""On a level with no more cells than this, scores are noisy and cheap, so every global widening is tried."""
+"""On a level with no more cells than this, scores are noisy and cheap, so every global widening is tried, and
+not only the winner is tried with a trend."""
 _LARGE = 2**20
 """A level with more cells serves a sharp feature. Beside its error, the score cannot tell what a trend is worth."""
 _FEWEST = 3.0
 """A global kernel that holds fewer fibres, at the mean intensity, suits one tight ball and leaves the rest unmapped."""
-_SPAN = 2.5
-"""In place of `uncorrected.SPAN`, for a score on a level that is not small."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,8 @@ def best(pattern: Pattern, n: float, local: Bandwidths, start: Array) -> Bandwid
     found = [_widened(pattern, n, pattern.at(level), each) for each in candidates]
     if prod(level) <= _LARGE and (slope := trend.fit(pattern, n, limited(level, _SMALL))):
         source = trend.removed(pattern, "try", level, slope)
-        found += [_widened(pattern, n, source, replace(each.bandwidths, trend=slope)) for each in found]
+        tried = found if prod(level) <= _SMALL else [_lowest(found)]
+        found += [_widened(pattern, n, source, replace(each.bandwidths, trend=slope)) for each in tried]
     chosen = _lowest(found).bandwidths
     typical = chosen.history[-1].h if chosen.local else chosen.overall
     return replace(chosen, history=(*chosen.history, Step("chosen", typical * chosen.widening)))
@@ -74,7 +74,7 @@ def _widened(pattern: Pattern, n: float, source: Field, start: Bandwidths) -> _S
 
 def _scored(pattern: Pattern, n: float, source: Field, candidate: Bandwidths) -> _Scored:
     name = f"try {'local' if candidate.local else 'global'} {candidate.widening}{' with trend' * bool(candidate.trend)}"
-    span, mean = _SPAN if prod(source.level) > _SMALL else uncorrected.SPAN, 1 / pattern.counter.fill
+    span, mean = LEAST_SPAN if prod(source.level) > _SMALL else uncorrected.SPAN, 1 / pattern.counter.fill
     if lines := pattern.points.lines:
         n /= lines.under(np.minimum(candidate.overall * candidate.widening, 1))[0]
     fitted = n / (1 + _OPTIMISM * bool(candidate.local))

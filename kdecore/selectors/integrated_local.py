@@ -28,9 +28,9 @@ _QUIET, _SPARSE = 60, 0.1
 """One tight ball makes the global bandwidth so narrow that elsewhere a kernel holds a few fibres. Steps then go
 on until a typical kernel holds the first number. A place counts as having at least the second share of the mean."""
 _REACH = 1.75
-"""The neighbourhood, in global bandwidths."""
+"""The neighbourhood, in half-widths of the start."""
 _NARROWER, _WIDER, _WIDEST = 3.0, 8.0, 40.0
-"""Limits, as factors on the global bandwidth; the last is for the further steps. They bound the halo."""
+"""Limits, as factors on the start; the last is for the further steps. They bound the halo."""
 _START, _ROOM = 30, 1.5
 """The steps start from a kernel that is at most the second number times as wide as one that holds N^(4/7) / 4 fibres,
 or the first number of them."""
@@ -78,7 +78,7 @@ def _steps(pattern: Pattern, n: float, overall: Bandwidths, start: Array) -> Ban
     wanted = level_between(start, _APART, 2, cheap=_CELLS)
     level = pattern.affordable(limited(wanted, max(_CELLS, prod(pattern.base) // 64)))
     source = pattern.pyramid(pattern.affordable(level_between(start, 2.5 / _FIRST_PILOT, 6)))
-    narrowest = start / _NARROWER
+    narrowest = np.clip(0.5 / np.sqrt(n), start / _NARROWER, start)
     if level != wanted:
         start, narrowest = rounded(np.maximum(start, _APART / np.array(level))), start / 1.5
     space, shape, local = pattern.space, nodes(level), overall
