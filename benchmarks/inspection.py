@@ -1,4 +1,4 @@
-"""How often intensity ± 1.96 standard errors covers the truth.
+"""The error of the map, and how often intensity ± 1.96 standard errors covers the truth.
 
 python -m benchmarks.inspection [SAMPLES]
 """
@@ -11,11 +11,11 @@ import numpy as np
 import fibremap
 from benchmarks.specimens import CUBE, SIDE, SPECIMENS
 
-N = 20_000
+COUNTS = (2000, 20_000, 200_000)
 
 
-def coverage(name: str, n: int, method: str, samples: int) -> tuple[float, float, float]:
-    """How often the interval covers the mean of all estimates, and the truth; and the error over the real spread."""
+def coverage(name: str, n: int, method: str, samples: int) -> tuple[float, float]:
+    """The root mean squared error over the mean, and how often the interval covers the truth."""
     specimen, maps, errors = SPECIMENS[name], [], []
     for seed in range(samples):
         points = specimen.sample(np.random.default_rng(seed).poisson(n), seed)
@@ -24,19 +24,17 @@ def coverage(name: str, n: int, method: str, samples: int) -> tuple[float, float
         errors.append(result.standard_error.values.ravel())
     axis = result.intensity.x.values / SIDE
     truth = specimen.shape(np.column_stack([a.ravel() for a in np.meshgrid(axis, axis, axis, indexing="ij")[::-1]]))
-    targets = np.mean(maps, axis=0), truth / truth.mean() * n / SIDE**3
-    of_mean, of_truth = (float(np.mean(abs(np.array(maps) - target) < 1.96 * np.array(errors))) for target in targets)
-    return of_mean, of_truth, float(np.sqrt(np.mean(np.square(errors)) / np.var(maps, axis=0, ddof=1).mean()))
+    misses = np.array(maps) - truth / truth.mean() * n / SIDE**3
+    return float(np.sqrt(np.mean(misses**2)) * SIDE**3 / n), float(np.mean(abs(misses) < 1.96 * np.array(errors)))
 
 
 def main(samples: int) -> None:
     warnings.simplefilter("ignore", fibremap.FibremapWarning)
-    print("| specimen, 20,000 fibres | method | error over spread | covers the mean map | covers the truth |")
-    print("|---" * 5 + "|")
+    print("| specimen | method |", *(f"{n:,} fibres |" for n in COUNTS), "\n" + "|---" * 5 + "|")
     for name in SPECIMENS:
         for method in ("global", "local"):
-            of_mean, of_truth, size = coverage(name, N, method, samples)
-            print(f"| {name} | `{method}` | {size:.2f} | {of_mean:.0%} | {of_truth:.0%} |", flush=True)
+            cells = ("{:.1%}, {:.0%} |".format(*coverage(name, n, method, samples)) for n in COUNTS)
+            print(f"| {name} | `{method}` |", *cells, flush=True)
 
 
 if __name__ == "__main__":

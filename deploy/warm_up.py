@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
+from scipy import ndimage
 
 import fibremap
 from kdecore.simulation import casting
@@ -15,8 +16,6 @@ CORE, MIX = fibremap.Cylinder((16, 16, 2), (16, 16, 38), 14), casting.Mix(6.0, 0
 
 
 def main(folder: Path) -> None:
-    from scipy import ndimage
-
     rng, scanner, lines = np.random.default_rng(0), Scanner(0.2), casting.cast(MIX, CORE, 0)
     points = np.vstack([rng.random((8000, 3)), rng.normal(0.5, 0.03, (2000, 3))])
     fibremap.estimate(points[:, :2])

@@ -31,6 +31,19 @@ def read(source: str | os.PathLike[str], **options: Any) -> Fibres:
     Parameters
     ----------
     source : path or URL
+
+    Returns
+    -------
+    Fibres
+        With `centres` of shape (N, 3), in x, y, z order and in mm.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> table = pathlib.Path(tempfile.mkdtemp(), "fibres.csv")
+    >>> _ = table.write_text("x_um,y_um,z_um\\n" + "".join(f"{k}000,500,{k % 3}00\\n" for k in range(12)))
+    >>> read(table).centres[:2].tolist()
+    [[0.0, 0.5, 0.0], [1.0, 0.5, 0.1]]
     """
     settings = Settings.of(options)
     if unused := options.keys() - set(FOR_READING):
@@ -57,6 +70,13 @@ def estimate(points: Any, *, progress: bool | None = None, **options: Any) -> Re
     progress : bool
         Whether to show progress. By default it shows in a terminal or notebook.
 
+    Returns
+    -------
+    Result
+        With an `intensity` of shape (z, y, x), in fibres per mm³.
+
+    Examples
+    --------
     >>> import numpy as np
     >>> from fibremap import Box
     >>> points = np.random.default_rng(0).uniform(0, 10, (5000, 3))
@@ -95,6 +115,19 @@ def run(
         Whether a finished store at `out` may be replaced.
     progress
         As for `estimate`.
+
+    Returns
+    -------
+    Result
+        With an `intensity` of shape (z, y, x), in fibres per mm³, and the verdict in its `summary`.
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile
+    >>> points = np.random.default_rng(0).uniform(0, 10, (5000, 3))
+    >>> result = run(points, f"{tempfile.mkdtemp()}/cube.zarr", grid=16, spec={"nominal_intensity": 5})
+    >>> result.summary["verdict"]
+    'pass'
     """
     settings = Settings.of(options)
     result = pipeline.execute(source, Location.of(out), settings, overwrite=overwrite, progress=shown.chosen(progress))
@@ -103,7 +136,10 @@ def run(
 
 
 def open(store: str | os.PathLike[str]) -> Result:
-    """Open a finished store. Volumes are read when they are used."""
+    """Open a finished store. Its volumes, (z, y, x) with coordinates in mm, are read when they are used.
+
+    >>> open("core.zarr").intensity.sel(z=40, method="nearest").plot()  # doctest: +SKIP
+    """
     return Result.at_place(Location.of(store))
 
 

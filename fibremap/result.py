@@ -49,7 +49,7 @@ class Result:
 
     @property
     def global_bandwidth(self) -> tuple[float, ...]:
-        """The global kernel half-widths, in x, y, z order."""
+        """The global kernel half-widths in mm, in x, y, z order."""
         return tuple(self._finished.summary["global_bandwidth"])
 
     @cached_property
@@ -59,7 +59,7 @@ class Result:
 
     @cached_property
     def bandwidth(self) -> "xarray.DataArray":
-        """The kernel's half-widths, (axis, z, y, x); NaN outside the window."""
+        """The kernel's half-widths in mm, (axis, z, y, x); NaN outside the window."""
         return self._volume("bandwidth")
 
     @cached_property
@@ -69,7 +69,7 @@ class Result:
 
     @cached_property
     def standard_error(self) -> "xarray.DataArray":
-        """Of the intensity, (z, y, x). It leaves out the bias of smoothing."""
+        """Of the intensity and in its unit, (z, y, x). At a sharp edge, smoothing errs by more."""
         return self._volume("standard_error")
 
     @cached_property
@@ -102,7 +102,7 @@ class Result:
         )
 
     def at(self, points: ArrayLike) -> Array:
-        """The intensity at (n, 3) or (n, 2) points, whatever the grid; NaN outside the window."""
+        """The intensity at (n, 3) or (n, 2) points in mm, whatever the grid; NaN outside the window."""
         return self._finished.surface.within(self._finished.window, points)
 
     def __repr__(self) -> str:

@@ -36,6 +36,11 @@ class Mask:
         Of a mesh, such as "m". By default the option `unit`, or else that of the result.
     dataset : str
         The image or channel, of a file that holds several.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> window = Mask(np.ones((160, 40, 40), bool), voxel_size="1mm", origin=(0.5, 0.5, 0.5))
     """
 
     source: str | os.PathLike[str] | ArrayLike

@@ -134,7 +134,7 @@ def cyclic(
     Parameters
     ----------
     source : 1D array of events, or anything that `estimate` takes
-    period : length
+    period : length, by default in mm
         By default it is estimated.
     estimator : "fitted", "pure", "weighted" or "corrected"
         See docs/papers.md.
@@ -142,6 +142,18 @@ def cyclic(
         The trend goes as the distance from the start to this power.
     **options
         window (for events, their start and stop), bandwidth, kernel, and the options for reading.
+
+    Returns
+    -------
+    Cyclic
+        Its `cycle` holds the events per mm at each `phase`.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> layers = 5 * rng.integers(0, 20, 4000) + rng.normal(2.5, 0.6, 4000)
+    >>> round(cyclic(layers, window=(0, 100)).period, 1)
+    5.0
     """
     found = fit(source, axis, period, estimator, trend_power, dict(options))
     client.warn(found.warnings)

@@ -72,7 +72,12 @@ def average(
 ) -> Result:
     """The mean intensity of replicated specimens, with bandwidths chosen from all their fibres together.
 
-    With no `out` the result stays in memory. The options are those of `run`.
+    Each specimen is a path, `Fibres` or an (N, 3) array in mm. The map is that of one, in fibres per mm³. With no `out`
+    the result stays in memory. The options are those of `run`.
+
+    >>> cubes = [np.random.default_rng(seed).uniform(0, 10, (1000, 3)) for seed in range(3)]
+    >>> average(cubes, window="box:0,0,0,10,10,10", grid=8).summary["mean_intensity"]
+    1.0
     """
     fibres, rest = pooled(specimens, options)
     rest["replicates"] = len(specimens)
@@ -84,14 +89,25 @@ def infill(specimens: Sequence[Any], at: ArrayLike, *, gamma: float = 6, pilot: 
 
     Parameters
     ----------
-    specimens : list of paths, arrays or fibres
-    at : x, y, z
+    specimens : list of paths, (N, 3) arrays in mm, or fibres
+    at : x, y, z in mm
     gamma : float
         Of the spherical Beta kernel; above 5.
     pilot : length
         The radius of the pilot's kernel. By default from the `cvl` bandwidth.
     **options
         window, project, and the options for reading.
+
+    Returns
+    -------
+    Infill
+        Bandwidths in mm, and intensities in fibres per mm³, or per mm² in 2D.
+
+    Examples
+    --------
+    >>> peaks = [np.random.default_rng(seed).normal(0, 1, (2000, 2)) for seed in range(5)]
+    >>> round(infill(peaks, (0, 0), window="box:-9,-9,9,9", pilot=1.5).adaptive, -2)  # 2000 / (2 pi)
+    300.0
     """
     fibres, rest = pooled(specimens, options)
     centres = Centres.of(fibres, Settings.of(rest))

@@ -60,6 +60,10 @@ def submit(
         As FLOW/DEPLOYMENT. The default is the one that `fibremap-service serve` registers.
     api_url : str
         The Prefect server. By default the configured one, or else the one that `serve` starts here.
+
+    Examples
+    --------
+    >>> result = submit("scan.tif", "scan.zarr", voxel_size="20um").wait()  # doctest: +SKIP
     """
     settings = Settings.of(options)
     window = settings.mask.source if settings.mask else ""

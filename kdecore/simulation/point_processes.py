@@ -20,7 +20,8 @@ MOST_POINTS = 10**8
 
 
 def poisson(intensity: Intensity, window: Window, *, most: float | None = None, seed: Any = None) -> Array:
-    """Independent points.
+    """Independent points, (N, d). `intensity` is per unit volume of the window: a number, or a function of (n, d)
+    points that stays below `most`.
 
     >>> from kdecore import Box
     >>> points = poisson(lambda p: 2000 * p[:, 0], Box((0, 0), (1, 1)), most=2000, seed=0)
@@ -34,7 +35,12 @@ def poisson(intensity: Intensity, window: Window, *, most: float | None = None, 
 def matern_cluster(
     intensity: Intensity, window: Window, *, radius: float, size: float, most: float | None = None, seed: Any = None
 ) -> Array:
-    """Clusters of on average `size` points, each spread evenly over a ball of `radius`."""
+    """Clusters of on average `size` points, each spread evenly over a ball of `radius`. The rest is as `poisson`.
+
+    >>> from kdecore import Box
+    >>> matern_cluster(5, Box((0, 0, 0), (10, 10, 10)), radius=0.5, size=4, seed=0).shape[1]
+    3
+    """
     rng, top = np.random.default_rng(seed), _top(intensity, most, radius=radius, size=size)
     parents = _even(top / size, window, radius, rng, each=size)
     points = np.repeat(parents, rng.poisson(size, len(parents)), axis=0)
@@ -48,7 +54,12 @@ def matern_cluster(
 def matern_hard_core(
     intensity: Intensity, window: Window, *, radius: float, most: float | None = None, seed: Any = None
 ) -> Array:
-    """Matérn's type II: no two points lie within `radius` of each other."""
+    """Matérn's type II: no two points lie within `radius` of each other. The rest is as `poisson`.
+
+    >>> from kdecore import Box
+    >>> round(len(matern_hard_core(1, Box((0, 0), (100, 100)), radius=0.4, seed=0)), -3)
+    10000
+    """
     from scipy.spatial import KDTree
 
     rng, top = np.random.default_rng(seed), _top(intensity, most, radius=radius)
@@ -66,7 +77,11 @@ def log_gaussian_cox(intensity: Intensity, window: Window, *, sigma: float, scal
     """Poisson points whose intensity is multiplied by exp(Z - sigma^2 / 2).
 
     Z is a Gaussian field with the covariance sigma^2 exp(-distance / scale). Both are constant on cells of at most
-    a quarter of `scale`, or of 1/64 of the window in 3D and 1/512 in 2D if that is more.
+    a quarter of `scale`, or of 1/64 of the window in 3D and 1/512 in 2D if that is more. The rest is as `poisson`.
+
+    >>> from kdecore import Box
+    >>> log_gaussian_cox(2, Box((0, 0), (50, 50)), sigma=0.5, scale=5, seed=0).shape[1]
+    2
     """
     rng, d = np.random.default_rng(seed), window.ndim
     _top(1.0 if callable(intensity) else intensity, None, sigma=sigma, scale=scale)

@@ -15,7 +15,7 @@ from kdecore.windows.base import TOLERANCE, Window, as_rows, point
 
 @dataclass(frozen=True, init=False)
 class Box(Window):
-    """A box, or in 2D a rectangle, from corner `lo` to corner `hi`.
+    """A box, or in 2D a rectangle, from corner `lo` to corner `hi`. Both are x, y, z, in the fibres' unit.
 
     >>> Box((0, 0, 0), (40, 40, 160)).volume
     256000.0

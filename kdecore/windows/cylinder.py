@@ -17,7 +17,7 @@ from kdecore.windows.polytope import Polytope, ring
 
 @dataclass(frozen=True, init=False)
 class Cylinder(Window):
-    """A cylinder whose axis runs from `start` to `end`.
+    """A cylinder whose axis runs from `start` to `end`. Both are x, y, z, in the fibres' unit, as is `radius`.
 
     >>> round(Cylinder((0, 0, 0), (0, 0, 150), 50).volume)
     1178097

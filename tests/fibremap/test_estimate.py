@@ -6,6 +6,7 @@ from scipy.stats import linregress
 import fibremap
 import kdecore
 from fibremap import Box, Cylinder, FibremapWarning
+from kdecore.bandwidths import calibration
 from tests import direct
 from tests.specimens import CORE, CUBE, integral, peak, quietly, scatter, voxel_centres
 
@@ -33,7 +34,9 @@ def test_a_fixed_bandwidth_agrees_with_a_direct_sum(n, h, method):
     assert result.global_bandwidth == pytest.approx(h)
 
 
-def test_the_local_estimate_agrees_with_direct_sums_at_its_own_bandwidths():
+def test_the_local_estimate_agrees_with_direct_sums_at_its_own_bandwidths(monkeypatch):
+    monkeypatch.setattr(calibration, "fit", lambda *_: (None, 0.0))
+
     def ball(points):
         return peak(points + np.array([-1, 0, 1]))
 
@@ -226,3 +229,32 @@ def test_a_stray_fibre_is_pointed_out():
     with pytest.warns(FibremapWarning) as caught:
         fibremap.estimate(np.vstack([scatter(CUBE, 2000), [(5, 5, 40)]]), bandwidth=8, grid=16)
     assert "far from the rest" in str(caught[0].message)
+
+
+@quietly
+def test_a_clump_that_holds_most_fibres_leaves_the_rest_its_own_intensity():
+    points = np.random.default_rng(0).random((20_000, 3)) * 10
+    points[2000:] = 2 + points[2000:] / 6
+    result = fibremap.estimate(points, window=CUBE, grid=32)
+    assert float(result.intensity.sel(x=slice(6, 10)).mean()) == pytest.approx(2, rel=0.15)
+    assert result.at([[2 + 5 / 6] * 3])[0] == pytest.approx(18_000 * 0.6**3, rel=0.15)
+
+
+@quietly
+def test_a_void_is_not_smeared_out_to_the_nearest_face():
+    def mapped(seed):
+        points = scatter(CUBE, 5000, shape=lambda p: np.linalg.norm(p - (5, 5, 6), axis=1) > 2, seed=seed)
+        return fibremap.estimate(points, window=CUBE, grid=8).at([(5, 5, 6), (5, 5, 9.8), (5, 9.8, 6), (1, 1, 1)])
+
+    void, *beside = np.mean([mapped(seed) for seed in range(6)], axis=0) / 5.17
+    assert void < 0.25
+    np.testing.assert_allclose(beside, 1, atol=0.1)
+
+
+@quietly
+def test_a_few_fibres_that_share_a_coordinate_need_no_fine_lattice():
+    points = scatter(CUBE, 13)
+    points[:10, 0] = 4
+    summary = fibremap.estimate(points, window=CUBE, grid=8).summary
+    assert summary["bandwidth_range"][0][0] > 0.1
+    assert any("cluster more tightly" in warning for warning in summary["warnings"])
