@@ -52,6 +52,8 @@ class Bandwidths:
     """What is taken out before smoothing and put back after."""
     curve: Curve | None = None
     """What the estimate is calibrated by."""
+    fitted_to: int = 0
+    """The number of points for which that holds. Repeats are not among them."""
     kernel: Kernel = QUARTIC
     edge: str = "global"
     scaled: bool = True

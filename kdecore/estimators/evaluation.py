@@ -13,7 +13,7 @@ from kdecore.bandwidths import trend
 from kdecore.bandwidths.base import Bandwidths
 from kdecore.checks import as_points
 from kdecore.errors import InputError
-from kdecore.estimators import bias_corrected
+from kdecore.estimators import bias_corrected, restoration
 from kdecore.estimators.bias_corrected import LARGE, LEAST_SPAN, Corrected
 from kdecore.estimators.uncorrected import SPAN, Readout, keeping_mass, smooth
 from kdecore.kernels.smoothing import ratio
@@ -29,6 +29,8 @@ _READ = 64
 """Nodes a side that are read at once."""
 _CROWD = 200
 """A kernel with more points than this may use a coarser lattice."""
+_REPEATS = 0.01
+"""With a larger share of repeated points, the calibration does not hold."""
 _ESTIMATE, _SHARE, _VOLUME = range(3)
 """The channels of a `Surface`."""
 
@@ -122,6 +124,8 @@ def level_for_result(pattern: Pattern, bandwidths: Bandwidths) -> Level:
 def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluation:
     """The estimate for chosen bandwidths."""
     space, binned, shape = pattern.space, pattern.at(level), nodes(level)
+    if pattern.n > (1 + _REPEATS) * bandwidths.fitted_to:
+        bandwidths = replace(bandwidths, curve=None)
     source = trend.removed(pattern, "estimate", level, bandwidths.trend)
     estimate: Corrected | Readout
     if bandwidths.estimator:
@@ -131,6 +135,8 @@ def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluati
     else:
         estimate = smooth(space, "estimate", keeping_mass(space, "estimate", source, bandwidths), bandwidths)
     field = Field(fill(space, "surface", 3, shape, partial(_values, estimate, binned, bandwidths)), level)
+    if bandwidths.curve:
+        field = restoration.restored(pattern, field)
     mean = float(pattern.window.size.prod() / pattern.window.volume)
     mass, empty = total(space, "mass", shape, partial(_mass, field, binned, _EMPTY * mean))
     surface = Surface(field)

@@ -24,7 +24,8 @@ def refined(
 ) -> Field:
     """`work` gives (channel, n) values at the nodes that are `wanted`. The others are interpolated from `coarse`.
 
-    Values are never negative. With no `coarse`, all nodes must be wanted.
+    The first channel is interpolated by cubics, and never negative; the others linearly.
+    With no `coarse`, all nodes must be wanted.
     """
     chunks = lattice_chunks(nodes(level), space.tile)
     tiles, out = blocks(nodes(level), chunks), space.array(name, (channels, *nodes(level)), (channels, *chunks))
@@ -61,9 +62,15 @@ def _write(
 
 
 def _interpolated(coarse: Field, level: Level, channels: slice, block: Block) -> Array:
-    bands = [separable.lagrange(x, cells, 3) for x, cells in zip(positions(level, block), coarse.level, strict=True)]
-    out = separable.apply(coarse.values[channels, *(band.reach for band in bands)], [band.cropped for band in bands])
-    return np.maximum(out, 0, out=out)
+    (start, stop, _), at, parts = channels.indices(coarse.values.shape[0]), positions(level, block), []
+    for own, degree in ((slice(start, 1), 3), (slice(max(start, 1), stop), 1)):
+        if own.start < own.stop:
+            bands = [separable.lagrange(x, cells, degree) for x, cells in zip(at, coarse.level, strict=True)]
+            values = coarse.values[own, *(band.reach for band in bands)]
+            parts.append(separable.apply(values, [band.cropped for band in bands]))
+    out = np.concatenate(parts) if len(parts) > 1 else parts[0]
+    np.maximum(out[0], 0, out=out[0])
+    return out
 
 
 @dataclass(frozen=True)

@@ -93,6 +93,14 @@ class Pattern:
     @cached_property
     def narrowest(self) -> Array:
         """The least half-widths. Under a kernel that tells single fibres apart, a packing varies as much as ever."""
+        if self.packing == 1 or self.points.lines or self.points.apart < np.inf:
+            return self.sharpest
+        # The centres of a dense packing form rows, which the score would take for structure.
+        return np.minimum(self.width_meeting(_ACROSS**self.d) / self.counter.size, 1).round(9)
+
+    @cached_property
+    def sharpest(self) -> Array:
+        """The least half-widths at which a count in a packing says anything."""
         if self.packing == 1:
             return np.zeros(self.d)
         width = self.width_meeting(min(_ACROSS**self.d, _PRECISE * self.packing))

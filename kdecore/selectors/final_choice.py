@@ -14,7 +14,6 @@ from kdecore.bandwidths import calibration, risk, trend
 from kdecore.bandwidths.base import Bandwidths, Step
 from kdecore.estimators import uncorrected
 from kdecore.estimators.bias_corrected import LEAST_SPAN, Corrected
-from kdecore.kernels import quartic
 from kdecore.lattices.levels import Field, level_between, limited, nodes
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import total
@@ -30,8 +29,9 @@ _SMALL = 2**15
 not only the winner is tried with a trend."""
 _LARGE = 2**20
 """A level with more cells serves a sharp feature. Beside its error, the score cannot tell what a trend is worth."""
-_FEWEST = 3.0
-"""A global kernel that holds fewer fibres, at the mean intensity, suits one tight ball and leaves the rest unmapped."""
+_SHARE = 0.5
+"""The global kernel is widened to at least this share of a typical local one's volume. One ball rules the score, and
+would force its narrow kernel on all the rest."""
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,9 @@ class _Scored:
 def best(pattern: Pattern, n: float, local: Bandwidths, start: Array) -> Bandwidths:
     """`start` are half-widths that the lattice must resolve."""
     level = pattern.affordable(level_between(start, LEAST_SPAN, 5, cheap=_SMALL))
-    candidates = [replace(local, local=None, narrowest=None), replace(local, widening=_WIDENINGS[1])]
-    if n / pattern.counter.fill * (local.overall / quartic.ROUGHNESS).prod() < _FEWEST:
-        del candidates[0]
+    candidates, least = [replace(local, widening=_WIDENINGS[1])], _SHARE * np.minimum(local.history[-1].h, 1).prod()
+    if widening := next((w for w in _WIDENINGS if np.minimum(w * local.overall, 1).prod() >= least), None):
+        candidates.insert(0, replace(local, local=None, narrowest=None, widening=widening))
     found = [_widened(pattern, n, pattern.at(level), each) for each in candidates]
     if prod(level) <= _LARGE and (slope := trend.fit(pattern, n, limited(level, _SMALL))):
         source = trend.removed(pattern, "try", level, slope)
@@ -82,7 +82,7 @@ def _scored(pattern: Pattern, n: float, source: Field, candidate: Bandwidths) ->
     sums = total(pattern.space, name, nodes(source.level), work)
     curve, added = calibration.fit(sums[risk.TERMS :].reshape(4, -1), n, mean)
     score = risk.score(sums[: risk.TERMS], fitted) + added + _MARGIN * mean / n * bool(candidate.local)
-    return _Scored(score, replace(candidate, curve=curve))
+    return _Scored(score, replace(candidate, curve=curve, fitted_to=pattern.n))
 
 
 def _sums(estimate: Corrected, n: float, mean: float, block: Block) -> Array:

@@ -7,6 +7,7 @@ import fibremap
 import kdecore
 from fibremap import Box, Cylinder, FibremapWarning
 from kdecore.bandwidths import calibration
+from kdecore.simulation.packing import hard_discs
 from tests import direct
 from tests.specimens import CORE, CUBE, integral, peak, quietly, scatter, voxel_centres
 
@@ -258,3 +259,30 @@ def test_a_few_fibres_that_share_a_coordinate_need_no_fine_lattice():
     summary = fibremap.estimate(points, window=CUBE, grid=8).summary
     assert summary["bandwidth_range"][0][0] > 0.1
     assert any("cluster more tightly" in warning for warning in summary["warnings"])
+
+
+@quietly
+def test_a_ball_neither_hides_a_poor_region_nor_spoils_the_standard_error():
+    points = scatter(CUBE, 15_000, shape=lambda p: 1 - 0.5 * (np.linalg.norm(p - (7, 7, 5), axis=1) < 2.5))
+    ball = np.random.default_rng(0).normal((2.5, 2.5, 5), 0.4, (5000, 3))
+    result = fibremap.estimate(np.vstack([points, ball]), window=CUBE, grid=48)
+    poor = result.intensity.sel(x=slice(6, 8), y=slice(6, 8), z=slice(4, 6))
+    assert float(poor.mean()) == pytest.approx(0.5 * 15.5, rel=0.2)
+    assert result.standard_error.max() < 0.3 * result.intensity.max()
+
+
+@quietly
+def test_repeats_in_one_part_count_in_full():
+    points = scatter(CUBE, 10_000, shape=peak)
+    places = scatter(Box((0, 0, 0), (1, 10, 10)), 500, seed=1)
+    once, twice = (
+        fibremap.estimate(p, window=CUBE, grid=8).at(places).mean()
+        for p in (points, np.vstack([points, points[points[:, 0] < 3]]))
+    )
+    assert twice / once == pytest.approx(2, rel=0.1)
+
+
+def test_a_dense_packing_is_not_mapped_fibre_by_fibre():
+    points, side = hard_discs(0.65, 45, 0)
+    intensity = fibremap.estimate(points, window=Box((0, 0), (side, side)), grid=64).intensity
+    assert float(intensity.std() / intensity.mean()) < 0.02

@@ -49,7 +49,7 @@ def look_for_planes(
     setting = Setting(
         work=min(_WORK * n, _MOST_WORK) * read.has_ends,
         bundles=max(dispersion.cautious / dispersion.least, n / (n - located.figures["n_repeated"])),
-        thinnest=float(_ROWS * (binned.pattern.narrowest[::-1] * window.size).max()),
+        thinnest=float(_ROWS * (binned.pattern.sharpest[::-1] * window.size).max()),
         moulded=bool(weighed.surface.mould),
         loaded="xyz".index(spec.load_axis) if spec and spec.min_crossings else None,
         voids=_balls(zones, "poor"),

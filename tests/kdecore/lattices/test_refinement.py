@@ -10,7 +10,7 @@ FINE = (128, 128)
 
 def cubic(at):
     y, x = np.meshgrid(*at, indexing="ij")
-    return np.stack([1 + x**3 * y, 2 - y**2])
+    return np.stack([1 + x**3 * y, 2 - x * y])
 
 
 def near_a_corner(block):
