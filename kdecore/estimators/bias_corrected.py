@@ -19,7 +19,7 @@ from kdecore.lattices.levels import Field, nodes
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import fill
 
-LARGE, LEAST_SPAN = 2**23, 1.5
+LARGE, LEAST_SPAN = 2**20, 1.5
 """On a level with more cells, a half-width need span only so many. Few places have the narrowest kernels."""
 _PLAIN = 2
 """The channel of `Corrected.first` that holds the plain estimate."""

@@ -113,7 +113,7 @@ def level_for_result(pattern: Pattern, bandwidths: Bandwidths) -> Level:
     span = 2 if bandwidths.estimator else 3  # only a few points have its narrowest kernel
     level = level_between(h, span, 16, cheap=2**18)
     if bandwidths.corrected and prod(level) > LARGE:
-        level = level_between(h, LEAST_SPAN, span, cheap=LARGE)
+        level = level_between(h, LEAST_SPAN, span, cheap=2 * LARGE)
     elif bandwidths.estimator or not bandwidths.local:
         # Binning moves each point a little. In a kernel that holds many, that averages out.
         crowded = not bandwidths.estimator and pattern.n * np.minimum(h, 1).prod() > _CROWD

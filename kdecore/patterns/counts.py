@@ -91,7 +91,8 @@ class Counter:
         lower, middle, upper = np.interp([0.25, 0.5, 0.75], below, _EDGES[1:])
         # Where clumps hold many of the fibres, the typical place has fewer than the mean, and varies less for that.
         typical = min(1 + middle / np.sqrt(self.count(width) / variance), 1)
-        if typical < _FULL:
+        # Deviations beyond the classes are clipped, and would seem not to vary at all.
+        if typical < _FULL or max(-lower, upper) > _EDGES[-1] - _CLIP:
             return 1.0
         spread = (upper - lower) / 1.35
         for _ in range(_ROUNDS):

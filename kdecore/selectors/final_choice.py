@@ -13,7 +13,8 @@ from kdecore.arrays import Array, Block
 from kdecore.bandwidths import calibration, risk, trend
 from kdecore.bandwidths.base import Bandwidths, Step
 from kdecore.estimators import uncorrected
-from kdecore.estimators.bias_corrected import LEAST_SPAN, Corrected
+from kdecore.estimators.bias_corrected import LARGE, LEAST_SPAN, Corrected
+from kdecore.kernels import quartic
 from kdecore.lattices.levels import Field, level_between, limited, nodes
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import total
@@ -27,11 +28,9 @@ _MARGIN = 4.0
 _SMALL = 2**15
 """On a level with no more cells than this, scores are noisy and cheap, so every global widening is tried, and
 not only the winner is tried with a trend."""
-_LARGE = 2**20
-"""A level with more cells serves a sharp feature. Beside its error, the score cannot tell what a trend is worth."""
-_SHARE = 0.5
-"""The global kernel is widened to at least this share of a typical local one's volume. One ball rules the score, and
-would force its narrow kernel on all the rest."""
+_SHARE, _ENOUGH = 0.5, 200
+"""The global kernel is widened to this share of a typical local one's volume, or until it holds so many fibres. One
+ball rules the score, and would force its narrow kernel on all the rest."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +42,14 @@ class _Scored:
 def best(pattern: Pattern, n: float, local: Bandwidths, start: Array) -> Bandwidths:
     """`start` are half-widths that the lattice must resolve."""
     level = pattern.affordable(level_between(start, LEAST_SPAN, 5, cheap=_SMALL))
-    candidates, least = [replace(local, widening=_WIDENINGS[1])], _SHARE * np.minimum(local.history[-1].h, 1).prod()
+    enough = _ENOUGH * quartic.ROUGHNESS**pattern.d * pattern.counter.fill / n
+    least = min(_SHARE * np.minimum(local.history[-1].h, 1).prod(), enough)
+    candidates = [replace(local, widening=_WIDENINGS[1])]
     if widening := next((w for w in _WIDENINGS if np.minimum(w * local.overall, 1).prod() >= least), None):
         candidates.insert(0, replace(local, local=None, narrowest=None, widening=widening))
     found = [_widened(pattern, n, pattern.at(level), each) for each in candidates]
-    if prod(level) <= _LARGE and (slope := trend.fit(pattern, n, limited(level, _SMALL))):
+    # A large level serves a sharp feature. Beside its error, the score cannot tell what a trend is worth.
+    if prod(level) <= LARGE and (slope := trend.fit(pattern, n, limited(level, _SMALL))):
         source = trend.removed(pattern, "try", level, slope)
         tried = found if prod(level) <= _SMALL else [_lowest(found)]
         found += [_widened(pattern, n, source, replace(each.bandwidths, trend=slope)) for each in tried]
