@@ -7,11 +7,13 @@ nearest field of a pyramid. So a wide kernel has no wide halo on a fine level.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from math import prod
 
 import numpy as np
 
 from kdecore import compiled
-from kdecore.arrays import Array
+from kdecore.arrays import Array, Block, Computed, Readable, block_shape
 from kdecore.kernels import local_smoothing_loop
 from kdecore.kernels.families import QUARTIC, Kernel
 from kdecore.kernels.smoothing import density
@@ -78,7 +80,7 @@ def _gather(
     for k in np.unique(nearest):
         rows = np.flatnonzero(nearest == k)
         lo, hi = _needed(wanted, rows, levels[k])
-        values = np.asarray(pyramid[k].values[:2, *map(slice, lo, hi)])
+        values = _part(pyramid[k].values, tuple(map(slice, lo.tolist(), hi.tolist())))
         for row, part in _coarsened(values, lo, levels[k], wanted, rows, 0):
             flat = np.empty(part.size + LANES, np.float32)  # the last row is read past its end
             flat[:-LANES].reshape(part.shape)[:], flat[-LANES:] = part, 0
@@ -101,29 +103,45 @@ def _needed(wanted: Array, rows: Array, level: Array) -> tuple[Array, Array]:
 
 
 def _coarsened(
-    values: Array, first: Array, level: Array, wanted: Array, rows: Array, axis: int
+    values: Readable, first: Array, level: Array, wanted: Array, rows: Array, axis: int
 ) -> Iterator[tuple[int, Array]]:
     """The blocks that some `rows` want, from `values` that start at node `first` of a finer level.
 
     One axis is coarsened after another, so that levels share what they have in common.
     """
     if axis == len(level):
-        yield rows[0], values
+        yield rows[0], np.asarray(values[:2, *(slice(0, n) for n in values.shape[1:])])
         return
     sides = wanted[rows, _CELLS, axis]
     for cells in set(sides.tolist()):
         own, next_level = rows[sides == cells], level.copy()
         next_level[axis] = cells
         lo, hi = _needed(wanted, own, next_level)
-        cut = list(map(slice, (lo - first).tolist(), (hi - first).tolist()))
         if cells == level[axis]:
-            part = values[:, *cut]
+            part = _part(values, tuple(map(slice, (lo - first).tolist(), (hi - first).tolist())))
         else:
-            band = separable.coarsening(np.arange(lo[axis], hi[axis]), level[axis], cells)
-            cut[axis] = slice(band.reach.start - first[axis], band.reach.stop - first[axis])
-            bands = [band.cropped if k == axis else separable.unchanged(s.stop - s.start) for k, s in enumerate(cut)]
-            part = separable.apply(values[:, *cut], bands)
+            work = partial(_along, values, first.tolist(), axis, int(level[axis]), cells)
+            part = _part(Computed((2, *(next_level + 1)), work), tuple(map(slice, lo.tolist(), hi.tolist())))
         yield from _coarsened(part, lo, next_level, wanted, own, axis + 1)
+
+
+def _along(values: Readable, first: list[int], axis: int, fine: int, cells: int, block: Block) -> Array:
+    """A block of the level that has only `cells` along one axis."""
+    band = separable.coarsening(np.arange(block[axis].start, block[axis].stop), fine, cells)
+    bands = [band.cropped if k == axis else separable.unchanged(n) for k, n in enumerate(block_shape(block))]
+    reach = (*block[:axis], band.reach, *block[axis + 1 :])
+    return separable.apply(_part(values, _moved(reach, [-node for node in first])), bands)
+
+
+def _part(values: Readable, block: Block) -> Readable:
+    """A block of two channels. A kernel that is narrow one way and wide the others makes it too large to hold."""
+    if prod(shape := block_shape(block)) <= separable.MOST_READ:
+        return np.asarray(values[:2, *block])
+    return Computed((2, *shape), lambda inner: values[:2, *_moved(inner, [s.start for s in block])])
+
+
+def _moved(block: Block, by: list[int]) -> Block:
+    return tuple(slice(s.start + step, s.stop + step) for s, step in zip(block, by, strict=True))
 
 
 @compiled.loop(error_model="numpy")

@@ -17,7 +17,7 @@ from numpy.lib.stride_tricks import as_strided
 from kdecore.arrays import Array, Computed, Readable, block_shape
 from kdecore.lattices import separable_loop
 
-MOST_READ = 2**23
+MOST_READ = 3 * 2**20
 """Nodes. Outputs that lie far apart, on a fine lattice, are worked out a few at a time."""
 _MOST_REMEMBERED = 300
 

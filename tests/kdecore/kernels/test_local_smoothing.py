@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 
+from kdecore.arrays import Computed, block_shape
 from kdecore.kernels import local_smoothing
+from kdecore.lattices import separable
+from kdecore.lattices.levels import Field
 from kdecore.windows import Box
 from tests import direct
 from tests.kdecore.binned import pattern
@@ -34,3 +37,21 @@ def test_curvature_with_a_bandwidth_for_each_place_matches_differences_of_direct
         less, here, more = (direct.kernel_sum(points, (at + k * step)[::-1].T, h[::-1].T) for k in (-1, 0, 1))
         expected = (less - 2 * here + more) / cell[axis] ** 2 / len(points)
         np.testing.assert_allclose(second, expected, atol=0.03 * abs(expected).max())
+
+
+def test_flat_kernels_read_a_fine_level_in_bounded_pieces_and_give_the_same_sums(monkeypatch):
+    rng, reads = np.random.default_rng(3), []
+    values = rng.random((2, 65, 65, 65), np.float32)
+    at, h = rng.uniform(0.45, 0.55, (3, 90)), rng.uniform(0.1, 0.5, (3, 90))
+    h[np.arange(90) % 3, np.arange(90)] = 0.05
+
+    def read(block):
+        reads.append(np.prod(block_shape(block)))
+        return values[:, *block]
+
+    pyramid = [Field(Computed(values.shape, read), (64,) * 3)]
+    whole = local_smoothing.kernel_sums(pyramid, at, h, span=3).values
+    assert reads.pop() == 65**3
+    monkeypatch.setattr(separable, "MOST_READ", 20_000)
+    np.testing.assert_array_equal(local_smoothing.kernel_sums(pyramid, at, h, span=3).values, whole)
+    assert max(reads) <= 20_000
