@@ -40,7 +40,7 @@ def findings(summary: Summary) -> list[str]:
         sentences[0] += f" Pores take up {number(100 * summary['porosity'])} % of it."
     if "wall_effect" in summary:
         sentences.append(
-            f"The mould's wall effect is {wall_effect(summary)}. It is no defect: the map shows it, but zones are "
+            f"The mould's wall effect is {wall_effect(summary)}. It is no defect: the map may show it, but zones are "
             "judged against an even specimen in the same mould."
         )
     sentences += _planes(summary)
