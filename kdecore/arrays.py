@@ -54,6 +54,16 @@ def block_shape(block: Block) -> Shape:
     return tuple(s.stop - s.start for s in block)
 
 
+def within(block: Block, wide: Block) -> Block:
+    """Where a block lies in the array of a wider one."""
+    return tuple(slice(s.start - w.start, s.stop - w.start) for s, w in zip(block, wide, strict=True))
+
+
+def placed(part: Block, wide: Block) -> Block:
+    """The reverse of `within`: where a part of a block's own array lies in the whole."""
+    return tuple(slice(s.start + w.start, s.stop + w.start) for s, w in zip(part, wide, strict=True))
+
+
 def plain(values: ArrayLike, dtype: DTypeLike = np.float64) -> Array:
     """In the one layout that a loop is compiled for. Any other would have it compiled again."""
     return np.require(values, dtype, ["C", "W"])

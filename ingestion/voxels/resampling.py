@@ -70,8 +70,3 @@ def around(block: Block, halo: int, shape: Shape, *, beyond: int = 1) -> Block:
     return tuple(
         slice(max(s.start - halo, -beyond), min(s.stop + halo, n + beyond)) for s, n in zip(block, shape, strict=True)
     )
-
-
-def within(block: Block, wide: Block) -> Block:
-    """Where a block lies in the array of a wider one."""
-    return tuple(slice(s.start - w.start, s.stop - w.start) for s, w in zip(block, wide, strict=True))

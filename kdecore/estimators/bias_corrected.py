@@ -13,7 +13,7 @@ import numpy as np
 from kdecore.arrays import Array, Block
 from kdecore.bandwidths import trend
 from kdecore.bandwidths.base import Bandwidths
-from kdecore.estimators.uncorrected import Smooth, smooth
+from kdecore.estimators.uncorrected import SPAN, Smooth, smooth
 from kdecore.kernels.smoothing import ratio
 from kdecore.lattices.levels import Field, nodes
 from kdecore.patterns.pattern import Pattern
@@ -37,7 +37,7 @@ class Corrected:
     second: Smooth
 
     @classmethod
-    def of(cls, pattern: Pattern, name: str, source: Field, bandwidths: Bandwidths, span: float) -> "Corrected":
+    def of(cls, pattern: Pattern, name: str, source: Field, bandwidths: Bandwidths, span: float = SPAN) -> "Corrected":
         """`source` is the pattern on some level, with the trend of `bandwidths` removed."""
         space, level = pattern.space, source.level
         span = LEAST_SPAN if prod(level) > LARGE else span

@@ -15,7 +15,7 @@ from kdecore.checks import as_points
 from kdecore.errors import InputError
 from kdecore.estimators import bias_corrected, restoration
 from kdecore.estimators.bias_corrected import LARGE, LEAST_SPAN, Corrected
-from kdecore.estimators.uncorrected import SPAN, Readout, keeping_mass, smooth
+from kdecore.estimators.uncorrected import Readout, keeping_mass, smooth
 from kdecore.kernels.smoothing import ratio
 from kdecore.lattices import separable
 from kdecore.lattices.levels import WINDOW, Field, Level, level_between, nodes, positions, volumes
@@ -131,7 +131,7 @@ def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluati
     if bandwidths.estimator:
         estimate = bandwidths.estimator(pattern, bandwidths, level)
     elif bandwidths.corrected:
-        estimate = Corrected.of(pattern, "estimate", source, bandwidths, SPAN)
+        estimate = Corrected.of(pattern, "estimate", source, bandwidths)
     else:
         estimate = smooth(space, "estimate", keeping_mass(space, "estimate", source, bandwidths), bandwidths)
     field = Field(fill(space, "surface", 3, shape, partial(_values, estimate, binned, bandwidths)), level)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from kdecore import compiled
-from kdecore.arrays import Array, Block, Computed, Readable, Shape, block_shape, plain
+from kdecore.arrays import Array, Block, Computed, Readable, Shape, block_shape, plain, within
 from kdecore.bandwidths.base import Bandwidths
 from kdecore.estimators.uncorrected import Smooth, over_share
 from kdecore.kernels.families import Kernel
@@ -50,7 +50,7 @@ class _Part:
     boxes: Array
     """(n, 2, d): the corners of boxes on the unit cube, outside which it is 0."""
 
-    def within(self, block: Block) -> Block | None:
+    def support(self, block: Block) -> Block | None:
         """The part of a block outside which it is 0."""
         lo, hi = np.array([(s.start, s.stop) for s in block]).T
         ends = np.clip(np.ceil(self.boxes * self.smooth.source.level), lo, hi).astype(int)
@@ -150,7 +150,6 @@ def _add(parts: list[_Part], coarser: Field | None, level: Level, block: Block) 
     else:
         out = np.zeros((1, *block_shape(block)), np.float32)
     for part in parts:
-        if own := part.within(block):
-            inside = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(own, block, strict=True))
-            out[:, *inside] += part.smooth.density(own)
+        if own := part.support(block):
+            out[:, *within(own, block)] += part.smooth.density(own)
     return np.maximum(out, 0, out=out)

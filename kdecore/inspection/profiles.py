@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 from scipy.special import chdtrc, fdtrc, gammaincinv
 
-from kdecore.arrays import Array, Block
+from kdecore.arrays import Array, Block, within
 from kdecore.inspection.scales import Scan
 from kdecore.lattices.levels import COARSEST, POINTS, WINDOW, Field, Level, cubic, nodes, positions, volumes
 from kdecore.lattices.separable import Band, apply
@@ -178,5 +178,5 @@ def _depth(binned: Field, size: Array, step: float, block: Block) -> Array:
     inside = np.asarray(binned.values[WINDOW, *wide]) > 0.5 * volumes(level, wide)
     if inside.all():
         return depth
-    own = tuple(slice(s.start - w.start, s.stop - w.start) for s, w in zip(block, wide, strict=True))
+    own = within(block, wide)
     return np.minimum(depth, np.maximum(distance_transform_edt(inside, cell)[own] - cell.min() / 3, 0))

@@ -13,7 +13,7 @@ from math import prod
 import numpy as np
 
 from kdecore import compiled
-from kdecore.arrays import Array, Block, Computed, Readable, block_shape
+from kdecore.arrays import Array, Block, Computed, Readable, block_shape, placed, within
 from kdecore.kernels import local_smoothing_loop
 from kdecore.kernels.families import QUARTIC, Kernel
 from kdecore.kernels.smoothing import density
@@ -79,9 +79,8 @@ def _gather(
     nearest = (levels[:, None] >= wanted[:, _CELLS]).all(axis=2).sum(axis=0) - 1
     for k in np.unique(nearest):
         rows = np.flatnonzero(nearest == k)
-        lo, hi = _needed(wanted, rows, levels[k])
-        values = _part(pyramid[k].values, tuple(map(slice, lo.tolist(), hi.tolist())))
-        for row, part in _coarsened(values, lo, levels[k], wanted, rows, 0):
+        held = _block(wanted, rows, levels[k])
+        for row, part in _coarsened(_part(pyramid[k].values, held), held, levels[k], wanted, rows, 0):
             flat = np.empty(part.size + LANES, np.float32)  # the last row is read past its end
             flat[:-LANES].reshape(part.shape)[:], flat[-LANES:] = part, 0
             box = np.array([(0, *wanted[row, _START])[-3:], (1, *part.shape[1:])[-3:]])
@@ -89,9 +88,14 @@ def _gather(
     return cell, np.float32(shape.peak**d) / support.prod(axis=0)
 
 
+def _block(wanted: Array, rows: Array, level: Array) -> Block:
+    """What the blocks in some `rows` need of a finer level."""
+    lo, hi = _needed(wanted, rows, level)
+    return tuple(map(slice, lo.tolist(), hi.tolist()))
+
+
 @compiled.loop
 def _needed(wanted: Array, rows: Array, level: Array) -> tuple[Array, Array]:
-    """The first node and the end of what the blocks in some `rows` need of a finer level."""
     lo, hi = level.copy(), np.zeros_like(level)
     for row in rows:
         for k in range(len(level)):
@@ -103,45 +107,41 @@ def _needed(wanted: Array, rows: Array, level: Array) -> tuple[Array, Array]:
 
 
 def _coarsened(
-    values: Readable, first: Array, level: Array, wanted: Array, rows: Array, axis: int
+    values: Readable, held: Block, level: Array, wanted: Array, rows: Array, axis: int
 ) -> Iterator[tuple[int, Array]]:
-    """The blocks that some `rows` want, from `values` that start at node `first` of a finer level.
+    """The blocks that some `rows` want, from `values`, which are the block `held` of a finer level.
 
     One axis is coarsened after another, so that levels share what they have in common.
     """
     if axis == len(level):
-        yield rows[0], np.asarray(values[:2, *(slice(0, n) for n in values.shape[1:])])
+        yield rows[0], np.asarray(values[:2, *within(held, held)])
         return
     sides = wanted[rows, _CELLS, axis]
     for cells in set(sides.tolist()):
         own, next_level = rows[sides == cells], level.copy()
         next_level[axis] = cells
-        lo, hi = _needed(wanted, own, next_level)
+        block = _block(wanted, own, next_level)
         if cells == level[axis]:
-            part = _part(values, tuple(map(slice, (lo - first).tolist(), (hi - first).tolist())))
+            part = _part(values, within(block, held))
         else:
-            work = partial(_along, values, first.tolist(), axis, int(level[axis]), cells)
-            part = _part(Computed((2, *(next_level + 1)), work), tuple(map(slice, lo.tolist(), hi.tolist())))
-        yield from _coarsened(part, lo, next_level, wanted, own, axis + 1)
+            work = partial(_along, values, held, axis, int(level[axis]), cells)
+            part = _part(Computed((2, *(next_level + 1)), work), block)
+        yield from _coarsened(part, block, next_level, wanted, own, axis + 1)
 
 
-def _along(values: Readable, first: list[int], axis: int, fine: int, cells: int, block: Block) -> Array:
+def _along(values: Readable, held: Block, axis: int, fine: int, cells: int, block: Block) -> Array:
     """A block of the level that has only `cells` along one axis."""
     band = separable.coarsening(np.arange(block[axis].start, block[axis].stop), fine, cells)
     bands = [band.cropped if k == axis else separable.unchanged(n) for k, n in enumerate(block_shape(block))]
     reach = (*block[:axis], band.reach, *block[axis + 1 :])
-    return separable.apply(_part(values, _moved(reach, [-node for node in first])), bands)
+    return separable.apply(_part(values, within(reach, held)), bands)
 
 
 def _part(values: Readable, block: Block) -> Readable:
     """A block of two channels. A kernel that is narrow one way and wide the others makes it too large to hold."""
     if prod(shape := block_shape(block)) <= separable.MOST_READ:
         return np.asarray(values[:2, *block])
-    return Computed((2, *shape), lambda inner: values[:2, *_moved(inner, [s.start for s in block])])
-
-
-def _moved(block: Block, by: list[int]) -> Block:
-    return tuple(slice(s.start + step, s.stop + step) for s, step in zip(block, by, strict=True))
+    return Computed((2, *shape), lambda inner: values[:2, *placed(inner, block)])
 
 
 @compiled.loop(error_model="numpy")

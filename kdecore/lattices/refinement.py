@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kdecore.arrays import Array, Block, Readable, Shape, Stored, block_shape, blocks
+from kdecore.arrays import Array, Block, Readable, Shape, Stored, block_shape, blocks, placed
 from kdecore.lattices import separable
 from kdecore.lattices.levels import Field, Level, nodes, positions
 from kdecore.workspace import Workspace, lattice_chunks
@@ -54,8 +54,7 @@ def _write(
     axes = range(len(block))
     used = (np.flatnonzero(chosen.any(axis=tuple(set(axes) - {k}))) for k in axes)
     box = tuple(slice(index[0], index[-1] + 1) for index in used)
-    part = tuple(slice(s.start + b.start, s.start + b.stop) for s, b in zip(block, box, strict=True))
-    for channel, found in zip(values, work(part, chosen[box]), strict=True):
+    for channel, found in zip(values, work(placed(box, block), chosen[box]), strict=True):
         channel[box][chosen[box]] = found
     out[:, *block] = values
     return np.array(True)

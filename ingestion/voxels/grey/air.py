@@ -9,8 +9,8 @@ import numpy as np
 from ingestion.voxels import ridges
 from ingestion.voxels.grey.overview import Overview
 from ingestion.voxels.grey.survey import Survey
-from ingestion.voxels.resampling import Resampled, around, within
-from kdecore.arrays import Array, Block, Readable, Shape, Stored, blocks
+from ingestion.voxels.resampling import Resampled, around
+from kdecore.arrays import Array, Block, Readable, Shape, Stored, blocks, within
 from kdecore.lattices.boxes import dilated, eroded
 from kdecore.workspace import Workspace
 

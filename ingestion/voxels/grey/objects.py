@@ -12,9 +12,9 @@ from ingestion.voxels.grey import tubes
 from ingestion.voxels.grey.ridge_image import TYPICAL
 from ingestion.voxels.grey.survey import Survey
 from ingestion.voxels.grey.tubes import Found
-from ingestion.voxels.resampling import around, within
+from ingestion.voxels.resampling import around
 from ingestion.voxels.sums import CROWDED, LENGTH, TRACED_WIDTH, Joined
-from kdecore.arrays import Array, Block
+from kdecore.arrays import Array, Block, within
 from kdecore.connected import across_blocks
 from kdecore.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH
 from kdecore.fibres import geometry
