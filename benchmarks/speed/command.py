@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import time
 from functools import partial
 from pathlib import Path
 
@@ -22,9 +21,7 @@ def first_and_second(folder: Path) -> tuple[float, float]:
     for cache in ("one", "two"):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / cache)}
         run = partial(subprocess.run, command, cwd=folder, env=environment, check=True, capture_output=True)
-        start = time.perf_counter()
-        run()
-        times.append((time.perf_counter() - start, best_time(run, 1)[0]))
+        times.append([best_time(run, 1)[0] for _ in range(2)])
     return tuple(np.min(times, axis=0))
 
 

@@ -31,14 +31,14 @@ def on_cells(axes: list[np.ndarray], values: np.ndarray) -> np.ndarray:
     return RegularGridInterpolator(axes, values)(tuple(np.meshgrid(*[CENTRES] * 3, indexing="ij")))
 
 
-def by_kdepy(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def by_kdepy(points: np.ndarray, h: float) -> tuple[np.ndarray, np.ndarray]:
     from KDEpy import FFTKDE
 
-    return FFTKDE(kernel="biweight", bw=deviation(points)).fit(points).evaluate(128)
+    return FFTKDE(kernel="biweight", bw=h).fit(points).evaluate(128)
 
 
 def kdepy(points: np.ndarray) -> Outcome:
-    seconds, (grid, values) = best_time(partial(by_kdepy, points), 3)
+    seconds, (grid, values) = best_time(partial(by_kdepy, points, deviation(points)), 3)
     return seconds, on_cells([np.unique(x) for x in grid.T[::-1]], values.reshape(128, 128, 128).T)
 
 

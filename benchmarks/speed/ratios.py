@@ -16,7 +16,7 @@ def main(folder: Path) -> None:
     blobs, few = cases["blobs"][0], np.random.default_rng(0).uniform(0, 100, (13, 3))
     tied = np.column_stack([np.where(np.arange(13) < 10, 40, few[:, 0]), few[:, 1:]])
     jobs = {
-        "KDEpy": partial(peers.by_kdepy, blobs),
+        "KDEpy": partial(peers.by_kdepy, blobs, peers.deviation(blobs)),
         "fixed": partial(estimate, blobs, bandwidth=peers.deviation(blobs) * 7**0.5),
         "local": partial(estimate, blobs),
         "abramson": partial(estimate, blobs, method="abramson"),
