@@ -20,7 +20,7 @@ from fibremap import window_option
 from fibremap.quality.specification import Spec
 from fibremap.store.grid import GRID, GRID_2D, LARGEST_GRID
 from fibremap.window_option import Mask
-from ingestion.declaring import Option, choice, declared, lengths, number, option, whole
+from ingestion.declaring import Option, choice, declared, lengths, number, option, whole, yes_or_no
 from ingestion.files.location import Location
 from ingestion.options import InputOptions, ReadOptions
 from kdecore.errors import InputError
@@ -97,6 +97,12 @@ class Settings(InputOptions):
         lambda value, _: Spec.of(value),
         names_file=lambda _: True,
     )
+    inspect: bool = option(
+        True,
+        "Inspection",
+        "Whether to look for zones and planes, as by default. Off, it makes the maps alone.",
+        yes_or_no,
+    )
     alpha: float = option(
         0.05, "Inspection", "The chance that an even specimen shows any zone: 0.05 by default.", _alpha
     )
@@ -133,6 +139,8 @@ class Settings(InputOptions):
             raise InputError("grid and spacing both set the output's resolution. Give one of them.")
         if "bandwidth" in given and not METHODS[given.setdefault("method", "global")].may_be_fixed:
             raise InputError(f"bandwidth is fixed, but method {given['method']!r} chooses its own. Give one of them.")
+        if "spec" in given and not given.get("inspect", True):
+            raise InputError("spec asks for a verdict, but inspect is off. Leave out spec, or turn inspect on.")
         settings = cls(**given)
         settings.plan.request(3)
         return settings

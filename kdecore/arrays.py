@@ -1,6 +1,7 @@
 """Array types, and blocks of arrays that may be larger than memory."""
 
 import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
@@ -39,6 +40,37 @@ class Computed:
         return self.work(key[1:])[key[0]]
 
 
+class ByChannel(ABC):
+    """An array of shape (channels, ...) that works out only the channels that are read."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> Shape: ...
+
+    @abstractmethod
+    def read(self, channels: slice, block: Block) -> Array: ...
+
+    def __getitem__(self, key: Any, /) -> Array:
+        first, block = key[0], key[1:]
+        if isinstance(first, int):
+            return np.asarray(self.read(slice(first, first + 1), block)[0])
+        return self.read(slice(*(slice(None) if first is ... else first).indices(self.shape[0])[:2]), block)
+
+
+@dataclass(frozen=True)
+class SomeChannels(ByChannel):
+    source: Readable
+    start: int
+    stop: int
+
+    @property
+    def shape(self) -> Shape:
+        return (self.stop - self.start, *self.source.shape[1:])
+
+    def read(self, channels: slice, block: Block) -> Array:
+        return np.asarray(self.source[self.start + channels.start : self.start + channels.stop, *block])
+
+
 def even_chunks(shape: Sequence[int], tile: int) -> Shape:
     """Chunks of about `tile` a side that leave no sliver: 129 at 64 gives two of 65, not three."""
     return tuple(-(-n // max(1, round(n / tile))) for n in shape)
@@ -62,6 +94,15 @@ def within(block: Block, wide: Block) -> Block:
 def placed(part: Block, wide: Block) -> Block:
     """The reverse of `within`: where a part of a block's own array lies in the whole."""
     return tuple(slice(s.start + w.start, s.stop + w.start) for s, w in zip(part, wide, strict=True))
+
+
+def bounds(chosen: Array) -> Block | None:
+    """The smallest block that holds all that is chosen; None if nothing is."""
+    if not chosen.any():
+        return None
+    axes = range(chosen.ndim)
+    used = (np.flatnonzero(chosen.any(axis=tuple(other for other in axes if other != k))) for k in axes)
+    return tuple(slice(int(index[0]), int(index[-1]) + 1) for index in used)
 
 
 def plain(values: ArrayLike, dtype: DTypeLike = np.float64) -> Array:

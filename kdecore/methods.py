@@ -10,7 +10,7 @@ from kdecore.errors import InputError
 from kdecore.kernels import families
 from kdecore.kernels.families import Boundary, Kernel, Spherical
 from kdecore.patterns.pattern import Pattern
-from kdecore.selectors import abramson, beta, checked_global, cvl, integrated_local, thesis
+from kdecore.selectors import abramson, beta, checked_global, cvl, local_plugin, thesis
 from kdecore.windows import Box, Window
 
 
@@ -32,7 +32,9 @@ class Method:
 
 
 METHODS = {
-    "local": Method(checked_global.select, integrated_local.select, ("global",), spherical=False, may_be_fixed=False),
+    "local": Method(
+        local_plugin.select_global, local_plugin.select_local, ("global",), spherical=False, may_be_fixed=False
+    ),
     "global": Method(checked_global.select),
     "lo-local": Method(
         thesis.select_global, thesis.select_local, ("none", "global"), spherical=False, may_be_fixed=False

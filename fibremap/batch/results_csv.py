@@ -7,6 +7,7 @@ from fibremap.batch.ledger import DONE
 from fibremap.batch.listing import Listed
 from fibremap.export import spreadsheet
 from fibremap.store.layout import REPORT
+from fibremap.summary.resolution import InUse
 
 NAME = "results.csv"
 _FIGURES: Final = (
@@ -50,9 +51,10 @@ def _row(listed: Listed) -> dict[str, Any]:
     if entry.status == DONE:
         summary = entry.summary
         row |= {name: summary[name] for name in _FIGURES if summary.get(name) is not None}
-        row |= {f"bandwidth_{a}": h for a, h in zip(summary["axes"], summary["global_bandwidth"], strict=True)}
+        row |= {f"bandwidth_{a}": h for a, h in zip(summary["axes"], InUse.of(summary).usual.tolist(), strict=True)}
         row |= {"warnings": " ".join(summary["warnings"]), "store": entry.store, "report": f"{entry.store}/{REPORT}"}
-        row |= {f"{kind}_zones": sum(zone["kind"] == kind for zone in summary["zones"]) for kind in ("poor", "rich")}
+        if summary.get("inspected", True):
+            row |= {f"{kind}_zones": sum(z["kind"] == kind for z in summary["zones"]) for kind in ("poor", "rich")}
         row |= dict(zip(("dosage_low", "dosage_high"), summary.get("dosage_interval", ()), strict=False))
         if "n_merged" in summary:
             row["n_pieces"] = row.pop("n_fibres")

@@ -23,6 +23,8 @@ def export(result: Finished, path: Path, what: str | None, *, overwrite: bool) -
     suffix, volumes = path.suffix.lower(), volumes_of(result)
     if suffix not in _WRITERS:
         raise InputError(f"The format of {path.name} is not known. End its name in {', '.join(_WRITERS)}.")
+    if what in ("zone", "zones", "planes") and not result.summary.get("inspected", True):
+        raise InputError("No zones or planes were looked for, as inspect was off. Run the specimen again with it on.")
     if suffix == ".csv" and what in _TABLES:
         write_file(path, lambda file: file.write(_TABLES[str(what)](result.summary)), overwrite=overwrite)
         return

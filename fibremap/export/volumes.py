@@ -33,7 +33,7 @@ def volumes_of(result: Finished) -> dict[str, StoredVolume]:
             f"bandwidth_{axis}": StoredVolume(root["s0/bandwidth"], (k,))
             for k, axis in enumerate(result.summary["axes"])
         },
-        "zone": StoredVolume(root[f"{ZONES}/zone"]),
+        **({"zone": StoredVolume(root[f"{ZONES}/zone"])} if result.summary.get("inspected", True) else {}),
         **{
             name: StoredVolume(root[f"s0/{name}"])
             for name in ("fallback", "window", "porosity")

@@ -11,22 +11,23 @@ from fibremap.report import shading
 from fibremap.store import grid
 from fibremap.store.finished import Finished
 from fibremap.store.layout import PREVIEW, SOME_FIBRES, ZONES
-from fibremap.summary.phrases import number
+from fibremap.summary.resolution import InUse
 from kdecore.arrays import Array
 from kdecore.lattices import separable
 
 
 def collect(result: Finished) -> dict[str, Any]:
-    summary, root = result.summary, result.root
+    summary, root, history = result.summary, result.root, result.record["history"]
     cut = grid.shown(tuple(summary["grid"][::-1]))
 
     def read(group: str, name: str) -> Array:
         return root[f"{PREVIEW}/{name}"][:] if PREVIEW in root else root[f"{group}/{name}"][..., *cut]
 
-    volumes = {name: read("s0", name) for name in ("intensity", "bandwidth", "standard_error")}
+    volumes = {name: read("s0", name) for name in ("intensity", "standard_error")}
     if "s0/porosity" in root:
         volumes["porosity"] = np.where(np.isnan(volumes["intensity"]), np.nan, np.nan_to_num(read("s0", "porosity")))
-    volumes["bandwidth"] = shading.typical(volumes["bandwidth"])
+    used = InUse.of(summary)
+    bandwidth = used.size_of(read("s0", "bandwidth"))
     kinds = np.array([0, *(1 + (zone["kind"] == "rich") for zone in summary["zones"])], np.uint8)
     centres = [root[f"s0/{axis}"][s] for axis, s in zip(summary["axes"], cut[::-1], strict=True)]
     if "orientation" in root:
@@ -41,6 +42,7 @@ def collect(result: Finished) -> dict[str, Any]:
         "layers": {
             name: _layer(values, shading.for_volume(name, [values], summary)) for name, values in volumes.items()
         },
+        "bandwidth": _layer(bandwidth, shading.for_bandwidth([bandwidth], summary)),
         "marks": _packed(kinds[read(ZONES, "zone")]),
         "zones": [{"id": zone["id"], "kind": zone["kind"], "centre": zone["centre"]} for zone in summary["zones"]],
         "planes": summary.get("planes", []),
@@ -49,7 +51,7 @@ def collect(result: Finished) -> dict[str, Any]:
         "profiles": summary["profiles"],
         "wall": summary.get("wall_effect"),
         "lengths": summary.get("lengths"),
-        "history": result.record["history"],
+        "history": [step | {"bandwidth": np.minimum(step["bandwidth"], used.whole).tolist()} for step in history],
     }
 
 
@@ -86,7 +88,7 @@ def _scale(shade: shading.Shade) -> dict[str, Any]:
     return {
         "label": shade.label,
         "colours": colormaps[shade.colours](steps, bytes=True)[:, :3].tolist(),
-        "values": [number(value) for value in shade.value(steps)],
+        "values": [shade.text(value) for value in shade.value(steps)],
         "ticks": shade.tick_labels(),
     }
 

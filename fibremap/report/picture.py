@@ -1,6 +1,7 @@
 """Three slices of intensity and bandwidth, with the zones and planes, as one picture."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -17,10 +18,13 @@ from fibremap.report import shading
 from fibremap.store.finished import Finished
 from fibremap.store.layout import ZONES
 from fibremap.summary import phrases as words
+from fibremap.summary import resolution
 from fibremap.summary.keys import Plane
 from kdecore.arrays import Array
 
 _MOST_PIXELS = 1024
+_LETTERS, _LINE = 12, 0.19
+"""Of the caption: letters to an inch, and inches to a line."""
 _STYLES = {"poor": "solid", "rich": "dashed"}
 _PLANE, _HALO = "#008a50", withStroke(linewidth=3.6, foreground="white", alpha=0.7)
 
@@ -53,19 +57,25 @@ def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = F
     def cuts(path: str) -> list[Any]:
         return [root[path][..., *(every if a in plane else index[a] for a in axes[::-1])] for plane in planes]
 
-    layers = {"intensity": cuts("s0/intensity"), "bandwidth": [shading.typical(cut) for cut in cuts("s0/bandwidth")]}
+    intensity, bandwidth = cuts("s0/intensity"), list(map(resolution.InUse.of(summary).size_of, cuts("s0/bandwidth")))
+    layers = [
+        (intensity, shading.for_volume("intensity", intensity, summary)),
+        (bandwidth, shading.for_bandwidth(bandwidth, summary)),
+    ]
     zones = cuts(f"{ZONES}/zone")
     tallest = max(size[plane[1]] for plane in planes)
     widths = [float(np.clip(size[plane[0]] / tallest, 0.25, 4)) for plane in planes]
     height = float(np.clip(9 / sum(widths), 2, 3.6))
     # Margins are set in inches by hand: a layout engine would draw the figure three times.
-    width, total = min(9, height * sum(widths)) + 0.8 * len(planes) + 2, 2 * height + 2.45
+    width = min(9, height * sum(widths)) + 0.8 * len(planes) + 2
+    caption = textwrap.wrap(resolution.sentence(summary), int(_LETTERS * width))
+    below = 0.95 + _LINE * len(caption)
+    total = 2 * height + 1.6 + below
     fig = new(figsize=(width, total))
-    margins = {"left": 0.85 / width, "right": 1 - 1.95 / width, "bottom": 0.85 / total, "top": 1 - 0.75 / total}
+    margins = {"left": 0.85 / width, "right": 1 - 1.95 / width, "bottom": below / total, "top": 1 - 0.75 / total}
     gaps = {"wspace": 0.8 * len(planes) / (width - 0.8 * len(planes) - 2), "hspace": 0.85 / height}
     rows = fig.subplots(2, len(planes), squeeze=False, width_ratios=widths, gridspec_kw=margins | gaps)
-    for row, (name, slices) in zip(rows, layers.items(), strict=True):
-        shade = shading.for_volume(name, slices, summary)
+    for row, (slices, shade) in zip(rows, layers, strict=True):
         colours = colormaps[shade.colours].with_extremes(bad=shading.AIR)
         slot = row[0].get_subplotspec().get_position(fig)
         for ax, plane, values, labels in zip(row, planes, slices, zones, strict=True):
@@ -91,6 +101,7 @@ def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = F
     count = words.counted(summary["n_inside"], summary, estimated=summary.get("n_estimated", False))
     title = f"{words.printable(summary['name'])[:60]}: {count}, method {summary['method']}"
     fig.suptitle(title, parse_math=False, y=1 - 0.12 / total)
+    fig.text(0.5, 0.36 / total, "\n".join(caption), ha="center", va="bottom", size=10, parse_math=False)
     kinds = {zone["kind"] for zone in summary["zones"]}
     keys = [
         Line2D([], [], c="black", ls=style, label=f"{kind} zone") for kind, style in _STYLES.items() if kind in kinds

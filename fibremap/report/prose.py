@@ -8,6 +8,7 @@ from fibremap.summary.phrases import (
     chance,
     counted,
     intensity,
+    listed,
     number,
     place,
     plane_word,
@@ -18,12 +19,14 @@ from fibremap.summary.printout import UNSEEN, wall_effect
 
 
 def headline(summary: Summary) -> str:
+    if not summary.get("inspected", True):
+        return "Maps alone: no defects were looked for"
     kinds = [zone["kind"] for zone in summary["zones"]]
     counts = [f"{n:,} fibre-{kind} zone{'s' * (n > 1)}" for kind in ("poor", "rich") if (n := kinds.count(kind))]
     if n := len(summary.get("planes", [])):
         counts.insert(0, f"{n} fibre-poor {plane_word(summary)}{'s' * (n > 1)}")
     if counts:
-        return " and ".join([", ".join(counts[:-1]), counts[-1]] if len(counts) > 1 else counts) + " found"
+        return f"{listed(counts)} found"
     if summary["smallest_void"] is None:
         return "Too few fibres to find a zone"
     planes = f", and no poor {plane_word(summary)}" * ("planes_by" in summary)
@@ -43,6 +46,8 @@ def findings(summary: Summary) -> list[str]:
             f"The mould's wall effect is {wall_effect(summary)}. It is no defect: the map may show it, but zones are "
             "judged against an even specimen in the same mould."
         )
+    if not summary.get("inspected", True):
+        return [*sentences, "No zones or planes were looked for, as inspect is off."]
     sentences += _planes(summary)
     counts = summary["intensity_unit"].startswith("fibres") and summary.get("zones_by", "count") == "count"
     worth = "" if counts else "the equal of "
@@ -136,7 +141,9 @@ def figures(summary: Summary) -> list[tuple[str, str]]:
             f"{bundles:.1f} times the variance of single fibres" if bundles > 1 else "none was found",
         )
     )
-    return [*rows, ("Regions tested", f"{', '.join(map(number, summary['test_sizes']))} {unit} across")]
+    if sizes := summary["test_sizes"]:
+        rows.append(("Regions tested", f"{', '.join(map(number, sizes))} {unit} across"))
+    return rows
 
 
 def _errors(summary: Summary, level: str) -> list[tuple[str, str]]:

@@ -88,9 +88,9 @@ function magnification(pairs, lo, hi, room, tallest) {
   return Math.min((room - pairs.length * (MARGIN.left + MARGIN.right)) / across, tallest / up);
 }
 
-function mapPanel(parent, [a, b], lo, hi, zoom) {
+function mapPanel(parent, [a, b], lo, hi, zoom, room = PAGE) {
   const width = (hi[a] - lo[a]) * zoom, height = (hi[b] - lo[b]) * zoom;
-  const figure = add(parent, "figure", { style: `width: ${(100 * (width + MARGIN.left + MARGIN.right)) / PAGE}%` });
+  const figure = add(parent, "figure", { style: `width: ${(100 * (width + MARGIN.left + MARGIN.right)) / room}%` });
   const axis = (k) => ({ lo: lo[k], hi: hi[k], label: `${AXES[k]} (${data.unit})` });
   const panel = plot(figure, width, height, axis(a), axis(b));
   const image = add(panel.area, "image", { width, height, preserveAspectRatio: "none" });
@@ -134,10 +134,14 @@ function cutOf({ corners }, c, place) {
 
 async function slices() {
   const { shape, origin, step } = data, marks = await unpack(data.marks);
-  for (const layer of Object.values(data.layers)) layer.levels = await unpack(layer.bytes);
+  for (const layer of [...Object.values(data.layers), data.bandwidth]) layer.levels = await unpack(layer.bytes);
   const [lo, hi] = bounds();
   const pairs = AXES.length === 3 ? [[0, 1], [0, 2], [1, 2]] : [[0, 1]];
-  const strides = [1, shape[0], shape[0] * shape[1]], zoom = magnification(pairs, lo, hi, PAGE, 440);
+  // The two maps stand side by side if they are larger so than one above the other.
+  const zooms = [magnification(pairs, lo, hi, PAGE, 300), magnification(pairs, lo, hi, PAGE / 2 - 12, 440)];
+  const zoom = Math.max(...zooms), room = zooms[1] > zooms[0] ? PAGE / 2 - 12 : PAGE;
+  document.getElementById("maps").classList.toggle("beside", room < PAGE);
+  const strides = [1, shape[0], shape[0] * shape[1]];
   const indexOf = (value, k) => Math.min(shape[k] - 1, Math.max(0, Math.round((value - origin[k]) / step[k])));
   const placeOf = (index, k) => origin[k] + index * step[k];
   const offset = (index) => index.reduce((sum, i, k) => sum + i * strides[k], 0);
@@ -145,8 +149,8 @@ async function slices() {
   const listed = [...document.querySelectorAll("tr[data-zone], tr[data-plane]")].map((row) =>
     [row, data.zones[row.dataset.zone - 1] ?? data.planes[row.dataset.plane - 1]]);
 
-  const panels = pairs.map(([a, b]) => {
-    const panel = { ...mapPanel(document.getElementById("slices"), [a, b], lo, hi, zoom), a, b, c: 3 - a - b };
+  const panels = ["slices", "bandwidths"].flatMap((row) => pairs.map(([a, b]) => {
+    const panel = { ...mapPanel(document.getElementById(row), [a, b], lo, hi, zoom, room), a, b, c: 3 - a - b, row };
     panel.overlay = add(panel.area, "g", { fill: "none", "pointer-events": "none" });
     panel.image.addEventListener("click", (event) => {
       const box = panel.image.getBoundingClientRect();
@@ -154,21 +158,22 @@ async function slices() {
       cursor[b] = indexOf(hi[b] - ((event.clientY - box.top) / box.height) * (hi[b] - lo[b]), b);
       draw();
     });
-    if (AXES.length === 3) {
+    if (AXES.length === 3 && row === "slices") {
       panel.slider = add(panel.figure, "input", { type: "range", min: 0, max: shape[panel.c] - 1, "aria-label": `${AXES[panel.c]} slice` });
       panel.slider.addEventListener("input", () => { cursor[panel.c] = panel.slider.valueAsNumber; draw(); });
     }
     return panel;
-  });
+  }));
 
-  function drawPanel({ a, b, c, px, py, width, height, image, overlay, slider, caption }) {
-    const base = slider ? cursor[c] * strides[c] : 0, voxel = (i, j) => base + i * strides[a] + j * strides[b];
-    const x = (i) => px(placeOf(i, a)), y = (j) => py(placeOf(j, b)), scale = data.layers[layer];
+  function drawPanel({ a, b, c, row, px, py, width, height, image, overlay, slider, caption }) {
+    const sliced = AXES.length === 3, scale = row === "slices" ? data.layers[layer] : data.bandwidth;
+    const base = sliced ? cursor[c] * strides[c] : 0, voxel = (i, j) => base + i * strides[a] + j * strides[b];
+    const x = (i) => px(placeOf(i, a)), y = (j) => py(placeOf(j, b));
     image.setAttribute("href", picture(shape[a], shape[b], (i, j) => scale.levels[voxel(i, j)], scale));
     overlay.replaceChildren();
-    if (slider) {
+    if (slider) slider.value = cursor[c];
+    if (sliced) {
       add(overlay, "path", { d: `M${x(cursor[a])} 0v${height}M0 ${y(cursor[b])}h${width}`, stroke: "#0003" });
-      slider.value = cursor[c];
       caption.textContent = `${AXES[c]} = ${round(placeOf(cursor[c], c), step[c])} ${data.unit}`;
     }
     ["poor", "rich"].forEach((kind, k) => {
@@ -177,7 +182,7 @@ async function slices() {
       add(overlay, "path", { d, class: `outline ${kind}`, stroke: "#000", "stroke-width": 1.3, "stroke-dasharray": k ? "4 2" : "none" });
     });
     for (const plane of data.planes) {
-      const ends = slider ? cutOf(plane, c, placeOf(cursor[c], c)) : plane.corners;
+      const ends = sliced ? cutOf(plane, c, placeOf(cursor[c], c)) : plane.corners;
       if (!ends.length) continue;
       const d = `M${ends.map((end) => `${px(end[a])} ${py(end[b])}`).join("L")}`;
       add(overlay, "path", { d, stroke: "#fff", "stroke-width": 4.5, opacity: 0.7 });
@@ -185,16 +190,17 @@ async function slices() {
     }
     for (const zone of data.zones.slice(0, 20).concat(chosen?.normal ? [] : chosen ?? [])) {
       const [i, j] = [a, b].map((k) => indexOf(zone.centre[k], k));
-      const here = !slider || Math.abs(indexOf(zone.centre[c], c) - cursor[c]) <= 2;
+      const here = !sliced || Math.abs(indexOf(zone.centre[c], c) - cursor[c]) <= 2;
       if (here) add(overlay, "text", { class: "zone", x: x(i), y: y(j) + 4, "text-anchor": "middle" }, zone.id);
     }
   }
 
   function draw() {
     panels.forEach(drawPanel);
-    const scale = data.layers[layer], value = scale.values[scale.levels[offset(cursor)] - 1];
+    const scale = data.layers[layer];
+    const [value, width] = [scale, data.bandwidth].map(({ values, levels }) => values[levels[offset(cursor)] - 1]);
     const where = cursor.map((i, k) => round(placeOf(i, k), step[k])).join(", ");
-    document.getElementById("readout").textContent = `At (${where}): ${value ? `about ${value} (${scale.label})` : "outside"}.`;
+    document.getElementById("readout").textContent = `At (${where}): ${value ? `about ${value} (${scale.label}); ${data.bandwidth.label}: ${width}` : "outside"}.`;
     legend(document.getElementById("legend"), scale);
     for (const button of document.querySelectorAll("#layers button")) button.setAttribute("aria-pressed", button.dataset.layer === layer);
     for (const [row, defect] of listed) row.classList.toggle("chosen", defect === chosen);
@@ -214,6 +220,7 @@ async function slices() {
       document.getElementById("slices").scrollIntoView({ block: "nearest" });
     });
   }
+  legend(document.getElementById("bandwidths-legend"), data.bandwidth);
   listed.length ? goTo(data.zones[0] ?? data.planes[0]) : draw();
 }
 

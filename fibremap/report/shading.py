@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fibremap.summary.keys import Summary
-from fibremap.summary.phrases import number
+from fibremap.summary.phrases import listed, number
+from fibremap.summary.resolution import InUse
 from kdecore.arrays import Array
 
 AIR = "#d9d9d9"
@@ -20,6 +21,8 @@ class Shade:
     colours: str
     ticks: Array
     mean: float | None = None
+    whole: float = np.inf
+    """The bandwidth of a kernel as wide as the specimen."""
 
     def position(self, values: Array) -> Array:
         return np.interp(values, self.ticks, np.linspace(0, 1, 5))
@@ -27,13 +30,11 @@ class Shade:
     def value(self, positions: Array) -> Array:
         return np.interp(positions, np.linspace(0, 1, 5), self.ticks)
 
+    def text(self, value: float) -> str:
+        return "no trend" if value > 0.99 * self.whole else number(value)
+
     def tick_labels(self) -> list[str]:
-        return [number(tick) + " (mean)" * bool(tick == self.mean) for tick in self.ticks]
-
-
-def typical(bandwidth: Array) -> Array:
-    """The geometric mean over the axes."""
-    return np.exp(np.log(bandwidth).mean(axis=0))
+        return [f"{number(tick)} (mean)" if tick == self.mean else self.text(tick) for tick in self.ticks]
 
 
 def for_volume(name: str, shown: Sequence[Array], summary: Summary) -> Shade:
@@ -51,10 +52,15 @@ def for_volume(name: str, shown: Sequence[Array], summary: Summary) -> Shade:
         return Shade(f"orientation factor {name.replace('_', ' ')}", "PuOr_r", np.linspace(0, 1, 5))
     if name == "porosity":
         return Shade("share in pores", "Blues", np.array([0, 0.05, 0.2, 0.5, 1]))
-    if name == "standard_error":
-        return Shade(f"standard error, {per}", "cividis", np.linspace(0, max(most, mean / 10), 5))
-    middle = float(typical(np.array(summary["global_bandwidth"]))) * summary["widening"]
-    least = float(min(np.nanmin(values, initial=middle / 1.5) for values in shown))
-    return Shade(
-        f"bandwidth, geometric mean ({summary['unit']})", "viridis", np.geomspace(least, max(most, middle * 1.5), 5)
-    )
+    return Shade(f"standard error, {per}", "cividis", np.linspace(0, max(most, mean / 10), 5))
+
+
+def for_bandwidth(shown: Sequence[Array], summary: Summary) -> Shade:
+    """For values of `InUse.size_of`. Narrow kernels are bright."""
+    used = InUse.of(summary)
+    whole, finest, usual = (float(used.size_of(h)) for h in (used.whole, used.finest, used.usual))
+    most = max(usual, *(float(np.nanmax(values, initial=0)) for values in shown))
+    least = min(finest, most / 2, *(float(np.nanmin(values, initial=np.inf)) for values in shown))
+    axes = [axis for axis, resolved in zip(summary["axes"], used.resolved, strict=True) if resolved]
+    along = f" along {listed(axes)}" if 0 < len(axes) < len(used.resolved) else ""
+    return Shade(f"bandwidth{along} ({summary['unit']})", "viridis_r", np.geomspace(least, most, 5), whole=whole)

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fibremap.job.context import Job
+from fibremap.stages import bandwidths_in_use
 from fibremap.stages.bandwidths import Chosen
+from fibremap.stages.bandwidths_in_use import Sampled
 from fibremap.stages.binning import Binned
 from fibremap.stages.weigh.stage import Weighed
 from fibremap.stages.window.find import Located
@@ -47,7 +49,7 @@ def evaluate(job: Job, located: Located, weighed: Weighed, binned: Binned, chose
     cell = (grid.spacing / window.size)[::-1]
     coarse = bool((cell > bandwidths.least).any())
     each = pattern.dispersion.cautious * pattern.packing * total / pattern.n / box
-    tile = _Tile(grid, window, intensity, bandwidths, cell if coarse else None, each)
+    tile = _Tile(grid, window, intensity, replace(bandwidths, estimator=None), cell if coarse else None, each)
     written = _write_all(job, tile, plain_unit(weighed.figures["intensity_unit"]))
 
     def lengths(h: Array) -> list[float]:
@@ -62,8 +64,9 @@ def evaluate(job: Job, located: Located, weighed: Weighed, binned: Binned, chose
         "kernel": bandwidths.kernel.name,
         "edge": bandwidths.edge,
         "bandwidth_range": [narrowest, widest],
+        "bandwidths": bandwidths_in_use.summed_up(Sampled(written.histogram, written.finest), grid, window, bandwidths),
         "fallback_share": float(written.stand_ins.sum() / max(written.inside.sum(), 1)),
-        "widening": bandwidths.widening,
+        "widening": 1.0,
         "bias_corrected": bandwidths.corrected,
         "trend_removed": bandwidths.trend is not None,
         "dispersion": max(bandwidths.dispersion / weighed.points.spread, 1.0),
@@ -110,6 +113,9 @@ class _Written(NamedTuple):
     least: Tallied
     most: Tallied
     """Those two are of the intensity, then of the bandwidth along each axis."""
+    histogram: Tallied
+    finest: Tallied
+    """Those two are as in `Sampled`."""
 
 
 def _write_all(job: Job, tile: _Tile, unit: str) -> _Written:
@@ -161,7 +167,8 @@ def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> _Written:
         out["bandwidth"][axis, *block] = np.broadcast_to(h, inside.shape)
     out["fallback"][block], out["window"][block] = fallback.view(np.uint8), inside.view(np.uint8)
     least, most = ([end.reduce(volume, axis=None) for volume in values] for end in (np.fmin, np.fmax))
-    return _Written(np.count_nonzero(inside), np.count_nonzero(fallback), least, most)
+    sampled = bandwidths_in_use.sampled(tile.grid, window, tile.bandwidths, block)
+    return _Written(np.count_nonzero(inside), np.count_nonzero(fallback), least, most, *sampled)
 
 
 def _pyramid(job: Job, finest: Grid, unit: str, finer: Stored) -> None:

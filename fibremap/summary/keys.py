@@ -82,14 +82,31 @@ class MarginFigures(TypedDict):
     """By measure."""
 
 
+class BandwidthsInUse(TypedDict):
+    """Half-widths in x, y, z order. None is wider than `whole`."""
+
+    usual: list[float]
+    """The median over the specimen."""
+    finest: list[float]
+    finest_at: list[float]
+    """Of the smallest kernel, and its place."""
+    whole: list[float]
+    size: list[float]
+    """Of a kernel as wide as the specimen, and of the specimen's bounding box."""
+    linear_along: str
+    """The axes along which a linear trend was taken out before smoothing, and put back after."""
+
+
 class MapFigures(TypedDict):
     method: str
     global_bandwidth: list[float]
     kernel: str
     edge: str
     bandwidth_range: list[list[float]]
+    bandwidths: NotRequired[BandwidthsInUse]
     fallback_share: float
     widening: float
+    """1, except in a store from an earlier release, where the kernels in use were so many times the chosen ones."""
     bias_corrected: bool
     trend_removed: bool
     dispersion: float
@@ -224,6 +241,8 @@ class WallEffect(TypedDict):
 
 
 class InspectionFigures(TypedDict):
+    inspected: NotRequired[bool]
+    """False where no zones or planes were looked for."""
     alpha: float
     test_dispersion: float
     packing: NotRequired[float]

@@ -18,6 +18,11 @@ def by(values: Iterable[float]) -> str:
     return " × ".join(map(number, values))
 
 
+def listed(words: Iterable[str]) -> str:
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def place(point: Iterable[float], summary: Frame) -> str:
     return f"({', '.join(map(number, point))}) {summary['unit']}"
 

@@ -1,5 +1,6 @@
 """A summary as labelled lines, for a terminal and for the report's tables."""
 
+from fibremap.summary import resolution
 from fibremap.summary.keys import Plane, Summary, Tracing, Zone
 from fibremap.summary.phrases import (
     aligned,
@@ -42,12 +43,8 @@ def rows(summary: Summary) -> list[tuple[str, str]]:
         ),
         ("Range", f"{number(least)} to {number(most)} ({least / mean:.2f} to {most / mean:.2f} of the mean)"),
         ("Method", _method(summary)),
-        ("Global bandwidth", f"{by(summary['global_bandwidth'])} {unit} ({', '.join(summary['axes'])})"),
+        *resolution.rows(summary),
     ]
-    if summary["fallback_share"] < 1:
-        narrowest, widest = summary["bandwidth_range"]
-        share = f"; global in {summary['fallback_share']:.0%} of the window" if summary["fallback_share"] else ""
-        found.append(("Local bandwidths", f"{by(narrowest)} to {by(widest)} {unit}{share}"))
     if "dosage" in summary:
         interval = f" ({level} {between(summary['dosage_interval'])})" if "dosage_interval" in summary else ""
         share = f"{number(100 * summary['volume_fraction'])} % by volume"
@@ -75,7 +72,10 @@ def rows(summary: Summary) -> list[tuple[str, str]]:
     if summary.get("packing", 1) < 1:
         found.append(("Packing", f"counts vary {summary['packing']:.2f} times as much as for independent fibres"))
     found.append(("Grid", f"{by(summary['grid'])} cells of {by(summary['spacing'])} {unit}"))
-    found += _clearest("Zones", [_zone(zone, summary) for zone in summary["zones"]])
+    if summary.get("inspected", True):
+        found += _clearest("Zones", [_zone(zone, summary) for zone in summary["zones"]])
+    else:
+        found.append(("Zones", "not looked for, as inspect is off"))
     if "planes_by" in summary:
         found += _clearest(f"{plane_word(summary).title()}s", [_plane(plane, summary) for plane in summary["planes"]])
     if summary["verdict"]:
@@ -136,10 +136,8 @@ def _cut(summary: Summary) -> str:
 
 def _method(summary: Summary) -> str:
     notes = [
-        ("the global bandwidth did best", summary["method"] == "local" and summary["fallback_share"] == 1),
         (f"{summary['kernel']} kernel", summary["kernel"] not in ("quartic", summary["method"])),
         ("bias-corrected", summary["bias_corrected"]),
         ("around a linear trend", summary["trend_removed"]),
-        (f"kernels widened {summary['widening']:g} times", summary["widening"] != 1),
     ]
     return ", ".join([summary["method"], *(note for note, applies in notes if applies)])

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kdecore.arrays import Array, Block
-from kdecore.bandwidths.calibration import Curve
+from kdecore.arrays import Array
 from kdecore.bandwidths.plugin import Schedule
 from kdecore.bandwidths.trend import Trend
 from kdecore.kernels.families import QUARTIC, Kernel
@@ -43,54 +42,36 @@ class Bandwidths:
     history: tuple[Step, ...] = ()
     dispersion: float = 1.0
     local: Field | None = None
-    """log(h / overall) along each axis, then 1 where the global bandwidth stands in. None: it does everywhere."""
-    widening: float = 1.0
-    """A factor on all half-widths."""
+    """log(h / overall) along each axis. A further channel is 1 where the global bandwidth stands in. None: it does
+    everywhere."""
     corrected: bool = False
     """Whether the estimate is bias-corrected."""
     trend: Trend | None = None
     """What is taken out before smoothing and put back after."""
-    curve: Curve | None = None
-    """What the estimate is calibrated by."""
-    fitted_to: int = 0
-    """The number of points for which that holds. Repeats are not among them."""
     kernel: Kernel = QUARTIC
     edge: str = "global"
     scaled: bool = True
     """Whether the estimate is scaled to integrate to 1."""
     estimator: Callable[..., Any] | None = None
     """From the pattern, these bandwidths and a level: the estimate, if it is not a kernel at each place."""
-    rough: bool = False
-    """Whether the half-widths may jump from node to node, so that no node can be interpolated."""
     narrowest: Array | None = None
-    """The least local half-width along each axis, before widening."""
+    """The least local half-width along each axis."""
     at_limit: bool = False
     """Whether the data ask for a narrower kernel than the largest lattice resolves."""
 
     @property
     def least(self) -> Array:
         """The least half-width in use along each axis."""
-        return self.widening * (self.overall if self.narrowest is None else self.narrowest)
+        return self.overall if self.narrowest is None else self.narrowest
 
     def on(self, at: Sequence[Array]) -> Array:
         """The half-widths, (d, *grid), on the grid with axes `at`. If they do not vary, (d, 1, ...)."""
         d = len(at)
-        h = (self.widening * self.overall).astype(np.float32).reshape(d, *[1] * d)
+        h = self.overall.astype(np.float32).reshape(d, *[1] * d)
         if self.local is None:
             return h
         logs = separable.interpolate(self.local.values, self.local.level, at, 1, channels=d)
         return np.multiply(np.exp(logs, out=logs), h, out=logs)
-
-    def below(self, limits: Array, at: Sequence[Array]) -> Block | None:
-        """The part of that grid outside which no half-width is below its limit; None if none is."""
-        assert self.local
-        bands = [separable.lagrange(x, cells, 1) for x, cells in zip(at, self.local.level, strict=True)]
-        logs = np.asarray(self.local.values[: len(at), *(band.reach for band in bands)])
-        shares = (1.001 * limits / self.widening / self.overall).reshape(-1, *[1] * len(at))
-        low = np.nonzero((np.exp(logs) < shares).any(axis=0))
-        starts = (band.cropped.start for band in bands)
-        near = [np.flatnonzero(np.isin(s, k) | np.isin(s + 1, k)) for s, k in zip(starts, low, strict=True)]
-        return tuple(slice(k[0], k[-1] + 1) for k in near) if all(map(len, near)) else None
 
     def listed(self, at: Sequence[Array]) -> Array:
         """The same as (d, n), for every point of the grid."""
@@ -98,7 +79,7 @@ class Bandwidths:
 
     def stands_in(self, at: Sequence[Array]) -> Array:
         """Where, on that grid, the global bandwidth is used."""
-        if self.local is None:
-            return np.ones([len(x) for x in at], bool)
+        if self.local is None or self.local.values.shape[0] == len(at):
+            return np.full([len(x) for x in at], self.local is None)
         bands = [separable.nearest(x, cells) for x, cells in zip(at, self.local.level, strict=True)]
         return separable.apply(separable.channel(self.local.values, len(at)), bands)[0] > 0.5

@@ -6,11 +6,18 @@ count has no bias. It is the empirical Bayes estimate of Robbins (1956), with a 
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from kdecore import compiled
-from kdecore.arrays import Array, plain
+from kdecore.arrays import Array, Block, plain, within
+from kdecore.bandwidths import risk
+from kdecore.kernels.smoothing import ratio
+from kdecore.lattices import separable
+from kdecore.lattices.levels import Field, nodes
+from kdecore.patterns.pattern import Pattern
+from kdecore.workspace import total
 
 _LOW, _OCTAVES, _BITS = 0.125, 18, 6
 """The bins are even up to about the first share of the mean. Above it, each octave has 2^_BITS of them."""
@@ -40,6 +47,35 @@ class Curve:
         tables = np.stack([self.change * self.mean, slope]).astype(np.float32)
         change, factor = _looked_up(_places(f / np.float32(self.mean)), tables).reshape(2, *f.shape)
         return np.maximum(f + change, 0), factor
+
+
+@dataclass(frozen=True)
+class Fitted:
+    curve: Curve | None
+    """None if it would not help."""
+    score: float
+    """The risk score of the calibrated estimate."""
+
+
+def fitted(pattern: Pattern, name: str, estimate: Field, n: float, *, optimism: float = 0.0) -> Fitted:
+    """For `n` independent points. The channels of `estimate` are those of `Corrected.of`.
+
+    `optimism` is the share by which a point adds more to the estimate at itself than those channels say.
+    """
+    mean, fewer = 1 / pattern.counter.fill, n / (1 + optimism)
+    work = partial(_sums, pattern.at(estimate.level), estimate, fewer, mean)
+    sums = total(pattern.space, f"{name} calibration", nodes(estimate.level), work)
+    curve, added = fit(sums[risk.TERMS :].reshape(4, -1), n, mean)
+    return Fitted(curve, risk.score(sums[: risk.TERMS], fewer) + added)
+
+
+def _sums(pattern: Field, estimate: Field, n: float, mean: float, block: Block) -> Array:
+    blur = separable.binning_blur(estimate.level, block, 1)
+    binned, near = pattern.read(block), estimate.read(separable.reach(blur))
+    f = np.maximum(separable.apply(near[0], separable.cropped(blur)), 0)
+    variance, own = ratio(np.float32(1), near[1:, *within(block, separable.reach(blur))])
+    by_value = tally(binned, f, own / np.float32(n), variance / np.float32(n), mean)
+    return np.concatenate([risk.terms(binned, f, own), by_value.ravel()])
 
 
 def tally(binned: Array, f: Array, own: Array, variance: Array, mean: float) -> Array:

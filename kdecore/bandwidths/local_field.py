@@ -25,7 +25,7 @@ def after_step(pattern: Pattern, name: str, bandwidths: Bandwidths, local: Field
     work = partial(_describe, local, pattern.at(local.level))
     found = collect(pattern.space, f"{name} summary", work, tiles(pattern.space, nodes(local.level)), _Described)
     means = found.channels.sum(axis=0) / found.window.sum()
-    logs, stands_in = means[:-1], float(means[-1])
+    logs, stands_in = means[: pattern.d], float(means[pattern.d :].sum())
     step = Step("local", rounded(bandwidths.overall * np.exp(logs)), {"global_share": round(stands_in, 6)})
     narrowest = rounded(bandwidths.overall * np.exp(found.least.min(axis=0)))
     return replace(bandwidths, local=local, narrowest=narrowest, history=(*bandwidths.history, step))
@@ -42,5 +42,5 @@ class _Described(NamedTuple):
 def _describe(local: Field, binned: Field, block: Block) -> _Described:
     window = binned.read(block)[WINDOW].ravel().astype(np.float64)
     values = local.read(block).reshape(-1, len(window))
-    least = values[:-1].min(axis=1, where=window > 0, initial=np.inf)
+    least = values[: len(block)].min(axis=1, where=window > 0, initial=np.inf)
     return _Described(window.sum(), (values * window).sum(axis=1), least)

@@ -46,7 +46,7 @@ def _fixed_terms(field: Field, candidates: Sequence[Array], shape: Kernel, block
     binned, at, rows = np.ascontiguousarray(field.read(block)).reshape(2, -1), positions(field.level, block), []
     for h in candidates:
         bands = shape.bands(at, field.level, h)
-        *across, along = (_own(band, s) for band, s in zip(bands, block, strict=True))
+        *across, along = (band.on_itself(s) for band, s in zip(bands, block, strict=True))
         sums = separable.apply(field.values, bands, channels=2).reshape(2, -1)
         _divide(sums, outer(across).ravel(), along)
         f, own = sums
@@ -62,14 +62,6 @@ def _divide(sums: Array, across: Array, along: Array) -> None:
         for i in range(len(along)):
             inverse = np.float32(1) / window[i] if window[i] > NOTHING else np.float32(0)
             points[i], window[i] = points[i] * inverse, across[j] * along[i] * inverse
-
-
-def _own(band: separable.Band, nodes: slice) -> Array:
-    """A binned point lies a third on the nodes next to its own."""
-    rows = np.arange(nodes.stop - nodes.start)
-    at, last = nodes.start + rows - band.start, band.weights.shape[1] - 1
-    beside = (band.weights[rows, abs(at - 1)] + band.weights[rows, last - abs(last - at - 1)]) / 2
-    return ((2 * band.weights[rows, at] + beside) / 3).astype(np.float32)
 
 
 @compiled.loop(fastmath={"reassoc"})

@@ -39,7 +39,8 @@ class Scores:
         new = {(level, *h.tolist()): h for h in candidates if (level, *h.tolist()) not in self._known}
         if new:
             rows = risk.fixed_terms(self.pattern, level, list(new.values()), self.kernel)
-            self._known.update(zip(new, (risk.score(row, self.n, caution=self.caution) for row in rows), strict=True))
+            for (key, h), row in zip(new.items(), rows, strict=True):
+                self._known[key] = risk.score(row, self.n / self.pattern.along_fibres(h), caution=self.caution)
         return np.array([self._known[level, *h.tolist()] for h in candidates])
 
     def at_limit(self, h: Array) -> bool:

@@ -13,7 +13,7 @@ from kdecore.arrays import Array, Block
 from kdecore.bandwidths.plugin import rounded
 from kdecore.lattices.levels import Field, Level, listed, nodes, positions
 from kdecore.patterns.pattern import Pattern
-from kdecore.workspace import fill, total
+from kdecore.workspace import total
 
 _CLEAR = 4.0
 """The slope along an axis is kept when it is this many standard errors from 0."""
@@ -41,6 +41,11 @@ class Trend:
         )
         return 1 + reduce(np.add.outer, parts)
 
+    def removed(self, binned: Array, level: Level, block: Block) -> Array:
+        """A block of a pattern, its points divided by the trend."""
+        points, window = binned
+        return np.stack([points / self.on(_centroids(level, block)), window])
+
 
 def fit(pattern: Pattern, n: float, level: Level) -> Trend | None:
     """The least-squares trend of `n` independent points, or None where chance could explain it."""
@@ -61,18 +66,6 @@ def fit(pattern: Pattern, n: float, level: Level) -> Trend | None:
     )
 
 
-def removed(pattern: Pattern, name: str, level: Level, trend: Trend | None) -> Field:
-    """The pattern on a level, its points divided by the trend."""
-    binned = pattern.at(level)
-    if trend is None:
-        return binned
-    return Field(fill(pattern.space, f"{name} less trend", 2, nodes(level), partial(_divided, binned, trend)), level)
-
-
-def restored(f: Array, trend: Trend | None, level: Level, block: Block) -> Array:
-    return f if trend is None else f * trend.on(positions(level, block))
-
-
 def _centroids(level: Level, block: Block) -> list[Array]:
     """The mean place of what is binned to each node: a third of a cell inside, for a node on a face."""
     return [
@@ -86,8 +79,3 @@ def _moments(binned: Field, block: Block) -> Array:
     points, window = binned.read(block).reshape(2, -1)
     basis = np.vstack([np.ones(len(window)), listed(_centroids(binned.level, block))])
     return np.einsum("ai,bi->ab", np.vstack([basis * window, points]), basis)
-
-
-def _divided(binned: Field, trend: Trend, block: Block) -> Array:
-    points, window = binned.read(block)
-    return np.stack([points / trend.on(_centroids(binned.level, block)), window])

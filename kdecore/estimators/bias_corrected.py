@@ -1,4 +1,4 @@
-"""Multiplicative bias correction (Jones, Linton and Nielsen 1995).
+"""Multiplicative bias correction (Jones, Linton and Nielsen 1995), with one bandwidth everywhere.
 
 The estimate is multiplied by the smooth of points over estimate. That restores the peaks and voids
 that smoothing flattens, and cannot turn negative.
@@ -6,65 +6,71 @@ that smoothing flattens, and cannot turn negative.
 
 from dataclasses import dataclass
 from functools import partial
-from math import prod
 
 import numpy as np
 
-from kdecore.arrays import Array, Block
-from kdecore.bandwidths import trend
-from kdecore.bandwidths.base import Bandwidths
-from kdecore.estimators.uncorrected import SPAN, Smooth, smooth
+from kdecore.arrays import Array, Block, Computed, outer, within
+from kdecore.bandwidths.trend import Trend
+from kdecore.kernels.families import Kernel
 from kdecore.kernels.smoothing import ratio
-from kdecore.lattices.levels import Field, nodes
-from kdecore.patterns.pattern import Pattern
-from kdecore.workspace import fill
+from kdecore.lattices import separable
+from kdecore.lattices.levels import POINTS, Field, Level, nodes, positions
 
-LARGE, LEAST_SPAN = 2**20, 1.5
-"""On a level with more cells, a half-width need span only so many. Few places have the narrowest kernels."""
-_PLAIN = 2
-"""The channel of `Corrected.first` that holds the plain estimate."""
 _TWICE, _THRICE = 0.69, 1.19
 """These powers of a kernel's overlap with itself stand for its further convolutions."""
 
 
 @dataclass(frozen=True)
 class Corrected:
-    """The bias-corrected estimate on a level."""
+    """The estimator, on a level that resolves its kernel."""
 
-    binned: Field
-    first: Field
-    """The points over the plain estimate, the window, and the plain estimate."""
-    second: Smooth
+    h: Array
+    level: Level
+    kernel: Kernel
+    trend: Trend | None = None
+    """What is taken out before smoothing and put back after."""
+    noise: float = 1.0
+    """The variance of the kernel's sum over fibres, as a share of that over their centres."""
 
-    @classmethod
-    def of(cls, pattern: Pattern, name: str, source: Field, bandwidths: Bandwidths, span: float = SPAN) -> "Corrected":
-        """`source` is the pattern on some level, with the trend of `bandwidths` removed."""
-        space, level = pattern.space, source.level
-        span = LEAST_SPAN if prod(level) > LARGE else span
-        plain = smooth(space, f"{name} plain", source, bandwidths, span)
-        first = Field(fill(space, f"{name} ratio", 3, nodes(level), partial(_over_estimate, plain)), level)
-        return cls(pattern.at(level), first, smooth(space, f"{name} factor", first, bandwidths, span))
+    def of(self, binned: Field) -> Field:
+        """The estimate from a pattern on the level, worked out when it is read.
 
-    def read(self, block: Block) -> Array:
-        """The estimate less its trend, as the only channel."""
-        return np.asarray(self.first.values[_PLAIN:, *block]) * self.second.density(block)
+        Its channels are the estimate f and two volumes v. By the first, the variance is f / (N v). By the second, a
+        point adds 1 / (N v) to the estimate at its own place.
+        """
+        return Field(Computed((3, *nodes(self.level)), partial(self._read, binned)), self.level)
 
-    def with_noise(self, block: Block) -> tuple[Array, Array, Array]:
-        """The estimate; N times what a point adds to it at its own place; and N times its variance, over itself."""
-        plain = np.asarray(self.first.values[_PLAIN, *block])
-        plain = trend.restored(plain, self.second.bandwidths.trend, self.binned.level, block)
-        factor, volume, overlap = self.second.read(block)
-        own = ratio(np.float32(1), volume)
+    def _read(self, binned: Field, block: Block) -> Array:
+        # Bias correction restores the binned points, and with them the blur of binning. That is taken off last.
+        sharpen = separable.binning_blur(self.level, block, -1)
+        inner = separable.reach(sharpen)
+        second = self.kernel.bands(positions(self.level, inner), self.level, self.h)
+        middle = separable.reach(second)
+        first = self.kernel.bands(positions(self.level, middle), self.level, self.h)
+        wide = separable.reach(first)
+
+        near = binned.read(wide)
+        if self.trend:
+            near = self.trend.removed(near, self.level, wide)
+        points, inside = separable.apply(near, separable.cropped(first))
+        plain, here = ratio(points, inside), within(inner, middle)
+        over_plain = ratio(near[POINTS][within(middle, wide)], plain)
+        factor = ratio(separable.apply(over_plain, separable.cropped(second)), inside[here])
+        f = plain[here] * factor
+        if self.trend:
+            f *= self.trend.on(positions(self.level, inner))
+
+        own = within(block, inner)
+        overlap = outer([_overlap(band.weights[s]) for band, s in zip(second, own, strict=True)])
+        peak = outer([band.on_itself(s)[k] for band, s, k in zip(second, inner, own, strict=True)])
+        volume = inside[within(block, middle)] / (peak * np.float32(self.noise))
+        # The estimate's kernel is about 2 K - K*K. This is the integral of its square, over the peak of K.
+        spread = overlap * (4 - 4 * overlap**_TWICE + overlap**_THRICE)
         # A point raises the plain estimate and the factor, and lowers the factor again through the plain estimate.
-        return plain * factor, own * (1 + factor - overlap), own * spread(overlap)
+        gain = np.maximum(1 + factor[own] - overlap, np.float32(0.1))
+        return np.stack([np.maximum(separable.apply(f, separable.cropped(sharpen)), 0), volume / spread, volume / gain])
 
 
-def spread(overlap: Array) -> Array:
-    """The integral of the square of 2 K - K*K, which is about the corrected estimate's kernel, over the peak of K."""
-    overlap = np.clip(overlap, 1e-6, 1)
-    return overlap * (4 - 4 * overlap**_TWICE + overlap**_THRICE)
-
-
-def _over_estimate(plain: Smooth, block: Block) -> Array:
-    (points, window), f = plain.source.read(block), plain.density(block)
-    return np.stack([ratio(points, f), window, f])
+def _overlap(weights: Array) -> Array:
+    """The mean of a kernel under its own weights, over its peak."""
+    return np.asarray((weights**2).sum(axis=1) / weights.sum(axis=1) / weights.max(axis=1), np.float32)

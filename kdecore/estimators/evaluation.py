@@ -9,12 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kdecore.arrays import Array, Block, Computed, groups
-from kdecore.bandwidths import trend
 from kdecore.bandwidths.base import Bandwidths
+from kdecore.bandwidths.trend import Trend
 from kdecore.checks import as_points
 from kdecore.errors import InputError
-from kdecore.estimators import bias_corrected, restoration
-from kdecore.estimators.bias_corrected import LARGE, LEAST_SPAN, Corrected
 from kdecore.estimators.uncorrected import Readout, keeping_mass, smooth
 from kdecore.kernels.smoothing import ratio
 from kdecore.lattices import separable
@@ -29,8 +27,6 @@ _READ = 64
 """Nodes a side that are read at once."""
 _CROWD = 200
 """A kernel with more points than this may use a coarser lattice."""
-_REPEATS = 0.01
-"""With a larger share of repeated points, the calibration does not hold."""
 _ESTIMATE, _SHARE, _VOLUME = range(3)
 """The channels of a `Surface`."""
 
@@ -109,12 +105,12 @@ class Evaluation:
 
 def level_for_result(pattern: Pattern, bandwidths: Bandwidths) -> Level:
     """The lattice on which the estimate is worked out. It follows the bandwidths, not the output grid."""
+    if bandwidths.corrected and bandwidths.local:
+        return bandwidths.local.level
     h = bandwidths.kernel.sharpest(bandwidths.least)
     span = 2 if bandwidths.estimator else 3  # only a few points have its narrowest kernel
     level = level_between(h, span, 16, cheap=2**18)
-    if bandwidths.corrected and prod(level) > LARGE:
-        level = level_between(h, LEAST_SPAN, span, cheap=2 * LARGE)
-    elif bandwidths.estimator or not bandwidths.local:
+    if bandwidths.estimator or not bandwidths.local:
         # Binning moves each point a little. In a kernel that holds many, that averages out.
         crowded = not bandwidths.estimator and pattern.n * np.minimum(h, 1).prod() > _CROWD
         level = max(level, level_between(h, span, 5 if crowded else 16, cheap=2**21), key=prod)
@@ -124,19 +120,12 @@ def level_for_result(pattern: Pattern, bandwidths: Bandwidths) -> Level:
 def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluation:
     """The estimate for chosen bandwidths."""
     space, binned, shape = pattern.space, pattern.at(level), nodes(level)
-    if pattern.n > (1 + _REPEATS) * bandwidths.fitted_to:
-        bandwidths = replace(bandwidths, curve=None)
-    source = trend.removed(pattern, "estimate", level, bandwidths.trend)
-    estimate: Corrected | Readout
+    estimate: Readout
     if bandwidths.estimator:
         estimate = bandwidths.estimator(pattern, bandwidths, level)
-    elif bandwidths.corrected:
-        estimate = Corrected.of(pattern, "estimate", source, bandwidths)
     else:
-        estimate = smooth(space, "estimate", keeping_mass(space, "estimate", source, bandwidths), bandwidths)
-    field = Field(fill(space, "surface", 3, shape, partial(_values, estimate, binned, bandwidths)), level)
-    if bandwidths.curve:
-        field = restoration.restored(pattern, field)
+        estimate = smooth(space, "estimate", keeping_mass(space, "estimate", binned, bandwidths), bandwidths)
+    field = Field(fill(space, "surface", 3, shape, partial(_values, estimate, binned, bandwidths.trend)), level)
     mean = float(pattern.window.size.prod() / pattern.window.volume)
     mass, empty = total(space, "mass", shape, partial(_mass, field, binned, _EMPTY * mean))
     surface = Surface(field)
@@ -145,33 +134,12 @@ def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluati
     )
 
 
-def _values(estimate: Corrected | Readout, binned: Field, bandwidths: Bandwidths, block: Block) -> Array:
-    index = [np.arange(s.start, s.stop) for s in block]
-    if isinstance(estimate, Corrected):
-        f, (_, volume, overlap) = _unbinned(estimate, index, binned.level), estimate.second.read(block)
-        # At the best bandwidth, the squared bias that is left is d / 8 of the variance.
-        spread = bias_corrected.spread(overlap) * np.float32(1 + len(block) / 8)
-    else:
-        f, volume, spread = estimate.read(block)
-    f = trend.restored(f, bandwidths.trend, binned.level, block)
-    if bandwidths.curve:
-        f, factor = bandwidths.curve.on(f)
-        spread = spread * factor
-    if bandwidths.trend:
-        spread = spread + volume * bandwidths.trend.variance(positions(binned.level, block))
+def _values(estimate: Readout, binned: Field, trend: Trend | None, block: Block) -> Array:
+    f, volume, spread = estimate.read(block)
+    if trend:
+        spread = spread + volume * trend.variance(positions(binned.level, block))
     share = binned.values[WINDOW, *block] / volumes(binned.level, block)
     return np.stack([f, share, ratio(volume, spread)])
-
-
-def _unbinned(estimate: Corrected, index: list[Array], level: Level) -> Array:
-    """Bias correction restores the binned points. This takes off the blur that binning gave them, cell^2 / 12 f''."""
-    bands = []
-    for i, cells in zip(index, level, strict=True):
-        band = separable.stencil(i, cells, [-1 / 12, 2 / 12, -1 / 12])
-        band.weights[np.arange(len(i)), i - band.start] += 1
-        bands.append(band)
-    f = estimate.read(tuple(band.reach for band in bands))[0]
-    return np.maximum(separable.apply(f, [band.cropped for band in bands]), 0)
 
 
 def _mass(field: Field, binned: Field, little: float, block: Block) -> Array:

@@ -1,69 +1,109 @@
-"""Scale a calibrated estimate back to the counts wherever they clearly contradict it.
+"""Scale a pilot back to the counts wherever they clearly contradict it.
 
-Calibration treats all places with one value alike, so it can level a wide, shallow feature, or shift one.
+One bandwidth for the whole specimen can smooth a small void, a ball or a joint away. Calibration treats all places with
+one value alike, so it can level a wide, shallow feature, or shift one.
 """
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, xlogy
 
-from kdecore.arrays import Array, Block, Computed
+from kdecore.arrays import Array, Block
+from kdecore.bandwidths.search import WIDEST
+from kdecore.kernels import quartic
 from kdecore.kernels.families import QUARTIC
 from kdecore.kernels.smoothing import ratio
 from kdecore.lattices import separable
-from kdecore.lattices.levels import WINDOW, Field, cubic, limited, nodes, positions
+from kdecore.lattices.levels import POINTS, Field, Level, cubic, limited, nodes, positions
 from kdecore.patterns.pattern import Pattern, coarsened
 from kdecore.workspace import fill
 
-_CELLS, _SPAN = 2**15, 2.0
+_CELLS, _SPAN = 2**15, 1.5
 """Of the lattice on which the counts are taken; and in the narrowest half-width."""
-_STEP, _FEWEST = 1.6, 50
-"""From one half-width to the next; and the fibres that the narrowest kernel holds."""
-_CHANCE, _FAINT = 5e-4, 1.5
+_STEP, _FEWEST = 1.5, 4
+"""From one half-width to the next; and the fibres that the narrowest kernel meets."""
+_CHANCE, _FAINT = 3e-4, 1.0
 """A difference is clear if it has this chance, over the kernels that fit into the window. It is taken in full; around
 it, the share fades out at the second number of standard errors."""
+_SKEW = 0.724
+"""For each axis, a kernel's sum is as skewed as a plain count of this share of the fibres that its variance implies."""
 _BALL = 3.0
 """Places above so many times the mean have less say, and are changed less."""
 _MOST = 4.0
 """The largest factor at one half-width."""
 
 
-def restored(pattern: Pattern, estimate: Field) -> Field:
-    """The estimate is the first channel; the others stay as they are."""
-    size, shape = pattern.counter.size, nodes(estimate.level)
-    side = float(size.prod() / _CELLS) ** (1 / pattern.d)
-    level = limited(tuple(map(min, cubic(size, side), estimate.level)), _CELLS)
+@dataclass(frozen=True)
+class Restored:
+    pilot: Field
+    slabs: list[Array]
+    """The half-widths of the kernels, thin along one axis and flat along the others, that found a difference."""
+
+
+def narrowest(pattern: Pattern) -> float:
+    """The least half-width, as a length, of the cubes in which the counts are compared with the pilot."""
+    return max(pattern.width_meeting(_FEWEST), _SPAN * float((pattern.counter.size / _level(pattern)).max()))
+
+
+def restored(pattern: Pattern, name: str, pilot: Field) -> Restored:
+    """The channels of `pilot` are the points that it expects, and the window."""
+    level = tuple(map(min, _level(pattern), pilot.level))
     whole = tuple(slice(0, count) for count in nodes(level))
-    fine = Field(Computed((1, *shape), partial(_expected, estimate, pattern.at(estimate.level))), estimate.level)
-    expected = coarsened(pattern.space, "expected", fine, level).read(whole)[0]
+    expected = coarsened(pattern.space, name, pilot, level).read(whole)[POINTS]
     (found, window), factor = pattern.at(level).read(whole), np.ones(nodes(level), np.float32)
     expected = expected / np.float32(expected.sum(dtype=np.float64))
     # A ball would outweigh all that lies around it.
     say = ratio(window, np.maximum(expected * np.float32(pattern.counter.fill / _BALL), window))
-    width = pattern.counter.width_holding(pattern.n)
-    while width >= _SPAN * side and pattern.counter.count(width) >= _FEWEST:
-        h = np.clip(width / size, _SPAN / np.array(level), 1)
-        bands, own = QUARTIC.bands(positions(level, whole), level, h), expected * factor
-        seen, due = separable.apply(np.stack([found, own]) * say, bands)
-        variance = separable.apply((found + own) / 2 * say**2, [band.squared for band in bands])
-        z = ratio(abs(seen - due), np.sqrt(variance * np.float32(pattern.noise(h)[0] / pattern.n)))
-        clear = -float(ndtri(_CHANCE * pattern.counter.count(width) / pattern.n))
-        near = separable.apply(np.maximum(z - clear, 0), bands) > 0
-        share = near * np.clip((z - _FAINT) / (clear - _FAINT), 0, 1)
-        factor *= 1 + say * share * np.clip(ratio(seen - due, due), 1 / _MOST - 1, _MOST - 1)
-        width /= _STEP
+    slabs = []
+    for h in _kernels(pattern, level):
+        if (change := _change(pattern, level, h, found * say, expected * factor * say, say)) is not None:
+            factor *= 1 + say * change
+            if h.max() == WIDEST:
+                slabs.append(h)
     if abs(factor - 1)[window > 0].max() < 1e-3:
-        return estimate
-    work = partial(_scaled, estimate, Field(factor[None], level))
-    return Field(fill(pattern.space, "restored", estimate.values.shape[0], shape, work), estimate.level)
+        return Restored(pilot, [])
+    work = partial(_scaled, pilot, Field(factor[None], level))
+    return Restored(Field(fill(pattern.space, name, 2, nodes(pilot.level), work), pilot.level), slabs)
 
 
-def _expected(estimate: Field, binned: Field, block: Block) -> Array:
-    return np.asarray(estimate.values[:1, *block] * binned.values[WINDOW, *block])
+def _level(pattern: Pattern) -> Level:
+    size = pattern.counter.size
+    return pattern.affordable(limited(cubic(size, float(size.prod() / _CELLS) ** (1 / pattern.d) / 1.4), _CELLS))
 
 
-def _scaled(estimate: Field, factor: Field, block: Block) -> Array:
-    out = np.array(estimate.read(block))
-    out[:1] *= separable.interpolate(factor.values, factor.level, positions(estimate.level, block), 1)
+def _kernels(pattern: Pattern, level: Level) -> list[Array]:
+    """Cubes, and then slabs across each axis; both from wide to narrow. So a void is not taken for a layer."""
+    least, powers = np.maximum(_SPAN / np.array(level), pattern.narrowest), _STEP ** np.arange(30)[::-1]
+    widths = narrowest(pattern) * powers
+    widths = widths[widths < pattern.counter.width_holding(pattern.n)]
+    kernels = [np.clip(width / pattern.counter.size, least, 1) for width in widths]
+    for axis, along in enumerate(np.eye(pattern.d, dtype=bool)):
+        widths = max(least[axis], _FEWEST * quartic.ROUGHNESS / pattern.n) * powers
+        kernels += [np.where(along, width, WIDEST) for width in widths[widths < quartic.ROUGHNESS / 4]]
+    return kernels
+
+
+def _change(pattern: Pattern, level: Level, h: Array, found: Array, expected: Array, say: Array) -> Array | None:
+    """The share by which the pilot is raised at each node. None if no difference under this kernel is clear."""
+    bands = QUARTIC.bands(positions(level, tuple(slice(0, count) for count in nodes(level))), level, h)
+    seen, due = separable.apply(np.stack([found, expected]), bands)
+    variance = separable.apply(expected * say, [band.squared for band in bands])
+    count = ratio(due**2, variance) * np.float32(pattern.n / pattern.noise(np.minimum(h, 1))[0])
+    excess = ratio(seen - due, due)
+    # The root of the Poisson deviance is close to normal even for a few fibres. Only the upper tail is heavier here.
+    skew = np.where(excess > 0, np.float32(_SKEW ** np.count_nonzero(h < 1)), np.float32(1))
+    over = np.maximum(1 + excess / np.sqrt(skew), 0)
+    z = np.sqrt(2 * skew * count * np.maximum(xlogy(over, over) - over + 1, 0))
+    clear = -float(ndtri(_CHANCE * min(np.minimum(h / quartic.ROUGHNESS, 1).prod() / pattern.counter.fill, 1)))
+    if z.max() <= clear:
+        return None
+    near = separable.apply(np.maximum(z - clear, 0), bands) > 0
+    return np.asarray(near * np.clip((z - _FAINT) / (clear - _FAINT), 0, 1) * np.clip(excess, 1 / _MOST - 1, _MOST - 1))
+
+
+def _scaled(pilot: Field, factor: Field, block: Block) -> Array:
+    out = np.array(pilot.read(block))
+    out[:1] *= separable.interpolate(factor.values, factor.level, positions(pilot.level, block), 1)
     return out

@@ -11,15 +11,14 @@ from kdecore.bandwidths.base import Bandwidths
 from kdecore.kernels import local_smoothing, quartic, smoothing
 from kdecore.kernels.families import QUARTIC
 from kdecore.lattices import separable
-from kdecore.lattices.levels import POINTS, WINDOW, Field, Level, halvings, listed, nodes, positions
-from kdecore.lattices.refinement import refined
+from kdecore.lattices.levels import POINTS, WINDOW, Field, halvings, listed, nodes, positions
 from kdecore.patterns.pattern import halved
 from kdecore.workspace import Workspace, fill
 
 _FEW_CELLS = 2**12
-"""A lattice this small is evaluated at every node."""
-SPAN = 3.5
-"""A local kernel is summed on, and interpolated from, a level where its half-width has at least this many cells."""
+"""Of the coarsest level that wide local kernels read."""
+_SPAN = 3.5
+"""A local kernel is summed on a level where its half-width has at least this many cells."""
 
 
 class Readout(Protocol):
@@ -52,7 +51,7 @@ class Smooth:
     def summed(self, values: Readable, block: Block, channels: int) -> Array:
         """The first channels of any values on the level, under the one kernel."""
         level, chosen = self.source.level, self.bandwidths
-        terms = chosen.kernel.terms(positions(level, block), level, chosen.overall * chosen.widening)
+        terms = chosen.kernel.terms(positions(level, block), level, chosen.overall)
         sums = separable.apply(values, terms[0], channels=channels)
         for bands in terms[1:]:
             sums += separable.apply(values, bands, channels=channels)
@@ -68,7 +67,7 @@ class Smooth:
         if self.stored:
             return self.stored.read(block)
         level, chosen = self.source.level, self.bandwidths
-        h, cell, (f, inside) = chosen.overall * chosen.widening, 1 / np.array(level), self._sums(block, 2)
+        h, cell, (f, inside) = chosen.overall, 1 / np.array(level), self._sums(block, 2)
         taps = [band.weights for band in chosen.kernel.bands(positions(level, block), level, h)]
         overlap = outer([((w**2).sum(axis=1) / w.sum(axis=1) / w.max(axis=1)).astype(np.float32) for w in taps])
         own = (
@@ -97,44 +96,26 @@ def over_share(plain: Smooth, block: Block) -> Array:
     return out
 
 
-def smooth(space: Workspace, name: str, source: Field, bandwidths: Bandwidths, span: float = SPAN) -> Smooth:
+def smooth(space: Workspace, name: str, source: Field, bandwidths: Bandwidths) -> Smooth:
     """Smooth the first channel of `source`, with the second as its window."""
     if bandwidths.local is None:
         return Smooth(source, bandwidths)
     pyramid = [source]
     for level in halvings(source.level, _FEW_CELLS)[1:]:
         pyramid.append(halved(space, f"{name} source {level}", pyramid[-1], level))
-    # From coarse to fine. A node whose kernel is wide enough is interpolated from the level before.
-    found = None
-    for k in range(1 if bandwidths.rough else len(pyramid))[::-1]:
-        level, work = pyramid[k].level, partial(_summed, pyramid[k:], bandwidths, source.level, span)
-        narrow = partial(_narrow, bandwidths, span, found.level if found else None, level)
-        found = refined(space, f"{name} {level}", 3, found, level, narrow, work)
-    return Smooth(source, bandwidths, found)
+    stored = fill(space, name, 3, nodes(source.level), partial(_summed, pyramid, bandwidths))
+    return Smooth(source, bandwidths, Field(stored, source.level))
 
 
-def _narrow(bandwidths: Bandwidths, span: float, coarse: Level | None, level: Level, block: Block) -> Array:
-    """Where a kernel is too narrow for the coarse level."""
-    if coarse is None:
-        return np.ones(block_shape(block), bool)
-    limits = np.where(np.less(coarse, level), span / np.array(coarse), 0)
-    at, narrow = positions(level, block), np.zeros(block_shape(block), bool)
-    if near := bandwidths.below(limits, at):
-        for width, limit in zip(bandwidths.on([x[s] for x, s in zip(at, near, strict=True)]), limits, strict=True):
-            narrow[near] |= width < limit
-    return narrow
-
-
-def _summed(
-    pyramid: list[Field], bandwidths: Bandwidths, finest: Level, span: float, block: Block, chosen: Array
-) -> Array:
-    """The channels of `Smooth` at the `chosen` nodes of a block."""
-    at, shape = positions(pyramid[0].level, block), bandwidths.kernel
-    h = bandwidths.on(at).reshape(len(at), -1).take(np.flatnonzero(chosen), axis=1)
-    sums = local_smoothing.kernel_sums(pyramid, listed(at, chosen), h, span=span, shape=shape)
+def _summed(pyramid: list[Field], bandwidths: Bandwidths, block: Block) -> Array:
+    """The channels of `Smooth`, with the half-widths of each node."""
+    level, shape = pyramid[0].level, bandwidths.kernel
+    at = positions(level, block)
+    h = bandwidths.on(at).reshape(len(at), -1)
+    sums = local_smoothing.kernel_sums(pyramid, listed(at), h, span=_SPAN, shape=shape)
     if shape == QUARTIC:
-        own = quartic.own_weight(h, sums.cell, 1 / np.array(finest, np.float32)[:, None]).prod(axis=0)
+        own = quartic.own_weight(h, sums.cell, 1 / np.array(level, np.float32)[:, None]).prod(axis=0)
     else:
         own = (shape.peak / (h * shape.stretch(len(h)))).prod(axis=0)
     f = smoothing.density(sums.values, edge=bandwidths.edge == "global")
-    return np.stack([f, sums.values[WINDOW] / own, sums.overlap])
+    return np.stack([f, sums.values[WINDOW] / own, sums.overlap]).reshape(3, *block_shape(block))

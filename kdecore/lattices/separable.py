@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from kdecore.arrays import Array, Computed, Readable, block_shape
+from kdecore.arrays import Array, Block, Readable, SomeChannels, block_shape
 from kdecore.lattices import separable_loop
 
 MOST_READ = 3 * 2**20
@@ -51,6 +51,21 @@ class Band:
         shared[:, :-1] += self.weights[:, 1:]
         return Band(self.start, self.weights * shared / 6)
 
+    def on_itself(self, nodes: slice) -> Array:
+        """For outputs at those nodes: the weight that a point gets at its own place. Binned, a third lies beside it."""
+        rows = np.arange(nodes.stop - nodes.start)
+        at, last = nodes.start + rows - self.start, self.weights.shape[1] - 1
+        beside = (self.weights[rows, abs(at - 1)] + self.weights[rows, last - abs(last - at - 1)]) / 2
+        return ((2 * self.weights[rows, at] + beside) / 3).astype(np.float32)
+
+
+def reach(bands: Sequence[Band]) -> Block:
+    return tuple(band.reach for band in bands)
+
+
+def cropped(bands: Sequence[Band]) -> list[Band]:
+    return [band.cropped for band in bands]
+
 
 @lru_cache(256)
 def unchanged(size: int) -> Band:
@@ -76,13 +91,13 @@ def apply(source: Readable, bands: Sequence[Band], *, channels: int | None = Non
 
     The values must be finite.
     """
-    reach = tuple(band.reach for band in bands)
-    if prod(block_shape(reach)) > MOST_READ and (halves := _halves(bands)):
+    near = reach(bands)
+    if prod(block_shape(near)) > MOST_READ and (halves := _halves(bands)):
         axis, parts = halves
         return np.concatenate([apply(source, part, channels=channels) for part in parts], axis=axis - len(bands))
-    values = np.asarray(source[... if channels is None else slice(channels), *reach], np.float32)
+    values = np.asarray(source[... if channels is None else slice(channels), *near], np.float32)
     # The compiled loop checks no index.
-    assert values.shape[-len(bands) :] == block_shape(reach), "a band reaches beyond its input"
+    assert values.shape[-len(bands) :] == block_shape(near), "a band reaches beyond its input"
     before, sizes = values.shape[: -len(bands)], values.shape[-len(bands) :]
     values = values.reshape(prod(before), *(1, 1, *sizes)[-3:])
     if values.strides[3] != 4 or min(values.strides) < 0 or not values.flags.aligned:
@@ -147,6 +162,18 @@ def stencil(index: Array, cells: int, taps: Sequence[float]) -> Band:
     return Band(np.clip(index - 1, 0, cells - 2), np.tile(np.asarray(taps, float), (len(index), 1)))
 
 
+def binning_blur(level: Sequence[int], block: Block, sign: int) -> list[Band]:
+    """Adds the blur of linear binning, cell^2 / 12 times the second derivative. A `sign` of -1 takes it off."""
+    return [_binning_blur(np.arange(s.start, s.stop), cells, sign) for s, cells in zip(block, level, strict=True)]
+
+
+@remembered
+def _binning_blur(index: Array, cells: int, sign: int) -> Band:
+    band = stencil(index, cells, [sign / 12, -sign / 6, sign / 12])
+    band.weights[np.arange(len(index)), index - band.start] += 1
+    return band
+
+
 def interpolate(
     source: Readable, level: Sequence[int], at: Sequence[Array], degree: int, *, channels: int | None = None
 ) -> Array:
@@ -154,9 +181,9 @@ def interpolate(
     return apply(source, [lagrange(x, cells, degree) for x, cells in zip(at, level, strict=True)], channels=channels)
 
 
-def channel(source: Readable, number: int) -> Computed:
+def channel(source: Readable, number: int) -> Readable:
     """One channel of `source`, as an array of that channel alone."""
-    return Computed((1, *source.shape[1:]), lambda block: source[number : number + 1, *block])
+    return SomeChannels(source, number, number + 1)
 
 
 @remembered

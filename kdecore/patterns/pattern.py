@@ -111,6 +111,10 @@ class Pattern:
         share, weights = self.points.lines.under(h) if self.points.lines else (1.0, ())
         return self.dispersion.cautious * share, weights
 
+    def along_fibres(self, h: Array) -> float:
+        """The variance of a kernel's sum over the fibres, as a share of that with each fibre at its centre."""
+        return self.points.lines.under(np.minimum(h, 1))[0] if self.points.lines else 1.0
+
     def width_meeting(self, count: float) -> float:
         """The half-width, as a length, of a kernel that is as precise as a count of so many independent fibres."""
         width = self.counter.width_holding(count * self.dispersion.cautious)
@@ -122,6 +126,12 @@ class Pattern:
         """The same points with other channels, which serve `field`'s level and any coarser one."""
         other = copy.copy(self)
         other.name, other._fields = name, {field.level: field}
+        return other
+
+    def limited_to(self, cells: int) -> "Pattern":
+        """The same pattern, which affords no level with more cells."""
+        other = copy.copy(self)
+        other.most_cells, other.dispersion, other.packing = min(cells, self.most_cells), self.dispersion, self.packing
         return other
 
     def affordable(self, level: Level) -> Level:

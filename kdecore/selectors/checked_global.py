@@ -6,6 +6,7 @@ So the best-scoring iterate is kept, not the last.
 
 import numpy as np
 
+from kdecore.arrays import Array
 from kdecore.bandwidths import plugin
 from kdecore.bandwidths.base import Bandwidths, Request, Step
 from kdecore.bandwidths.search import WIDEST, Scores
@@ -16,10 +17,14 @@ _LEAST = 1 / 8
 """Over the root of N: a quarter of the plug-in's own limit. Where fibres share a coordinate, the score has no least."""
 
 
+def narrowest(pattern: Pattern) -> Array:
+    return np.maximum(pattern.narrowest, _LEAST / np.sqrt(pattern.n))
+
+
 def select(pattern: Pattern, request: Request) -> Bandwidths:
     bundles, schedule = pattern.variance, request.schedule
     least = _LEAST / np.sqrt(pattern.n)
-    scores = Scores(pattern, max(pattern.n / bundles, 2), narrowest=np.maximum(pattern.narrowest, least))
+    scores = Scores(pattern, max(pattern.n / bundles, 2), narrowest=narrowest(pattern))
     iterates = plugin.iterate(
         pattern, scores.n, schedule.rho, schedule.steps, widest=WIDEST, edge=True, narrowest=pattern.narrowest
     )

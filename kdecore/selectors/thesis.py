@@ -1,6 +1,5 @@
 """`lo-global` and `lo-local`: the algorithm of Lo (2017), sections 3.1 and 7.3, with no edge correction."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -33,7 +32,7 @@ def select_global(pattern: Pattern, request: Request) -> Bandwidths:
 def select_local(pattern: Pattern, request: Request, overall: Bandwidths) -> Bandwidths:
     level = pattern.affordable(level_between(overall.overall, 2, 12, cheap=2**15))
     source = pattern.pyramid(pattern.affordable(level_between(overall.overall, 4, 24)))
-    local = replace(overall, rough=True)
+    local = overall
     for step in range(1, _LOCAL_STEPS + 1):
         name = f"local step {step}"
         work = partial(_step, source, level, local, pattern.n / pattern.points.spread, request.schedule)

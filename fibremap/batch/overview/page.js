@@ -41,7 +41,7 @@ const columns = [
   { name: "scanned", label: "Scanned", key: (row) => row.order, cell: (row) => time(row.scanned) },
   { name: "state", label: "Verdict", key: (row) => STATES.indexOf(row.state), cell: (row) => make("span", { class: `tag ${row.state}` }, row.state) },
   { name: "drift", label: "Drift", key: (row) => row.drift || undefined, cell: (row) => row.drift },
-  { name: "zones", label: "Zones", key: (row) => (row.report ? row.poor + row.rich + row.planes : undefined), cell: (row) => defects(row).filter(Boolean).join(", ") },
+  { name: "zones", label: "Zones", key: (row) => (row.report ? row.poor + row.rich + row.planes : undefined), cell: (row) => (row.inspected === false ? "not looked for" : defects(row).filter(Boolean).join(", ")) },
   ...kinds.map((kind, k) => ({
     name: "figure",
     label: title(kind).replace("Orientation factor", "Factor"),

@@ -48,6 +48,7 @@ def _row(listed: Listed, kinds: dict[tuple[str, str, str], int]) -> dict[str, An
         row |= {"report": quote(f"{entry.store}/{REPORT}"), "picture": entry.picture}
         row |= {"warnings": len(summary["warnings"]), "planes": len(summary.get("planes", []))}
         row |= {kind: sum(zone["kind"] == kind for zone in summary["zones"]) for kind in ("poor", "rich")}
+        row["inspected"] = summary.get("inspected", True)
         points = listed.points or {name: drift.Point(figure) for name, figure in figures.of(summary).items()}
         for name, point in points.items():
             scale, unit = figures.shown(1, point.figure.unit)

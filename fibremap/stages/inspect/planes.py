@@ -41,7 +41,7 @@ class Crossed:
 def look_for_planes(
     job: Job, read: ReadFibres, located: Located, weighed: Weighed, binned: Binned, zones: list[keys.Zone]
 ) -> Crossed:
-    if read.estimated:  # the cells of a mask are no fibres
+    if read.estimated or not job.settings.inspect:  # the cells of a mask are no fibres
         return Crossed({"planes": []})
     window, alpha, spec, replicates = located.window, job.settings.alpha, job.settings.spec, job.settings.replicates
     fibres = segments.gather(job, read, located, clipped=weighed.plan.clipped)

@@ -67,13 +67,15 @@ def inspect(
     margins, mould = doubted.figures["margins"], weighed.surface.mould
     tested = mapped = _Tested.of(pattern, read, weighed, along=measure != "count")
     scan, wall, even = mapped.scan, mapped.wall, mapped.even
-    if measure == "count" and _are_long(read, scan) and (lengths := along_courses(job, read, located, weighed)):
+    wanted = job.settings.inspect
+    long = wanted and measure == "count" and _are_long(read, scan)
+    if long and (lengths := along_courses(job, read, located, weighed)):
         tested = _Tested.of(Pattern(lengths, window, job.space, "lengths", centres=pattern), read, weighed, along=True)
     search = replace(tested.scan, share=1 - planes.SHARE)
     if tested.wall and read.has_ends:  # with no directions, the faces' profiles are not known well enough for that
         search = search.with_layers()
-    found = zones.find(tested.even, search, alpha, tested.pattern)
-    void, half = search.smallest_defects(tested.pattern.points.lines, (0, 0.5), alpha)
+    found = zones.find(tested.even, search, alpha, tested.pattern) if wanted else zones.Zones([])
+    void, half = search.smallest_defects(tested.pattern.points.lines, (0, 0.5), alpha) if wanted else (None, None)
     measured = profiles.measure(pattern, scan, even)
     evenness = measured.evenness
     along = {
@@ -81,10 +83,11 @@ def inspect(
         for axis, slabs, lo, size in zip(grid.axes, measured.slabs[::-1], window.bounds[0], window.size, strict=True)
     }
     figures: keys.InspectionFigures = {
+        "inspected": wanted,
         "alpha": alpha,
         "test_dispersion": scan.bundles,
         "packing": tested.pattern.packing,
-        "test_sizes": [2 * scale.width for scale in search.scales],
+        "test_sizes": [2 * scale.width for scale in search.scales if wanted],
         "zones": [_zone(window, search, number, zone) for number, zone in enumerate(found.found, 1)],
         "zones_by": measure if tested is mapped else "length",
         "smallest_void": _defect(search, 0.0, void),

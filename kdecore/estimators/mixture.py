@@ -1,0 +1,183 @@
+"""One local plug-in step: a mixture of estimates with ever narrower kernels, in shares that vary from place to place.
+
+A pilot stands for the truth. Smoothing the pilot shows each kernel's bias, and its variance follows from the pilot too.
+From wide to narrow, each kernel then gets the share that minimises the squared error of the mixture around each place.
+A kernel that gains nothing in a tile is not applied to the fibres there, and nothing is stored for it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from kdecore.arrays import Array, Block, SomeChannels, block_shape, bounds, placed, within
+from kdecore.bandwidths.calibration import Curve
+from kdecore.estimators.bias_corrected import Corrected
+from kdecore.kernels.families import QUARTIC
+from kdecore.kernels.smoothing import ratio
+from kdecore.lattices import separable
+from kdecore.lattices.levels import Field, Level, finest_of, nodes, positions
+from kdecore.lattices.refinement import patched, refined
+from kdecore.patterns.pattern import Pattern
+from kdecore.workspace import Workspace, fill
+
+_SMOOTHED_PILOT, _ESTIMATE, _VARIANCE, _OWN, _LOG_H = range(5)
+"""The channels of a mixture. The middle three are as in `Corrected.of`, and there is a log h for each axis."""
+_COST = 0.5
+"""The variance of the difference between two estimates, over the difference between their variances."""
+_LEAP = np.log(2.4)
+"""A kernel that is not tried everywhere is tried where the mixture's is less than so many times as wide."""
+
+
+@dataclass(frozen=True)
+class Rung:
+    """One kernel of the ladder."""
+
+    estimator: Corrected
+    threshold: float
+    """It gets a share where it saves squared bias worth more than this share of the variance that it adds."""
+    everywhere: bool
+    """Whether it is tried at all places, or only where the kernels are narrow already."""
+
+    @property
+    def log_size(self) -> float:
+        return float(np.log(np.minimum(self.estimator.h, 1)).mean())
+
+
+@dataclass(frozen=True)
+class Mixture:
+    field: Field
+    rungs: tuple[Rung, ...]
+    """Those that have a share somewhere."""
+
+    @property
+    def estimate(self) -> Field:
+        """With the channels of `Corrected.of`."""
+        return Field(SomeChannels(self.field.values, _ESTIMATE, _LOG_H), self.field.level)
+
+    @property
+    def log_bandwidths(self) -> Field:
+        """Along each axis, the mean of log h over the kernels, weighted by their shares."""
+        return Field(SomeChannels(self.field.values, _LOG_H, self.field.values.shape[0]), self.field.level)
+
+    def on(self, level: Level) -> "Mixture":
+        return replace(self, field=refined(self.field, level, cubic=_VARIANCE))
+
+    def calibrated(self, space: Workspace, name: str, curve: Curve | None) -> "Mixture":
+        """From here on, the fibres themselves are the pilot."""
+        level, channels = self.field.level, self.field.values.shape[0]
+        values = fill(space, name, channels, nodes(level), partial(_calibrated, self.field, curve))
+        return replace(self, field=Field(values, level))
+
+
+@dataclass(frozen=True)
+class Mixer:
+    pattern: Pattern
+    pilot: Pattern
+    """The points that the pilot expects, in place of those that were found."""
+    n: float
+    """The number of independent points that vary as much as the fibres' centres."""
+
+    def mixed(self, name: str, ladder: Sequence[Rung], start: Mixture | None = None) -> Mixture:
+        """The `ladder` runs from wide to narrow. With no `start`, its first kernel holds all shares at first."""
+        mixture = start or self._widest(name, ladder[0])
+        for number, rung in enumerate(ladder if start else ladder[1:]):
+            level = finest_of(mixture.field.level, rung.estimator.level)
+            nowhere = not rung.everywhere and min(r.log_size for r in mixture.rungs) - rung.log_size >= _LEAP
+            if nowhere or self.pattern.affordable(level) != level:
+                continue
+            work = partial(_narrowed, self._trial(rung, level), mixture)
+            if field := patched(self.pattern.space, f"{name} {number}", mixture.on(level).field, work):
+                mixture = Mixture(field, (*mixture.rungs, rung))
+        return mixture
+
+    def _widest(self, name: str, rung: Rung) -> Mixture:
+        level = rung.estimator.level
+        values = fill(self.pattern.space, name, _LOG_H + len(level), nodes(level), self._trial(rung, level).alone)
+        return Mixture(Field(values, level), (rung,))
+
+    def _trial(self, rung: Rung, level: Level) -> "_Trial":
+        own = rung.estimator
+        smoothed, estimate = (refined(own.of(each.at(own.level)), level) for each in (self.pilot, self.pattern))
+        return _Trial(rung, smoothed, estimate, self.pilot.at(level), self.n)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A kernel, applied to the pilot and to the fibres. All three fields are on one level."""
+
+    rung: Rung
+    smoothed_pilot: Field
+    estimate: Field
+    expected: Field
+    n: float
+
+    def alone(self, block: Block) -> Array:
+        """The channels of a mixture in which this kernel has all shares."""
+        logs = np.log(self.rung.estimator.h, dtype=np.float32).reshape(-1, *[1] * len(block))
+        parts = (self.smoothed_pilot.values[:1, *block], self.estimate.read(block))
+        return np.concatenate([*parts, np.broadcast_to(logs, (len(block), *block_shape(block)))])
+
+    def share(self, mixture: Field, block: Block) -> Array:
+        """Of this kernel, against the mixture so far. It varies slowly, so is worked out on the kernel's own level."""
+        level, own = mixture.level, self.rung.estimator
+        up = [separable.lagrange(x, cells, 1) for x, cells in zip(positions(level, block), own.level, strict=True)]
+        around = QUARTIC.bands(positions(own.level, separable.reach(up)), level, own.h)
+        near = separable.reach(around)
+        blur = separable.binning_blur(level, near, 1)
+        (expected, window), (new, new_volume) = self.expected.read(near), self.smoothed_pilot.values[:2, *near]
+        old = np.asarray(mixture.values[_SMOOTHED_PILOT, *separable.reach(blur)])
+        change = old[within(near, separable.reach(blur))] - new
+        mixed = window * separable.apply(old, separable.cropped(blur))
+        own_noise, noise = (ratio(np.float32(1 / self.n), v) for v in (new_volume, mixture.values[_VARIANCE, *near]))
+        # Kernels of one volume but of other shapes have other noise too.
+        added = np.maximum(abs(own_noise - noise), own_noise / 3)
+        added *= (expected + mixed) / 2
+        # With a share t, the squared error is a constant less 2 t times the gain, plus t^2 times the cost.
+        gain = (mixed - expected) * change - np.float32(self.rung.threshold) * added
+        cost = window * change**2 + np.float32(_COST) * added
+        gain, cost = separable.apply(np.stack([gain, cost]), separable.cropped(around))
+        return separable.apply(np.clip(ratio(gain, cost), 0, 1), separable.cropped(up))
+
+
+def _narrowed(trial: _Trial, mixture: Mixture, block: Block) -> Array | None:
+    """The mixture with one more kernel; None if that has no share in the block."""
+    level = trial.expected.level
+    share = _allowed(trial.rung, mixture, level, block)
+    if not (tried := bounds(share > 0)):
+        return None
+    before = mixture.on(level).field
+    share[tried] *= trial.share(before, placed(tried, block))
+    if not (used := bounds(share > 0)):
+        return None
+    out, share, volumes = np.array(before.read(block)), share[used], slice(_VARIANCE, _LOG_H)
+    old, new = out[:, *used], trial.alone(placed(used, block))
+    # It is one over the volumes that mixes. They stay exactly as they are where the share is 0.
+    weight = ratio(share * old[volumes], share * old[volumes] + (1 - share) * new[volumes])
+    new -= old
+    new[:_VARIANCE] *= share
+    new[volumes] *= weight
+    new[_LOG_H:] *= share
+    old += new
+    return out
+
+
+def _allowed(rung: Rung, mixture: Mixture, level: Level, block: Block) -> Array:
+    """From 1 where the mixture's kernel is about as narrow as the rung before, to 0 where it is much wider."""
+    if rung.everywhere:
+        return np.ones(block_shape(block), np.float32)
+    logs = mixture.log_bandwidths
+    up = [separable.lagrange(x, cells, 1) for x, cells in zip(positions(level, block), logs.level, strict=True)]
+    wider = np.minimum(logs.read(separable.reach(up)), 0).mean(axis=0) - np.float32(rung.log_size)
+    allowed = np.clip(5 * (1 - wider / np.float32(_LEAP)), 0, 1)
+    return separable.apply(allowed, separable.cropped(up)) if allowed.any() else np.zeros((), np.float32)
+
+
+def _calibrated(mixture: Field, curve: Curve | None, block: Block) -> Array:
+    out = np.array(mixture.read(block))
+    if curve:
+        out[_ESTIMATE], factor = curve.on(out[_ESTIMATE])
+        out[_VARIANCE] /= factor
+    out[_SMOOTHED_PILOT] = out[_ESTIMATE]
+    return out

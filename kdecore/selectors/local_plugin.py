@@ -1,0 +1,126 @@
+"""`local`: plug-in iteration of the bandwidths at each place, from the global ones.
+
+The first pilot is the calibrated global map, which is level where the specimen is. Each step mixes a ladder of kernels
+in the shares that would be best if the pilot were true, and calibrates the mixture. That is the next step's pilot.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from kdecore.arrays import Array, Block, Computed
+from kdecore.bandwidths import calibration, local_field
+from kdecore.bandwidths.base import Bandwidths, Request, Step
+from kdecore.bandwidths.calibration import Curve
+from kdecore.estimators import restoration
+from kdecore.estimators.mixture import Mixer, Mixture
+from kdecore.estimators.uncorrected import Readout
+from kdecore.lattices import separable
+from kdecore.lattices.levels import WINDOW, Field, Level, nodes
+from kdecore.lattices.refinement import refined
+from kdecore.patterns.pattern import Pattern
+from kdecore.selectors import checked_global
+from kdecore.selectors.ladder import Ladder, most_cells
+from kdecore.workspace import fill
+
+_STEPS = 2
+_OPTIMISM = 0.8
+"""Kernels narrow around chance bumps, so a point adds this much more to the mixture than to one of its estimates."""
+_BIAS = 1.2
+"""The squared error of the map over its variance, which allows for the bias that is left."""
+_REPEATS = 0.01
+"""With a larger share of repeated points, the calibration does not hold."""
+
+
+def select_global(pattern: Pattern, request: Request) -> Bandwidths:
+    """As `global`, but on no lattice too large for a pilot. A tight clump gets its narrow kernels locally."""
+    return checked_global.select(pattern.limited_to(most_cells(pattern)), request)
+
+
+def select_local(pattern: Pattern, request: Request, overall: Bandwidths) -> Bandwidths:
+    n = pattern.n / overall.dispersion
+    ladder = Ladder.around(pattern, n, overall, request.kernel)
+    first, level = ladder.best, ladder.level
+    estimate = refined(first.of(pattern.at(first.level)), level)
+    estimate = Field(fill(pattern.space, "global map", 3, nodes(level), estimate.read), level)
+    curve = calibration.fitted(pattern, "global map", estimate, n).curve
+    chosen = replace(overall, history=(*overall.history, Step("pilot", first.h)), trend=first.trend, corrected=True)
+    for number in range(1, _STEPS + 1):
+        name = f"local step {number}"
+        restored = _pilot(pattern, f"{name} pilot", estimate, curve)
+        ladder = ladder.with_slabs(pattern, restored.slabs)
+        mixer = Mixer(pattern, pattern.rebinned(f"{name} pilot", restored.pilot), n)
+        mixture = mixer.mixed(name, ladder.rungs).on(level)
+        estimate = mixture.estimate
+        curve = calibration.fitted(pattern, name, estimate, n, optimism=_OPTIMISM).curve
+        chosen = local_field.after_step(pattern, name, chosen, _local(mixture, overall.overall))
+    last = _LastStep(mixer, ladder, curve)
+    mixture = last.finished("map", pattern, mixture)
+    least = np.min([chosen.least, *(rung.estimator.h for rung in mixture.rungs if ladder.is_narrow(rung))], axis=0)
+    return replace(
+        chosen,
+        local=_local(mixture, overall.overall),
+        narrowest=least,
+        estimator=partial(last.readout, mixture),
+        at_limit=overall.at_limit and ladder.ends_at(mixture.rungs),
+    )
+
+
+def _pilot(pattern: Pattern, name: str, estimate: Field, curve: Curve | None) -> restoration.Restored:
+    level = estimate.level
+    expected = fill(pattern.space, name, 2, nodes(level), partial(_expected, pattern.at(level), estimate, curve))
+    return restoration.restored(pattern, f"{name} restored", Field(expected, level))
+
+
+def _expected(binned: Field, estimate: Field, curve: Curve | None, block: Block) -> Array:
+    """The points that a calibrated estimate expects at each node, and the window."""
+    blur, window = separable.binning_blur(binned.level, block, 1), np.asarray(binned.values[WINDOW, *block])
+    f = np.asarray(estimate.values[0, *separable.reach(blur)])
+    f = separable.apply(curve.on(f)[0] if curve else f, separable.cropped(blur))
+    return np.stack([np.maximum(f, 0) * window, window])
+
+
+def _local(mixture: Mixture, overall: Array) -> Field:
+    logs = mixture.log_bandwidths
+    return Field(Computed(logs.values.shape, partial(_relative, logs, overall)), logs.level)
+
+
+def _relative(logs: Field, overall: Array, block: Block) -> Array:
+    """A kernel averages over the whole specimen at most, so the half-widths end at its size."""
+    out = np.minimum(logs.read(block), 0)
+    out -= np.log(overall, dtype=np.float32).reshape(-1, *[1] * len(block))
+    return out
+
+
+@dataclass(frozen=True)
+class _LastStep:
+    mixer: Mixer
+    ladder: Ladder
+    curve: Curve | None
+
+    def finished(self, name: str, pattern: Pattern, mixture: Mixture) -> Mixture:
+        """Calibrated, and with the kernels that are too narrow for a pilot. The fibres themselves judge those."""
+        distinct = self.mixer.pattern
+        curve = self.curve if pattern.n <= (1 + _REPEATS) * distinct.n else None
+        calibrated = mixture.calibrated(pattern.space, f"{name} calibrated", curve)
+        return Mixer(pattern, distinct, self.mixer.n).mixed(f"{name} narrow", self.ladder.narrow, calibrated)
+
+    def readout(self, mixture: Mixture, pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Readout:
+        if pattern.n != self.mixer.pattern.n:
+            # The shares were chosen from each repeated point once. The estimate counts them all.
+            mixture = replace(self.mixer, pattern=pattern).mixed("repeats", self.ladder.rungs)
+            mixture = self.finished("repeats", pattern, mixture.on(self.ladder.level))
+        return _Readout(refined(mixture.estimate, level))
+
+
+@dataclass(frozen=True)
+class _Readout:
+    estimate: Field
+
+    def density(self, block: Block) -> Array:
+        return np.asarray(self.estimate.values[0, *block])
+
+    def read(self, block: Block) -> Array:
+        f, volume = self.estimate.values[:2, *block]
+        return np.stack([f, volume, np.full_like(f, _BIAS)])
