@@ -1,14 +1,9 @@
 """python -m kdecore.ahead: compile the largest loops that a job needs late, in the order in which it needs them."""
 
 from kdecore.connected import in_block
-from kdecore.kernels import local_smoothing, local_smoothing_loop
 from kdecore.planes import counting
 
-_SUMS = "f4[::1], i8[:, ::1], u4[::1], f8[:, ::1], f4[:, ::1], i8"
 LOOPS = {
-    local_smoothing._levels: "i8[::1], i8, f8[:, ::1], f4[:, ::1], f8, f8",
-    local_smoothing_loop.sums_around: f"{_SUMS}, f4[:, :, ::1]",
-    local_smoothing_loop.sums: f"{_SUMS}, f4[:, ::1]",
     in_block._runs: "u1[:, ::1], i8",
     counting._sums: "f8[:, :, ::1], f4[:, ::1], i8",
     counting._dips: "i4[:, :, ::1], i4[:, ::1], f8[::1], i8[::1], f8, f8, f8, f8, f4[:, :, ::1]",

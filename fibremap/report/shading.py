@@ -21,7 +21,7 @@ class Shade:
     colours: str
     ticks: Array
     mean: float | None = None
-    whole: float = np.inf
+    whole: float | None = None
     """The bandwidth of a kernel as wide as the specimen."""
 
     def position(self, values: Array) -> Array:
@@ -31,7 +31,9 @@ class Shade:
         return np.interp(positions, np.linspace(0, 1, 5), self.ticks)
 
     def text(self, value: float) -> str:
-        return "no trend" if value > 0.99 * self.whole else number(value)
+        if self.whole is None:
+            return number(value)
+        return "no trend" if value > 0.99 * self.whole else number(float(f"{value:.2g}"))
 
     def tick_labels(self) -> list[str]:
         return [f"{number(tick)} (mean)" if tick == self.mean else self.text(tick) for tick in self.ticks]

@@ -152,9 +152,9 @@ def _where(summary: Summary) -> str:
     at, reach = np.array(summary["bandwidths"]["finest_at"]), np.min(summary["bandwidths"]["finest"])
     for plane in summary.get("planes", []):
         if abs((at - plane["centre"]) @ plane["normal"]) < reach + plane["thickness"]:
-            return f"at the fibre-poor {plane_word(summary)} P{plane['id']}"
+            return f"at fibre-poor {plane_word(summary)} P{plane['id']}"
     for zone in summary["zones"]:
         if np.all((zone["extent"][0] - reach < at) & (at < zone["extent"][1] + reach)):
-            kind = "void" if zone.get("is_pore") else f"fibre-{zone['kind']} zone"
-            return f"at the {kind} marked {zone['id']}"
+            name = f"zone {zone['id']}"
+            return f"at the void ({name})" if zone.get("is_pore") else f"at fibre-{zone['kind']} {name}"
     return f"at {place(at, summary)}"

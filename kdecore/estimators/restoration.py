@@ -29,6 +29,8 @@ _CHANCE, _FAINT = 3e-4, 1.0
 it, the share fades out at the second number of standard errors."""
 _SKEW = 0.724
 """For each axis, a kernel's sum is as skewed as a plain count of this share of the fibres that its variance implies."""
+_FULL = 0.7
+"""Slabs are counted where the specimen has this share of its largest section."""
 _BALL = 3.0
 """Places above so many times the mean have less say, and are changed less."""
 _MOST = 4.0
@@ -58,8 +60,9 @@ def restored(pattern: Pattern, name: str, pilot: Field) -> Restored:
     say = ratio(window, np.maximum(expected * np.float32(pattern.counter.fill / _BALL), window))
     slabs = []
     for h in _kernels(pattern, level):
-        if (change := _change(pattern, level, h, found * say, expected * factor * say, say)) is not None:
-            factor *= 1 + say * change
+        own = say * _full_sections(window, level, int(h.argmin())) if h.max() == WIDEST else say
+        if (change := _change(pattern, level, h, found * own, expected * factor * own, own)) is not None:
+            factor *= 1 + own * change
             if h.max() == WIDEST:
                 slabs.append(h)
     if abs(factor - 1)[window > 0].max() < 1e-3:
@@ -83,6 +86,13 @@ def _kernels(pattern: Pattern, level: Level) -> list[Array]:
         widths = max(least[axis], _FEWEST * quartic.ROUGHNESS / pattern.n) * powers
         kernels += [np.where(along, width, WIDEST) for width in widths[widths < quartic.ROUGHNESS / 4]]
     return kernels
+
+
+def _full_sections(window: Array, level: Level, axis: int) -> Array:
+    """A slab that only grazes a round specimen would take a strip of its wall effect for a layer."""
+    sections = window.sum(axis=tuple(k for k in range(len(level)) if k != axis), keepdims=True)
+    sections /= np.moveaxis(np.r_[0.5, np.ones(level[axis] - 1), 0.5].reshape(-1, *[1] * (len(level) - 1)), 0, axis)
+    return np.asarray(sections > _FULL * sections.max())
 
 
 def _change(pattern: Pattern, level: Level, h: Array, found: Array, expected: Array, say: Array) -> Array | None:

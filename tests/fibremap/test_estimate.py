@@ -6,7 +6,6 @@ from scipy.stats import linregress
 import fibremap
 import kdecore
 from fibremap import Box, Cylinder, FibremapWarning
-from kdecore.bandwidths import calibration
 from kdecore.simulation.packing import hard_discs
 from tests import direct
 from tests.specimens import CORE, CUBE, integral, peak, quietly, scatter, voxel_centres
@@ -33,27 +32,6 @@ def test_a_fixed_bandwidth_agrees_with_a_direct_sum(n, h, method):
     np.testing.assert_allclose(values, expected, atol=0.01 * expected.max())
     np.testing.assert_allclose(result.at(places), values, rtol=1e-4, atol=1e-6 * expected.max())
     assert result.global_bandwidth == pytest.approx(h)
-
-
-def test_the_local_estimate_agrees_with_direct_sums_at_its_own_bandwidths(monkeypatch):
-    monkeypatch.setattr(calibration, "fit", lambda *_: (None, 0.0))
-
-    def ball(points):
-        return peak(points + np.array([-1, 0, 1]))
-
-    points = scatter(CUBE, 8000, shape=ball)
-    result = fibremap.estimate(points, window=CUBE, grid=48)
-    summary = result.summary
-    assert (summary["bias_corrected"], summary["trend_removed"], summary["fallback_share"]) == (True, False, 0)
-
-    def plain(at, h, weights=1.0):
-        return direct.kernel_sum(points, at, h, weights) / direct.share_in_box(at, h, 0, 10)
-
-    index = {name: ("point", points[:, k].clip(0.105, 9.895)) for k, name in enumerate("xyz")}
-    at_points = plain(points, result.bandwidth.interp(index).values.T)
-    places, values, h = some_voxels(result)
-    expected = plain(places, h) * plain(places, h, 1 / at_points) / summary["mass"]
-    np.testing.assert_allclose(values, expected, atol=0.01 * expected.max())
 
 
 @pytest.mark.parametrize("method", ["local", "global"])

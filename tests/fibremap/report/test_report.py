@@ -38,13 +38,18 @@ def test_the_report_works_offline_in_a_browser(browser, result):
         assert all(path.get_attribute("d") for path in page.query_selector_all(f".outline.{zone['kind']}"))
         shown = float(re.search(r"about (\S+)", page.inner_text("#readout"))[1])
         assert shown == pytest.approx(result.at(cursor(page))[0], abs=0.15)
+        width = float(re.search(r"bandwidth \(mm\): ([\d.]*\d)", page.inner_text("#readout"))[1])
+        here = result.bandwidth.sel(dict(zip("xyz", cursor(page), strict=True)), method="nearest")
+        assert width == pytest.approx(float(here.prod()) ** (1 / 3), rel=0.07)
+    assert page.locator("#bandwidths image").count() == 3
+    assert page.inner_text("#resolution").startswith("Detail down to")
 
     pictures = set()
-    for layer in ("standard_error", "bandwidth", "intensity"):
+    for layer in ("standard_error", "intensity"):
         page.click(f"[data-layer={layer}]")
         pictures.add(page.get_attribute("#slices image", "href"))
     page.get_by_label("z slice").fill("3")
-    assert len(pictures | {page.get_attribute("#slices image", "href")}) == 4
+    assert len(pictures | {page.get_attribute("#slices image", "href")}) == 3
     assert cursor(page)[2] == pytest.approx(float(result.intensity.z[3]), abs=0.1)
 
     top, side, _ = (image.bounding_box() for image in page.query_selector_all("#slices image"))

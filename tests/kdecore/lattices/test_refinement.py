@@ -1,36 +1,37 @@
 import numpy as np
 import pytest
 
-from kdecore.lattices.levels import Field, listed, positions
-from kdecore.lattices.refinement import refined
+from kdecore.lattices.levels import Field, positions
+from kdecore.lattices.refinement import patched, refined
 from kdecore.workspace import InMemory
 
-FINE = (128, 128)
+FINE, WHOLE = (128, 8), (slice(0, 129), slice(0, 9))
+BLOCKS = (WHOLE, (slice(3, 20), slice(2, 5)), (slice(10, 70), slice(4, 9)))
 
 
-def cubic(at):
+def polynomials(at):
     y, x = np.meshgrid(*at, indexing="ij")
-    return np.stack([1 + x**3 * y, 2 - x * y])
+    return np.stack([1 + x**3 * y**3, x * y - 2])
 
 
-def near_a_corner(block):
-    y, x = np.meshgrid(*positions(FINE, block), indexing="ij")
-    return np.hypot(x - 0.25, y - 0.1) < 0.08
+COARSE = Field(polynomials([np.linspace(0, 1, 9)] * 2).astype(np.float32), (8, 8))
+
+
+def test_refining_is_exact_for_a_cubic_and_a_linear_channel():
+    field, expected = refined(COARSE, FINE), polynomials(positions(FINE, WHOLE))
+    for block in BLOCKS:
+        np.testing.assert_allclose(field.read(block), expected[:, *block], rtol=1e-5)
+        np.testing.assert_allclose(field.values[1, *block], expected[1, *block], rtol=1e-5)
 
 
 @pytest.mark.parametrize("tile", [32, 200])
-def test_only_the_wanted_nodes_are_worked_out_and_the_rest_is_interpolated(tile):
-    asked, whole = [], (slice(0, 129),) * 2
+def test_only_the_tiles_that_differ_are_replaced(tile):
+    field, expected = refined(COARSE, FINE), polynomials(positions(FINE, WHOLE))
+    expected[:, 15:18] = 5
 
-    def work(block, chosen):
-        asked.append(chosen.sum())
-        return 5 + listed(positions(FINE, block), chosen)
+    def work(block):
+        return expected[:, *block] if block[0].start < 18 else None
 
-    coarse = Field(cubic([np.linspace(0, 1, 9)] * 2).astype(np.float32), (8, 8))
-    field = refined(InMemory(tile), "fine", 2, coarse, FINE, near_a_corner, work)
-    expected, wanted = cubic(positions(FINE, whole)), near_a_corner(whole)
-    expected[:, wanted] = 5 + listed(positions(FINE, whole), wanted)
-    assert sum(asked) == wanted.sum()
-    for block in (whole, (slice(3, 20), slice(25, 30)), (slice(10, 70), slice(30, 129))):
-        np.testing.assert_allclose(field.read(block), expected[:, *block], rtol=1e-5)
-        np.testing.assert_allclose(field.values[1, *block], expected[1, *block], rtol=1e-5)
+    for block in BLOCKS:
+        np.testing.assert_allclose(patched(InMemory(tile), "", field, work).read(block), expected[:, *block], rtol=1e-5)
+    assert patched(InMemory(tile), "", field, lambda block: None) is None
