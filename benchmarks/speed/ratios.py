@@ -17,7 +17,7 @@ def main(folder: Path) -> None:
     tied = np.column_stack([np.where(np.arange(13) < 10, 40, few[:, 0]), few[:, 1:]])
     jobs = {
         "KDEpy": partial(peers.by_kdepy, blobs, peers.deviation(blobs)),
-        "fixed": partial(estimate, blobs, bandwidth=peers.deviation(blobs) * 7**0.5),
+        "fixed": partial(estimate, blobs, bandwidth=peers.deviation(blobs) * 7**0.5, inspect=False),
         "local": partial(estimate, blobs),
         "abramson": partial(estimate, blobs, method="abramson"),
         "clump": partial(estimate, cases["90 % in a thousandth of the cube"][0]),
@@ -28,7 +28,7 @@ def main(folder: Path) -> None:
     times = dict(zip(jobs, np.min(rounds, axis=0), strict=True))
     times["first"], times["second"] = command.first_and_second(folder)
     rows = {
-        "KDEpy, over a fixed bandwidth": ("KDEpy", "fixed"),
+        "KDEpy, over a fixed bandwidth with `inspect=False`": ("KDEpy", "fixed"),
         "KDEpy, over the whole `local` job": ("KDEpy", "local"),
         "`abramson`, over `local`": ("abramson", "local"),
         "90 % of the fibres in one clump, over the blobs": ("clump", "local"),

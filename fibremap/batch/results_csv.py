@@ -7,7 +7,6 @@ from fibremap.batch.ledger import DONE
 from fibremap.batch.listing import Listed
 from fibremap.export import spreadsheet
 from fibremap.store.layout import REPORT
-from fibremap.summary.resolution import InUse
 
 NAME = "results.csv"
 _FIGURES: Final = (
@@ -51,7 +50,9 @@ def _row(listed: Listed) -> dict[str, Any]:
     if entry.status == DONE:
         summary = entry.summary
         row |= {name: summary[name] for name in _FIGURES if summary.get(name) is not None}
-        row |= {f"bandwidth_{a}": h for a, h in zip(summary["axes"], InUse.of(summary).usual.tolist(), strict=True)}
+        # A row from an earlier release stays as it was written.
+        usual = summary["bandwidths"]["usual"] if "bandwidths" in summary else summary["global_bandwidth"]
+        row |= {f"bandwidth_{a}": h for a, h in zip(summary["axes"], usual, strict=True)}
         row |= {"warnings": " ".join(summary["warnings"]), "store": entry.store, "report": f"{entry.store}/{REPORT}"}
         if summary.get("inspected", True):
             row |= {f"{kind}_zones": sum(z["kind"] == kind for z in summary["zones"]) for kind in ("poor", "rich")}

@@ -24,9 +24,11 @@ _CELLS, _SPAN = 2**15, 1.5
 """Of the lattice on which the counts are taken; and in the narrowest half-width."""
 _STEP, _FEWEST = 1.5, 4
 """From one half-width to the next; and the fibres that the narrowest kernel meets."""
-_CHANCE, _FAINT = 3e-4, 1.0
-"""A difference is clear if it has this chance, over the kernels that fit into the window. It is taken in full; around
+_CHANCE, _FAINT = 1e-3, 1.0
+"""A difference is clear if a kernel of its size has this chance to show as much anywhere. It is taken in full; around
 it, the share fades out at the second number of standard errors."""
+_OVERLAP = 2.7
+"""Along each axis, a sliding kernel makes about so many tests for each one that fits side by side."""
 _SKEW = 0.724
 """For each axis, a kernel's sum is as skewed as a plain count of this share of the fibres that its variance implies."""
 _FULL = 0.7
@@ -102,11 +104,15 @@ def _change(pattern: Pattern, level: Level, h: Array, found: Array, expected: Ar
     variance = separable.apply(expected * say, [band.squared for band in bands])
     count = ratio(due**2, variance) * np.float32(pattern.n / pattern.noise(np.minimum(h, 1))[0])
     excess = ratio(seen - due, due)
-    # The root of the Poisson deviance is close to normal even for a few fibres. Only the upper tail is heavier here.
-    skew = np.where(excess > 0, np.float32(_SKEW ** np.count_nonzero(h < 1)), np.float32(1))
+    # The root of the Poisson deviance is close to normal even for a few fibres. Only the upper tail is heavier here:
+    # by the kernel's own weights, by bundles, and most by unequal fibres, the heaviest of which is no ball.
+    axes = np.count_nonzero(h < 1)
+    skew = _SKEW**axes / (pattern.dispersion.cautious * pattern.points.spread) ** 2
+    skew = np.where(excess > 0, np.float32(skew), np.float32(1))
     over = np.maximum(1 + excess / np.sqrt(skew), 0)
     z = np.sqrt(2 * skew * count * np.maximum(xlogy(over, over) - over + 1, 0))
-    clear = -float(ndtri(_CHANCE * min(np.minimum(h / quartic.ROUGHNESS, 1).prod() / pattern.counter.fill, 1)))
+    tests = _OVERLAP**axes / min(np.minimum(h / quartic.ROUGHNESS, 1).prod() / pattern.counter.fill, 1)
+    clear = -float(ndtri(_CHANCE / tests))
     if z.max() <= clear:
         return None
     near = separable.apply(np.maximum(z - clear, 0), bands) > 0

@@ -11,6 +11,7 @@ import fibremap
 from fibremap import Box, InputError
 from fibremap.summary import resolution
 from kdecore.simulation import casting
+from tests.processes import command
 from tests.specimens import CORE, CUBE, quietly, scatter
 
 pytestmark = quietly
