@@ -55,6 +55,8 @@ class Fitted:
     """None if it would not help."""
     score: float
     """The risk score of the calibrated estimate."""
+    freedom: float
+    """The estimate's degrees of freedom."""
 
 
 def fitted(pattern: Pattern, name: str, estimate: Field, n: float, *, optimism: float = 0.0) -> Fitted:
@@ -66,7 +68,7 @@ def fitted(pattern: Pattern, name: str, estimate: Field, n: float, *, optimism: 
     work = partial(_sums, pattern.at(estimate.level), estimate, fewer, mean)
     sums = total(pattern.space, f"{name} calibration", nodes(estimate.level), work)
     curve, added = fit(sums[risk.TERMS :].reshape(4, -1), n, mean)
-    return Fitted(curve, risk.score(sums[: risk.TERMS], fewer) + added)
+    return Fitted(curve, risk.score(sums[: risk.TERMS], fewer) + added, risk.freedom(sums))
 
 
 def _sums(pattern: Field, estimate: Field, n: float, mean: float, block: Block) -> Array:

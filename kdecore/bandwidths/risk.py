@@ -31,9 +31,14 @@ def terms(binned: Array, f: Array, own: Array) -> Array:
 
 def score(sums: Array, n: float, *, caution: float = CAUTION) -> float:
     """The score of an estimate from `n` independent points, once it is scaled to integrate to 1."""
-    square, fit, own, freedom, mass = sums
-    penalty = own / n * (1 + caution / np.sqrt(max(freedom, 1)))
+    square, fit, own, _, mass = sums
+    penalty = own / n * (1 + caution / np.sqrt(max(freedom(sums), 1)))
     return float(square / mass**2 - 2 * (fit - penalty) / mass)
+
+
+def freedom(sums: Array) -> float:
+    """The degrees of freedom of an estimate: about how many free numbers it fits."""
+    return float(sums[3])
 
 
 def fixed_terms(pattern: Pattern, level: Level, candidates: Sequence[Array], shape: Kernel) -> Array:
@@ -66,12 +71,12 @@ def _divide(sums: Array, across: Array, along: Array) -> None:
 
 @compiled.loop(fastmath={"reassoc"})
 def _terms(points: Array, window: Array, f: Array, own: Array) -> Array:
-    square = fit = self_fit = freedom = mass = 0.0
+    square = fit = self_fit = free = mass = 0.0
     for i in range(len(f)):
         p, w, value = np.float64(points[i]), np.float64(window[i]), np.float64(f[i])
         square += w * value * value
         fit += p * value
         self_fit += p * own[i]
-        freedom += w * own[i]
+        free += w * own[i]
         mass += w * value
-    return np.array([square, fit, self_fit, freedom, mass])
+    return np.array([square, fit, self_fit, free, mass])

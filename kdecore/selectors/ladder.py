@@ -30,8 +30,8 @@ _FLAT = 4.0
 """Any other map must beat a flat one by the variance of this many free numbers: the search had many tries at chance."""
 _RUNG = 1.6
 """From one half-width to the next."""
-_THRESHOLD, _BEST_THRESHOLD, _NARROW_THRESHOLD = 0.45, 0.1, 8.0
-"""See `Rung`. A smooth pilot understates the bias of kernels wider than its own, so the best global one needs less.
+_THRESHOLD, _BEST_THRESHOLD, _NARROW_THRESHOLD = 0.5, 0.0, 8.0
+"""See `Rung`. A smooth pilot understates the bias of kernels wider than its own, so the best global one needs none.
 The narrow kernels are judged by the fibres, whose noise passes for bias."""
 _LEAST_SPAN, _SPAN = 1.5, 2.5
 """Cells in a half-width: on a large level, and otherwise."""
@@ -82,28 +82,27 @@ class Ladder:
                 narrow.append(Rung(each, _NARROW_THRESHOLD, everywhere=False))
         return replace(self, rungs=_wide_to_narrow(rungs), narrow=_wide_to_narrow(narrow))
 
-    def is_narrow(self, rung: Rung) -> bool:
-        return any(rung is each for each in self.narrow)
-
-    def ends_at(self, rungs: Sequence[Rung]) -> bool:
-        """Whether one of them is the narrowest that there is."""
-        return min(rung.log_size for rung in rungs) <= min(rung.log_size for rung in (*self.rungs, *self.narrow))
+    @property
+    def narrowest(self) -> Array:
+        """The least half-width along each axis."""
+        return np.min([rung.estimator.h for rung in (*self.rungs, *self.narrow)], axis=0)
 
 
 def _best_global(pattern: Pattern, n: float, kernel: Kernel, overall: Array) -> tuple[float, Trend | None]:
     """The widening of the global bandwidth, and the trend or none, with which the calibrated estimate scores best."""
     level = pattern.affordable(limited(level_between(overall, _LEAST_SPAN, 5, cheap=_SMALL), most_cells(pattern)))
-    slope = trend.fit(pattern, n, limited(level, _SMALL))
-    flat = float(WIDEST / overall.min())
+    slope, flat = trend.fit(pattern, n, limited(level, _SMALL)), float(WIDEST / overall.min())
     found: list[tuple[float, float, Trend | None]] = []
     # A large level serves a sharp feature. Beside its error, the score cannot tell what a trend is worth.
-    for each in (None, slope) if slope and prod(level) <= _SMALL * 4 else (None,):
+    for each in (None, slope) if slope and prod(level) < _LARGE else (None,):
         scores: list[float] = []
         for widening in (flat, *(w for w in _WIDENINGS if w < flat)):
             corrected = _estimator(pattern, widening * overall, kernel, each, level)
             estimate = refined(corrected.of(pattern.at(corrected.level)), level)
-            score = calibration.fitted(pattern, f"try {widening} {each is None}", estimate, n).score
-            scores.append(score - _FLAT / (pattern.counter.fill * n) if widening == flat else score)
+            fitted = calibration.fitted(pattern, f"try {widening} {each is None}", estimate, n)
+            # A trend tilts the plateaus beside a step, so it has to gain more than the score's own noise.
+            handicap = (np.sqrt(fitted.freedom) if each else 0) - (_FLAT if widening == flat else 0)
+            scores.append(fitted.score + handicap / (pattern.counter.fill * n))
             found.append((scores[-1], widening, each))
             if prod(level) > _SMALL and len(scores) > 2 and scores[-1] > scores[-2] + 1e-10:
                 break

@@ -13,6 +13,7 @@ from kdecore.arrays import Array, Block, Computed
 from kdecore.bandwidths import calibration, local_field
 from kdecore.bandwidths.base import Bandwidths, Request, Step
 from kdecore.bandwidths.calibration import Curve
+from kdecore.bandwidths.plugin import rounded
 from kdecore.estimators import restoration
 from kdecore.estimators.mixture import Mixer, Mixture
 from kdecore.estimators.uncorrected import Readout
@@ -22,13 +23,15 @@ from kdecore.lattices.refinement import refined
 from kdecore.patterns.pattern import Pattern
 from kdecore.selectors import checked_global
 from kdecore.selectors.ladder import Ladder, most_cells
-from kdecore.workspace import fill
+from kdecore.workspace import fill, tiles
 
 _STEPS = 2
 _OPTIMISM = 0.8
 """Kernels narrow around chance bumps, so a point adds this much more to the mixture than to one of its estimates."""
 _BIAS = 1.2
 """The squared error of the map over its variance, which allows for the bias that is left."""
+_AT_LIMIT = 1.5
+"""A kernel in use that is less than so many times as wide as the narrowest might have been narrower still."""
 _REPEATS = 0.01
 """With a larger share of repeated points, the calibration does not hold."""
 
@@ -56,15 +59,21 @@ def select_local(pattern: Pattern, request: Request, overall: Bandwidths) -> Ban
         curve = calibration.fitted(pattern, name, estimate, n, optimism=_OPTIMISM).curve
         chosen = local_field.after_step(pattern, name, chosen, _local(mixture, overall.overall))
     last = _LastStep(mixer, ladder, curve)
-    mixture = last.finished("map", pattern, mixture)
-    least = np.min([chosen.least, *(rung.estimator.h for rung in mixture.rungs if ladder.is_narrow(rung))], axis=0)
+    mixture, least = last.finished("map", pattern, mixture), chosen.least
+    if (logs := mixture.log_bandwidths).level != level:
+        found = pattern.space.map("narrowest", partial(_least, logs), tiles(pattern.space, nodes(logs.level)))
+        least = rounded(np.minimum(least, np.exp(np.min(found, axis=0))))
     return replace(
         chosen,
         local=_local(mixture, overall.overall),
         narrowest=least,
         estimator=partial(last.readout, mixture),
-        at_limit=overall.at_limit and ladder.ends_at(mixture.rungs),
+        at_limit=overall.at_limit and bool((least < _AT_LIMIT * ladder.narrowest).any()),
     )
+
+
+def _least(logs: Field, block: Block) -> Array:
+    return np.asarray(logs.read(block).reshape(len(block), -1).min(axis=1))
 
 
 def _pilot(pattern: Pattern, name: str, estimate: Field, curve: Curve | None) -> restoration.Restored:
