@@ -60,7 +60,8 @@ def fastkde(points: np.ndarray) -> Outcome:
 
 def ours(points: np.ndarray, *, fixed: bool) -> Outcome:
     h = deviation(points) * 7**0.5 if fixed else None
-    seconds, result = best_time(partial(fibremap.estimate, points, window=CUBE, bandwidth=h, progress=False), 3)
+    job = partial(fibremap.estimate, points, window=CUBE, bandwidth=h, inspect=not fixed, progress=False)
+    seconds, result = best_time(job, 3)
     return seconds, result.intensity.values
 
 

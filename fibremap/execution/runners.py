@@ -67,6 +67,10 @@ class Threads:
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
         from dask.threaded import get
 
+        if len(tasks) == 1:  # handing it to another thread often takes as long as the work
+            result = tasks[0]()
+            done()
+            return [result]
         graph = {(name, i): (task,) for i, task in enumerate(tasks)}
         callbacks = [(None, None, None, lambda *_: done(), None)]
         return list(get(graph, list(graph), pool=self.pool, callbacks=callbacks))

@@ -1,6 +1,6 @@
 """Choose the global, then the local bandwidths."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from fibremap.job.context import Job
 from fibremap.stages.binning import Binned
@@ -14,17 +14,15 @@ class Chosen:
 
 
 def choose_global(job: Job, binned: Binned) -> Chosen:
-    if binned.fixed:
-        return Chosen(binned.fixed)
-    overall = job.settings.plan.overall(binned.distinct)
-    flattened = (
-        "The fibres cluster more tightly than the finest working lattice resolves, so peaks are flattened. "
-        "A window closer around them shows more."
-    )
-    return Chosen(overall, (flattened,) if overall.at_limit else ())
+    return Chosen(binned.fixed or job.settings.plan.overall(binned.distinct))
 
 
 def choose_local(job: Job, binned: Binned, overall: Chosen) -> Chosen:
     if binned.fixed:
         return overall
-    return replace(overall, bandwidths=job.settings.plan.finished(binned.distinct, overall.bandwidths))
+    bandwidths = job.settings.plan.finished(binned.distinct, overall.bandwidths)
+    flattened = (
+        "The fibres cluster more tightly than the finest working lattice resolves, so peaks are flattened. "
+        "A window closer around them shows more."
+    )
+    return Chosen(bandwidths, (flattened,) if bandwidths.at_limit else ())

@@ -14,7 +14,7 @@ from kdecore.windows import Window
 _EDGES = np.linspace(-12, 0.02, 602)
 """Of the histogram of log h, on the unit cube."""
 _SAMPLES = 48
-"""At least so many voxels along the longest edge are looked at, where the grid has them."""
+"""At most so many voxels along the longest edge are looked at."""
 
 
 class Sampled(NamedTuple):
@@ -24,13 +24,14 @@ class Sampled(NamedTuple):
     """Of the smallest kernel: the sum of its log h, its voxel's centre, and its log h along each axis."""
 
 
-def sampled(grid: Grid, window: Window, bandwidths: Bandwidths, block: Block) -> Sampled:
-    step, d = max(max(grid.shape) // _SAMPLES, 1), len(block)
-    starts = [-s.start % step for s in block[::-1]]
-    centres = [x[start::step] for x, start in zip(grid.centres(block), starts, strict=True)]
-    if not bandwidths.local or not all(map(len, centres)) or not (inside := window.inside(centres)).any():
+def sampled(grid: Grid, block: Block, h: Array, inside: Array) -> Sampled:
+    """`h` is as `Bandwidths.on` gives it for the block's voxels, of which those `inside` the window count."""
+    step, d = -(-max(grid.shape) // _SAMPLES), len(block)
+    some = tuple(slice(-s.start % step, None, step) for s in block)
+    centres = [x[part] for x, part in zip(grid.centres(block), some[::-1], strict=True)]
+    h, inside = np.broadcast_to(h, (d, *inside.shape))[:, *some], inside[some]
+    if not inside.any():
         return Sampled(np.zeros((d, len(_EDGES) - 1)), np.full(1 + 2 * d, np.inf))
-    h = np.broadcast_to(bandwidths.on(window.scaled_axes(centres)), (d, *inside.shape))
     logs = np.clip(np.log(h[:, inside]), _EDGES[0], 0)
     # Rounded, so that the last bits, which differ between tilings, do not choose among equal kernels.
     sizes = logs.sum(axis=0).round(2)
@@ -46,7 +47,7 @@ def summed_up(found: Sampled, grid: Grid, window: Window, bandwidths: Bandwidths
     d, below = window.ndim, found.histogram.sum(axis=0).cumsum(axis=1)
     usual = finest = np.minimum(bandwidths.overall, 1)
     at = window.bounds[0] + window.size / 2
-    if below.any():
+    if bandwidths.local and below.any():
         usual = np.exp(np.minimum(_EDGES[1:][(below >= below[:, -1:] / 2).argmax(axis=1)], 0))
         first = np.array(min(found.finest.tolist()))
         at, finest = first[d:0:-1], np.exp(first[1 + d :])

@@ -157,7 +157,9 @@ def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> _Written:
     at = window.scaled_axes(centres)
     inside = window.inside(centres)
     f = tile.intensity.on(at) if tile.cell is None else tile.intensity.averaged(at, tile.cell)
-    scaled = tile.bandwidths.kernel.reported(tile.bandwidths.on(at))[::-1]
+    half_widths = tile.bandwidths.on(at)
+    sampled = bandwidths_in_use.sampled(tile.grid, block, half_widths, inside)
+    scaled = tile.bandwidths.kernel.reported(half_widths)[::-1]
     values = [f, *(h * np.float32(size) for h, size in zip(scaled, window.size, strict=True))]
     if not inside.all():
         values = [np.where(inside, volume, NAN) for volume in values]
@@ -167,7 +169,6 @@ def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> _Written:
         out["bandwidth"][axis, *block] = np.broadcast_to(h, inside.shape)
     out["fallback"][block], out["window"][block] = fallback.view(np.uint8), inside.view(np.uint8)
     least, most = ([end.reduce(volume, axis=None) for volume in values] for end in (np.fmin, np.fmax))
-    sampled = bandwidths_in_use.sampled(tile.grid, window, tile.bandwidths, block)
     return _Written(np.count_nonzero(inside), np.count_nonzero(fallback), least, most, *sampled)
 
 

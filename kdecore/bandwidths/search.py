@@ -19,6 +19,8 @@ WIDEST = 4.0
 _STRIDE, _LONG_STRIDE = 1.2, 1.5
 _LEAST_SPAN = 1.7
 _MOST_SWEEPS, _MOST_STRIDES = 4, 20
+_CLOSE = 0.03
+"""A smaller change of log h is not worth scoring again."""
 _SETTLED = 0.25
 """A sweep that changes no log h by more than this is the last."""
 
@@ -77,7 +79,8 @@ class Scores:
             trio = [narrower if self._affordable(narrower) else h, h, moved(stride)]
             down, here, up = scores = self.of(trio)
             if here <= min(down, up):
-                return moved(stride ** ((down - up) / (2 * (down - 2 * here + up)))) if here < min(down, up) else h
+                vertex = stride ** ((down - up) / (2 * (down - 2 * here + up))) if here < min(down, up) else 1
+                return moved(vertex) if abs(np.log(vertex)) > _CLOSE else h
             turn = int(np.argmin(scores)) - 1
             if turn == -heading:
                 return h

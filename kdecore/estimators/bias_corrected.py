@@ -9,14 +9,14 @@ from functools import partial
 
 import numpy as np
 
-from kdecore.arrays import Array, Block, Computed, outer, within
+from kdecore.arrays import Array, Block, Computed, block_shape, outer, within
 from kdecore.bandwidths.trend import Trend
 from kdecore.kernels.families import Kernel
 from kdecore.kernels.smoothing import ratio
 from kdecore.lattices import separable
 from kdecore.lattices.levels import POINTS, Field, Level, nodes, positions
 
-_TWICE, _THRICE = 0.69, 1.19
+_TWICE, _THRICE = 1.69, 2.19
 """These powers of a kernel's overlap with itself stand for its further convolutions."""
 
 
@@ -60,17 +60,14 @@ class Corrected:
         if self.trend:
             f *= self.trend.on(positions(self.level, inner))
 
-        own = within(block, inner)
-        overlap = outer([_overlap(band.weights[s]) for band, s in zip(second, own, strict=True)])
-        peak = outer([band.on_itself(s)[k] for band, s, k in zip(second, inner, own, strict=True)])
-        volume = inside[within(block, middle)] / (peak * np.float32(self.noise))
+        out, own = np.empty((3, *block_shape(block)), np.float32), within(block, inner)
+        np.maximum(separable.apply(f, separable.cropped(sharpen)), 0, out=out[0])
+        overlaps = [band.overlap[s] for band, s in zip(second, own, strict=True)]
+        peaks = [band.on_itself(s)[k] for band, s, k in zip(second, inner, own, strict=True)]
+        volume = inside[within(block, middle)] / outer([peaks[0] * np.float32(self.noise), *peaks[1:]])
         # The estimate's kernel is about 2 K - K*K. This is the integral of its square, over the peak of K.
-        spread = overlap * (4 - 4 * overlap**_TWICE + overlap**_THRICE)
+        overlap, twice, thrice = (outer([each**power for each in overlaps]) for power in (1, _TWICE, _THRICE))
+        np.divide(volume, 4 * (overlap - twice) + thrice, out=out[1])
         # A point raises the plain estimate and the factor, and lowers the factor again through the plain estimate.
-        gain = np.maximum(1 + factor[own] - overlap, np.float32(0.1))
-        return np.stack([np.maximum(separable.apply(f, separable.cropped(sharpen)), 0), volume / spread, volume / gain])
-
-
-def _overlap(weights: Array) -> Array:
-    """The mean of a kernel under its own weights, over its peak."""
-    return np.asarray((weights**2).sum(axis=1) / weights.sum(axis=1) / weights.max(axis=1), np.float32)
+        np.divide(volume, np.maximum(1 + factor[own] - overlap, np.float32(0.1)), out=out[2])
+        return out

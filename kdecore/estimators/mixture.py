@@ -113,14 +113,18 @@ class _Trial:
     expected: Field
     n: float
 
-    def alone(self, block: Block) -> Array:
-        """The channels of a mixture in which this kernel has all shares."""
+    def alone(self, block: Block, smoothed_pilot: Array | None = None) -> Array:
+        """The channels of a mixture in which this kernel has all shares. The first may be known already."""
         logs = np.log(self.rung.estimator.h, dtype=np.float32).reshape(-1, *[1] * len(block))
-        parts = (self.smoothed_pilot.values[:1, *block], self.estimate.read(block))
+        first = self.smoothed_pilot.values[0, *block] if smoothed_pilot is None else smoothed_pilot
+        parts = (first[None], self.estimate.read(block))
         return np.concatenate([*parts, np.broadcast_to(logs, (len(block), *block_shape(block)))])
 
-    def share(self, mixture: Field, block: Block) -> Array:
-        """Of this kernel, against the mixture so far. It varies slowly, so is worked out on the kernel's own level."""
+    def share(self, mixture: Field, block: Block) -> tuple[Array, Array]:
+        """This kernel's share against the mixture so far, and the pilot as it smooths it.
+
+        The share varies slowly, so it is worked out on the kernel's own level.
+        """
         level, own = mixture.level, self.rung.estimator
         up = [separable.lagrange(x, cells, 1) for x, cells in zip(positions(level, block), own.level, strict=True)]
         around = QUARTIC.bands(positions(own.level, separable.reach(up)), level, own.h)
@@ -138,7 +142,7 @@ class _Trial:
         gain = (mixed - expected) * change - np.float32(self.rung.threshold) * added
         cost = window * change**2 + np.float32(_COST) * added
         gain, cost = separable.apply(np.stack([gain, cost]), separable.cropped(around))
-        return separable.apply(np.clip(ratio(gain, cost), 0, 1), separable.cropped(up))
+        return separable.apply(np.clip(ratio(gain, cost), 0, 1), separable.cropped(up)), new[within(block, near)]
 
 
 def _narrowed(trial: _Trial, mixture: Mixture, block: Block) -> Array | None:
@@ -148,11 +152,12 @@ def _narrowed(trial: _Trial, mixture: Mixture, block: Block) -> Array | None:
     if not (tried := bounds(share > 0)):
         return None
     before = mixture.on(level).field
-    share[tried] *= trial.share(before, placed(tried, block))
+    gained, smoothed_pilot = trial.share(before, placed(tried, block))
+    share[tried] *= gained
     if not (used := bounds(share > 0)):
         return None
     out, share, volumes = np.array(before.read(block)), share[used], slice(_VARIANCE, _LOG_H)
-    old, new = out[:, *used], trial.alone(placed(used, block))
+    old, new = out[:, *used], trial.alone(placed(used, block), smoothed_pilot[within(used, tried)])
     # It is one over the volumes that mixes. They stay exactly as they are where the share is 0.
     weight = ratio(share * old[volumes], share * old[volumes] + (1 - share) * new[volumes])
     new -= old

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri, xlogy
+from scipy.special import ndtri
 
 from kdecore.arrays import Array, Block
 from kdecore.bandwidths.search import WIDEST
 from kdecore.kernels import quartic
 from kdecore.kernels.families import QUARTIC
-from kdecore.kernels.smoothing import ratio
+from kdecore.kernels.smoothing import NOTHING, ratio
 from kdecore.lattices import separable
 from kdecore.lattices.levels import POINTS, Field, Level, cubic, limited, nodes, positions
 from kdecore.patterns.pattern import Pattern, coarsened
@@ -109,8 +109,8 @@ def _change(pattern: Pattern, level: Level, h: Array, found: Array, expected: Ar
     axes = np.count_nonzero(h < 1)
     skew = _SKEW**axes / (pattern.dispersion.cautious * pattern.points.spread) ** 2
     skew = np.where(excess > 0, np.float32(skew), np.float32(1))
-    over = np.maximum(1 + excess / np.sqrt(skew), 0)
-    z = np.sqrt(2 * skew * count * np.maximum(xlogy(over, over) - over + 1, 0))
+    over = np.maximum(1 + excess / np.sqrt(skew), NOTHING)
+    z = np.sqrt(2 * skew * count * np.maximum(over * np.log(over) - (over - 1), 0))
     tests = _OVERLAP**axes / min(np.minimum(h / quartic.ROUGHNESS, 1).prod() / pattern.counter.fill, 1)
     clear = -float(ndtri(_CHANCE / tests))
     if z.max() <= clear:

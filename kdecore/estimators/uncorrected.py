@@ -68,14 +68,13 @@ class Smooth:
             return self.stored.read(block)
         level, chosen = self.source.level, self.bandwidths
         h, cell, (f, inside) = chosen.overall, 1 / np.array(level), self._sums(block, 2)
-        taps = [band.weights for band in chosen.kernel.bands(positions(level, block), level, h)]
-        overlap = outer([((w**2).sum(axis=1) / w.sum(axis=1) / w.max(axis=1)).astype(np.float32) for w in taps])
+        bands = chosen.kernel.bands(positions(level, block), level, h)
         own = (
             quartic.own_weight(h, cell, cell).prod()
             if chosen.kernel == QUARTIC
-            else outer([w.max(axis=1) for w in taps])
+            else outer([band.weights.max(axis=1) for band in bands])
         )
-        return np.stack([f, inside / np.float32(own), overlap])
+        return np.stack([f, inside / np.float32(own), outer([band.overlap for band in bands])])
 
 
 def keeping_mass(space: Workspace, name: str, source: Field, bandwidths: Bandwidths) -> Field:

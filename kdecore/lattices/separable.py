@@ -51,6 +51,12 @@ class Band:
         shared[:, :-1] += self.weights[:, 1:]
         return Band(self.start, self.weights * shared / 6)
 
+    @cached_property
+    def overlap(self) -> Array:
+        """For each output: the mean of its weights under themselves, over the largest."""
+        weights = self.weights
+        return np.asarray((weights**2).sum(axis=1) / weights.sum(axis=1) / weights.max(axis=1), np.float32)
+
     def on_itself(self, nodes: slice) -> Array:
         """For outputs at those nodes: the weight that a point gets at its own place. Binned, a third lies beside it."""
         rows = np.arange(nodes.stop - nodes.start)

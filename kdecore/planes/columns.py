@@ -116,14 +116,15 @@ class Column:
 
     def heights(self, segments: Array, slopes: Array) -> Array:
         """The offset of the plane through each end."""
-        return segments[..., 0] - (segments[..., 1:] - self.middle) @ slopes
+        return segments[..., 0] - segments[..., 1] * slopes[0] - segments[..., 2] * slopes[1] + self.middle @ slopes
 
     def met(self, segments: Array, slopes: Array, offset: float, thickness: float = 0.0) -> Array:
         """Where those segments that meet a slab come nearest to its middle."""
         first, second = (self.heights(segments, slopes) - offset).T
         meets = (np.minimum(first, second) <= thickness / 2) & (np.maximum(first, second) >= -thickness / 2)
-        share = np.clip(first / np.where(first == second, np.inf, first - second), 0, 1)[meets, None]
-        return segments[meets, 0] * (1 - share) + segments[meets, 1] * share
+        segments, first, second = segments[meets], first[meets], second[meets]
+        share = np.clip(first / np.where(first == second, np.inf, first - second), 0, 1)[:, None]
+        return segments[:, 0] * (1 - share) + segments[:, 1] * share
 
     def outside(self, points: Array, balls: Balls) -> Array:
         places, clear = self.places(points), np.ones(len(points), bool)
@@ -151,17 +152,19 @@ def _clipped(segments: Array, axis: int, lo: Array, hi: Array, most: int) -> Arr
     """The parts within bounds along `axis` and the next."""
     out, used = np.empty((min(len(segments), most), 2, 3)), 0
     for i in range(len(segments)):
-        first, last = 0.0, 1.0
+        first, last, within = 0.0, 1.0, True
         for k in range(len(lo)):
             start, way = segments[i, 0, axis + k], segments[i, 1, axis + k] - segments[i, 0, axis + k]
             if way != 0:
                 a, b = (lo[k] - start) / way, (hi[k] - start) / way
                 first, last = max(first, min(a, b)), min(last, max(a, b))
-            elif not lo[k] <= start <= hi[k]:
-                last = -1.0
-        if first < last and used < len(out):
-            for k in range(3):
-                start, way = segments[i, 0, k], segments[i, 1, k] - segments[i, 0, k]
-                out[used, 0, k], out[used, 1, k] = start + first * way, start + last * way
-            used += 1
+            else:
+                within &= (lo[k] <= start) & (start <= hi[k])
+        if used == len(out):
+            break
+        # Writing every segment, and keeping only some, is faster than a branch that cannot be foreseen.
+        for k in range(3):
+            start, way = segments[i, 0, k], segments[i, 1, k] - segments[i, 0, k]
+            out[used, 0, k], out[used, 1, k] = start + first * way, start + last * way
+        used += within & (first < last)
     return out[:used]

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -103,9 +104,14 @@ def thickest(column: Column) -> float:
 
 def grid(column: Column, middle: Array, half: Array | float, count: int) -> Array:
     """Slopes within `half` of some, about `count` along each axis. The middle ones come first."""
-    steps = np.linspace(-1, 1, count | 1)
-    around = np.array(list(itertools.product(steps, steps if column.d == 3 else [0.0])))
-    return middle + half * around[np.argsort(abs(around).sum(axis=1), kind="stable")]
+    return middle + half * _around(count | 1, column.d)
+
+
+@lru_cache(64)
+def _around(count: int, d: int) -> Array:
+    steps = np.linspace(-1, 1, count)
+    around = np.array(list(itertools.product(steps, steps if d == 3 else [0.0])))
+    return around[np.argsort(abs(around).sum(axis=1), kind="stable")]
 
 
 def scored(column: Column, stack: Stack, thicknesses: Array, setting: Setting, least: float) -> counting.Dips:

@@ -63,7 +63,9 @@ class Ladder:
         cube = _estimator(pattern, restoration.narrowest(pattern) / pattern.counter.size, kernel, slope)
         level = pattern.affordable(limited(finest_of(wanted, cube.level), cells))
         best = _estimator(pattern, widening * overall.overall, kernel, slope, level)
-        alone = cls(best, level, [Rung(best, _BEST_THRESHOLD, everywhere=True)], [])
+        # A fine texture shows under no wider kernel. A clump that is too tight for the lattice shows under all.
+        everywhere = prod(best.level) <= _LARGE or not overall.at_limit
+        alone = cls(best, level, [Rung(best, _BEST_THRESHOLD, everywhere)], [])
         return alone._with(pattern, _half_widths(pattern, overall, widening))
 
     def with_slabs(self, pattern: Pattern, slabs: Sequence[Array]) -> "Ladder":
