@@ -16,7 +16,7 @@ _FEWEST_TILES, _WORTH_CUTTING = 3, 100_000
 
 
 class Shelf(Protocol):
-    """Numbered tables whose lengths are not known beforehand. Each has one writer."""
+    """Numbered arrays whose number or lengths are not known beforehand. Each has one writer."""
 
     def __setitem__(self, number: int, table: Array, /) -> None: ...
 

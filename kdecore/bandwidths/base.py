@@ -12,6 +12,7 @@ from kdecore.bandwidths.trend import Trend
 from kdecore.kernels.families import QUARTIC, Kernel
 from kdecore.lattices import separable
 from kdecore.lattices.levels import Field
+from kdecore.lattices.refinement import sampled
 
 EDGES = ("none", "global", "mass")
 """No correction; division by the kernel's share inside, at each place; or at each point, which preserves the mass."""
@@ -70,7 +71,7 @@ class Bandwidths:
         h = self.overall.astype(np.float32).reshape(d, *[1] * d)
         if self.local is None:
             return h
-        logs = separable.interpolate(self.local.values, self.local.level, at, 1, channels=d)
+        logs = sampled(self.local, at, slice(0, d))
         return np.multiply(np.exp(logs, out=logs), h, out=logs)
 
     def listed(self, at: Sequence[Array]) -> Array:

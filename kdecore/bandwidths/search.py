@@ -52,11 +52,11 @@ class Scores:
         """The best of a chain of bandwidths, each compared with the next."""
         return chain[int(np.argmin(np.cumsum([0, *(np.diff(self.of(pair))[0] for pair in pairwise(chain))])))]
 
-    def polish(self, h: Array) -> list[Array]:
-        """The bandwidth after each sweep of line searches."""
+    def polish(self, h: Array, *, shape: bool = True) -> list[Array]:
+        """The bandwidth after each sweep of line searches. Unless its `shape` may change, it is only scaled."""
         found = [h]
         for _ in range(_MOST_SWEEPS):
-            for direction in (np.ones(len(h)), *np.eye(len(h))):
+            for direction in (np.ones(len(h)), *(np.eye(len(h)) if shape else ())):
                 h = self._line_search(h, direction)
             found.append(h)
             if abs(np.log(h / found[-2])).max() < _SETTLED:

@@ -17,8 +17,8 @@ from kdecore.estimators.bias_corrected import Corrected
 from kdecore.kernels.families import QUARTIC
 from kdecore.kernels.smoothing import ratio
 from kdecore.lattices import separable
-from kdecore.lattices.levels import Field, Level, finest_of, nodes, positions
-from kdecore.lattices.refinement import patched, refined
+from kdecore.lattices.levels import COARSEST, Field, Level, finest_of, nodes, positions, towards
+from kdecore.lattices.refinement import Patch, converted, patched, refined, sampled
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import Workspace, fill
 
@@ -56,10 +56,12 @@ class Mixture:
         """With the channels of `Corrected.of`."""
         return Field(SomeChannels(self.field.values, _ESTIMATE, _LOG_H), self.field.level)
 
-    @property
-    def log_bandwidths(self) -> Field:
-        """Along each axis, the mean of log h over the kernels, weighted by their shares."""
-        return Field(SomeChannels(self.field.values, _LOG_H, self.field.values.shape[0]), self.field.level)
+    def log_bandwidths(self, over: Array) -> Field:
+        """Along each axis, log(h / over), where log h is the mean over the kernels, weighted by their shares.
+
+        A kernel averages over the whole specimen at most, so h ends at its size.
+        """
+        return converted(self.field, slice(_LOG_H, _LOG_H + len(over)), partial(_relative, over))
 
     def on(self, level: Level) -> "Mixture":
         return replace(self, field=refined(self.field, level, cubic=_VARIANCE))
@@ -145,38 +147,46 @@ class _Trial:
         return separable.apply(np.clip(ratio(gain, cost), 0, 1), separable.cropped(up)), new[within(block, near)]
 
 
-def _narrowed(trial: _Trial, mixture: Mixture, block: Block) -> Array | None:
-    """The mixture with one more kernel; None if that has no share in the block."""
+def _narrowed(trial: _Trial, mixture: Mixture, block: Block) -> Patch | None:
+    """What one more kernel changes in the mixture; None if it has no share in the block."""
     level = trial.expected.level
     share = _allowed(trial.rung, mixture, level, block)
     if not (tried := bounds(share > 0)):
         return None
-    before = mixture.on(level).field
-    gained, smoothed_pilot = trial.share(before, placed(tried, block))
+    gained, smoothed_pilot = trial.share(mixture.on(level).field, placed(tried, block))
     share[tried] *= gained
     if not (used := bounds(share > 0)):
         return None
-    out, share, volumes = np.array(before.read(block)), share[used], slice(_VARIANCE, _LOG_H)
-    old, new = out[:, *used], trial.alone(placed(used, block), smoothed_pilot[within(used, tried)])
+    new = trial.alone(placed(used, block), smoothed_pilot[within(used, tried)])
+    return placed(used, block), partial(_mix, share[used], new)
+
+
+def _mix(share: Array, new: Array, old: Array) -> None:
     # It is one over the volumes that mixes. They stay exactly as they are where the share is 0.
+    volumes = slice(_VARIANCE, _LOG_H)
     weight = ratio(share * old[volumes], share * old[volumes] + (1 - share) * new[volumes])
     new -= old
     new[:_VARIANCE] *= share
     new[volumes] *= weight
     new[_LOG_H:] *= share
     old += new
-    return out
 
 
 def _allowed(rung: Rung, mixture: Mixture, level: Level, block: Block) -> Array:
     """From 1 where the mixture's kernel is about as narrow as the rung before, to 0 where it is much wider."""
     if rung.everywhere:
         return np.ones(block_shape(block), np.float32)
-    logs = mixture.log_bandwidths
-    up = [separable.lagrange(x, cells, 1) for x, cells in zip(positions(level, block), logs.level, strict=True)]
-    wider = np.minimum(logs.read(separable.reach(up)), 0).mean(axis=0) - np.float32(rung.log_size)
-    allowed = np.clip(5 * (1 - wider / np.float32(_LEAP)), 0, 1)
+    half, d = towards(level, (COARSEST,) * len(level)), len(level)
+    up = [separable.lagrange(x, cells, 1) for x, cells in zip(positions(level, block), half, strict=True)]
+    logs = sampled(mixture.log_bandwidths(np.ones(d)), positions(half, separable.reach(up)), slice(0, d))
+    allowed = np.clip(5 * (1 - (logs.mean(axis=0) - np.float32(rung.log_size)) / np.float32(_LEAP)), 0, 1)
     return separable.apply(allowed, separable.cropped(up)) if allowed.any() else np.zeros((), np.float32)
+
+
+def _relative(over: Array, logs: Array) -> Array:
+    out = np.minimum(logs, 0)
+    out -= np.log(over, dtype=np.float32).reshape(-1, *[1] * len(over))
+    return out
 
 
 def _calibrated(mixture: Field, curve: Curve | None, block: Block) -> Array:

@@ -107,8 +107,8 @@ def _change(pattern: Pattern, level: Level, h: Array, found: Array, expected: Ar
     # The root of the Poisson deviance is close to normal even for a few fibres. Only the upper tail is heavier here:
     # by the kernel's own weights, by bundles, and most by unequal fibres, the heaviest of which is no ball.
     axes = np.count_nonzero(h < 1)
-    skew = _SKEW**axes / (pattern.dispersion.cautious * pattern.points.spread) ** 2
-    skew = np.where(excess > 0, np.float32(skew), np.float32(1))
+    upper = np.float32(_SKEW**axes / (pattern.dispersion.cautious * pattern.points.spread) ** 2)
+    skew = np.where(excess > 0, upper, np.float32(1))
     over = np.maximum(1 + excess / np.sqrt(skew), NOTHING)
     z = np.sqrt(2 * skew * count * np.maximum(over * np.log(over) - (over - 1), 0))
     tests = _OVERLAP**axes / min(np.minimum(h / quartic.ROUGHNESS, 1).prod() / pattern.counter.fill, 1)

@@ -1,15 +1,20 @@
 """A field on a finer level than its own: interpolated when it is read, and stored only in the tiles that differ."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from math import prod
+from typing import TypeAlias
 
 import numpy as np
 
-from kdecore.arrays import Array, Block, ByChannel, Readable, Shape, Stored, blocks, within
+from kdecore.arrays import Array, Block, ByChannel, Readable, Shape, SomeChannels, block_shape, within
 from kdecore.lattices import separable
 from kdecore.lattices.levels import Field, Level, nodes, positions
-from kdecore.workspace import Workspace, lattice_chunks
+from kdecore.workspace import Shelf, Workspace, tiles
+
+Patch: TypeAlias = tuple[Block, Callable[[Array], None]]
+"""A block, and what changes the values there in place."""
 
 
 def refined(field: Field, level: Level, *, cubic: int = 1) -> Field:
@@ -17,23 +22,67 @@ def refined(field: Field, level: Level, *, cubic: int = 1) -> Field:
     return field if field.level == level else Field(_Interpolated(field, level, cubic), level)
 
 
-def patched(space: Workspace, name: str, field: Field, work: Callable[[Block], Array | None]) -> Field | None:
-    """`field`, replaced in each tile for which `work` gives values. None if there is no such tile."""
-    channels, shape = field.values.shape[0], nodes(field.level)
-    chunks = lattice_chunks(shape, space.tile)
-    tiles, out = blocks(shape, chunks), space.array(name, (channels, *shape), (channels, *chunks))
-    written = np.array(space.map(name, partial(_write, out, work), tiles), bool)
-    if not written.any():
+def patched(space: Workspace, name: str, field: Field, work: Callable[[Block], Patch | None]) -> Field | None:
+    """`field`, with the patch that `work` gives for each tile. None if there is no patch."""
+    every, shelf = tiles(space, nodes(field.level)), space.shelf(name)
+    changed = space.map(name, partial(_write, shelf, field, work), list(enumerate(every)))
+    if not (numbers := [number for number, ends in enumerate(changed) if ends.size]):
         return None
-    ends = np.array([[(s.start, s.stop) for s in tile] for tile in tiles])
-    return Field(out if written.all() else _Patched(out, ends[written], field.values), field.level)
+    written, ends = np.array([_ends(every[k]) for k in numbers]), np.array([changed[k] for k in numbers])
+    around = np.column_stack([ends[..., 0].min(axis=0) - 1, ends[..., 1].max(axis=0)])
+    elsewhere = field.values if len(numbers) < len(every) else None
+    return Field(_Patched(field.values.shape, shelf, np.array(numbers), written, around, elsewhere), field.level)
 
 
-def _write(out: Stored, work: Callable[[Block], Array | None], block: Block) -> Array:
-    values = work(block)
-    if values is not None:
-        out[:, *block] = values
-    return np.array(values is not None)
+def converted(field: Field, channels: slice, convert: Callable[[Array], Array]) -> Field:
+    """Some channels of `field`, passed through a function that treats each node alone."""
+    return Field(_Converted(field, channels, convert), field.level)
+
+
+def sampled(field: Field, at: Sequence[Array], channels: slice) -> Array:
+    """Some channels, interpolated linearly on a grid with rising axes. A fine level is read only around its patches."""
+    values = field.values
+    if isinstance(values, _Converted):
+        return values.convert(sampled(values.source, at, values.channels))[channels]
+    if isinstance(values, _Interpolated):
+        return sampled(values.coarse, at, channels)
+    some = SomeChannels(values, channels.start, channels.stop)
+    if not isinstance(values, _Patched) or values.elsewhere is None:
+        return separable.interpolate(some, field.level, at, 1)
+    out = sampled(Field(values.elsewhere, field.level), at, channels)
+    axes = zip(at, field.level, values.around, strict=True)
+    near = tuple(slice(*np.searchsorted(x * cells, ends)) for x, cells, ends in axes)
+    if all(block_shape(near)):
+        out[:, *near] = separable.interpolate(some, field.level, [x[s] for x, s in zip(at, near, strict=True)], 1)
+    return out
+
+
+def _write(out: Shelf, field: Field, work: Callable[[Block], Patch | None], item: tuple[int, Block]) -> Array | None:
+    number, tile = item
+    if not (patch := work(tile)):
+        return None
+    values, (block, change) = np.array(field.read(tile)), patch
+    change(values[:, *within(block, tile)])
+    out[number] = values
+    return _ends(block)
+
+
+def _ends(block: Block) -> Array:
+    return np.array([(s.start, s.stop) for s in block])
+
+
+@dataclass(frozen=True)
+class _Converted(ByChannel):
+    source: Field
+    channels: slice
+    convert: Callable[[Array], Array]
+
+    @property
+    def shape(self) -> Shape:
+        return (self.channels.stop - self.channels.start, *nodes(self.source.level))
+
+    def read(self, channels: slice, block: Block) -> Array:
+        return self.convert(np.asarray(self.source.values[self.channels, *block]))[channels]
 
 
 @dataclass(frozen=True)
@@ -67,25 +116,27 @@ class _Interpolated(ByChannel):
 
 @dataclass(frozen=True)
 class _Patched(ByChannel):
-    stored: Readable
+    whole: Shape
+    shelf: Shelf
+    numbers: Array
     tiles: Array
-    """(n, d, 2): the first node and the end of those that were written."""
-    elsewhere: Readable
+    """Those two are of the tiles on the shelf. The second is (n, d, 2): their first nodes and their ends."""
+    around: Array
+    """(d, 2): the nodes just before and just after all patches."""
+    elsewhere: Readable | None
 
     @property
     def shape(self) -> Shape:
-        return self.stored.shape
+        return self.whole
 
     def read(self, channels: slice, block: Block) -> Array:
-        ends = np.array([(s.start, s.stop) for s in block])
-        shared = np.clip(self.tiles, ends[:, :1], ends[:, 1:])
-        if (shared == ends).all(axis=(1, 2)).any():
-            return np.asarray(self.stored[channels, *block])
-        out = np.asarray(self.elsewhere[channels, *block])
-        parts = shared[(shared[..., 1] > shared[..., 0]).all(axis=1)]
-        if len(parts):
-            out = out.copy()
-        for part in parts:
-            inside = part - ends[:, :1]
-            out[:, *map(slice, *inside.T.tolist())] = self.stored[channels, *map(slice, *part.T.tolist())]
+        shared = np.clip(self.tiles, *_ends(block).T[..., None])
+        sizes = np.diff(shared).prod(axis=1).ravel()
+        if self.elsewhere is not None and sizes.sum() < prod(block_shape(block)):
+            out = np.array(self.elsewhere[channels, *block])
+        else:
+            out = np.empty((channels.stop - channels.start, *block_shape(block)), np.float32)
+        for k in np.flatnonzero(sizes):
+            part, tile = (tuple(map(slice, *ends[k].T.tolist())) for ends in (shared, self.tiles))
+            out[:, *within(part, block)] = self.shelf[int(self.numbers[k])][channels, *within(part, tile)]
         return out

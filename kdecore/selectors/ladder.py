@@ -30,18 +30,18 @@ _FLAT = 4.0
 """Any other map must beat a flat one by the variance of this many free numbers: the search had many tries at chance."""
 _RUNG = 1.6
 """From one half-width to the next."""
-_THRESHOLD, _BEST_THRESHOLD, _NARROW_THRESHOLD = 0.5, 0.0, 8.0
+_THRESHOLD, _BEST_THRESHOLD, _NARROW_THRESHOLD = 0.5, 0.0, 12.0
 """See `Rung`. A smooth pilot understates the bias of kernels wider than its own, so the best global one needs none.
 The narrow kernels are judged by the fibres, whose noise passes for bias."""
 _LEAST_SPAN, _SPAN = 1.5, 2.5
 """Cells in a half-width: on a large level, and otherwise."""
-_SMALL, _LARGE = 2**15, 2**18
+_SMALL, LARGE = 2**15, 2**18
 """Cells of a level."""
 
 
 def most_cells(pattern: Pattern) -> int:
     """Of a level on which the whole specimen is worked out."""
-    return max(_LARGE, prod(pattern.base))
+    return max(LARGE, prod(pattern.base))
 
 
 @dataclass(frozen=True)
@@ -58,13 +58,13 @@ class Ladder:
     @classmethod
     def around(cls, pattern: Pattern, n: float, overall: Bandwidths, kernel: Kernel) -> "Ladder":
         widening, slope = _best_global(pattern, n, kernel, overall.overall)
-        wanted = level_between(widening * overall.overall, _LEAST_SPAN, 16, cheap=_LARGE)
-        cells = min(max(_LARGE, prod(wanted)), most_cells(pattern))
+        wanted = level_between(widening * overall.overall, _LEAST_SPAN, 16, cheap=LARGE)
+        cells = min(max(LARGE, prod(wanted)), most_cells(pattern))
         cube = _estimator(pattern, restoration.narrowest(pattern) / pattern.counter.size, kernel, slope)
         level = pattern.affordable(limited(finest_of(wanted, cube.level), cells))
         best = _estimator(pattern, widening * overall.overall, kernel, slope, level)
         # A fine texture shows under no wider kernel. A clump that is too tight for the lattice shows under all.
-        everywhere = prod(best.level) <= _LARGE or not overall.at_limit
+        everywhere = prod(best.level) <= LARGE or not overall.at_limit
         alone = cls(best, level, [Rung(best, _BEST_THRESHOLD, everywhere)], [])
         return alone._with(pattern, _half_widths(pattern, overall, widening))
 
@@ -96,7 +96,7 @@ def _best_global(pattern: Pattern, n: float, kernel: Kernel, overall: Array) -> 
     slope, flat = trend.fit(pattern, n, limited(level, _SMALL)), float(WIDEST / overall.min())
     found: list[tuple[float, float, Trend | None]] = []
     # A large level serves a sharp feature. Beside its error, the score cannot tell what a trend is worth.
-    for each in (None, slope) if slope and prod(level) < _LARGE else (None,):
+    for each in (None, slope) if slope and prod(level) < LARGE else (None,):
         scores: list[float] = []
         for widening in (flat, *(w for w in _WIDENINGS if w < flat)):
             corrected = _estimator(pattern, widening * overall, kernel, each, level)
@@ -125,7 +125,7 @@ def _half_widths(pattern: Pattern, overall: Bandwidths, widening: float) -> list
 def _estimator(pattern: Pattern, h: Array, kernel: Kernel, slope: Trend | None, finest: Level = ()) -> Corrected:
     """On the level that suits it, but on none finer than `finest`. It is widened if that level cannot resolve it."""
     h = np.clip(h, checked_global.narrowest(pattern), WIDEST)
-    level = pattern.affordable(level_between(h, _LEAST_SPAN, _SPAN, cheap=_LARGE))
+    level = pattern.affordable(level_between(h, _LEAST_SPAN, _SPAN, cheap=LARGE))
     level = tuple(map(min, level, finest or level))
     h = rounded(np.maximum(h, _LEAST_SPAN / np.array(level)))
     return Corrected(h, level, kernel, slope, pattern.along_fibres(h))

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from kdecore.arrays import Array, Block, Computed
+from kdecore.arrays import Array, Block
 from kdecore.bandwidths import calibration, local_field
 from kdecore.bandwidths.base import Bandwidths, Request, Step
 from kdecore.bandwidths.calibration import Curve
@@ -18,11 +18,11 @@ from kdecore.estimators import restoration
 from kdecore.estimators.mixture import Mixer, Mixture
 from kdecore.estimators.uncorrected import Readout
 from kdecore.lattices import separable
-from kdecore.lattices.levels import WINDOW, Field, Level, nodes
-from kdecore.lattices.refinement import refined
+from kdecore.lattices.levels import WINDOW, Field, Level, nodes, positions, towards
+from kdecore.lattices.refinement import refined, sampled
 from kdecore.patterns.pattern import Pattern
 from kdecore.selectors import checked_global
-from kdecore.selectors.ladder import Ladder, most_cells
+from kdecore.selectors.ladder import LARGE, Ladder, most_cells
 from kdecore.workspace import fill, tiles
 
 _STEPS = 2
@@ -38,7 +38,8 @@ _REPEATS = 0.01
 
 def select_global(pattern: Pattern, request: Request) -> Bandwidths:
     """As `global`, but on no lattice too large for a pilot. A tight clump gets its narrow kernels locally."""
-    return checked_global.select(pattern.limited_to(most_cells(pattern)), request)
+    cells = most_cells(pattern)
+    return checked_global.select(pattern.limited_to(cells), request, shaped_on=max(cells // 8, LARGE))
 
 
 def select_local(pattern: Pattern, request: Request, overall: Bandwidths) -> Bandwidths:
@@ -57,23 +58,24 @@ def select_local(pattern: Pattern, request: Request, overall: Bandwidths) -> Ban
         mixture = mixer.mixed(name, ladder.rungs).on(level)
         estimate = mixture.estimate
         curve = calibration.fitted(pattern, name, estimate, n, optimism=_OPTIMISM).curve
-        chosen = local_field.after_step(pattern, name, chosen, _local(mixture, overall.overall))
+        chosen = local_field.after_step(pattern, name, chosen, mixture.log_bandwidths(overall.overall))
     last = _LastStep(mixer, ladder, curve)
     mixture, least = last.finished("map", pattern, mixture), chosen.least
-    if (logs := mixture.log_bandwidths).level != level:
-        found = pattern.space.map("narrowest", partial(_least, logs), tiles(pattern.space, nodes(logs.level)))
-        least = rounded(np.minimum(least, np.exp(np.min(found, axis=0))))
+    if (local := mixture.log_bandwidths(overall.overall)).level != level:
+        half = towards(local.level, level)
+        found = pattern.space.map("narrowest", partial(_least, local, half), tiles(pattern.space, nodes(half)))
+        least = rounded(np.minimum(least, overall.overall * np.exp(np.min(found, axis=0))))
     return replace(
         chosen,
-        local=_local(mixture, overall.overall),
+        local=local,
         narrowest=least,
         estimator=partial(last.readout, mixture),
         at_limit=overall.at_limit and bool((least < _AT_LIMIT * ladder.narrowest).any()),
     )
 
 
-def _least(logs: Field, block: Block) -> Array:
-    return np.asarray(logs.read(block).reshape(len(block), -1).min(axis=1))
+def _least(logs: Field, level: Level, block: Block) -> Array:
+    return np.asarray(sampled(logs, positions(level, block), slice(0, len(level))).reshape(len(level), -1).min(axis=1))
 
 
 def _pilot(pattern: Pattern, name: str, estimate: Field, curve: Curve | None) -> restoration.Restored:
@@ -88,18 +90,6 @@ def _expected(binned: Field, estimate: Field, curve: Curve | None, block: Block)
     f = np.asarray(estimate.values[0, *separable.reach(blur)])
     f = separable.apply(curve.on(f)[0] if curve else f, separable.cropped(blur))
     return np.stack([np.maximum(f, 0) * window, window])
-
-
-def _local(mixture: Mixture, overall: Array) -> Field:
-    logs = mixture.log_bandwidths
-    return Field(Computed(logs.values.shape, partial(_relative, logs, overall)), logs.level)
-
-
-def _relative(logs: Field, overall: Array, block: Block) -> Array:
-    """A kernel averages over the whole specimen at most, so the half-widths end at its size."""
-    out = np.minimum(logs.read(block), 0)
-    out -= np.log(overall, dtype=np.float32).reshape(-1, *[1] * len(block))
-    return out
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def test_a_flat_pilot_gives_the_widest_kernel_all_shares(points):
 
 def test_the_estimate_and_the_bandwidth_mix_by_the_same_shares(points):
     mixture, binned = mixed(points, ball(X, Y, Z)), pattern(points, CUBE).at(LEVEL)
-    share = (mixture.log_bandwidths.read(WHOLE)[0] - np.log(0.3)) / np.log(0.1 / 0.3)
+    share = (mixture.log_bandwidths(np.ones(3)).read(WHOLE)[0] - np.log(0.3)) / np.log(0.1 / 0.3)
     wide, narrow = (each.of(binned).read(WHOLE) for each in (WIDE, NARROW))
     f, volume, _ = mixture.estimate.read(WHOLE)
     np.testing.assert_allclose(f, (1 - share) * wide[0] + share * narrow[0], atol=1e-4)
