@@ -11,6 +11,7 @@ from kdecore.kernels import families
 
 _ALIKE = 1.5
 """Half-widths within this factor of each other are spoken of as one."""
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,19 @@ def rows(summary: Summary) -> list[tuple[str, str]]:
 
 def sentence(summary: Summary) -> str:
     """What the bandwidth map means."""
-    used, local = InUse.of(summary), summary["method"] == "local"
+    used = InUse.of(summary)
+    across = [plane for plane in summary.get("planes", []) if not used.resolved[np.argmax(np.abs(plane["normal"]))]]
+    missed = [f"{plane_word(summary)} P{plane['id']}" for plane in across]
+    missed += [] if used.resolved.any() else [f"zone {zone['id']}" for zone in summary["zones"]]
+    if not missed:
+        return _meaning(used, summary)
+    names = listed(missed) if len(missed) <= _MOST_NAMED else f"{len(missed)} zones or {plane_word(summary)}s"
+    smoothed = f"The kernel is too wide to show {names}, which counting found, so the map does not hold there."
+    return f"{_meaning(used, summary)} {smoothed}" if used.resolved.any() else smoothed
+
+
+def _meaning(used: InUse, summary: Summary) -> str:
+    local = summary["method"] == "local"
     if not used.resolved.any():
         if not local:
             return "The kernel is wider than the specimen, so the map is all but flat."

@@ -16,7 +16,7 @@ from kdecore.kernels import quartic
 from kdecore.kernels.families import QUARTIC
 from kdecore.kernels.smoothing import NOTHING, ratio
 from kdecore.lattices import separable
-from kdecore.lattices.levels import POINTS, Field, Level, cubic, limited, nodes, positions
+from kdecore.lattices.levels import COARSEST, POINTS, Field, Level, nodes, positions
 from kdecore.patterns.pattern import Pattern, coarsened
 from kdecore.workspace import fill
 
@@ -74,8 +74,11 @@ def restored(pattern: Pattern, name: str, pilot: Field) -> Restored:
 
 
 def _level(pattern: Pattern) -> Level:
-    size = pattern.counter.size
-    return pattern.affordable(limited(cubic(size, float(size.prod() / _CELLS) ** (1 / pattern.d) / 1.4), _CELLS))
+    """With cells as near to cubes as may be."""
+    level = np.full(pattern.d, COARSEST)
+    while level.prod() < _CELLS:
+        level[np.argmax((pattern.counter.size / level).round(9))] *= 2
+    return pattern.affordable(tuple(level.tolist()))
 
 
 def _kernels(pattern: Pattern, level: Level) -> list[Array]:

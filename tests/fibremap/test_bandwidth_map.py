@@ -27,11 +27,15 @@ def width_at(result, point):
     return result.bandwidth.sel(dict(zip("xyz", point, strict=True)), method="nearest").values
 
 
-def sawn(window, n, length, seed, keep=lambda lines: lines):
+def apart(lines):
+    return lines[np.ptp(np.sign(lines[..., 0] - 130), axis=1) == 0]
+
+
+def sawn(window, n, length, seed, keep=lambda lines: lines, **options):
     mix = casting.Mix(length, 0.5, n * length * np.pi / 16 / window.volume, solid=False)
     ends, _ = casting.traced(keep(casting.sawn(mix, window, seed)), window)
     table = pd.DataFrame(ends.reshape(-1, 6), columns=[f"{axis}{end}" for end in (1, 2) for axis in "xyz"])
-    return fibremap.estimate(table, window=window, unit="mm", measure="length", grid=60, inspect=False)
+    return fibremap.estimate(table, window=window, unit="mm", measure="length", grid=60, **{"inspect": False} | options)
 
 
 def test_kernels_are_narrow_at_a_void_and_the_words_say_so():
@@ -83,9 +87,6 @@ def test_a_well_mixed_core_of_few_long_fibres_is_flat():
 
 
 def test_the_map_at_a_cold_joint_is_within_its_error():
-    def apart(lines):
-        return lines[np.ptp(np.sign(lines[..., 0] - 130), axis=1) == 0]
-
     # Of fibres that point anywhere, the length at a distance t from the joint is t (1 - log t) of the usual.
     t = 2.5 / 35
     results = [sawn(BEAM, 2000, 35, seed, apart) for seed in range(4)]
@@ -94,6 +95,11 @@ def test_the_map_at_a_cold_joint_is_within_its_error():
         usual = result.intensity.sel(x=slice(200, 280)).mean()
         assert abs(f - usual * t * (1 - np.log(t))) < 2.5 * error
         assert width_at(result, (130, 50, 50))[0] < 0.4 * width_at(result, (280, 50, 50))[0]
+
+
+def test_a_flat_map_does_not_deny_a_joint_that_counting_found():
+    summary = sawn(BEAM, 1000, 35, 0, apart, inspect=True, bandwidth=1000).summary
+    assert resolution.sentence(summary).startswith("The kernel is too wide to show plane P1")
 
 
 def test_kernels_too_narrow_for_the_pilot_are_used_only_at_a_tight_ball():
