@@ -71,12 +71,13 @@ def sentence(summary: Summary) -> str:
     used = InUse.of(summary)
     across = [plane for plane in summary.get("planes", []) if not used.resolved[np.argmax(np.abs(plane["normal"]))]]
     missed = [f"{plane_word(summary)} P{plane['id']}" for plane in across]
-    missed += [] if used.resolved.any() else [f"zone {zone['id']}" for zone in summary["zones"]]
+    if is_flat := not (used.resolved.any() or summary["trend_removed"]):
+        missed += [f"zone {zone['id']}" for zone in summary["zones"]]
     if not missed:
         return _meaning(used, summary)
     names = listed(missed) if len(missed) <= _MOST_NAMED else f"{len(missed)} zones or {plane_word(summary)}s"
     smoothed = f"The kernel is too wide to show {names}, which counting found, so the map does not hold there."
-    return f"{_meaning(used, summary)} {smoothed}" if used.resolved.any() else smoothed
+    return smoothed if is_flat else f"{_meaning(used, summary)} {smoothed}"
 
 
 def _meaning(used: InUse, summary: Summary) -> str:
