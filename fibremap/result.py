@@ -12,6 +12,7 @@ from fibremap.summary import printout
 from fibremap.summary.keys import Summary
 from ingestion.files.location import Location
 from kdecore.arrays import Array
+from kdecore.errors import InputError
 from kdecore.windows.base import point
 
 if TYPE_CHECKING:
@@ -75,6 +76,8 @@ class Result:
     @cached_property
     def zones(self) -> "xarray.DataArray":
         """The `id` of the zone that each voxel lies in, or 0, (z, y, x)."""
+        if not self.summary.get("inspected", True):
+            raise InputError("No zones were looked for, as inspect was off. Run the specimen again with inspect on.")
         return self._volume("zone", layout.ZONES)
 
     @cached_property

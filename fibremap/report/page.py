@@ -5,10 +5,11 @@ import json
 from typing import Any
 
 from fibremap.report import data, overlays, prose
+from fibremap.report.caption import caption
 from fibremap.report.templates import asset, render
 from fibremap.store.finished import Finished
 from fibremap.summary import phrases as words
-from fibremap.summary import printout, resolution
+from fibremap.summary import printout
 
 _LISTED_ZONES = 200
 
@@ -49,7 +50,7 @@ def html(result: Finished) -> bytes:
         **_common(result),
         volume=words.volume_unit(result.summary),
         plane_word=words.plane_word(result.summary),
-        resolution=resolution.sentence(result.summary),
+        resolution=caption(result),
         listed=_LISTED_ZONES,
         figures=prose.figures(result.summary),
         lengths=prose.lengths(result.summary) if "lengths" in result.summary else None,

@@ -15,6 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from fibremap.report import shading
+from fibremap.report.caption import caption
 from fibremap.store.finished import Finished
 from fibremap.store.layout import ZONES
 from fibremap.summary import phrases as words
@@ -68,8 +69,8 @@ def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = F
     height = float(np.clip(9 / sum(widths), 2, 3.6))
     # Margins are set in inches by hand: a layout engine would draw the figure three times.
     width = min(9, height * sum(widths)) + 0.8 * len(planes) + 2
-    caption = textwrap.wrap(resolution.sentence(summary), int(_LETTERS * width))
-    below = 0.95 + _LINE * len(caption)
+    lines = textwrap.wrap(caption(result), int(_LETTERS * width))
+    below = 0.95 + _LINE * len(lines)
     total = 2 * height + 1.6 + below
     fig = new(figsize=(width, total))
     margins = {"left": 0.85 / width, "right": 1 - 1.95 / width, "bottom": below / total, "top": 1 - 0.75 / total}
@@ -101,7 +102,7 @@ def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = F
     count = words.counted(summary["n_inside"], summary, estimated=summary.get("n_estimated", False))
     title = f"{words.printable(summary['name'])[:60]}: {count}, method {summary['method']}"
     fig.suptitle(title, parse_math=False, y=1 - 0.12 / total)
-    fig.text(0.5, 0.36 / total, "\n".join(caption), ha="center", va="bottom", size=10, parse_math=False)
+    fig.text(0.5, 0.36 / total, "\n".join(lines), ha="center", va="bottom", size=10, parse_math=False)
     kinds = {zone["kind"] for zone in summary["zones"]}
     keys = [
         Line2D([], [], c="black", ls=style, label=f"{kind} zone") for kind, style in _STYLES.items() if kind in kinds

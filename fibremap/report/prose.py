@@ -7,8 +7,8 @@ from fibremap.summary.phrases import (
     by_axis,
     chance,
     counted,
+    enumerated,
     intensity,
-    listed,
     number,
     place,
     plane_word,
@@ -26,7 +26,7 @@ def headline(summary: Summary) -> str:
     if n := len(summary.get("planes", [])):
         counts.insert(0, f"{n} fibre-poor {plane_word(summary)}{'s' * (n > 1)}")
     if counts:
-        return f"{listed(counts)} found"
+        return f"{enumerated(counts)} found"
     if summary["smallest_void"] is None:
         return "Too few fibres to find a zone"
     planes = f", and no poor {plane_word(summary)}" * ("planes_by" in summary)

@@ -138,7 +138,7 @@ async function slices() {
   const [lo, hi] = bounds();
   const pairs = AXES.length === 3 ? [[0, 1], [0, 2], [1, 2]] : [[0, 1]];
   // The two maps stand side by side if they are larger so than one above the other.
-  const zooms = [magnification(pairs, lo, hi, PAGE, 300), magnification(pairs, lo, hi, PAGE / 2 - 12, 440)];
+  const zooms = [magnification(pairs, lo, hi, PAGE, innerWidth > 640 ? 300 : 440), magnification(pairs, lo, hi, PAGE / 2 - 12, 440)];
   const zoom = Math.max(...zooms), room = zooms[1] > zooms[0] ? PAGE / 2 - 12 : PAGE;
   document.getElementById("maps").classList.toggle("beside", room < PAGE);
   const strides = [1, shape[0], shape[0] * shape[1]];

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fibremap.summary.keys import Summary
-from fibremap.summary.phrases import listed, number
+from fibremap.summary.phrases import enumerated, number
 from fibremap.summary.resolution import InUse
 from kdecore.arrays import Array
 
@@ -64,5 +64,5 @@ def for_bandwidth(shown: Sequence[Array], summary: Summary) -> Shade:
     most = max(usual, *(float(np.nanmax(values, initial=0)) for values in shown))
     least = min(finest, most / 2, *(float(np.nanmin(values, initial=np.inf)) for values in shown))
     axes = [axis for axis, resolved in zip(summary["axes"], used.resolved, strict=True) if resolved]
-    along = f" along {listed(axes)}" if 0 < len(axes) < len(used.resolved) else ""
+    along = f" along {enumerated(axes)}" if 0 < len(axes) < len(used.resolved) else ""
     return Shade(f"bandwidth{along} ({summary['unit']})", "viridis_r", np.geomspace(least, most, 5), whole=whole)

@@ -22,7 +22,7 @@ def choose_local(job: Job, binned: Binned, overall: Chosen) -> Chosen:
         return overall
     bandwidths = job.settings.plan.finished(binned.distinct, overall.bandwidths)
     flattened = (
-        "The fibres cluster more tightly than the finest working lattice resolves, so peaks are flattened. "
+        "The fibres cluster more tightly than the finest working lattice resolves, so peaks may be flattened. "
         "A window closer around them shows more."
     )
     return Chosen(bandwidths, (flattened,) if bandwidths.at_limit else ())

@@ -6,6 +6,7 @@ import numpy as np
 
 from fibremap.store.grid import Grid
 from fibremap.summary import keys
+from fibremap.summary.resolution import kernel_size
 from kdecore.arrays import Array, Block
 from kdecore.bandwidths.base import Bandwidths
 from kdecore.tallies import Tallied
@@ -14,30 +15,31 @@ from kdecore.windows import Window
 _EDGES = np.linspace(-12, 0.02, 602)
 """Of the histogram of log h, on the unit cube."""
 _SAMPLES = 48
-"""At most so many voxels along the longest edge are looked at."""
+"""At most so many voxels along the longest edge are looked at for the usual kernel."""
 
 
 class Sampled(NamedTuple):
     histogram: Tallied
     """For each axis."""
-    finest: Tallied
-    """Of the smallest kernel: the sum of its log h, its voxel's centre, and its log h along each axis."""
+    smallest: Tallied
+    """The kernels that are narrowest along each axis, and that of least volume. Each is a row: its rank, its voxel's
+    centre, and its half-widths."""
 
 
 def sampled(grid: Grid, block: Block, h: Array, inside: Array) -> Sampled:
     """`h` is as `Bandwidths.on` gives it for the block's voxels, of which those `inside` the window count."""
     step, d = -(-max(grid.shape) // _SAMPLES), len(block)
+    if h.shape[1:] != inside.shape or not inside.any():
+        return Sampled(np.zeros((d, len(_EDGES) - 1)), np.full((d + 1, 1 + 2 * d), np.inf))
     some = tuple(slice(-s.start % step, None, step) for s in block)
-    centres = [x[part] for x, part in zip(grid.centres(block), some[::-1], strict=True)]
-    h, inside = np.broadcast_to(h, (d, *inside.shape))[:, *some], inside[some]
-    if not inside.any():
-        return Sampled(np.zeros((d, len(_EDGES) - 1)), np.full(1 + 2 * d, np.inf))
-    logs = np.clip(np.log(h[:, inside]), _EDGES[0], 0)
-    # Rounded, so that the last bits, which differ between tilings, do not choose among equal kernels.
-    sizes = logs.sum(axis=0).round(2)
-    least = int(np.argmin(sizes))
-    at = [x[i] for x, i in zip(centres[::-1], np.argwhere(inside)[least], strict=True)]
-    return Sampled(np.array([np.histogram(row, _EDGES)[0] for row in logs]), [sizes[least], *at, *logs[:, least]])
+    logs = np.clip(np.log(h[:, *some][:, inside[some]]), _EDGES[0], 0)
+    h, centres, rows = np.minimum(h, 1), grid.centres(block)[::-1], []
+    for size in (*h, h.prod(axis=0)):
+        # The last bits differ between tilings, and must not choose among equal kernels.
+        ranks = (size if inside.all() else np.where(inside, size, np.float32(2))).view(np.int32) >> 16
+        voxel = np.unravel_index(ranks.argmin(), ranks.shape)
+        rows.append([ranks[voxel], *(x[i] for x, i in zip(centres, voxel, strict=True)), *h[:, *voxel]])
+    return Sampled(np.array([np.histogram(row, _EDGES)[0] for row in logs]), np.array(rows))
 
 
 def summed_up(found: Sampled, grid: Grid, window: Window, bandwidths: Bandwidths) -> keys.BandwidthsInUse:
@@ -49,8 +51,10 @@ def summed_up(found: Sampled, grid: Grid, window: Window, bandwidths: Bandwidths
     at = window.bounds[0] + window.size / 2
     if bandwidths.local and below.any():
         usual = np.exp(np.minimum(_EDGES[1:][(below >= below[:, -1:] / 2).argmax(axis=1)], 0))
-        first = np.array(min(found.finest.tolist()))
-        at, finest = first[d:0:-1], np.exp(first[1 + d :])
+        rows = np.array([min(tiles.tolist()) for tiles in found.smallest.swapaxes(0, 1)])[::-1]
+        sizes = kernel_size((rows[:, 1 + d :] * window.size[::-1]).T, usual * window.size[::-1])
+        first = rows[np.argmin(np.log(sizes).round(2))]
+        at, finest = first[d:0:-1], first[1 + d :]
     slope = bandwidths.trend.slope[::-1] if bandwidths.trend else np.zeros(d)
     return {
         "usual": lengths(usual),

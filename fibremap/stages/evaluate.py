@@ -64,7 +64,9 @@ def evaluate(job: Job, located: Located, weighed: Weighed, binned: Binned, chose
         "kernel": bandwidths.kernel.name,
         "edge": bandwidths.edge,
         "bandwidth_range": [narrowest, widest],
-        "bandwidths": bandwidths_in_use.summed_up(Sampled(written.histogram, written.finest), grid, window, bandwidths),
+        "bandwidths": bandwidths_in_use.summed_up(
+            Sampled(written.histogram, written.smallest), grid, window, bandwidths
+        ),
         "fallback_share": float(written.stand_ins.sum() / max(written.inside.sum(), 1)),
         "widening": 1.0,
         "bias_corrected": bandwidths.corrected,
@@ -114,7 +116,7 @@ class _Written(NamedTuple):
     most: Tallied
     """Those two are of the intensity, then of the bandwidth along each axis."""
     histogram: Tallied
-    finest: Tallied
+    smallest: Tallied
     """Those two are as in `Sampled`."""
 
 

@@ -18,7 +18,7 @@ def by(values: Iterable[float]) -> str:
     return " × ".join(map(number, values))
 
 
-def listed(words: Iterable[str]) -> str:
+def enumerated(words: Iterable[str]) -> str:
     *first, last = words
     return f"{', '.join(first)} and {last}" if first else last
 

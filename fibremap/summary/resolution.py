@@ -5,13 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from fibremap.summary.keys import Summary
-from fibremap.summary.phrases import listed, number, place, plane_word
+from fibremap.summary.phrases import enumerated, number, place, plane_word
 from kdecore.arrays import Array
 from kdecore.kernels import families
 
 _ALIKE = 1.5
 """Half-widths within this factor of each other are spoken of as one."""
-_MOST_NAMED = 3
+
+
+def kernel_size(half_widths: Array, usual: Array) -> Array:
+    """One length for each kernel of an array (axis, ...). For one of the `usual` shape it is their geometric mean.
+
+    It follows the axis that has narrowed most, as at a joint, down to the kernel's least half-width.
+    """
+    usual = np.maximum(usual, 1e-30)
+    scales = (np.exp(np.log(usual).mean()) / usual).astype(half_widths.dtype)
+    return np.asarray(np.maximum((half_widths.T * scales).T.min(axis=0), half_widths.min(axis=0)))
 
 
 @dataclass(frozen=True)
@@ -21,7 +30,7 @@ class InUse:
     whole: Array
     """Of a kernel as wide as the specimen. Along such an axis the map follows no trend."""
     usual: Array
-    """The median over the specimen."""
+    """The median over the specimen. A store from an earlier release gives only the widest."""
     finest: Array
     """Where the kernel is smallest."""
     resolved: Array
@@ -40,14 +49,14 @@ class InUse:
             is_beta = summary["kernel"].endswith("beta")
             kernel = families.Boundary() if is_beta else families.named(summary["kernel"])
             whole = kernel.reported(np.ones(len(size))) * size
-            usual, finest = np.sqrt(narrowest * widest), narrowest
+            usual, finest = widest, narrowest
         return cls(whole, np.minimum(usual, whole), np.minimum(finest, whole), _below(narrowest, whole), size / whole)
 
     def size_of(self, half_widths: Array) -> Array:
-        """One number for each kernel in an array (axis, ...): the geometric mean over the resolved axes."""
+        """`kernel_size` of an array (axis, ...), over the axes that have a trend."""
         axes = self.resolved if self.resolved.any() else ~self.resolved
         whole = self.whole.reshape(-1, *[1] * (half_widths.ndim - 1))
-        return np.asarray(np.exp(np.log(np.maximum(np.minimum(half_widths, whole)[axes], 1e-30)).mean(axis=0)))
+        return kernel_size(np.minimum(half_widths, whole)[axes], self.usual[axes])
 
     @property
     def varies(self) -> bool:
@@ -59,37 +68,25 @@ def rows(summary: Summary) -> list[tuple[str, str]]:
     used = InUse.of(summary)
     if np.allclose(used.usual, used.finest, rtol=0.05):
         return [("Bandwidth", _by_axis(used.usual, used, summary))]
-    where = f"; at {place(summary['bandwidths']['finest_at'], summary)}" if "bandwidths" in summary else ""
+    found = summary.get("bandwidths")
+    how, where = ("usually", f"; at {place(found['finest_at'], summary)}") if found else ("up to", "")
     return [
-        ("Bandwidth", f"usually {_by_axis(used.usual, used, summary)}"),
+        ("Bandwidth", f"{how} {_by_axis(used.usual, used, summary)}"),
         ("Smallest kernel", f"{_by_axis(used.finest, used, summary)}{where}"),
     ]
 
 
 def sentence(summary: Summary) -> str:
     """What the bandwidth map means."""
-    used = InUse.of(summary)
-    across = [plane for plane in summary.get("planes", []) if not used.resolved[np.argmax(np.abs(plane["normal"]))]]
-    missed = [f"{plane_word(summary)} P{plane['id']}" for plane in across]
-    if is_flat := not (used.resolved.any() or summary["trend_removed"]):
-        missed += [f"zone {zone['id']}" for zone in summary["zones"]]
-    if not missed:
-        return _meaning(used, summary)
-    names = listed(missed) if len(missed) <= _MOST_NAMED else f"{len(missed)} zones or {plane_word(summary)}s"
-    smoothed = f"The kernel is too wide to show {names}, which counting found, so the map does not hold there."
-    return smoothed if is_flat else f"{_meaning(used, summary)} {smoothed}"
-
-
-def _meaning(used: InUse, summary: Summary) -> str:
-    local = summary["method"] == "local"
+    used, local = InUse.of(summary), summary["method"] == "local"
     if not used.resolved.any():
         if not local:
             return "The kernel is wider than the specimen, so the map is all but flat."
         if summary["trend_removed"]:
             return f"Nothing but {_slope(summary)} stands out from chance, so the kernel spans the whole specimen."
         return (
-            "The map is flat because no variation stands out from chance, so the kernel spans the whole specimen. "
-            "Faint or small features may go unseen."
+            "The map is flat because the fibres are too evenly spread, or too few, to support any detail. The kernel "
+            "spans the whole specimen, and faint or small features may go unseen."
         )
     usual = _averaging(used, summary)
     if used.varies:
@@ -119,14 +116,14 @@ def _sloping(summary: Summary) -> str:
 
 
 def _slope(summary: Summary) -> str:
-    return f"a linear trend along {listed(_sloping(summary))}" if "bandwidths" in summary else "a linear trend"
+    return f"a linear trend along {enumerated(_sloping(summary))}" if "bandwidths" in summary else "a linear trend"
 
 
 def _no_trend(flat: Array, summary: Summary) -> list[str]:
     axes = _axes(flat, summary)
     linear, none = ([axis for axis in axes if (axis in _sloping(summary)) == wanted] for wanted in (True, False))
     phrases = (("at most a linear trend", linear), ("no trend", none))
-    return [f"{phrase} along {listed(along)}" for phrase, along in phrases if along]
+    return [f"{phrase} along {enumerated(along)}" for phrase, along in phrases if along]
 
 
 def _by_axis(half_widths: Array, used: InUse, summary: Summary) -> str:
@@ -141,9 +138,11 @@ def _lengths(half_widths: Array, used: InUse, summary: Summary) -> str:
     narrow = _below(half_widths, used.whole)
     lengths, axes = (half_widths * used.to_length)[narrow], _axes(narrow, summary)
     if lengths.max() > _ALIKE * lengths.min():
-        return listed([f"{_about(length, summary)} along {axis}" for length, axis in zip(lengths, axes, strict=True)])
+        return enumerated(
+            [f"{_about(length, summary)} along {axis}" for length, axis in zip(lengths, axes, strict=True)]
+        )
     length = _about(float(np.exp(np.log(lengths).mean())), summary)
-    return length if narrow.all() else f"{length} along {listed(axes)}"
+    return length if narrow.all() else f"{length} along {enumerated(axes)}"
 
 
 def _detail(used: InUse, summary: Summary) -> str:

@@ -106,15 +106,23 @@ def fit(sums: Array, n: float, mean: float) -> tuple[Curve | None, float]:
     curve = VALUES + np.einsum("ik,k", bells, inverse @ np.einsum("i,ik", missing, weighted))
     rising = isotonic_regression(curve, weights=window / error**2 + 1e-30).x
     change = (np.maximum(rising, 0) - VALUES).round(6)
-    penalty = _SHARED / n * (inverse * _inner(bells, weighted * found[:, None])).sum()
-    added = mean * float((window @ change**2 - 2 * missing @ change) / mass**2 + 2 * penalty)
-    return (Curve(change, mean), added) if added < 0 else (None, 0.0)
+    misfit = (window * change**2 - 2 * missing * change) / mass**2
+    penalty = 2 * _SHARED / n * (_times(bells, inverse) * weighted).sum(axis=1) * found
+    added = mean * float((misfit + penalty).sum())
+    # A fibre ball outweighs the even material in the score. So a clear gain relative to the noise counts too.
+    helps = added < 0 or ((misfit + 2 * penalty) / (VALUES + error)).sum() < 0
+    return Curve(change, mean) if helps else None, min(added, 0.0)
 
 
 def _inner(a: Array, b: Array) -> Array:
     """a' b, in pieces too small for BLAS to wake its threads, which would spin while the tiles run."""
     a, b = (each.reshape(-1, 16, each.shape[1]) for each in (a, b))
     return np.asarray((a.swapaxes(1, 2) @ b).sum(axis=0))
+
+
+def _times(a: Array, b: Array) -> Array:
+    """a b, in such pieces too."""
+    return np.asarray(a.reshape(-1, 16, a.shape[1]) @ b).reshape(len(a), -1)
 
 
 def _blurred(values: Array) -> Array:

@@ -26,8 +26,9 @@ _SMOOTHED_PILOT, _ESTIMATE, _VARIANCE, _OWN, _LOG_H = range(5)
 """The channels of a mixture. The middle three are as in `Corrected.of`, and there is a log h for each axis."""
 _COST = 0.5
 """The variance of the difference between two estimates, over the difference between their variances."""
-_LEAP = np.log(2.4)
-"""A kernel that is not tried everywhere is tried where the mixture's is less than so many times as wide."""
+_FEW = 8.0
+"""Over 1 + the fibres under a kernel, this adds to its threshold. A pilot keeps chance clusters of a few fibres, most
+of all at the specimen's edges and corners."""
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,8 @@ class Rung:
     estimator: Corrected
     threshold: float
     """It gets a share where it saves squared bias worth more than this share of the variance that it adds."""
-    everywhere: bool
-    """Whether it is tried at all places, or only where the kernels are narrow already."""
+    leap: float = np.inf
+    """It is tried only where the mixture's kernel is less than so many times as wide."""
 
     @property
     def log_size(self) -> float:
@@ -86,7 +87,7 @@ class Mixer:
         mixture = start or self._widest(name, ladder[0])
         for number, rung in enumerate(ladder if start else ladder[1:]):
             level = finest_of(mixture.field.level, rung.estimator.level)
-            nowhere = not rung.everywhere and min(r.log_size for r in mixture.rungs) - rung.log_size >= _LEAP
+            nowhere = min(r.log_size for r in mixture.rungs) - rung.log_size >= np.log(rung.leap)
             if nowhere or self.pattern.affordable(level) != level:
                 continue
             work = partial(_narrowed, self._trial(rung, level), mixture)
@@ -140,8 +141,10 @@ class _Trial:
         # Kernels of one volume but of other shapes have other noise too.
         added = np.maximum(abs(own_noise - noise), own_noise / 3)
         added *= (expected + mixed) / 2
+        one_fibre = own_noise * window
+        threshold = np.float32(self.rung.threshold) + np.float32(_FEW) * ratio(one_fibre, one_fibre + mixed)
         # With a share t, the squared error is a constant less 2 t times the gain, plus t^2 times the cost.
-        gain = (mixed - expected) * change - np.float32(self.rung.threshold) * added
+        gain = (mixed - expected) * change - threshold * added
         cost = window * change**2 + np.float32(_COST) * added
         gain, cost = separable.apply(np.stack([gain, cost]), separable.cropped(around))
         return separable.apply(np.clip(ratio(gain, cost), 0, 1), separable.cropped(up)), new[within(block, near)]
@@ -173,13 +176,13 @@ def _mix(share: Array, new: Array, old: Array) -> None:
 
 
 def _allowed(rung: Rung, mixture: Mixture, level: Level, block: Block) -> Array:
-    """From 1 where the mixture's kernel is about as narrow as the rung before, to 0 where it is much wider."""
-    if rung.everywhere:
+    """From 1 where the mixture's kernel is well within the rung's leap, to 0 where it is beyond."""
+    if rung.leap == np.inf:
         return np.ones(block_shape(block), np.float32)
     half, d = towards(level, (COARSEST,) * len(level)), len(level)
     up = [separable.lagrange(x, cells, 1) for x, cells in zip(positions(level, block), half, strict=True)]
     logs = sampled(mixture.log_bandwidths(np.ones(d)), positions(half, separable.reach(up)), slice(0, d))
-    allowed = np.clip(5 * (1 - (logs.mean(axis=0) - np.float32(rung.log_size)) / np.float32(_LEAP)), 0, 1)
+    allowed = np.clip(5 * (1 - (logs.mean(axis=0) - np.float32(rung.log_size)) / np.float32(np.log(rung.leap))), 0, 1)
     return separable.apply(allowed, separable.cropped(up)) if allowed.any() else np.zeros((), np.float32)
 
 

@@ -18,6 +18,7 @@ from kdecore.bandwidths.trend import Trend
 from kdecore.estimators import restoration
 from kdecore.estimators.bias_corrected import Corrected
 from kdecore.estimators.mixture import Rung
+from kdecore.kernels import quartic
 from kdecore.kernels.families import Kernel
 from kdecore.lattices.levels import Level, finest_of, level_between, limited
 from kdecore.lattices.refinement import refined
@@ -28,11 +29,15 @@ _WIDENINGS = (1.0, 1.3, 1.7, 2.2, 2.9, 4.0, 7.0)
 """Of the global bandwidth. The bias-corrected estimate is best with a wider kernel than the plain one."""
 _FLAT = 4.0
 """Any other map must beat a flat one by the variance of this many free numbers: the search had many tries at chance."""
+_FEWEST = 10
+"""Fibres under the first pilot's kernel, on average. Else one ball would leave all the rest of the pilot to chance."""
 _RUNG = 1.6
 """From one half-width to the next."""
 _THRESHOLD, _BEST_THRESHOLD, _NARROW_THRESHOLD = 0.5, 0.0, 12.0
 """See `Rung`. A smooth pilot understates the bias of kernels wider than its own, so the best global one needs none.
 The narrow kernels are judged by the fibres, whose noise passes for bias."""
+_LEAP, _SPARSE_LEAP = 2.4, 3.4
+"""See `Rung`. Few fibres may not tell a calibrated peak from the next rung, so a sparse kernel may skip one."""
 _LEAST_SPAN, _SPAN = 1.5, 2.5
 """Cells in a half-width: on a large level, and otherwise."""
 _SMALL, LARGE = 2**15, 2**18
@@ -51,21 +56,22 @@ class Ladder:
     level: Level
     """Of the pilots and the calibration."""
     rungs: list[Rung]
-    """Those that the level resolves, from wide to narrow."""
+    """Those that a pilot can judge, from wide to narrow."""
     narrow: list[Rung]
-    """Those that need a finer one."""
+    """Those that need a finer level, or hold too few fibres."""
 
     @classmethod
     def around(cls, pattern: Pattern, n: float, overall: Bandwidths, kernel: Kernel) -> "Ladder":
         widening, slope = _best_global(pattern, n, kernel, overall.overall)
+        widening *= max(_FEWEST / _count(pattern, widening * overall.overall), 1) ** (1 / pattern.d)
         wanted = level_between(widening * overall.overall, _LEAST_SPAN, 16, cheap=LARGE)
         cells = min(max(LARGE, prod(wanted)), most_cells(pattern))
         cube = _estimator(pattern, restoration.narrowest(pattern) / pattern.counter.size, kernel, slope)
         level = pattern.affordable(limited(finest_of(wanted, cube.level), cells))
         best = _estimator(pattern, widening * overall.overall, kernel, slope, level)
         # A fine texture shows under no wider kernel. A clump that is too tight for the lattice shows under all.
-        everywhere = prod(best.level) <= LARGE or not overall.at_limit
-        alone = cls(best, level, [Rung(best, _BEST_THRESHOLD, everywhere)], [])
+        leap = _LEAP if overall.at_limit and prod(best.level) > LARGE else np.inf
+        alone = cls(best, level, [Rung(best, _BEST_THRESHOLD, leap)], [])
         return alone._with(pattern, _half_widths(pattern, overall, widening))
 
     def with_slabs(self, pattern: Pattern, slabs: Sequence[Array]) -> "Ladder":
@@ -78,16 +84,17 @@ class Ladder:
             each = _estimator(pattern, h, self.best.kernel, self.best.trend)
             if not all(_apart(each.h, rung.estimator.h) for rung in (*rungs, *narrow)):
                 continue
-            if finest_of(each.level, self.level) == self.level:
-                rungs.append(Rung(each, _THRESHOLD, everywhere=prod(each.level) <= _SMALL))
+            is_sparse = _count(pattern, each.h) < _FEWEST / 2
+            if finest_of(each.level, self.level) == self.level and not is_sparse:
+                rungs.append(Rung(each, _THRESHOLD, _LEAP if prod(each.level) > _SMALL else np.inf))
             else:
-                narrow.append(Rung(each, _NARROW_THRESHOLD, everywhere=False))
+                narrow.append(Rung(each, _NARROW_THRESHOLD, _SPARSE_LEAP if is_sparse else _LEAP))
         return replace(self, rungs=_wide_to_narrow(rungs), narrow=_wide_to_narrow(narrow))
 
-    @property
-    def narrowest(self) -> Array:
-        """The least half-width along each axis."""
-        return np.min([rung.estimator.h for rung in (*self.rungs, *self.narrow)], axis=0)
+
+def narrowest_of(rungs: Sequence[Rung]) -> Array:
+    """The least half-width along each axis."""
+    return np.min([rung.estimator.h for rung in rungs], axis=0)
 
 
 def _best_global(pattern: Pattern, n: float, kernel: Kernel, overall: Array) -> tuple[float, Trend | None]:
@@ -129,6 +136,12 @@ def _estimator(pattern: Pattern, h: Array, kernel: Kernel, slope: Trend | None, 
     level = tuple(map(min, level, finest or level))
     h = rounded(np.maximum(h, _LEAST_SPAN / np.array(level)))
     return Corrected(h, level, kernel, slope, pattern.along_fibres(h))
+
+
+def _count(pattern: Pattern, h: Array) -> float:
+    """A kernel is as precise as a count of so many independent fibres, on average."""
+    share = np.minimum(h / quartic.ROUGHNESS, 1).prod() / pattern.counter.fill
+    return float(pattern.n * share / (pattern.noise(np.minimum(h, 1))[0] * pattern.packing))
 
 
 def _apart(h: Array, other: Array) -> bool:

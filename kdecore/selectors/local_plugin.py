@@ -22,7 +22,7 @@ from kdecore.lattices.levels import WINDOW, Field, Level, nodes, positions, towa
 from kdecore.lattices.refinement import refined, sampled
 from kdecore.patterns.pattern import Pattern
 from kdecore.selectors import checked_global
-from kdecore.selectors.ladder import LARGE, Ladder, most_cells
+from kdecore.selectors.ladder import LARGE, Ladder, most_cells, narrowest_of
 from kdecore.workspace import fill, tiles
 
 _STEPS = 2
@@ -30,8 +30,6 @@ _OPTIMISM = 0.8
 """Kernels narrow around chance bumps, so a point adds this much more to the mixture than to one of its estimates."""
 _BIAS = 1.2
 """The squared error of the map over its variance, which allows for the bias that is left."""
-_AT_LIMIT = 1.5
-"""A kernel in use that is less than so many times as wide as the narrowest might have been narrower still."""
 _REPEATS = 0.01
 """With a larger share of repeated points, the calibration does not hold."""
 
@@ -60,17 +58,19 @@ def select_local(pattern: Pattern, request: Request, overall: Bandwidths) -> Ban
         curve = calibration.fitted(pattern, name, estimate, n, optimism=_OPTIMISM).curve
         chosen = local_field.after_step(pattern, name, chosen, mixture.log_bandwidths(overall.overall))
     last = _LastStep(mixer, ladder, curve)
-    mixture, least = last.finished("map", pattern, mixture), chosen.least
-    if (local := mixture.log_bandwidths(overall.overall)).level != level:
+    stepped, least = len(mixture.rungs), chosen.least
+    mixture = last.finished("map", pattern, mixture)
+    local, used = mixture.log_bandwidths(overall.overall), narrowest_of(mixture.rungs)
+    if len(mixture.rungs) > stepped:
         half = towards(local.level, level)
         found = pattern.space.map("narrowest", partial(_least, local, half), tiles(pattern.space, nodes(half)))
-        least = rounded(np.minimum(least, overall.overall * np.exp(np.min(found, axis=0))))
+        least = np.minimum(least, overall.overall * np.exp(np.min(found, axis=0)))
     return replace(
         chosen,
         local=local,
-        narrowest=least,
+        narrowest=rounded(least),
         estimator=partial(last.readout, mixture),
-        at_limit=overall.at_limit and bool((least < _AT_LIMIT * ladder.narrowest).any()),
+        at_limit=overall.at_limit and bool((used == narrowest_of([*ladder.rungs, *ladder.narrow])).any()),
     )
 
 

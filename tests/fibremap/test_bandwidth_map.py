@@ -56,7 +56,7 @@ def test_an_even_core_is_flat_and_says_why():
     results = [fibremap.estimate(scatter(CORE, 3000, seed), window=CORE, grid=12, inspect=False) for seed in range(10)]
     flat = [r for r in results if float(r.intensity.max() / r.intensity.min()) < 1.05]
     assert len(flat) >= 8
-    assert "no variation stands out from chance" in resolution.sentence(flat[0].summary)
+    assert "too evenly spread, or too few" in resolution.sentence(flat[0].summary)
     assert re.search(r"Bandwidth +no trend along x, y and z\n", repr(flat[0]))
 
 
@@ -97,9 +97,29 @@ def test_the_map_at_a_cold_joint_is_within_its_error():
         assert width_at(result, (130, 50, 50))[0] < 0.4 * width_at(result, (280, 50, 50))[0]
 
 
-def test_a_flat_map_does_not_deny_a_joint_that_counting_found():
-    summary = sawn(BEAM, 1000, 35, 0, apart, inspect=True, bandwidth=1000).summary
-    assert resolution.sentence(summary).startswith("The kernel is too wide to show plane P1")
+def said_under(result):
+    return " ".join(" ".join(text.get_text().split()) for text in result.plot().texts)
+
+
+def test_a_map_that_levels_a_defect_says_so():
+    assert "too smooth to show" not in said_under(fibremap.estimate(with_void(), window=CUBE, grid=20))
+    assert "too smooth to show zone 1" in said_under(fibremap.estimate(with_void(), window=CUBE, grid=20, bandwidth=5))
+    assert "plane P1, which counting found" in said_under(sawn(BEAM, 1000, 35, 0, apart, inspect=True, bandwidth=1000))
+
+
+def test_a_slab_is_drawn_as_narrow_and_a_kernel_of_the_usual_shape_by_its_mean():
+    usual = np.array([80.0, 40, 20])
+    sizes = resolution.kernel_size(np.column_stack([usual, usual / 2, (30, 150, 150), (8, 8, 8)]), usual)
+    np.testing.assert_allclose(sizes, [40, 20, 30, 8])
+
+
+@pytest.mark.parametrize(("even", "ball", "deviation"), [(3000, 300, 0.6), (1000, 300, 0.2)])
+def test_a_fibre_ball_leaves_the_even_material_level(even, ball, deviation):
+    for seed in range(4):
+        points = np.vstack([scatter(CUBE, even, seed), np.random.default_rng(seed).normal(4, deviation, (ball, 3))])
+        f = fibremap.estimate(points, window=CUBE, grid=32, inspect=False).intensity / (even / 1000)
+        beyond = f.where((f.x - 4) ** 2 + (f.y - 4) ** 2 + (f.z - 4) ** 2 > (1 + 4 * deviation) ** 2)
+        assert 0.6 < beyond.min() < beyond.max() < 1.7
 
 
 def test_kernels_too_narrow_for_the_pilot_are_used_only_at_a_tight_ball():
@@ -124,6 +144,9 @@ def test_with_inspect_off_the_maps_are_the_same_and_nothing_reads_as_sound(tmp_p
     assert [alone.summary[key] for key in ("inspected", "zones", "planes", "verdict")] == [False, [], [], None]
     assert whole.summary["zones"]
     assert "not looked for" in repr(alone)
+    assert "No defects were looked for" in said_under(alone)
+    with pytest.raises(InputError, match="No zones were looked for"):
+        _ = alone.zones
     assert "no defects were looked for" in (tmp_path / "results" / row["report"]).read_text()
     assert (row["poor_zones"], row["poor_planes"]) == ("", "")
     assert float(row["bandwidth_x"]) == pytest.approx(alone.summary["bandwidths"]["usual"][0], rel=1e-3)

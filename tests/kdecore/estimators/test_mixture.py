@@ -13,12 +13,12 @@ WIDE, NARROW = Corrected(np.full(3, 0.3), LEVEL, QUARTIC), Corrected(np.full(3, 
 Z, Y, X = np.mgrid[:65, :65, :65] / 64
 
 
-def mixed(points, truth, tile=64, threshold=0.25, *, everywhere=True):
+def mixed(points, truth, tile=64, threshold=0.25, leap=np.inf):
     """With the truth for a pilot."""
     binned = pattern(points, CUBE, tile)
     room = binned.at(LEVEL).values[1]
     pilot = binned.rebinned("pilot", Field(np.stack([truth * room / (truth * room).sum(), room]).astype("f4"), LEVEL))
-    ladder = [Rung(WIDE, threshold, everywhere=True), Rung(NARROW, threshold, everywhere=everywhere)]
+    ladder = [Rung(WIDE, threshold), Rung(NARROW, threshold, leap)]
     return Mixer(binned, pilot, len(points)).mixed("", ladder)
 
 
@@ -61,4 +61,4 @@ def test_tiles_give_the_same_as_the_whole(points):
 
 
 def test_a_kernel_far_narrower_than_any_in_use_is_not_tried(points):
-    assert len(mixed(points, ball(X, Y, Z), everywhere=False).rungs) == 1
+    assert len(mixed(points, ball(X, Y, Z), leap=2.4).rungs) == 1

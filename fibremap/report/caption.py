@@ -1,0 +1,42 @@
+"""What is said under the two maps, in the picture and in the report."""
+
+import numpy as np
+
+from fibremap.store.finished import Finished
+from fibremap.store.layout import ZONES
+from fibremap.summary import resolution
+from fibremap.summary.phrases import enumerated, plane_word
+
+_SHOWN = 1 / 3
+"""The map shows a defect if it has this share of the deviation that was counted."""
+_CLEAREST = 5
+"""Of the zones, and of the planes."""
+
+
+def caption(result: Finished) -> str:
+    sentence = resolution.sentence(result.summary)
+    if not result.summary.get("inspected", True):
+        return f"{sentence} No defects were looked for."
+    if levelled := _levelled(result):
+        return f"{sentence} The map is too smooth to show {enumerated(levelled)}, which counting found."
+    return sentence
+
+
+def _levelled(result: Finished) -> list[str]:
+    summary, root = result.summary, result.root
+    centres = [root[f"s0/{axis}"][:] for axis in summary["axes"]]
+
+    def voxel(place: list[float]) -> tuple[int, ...]:
+        return tuple(int(np.argmin(abs(x - at))) for x, at in zip(centres, place, strict=True))[::-1]
+
+    def is_level(place: list[float], ratio: float) -> bool:
+        shown = root["s0/intensity"][voxel(place)] / summary["mean_intensity"] - 1
+        return bool(shown * (ratio - 1) < _SHOWN * (ratio - 1) ** 2)
+
+    # The centre of a bent zone may lie outside it.
+    zones = [z for z in summary["zones"][:_CLEAREST] if root[f"{ZONES}/zone"][voxel(z["centre"])] == z["id"]]
+    planes = summary.get("planes", [])[:_CLEAREST]
+    return [
+        *(f"zone {zone['id']}" for zone in zones if is_level(zone["centre"], zone["ratio"])),
+        *(f"{plane_word(summary)} P{plane['id']}" for plane in planes if is_level(plane["centre"], plane["ratio"])),
+    ]
