@@ -14,6 +14,8 @@ from kdecore.windows import Window
 
 _EDGES = np.linspace(-12, 0.02, 602)
 """Of the histogram of log h, on the unit cube."""
+_CLEARLY = 1.5
+"""The smallest kernel is that of least volume, unless a slab is drawn so many times smaller."""
 _SAMPLES = 48
 """At most so many voxels along the longest edge are looked at for the usual kernel."""
 
@@ -53,6 +55,7 @@ def summed_up(found: Sampled, grid: Grid, window: Window, bandwidths: Bandwidths
         usual = np.exp(np.minimum(_EDGES[1:][(below >= below[:, -1:] / 2).argmax(axis=1)], 0))
         rows = np.array([min(tiles.tolist()) for tiles in found.smallest.swapaxes(0, 1)])[::-1]
         sizes = kernel_size((rows[:, 1 + d :] * window.size[::-1]).T, usual * window.size[::-1])
+        sizes[0] /= _CLEARLY
         first = rows[np.argmin(np.log(sizes).round(2))]
         at, finest = first[d:0:-1], first[1 + d :]
     slope = bandwidths.trend.slope[::-1] if bandwidths.trend else np.zeros(d)

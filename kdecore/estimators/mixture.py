@@ -27,8 +27,8 @@ _SMOOTHED_PILOT, _ESTIMATE, _VARIANCE, _OWN, _LOG_H = range(5)
 _COST = 0.5
 """The variance of the difference between two estimates, over the difference between their variances."""
 _FEW = 8.0
-"""Over 1 + the fibres under a kernel, this adds to its threshold. A pilot keeps chance clusters of a few fibres, most
-of all at the specimen's edges and corners."""
+"""Over 1 + the fibres under a kernel, this adds to its threshold at a peak. A pilot keeps chance clusters of a few
+fibres, most of all at the specimen's edges and corners."""
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ class _Trial:
         # Kernels of one volume but of other shapes have other noise too.
         added = np.maximum(abs(own_noise - noise), own_noise / 3)
         added *= (expected + mixed) / 2
-        one_fibre = own_noise * window
+        one_fibre = own_noise * window * (expected > mixed)
         threshold = np.float32(self.rung.threshold) + np.float32(_FEW) * ratio(one_fibre, one_fibre + mixed)
         # With a share t, the squared error is a constant less 2 t times the gain, plus t^2 times the cost.
         gain = (mixed - expected) * change - threshold * added
