@@ -26,6 +26,9 @@ _SMOOTHED_PILOT, _ESTIMATE, _VARIANCE, _OWN, _LOG_H = range(5)
 """The channels of a mixture. The middle three are as in `Corrected.of`, and there is a log h for each axis."""
 _COST = 0.5
 """The variance of the difference between two estimates, over the difference between their variances."""
+_FURTHER = 3
+"""A factor from the counts ends where they no longer clearly differ. If the uncalibrated estimate lies beyond, the map
+follows it up to this power of the factor."""
 _FEW = 8.0
 """Over 1 + the fibres under a kernel, this adds to its threshold at a peak. A pilot keeps chance clusters of a few
 fibres, most of all at the specimen's edges and corners."""
@@ -67,10 +70,10 @@ class Mixture:
     def on(self, level: Level) -> "Mixture":
         return replace(self, field=refined(self.field, level, cubic=_VARIANCE))
 
-    def calibrated(self, space: Workspace, name: str, curve: Curve | None) -> "Mixture":
-        """From here on, the fibres themselves are the pilot."""
+    def calibrated(self, space: Workspace, name: str, curve: Curve | None, factor: Field | None) -> "Mixture":
+        """Through a curve, and then times a factor. From here on, the fibres themselves are the pilot."""
         level, channels = self.field.level, self.field.values.shape[0]
-        values = fill(space, name, channels, nodes(level), partial(_calibrated, self.field, curve))
+        values = fill(space, name, channels, nodes(level), partial(_calibrated, self.field, curve, factor))
         return replace(self, field=Field(values, level))
 
 
@@ -192,10 +195,15 @@ def _relative(over: Array, logs: Array) -> Array:
     return out
 
 
-def _calibrated(mixture: Field, curve: Curve | None, block: Block) -> Array:
+def _calibrated(mixture: Field, curve: Curve | None, factor: Field | None, block: Block) -> Array:
     out = np.array(mixture.read(block))
+    plain = out[_ESTIMATE].copy()
     if curve:
-        out[_ESTIMATE], factor = curve.on(out[_ESTIMATE])
-        out[_VARIANCE] /= factor
+        out[_ESTIMATE], slope = curve.on(out[_ESTIMATE])
+        out[_VARIANCE] /= slope
+    if factor:
+        times = sampled(factor, positions(mixture.level, block), slice(0, 1))[0]
+        near, far = out[_ESTIMATE] * times, out[_ESTIMATE] * times**_FURTHER
+        out[_ESTIMATE] = np.clip(plain, np.minimum(near, far), np.maximum(near, far))
     out[_SMOOTHED_PILOT] = out[_ESTIMATE]
     return out

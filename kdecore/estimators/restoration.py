@@ -44,6 +44,8 @@ class Restored:
     pilot: Field
     slabs: list[Array]
     """The half-widths of the kernels, thin along one axis and flat along the others, that found a difference."""
+    factor: Field | None = None
+    """By which the pilot was scaled, if at all."""
 
 
 def narrowest(pattern: Pattern) -> float:
@@ -60,17 +62,19 @@ def restored(pattern: Pattern, name: str, pilot: Field) -> Restored:
     expected = expected / np.float32(expected.sum(dtype=np.float64))
     # A ball would outweigh all that lies around it.
     say = ratio(window, np.maximum(expected * np.float32(pattern.counter.fill / _BALL), window))
+    expected *= np.float32((found * say).sum(dtype=np.float64) / (expected * say).sum(dtype=np.float64))
     slabs = []
     for h in _kernels(pattern, level):
         own = say * _full_sections(window, level, int(h.argmin())) if h.max() == WIDEST else say
-        if (change := _change(pattern, level, h, found * own, expected * factor * own, own)) is not None:
+        if (change := _change(pattern, level, h, found, expected * factor, own)) is not None:
             factor *= 1 + own * change
             if h.max() == WIDEST:
                 slabs.append(h)
     if abs(factor - 1)[window > 0].max() < 1e-3:
         return Restored(pilot, [])
-    work = partial(_scaled, pilot, Field(factor[None], level))
-    return Restored(Field(fill(pattern.space, name, 2, nodes(pilot.level), work), pilot.level), slabs)
+    factors = Field(factor[None], level)
+    scaled = fill(pattern.space, name, 2, nodes(pilot.level), partial(_scaled, pilot, factors))
+    return Restored(Field(scaled, pilot.level), slabs, factors)
 
 
 def _level(pattern: Pattern) -> Level:
@@ -103,8 +107,8 @@ def _full_sections(window: Array, level: Level, axis: int) -> Array:
 def _change(pattern: Pattern, level: Level, h: Array, found: Array, expected: Array, say: Array) -> Array | None:
     """The share by which the pilot is raised at each node. None if no difference under this kernel is clear."""
     bands = QUARTIC.bands(positions(level, tuple(slice(0, count) for count in nodes(level))), level, h)
-    seen, due = separable.apply(np.stack([found, expected]), bands)
-    variance = separable.apply(expected * say, [band.squared for band in bands])
+    seen, due = separable.apply(np.stack([found, expected]) * say, bands)
+    variance = separable.apply(expected * say**2, [band.squared for band in bands])
     count = ratio(due**2, variance) * np.float32(pattern.n / pattern.noise(np.minimum(h, 1))[0])
     excess = ratio(seen - due, due)
     # The root of the Poisson deviance is close to normal even for a few fibres. Only the upper tail is heavier here:
@@ -116,6 +120,10 @@ def _change(pattern: Pattern, level: Level, h: Array, found: Array, expected: Ar
     z = np.sqrt(2 * skew * count * np.maximum(over * np.log(over) - (over - 1), 0))
     tests = _OVERLAP**axes / min(np.minimum(h / quartic.ROUGHNESS, 1).prod() / pattern.counter.fill, 1)
     clear = -float(ndtri(_CHANCE / tests))
+    if z.max() <= clear:
+        return None
+    # A ball that is tighter than the pilot knows has its fibres where they have no say. That is no lack of fibres.
+    z *= (excess > 0) | (separable.apply(found * (say > 0), bands) < due)
     if z.max() <= clear:
         return None
     near = separable.apply(np.maximum(z - clear, 0), bands) > 0

@@ -57,7 +57,9 @@ def select_local(pattern: Pattern, request: Request, overall: Bandwidths) -> Ban
         estimate = mixture.estimate
         curve = calibration.fitted(pattern, name, estimate, n, optimism=_OPTIMISM).curve
         chosen = local_field.after_step(pattern, name, chosen, mixture.log_bandwidths(overall.overall))
-    last = _LastStep(mixer, ladder, curve)
+    # Where the counts contradicted the last calibration, they may contradict this one too.
+    factor = _pilot(pattern, "map check", estimate, curve).factor if curve and restored.factor else None
+    last = _LastStep(mixer, ladder, curve, factor)
     stepped, least = len(mixture.rungs), chosen.least
     mixture = last.finished("map", pattern, mixture)
     local, used = mixture.log_bandwidths(overall.overall), narrowest_of(mixture.rungs)
@@ -97,12 +99,13 @@ class _LastStep:
     mixer: Mixer
     ladder: Ladder
     curve: Curve | None
+    factor: Field | None
 
     def finished(self, name: str, pattern: Pattern, mixture: Mixture) -> Mixture:
         """Calibrated, and with the kernels that are too narrow for a pilot. The fibres themselves judge those."""
         distinct = self.mixer.pattern
-        curve = self.curve if pattern.n <= (1 + _REPEATS) * distinct.n else None
-        calibrated = mixture.calibrated(pattern.space, f"{name} calibrated", curve)
+        curve, factor = (self.curve, self.factor) if pattern.n <= (1 + _REPEATS) * distinct.n else (None, None)
+        calibrated = mixture.calibrated(pattern.space, f"{name} calibrated", curve, factor)
         return Mixer(pattern, distinct, self.mixer.n).mixed(f"{name} narrow", self.ladder.narrow, calibrated)
 
     def readout(self, mixture: Mixture, pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Readout:

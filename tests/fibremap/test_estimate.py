@@ -236,6 +236,12 @@ def test_a_few_fibres_that_share_a_coordinate_need_no_fine_lattice():
     points[:10, 0] = 4
     summary = fibremap.estimate(points, window=CUBE, grid=8).summary
     assert summary["bandwidth_range"][0][0] > 0.1
+
+
+@quietly
+def test_a_clump_too_tight_for_the_lattice_is_warned_of():
+    points = np.vstack([scatter(CUBE, 1000), np.random.default_rng(0).normal(3, 0.02, (1000, 3))])
+    summary = fibremap.estimate(points, window=CUBE, grid=8, inspect=False).summary
     assert any("cluster more tightly" in warning for warning in summary["warnings"])
 
 
