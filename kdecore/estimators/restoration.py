@@ -35,8 +35,8 @@ _FULL = 0.7
 """Slabs are counted where the specimen has this share of its largest section."""
 _BALL = 3.0
 """Places above so many times the mean have less say, and are changed less."""
-_MOST = 4.0
-"""The largest factor at one half-width."""
+_LEAST, _MOST = 0.03, 4.0
+"""The least change that is worth making; and the largest factor at one half-width."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def restored(pattern: Pattern, name: str, pilot: Field) -> Restored:
             factor *= 1 + own * change
             if h.max() == WIDEST:
                 slabs.append(h)
-    if abs(factor - 1)[window > 0].max() < 1e-3:
+    if abs(factor - 1)[window > 0].max() < _LEAST:
         return Restored(pilot, [])
     factors = Field(factor[None], level)
     scaled = fill(pattern.space, name, 2, nodes(pilot.level), partial(_scaled, pilot, factors))
