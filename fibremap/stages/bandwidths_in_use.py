@@ -1,5 +1,6 @@
 """Sum up the bandwidth map: its usual kernel, and its smallest."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -44,10 +45,13 @@ def sampled(grid: Grid, block: Block, h: Array, inside: Array) -> Sampled:
     return Sampled(np.array([np.histogram(row, _EDGES)[0] for row in logs]), np.array(rows))
 
 
-def summed_up(found: Sampled, grid: Grid, window: Window, bandwidths: Bandwidths) -> keys.BandwidthsInUse:
-    def lengths(h: Array) -> list[float]:
-        return list((bandwidths.kernel.reported(h)[::-1] * window.size).tolist())
+def as_lengths(bandwidths: Bandwidths, window: Window, h: Array) -> list[float]:
+    """Half-widths on the unit cube as the summary has them: along x, y and z, in the kernel's own measure."""
+    return list((bandwidths.kernel.reported(h)[::-1] * window.size).tolist())
 
+
+def summed_up(found: Sampled, grid: Grid, window: Window, bandwidths: Bandwidths) -> keys.BandwidthsInUse:
+    lengths = partial(as_lengths, bandwidths, window)
     d, below = window.ndim, found.histogram.sum(axis=0).cumsum(axis=1)
     usual = finest = np.minimum(bandwidths.overall, 1)
     at = window.bounds[0] + window.size / 2

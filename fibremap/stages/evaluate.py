@@ -51,9 +51,7 @@ def evaluate(job: Job, located: Located, weighed: Weighed, binned: Binned, chose
     each = pattern.dispersion.cautious * pattern.packing * total / pattern.n / box
     tile = _Tile(grid, window, intensity, replace(bandwidths, estimator=None), cell if coarse else None, each)
     written = _write_all(job, tile, plain_unit(weighed.figures["intensity_unit"]))
-
-    def lengths(h: Array) -> list[float]:
-        return list((bandwidths.kernel.reported(h)[::-1] * window.size).tolist())
+    lengths = partial(bandwidths_in_use.as_lengths, bandwidths, window)
 
     (least, *narrowest), (most, *widest) = (
         np.nan_to_num(ends).tolist() for ends in (np.fmin.reduce(written.least), np.fmax.reduce(written.most))

@@ -118,7 +118,7 @@ def _change(pattern: Pattern, level: Level, h: Array, found: Array, expected: Ar
     skew = np.where(excess > 0, upper, np.float32(1))
     over = np.maximum(1 + excess / np.sqrt(skew), NOTHING)
     z = np.sqrt(2 * skew * count * np.maximum(over * np.log(over) - (over - 1), 0))
-    tests = _OVERLAP**axes / min(np.minimum(h / quartic.ROUGHNESS, 1).prod() / pattern.counter.fill, 1)
+    tests = _OVERLAP**axes / min(pattern.counter.share_under(h), 1)
     clear = -float(ndtri(_CHANCE / tests))
     if z.max() <= clear:
         return None

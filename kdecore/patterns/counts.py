@@ -57,9 +57,13 @@ class Counter:
     def d(self) -> int:
         return len(self.size)
 
+    def share_under(self, h: Array) -> float:
+        """Of the fibres, that a kernel with half-widths `h` on the unit cube in effect counts. It may exceed 1."""
+        return float(np.minimum(h / quartic.ROUGHNESS, 1).prod() / self.fill)
+
     def count(self, width: float) -> float:
         """About what `Counts.count` is in the middle of the specimen, for a half-width that is a length."""
-        return float(self.n * min(np.minimum(width / self.size / quartic.ROUGHNESS, 1).prod() / self.fill, 1))
+        return float(self.n * min(self.share_under(width / self.size), 1))
 
     def width_holding(self, count: float) -> float:
         widths = np.geomspace(1e-6, 1, 2000) * self.size.max()
@@ -68,8 +72,8 @@ class Counter:
 
     def counts(self, field: Field, h: Array, block: Block) -> Counts:
         bands = QUARTIC.bands(positions(field.level, block), field.level, h)
-        near = np.asarray(field.values[:2, *(band.reach for band in bands)])
-        points, window = separable.apply(near, [band.cropped for band in bands])
+        near = np.asarray(field.values[:2, *separable.reach(bands)])
+        points, window = separable.apply(near, separable.cropped(bands))
         square = separable.apply(near[WINDOW], [band.squared.cropped for band in bands])
         return Counts(
             ratio(points, window) * np.float32(self.fill),

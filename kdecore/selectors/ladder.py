@@ -18,7 +18,6 @@ from kdecore.bandwidths.trend import Trend
 from kdecore.estimators import restoration
 from kdecore.estimators.bias_corrected import Corrected
 from kdecore.estimators.mixture import Rung
-from kdecore.kernels import quartic
 from kdecore.kernels.families import Kernel
 from kdecore.lattices.levels import Level, finest_of, level_between, limited
 from kdecore.lattices.refinement import refined
@@ -140,8 +139,7 @@ def _estimator(pattern: Pattern, h: Array, kernel: Kernel, slope: Trend | None, 
 
 def _count(pattern: Pattern, h: Array) -> float:
     """A kernel is as precise as a count of so many independent fibres, on average."""
-    share = np.minimum(h / quartic.ROUGHNESS, 1).prod() / pattern.counter.fill
-    return float(pattern.n * share / (pattern.noise(np.minimum(h, 1))[0] * pattern.packing))
+    return float(pattern.n * pattern.counter.share_under(h) / (pattern.noise(np.minimum(h, 1))[0] * pattern.packing))
 
 
 def _apart(h: Array, other: Array) -> bool:
