@@ -12,7 +12,7 @@ import pandas as pd
 
 import fibremap
 from benchmarks.specimens import CUBE, SPECIMENS
-from kdecore.simulation import casting
+from fibremap.simulation import casting
 
 FEATURES = {"void": (40, 60, 67), "blobs": (40, 60, 70)}
 """The void's edge, and the top of the sharper peak."""

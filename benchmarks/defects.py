@@ -17,9 +17,9 @@ import numpy as np
 import fibremap
 from benchmarks.dosage import BEAM, HOOKED, Specimen, cube
 from fibremap import Box, Cylinder
-from kdecore.simulation.casting import Mix
-from kdecore.simulation.packing import hard_discs
-from kdecore.simulation.scans import Scanner
+from fibremap.simulation.casting import Mix
+from fibremap.simulation.packing import hard_discs
+from fibremap.simulation.scans import Scanner
 from kdecore.windows import Window
 
 BEAM, TURNED = (replace(BEAM, mix=replace(BEAM.mix, solid=False), turns=turns) for turns in (0, 40))

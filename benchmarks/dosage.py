@@ -14,9 +14,9 @@ import numpy as np
 
 import fibremap
 from fibremap import Box, Cylinder
-from kdecore.simulation import casting
-from kdecore.simulation.casting import Mix
-from kdecore.simulation.scans import Matrix, Scanner
+from fibremap.simulation import casting
+from fibremap.simulation.casting import Mix
+from fibremap.simulation.scans import Matrix, Scanner
 from kdecore.windows import Window
 
 STEEL = 7850

@@ -23,10 +23,10 @@ from benchmarks import dosage
 from benchmarks.dosage import HOOKED, Specimen, cube
 from benchmarks.measuring import best_time
 from benchmarks.speed import cluster
-from kdecore.fibres import geometry
-from kdecore.simulation import casting, packing
-from kdecore.simulation.casting import Mix
-from kdecore.simulation.scans import Matrix, Scanner
+from fibremap.simulation import casting, packing
+from fibremap.simulation.casting import Mix
+from fibremap.simulation.scans import Matrix, Scanner
+from ingestion.fibres import geometry
 from kdecore.windows import Cylinder
 
 SAMPLES = 6

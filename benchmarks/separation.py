@@ -11,7 +11,7 @@ import numpy as np
 
 import fibremap
 from benchmarks.measuring import measured
-from kdecore.simulation import scans
+from fibremap.simulation import scans
 
 
 def tangle(

@@ -9,8 +9,8 @@ import tifffile
 from scipy import ndimage
 
 import fibremap
-from kdecore.simulation import casting
-from kdecore.simulation.scans import Matrix, Scanner
+from fibremap.simulation import casting
+from fibremap.simulation.scans import Matrix, Scanner
 
 CORE, MIX = fibremap.Cylinder((16, 16, 2), (16, 16, 38), 14), casting.Mix(6.0, 0.6, 0.02, "hooked")
 

@@ -12,7 +12,7 @@ from fibremap.execution import runners
 from fibremap.execution.workspace import DaskWorkspace
 from fibremap.fibres import Fibres
 from fibremap.job import capacity
-from fibremap.job.source import Source
+from fibremap.job.input import Input
 from fibremap.result import Result
 from fibremap.settings import OPTIONS, Settings, listing_options
 from ingestion.files.location import Location
@@ -54,7 +54,7 @@ def read(source: str | os.PathLike[str], **options: Any) -> Fibres:
 
 
 def fibres_of(source: Any, settings: Settings) -> Fibres:
-    opened = Source.open(source, settings.reading)
+    opened = Input.open(source, settings.reading)
     with runners.connect(None, None) as runner:
         intake = opened.take_in(DaskWorkspace(capacity.tile_for(opened, settings, runner.room()), runner))
     return Fibres._of(intake, opened.name)

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
+from fibremap.simulation import casting
+from fibremap.simulation.scans import Matrix, Scanner
+from fibremap.summary.formatting import number
 from fibremap.summary.keys import Summary
-from fibremap.summary.phrases import number
 from kdecore.errors import InputError
-from kdecore.simulation import casting
-from kdecore.simulation.scans import Matrix, Scanner
 from kdecore.windows import Box, Cylinder
 
 SCANNER = Scanner(0.25)

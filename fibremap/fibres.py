@@ -4,14 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ingestion.fibres import shelved
-from ingestion.fibres.shelved import Rows, Shelved
-from ingestion.fibres.sorting import STRETCH
+from ingestion.fibres import chunked
+from ingestion.fibres.chunked import ChunkedRows, Rows
+from ingestion.fibres.sorting import TASK_ROWS
 from ingestion.intake import Intake
 from ingestion.recognised import Recognised
 from ingestion.voxels.views import Seen
 from kdecore.arrays import Array
-from kdecore.workspace import Shelf, Workspace
+from kdecore.workspace import TableList, Workspace
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Fibres:
     warnings: tuple[str, ...] = ()
     _source: Recognised = field(default_factory=lambda: Recognised(), repr=False)
     _others: Rows = field(default_factory=dict, repr=False)
-    _courses: Rows | None = field(default=None, repr=False)
+    _centre_lines: Rows | None = field(default=None, repr=False)
     _seen: Seen | None = field(default=None, repr=False)
 
     @property
@@ -61,21 +61,21 @@ class Fibres:
 
     @classmethod
     def _of(cls, intake: Intake, name: str) -> "Fibres":
-        others, courses = _whole(intake.fibres), intake.courses and _whole(intake.courses)
+        others, centre_lines = _whole(intake.fibres), intake.centre_lines and _whole(intake.centre_lines)
         return cls(
             others.pop("centres"),
             intake.unit,
             tuple(intake.warnings),
             {"name": name, **intake.recognised},
             others,
-            courses or None,
+            centre_lines or None,
             intake.seen,
         )
 
     def _shelved(self, space: Workspace) -> Intake:
-        courses = _on_shelf(self._courses, space.shelf("courses")) if self._courses else None
-        fibres = _on_shelf({"centres": self.centres, **self._others}, space.shelf("fibres"))
-        return Intake(fibres, self.unit, self._source, list(self.warnings), courses, seen=self._seen)
+        centre_lines = _in_chunks(self._centre_lines, space.table_list("courses")) if self._centre_lines else None
+        fibres = _in_chunks({"centres": self.centres, **self._others}, space.table_list("fibres"))
+        return Intake(fibres, self.unit, self._source, list(self.warnings), centre_lines, seen=self._seen)
 
     def __len__(self) -> int:
         return len(self.centres)
@@ -84,15 +84,15 @@ class Fibres:
         return f"<Fibres: {len(self):,} in {self.centres.shape[1]}D, {self.unit}>"
 
 
-def _whole(table: Shelved) -> Rows:
+def _whole(table: ChunkedRows) -> Rows:
     parts = list(table)
     return {name: np.concatenate([part[name] for part in parts]) for name in table.names}
 
 
-def _on_shelf(rows: Rows, shelf: Shelf) -> Shelved:
+def _in_chunks(rows: Rows, table_list: TableList) -> ChunkedRows:
     extents = []
-    for number, start in enumerate(range(0, len(rows["centres"]), STRETCH)):
-        part = {name: values[start : start + STRETCH] for name, values in rows.items()}
-        shelf[number] = shelved.packed(part)
-        extents.append(shelved.extent(part["centres"]))
-    return Shelved(shelf, np.array(extents), list(rows))
+    for number, start in enumerate(range(0, len(rows["centres"]), TASK_ROWS)):
+        part = {name: values[start : start + TASK_ROWS] for name, values in rows.items()}
+        table_list[number] = chunked.packed(part)
+        extents.append(chunked.extent(part["centres"]))
+    return ChunkedRows(table_list, np.array(extents), list(rows))

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from fibremap.store import layout
-from fibremap.store.finished import Finished
-from fibremap.summary import printout
+from fibremap.store.stored_result import StoredResult
 from fibremap.summary.keys import Summary
+from fibremap.text import printout
 from ingestion.files.location import Location
 from kdecore.arrays import Array
 from kdecore.errors import InputError
@@ -26,32 +26,32 @@ _EAGER_BYTES = 2**28
 class Result:
     """What `estimate`, `run` and `open` return. Do not construct it yourself."""
 
-    def __init__(self, finished: Finished) -> None:
-        self._finished = finished
+    def __init__(self, finished: StoredResult) -> None:
+        self._stored = finished
 
     @classmethod
     def at_place(cls, place: Location) -> "Result":
-        return cls(Finished.at(place))
+        return cls(StoredResult.at(place))
 
     @property
     def path(self) -> str | None:
         """The store's path or URL; None for a result in memory."""
-        return self._finished.place.url if self._finished.place else None
+        return self._stored.place.url if self._stored.place else None
 
     @property
     def summary(self) -> Summary:
         """The figures and warnings that `--json` prints."""
-        return copy.deepcopy(self._finished.summary)
+        return copy.deepcopy(self._stored.summary)
 
     @property
     def history(self) -> list[dict[str, Any]]:
         """Each step of the bandwidth iteration: its `stage`, and its `bandwidth` in x, y, z order."""
-        return copy.deepcopy(self._finished.record["history"])
+        return copy.deepcopy(self._stored.record["history"])
 
     @property
     def global_bandwidth(self) -> tuple[float, ...]:
         """The global kernel half-widths in mm, in x, y, z order."""
-        return tuple(self._finished.summary["global_bandwidth"])
+        return tuple(self._stored.summary["global_bandwidth"])
 
     @cached_property
     def intensity(self) -> "xarray.DataArray":
@@ -86,12 +86,12 @@ class Result:
 
         None unless a grey scan was traced.
         """
-        return self._volume("porosity") if "s0/porosity" in self._finished.root else None
+        return self._volume("porosity") if "s0/porosity" in self._stored.root else None
 
     @cached_property
     def orientation(self) -> "xarray.Dataset | None":
         """`tensor`, `factor` and `crossings` on a coarser grid; None where the fibres' directions are not known."""
-        return self._finished.dataset("orientation").load() if "orientation" in self._finished.root else None
+        return self._stored.dataset("orientation").load() if "orientation" in self._stored.root else None
 
     def plot(self, through: ArrayLike | None = None) -> "matplotlib.figure.Figure":
         """Slices of intensity and bandwidth through a point: by default the clearest zone, or the middle."""
@@ -99,26 +99,26 @@ class Result:
 
         from fibremap.report import picture
 
-        axes = self._finished.summary["axes"]
+        axes = self._stored.summary["axes"]
         return picture.figure(
-            self._finished, None if through is None else point(through, "through", (len(axes),)), pyplot.figure
+            self._stored, None if through is None else point(through, "through", (len(axes),)), pyplot.figure
         )
 
     def at(self, points: ArrayLike) -> Array:
         """The intensity at (n, 3) or (n, 2) points in mm, whatever the grid; NaN outside the window."""
-        return self._finished.surface.within(self._finished.window, points)
+        return self._stored.surface.within(self._stored.window, points)
 
     def __repr__(self) -> str:
-        return printout.text(self._finished.summary)
+        return printout.text(self._stored.summary)
 
     def _repr_html_(self) -> str:
         from fibremap.report import page
 
-        return page.notebook(self._finished)
+        return page.notebook(self._stored)
 
     def _volume(self, name: str, group: str = "s0") -> "xarray.DataArray":
-        volume = self._finished.dataset(group)[name]
+        volume = self._stored.dataset(group)[name]
         return volume.load() if volume.nbytes <= _EAGER_BYTES else volume
 
     def _in_memory(self) -> "Result":
-        return Result(self._finished.in_memory())
+        return Result(self._stored.in_memory())

@@ -10,11 +10,12 @@ from prefect.artifacts import create_markdown_artifact
 from fibremap.batch.results_folder import Outcome
 from fibremap.result import Result
 from fibremap.store.layout import REPORT
-from fibremap.summary import phrases, printout
+from fibremap.summary import formatting
+from fibremap.text import printout
 
 
 def escaped(text: str) -> str:
-    return re.sub(r"[&<>\[\]\\`*_|~!#$@:]", lambda match: f"&#{ord(match[0])};", phrases.printable(text))
+    return re.sub(r"[&<>\[\]\\`*_|~!#$@:]", lambda match: f"&#{ord(match[0])};", formatting.printable(text))
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -5,7 +5,7 @@ from typing import NoReturn
 from fibremap.cli import terminal
 from fibremap.cli.flags import Flags, given
 from fibremap.errors import Unavailable
-from fibremap.job.source import Source
+from fibremap.job.input import Input
 from fibremap.result import Result
 from fibremap.service import prefect_setup
 from fibremap.settings import Settings
@@ -38,7 +38,7 @@ def run(
     store, options = Location.of(out or terminal.default_store(input)), given(flags)
     # A server takes many seconds to start, so what can be refused at once is.
     check_free(store, overwrite=overwrite)
-    Source.open(input, Settings.of(options).reading)
+    Input.open(input, Settings.of(options).reading)
     _configured_server()
 
     from flows.specimen import run_specimen

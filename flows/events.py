@@ -11,7 +11,7 @@ from fibremap.batch.ledger import Ledger
 from fibremap.batch.listing import Listed
 from fibremap.store import locks
 from fibremap.store.layout import REPORT
-from fibremap.summary.phrases import printable
+from fibremap.summary.formatting import printable
 from ingestion.files.location import Location
 
 FAILED, REFUSED, DRIFTED = (f"fibremap.specimen.{kind}" for kind in ("failed", "refused", "drifted"))

@@ -11,7 +11,7 @@ from fibremap.batch.ledger import DONE, FAILED, Ledger
 from fibremap.batch.results_folder import SKIPPED, ResultsFolder
 from fibremap.service.prefect_setup import BAD_INPUT
 from fibremap.store import locks
-from fibremap.summary.phrases import printable
+from fibremap.summary.formatting import printable
 from flows import artifacts, events, schedule
 from flows.specimen import run_specimen
 from ingestion.files.location import Location

@@ -13,8 +13,8 @@ from fibremap.errors import PASSING, Lost, Unavailable
 from fibremap.job.context import Job
 from fibremap.service.prefect_setup import BAD_INPUT
 from fibremap.settings import Settings
+from fibremap.summary.formatting import not_passed, printable
 from fibremap.summary.keys import Summary
-from fibremap.summary.phrases import not_passed, printable
 from flows import artifacts, events
 from ingestion.files.location import Location
 from kdecore.errors import InputError

@@ -14,8 +14,8 @@ from ingestion.images import hdf5, ome_zarr, slices, tiff, volume
 from ingestion.images.axes import Choice
 from ingestion.images.dicom import headers as dicom_headers
 from ingestion.images.dicom import series as dicom
-from ingestion.images.headed import amira, bare, metaimage, nifti, nrrd, pairs, vgi
 from ingestion.images.volume import Volume
+from ingestion.images.with_header import amira, bare, metaimage, nifti, nrrd, pairs, vgi
 from ingestion.options import ReadOptions
 from ingestion.tables import arrays, open_ia
 from ingestion.tables.table import Table

@@ -123,7 +123,7 @@ class Affine:
         matrix[:, order] = matrix[:, order] / self.sides * sides
         return replace(self, matrix=matrix, origin=-matrix @ self.index(0 * self.origin))
 
-    def upright(self, shape: Shape) -> tuple[list[int], Array, "Scale"]:
+    def upright(self, shape: Shape) -> tuple[list[int], Array, "Scaling"]:
         """The index to take for each axis, and whether to reverse it, so that a volume lies most nearly along the
         coordinates; and what its indices then mean."""
         order, sides = self._nearest(), self.sides
@@ -132,7 +132,7 @@ class Affine:
         origin, matrix = self.origin + matrix @ (backwards * (counts - 1)), np.where(backwards, -matrix, matrix)
         strays = abs(matrix - np.diag(np.diag(matrix))) @ counts / sides
         turn = matrix / sides if strays.max() > _STRAIGHT else None
-        return order, backwards, Scale(self.unit, sides, origin, turn=turn)
+        return order, backwards, Scaling(self.unit, sides, origin, turn=turn)
 
 
 def _in_plane(matrix: Array, origin: Array) -> tuple[Array, Array]:
@@ -144,7 +144,7 @@ def _in_plane(matrix: Array, origin: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Scale:
+class Scaling:
     """A number in the file, times `factor`, plus `origin`, is a length in `unit`."""
 
     unit: str
@@ -164,6 +164,6 @@ class Scale:
         along = Affine.along_axes(self.factor, self.origin, self.unit)
         return along if self.turn is None else replace(along, matrix=self.turn * self.factor)
 
-    def in_cells(self, steps: Array) -> "Scale":
+    def in_cells(self, steps: Array) -> "Scaling":
         """Of cells that fill a volume, with so many of its voxels along each side."""
         return replace(self, factor=self.factor * steps, origin=self.affine.place((steps - 1) / 2))

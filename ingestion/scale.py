@@ -7,7 +7,7 @@ import numpy as np
 from ingestion import units
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
-from ingestion.placement import Affine, Scale
+from ingestion.placement import Affine, Scaling
 from ingestion.tables.columns import Columns
 from kdecore.arrays import Array
 from kdecore.errors import InputError
@@ -18,13 +18,13 @@ def voxel_size(options: ReadOptions, d: int) -> Array:
     return units.per_axis(units.lengths(options.voxel_size, "voxel_size", bare=bare), d, "voxel_size")
 
 
-def _unscaled(unit: str, columns: int, origin: Array | float = 0.0) -> Scale:
+def _unscaled(unit: str, columns: int, origin: Array | float = 0.0) -> Scaling:
     option = "voxel_size (--voxel-size 20um)" if unit == units.VOXEL else "unit (--unit um)"
     warning = f"The input gives no unit of length, so results are in {unit}s, not mm. Give {option} to convert them."
-    return Scale(unit, np.ones(columns), origin, [warning], unit == units.VOXEL)
+    return Scaling(unit, np.ones(columns), origin, [warning], unit == units.VOXEL)
 
 
-def of_table(table: Columns, options: ReadOptions) -> Scale:
+def of_table(table: Columns, options: ReadOptions) -> Scaling:
     d, in_voxels = table.d, all(map(units.is_voxel, table.units))
     first = np.array([0, 0, table.tool.first_slice if table.tool else 0])[:d]
     sizes, columns = [units.in_mm(name) for name in table.units], len(table.units)
@@ -32,7 +32,7 @@ def of_table(table: Columns, options: ReadOptions) -> Scale:
     given = options.unit if options.unit and not units.is_voxel(options.unit) else None
     given = None if in_voxels and options.voxel_size is not None else given
     if options.voxel_size is not None and not given and (options.unit or not stated):
-        return Scale(units.MM, np.tile(size := voxel_size(options, d), columns // d), -first * size, of_voxels=True)
+        return Scaling(units.MM, np.tile(size := voxel_size(options, d), columns // d), -first * size, of_voxels=True)
     if options.voxel_size is not None and not options.masked:
         raise InputError(
             f"The table is in {given or stated[0][1]}, so voxel_size has nothing to scale. Leave it out; "
@@ -42,11 +42,11 @@ def of_table(table: Columns, options: ReadOptions) -> Scale:
         side = units.unit_size(given)
         other = next((unit for unit in table.units if units.is_unit(unit) and units.in_mm(unit) != side), None)
         warnings = [f"The table's header says {other}, and it was read in {options.unit}, as asked."] if other else []
-        return Scale(units.MM, np.full(columns, side), warnings=warnings, overruled=bool(other))
+        return Scaling(units.MM, np.full(columns, side), warnings=warnings, overruled=bool(other))
     if options.unit or in_voxels:
         return _unscaled(units.VOXEL, columns, -first)
     if len(stated) == columns:
-        return Scale(units.MM, np.array(sizes))
+        return Scaling(units.MM, np.array(sizes))
     if len(set(table.units)) > 1:
         raise InputError(
             f"The columns {', '.join(table.names)} do not all have a unit of length. Give unit (--unit um)."

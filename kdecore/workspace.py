@@ -15,7 +15,7 @@ Item = TypeVar("Item")
 _FEWEST_TILES, _WORTH_CUTTING = 3, 100_000
 
 
-class Shelf(Protocol):
+class TableList(Protocol):
     """Numbered arrays whose number or lengths are not known beforehand. Each has one writer."""
 
     def __setitem__(self, number: int, table: Array, /) -> None: ...
@@ -37,7 +37,7 @@ class Workspace(Protocol):
 
     def array(self, name: str, shape: Shape, chunks: Shape, dtype: str = "float32") -> Stored: ...
 
-    def shelf(self, name: str) -> Shelf: ...
+    def table_list(self, name: str) -> TableList: ...
 
     def map(self, name: str, work: Callable[[Item], Array | None], items: Sequence[Item]) -> list[Array]: ...
 
@@ -55,7 +55,7 @@ class InMemory:
     def array(self, name: str, shape: Shape, chunks: Shape, dtype: str = "float32") -> Stored:
         return np.empty(shape, dtype)
 
-    def shelf(self, name: str) -> Shelf:
+    def table_list(self, name: str) -> TableList:
         tables: dict[int, Array] = {}
         return tables
 

@@ -5,11 +5,26 @@ import pytest
 from hypothesis import settings
 
 import fibremap
+from fibremap.execution.workspace import DaskWorkspace
 from tests.specimens import CUBE, peak, scatter, write_csv
 
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def a_name_stands_for_one_pass(monkeypatch):
+    """A job with a store would take the record of one pass for that of another with its name."""
+    original = DaskWorkspace.map
+
+    def checked(space, name, work, items):
+        results = original(space, name, work, items)
+        found = [hash(result.tobytes()) for result in results]
+        assert vars(space).setdefault("passes", {}).setdefault(name, found) == found or space.scratch, name
+        return results
+
+    monkeypatch.setattr(DaskWorkspace, "map", checked)
 
 
 @pytest.fixture(scope="session")

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from kdecore.simulation import casting
-from kdecore.simulation.scans import Matrix, Scanner
+from fibremap.simulation import casting
+from fibremap.simulation.scans import Matrix, Scanner
 from kdecore.windows import Box, Cylinder
 
 CUBE = Box((3.5,) * 3, (123.5,) * 3)

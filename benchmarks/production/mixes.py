@@ -13,7 +13,7 @@ import fibremap
 from benchmarks import defects
 from benchmarks.dosage import STEEL, Specimen
 from fibremap import Box, Result
-from kdecore.simulation.packing import hard_discs
+from fibremap.simulation.packing import hard_discs
 from kdecore.windows import Window
 
 SIZE = np.array([160, 40, 40])

@@ -37,12 +37,12 @@ def main(folder: Path) -> None:
     at = listed([x[8:-8] for x in axes]) + 0.3 / 64
     h, n, rows = np.full(at.shape, 5 / 64), at.shape[1], 2**19
     table = SPECIMENS["even"].sample(rows)
-    shelf, lo, hi = {0: table}, table.min(axis=0), table.max(axis=0)
-    cuts = sorting._sort_part(shelf, shelf, lo, hi, 0)
+    table_list, lo, hi = {0: table}, table.min(axis=0), table.max(axis=0)
+    cuts = sorting._sort_part(table_list, table_list, lo, hi, 0)
     work = {  # each with the bytes that it must read and write, and its operations
         "sorting by cell": (partial(sorting._sort_part, {0: table}, {}, lo, hi, 0), 48 * rows, 6 * rows),
-        "finding repeats": (partial(is_repeat, shelf[0], cuts), 25 * rows, 0),
-        "linear binning": (partial(bin_points, ArrayPoints(shelf[0]), CUBE, level, block), 24 * rows, 32 * rows),
+        "finding repeats": (partial(is_repeat, table_list[0], cuts), 25 * rows, 0),
+        "linear binning": (partial(bin_points, ArrayPoints(table_list[0]), CUBE, level, block), 24 * rows, 32 * rows),
         "smoothing, 12 taps an axis": (partial(separable.apply, values, bands), 2 * values.nbytes, 72 * values.size),
         "local sums, 10³ taps": (partial(local_smoothing.kernel_sums, field, at, h, span=3.5), 48 * n, 4e3 * n),
         "local curvature": (

@@ -13,7 +13,7 @@ from benchmarks.separation import tangle
 from benchmarks.specimens import CUBE, SPECIMENS, hard_cases
 from fibremap.execution.runners import Threads
 from fibremap.job import capacity
-from fibremap.job.source import Source
+from fibremap.job.input import Source
 from fibremap.settings import Settings
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from fibremap import client
 from fibremap.analyses.centres import Centres
 from fibremap.settings import Settings
-from fibremap.summary.phrases import aligned, chance, number
+from fibremap.summary.formatting import aligned, chance, number
 from ingestion import units
 from kdecore import checks
 from kdecore.analyses import cyclic as theory

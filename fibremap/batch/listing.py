@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fibremap.batch import series
 from fibremap.batch.ledger import Entry, Ledger
 from fibremap.quality import drift, figures
-from fibremap.summary.phrases import not_passed
+from fibremap.summary.formatting import not_passed
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from fibremap.batch.listing import Listed
 from fibremap.batch.overview import page, thumbnail
 from fibremap.store import locks
 from fibremap.store.files import write_whole
-from fibremap.store.finished import Finished
+from fibremap.store.stored_result import StoredResult
 
 _REST = 10
 """Between specimens, a renewal waits until so many times as long has passed as the last one took."""
@@ -45,7 +45,7 @@ class Renewal:
         if listed.entry.status != DONE or listed.entry.picture is not None:
             return
         try:
-            picture = thumbnail.of(Finished.at(self.ledger.results / listed.entry.store))
+            picture = thumbnail.of(StoredResult.at(self.ledger.results / listed.entry.store))
         except Exception:  # a store that was moved away or damaged keeps its row
             return
         listed.entry.picture = picture

@@ -15,7 +15,7 @@ from fibremap.cli.flags import Flags, given
 from fibremap.client import FibremapWarning
 from fibremap.settings import Settings
 from fibremap.store.files import write_file
-from fibremap.summary.phrases import aligned, number, printable
+from fibremap.summary.formatting import aligned, number, printable
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 from kdecore.windows import Window

@@ -10,7 +10,7 @@ from fibremap.batch import series
 from fibremap.batch.ledger import Ledger
 from fibremap.cli import terminal
 from fibremap.comparison.outcome import compared
-from fibremap.summary.phrases import printable
+from fibremap.summary.formatting import printable
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 

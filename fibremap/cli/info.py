@@ -12,8 +12,8 @@ from fibremap.stages.read import ReadFibres
 from fibremap.stages.window.find import Located
 from fibremap.store.destination import is_unfinished
 from fibremap.store.layout import record_at
-from fibremap.summary.phrases import aligned, by, counted, number, window
-from fibremap.summary.printout import traced
+from fibremap.summary.formatting import aligned, by, counted, number, window
+from fibremap.text.printout import traced
 from ingestion.files.location import Location
 
 

@@ -9,7 +9,7 @@ from fibremap.cli.flags import Flags, given
 from fibremap.execution import progress
 from fibremap.result import Result
 from fibremap.settings import Settings
-from fibremap.summary.phrases import printable
+from fibremap.summary.formatting import printable
 from ingestion.files.location import Location
 
 

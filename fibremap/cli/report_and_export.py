@@ -8,9 +8,9 @@ from cyclopts import Parameter
 from fibremap.cli import terminal
 from fibremap.export import formats
 from fibremap.store.files import write_file, write_whole
-from fibremap.store.finished import Finished
 from fibremap.store.layout import REPORT
-from fibremap.summary.phrases import printable
+from fibremap.store.stored_result import StoredResult
+from fibremap.summary.formatting import printable
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 
@@ -30,7 +30,7 @@ def report(store: str, /, *, out: Path | None = None, overwrite: bool = False) -
     from fibremap.report import page
 
     place = Location.of(store)
-    content = page.html(Finished.at(place))
+    content = page.html(StoredResult.at(place))
     if out:
         write_file(out, lambda file: file.write(content), overwrite=overwrite)
     else:
@@ -71,7 +71,7 @@ def export(
     translate
         How far it is then moved to lie on the specimen, in the store's unit, such as -20,0,5.
     """
-    result = Finished.at(Location.of(store))
+    result = StoredResult.at(Location.of(store))
     if mesh is None:
         if (mesh_unit, rotate, translate) != (None, None, None) or out.suffix.lower() == ".vtu":
             raise InputError("A .vtu file, --mesh-unit, --rotate and --translate need a mesh. Give it with --mesh.")

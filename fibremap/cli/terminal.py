@@ -13,7 +13,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from fibremap.result import Result
 from fibremap.store.layout import PICTURE, REPORT
-from fibremap.summary import phrases
+from fibremap.summary import formatting
 from fibremap.version import __version__
 from ingestion.files.location import Location
 from kdecore.errors import InputError
@@ -49,13 +49,13 @@ def say(text: str) -> None:
 
 def warn(warnings: list[str]) -> None:
     for warning in warnings:
-        print(f"Warning: {phrases.printable(warning)}", file=sys.stderr)
+        print(f"Warning: {formatting.printable(warning)}", file=sys.stderr)
 
 
 def show(result: Result, *, as_json: bool) -> int:
     """Print a result, and return the exit status."""
     warn(result.summary["warnings"])
-    path = phrases.printable(result.path or "")
+    path = formatting.printable(result.path or "")
     say(
         json.dumps(result.summary, indent=2)
         if as_json
@@ -85,5 +85,5 @@ def run_app(app: App) -> NoReturn:
 
 
 def _stop(message: str, status: int) -> NoReturn:
-    print(f"Error: {phrases.printable(' '.join(message.split()))}", file=sys.stderr)
+    print(f"Error: {formatting.printable(' '.join(message.split()))}", file=sys.stderr)
     sys.exit(status)

@@ -6,7 +6,7 @@ from fibremap.quality.differences import Difference
 from fibremap.summary.keys import Frame
 
 
-class Specimen(TypedDict):
+class ComparedSpecimen(TypedDict):
     name: str
     folder: str
     """The name of the folder that its scan was in, if any."""
@@ -15,7 +15,7 @@ class Specimen(TypedDict):
     warnings: list[str]
 
 
-class Zone(TypedDict):
+class DifferenceZone(TypedDict):
     """Places are those of the first specimen of a."""
 
     id: int
@@ -30,14 +30,14 @@ class Zone(TypedDict):
     p_value: float
 
 
-class Summary(Frame):
-    a: list[Specimen]
-    b: list[Specimen]
+class ComparisonSummary(Frame):
+    a: list[ComparedSpecimen]
+    b: list[ComparedSpecimen]
     alpha: float
     figures: dict[str, Difference]
     differences: list[str]
     """The names of the figures that differ."""
-    zones: list[Zone]
+    zones: list[DifferenceZone]
     zones_by: NotRequired[str]
     """The measure that was mapped. It is missing where there is no map."""
     left_out: list[str]

@@ -6,14 +6,14 @@ from statistics import fmean
 import numpy as np
 
 from fibremap.comparison.sides import Sides, identities, reading
+from fibremap.defects import profiles
 from fibremap.quality import differences, figures
 from fibremap.quality.differences import Difference
 from fibremap.quality.figures import Figure
 from fibremap.store import counts, grid
-from fibremap.store.finished import Finished
+from fibremap.store.stored_result import StoredResult
 from fibremap.summary.keys import Summary
-from fibremap.summary.printout import UNSEEN
-from kdecore.inspection import profiles
+from fibremap.text.printout import UNSEEN
 
 _ALIKE = 1.2
 """Voxels, boxes and sides within this factor of each other count as equal."""
@@ -71,7 +71,7 @@ def _equal(*values: float) -> bool:
     return max(values) <= _ALIKE * min(values)
 
 
-def _read_as(side: list[Finished]) -> str:
+def _read_as(side: list[StoredResult]) -> str:
     kinds = (kind + f", voxels of {voxel:.2g}" * bool(voxel) for kind, voxel in map(reading, side))
     return " or ".join(list(dict.fromkeys(kinds))[:_FEW])
 
@@ -94,7 +94,7 @@ def _on_groups(sides: Sides) -> list[str]:
     return found
 
 
-def _lie_differently(results: list[Finished]) -> bool:
+def _lie_differently(results: list[StoredResult]) -> bool:
     sizes = np.array([result.window.size for result in results])
     volumes = np.array([result.window.volume for result in results])
     is_askew = _equal(*volumes) and np.ptp(np.log(volumes / sizes.prod(axis=1))) > np.log(_ALIKE)
@@ -102,7 +102,7 @@ def _lie_differently(results: list[Finished]) -> bool:
     return is_askew or is_swapped
 
 
-def _in_like_boxes(results: list[Finished]) -> list[Summary] | None:
+def _in_like_boxes(results: list[StoredResult]) -> list[Summary] | None:
     """Smaller boxes vary more, and more fibres get smaller boxes. So all are measured in the largest."""
     boxes = np.array([result.summary["evenness"]["box"] for result in results])
     if all(_equal(*sides) for sides in boxes.T):
@@ -120,7 +120,7 @@ def _in_like_boxes(results: list[Finished]) -> list[Summary] | None:
     return found
 
 
-def _figures(result: Finished, summary: Summary) -> dict[str, Figure]:
+def _figures(result: StoredResult, summary: Summary) -> dict[str, Figure]:
     found = figures.of(summary)
     if "porosity" in found and "s0/porosity" in result.root:  # its error follows from how it varies between blocks
         volume = result.root["s0/porosity"]

@@ -9,7 +9,7 @@ from fibremap import client
 from fibremap.comparison import keys, measures, places, sides, words
 from fibremap.settings import Settings
 from fibremap.store.files import check_writable, write_file
-from fibremap.store.finished import Finished
+from fibremap.store.stored_result import StoredResult
 from ingestion.files.location import Location
 from kdecore.arrays import Array
 from kdecore.errors import InputError
@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 class Comparison:
     """What `compare` returns. Do not construct it yourself."""
 
-    def __init__(self, summary: keys.Summary, mapped: places.Mapped | None) -> None:
+    def __init__(self, summary: keys.ComparisonSummary, mapped: places.DifferenceMap | None) -> None:
         self._summary, self._mapped = summary, mapped
 
     @property
-    def summary(self) -> keys.Summary:
+    def summary(self) -> keys.ComparisonSummary:
         """The figures, differences and zones that `--json` prints."""
         return copy.deepcopy(self._summary)
 
@@ -43,7 +43,7 @@ class Comparison:
         return words.text(self._summary)
 
     @staticmethod
-    def _volume(values: Array, mapped: places.Mapped) -> "xarray.DataArray":
+    def _volume(values: Array, mapped: places.DifferenceMap) -> "xarray.DataArray":
         import xarray
 
         return xarray.DataArray(
@@ -87,7 +87,7 @@ def compared(a: Any, b: Any, out: Path | None, *, overwrite: bool, alpha: float)
     both = sides.opened(a, b)
     mapped, first = places.map_of(both, alpha), both[0][0].summary
     measured = measures.measure(both, alpha if isinstance(mapped, str) else alpha * (1 - places.SHARE))
-    summary: keys.Summary = {
+    summary: keys.ComparisonSummary = {
         "a": [_specimen(result) for result in both[0]],
         "b": [_specimen(result) for result in both[1]],
         "alpha": alpha,
@@ -112,7 +112,7 @@ def compared(a: Any, b: Any, out: Path | None, *, overwrite: bool, alpha: float)
     return found
 
 
-def _specimen(result: Finished) -> keys.Specimen:
+def _specimen(result: StoredResult) -> keys.ComparedSpecimen:
     summary, scan = result.summary, result.record["input"].get("path")
     return {
         "name": summary["name"],

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from fibremap.comparison import picture, words
-from fibremap.comparison.keys import Summary
-from fibremap.comparison.places import Mapped
+from fibremap.comparison.keys import ComparisonSummary
+from fibremap.comparison.places import DifferenceMap
 from fibremap.quality.differences import Difference
 from fibremap.quality.figures import shown
 from fibremap.report.templates import asset, render
-from fibremap.summary.phrases import number, volume_unit
+from fibremap.summary.formatting import number, volume_unit
 from fibremap.version import __version__
 
 _WIDTH = 200
 
 
-def html(summary: Summary, mapped: Mapped | None) -> bytes:
+def html(summary: ComparisonSummary, mapped: DifferenceMap | None) -> bytes:
     return render(
         "comparison/page.html",
         style=asset("comparison/page.css"),

@@ -4,15 +4,15 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from fibremap.comparison.places import Mapped
+from fibremap.comparison.places import DifferenceMap
 from fibremap.report import picture, shading
-from fibremap.summary.phrases import number
+from fibremap.summary.formatting import number
 
 _LEAST = 0.5
 """The colours of the difference span at least this share of the mean either way, so that noise stays pale."""
 
 
-def png(mapped: Mapped) -> bytes:
+def png(mapped: DifferenceMap) -> bytes:
     """Through the clearest zone, or the middle."""
     grid, (a, b) = mapped.grid, mapped.ratios
     axes, centres = grid.axes, dict(zip(grid.axes, grid.centres(), strict=True))

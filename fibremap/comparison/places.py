@@ -6,13 +6,13 @@ import numpy as np
 
 from fibremap.comparison import keys
 from fibremap.comparison.sides import Sides
+from fibremap.defects.zones import contrast
+from fibremap.defects.zones.contrast import Contrast
 from fibremap.store import counts
-from fibremap.store.finished import Finished
 from fibremap.store.grid import Grid
-from fibremap.summary.phrases import by
+from fibremap.store.stored_result import StoredResult
+from fibremap.summary.formatting import by
 from kdecore.arrays import Array
-from kdecore.inspection import contrast
-from kdecore.inspection.contrast import Contrast
 from kdecore.lattices.levels import COARSEST, WINDOW
 from kdecore.patterns.coarse import Coarse
 from kdecore.windows import Window
@@ -25,7 +25,7 @@ _GRID = {2: 256, 3: 96}
 
 
 @dataclass(frozen=True)
-class Mapped:
+class DifferenceMap:
     """On a grid over the first specimen."""
 
     measure: str
@@ -35,10 +35,10 @@ class Mapped:
     width: float
     """The kernel's half-width."""
     labels: Array
-    zones: list[keys.Zone]
+    zones: list[keys.DifferenceZone]
 
 
-def map_of(sides: Sides, alpha: float) -> Mapped | str:
+def map_of(sides: Sides, alpha: float) -> DifferenceMap | str:
     """Or the reason why there is none."""
     every = [*sides[0], *sides[1]]
     window, summary = every[0].window, every[0].summary
@@ -61,8 +61,8 @@ def map_of(sides: Sides, alpha: float) -> Mapped | str:
     zones, labels = both.zones(alpha)
     grid = Grid.over(window, summary["axes"], summary["unit"], 1, grid=_GRID[window.ndim], cell=None)
     at, inside, width = window.scaled_axes(grid.centres()), window.inside(grid.centres()), both.shown(zones)
-    nearest = np.ix_(*(np.rint(x * cells).astype(int) for x, cells in zip(at, both.scan.level, strict=True)))
-    return Mapped(
+    nearest = np.ix_(*(np.rint(x * cells).astype(int) for x, cells in zip(at, both.test.level, strict=True)))
+    return DifferenceMap(
         measure,
         grid,
         [np.where(inside, ratio, np.nan) for ratio in both.ratios(at, width)],
@@ -72,7 +72,7 @@ def map_of(sides: Sides, alpha: float) -> Mapped | str:
     )
 
 
-def _unlike(results: list[Finished], coarse: list[Coarse]) -> Finished | None:
+def _unlike(results: list[StoredResult], coarse: list[Coarse]) -> StoredResult | None:
     first, *others = (each.on((COARSEST,) * len(each.level)).binned[WINDOW] for each in coarse)
     for result, other in zip(results[1:], others, strict=True):
         if np.minimum(first, other).sum() < _SAME_SHAPE * np.maximum(first, other).sum():
@@ -80,7 +80,7 @@ def _unlike(results: list[Finished], coarse: list[Coarse]) -> Finished | None:
     return None
 
 
-def _zone(window: Window, number: int, zone: contrast.Zone) -> keys.Zone:
+def _zone(window: Window, number: int, zone: contrast.DifferingRegion) -> keys.DifferenceZone:
     a, b = zone.ratios
     return {
         "id": number,

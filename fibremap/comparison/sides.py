@@ -8,14 +8,14 @@ from typing import Any
 from fibremap.batch import series
 from fibremap.batch.ledger import Ledger
 from fibremap.result import Result
-from fibremap.store.finished import Finished
 from fibremap.store.layout import record_at
+from fibremap.store.stored_result import StoredResult
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 MOST_SPECIMENS = 1000
 """On each side."""
-Sides = tuple[list[Finished], list[Finished]]
+Sides = tuple[list[StoredResult], list[StoredResult]]
 
 
 def opened(a: Any, b: Any) -> Sides:
@@ -36,7 +36,7 @@ def opened(a: Any, b: Any) -> Sides:
     return sides
 
 
-def identities(result: Finished) -> set[str]:
+def identities(result: StoredResult) -> set[str]:
     """Results of one specimen share one of these."""
     summary, scan = result.summary, result.record["input"]
     found = {json.dumps([summary["n_inside"], summary["mean_intensity"], summary["profiles"]])}
@@ -46,7 +46,7 @@ def identities(result: Finished) -> set[str]:
     return found
 
 
-def reading(result: Finished) -> tuple[str, float]:
+def reading(result: StoredResult) -> tuple[str, float]:
     """How the fibres were found, and in voxels of about what size. Results that share both share their errors."""
     scan = result.record["input"]
     kind = "grey scan" if "clarity" in scan else "volume" if "shape" in scan else "table"
@@ -55,13 +55,13 @@ def reading(result: Finished) -> tuple[str, float]:
     return found + ", by release 0.1.0" * ("margins" not in result.summary), max(scan.get("voxel_size", [0]))
 
 
-def _side(given: Any, name: str) -> list[Finished]:
+def _side(given: Any, name: str) -> list[StoredResult]:
     is_one = isinstance(given, Result | str | os.PathLike) or not isinstance(given, Iterable)
     members = [member for item in ([given] if is_one else given) for member in _members(item, name)]
     if not 0 < len(members) <= MOST_SPECIMENS:
         raise InputError(f"{name} has {len(members):,} specimens. Give 1 to {MOST_SPECIMENS:,}.")
-    results = [Finished.at(member) if isinstance(member, Location) else member for member in members]
-    seen: dict[str, Finished] = {}
+    results = [StoredResult.at(member) if isinstance(member, Location) else member for member in members]
+    seen: dict[str, StoredResult] = {}
     for result in results:
         if twin := next((seen[key] for key in identities(result) if key in seen), None):
             raise InputError(
@@ -72,9 +72,9 @@ def _side(given: Any, name: str) -> list[Finished]:
     return results
 
 
-def _members(item: Any, name: str) -> Iterator[Finished | Location]:
+def _members(item: Any, name: str) -> Iterator[StoredResult | Location]:
     if isinstance(item, Result):
-        yield item._finished
+        yield item._stored
         return
     if not isinstance(item, str | os.PathLike):
         raise InputError(f"{name} holds a {type(item).__name__}. Give results or stores: map each specimen first.")

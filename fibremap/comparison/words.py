@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from fibremap.comparison.keys import Specimen, Summary
+from fibremap.comparison.keys import ComparedSpecimen, ComparisonSummary
 from fibremap.quality.differences import Difference
 from fibremap.quality.figures import shown
-from fibremap.summary.phrases import chance, number, place, printable
+from fibremap.summary.formatting import chance, number, place, printable
 
 _NAMED, _LISTED = 3, 5
 
@@ -19,14 +19,14 @@ class Row(NamedTuple):
     differs: bool
 
 
-def side(specimens: list[Specimen]) -> str:
+def side(specimens: list[ComparedSpecimen]) -> str:
     names = ", ".join(specimen["name"] for specimen in specimens[:_NAMED]) + ", …" * (len(specimens) > _NAMED)
     folder, *others = {specimen["folder"] for specimen in specimens}
     source = f" from {folder}" if folder and not others else ""
     return names + source if len(specimens) == 1 else f"{len(specimens):,} specimens{source}: {names}"
 
 
-def headline(summary: Summary) -> str:
+def headline(summary: ComparisonSummary) -> str:
     labels = (summary["figures"][name]["label"].lower() for name in summary["differences"])
     found = list(dict.fromkeys(label.split(" factor")[0] for label in labels))
     if count := len(summary["zones"]):
@@ -55,7 +55,7 @@ def row(figure: Difference) -> Row:
     return Row(label, number(a), number(b), change + per, f"{low} to {high}", figure["differs"])
 
 
-def text(summary: Summary) -> str:
+def text(summary: ComparisonSummary) -> str:
     rows = [Row("", "A", "B", "Change", "Interval", False), *map(row, summary["figures"].values())]
     widths = [max(len(str(each[k])) for each in rows) + 2 for k in range(5)]
     table = ["".join(map(str.ljust, each[:5], widths)) + "differs" * each.differs for each in rows]
@@ -78,5 +78,5 @@ def text(summary: Summary) -> str:
     return "\n".join(printable(line.rstrip()) for line in lines)
 
 
-def rate(summary: Summary) -> str:
+def rate(summary: ComparisonSummary) -> str:
     return f"Two sides that are alike show any difference or zone at most {100 * summary['alpha']:g} times in 100."

@@ -23,13 +23,13 @@ class _Listener(event.Listener):
 
     def on_start(self, started: Any) -> None:
         module = started.data["dispatcher"].py_func.__module__ or ""
-        if not self._said and module.startswith(("kdecore.", "ingestion.")):
+        if not self._said and module.startswith(("kdecore.", "ingestion.", "fibremap.")):
             self._said = True
             self._progress.note(NOTE)
         if module == _EARLY and not self._alone:
             self._alone, quiet = True, subprocess.DEVNULL
             with contextlib.suppress(OSError):  # the job then compiles it all
-                command = [sys.executable, "-P", "-m", "kdecore.ahead"]
+                command = [sys.executable, "-P", "-m", "fibremap.execution.precompile"]
                 self.helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
 
     def on_end(self, ended: Any) -> None:

@@ -24,7 +24,7 @@ class Progress:
         pass
 
 
-class Lines(Progress):
+class TextProgress(Progress):
     def note(self, text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
@@ -35,7 +35,7 @@ class Lines(Progress):
         print(f"{title}: {time.monotonic() - start:.1f} s", file=sys.stderr)
 
 
-class Bars(Lines):
+class Bars(TextProgress):
     _bar: Any
 
     @contextmanager
@@ -61,4 +61,4 @@ def chosen(progress: bool | None) -> Progress:
     watched = sys.stderr.isatty() or "ipykernel" in sys.modules
     if progress is False or (progress is None and not watched):
         return Progress()
-    return Bars() if watched else Lines()
+    return Bars() if watched else TextProgress()

@@ -34,7 +34,7 @@ class Scratch:
         """The array of that name, with whatever an earlier run of the job wrote to it."""
         return Chunks(self._place("arrays", name), shape, chunks, np.dtype(dtype).newbyteorder("<"))
 
-    def shelf(self, name: str) -> "Tables":
+    def table_list(self, name: str) -> "Tables":
         return Tables(self._place("tables", name))
 
     def journal(self, name: str) -> "Journal":

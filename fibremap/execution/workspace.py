@@ -19,7 +19,7 @@ from fibremap.execution.runners import Runner
 from fibremap.execution.scratch import Journal, Scratch
 from kdecore.arrays import Array, Shape, Stored
 from kdecore.errors import InputError
-from kdecore.workspace import InMemory, Item, Shelf, as_result
+from kdecore.workspace import InMemory, Item, TableList, as_result
 
 MOST_TASKS = 10**6
 """In one pass."""
@@ -46,8 +46,8 @@ class DaskWorkspace:
             )
         return (self.scratch or InMemory()).array(name, shape, chunks, dtype)
 
-    def shelf(self, name: str) -> Shelf:
-        return (self.scratch or InMemory()).shelf(name)
+    def table_list(self, name: str) -> TableList:
+        return (self.scratch or InMemory()).table_list(name)
 
     def once(self, name: str, work: Callable[[], Any]) -> Any:
         return (self.scratch or InMemory()).once(name, work)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fibremap.export import spreadsheet
 from fibremap.export.volumes import SLAB_VOXELS, StoredVolume
-from fibremap.store.finished import Finished
+from fibremap.store.stored_result import StoredResult
 from fibremap.summary.keys import Summary
 from kdecore.errors import InputError
 
@@ -15,7 +15,7 @@ _ROWS = 2**18
 _FIGURES: Final = ("observed", "expected", "ratio", "p_value")
 
 
-def write_voxels(result: Finished, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
+def write_voxels(result: StoredResult, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
     import polars as pl
 
     summary, root, start = result.summary, result.root, 0
@@ -36,7 +36,7 @@ def write_voxels(result: Finished, volumes: dict[str, StoredVolume], file: IO[by
         start += thickness
 
 
-def write_fibres(result: Finished, file: IO[bytes]) -> None:
+def write_fibres(result: StoredResult, file: IO[bytes]) -> None:
     """With headers that fibremap reads back. What is not known is left empty."""
     import polars as pl
 

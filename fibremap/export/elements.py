@@ -11,15 +11,14 @@ import numpy as np
 from fibremap.export import spreadsheet
 from fibremap.export.fields import Fields
 from fibremap.store.files import check_writable, write_file
-from fibremap.store.finished import Finished
-from fibremap.summary import phrases as words
+from fibremap.store.stored_result import StoredResult
+from fibremap.summary import formatting as words
 from ingestion import units
-from ingestion.elements import reading
+from ingestion.elements import integration, reading
 from ingestion.elements.mesh import ElementMesh
-from kdecore import elements
+from ingestion.fibres import geometry
 from kdecore.arrays import Array
 from kdecore.errors import InputError
-from kdecore.fibres import geometry
 from kdecore.windows import Window
 
 _CUT = 4
@@ -60,18 +59,18 @@ class Placement:
         return (points - self.shift) @ self.turn / self.scale
 
 
-def _three(text: str | None, flag: str, meaning: str) -> Array:
+def _three(text: str | None, flag: str, scaling: str) -> Array:
     try:
         values = np.array(("0,0,0" if text is None else text).split(","), float)
     except ValueError:
         values = np.zeros(0)
     if len(values) != 3 or not np.isfinite(values).all():
-        raise InputError(f"{flag} is {text!r}. Give three numbers, in {meaning}, such as 0,0,90.")
+        raise InputError(f"{flag} is {text!r}. Give three numbers, in {scaling}, such as 0,0,90.")
     return values
 
 
 def export(
-    result: Finished, path: Path, mesh_file: Path, placement: Placement, *, overwrite: bool
+    result: StoredResult, path: Path, mesh_file: Path, placement: Placement, *, overwrite: bool
 ) -> tuple[str, list[str]]:
     """Returns an account of what was written, and warnings."""
     writer = {".csv": _write_csv, ".vtu": _write_vtu}.get(path.suffix.lower())
@@ -81,7 +80,7 @@ def export(
         raise InputError(f"{path} is the mesh itself. Choose another name.")
     check_writable(path, overwrite=overwrite)
     mesh, summary = reading.read(mesh_file), result.summary
-    corners = np.concatenate([run.nodes[:, elements.CORNERS[run.shape]] for run in mesh.runs])
+    corners = np.concatenate([run.nodes[:, integration.CORNERS[run.shape]] for run in mesh.runs])
     points, d = placement.to_specimen(mesh.points), 3 if corners.shape[1] == 8 else 2
     if d > result.window.ndim:
         raise InputError(
@@ -135,8 +134,8 @@ def _means(fields: Fields, points: Array, corners: Array) -> dict[str, Array]:
     """Of shape (channel, element). Each field's is over the part inside the window, and NaN if there is none."""
     window, n = fields.result.window, len(corners)
     found = {"size": np.empty((1, n)), "centre": np.empty((3, n)), "inside": np.empty((1, n))}
-    orders = elements.orders(points, corners, fields.step, _fewest(window, points[:, : window.ndim], corners))
-    for rows, places, weights in elements.quadrature(points, corners, orders):
+    orders = integration.orders(points, corners, fields.step, _fewest(window, points[:, : window.ndim], corners))
+    for rows, places, weights in integration.quadrature(points, corners, orders):
         found["size"][:, rows] = weights.sum(axis=1)
         weights /= weights.sum(axis=1, keepdims=True)
         found["centre"][:, rows] = np.einsum("eq,eqi->ie", weights, places)

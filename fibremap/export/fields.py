@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from fibremap.store.finished import Finished
-from ingestion.fibres.sorting import STRETCH
+from fibremap.store.stored_result import StoredResult
+from ingestion.fibres import geometry
+from ingestion.fibres.sorting import TASK_ROWS
 from kdecore.arrays import Array, gathered
-from kdecore.fibres import geometry
 from kdecore.kernels import smoothing
 from kdecore.lattices.levels import Field, level_for, limited, nodes, positions
 from kdecore.methods import Plan
@@ -28,7 +28,7 @@ Weighted = tuple[Array, Array]
 
 @dataclass(frozen=True)
 class Fields:
-    result: Finished
+    result: StoredResult
 
     @property
     def step(self) -> float:
@@ -121,9 +121,9 @@ class Fields:
     def _pieces(self) -> Iterator[tuple[Array, Array]]:
         """Points along the fibres, inside the window, with two weights: their volume, and what the map counts."""
         fibres, window, measure = self.result.root["fibres"], self.result.window, self.result.summary["measure"]
-        for start in range(0, fibres["centres"].shape[0], STRETCH):
+        for start in range(0, fibres["centres"].shape[0], TASK_ROWS):
             names = ("centres", "ends", "volume", "weight", measure)
-            rows = {name: fibres[name][start : start + STRETCH] for name in names if name in fibres}
+            rows = {name: fibres[name][start : start + TASK_ROWS] for name in names if name in fibres}
             points, owner, share = rows["centres"], np.arange(len(rows["centres"])), np.ones(1)
             if "ends" in rows:
                 ends = np.where(np.isfinite(rows["ends"]), rows["ends"], np.tile(points, 2))

@@ -5,7 +5,7 @@ from pathlib import Path
 from fibremap.export import csv_tables, imagej, vtk
 from fibremap.export.volumes import volumes_of
 from fibremap.store.files import write_file
-from fibremap.store.finished import Finished
+from fibremap.store.stored_result import StoredResult
 from kdecore.errors import InputError
 
 _WRITERS = {
@@ -18,7 +18,7 @@ _WRITERS = {
 _TABLES = {"zones": csv_tables.zones, "planes": csv_tables.planes, "profiles": csv_tables.profiles}
 
 
-def export(result: Finished, path: Path, what: str | None, *, overwrite: bool) -> None:
+def export(result: StoredResult, path: Path, what: str | None, *, overwrite: bool) -> None:
     """The format follows the file's ending. `what` names one volume or one table."""
     suffix, volumes = path.suffix.lower(), volumes_of(result)
     if suffix not in _WRITERS:

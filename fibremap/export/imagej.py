@@ -6,12 +6,12 @@ from typing import IO
 import numpy as np
 
 from fibremap.export.volumes import StoredVolume, origin_of
-from fibremap.store.finished import Finished
+from fibremap.store.stored_result import StoredResult
 from ingestion import units
 from ingestion.images import tiff
 
 
-def write(result: Finished, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
+def write(result: StoredResult, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
     import tifffile
 
     summary, volume = result.summary, next(iter(volumes.values()))

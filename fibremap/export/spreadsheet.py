@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from fibremap.summary.phrases import printable
+from fibremap.summary.formatting import printable
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:

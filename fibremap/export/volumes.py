@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fibremap.store.finished import Finished
 from fibremap.store.layout import ZONES
+from fibremap.store.stored_result import StoredResult
 from kdecore.arrays import Array
 
 SLAB_VOXELS = 2**24
@@ -25,7 +25,7 @@ class StoredVolume:
         return (self.array[*self.channel, start : start + thickness] for start in range(0, shape[0], thickness))
 
 
-def volumes_of(result: Finished) -> dict[str, StoredVolume]:
+def volumes_of(result: StoredResult) -> dict[str, StoredVolume]:
     root = result.root
     return {
         **{name: StoredVolume(root[f"s0/{name}"]) for name in ("intensity", "standard_error")},
@@ -42,5 +42,5 @@ def volumes_of(result: Finished) -> dict[str, StoredVolume]:
     }
 
 
-def origin_of(result: Finished) -> list[float]:
+def origin_of(result: StoredResult) -> list[float]:
     return [float(result.root[f"s0/{axis}"][0]) for axis in result.summary["axes"]]

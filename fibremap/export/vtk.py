@@ -5,10 +5,10 @@ from math import prod
 from typing import IO
 
 from fibremap.export.volumes import StoredVolume, origin_of
-from fibremap.store.finished import Finished
+from fibremap.store.stored_result import StoredResult
 
 
-def write_xml(result: Finished, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
+def write_xml(result: StoredResult, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
     points, origin, spacing = _geometry(result)
     extent, size = " ".join(f"0 {n - 1}" for n in points), 4 * prod(points)
     arrays = "".join(
@@ -28,7 +28,7 @@ def write_xml(result: Finished, volumes: dict[str, StoredVolume], file: IO[bytes
     file.write(b"\n</AppendedData>\n</VTKFile>\n")
 
 
-def write_legacy(result: Finished, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
+def write_legacy(result: StoredResult, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
     points, origin, spacing = _geometry(result)
     file.write(
         f"# vtk DataFile Version 3.0\nfibremap, lengths in {result.summary['unit']}\nBINARY\nDATASET "
@@ -42,7 +42,7 @@ def write_legacy(result: Finished, volumes: dict[str, StoredVolume], file: IO[by
         file.write(b"\n")
 
 
-def _geometry(result: Finished) -> tuple[list[int], str, str]:
+def _geometry(result: StoredResult) -> tuple[list[int], str, str]:
     """VTK's three axes: the points along each, the origin and the spacing."""
     summary = result.summary
     padded = [(*origin_of(result), 0), (*summary["spacing"], 1)]

@@ -10,11 +10,11 @@ from fibremap.errors import Unavailable
 from fibremap.execution import memory, worker_setup
 from fibremap.execution.runners import Room
 from fibremap.job.context import Job
-from fibremap.job.source import Source
+from fibremap.job.input import Input
 from fibremap.settings import Settings
 from fibremap.store.grid import Grid
-from ingestion.fibres import shelved
-from ingestion.fibres.sorting import STRETCH
+from ingestion.fibres import chunked
+from ingestion.fibres.sorting import TASK_ROWS
 from ingestion.tables.table import Table
 from ingestion.voxels import labels
 from kdecore.patterns.pattern import most_cells
@@ -35,18 +35,18 @@ _COPIES = 3
 """Of the table of fibres: as it was read, in sorted parts, and merged."""
 
 
-def task_bytes(source: Source, settings: Settings, tile: int) -> float:
+def task_bytes(source: Input, settings: Settings, tile: int) -> float:
     """The most memory that one task takes, in 3D."""
     library = _POLARS * (source.content.format == "Parquet")
     return max(_NODE_BYTES * (tile + _HALO) ** 3, _reading_bytes(source, settings)) + worker_setup.KEPT + library
 
 
-def _reading_bytes(source: Source, settings: Settings) -> float:
+def _reading_bytes(source: Input, settings: Settings) -> float:
     """This does not depend on the tile."""
     content = source.content
     if isinstance(content, Table):
-        rows = (content.count or STRETCH) * (1 if settings.measure == "count" else _SPREAD)
-        return 5 * _row_bytes(source) * min(rows, STRETCH)
+        rows = (content.count or TASK_ROWS) * (1 if settings.measure == "count" else _SPREAD)
+        return 5 * _row_bytes(source) * min(rows, TASK_ROWS)
     binary = settings.threshold is not None or settings.phase is not None
     traced = _TRACED_BYTES * (content.dtype.itemsize == 1 or binary)
     if not binary and content.fetch and labels.looks_grey(content):
@@ -55,7 +55,7 @@ def _reading_bytes(source: Source, settings: Settings) -> float:
     return max(prod(content.chunks) * (2 * content.dtype.itemsize + 8), settings.separate * traced * block)
 
 
-def tile_for(source: Source, settings: Settings, room: Room | None, begun: Collection[int] = ()) -> int:
+def tile_for(source: Input, settings: Settings, room: Room | None, begun: Collection[int] = ()) -> int:
     """The largest of the usual tiles that every thread has memory for; but first one that the job has `begun` with.
 
     The user's own tile is checked once the grid is known.
@@ -77,8 +77,8 @@ def _refusal(room: Room, need: float, when: str, remedies: list[str]) -> Unavail
 
 
 def check_table(job: Job) -> None:
-    if isinstance(table := job.source.content, Table) and table.count:
-        need = table.count * _row_bytes(job.source) * _COPIES
+    if isinstance(table := job.input.content, Table) and table.count:
+        need = table.count * _row_bytes(job.input) * _COPIES
         check_room(job, need, f"A table of {table.count:,} fibres", "Split the specimen")
 
 
@@ -110,10 +110,10 @@ def check_room(job: Job, need: float, what: str, remedy: str) -> None:
         )
 
 
-def _row_bytes(source: Source) -> int:
+def _row_bytes(source: Input) -> int:
     assert isinstance(source.content, Table)
     columns = source.content.columns
     if source.fibres:
-        return 8 * sum(shelved.widths(["centres", *source.fibres._others], columns.d).values())
+        return 8 * sum(chunked.widths(["centres", *source.fibres._others], columns.d).values())
     # Ends or a direction bring the other with them, and a length.
     return 8 * (16 if columns.roles.keys() & {"x1", "dx", "azimuth"} else len(columns.roles))

@@ -3,19 +3,19 @@
 from dataclasses import dataclass
 
 from fibremap.execution.workspace import DaskWorkspace
-from fibremap.job.source import Source
+from fibremap.job.input import Input
 from fibremap.settings import Settings
 from fibremap.store.destination import Destination
 from fibremap.store.draft import Draft
-from fibremap.store.finished import Finished
 from fibremap.store.layout import Identity
+from fibremap.store.stored_result import StoredResult
 
 
 @dataclass(frozen=True)
 class Job:
     """All of it is known before the first stage. What a stage finds, it returns."""
 
-    source: Source
+    input: Input
     settings: Settings
     identity: Identity
     space: DaskWorkspace
@@ -25,6 +25,6 @@ class Job:
     destination: Destination | None
     """None for a result in memory."""
 
-    def finished(self) -> Finished:
+    def finished(self) -> StoredResult:
         """Once it is published."""
-        return Finished.at(self.destination.out) if self.destination else Finished(self.draft.root)
+        return StoredResult.at(self.destination.out) if self.destination else StoredResult(self.draft.root)

@@ -10,7 +10,7 @@ from fibremap.execution.scratch import Scratch
 from fibremap.execution.workspace import DaskWorkspace
 from fibremap.job import capacity
 from fibremap.job.context import Job
-from fibremap.job.source import Source
+from fibremap.job.input import Input
 from fibremap.settings import Settings, job_id
 from fibremap.store import destination
 from fibremap.store.draft import Draft
@@ -51,15 +51,15 @@ def for_store(
                 runner.stop()  # no tile may write once the job has let go of its store
 
 
-def _inputs(given: object, settings: Settings) -> tuple[Source, list[Location]]:
+def _inputs(given: object, settings: Settings) -> tuple[Input, list[Location]]:
     """The source, and the files that every worker must see."""
-    source = Source.open(given, settings.reading)
+    source = Input.open(given, settings.reading)
     mask = window_option.opened(settings.mask) if settings.mask else None
     volumes = [content for content in (source.content, mask) if isinstance(content, Volume)]
     return source, [volume.place for volume in volumes if volume.format != window_option.IN_MEMORY]
 
 
-def _identity(source: Source, settings: Settings) -> Identity:
+def _identity(source: Input, settings: Settings) -> Identity:
     """The input's checksum and the settings, and an `id` that changes with either."""
 
     def of_option(url: str | None) -> str:

@@ -10,8 +10,8 @@ from typing import TypeVar
 
 from fibremap.quality import intervals
 from fibremap.quality.specification import Spec
+from fibremap.summary.formatting import number, place, volume_unit
 from fibremap.summary.keys import Figures, Margin, Reason
-from fibremap.summary.phrases import number, place, volume_unit
 from kdecore.errors import InputError
 
 PASS, FAIL, INCONCLUSIVE = "pass", "fail", "inconclusive"

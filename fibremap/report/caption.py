@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fibremap.store.finished import Finished
 from fibremap.store.layout import ZONES
-from fibremap.summary import resolution
-from fibremap.summary.phrases import enumerated, plane_word
+from fibremap.store.stored_result import StoredResult
+from fibremap.summary.formatting import enumerated, plane_word
+from fibremap.text import resolution
 
 _SHOWN = 1 / 3
 """The map shows a defect if it has this share of the deviation that was counted."""
@@ -13,7 +13,7 @@ _CLEAREST = 5
 """Of the zones, and of the planes."""
 
 
-def caption(result: Finished) -> str:
+def caption(result: StoredResult) -> str:
     sentence = resolution.sentence(result.summary)
     if not result.summary.get("inspected", True):
         return f"{sentence} No defects were looked for."
@@ -22,7 +22,7 @@ def caption(result: Finished) -> str:
     return sentence
 
 
-def _levelled(result: Finished) -> list[str]:
+def _levelled(result: StoredResult) -> list[str]:
     summary, root = result.summary, result.root
     centres = [root[f"s0/{axis}"][:] for axis in summary["axes"]]
 

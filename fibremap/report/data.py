@@ -9,14 +9,14 @@ from matplotlib import colormaps
 
 from fibremap.report import shading
 from fibremap.store import grid
-from fibremap.store.finished import Finished
 from fibremap.store.layout import PREVIEW, SOME_FIBRES, ZONES
-from fibremap.summary.resolution import InUse
+from fibremap.store.stored_result import StoredResult
+from fibremap.text.resolution import InUse
 from kdecore.arrays import Array
 from kdecore.lattices import separable
 
 
-def collect(result: Finished) -> dict[str, Any]:
+def collect(result: StoredResult) -> dict[str, Any]:
     summary, root, history = result.summary, result.root, result.record["history"]
     cut = grid.shown(tuple(summary["grid"][::-1]))
 
@@ -97,7 +97,7 @@ def _layer(values: Array, shade: shading.Shade) -> dict[str, Any]:
     return _scale(shade) | {"bytes": _levels(values, shade)}
 
 
-def _views(result: Finished) -> dict[str, Any]:
+def _views(result: StoredResult) -> dict[str, Any]:
     summary, window, maps = result.summary, result.window, {}
     for plane in ("xy", "xz", "yz"):
         for name in ("global", "local"):

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fibremap.store.finished import Finished
 from fibremap.store.layout import OUTSIDE, PORE, SCAN_VIEWS
-from fibremap.summary.phrases import number
+from fibremap.store.stored_result import StoredResult
+from fibremap.summary.formatting import number
 from kdecore.arrays import Array
 
 _SIZE = 1000
@@ -33,12 +33,12 @@ class Overlay:
     """Those three are SVG paths."""
 
 
-def of(result: Finished) -> list[Overlay]:
+def of(result: StoredResult) -> list[Overlay]:
     root = result.root
     return [_overlay(result, root[path]) for k in range(6) if (path := f"{SCAN_VIEWS}/{k}") in root]
 
 
-def _overlay(result: Finished, group: Any) -> Overlay:
+def _overlay(result: StoredResult, group: Any) -> Overlay:
     about, scan, unit = group["grey"].attrs, result.record["input"], result.summary["unit"]
     shown, marks = ["xyz".index(axis) for axis in about["plane"]], group["marks"][:][::-1]
     lo, hi = np.array(about["lo"]), np.array(about["hi"])

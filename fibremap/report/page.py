@@ -7,14 +7,14 @@ from typing import Any
 from fibremap.report import data, overlays, prose
 from fibremap.report.caption import caption
 from fibremap.report.templates import asset, render
-from fibremap.store.finished import Finished
-from fibremap.summary import phrases as words
-from fibremap.summary import printout
+from fibremap.store.stored_result import StoredResult
+from fibremap.summary import formatting as words
+from fibremap.text import printout
 
 _LISTED_ZONES = 200
 
 
-def _common(result: Finished) -> dict[str, Any]:
+def _common(result: StoredResult) -> dict[str, Any]:
     summary = result.summary
     return {
         "s": summary,
@@ -24,7 +24,7 @@ def _common(result: Finished) -> dict[str, Any]:
     }
 
 
-def html(result: Finished) -> bytes:
+def html(result: StoredResult) -> bytes:
     record = result.record
     provenance = [
         ("Input", record["input"].get("path", record["input"]["name"])),
@@ -62,7 +62,7 @@ def html(result: Finished) -> bytes:
     ).encode()
 
 
-def notebook(result: Finished) -> str:
+def notebook(result: StoredResult) -> str:
     from fibremap.report import picture
 
     return render("report/notebook.html", **_common(result), picture=base64.b64encode(picture.png(result)).decode())

@@ -16,11 +16,11 @@ from matplotlib.patheffects import withStroke
 
 from fibremap.report import shading
 from fibremap.report.caption import caption
-from fibremap.store.finished import Finished
 from fibremap.store.layout import ZONES
-from fibremap.summary import phrases as words
-from fibremap.summary import resolution
+from fibremap.store.stored_result import StoredResult
+from fibremap.summary import formatting as words
 from fibremap.summary.keys import Plane
+from fibremap.text import resolution
 from kdecore.arrays import Array
 
 _MOST_PIXELS = 1024
@@ -30,7 +30,7 @@ _STYLES = {"poor": "solid", "rich": "dashed"}
 _PLANE, _HALO = "#008a50", withStroke(linewidth=3.6, foreground="white", alpha=0.7)
 
 
-def png(result: Finished) -> bytes:
+def png(result: StoredResult) -> bytes:
     return saved(figure(result))
 
 
@@ -42,7 +42,7 @@ def saved(drawn: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def figure(result: Finished, through: Any = None, new: Callable[..., Figure] = Figure) -> Figure:
+def figure(result: StoredResult, through: Any = None, new: Callable[..., Figure] = Figure) -> Figure:
     """Slices through a point: by default the clearest zone or plane, or the middle. A 2D map is shown whole."""
     summary, root = result.summary, result.root
     axes, unit = summary["axes"], summary["unit"]

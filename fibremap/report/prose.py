@@ -1,7 +1,6 @@
 """A result in plain sentences."""
 
-from fibremap.summary.keys import Summary
-from fibremap.summary.phrases import (
+from fibremap.summary.formatting import (
     between,
     by,
     by_axis,
@@ -15,7 +14,8 @@ from fibremap.summary.phrases import (
     reference,
     volume_unit,
 )
-from fibremap.summary.printout import UNSEEN, wall_effect
+from fibremap.summary.keys import Summary
+from fibremap.text.printout import UNSEEN, wall_effect
 
 
 def headline(summary: Summary) -> str:

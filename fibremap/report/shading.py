@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fibremap.summary.formatting import enumerated, number
 from fibremap.summary.keys import Summary
-from fibremap.summary.phrases import enumerated, number
-from fibremap.summary.resolution import InUse
+from fibremap.text.resolution import InUse
 from kdecore.arrays import Array
 
 AIR = "#d9d9d9"

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from fibremap.summary import phrases as words
+from fibremap.summary import formatting as words
 
 
 def asset(path: str) -> str:

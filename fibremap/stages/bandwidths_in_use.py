@@ -7,10 +7,10 @@ import numpy as np
 
 from fibremap.store.grid import Grid
 from fibremap.summary import keys
-from fibremap.summary.resolution import kernel_size
+from fibremap.text.resolution import kernel_size
 from kdecore.arrays import Array, Block
 from kdecore.bandwidths.base import Bandwidths
-from kdecore.tallies import Tallied
+from kdecore.partial_sums import PerTask
 from kdecore.windows import Window
 
 _EDGES = np.linspace(-12, 0.02, 602)
@@ -22,9 +22,9 @@ _SAMPLES = 48
 
 
 class Sampled(NamedTuple):
-    histogram: Tallied
+    histogram: PerTask
     """For each axis."""
-    smallest: Tallied
+    smallest: PerTask
     """The kernels that are narrowest along each axis, and that of least volume. Each is a row: its rank, its voxel's
     centre, and its half-widths."""
 

@@ -10,7 +10,7 @@ from fibremap.job.context import Job
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.weigh.stage import Weighed, centres_of
 from fibremap.stages.window.find import Located
-from fibremap.summary.phrases import by
+from fibremap.summary.formatting import by
 from ingestion import units
 from kdecore.bandwidths.base import Bandwidths
 from kdecore.errors import InputError

@@ -24,7 +24,7 @@ from kdecore.estimators import evaluation
 from kdecore.estimators.evaluation import Surface
 from kdecore.kernels.smoothing import ratio
 from kdecore.lattices.levels import nodes
-from kdecore.tallies import Tallied, collect
+from kdecore.partial_sums import PerTask, collect
 from kdecore.windows import Window
 from kdecore.workspace import lattice_chunks
 
@@ -107,14 +107,14 @@ class _Tile:
 
 
 class _Written(NamedTuple):
-    inside: Tallied
-    stand_ins: Tallied
+    inside: PerTask
+    stand_ins: PerTask
     """The voxels with the global bandwidth."""
-    least: Tallied
-    most: Tallied
+    least: PerTask
+    most: PerTask
     """Those two are of the intensity, then of the bandwidth along each axis."""
-    histogram: Tallied
-    smallest: Tallied
+    histogram: PerTask
+    smallest: PerTask
     """Those two are as in `Sampled`."""
 
 

@@ -15,9 +15,9 @@ from fibremap.stages.read import ReadFibres
 from fibremap.stages.weigh.stage import Weighed
 from fibremap.stages.window.find import Located
 from fibremap.summary import keys
-from fibremap.summary.phrases import number
-from ingestion.fibres import sieve
-from ingestion.fibres.sieve import THICKER
+from fibremap.summary.formatting import number
+from ingestion.fibres import fibre_sizes
+from ingestion.fibres.fibre_sizes import THICKER
 from ingestion.recognised import Recognised
 
 _TRACED = {"length": (0.025, 0.03), "count": (0.03, 0.06)}
@@ -224,7 +224,7 @@ def _of_grey(
 def _true_thickness(read: ReadFibres) -> tuple[float, float]:
     """The least and the most that the fibres' thickness may be, over what was measured."""
     if not read.voxel:
-        diameters = sieve.diameters(read.sample)
+        diameters = fibre_sizes.diameters(read.sample)
         known = diameters[diameters > 0]
         # A hybrid mix has a few diameters, each many times over.
         copied = len(known) and len(np.unique(np.rint(np.log(known) / _ALIKE))) <= _KINDS

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
+from fibremap.defects.zones.scan_statistic import ScanStatistic
 from fibremap.job.context import Job
 from fibremap.settings import Settings
 from fibremap.stages.binning import Binned
@@ -15,10 +16,9 @@ from fibremap.stages.window.find import Located
 from fibremap.store.draft import NAN, Draft
 from fibremap.store.grid import Grid
 from fibremap.summary import keys
+from ingestion.fibres import geometry
 from ingestion.fibres.sorting import SortedFibres
 from kdecore.arrays import Array
-from kdecore.fibres import geometry
-from kdecore.inspection.scales import Scan
 from kdecore.kernels import smoothing
 from kdecore.lattices.levels import WINDOW, Field, Level, cubic, limited, nodes
 from kdecore.patterns.binning import bin_points
@@ -51,11 +51,11 @@ def orient(job: Job, read: ReadFibres, located: Located, binned: Binned, crossed
     """The fields are smooth and their lattice is small, so the workers bin and the driver finishes."""
     if len(read.axes) < 3 or not _directions_known(read):
         return Oriented({})
-    pattern, scan = binned.pattern, Scan.bare(binned.pattern)
-    width = scan.width_holding(scan.bundles * max(_FEWEST_HELD, 2 * (scan.n / scan.bundles) ** (4 / 7)))
-    level = tuple(map(min, limited(cubic(scan.size, width / 4), _MOST_CELLS), scan.level))
-    stretches = read.fibres.stretches()
-    groups = [stretches[i::_MOST_TASKS] for i in range(min(_MOST_TASKS, len(stretches)))]
+    pattern, test = binned.pattern, ScanStatistic.bare(binned.pattern)
+    width = test.width_holding(test.bundles * max(_FEWEST_HELD, 2 * (test.n / test.bundles) ** (4 / 7)))
+    level = tuple(map(min, limited(cubic(test.size, width / 4), _MOST_CELLS), test.level))
+    row_chunks = read.fibres.row_chunks()
+    groups = [row_chunks[i::_MOST_TASKS] for i in range(min(_MOST_TASKS, len(row_chunks)))]
     found = job.space.map("orientation", partial(_binned, read.fibres, located.window, level), groups)
     sums, totals = np.split(np.add.reduce(found, axis=0, dtype=np.float64), [-_TOTALS])
     share = pattern.at(level).read(tuple(map(slice, nodes(level))))[WINDOW]
@@ -66,7 +66,7 @@ def orient(job: Job, read: ReadFibres, located: Located, binned: Binned, crossed
     if crossed.profiles:
         figures["crossing_profiles"] = crossed.profiles
     field = Field((channels / channels[_LENGTH].sum()).astype(np.float32), level)
-    h = np.maximum(width / scan.size, 1.5 / np.array(level))
+    h = np.maximum(width / test.size, 1.5 / np.array(level))
     _write(job.draft, located.window, located.grid.at_most(_GRID), field, h, figures.get("length_intensity"))
     return Oriented({"orientation": figures})
 
@@ -79,16 +79,16 @@ def _directions_known(read: ReadFibres) -> bool:
     return bool(known.sum() >= _FEWEST_KNOWN and size[known].sum() >= _LEAST_KNOWN * size.sum())
 
 
-def _binned(fibres: SortedFibres, window: Window, level: Level, stretches: list[slice]) -> Array:
+def _binned(fibres: SortedFibres, window: Window, level: Level, row_chunks: list[slice]) -> Array:
     """The channels before the window, flat; then the sums of length and of its square."""
     block, sums, totals = (
         tuple(slice(0, n) for n in nodes(level)),
         np.zeros((_WINDOW, *nodes(level))),
         np.zeros(_TOTALS),
     )
-    for part in stretches:
+    for part in row_chunks:
         rows = fibres.rows(part)
-        course = rows["course"] if "course" in rows else geometry.course(rows["direction"])
+        course = rows["course"] if "course" in rows else geometry.orientation_moments(rows["direction"])
         length = rows.get("length", np.ones(len(course)))
         known = np.isfinite(course).all(axis=1) & (length > 0)
         start, stop = np.split(rows["ends"][known], 2, axis=1) if "ends" in rows else [rows["centres"][known]] * 2

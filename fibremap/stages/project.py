@@ -4,7 +4,7 @@ import numpy as np
 
 from fibremap.job.context import Job
 from fibremap.stages.binning import Binned
-from kdecore.inspection import projections
+from kdecore import projections
 
 _MOST_PIXELS = 160
 

@@ -8,8 +8,8 @@ from fibremap.stages.read import ReadFibres
 from fibremap.stages.window import overlays
 from fibremap.stages.window.find import Located
 from fibremap.store.files import write_whole
-from fibremap.store.finished import Finished
 from fibremap.store.layout import PICTURE, REPORT, Record
+from fibremap.store.stored_result import StoredResult
 from fibremap.summary import keys
 
 
@@ -29,7 +29,7 @@ def publish(job: Job, read: ReadFibres, located: Located, mapped: Mapped, summar
     if job.destination:
         from fibremap.report import page, picture
 
-        result = Finished.at(job.destination.result)
+        result = StoredResult.at(job.destination.result)
         write_whole(job.destination.result / PICTURE, picture.png(result))
         write_whole(job.destination.result / REPORT, page.html(result))
         job.destination.publish()

@@ -7,17 +7,17 @@ import numpy as np
 
 from fibremap.job import capacity
 from fibremap.job.context import Job
+from fibremap.specimen import cuts
 from fibremap.summary import keys
-from ingestion.fibres import cells, sieve, sorting
-from ingestion.fibres.shelved import Rows, Shelved
+from ingestion.fibres import cells, fibre_sizes, geometry, sorting
+from ingestion.fibres.chunked import ChunkedRows, Rows
 from ingestion.fibres.sorting import SortedFibres
-from ingestion.placement import Affine, Scale
+from ingestion.placement import Affine, Scaling
 from ingestion.recognised import Recognised
 from ingestion.voxels.views import Seen
 from kdecore import checks
 from kdecore.arrays import Array, Shape, Stored
 from kdecore.errors import InputError
-from kdecore.fibres import cuts, geometry
 
 _FEWEST_CELLS = 1000
 """Of a scan with too few fibres to map otherwise."""
@@ -28,7 +28,7 @@ _ACROSS = {"centres": "axis", "ends": "end_axis", "direction": "axis", "course":
 class ReadFibres:
     fibres: SortedFibres
     sample: Rows
-    courses: Shelved | None
+    centre_lines: ChunkedRows | None
     """Pieces of the fibres with their length and volume: cells of a volume, or segments of polylines."""
     estimated: int | None
     """If `fibres` are only cells of a mask: about how many fibres it holds."""
@@ -63,7 +63,7 @@ class ReadFibres:
         """Of a volume's voxels."""
         scan = self.recognised
         turn = np.array(scan["turn"]) if "turn" in scan else None
-        return Scale(self.unit, np.array(scan["voxel_size"]), np.array(scan["origin"]), turn=turn).affine
+        return Scaling(self.unit, np.array(scan["voxel_size"]), np.array(scan["origin"]), turn=turn).affine
 
     @property
     def scan_box(self) -> Array:
@@ -79,7 +79,9 @@ class ReadFibres:
         """Whether the lengths are those of straight lines, which a hooked or bent fibre exceeds."""
         if "shape" in self.recognised or not self.has_ends:
             return self.has_ends and not self.recognised.get("separated")
-        return not self.courses and np.allclose(geometry.chords(self.sample["ends"]), self.sample["length"], 1e-9, 0)
+        return not self.centre_lines and np.allclose(
+            geometry.chords(self.sample["ends"]), self.sample["length"], 1e-9, 0
+        )
 
     @property
     def is_section(self) -> bool:
@@ -95,7 +97,7 @@ class ReadFibres:
     def thickness(self) -> float:
         """The diameter that half the fibres' length exceeds, as measured; 0 if none is."""
         diameters, lengths = (
-            sieve.diameters(self.sample),
+            fibre_sizes.diameters(self.sample),
             self.sample.get("length", 1 + 0 * self.sample["centres"][:, 0]),
         )
         known = (diameters > 0) & (lengths > 0)
@@ -108,20 +110,20 @@ class ReadFibres:
 
 def read_fibres(job: Job) -> ReadFibres:
     capacity.check_table(job)
-    intake = job.source.take_in(job.space)
+    intake = job.input.take_in(job.space)
     table, count = intake.fibres, intake.estimated or len(intake.fibres)
     of_voxels = (
         "cell" in intake.recognised
         and job.settings.measure == "volume"
-        and len(intake.courses or table) >= _FEWEST_CELLS
+        and len(intake.centre_lines or table) >= _FEWEST_CELLS
     )
     if count < checks.FEWEST and intake.recognised.get("merged") and not of_voxels:
         raise InputError(
-            f"The fibres in {job.source.name} touch and cannot be told apart: they form {count} pieces. Map them with "
+            f"The fibres in {job.input.name} touch and cannot be told apart: they form {count} pieces. Map them with "
             "measure='volume' (--measure volume)."
         )
     if not (of_voxels and count):
-        checks.check_count(count, f" in {job.source.name}")
+        checks.check_count(count, f" in {job.input.name}")
     axes, project = "xyz"[: table.d], job.settings.project
     if project and not set(project) <= set(axes):
         raise InputError(f"project is {project!r}, but the fibres have only x and y. Leave project out.")
@@ -136,7 +138,7 @@ def read_fibres(job: Job) -> ReadFibres:
     bounds = {"lo": fibres.lo.tolist(), "hi": fibres.hi.tolist(), "cells": 2 ** cells.BITS[table.d]}
     job.draft.small("fibres/offsets", ["cell"], fibres.offsets, **bounds)
     figures: keys.ReadFigures = {
-        "name": job.source.name,
+        "name": job.input.name,
         "n_fibres": count,
         "unit": intake.unit,
         "axes": project or axes,
@@ -154,7 +156,7 @@ def read_fibres(job: Job) -> ReadFibres:
     return ReadFibres(
         fibres,
         sample,
-        intake.courses,
+        intake.centre_lines,
         intake.estimated,
         of_voxels,
         intake.recognised | job.identity["input"],

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fibremap.store.draft import Draft
-from fibremap.store.finished import Finished
-from ingestion.fibres.sorting import STRETCH
+from fibremap.store.stored_result import StoredResult
+from ingestion.fibres.sorting import TASK_ROWS
 from kdecore.lattices.levels import cubic, limited, nodes
 from kdecore.patterns.binning import bin_points, bin_window
 from kdecore.patterns.coarse import MOST_CELLS, Coarse
@@ -16,7 +16,7 @@ def write(draft: Draft, measure: str, coarse: Coarse, dims: list[str]) -> None:
     draft.small(f"counts/{measure}/noise", ["row", "scale"], coarse.noise)
 
 
-def read(result: Finished, measure: str) -> Coarse | None:
+def read(result: StoredResult, measure: str) -> Coarse | None:
     """A store from an earlier release has none. If it maps plain centres, they are binned now."""
     root, summary = result.root, result.summary
     if (group := f"counts/{measure}") in root:
@@ -28,8 +28,8 @@ def read(result: Finished, measure: str) -> Coarse | None:
     level = limited(cubic(window.size[::-1], window.size.min() / MOST_CELLS), MOST_CELLS)
     block = tuple(slice(0, n) for n in nodes(level))
     points, room = np.zeros(nodes(level), np.float32), bin_window(window, level, block)
-    for start in range(0, centres.shape[0], STRETCH):
-        some = centres[start : start + STRETCH]
+    for start in range(0, centres.shape[0], TASK_ROWS):
+        some = centres[start : start + TASK_ROWS]
         some = some[window.contains(some)]
         points += bin_points(ArrayPoints(some, np.ones(len(some))), window, level, block)
     noise = [[0], [summary["n_counted"] / summary["test_dispersion"]], [1]]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fibremap.summary.phrases import by
+from fibremap.summary.formatting import by
 from ingestion import units
 from kdecore.arrays import Array, Block, Shape, blocks, even_chunks
 from kdecore.errors import InputError

@@ -1,1 +1,1 @@
-"""A result's figures: their keys, and their wording."""
+"""The keys of a summary, and how its numbers are written for people."""

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ingestion.elements import abaqus, gmsh, nastran
+from ingestion.elements.integration import CORNERS
 from ingestion.elements.mesh import ElementMesh, Elements
 from ingestion.files.location import Location, parsing
 from kdecore.arrays import Array
-from kdecore.elements import CORNERS
 from kdecore.errors import InputError
 
 MOST_BYTES = 2**31

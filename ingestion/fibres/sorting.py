@@ -11,14 +11,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from ingestion.fibres import cells, shelved
-from ingestion.fibres.shelved import Rows, Shelved
+from ingestion.fibres import cells, chunked
+from ingestion.fibres.chunked import ChunkedRows, Rows
 from kdecore.arrays import Array, Shape, Stored, plain
-from kdecore.workspace import Shelf, Workspace
+from kdecore.workspace import TableList, Workspace
 
 CHUNK = 2**15
 """Rows in a stored chunk."""
-STRETCH = 2**19
+TASK_ROWS = 2**19
 """Rows that one task writes."""
 FAN_IN = 64
 """The most runs that are merged at once. Merging all parts at once would take their number squared in reads."""
@@ -48,8 +48,8 @@ class SortedFibres:
         points = np.asarray(self.centres[rows])
         return points if len(columns) == points.shape[1] else np.ascontiguousarray(points[:, columns])
 
-    def stretches(self) -> list[slice]:
-        return [slice(start, min(start + STRETCH, len(self))) for start in range(0, len(self), STRETCH)]
+    def row_chunks(self) -> list[slice]:
+        return [slice(start, min(start + TASK_ROWS, len(self))) for start in range(0, len(self), TASK_ROWS)]
 
     def cuts(self, rows: slice) -> Array:
         """Where, within some rows, one cell gives way to the next."""
@@ -64,40 +64,40 @@ class SortedFibres:
         np.add.at(steps, (self.offsets[near + 1] - 1) // CHUNK + 1, -1)
         edges = np.flatnonzero(np.diff(np.cumsum(steps) > 0, prepend=False)) * CHUNK
         return [
-            slice(start, min(start + STRETCH, int(stop), len(self)))
+            slice(start, min(start + TASK_ROWS, int(stop), len(self)))
             for begin, stop in zip(edges[::2], edges[1::2], strict=True)
-            for start in range(begin, stop, STRETCH)
+            for start in range(begin, stop, TASK_ROWS)
         ]
 
 
 def sort(
-    table: Shelved, name: str, create: Callable[[str, Shape, Shape], Stored], space: Workspace
+    table: ChunkedRows, name: str, create: Callable[[str, Shape, Shape], Stored], space: Workspace
 ) -> tuple[SortedFibres, Rows]:
     """The sorted table, and an even sample of it. The parts of `table` are used up.
 
     `create` makes the array for one of the table's names, from its shape and chunks.
     """
-    (lo, hi), shelf, out = table.bounds, space.shelf(f"sorted {name}"), {}
-    for key, width in shelved.widths(table.names, table.d).items():
+    (lo, hi), table_list, out = table.bounds, space.table_list(f"sorted {name}"), {}
+    for key, width in chunked.widths(table.names, table.d).items():
         across = (width,) * (width > 1)
         out[key] = create(key, (len(table), *across), (min(CHUNK, len(table)), *across))
-    starts = space.map(f"sort {name}", partial(_sort_part, table.parts, shelf, lo, hi), range(len(table.extents)))
+    starts = space.map(f"sort {name}", partial(_sort_part, table.parts, table_list, lo, hi), range(len(table.extents)))
     runs = [_Run(own, number, np.array([0, own[-1]])) for number, own in enumerate(starts)]
-    used, count = [table.parts, shelf], len(runs)
+    used, count = [table.parts, table_list], len(runs)
     while len(runs) > FAN_IN:
         passes = int(np.ceil(np.log(len(runs)) / np.log(FAN_IN)))
         fan, step = int(np.ceil(len(runs) ** (1 / passes))), f"{name} from {len(runs)}"
         runs, slices = _merged([runs[k : k + fan] for k in range(0, len(runs), fan)])
-        source, shelf = shelf, space.shelf(f"merged {step}")
-        space.map(f"merge {step}", partial(_merge_piece, source, shelf, lo, hi), list(enumerate(slices)))
+        source, table_list = table_list, space.table_list(f"merged {step}")
+        space.map(f"merge {step}", partial(_merge_piece, source, table_list, lo, hi), list(enumerate(slices)))
         space.map(f"drop {step}", partial(_drop, used), range(count))
-        used, count = [shelf], len(slices)
+        used, count = [table_list], len(slices)
     (whole,), slices = _merged([runs])
     fibres = SortedFibres(out["centres"], {key: out[key] for key in table.names[1:]}, whole.offsets, lo, hi)
-    work = partial(_merge_stretch, shelf, fibres, -(-len(table) // _SAMPLE))
-    sample = space.map(f"merge {name}", work, list(zip(fibres.stretches(), slices, strict=True)))
+    work = partial(_merge_row_chunk, table_list, fibres, -(-len(table) // _SAMPLE))
+    sample = space.map(f"merge {name}", work, list(zip(fibres.row_chunks(), slices, strict=True)))
     space.map(f"drop {name}", partial(_drop, used), range(count))
-    return fibres, shelved.unpacked(np.vstack(sample), table.names, table.d)
+    return fibres, chunked.unpacked(np.vstack(sample), table.names, table.d)
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def _merged(groups: list[list[_Run]]) -> tuple[list[_Run], list[Array]]:
     slices: list[Array] = []
     for runs in groups:
         offsets = np.array([run.offsets for run in runs]).sum(axis=0, dtype=np.int64)
-        edges = np.append(np.arange(0, offsets[-1], STRETCH), offsets[-1])
+        edges = np.append(np.arange(0, offsets[-1], TASK_ROWS), offsets[-1])
         merged.append(_Run(offsets, len(slices), edges))
         # The rows that each run gives before each edge. An edge within a cell takes the earlier runs first.
         cell = np.minimum(np.searchsorted(offsets, edges, "right"), len(offsets) - 1) - 1
@@ -139,37 +139,37 @@ def _merged(groups: list[list[_Run]]) -> tuple[list[_Run], list[Array]]:
     return merged, slices
 
 
-def _sort_part(parts: Shelf, out: Shelf, lo: Array, hi: Array, number: int) -> Array:
+def _sort_part(parts: TableList, out: TableList, lo: Array, hi: Array, number: int) -> Array:
     table = plain(parts[number][:])
     starts = cells.sort_into(ordered := np.empty(table.shape), [table], lo, hi)
     out[number] = ordered
     return starts
 
 
-def _read(shelf: Shelf, slices: Array) -> list[Array]:
-    return [plain(shelf[number][start:stop]) for number, start, stop in slices.tolist()]
+def _read(table_list: TableList, slices: Array) -> list[Array]:
+    return [plain(table_list[number][start:stop]) for number, start, stop in slices.tolist()]
 
 
-def _merge_piece(shelf: Shelf, out: Shelf, lo: Array, hi: Array, piece: tuple[int, Array]) -> None:
-    number, tables = piece[0], _read(shelf, piece[1])
+def _merge_piece(table_list: TableList, out: TableList, lo: Array, hi: Array, piece: tuple[int, Array]) -> None:
+    number, tables = piece[0], _read(table_list, piece[1])
     cells.sort_into(table := np.empty((sum(map(len, tables)), tables[0].shape[1])), tables, lo, hi)
     out[number] = table
 
 
-def _merge_stretch(shelf: Shelf, fibres: SortedFibres, every: int, stretch: tuple[slice, Array]) -> Array:
+def _merge_row_chunk(table_list: TableList, fibres: SortedFibres, every: int, row_chunk: tuple[slice, Array]) -> Array:
     """Returns the stretch's share of the sample."""
-    rows, tables = stretch[0], _read(shelf, stretch[1])
+    rows, tables = row_chunk[0], _read(table_list, row_chunk[1])
     columns = {"centres": fibres.centres, **fibres.others}
     if isinstance(fibres.centres, np.ndarray) and not fibres.others:
         table = fibres.centres[rows]  # merged in place
     else:
         table = np.empty((rows.stop - rows.start, tables[0].shape[1]))
     cells.sort_into(table, tables, fibres.lo, fibres.hi)
-    for key, values in shelved.unpacked(table, list(columns), fibres.d).items():
+    for key, values in chunked.unpacked(table, list(columns), fibres.d).items():
         columns[key][rows] = values
     return table[-rows.start % every :: every].copy()
 
 
-def _drop(shelves: list[Shelf], number: int) -> None:
-    for shelf in shelves:
-        del shelf[number]
+def _drop(table_lists: list[TableList], number: int) -> None:
+    for table_list in table_lists:
+        del table_list[number]

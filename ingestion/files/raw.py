@@ -12,7 +12,7 @@ from ingestion.files.location import Location, parsing
 from kdecore.arrays import Array, Block, Shape
 from kdecore.errors import InputError
 
-_WORTH_MAPPING, STRETCH = 2**17, 2**26
+_WORTH_MAPPING, _AT_ONCE = 2**17, 2**26
 """Bytes."""
 
 
@@ -42,17 +42,17 @@ class RawArray:
         return self._part(self.shape, tuple(block))
 
     def _part(self, shape: Shape, block: Block) -> Array:
-        """Only a stretch of the file is held at once, as a mapping counts against limits on memory."""
+        """Only a part of the file is held at once, as a mapping counts against limits on memory."""
         sides = [max(s.stop - s.start, 0) for s in block]
         if not prod(sides):
             return np.zeros(sides, self.dtype)
         strides = [prod(shape[k + 1 :]) * self.dtype.itemsize for k in range(len(shape))]
         size = sum((n - 1) * stride for n, stride in zip(sides, strides, strict=True)) + self.dtype.itemsize
-        if size <= STRETCH:
+        if size <= _AT_ONCE:
             start = self.offset + sum(s.start * stride for s, stride in zip(block, strides, strict=True))
             return np.ndarray(sides, self.dtype, self._bytes(start, size), strides=strides)
         out, axis = np.empty(sides, self.dtype), next(k for k, n in enumerate(sides) if n > 1)
-        step, along = max(STRETCH // strides[axis], 1), block[axis]
+        step, along = max(_AT_ONCE // strides[axis], 1), block[axis]
         for at in range(0, sides[axis], step):
             part = slice(along.start + at, min(along.start + at + step, along.stop))
             out[*[slice(None)] * axis, at : at + step] = self._part(shape, (*block[:axis], part, *block[axis + 1 :]))

@@ -11,7 +11,7 @@ import numpy as np
 from ingestion.files.location import Location, parsing
 from ingestion.files.raw import RawArray
 from ingestion.images.axes import Axes
-from ingestion.placement import Affine, Scale
+from ingestion.placement import Affine, Scaling
 from kdecore.arrays import Array, Block, Shape, Stored, block_shape, blocks
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace
@@ -81,10 +81,10 @@ class Volume:
             sides[axis] = min(2 * sides[axis], self.shape[axis])
         return tuple(sides)
 
-    def upright(self, affine: Affine) -> tuple["Volume", Scale]:
+    def upright(self, affine: Affine) -> tuple["Volume", Scaling]:
         """With its axes in the order and the sense of the coordinates in which `affine` places it."""
-        order, backwards, meaning = affine.upright(self.shape)
-        return replace(self, axes=self.axes.turned(order, backwards), affine=meaning.affine), meaning
+        order, backwards, scaling = affine.upright(self.shape)
+        return replace(self, axes=self.axes.turned(order, backwards), affine=scaling.affine), scaling
 
     def in_blocks(self, space: Workspace, name: str) -> "Volume":
         """A volume of which any small block is quick to read. One that is stored in wide pieces is copied."""

@@ -4,28 +4,28 @@ import numpy as np
 
 from ingestion import units
 from ingestion.column_roles import CENTRE, ENDS
-from ingestion.fibres.shelved import Rows
-from ingestion.placement import Scale
+from ingestion.fibres import geometry
+from ingestion.fibres.chunked import Rows
+from ingestion.placement import Scaling
 from ingestion.tables.columns import Columns
 from ingestion.tables.table import Batch
 from kdecore.arrays import Array
 from kdecore.errors import InputError
-from kdecore.fibres import geometry
 
 
-def _size(columns: Columns, role: str, meaning: Scale, power: int) -> float:
+def _size(columns: Columns, role: str, scaling: Scaling, power: int) -> float:
     """What one of a column's numbers is in the fibres' unit. One with no unit has that of the coordinates."""
     name = units.of_power(columns.header_units[columns.roles[role]]) if role != "voxels" else units.VOXEL
-    cell = float(meaning.factor[: columns.d].prod() ** (power / columns.d))
-    if (size := units.in_mm(name)) is not None and not (meaning.overruled and name in columns.units):
-        return size**power if meaning.unit == units.MM else np.nan
-    if not name or name in columns.units or (units.is_voxel(name) and meaning.of_voxels):
+    cell = float(scaling.factor[: columns.d].prod() ** (power / columns.d))
+    if (size := units.in_mm(name)) is not None and not (scaling.overruled and name in columns.units):
+        return size**power if scaling.unit == units.MM else np.nan
+    if not name or name in columns.units or (units.is_voxel(name) and scaling.of_voxels):
         return cell
     return np.nan
 
 
 def rows_of(
-    batch: Batch, columns: Columns, meaning: Scale, length: float | None, name: str
+    batch: Batch, columns: Columns, scaling: Scaling, length: float | None, name: str
 ) -> tuple[Rows, Rows | None]:
     """The fibres; and if they are curved, their straight pieces, each with its `owner` and its `share` of that.
 
@@ -33,13 +33,13 @@ def rows_of(
     """
     d, cells = columns.d, dict(zip(columns.roles, batch.values.T, strict=True))
     places = batch.values[:, : len(columns.index)]
-    if (meaning.factor != 1).any() or np.any(meaning.origin):
-        places = places * meaning.factor + np.tile(np.broadcast_to(meaning.origin, d), places.shape[1] // d)
+    if (scaling.factor != 1).any() or np.any(scaling.origin):
+        places = places * scaling.factor + np.tile(np.broadcast_to(scaling.origin, d), places.shape[1] // d)
     ends = places[:, -2 * d :] if ENDS[0] in cells else None
     rows = {"centres": places[:, :d] if ends is None or CENTRE[0] in cells else (ends[:, :d] + ends[:, d:]) / 2}
 
     for role, key, power, times in _MEASURES:
-        if role in cells and np.isfinite(size := _size(columns, role, meaning, power or d)):
+        if role in cells and np.isfinite(size := _size(columns, role, scaling, power or d)):
             rows[key] = np.where(cells[role] > 0, cells[role] * size * times, np.nan)
     if "weight" in cells:
         if not ((cells["weight"] >= 0) & (cells["weight"] < np.inf)).all():
@@ -56,7 +56,7 @@ def rows_of(
         )
     if length:
         rows["length"] = np.nan_to_num(rows.get("length", np.full(len(places), np.nan)), nan=length)
-    if d == 3 and (direction := _direction(cells, ends, columns, meaning)) is not None:
+    if d == 3 and (direction := _direction(cells, ends, columns, scaling)) is not None:
         rows["direction"] = direction
         if ends is None and "length" in rows:
             half = np.nan_to_num(direction * rows["length"][:, None] / 2)
@@ -64,7 +64,7 @@ def rows_of(
     pieces = None
     if batch.polylines is not None and ends is not None and len(ends):
         lines = [
-            e.reshape(2, 3) if line is None else line * meaning.factor[:3] + meaning.origin
+            e.reshape(2, 3) if line is None else line * scaling.factor[:3] + scaling.origin
             for e, line in zip(ends, batch.polylines, strict=True)
         ]
         parts, owner = geometry.segments(lines)
@@ -86,11 +86,11 @@ _MEASURES = [
 """A role, what it gives, its power of length (0: that of a volume), and a factor. Later ones win."""
 
 
-def _direction(cells: dict[str, Array], ends: Array | None, columns: Columns, meaning: Scale) -> Array | None:
+def _direction(cells: dict[str, Array], ends: Array | None, columns: Columns, scaling: Scaling) -> Array | None:
     if ends is not None:
         return geometry.unit(ends[:, 3:] - ends[:, :3])
     if {"dx", "dy", "dz"} <= cells.keys():
-        return geometry.unit(np.column_stack([cells["dx"], cells["dy"], cells["dz"]]) * meaning.factor[:3])
+        return geometry.unit(np.column_stack([cells["dx"], cells["dy"], cells["dz"]]) * scaling.factor[:3])
     if {"azimuth", "elevation"} <= cells.keys():
         azimuth, elevation = np.radians(
             [cells["azimuth"], columns.elevation[0] + columns.elevation[1] * cells["elevation"]]
@@ -99,5 +99,5 @@ def _direction(cells: dict[str, Array], ends: Array | None, columns: Columns, me
             [np.cos(azimuth) * np.cos(elevation), np.sin(azimuth) * np.cos(elevation), np.sin(elevation)]
         )
         speck = (cells["azimuth"] == 0) & (cells["elevation"] == 0)
-        return np.where(speck[:, None], np.nan, geometry.unit(along * meaning.factor[:3]))
+        return np.where(speck[:, None], np.nan, geometry.unit(along * scaling.factor[:3]))
     return None

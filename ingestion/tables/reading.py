@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ingestion.fibres import shelved, sieve
-from ingestion.fibres.shelved import Rows, Shelved
-from ingestion.fibres.sieve import Sieve
-from ingestion.placement import Scale
+from ingestion.fibres import chunked, fibre_sizes
+from ingestion.fibres.chunked import ChunkedRows, Rows
+from ingestion.fibres.fibre_sizes import SizeFilter
+from ingestion.placement import Scaling
 from ingestion.tables import arrays
 from ingestion.tables.columns import Columns
 from ingestion.tables.conversion import rows_of
@@ -18,16 +18,16 @@ from ingestion.tables.table import Batch, Table
 from kdecore import checks
 from kdecore.arrays import Array, blocks
 from kdecore.errors import InputError
-from kdecore.tallies import Tallied, packed, stacked
-from kdecore.workspace import Shelf, Workspace
+from kdecore.partial_sums import PerTask, packed, stacked
+from kdecore.workspace import TableList, Workspace
 
 MOST_FIBRES = 2 * 10**9
 
 
 @dataclass(frozen=True)
 class FromTable:
-    fibres: Shelved
-    courses: Shelved | None
+    fibres: ChunkedRows
+    centre_lines: ChunkedRows | None
     warnings: list[str]
 
 
@@ -43,11 +43,11 @@ class _Sifted(NamedTuple):
 class _Put(NamedTuple):
     """Of one batch."""
 
-    small: Tallied
-    thick: Tallied
-    extent: Tallied
-    course_extent: Tallied
-    sizes: Tallied
+    small: PerTask
+    thick: PerTask
+    extent: PerTask
+    course_extent: PerTask
+    sizes: PerTask
 
 
 class _Pass(NamedTuple):
@@ -61,26 +61,26 @@ class _Pass(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Shelver:
+class TableConverter:
     name: str
     columns: Columns
-    meaning: Scale
-    sieve: Sieve
-    fibres: Shelf
-    courses: Shelf
+    scaling: Scaling
+    size_filter: SizeFilter
+    fibres: TableList
+    centre_lines: TableList
 
     def all_of(self, table: Table, space: Workspace) -> FromTable:
-        if not self.sieve.least:
+        if not self.size_filter.least:
             self._check_count(table.count or 0)
         found = self._by_parts(table, space) or _Pass(*space.once("read table", partial(self._in_order, table)))
         put = stacked(_Put, [packed(_Put(*batch)) for batch in found.batches])
-        fibres = Shelved(self.fibres, put.extent, found.names)
-        courses = Shelved(self.courses, put.course_extent, found.course_names)
+        fibres = ChunkedRows(self.fibres, put.extent, found.names)
+        centre_lines = ChunkedRows(self.centre_lines, put.course_extent, found.course_names)
         self._check_count(len(fibres))
-        left_out = self.sieve.warnings(
-            put.sizes.sum(axis=0), int(put.small.sum()), int(put.thick.sum()), self.meaning.unit
+        left_out = self.size_filter.warnings(
+            put.sizes.sum(axis=0), int(put.small.sum()), int(put.thick.sum()), self.scaling.unit
         )
-        return FromTable(fibres, courses if len(courses) else None, [*found.warnings, *left_out])
+        return FromTable(fibres, centre_lines if len(centre_lines) else None, [*found.warnings, *left_out])
 
     def _in_order(self, table: Table) -> _Pass:
         names, course_names, batches, kept = list[str](), list[str](), [], 0
@@ -110,14 +110,14 @@ class Shelver:
         return packed(self._put(part[0], self._rows(Batch(values))))
 
     def _rows(self, batch: Batch) -> _Sifted:
-        rows, pieces = rows_of(batch, self.columns, self.meaning, self.sieve.length, self.name)
-        if self.sieve.least and "volume" not in rows:
+        rows, pieces = rows_of(batch, self.columns, self.scaling, self.size_filter.length, self.name)
+        if self.size_filter.least and "volume" not in rows:
             raise InputError(
                 f"min_volume needs a column of volumes, and {self.name} has none in a known unit. Name it in "
                 "columns: volume=NAME."
             )
-        small, thick = self.sieve.too_small(rows), self.sieve.too_thick(rows)
-        rows, keep = self.sieve.completed(rows), ~(small | thick)
+        small, thick = self.size_filter.too_small(rows), self.size_filter.too_thick(rows)
+        rows, keep = self.size_filter.completed(rows), ~(small | thick)
         if pieces:
             owner, share = pieces.pop("owner"), pieces.pop("share")
             pieces |= {key: rows[key][owner] * share for key in ("length", "volume") if key in rows}
@@ -126,11 +126,11 @@ class Shelver:
 
     def _put(self, number: int, sifted: _Sifted) -> _Put:
         rows, pieces, small, thick = sifted
-        self.fibres[number] = shelved.packed(rows)
+        self.fibres[number] = chunked.packed(rows)
         if pieces:
-            self.courses[number] = shelved.packed(pieces)
+            self.centre_lines[number] = chunked.packed(pieces)
         along = pieces["centres"] if pieces else rows["centres"][:0]
-        return _Put(small, thick, shelved.extent(rows["centres"]), shelved.extent(along), sieve.histogram(rows))
+        return _Put(small, thick, chunked.extent(rows["centres"]), chunked.extent(along), fibre_sizes.histogram(rows))
 
     def _check_count(self, count: int) -> None:
         if count > MOST_FIBRES:

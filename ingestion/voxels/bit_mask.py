@@ -10,7 +10,7 @@ import numpy as np
 from ingestion.images.volume import Volume
 from kdecore.arrays import Array, Block, Shape, Stored, blocks
 from kdecore.errors import InputError
-from kdecore.tallies import Tallied, collect
+from kdecore.partial_sums import PerTask, collect
 from kdecore.workspace import Workspace
 
 _BINS = 2**16
@@ -80,11 +80,11 @@ def phases(volume: Volume) -> str:
 
 
 class _Packed(NamedTuple):
-    least: Tallied
-    most: Tallied
+    least: PerTask
+    most: PerTask
     """Those two are of the values that are not 0."""
-    voxels: Tallied
-    runs: Tallied
+    voxels: PerTask
+    runs: PerTask
     """Along x and along y."""
 
 

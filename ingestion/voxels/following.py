@@ -66,9 +66,9 @@ def stride(depth: float) -> float:
     return _STRIDE * max(_OF_DEPTH * depth, LEAST_RADIUS)
 
 
-def lasting(height: Array, seeds: Array, reach: float) -> Array:
+def line_opening(height: Array, seeds: Array, reach: float) -> Array:
     """For each seed: the least height within `reach` voxels, on the straight line on which that is greatest."""
-    return _lasting(height, _places(seeds, height), float(reach), _ways())
+    return _line_opening(height, _places(seeds, height), float(reach), _ways())
 
 
 def heights_at(height: Array, points: Array) -> Array:
@@ -128,7 +128,7 @@ def _mean(
 
 
 @compiled.loop(fastmath=True)
-def _lasting(height: Array, seeds: Array, reach: float, ways: Array) -> Array:
+def _line_opening(height: Array, seeds: Array, reach: float, ways: Array) -> Array:
     out = np.zeros(len(seeds))
     for i, p in enumerate(seeds):
         for u in ways:

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ingestion.fibres.shelved import Shelved
-from ingestion.placement import Scale
+from ingestion.fibres.chunked import ChunkedRows
+from ingestion.placement import Scaling
 from ingestion.recognised import Recognised
 from ingestion.voxels.views import Seen
 from kdecore.arrays import Array
@@ -14,18 +14,18 @@ from kdecore.arrays import Array
 @dataclass(frozen=True)
 class FromVolume:
     kind: str
-    fibres: Shelved
-    courses: Shelved | None = None
+    fibres: ChunkedRows
+    centre_lines: ChunkedRows | None = None
     warnings: list[str] = field(default_factory=list)
     about: Recognised = field(default_factory=lambda: Recognised())
     estimated: int | None = None
     seen: Seen | None = None
 
 
-def middle_of(pieces: Shelved, meaning: Scale) -> Array:
+def middle_of(pieces: ChunkedRows, scaling: Scaling) -> Array:
     """The voxel of a fibre near the middle of them all, in array order."""
     if not len(pieces):
-        return 0 * meaning.factor
+        return 0 * scaling.factor
     middle, (lo, hi) = np.mean(pieces.bounds, axis=0), np.split(pieces.extents[:, 1:], 2, axis=1)
     places = pieces.part(int(np.argmin(np.maximum(lo - middle, middle - hi).max(axis=1))))["centres"]
-    return meaning.affine.index(places[np.argmin(np.linalg.norm(places - middle, axis=1))])[::-1]
+    return scaling.affine.index(places[np.argmin(np.linalg.norm(places - middle, axis=1))])[::-1]

@@ -4,15 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from ingestion.fibres.sieve import Sieve
-from ingestion.placement import Scale
+from ingestion.connected import across_blocks
+from ingestion.connected.in_block import VALUE
+from ingestion.fibres import geometry
+from ingestion.fibres.fibre_sizes import SizeFilter
+from ingestion.placement import Scaling
 from ingestion.voxels import sums
 from ingestion.voxels.sums import BRIDGED, END_COUNT, END_PARTS, FINE, LENGTH, TRACED_WIDTH, Joined
 from kdecore.arrays import Array, Block, Shape, block_shape
-from kdecore.connected import across_blocks
-from kdecore.connected.in_block import VALUE
-from kdecore.fibres import geometry
-from kdecore.workspace import Shelf, Workspace
+from kdecore.workspace import TableList, Workspace
 
 SIDE = {2: 4096, 3: 256}
 """Voxels along a block. It does not follow `tile`, so that the fibres found never do."""
@@ -29,7 +29,7 @@ def lie_in(points: Array, block: Block) -> Array:
     return ((points >= lo) & (points < lo + block_shape(block))).all(axis=1)
 
 
-def of_lines(owner: Array, points: Array, in_gap: Array, block: Block, meaning: Scale) -> Array:
+def of_lines(owner: Array, points: Array, in_gap: Array, block: Block, scaling: Scaling) -> Array:
     """The sums over the steps and the ends of centre lines that lie in a block."""
     last = np.diff(owner, append=-1) != 0
     first, index = np.roll(last, 1), np.flatnonzero(lie_in(points, block))
@@ -37,9 +37,11 @@ def of_lines(owner: Array, points: Array, in_gap: Array, block: Block, meaning: 
     before = np.maximum(index - _AROUND, np.flatnonzero(first)[line])
     after = np.minimum(index + 1 + _AROUND, np.flatnonzero(last)[line])
     steps = (points[after] - points[before])[:, ::-1] / np.maximum(after - before, 1)[:, None]
-    steps = steps @ meaning.affine.matrix.T / meaning.factor.min()
+    steps = steps @ scaling.affine.matrix.T / scaling.factor.min()
     size, is_end = np.linalg.norm(steps, axis=1, keepdims=True) * ~last[index, None], (first | last)[index]
-    along = np.rint(FINE * size * np.insert(np.nan_to_num(geometry.course(geometry.unit(steps))), 0, 1, axis=1))
+    along = np.rint(
+        FINE * size * np.insert(np.nan_to_num(geometry.orientation_moments(geometry.unit(steps))), 0, 1, axis=1)
+    )
     owners, starts = np.unique(owner[index], return_index=True)
     table = np.zeros((len(owners), TRACED_WIDTH), np.int64)
     if len(owners):
@@ -54,15 +56,20 @@ def of_lines(owner: Array, points: Array, in_gap: Array, block: Block, meaning: 
 
 
 def joined(
-    space: Workspace, parts: list[across_blocks.Part], local: Shelf, meaning: Scale, wanted: Sieve, cells: sums.Cells
+    space: Workspace,
+    parts: list[across_blocks.Part],
+    local: TableList,
+    scaling: Scaling,
+    wanted: SizeFilter,
+    cells: sums.Cells,
 ) -> Joined:
     """`local` holds each block's sums, under the block's own numbers."""
-    tables = space.shelf("object sums")
+    tables = space.table_list("object sums")
     counts = np.array(space.map("name objects", partial(_renamed, local, tables), parts))
-    return sums.join(space, tables, counts, meaning, wanted, cells)
+    return sums.join(space, "objects", tables, counts, scaling, wanted, cells)
 
 
-def _renamed(local: Shelf, out: Shelf, part: across_blocks.Part) -> Array:
+def _renamed(local: TableList, out: TableList, part: across_blocks.Part) -> Array:
     table = np.array(local[part.number][:])
     table[:, VALUE] = part.ids(table[:, VALUE])
     return sums.shelve(out, part.number, table)

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingestion.fibres.sieve import Sieve
+from ingestion.connected.in_block import VALUE, VOXELS, numbered, pieces
+from ingestion.fibres.fibre_sizes import SizeFilter
 from ingestion.images.volume import Volume
-from ingestion.placement import Scale
+from ingestion.placement import Scaling
 from ingestion.voxels import bit_mask, sums
 from ingestion.voxels.sums import LENGTH, LOOSE, PIECES, Joined
 from kdecore.arrays import Array, Block, blocks
-from kdecore.connected.in_block import VALUE, VOXELS, numbered, pieces
 from kdecore.errors import InputError
-from kdecore.tallies import Tallied, collect
-from kdecore.workspace import Shelf, Workspace
+from kdecore.partial_sums import PerTask, collect
+from kdecore.workspace import TableList, Workspace
 
 _UNLIKE, _FULL, _SCATTERED = 0.5, 0.9, 0.25
 """Signs of a grey image, as shares: of voxels beside another value, of voxels that are not 0, of scattered values."""
@@ -34,16 +34,18 @@ _CLUMP, _CLUMP_LABELS = 0.3, 3
 
 
 def measure(
-    volume: Volume, meaning: Scale, wanted: Sieve, cell: int, space: Workspace
+    volume: Volume, scaling: Scaling, wanted: SizeFilter, cell: int, space: Workspace
 ) -> tuple[Joined, list[str]] | None:
     """With warnings. None if its values are no labels."""
-    tables, parts = space.shelf("label sums"), list(enumerate(blocks(volume.shape, volume.chunks)))
+    tables, parts = space.table_list("label sums"), list(enumerate(blocks(volume.shape, volume.chunks)))
     if looks_grey(volume):
         return None
     found = collect(space, "read labels", partial(_block_sums, volume, cell, tables), parts, _Block)
     if found.grey.any() or _is_grey(found.unlike.sum(), found.looked_at.sum(), 0):
         return None
-    joined = sums.join(space, tables, found.rows.astype(np.int64), meaning, wanted, sums.Cells(cell, volume.shape))
+    joined = sums.join(
+        space, "labels", tables, found.rows.astype(np.int64), scaling, wanted, sums.Cells(cell, volume.shape)
+    )
     if joined.voxels > _FULL * prod(volume.shape) or joined.scattered >= _SCATTERED * joined.objects:
         if found.unlike.sum() > _SMOOTH * found.looked_at.sum():
             return None
@@ -83,15 +85,15 @@ def _whole_numbers(values: Array) -> Array | None:
 
 
 class _Block(NamedTuple):
-    rows: Tallied
+    rows: PerTask
     """Of each class of label."""
-    unlike: Tallied
+    unlike: PerTask
     """The voxels, of those looked at, that lie beside another label."""
-    looked_at: Tallied
-    grey: Tallied
+    looked_at: PerTask
+    grey: PerTask
 
 
-def _block_sums(volume: Volume, cell: int, out: Shelf, part: tuple[int, Block]) -> _Block:
+def _block_sums(volume: Volume, cell: int, out: TableList, part: tuple[int, Block]) -> _Block:
     number, block = part
     values = _whole_numbers(volume[block])
     if values is None or _is_grey(*(contacts := _contacts(values)), _MANY_CONTACTS):

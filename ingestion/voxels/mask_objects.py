@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingestion.fibres import shelved
-from ingestion.fibres.shelved import Shelved
-from ingestion.fibres.sieve import Sieve
-from ingestion.placement import Scale
+from ingestion.connected import across_blocks
+from ingestion.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH, pieces
+from ingestion.fibres import chunked
+from ingestion.fibres.chunked import ChunkedRows
+from ingestion.fibres.fibre_sizes import SizeFilter
+from ingestion.placement import Scaling
 from ingestion.voxels import joining, sums, tracing
 from ingestion.voxels.bit_mask import Bits
 from ingestion.voxels.resampling import around
@@ -22,10 +24,8 @@ from ingestion.voxels.sums import (
 )
 from ingestion.voxels.tracing import Sizes
 from kdecore.arrays import Array, Block, blocks, even_chunks
-from kdecore.connected import across_blocks
-from kdecore.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH, pieces
-from kdecore.tallies import Tallied, collect
-from kdecore.workspace import Shelf, Workspace
+from kdecore.partial_sums import PerTask, collect
+from kdecore.workspace import TableList, Workspace
 
 _HALO_CHORDS, _LEAST_HALO, _MOST_HALO = 6, 24, 64
 """A block is traced with a halo of this many fibres' thicknesses, within these voxels."""
@@ -44,10 +44,10 @@ class _Labeller:
     mask: Bits
     sizes: Sizes | None
     """None if fibres that touch are left as one piece."""
-    meaning: Scale
+    scaling: Scaling
     cell: int
-    out: Shelf
-    traces: Shelf
+    out: TableList
+    traces: TableList
 
     def __call__(self, number: int, block: Block) -> tuple[Array, Array | None]:
         if self.sizes is None:
@@ -66,36 +66,42 @@ class _Labeller:
         points = traced.points + sums.corner(wide)
         if traced.followed:
             in_gap = values[*np.rint(traced.points).astype(int).T] == 0
-            table = np.vstack([table, joining.of_lines(traced.owners, points, in_gap, block, self.meaning)])
+            table = np.vstack([table, joining.of_lines(traced.owners, points, in_gap, block, self.scaling)])
         self.out[number], self.traces[number] = table, points[joining.lie_in(points, block)].astype(np.float32)
         return image, traced.crowded
 
 
 def measure(
-    mask: Bits, sizes: Sizes | None, meaning: Scale, wanted: Sieve, cell: int, traces: Shelf, space: Workspace
+    mask: Bits,
+    sizes: Sizes | None,
+    scaling: Scaling,
+    wanted: SizeFilter,
+    cell: int,
+    traces: TableList,
+    space: Workspace,
 ) -> Joined:
     """With `sizes`, fibres that touch are told apart, and the points of each block's traces go to `traces`."""
-    labeller = _Labeller(mask, sizes, meaning, cell, space.shelf("object sums by block"), traces)
+    labeller = _Labeller(mask, sizes, scaling, cell, space.table_list("object sums by block"), traces)
     parts = across_blocks.link(space, "object", mask.shape, joining.chunks(mask.shape), labeller)
-    return joining.joined(space, parts, labeller.out, meaning, wanted, sums.Cells(cell, mask.shape))
+    return joining.joined(space, parts, labeller.out, scaling, wanted, sums.Cells(cell, mask.shape))
 
 
-def cells(mask: Bits, meaning: Scale, cell: int, space: Workspace) -> Shelved:
+def cells(mask: Bits, scaling: Scaling, cell: int, space: Workspace) -> ChunkedRows:
     """The mask's volume in small cells."""
     out, parts = (
-        space.shelf("fibres"),
+        space.table_list("fibres"),
         blocks(mask.shape, even_chunks(mask.shape, joining.SIDE[len(mask.shape)] * 3 // 4)),
     )
-    extents = space.map("mask cells", partial(_cells, mask, meaning, cell, out), list(enumerate(parts)))
-    return Shelved(out, np.array(extents), ["centres", "volume"])
+    extents = space.map("mask cells", partial(_cells, mask, scaling, cell, out), list(enumerate(parts)))
+    return ChunkedRows(out, np.array(extents), ["centres", "volume"])
 
 
-def _cells(mask: Bits, meaning: Scale, cell: int, out: Shelf, part: tuple[int, Block]) -> Array:
+def _cells(mask: Bits, scaling: Scaling, cell: int, out: TableList, part: tuple[int, Block]) -> Array:
     number, block = part
     table = sums.by_cell(mask[block], block, cell)
-    centres = sums.Cells(cell, mask.shape).places(table, meaning)
-    out[number] = np.column_stack([centres, table[:, VOXELS] * meaning.factor.prod()])
-    return shelved.extent(centres)
+    centres = sums.Cells(cell, mask.shape).places(table, scaling)
+    out[number] = np.column_stack([centres, table[:, VOXELS] * scaling.factor.prod()])
+    return chunked.extent(centres)
 
 
 def _samples(mask: Bits, space: Workspace) -> list[Block]:
@@ -115,9 +121,9 @@ def plane_view(mask: Bits, space: Workspace) -> str:
 
 
 class _PlaneSample(NamedTuple):
-    voxels: Tallied
-    clumped: Tallied
-    round: Tallied
+    voxels: PerTask
+    clumped: PerTask
+    round: PerTask
 
 
 def _plane_sample(mask: Bits, block: Block) -> _PlaneSample:
@@ -148,11 +154,11 @@ def _fill(mask: Bits, block: Block) -> Array:
 
 
 class _Sample(NamedTuple):
-    voxels: Tallied
-    squares: Tallied
+    voxels: PerTask
+    squares: PerTask
     """The sum of each object's voxels, squared."""
-    ends: Tallied
-    through: Tallied
+    ends: PerTask
+    through: PerTask
     """The sum of each fibre's voxels, times those that it would have if it ran right through the scan."""
 
 

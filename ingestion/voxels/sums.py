@@ -8,17 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingestion.fibres import shelved, sieve
-from ingestion.fibres.shelved import Rows, Shelved
-from ingestion.fibres.sieve import Sieve
-from ingestion.placement import Scale
+from ingestion.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH, pieces
+from ingestion.fibres import chunked, fibre_sizes, geometry
+from ingestion.fibres.chunked import ChunkedRows, Rows
+from ingestion.fibres.fibre_sizes import SizeFilter
+from ingestion.placement import Scaling
 from kdecore import compiled
 from kdecore.arrays import Array, Block, Shape
-from kdecore.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH, pieces
-from kdecore.fibres import geometry
+from kdecore.partial_sums import PerTask, collect
 from kdecore.patterns.hashing import keyed
-from kdecore.tallies import Tallied, collect
-from kdecore.workspace import Shelf, Workspace
+from kdecore.workspace import TableList, Workspace
 
 CLASSES = 251
 _ROWS_PER_TASK = 2**17
@@ -55,7 +54,7 @@ class Cells:
     shape: Shape
     """Of the volume."""
 
-    def places(self, sums: Array, meaning: Scale) -> Array:
+    def places(self, sums: Array, scaling: Scaling) -> Array:
         """For each piece of a cell, a place drawn from its extent. Their centres would form a lattice in the map."""
         d, count = len(self.shape), sums[:, VOXELS, None]
         middle = sums[:, SUM_X : SUM_X + d] / count
@@ -64,13 +63,13 @@ class Cells:
         first = middle // self.side * self.side - 0.5
         last = np.minimum(first + self.side, np.subtract(self.shape[::-1], 0.5))
         drawn = middle + width * (np.column_stack([keyed(d * keys + axis) for axis in range(d)]) - 0.5)
-        return meaning.affine.place(np.clip(drawn, first + _INSET, last - _INSET))
+        return scaling.affine.place(np.clip(drawn, first + _INSET, last - _INSET))
 
 
 @dataclass(frozen=True)
 class Joined:
-    fibres: Shelved
-    courses: Shelved
+    fibres: ChunkedRows
+    centre_lines: ChunkedRows
     objects: int
     voxels: int
     split: int
@@ -120,7 +119,7 @@ def _add_rows(sums: Array, which: Array, table: Array) -> None:
             sums[which[row], column] += table[row, column]
 
 
-def shelve(out: Shelf, number: int, table: Array) -> Array:
+def shelve(out: TableList, number: int, table: Array) -> Array:
     """Store a block's rows in the order of their class, and count those of each."""
     classes = table[:, VALUE] % CLASSES
     out[number] = table[np.argsort(classes, kind="stable")]
@@ -130,35 +129,40 @@ def shelve(out: Shelf, number: int, table: Array) -> Array:
 class _Share(NamedTuple):
     """Of the objects that one task has joined."""
 
-    extent: Tallied
-    course_extent: Tallied
-    sizes: Tallied
-    objects: Tallied
-    voxels: Tallied
-    split: Tallied
-    scattered: Tallied
-    crowded_voxels: Tallied
-    small: Tallied
-    thick: Tallied
-    specks: Tallied
-    bridged: Tallied
-    traced: Tallied
-    largest: Tallied
-    columns: Tallied
+    extent: PerTask
+    course_extent: PerTask
+    sizes: PerTask
+    objects: PerTask
+    voxels: PerTask
+    split: PerTask
+    scattered: PerTask
+    crowded_voxels: PerTask
+    small: PerTask
+    thick: PerTask
+    specks: PerTask
+    bridged: PerTask
+    traced: PerTask
+    largest: PerTask
+    columns: PerTask
 
 
-def join(space: Workspace, tables: Shelf, counts: Array, meaning: Scale, wanted: Sieve, cells: Cells) -> Joined:
-    """`counts` holds what `shelve` returned for each block."""
+def join(
+    space: Workspace, name: str, tables: TableList, counts: Array, scaling: Scaling, wanted: SizeFilter, cells: Cells
+) -> Joined:
+    """`counts` holds what `shelve` returned for each block.
+
+    A grey scan may first have been tried as labels, so each kind of object has a `name` for its work.
+    """
     edges = np.pad(counts.cumsum(axis=1), [(0, 0), (1, 0)])
     cuts = np.linspace(0, CLASSES, min(CLASSES, int(counts.sum()) // _ROWS_PER_TASK + 1) + 1).astype(int)
     shares = [(i, edges[:, a], edges[:, b]) for i, (a, b) in enumerate(pairwise(cuts))]
-    fibres, courses = space.shelf("fibres"), space.shelf("courses")
-    work = partial(_join, tables, fibres, courses, meaning, wanted, cells)
-    found = collect(space, "join objects", work, shares, _Share)
-    names = list(_measured(np.zeros((0, int(found.columns.max())), np.int64), meaning, cells.shape))
+    fibres, centre_lines = space.table_list(f"fibres of {name}"), space.table_list(f"centre lines of {name}")
+    work = partial(_join, tables, fibres, centre_lines, scaling, wanted, cells)
+    found = collect(space, f"join {name}", work, shares, _Share)
+    names = list(_measured(np.zeros((0, int(found.columns.max())), np.int64), scaling, cells.shape))
     return Joined(
-        Shelved(fibres, found.extent, names),
-        Shelved(courses, found.course_extent, ["centres", "length", "volume"]),
+        ChunkedRows(fibres, found.extent, names),
+        ChunkedRows(centre_lines, found.course_extent, ["centres", "length", "volume"]),
         objects=int(found.objects.sum()),
         voxels=int(found.voxels.sum()),
         split=int(found.split.sum()),
@@ -167,16 +171,16 @@ def join(space: Workspace, tables: Shelf, counts: Array, meaning: Scale, wanted:
         largest=int(found.largest.max()),
         specks=int(found.specks.sum()),
         bridged=float(found.bridged.sum() / max(found.traced.sum(), 1)),
-        warnings=wanted.warnings(found.sizes.sum(axis=0), int(found.small.sum()), int(found.thick.sum()), meaning.unit),
+        warnings=wanted.warnings(found.sizes.sum(axis=0), int(found.small.sum()), int(found.thick.sum()), scaling.unit),
     )
 
 
 def _join(
-    tables: Shelf,
-    fibres: Shelf,
-    courses: Shelf,
-    meaning: Scale,
-    wanted: Sieve,
+    tables: TableList,
+    fibres: TableList,
+    centre_lines: TableList,
+    scaling: Scaling,
+    wanted: SizeFilter,
     cells: Cells,
     share: tuple[int, Array, Array],
 ) -> _Share:
@@ -185,12 +189,12 @@ def _join(
         [tables[i][int(a) : int(b)] for i, (a, b) in enumerate(zip(starts, stops, strict=True)) if b > a or i == 0]
     )
     sums, which = summed(table)
-    rows, voxels = _measured(sums, meaning, cells.shape), sums[:, VOXELS]
+    rows, voxels = _measured(sums, scaling, cells.shape), sums[:, VOXELS]
     small, thick = wanted.too_small(rows), wanted.too_thick(rows)
     speck = sums[:, SPECK] == np.bincount(which)
-    stub = (sums[:, CROWDED] > 0) & ~(rows["length"] > _STUB * rows["diameter"]) & (len(meaning.factor) == 3)
+    stub = (sums[:, CROWDED] > 0) & ~(rows["length"] > _STUB * rows["diameter"]) & (len(scaling.factor) == 3)
     if stub.any():
-        stub &= ~_through(sums, meaning.affine.matrix, cells.shape)[0]
+        stub &= ~_through(sums, scaling.affine.matrix, cells.shape)[0]
     real = (voxels > 0) & ~speck & ~stub
     # What is no fibre has no length, but its voxels stay part of the mask's volume.
     rows = wanted.completed(rows | {"length": rows["length"] * ~speck})
@@ -198,13 +202,13 @@ def _join(
         rows["volume"] *= ~speck
     kept = {name: values[real & ~small & ~thick] for name, values in rows.items()}
     used = (table[:, VOXELS] > 0) & ~(small | thick)[which]
-    places, part = cells.places(table[used], meaning), table[used, VOXELS] / voxels[which[used]]
-    fibres[number] = shelved.packed(kept)
-    courses[number] = np.column_stack([places, *(rows[name][which[used]] * part for name in ("length", "volume"))])
+    places, part = cells.places(table[used], scaling), table[used, VOXELS] / voxels[which[used]]
+    fibres[number] = chunked.packed(kept)
+    centre_lines[number] = np.column_stack([places, *(rows[name][which[used]] * part for name in ("length", "volume"))])
     return _Share(
-        extent=shelved.extent(kept["centres"]),
-        course_extent=shelved.extent(places),
-        sizes=sieve.histogram(kept),
+        extent=chunked.extent(kept["centres"]),
+        course_extent=chunked.extent(places),
+        sizes=fibre_sizes.histogram(kept),
         objects=real.sum(),
         voxels=voxels.sum(),
         split=(sums[:, LOOSE] > _SPLIT * voxels).sum(),
@@ -241,16 +245,16 @@ def _through(sums: Array, matrix: Array, shape: Shape) -> tuple[Array, Array]:
     return through, covariance / np.maximum(covariance[:, k, None], 1e-6) * slices @ matrix.T
 
 
-def _measured(sums: Array, meaning: Scale, shape: Shape) -> Rows:
+def _measured(sums: Array, scaling: Scaling, shape: Shape) -> Rows:
     """Each object as the straight rod of the same moments, unless it was traced."""
-    d, count = len(meaning.factor), np.maximum(sums[:, VOXELS, None], 1)
-    affine, volume = meaning.affine, count[:, 0] * meaning.factor.prod()
+    d, count = len(scaling.factor), np.maximum(sums[:, VOXELS, None], 1)
+    affine, volume = scaling.affine, count[:, 0] * scaling.factor.prod()
     matrix, middle = np.pad(affine.matrix, (0, 3 - d)), affine.place(sums[:, SUM_X : SUM_X + d] / count)
     variances, direction = spread(count, sums[:, SUM_X:MOMENTS], sums[:, MOMENTS:WIDTH], matrix)
     first, second = variances[:, 0], variances[:, 1]
     # Of a bent fibre the second axis is its bend; the last is always its thickness.
-    across = variances[:, d - 1] + meaning.factor.min() ** 2 / 12
-    length = np.sqrt(12 * first + meaning.factor.min() ** 2)
+    across = variances[:, d - 1] + scaling.factor.min() ** 2 / 12
+    length = np.sqrt(12 * first + scaling.factor.min() ** 2)
     direction = np.where((first > _SLENDER * np.maximum(across, second))[:, None], direction, np.nan)
     half = np.nan_to_num(direction[:, :d]) * np.sqrt(3 * np.maximum(first - across, 0))[:, None]
     if d == 3:
@@ -261,7 +265,7 @@ def _measured(sums: Array, meaning: Scale, shape: Shape) -> Rows:
     rows = {"centres": middle, "ends": np.hstack([middle - half, middle + half]), "length": length}
     if sums.shape[1] == TRACED_WIDTH:
         long, two = sums[:, LENGTH] > 0, sums[:, END_COUNT] == 2
-        rows["length"] = np.where(long, sums[:, LENGTH] / FINE * meaning.factor.min(), length)
+        rows["length"] = np.where(long, sums[:, LENGTH] / FINE * scaling.factor.min(), length)
         places, moments = sums[:, END_SUMS:END_MOMENTS] / END_PARTS, sums[:, END_MOMENTS:] / END_PARTS**2
         gap, chord = spread(np.array(2), places, moments, matrix)
         mean, half = affine.place(places / 2), chord * np.sqrt(gap[:, :1])
@@ -269,6 +273,6 @@ def _measured(sums: Array, meaning: Scale, shape: Shape) -> Rows:
             (two & ~np.isnan(direction[:, 0]))[:, None], np.hstack([mean - half, mean + half]), rows["ends"]
         )
         along = sums[:, COURSE:END_COUNT] / np.maximum(sums[:, LENGTH, None], 1)
-        rows["course"] = np.where(long[:, None], along, geometry.course(direction))
+        rows["course"] = np.where(long[:, None], along, geometry.orientation_moments(direction))
     rows["diameter"] = np.sqrt(4 / np.pi * volume / rows["length"]) if d == 3 else volume / rows["length"]
     return rows | {"volume": volume} | ({"direction": direction} if d == 3 else {})

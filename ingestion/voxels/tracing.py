@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ingestion.voxels import following, mending, ridges
+from ingestion.connected.in_block import numbered
+from ingestion.voxels import following, gap_linking, ridges
 from kdecore import compiled
 from kdecore.arrays import Array
-from kdecore.connected.in_block import numbered
 
 _STOUT, _LEAST_DEPTH = 2.2, 1.3
 """A piece holds no fibre if its radius of gyration is under this many times its depth, of at least this many voxels."""
 _DEEP = 0.9
 """The quantile of the depths in a fibre that is about its radius."""
-_MENDING_RADIUS = 0.4
+_LINKING_RADIUS = 0.4
 """Of the fibres' thickness."""
 _FIBROUS = 0.8
 """Where traced fibres hold this share of a block, what else is smaller than a cube of their thickness is a speck."""
@@ -41,7 +41,7 @@ class Sizes:
 
 
 @dataclass(frozen=True)
-class Traced:
+class TracedBlock:
     labels: Array
     """One number for each fibre or whole object, from 1. It also runs across the gaps of a mended fibre."""
     crowded: Array
@@ -56,7 +56,7 @@ class Traced:
     """Otherwise the points only mark sections."""
 
 
-def trace(mask: Array, sizes: Sizes) -> Traced:
+def trace(mask: Array, sizes: Sizes) -> TracedBlock:
     """Every voxel of `mask` gets a number, unless it is in an object that is too thick."""
     padded = np.pad(mask != 0, 1).view(np.uint8)
     depth = ridges.depth_of(padded)
@@ -85,7 +85,7 @@ def trace(mask: Array, sizes: Sizes) -> Traced:
     small = (np.bincount(pieces)[1:] < sizes.thickness**mask.ndim) & (len(loose) <= (1 - _FIBROUS) * len(voxels))
     specks = np.append(np.zeros_like(crowded), small)
     inner = labels[(slice(1, -1),) * mask.ndim]
-    return Traced(inner, np.pad(crowded, (0, len(small))), specks, points - 1, owners, followed)
+    return TracedBlock(inner, np.pad(crowded, (0, len(small))), specks, points - 1, owners, followed)
 
 
 def round_share(mask: Array, thickness: float) -> float:
@@ -117,8 +117,10 @@ def _lines(mask: Array, depth: Array, sizes: Sizes) -> list[Array]:
         return []
     typical = float(np.median(height.ravel()[seeds]))
     lines = following.lines(height, depth, seeds, typical)
-    radius = max(_MENDING_RADIUS * thickness, following.LEAST_RADIUS)
-    return mending.finished(mending.mended(lines, height, typical, radius, sizes.length), mask, 0, radius)
+    radius = max(_LINKING_RADIUS * thickness, following.LEAST_RADIUS)
+    return gap_linking.extended_to_tips(
+        gap_linking.linked(lines, height, typical, radius, sizes.length), mask, 0, radius
+    )
 
 
 def _stacked(mask: Array, thickness: float) -> int | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ingestion.voxels.resampling import Resampled
 from kdecore.arrays import Array, Block, Readable, block_shape
-from kdecore.workspace import Shelf, Workspace
+from kdecore.workspace import TableList, Workspace
 
 _PIXELS = 640
 """The most along a side of a view."""
@@ -51,7 +51,7 @@ class Viewer:
     """Of the fibres, in voxels."""
     is_air: Callable[[Block], Array] | None = None
 
-    def views(self, middle: Array, points: Shelf, parts: int, space: Workspace) -> list[View]:
+    def views(self, middle: Array, points: TableList, parts: int, space: Workspace) -> list[View]:
         """Through the voxel `middle`. `points` holds those of the traces, in so many parts."""
         shape, wanted = self.image.shape, []
         side = min(round(_CLOSE * self.thickness), _PIXELS)
@@ -69,7 +69,7 @@ class Viewer:
             found.append(View(*view, values, air > 0.5, own[:: len(own) // _MOST_POINTS + 1]))
         return found
 
-    def _near(self, points: Shelf, blocks: list[Block], part: int) -> Array:
+    def _near(self, points: TableList, blocks: list[Block], part: int) -> Array:
         """Rows of a view's number and a point."""
         places, found = np.asarray(points[part][:]), []
         for k, block in enumerate(blocks):

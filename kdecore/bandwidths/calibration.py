@@ -76,15 +76,15 @@ def _sums(pattern: Field, estimate: Field, n: float, mean: float, block: Block) 
     binned, near = pattern.read(block), estimate.read(separable.reach(blur))
     f = np.maximum(separable.apply(near[0], separable.cropped(blur)), 0)
     variance, own = ratio(np.float32(1), near[1:, *within(block, separable.reach(blur))])
-    by_value = tally(binned, f, own / np.float32(n), variance / np.float32(n), mean)
+    by_value = partial_sums(binned, f, own / np.float32(n), variance / np.float32(n), mean)
     return np.concatenate([risk.terms(binned, f, own), by_value.ravel()])
 
 
-def tally(binned: Array, f: Array, own: Array, variance: Array, mean: float) -> Array:
+def partial_sums(binned: Array, f: Array, own: Array, variance: Array, mean: float) -> Array:
     """A tile's sums by value. A point adds `own` to the estimate at itself, and f times `variance` is the noise."""
     points, window, f, own, variance = (plain(a, np.float32).ravel() for a in (*binned, f, own, variance))
     scale = np.float32(1 / mean)
-    return _tally(points, window, f, variance, _places(f * scale), _places((f - own) * scale))
+    return _partial_sums(points, window, f, variance, _places(f * scale), _places((f - own) * scale))
 
 
 def fit(sums: Array, n: float, mean: float) -> tuple[Curve | None, float]:
@@ -136,7 +136,7 @@ def _places(values: Array) -> Array:
 
 
 @compiled.loop
-def _tally(points: Array, window: Array, f: Array, variance: Array, at: Array, without: Array) -> Array:
+def _partial_sums(points: Array, window: Array, f: Array, variance: Array, at: Array, without: Array) -> Array:
     out = np.zeros((_BINS, 4))
     for i in range(len(f)):
         k, j = np.uint32(at[i]), np.uint32(without[i])

@@ -10,8 +10,8 @@ from kdecore.arrays import Array, Block
 from kdecore.bandwidths.base import Bandwidths, Step
 from kdecore.bandwidths.plugin import rounded
 from kdecore.lattices.levels import WINDOW, Field, nodes
+from kdecore.partial_sums import PerTask, collect
 from kdecore.patterns.pattern import Pattern
-from kdecore.tallies import Tallied, collect
 from kdecore.workspace import tiles
 
 
@@ -32,10 +32,10 @@ def after_step(pattern: Pattern, name: str, bandwidths: Bandwidths, local: Field
 
 
 class _Described(NamedTuple):
-    window: Tallied
-    channels: Tallied
+    window: PerTask
+    channels: PerTask
     """The integral of each over the window."""
-    least: Tallied
+    least: PerTask
     """log(h / overall) along each axis."""
 
 

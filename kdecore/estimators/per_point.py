@@ -29,7 +29,7 @@ unless the finest level is larger than this."""
 
 
 @dataclass(frozen=True)
-class _Rung:
+class _BandwidthClass:
     """Reads as a binned pattern: a rung's points, and the whole window."""
 
     points: Readable
@@ -45,7 +45,7 @@ class _Rung:
 
 
 @dataclass(frozen=True)
-class _Part:
+class _Piece:
     smooth: Smooth
     boxes: Array
     """(n, 2, d): the corners of boxes on the unit cube, outside which it is 0."""
@@ -58,7 +58,7 @@ class _Part:
         return tuple(map(slice, ends[:, 0].min(axis=0), ends[:, 1].max(axis=0))) if len(ends) else None
 
 
-class Ladder:
+class BandwidthClasses:
     """`local` holds the log of each place's factor on the common bandwidth, and `rungs` are such factors."""
 
     def __init__(self, pattern: Pattern, name: str, local: Field, rungs: Array, level: Level, kernel: Kernel) -> None:
@@ -91,13 +91,13 @@ class Ladder:
             known.append(field := halved(self.pattern.space, f"{self.name} rung {k} {half}", field, half))
         return field
 
-    def _part(self, k: int, level: Level, h: Array, edge: str) -> _Part:
+    def _part(self, k: int, level: Level, h: Array, edge: str) -> _Piece:
         rung = Bandwidths(h * self.rungs[k], kernel=self.kernel, edge=edge)
-        source = Field(_Rung(self._binned(k, level).values, self.pattern.at(level).values), level)
+        source = Field(_BandwidthClass(self._binned(k, level).values, self.pattern.at(level).values), level)
         if edge == "mass":
             source = Field(Computed(source.values.shape, partial(over_share, Smooth(source, rung))), level)
         reach = rung.overall * self.kernel.stretch(len(h)) + 2 / np.array(level)
-        return _Part(Smooth(source, rung), self._boxes[k] + [-reach, reach])
+        return _Piece(Smooth(source, rung), self._boxes[k] + [-reach, reach])
 
 
 def log_factor(local: Field, level: Level, block: Block) -> Array:
@@ -144,7 +144,7 @@ def _boxes(binned: Field, heights: Field, rungs: Array, block: Block) -> Array:
     return boxes
 
 
-def _add(parts: list[_Part], coarser: Field | None, level: Level, block: Block) -> Array:
+def _add(parts: list[_Piece], coarser: Field | None, level: Level, block: Block) -> Array:
     if coarser:
         out = separable.interpolate(coarser.values, coarser.level, positions(level, block), 3)
     else:

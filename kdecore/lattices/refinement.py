@@ -11,7 +11,7 @@ import numpy as np
 from kdecore.arrays import Array, Block, ByChannel, Readable, Shape, SomeChannels, block_shape, within
 from kdecore.lattices import separable
 from kdecore.lattices.levels import Field, Level, nodes, positions
-from kdecore.workspace import Shelf, Workspace, tiles
+from kdecore.workspace import TableList, Workspace, tiles
 
 Patch: TypeAlias = tuple[Block, Callable[[Array], None]]
 """A block, and what changes the values there in place."""
@@ -24,14 +24,14 @@ def refined(field: Field, level: Level, *, cubic: int = 1) -> Field:
 
 def patched(space: Workspace, name: str, field: Field, work: Callable[[Block], Patch | None]) -> Field | None:
     """`field`, with the patch that `work` gives for each tile. None if there is no patch."""
-    every, shelf = tiles(space, nodes(field.level)), space.shelf(name)
-    changed = space.map(name, partial(_write, shelf, field, work), list(enumerate(every)))
+    every, table_list = tiles(space, nodes(field.level)), space.table_list(name)
+    changed = space.map(name, partial(_write, table_list, field, work), list(enumerate(every)))
     if not (numbers := [number for number, ends in enumerate(changed) if ends.size]):
         return None
     written, ends = np.array([_ends(every[k]) for k in numbers]), np.array([changed[k] for k in numbers])
     around = np.column_stack([ends[..., 0].min(axis=0) - 1, ends[..., 1].max(axis=0)])
     elsewhere = field.values if len(numbers) < len(every) else None
-    return Field(_Patched(field.values.shape, shelf, np.array(numbers), written, around, elsewhere), field.level)
+    return Field(_Patched(field.values.shape, table_list, np.array(numbers), written, around, elsewhere), field.level)
 
 
 def converted(field: Field, channels: slice, convert: Callable[[Array], Array]) -> Field:
@@ -57,7 +57,9 @@ def sampled(field: Field, at: Sequence[Array], channels: slice) -> Array:
     return out
 
 
-def _write(out: Shelf, field: Field, work: Callable[[Block], Patch | None], item: tuple[int, Block]) -> Array | None:
+def _write(
+    out: TableList, field: Field, work: Callable[[Block], Patch | None], item: tuple[int, Block]
+) -> Array | None:
     number, tile = item
     if not (patch := work(tile)):
         return None
@@ -117,7 +119,7 @@ class _Interpolated(ByChannel):
 @dataclass(frozen=True)
 class _Patched(ByChannel):
     whole: Shape
-    shelf: Shelf
+    table_list: TableList
     numbers: Array
     tiles: Array
     """Those two are of the tiles on the shelf. The second is (n, d, 2): their first nodes and their ends."""
@@ -138,5 +140,5 @@ class _Patched(ByChannel):
             out = np.empty((channels.stop - channels.start, *block_shape(block)), np.float32)
         for k in np.flatnonzero(sizes):
             part, tile = (tuple(map(slice, *ends[k].T.tolist())) for ends in (shared, self.tiles))
-            out[:, *within(part, block)] = self.shelf[int(self.numbers[k])][channels, *within(part, tile)]
+            out[:, *within(part, block)] = self.table_list[int(self.numbers[k])][channels, *within(part, tile)]
         return out

@@ -133,7 +133,7 @@ def _histograms(field: Field, n: int, mean: float, taps: tuple[int, ...], block:
         field.level,
         _AROUND / np.array(field.level),
     )
-    return _tally(
+    return _partial_sums(
         filtered(np.array(taps), 1)[0],
         outer([variance.astype(np.float32) for variance in noise]).ravel(),
         filtered(np.abs(taps) / np.abs(taps).sum(), 2),
@@ -146,7 +146,7 @@ def _histograms(field: Field, n: int, mean: float, taps: tuple[int, ...], block:
 
 
 @compiled.loop(error_model="numpy")
-def _tally(
+def _partial_sums(
     difference: Array, noise: Array, near: Array, wide: Array, fullest: Array, n: float, mean: float, cells: float
 ) -> Array:
     """`near` holds points and window under the filter, and `wide` under a kernel of a few cells."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from kdecore.arrays import Array, Block
 from kdecore.bandwidths.base import Bandwidths, Request
-from kdecore.estimators.per_point import LARGE, RUNG, SPAN, Ladder, log_factor
+from kdecore.estimators.per_point import LARGE, RUNG, SPAN, BandwidthClasses, log_factor
 from kdecore.estimators.uncorrected import Readout, Smooth, keeping_mass
 from kdecore.kernels.families import Kernel
 from kdecore.lattices import separable
@@ -27,9 +27,9 @@ from kdecore.lattices.levels import (
     nodes,
     positions,
 )
+from kdecore.partial_sums import PerTask, collect
 from kdecore.patterns.pattern import Pattern
 from kdecore.selectors import cvl
-from kdecore.tallies import Tallied, collect
 from kdecore.workspace import fill, tiles
 
 _FURTHEST = np.log(50.0)
@@ -66,12 +66,12 @@ def select(pattern: Pattern, request: Request, pilot: Bandwidths) -> Bandwidths:
     return replace(chosen, local=local, narrowest=h * np.exp(lo), estimator=partial(_estimate, rungs))
 
 
-def _ladder(pattern: Pattern, local: Field, rungs: Array, level: Level, kernel: Kernel) -> Ladder:
+def _ladder(pattern: Pattern, local: Field, rungs: Array, level: Level, kernel: Kernel) -> BandwidthClasses:
     """The estimate can often use that of the search."""
     name = f"ladder {pattern.name} {level}"
     if name not in pattern.derived:
-        pattern.derived = {name: Ladder(pattern, name, local, rungs, level, kernel)}
-    return cast("Ladder", pattern.derived[name])
+        pattern.derived = {name: BandwidthClasses(pattern, name, local, rungs, level, kernel)}
+    return cast("BandwidthClasses", pattern.derived[name])
 
 
 def _logarithm(estimate: Smooth, block: Block) -> Array:
@@ -81,9 +81,9 @@ def _logarithm(estimate: Smooth, block: Block) -> Array:
 class _Range(NamedTuple):
     """Of the log of the pilot, over the points."""
 
-    total: Tallied
-    least: Tallied
-    most: Tallied
+    total: PerTask
+    least: PerTask
+    most: PerTask
 
 
 def _range(binned: Field, logs: Field, block: Block) -> _Range:
@@ -97,7 +97,7 @@ def _factors(logs: Field, mean: float, power: float, lo: float, hi: float, block
     return np.stack([*[factor] * factor.ndim, 0 * factor])
 
 
-def _excess(ladder: Ladder, h: Array, level: Level) -> float:
+def _excess(ladder: BandwidthClasses, h: Array, level: Level) -> float:
     return cvl.excess(ladder.pattern, f"abramson {level} {h.tolist()}", _Summed(ladder.summed(h, "none")), level)
 
 

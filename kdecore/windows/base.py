@@ -38,12 +38,16 @@ class Window(ABC):
         """The share inside of each cell of a grid, given the cells' centres along each axis and their size."""
 
     @abstractmethod
-    def shadow(self, axis: int) -> "Window":
+    def projection(self, axis: int) -> "Window":
         """The 2D window seen along an axis."""
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """The kind and the measures, for JSON."""
+
+    def shadow(self, axis: int) -> "Window":
+        """The released name of `projection`."""
+        return self.projection(axis)
 
     @property
     def ndim(self) -> int:

@@ -55,7 +55,7 @@ class Box(Window):
         ends = zip(axes, self.lo, self.hi, self.size * TOLERANCE, strict=True)
         return outer([(at >= lo - slack) & (at <= hi + slack) for at, lo, hi, slack in ends][::-1])
 
-    def shadow(self, axis: int) -> Window:
+    def projection(self, axis: int) -> Window:
         return Box(np.delete(self.lo, axis), np.delete(self.hi, axis))
 
     def describe(self) -> dict[str, Any]:

@@ -61,7 +61,7 @@ class Cylinder(Window):
         x, y, z = three_axes([at - start for at, start in zip(centres, self.start, strict=True)])
         return _cover(x, y, z, np.asarray(cell, np.float64), self.direction, self.length, self.radius)
 
-    def shadow(self, axis: int) -> Window:
+    def projection(self, axis: int) -> Window:
         rim = self.radius * ring() @ across(self.direction)
         return Polytope(np.delete(np.vstack([rim + self.start, rim + self.end]), axis, axis=1), "outline")
 

@@ -43,7 +43,7 @@ class Polytope(Window):
         normals = np.pad(self.normals / depth[:, None], [(0, 0), (0, 3 - self.ndim)])
         return _cover(x, y, z, normals, self._offsets / depth).reshape([len(at) for at in centres[::-1]])
 
-    def shadow(self, axis: int) -> Window:
+    def projection(self, axis: int) -> Window:
         return Polytope(np.delete(self.corners, axis, axis=1), "outline")
 
     def describe(self) -> dict[str, Any]:

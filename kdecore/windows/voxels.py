@@ -10,7 +10,7 @@ import numpy as np
 from kdecore.arrays import Array, Block, Computed, Readable, block_shape, blocks, gathered
 from kdecore.errors import InputError
 from kdecore.lattices import separable
-from kdecore.tallies import Tallied, collect
+from kdecore.partial_sums import PerTask, collect
 from kdecore.windows.base import TOLERANCE, Window
 from kdecore.workspace import Workspace
 
@@ -68,7 +68,7 @@ class Voxels(Window):
         occupied = Computed((1, *self.values.shape), lambda block: np.asarray(self.values[block])[None] != 0)
         return separable.apply(occupied, bands)[0]
 
-    def shadow(self, axis: int) -> Window:
+    def projection(self, axis: int) -> Window:
         along = self.ndim - 1 - axis
         seen = np.zeros(np.delete(self.values.shape, along), bool)
         for block in blocks(self.values.shape, (READ[3],) * 3):
@@ -87,9 +87,9 @@ class Voxels(Window):
 
 
 class _Extent(NamedTuple):
-    voxels: Tallied
-    start: Tallied
-    stop: Tallied
+    voxels: PerTask
+    start: PerTask
+    stop: PerTask
 
 
 def _extent(values: Readable, block: Block) -> _Extent:

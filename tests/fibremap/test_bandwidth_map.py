@@ -9,8 +9,8 @@ import pytest
 
 import fibremap
 from fibremap import Box, InputError
-from fibremap.summary import resolution
-from kdecore.simulation import casting
+from fibremap.simulation import casting
+from fibremap.text import resolution
 from tests.processes import command
 from tests.specimens import CORE, CUBE, quietly, scatter
 

@@ -6,7 +6,7 @@ from scipy.stats import linregress
 import fibremap
 import kdecore
 from fibremap import Box, Cylinder, FibremapWarning
-from kdecore.simulation.packing import hard_discs
+from fibremap.simulation.packing import hard_discs
 from tests import direct
 from tests.specimens import CORE, CUBE, integral, peak, quietly, scatter, voxel_centres
 

@@ -22,7 +22,7 @@ CUTS = st.tuples(*(st.builds(slice, st.integers(0, n), st.integers(0, n + 1)) fo
 
 @pytest.mark.parametrize("order", "CF")
 def test_any_block_of_a_file_is_that_of_the_array(tmp_path, monkeypatch, order):
-    monkeypatch.setattr(raw, "STRETCH", 40)
+    monkeypatch.setattr(raw, "_AT_ONCE", 40)
     monkeypatch.setattr(raw, "_WORTH_MAPPING", 20)
     np.save(tmp_path / "a.npy", values := np.arange(210, dtype=">u4").reshape((5, 6, 7), order=order))
 

@@ -30,3 +30,11 @@ def lab(release, tmp_path_factory):
 def stores(lab):
     """For each store: its `scan` and `options`, the digest of its `arrays`, and the intensity `at` some `places`."""
     return json.loads((lab / "stores.json").read_text())
+
+
+@pytest.fixture(params=["core", "section", "tube", "strip", "grey"])
+def name(request, stores):
+    """Of each store."""
+    if request.param not in stores:
+        pytest.skip("This release made no store of that kind")
+    return request.param

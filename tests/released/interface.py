@@ -6,8 +6,11 @@ import inspect
 import io
 import json
 import tempfile
+import warnings
 from importlib import import_module
 from pathlib import Path
+
+import numpy as np
 
 import fibremap
 import kdecore
@@ -132,6 +135,14 @@ def info_keys(app):
     return keys(json.loads(printed.getvalue()))
 
 
+def comparison_keys():
+    """Of two sides that differ in a zone."""
+    box, rng = fibremap.Box((0, 0), (1, 1)), np.random.default_rng(0)
+    with warnings.catch_warnings(action="ignore", category=fibremap.FibremapWarning):
+        a, b = (fibremap.estimate(rng.random((2000, 2)) ** power, window=box, grid=8) for power in (1, 2))
+        return keys(fibremap.compare(a, b).summary)
+
+
 def flow(entry_point):
     module, _, name = entry_point.rpartition(".")
     found = getattr(import_module(module), name)
@@ -160,6 +171,7 @@ def interface():
         "fibremap": described(fibremap),
         "kdecore": described(kdecore) | {"(estimate's result)": members(type(estimate))},
         "options": options(),
+        "comparison": comparison_keys(),
         "commands": {name: commands(cli.app) | {"(main)": callable(cli.main)} for name, cli in scripts.items()},
         "info": info_keys(scripts["fibremap"].app),
         "flows": {entry_point: flow(entry_point) for entry_point in FLOWS},

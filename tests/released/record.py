@@ -17,6 +17,7 @@ from pathlib import Path
 import fsspec
 import numpy as np
 import zarr
+from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 import fibremap
 from fibremap.cli import main
@@ -36,6 +37,7 @@ JOBS = {
     "section": ("section.csv", {"grid": 16}),
     "tube": ("tube.npy", {"grid": 12, "measure": "volume", "voxel_size": "50um", "window": "inside.npy"}),
     "strip": ("strip.csv", {"grid": 2100, "bandwidth": 40, "window": "box:0,0,1000,1", "tile": 1024}),
+    "grey": ("grey.npy", {"grid": 12, "voxel_size": 0.5, "fibre_diameter": 1.5, "density": 7850}),
 }
 """Between them, every kind of window, array and key."""
 SETTINGS = {
@@ -56,6 +58,20 @@ def array(values):
     return data.getvalue()
 
 
+def grey_scan():
+    """A cube in air, with straight fibres and one pore."""
+    rng, image = np.random.default_rng(1), np.zeros((72, 72, 72))
+    ways = rng.normal(size=(60, 1, 3))
+    along = (
+        rng.uniform(4, 68, (60, 1, 3))
+        + np.linspace(-14, 14, 99)[:, None] * ways / np.linalg.norm(ways, axis=2)[..., None]
+    )
+    image[*np.clip(along.round().astype(int), 0, 71).reshape(-1, 3).T] = 1
+    solid = np.pad(np.linalg.norm(np.indices((64,) * 3) - 30.0, axis=0) > 7, 4)
+    sharp = solid * np.where(distance_transform_edt(1 - image) < 1.5, 50.0, 20)
+    return (gaussian_filter(sharp, 0.7) + rng.integers(1, 4, image.shape)).astype("u1")
+
+
 def scans():
     rng = np.random.default_rng(0)
     centres, ways = rng.uniform((-5, -5, -1), (5, 5, 61), (4000, 3)), rng.normal(size=(4000, 3))
@@ -71,6 +87,7 @@ def scans():
         "strip.csv": table(rng.uniform((0, 0), (1000, 1), (300, 2)), "x_mm,y_mm"),
         "tube.npy": array(tube & (rng.random(tube.shape) < 0.01)),
         "inside.npy": array(tube),
+        "grey.npy": array(grey_scan()),
     }
 
 

@@ -16,10 +16,9 @@ def current():
     return interface()
 
 
-@pytest.mark.parametrize("part", ["fibremap", "kdecore", "options", "commands", "info", "flows"])
-def test_names_arguments_flags_and_flows_stay(released, current, part):
-    assert released[part]
-    assert broken(released[part], current[part]) == []
+def test_names_arguments_flags_and_flows_stay(released, current):
+    assert released.keys() >= {"fibremap", "kdecore", "options", "commands", "info", "flows"}
+    assert broken({part: names for part, names in released.items() if part != "results"}, current) == []
 
 
 def test_the_commands_are_installed(released):

@@ -18,7 +18,6 @@ from tests.processes import command, results_table
 from tests.released.record import digest
 from tests.specimens import quietly, snapshot
 
-each_store = pytest.mark.parametrize("name", ["core", "section", "tube", "strip"])
 VOLUMES = {name: f"s0/{name}" for name in ("intensity", "standard_error", "bandwidth", "fallback")}
 VOLUMES["zones"] = "labels/zones/zone"
 
@@ -30,25 +29,25 @@ def test_the_metadata_holds_no_local_path(lab):
     assert [path for path in paths if not path.startswith("memory://")] == []
 
 
-@each_store
 def test_a_store_opens_whole_and_stays_as_it_is(lab, stores, name):
     path, before = lab / f"{name}.zarr", snapshot(lab / f"{name}.zarr")
     result, raw = fibremap.open(path), zarr.open_group(path, mode="r")
     for array, recorded in stores[name]["arrays"].items():
-        assert digest(result._finished.root[array]) == recorded, array
+        assert digest(result._stored.root[array]) == recorded, array
     for attribute, array in VOLUMES.items():
         np.testing.assert_array_equal(getattr(result, attribute), raw[array][:])
     assert (result.summary, result.history) == (raw.attrs["fibremap"]["summary"], raw.attrs["fibremap"]["history"])
     np.testing.assert_allclose(result.at(stores[name]["places"]), stores[name]["at"], rtol=1e-6)
-    if name == "core":
+    if name in ("core", "grey"):
         for field in ("tensor", "factor", "crossings"):
             np.testing.assert_array_equal(result.orientation[field], raw[f"orientation/{field}"][:])
     else:
         assert result.orientation is None
+    if name == "grey":
+        np.testing.assert_array_equal(result.porosity, raw["s0/porosity"][:])
     assert snapshot(path) == before
 
 
-@each_store
 def test_a_store_is_shown_and_reported(lab, stores, tmp_path, name):
     result = fibremap.open(lab / f"{name}.zarr")
     assert f"{result.summary['n_fibres']:,}" in repr(result)
@@ -61,7 +60,6 @@ def test_a_store_is_shown_and_reported(lab, stores, tmp_path, name):
     assert ('class="stamp">fail<' in page) == (name == "core")
 
 
-@each_store
 def test_a_store_is_exported(lab, tmp_path, name):
     path = lab / f"{name}.zarr"
     intensity, zones = fibremap.open(path).intensity.values, fibremap.open(path).summary["zones"]
@@ -84,7 +82,7 @@ def test_a_store_is_compared_and_gives_fields_on_a_mesh(lab, tmp_path, name):
     result = fibremap.open(lab / f"{name}.zarr")
     found = fibremap.compare(result, result.path, tmp_path / "a.html").summary
     assert (found["figures"]["mean_intensity"]["ratio"], found["differences"], found["zones"]) == (1, [], [])
-    lo, hi = (np.append(end, 0)[:3] for end in result._finished.window.bounds)
+    lo, hi = (np.append(end, 0)[:3] for end in result._stored.window.bounds)
     mesh = bricks(lo, hi, (6, 6, 6))
     mesh = mesh if name == "core" else meshio.Mesh(mesh.points, [("quad", mesh.cells[0].data[::6, :4])])
     mesh.write(tmp_path / "m.vtu")
@@ -120,12 +118,15 @@ def test_a_results_folder_keeps_its_rows_and_maps_only_what_is_new(lab, tmp_path
 
 
 def test_earlier_rows_are_marked_and_done_again_on_request_beside_their_stores(lab, tmp_path):
+    written_by = fibremap.open(lab / "core.zarr")._stored.record["version"]
     for folder in ("inbox", "results"):
         shutil.copytree(lab / folder, tmp_path / folder)
     results, batch = tmp_path / "results", ("fibremap", "batch", "inbox", "--results", "results")
     old = {row["store"]: snapshot(results / row["store"]) for row in results_table(results) if row["store"]}
     assert command(*batch, cwd=tmp_path).stdout.count("from an earlier version") == 5
-    assert {(row["version"], row["earlier_version"]) for row in results_table(results)} == {("0.1.0", "yes")}
+    assert {(row["version"].split("+")[0], row["earlier_version"]) for row in results_table(results)} == {
+        (written_by.split("+")[0], "yes")
+    }
 
     assert command(*batch, "--redo-earlier", cwd=tmp_path).stdout.count(": done.") == 3
     rows = results_table(results)

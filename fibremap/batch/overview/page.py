@@ -10,7 +10,7 @@ from fibremap.batch.listing import Listed
 from fibremap.quality import drift, figures
 from fibremap.report.templates import asset, render
 from fibremap.store.layout import REPORT
-from fibremap.summary.phrases import printable
+from fibremap.summary.formatting import printable
 
 NAME = "index.html"
 _STATES = {FAILED: "refused", UNFINISHED: "unfinished"}

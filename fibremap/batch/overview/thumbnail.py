@@ -6,12 +6,12 @@ import io
 import numpy as np
 
 from fibremap.report import shading
-from fibremap.store.finished import Finished
+from fibremap.store.stored_result import StoredResult
 
 _PIXELS, _SHADES = 48, 15
 
 
-def of(result: Finished) -> str:
+def of(result: StoredResult) -> str:
     """A PNG in base 64: the widest slice through the clearest zone or plane, or the middle."""
     from matplotlib import colormaps, colors
     from PIL import Image

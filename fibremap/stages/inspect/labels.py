@@ -4,19 +4,19 @@ from functools import partial
 
 import numpy as np
 
+from fibremap.defects.zones import zone_search
 from fibremap.job.context import Job
 from fibremap.store.draft import multiscales
 from fibremap.store.grid import Grid
 from fibremap.store.layout import PREVIEW, ZONES
 from fibremap.summary import keys
 from kdecore.arrays import Array, Block, Stored
-from kdecore.inspection import zones
 from kdecore.windows import Window
 
 _COLOURS = {"poor": [33, 102, 172, 160], "rich": [178, 24, 43, 160]}
 
 
-def write(job: Job, window: Window, grid: Grid, found: zones.Zones, listed: list[keys.Zone]) -> None:
+def write(job: Job, window: Window, grid: Grid, found: zone_search.Zones, listed: list[keys.Zone]) -> None:
     """An OME-Zarr label image. docs/store.md says why it has one level."""
     centres = np.reshape([zone["centre"] for zone in listed], (-1, len(grid.axes)))
     job.draft.coordinates(ZONES, grid)
@@ -37,7 +37,7 @@ def write(job: Job, window: Window, grid: Grid, found: zones.Zones, listed: list
     job.draft.describe("labels", {"version": "0.5", "labels": ["zones"]})
 
 
-def _write(found: zones.Zones, centres: Array, window: Window, grid: Grid, out: Stored, block: Block) -> None:
+def _write(found: zone_search.Zones, centres: Array, window: Window, grid: Grid, out: Stored, block: Block) -> None:
     axes = grid.centres(block)
     labels = found.on(window.scaled_axes(axes))
     # A zone smaller than a voxel takes the voxel that it lies in.

@@ -5,19 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv
 
+from fibremap.defects.planes import poor, search, weakest
+from fibremap.defects.planes.columns import Balls, Column
+from fibremap.defects.planes.counting import Stack
+from fibremap.defects.planes.dips import EvenSpecimen
 from fibremap.job.context import Job
+from fibremap.specimen import cuts
 from fibremap.stages.binning import Binned
 from fibremap.stages.inspect import segments
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.weigh.stage import Weighed
 from fibremap.stages.window.find import Located
 from fibremap.summary import keys
+from ingestion.fibres import geometry
 from kdecore.arrays import Array
-from kdecore.fibres import cuts, geometry
-from kdecore.planes import poor, search, weakest
-from kdecore.planes.columns import Balls, Column
-from kdecore.planes.counting import Stack
-from kdecore.planes.dips import Setting
 
 SHARE = 0.25
 """Of all false alarms, that which planes may raise. Zones have the rest."""
@@ -46,7 +47,7 @@ def look_for_planes(
     window, alpha, spec, replicates = located.window, job.settings.alpha, job.settings.spec, job.settings.replicates
     fibres = segments.gather(job, read, located, clipped=weighed.plan.clipped)
     n, dispersion = max(located.figures["n_inside"], 1), binned.centres.dispersion
-    setting = Setting(
+    even_specimen = EvenSpecimen(
         work=min(_WORK * n, _MOST_WORK) * read.has_ends,
         bundles=max(dispersion.cautious / dispersion.least, n / (n - located.figures["n_repeated"])),
         thinnest=float(_ROWS * (binned.pattern.sharpest[::-1] * window.size).max()),
@@ -55,7 +56,7 @@ def look_for_planes(
         voids=_balls(zones, "poor"),
         clumps=_balls(zones, "rich"),
     )
-    found = poor.find(job.space, window, fibres.shelved, setting, SHARE * alpha)
+    found = poor.find(job.space, window, fibres.shelved, even_specimen, SHARE * alpha)
     figures: keys.PlaneFigures = {
         "planes": [_plane(number, plane, fibres.share) for number, plane in enumerate(found, 1)],
         "planes_by": "crossings" if read.has_ends else "centres",
@@ -65,11 +66,13 @@ def look_for_planes(
         column = Column.of(window, axis, fibres.ends)
         margins = _margins(read, weighed, axis, fibres.extents[axis])
         if least := weakest.find(column, margins, found):
-            sure, per = search.resolves(column, setting), fibres.share * replicates
-            figures["weakest_plane"] = _weakest(read, least, setting.bundles, alpha, per, margins, sure=sure)
+            sure, per = search.resolves(column, even_specimen), fibres.share * replicates
+            figures["weakest_plane"] = _weakest(read, least, even_specimen.bundles, alpha, per, margins, sure=sure)
     profiles = {
-        "xyz"[axis]: _profile(Column.of(window, axis, fibres.ends[:0]), seen, setting.bundles, alpha, replicates)
-        for axis, seen in enumerate(fibres.crossing)
+        "xyz"[axis]: _profile(
+            Column.of(window, axis, fibres.ends[:0]), observed, even_specimen.bundles, alpha, replicates
+        )
+        for axis, observed in enumerate(fibres.crossing)
     }
     return Crossed(figures, profiles)
 
@@ -105,38 +108,39 @@ def _weakest(
     sure: bool,
 ) -> keys.WeakestPlane:
     """The one that is most surely weak. `per` is the share of the fibres in the sample, times the specimens in it."""
-    seen, areas = np.transpose([(plane.seen, plane.area * per) for plane in tried])
-    lows, _, highs = _bounds(seen, bundles, alpha, tried[0].tests) / areas
+    observed, areas = np.transpose([(plane.observed, plane.area * per) for plane in tried])
+    lows, _, highs = _bounds(observed, bundles, alpha, tried[0].tests) / areas
     # A bent fibre crosses planes that the line between its ends does not.
     bent, k = max(np.nansum(read.sample["length"]) / np.nansum(geometry.chords(read.sample["ends"])), 1), highs.argmin()
     return {
         "centre": tried[k].centre.tolist(),
         "normal": tried[k].normal.tolist(),
-        "value": float(seen[k] / areas[k]),
+        "value": float(observed[k] / areas[k]),
         "interval": [float(lows.min() * sure), float(highs[k] * bent)],
         "left_out": [float(margin) for margin in margins],
         "resolved": sure,
     }
 
 
-def _bounds(seen: Array, bundles: float, alpha: float, tests: float) -> Array:
+def _bounds(observed: Array, bundles: float, alpha: float, tests: float) -> Array:
     """Poisson's one-sided bounds of counts: the lower, the upper, and the upper for so many tests at once."""
-    upper = (gammainccinv(seen / bundles + 1, level) for level in (alpha, alpha / tests))
-    return bundles * np.array([gammaincinv(np.maximum(seen / bundles, 1e-9), alpha), *upper])
+    upper = (gammainccinv(observed / bundles + 1, level) for level in (alpha, alpha / tests))
+    return bundles * np.array([gammaincinv(np.maximum(observed / bundles, 1e-9), alpha), *upper])
 
 
-def _profile(column: Column, seen: Array, bundles: float, alpha: float, per: int) -> keys.CrossingProfile:
-    count, straight = len(seen), np.zeros(2)
+def _profile(column: Column, observed: Array, bundles: float, alpha: float, per: int) -> keys.CrossingProfile:
+    count, straight = len(observed), np.zeros(2)
     rays = Stack(straight[None], 0.5 / count, 1 / count, count).crossing(column, column.rays)[0]
     areas = np.where(rays > 0, rays * column.area(straight, per), np.inf)
     value, low, high, surely = (
-        [float(f"{each:.4g}") for each in values / areas] for values in (seen, *_bounds(seen, bundles, alpha, count))
+        [float(f"{each:.4g}") for each in values / areas]
+        for values in (observed, *_bounds(observed, bundles, alpha, count))
     )
     edges = [float(f"{edge:.7g}") for edge in column.origin[0] + np.linspace(0, column.size[0], count + 1)]
     return {"edges": edges, "value": value, "low": low, "high": high, "surely_below": surely}
 
 
-def _plane(number: int, plane: poor.Plane, share: float) -> keys.Plane:
+def _plane(number: int, plane: poor.PoorPlane, share: float) -> keys.Plane:
     return {
         "id": number,
         "kind": "poor",
@@ -146,8 +150,8 @@ def _plane(number: int, plane: poor.Plane, share: float) -> keys.Plane:
         "thickness": plane.thickness,
         "area": plane.area,
         "share": plane.share,
-        "observed": plane.seen / share,
+        "observed": plane.observed / share,
         "expected": plane.expected / share,
-        "ratio": plane.seen / plane.expected,
+        "ratio": plane.observed / plane.expected,
         "p_value": min(plane.p_value / SHARE, 1),
     }

@@ -5,19 +5,19 @@ from functools import partial
 
 import numpy as np
 
+from fibremap.defects.planes import columns
 from fibremap.job.context import Job
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.window.find import Located
 from fibremap.store.layout import SOME_FIBRES
+from ingestion.fibres import geometry
 from ingestion.fibres.sorting import SortedFibres
 from ingestion.fibres.stored_points import OUTSIDE
 from kdecore.arrays import Array, Readable
-from kdecore.fibres import geometry
 from kdecore.patterns.hashing import uniform
 from kdecore.patterns.rounding import Rounding
-from kdecore.planes import columns
 from kdecore.windows import Window
-from kdecore.workspace import Shelf
+from kdecore.workspace import TableList
 
 _PROBES = 9
 """Along a fibre that leaves the window."""
@@ -77,20 +77,20 @@ def gather(job: Job, read: ReadFibres, located: Located, *, clipped: bool) -> Ga
         spans = window.size / np.maximum(extents, 1e-100)
         most = np.clip(_CROSSING * spans.max(), *_LINES)
         planes = np.clip(_PER_EXTENT * spans, *_PLANES).astype(int) if window.ndim == 3 else planes
-    share, shelf = min(float(most) / max(located.figures["n_inside"], 1), 1), job.space.shelf("segments")
-    parts = list(enumerate(read.fibres.stretches()))
-    crossing = np.sum(job.space.map("segments", partial(_sample, source, share, planes, shelf), parts), axis=0)
-    rows = np.concatenate([np.asarray(shelf[number][:]) for number, _ in parts])
-    shelf[len(parts)] = rows = rows[np.argsort(uniform(0, len(rows)))]
+    share, table_list = min(float(most) / max(located.figures["n_inside"], 1), 1), job.space.table_list("segments")
+    parts = list(enumerate(read.fibres.row_chunks()))
+    crossing = np.sum(job.space.map("segments", partial(_sample, source, share, planes, table_list), parts), axis=0)
+    rows = np.concatenate([np.asarray(table_list[number][:]) for number, _ in parts])
+    table_list[len(parts)] = rows = rows[np.argsort(uniform(0, len(rows)))]
     if job.draft.is_store and window.ndim == 3:
         job.draft.small(SOME_FIBRES, ["shown_fibre", "end_axis"], rows[:_SHOWN])
     profiles = np.split(crossing, np.cumsum(planes))[:-1]
-    return Gathered(rows.reshape(-1, 2, window.ndim), shelf[len(parts)], share, extents, profiles)
+    return Gathered(rows.reshape(-1, 2, window.ndim), table_list[len(parts)], share, extents, profiles)
 
 
-def _sample(source: _Segments, share: float, planes: Array, out: Shelf, stretch: tuple[int, slice]) -> Array:
+def _sample(source: _Segments, share: float, planes: Array, out: TableList, row_chunk: tuple[int, slice]) -> Array:
     """Shelve a share of the fibres. Returns how many of all cross each of so many `planes` along each axis."""
-    number, part = stretch
+    number, part = row_chunk
     ends, counts = source(part), [np.zeros(0)]
     out[number] = ends[uniform(2 * part.start, len(ends)) < share].reshape(-1, 2 * source.window.ndim)
     for axis, count in enumerate(planes):

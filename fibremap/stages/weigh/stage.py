@@ -17,14 +17,14 @@ from fibremap.stages.window.find import Located
 from fibremap.summary import keys
 from ingestion import units
 from ingestion.fibres import sorting
-from ingestion.fibres.shelved import Shelved
-from ingestion.fibres.sieve import THICKER
+from ingestion.fibres.chunked import ChunkedRows
+from ingestion.fibres.fibre_sizes import THICKER
 from ingestion.fibres.stored_points import StoredPoints
 from kdecore import checks
 from kdecore.arrays import Stored
 from kdecore.errors import InputError
+from kdecore.partial_sums import collect
 from kdecore.patterns.lines import Lines
-from kdecore.tallies import collect
 
 _SPANNING, _MOSTLY_CUT = 0.9, 0.85
 _UNKNOWN = 0.1
@@ -132,7 +132,7 @@ def _plan(job: Job, read: ReadFibres, located: Located, found: Surface) -> tasks
             "volume": "a column of volumes, or lengths with diameters or fibre_diameter",
         }
         raise InputError(
-            f"measure={measure!r} needs {needs[measure]}, and {job.source.name} has none. Name it in columns: "
+            f"measure={measure!r} needs {needs[measure]}, and {job.input.name} has none. Name it in columns: "
             f"{measure}=NAME."
         )
     counts, rule = measure == "count", found.rule if measure == "count" else None
@@ -142,14 +142,14 @@ def _plan(job: Job, read: ReadFibres, located: Located, found: Surface) -> tasks
         specimen,
         read.columns if specimen.ndim < read.fibres.d else list(range(read.fibres.d)),
         measure,
-        job.space.shelf("points") if moved else None,
+        job.space.table_list("points") if moved else None,
         clipped=not (read.chosen_by_centre or scan.get("lengths_assumed")),
         thickest=THICKER * read.thickness
         if read.has_ends and not scan.keys() & {"fibre_diameter", "clarity"}
         else np.inf,
         saw=found.saw,
         rule=rule,
-        cuts_out=job.draft.array("fibres/cuts", ["fibre"], (n,), (min(sorting.STRETCH, n),), "uint8")
+        cuts_out=job.draft.array("fibres/cuts", ["fibre"], (n,), (min(sorting.TASK_ROWS, n),), "uint8")
         if found.saw
         else None,
         length=length,
@@ -160,13 +160,15 @@ def _passes(
     job: Job, read: ReadFibres, located: Located, plan: tasks.Plan
 ) -> tuple[tasks.Fibres, tasks.Fibres | tasks.Pieces, tasks.Fibres | tasks.Pieces]:
     """The tallies of the fibres; of what shows their length and volume best; and of what gave the points."""
-    spread = bool(read.courses) and plan.measure != "count"
+    spread = bool(read.centre_lines) and plan.measure != "count"
     work = partial(tasks.of_fibres, replace(plan, out=None) if spread else plan, read.fibres, located.status)
-    fibres = collect(job.space, f"weigh {plan.name}", work, list(enumerate(read.fibres.stretches())), tasks.Fibres)
-    if not read.courses:
+    fibres = collect(job.space, f"weigh {plan.name}", work, list(enumerate(read.fibres.row_chunks())), tasks.Fibres)
+    if not read.centre_lines:
         return fibres, fibres, fibres
-    along = partial(tasks.of_courses, plan if spread else replace(plan, out=None), read.courses)
-    pieces = collect(job.space, f"weigh courses {plan.name}", along, range(len(read.courses.extents)), tasks.Pieces)
+    along = partial(tasks.of_centre_lines, plan if spread else replace(plan, out=None), read.centre_lines)
+    pieces = collect(
+        job.space, f"weigh courses {plan.name}", along, range(len(read.centre_lines.extents)), tasks.Pieces
+    )
     return fibres, pieces, pieces if spread else fibres
 
 
@@ -207,7 +209,7 @@ def _weighted_points(
     def create(name: str, shape: tuple[int, ...], chunks: tuple[int, ...]) -> Stored:
         return job.space.array(f"{plan.name} {name}", shape, chunks, "float64")
 
-    table, _ = sorting.sort(Shelved(plan.out, made.extent, ["centres", "weight"]), plan.name, create, job.space)
+    table, _ = sorting.sort(ChunkedRows(plan.out, made.extent, ["centres", "weight"]), plan.name, create, job.space)
     if plan.measure == "count":
         return StoredPoints(table, None, read.columns, n, located.rounding, total, spread)
     if read.estimated:
@@ -232,13 +234,13 @@ def _lines(read: ReadFibres, located: Located, plan: tasks.Plan, finest: float) 
     return Lines.of(steps[:, ::-1], masses[used], cut, min(finest, 1))
 
 
-def along_courses(job: Job, read: ReadFibres, located: Located, weighed: Weighed) -> StoredPoints | None:
+def along_centre_lines(job: Job, read: ReadFibres, located: Located, weighed: Weighed) -> StoredPoints | None:
     """The fibres' length, whatever is mapped. None where their courses are not known."""
     plan = replace(weighed.plan, name="lengths", measure="length", rule=None, length=None)
     if not (weighed.totals.length and _lines(read, located, plan, 1)):
         return None
     fibres, _, shelved = _passes(
-        job, read, located, replace(plan, out=(out := job.space.shelf(plan.name)), saw=None, cuts_out=None)
+        job, read, located, replace(plan, out=(out := job.space.table_list(plan.name)), saw=None, cuts_out=None)
     )
     if fibres.counted.sum() < checks.FEWEST or fibres.unknown.sum() > _UNKNOWN * fibres.counted.sum():
         return None

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fibremap.specimen import cuts
+from fibremap.specimen.lengths import LengthDistribution
+from fibremap.specimen.moulds import Mould
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.window.find import Located
 from fibremap.summary import keys
 from kdecore import checks
 from kdecore.arrays import Array
-from kdecore.fibres import cuts
-from kdecore.fibres.lengths import Lengths
-from kdecore.fibres.moulds import Mould
 from kdecore.patterns.hashing import uniform
 from kdecore.windows import Voxels, Window
 
@@ -33,9 +33,9 @@ _MOST_BENT = 1.15
 @dataclass(frozen=True)
 class Surface:
     saw: cuts.Saw | None = None
-    rule: cuts.Rule | None = None
+    rule: cuts.AssociatedPointRule | None = None
     """None if the specimen is not sawn, or the fibres' length is not known."""
-    lengths: Lengths | None = None
+    lengths: LengthDistribution | None = None
     """As measured."""
     mould: Mould | None = None
     """On the map's axes."""
@@ -68,19 +68,20 @@ def surveyed(read: ReadFibres, located: Located) -> Surface:
         if fragments:
             return Surface(fragments=fragments)
         return Surface(
-            lengths=Lengths.of(seen, none_cut) if measured else None, mould=Mould.unseen(located.window, length)
+            lengths=LengthDistribution.of(seen, none_cut) if measured else None,
+            mould=Mould.unseen(located.window, length),
         )
 
     rough = float(window.spacing.max()) if isinstance(window, Voxels) else 0.0
     shape = located.figures["window"]
     rough *= _OUTLINE_STEPS if shape["auto"] and not shape.get("from_air") else 1 / 2
     reach, ends = cuts.reach_of(float(np.nanmedian(seen)), read.thickness, max(read.voxel, rough)), sample["ends"]
-    signs = cuts.Signs.of(window, ends[inside], reach)
+    signs = cuts.SawEvidence.of(window, ends[inside], reach)
     saw = cuts.Saw(window, reach) if signs.are_clear else None
     cut, seen = saw.cut(ends[inside], seen) if saw else (none_cut, seen)
-    lengths, rule = Lengths.of(seen, cut), None
-    if saw and (whole := Lengths.all_of(known) if known and not lengths else lengths):
-        rule = cuts.Rule.of(whole, sample.get("diameter", 0 * inside)[inside][~cut.any(axis=1)])
+    lengths, rule = LengthDistribution.of(seen, cut), None
+    if saw and (whole := LengthDistribution.all_of(known) if known and not lengths else lengths):
+        rule = cuts.AssociatedPointRule.of(whole, sample.get("diameter", 0 * inside)[inside][~cut.any(axis=1)])
     on_map = ends.reshape(len(ends), 2, -1)[..., read.columns].reshape(len(ends), -1)
     bent = known / lengths.median if known and lengths and read.is_straightened else 1.0
     return Surface(
@@ -115,7 +116,7 @@ def _crowding(window: Window, centres: Array, depths: Iterable[float]) -> float:
     return float(found) if core[1] >= (1 - _MOST_FRAGMENTS) * core[0] else 0.0
 
 
-def described(lengths: Lengths) -> keys.Lengths:
+def described(lengths: LengthDistribution) -> keys.Lengths:
     edges = np.linspace(0, 1.1 * lengths.quantiles(np.array(_SHOWN)), _BINS + 1)
     return {
         "mean": lengths.mean,

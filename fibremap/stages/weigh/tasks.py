@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingestion.fibres import shelved, sieve
-from ingestion.fibres.shelved import Rows, Shelved
+from fibremap.specimen import cuts
+from ingestion.fibres import chunked, fibre_sizes, geometry
+from ingestion.fibres.chunked import ChunkedRows, Rows
 from ingestion.fibres.sorting import SortedFibres
 from ingestion.fibres.stored_points import OUTSIDE
 from kdecore.arrays import Array, Readable, Stored
-from kdecore.fibres import cuts, geometry
-from kdecore.tallies import Tallied
+from kdecore.partial_sums import PerTask
 from kdecore.windows import Window
-from kdecore.workspace import Shelf
+from kdecore.workspace import TableList
 
 _STEPS = 200
 """Points along a fibre as long as the specimen."""
@@ -24,29 +24,29 @@ _PROBES = 16
 class Pieces(NamedTuple):
     """Of the pieces of courses, or of the straight fibres, of one task."""
 
-    extent: Tallied
-    total: Tallied
+    extent: PerTask
+    total: PerTask
     """Those two are of the points that it has shelved."""
-    length: Tallied
-    volume: Tallied
+    length: PerTask
+    volume: PerTask
     """Those two are what lies inside the window."""
 
 
 class Fibres(NamedTuple):
     """Of one stretch of fibres. It begins as `Pieces` does."""
 
-    extent: Tallied
-    total: Tallied
-    length: Tallied
-    volume: Tallied
-    cut: Tallied
-    unknown: Tallied
-    counted: Tallied
-    weights: Tallied
+    extent: PerTask
+    total: PerTask
+    length: PerTask
+    volume: PerTask
+    cut: PerTask
+    unknown: PerTask
+    counted: PerTask
+    weights: PerTask
     """The sum of the weights of the fibres that count, and of their squares."""
-    volumes: Tallied
+    volumes: PerTask
     """The same for the volumes of all that are inside."""
-    thick: Tallied
+    thick: PerTask
     """The volume of those that are too thick to be fibres."""
 
 
@@ -55,13 +55,13 @@ class Plan:
     window: Window
     columns: list[int]
     measure: str
-    out: Shelf | None
+    out: TableList | None
     """For the points, unless they are just the centres."""
     clipped: bool
     """Whether a fibre adds its part inside the window, along its course; or else all of itself, at its centre."""
     thickest: float
     saw: cuts.Saw | None = None
-    rule: cuts.Rule | None = None
+    rule: cuts.AssociatedPointRule | None = None
     cuts_out: Stored | None = None
     length: float | None = None
     """If a piece counts as its share of a fibre of this length."""
@@ -96,14 +96,14 @@ class Plan:
             kept = (weights > 0) & self.contains(points)
             points, weights = points[kept], weights[kept]
             self.out[number] = np.column_stack([points, weights])
-        return shelved.extent(points), np.nansum(weights)
+        return chunked.extent(points), np.nansum(weights)
 
 
-def of_fibres(plan: Plan, fibres: SortedFibres, status: Readable, stretch: tuple[int, slice]) -> Fibres:
-    number, part = stretch
+def of_fibres(plan: Plan, fibres: SortedFibres, status: Readable, row_chunk: tuple[int, slice]) -> Fibres:
+    number, part = row_chunk
     rows, inside, n_cut = fibres.rows(part), status[part] != OUTSIDE, 0
     amounts, volumes = plan.amounts(rows), np.nan_to_num(rows.get("volume", 0.0) * inside)
-    thick = volumes[sieve.diameters(rows) > plan.thickest].sum()
+    thick = volumes[fibre_sizes.diameters(rows) > plan.thickest].sum()
     if plan.saw:
         cut, followed = plan.saw.cut(rows["ends"], rows["length"])
         cut &= inside[:, None]
@@ -127,6 +127,6 @@ def of_fibres(plan: Plan, fibres: SortedFibres, status: Readable, stretch: tuple
     )
 
 
-def of_courses(plan: Plan, courses: Shelved, number: int) -> Pieces:
-    rows = courses.part(number)
+def of_centre_lines(plan: Plan, centre_lines: ChunkedRows, number: int) -> Pieces:
+    rows = centre_lines.part(number)
     return Pieces(*plan.shelve(number, rows, plan.weights(rows)), *plan.amounts(rows))

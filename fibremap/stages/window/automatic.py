@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from fibremap.job.context import Job
+from fibremap.specimen import cuts
+from fibremap.specimen.outline import against_air, carving, fitting
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.window import masks
 from fibremap.stages.window.scanned import Scanned
 from fibremap.stages.window.traces import Traces
-from fibremap.summary.phrases import span
+from fibremap.summary.formatting import span
 from fibremap.window_option import OUTLINE
+from ingestion.fibres import geometry
 from kdecore import checks
 from kdecore.arrays import Array
-from kdecore.fibres import cuts, geometry
 from kdecore.patterns.repeats import is_repeat
 from kdecore.patterns.rounding import extent, rounding_steps
-from kdecore.windows import Box, Polytope, Window, auto, material, outline
+from kdecore.windows import Box, Polytope, Window
 
 _WORTH, _MISSING = {"sawn": 5, "cast": 1, None: 3}, {"sawn": 0.5, "cast": 1.7, None: 1.0}
 """A whole fibre shows a face as well as this many centres would; and their hull misses this many times as much. Cut
@@ -71,9 +73,9 @@ def fitted(job: Job, read: ReadFibres) -> Specimen:
     found = (_around_fibres if traces.lined or "shape" in read.recognised else _around_centres)(job, read, traces)
     window, warnings = found.window, [] if "clarity" in read.recognised else _strays(read, centres[:, columns], columns)
     if job.settings.window == OUTLINE:
-        cells = outline.grid_over(window, read.figures["n_fibres"])
+        cells = carving.grid_over(window, read.figures["n_fibres"])
         length = float(geometry.chords(read.sample["ends"]).mean()) if read.has_ends else 0.0
-        if carved := outline.carved(window, traces.mass(job.space, window, cells), read.figures["n_fibres"], length):
+        if carved := carving.carved(window, traces.mass(job.space, window, cells), read.figures["n_fibres"], length):
             voxels = masks.over_box(job, read, carved, window.bounds[0], window.size)
             return Specimen(voxels, warnings, (carved.doubt, found.doubt[1] + carved.doubt))
     elif window.describe()["kind"] == "convex hull":
@@ -90,7 +92,7 @@ def _against_air(job: Job, read: ReadFibres) -> Specimen | None:
         return None
     scan, n = Box(*read.scan_box), read.figures["n_fibres"]
     sample, rim = Traces.of(read, list(range(air.ndim))).sample(job.space, max(n, _FEW_ENDS))
-    if checks.is_flat(rim) or not (body := material.Body.of(air, scan, sample)):
+    if checks.is_flat(rim) or not (body := against_air.Body.of(air, scan, sample)):
         return None
     surface, voxel = body.surface(), np.array(read.recognised["voxel_size"])
     if simple := body.simple(surface):
@@ -125,7 +127,7 @@ def _around_centres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
     distinct = sample[~is_repeat(sample)]
     checks.check_count(len(distinct), " at different places")
     checks.check_not_flat(distinct)
-    fit = auto.fit(distinct)
+    fit = fitting.fit(distinct)
     shape = fit.shape()
     window = shape.window(traces.reach(job.space, shape), round(len(read.fibres) * len(distinct) / len(sample)))
     if isinstance(window, Box):
@@ -159,8 +161,8 @@ def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
     checks.check_not_flat(rim)
     if len(sample) <= checks.FEWEST or checks.is_flat(sample):
         sample = rim
-    fit = auto.fit(sample, rim)
-    simple = fit.simple.window(auto.reach(fit.simple, rim), _WORTH["sawn"] * n)
+    fit = fitting.fit(sample, rim)
+    simple = fit.simple.window(fitting.reach(fit.simple, rim), _WORTH["sawn"] * n)
     kind = _kind(read, simple, fit.corners)
     shape = fit.hull if _is_cropped(read, simple) else fit.shape(_MISSING[kind])
     overshoot = _OVERSHOOT * read.recognised.get("cell", 0) * read.voxel
@@ -188,7 +190,10 @@ def _kind(read: ReadFibres, window: Window, corners: Array) -> str | None:
     ends = read.sample["ends"][:: len(read.sample["ends"]) // _FEW_ENDS + 1]
     ends = ends[geometry.chords(ends) > 0]
     reach = cuts.reach_of(float(np.median(geometry.chords(ends))), read.thickness, read.voxel)
-    sawn = cuts.Signs.of(window, ends, reach).are_clear or cuts.Signs.of(Polytope(corners), ends, reach).are_clear
+    sawn = (
+        cuts.SawEvidence.of(window, ends, reach).are_clear
+        or cuts.SawEvidence.of(Polytope(corners), ends, reach).are_clear
+    )
     return "sawn" if sawn else "cast"
 
 

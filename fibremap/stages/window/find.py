@@ -11,12 +11,12 @@ from fibremap.stages.window import automatic, masks, status
 from fibremap.stages.window.scanned import Scanned
 from fibremap.store.grid import Grid
 from fibremap.summary import keys
-from fibremap.summary.phrases import span
+from fibremap.summary.formatting import span
 from fibremap.window_option import OUTLINE, Mask, is_mesh
+from ingestion.fibres import geometry
 from kdecore import checks
 from kdecore.arrays import Array, Readable
 from kdecore.errors import InputError
-from kdecore.fibres import geometry
 from kdecore.patterns.rounding import Rounding
 from kdecore.windows import Voxels, Window
 
@@ -57,7 +57,7 @@ def find_window(job: Job, read: ReadFibres) -> Located:
     seen = read.sample["centres"][:, read.columns]
     within = seen[window.contains(seen)]
     # Where fibres are spread along their courses, their centres may lie as they will.
-    enough = len(within) >= checks.FEWEST and (settings.measure == "count" or not (read.has_ends or read.courses))
+    enough = len(within) >= checks.FEWEST and (settings.measure == "count" or not (read.has_ends or read.centre_lines))
     rounding = _rounding(within, window) if enough and settings.bandwidth is None and not read.estimated else None
     marked = status.mark(job, read, specimen, rounding)
     if enough:
@@ -105,10 +105,10 @@ def _projected(job: Job, read: ReadFibres, specimen: Window) -> tuple[Window, li
     if specimen.ndim < len(read.axes):
         raise InputError("The window is 2D and the fibres are 3D. Give a 3D window, or a plane to project on.")
     along = ({0, 1, 2} - set(read.columns)).pop()
-    shadow = masks.stored_shadow(job.draft, read.axes, specimen.shadow(along))
-    if specimen.volume >= _EVENLY_THICK * shadow.volume * specimen.size[along]:
-        return shadow, []
-    return shadow, [
+    projection = masks.stored_projection(job.draft, read.axes, specimen.projection(along))
+    if specimen.volume >= _EVENLY_THICK * projection.volume * specimen.size[along]:
+        return projection, []
+    return projection, [
         f"The specimen's thickness along {'xyz'[along]} varies, so this projection shows more fibres where it is "
         "thicker, even if they are evenly spread. Judge evenness from the 3D map."
     ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from fibremap.settings import Settings
 from fibremap.stages.read import ReadFibres
-from fibremap.summary.phrases import by, span
+from fibremap.summary.formatting import by, span
 from fibremap.window_option import Mask
 from ingestion import scale, units
 from ingestion.images.volume import Volume

@@ -7,11 +7,12 @@ import numpy as np
 
 from fibremap import window_option
 from fibremap.job.context import Job
+from fibremap.specimen.outline.mesh_filling import Filled
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.window import mask_placement
 from fibremap.store.draft import Draft
 from fibremap.store.windows import MASK
-from fibremap.summary.phrases import span
+from fibremap.summary.formatting import span
 from fibremap.window_option import Mask
 from ingestion import units
 from ingestion.images.meshes import Mesh
@@ -20,7 +21,6 @@ from ingestion.images.volume import Volume
 from kdecore.arrays import Array, Block, Readable, Stored, blocks
 from kdecore.errors import InputError
 from kdecore.windows import Voxels, Window
-from kdecore.windows.mesh import Filled
 from kdecore.windows.voxels import READ
 
 _MOST_VALUES = 16
@@ -36,12 +36,12 @@ def take_in(job: Job, read: ReadFibres, mask: Mask) -> tuple[Window, list[str]]:
     if isinstance(values, Mesh):
         return _of_mesh(job, read, mask, values)
     placed, warnings = mask_placement.of(job.settings, read, mask, values)
-    upright, meaning = values.unpacked(job.space, "unpack mask").upright(placed)
+    upright, scaling = values.unpacked(job.space, "unpack mask").upright(placed)
     in_file = values.format != window_option.IN_MEMORY
-    if meaning.turn is None:
-        return _stored(job, read, upright, meaning.factor, meaning.affine.origin, in_file), warnings
-    cells = Straightened.of(upright.in_blocks(job.space, "mask in blocks"), meaning.affine, outside=0, smooth=False)
-    lo, hi = meaning.affine.bounds(upright.shape)
+    if scaling.turn is None:
+        return _stored(job, read, upright, scaling.factor, scaling.affine.origin, in_file), warnings
+    cells = Straightened.of(upright.in_blocks(job.space, "mask in blocks"), scaling.affine, outside=0, smooth=False)
+    lo, hi = scaling.affine.bounds(upright.shape)
     return over_box(job, read, cells, lo, hi - lo, in_file), warnings
 
 
@@ -98,13 +98,13 @@ def _stored(job: Job, read: ReadFibres, values: Readable, spacing: Array, origin
     return Voxels.measured(stored, spacing, origin, job.space)
 
 
-def stored_shadow(draft: Draft, axes: str, shadow: Window) -> Window:
+def stored_projection(draft: Draft, axes: str, projection: Window) -> Window:
     """A projected mask goes to the store in place of the mask itself."""
-    if not isinstance(shadow, Voxels):
-        return shadow
-    stored = draft.array(MASK, axes[::-1], shadow.values.shape, (READ[2],) * 2, "uint8")
-    stored[:] = shadow.values
-    return replace(shadow, values=stored)
+    if not isinstance(projection, Voxels):
+        return projection
+    stored = draft.array(MASK, axes[::-1], projection.values.shape, (READ[2],) * 2, "uint8")
+    stored[:] = projection.values
+    return replace(projection, values=stored)
 
 
 def _copy(values: Readable, out: Stored, block: Block) -> Array:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from fibremap.job.context import Job
+from fibremap.specimen.outline import against_air
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.window.find import Located
 from fibremap.store.layout import OUTSIDE, PORE, SCAN_VIEWS
-from kdecore.windows import Box, material
+from kdecore.windows import Box
 
 
 def write(job: Job, read: ReadFibres, located: Located) -> None:
@@ -18,7 +19,9 @@ def write(job: Job, read: ReadFibres, located: Located) -> None:
     for number, view in enumerate(read.seen.views):
         first, last = np.array([(s.start, s.stop) for s in view.block[::-1]]).T
         shown = [k for k in range(len(voxel)) if len(voxel) - 1 - k != view.normal]
-        index = np.stack(np.meshgrid(*material.centres(Box(first, last), view.values.shape)[::-1], indexing="ij"), -1)
+        index = np.stack(
+            np.meshgrid(*against_air.centres(Box(first, last), view.values.shape)[::-1], indexing="ij"), -1
+        )
         points = read.placement.place(index.reshape(-1, len(voxel))[:, ::-1] - 0.5)
         inside = located.specimen.contains(points if located.specimen.ndim == len(voxel) else points[:, read.columns])
         marks = np.where(inside.reshape(view.values.shape), view.air * PORE, OUTSIDE)

@@ -6,17 +6,18 @@ from functools import partial
 import numpy as np
 
 from fibremap.job.context import Job
+from fibremap.specimen.outline import against_air
 from fibremap.stages.read import ReadFibres
 from fibremap.stages.window.find import Located
 from fibremap.store.draft import NAN
 from fibremap.store.grid import Grid
 from fibremap.store.layout import PREVIEW
 from fibremap.summary import keys
+from ingestion.voxels.morphology import eroded
 from kdecore.arrays import Array, Block, Readable, Stored
 from kdecore.kernels import smoothing
 from kdecore.lattices import separable
-from kdecore.lattices.boxes import eroded
-from kdecore.windows import Box, Window, material
+from kdecore.windows import Box, Window
 
 _WHOLE = 0.999
 
@@ -53,7 +54,7 @@ def map_pores(job: Job, read: ReadFibres, located: Located) -> Porous:
         return Porous(None, {})
     scan = Box(*read.scan_box)
     # The outermost cells hold some of the air around the specimen.
-    inside = located.specimen.cover(material.centres(scan, air.shape), scan.size / air.shape[::-1]) > _WHOLE
+    inside = located.specimen.cover(against_air.centres(scan, air.shape), scan.size / air.shape[::-1]) > _WHOLE
     counted = eroded(inside, 3)
     if not counted.any():
         return Porous(None, {})

@@ -8,15 +8,15 @@ import numpy as np
 
 from fibremap.job.context import Job
 from fibremap.stages.read import ReadFibres
-from fibremap.summary.phrases import span
-from ingestion.fibres.sorting import STRETCH, SortedFibres
+from fibremap.summary.formatting import span
+from ingestion.fibres.sorting import TASK_ROWS, SortedFibres
 from ingestion.fibres.stored_points import INSIDE, OUTSIDE, REPEAT
 from kdecore import checks
 from kdecore.arrays import Readable, Stored
 from kdecore.errors import InputError
+from kdecore.partial_sums import PerTask, collect
 from kdecore.patterns.repeats import is_repeat
 from kdecore.patterns.rounding import Rounding
-from kdecore.tallies import Tallied, collect
 from kdecore.windows import Window
 
 _SLIGHT = 0.02
@@ -32,18 +32,18 @@ class Marked:
 
 
 class _Counts(NamedTuple):
-    outside: Tallied
-    distinct: Tallied
-    repeated: Tallied
+    outside: PerTask
+    distinct: PerTask
+    repeated: PerTask
 
 
 def mark(job: Job, read: ReadFibres, window: Window, rounding: Rounding | None) -> Marked:
     fibres, n = read.fibres, len(read.fibres)
     meanings = {"flag_values": [OUTSIDE, INSIDE, REPEAT], "flag_meanings": "outside inside repeat"}
-    status = job.draft.array("fibres/status", ["fibre"], (n,), (min(STRETCH, n),), "uint8", **meanings)
+    status = job.draft.array("fibres/status", ["fibre"], (n,), (min(TASK_ROWS, n),), "uint8", **meanings)
     # Where every axis is rounded, fibres share places by chance.
     work = partial(_status, fibres, window, read.columns, not (rounding and rounding.steps.all()), status)
-    counts = collect(job.space, "status", work, fibres.stretches(), _Counts)
+    counts = collect(job.space, "status", work, fibres.row_chunks(), _Counts)
     outside, distinct, repeated = (int(count.sum()) for count in counts)
     # An outline's steps leave a few out, as do a scan's specks.
     slight = isinstance(job.settings.window, str) and outside < _SLIGHT * n

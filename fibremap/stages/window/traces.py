@@ -9,14 +9,15 @@ from functools import partial
 
 import numpy as np
 
+from fibremap.specimen.outline import fitting
 from fibremap.stages.read import ReadFibres
-from ingestion.fibres.shelved import Rows, Shelved
+from ingestion.fibres import geometry
+from ingestion.fibres.chunked import ChunkedRows, Rows
 from ingestion.fibres.sorting import SortedFibres
 from kdecore import checks
 from kdecore.arrays import Array, Shape
-from kdecore.fibres import geometry
 from kdecore.patterns.hashing import uniform
-from kdecore.windows import Window, auto
+from kdecore.windows import Window
 from kdecore.workspace import Workspace
 
 _SAMPLE, _MOST_TASKS = 20_000, 8
@@ -26,7 +27,7 @@ _SPECK = 3
 
 @dataclass(frozen=True)
 class Traces:
-    table: SortedFibres | Shelved
+    table: SortedFibres | ChunkedRows
     lined: bool
     """Whether its rows count with their ends."""
     columns: list[int]
@@ -39,9 +40,9 @@ class Traces:
             few = min(_SPECK, read.recognised["thickness"])
             return cls(read.fibres, False, columns, (few - 0.5) * float(np.prod(read.recognised["voxel_size"])))
         if "shape" in read.recognised:
-            return cls(read.courses or read.fibres, False, columns)
+            return cls(read.centre_lines or read.fibres, False, columns)
         lined = read.has_ends and not read.chosen_by_centre
-        return cls(read.courses if lined and read.courses else read.fibres, lined, columns)
+        return cls(read.centre_lines if lined and read.centre_lines else read.fibres, lined, columns)
 
     def sample(self, space: Workspace, count: int) -> tuple[Array, Array]:
         """About `count` points, or as many as make a good sample; and the corners of the hull of all."""
@@ -49,7 +50,7 @@ class Traces:
         found = np.vstack(space.map("window sample", partial(self._sample, share), self._parts()))
         return found[found[:, -1] == 0, :-1], found[:, :-1]
 
-    def reach(self, space: Workspace, shape: auto.Shape) -> Array:
+    def reach(self, space: Workspace, shape: fitting.Shape) -> Array:
         return np.max(
             [row for row in space.map("window reach", partial(self._reach, shape), self._parts()) if len(row)], axis=0
         )
@@ -61,7 +62,7 @@ class Traces:
         return np.sum(space.map("window mass", partial(self._mass, window, cells), groups), axis=0)
 
     def _parts(self) -> Sequence[int | slice]:
-        return range(len(self.table.extents)) if isinstance(self.table, Shelved) else self.table.stretches()
+        return range(len(self.table.extents)) if isinstance(self.table, ChunkedRows) else self.table.row_chunks()
 
     def _rows(self, part: int | slice) -> Rows:
         if isinstance(self.table, SortedFibres):
@@ -88,8 +89,8 @@ class Traces:
         some = points[uniform(0, len(points)) < share]
         return np.column_stack([np.vstack([some, corners]), np.arange(len(some) + len(corners)) >= len(some)])
 
-    def _reach(self, shape: auto.Shape, part: int | slice) -> Array | None:
-        return auto.reach(shape, points) if len(points := self._points(part)) else None
+    def _reach(self, shape: fitting.Shape, part: int | slice) -> Array | None:
+        return fitting.reach(shape, points) if len(points := self._points(part)) else None
 
     def _mass(self, window: Window, cells: Shape, parts: Sequence[int | slice]) -> Array:
         out = np.zeros(np.prod(cells), np.float32)

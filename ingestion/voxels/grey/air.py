@@ -9,9 +9,9 @@ import numpy as np
 from ingestion.voxels import ridges
 from ingestion.voxels.grey.overview import Overview
 from ingestion.voxels.grey.survey import Survey
+from ingestion.voxels.morphology import dilated, eroded
 from ingestion.voxels.resampling import Resampled, around
 from kdecore.arrays import Array, Block, Readable, Shape, Stored, blocks, within
-from kdecore.lattices.boxes import dilated, eroded
 from kdecore.workspace import Workspace
 
 _DARK, _FEWEST_DARK = 6, 5
@@ -44,7 +44,7 @@ class Air:
 
     @classmethod
     def of(cls, scan: Readable, overview: Overview, survey: Survey) -> "Air":
-        matrix, steps = survey.cubes.sign * survey.look.matrix, survey.cubes.steps
+        matrix, steps = survey.cubes.sign * survey.appearance.matrix, survey.cubes.steps
         spread = max(survey.spread, overview.noise / 3)
         level, width = _level(overview.means, matrix, _DARK * spread, _PLATEAU), 0.0
         if level is None:  # cupping widens the spread, but leaves a gap above the air
@@ -55,7 +55,7 @@ class Air:
             width = float(np.clip(excess ** (2 / len(steps)) / 2.5, 0.6, _MOST_WIDTH)) * (excess > 1)
         # In a scan with no noise, the corners may just be matrix.
         blank = None if overview.blank is None or abs(overview.blank - matrix) <= spread else overview.blank
-        box = tuple(int(n) for n in np.ceil(_WIDER[survey.fringed] * survey.look.radius * steps - 0.5) * 2 + 1)
+        box = tuple(int(n) for n in np.ceil(_WIDER[survey.fringed] * survey.appearance.radius * steps - 0.5) * 2 + 1)
         return cls(scan, level, blank, width, box if survey.cubes.sign < 0 or survey.fringed else None)
 
     @property

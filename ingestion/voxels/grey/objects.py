@@ -5,21 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingestion.fibres.sieve import Sieve
-from ingestion.placement import Scale
-from ingestion.voxels import joining, mending, sums
+from ingestion.connected import across_blocks
+from ingestion.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH
+from ingestion.fibres import geometry
+from ingestion.fibres.fibre_sizes import SizeFilter
+from ingestion.placement import Scaling
+from ingestion.voxels import gap_linking, joining, sums
 from ingestion.voxels.grey import tubes
 from ingestion.voxels.grey.ridge_image import TYPICAL
 from ingestion.voxels.grey.survey import Survey
 from ingestion.voxels.grey.tubes import Found
+from ingestion.voxels.morphology import dilated, eroded
 from ingestion.voxels.resampling import around
 from ingestion.voxels.sums import CROWDED, LENGTH, TRACED_WIDTH, Joined
 from kdecore.arrays import Array, Block, within
-from kdecore.connected import across_blocks
-from kdecore.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH
-from kdecore.fibres import geometry
-from kdecore.lattices.boxes import dilated, eroded
-from kdecore.workspace import Shelf, Workspace
+from kdecore.workspace import TableList, Workspace
 
 _HALO = 20
 _RESAMPLED = 1.5
@@ -46,51 +46,51 @@ class Bright(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Traced:
+class TracedScan:
     joined: Joined
     bright: Bright
-    points: Shelf
+    points: TableList
     """Of the traces, in the scan's voxels, for each block."""
     blocks: int
 
 
-def measure(survey: Survey, meaning: Scale, wanted: Sieve, cell: int, space: Workspace) -> Traced:
-    """`meaning` is that of the scan's voxels, and `cell` is in cubes."""
+def measure(survey: Survey, scaling: Scaling, wanted: SizeFilter, cell: int, space: Workspace) -> TracedScan:
+    """`scaling` is that of the scan's voxels, and `cell` is in cubes."""
     shape, steps = survey.cubes.shape, survey.cubes.steps[::-1]
-    of_cubes = meaning.in_cells(steps)
-    tracer = _Tracer(survey, of_cubes, cell, *map(space.shelf, ("object sums by block", "traces", "brightness")))
+    of_cubes = scaling.in_cells(steps)
+    tracer = _Tracer(survey, of_cubes, cell, *map(space.table_list, ("object sums by block", "traces", "brightness")))
     chunks = joining.chunks(shape, joining.SIDE[len(shape)] // (1 + bool(steps.max() > _RESAMPLED or survey.thick)))
     parts = across_blocks.link(space, "object", shape, chunks, tracer)
     joined = joining.joined(space, parts, tracer.tables, of_cubes, wanted, sums.Cells(cell, shape))
     bright = np.sum([tracer.bright[part.number][:] for part in parts], axis=(0, 1))
-    return Traced(joined, Bright(*bright.tolist()), tracer.points, len(parts))
+    return TracedScan(joined, Bright(*bright.tolist()), tracer.points, len(parts))
 
 
 @dataclass(frozen=True)
 class _Tracer:
     survey: Survey
-    meaning: Scale
+    scaling: Scaling
     cell: int
-    tables: Shelf
-    points: Shelf
-    bright: Shelf
+    tables: TableList
+    points: TableList
+    bright: TableList
 
     def __call__(self, number: int, block: Block) -> tuple[Array, Array]:
         cubes = self.survey.cubes
-        look, thick = self.survey.look, self.survey.thick
+        appearance, thick = self.survey.appearance, self.survey.thick
         wide = around(block, _HALO * (1 + bool(thick)), cubes.shape)
-        found = tubes.find(values := cubes[wide], look)
+        found = tubes.find(values := cubes[wide], appearance)
         if thick:
-            found = tubes.with_thick(values, found, look, thick)
+            found = tubes.with_thick(values, found, appearance, thick)
         owner = np.repeat(np.arange(len(found.lines)) + 1, [len(line) for line in found.lines]).astype(int)
         here = np.vstack([np.zeros((0, len(block))), *found.lines])
         points = np.clip(here + sums.corner(wide), -0.49, np.subtract(cubes.shape, 0.51))
         inside = joining.lie_in(points, block)
         table = _as_voxels(owner, points, inside, found.across.radius, self.cell)
         if len(block) == 3:
-            in_gap = mending.looked_up(found.height, here) < _GAP * TYPICAL
+            in_gap = gap_linking.looked_up(found.height, here) < _GAP * TYPICAL
             in_gap &= ((points > 0) & (points < np.subtract(cubes.shape, 1))).all(axis=1)
-            table = np.vstack([table, joining.of_lines(owner, points, in_gap, block, self.meaning)])
+            table = np.vstack([table, joining.of_lines(owner, points, in_gap, block, self.scaling)])
         self.tables[number] = table
         self.points[number] = ((points[inside] + 0.5) * cubes.steps - 0.5).astype(np.float32)
         self.bright[number] = np.array([_bright(found, self.survey, within(block, wide))])
@@ -138,15 +138,15 @@ def _seams(owner: Array, points: Array, sides: list[int]) -> Array:
 
 def _bright(found: Found, survey: Survey, core: Block) -> Bright:
     """Bright is what stands half as far above its background as a fibre does."""
-    look, first = survey.look, np.array(sums.corner(core)) % _STRIDE
-    rise, side = look.rise or 0, int(_THICK * look.radius / _STRIDE) // 2 * 2 + 3
-    smooth = found.smooth[tuple(slice(k, None, _STRIDE) for k in first)] - np.float32(look.matrix)
+    appearance, first = survey.appearance, np.array(sums.corner(core)) % _STRIDE
+    rise, side = appearance.rise or 0, int(_THICK * appearance.radius / _STRIDE) // 2 * 2 + 3
+    smooth = found.smooth[tuple(slice(k, None, _STRIDE) for k in first)] - np.float32(appearance.matrix)
     # A pore must not lower the background beside it.
     background = dilated(eroded(np.maximum(smooth, 0), side), side)
     bright, solid = smooth - background > survey.dim * rise / 2, background > _SOLID * rise
     if solid.any():  # with its rim
         solid = (smooth > rise / 2) & dilated(solid, side)
-    near, reach = np.zeros_like(bright), np.ceil(2 * np.maximum(found.across.radius, look.radius)) / 2 + _SKIN
+    near, reach = np.zeros_like(bright), np.ceil(2 * np.maximum(found.across.radius, appearance.radius)) / 2 + _SKIN
     for value in np.unique(reach):
         lines = [(found.lines[k] - first) / _STRIDE for k in np.flatnonzero(reach == value)]
         near |= tubes.covered(near.shape, lines, value / _STRIDE)
@@ -159,7 +159,7 @@ def _bright(found: Found, survey: Survey, core: Block) -> Bright:
         bright &= ~dilated(smooth > _AIR * rise, 3)
         if bright.ndim == 3:
             places = np.ravel_multi_index(tuple((np.argwhere(bright) * _STRIDE + first).T), found.height.shape)
-            bright[bright] = tubes.lasting(found.height, places, look.radius) > _GAP * TYPICAL
+            bright[bright] = tubes.line_opening(found.height, places, appearance.radius) > _GAP * TYPICAL
         counted[:] = False
     parts = bright & near, bright & ~near & ~solid, counted & solid & ~near
     return Bright(*(float(_STRIDE**bright.ndim * np.count_nonzero(part)) for part in parts))

@@ -10,7 +10,7 @@ from ingestion.images.volume import Volume
 from ingestion.voxels import bit_mask
 from kdecore.arrays import Array, Block
 from kdecore.errors import InputError
-from kdecore.tallies import Tallied, collect
+from kdecore.partial_sums import PerTask, collect
 from kdecore.workspace import Workspace
 
 _SLICES, _PLACES, _TASKS = 24, {2: 400, 3: 96}, 4
@@ -42,9 +42,9 @@ class Overview:
 
 
 class _Slices(NamedTuple):
-    patches: Tallied
+    patches: PerTask
     """(slice, row, column, 9)"""
-    corners: Tallied
+    corners: PerTask
     """(slice, 4): the one value of each, or NaN if it has more."""
 
 

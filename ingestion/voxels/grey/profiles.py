@@ -15,7 +15,7 @@ _OUTER, _MATRIX = 8, 0.3
 """The matrix is this quantile of the probes from this ring on, as other fibres may lie there."""
 
 
-class Profiles(NamedTuple):
+class CrossSections(NamedTuple):
     """One value for each fibre."""
 
     radius: Array
@@ -30,20 +30,22 @@ class Profiles(NamedTuple):
     """How far its axis lies above the highest place on its rim, over that curvature. On a specimen's edge, below."""
 
 
-def of_lines(values: Array, smooth: Array, lines: list[Array], radius: float, floor: float) -> Profiles:
+def of_lines(values: Array, smooth: Array, lines: list[Array], radius: float, floor: float) -> CrossSections:
     """What lies below `floor` is air, and not the matrix."""
     counts = np.array([len(line) for line in lines], int)
     owner = np.repeat(np.arange(len(lines)), stations := np.minimum(counts // 3 + 1, _STATIONS))
     first, place = (np.cumsum(counts) - counts)[owner], np.arange(len(owner)) - (np.cumsum(stations) - stations)[owner]
     at, points = ((place + 0.5) / stations[owner] * counts[owner]).astype(int), np.vstack([np.zeros((0, 3)), *lines])
     along = points[first + np.minimum(at + 2, counts[owner] - 1)] - points[first + np.maximum(at - 2, 0)]
-    return Profiles(*_measured(values, smooth, points[first + at], along, np.cumsum(stations), radius, floor).T)
+    return CrossSections(*_measured(values, smooth, points[first + at], along, np.cumsum(stations), radius, floor).T)
 
 
-def of_sections(values: Array, smooth: Array, centres: Array, radius: float, floor: float) -> Profiles:
+def of_sections(values: Array, smooth: Array, centres: Array, radius: float, floor: float) -> CrossSections:
     """In 2D."""
     points, along = np.insert(centres, 0, 0, axis=1), np.tile([1.0, 0, 0], (len(centres), 1))
-    return Profiles(*_measured(values[None], smooth[None], points, along, np.arange(len(centres)) + 1, radius, floor).T)
+    return CrossSections(
+        *_measured(values[None], smooth[None], points, along, np.arange(len(centres)) + 1, radius, floor).T
+    )
 
 
 @compiled.loop(fastmath=True, forceinline=True)

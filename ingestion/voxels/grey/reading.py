@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ingestion.fibres.sieve import THICKER, Sieve
+from ingestion.fibres.fibre_sizes import THICKER, SizeFilter
 from ingestion.images.oblique import Straightened
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
-from ingestion.placement import Scale
+from ingestion.placement import Scaling
 from ingestion.recognised import Recognised
 from ingestion.voxels import sums
 from ingestion.voxels.from_volume import FromVolume, middle_of
@@ -32,21 +32,21 @@ _SOLID = 0.02
 _FINER = "Scan with smaller voxels or more projections, or give threshold, or a mask from another tool."
 
 
-def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, space: Workspace) -> FromVolume:
-    name, voxel = volume.place.name, float(meaning.factor.max())
+def fibres(volume: Volume, options: ReadOptions, scaling: Scaling, wanted: SizeFilter, space: Workspace) -> FromVolume:
+    name, voxel = volume.place.name, float(scaling.factor.max())
     if not options.separate:
         raise InputError(f"{name} is a grey image, and separate=False is for masks. Leave it out, or give threshold.")
     volume = volume.in_blocks(space, "scan in blocks")
     looked = overview.of(volume, space)
     scan = Numbers(volume, looked.least)
-    surveyor = Surveyor(scan, meaning.factor[::-1], -1 if options.dark_fibres else 1, looked, space)
-    if not (survey := surveyor.survey(wanted.diameter)) or survey.clarity < survey.by_chance:
+    surveyor = Surveyor(scan, scaling.factor[::-1], -1 if options.dark_fibres else 1, looked, space)
+    if not (survey := surveyor.survey(wanted.diameter)) or survey.contrast_to_noise < survey.by_chance:
         raise _no_fibres(volume, surveyor, survey, wanted.diameter)
-    cube = float((meaning.factor[::-1] * survey.cubes.steps).mean())
-    survey, warnings = _by_the_sheet(survey, cube, wanted, name, meaning.unit)
+    cube = float((scaling.factor[::-1] * survey.cubes.steps).mean())
+    survey, warnings = _by_the_sheet(survey, cube, wanted, name, scaling.unit)
     thickness = 2 * survey.radius * cube
     cell = sums.cell_for(survey.cubes.shape)
-    traced = objects.measure(survey, meaning, replace(wanted, thickest=None), cell, space)
+    traced = objects.measure(survey, scaling, replace(wanted, thickest=None), cell, space)
     joined, bright = traced.joined, traced.bright
     explained = bright.explained / max(bright.explained + bright.unexplained, 1)
     if explained < _LEAST_EXPLAINED or not joined.objects:
@@ -60,11 +60,11 @@ def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, 
         "thickness": thickness / voxel,
         "bridged_share": joined.bridged,
         "explained_share": explained,
-        "clarity": survey.clarity,
-        "matrix": survey.cubes.sign * survey.look.matrix,
-        "contrast": survey.cubes.sign * (survey.peak - survey.look.matrix),
+        "clarity": survey.contrast_to_noise,
+        "matrix": survey.cubes.sign * survey.appearance.matrix,
+        "contrast": survey.cubes.sign * (survey.peak - survey.appearance.matrix),
     }
-    warnings += _doubts(survey, explained, (wanted.diameter or thickness) / voxel)
+    warnings += _warnings(survey, explained, (wanted.diameter or thickness) / voxel)
     if len(volume.shape) == 3 and survey.roundness < _FLAT:
         about["flat"] = True
         warnings.append(
@@ -80,24 +80,24 @@ def fibres(volume: Volume, options: ReadOptions, meaning: Scale, wanted: Sieve, 
         )
     air = Air.of(scan, looked, survey)
     levels = [survey.cubes.sign * survey.peak, about["matrix"], *np.nanquantile(looked.means, [0.002, 0.998])]
-    viewer = Viewer(scan, (min(levels), max(levels)), thickness / float(meaning.factor.min()), air.__getitem__)
-    views = viewer.views(middle_of(joined.courses, meaning), traced.points, traced.blocks, space)
-    seen = Seen(views, _along_coordinates(air.shares(space), meaning, volume.shape))
-    return FromVolume("grey", joined.fibres, joined.courses, warnings + joined.warnings, about, seen=seen)
+    viewer = Viewer(scan, (min(levels), max(levels)), thickness / float(scaling.factor.min()), air.__getitem__)
+    views = viewer.views(middle_of(joined.centre_lines, scaling), traced.points, traced.blocks, space)
+    seen = Seen(views, _along_coordinates(air.shares(space), scaling, volume.shape))
+    return FromVolume("grey", joined.fibres, joined.centre_lines, warnings + joined.warnings, about, seen=seen)
 
 
-def _along_coordinates(air: Array, meaning: Scale, shape: Shape) -> Array:
+def _along_coordinates(air: Array, scaling: Scaling, shape: Shape) -> Array:
     """What lies beyond an oblique scan counts as air, if the scan shows any."""
-    if meaning.turn is None:
+    if scaling.turn is None:
         return air
-    affine = meaning.in_cells(np.divide(shape, air.shape)[::-1]).affine
+    affine = scaling.in_cells(np.divide(shape, air.shape)[::-1]).affine
     cells = Straightened.of(air, affine, outside=float(air.any()), smooth=True)
     return cells[tuple(slice(0, n) for n in cells.shape)]
 
 
-def _by_the_sheet(survey: Survey, cube: float, wanted: Sieve, name: str, unit: str) -> tuple[Survey, list[str]]:
+def _by_the_sheet(survey: Survey, cube: float, wanted: SizeFilter, name: str, unit: str) -> tuple[Survey, list[str]]:
     """With what the data sheet adds; and warnings. `cube` is the side of one."""
-    survey = replace(survey, look=replace(survey.look, length=wanted.length and wanted.length / cube))
+    survey = replace(survey, appearance=replace(survey.appearance, length=wanted.length and wanted.length / cube))
     if not survey.thick:
         return survey, []
     thin, thick = 2 * cube * survey.radius, 2 * cube * survey.thick.radius
@@ -112,7 +112,7 @@ def _by_the_sheet(survey: Survey, cube: float, wanted: Sieve, name: str, unit: s
 def _no_fibres(volume: Volume, surveyor: Surveyor, best: Survey | None, diameter: float | None) -> InputError:
     name, dark = volume.place.name, surveyor.sign < 0
     other = replace(surveyor, sign=-surveyor.sign).survey(diameter, thorough=False)
-    if other and len(volume.shape) == 3 and other.clarity > max(CLEAR, other.by_chance):
+    if other and len(volume.shape) == 3 and other.contrast_to_noise > max(CLEAR, other.by_chance):
         if dark:
             return InputError(
                 f"No dark fibres were found in {name}, but there are bright lines. Leave out dark_fibres."
@@ -129,7 +129,7 @@ def _no_fibres(volume: Volume, surveyor: Surveyor, best: Survey | None, diameter
     if best:
         return InputError(
             f"The grey image {name} is too noisy or too coarse to trace, or holds no fibres: its best lines stand only "
-            f"{best.clarity:.1f} times as high as their noise, and it takes {best.by_chance:.1f}. {_FINER}"
+            f"{best.contrast_to_noise:.1f} times as high as their noise, and it takes {best.by_chance:.1f}. {_FINER}"
         )
     return InputError(
         f"No {'dark ' * dark}fibres were found in the grey image {name}: it has no lines from 2 to 30 voxels thick and "
@@ -138,14 +138,15 @@ def _no_fibres(volume: Volume, surveyor: Surveyor, best: Survey | None, diameter
     )
 
 
-def _doubts(survey: Survey, explained: float, voxels: float) -> list[str]:
-    look = "See the slices in the report."
+def _warnings(survey: Survey, explained: float, voxels: float) -> list[str]:
+    appearance = "See the slices in the report."
     warnings = {
-        f"The scan is noisy: a fibre's ridge stands only {survey.clarity:.1f} times as high as its noise, so traces "
-        f"may be broken or false, and the intervals are wider. {look}": survey.clarity < CLEAR,
+        f"The scan is noisy: a fibre's ridge stands only {survey.contrast_to_noise:.1f} times as high as its noise, "
+        f"so traces may be broken or false, and the intervals are wider. {appearance}": survey.contrast_to_noise
+        < CLEAR,
         f"The scan is coarse: the fibres are only {voxels:.1f} voxels thick, so close ones are traced as one. Scan "
         "with voxels of at most half their diameter.": voxels < _THIN,
         f"The traces explain only {explained:.0%} of what stands out as they do. The rest may be grains or pores, or "
-        f"fibres that were missed, so the intervals allow for more fibres. {look}": explained < _EXPLAINED,
+        f"fibres that were missed, so the intervals allow for more fibres. {appearance}": explained < _EXPLAINED,
     }
     return [warning for warning, holds in warnings.items() if holds]

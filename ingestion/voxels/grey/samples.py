@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingestion.voxels import following, mending, ridges
+from ingestion.voxels import following, gap_linking, ridges
 from ingestion.voxels.grey import ridge_image, tubes
 from ingestion.voxels.grey.ridge_image import TYPICAL
-from ingestion.voxels.grey.tubes import Found, Look
+from ingestion.voxels.grey.tubes import Appearance, Found
 from ingestion.voxels.resampling import Resampled, around
 from kdecore.arrays import Array, Block, Shape
-from kdecore.tallies import Tallied
+from kdecore.partial_sums import PerTask
 
 _PEAKS, _SEEDS, BEST = 600, 40, 12
 """At each radius, in each sample: the peaks that are tried, and those that are traced. So many lines make its score."""
@@ -23,21 +23,21 @@ _DARK = 3
 """Times the noise, below the matrix."""
 
 
-class Lines(NamedTuple):
+class SampleTraces(NamedTuple):
     """Some lines of one sample, filled up with NaN; then figures of the whole sample."""
 
-    length: Tallied
-    ridge: Tallied
-    noise: Tallied
-    radius: Tallied
-    roundness: Tallied
-    peak: Tallied
-    crest: Tallied
-    kinks: Tallied
-    ends: Tallied
-    matrix: Tallied
-    spread: Tallied
-    dark: Tallied
+    length: PerTask
+    ridge: PerTask
+    noise: PerTask
+    radius: PerTask
+    roundness: PerTask
+    peak: PerTask
+    crest: PerTask
+    kinks: PerTask
+    ends: PerTask
+    matrix: PerTask
+    spread: PerTask
+    dark: PerTask
     """The shares of dark voxels: beside the fibres, and far from them."""
 
 
@@ -55,15 +55,15 @@ def tried(cubes: Resampled, radii: tuple[float, ...], block: Block) -> Array:
             continue
         height = ridge_image.heights(smooth, radius, top * TYPICAL / 255)
         seeds = ridges.peaks(height, np.flatnonzero(height > 255 // 10), values.ndim - 2)[:_PEAKS]
-        lasting = height.ravel()[seeds] if values.ndim == 2 else tubes.lasting(height, seeds, radius)
-        best = np.argsort(-lasting.astype(float), kind="stable")[:_SEEDS]
-        if not lasting.any():
+        line_opening = height.ravel()[seeds] if values.ndim == 2 else tubes.line_opening(height, seeds, radius)
+        best = np.argsort(-line_opening.astype(float), kind="stable")[:_SEEDS]
+        if not line_opening.any():
             continue
-        look = Look(radius, float(np.median(lasting[best][lasting[best] > 0])) * top / 255)
-        found = tubes.find(values, look, seeds[best], smooth)
+        appearance = Appearance(radius, float(np.median(line_opening[best][line_opening[best] > 0])) * top / 255)
+        found = tubes.find(values, appearance, seeds[best], smooth)
         long = [line for line in found.lines if _is_long(line, radius, values.shape)]
         heights = np.sort([_ridge(found, line)[0] for line in long])[-BEST:]
-        row[: len(heights)] = heights * look.ridge / TYPICAL
+        row[: len(heights)] = heights * appearance.ridge / TYPICAL
     return out
 
 
@@ -78,28 +78,30 @@ def _ridge(found: Found, line: Array) -> tuple[float, float]:
     return heights[len(heights) // 2], (heights[3 * len(heights) // 4] - heights[len(heights) // 4]) / 1.349
 
 
-def traced(cubes: Resampled, look: Look, block: Block) -> Lines:
-    found = tubes.find(values := cubes[around(block, 1, cubes.shape)], look)
-    long = np.flatnonzero([_is_long(line, look.radius, values.shape) for line in found.lines])
+def traced(cubes: Resampled, appearance: Appearance, block: Block) -> SampleTraces:
+    found = tubes.find(values := cubes[around(block, 1, cubes.shape)], appearance)
+    long = np.flatnonzero([_is_long(line, appearance.radius, values.shape) for line in found.lines])
     table, some = np.full((7, _MOST_LINES), np.nan), long[scattered(len(long), _MOST_LINES)]
     if not len(long):
-        return Lines._make([*table, 0, 0, np.nan, np.nan, (0, 0)])
+        return SampleTraces._make([*table, 0, 0, np.nan, np.nan, (0, 0)])
     table[0, : len(some)] = [len(found.lines[k]) for k in some]
-    table[1:3, : len(some)] = np.transpose([_ridge(found, found.lines[k]) for k in some]) * look.ridge / TYPICAL
+    table[1:3, : len(some)] = np.transpose([_ridge(found, found.lines[k]) for k in some]) * appearance.ridge / TYPICAL
     table[3:, : len(some)] = np.array(
         [found.across.radius, found.across.roundness, found.across.peak, found.across.crest]
     )[:, some]
     lines = [found.lines[k] for k in long]
-    kinks, points = mending.kinks(lines, int(5 * look.radius) + 2), np.vstack(lines)
+    kinks, points = gap_linking.kinks(lines, int(5 * appearance.radius) + 2), np.vstack(lines)
     kinked, free = (
-        ((places > 3 * look.radius) & (places < np.subtract(values.shape, 3 * look.radius))).all(axis=1).sum()
+        ((places > 3 * appearance.radius) & (places < np.subtract(values.shape, 3 * appearance.radius)))
+        .all(axis=1)
+        .sum()
         for places in (points[kinks], np.array([line[k] for line in lines for k in (0, -1)]))
     )
-    return Lines._make([*table, kinked, free, *_matrix(values, found, look.radius, cubes.sign)])
+    return SampleTraces._make([*table, kinked, free, *_matrix(values, found, appearance.radius, cubes.sign)])
 
 
 def _matrix(values: Array, found: Found, radius: float, sign: int) -> tuple[float, float, list[float]]:
-    """The last three of `Lines`, from every other voxel."""
+    """The last three of `SampleTraces`, from every other voxel."""
     some, points = (slice(None, None, 2),) * values.ndim, [np.vstack(found.lines)[:: values.ndim - 1] / 2]
     on, near, far = (tubes.covered(values[some].shape, points, k * (radius + 1.5) / 2) for k in (1, 2, 3))
     if not (beside := near & ~on).any():

@@ -12,10 +12,10 @@ import numpy as np
 from ingestion.voxels.grey import samples
 from ingestion.voxels.grey.overview import Overview
 from ingestion.voxels.grey.ridge_image import TYPICAL
-from ingestion.voxels.grey.tubes import Look
+from ingestion.voxels.grey.tubes import Appearance
 from ingestion.voxels.resampling import Resampled
 from kdecore.arrays import Array, Block, Readable, blocks, even_chunks
-from kdecore.tallies import collect
+from kdecore.partial_sums import collect
 from kdecore.workspace import Workspace
 
 _LADDER = {1: (1.2, 1.7, 2.4), 2: (1.7, 2.4), 4: (1.7, 2.4), 8: (1.7, 2.4)}
@@ -45,7 +45,7 @@ _FEWEST_LINES = 6
 _FRINGED, _FEW_DARK = 2, 0.002
 """Dark voxels are fringes if their share beside the fibres is this many times that far from them, and this more."""
 _NOISE, CLEAR = 3.6, 5.5
-"""The `clarity` that very many lines in noise can reach, and that from which the traces are sure."""
+"""The `contrast_to_noise` that very many lines in noise can reach, and that from which the traces are sure."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Survey:
     """Grey values are those of `cubes`, in which fibres are bright."""
 
     cubes: Resampled
-    look: Look
+    appearance: Appearance
     radius: float
     """As measured, in cubes."""
     roundness: float
@@ -62,13 +62,13 @@ class Survey:
     """Of the matrix, once smoothed."""
     fringed: bool
     """Whether dark fringes or shadows lie beside the fibres."""
-    clarity: float
+    contrast_to_noise: float
     """A ridge's height over its noise."""
     by_chance: float
     """The clarity that as many lines can have in noise, or along stones."""
     dim: float = 1.0
     """The contrast of the dimmer fibres, over that of most."""
-    thick: Look | None = None
+    thick: Appearance | None = None
     """Of a second, thicker kind of fibre."""
 
     @property
@@ -77,7 +77,7 @@ class Survey:
         return float(self.radius * self.cubes.steps.max())
 
 
-class _Rung(NamedTuple):
+class _Candidate(NamedTuple):
     score: float
     radius: float
     """In voxels."""
@@ -99,48 +99,64 @@ class Surveyor:
         given = max((diameter or 0) / 2 / self.voxel.min(), _LADDER[1][0])
         for count in (_SAMPLES, _MORE_SAMPLES)[: 1 + thorough]:
             tried, found = self._ladder(count), None
-            near = [rung for rung in tried if diameter and given / _SHEET_RANGE <= rung.radius <= given * _SHEET_RANGE]
+            near = [
+                candidate
+                for candidate in tried
+                if diameter and given / _SHEET_RANGE <= candidate.radius <= given * _SHEET_RANGE
+            ]
             # Noise scores best at the finest radii, so coarser ones get a turn too.
-            coarse = [rung for rung in tried if rung.radius >= _KINDS * max(tried).radius]
-            for rung in dict.fromkeys(_best(rungs) for rungs in (near, tried, coarse) if rungs):
-                if (survey := self._settled(rung, count)) and survey.clarity > survey.by_chance:
+            coarse = [candidate for candidate in tried if candidate.radius >= _KINDS * max(tried).radius]
+            for candidate in dict.fromkeys(_best(candidates) for candidates in (near, tried, coarse) if candidates):
+                if (survey := self._settled(candidate, count)) and survey.contrast_to_noise > survey.by_chance:
                     if len(self.voxel) == 2:  # there, noise on a section is like a thinner or dimmer fibre
                         return survey
-                    return self._with_dim(self._with_other_kind(survey, rung, tried, count), count)
+                    return self._with_dim(self._with_other_kind(survey, candidate, tried, count), count)
                 found = found or survey
             if found:
                 return found
         return None
 
-    def _with_other_kind(self, found: Survey, start: _Rung, tried: list[_Rung], count: int) -> Survey:
+    def _with_other_kind(self, found: Survey, start: _Candidate, tried: list[_Candidate], count: int) -> Survey:
         """A hybrid mix has thin and thick fibres. The thick ones are as bright, and a bundle of thin ones is not."""
-        thinner = [rung for rung in tried if rung.radius * _UNLIKE <= found.voxels]
-        thicker = [rung for rung in tried if rung.radius >= _KINDS * found.voxels and rung.ridge > start.ridge]
-        for rungs in (thinner, thicker):
-            if rungs and (other := self._settled(_best(rungs), count)) and other.clarity > max(CLEAR, other.by_chance):
+        thinner = [candidate for candidate in tried if candidate.radius * _UNLIKE <= found.voxels]
+        thicker = [
+            candidate
+            for candidate in tried
+            if candidate.radius >= _KINDS * found.voxels and candidate.ridge > start.ridge
+        ]
+        for candidates in (thinner, thicker):
+            if (
+                candidates
+                and (other := self._settled(_best(candidates), count))
+                and other.contrast_to_noise > max(CLEAR, other.by_chance)
+            ):
                 thin, thick = sorted((found, other), key=lambda survey: survey.voxels)
                 if _UNLIKE <= (ratio := thick.voxels / thin.voxels) <= _BAR:
-                    if thick.peak - thin.look.matrix < _AS_BRIGHT * (thin.peak - thin.look.matrix):
+                    if thick.peak - thin.appearance.matrix < _AS_BRIGHT * (thin.peak - thin.appearance.matrix):
                         return thin
-                    return replace(thin, thick=replace(thick.look, radius=ratio * thin.radius))
+                    return replace(thin, thick=replace(thick.appearance, radius=ratio * thin.radius))
                 if ratio > _BAR:
                     return thin
         return found
 
     def _with_dim(self, survey: Survey, count: int) -> Survey:
         """Streaks, drift and blur leave some fibres far dimmer than most. The tracer then goes by those."""
-        found = self._traced(survey.cubes, replace(survey.look, ridge=_DIMMEST * survey.look.ridge), count)
-        dim = found.ridge < _DIM * survey.look.ridge
+        found = self._traced(survey.cubes, replace(survey.appearance, ridge=_DIMMEST * survey.appearance.ridge), count)
+        dim = found.ridge < _DIM * survey.appearance.ridge
         dim &= found.ridge > CLEAR * found.noise
         if dim.sum() < _FEWEST_LINES or found.length[dim].sum() < _SOME * np.nansum(found.length):
             return survey
-        share = max(float(np.median(found.ridge[dim])) / survey.look.ridge, _DIMMEST)
-        return replace(survey, look=replace(survey.look, ridge=share * survey.look.ridge), dim=share)
+        share = max(float(np.median(found.ridge[dim])) / survey.appearance.ridge, _DIMMEST)
+        return replace(survey, appearance=replace(survey.appearance, ridge=share * survey.appearance.ridge), dim=share)
 
-    def _traced(self, cubes: Resampled, look: Look, count: int) -> samples.Lines:
-        name = f"trace samples {self.sign} {count} {cubes.shape} {look}"
+    def _traced(self, cubes: Resampled, appearance: Appearance, count: int) -> samples.SampleTraces:
+        name = f"trace samples {self.sign} {count} {cubes.shape} {appearance}"
         return collect(
-            self.space, name, partial(samples.traced, cubes, look), self._samples(cubes, count), samples.Lines
+            self.space,
+            name,
+            partial(samples.traced, cubes, appearance),
+            self._samples(cubes, count),
+            samples.SampleTraces,
         )
 
     def _cubes(self, side: float) -> Resampled:
@@ -162,7 +178,7 @@ class Surveyor:
         bright = np.argsort(-levels, kind="stable")[: max(count, material)]
         return [parts[k] for k in np.sort(bright)[samples.scattered(len(bright), count)]]
 
-    def _ladder(self, count: int) -> list[_Rung]:
+    def _ladder(self, count: int) -> list[_Candidate]:
         # In 2D a peak need not last, so that the highest of noise would win at the finest radius.
         tried, chance = [], _HIGHEST * self.overview.noise * (len(self.voxel) == 2)
         for side, radii in _LADDER.items():
@@ -170,7 +186,7 @@ class Surveyor:
                 name, work = f"try radii {self.sign} {side} {count}", partial(samples.tried, cubes, radii)
                 found = np.sort(np.hstack(self.space.map(name, work, self._samples(cubes, count))))[:, -samples.BEST :]
                 tried += [
-                    _Rung(
+                    _Candidate(
                         float(best.mean()) - chance / (side * radius), side * radius, float(np.median(best[best > 0]))
                     )
                     for radius, best in zip(radii, found, strict=True)
@@ -178,28 +194,28 @@ class Surveyor:
                 ]
         return tried
 
-    def _settled(self, start: _Rung, count: int) -> Survey | None:
+    def _settled(self, start: _Candidate, count: int) -> Survey | None:
         """Trace the samples, and go on with what the traces measure."""
-        radius, look, survey = start.radius, Look(start.radius, start.ridge), None
+        radius, appearance, survey = start.radius, Appearance(start.radius, start.ridge), None
         for turn in range(_ROUNDS):
             side = radius / _RADIUS if radius > _WIDEST else 1.0
-            cubes, look = self._cubes(side), replace(look, radius=radius / side, stiff=False)
-            found = self._traced(cubes, look, count)
-            if not (survey := _summed(cubes, look, found)) or survey.clarity < _NOISE / 2:
+            cubes, appearance = self._cubes(side), replace(appearance, radius=radius / side, stiff=False)
+            found = self._traced(cubes, appearance, count)
+            if not (survey := _summed(cubes, appearance, found)) or survey.contrast_to_noise < _NOISE / 2:
                 break
-            look, before, radius = survey.look, radius, max(survey.voxels, _LADDER[1][0])
+            appearance, before, radius = survey.appearance, radius, max(survey.voxels, _LADDER[1][0])
             if turn and abs(radius / before - 1) < _SETTLED:
                 break
         return survey
 
 
-def _best(rungs: list[_Rung]) -> _Rung:
+def _best(candidates: list[_Candidate]) -> _Candidate:
     """The finest that scores about as well as any. Neighbours that are seen as one score a little better."""
-    top = max(rungs).score
-    return next(rung for rung in rungs if rung.score >= top - _AS_WELL * abs(top))
+    top = max(candidates).score
+    return next(candidate for candidate in candidates if candidate.score >= top - _AS_WELL * abs(top))
 
 
-def _summed(cubes: Resampled, look: Look, found: samples.Lines) -> Survey | None:
+def _summed(cubes: Resampled, appearance: Appearance, found: samples.SampleTraces) -> Survey | None:
     if np.count_nonzero(used := found.length > 0) < _FEWEST_LINES:
         return None
     ridge, noise, radius, roundness, peak, crest = (
@@ -209,11 +225,13 @@ def _summed(cubes: Resampled, look: Look, found: samples.Lines) -> Survey | None
     matrix, spread = float(np.nanmedian(found.matrix)), float(np.nanmedian(found.spread))
     if min(peak, crest) <= matrix:
         return None
-    clarity = ridge / max(noise, ridge / TYPICAL)
+    contrast_to_noise = ridge / max(noise, ridge / TYPICAL)
     if len(cubes.shape) == 2:  # sections are alike, as the peaks of noise are not
-        clarity = (crest - matrix) / max(np.quantile(found.crest[used], 0.84) - crest, (crest - matrix) / TYPICAL)
+        contrast_to_noise = (crest - matrix) / max(
+            np.quantile(found.crest[used], 0.84) - crest, (crest - matrix) / TYPICAL
+        )
     stiff = bool(found.ends.sum() >= _FEWEST_ENDS and found.kinks.sum() < _STIFF * found.ends.sum())
     near, far = found.dark[~np.isnan(found.matrix)].T
-    look = replace(look, ridge=ridge, matrix=matrix, rise=crest - matrix, stiff=stiff)
+    appearance = replace(appearance, ridge=ridge, matrix=matrix, rise=crest - matrix, stiff=stiff)
     fringed, by_chance = bool(np.median(near - _FRINGED * far) > _FEW_DARK), _NOISE * (1 + 2 / float(used.sum()) ** 0.5)
-    return Survey(cubes, look, radius, roundness, peak, spread, fringed, float(clarity), by_chance)
+    return Survey(cubes, appearance, radius, roundness, peak, spread, fringed, float(contrast_to_noise), by_chance)

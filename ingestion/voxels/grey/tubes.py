@@ -4,21 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ingestion.voxels import following, mending, ridges
+from ingestion.voxels import following, gap_linking, ridges
 from ingestion.voxels.grey import profiles, ridge_image
-from ingestion.voxels.grey.profiles import Profiles
+from ingestion.voxels.grey.profiles import CrossSections
 from ingestion.voxels.grey.ridge_image import TYPICAL
 from kdecore.arrays import Array, Shape
 
 _SEED = 0.65
 """Of a typical ridge's height."""
-_MENDING_RADIUS = 0.8
+_LINKING_RADIUS = 0.8
 """Of the fibres' own."""
 _ROUND, _LEAD = 0.2, -0.15
 """The least `roundness` and `lead` of a fibre."""
 _UNLIKE, _SLENDER = 1.35, 12
 """A fibre that is this many times as thick or bright as most is at least this many radii long."""
-_LASTING = 4
+_OPENING_REACH = 4
 """Radii, both ways."""
 _FAINT = 0.4
 """A section has this share of a typical one's height."""
@@ -33,7 +33,7 @@ _APART = 1.6
 
 
 @dataclass(frozen=True)
-class Look:
+class Appearance:
     """What the tracer must know of the fibres. Lengths are in voxels."""
 
     radius: float
@@ -56,51 +56,55 @@ class Look:
 class Found:
     lines: list[Array]
     """Points about a voxel apart along each fibre; in 2D, its one point."""
-    across: Profiles
+    across: CrossSections
     smooth: Array
     height: Array
 
 
-def find(values: Array, look: Look, seeds: Array | None = None, smooth: Array | None = None) -> Found:
+def find(values: Array, appearance: Appearance, seeds: Array | None = None, smooth: Array | None = None) -> Found:
     """The outermost voxels of `values` are only looked at. `seeds` are flat indices, with the best first."""
-    smooth = ridge_image.smoothed(values, look.radius) if smooth is None else smooth
-    height = ridge_image.heights(smooth, look.radius, look.ridge)
+    smooth = ridge_image.smoothed(values, appearance.radius) if smooth is None else smooth
+    height = ridge_image.heights(smooth, appearance.radius, appearance.ridge)
     if values.ndim == 2:
-        return _sections(values, smooth, height, look)
+        return _sections(values, smooth, height, appearance)
     seeds = ridges.peaks(height, np.flatnonzero(height > _SEED * TYPICAL), 1) if seeds is None else seeds
-    depth = np.full(height.shape, round(ridges.FACE * look.radius), np.uint8)
-    radius = max(_MENDING_RADIUS * look.radius, following.LEAST_RADIUS)
+    depth = np.full(height.shape, round(ridges.FACE * appearance.radius), np.uint8)
+    radius = max(_LINKING_RADIUS * appearance.radius, following.LEAST_RADIUS)
     lines = following.lines(height, depth, seeds, TYPICAL)
-    lines = mending.mended(lines, height, TYPICAL, radius, look.length, stiff=look.stiff)
-    across = profiles.of_lines(values, smooth, lines, look.radius, look.floor)
-    kept = np.flatnonzero(_are_fibres(across, np.array([len(line) for line in lines]), look))
-    across = Profiles(*(column[kept] for column in across))
-    lines = mending.finished([lines[k] for k in kept], smooth, (across.crest + across.matrix) / 2, radius)
+    lines = gap_linking.linked(lines, height, TYPICAL, radius, appearance.length, stiff=appearance.stiff)
+    across = profiles.of_lines(values, smooth, lines, appearance.radius, appearance.floor)
+    kept = np.flatnonzero(_are_fibres(across, np.array([len(line) for line in lines]), appearance))
+    across = CrossSections(*(column[kept] for column in across))
+    lines = gap_linking.extended_to_tips([lines[k] for k in kept], smooth, (across.crest + across.matrix) / 2, radius)
     return Found(lines, across, smooth, height)
 
 
-def with_thick(values: Array, thin: Found, look: Look, thick: Look) -> Found:
+def with_thick(values: Array, thin: Found, appearance: Appearance, thick: Appearance) -> Found:
     """Those of a thicker kind take the place of the `thin` lines that run inside them."""
     found = find(values, thick)
-    own = np.flatnonzero(found.across.radius > np.sqrt(look.radius * thick.radius))
+    own = np.flatnonzero(found.across.radius > np.sqrt(appearance.radius * thick.radius))
     inside = covered(values.shape, lines := [found.lines[k] for k in own], thick.radius + 1)
-    kept = np.flatnonzero([mending.looked_up(inside, line).mean() < 1 / 2 for line in thin.lines])
-    across = Profiles(*(np.append(a[kept], b[own]) for a, b in zip(thin.across, found.across, strict=True)))
+    kept = np.flatnonzero([gap_linking.looked_up(inside, line).mean() < 1 / 2 for line in thin.lines])
+    across = CrossSections(*(np.append(a[kept], b[own]) for a, b in zip(thin.across, found.across, strict=True)))
     return Found(
         [thin.lines[k] for k in kept] + lines, across, thin.smooth, np.where(inside, found.height, thin.height)
     )
 
 
-def _are_fibres(across: Profiles, strides: Array, look: Look) -> Array:
+def _are_fibres(across: CrossSections, strides: Array, appearance: Appearance) -> Array:
     """A short line that is thicker or brighter than a fibre runs through a few grains, or pores."""
-    unlike = (across.radius > _UNLIKE * look.radius) | (across.crest - across.matrix > _UNLIKE * (look.rise or np.inf))
-    stout = unlike & (strides * following.stride(look.radius) < _SLENDER * across.radius)
-    return (across.roundness > _ROUND) & (across.lead > _LEAD) & _rises(across, look, _DIM[3]) & ~stout
+    unlike = (across.radius > _UNLIKE * appearance.radius) | (
+        across.crest - across.matrix > _UNLIKE * (appearance.rise or np.inf)
+    )
+    stout = unlike & (strides * following.stride(appearance.radius) < _SLENDER * across.radius)
+    return (across.roundness > _ROUND) & (across.lead > _LEAD) & _rises(across, appearance, _DIM[3]) & ~stout
 
 
-def lasting(height: Array, seeds: Array, radius: float) -> Array:
+def line_opening(height: Array, seeds: Array, radius: float) -> Array:
     """The height that a ridge keeps on a straight line through each seed. That of a grain or a pore keeps none."""
-    return following.lasting(height, seeds, min(_LASTING * radius, max(min(height.shape) / 2 - 3, 2 * radius)))
+    return following.line_opening(
+        height, seeds, min(_OPENING_REACH * radius, max(min(height.shape) / 2 - 3, 2 * radius))
+    )
 
 
 def covered(shape: Shape, lines: list[Array], reach: float) -> Array:
@@ -110,17 +114,19 @@ def covered(shape: Shape, lines: list[Array], reach: float) -> Array:
     return marks.view(bool).reshape(shape)
 
 
-def _sections(values: Array, smooth: Array, height: Array, look: Look) -> Found:
-    centres = ridges.summits(height, _FAINT * TYPICAL, max(_APART * look.radius, 1.5))
-    centres = _one_each(centres, height, look.radius)
-    across = profiles.of_sections(values, smooth, centres, look.radius, look.floor)
-    kept = (across.roundness > _ROUND / 2) & (across.lead > 2 * _LEAD) & _rises(across, look, _DIM[2])
-    return Found(list(centres[kept, None]), Profiles(*(column[kept] for column in across)), smooth, height)
+def _sections(values: Array, smooth: Array, height: Array, appearance: Appearance) -> Found:
+    centres = ridges.summits(height, _FAINT * TYPICAL, max(_APART * appearance.radius, 1.5))
+    centres = _one_each(centres, height, appearance.radius)
+    across = profiles.of_sections(values, smooth, centres, appearance.radius, appearance.floor)
+    kept = (across.roundness > _ROUND / 2) & (across.lead > 2 * _LEAD) & _rises(across, appearance, _DIM[2])
+    return Found(list(centres[kept, None]), CrossSections(*(column[kept] for column in across)), smooth, height)
 
 
-def _rises(across: Profiles, look: Look, share: float) -> Array:
+def _rises(across: CrossSections, appearance: Appearance, share: float) -> Array:
     """Among close neighbours, the matrix itself is not seen."""
-    return across.crest - np.minimum(across.matrix, look.matrix) > (share * look.rise if look.rise else -np.inf)
+    return across.crest - np.minimum(across.matrix, appearance.matrix) > (
+        share * appearance.rise if appearance.rise else -np.inf
+    )
 
 
 def _one_each(peaks: Array, height: Array, radius: float) -> Array:
@@ -130,7 +136,7 @@ def _one_each(peaks: Array, height: Array, radius: float) -> Array:
     from scipy.spatial import KDTree
 
     a, b = KDTree(peaks).query_pairs(_SLANT * radius, output_type="ndarray").T
-    way = mending.looked_up(height, np.linspace(peaks[a], peaks[b], 11))
+    way = gap_linking.looked_up(height, np.linspace(peaks[a], peaks[b], 11))
     level = way.min(axis=0) > _DIP * np.minimum(way[0], way[-1])
     count, which = connected_components(
         coo_array((level[level], (a[level], b[level])), (len(peaks),) * 2), directed=False

@@ -14,7 +14,7 @@ from fibremap import InputError
 from fibremap.execution import preflight, watchdog
 from ingestion.files.location import Location
 from ingestion.tables import arrays
-from ingestion.tables.reading import Shelver
+from ingestion.tables.reading import TableConverter
 from tests.grey_scans import scan
 from tests.processes import command, dask_cluster, finished_tasks, results_table, until
 from tests.specimens import write_csv
@@ -145,8 +145,8 @@ def test_workers_read_a_parquet_file_if_they_see_it(cluster, points, tmp_path, m
     with place.fs.open(place.url, "wb") as file:
         pl.DataFrame(points, ["x_mm", "y_mm", "z_mm"]).write_parquet(file)
     monkeypatch.setattr(arrays, "BATCH", 7000)
-    in_order, calls = Shelver._in_order, []
-    monkeypatch.setattr(Shelver, "_in_order", lambda *given: calls.append(1) or in_order(*given))
+    in_order, calls = TableConverter._in_order, []
+    monkeypatch.setattr(TableConverter, "_in_order", lambda *given: calls.append(1) or in_order(*given))
     result = fibremap.run(place.url, tmp_path / "a.zarr", scheduler=cluster[1], bandwidth=3, grid=8)
     assert len(calls) == (not seen)
     np.testing.assert_array_equal(result.intensity, fibremap.estimate(points, bandwidth=3, grid=8).intensity)

@@ -4,9 +4,8 @@ import numba
 import pytest
 from numba.core.sigutils import normalize_signature
 
-from fibremap.execution import compiling
-from fibremap.execution.progress import Lines
-from kdecore import ahead
+from fibremap.execution import compiling, precompile
+from fibremap.execution.progress import TextProgress
 
 
 def compile_in(module):
@@ -21,7 +20,7 @@ def compile_in(module):
 def test_a_job_that_compiles_says_so_once_and_leaves_no_helper_behind(capsys, monkeypatch, workers, helpers):
     started, start = [], subprocess.Popen
     monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1])
-    with compiling.watched(Lines(), workers):
+    with compiling.watched(TextProgress(), workers):
         compile_in(__name__)
         assert capsys.readouterr().err == ""
         compile_in("ingestion.fibres.cells")
@@ -31,5 +30,5 @@ def test_a_job_that_compiles_says_so_once_and_leaves_no_helper_behind(capsys, mo
 
 
 def test_the_helper_compiles_what_a_job_calls(reference):
-    for loop, types in ahead.LOOPS.items():
+    for loop, types in precompile.LOOPS.items():
         assert normalize_signature(f"({types})")[0] in loop.signatures, loop

@@ -7,7 +7,7 @@ from fibremap import InputError, pipeline
 from fibremap.execution import memory, runners
 from fibremap.execution.runners import Room
 from fibremap.job import capacity
-from fibremap.job.source import Source
+from fibremap.job.input import Input
 from fibremap.settings import Settings
 from tests.specimens import CUBE
 
@@ -16,7 +16,7 @@ MB = 2**20
 
 def tile(points, room, **options):
     settings = Settings.of(options)
-    return capacity.tile_for(Source.open(points, settings.reading), settings, room)
+    return capacity.tile_for(Input.open(points, settings.reading), settings, room)
 
 
 def test_tiles_shrink_to_fit_each_threads_share(points):

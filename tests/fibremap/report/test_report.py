@@ -69,7 +69,7 @@ def test_a_2d_map_with_no_verdict(browser, tmp_path):
 def test_a_large_grid_is_thinned_for_the_report(result, monkeypatch):
     assert 4 * grid.MOST_SHOWN * 4 / 3 < 8e6
     monkeypatch.setattr(grid, "MOST_SHOWN", 3000)
-    shown = data.collect(result._finished)
+    shown = data.collect(result._stored)
     assert np.prod(shown["shape"]) <= 3000
     assert np.multiply(shown["shape"], shown["step"]) == pytest.approx([20, 20, 30], abs=2)
 
@@ -82,7 +82,7 @@ def test_the_preview_of_a_large_grid_holds_the_voxels_that_the_report_shows(poin
         np.testing.assert_allclose(root[f"preview/{name}"][:], root[f"s0/{name}"][..., *cut], rtol=1e-5)
     np.testing.assert_array_equal(root["preview/zone"][:], result.zones[cut])
     assert result.zones[cut].any()
-    assert data.collect(result._finished)["shape"] == [10, 10, 10]
+    assert data.collect(result._stored)["shape"] == [10, 10, 10]
 
 
 def test_views_of_a_core_are_not_richer_where_it_is_thicker(result):

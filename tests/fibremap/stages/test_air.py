@@ -10,8 +10,8 @@ import fibremap
 from benchmarks.production.mesh import bricks
 from fibremap import FibremapWarning
 from fibremap.cli.report_and_export import export
-from kdecore.simulation.casting import Mix
-from kdecore.simulation.scans import Matrix
+from fibremap.simulation.casting import Mix
+from fibremap.simulation.scans import Matrix
 from tests.grey_scans import CONCRETE, CORE, CUBE, STEEL, scan
 from tests.ingestion import writers
 

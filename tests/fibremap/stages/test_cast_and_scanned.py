@@ -10,9 +10,9 @@ import fibremap
 from benchmarks.dosage import BEAM, HOOKED, STEEL, Specimen, cube
 from fibremap import Box, Cylinder, FibremapWarning, InputError
 from fibremap.cli import report_and_export
-from kdecore.simulation import casting
-from kdecore.simulation.casting import Mix
-from kdecore.simulation.scans import Scanner
+from fibremap.simulation import casting
+from fibremap.simulation.casting import Mix
+from fibremap.simulation.scans import Scanner
 from tests.specimens import quietly, write_csv
 
 CHEAP = {"bandwidth": 500, "grid": 4}

@@ -8,9 +8,9 @@ from benchmarks import defects
 from benchmarks.defects import BEAM, PRISM, TURNED, of_lines, parted, summary, voided
 from fibremap import Box, Cylinder
 from fibremap.cli import report_and_export
-from kdecore.planes import search
-from kdecore.simulation import casting
-from kdecore.simulation.packing import hard_discs
+from fibremap.defects.planes import search
+from fibremap.simulation import casting
+from fibremap.simulation.packing import hard_discs
 from tests.specimens import CUBE, quietly, scatter
 
 pytestmark = quietly

@@ -7,7 +7,7 @@ from skimage import measure
 
 import fibremap
 from fibremap import Box, Cylinder, InputError
-from kdecore.simulation import scans
+from fibremap.simulation import scans
 from tests.specimens import CUBE, integral, quietly, scatter, write_csv
 
 CORE = Cylinder((0, 0, 0), (0, 0, 100), 40)

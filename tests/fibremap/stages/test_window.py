@@ -7,8 +7,8 @@ import trimesh
 import fibremap
 from benchmarks.dosage import BEAM, Specimen, cube
 from fibremap import Box, Cylinder, FibremapWarning, InputError
-from kdecore.simulation.casting import Mix
-from kdecore.simulation.scans import Scanner
+from fibremap.simulation.casting import Mix
+from fibremap.simulation.scans import Scanner
 from tests.specimens import quietly, scatter
 
 CHEAP = {"bandwidth": 500, "grid": 4}
@@ -81,7 +81,7 @@ def test_auto_points_to_the_outline_and_neither_hides_a_closed_pocket():
 @quietly
 @pytest.mark.parametrize(("suffix", "unit"), [("stl", None), ("obj", "m"), ("ply", "in")])
 def test_a_closed_mesh_is_a_window(tmp_path, monkeypatch, suffix, unit):
-    monkeypatch.setattr("kdecore.windows.mesh._VOXELS", 2**21)
+    monkeypatch.setattr("fibremap.specimen.outline.mesh_filling._VOXELS", 2**21)
     mesh = trimesh.creation.annulus(18, 30, 60, sections=128).apply_translation([30] * 3)
     mesh.apply_scale(1 / {None: 1, "m": 1000, "in": 25.4}[unit]).export(tmp_path / f"part.{suffix}")
     points = scatter(Box([0] * 3, [60] * 3), 5000)
@@ -94,7 +94,7 @@ def test_a_closed_mesh_is_a_window(tmp_path, monkeypatch, suffix, unit):
 
 
 def test_a_mesh_that_cannot_be_the_specimen_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("kdecore.windows.mesh._VOXELS", 2**18)
+    monkeypatch.setattr("fibremap.specimen.outline.mesh_filling._VOXELS", 2**18)
     box, points = trimesh.creation.box(bounds=[[0] * 3, [10] * 3]), scatter(cube(10), 200)
     for mesh, message in [
         (trimesh.Trimesh(box.vertices, box.faces[1:]), "not closed"),

@@ -12,7 +12,7 @@ from kdecore.workspace import InMemory
 def test_a_box_finds_its_fibres_in_few_rows_even_when_they_crowd(monkeypatch, d):
     monkeypatch.setattr(arrays, "BATCH", 700)
     monkeypatch.setattr(sorting, "CHUNK", 50)
-    monkeypatch.setattr(sorting, "STRETCH", 400)
+    monkeypatch.setattr(sorting, "TASK_ROWS", 400)
     rng = np.random.default_rng(0)
     points = rng.permutation(np.vstack([rng.random((3000, d)), rng.normal(0.8, 0.001, (2000, d))]))
     options, space = ReadOptions("mm"), InMemory()
@@ -28,7 +28,7 @@ def test_a_box_finds_its_fibres_in_few_rows_even_when_they_crowd(monkeypatch, d)
 
 def sorted_in_parts(monkeypatch, parts, fan_in):
     """The table, how often the merges read from a shelf, and how many tables are left on the shelves."""
-    reads, shelves = [], []
+    reads, table_lists = [], []
 
     class Counted(dict):
         def __getitem__(self, number):
@@ -36,12 +36,12 @@ def sorted_in_parts(monkeypatch, parts, fan_in):
             return super().__getitem__(number)
 
     class Space(InMemory):
-        def shelf(self, name):
-            shelves.append(Counted())
-            return shelves[-1]
+        def table_list(self, name):
+            table_lists.append(Counted())
+            return table_lists[-1]
 
     monkeypatch.setattr(arrays, "BATCH", 100)
-    monkeypatch.setattr(sorting, "STRETCH", 100)
+    monkeypatch.setattr(sorting, "TASK_ROWS", 100)
     monkeypatch.setattr(sorting, "FAN_IN", fan_in)
     rng = np.random.default_rng(0)
     points = rng.permutation(np.vstack([rng.random((80 * parts - 7, 3)), rng.normal(0.8, 0.001, (20 * parts, 3))]))
@@ -50,7 +50,7 @@ def sorted_in_parts(monkeypatch, parts, fan_in):
     reads.clear()
     fibres, _ = sorting.sort(table, "test", lambda name, shape, chunks: np.zeros(shape), space)
     assert sorted(map(tuple, fibres.centres)) == sorted(map(tuple, points))
-    return fibres.centres, len(reads) - parts, sum(map(len, shelves))
+    return fibres.centres, len(reads) - parts, sum(map(len, table_lists))
 
 
 def test_merging_in_passes_gives_the_same_table_with_reads_about_in_step_with_the_parts(monkeypatch):

@@ -8,7 +8,7 @@ import fibremap
 from fibremap import FibremapWarning, InputError
 from ingestion import formats
 from ingestion.files.location import Location
-from ingestion.images.headed import amira
+from ingestion.images.with_header import amira
 from tests.ingestion import writers
 from tests.ingestion.small_scan import CENTRES, LABELS, SIZE, same_points
 

@@ -9,10 +9,10 @@ from scipy.spatial import KDTree
 
 import fibremap
 from fibremap import FibremapWarning, InputError
+from fibremap.simulation.casting import Mix
+from fibremap.simulation.scans import Matrix
 from ingestion.voxels import joining
 from ingestion.voxels.grey import ridge_image
-from kdecore.simulation.casting import Mix
-from kdecore.simulation.scans import Matrix
 from tests.grey_scans import CONCRETE, STEEL, scan
 from tests.specimens import quietly
 
@@ -150,3 +150,12 @@ def test_what_the_traces_do_not_explain_is_measured_and_widens_the_interval(tmp_
     # Blur leaves less of a grain than of a fibre.
     assert 1 < summary["tracing"]["explained_share"] / (fibres / (fibres + grains.sum())) < 1.2
     assert summary["margins"]["length"]["segmentation"][1] > 1 / summary["tracing"]["explained_share"]
+
+
+@quietly
+def test_a_scan_so_clean_that_it_is_tried_as_labels_gives_the_same_fibres_in_a_store(tmp_path):
+    made = scan(matrix=Matrix(noise=0.02))
+    path = made.saved(tmp_path, lambda grey: (grey // 512).astype("u1"))
+    stored = fibremap.run(path, tmp_path / "a.zarr", voxel_size=1, measure="length", grid=8).summary
+    assert stored["mean_intensity"] == pytest.approx(made.length / 120**3, rel=0.05)
+    assert stored["n_fibres"] == len(read(path))

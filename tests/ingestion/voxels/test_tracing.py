@@ -5,8 +5,8 @@ from skimage import measure
 import fibremap
 from benchmarks.separation import tangle
 from fibremap import Box, FibremapWarning, InputError
+from fibremap.simulation import casting, scans
 from ingestion.voxels import joining
-from kdecore.simulation import casting, scans
 from tests.specimens import quietly
 
 

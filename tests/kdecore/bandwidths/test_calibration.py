@@ -12,7 +12,7 @@ def fitted(means, seed=0):
     counts = np.random.default_rng(seed).poisson(means)
     n, window = counts.sum(), np.full(CELLS, 1 / CELLS)
     f, own = counts * CELLS / n, np.full(CELLS, CELLS / n)
-    sums = calibration.tally(np.stack([counts / n, window]), f, own, own, 1.0)
+    sums = calibration.partial_sums(np.stack([counts / n, window]), f, own, own, 1.0)
     return *calibration.fit(sums, n, 1.0), f.astype(np.float32), n / CELLS
 
 

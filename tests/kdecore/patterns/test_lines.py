@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from kdecore.inspection import normal_scores
+from fibremap.defects.zones import normal_scores
 from kdecore.patterns.lines import Lines
 from tests import direct
 

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from fibremap.specimen.outline import fitting
 from kdecore.errors import InputError
 from kdecore.patterns.binning import bin_window
-from kdecore.windows import Box, Cylinder, Polytope, Voxels, auto
+from kdecore.windows import Box, Cylinder, Polytope, Voxels
 from kdecore.workspace import InMemory
 from tests.specimens import CORE, scatter
 
@@ -22,8 +23,8 @@ def l_shape():
 
 
 def fitted(points):
-    shape = auto.fit(points[:20_000]).shape()
-    return shape.window(auto.reach(shape, points), len(points))
+    shape = fitting.fit(points[:20_000]).shape()
+    return shape.window(fitting.reach(shape, points), len(points))
 
 
 @pytest.mark.parametrize(
@@ -34,9 +35,9 @@ def fitted(points):
         (TILTED, 36 * np.pi * 620**0.5),
         (PRISM, 384),
         (l_shape(), 16 * (135 * 10 + 25 * 22)),
-        (CORE.shadow(2), 100 * np.pi),
-        (CORE.shadow(0), 600),
-        (l_shape().shadow(2), (135 * 10 + 25 * 22) / 2),
+        (CORE.projection(2), 100 * np.pi),
+        (CORE.projection(0), 600),
+        (l_shape().projection(2), (135 * 10 + 25 * 22) / 2),
     ],
 )
 def test_volume_cover_and_contains_agree_with_geometry(window, volume):
@@ -61,7 +62,7 @@ def test_volume_cover_and_contains_agree_with_geometry(window, volume):
         (TILTED, "cylinder"),
         (PRISM, "box at an angle"),
         (WEDGE, "convex hull"),
-        (CORE.shadow(2), "disc"),
+        (CORE.projection(2), "disc"),
         (Box((0, 0), (3, 1)), "box"),
     ],
 )

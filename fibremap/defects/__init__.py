@@ -1,0 +1,1 @@
+"""Which differences within a specimen are more than chance: zones, planes and profiles."""

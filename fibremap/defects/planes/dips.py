@@ -1,0 +1,152 @@
+"""A slab that is poorer than its neighbours, and how it is turned and moved to where that is clearest."""
+
+import itertools
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from fibremap.defects.planes import counting
+from fibremap.defects.planes.columns import Balls, Column, extent
+from fibremap.defects.planes.counting import Stack
+from kdecore.arrays import Array
+
+_THINNEST = 1 / 200
+"""Of a slab of centres."""
+
+_FLAT, _THICKEST = 4, 0.25
+"""A plane is this many times as wide as it is thick, and no thicker than this share of the specimen."""
+_BREAK, _POORER = 0.25, 0.2
+_ROUNDS, _GAIN = 4, 0.8
+"""Of refining; and the most that the score is expected to gain after the first."""
+
+
+@dataclass(frozen=True)
+class EvenSpecimen:
+    """What an even specimen is like, for this search."""
+
+    work: float = 0
+    """About how many times a fibre may be counted, for one axis and width of column, if that is more than usual."""
+    bundles: float = 1.0
+    thinnest: float = 0.0
+    """As a length. Thinner slabs would lie between the rows of a packing."""
+    moulded: bool = False
+    loaded: int | None = None
+    """The axis across which a verdict rests on the search."""
+    voids: Balls = ()
+    clumps: Balls = ()
+    """A plane must be poor without either."""
+
+
+@dataclass(frozen=True)
+class Dip:
+    """A slab of a column, as in `counting.Dips`."""
+
+    column: Column
+    slopes: Array
+    offset: float
+    score: float
+    thickness: float
+    observed: float
+    expected: float
+    extent: float
+    doubt: float = 0.0
+    """By how much its slopes may be off."""
+
+    @classmethod
+    def at(cls, column: Column, stack: Stack, dips: counting.Dips, flat_index: int) -> "Dip":
+        slope, plane = divmod(flat_index, stack.count)
+        score, thickness, observed, expected = (float(values[slope, plane]) for values in dips[:4])
+        offset = stack.first + stack.step * (plane + round(thickness / stack.step) % 2 / 2)
+        return cls(column, stack.slopes[slope], offset, score, thickness, observed, expected, float(dips.extent[slope]))
+
+    @property
+    def span(self) -> float:
+        return self.thickness + self.extent
+
+    @property
+    def is_break(self) -> bool:
+        """Whether next to no fibre crosses the whole section. That is a plane, however thick it is."""
+        return bool((self.column.hi - self.column.lo == 1).all() and self.observed < _BREAK * self.expected)
+
+    def against(self, observed: float, expected: float) -> float:
+        """The share of its score that it would have with these shares of its counts."""
+        roots = np.sqrt([self.expected, self.observed])
+        return float(min((roots * np.sqrt([expected, observed])) @ [1, -1] / (roots @ [1, -1]), 1))
+
+    def without(self, voids: Balls) -> float:
+        """The share of its score that remains without some balls."""
+        column = self.column
+        # A zone that is not nearly as poor as the plane is the plane's own doing.
+        voids = tuple(void for void in voids if void[-1] < self.observed / self.expected + _POORER)
+
+        def beside(segments: Array, thickness: float) -> float:
+            points = column.met(segments, self.slopes, self.offset, thickness)
+            return float(column.outside(points, voids).mean()) if len(points) else 1.0
+
+        if not voids or self.is_break:
+            return 1.0
+        observed, room = beside(column.fibres, self.thickness), beside(column.rays, 0)
+        is_poor = room > 1 / 2 and observed * self.observed < counting.POOR * room * self.expected
+        return self.against(observed, room) if is_poor else 0.0
+
+    def moved(self, column: Column) -> "Dip":
+        """The same plane, in another column of the axis."""
+        return replace(self, column=column, offset=self.offset + self.slopes @ (column.middle - self.column.middle))
+
+
+def thickest(column: Column) -> float:
+    """Of a slab that is still a plane, in offsets. A side along which it spans the specimen sets no limit."""
+    sides, widths = (column.widths * column.size[1:])[: column.d - 1], column.widths[: column.d - 1]
+    side = sides[widths < 1].min(initial=sides.max())
+    return float(min(side / _FLAT / column.size[0], _THICKEST))
+
+
+def grid(column: Column, middle: Array, half: Array | float, count: int) -> Array:
+    """Slopes within `half` of some, about `count` along each axis. The middle ones come first."""
+    return middle + half * _around(count | 1, column.d)
+
+
+@lru_cache(64)
+def _around(count: int, d: int) -> Array:
+    steps = np.linspace(-1, 1, count)
+    around = np.array(list(itertools.product(steps, steps if d == 3 else [0.0])))
+    return around[np.argsort(abs(around).sum(axis=1), kind="stable")]
+
+
+def scored(
+    column: Column, stack: Stack, thicknesses: Array, even_specimen: EvenSpecimen, least: float
+) -> counting.Dips:
+    thinnest = max(_THINNEST * (extent(column.fibres) == 0), even_specimen.thinnest * column.steepness(stack.slopes[0]))
+    return counting.dips(column, stack, thicknesses, thinnest, even_specimen.bundles, least)
+
+
+def refined(dip: Dip, even_specimen: EvenSpecimen, rounds: int = _ROUNDS, needed: float = 0) -> Dip:
+    """The clearest slab near another, on ever finer stacks, for as long as it may reach the score that is `needed`."""
+    column, half = dip.column, max(dip.span / dip.column.widths.max(), dip.doubt)
+    for turn in range(rounds):
+        slopes = grid(column, dip.slopes, half / 2.2**turn, 5)
+        factors = [0] if dip.is_break and not dip.thickness else [0, 0.5, 0.7, 1, 1.4]
+        dip = _nearby(dip, slopes, np.array(factors), even_specimen, 2 ** max(turn + 1 - _ROUNDS, 0))
+        if dip.score < needed - _GAIN / 2**turn:
+            break
+    return dip
+
+
+def thickened(dip: Dip, even_specimen: EvenSpecimen) -> Dip:
+    """The clearest slab at the same place, also if it is too thick for a plane."""
+    most = 3 * thickest(dip.column)
+    dip = replace(dip, thickness=max(dip.thickness, most / 16))
+    return _nearby(
+        dip, dip.slopes[None], np.append(0, np.geomspace(0.5, max(most / dip.thickness, 1), 10)), even_specimen
+    )
+
+
+def _nearby(dip: Dip, slopes: Array, factors: Array, even_specimen: EvenSpecimen, finer: float = 1) -> Dip:
+    thicknesses = factors * max(dip.thickness, dip.extent / 8)
+    reach = counting.reach(thicknesses.max(), dip.extent) + dip.span
+    step = max(min(dip.extent / 24 + dip.thickness / 10, 0.01), reach / 400) / finer
+    stack = Stack.over(slopes, dip.offset - reach, dip.offset + reach, step)
+    dips = scored(dip.column, stack, thicknesses, even_specimen, 2)
+    scores = dips.score * (abs(stack.offsets - dip.offset) <= dip.span / 2 + step)
+    return Dip.at(dip.column, stack, dips, int(scores.argmax())) if scores.any() else replace(dip, score=0.0)

@@ -1,0 +1,1 @@
+"""The wall effect: what a mould does to an even specimen."""

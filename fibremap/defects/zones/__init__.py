@@ -1,0 +1,1 @@
+"""Fibre-poor and fibre-rich zones, found by a scan statistic."""

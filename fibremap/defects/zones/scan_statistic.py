@@ -1,0 +1,184 @@
+"""Counts at several fixed scales, and the chance of a score anywhere among them.
+
+The adaptive map cannot be tested: its bandwidths were chosen from the same fibres.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import prod
+
+import numpy as np
+from scipy.special import erf, ndtr
+
+from fibremap.defects.zones import normal_scores
+from fibremap.defects.zones.normal_scores import Tails
+from kdecore.arrays import Array
+from kdecore.lattices.levels import WINDOW, Level, cubic, level_for, limited
+from kdecore.patterns.coarse import MOST_CELLS, Coarse
+from kdecore.patterns.counts import Counter, Counts
+from kdecore.patterns.lines import Lines
+from kdecore.patterns.pattern import Pattern
+
+STEP = 1.6
+"""From one scale to the next."""
+_FEWEST, _FEWEST_PACKED = 10, 5
+"""The smallest kernel is as precise as a count of this many: with fewer, not even an empty one would stand out. In a
+packing it still meets the second number."""
+SPAN = 1.5
+"""The fewest cells in the smallest kernel's half-width."""
+_NEXT_SCALE = 0.94
+"""The correlation of the counts at one place and neighbouring scales, for each axis."""
+_BEND = 1.5
+"""The correlation of counts a distance x apart is about exp(-_BEND (x / h)^2)."""
+_BEND_OF_LINES = 0.5
+"""Its share that is left for endless fibres, along which nothing changes."""
+LEAST_REST = 0.25
+"""A count is part of the mean that it is held against. The rest is taken to be at least this share of all."""
+_LAYER, _ACROSS, _LAYERS_SHARE = 0.22, 2.0, 0.15
+"""A layer's half-widths, in sizes of the specimen; and the share of all false alarms that layers may raise."""
+_NINE_IN_TEN = 1.28
+"""The normal score that is exceeded one time in ten."""
+_SCORES = np.linspace(2, 40, 3801)
+
+
+@dataclass(frozen=True)
+class KernelScale:
+    width: float
+    """The kernel's half-width along every axis, as a length."""
+    h: Array
+    level: Level
+    variance: float
+    """Of a count, over that of equal and independent points. A packing lowers it further."""
+    tails: Tails
+    is_layer: bool = False
+    """If so, `width` is along one axis only, and the kernel spans the others."""
+
+
+@dataclass(frozen=True)
+class ScanStatistic(Counter):
+    """A scan in the statistical sense: one test, moved over all places and scales."""
+
+    bundles: float
+    level: Level
+    """The finest level that is used."""
+    scales: tuple[KernelScale, ...] = ()
+    layers: tuple[KernelScale, ...] = ()
+    share: float = 1.0
+    """Of all false alarms, that which this scan may raise."""
+
+    @classmethod
+    def bare(cls, pattern: Pattern) -> "ScanStatistic":
+        """With no scales."""
+        counter, d = pattern.counter, pattern.d
+        size, budget = counter.size, max(2**17, prod(pattern.base) // 4)
+        side = min(_narrowest(pattern) / 2, (size.prod() / 2 ** (5.5 * d + 0.5)) ** (1 / d))
+        return cls(counter.n, size, counter.fill, pattern.dispersion.cautious, limited(cubic(size, side), budget))
+
+    def with_scales(self, pattern: Pattern) -> "ScanStatistic":
+        widths = [max(_narrowest(pattern), SPAN * float((self.size / self.level).max()))]
+        while self.count(widths[-1] * STEP) < self.n / 4:
+            widths.append(widths[-1] * STEP)
+        scales, packings = [], [pattern.packing]
+        for width in widths:
+            scale = self.scale(pattern, width)
+            if packings[-1] < 1:
+                found = self.packing(pattern.space, pattern.name, pattern.at(scale.level), width, scale.variance)
+                # Where the places are too few to tell, a variance that was rising goes on rising.
+                packings.append(found or min(packings[-1] * max(packings[-1] / packings[-2:][0], 1), 1))
+            scales.append(replace(scale, tails=replace(scale.tails, packing=packings[-1])))
+        return replace(self, scales=tuple(scales))
+
+    def scale(self, pattern: Pattern, width: float) -> KernelScale:
+        """Its packing is the larger of those of the scales on either side."""
+        h, widths = width / self.size, [scale.width for scale in self.scales]
+        at = int(np.searchsorted(widths, width))
+        packing = max(scale.tails.packing for scale in self.scales[at - 1 : at + 1]) if at else 1.0
+        variance, weights = pattern.noise(h)
+        tails = Tails(self.d, self.bundles / pattern.dispersion.least if weights else self.bundles, weights, packing)
+        return KernelScale(width, h, tuple(map(min, level_for(h, 2.5), self.level)), variance, tails)
+
+    def with_layers(self) -> "ScanStatistic":
+        """Also one flat kernel across each axis. Near a wall, round ones hold too few fibres to show a poor layer."""
+        layers = []
+        for axis, length in enumerate(self.size):
+            h = np.where(np.arange(self.d) == axis, _LAYER, _ACROSS)
+            level, tails = tuple(map(min, level_for(h), self.level)), Tails(self.d, self.bundles)
+            layers.append(KernelScale(_LAYER * length, h, level, self.bundles, tails, is_layer=True))
+        return replace(self, layers=tuple(layers))
+
+    def coarse(self, pattern: Pattern, even: Pattern) -> Coarse:
+        level = limited(self.level, MOST_CELLS)
+        plain, weighted = (np.asarray(each.at(level).values[:]) for each in (pattern, even))
+        noise = [(scale.width, self.n / scale.variance, scale.tails.packing) for scale in self.scales]
+        noise.append((STEP * self.scales[-1].width, self.n / self.bundles, 1))
+        return Coarse(np.stack([*plain, weighted[WINDOW]]), np.transpose(noise))
+
+    def precision(self, scale: KernelScale, counts: Counts) -> Array:
+        """The counts' mean squared over their variance."""
+        packing = scale.tails.packing
+        if packing == 1:
+            return counts.count / np.float32(scale.variance)
+        met = self.count(scale.width) / scale.variance
+        return counts.count / (scale.variance * self.at_faces(packing, met, counts.inside))
+
+    def score(self, scale: KernelScale, counts: Counts) -> Array:
+        """The normal score of counts against the specimen's own mean, of which they are a part."""
+        rest = np.maximum(1 - counts.count / self.n, LEAST_REST)
+        return normal_scores.score(counts.ratio, self.precision(scale, counts) / rest, scale.tails)
+
+    def chance(self, scale: KernelScale, z: Array, *, alone: bool = False) -> Array:
+        """The chance that an even specimen has so extreme a score anywhere: at any scale, or at this one `alone`.
+
+        It is the expected number of clumps of nodes beyond z. Along each axis, and from scale to
+        scale, a clump ends at a step with a probability that follows from the correlation of
+        neighbours. The 1 in each factor counts the faces, edges and corners. Every scale gets an equal share
+        of what the layers leave.
+        """
+
+        def ends(correlation: float) -> Array:
+            return erf(z * np.sqrt((1 - correlation) / (1 + correlation) / 2))
+
+        clumps = 2 * ndtr(-z)
+        if scale.is_layer:
+            clumps = clumps * len(self.layers) / _LAYERS_SHARE
+        elif not alone:
+            others = (len(self.scales) - 1) * ends(_NEXT_SCALE**self.d)
+            clumps = clumps * (1 + others) / (1 - _LAYERS_SHARE * bool(self.layers))
+        bend = _BEND * (_BEND_OF_LINES + (1 - _BEND_OF_LINES) * scale.variance / self.bundles)
+        for cells, h in zip(scale.level, scale.h, strict=True):
+            clumps = clumps * (1 + cells * self.fill ** (1 / self.d) * ends(np.exp(-bend / (h * cells) ** 2)))
+        return -np.expm1(-clumps / self.share)
+
+    def surprise(self, scale: KernelScale, z: Array) -> Array:
+        """-log10 of `chance`, for many scores. It is smooth, so a few of them are worked out."""
+        some = _SCORES[::10]
+        table, place = -np.log10(np.maximum(self.chance(scale, some), 1e-300)), (z - some[0]) / (some[1] - some[0])
+        place = np.clip(place, 0, len(some) - 1)
+        row = np.minimum(place.astype(np.intp), len(some) - 2)
+        return table[row] + (place - row) * np.diff(table)[row]
+
+    def threshold(self, scale: KernelScale, alpha: float, *, alone: bool = False) -> float:
+        last = int(np.argmax(self.chance(scale, _SCORES[::50], alone=alone) <= alpha)) * 50
+        near = _SCORES[max(last - 50, 0) : last + 1]
+        return float(near[np.argmax(self.chance(scale, near, alone=alone) <= alpha)])
+
+    def smallest_defects(self, lines: Lines | None, depths: Sequence[float], alpha: float) -> list[float | None]:
+        """For balls that these shares of the usual fibres enter: the diameter that is found nine times in ten."""
+        radii = np.geomspace(self.scales[0].width / 4, self.size.max() / 2, 400)
+        found, depth = np.zeros((len(depths), len(radii)), bool), np.array(depths)[:, None]
+        for scale in self.scales:
+            if found[:, radii < scale.width / 2].any(axis=1).all():
+                break
+            left = (lines or Lines.points(self.d)).missing(scale.h, radii / scale.width, 1 / np.array(scale.level))
+            (share, variance), count = (depth + (1 - depth) * part for part in left), self.count(scale.width)
+            spread = np.sqrt(variance * scale.variance * scale.tails.packing / count / np.maximum(share, 1e-9))
+            # The root of a count is about normal. The defect also lowers the mean that it is held against.
+            mean = 1 - (1 - share) * min(count / self.n, 0.5)
+            ratios = (np.sqrt(share) + _NINE_IN_TEN * spread / 2) ** 2 / mean
+            counts = Counts(ratios, np.full(ratios.shape, count), np.ones(ratios.shape))
+            found |= -self.score(scale, counts) > self.threshold(scale, alpha)
+        return [float(2 * radii[np.argmax(row)]) if row.any() else None for row in found]
+
+
+def _narrowest(pattern: Pattern) -> float:
+    return pattern.width_meeting(max(_FEWEST * pattern.packing, _FEWEST_PACKED))

@@ -1,0 +1,107 @@
+"""Which faces of a specimen lay against a mould: those that fibres come near to, but neither cross nor end at."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fibremap.specimen import cuts
+from kdecore.arrays import Array
+from kdecore.patterns.hashing import uniform
+from kdecore.windows import Box, Cylinder, Polytope, Window
+from kdecore.windows.polytope import AT_AN_ANGLE
+
+_FLAT, _PROBES, _INSET = 0.15, 400, 0.004
+"""A side of the bounding box is a face if this share of so many probes, this far below it, lies inside."""
+_FEWEST_NEAR = 20
+"""Ends near a face that it takes to tell."""
+_SAWN, _FEWEST_SAWN = 2, 4
+"""A sawn face has this many times the ends of the layer below it, and this many more."""
+_FACING = 0.5
+_CUT_SHARE = 0.12
+"""They are also this share of the ends within half a span of it. For straight fibres that is about a third."""
+
+
+@dataclass(frozen=True)
+class Mould:
+    """The flat faces of a window, and then the rest of its surface as one more."""
+
+    normals: Array
+    """(face, d), outwards."""
+    offsets: Array
+    moulded: Array
+    """For each flat face, and for the rest."""
+    spans: Array
+    """Twice the mean extent of a whole fibre, along each normal. For random directions that is its length."""
+    axis_spans: Array
+    """The same along x, y and z."""
+    presumed: bool = False
+
+    @classmethod
+    def of(cls, window: Window, ends: Array, reach: float) -> "Mould | None":
+        """From the ends of a sample of the fibres. None if no face is moulded."""
+        (normals, offsets, curved), points = _faces(window), ends.reshape(-1, window.ndim)
+        at, near = (cuts.at_surface(window, ends, times * reach).ravel() for times in (1, 2))
+        beyond = ~window.contains(points) & ~at
+        whole = ~(at | beyond).reshape(-1, 2).any(axis=1)
+        if whole.sum() < _FEWEST_NEAR:
+            return None
+        chords = np.subtract(*np.split(ends[whole], 2, axis=1))
+        spans, axis_spans = 2 * abs(chords @ normals.T).mean(axis=0), 2 * abs(chords).mean(axis=0)
+        depths = offsets - points @ normals.T
+        # A fibre that lies wholly outside says nothing of the surface.
+        used = (~beyond).reshape(-1, 2).any(axis=1).repeat(2)
+
+        def is_moulded(on: Array, close: Array, share: float) -> bool:
+            ending, below, count = (int((used & part).sum()) for part in (on & (at | beyond), on & near & ~at, close))
+            return count >= _FEWEST_NEAR and ending < max(_SAWN * below + _FEWEST_SAWN, share * count)
+
+        moulded = [is_moulded(x < 2 * reach, x < span / 2, _CUT_SHARE) for x, span in zip(depths.T, spans, strict=True)]
+        if curved:  # what is near a flat face counts as near this one too, so its share of cuts comes out lower
+            free, close = (depths >= 2 * reach).all(axis=1), cuts.near_surface(window, points, axis_spans.mean() / 2)
+            moulded.append(is_moulded(free, free & close, _CUT_SHARE / 4))
+        return (
+            cls(normals, offsets, np.array(moulded + [False] * (not curved)), spans, axis_spans)
+            if any(moulded)
+            else None
+        )
+
+    @classmethod
+    def unseen(cls, window: Window, length: float) -> "Mould":
+        """For fibres of which only the centres and the length are known: any face may be moulded."""
+        normals, offsets, curved = _faces(window)
+        moulded = np.append(np.ones(len(normals), bool), curved)
+        return cls(
+            normals, offsets, moulded, np.full(len(normals), length), np.full(window.ndim, length), presumed=True
+        )
+
+    def closes(self, axis: int, way: int) -> bool:
+        """Whether the specimen ends at a mould, going one `way` along an axis."""
+        facing = np.flatnonzero(self.normals[:, axis] * way > _FACING)
+        return bool(self.moulded[facing].any() if len(facing) else self.moulded[-1])
+
+    def names(self, axes: str) -> list[str]:
+        """Of the moulded faces: the axis that each looks along most, such as "-x", or "curved"."""
+        looks = [
+            ("-+"[int(normal[k] > 0)] + axes[k])
+            for normal, k in zip(self.normals, abs(self.normals).argmax(axis=1), strict=True)
+        ]
+        return [name for name, moulded in zip([*looks, "curved"], self.moulded, strict=True) if moulded]
+
+
+def _faces(window: Window) -> tuple[Array, Array, bool]:
+    """The normals and offsets of the flat faces, and whether there is more surface than that."""
+    d = window.ndim
+    if isinstance(window, Cylinder):
+        normals = np.array([-window.direction, window.direction])
+        return normals, (normals * [window.start, window.end]).sum(axis=1), True
+    if isinstance(window, Polytope) and window.kind == AT_AN_ANGLE:
+        return window.normals, (window.corners @ window.normals.T).max(axis=0), False
+    normals, offsets = np.vstack([-np.eye(d), np.eye(d)]), np.concatenate([-window.bounds[0], window.bounds[1]])
+    if isinstance(window, Box):
+        return normals, offsets, False
+    flat = []
+    for side in range(2 * d):
+        probes = uniform(0, d * _PROBES).reshape(-1, d)
+        probes[:, side % d] = _INSET if side < d else 1 - _INSET
+        flat.append(window.contains(window.bounds[0] + probes * window.size).mean() > _FLAT)
+    return normals[flat], offsets[flat], True

@@ -1,0 +1,82 @@
+"""Read a finished store, or a result in memory."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import zarr
+
+from fibremap.store import windows
+from fibremap.store.destination import is_unfinished
+from fibremap.store.in_memory import MemoryGroup
+from fibremap.store.layout import FORMAT, Record, record_at
+from fibremap.store.strict_zarr import Strict
+from fibremap.summary.keys import Summary
+from fibremap.version import __version__
+from ingestion.files.location import Location
+from kdecore.errors import InputError
+from kdecore.estimators.evaluation import Surface
+from kdecore.lattices.levels import Field
+from kdecore.windows import Window
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class StoredResult:
+    """What a `Result`, a report and an export are made from."""
+
+    def __init__(self, root: Any, place: Location | None = None) -> None:
+        self._root, self.place = root, place
+        self.record: Record = root.attrs["fibremap"]
+
+    @classmethod
+    def at(cls, place: Location) -> "StoredResult":
+        return cls(_open_root(place), place)
+
+    @property
+    def summary(self) -> Summary:
+        return self.record["summary"]
+
+    @property
+    def root(self) -> Any:
+        """The arrays, by their paths."""
+        if self.place and not ((now := record_at(self.place)) and now.get("created") == self.record["created"]):
+            raise InputError(f"{self.place} has been replaced or removed since it was opened. Open it again.")
+        return self._root
+
+    @cached_property
+    def window(self) -> Window:
+        return windows.restore(self.summary["window"], self.root)
+
+    @property
+    def surface(self) -> Surface:
+        """The intensity, on its own lattice."""
+        lattice = self.root["lattice/intensity"]
+        return Surface(Field(lattice, tuple(n - 1 for n in lattice.shape[1:])))
+
+    def dataset(self, group: str) -> "xarray.Dataset":
+        import xarray
+
+        if isinstance(root := self.root, MemoryGroup):
+            return root.dataset(group)
+        return xarray.open_zarr(root.store, group=group, chunks=None, consolidated=True)
+
+    def in_memory(self) -> "StoredResult":
+        """A copy that outlives the store."""
+        return StoredResult(MemoryGroup.of(self.root))
+
+
+def _open_root(place: Location) -> Any:
+    record = record_at(place)
+    if record is None:
+        if is_unfinished(place):
+            raise InputError(f"{place} is not finished. Wait for its run, or start the same run again to resume it.")
+        if not place.exists():
+            raise InputError(f"{place} does not exist. Check the path.")
+        raise InputError(f"{place} is not a finished fibremap store. Make one with `fibremap run`.")
+    if record["format"] > FORMAT:
+        raise InputError(
+            f"{place} has store format {record['format']}, and fibremap {__version__} reads up to {FORMAT}. "
+            "Upgrade fibremap."
+        )
+    return zarr.open_group(Strict.at(place, read_only=True), mode="r")

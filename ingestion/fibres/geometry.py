@@ -1,0 +1,82 @@
+"""A fibre's figures from its centre line."""
+
+import numpy as np
+
+from kdecore.arrays import Array
+
+PAIRS = ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])
+"""The six entries of a symmetric matrix: xx, yy, zz, xy, xz, yz."""
+_MOST_POINTS = 2**21
+"""Along the fibres of one call."""
+
+
+def unit(vectors: Array) -> Array:
+    """NaN for a vector of no length."""
+    size = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return vectors / np.where(size > 0, size, np.nan)
+
+
+def orientation_moments(direction: Array) -> Array:
+    """The orientation tensor of unit vectors, and their size along each axis."""
+    return np.column_stack([direction[:, PAIRS[0]] * direction[:, PAIRS[1]], abs(direction)])
+
+
+def _matrices(moments: Array) -> Array:
+    matrices = np.empty((len(moments), 3, 3))
+    matrices[:, PAIRS[0], PAIRS[1]] = matrices[:, PAIRS[1], PAIRS[0]] = moments
+    return matrices
+
+
+def turned(moments: Array, turn: Array) -> Array:
+    """Rows of six entries, of fibres that a matrix has turned."""
+    return (turn @ _matrices(moments) @ turn.T)[:, *PAIRS]
+
+
+def main_axes(moments: Array) -> tuple[Array, Array]:
+    """From rows of six entries: the eigenvalues, the largest first, and the direction of that one."""
+    values, vectors = np.linalg.eigh(_matrices(moments))
+    return np.maximum(values[:, ::-1], 0), vectors[:, :, -1]
+
+
+def sum_by(owner: Array, values: Array, count: int) -> Array:
+    return np.column_stack([np.bincount(owner, column, count) for column in values.T])
+
+
+def segments(lines: list[Array]) -> tuple[Array, Array]:
+    """The straight pieces of some polylines, as rows of two ends, and the polyline that each belongs to."""
+    lines = [line if len(line) > 1 else np.repeat(line, 2, axis=0) for line in lines]
+    owner = np.repeat(np.arange(len(lines)), [len(line) - 1 for line in lines])
+    return np.vstack([np.hstack([line[:-1], line[1:]]) for line in lines]), owner
+
+
+def from_segments(ends: Array, owner: Array, count: int) -> tuple[dict[str, Array], Array]:
+    """Each fibre's centre, length and course, and each segment's share of its fibre."""
+    steps = ends[:, 3:] - ends[:, :3]
+    size = np.linalg.norm(steps, axis=1) + 1e-150
+    length = np.bincount(owner, size, count)
+    share = size / length[owner]
+    means = sum_by(
+        owner, share[:, None] * np.hstack([ends[:, :3] + steps / 2, orientation_moments(steps / size[:, None])]), count
+    )
+    centres, moments = np.split(means, [3], axis=1)
+    return {"centres": centres, "length": length, "course": np.where(length[:, None] > 1e-100, moments, np.nan)}, share
+
+
+def chords(ends: Array) -> Array:
+    """The distance between the two ends in each row."""
+    return np.linalg.norm(np.subtract(*np.split(ends, 2, axis=1)), axis=1)
+
+
+def pieces(ends: Array, step: float) -> tuple[Array, Array, Array]:
+    """Points about `step` apart between the ends in each row; the row of each, and its share of that."""
+    (start, stop), length = np.split(ends, 2, axis=1), chords(ends)
+    counts = np.maximum(np.ceil(length / max(step, length.sum() / _MOST_POINTS)), 1).astype(int)
+    owner = np.repeat(np.arange(len(ends)), counts)
+    share = (np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner] + 0.5) / counts[owner]
+    return start[owner] + share[:, None] * (stop - start)[owner], owner, 1 / counts[owner]
+
+
+def along(ends: Array, weights: Array, step: float) -> tuple[Array, Array]:
+    """The same points, which share their row's weight."""
+    points, owner, share = pieces(ends, step)
+    return points, weights[owner] * share

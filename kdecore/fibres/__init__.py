@@ -1,1 +1,0 @@
-"""Fibres as lines."""

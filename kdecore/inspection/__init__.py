@@ -1,1 +1,0 @@
-"""Which differences in a pattern are more than chance."""

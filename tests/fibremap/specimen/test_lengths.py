@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from fibremap.specimen.lengths import LengthDistribution
+
+
+def test_it_is_the_product_limit_estimate_over_real_ends():
+    rng = np.random.default_rng(0)
+    seen, cut = rng.gamma(3, size=300).round(1) + 0.1, rng.random((300, 2)) < 0.3
+    whole, one = ~cut.any(axis=1), cut.sum(axis=1) == 1
+    expected = stats.ecdf(stats.CensoredData(np.repeat(seen[whole], 2), right=seen[one])).cdf
+    found = LengthDistribution.of(seen, cut)
+    for length in (1.05, 2.55, 4.05, 6.05):
+        assert found.shares[found.values <= length].sum() == pytest.approx(expected.evaluate(length))
+
+
+def test_too_few_whole_fibres_give_no_lengths():
+    assert LengthDistribution.of(np.ones(500), np.arange(1000).reshape(-1, 2) > 20) is None
+
+
+@pytest.mark.parametrize(("spread", "known"), [(0, True), (0.6, False)])
+def test_a_few_whole_fibres_show_the_length_only_if_all_are_alike(spread, known):
+    rng = np.random.default_rng(0)
+    lengths, room = 10 * rng.lognormal(0, spread, 2000), rng.exponential(2.8 if known else 1.8, 2000)
+    found = LengthDistribution.of(np.minimum(lengths, room), np.column_stack([room < lengths, np.zeros(2000, bool)]))
+    assert 0.01 < np.mean(room > lengths) < 0.05
+    assert found.mean == pytest.approx(10) if known else found is None
