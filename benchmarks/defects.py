@@ -16,9 +16,9 @@ import numpy as np
 
 import fibremap
 from benchmarks.dosage import BEAM, HOOKED, Specimen, cube
+from benchmarks.packing import hard_discs
 from fibremap import Box, Cylinder
 from fibremap.simulation.casting import Mix
-from fibremap.simulation.packing import hard_discs
 from fibremap.simulation.scans import Scanner
 from kdecore.windows import Window
 

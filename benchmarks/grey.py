@@ -19,11 +19,11 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 import fibremap
-from benchmarks import dosage
+from benchmarks import dosage, packing
 from benchmarks.dosage import HOOKED, Specimen, cube
 from benchmarks.measuring import best_time
 from benchmarks.speed import cluster
-from fibremap.simulation import casting, packing
+from fibremap.simulation import casting
 from fibremap.simulation.casting import Mix
 from fibremap.simulation.scans import Matrix, Scanner
 from ingestion.fibres import geometry

@@ -56,8 +56,8 @@ def read(source: str | os.PathLike[str], **options: Any) -> Fibres:
 def fibres_of(source: Any, settings: Settings) -> Fibres:
     opened = Input.open(source, settings.reading)
     with runners.connect(None, None) as runner:
-        intake = opened.take_in(DaskWorkspace(capacity.tile_for(opened, settings, runner.room()), runner))
-    return Fibres._of(intake, opened.name)
+        found = opened.read(DaskWorkspace(capacity.tile_for(opened, settings, runner.room()), runner))
+    return Fibres._of(found)
 
 
 @listing_options(OPTIONS)

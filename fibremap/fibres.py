@@ -7,9 +7,7 @@ import numpy as np
 from ingestion.fibres import chunked
 from ingestion.fibres.chunked import ChunkedRows, Rows
 from ingestion.fibres.sorting import TASK_ROWS
-from ingestion.intake import Intake
-from ingestion.recognised import Recognised
-from ingestion.voxels.views import Seen
+from ingestion.source import InputFibres, Source, TableSource
 from kdecore.arrays import Array
 from kdecore.workspace import TableList, Workspace
 
@@ -34,10 +32,9 @@ class Fibres:
     centres: Array = field(repr=False)
     unit: str
     warnings: tuple[str, ...] = ()
-    _source: Recognised = field(default_factory=lambda: Recognised(), repr=False)
+    _source: Source = field(default_factory=TableSource, repr=False)
     _others: Rows = field(default_factory=dict, repr=False)
     _centre_lines: Rows | None = field(default=None, repr=False)
-    _seen: Seen | None = field(default=None, repr=False)
 
     @property
     def length(self) -> Array | None:
@@ -60,22 +57,14 @@ class Fibres:
         return self._others["ends"].reshape(len(self), 2, -1) if "ends" in self._others else None
 
     @classmethod
-    def _of(cls, intake: Intake, name: str) -> "Fibres":
-        others, centre_lines = _whole(intake.fibres), intake.centre_lines and _whole(intake.centre_lines)
-        return cls(
-            others.pop("centres"),
-            intake.unit,
-            tuple(intake.warnings),
-            {"name": name, **intake.recognised},
-            others,
-            centre_lines or None,
-            intake.seen,
-        )
+    def _of(cls, found: InputFibres) -> "Fibres":
+        others, lines = _whole(found.fibres), _whole(found.centre_lines) if found.centre_lines else None
+        return cls(others.pop("centres"), found.unit, tuple(found.warnings), found.source, others, lines)
 
-    def _shelved(self, space: Workspace) -> Intake:
-        centre_lines = _in_chunks(self._centre_lines, space.table_list("courses")) if self._centre_lines else None
+    def _as_input(self, space: Workspace) -> InputFibres:
+        lines = _in_chunks(self._centre_lines, space.table_list("centre lines")) if self._centre_lines else None
         fibres = _in_chunks({"centres": self.centres, **self._others}, space.table_list("fibres"))
-        return Intake(fibres, self.unit, self._source, list(self.warnings), centre_lines, seen=self._seen)
+        return InputFibres(self._source, self.unit, fibres, lines, list(self.warnings))
 
     def __len__(self) -> int:
         return len(self.centres)

@@ -13,19 +13,19 @@ from fibremap.job import opening
 from fibremap.job.context import Job
 from fibremap.result import Result
 from fibremap.settings import Settings
+from fibremap.specimen.specimen import Specimen
 from fibremap.stages.bandwidths import choose_global, choose_local
 from fibremap.stages.binning import bin_fibres
 from fibremap.stages.evaluate import evaluate
 from fibremap.stages.inspect.planes import look_for_planes
 from fibremap.stages.inspect.stage import inspect
-from fibremap.stages.margins import margins
 from fibremap.stages.orient import orient
 from fibremap.stages.project import project
 from fibremap.stages.publish import publish
-from fibremap.stages.read import ReadFibres, read_fibres
-from fibremap.stages.summarise import summarise
-from fibremap.stages.weigh.stage import weigh
-from fibremap.stages.window.find import Located, find_window
+from fibremap.stages.read import read_fibres
+from fibremap.stages.summarise import summarise, whole_of
+from fibremap.stages.totals import add_up_fibres
+from fibremap.stages.window.find import find_window
 from fibremap.stages.window.pores import map_pores
 from ingestion.files.location import Location
 
@@ -35,22 +35,20 @@ _Needs = ParamSpec("_Needs")
 
 def _stages(stage: "_Stage") -> None:
     read = stage("Read the fibres", read_fibres)
-    located = stage("Find the window", find_window, read)
-    porous = stage("Map the pores", map_pores, read, located)
-    weighed = stage("Weigh the fibres", weigh, read, located)
-    binned = stage("Bin", bin_fibres, read, located, weighed)
+    specimen = stage("Find the window", find_window, read)
+    pores = stage("Map the pores", map_pores, specimen)
+    counted = stage("Add up the fibres", add_up_fibres, specimen)
+    binned = stage("Bin", bin_fibres, specimen, counted)
     overall = stage("Choose global bandwidths", choose_global, binned)
-    chosen = stage("Choose local bandwidths", choose_local, binned, overall)
-    mapped = stage("Evaluate", evaluate, located, weighed, binned, chosen)
-    doubted = margins(stage.job, read, located, weighed, mapped)
-    inspected = stage("Inspect", inspect, read, located, weighed, binned, porous, doubted)
-    crossed = stage("Look for planes", look_for_planes, read, located, weighed, binned, inspected.figures["zones"])
-    oriented = stage("Measure orientation", orient, read, located, binned, crossed)
-    summary = summarise(
-        stage.job.settings.spec, read, located, porous, weighed, chosen, mapped, doubted, crossed, oriented, inspected
-    )
+    bandwidths = stage("Choose local bandwidths", choose_local, binned, overall)
+    mapped = stage("Evaluate", evaluate, specimen, counted, binned, bandwidths)
+    oriented = stage("Measure orientation", orient, specimen, counted, binned)
+    whole = whole_of(stage.job, specimen, pores, counted, binned, mapped, oriented)
+    inspected = stage("Inspect", inspect, whole, counted, binned)
+    planes = stage("Look for planes", look_for_planes, whole, binned, inspected.entries["zones"])
+    summary = summarise(stage.job, whole, counted, mapped, oriented, inspected, planes)
     stage("Map the projections", project, binned)
-    stage("Publish", publish, read, located, mapped, summary)
+    stage("Publish", publish, whole, mapped, summary)
 
 
 class Around(Protocol):
@@ -99,12 +97,11 @@ def execute(
 
 
 @contextmanager
-def as_far_as_the_window(given: object, settings: Settings) -> Iterator[tuple[ReadFibres, Located]]:
+def as_far_as_the_window(given: object, settings: Settings) -> Iterator[Specimen]:
     """The first two stages, in a temporary folder."""
     settings = replace(settings, grid=2, spacing=None)
     with (
         tempfile.TemporaryDirectory(prefix="fibremap-") as folder,
         opening.for_store(given, Location.of(folder) / "look", settings, Progress(), overwrite=False) as job,
     ):
-        read = read_fibres(job)
-        yield read, find_window(job, read)
+        yield find_window(job, read_fibres(job))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fibremap.store import layout
 from fibremap.store.stored_result import StoredResult
-from fibremap.summary.keys import Summary
+from fibremap.summary.keys import Summary, was_inspected
 from fibremap.text import printout
 from ingestion.files.location import Location
 from kdecore.arrays import Array
@@ -76,7 +76,7 @@ class Result:
     @cached_property
     def zones(self) -> "xarray.DataArray":
         """The `id` of the zone that each voxel lies in, or 0, (z, y, x)."""
-        if not self.summary.get("inspected", True):
+        if not was_inspected(self.summary):
             raise InputError("No zones were looked for, as inspect was off. Run the specimen again with inspect on.")
         return self._volume("zone", layout.ZONES)
 

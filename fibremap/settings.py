@@ -17,7 +17,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fibremap import window_option
-from fibremap.quality.specification import Spec
+from fibremap.measurements.criterion import Spec
+from fibremap.quality import specification
 from fibremap.store.grid import GRID, GRID_2D, LARGEST_GRID
 from fibremap.window_option import Mask
 from ingestion.declaring import Option, choice, declared, lengths, number, option, whole, yes_or_no
@@ -94,7 +95,7 @@ class Settings(InputOptions):
         None,
         "Inspection",
         "A TOML file with the specification. A specimen that fails it gives exit status 3.",
-        lambda value, _: Spec.of(value),
+        lambda value, _: specification.read(value),
         names_file=lambda _: True,
     )
     inspect: bool = option(

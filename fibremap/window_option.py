@@ -135,8 +135,9 @@ def opened(mask: Mask) -> Volume | meshes.Mesh:
     try:
         volume = formats.open_input(place, ReadOptions(dataset=None if mask.dataset is None else str(mask.dataset)))
     except InputError as error:
-        own = " The window has a dataset of its own: fibremap.Mask(path, dataset=...)." * ("--dataset" in str(error))
-        raise InputError(f"{error}{own}") from None
+        if "--dataset" not in str(error):
+            raise
+        raise InputError(f"{error} The window has a dataset of its own: fibremap.Mask(path, dataset=...).") from None
     if not isinstance(volume, Volume):
         raise InputError(f"The mask {place.name} is a table. Give a volume that is not 0 inside the specimen.")
     return volume

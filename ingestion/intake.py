@@ -1,39 +1,26 @@
-"""Any input as fibres on a shelf, scaled and in the file's order."""
+"""Read the fibres of any input."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 from ingestion import scale, units
-from ingestion.fibres.chunked import ChunkedRows
 from ingestion.fibres.fibre_sizes import THICKER, SizeFilter
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
-from ingestion.recognised import Recognised
+from ingestion.source import DataSheet, InFile, InputFibres, TableSource, VoxelGrid
 from ingestion.tables.reading import TableConverter
 from ingestion.tables.table import Table
 from ingestion.voxels import reading
-from ingestion.voxels.views import Seen
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace
 
 
-@dataclass(frozen=True)
-class Intake:
-    fibres: ChunkedRows
-    unit: str
-    recognised: Recognised
-    warnings: list[str] = field(default_factory=list)
-    centre_lines: ChunkedRows | None = None
-    """Pieces of the fibres, each with its share of length and volume: cells of a volume, or segments of polylines."""
-    estimated: int | None = None
-    """If `fibres` are only cells of a mask: about how many fibres it holds."""
-    seen: Seen | None = None
-
-
-def take_in(source: Table | Volume, options: ReadOptions, space: Workspace, name: str) -> Intake:
-    intake = _volume(source, options, space) if isinstance(source, Volume) else _table(source, options, space, name)
-    if options.min_volume and not len(intake.fibres):
+def read_input(content: Table | Volume, options: ReadOptions, space: Workspace, name: str) -> InputFibres:
+    found = (
+        _volume(content, options, space, name) if isinstance(content, Volume) else _table(content, options, space, name)
+    )
+    if options.min_volume and not len(found.fibres):
         raise InputError(f"{name} has no object as large as min_volume. Lower it.")
-    return intake
+    return found
 
 
 def _size_filter(options: ReadOptions, unit: str) -> SizeFilter:
@@ -50,44 +37,32 @@ def _size_filter(options: ReadOptions, unit: str) -> SizeFilter:
     return SizeFilter(least, diameter, length, diameter and THICKER * diameter)
 
 
-def _sheet(size_filter: SizeFilter) -> Recognised:
-    about: Recognised = {}
-    if size_filter.diameter:
-        about["fibre_diameter"] = size_filter.diameter
-    if size_filter.length:
-        about["fibre_length"] = size_filter.length
-    return about
-
-
-def _table(table: Table, options: ReadOptions, space: Workspace, name: str) -> Intake:
+def _table(table: Table, options: ReadOptions, space: Workspace, name: str) -> InputFibres:
     columns = table.columns
     if given := options.for_voxels():
         raise InputError(f"{name} is a table, and {given[0]} is for images. Leave it out.")
     scaling = scale.of_table(columns, options)
     size_filter = _size_filter(options, scaling.unit)
-    converter = TableConverter(
-        name, columns, scaling, size_filter, space.table_list("fibres"), space.table_list("courses")
+    source = TableSource(
+        name=name,
+        format=table.format,
+        sheet=DataSheet(size_filter.diameter, size_filter.length),
+        resolution=float(scaling.factor.max()) if scaling.of_voxels else 0.0,
+        tool=columns.tool.name if columns.tool else None,
+        columns=columns.described(),
+        lengths_assumed=bool(size_filter.length and not columns.roles.keys() & {"length", "x1"}),
     )
-    found = converter.all_of(table, space)
+    outputs = space.table_list("fibres"), space.table_list("centre lines")
+    found = TableConverter(source, columns, scaling, size_filter, *outputs).all_of(table, space)
     warnings = [*scaling.warnings, *found.warnings]
     if columns.d == 2 and options.columns is None and columns.names[0] != "column 1":
         warnings.append(
             f"No z column was found beside {' and '.join(columns.names[:2])}, so the map is 2D. See columns."
         )
-    about: Recognised = {
-        "format": table.format,
-        "tool": columns.tool.name if columns.tool else None,
-        "columns": columns.described(),
-        **_sheet(size_filter),
-    }
-    if size_filter.length and not columns.roles.keys() & {"length", "x1"}:
-        about["lengths_assumed"] = True
-    if scaling.of_voxels:
-        about["resolution"] = float(scaling.factor.max())
-    return Intake(found.fibres, scaling.unit, about, warnings, found.centre_lines)
+    return replace(found, warnings=warnings)
 
 
-def _volume(volume: Volume, options: ReadOptions, space: Workspace) -> Intake:
+def _volume(volume: Volume, options: ReadOptions, space: Workspace, name: str) -> InputFibres:
     if options.columns is not None or options.weights is not None:
         raise InputError(f"{volume.place.name} is a volume, and columns and weights are for tables. Leave them out.")
     placed, warnings = scale.of_volume(volume, options)
@@ -98,20 +73,12 @@ def _volume(volume: Volume, options: ReadOptions, space: Workspace) -> Intake:
     except InputError as error:
         error.args = (" ".join([str(error), *volume.warnings]),)  # they may name the cause
         raise
-    about: Recognised = {
-        "format": f"{found.kind} {volume.format}",
-        "shape": list(upright.shape),
-        "voxel_size": scaling.factor.tolist(),
-        "origin": scaling.affine.origin.tolist(),
-        "in_file": {
-            "shape": list(volume.shape),
-            "placed": placed.record(),
-            "stated": volume.affine.record() if volume.affine else None,
-        },
-        **found.about,
-        **_sheet(size_filter),
-    }
-    if scaling.turn is not None:
-        about["turn"] = scaling.turn.tolist()
-    warnings = [*warnings, *volume.warnings, *found.warnings]
-    return Intake(found.fibres, scaling.unit, about, warnings, found.centre_lines, found.estimated, found.seen)
+    source = replace(
+        found.source,
+        name=name,
+        format=f"{found.source.format} {volume.format}",
+        sheet=DataSheet(size_filter.diameter, size_filter.length),
+        voxels=VoxelGrid(upright.shape, scaling, InFile(volume.shape, placed, volume.affine)),
+        resolution=float(scaling.factor.max()),
+    )
+    return replace(found, source=source, warnings=[*warnings, *volume.warnings, *found.warnings])

@@ -71,11 +71,6 @@ class Affine:
             return None
         return cls(matrix, start, units.MM if presumed else units.VOXEL if ones else units.FILE_UNIT, presumed, space)
 
-    @classmethod
-    def restored(cls, record: dict[str, Any]) -> "Affine":
-        given = cls(**record)
-        return replace(given, matrix=np.array(given.matrix), origin=np.array(given.origin))
-
     def record(self) -> dict[str, Any]:
         return vars(self) | {name: getattr(self, name).tolist() for name in ("matrix", "origin")}
 

@@ -64,14 +64,14 @@ def of_volume(volume: Volume, options: ReadOptions) -> tuple[Affine, list[str]]:
         size = voxel_size(options, d)
         differs = own.unit == units.MM and not own.has_sides(size)
         warning = f"{name} gives a voxel size of {said} mm. voxel_size was used instead."
-        return replace(own.resized(size), unit=units.MM), [warning] * differs
+        return replace(own.resized(size), unit=units.MM), [warning] if differs else []
     if given and (own.unit == units.FILE_UNIT or own.presumed):
         warning = f"The voxel size of {name}, {said}, is in mm by its format. It was read in {given}, as asked."
         factor = units.unit_size(given)
-        return replace(own.times(factor), unit=units.MM), [warning] * (own.presumed and factor != 1)
+        return replace(own.times(factor), unit=units.MM), [warning] if own.presumed and factor != 1 else []
     if own.unit == units.MM:
         warning = f"{name} gives voxels of 1 mm, which may be its writer's default. If so, give voxel_size."
-        return own, [warning] * (own.presumed and np.allclose(own.sides, 1))
+        return own, [warning] if own.presumed and np.allclose(own.sides, 1) else []
     if given:
         raise InputError(
             f"{name} is a volume, so a unit alone does not give its size. Give voxel_size (--voxel-size 20um)."

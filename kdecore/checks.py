@@ -53,11 +53,11 @@ def unusable(points: Array) -> Array:
     return np.flatnonzero(~(abs(points) < LARGEST).all(axis=1))
 
 
-def listing(numbers: Sequence[int] | Array, total: int | None = None) -> str:
-    """The first few of some row numbers, and how many more there are."""
-    shown = list(numbers[:10])
-    more = (total or len(numbers)) - len(shown)
-    return ", ".join(map(str, shown)) + (f" and {more:,} more" if more else "")
+def listing(noun: str, numbers: Sequence[int] | Array, total: int | None = None) -> str:
+    """The first few of some row numbers after their noun, and how many more there are."""
+    shown, total = ", ".join(map(str, numbers[:10])), total or len(numbers)
+    text = f"{noun} {shown}" if total == 1 else f"{noun}s {shown}"
+    return f"{text} and {more:,} more" if (more := total - len(numbers[:10])) else text
 
 
 def check_count(count: int, which: str = "") -> None:

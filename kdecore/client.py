@@ -63,7 +63,7 @@ def estimate(
     if points.shape[1] != window.ndim:
         raise InputError(f"The points are {points.shape[1]}D and the window is {window.ndim}D. Give a window to match.")
     if len(outside := np.flatnonzero(~window.contains(points))):
-        raise InputError(f"Rows {checks.listing(outside)} are NaN or outside the window. Remove them.")
+        raise InputError(f"The points are NaN or outside the window in {checks.listing('row', outside)}. Remove those.")
     rounding = Rounding.of(points, window.bounds)
     repeated = is_repeat(points) & ~rounding.steps.all()
     checks.check_count(int((~repeated).sum()))

@@ -27,7 +27,7 @@ def shares(pool: list, other: list, sizes: tuple[int, int], what: str = "") -> s
     for _ in range(DRAWS):
         order = rng.permutation(len(other))
         summary = fibremap.compare([pool[k] for k in order[: sizes[0]]], [other[k] for k in order[-sizes[1] :]]).summary
-        seen = summary["differences"] + ["zones"] * bool(summary["zones"])
+        seen = summary["differences"] + (["zones"] if summary["zones"] else [])
         found.append(what in seen if what else bool(seen))
     return f"{np.mean(found):.0%}"
 

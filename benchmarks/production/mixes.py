@@ -12,8 +12,8 @@ import numpy as np
 import fibremap
 from benchmarks import defects
 from benchmarks.dosage import STEEL, Specimen
+from benchmarks.packing import hard_discs
 from fibremap import Box, Result
-from fibremap.simulation.packing import hard_discs
 from kdecore.windows import Window
 
 SIZE = np.array([160, 40, 40])

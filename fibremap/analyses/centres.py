@@ -22,9 +22,9 @@ class Centres:
 
     @classmethod
     def of(cls, source: Any, settings: Settings) -> "Centres":
-        with pipeline.as_far_as_the_window(source, settings) as (read, located):
-            points = read.fibres.read(slice(None), read.columns)[located.status[:] != OUTSIDE]
-            window = located.window
+        with pipeline.as_far_as_the_window(source, settings) as specimen:
+            points = specimen.fibres.read(slice(None), specimen.frame.columns)[specimen.status[:] != OUTSIDE]
+            window = specimen.window
             if isinstance(window, Voxels):
                 window = replace(window, values=np.asarray(window.values[:]))
-            return cls(points, window, read.unit, [*read.warnings, *located.warnings])
+            return cls(points, window, specimen.frame.unit, list(specimen.warnings))

@@ -22,7 +22,7 @@ MOST_PERIODS = 20_000
 _PERIODS_WANTED = {"fitted": 5, "pure": 5, "weighted": 50, "corrected": 50}
 ESTIMATORS = tuple(_PERIODS_WANTED)
 _PHASES = 100
-_DOUBTFUL = 0.05
+_BY_CHANCE = 0.05
 """A period with a larger p-value is warned of."""
 _CLEAR_TREND = 3
 """Standard errors."""
@@ -85,7 +85,7 @@ class Cyclic:
                 (
                     "Slope",
                     f"{number(self.slope)} ± {number(self.slope_error)} per {unit} for each {unit}"
-                    + f"^{self.power:g}" * (self.power != 1),
+                    + ("" if self.power == 1 else f"^{self.power:g}"),
                 ),
                 (
                     "Cycle",
@@ -176,9 +176,8 @@ def fit(source: Any, axis: str, period: Any, estimator: str, power: float, optio
     times, length, p_value = np.sort(places - start), stop - start, None
     if period is None:
         period, p_value = theory.find_period(times, length, int(np.clip(len(times) / 8, 8, 2000)))
-        warnings += [f"No period stands out of the noise ({chance(p_value)}). The cycle shown may be chance."] * (
-            p_value > _DOUBTFUL
-        )
+        if p_value > _BY_CHANCE:
+            warnings.append(f"No period stands out of the noise ({chance(p_value)}). The cycle shown may be chance.")
     period = _length(period, "period", unit)
     if not 2 <= length / period <= MOST_PERIODS:
         raise InputError(
@@ -195,9 +194,8 @@ def fit(source: Any, axis: str, period: Any, estimator: str, power: float, optio
         cycle = events.fitted(phase, min(h, period), power)[0]
     elif estimator == "pure":
         cycle = events.pure(phase, min(h, period))
-        warnings += ["There is a trend, which the estimator 'pure' leaves out. Use 'fitted'."] * (
-            abs(slope) > _CLEAR_TREND * error
-        )
+        if abs(slope) > _CLEAR_TREND * error:
+            warnings.append("There is a trend, which the estimator 'pure' leaves out. Use 'fitted'.")
         slope = 0.0
     else:
         # The paper's trend rises. A falling one is read from the other end.
@@ -205,13 +203,14 @@ def fit(source: Any, axis: str, period: Any, estimator: str, power: float, optio
         share = abs(slope) * length / 2 / (len(times) / length)
         slope, error = turned.paper_slope * (-1 if falls else 1), 2 * len(times) ** 0.5 / length**2
         cycle = cycle - slope * length * falls
-        warnings += [
-            f"The estimator {estimator!r} takes most events for the trend's, and here {share:.0%} are. Use 'fitted'."
-        ] * (share < _MOSTLY_TREND)
+        if share < _MOSTLY_TREND:
+            warnings.append(
+                f"The estimator {estimator!r} takes most events for the trend's, and here {share:.0%} are. "
+                "Use 'fitted'."
+            )
     fewest = _PERIODS_WANTED[estimator]
-    warnings += [f"There are only {length / period:.1f} periods, and {estimator!r} wants {fewest} or more."] * (
-        length / period < fewest
-    )
+    if length / period < fewest:
+        warnings.append(f"There are only {length / period:.1f} periods, and {estimator!r} wants {fewest} or more.")
     counts = np.histogram(times, int(np.clip(8 * length / period, 20, 1000)), (0, length))[0]
     return Cyclic(
         start,
@@ -254,7 +253,7 @@ def _events(source: Any, axis: str, options: dict[str, Any]) -> tuple[Array, flo
         places = checks.as_numbers(source, "The events")
         checks.check_count(len(places))
         if len(bad := checks.unusable(places[:, None])):
-            raise InputError(f"The events {checks.listing(bad)} are NaN or infinite. Remove them.")
+            raise InputError(f"The events are NaN or infinite in {checks.listing('row', bad)}. Remove those.")
         ends = options.get("window")
         ends = np.array([places.min(), places.max()] if ends is None else ends, float)
         if ends.shape != (2,) or not ends[0] <= places.min() < places.max() <= ends[1]:
@@ -272,5 +271,5 @@ def _events(source: Any, axis: str, options: dict[str, Any]) -> tuple[Array, flo
     )
     areas = np.moveaxis(cover, window.ndim - 1 - k, 0).reshape(64, -1).sum(axis=1)
     varies = f"The cross-section varies along {axis}, which passes for a trend or a cycle. Give an even window."
-    warnings = centres.warnings + [varies] * bool(areas.std() > _UNEVEN_SECTION * areas.mean())
+    warnings = [*centres.warnings, varies] if areas.std() > _UNEVEN_SECTION * areas.mean() else list(centres.warnings)
     return centres.points[:, k], float(window.bounds[0][k]), float(window.bounds[1][k]), centres.unit, warnings

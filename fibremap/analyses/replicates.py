@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,27 +15,10 @@ from fibremap.result import Result
 from fibremap.settings import Settings
 from ingestion import units
 from ingestion.options import FOR_READING
-from ingestion.recognised import Recognised
 from kdecore.analyses import infill as theory
 from kdecore.analyses.infill import Infill
 from kdecore.errors import InputError
 from kdecore.windows.base import point
-
-_SHEET = (
-    "fibre_diameter",
-    "fibre_length",
-    "lengths_assumed",
-    "merged",
-    "separated",
-    "thickness",
-    "touching_share",
-    "bridged_share",
-    "clarity",
-    "contrast",
-    "flat",
-    "explained_share",
-)
-"""What the pool takes over from its first specimen."""
 
 
 def pooled(specimens: Sequence[Any], options: Mapping[str, Any]) -> tuple[Fibres, dict[str, Any]]:
@@ -46,20 +29,22 @@ def pooled(specimens: Sequence[Any], options: Mapping[str, Any]) -> tuple[Fibres
     parts = [client.fibres_of(specimen, Settings.of(reading)) for specimen in specimens]
     if len({(part.unit, part.centres.shape[1]) for part in parts}) > 1:
         raise InputError("The specimens differ in their unit or in being 2D or 3D. Give unit or voxel_size for all.")
-    if len({(part._source.get("fibre_diameter"), part._source.get("fibre_length")) for part in parts}) > 1:
+    if len({part._source.sheet for part in parts}) > 1:
         raise InputError("The specimens were read with different data sheets. Average only specimens of one kind.")
     shared = [name for name in parts[0]._others if all(name in part._others for part in parts)]
     others = {name: np.concatenate([part._others[name] for part in parts]) for name in shared}
-    about: Recognised = {
-        "name": f"{len(parts)} replicates",
-        "format": "replicates",
-        "parts": [part._source["name"] for part in parts],
-    }
-    about |= cast(Recognised, {name: value for name, value in parts[0]._source.items() if name in _SHEET})
-    if voxel := max(max(part._source.get("voxel_size", [part._source.get("resolution", 0)])) for part in parts):
-        about["resolution"] = voxel
+    source = replace(
+        parts[0]._source,
+        name=f"{len(parts)} replicates",
+        format="replicates",
+        voxels=None,
+        resolution=max(part._source.resolution for part in parts),
+        cell=0,
+        slices=(),
+        pooled=tuple(part._source.name for part in parts),
+    )
     warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
-    fibres = Fibres(np.vstack([part.centres for part in parts]), parts[0].unit, warnings, about, others)
+    fibres = Fibres(np.vstack([part.centres for part in parts]), parts[0].unit, warnings, source, others)
     return fibres, {name: value for name, value in options.items() if name not in reading}
 
 

@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 
 from fibremap.batch import series
-from fibremap.batch.ledger import Entry, Ledger
-from fibremap.quality import drift, figures
+from fibremap.batch.ledger import DONE, Entry, Ledger
+from fibremap.measurements import catalogue
+from fibremap.measurements.measurement import Measurement, comparable
+from fibremap.quality import drift
 from fibremap.summary.formatting import not_passed
 
 
@@ -15,6 +17,7 @@ class Listed:
     place: int
     """In its series."""
     is_current: bool
+    measurements: dict[str, Measurement]
     points: dict[str, drift.Point] = field(default_factory=dict)
     """On the control charts, unless it is superseded or not done."""
 
@@ -33,8 +36,11 @@ def of(ledger: Ledger) -> list[Listed]:
     entries, current, found = ledger.entries(), ledger.current(), {}
     for name, own in series.of(entries).items():
         standing = series.standing(own, current)
-        charts = drift.charted([figures.of(entry.summary) for entry in standing])
+        measured = {entry.id: catalogue.measurements(entry.summary) if entry.status == DONE else {} for entry in own}
+        charts = drift.charted([comparable(measured[entry.id]) for entry in standing])
         points = dict(zip((entry.id for entry in standing), charts, strict=True))
         for place, entry in enumerate(own):
-            found[entry.id] = Listed(entry, name, place, entry.id in current, points.get(entry.id, {}))
+            found[entry.id] = Listed(
+                entry, name, place, entry.id in current, measured[entry.id], points.get(entry.id, {})
+            )
     return [found[entry.id] for entry in entries]

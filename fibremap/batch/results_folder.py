@@ -45,8 +45,9 @@ class Outcome:
         if self.note or not self.entry:
             return self.note
         verdict = self.entry.summary.get("verdict")
-        earlier = " (from an earlier version; --redo-earlier maps it again)" * self.entry.is_earlier
-        return (self.entry.message or f"Verdict: {verdict}. " * bool(verdict) + self.entry.store) + earlier
+        earlier = " (from an earlier version; --redo-earlier maps it again)" if self.entry.is_earlier else ""
+        store = f"Verdict: {verdict}. {self.entry.store}" if verdict else self.entry.store
+        return (self.entry.message or store) + earlier
 
     def __str__(self) -> str:
         return f"{self.name}: {self.action}. {self.detail}"
@@ -163,7 +164,8 @@ class ResultsFolder:
             entry.place, entry.scanned = scan.url, entry.scanned or scan.modified()
         if self._is_settled(entry):
             self.ledger.save(entry)
-            return Outcome(name, SKIPPED, entry, f"It is the same as {entry.names[0]}." * (name != entry.names[0]))
+            twin = "" if name == entry.names[0] else f"It is the same as {entry.names[0]}."
+            return Outcome(name, SKIPPED, entry, twin)
         if entry.status == DONE and entry.is_earlier and record_at(self.ledger.results / entry.store):
             self.ledger.keep_aside(entry)
             stem = f"{stem[:35]}-{id[:8]}-{version.build().replace('+', '-')}"

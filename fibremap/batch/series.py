@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from datetime import UTC, datetime
 
 from fibremap.batch.ledger import DONE, Entry, Ledger
+from fibremap.summary.formatting import abridged
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 
@@ -71,7 +72,7 @@ def stores(ledger: Ledger, groups: Iterable[Iterable[str]]) -> list[list[str]]:
             or Location(entry.place).parent == Location.of(text)
         ]
         if not found:
-            listed = ", ".join(list(known)[:_LISTED]) + ", …" * (len(known) > _LISTED)
+            listed = abridged(list(known), _LISTED)
             raise InputError(f"No mapped specimen in {ledger.results} is called {text}. Its series are {listed}.")
         if "*" not in text and text not in known and len({Location(entry.place).parent.url for entry in found}) > 1:
             raise InputError(f"Several series hold a specimen called {text}. Give it as SERIES/FILE.")

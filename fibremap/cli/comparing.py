@@ -48,8 +48,8 @@ def compare(
     json
         Print the summary as JSON.
     """
-    groups = [[side] for side in sides] if a is None and b is None else [a or [], b or []] * (not sides)
-    if len(groups) != 2 or not all(groups):
+    groups = [[side] for side in sides] if a is None and b is None else [a or [], b or []]
+    if len(groups) != 2 or not all(groups) or (sides and (a or b)):
         raise InputError("Give two sides: A B, with a pattern in quotes; or --a STORE STORE --b STORE STORE.")
     if results:
         groups = series.stores(Ledger(Location.of(results)), groups)

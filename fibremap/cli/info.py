@@ -6,15 +6,16 @@ from typing import Any
 from fibremap import pipeline
 from fibremap.cli import terminal
 from fibremap.cli.flags import Flags, given
+from fibremap.measurements.serialiser import specimen_entries
 from fibremap.result import Result
 from fibremap.settings import Settings
-from fibremap.stages.read import ReadFibres
-from fibremap.stages.window.find import Located
+from fibremap.specimen.specimen import Specimen
 from fibremap.store.destination import is_unfinished
 from fibremap.store.layout import record_at
-from fibremap.summary.formatting import aligned, by, counted, number, window
+from fibremap.summary.formatting import aligned, between, by, counted, outline
 from fibremap.text.printout import traced
 from ingestion.files.location import Location
+from ingestion.source import MaskSource, TableSource
 
 
 def info(path: str, /, *, json: bool = False, flags: Flags | None = None) -> None:
@@ -29,41 +30,48 @@ def info(path: str, /, *, json: bool = False, flags: Flags | None = None) -> Non
     if record_at(place) or is_unfinished(place):
         terminal.show(Result.at_place(place), as_json=json)
         return
-    with pipeline.as_far_as_the_window(path, Settings.of(given(flags))) as (read, located):
-        warnings = [*read.warnings, *located.warnings]
-        terminal.warn(warnings)
-        terminal.say(
-            dumps(_found(read, located) | {"warnings": warnings}, indent=2) if json else aligned(_rows(read, located))
-        )
+    with pipeline.as_far_as_the_window(path, Settings.of(given(flags))) as specimen:
+        terminal.warn(list(specimen.warnings))
+        terminal.say(dumps(_found(specimen), indent=2) if json else aligned(_rows(specimen)))
 
 
-def _found(read: ReadFibres, located: Located) -> dict[str, Any]:
-    about = {name: value for name, value in read.recognised.items() if name not in ("sha256", "path", "in_file")}
-    extent = [read.fibres.lo.tolist(), read.fibres.hi.tolist()]
-    return {**about, **read.figures, **located.figures, "extent": extent, "known": list(read.fibres.others)}
-
-
-def _rows(read: ReadFibres, located: Located) -> list[tuple[str, str]]:
-    about, unit, known = read.recognised, read.unit, ", ".join(read.fibres.others)
-    spans = (
-        f"{a} {number(lo)} to {number(hi)}" for a, lo, hi in zip("xyz", read.fibres.lo, read.fibres.hi, strict=False)
+def _found(specimen: Specimen) -> dict[str, Any]:
+    fibres, source = (
+        specimen.fibres,
+        {key: value for key, value in specimen.source.record().items() if key != "in_file"},
     )
-    lines = [
-        ("Input", read.figures["name"]),
-        ("Format", about["format"] + (f", from {about['tool']}" if about.get("tool") else "")),
-        ("Columns", ", ".join(f"{role} = {name}" for role, name in about.get("columns", {}).items())),
-        ("Voxels", f"{by(about['shape'][::-1])} of {by(about['voxel_size'])} {unit}" if "shape" in about else ""),
-        ("Axes", "oblique to the coordinates" * ("turn" in about)),
-        ("Phase", ", ".join(f"{value:g}" for value in about.get("phase", []))),
-        ("Threshold", f"{about['threshold']:g}" if "threshold" in about else ""),
-        ("Tracing", traced(read.figures["tracing"], unit) if "tracing" in read.figures else ""),
+    extent, warnings = [fibres.lo.tolist(), fibres.hi.tolist()], list(specimen.warnings)
+    return {
+        **source,
+        **specimen_entries(specimen),
+        "extent": extent,
+        "known": list(fibres.others),
+        "warnings": warnings,
+    }
+
+
+def _rows(specimen: Specimen) -> list[tuple[str, str]]:
+    source, fibres, unit, entries = specimen.source, specimen.fibres, specimen.frame.unit, specimen_entries(specimen)
+    rows = [("Input", source.name), ("Format", source.format)]
+    if isinstance(source, TableSource):
+        rows[-1] = "Format", f"{source.format}, from {source.tool}" if source.tool else source.format
+        rows.append(("Columns", ", ".join(f"{role} = {name}" for role, name in source.columns.items())))
+    if voxels := source.voxels:
+        rows.append(("Voxels", f"{by(voxels.shape[::-1])} of {by(voxels.scaling.factor)} {unit}"))
+        if voxels.scaling.turn is not None:
+            rows.append(("Axes", "oblique to the coordinates"))
+    if isinstance(source, MaskSource) and source.phase:
+        rows.append(("Phase", ", ".join(f"{value:g}" for value in source.phase)))
+    if isinstance(source, MaskSource) and source.threshold is not None:
+        rows.append(("Threshold", f"{source.threshold:g}"))
+    if "tracing" in entries:
+        rows.append(("Tracing", traced(entries["tracing"], unit)))
+    count = counted(specimen.count, entries, estimated=bool(specimen.estimated_count)).removesuffix(" fibres")
+    spans = (f"{a} {between(ends)}" for a, *ends in zip("xyz", fibres.lo, fibres.hi, strict=False))
+    return [
+        *rows,
         ("Unit", unit),
-        (
-            "Fibres",
-            counted(read.figures["n_fibres"], read.figures, estimated=bool(read.estimated)).removesuffix(" fibres")
-            + (f", with {known}" if known else ""),
-        ),
+        ("Fibres", f"{count}, with {', '.join(fibres.others)}" if fibres.others else count),
         ("Extent", f"{', '.join(spans)} {unit}"),
-        ("Window", window(located.figures, read.figures)),
+        ("Specimen outline", outline(entries)),
     ]
-    return [(label, value) for label, value in lines if value]

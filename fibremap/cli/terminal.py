@@ -14,6 +14,7 @@ from cyclopts import App, CycloptsError, Parameter
 from fibremap.result import Result
 from fibremap.store.layout import PICTURE, REPORT
 from fibremap.summary import formatting
+from fibremap.text import printout
 from fibremap.version import __version__
 from ingestion.files.location import Location
 from kdecore.errors import InputError
@@ -54,13 +55,10 @@ def warn(warnings: list[str]) -> None:
 
 def show(result: Result, *, as_json: bool) -> int:
     """Print a result, and return the exit status."""
-    warn(result.summary["warnings"])
-    path = formatting.printable(result.path or "")
-    say(
-        json.dumps(result.summary, indent=2)
-        if as_json
-        else f"{result}\n{'Store':<18}{path}\n{'Picture':<18}{path}/{PICTURE}\n{'Report':<18}{path}/{REPORT}"
-    )
+    summary, path = result.summary, result.path or ""
+    warn(summary["warnings"])
+    files = ("Store", path), ("Picture", f"{path}/{PICTURE}"), ("Report", f"{path}/{REPORT}")
+    say(json.dumps(summary, indent=2) if as_json else printout.text(summary, *files))
     return REJECTED if result.summary["verdict"] == "fail" else 0
 
 

@@ -3,7 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from fibremap.quality.differences import Difference
-from fibremap.summary.keys import Frame
+from fibremap.summary.keys import Coordinates
 
 
 class ComparedSpecimen(TypedDict):
@@ -30,7 +30,7 @@ class DifferenceZone(TypedDict):
     p_value: float
 
 
-class ComparisonSummary(Frame):
+class ComparisonSummary(Coordinates):
     a: list[ComparedSpecimen]
     b: list[ComparedSpecimen]
     alpha: float

@@ -7,13 +7,14 @@ import numpy as np
 
 from fibremap.comparison.sides import Sides, identities, reading
 from fibremap.defects import profiles
-from fibremap.quality import differences, figures
+from fibremap.measurements import catalogue
+from fibremap.measurements.measurement import Measurement, comparable
+from fibremap.measurements.quantities.fibre_length import UNSEEN
+from fibremap.quality import differences
 from fibremap.quality.differences import Difference
-from fibremap.quality.figures import Figure
 from fibremap.store import counts, grid
 from fibremap.store.stored_result import StoredResult
 from fibremap.summary.keys import Summary
-from fibremap.text.printout import UNSEEN
 
 _ALIKE = 1.2
 """Voxels, boxes and sides within this factor of each other count as equal."""
@@ -23,24 +24,25 @@ _FEW = 3
 
 
 @dataclass
-class Measured:
-    figures: dict[str, Difference] = field(default_factory=dict)
+class Compared:
+    by_name: dict[str, Difference] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
-def measure(sides: Sides, alpha: float) -> Measured:
+def measure(sides: Sides, alpha: float) -> Compared:
     """The figures share `alpha` equally."""
-    every, found = [*sides[0], *sides[1]], Measured(warnings=_on_groups(sides))
+    every, found = [*sides[0], *sides[1]], Compared(warnings=_on_groups(sides))
     summaries = _in_like_boxes(every)
-    own = [_figures(*pair) for pair in zip(every, summaries or [result.summary for result in every], strict=True)]
+    own = [_measurements(*pair) for pair in zip(every, summaries or [result.summary for result in every], strict=True)]
     kinds, voxels = zip(*map(reading, every), strict=True)
     cut, reasons = len(sides[0]), dict[str, str]()
     alike = set(kinds[:cut]) == set(kinds[cut:]) and _equal(fmean(voxels[:cut]), fmean(voxels[cut:]))
     if not alike:
         found.warnings.append(
             f"A and B were not read alike: {_read_as(sides[0])}; and {_read_as(sides[1])}. Their errors need not "
-            "cancel, so the intervals hold the margins of both. Those of the variation and the map do not."
+            "cancel, so the intervals hold the systematic uncertainty of both. Those of the variation and the map do "
+            "not."
         )
         reasons["porosity"] = "A scan shows only the pores that it resolves, and these were not scanned alike."
     if summaries is None:
@@ -51,7 +53,7 @@ def measure(sides: Sides, alpha: float) -> Measured:
     if any(result.summary["lengths"]["unseen_share"] > UNSEEN for result in every if "lengths" in result.summary):
         reasons["mean_length"] = "Some fibres are too long to be seen whole. Scan larger specimens."
 
-    labels = {name: figure.label for each in own for name, figure in each.items()}
+    labels = {name: measurement.title for each in own for name, measurement in each.items()}
     for name in labels:
         if lacking := sum(name not in each for each in own):
             reasons[name] = f"It is not known for {lacking} of the {len(own)} specimens."
@@ -60,7 +62,7 @@ def measure(sides: Sides, alpha: float) -> Measured:
     names = [name for name in labels if name not in reasons]
     for name in names:
         values = [each[name] for each in own]
-        found.figures[name] = differences.between(values[:cut], values[cut:], alpha / len(names), read_alike=alike)
+        found.by_name[name] = differences.between(values[:cut], values[cut:], alpha / len(names), read_alike=alike)
     for reason in dict.fromkeys(reasons[name] for name in labels if name in reasons):
         subject = ", ".join(label.lower() for name, label in labels.items() if reasons.get(name) == reason)
         found.left_out.append(f"{subject.capitalize()}. {reason}")
@@ -72,7 +74,7 @@ def _equal(*values: float) -> bool:
 
 
 def _read_as(side: list[StoredResult]) -> str:
-    kinds = (kind + f", voxels of {voxel:.2g}" * bool(voxel) for kind, voxel in map(reading, side))
+    kinds = (f"{kind}, voxels of {voxel:.2g}" if voxel else kind for kind, voxel in map(reading, side))
     return " or ".join(list(dict.fromkeys(kinds))[:_FEW])
 
 
@@ -120,8 +122,8 @@ def _in_like_boxes(results: list[StoredResult]) -> list[Summary] | None:
     return found
 
 
-def _figures(result: StoredResult, summary: Summary) -> dict[str, Figure]:
-    found = figures.of(summary)
+def _measurements(result: StoredResult, summary: Summary) -> dict[str, Measurement]:
+    found = comparable(catalogue.measurements(summary))
     if "porosity" in found and "s0/porosity" in result.root:  # its error follows from how it varies between blocks
         volume = result.root["s0/porosity"]
         values = volume[grid.shown(volume.shape)]
@@ -130,5 +132,7 @@ def _figures(result: StoredResult, summary: Summary) -> dict[str, Figure]:
         if len(blocks):
             sums = np.bincount(blocks, values[known] - values[known].mean())
             error = float(np.sqrt((sums**2).sum()) / len(blocks))
-            found["porosity"] = replace(found["porosity"], error=float(np.hypot(error, found["porosity"].error)))
+            found["porosity"] = replace(
+                found["porosity"], standard_error=float(np.hypot(error, found["porosity"].standard_error))
+            )
     return found

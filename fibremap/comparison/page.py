@@ -9,9 +9,8 @@ from fibremap.comparison import picture, words
 from fibremap.comparison.keys import ComparisonSummary
 from fibremap.comparison.places import DifferenceMap
 from fibremap.quality.differences import Difference
-from fibremap.quality.figures import shown
 from fibremap.report.templates import asset, render
-from fibremap.summary.formatting import number, volume_unit
+from fibremap.summary.formatting import number, shown, volume_unit
 from fibremap.version import __version__
 
 _WIDTH = 200
@@ -24,7 +23,7 @@ def html(summary: ComparisonSummary, mapped: DifferenceMap | None) -> bytes:
         s=summary,
         words=words,
         shown=shown,
-        rows=[(name, words.row(figure), _dots(figure)) for name, figure in summary["figures"].items()],
+        rows=[(name, words.row(difference), _dots(difference)) for name, difference in summary["figures"].items()],
         mapped=mapped,
         picture=base64.b64encode(picture.png(mapped)).decode() if mapped else None,
         volume=volume_unit(summary),
@@ -32,13 +31,13 @@ def html(summary: ComparisonSummary, mapped: DifferenceMap | None) -> bytes:
     ).encode()
 
 
-def _dots(figure: Difference) -> dict[str, Any]:
+def _dots(difference: Difference) -> dict[str, Any]:
     """Where each specimen lies on an axis that also spans the interval, so that a slight difference looks slight."""
-    (low, high), a, b = figure["interval"], figure["a_values"], figure["b_values"]
+    (low, high), a, b = difference["interval"], difference["a_values"], difference["b_values"]
     reach = min((high - low) / 2, max(a + b))
-    ends = max(min(*a, *b, figure["a"] - reach), 0), max(*a, *b, figure["a"] + reach)
+    ends = max(min(*a, *b, difference["a"] - reach), 0), max(*a, *b, difference["a"] + reach)
     return {
         "a": np.interp(a, ends, (0, _WIDTH)).round(1).tolist(),
         "b": np.interp(b, ends, (0, _WIDTH)).round(1).tolist(),
-        "ends": [number(shown(end, figure["unit"])[0]) for end in ends],
+        "ends": [number(shown(end, difference["unit"])[0]) for end in ends],
     }

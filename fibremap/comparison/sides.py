@@ -51,8 +51,12 @@ def reading(result: StoredResult) -> tuple[str, float]:
     scan = result.record["input"]
     kind = "grey scan" if "clarity" in scan else "volume" if "shape" in scan else "table"
     sheet = " and ".join(name for name in ("fibre_diameter", "fibre_length") if name in scan)
-    found = kind + f" with {sheet}" * bool(sheet) + ", window found" * result.summary["window"]["auto"]
-    return found + ", by release 0.1.0" * ("margins" not in result.summary), max(scan.get("voxel_size", [0]))
+    parts = [f"{kind} with {sheet}" if sheet else kind]
+    if result.summary["window"]["auto"]:
+        parts.append("window found")
+    if "margins" not in result.summary:
+        parts.append("by release 0.1.0")
+    return ", ".join(parts), max(scan.get("voxel_size", [0]))
 
 
 def _side(given: Any, name: str) -> list[StoredResult]:

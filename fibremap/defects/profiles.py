@@ -5,6 +5,7 @@ from functools import partial, reduce
 from math import prod
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import chdtrc, fdtrc, gammaincinv
 
 from fibremap.defects.zones.scan_statistic import ScanStatistic
@@ -19,6 +20,12 @@ _PER_BIN, _MOST_BINS = 100, 32
 """A slab or box should hold this many bundles."""
 _DEEPEST = 24
 """Cells. Anything deeper counts as the core."""
+
+
+def poisson_interval(observed: ArrayLike, expected: ArrayLike, alpha: float) -> tuple[Array, Array]:
+    """The exact interval of a count's mean, over what is expected. It misses either way with half of `alpha`."""
+    low, high = gammaincinv(np.maximum(observed, 1e-9), alpha / 2), gammaincinv(np.add(observed, 1), 1 - alpha / 2)
+    return low / expected, high / expected
 
 
 @dataclass(frozen=True)
@@ -36,10 +43,7 @@ class SlabCounts:
 
     def band(self, alpha: float) -> tuple[Array, Array]:
         """Each ratio's exact Poisson interval, counted in bundles."""
-        observed, mean = self.observed / self.bundles, self.expected / self.bundles
-        return gammaincinv(np.maximum(observed, 1e-9), alpha / 2) / mean, gammaincinv(
-            observed + 1, 1 - alpha / 2
-        ) / mean
+        return poisson_interval(self.observed / self.bundles, self.expected / self.bundles, alpha)
 
     def merged(self, starts: Array) -> "SlabCounts":
         sums = (np.add.reduceat(values, starts) for values in (self.observed, self.expected))

@@ -71,7 +71,7 @@ def write_fibres(result: StoredResult, file: IO[bytes]) -> None:
 def zones(summary: Summary) -> bytes:
     unit, axes = summary["unit"], summary["axes"]
     places = [f"{part}_{axis} [{unit}]" for part in ("centre", "from", "to") for axis in axes]
-    of_pores = ["porosity", "is_pore"] * ("porosity" in summary)
+    of_pores = ["porosity", "is_pore"] if "porosity" in summary else []
     rows = (
         [
             z["id"],

@@ -116,9 +116,9 @@ def export(
         f"{len(inside):,} elements: {whole:,} inside the specimen, {len(inside) - whole - none:,} partly inside, "
         f"{none:,} outside and left empty. The intensity is in {summary['intensity_unit']}."
     )
-    return account + f" The store has no {', '.join(unknown).replace('tensor', 'orientation')}." * bool(
-        unknown
-    ), warnings
+    if unknown:
+        account += f" The store has no {', '.join(unknown).replace('tensor', 'orientation')}."
+    return account, warnings
 
 
 def _plane(axes: str, points: Array) -> list[int]:

@@ -35,7 +35,7 @@ class Fields:
         """The distance between points that resolves all of them."""
         summary = self.result.summary
         steps = np.divide(summary["bandwidth_range"][0], 2)
-        return float(min([*steps[steps > 0], *summary["spacing"] * ("porosity" in summary)], default=np.inf))
+        return float(min([*steps[steps > 0], *(summary["spacing"] if "porosity" in summary else [])], default=np.inf))
 
     def at(self, points: Array) -> dict[str, Weighted]:
         """Those that the store has, of intensity, volume_fraction, porosity and tensor."""

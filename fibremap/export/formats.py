@@ -6,6 +6,7 @@ from fibremap.export import csv_tables, imagej, vtk
 from fibremap.export.volumes import volumes_of
 from fibremap.store.files import write_file
 from fibremap.store.stored_result import StoredResult
+from fibremap.summary.keys import was_inspected
 from kdecore.errors import InputError
 
 _WRITERS = {
@@ -23,7 +24,7 @@ def export(result: StoredResult, path: Path, what: str | None, *, overwrite: boo
     suffix, volumes = path.suffix.lower(), volumes_of(result)
     if suffix not in _WRITERS:
         raise InputError(f"The format of {path.name} is not known. End its name in {', '.join(_WRITERS)}.")
-    if what in ("zone", "zones", "planes") and not result.summary.get("inspected", True):
+    if what in ("zone", "zones", "planes") and not was_inspected(result.summary):
         raise InputError("No zones or planes were looked for, as inspect was off. Run the specimen again with it on.")
     if suffix == ".csv" and what in _TABLES:
         write_file(path, lambda file: file.write(_TABLES[str(what)](result.summary)), overwrite=overwrite)

@@ -9,6 +9,7 @@ import numpy as np
 
 from fibremap.store.layout import ZONES
 from fibremap.store.stored_result import StoredResult
+from fibremap.summary.keys import was_inspected
 from kdecore.arrays import Array
 
 SLAB_VOXELS = 2**24
@@ -33,7 +34,7 @@ def volumes_of(result: StoredResult) -> dict[str, StoredVolume]:
             f"bandwidth_{axis}": StoredVolume(root["s0/bandwidth"], (k,))
             for k, axis in enumerate(result.summary["axes"])
         },
-        **({"zone": StoredVolume(root[f"{ZONES}/zone"])} if result.summary.get("inspected", True) else {}),
+        **({"zone": StoredVolume(root[f"{ZONES}/zone"])} if was_inspected(result.summary) else {}),
         **{
             name: StoredVolume(root[f"s0/{name}"])
             for name in ("fallback", "window", "porosity")

@@ -37,7 +37,7 @@ _COPIES = 3
 
 def task_bytes(source: Input, settings: Settings, tile: int) -> float:
     """The most memory that one task takes, in 3D."""
-    library = _POLARS * (source.content.format == "Parquet")
+    library = _POLARS if source.content.format == "Parquet" else 0
     return max(_NODE_BYTES * (tile + _HALO) ** 3, _reading_bytes(source, settings)) + worker_setup.KEPT + library
 
 
@@ -48,11 +48,11 @@ def _reading_bytes(source: Input, settings: Settings) -> float:
         rows = (content.count or TASK_ROWS) * (1 if settings.measure == "count" else _SPREAD)
         return 5 * _row_bytes(source) * min(rows, TASK_ROWS)
     binary = settings.threshold is not None or settings.phase is not None
-    traced = _TRACED_BYTES * (content.dtype.itemsize == 1 or binary)
+    traced = _TRACED_BYTES if content.dtype.itemsize == 1 or binary else 0
     if not binary and content.fetch and labels.looks_grey(content):
         traced = _GREY_BYTES
     block = prod(min(n, _TRACED_SIDE) for n in content.shape)
-    return max(prod(content.chunks) * (2 * content.dtype.itemsize + 8), settings.separate * traced * block)
+    return max(prod(content.chunks) * (2 * content.dtype.itemsize + 8), traced * block if settings.separate else 0)
 
 
 def tile_for(source: Input, settings: Settings, room: Room | None, begun: Collection[int] = ()) -> int:
@@ -69,10 +69,12 @@ def tile_for(source: Input, settings: Settings, room: Room | None, begun: Collec
 
 
 def _refusal(room: Room, need: float, when: str, remedies: list[str]) -> Unavailable:
-    remedies = [*remedies, *["use fewer threads (workers)"] * (room.threads > 1), "give it more memory"]
+    if room.threads > 1:
+        remedies = [*remedies, "use fewer threads (workers)"]
+    remedy = " or ".join([*remedies, "give it more memory"]).capitalize()
     return Unavailable(
         f"{when}, {room.threads} thread{' needs' if room.threads == 1 else 's need'} {memory.size(need)} of memory, "
-        f"and {room.whose} has {memory.size(room.memory)} to spare. {' or '.join(remedies).capitalize()}."
+        f"and {room.whose} has {memory.size(room.memory)} to spare. {remedy}."
     )
 
 

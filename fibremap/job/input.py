@@ -16,8 +16,9 @@ from fibremap.fibres import Fibres
 from ingestion import formats, units
 from ingestion.files.location import Location
 from ingestion.images.volume import Volume
-from ingestion.intake import Intake, take_in
+from ingestion.intake import read_input
 from ingestion.options import ReadOptions
+from ingestion.source import InputFibres
 from ingestion.tables import arrays
 from ingestion.tables.table import Table
 from kdecore.arrays import Array
@@ -49,7 +50,7 @@ class Input:
                 raise InputError(
                     "These fibres have been read already. Give unit, voxel_size, fibre_diameter and the like to read()."
                 )
-            name = given._source.get("name", "fibres")
+            name = given._source.name
             return cls(name, arrays.from_memory(given.centres, ReadOptions()), ReadOptions(units.MM), fibres=given)
         table = arrays.from_memory(given, options)
         if not (options.unit or any(table.columns.units)) and (options.voxel_size is None or options.masked):
@@ -63,11 +64,11 @@ class Input:
         fetch = partial(_if_same, self.place, self.place.stamps(), self.content.fetch) if self.place else None
         return replace(self, content=replace(self.content, fetch=fetch))
 
-    def take_in(self, space: Workspace) -> Intake:
+    def read(self, space: Workspace) -> InputFibres:
         if self.fibres is not None:
-            return self.fibres._shelved(space)
+            return self.fibres._as_input(space)
         try:
-            return take_in(self.content, self.options, space, self.name)
+            return read_input(self.content, self.options, space, self.name)
         finally:
             if self.place and formats.signature(self.place) != self.signature:
                 raise Lost(f"{self.name} changed while it was being read")

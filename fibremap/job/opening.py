@@ -18,7 +18,6 @@ from fibremap.store.layout import Identity
 from ingestion import formats
 from ingestion.files.location import Location
 from ingestion.images.volume import Volume
-from ingestion.recognised import Recognised
 
 
 @contextmanager
@@ -69,7 +68,7 @@ def _identity(source: Input, settings: Settings) -> Identity:
         return window_option.checksum(settings.mask)
 
     checksum = source.checksum()
-    about: Recognised = {"name": source.name}
+    about = {"name": source.name}
     if source.place:
         about["path"] = source.place.url
     about["sha256"] = checksum

@@ -7,7 +7,7 @@ from typing import NotRequired, TypedDict
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from fibremap.quality.figures import Figure
+from fibremap.measurements.measurement import Measurement
 from kdecore.arrays import Array
 
 
@@ -35,35 +35,41 @@ class _Side:
     """The variance between its specimens; 0 for a single one."""
     counting: float
     """The variance that sampling gives one specimen."""
-    margin: Array
+    systematic: Array
 
     @classmethod
-    def of(cls, figures: Sequence[Figure]) -> "_Side":
-        values = [figure.value for figure in figures]
+    def of(cls, measurements: Sequence[Measurement]) -> "_Side":
+        values = [measurement.value for measurement in measurements]
         mean = float(np.mean(values))
-        scatter = float(np.var(values, ddof=1)) / (mean**2 if figures[0].is_relative else 1) if len(values) > 1 else 0
-        counting = float(np.mean([figure.error**2 for figure in figures]))
-        return cls(values, mean, scatter, counting, np.mean([figure.margin for figure in figures], axis=0))
+        scatter = (
+            float(np.var(values, ddof=1)) / (mean**2 if measurements[0].is_relative else 1) if len(values) > 1 else 0
+        )
+        counting = float(np.mean([measurement.standard_error**2 for measurement in measurements]))
+        return cls(
+            values, mean, scatter, counting, np.mean([measurement.systematic for measurement in measurements], axis=0)
+        )
 
     @property
     def n(self) -> int:
         return len(self.values)
 
 
-def between(first: Sequence[Figure], second: Sequence[Figure], alpha: float, *, read_alike: bool) -> Difference:
+def between(
+    first: Sequence[Measurement], second: Sequence[Measurement], alpha: float, *, read_alike: bool
+) -> Difference:
     """The interval misses with a chance of at most `alpha`.
 
     In groups that were `read_alike`, the margin that both share cancels: how it varies is part of their scatter.
     """
     a, b, like = _Side.of(first), _Side.of(second), first[0]
     if read_alike and a.n + b.n > 2:
-        below = above = float(abs(a.margin - b.margin).max())
+        below = above = float(abs(a.systematic - b.systematic).max())
     else:
-        below, above = np.hypot(b.margin, a.margin[::-1])
+        below, above = np.hypot(b.systematic, a.systematic[::-1])
     step = np.log(b.mean / a.mean) if like.is_relative else b.mean - a.mean
     ends = step + np.hypot(_half_width(a, b, alpha), [below, above]) * (-1, 1)
     found: Difference = {
-        "label": like.label,
+        "label": like.title,
         "unit": like.unit,
         "a": a.mean,
         "b": b.mean,

@@ -12,8 +12,9 @@ from math import exp, log, sqrt
 
 from scipy.special import stdtrit
 
-from fibremap.quality.figures import AMOUNTS, Figure
+from fibremap.measurements.measurement import Measurement
 
+AMOUNTS = ("mean_intensity", "dosage", "volume_fraction")
 RATE = 0.01
 """The chance that a specimen of a steady series is flagged, for any figure."""
 FEWEST, _MOST = 5, 30
@@ -28,15 +29,16 @@ _STRAY, _MOST_STRAY = 0.002, 2
 class Point:
     """One figure of one specimen on its chart."""
 
-    figure: Figure
+    measurement: Measurement
     limits: tuple[float, float, float] | None = None
     """For a single specimen: lower limit, centre and upper limit."""
     run: int = 0
     """If it is flagged: the number of specimens, up to this one, whose mean is beyond its limits."""
 
     def __str__(self) -> str:
-        way = "low" if self.limits and self.figure.value < self.limits[1] else "high"
-        return f"{self.figure.label.lower()} {way}" + f" over {self.run} specimens" * (self.run > 1)
+        way = "low" if self.limits and self.measurement.value < self.limits[1] else "high"
+        text = f"{self.measurement.title.lower()} {way}"
+        return f"{text} over {self.run} specimens" if self.run > 1 else text
 
 
 @dataclass(frozen=True)
@@ -70,16 +72,19 @@ class _Chart:
     """The places of those that set the limits."""
     usual: dict[int, _Usual] = field(default_factory=dict)
 
-    def add(self, figure: Figure, chance: float) -> Point:
-        self.values.append(log(figure.value) if figure.is_relative else figure.value)
-        self.errors.append(figure.error)
+    def add(self, measurement: Measurement, chance: float) -> Point:
+        self.values.append(log(measurement.value) if measurement.is_relative else measurement.value)
+        self.errors.append(measurement.standard_error)
         run, limits = next((run for run, share in _RUNS.items() if self._is_beyond(run, share * chance)), 0), None
         if usual := self._before(1):
-            reach, back = usual.reach(1, _RUNS[1] * chance, figure.error), exp if figure.is_relative else float
+            reach, back = (
+                usual.reach(1, _RUNS[1] * chance, measurement.standard_error),
+                exp if measurement.is_relative else float,
+            )
             limits = max(back(usual.mean - reach), 0), back(usual.mean), back(min(usual.mean + reach, 700))
         if not run and len(self.steady) < _MOST:
             self.steady.append(len(self.values) - 1)
-        return Point(figure, limits, run)
+        return Point(measurement, limits, run)
 
     def _is_beyond(self, run: int, chance: float) -> bool:
         if not (usual := self._before(run)):
@@ -112,19 +117,19 @@ def _without_strays(values: list[float], least: float) -> _Usual:
     return _Usual.of(values, least)
 
 
-def charted(specimens: Sequence[Mapping[str, Figure]]) -> Iterator[dict[str, Point]]:
+def charted(specimens: Sequence[Mapping[str, Measurement]]) -> Iterator[dict[str, Point]]:
     """Each specimen's points. They depend on no later specimen.
 
     The amount of fibres gets half of the false alarms, and the other figures the rest.
     """
     charts: dict[tuple[str, str], _Chart] = {}
-    for figures in specimens:
-        amounts = sum(name in AMOUNTS for name in figures)
+    for measurements in specimens:
+        amounts = sum(name in AMOUNTS for name in measurements)
         yield {
-            name: charts.setdefault((name, figure.unit), _Chart()).add(
-                figure, RATE / 2 / (amounts if name in AMOUNTS else len(figures) - amounts)
+            name: charts.setdefault((name, measurement.unit), _Chart()).add(
+                measurement, RATE / 2 / (amounts if name in AMOUNTS else len(measurements) - amounts)
             )
-            for name, figure in figures.items()
+            for name, measurement in measurements.items()
         }
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from fibremap.store.layout import ZONES
 from fibremap.store.stored_result import StoredResult
 from fibremap.summary.formatting import enumerated, plane_word
+from fibremap.summary.keys import was_inspected
 from fibremap.text import resolution
 
 _SHOWN = 1 / 3
@@ -15,7 +16,7 @@ _CLEAREST = 5
 
 def caption(result: StoredResult) -> str:
     sentence = resolution.sentence(result.summary)
-    if not result.summary.get("inspected", True):
+    if not was_inspected(result.summary):
         return f"{sentence} No defects were looked for."
     if levelled := _levelled(result):
         return f"{sentence} The map is too smooth to show {enumerated(levelled)}, which counting found."

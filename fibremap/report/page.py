@@ -9,6 +9,7 @@ from fibremap.report.caption import caption
 from fibremap.report.templates import asset, render
 from fibremap.store.stored_result import StoredResult
 from fibremap.summary import formatting as words
+from fibremap.summary.keys import was_inspected
 from fibremap.text import printout
 
 _LISTED_ZONES = 200
@@ -20,13 +21,15 @@ def _common(result: StoredResult) -> dict[str, Any]:
         "s": summary,
         "headline": prose.headline(summary),
         "findings": prose.findings(summary),
-        "rows": printout.rows(summary),
     }
 
 
 def html(result: StoredResult) -> bytes:
     record = result.record
     provenance = [
+        *printout.specimen(result.summary),
+        *printout.maps(result.summary),
+        *prose.tests(result.summary),
         ("Input", record["input"].get("path", record["input"]["name"])),
         (
             "Read as",
@@ -52,7 +55,9 @@ def html(result: StoredResult) -> bytes:
         plane_word=words.plane_word(result.summary),
         resolution=caption(result),
         listed=_LISTED_ZONES,
-        figures=prose.figures(result.summary),
+        measurements=printout.measurements(result.summary),
+        budget=prose.budget(record),
+        inspected=was_inspected(result.summary),
         lengths=prose.lengths(result.summary) if "lengths" in result.summary else None,
         reference=words.reference(result.summary),
         provenance=provenance,
@@ -65,4 +70,9 @@ def html(result: StoredResult) -> bytes:
 def notebook(result: StoredResult) -> str:
     from fibremap.report import picture
 
-    return render("report/notebook.html", **_common(result), picture=base64.b64encode(picture.png(result)).decode())
+    return render(
+        "report/notebook.html",
+        **_common(result),
+        rows=printout.rows(result.summary),
+        picture=base64.b64encode(picture.png(result)).decode(),
+    )

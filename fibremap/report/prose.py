@@ -1,52 +1,59 @@
 """A result in plain sentences."""
 
+from collections.abc import Iterable
+from typing import Any
+
+from fibremap.measurements import catalogue
+from fibremap.measurements.quantities.fibre_length import UNSEEN
+from fibremap.measurements.uncertainty.component import UNBOUNDED
+from fibremap.store.layout import Record
 from fibremap.summary.formatting import (
     between,
     by,
-    by_axis,
     chance,
     counted,
     enumerated,
-    intensity,
     number,
     place,
     plane_word,
+    plural,
+    quantity,
     reference,
     volume_unit,
 )
-from fibremap.summary.keys import Summary
-from fibremap.text.printout import UNSEEN, wall_effect
+from fibremap.summary.keys import Summary, was_inspected
+from fibremap.text.printout import Rows, wall_effect
 
 
 def headline(summary: Summary) -> str:
-    if not summary.get("inspected", True):
+    if not was_inspected(summary):
         return "Maps alone: no defects were looked for"
     kinds = [zone["kind"] for zone in summary["zones"]]
-    counts = [f"{n:,} fibre-{kind} zone{'s' * (n > 1)}" for kind in ("poor", "rich") if (n := kinds.count(kind))]
+    counts = [plural(n, f"fibre-{kind} zone") for kind in ("poor", "rich") if (n := kinds.count(kind))]
     if n := len(summary.get("planes", [])):
-        counts.insert(0, f"{n} fibre-poor {plane_word(summary)}{'s' * (n > 1)}")
+        counts.insert(0, plural(n, f"fibre-poor {plane_word(summary)}"))
     if counts:
         return f"{enumerated(counts)} found"
     if summary["smallest_void"] is None:
         return "Too few fibres to find a zone"
-    planes = f", and no poor {plane_word(summary)}" * ("planes_by" in summary)
+    planes = f", and no poor {plane_word(summary)}" if "planes_by" in summary else ""
     return f"No fibre-poor or fibre-rich zone found{planes}"
 
 
 def findings(summary: Summary) -> list[str]:
     unit, volume, alpha = summary["unit"], volume_unit(summary), summary["alpha"]
-    dosage = f", or {number(summary['dosage'])} kg/m³" if "dosage" in summary else ""
-    dosage += f" ({between(summary['dosage_interval'])})" if "dosage_interval" in summary else ""
+    measured = {name: quantity(m.value, m.unit, m.interval) for name, m in catalogue.measurements(summary).items()}
+    amounts = ", or ".join(measured[name] for name in ("mean_intensity", "dosage") if name in measured)
     count = counted(summary["n_counted"], summary, estimated=summary.get("n_estimated", False))
-    sentences = [f"The specimen holds {count}: on average {intensity(summary['mean_intensity'], summary)}{dosage}."]
+    sentences = [f"The specimen holds {count}: on average {amounts}."]
     if summary.get("porosity"):
-        sentences[0] += f" Pores take up {number(100 * summary['porosity'])} % of it."
+        sentences[0] += f" Pores take up {measured['porosity']} of it."
     if "wall_effect" in summary:
         sentences.append(
             f"The mould's wall effect is {wall_effect(summary)}. It is no defect: the map may show it, but zones are "
             "judged against an even specimen in the same mould."
         )
-    if not summary.get("inspected", True):
+    if not was_inspected(summary):
         return [*sentences, "No zones or planes were looked for, as inspect is off."]
     sentences += _planes(summary)
     counts = summary["intensity_unit"].startswith("fibres") and summary.get("zones_by", "count") == "count"
@@ -63,7 +70,7 @@ def findings(summary: Summary) -> list[str]:
     if evenness["p_value"] < alpha:
         sentences.append(
             f"The fibres are unevenly spread ({chance(evenness['p_value'])}): beyond chance, their number varies by "
-            f"{evenness['variation']:.1%} between boxes of {by(evenness['box'])} {unit}."
+            f"{measured['variation']} between boxes of {by(evenness['box'])} {unit}."
         )
     else:
         sentences.append(
@@ -108,61 +115,53 @@ def _reach(summary: Summary) -> str:
     )
 
 
-def figures(summary: Summary) -> list[tuple[str, str]]:
-    level, unit = f"{(1 - summary['alpha']) * 100:g} % interval", summary["unit"]
-    section, evenness = summary["weakest_section"], summary["evenness"]
-    lo, hi = map(number, summary["mean_interval"])
+def tests(summary: Summary) -> Rows:
+    """What the search for defects rests on."""
+    section, bundles, unit = summary["weakest_section"], summary["test_dispersion"], summary["unit"]
+    ratio = f"{section['ratio']:.2f} of {reference(summary)} ({between(section['interval'])})"
     rows = [
-        ("Mean intensity", f"{number(summary['mean_intensity'])} {summary['intensity_unit']} ({level} {lo} to {hi})"),
-        ("Test of evenness", f"{chance(evenness['p_value'])}, on boxes of {by(evenness['box'])} {unit}"),
-        ("Variation beyond sampling noise", f"{evenness['variation']:.1%} of the mean, between those boxes"),
         (
             "Weakest cross-section",
-            f"{section['axis']} = {' to '.join(map(number, section['between']))} {unit}: {section['ratio']:.2f} "
-            f"of {reference(summary)} "
-            f"({section['interval'][0]:.2f} to {section['interval'][1]:.2f}; {chance(section['p_value'])})",
+            f"{section['axis']} = {between(section['between'])} {unit}: {ratio}; {chance(section['p_value'])}",
         ),
-    ]
-    rows[1:1] = _errors(summary, level)
-    for axis, ends in summary["end_differences"].items():
-        text = f"{ends['difference']:+.1%} of the mean ({ends['interval'][0]:+.1%} to {ends['interval'][1]:+.1%})"
-        rows.append((f"Upper less lower third, along {axis}", text))
-    if orientation := summary.get("orientation"):
-        rows.append(("Orientation factor", f"{by_axis(orientation['factor'])}; 0.5 is no preference"))
-        rows.append(
-            ("Orientation tensor", ", ".join(f"{name} {value:.2f}" for name, value in orientation["tensor"].items()))
-        )
-        if "crossings" in orientation:
-            rows.append(("Crossing a plane", f"{by_axis(orientation['crossings'])} fibres per {unit}²"))
-    bundles = summary["test_dispersion"]
-    rows.append(
         (
             "Bundles and unequal sizes",
             f"{bundles:.1f} times the variance of single fibres" if bundles > 1 else "none was found",
-        )
-    )
+        ),
+    ]
     if sizes := summary["test_sizes"]:
         rows.append(("Regions tested", f"{', '.join(map(number, sizes))} {unit} across"))
     return rows
 
 
-def _errors(summary: Summary, level: str) -> list[tuple[str, str]]:
-    """The dosage, and what the intervals allow for besides sampling."""
-    if "margins" not in summary:
-        return []
-    rows, measures = [], [summary["measure"]]
-    if "dosage_interval" in summary:
-        rows.append(("Dosage", f"{number(summary['dosage'])} kg/m³ ({level} {between(summary['dosage_interval'])})"))
-        measures.append("volume")
-    for measure in dict.fromkeys(measures):
-        margin = summary["margins"][measure]
-        parts = (
-            f"{cause} {low - 1:+.1%} to {high - 1:+.1%}"
-            for cause, (low, high) in (("segmentation", margin["segmentation"]), ("window", margin["window"]))
-            if low < high
+def budget(record: Record) -> list[tuple[str, str, str, str]]:
+    """Each component, what it affects, its size and what measured it. An earlier release kept only their sums."""
+    summary = record["summary"]
+    sums: Iterable[dict[str, Any]] = (
+        {"name": f"All of the {group}", "affects": [measure], "low": low, "high": high}
+        for measure, margin in summary.get("margins", {}).items()
+        for group, (low, high) in (("segmentation", margin["segmentation"]), ("outline", margin["window"]))
+        if low < high
+    )
+    shown = {summary["measure"], *summary.keys() & {"orientation", "porosity"}}
+    shown |= {"volume"} if "volume_fraction" in summary else set()
+    return [
+        (
+            row["name"],
+            enumerated(affects),
+            _size(row["low"], row["high"]),
+            row.get("measured_by", "not recorded") or "nothing yet",
         )
-        rows.append((f"Error of the {measure}, besides sampling", "; ".join(parts) or "none is allowed for"))
-    return rows
+        for row in record.get("uncertainty", sums)
+        if (affects := [name for name in row["affects"] if name in shown])
+    ]
+
+
+def _size(low: float, high: float) -> str:
+    if low < 0:  # it is added
+        return f"± {number(high)}"
+    below = "any amount less" if low <= 1 / UNBOUNDED else f"{low - 1:+.1%}"
+    return f"{below} to {'any amount more' if high >= UNBOUNDED else f'{high - 1:+.1%}'}"
 
 
 def lengths(summary: Summary) -> str:
@@ -172,6 +171,8 @@ def lengths(summary: Summary) -> str:
         f"The mean is {number(found['mean'])} {unit} by number and {number(found['weighted_mean'])} {unit} by length. "
         f"Of the fibres, {quantiles} {unit}."
     )
-    text += " Fibres that the surface has cut are allowed for." * bool(summary["n_cut"])
-    unseen = f" {found['unseen_share']:.0%} are longer than any that was seen whole, so the means are too low."
-    return text + unseen * (found["unseen_share"] > UNSEEN)
+    if summary["n_cut"]:
+        text += " Fibres that the surface has cut are allowed for."
+    if found["unseen_share"] > UNSEEN:
+        text += f" {found['unseen_share']:.0%} are longer than any that was seen whole, so the means are too low."
+    return text

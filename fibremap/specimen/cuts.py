@@ -109,13 +109,13 @@ class SawEvidence:
         return cls(float(excess / np.sqrt(at + 4 * abs(near - at))), at / 2 / len(ends))
 
     @property
-    def are_clear(self) -> bool:
+    def is_clear(self) -> bool:
         return self.deviations > _CLEAR
 
     @property
-    def doubt(self) -> float:
-        """The surplus, if the specimen may be sawn but is not taken to be."""
-        return self.surplus * (_SUSPECT < self.deviations <= _CLEAR)
+    def is_suspect(self) -> bool:
+        """Whether the specimen may be sawn, but is not taken to be."""
+        return _SUSPECT < self.deviations <= _CLEAR
 
 
 @dataclass(frozen=True)
@@ -154,14 +154,14 @@ class AssociatedPointRule:
 
     def whole(self, rows: Mapping[str, Array], cut: Array, followed: Array, first_row: int) -> tuple[Array, Array]:
         """The centres and the lengths of the whole fibres, from what `Saw.cut` gives."""
-        chance, seen = uniform(2 * first_row, 2 * len(cut)).reshape(-1, 2), np.nan_to_num(rows["length"])
+        chance, measured = uniform(2 * first_row, 2 * len(cut)).reshape(-1, 2), np.nan_to_num(rows["length"])
         way = geometry.unit(np.subtract(*np.split(rows["ends"], 2, axis=1)[::-1]))
         lengths, both = self.lengths.beyond(followed, chance[:, 0]), cut.all(axis=1)
         lengths[both] = self.lengths.around(followed[both], chance[both, 0])
-        lengths = np.where(cut.any(axis=1), np.maximum(lengths, seen), seen)
+        lengths = np.where(cut.any(axis=1), np.maximum(lengths, measured), measured)
         # A fibre that is cut at both ends may have any part of its hidden length beyond either.
         towards = np.where(both, 2 * chance[:, 1] - 1, cut[:, 1].astype(int) - cut[:, 0])
-        moved = rows["centres"] + np.nan_to_num(way) * (towards * (lengths - seen) / 2)[:, None]
+        moved = rows["centres"] + np.nan_to_num(way) * (towards * (lengths - measured) / 2)[:, None]
         # A stub too short to show a direction is the tip of a fibre that lies outside.
         slight = np.isnan(way[:, 0]) | (rows.get("diameter", np.inf) < self.thinnest)
         return np.where((cut.any(axis=1) & slight)[:, None], np.nan, moved), lengths

@@ -28,19 +28,19 @@ class LengthDistribution:
     """The share that is longer than any whole fibre that was seen. It stands at the longest piece."""
 
     @classmethod
-    def of(cls, seen: Array, cut: Array) -> "LengthDistribution | None":
+    def of(cls, measured: Array, cut: Array) -> "LengthDistribution | None":
         """`cut` (n, 2) says which ends are cuts. None where too few fibres are whole."""
-        real, whole = (~cut).sum(axis=1) * (seen > 0), ~cut.any(axis=1) & (seen > 0)
+        real, whole = (~cut).sum(axis=1) * (measured > 0), ~cut.any(axis=1) & (measured > 0)
         if whole.sum() < _FEWEST_WHOLE:
             return None
-        is_common, long = whole.mean() >= _LEAST_WHOLE, np.quantile(seen[seen > 0], 1 - _LEAST_WHOLE)
-        order = np.lexsort((~whole, seen))
+        is_common, long = whole.mean() >= _LEAST_WHOLE, np.quantile(measured[measured > 0], 1 - _LEAST_WHOLE)
+        order = np.lexsort((~whole, measured))
         order = order[real[order] > 0]
-        seen, real, whole = seen[order], real[order], whole[order]
+        measured, real, whole = measured[order], real[order], whole[order]
         longer = np.cumprod(1 - real * whole / np.cumsum(real[::-1])[::-1])
         shares = -np.diff(longer, prepend=1)
-        found = cls(np.append(seen[whole], seen[-1]), np.append(shares[whole], longer[-1]), float(longer[-1]))
-        alike = found.are_alike and np.count_nonzero(abs(seen[whole] / found.median - 1) < _ALIKE) >= _FEWEST_WHOLE
+        found = cls(np.append(measured[whole], measured[-1]), np.append(shares[whole], longer[-1]), float(longer[-1]))
+        alike = found.are_alike and np.count_nonzero(abs(measured[whole] / found.median - 1) < _ALIKE) >= _FEWEST_WHOLE
         return found if is_common or (alike and long < found.median) else None
 
     @classmethod
@@ -69,13 +69,13 @@ class LengthDistribution:
     def quantiles(self, at: Array) -> Array:
         return self.values[np.minimum(np.searchsorted(np.cumsum(self.shares), at), len(self.values) - 1)]
 
-    def beyond(self, seen: Array, chance: Array) -> Array:
-        """The whole lengths of fibres that are at least `seen` long, drawn with numbers from [0, 1)."""
-        shorter = np.append(0, np.cumsum(self.shares))[np.searchsorted(self.values, seen)]
+    def beyond(self, measured: Array, chance: Array) -> Array:
+        """The whole lengths of fibres that are at least `measured` long, drawn with numbers from [0, 1)."""
+        shorter = np.append(0, np.cumsum(self.shares))[np.searchsorted(self.values, measured)]
         return self.quantiles(shorter + chance * (1 - shorter))
 
-    def around(self, seen: Array, chance: Array) -> Array:
+    def around(self, measured: Array, chance: Array) -> Array:
         """The same for fibres that are cut at both ends, which a longer one can be in more ways."""
         lengths = self.quantiles((np.arange(_CLASSES) + 0.5) / _CLASSES)
-        ways = np.cumsum(np.maximum(lengths - seen[:, None], 0), axis=1)
+        ways = np.cumsum(np.maximum(lengths - measured[:, None], 0), axis=1)
         return lengths[(ways < chance[:, None] * ways[:, -1:]).sum(axis=1)]

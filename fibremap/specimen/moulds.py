@@ -59,14 +59,12 @@ class Mould:
         if curved:  # what is near a flat face counts as near this one too, so its share of cuts comes out lower
             free, close = (depths >= 2 * reach).all(axis=1), cuts.near_surface(window, points, axis_spans.mean() / 2)
             moulded.append(is_moulded(free, free & close, _CUT_SHARE / 4))
-        return (
-            cls(normals, offsets, np.array(moulded + [False] * (not curved)), spans, axis_spans)
-            if any(moulded)
-            else None
-        )
+        else:
+            moulded.append(False)
+        return cls(normals, offsets, np.array(moulded), spans, axis_spans) if any(moulded) else None
 
     @classmethod
-    def unseen(cls, window: Window, length: float) -> "Mould":
+    def presumed_for(cls, window: Window, length: float) -> "Mould":
         """For fibres of which only the centres and the length are known: any face may be moulded."""
         normals, offsets, curved = _faces(window)
         moulded = np.append(np.ones(len(normals), bool), curved)

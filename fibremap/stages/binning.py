@@ -7,9 +7,8 @@ import numpy as np
 
 from fibremap.job import capacity
 from fibremap.job.context import Job
-from fibremap.stages.read import ReadFibres
-from fibremap.stages.weigh.stage import Weighed, centres_of
-from fibremap.stages.window.find import Located
+from fibremap.specimen.specimen import Specimen
+from fibremap.stages.totals import Counted
 from fibremap.summary.formatting import by
 from ingestion import units
 from kdecore.bandwidths.base import Bandwidths
@@ -36,11 +35,11 @@ class Binned:
     """The user's own, which say on which level to bin."""
 
 
-def bin_fibres(job: Job, read: ReadFibres, located: Located, weighed: Weighed) -> Binned:
-    points, window, repeated = weighed.points, located.window, located.figures["n_repeated"]
-    centres = Pattern(centres_of(read, located), window, job.space, "centres") if points.lines else None
+def bin_fibres(job: Job, specimen: Specimen, counted: Counted) -> Binned:
+    points, window, repeated = counted.points, specimen.window, specimen.n_repeated
+    centres = Pattern(specimen.centres, window, job.space, "centres") if points.lines else None
     if job.settings.bandwidth is not None:
-        fixed, cells = _fixed(job, window, located.grid.unit)
+        fixed, cells = _fixed(job, window, specimen.grid.unit)
         pattern = Pattern(points, window, job.space, cells=cells, centres=centres)
         return Binned(pattern, pattern, centres or pattern, fixed)
     pattern = distinct = Pattern(points, window, job.space, centres=centres)

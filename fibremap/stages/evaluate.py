@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fibremap.job.context import Job
+from fibremap.specimen.specimen import Specimen
 from fibremap.stages import bandwidths_in_use
-from fibremap.stages.bandwidths import Chosen
 from fibremap.stages.bandwidths_in_use import Sampled
 from fibremap.stages.binning import Binned
-from fibremap.stages.weigh.stage import Weighed
-from fibremap.stages.window.find import Located
+from fibremap.stages.totals import Counted
 from fibremap.store.draft import NAN, Draft, plain_unit
 from fibremap.store.grid import Grid
 from fibremap.store.layout import PREVIEW
@@ -35,28 +34,29 @@ _EMPTY = 0.03
 @dataclass(frozen=True)
 class Mapped:
     history: list[dict[str, Any]]
-    hollow: float
-    """The share of an automatic window that may be air."""
-    figures: keys.MapFigures
+    empty_share: float
+    """Of an automatic window: what may be air."""
+    entries: keys.MapEntries
     warnings: tuple[str, ...]
 
 
-def evaluate(job: Job, located: Located, weighed: Weighed, binned: Binned, chosen: Chosen) -> Mapped:
-    window, grid, pattern, bandwidths = located.window, located.grid, binned.pattern, chosen.bandwidths
+def evaluate(job: Job, specimen: Specimen, counted: Counted, binned: Binned, bandwidths: Bandwidths) -> Mapped:
+    window, grid, pattern = specimen.window, specimen.grid, binned.pattern
     found = evaluation.evaluate(pattern, bandwidths, evaluation.level_for_result(pattern, bandwidths))
-    box, total = window.size.prod() * job.settings.replicates, weighed.amount
+    box, total = window.size.prod() * job.settings.replicates, counted.totals.amount
     intensity = Surface(found.surface.field, found.surface.scale * total / box)
     cell = (grid.spacing / window.size)[::-1]
     coarse = bool((cell > bandwidths.least).any())
     each = pattern.dispersion.cautious * pattern.packing * total / pattern.n / box
     tile = _Tile(grid, window, intensity, replace(bandwidths, estimator=None), cell if coarse else None, each)
-    written = _write_all(job, tile, plain_unit(weighed.figures["intensity_unit"]))
+    written = _write_all(job, tile, plain_unit(counted.unit))
     lengths = partial(bandwidths_in_use.as_lengths, bandwidths, window)
 
     (least, *narrowest), (most, *widest) = (
         np.nan_to_num(ends).tolist() for ends in (np.fmin.reduce(written.least), np.fmax.reduce(written.most))
     )
-    figures: keys.MapFigures = {
+    entries: keys.MapEntries = {
+        "intensity_unit": counted.unit,
         "method": "fixed" if binned.fixed else job.settings.method,
         "global_bandwidth": lengths(bandwidths.overall),
         "kernel": bandwidths.kernel.name,
@@ -69,7 +69,7 @@ def evaluate(job: Job, located: Located, weighed: Weighed, binned: Binned, chose
         "widening": 1.0,
         "bias_corrected": bandwidths.corrected,
         "trend_removed": bandwidths.trend is not None,
-        "dispersion": max(bandwidths.dispersion / weighed.points.spread, 1.0),
+        "dispersion": max(bandwidths.dispersion / counted.points.spread, 1.0),
         "intensity_range": [least, most],
         "grid": list(grid.shape[::-1]),
         "spacing": grid.spacing.tolist(),
@@ -77,21 +77,26 @@ def evaluate(job: Job, located: Located, weighed: Weighed, binned: Binned, chose
         "voxel_means": coarse,
     }
     warnings = []
+    if bandwidths.at_limit:
+        warnings.append(
+            "The fibres cluster more tightly than the finest working lattice resolves, so peaks may be flattened. "
+            "A window closer around them shows more."
+        )
     if not written.inside.any():
         warnings.append("No voxel's centre lies inside the window, so the volumes are empty. Raise grid.")
     if coarse:
         warnings.append(
             "The voxels are wider than the narrowest kernel, so each holds its mean. Raise grid to see all detail."
         )
-    hollow = job.settings.window == AUTO and figures["method"] in ("local", "global") and found.empty > _EMPTY
+    hollow = job.settings.window == AUTO and entries["method"] in ("local", "global") and found.empty > _EMPTY
     if hollow:
-        other = "a holder or a hollow" if located.figures["window"].get("from_air") else "air"
+        other = "a holder or a hollow" if specimen.outline.from_air else "air"
         warnings.append(
             f"{found.empty:.0%} of the window holds next to no fibres. If that is {other}, and not a void, the mean "
             "intensity is too low: give window, or window='outline' (--window outline) to follow the hollow."
         )
     history = [{"stage": step.stage, "bandwidth": lengths(step.h), **step.detail} for step in bandwidths.history]
-    return Mapped(history, found.empty * hollow, figures, tuple(warnings))
+    return Mapped(history, found.empty if hollow else 0.0, entries, tuple(warnings))
 
 
 @dataclass(frozen=True)

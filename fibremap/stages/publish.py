@@ -3,29 +3,30 @@
 from datetime import UTC, datetime
 
 from fibremap.job.context import Job
+from fibremap.measurements.part import Part
 from fibremap.stages.evaluate import Mapped
-from fibremap.stages.read import ReadFibres
 from fibremap.stages.window import overlays
-from fibremap.stages.window.find import Located
 from fibremap.store.files import write_whole
 from fibremap.store.layout import PICTURE, REPORT, Record
 from fibremap.store.stored_result import StoredResult
 from fibremap.summary import keys
 
 
-def publish(job: Job, read: ReadFibres, located: Located, mapped: Mapped, summary: keys.Summary) -> None:
-    overlays.write(job, read, located)
+def publish(job: Job, whole: Part, mapped: Mapped, summary: keys.Summary) -> None:
+    specimen = whole.specimen
+    overlays.write(job, specimen)
     record: Record = {
         **job.identity,
-        "input": read.recognised,
+        "input": specimen.source.record() | job.identity["input"],
         "history": mapped.history,
         "created": datetime.now(UTC).isoformat(timespec="milliseconds"),
         "tasks": {"run": job.space.tasks_run, "reused": job.space.tasks_reused},
         "summary": summary,
+        "uncertainty": whole.budget.record(),
     }
     if job.destination:
         job.destination.sweep()
-    job.draft.seal(record, located.grid.pyramid())
+    job.draft.seal(record, specimen.grid.pyramid())
     if job.destination:
         from fibremap.report import page, picture
 

@@ -12,7 +12,7 @@ from zarr.codecs import BloscCodec
 
 from fibremap.store.grid import Grid
 from fibremap.store.in_memory import MemoryGroup
-from fibremap.store.layout import FORMAT, Record
+from fibremap.store.layout import FORMAT, PREVIEW, Record
 from fibremap.store.strict_zarr import Strict
 from fibremap.version import __version__
 from ingestion import units
@@ -70,6 +70,11 @@ class Draft:
     def small(self, path: str, dims: Sequence[str], values: Any, **attributes: Any) -> None:
         dtype, fill = (str, "") if values.dtype.kind == "U" else (values.dtype, 0)
         self.array(path, dims, values.shape, values.shape, dtype, fill=fill, **attributes)[:] = values
+
+    def with_preview(self, group: str, grid: Grid) -> list[tuple[str, Grid]]:
+        """Where a volume is written: to its group, and for the report of a large one also to the preview."""
+        preview = grid.preview() if self.is_store else None
+        return [(group, grid), (PREVIEW, preview)] if preview else [(group, grid)]
 
     def coordinates(self, group: str, grid: Grid) -> None:
         for name, values in zip(grid.axes, grid.centres(), strict=True):

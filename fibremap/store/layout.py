@@ -5,7 +5,6 @@ from typing import Any, NotRequired, TypedDict, cast
 
 from fibremap.summary.keys import Summary
 from ingestion.files.location import Location
-from ingestion.recognised import Recognised
 
 FORMAT = 1
 PICTURE, REPORT, ZONES, PREVIEW = "slices.png", "report.html", "labels/zones", "preview"
@@ -18,7 +17,8 @@ class Identity(TypedDict):
     """What a job is made from. One in memory is never resumed or compared, and has only its input's name."""
 
     id: NotRequired[str]
-    input: Recognised
+    input: dict[str, Any]
+    """Its name, path and checksum; in a finished store also `Source.record`."""
     settings: NotRequired[dict[str, Any]]
 
 
@@ -31,6 +31,7 @@ class Record(Identity):
     created: str
     tasks: dict[str, int]
     summary: Summary
+    uncertainty: NotRequired[list[dict[str, Any]]]
 
 
 def record_at(place: Location) -> Record | None:

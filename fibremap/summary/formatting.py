@@ -1,10 +1,10 @@
-"""Numbers, places and names, as people read them."""
+"""Numbers, quantities, places and names, as people read them. All text for people is written with these."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fibremap.summary.keys import Figures, Frame, ReadFigures, Reason, WindowFigures
+from fibremap.summary.keys import Coordinates, Findings, Reason, SpecimenEntries
 
 _POWERS = {2: "²", 3: "³"}
 
@@ -12,6 +12,34 @@ _POWERS = {2: "²", 3: "³"}
 def number(value: float) -> str:
     """Three significant digits, with no exponent for sizes that people write without one."""
     return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def shown(value: float, unit: str) -> tuple[float, str]:
+    """In the unit that people read: shares and fractions are in per cent."""
+    if unit == "share":
+        return 100 * value, "%"
+    return (100 * value, f"% by {unit.split()[0]}") if unit.endswith("fraction") else (value, unit)
+
+
+def quantity(value: float, unit: str, interval: Sequence[float] | None = None) -> str:
+    """
+    >>> quantity(0.0213, "share", (0.02, 0.0225))
+    '2.13 % (2 to 2.25)'
+    """
+    scale, unit = shown(1, unit)
+    text = f"{number(scale * value)} {unit}".rstrip()
+    if not interval or interval[0] == interval[1]:
+        return text
+    low, high = (scale * end for end in interval)
+    return f"{text} ({number(low)} or more)" if np.isinf(high) else f"{text} ({between((low, high))})"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def abridged(names: Sequence[str], most: int) -> str:
+    return ", ".join([*names[:most], "…"] if len(names) > most else names)
 
 
 def by(values: Iterable[float]) -> str:
@@ -23,7 +51,7 @@ def enumerated(words: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def place(point: Iterable[float], summary: Frame) -> str:
+def place(point: Iterable[float], summary: Coordinates) -> str:
     return f"({', '.join(map(number, point))}) {summary['unit']}"
 
 
@@ -31,7 +59,7 @@ def direction(normal: Iterable[float]) -> str:
     return ", ".join(f"{round(part, 2) + 0:.2f}" for part in normal)
 
 
-def plane_word(summary: ReadFigures) -> str:
+def plane_word(summary: Coordinates) -> str:
     return "plane" if len(summary["axes"]) == 3 else "line"
 
 
@@ -40,7 +68,7 @@ def chance(p: float) -> str:
     return "p < 0.000001" if p < 1e-6 else f"p = {np.format_float_positional(p, 2, fractional=False, trim='-')}"
 
 
-def volume_unit(summary: Frame) -> str:
+def volume_unit(summary: Coordinates) -> str:
     return summary["unit"] + _POWERS[len(summary["axes"])]
 
 
@@ -50,49 +78,39 @@ def printable(name: str) -> str:
 
 
 def aligned(lines: list[tuple[str, str]]) -> str:
-    return "\n".join(f"{label:<18}{printable(value)}" for label, value in lines)
+    width = max(len(label) for label, _ in lines) + 2
+    return "\n".join(f"{label:<{width}}{printable(value)}" for label, value in lines)
 
 
-def intensity(value: float, summary: Figures) -> str:
-    unit = summary["intensity_unit"]
-    return f"{number(100 * value)} % by {unit.split()[0]}" if unit.endswith("fraction") else f"{number(value)} {unit}"
-
-
-def by_axis(values: dict[str, float]) -> str:
-    return ", ".join(f"{axis} {number(value)}" for axis, value in values.items())
-
-
-def window(found: WindowFigures, read: ReadFigures) -> str:
-    shape, unit = found["window"], read["unit"]
+def outline(summary: SpecimenEntries) -> str:
+    shape, unit = summary["window"], summary["unit"]
     words = shape.get("made_from", shape["kind"])
     if words == "box":
         words += f" of {by(np.subtract(shape['hi'], shape['lo']))} {unit}"
     elif words == "cylinder":
         length = float(np.linalg.norm(np.subtract(shape["end"], shape["start"])))
         words += f", {number(2 * shape['radius'])} {unit} wide and {number(length)} {unit} long"
-    return (
-        words
-        + (", found in the scan" if shape.get("from_air") else ", found from the fibres" * shape["auto"])
-        + f"; {number(found['window_volume'])} {volume_unit(read)}"
-    )
+    if shape["auto"]:
+        words += ", found in the scan" if shape.get("from_air") else ", found from the fibres"
+    return f"{words}; {number(summary['window_volume'])} {volume_unit(summary)}"
 
 
 def span(lo: Iterable[float], hi: Iterable[float]) -> str:
     return " x ".join(f"[{a:.6g}, {b:.6g}]" for a, b in zip(lo, hi, strict=True))
 
 
-def counted(count: int, summary: ReadFigures, *, estimated: bool = False) -> str:
+def counted(count: int, summary: SpecimenEntries, *, estimated: bool = False) -> str:
     """A number of fibres, or of pieces where they could not be told apart."""
     if "n_merged" in summary:
         return f"{count:,} pieces of fibres that touch"
-    return f"{'about ' * estimated}{count:,} fibres"
+    return f"about {count:,} fibres" if estimated else f"{count:,} fibres"
 
 
 def between(interval: Iterable[float]) -> str:
     return " to ".join(map(number, interval))
 
 
-def reference(summary: Figures) -> str:
+def reference(summary: Findings) -> str:
     """What zones and slabs are held against."""
     return "what is usual there" if "wall_effect" in summary else "the mean"
 

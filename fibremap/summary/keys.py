@@ -1,10 +1,12 @@
-"""The keys of a summary, by the stage that finds them. A summary is a plain dict that survives JSON.
+"""The keys of a summary. It is a plain dict that survives JSON.
 
 Places and sizes are in x, y, z order and in `unit`. Keys are public: one that has been released stays.
 A store from an earlier release lacks the later ones, so a new key is `NotRequired`.
 """
 
-from typing import Any, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
+
+Verdict = Literal["pass", "fail", "inconclusive"]
 
 
 class Tracing(TypedDict):
@@ -17,20 +19,17 @@ class Tracing(TypedDict):
     explained_share: float
 
 
-class Frame(TypedDict):
+class Coordinates(TypedDict):
     unit: str
     axes: str
 
 
-class ReadFigures(Frame):
+class SpecimenEntries(Coordinates):
     name: str
     n_fibres: int
     n_merged: NotRequired[bool]
     """Whether `n_fibres` counts only pieces of a mask, as its fibres could not be told apart."""
     tracing: NotRequired[Tracing]
-
-
-class WindowFigures(TypedDict):
     n_inside: int
     n_outside: int
     n_repeated: int
@@ -38,10 +37,6 @@ class WindowFigures(TypedDict):
     """`Window.describe`, and `auto`."""
     window_volume: float
     rounding: NotRequired[list[float]]
-
-
-class PoreFigures(TypedDict):
-    porosity: NotRequired[float]
 
 
 class Lengths(TypedDict):
@@ -54,32 +49,12 @@ class Lengths(TypedDict):
     shares: list[float]
 
 
-class WeightFigures(TypedDict):
-    measure: str
-    n_cut: int
-    cut_corrected: bool
-    n_counted: int
-    mean_intensity: float
-    intensity_unit: str
-    n_estimated: NotRequired[bool]
-    volume_fraction: NotRequired[float]
-    dosage: NotRequired[float]
-    lengths: NotRequired[Lengths]
-    measured_diameter: NotRequired[float]
-    """Where the data sheet's stands in for it."""
-
-
 class Margin(TypedDict):
-    """The true figure may be from the low to the high factor times that found."""
+    """The true value may be from the low to the high factor times that found."""
 
     segmentation: list[float]
     window: list[float]
     remedy: str
-
-
-class MarginFigures(TypedDict):
-    margins: NotRequired[dict[str, Margin]]
-    """By measure."""
 
 
 class BandwidthsInUse(TypedDict):
@@ -97,7 +72,8 @@ class BandwidthsInUse(TypedDict):
     """The axes along which a linear trend was taken out before smoothing, and put back after."""
 
 
-class MapFigures(TypedDict):
+class MapEntries(TypedDict):
+    intensity_unit: str
     method: str
     global_bandwidth: list[float]
     kernel: str
@@ -136,8 +112,33 @@ class Orientation(TypedDict):
     crossing_profiles: NotRequired[dict[str, CrossingProfile]]
 
 
-class OrientationFigures(TypedDict):
+class Measured(TypedDict):
+    value: float
+    interval: NotRequired[list[float]]
+
+
+class MeasurementEntries(TypedDict):
+    """`measurements/serialiser.py` writes them."""
+
+    measure: str
+    n_cut: int
+    cut_corrected: bool
+    n_counted: int
+    n_estimated: NotRequired[bool]
+    mean_intensity: float
+    mean_interval: list[float]
+    volume_fraction: NotRequired[float]
+    dosage: NotRequired[float]
+    dosage_interval: NotRequired[list[float]]
+    lengths: NotRequired[Lengths]
+    measured_diameter: NotRequired[float]
+    """Where the data sheet's stands in for it."""
+    porosity: NotRequired[float]
     orientation: NotRequired[Orientation]
+    margins: NotRequired[dict[str, Margin]]
+    """By measure."""
+    measurements: NotRequired[dict[str, Measured]]
+    """By name: those that have no key of their own."""
 
 
 class Zone(TypedDict):
@@ -184,7 +185,7 @@ class WeakestPlane(TypedDict):
     """Whether a joint at any angle would have been met."""
 
 
-class PlaneFigures(TypedDict):
+class PlaneEntries(TypedDict):
     planes: NotRequired[list[Plane]]
     planes_by: NotRequired[str]
     """What was counted: "crossings" or "centres". It is missing where no plane was looked for."""
@@ -240,7 +241,7 @@ class WallEffect(TypedDict):
     ratios: list[float]
 
 
-class InspectionFigures(TypedDict):
+class InspectionEntries(TypedDict):
     inspected: NotRequired[bool]
     """False where no zones or planes were looked for."""
     alpha: float
@@ -252,37 +253,32 @@ class InspectionFigures(TypedDict):
     """The measure that was tested."""
     smallest_void: SmallestDefect | None
     smallest_defect: SmallestDefect | None
-    mean_interval: list[float]
     evenness: Evenness
     profiles: dict[str, Profile]
     end_differences: dict[str, EndDifference]
     weakest_section: Section
     least_local: NotRequired[LeastLocal]
-    dosage_interval: NotRequired[list[float]]
     wall_effect: NotRequired[WallEffect]
 
 
-class Figures(
-    ReadFigures,
-    WindowFigures,
-    PoreFigures,
-    WeightFigures,
-    MapFigures,
-    MarginFigures,
-    OrientationFigures,
-    PlaneFigures,
-    InspectionFigures,
-):
+class Findings(SpecimenEntries, MeasurementEntries, MapEntries, PlaneEntries, InspectionEntries):
     """What a specification is held against."""
 
 
 class Reason(TypedDict):
     criterion: str
-    outcome: str
+    outcome: Verdict
     text: str
 
 
-class Summary(Figures):
-    verdict: str | None
+class Summary(Findings):
+    """All that a result says of a specimen. docs/usage.md describes the keys."""
+
+    verdict: Verdict | None
     reasons: list[Reason]
     warnings: list[str]
+
+
+def was_inspected(summary: Findings) -> bool:
+    """Whether zones and planes were looked for, as every earlier release did."""
+    return summary.get("inspected", True)

@@ -77,7 +77,7 @@ def read(path: Path) -> ElementMesh:
             others.add(given["TYPE"].upper())
     points, runs = _joined(instances if len(instances) > 1 else instances | parts)
     left_out = f"Elements of type {', '.join(sorted(others))} are left out."
-    return ElementMesh(points, runs, (left_out,) * bool(others))
+    return ElementMesh(points, runs, (left_out,) if others else ())
 
 
 def _text(path: Path, depth: int = 0) -> str:

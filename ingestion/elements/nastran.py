@@ -50,7 +50,7 @@ def read(path: Path) -> ElementMesh:
             count = most if len(nodes) == most and all(nodes) else corners
             if len(nodes) < corners:
                 raise ValueError(f"the element {fields[0]} does not have {corners} nodes")
-            tables[shape + str(count) * (count > corners)].append([int(fields[0]), *nodes[:count]])
+            tables[f"{shape}{count}" if count > corners else shape].append([int(fields[0]), *nodes[:count]])
         elif name == "INCLUDE" or (name == "GRDSET" and int(fields[1] or 0)):
             raise InputError(f"{path.name} has {name} cards, which are not read. {_ONE_FILE}")
         elif _OTHERS.fullmatch(name):
@@ -61,7 +61,7 @@ def read(path: Path) -> ElementMesh:
         places = rows_of(np.array(numbers, np.int64), table[:, 1:])
         runs.append(Elements(kind, places[:, _IN_VTK.get(kind, slice(None))], table[:, 0]))
     left_out = f"Elements of type {', '.join(sorted(others))} are left out."
-    return ElementMesh(np.reshape(points, (-1, 3)), runs, (left_out,) * bool(others))
+    return ElementMesh(np.reshape(points, (-1, 3)), runs, (left_out,) if others else ())
 
 
 def _cards(path: Path) -> Iterator[tuple[str, list[str]]]:

@@ -45,7 +45,7 @@ def read(path: Path) -> ElementMesh:
         f"{', '.join(sorted({run.shape for run in others}))} are left out."
     )
     points = np.pad(np.asarray(mesh.points, float), [(0, 0), (0, 3 - mesh.points.shape[1])])
-    return ElementMesh(points, kept, (*mesh.warnings, *[left_out] * bool(others)))
+    return ElementMesh(points, kept, (*mesh.warnings, left_out) if others else mesh.warnings)
 
 
 def _format(path: Path) -> str:

@@ -6,11 +6,9 @@ import numpy as np
 
 from kdecore import compiled
 from kdecore.arrays import Array
-from kdecore.lattices.simd import prefetch
 
 BITS = {2: 7, 3: 5}
 """The grid has 2^BITS cells a side."""
-_AHEAD = 24
 
 
 def meeting(box: Array, lo: Array, hi: Array) -> Array:
@@ -65,9 +63,6 @@ def _count(cells: Array, after: Array) -> None:
 def _scatter(table: Array, cells: Array, free: Array, out: Array) -> None:
     """Copy each row to the next free row of its cell."""
     for row in range(len(cells)):
-        ahead = free[cells[np.uint64(min(row + _AHEAD, len(cells) - 1))]] * table.shape[1]
-        prefetch(out, ahead)
-        prefetch(out, ahead + table.shape[1] - 1)
         place = np.uint64(free[cells[row]])
         free[cells[row]] += 1
         if table.shape[1] == 3:

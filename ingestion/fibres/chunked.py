@@ -10,13 +10,16 @@ from kdecore import compiled
 from kdecore.arrays import Array, plain
 from kdecore.workspace import TableList
 
+ORIENTATION_MOMENTS = "course"
+"""The released name of a fibre's orientation moments: its tensor, and its mean |cos| against each axis."""
+
 Rows: TypeAlias = dict[str, Array]
-"""`centres` (n, d) and what else is known: `ends` (n, 2 d), `direction` (n, 3), `course` (n, 9), and `length`,
-`diameter`, `volume` and `weight` (n). NaN stands for unknown. docs/store.md describes them."""
+"""`centres` (n, d) and what else is known: `ends` (n, 2 d), `direction` (n, 3), `ORIENTATION_MOMENTS` (n, 9), and
+`length`, `diameter`, `volume` and `weight` (n). NaN stands for unknown. docs/store.md describes them."""
 
 
 def widths(names: Sequence[str], d: int) -> dict[str, int]:
-    return {name: {"centres": d, "ends": 2 * d, "direction": 3, "course": 9}.get(name, 1) for name in names}
+    return {name: {"centres": d, "ends": 2 * d, "direction": 3, ORIENTATION_MOMENTS: 9}.get(name, 1) for name in names}
 
 
 def packed(rows: Mapping[str, Array]) -> Array:

@@ -66,13 +66,15 @@ class SizeFilter:
                 f"Most objects are over {THICKER} times as thick as fibre_diameter, {self.diameter:g} {unit}. Check it "
                 "and its unit, and those of the input."
             )
-        left_out = [
-            f"Objects over {THICKER} times as thick as fibre_diameter, such as a reinforcing bar, were left out: "
-            f"{thick:,} of them."
-        ] * bool(thick)
-        if self.least:
-            return left_out + [f"{small:,} objects smaller than min_volume were left out."] * bool(small)
-        return left_out + _specks(sizes, unit)
+        found = []
+        if thick:
+            found.append(
+                f"Objects over {THICKER} times as thick as fibre_diameter, such as a reinforcing bar, were left out: "
+                f"{thick:,} of them."
+            )
+        if small:
+            found.append(f"{small:,} objects smaller than min_volume were left out.")
+        return found if self.least else found + _specks(sizes, unit)
 
 
 def diameters(rows: Rows) -> Array:
@@ -105,7 +107,7 @@ def _specks(counts: Array, unit: str) -> list[str]:
             "those few are clumps or bars, that is nearly right. If they are the fibres, the rest are specks: give "
             "min_volume, somewhat below the volume of a fibre."
         ]
-    hint = f"{_EDGES[specks][-1]:.3g}" + "mm3" * (unit == "mm")
+    hint = f"{_EDGES[specks][-1]:.3g}" + ("mm3" if unit == "mm" else "")
     return [
         f"{share:.0%} of the objects are specks, under 1/{_SMALLER} of the size that holds most of the volume, and "
         f"each counts as a fibre. If no fibre is that small, give min_volume (--min-volume {hint}), which keeps about "

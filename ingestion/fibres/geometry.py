@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ingestion.fibres.chunked import ORIENTATION_MOMENTS
 from kdecore.arrays import Array
 
 PAIRS = ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])
@@ -59,7 +60,11 @@ def from_segments(ends: Array, owner: Array, count: int) -> tuple[dict[str, Arra
         owner, share[:, None] * np.hstack([ends[:, :3] + steps / 2, orientation_moments(steps / size[:, None])]), count
     )
     centres, moments = np.split(means, [3], axis=1)
-    return {"centres": centres, "length": length, "course": np.where(length[:, None] > 1e-100, moments, np.nan)}, share
+    return {
+        "centres": centres,
+        "length": length,
+        ORIENTATION_MOMENTS: np.where(length[:, None] > 1e-100, moments, np.nan),
+    }, share
 
 
 def chords(ends: Array) -> Array:

@@ -79,7 +79,7 @@ def sort(
     """
     (lo, hi), table_list, out = table.bounds, space.table_list(f"sorted {name}"), {}
     for key, width in chunked.widths(table.names, table.d).items():
-        across = (width,) * (width > 1)
+        across = (width,) if width > 1 else ()
         out[key] = create(key, (len(table), *across), (min(CHUNK, len(table)), *across))
     starts = space.map(f"sort {name}", partial(_sort_part, table.parts, table_list, lo, hi), range(len(table.extents)))
     runs = [_Run(own, number, np.array([0, own[-1]])) for number, own in enumerate(starts)]

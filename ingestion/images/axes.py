@@ -93,7 +93,7 @@ class Choice:
         if numbered and name and name.isdecimal() and int(name) < len(names):
             return int(name)
         shown = [f"{k} ({each})" if numbered and each != str(k) else each for k, each in enumerate(names[:_LISTED])]
-        listed = ", ".join(shown) + ", ..." * (len(names) > _LISTED)
+        listed = ", ".join(shown) + (", ..." if len(names) > _LISTED else "")
         if not names:
             raise InputError(f"{self.place.name} holds no 2D or 3D image. Export the volume again.")
         lacks = f"has no image {name!r}. It " if name else ""
@@ -125,9 +125,8 @@ class Choice:
             counts = " and ".join(_counted(mark, shape[marks.index(mark)]) for mark in open_)
             example = ",".join(f"{mark}={picks.get(mark, 0)}" for mark in choices)
             example = f"{self.name}:{example}" if self.name and len(self.names) > 1 else example
-            stack = f" If they are slices, give {open_[0]}=z." * (
-                "z" not in space and open_ == choices[:1] and marks[-1] not in open_
-            )
+            may_be_slices = "z" not in space and open_ == choices[:1] and marks[-1] not in open_
+            stack = f" If they are slices, give {open_[0]}=z." if may_be_slices else ""
             raise InputError(
                 f"{self.place.name} has {counts}. Choose with dataset, counting from 0 (--dataset {example}).{stack}"
             )

@@ -61,7 +61,7 @@ def open_slices(folder: Location, options: ReadOptions) -> Volume:
     if len(first.shape) != 2:
         raise InputError(f"{folder.name} holds stacks, not slices. Give one of them, or see `fibremap batch`.")
     warning = f"The slices are numbered in steps of {steps[0]}. Check voxel_size along z against that."
-    fetch, warnings = partial(_read, files, options, first.shape, first.dtype), (warning,) * bool(steps[0] > 1)
+    fetch, warnings = partial(_read, files, options, first.shape, first.dtype), (warning,) if steps[0] > 1 else ()
     axes = Axes.plain((len(files), *first.shape))
     return Volume(folder, "slices", axes, first.dtype, (1, *first.shape), fetch, warnings=warnings)
 

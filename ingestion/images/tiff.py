@@ -139,7 +139,7 @@ def _letters(place: Location, named: str, shape: Shape, *, as_slices: bool) -> t
             f"{place.name} calls its {shape[0]:,} images time points, and they were read as slices. If they are time "
             "points, choose one with dataset (--dataset t=0); if not, t=z says so."
         )
-        return "zyx", (warning,) * (named == "TYX")
+        return "zyx", (warning,) if named == "TYX" else ()
     named = named if "C" in named else named.replace("S", "C")
     return re.sub("[qi]", UNNAMED, named.lower()), ()
 

@@ -132,6 +132,6 @@ def _batches(rows: Callable[[slice], Array], count: int, found: Columns, what: s
             yield Batch(values)
     if broken:
         raise InputError(
-            f"{what} has NaN, infinite or missing coordinates in row{'s' * (n_broken > 1)} "
-            f"{checks.listing(broken, n_broken)} (counted from 0). Mend or remove those rows."
+            f"{what} has NaN, infinite or missing coordinates in "
+            f"{checks.listing('row', broken, n_broken)} (counted from 0). Mend or remove those rows."
         )

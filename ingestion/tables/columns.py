@@ -127,7 +127,7 @@ def find(header: Sequence[str], named: Mapping[str, str]) -> Columns | None:
             "The table is a shapes layer of napari, whose rows are corners and not fibres. Save a points layer, or "
             "the labels as TIFF."
         )
-    left_out = (*CENTRE, *(tool.lacks if tool else ()), *("dx", "dy", "dz") * ("azimuth" in by_hand))
+    left_out = (*CENTRE, *(tool.lacks if tool else ()), *(("dx", "dy", "dz") if "azimuth" in by_hand else ()))
     others = {role: column for role, column in (_others(names) | own).items() if role not in left_out}
     chosen = {role: column for role, column in others.items() if column not in (*places.values(), *by_hand.values())}
     roles = {role: column for role in ROLES if (column := (chosen | by_hand | places).get(role)) is not None}

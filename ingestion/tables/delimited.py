@@ -171,14 +171,12 @@ def _batches(place: Location, opener: Opener, layout: Layout, warnings: list[str
             yield Batch(values if len(kept) == len(values) else values[kept])
     if broken:
         raise InputError(
-            f"{place.name} has no usable coordinates in line{'s' * (n_broken > 1)} {checks.listing(broken, n_broken)}: "
+            f"{place.name} has no usable coordinates in {checks.listing('line', broken, n_broken)}: "
             f"line {broken[0]} {example}. Mend or remove those rows."
         )
     warnings += layout.columns.mixed(kinds, place.name)
     if skipped:
-        warnings.append(
-            f"Skipped as totals or comments, not fibres: line{'s' * (len(skipped) > 1)} {checks.listing(skipped)}."
-        )
+        warnings.append(f"Skipped as totals or comments, not fibres: {checks.listing('line', skipped)}.")
 
 
 def _line_offsets(cells: pl.DataFrame) -> Array:

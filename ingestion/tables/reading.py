@@ -1,4 +1,4 @@
-"""Put a table's batches on a shelf: on the workers where any rows can be read alone, or else in order."""
+"""Convert a table's batches to rows of fibres: on the workers where any rows can be read alone, or else in order."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from ingestion.fibres import chunked, fibre_sizes
 from ingestion.fibres.chunked import ChunkedRows, Rows
 from ingestion.fibres.fibre_sizes import SizeFilter
 from ingestion.placement import Scaling
+from ingestion.source import InputFibres, TableSource
 from ingestion.tables import arrays
 from ingestion.tables.columns import Columns
 from ingestion.tables.conversion import rows_of
@@ -24,14 +25,7 @@ from kdecore.workspace import TableList, Workspace
 MOST_FIBRES = 2 * 10**9
 
 
-@dataclass(frozen=True)
-class FromTable:
-    fibres: ChunkedRows
-    centre_lines: ChunkedRows | None
-    warnings: list[str]
-
-
-class _Sifted(NamedTuple):
+class _Filtered(NamedTuple):
     """The fibres of one batch that are kept, with their pieces; and how many were too small or too thick."""
 
     rows: Rows
@@ -40,13 +34,13 @@ class _Sifted(NamedTuple):
     thick: int
 
 
-class _Put(NamedTuple):
+class _Written(NamedTuple):
     """Of one batch."""
 
     small: PerTask
     thick: PerTask
     extent: PerTask
-    course_extent: PerTask
+    line_extent: PerTask
     sizes: PerTask
 
 
@@ -54,66 +48,69 @@ class _Pass(NamedTuple):
     """Of the whole table. It goes through JSON as a list."""
 
     batches: list[Any]
-    """The fields of each `_Put`."""
+    """The fields of each `_Written`."""
     names: list[str]
-    course_names: list[str]
+    line_names: list[str]
     warnings: list[str]
 
 
 @dataclass(frozen=True)
 class TableConverter:
-    name: str
+    source: TableSource
     columns: Columns
     scaling: Scaling
     size_filter: SizeFilter
     fibres: TableList
     centre_lines: TableList
 
-    def all_of(self, table: Table, space: Workspace) -> FromTable:
+    def all_of(self, table: Table, space: Workspace) -> InputFibres:
         if not self.size_filter.least:
             self._check_count(table.count or 0)
         found = self._by_parts(table, space) or _Pass(*space.once("read table", partial(self._in_order, table)))
-        put = stacked(_Put, [packed(_Put(*batch)) for batch in found.batches])
-        fibres = ChunkedRows(self.fibres, put.extent, found.names)
-        centre_lines = ChunkedRows(self.centre_lines, put.course_extent, found.course_names)
+        written = stacked(_Written, [packed(_Written(*batch)) for batch in found.batches])
+        fibres = ChunkedRows(self.fibres, written.extent, found.names)
+        centre_lines = ChunkedRows(self.centre_lines, written.line_extent, found.line_names)
         self._check_count(len(fibres))
         left_out = self.size_filter.warnings(
-            put.sizes.sum(axis=0), int(put.small.sum()), int(put.thick.sum()), self.scaling.unit
+            written.sizes.sum(axis=0), int(written.small.sum()), int(written.thick.sum()), self.scaling.unit
         )
-        return FromTable(fibres, centre_lines if len(centre_lines) else None, [*found.warnings, *left_out])
+        warnings = [*found.warnings, *left_out]
+        return InputFibres(
+            self.source, self.scaling.unit, fibres, centre_lines if len(centre_lines) else None, warnings
+        )
 
     def _in_order(self, table: Table) -> _Pass:
-        names, course_names, batches, kept = list[str](), list[str](), [], 0
+        names, line_names, batches, kept = list[str](), list[str](), [], 0
         for number, batch in enumerate(batch for batch in table.batches() if len(batch.values)):
-            rows, pieces, _, _ = sifted = self._rows(batch)
-            names, course_names, kept = list(rows), list(pieces or course_names), kept + len(rows["centres"])
+            rows, pieces, _, _ = filtered = self._rows(batch)
+            names, line_names, kept = list(rows), list(pieces or line_names), kept + len(rows["centres"])
             self._check_count(kept)
-            batches.append([np.asarray(value).tolist() for value in self._put(number, sifted)])
+            batches.append([np.asarray(value).tolist() for value in self._write(number, filtered)])
         if not batches:
-            raise InputError(f"{self.name} has a header but no rows. Export the table again.")
-        return _Pass(batches, names, course_names, table.warnings)
+            raise InputError(f"{self.source.name} has a header but no rows. Export the table again.")
+        return _Pass(batches, names, line_names, table.warnings)
 
     def _by_parts(self, table: Table, space: Workspace) -> _Pass | None:
         """None also if a part cannot be read or has bad rows. Reading in order then succeeds, or names them all."""
         if not (table.fetch and table.count and table.count > arrays.BATCH):
             return None
         parts = list(enumerate(rows for (rows,) in blocks([table.count], [arrays.BATCH])))
-        figures = space.map("read parts", partial(self._part, table.fetch), parts)
-        if not all(map(len, figures)) or (first := table.fetch(slice(0, 1))) is None:
+        written = space.map("read parts", partial(self._part, table.fetch), parts)
+        if not all(map(len, written)) or (first := table.fetch(slice(0, 1))) is None:
             return None
-        return _Pass([row.item() for row in figures], list(self._rows(Batch(first)).rows), [], table.warnings)
+        return _Pass([row.item() for row in written], list(self._rows(Batch(first)).rows), [], table.warnings)
 
     def _part(self, fetch: Callable[[slice], Array | None], part: tuple[int, slice]) -> Array | None:
         values = fetch(part[1])
         if values is None or len(checks.unusable(values[:, : len(self.columns.index)])):
             return None
-        return packed(self._put(part[0], self._rows(Batch(values))))
+        return packed(self._write(part[0], self._rows(Batch(values))))
 
-    def _rows(self, batch: Batch) -> _Sifted:
-        rows, pieces = rows_of(batch, self.columns, self.scaling, self.size_filter.length, self.name)
+    def _rows(self, batch: Batch) -> _Filtered:
+        rows, pieces = rows_of(batch, self.columns, self.scaling, self.size_filter.length, self.source.name)
         if self.size_filter.least and "volume" not in rows:
             raise InputError(
-                f"min_volume needs a column of volumes, and {self.name} has none in a known unit. Name it in "
+                f"min_volume needs a column of volumes, and {self.source.name} has none in a known unit. Name it in "
                 "columns: volume=NAME."
             )
         small, thick = self.size_filter.too_small(rows), self.size_filter.too_thick(rows)
@@ -122,20 +119,22 @@ class TableConverter:
             owner, share = pieces.pop("owner"), pieces.pop("share")
             pieces |= {key: rows[key][owner] * share for key in ("length", "volume") if key in rows}
             pieces = _chosen(pieces | {key: rows[key][owner] for key in rows.keys() & {"weight"}}, keep[owner])
-        return _Sifted(_chosen(rows, keep), pieces, int(small.sum()), int(thick.sum()))
+        return _Filtered(_chosen(rows, keep), pieces, int(small.sum()), int(thick.sum()))
 
-    def _put(self, number: int, sifted: _Sifted) -> _Put:
-        rows, pieces, small, thick = sifted
+    def _write(self, number: int, filtered: _Filtered) -> _Written:
+        rows, pieces, small, thick = filtered
         self.fibres[number] = chunked.packed(rows)
         if pieces:
             self.centre_lines[number] = chunked.packed(pieces)
         along = pieces["centres"] if pieces else rows["centres"][:0]
-        return _Put(small, thick, chunked.extent(rows["centres"]), chunked.extent(along), fibre_sizes.histogram(rows))
+        return _Written(
+            small, thick, chunked.extent(rows["centres"]), chunked.extent(along), fibre_sizes.histogram(rows)
+        )
 
     def _check_count(self, count: int) -> None:
         if count > MOST_FIBRES:
             raise InputError(
-                f"{self.name} has more than {MOST_FIBRES:,} fibres, which is the limit. Split the specimen."
+                f"{self.source.name} has more than {MOST_FIBRES:,} fibres, which is the limit. Split the specimen."
             )
 
 

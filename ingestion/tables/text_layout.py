@@ -168,13 +168,13 @@ def _decimal(rows: Sequence[Sequence[str]], layout: Layout, name: str) -> str:
         votes = Counter(sign for number in numbers for sign in ".," if _only_decimal(number, sign))
         if votes:
             return votes.most_common(1)[0][0]
-    doubtful = next((number for number in coordinates if "," in number), None)
-    if doubtful is None:
+    ambiguous = next((number for number in coordinates if "," in number), None)
+    if ambiguous is None:
         return "."
     if layout.separator == ";":
         return ","
     raise InputError(
-        f"In {name}, {doubtful} may have a decimal comma or a thousands comma. "
+        f"In {name}, {ambiguous} may have a decimal comma or a thousands comma. "
         "Say which sign marks decimals with decimal=',' or decimal='.' (--decimal)."
     )
 

@@ -62,9 +62,8 @@ def mask_of(volume: Volume, threshold: float | str | None, phase: list[float] | 
         raise InputError(f"{share:.0%} of {name} has the value of phase, so that is not the fibres. {phases(volume)}")
     if not voxels:
         cause = "is 0 everywhere" if level is None else f"has no voxel above the threshold {level:g}"
-        raise InputError(
-            f"{name} {cause}, so it holds no fibres. Check the export{' and the threshold' * (level is not None)}."
-        )
+        check = "the export" if level is None else "the export and the threshold"
+        raise InputError(f"{name} {cause}, so it holds no fibres. Check {check}.")
     if share > _INVERTED:
         remedy = "If the fibres are 0, give phase=0." if level is None else "Give a higher threshold, or phase."
         raise InputError(f"{share:.0%} of {name} would be fibre, so it may be inverted. {remedy}")
@@ -76,7 +75,8 @@ def phases(volume: Volume) -> str:
     values, counts = np.unique(_middle(volume), return_counts=True)
     shown = np.sort(np.argsort(-counts, kind="stable")[:_SHOWN])
     listed = ", ".join(f"{values[k]:g} ({100 * counts[k] / counts.sum():.2g}%)" for k in shown).replace("1e+02", "100")
-    return f"Its middle holds {listed}{', ...' * (len(values) > _SHOWN)}. Give the fibres' value with phase (--phase)."
+    more = ", ..." if len(values) > _SHOWN else ""
+    return f"Its middle holds {listed}{more}. Give the fibres' value with phase (--phase)."
 
 
 class _Packed(NamedTuple):

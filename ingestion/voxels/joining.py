@@ -60,16 +60,16 @@ def joined(
     parts: list[across_blocks.Part],
     local: TableList,
     scaling: Scaling,
-    wanted: SizeFilter,
+    size_filter: SizeFilter,
     cells: sums.Cells,
 ) -> Joined:
     """`local` holds each block's sums, under the block's own numbers."""
     tables = space.table_list("object sums")
     counts = np.array(space.map("name objects", partial(_renamed, local, tables), parts))
-    return sums.join(space, "objects", tables, counts, scaling, wanted, cells)
+    return sums.join(space, "objects", tables, counts, scaling, size_filter, cells)
 
 
 def _renamed(local: TableList, out: TableList, part: across_blocks.Part) -> Array:
     table = np.array(local[part.number][:])
     table[:, VALUE] = part.ids(table[:, VALUE])
-    return sums.shelve(out, part.number, table)
+    return sums.write_by_class(out, part.number, table)

@@ -34,7 +34,7 @@ _CLUMP, _CLUMP_LABELS = 0.3, 3
 
 
 def measure(
-    volume: Volume, scaling: Scaling, wanted: SizeFilter, cell: int, space: Workspace
+    volume: Volume, scaling: Scaling, size_filter: SizeFilter, cell: int, space: Workspace
 ) -> tuple[Joined, list[str]] | None:
     """With warnings. None if its values are no labels."""
     tables, parts = space.table_list("label sums"), list(enumerate(blocks(volume.shape, volume.chunks)))
@@ -44,7 +44,7 @@ def measure(
     if found.grey.any() or _is_grey(found.unlike.sum(), found.looked_at.sum(), 0):
         return None
     joined = sums.join(
-        space, "labels", tables, found.rows.astype(np.int64), scaling, wanted, sums.Cells(cell, volume.shape)
+        space, "labels", tables, found.rows.astype(np.int64), scaling, size_filter, sums.Cells(cell, volume.shape)
     )
     if joined.voxels > _FULL * prod(volume.shape) or joined.scattered >= _SCATTERED * joined.objects:
         if found.unlike.sum() > _SMOOTH * found.looked_at.sum():
@@ -53,7 +53,7 @@ def measure(
             f"{volume.place.name} looks like a map of phases, or of labels that were used many times, and not of "
             f"single fibres on 0. {bit_mask.phases(volume)} Or export the labels with more bits."
         )
-    return joined, _doubts(joined)
+    return joined, _warnings(joined)
 
 
 def looks_grey(volume: Volume) -> bool:
@@ -107,10 +107,10 @@ def _block_sums(volume: Volume, cell: int, out: TableList, part: tuple[int, Bloc
         cells = sums.widened(sums.by_cell(numbered(values)[0], block, cell), LENGTH)
         cells[:, VALUE], table[:, VOXELS:PIECES] = found[cells[:, VALUE] - 1, VALUE], 0
         table = np.vstack([table, cells])
-    return _Block(sums.shelve(out, number, table), *contacts, grey=False)
+    return _Block(sums.write_by_class(out, number, table), *contacts, grey=False)
 
 
-def _doubts(found: Joined) -> list[str]:
+def _warnings(found: Joined) -> list[str]:
     labels, voxels, warnings = found.objects, found.voxels, []
     if found.split > _SPLIT * labels:
         warnings.append(

@@ -75,7 +75,7 @@ def measure(
     mask: Bits,
     sizes: Sizes | None,
     scaling: Scaling,
-    wanted: SizeFilter,
+    size_filter: SizeFilter,
     cell: int,
     traces: TableList,
     space: Workspace,
@@ -83,7 +83,7 @@ def measure(
     """With `sizes`, fibres that touch are told apart, and the points of each block's traces go to `traces`."""
     labeller = _Labeller(mask, sizes, scaling, cell, space.table_list("object sums by block"), traces)
     parts = across_blocks.link(space, "object", mask.shape, joining.chunks(mask.shape), labeller)
-    return joining.joined(space, parts, labeller.out, scaling, wanted, sums.Cells(cell, mask.shape))
+    return joining.joined(space, parts, labeller.out, scaling, size_filter, sums.Cells(cell, mask.shape))
 
 
 def cells(mask: Bits, scaling: Scaling, cell: int, space: Workspace) -> ChunkedRows:

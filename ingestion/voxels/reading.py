@@ -9,13 +9,12 @@ from ingestion.fibres.fibre_sizes import THICKER, SizeFilter
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.placement import Scaling
-from ingestion.recognised import Recognised
+from ingestion.source import InputFibres, LabelSource, MaskSource
 from ingestion.voxels import bit_mask, joining, labels, mask_objects, sums
-from ingestion.voxels.from_volume import FromVolume, middle_of
 from ingestion.voxels.grey import reading as grey
 from ingestion.voxels.sums import Joined
 from ingestion.voxels.tracing import Sizes
-from ingestion.voxels.views import Seen, Viewer
+from ingestion.voxels.views import Viewer
 from kdecore.arrays import blocks
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace
@@ -39,95 +38,99 @@ _SHOW_EXTENT = 100
 """With more fibres than this, they show how far the specimen reaches."""
 
 
-def fibres(volume: Volume, options: ReadOptions, scaling: Scaling, wanted: SizeFilter, space: Workspace) -> FromVolume:
+def fibres(
+    volume: Volume, options: ReadOptions, scaling: Scaling, size_filter: SizeFilter, space: Workspace
+) -> InputFibres:
     cell = sums.cell_for(volume.shape)
     if len(given := options.for_voxels()) > 1:
         raise InputError(f"{' and '.join(given)} each say which voxels are fibre. Give only one.")
     if options.dark_fibres:
-        return grey.fibres(volume, options, scaling, wanted, space)
-    if wanted.thickest:
-        wanted = replace(wanted, thickest=wanted.thickest + _BLUR * scaling.factor.max())
+        return grey.fibres(volume, options, scaling, size_filter, space)
+    if size_filter.thickest:
+        size_filter = replace(size_filter, thickest=size_filter.thickest + _BLUR * scaling.factor.max())
     mask = bit_mask.mask_of(volume, options.threshold, options.phase, space)
     if mask is None:
-        if not (labelled := labels.measure(volume, scaling, wanted, cell, space)):
-            return grey.fibres(volume, options, scaling, wanted, space)
+        if not (labelled := labels.measure(volume, scaling, size_filter, cell, space)):
+            return grey.fibres(volume, options, scaling, size_filter, space)
         joined, warnings = labelled
-        return FromVolume("labelled", joined.fibres, joined.centre_lines, warnings + joined.warnings, {"cell": cell})
-    found = _of_mask(mask, options, scaling, wanted, cell, space)
-    inverted = [f"{mask.voxels / prod(mask.shape):.0%} of the image is fibre. Check that it is not inverted."]
-    found = replace(found, warnings=inverted * (mask.voxels > _SUSPECT * prod(mask.shape)) + found.warnings)
-    if options.phase:
-        return replace(found, kind="phases", about=found.about | {"phase": options.phase})
-    if mask.threshold is None:
-        return found
-    return replace(found, kind="grey", about=found.about | {"threshold": mask.threshold})
+        source = LabelSource(format="labelled", cell=cell)
+        return InputFibres(source, scaling.unit, joined.fibres, joined.centre_lines, warnings + joined.warnings)
+    kind = "phases" if options.phase else "binary" if mask.threshold is None else "grey"
+    as_mask = MaskSource(format=kind, cell=cell, thickness=mask.chord, threshold=mask.threshold, phase=options.phase)
+    found = _of_mask(mask, as_mask, options, scaling, size_filter, space)
+    if (share := mask.voxels / prod(mask.shape)) > _SUSPECT:
+        found.warnings.insert(0, f"{share:.0%} of the image is fibre. Check that it is not inverted.")
+    return found
 
 
 def _of_mask(
-    mask: bit_mask.Bits, options: ReadOptions, scaling: Scaling, wanted: SizeFilter, cell: int, space: Workspace
-) -> FromVolume:
+    mask: bit_mask.Bits,
+    source: MaskSource,
+    options: ReadOptions,
+    scaling: Scaling,
+    size_filter: SizeFilter,
+    space: Workspace,
+) -> InputFibres:
     view = mask_objects.plane_view(mask, space) if len(mask.shape) == 2 else "volume"
     separate = options.separate and view in ("volume", "sections")
     viewer, traces = Viewer(mask, (0, 1), mask.chord), space.table_list("traces")
     # The volume needs no single fibres, and in a dense mask those would not be trusted.
-    dense = view == "volume" and mask.voxels > _DENSE * prod(mask.shape) and not wanted.diameter
-    if options.measure == "volume" and not wanted.least and (dense or not (separate or view == "apart")):
-        if wanted.diameter:
-            raise InputError(
-                "fibre_diameter needs single fibres, and those of this mask are not told apart. Leave it out"
-                + "." * options.separate
-                + ", or leave out separate=False." * (not options.separate)
-            )
-        cells, estimated = mask_objects.cells(mask, scaling, cell, space), mask_objects.independent(mask, space)
-        seen = Seen(viewer.views(middle_of(cells, scaling), traces, 0, space))
-        return FromVolume("binary", cells, None, [], {"cell": cell, "thickness": mask.chord}, estimated, seen)
-    sizes = _sizes(mask, scaling, wanted) if separate else None
-    joined = mask_objects.measure(mask, sizes, scaling, replace(wanted, thickest=None), cell, traces, space)
-    about: Recognised = {"cell": cell, "separated": separate, "thickness": mask.chord}
+    dense = view == "volume" and mask.voxels > _DENSE * prod(mask.shape) and not size_filter.diameter
+    if options.measure == "volume" and not size_filter.least and (dense or not (separate or view == "apart")):
+        if size_filter.diameter:
+            remedy = "Leave it out." if options.separate else "Leave it out, or leave out separate=False."
+            raise InputError(f"fibre_diameter needs single fibres, and those of this mask are not told apart. {remedy}")
+        cells, count = mask_objects.cells(mask, scaling, source.cell, space), mask_objects.independent(mask, space)
+        source = replace(source, estimated_count=count, slices=viewer.slices(cells, scaling, traces, 0, space))
+        return InputFibres(source, scaling.unit, cells, None, [])
+    sizes = _sizes(mask, scaling, size_filter) if separate else None
+    joined = mask_objects.measure(mask, sizes, scaling, replace(size_filter, thickest=None), source.cell, traces, space)
     if separate:
-        doubts = _doubts(mask, joined, scaling) if view == "volume" else []
+        merged = _untrusted(mask, joined, scaling) if view == "volume" else None
+        touching = joined.crowded_voxels / max(joined.voxels, 1)
+        source = replace(source, bridged_share=joined.bridged, touching_share=touching)
     else:
-        doubts = _clumps(joined) or [f"Many fibres touch, and each clump counts as one piece. {_USE_VOLUME}"] * (
-            view in ("merged", "sections")
-        )
-    if doubts:
-        about["merged"] = True
-    warnings = (doubts or _clumps(joined)) * (options.measure != "volume" or bool(wanted.diameter))
-    if separate:
-        about["bridged_share"] = joined.bridged
-        about["touching_share"] = joined.crowded_voxels / max(joined.voxels, 1)
+        many = f"Many fibres touch, and each clump counts as one piece. {_USE_VOLUME}"
+        merged = _clump(joined) or (many if view in ("merged", "sections") else None)
+    warnings = []
+    if (warning := merged or _clump(joined)) and (options.measure != "volume" or size_filter.diameter):
+        warnings.append(warning)
     if thick := mask.voxels - joined.voxels:
-        about["too_thick"] = thick * float(scaling.factor.prod())
+        source = replace(source, too_thick=thick * float(scaling.factor.prod()))
         warnings.append(
             f"Objects over {THICKER} times as thick as fibre_diameter, such as a reinforcing bar, were left out: "
             f"{thick / mask.voxels:.1%} of the mask. Their place may show as a fibre-poor zone."
         )
     if joined.specks > _MANY_SPECKS * joined.objects:
         warnings.append(f"{joined.specks:,} specks, smaller than a fibre is thick, do not count as fibres.")
-    parts = len(blocks(mask.shape, joining.chunks(mask.shape))) * separate
-    seen = Seen(viewer.views(middle_of(joined.centre_lines, scaling), traces, parts, space))
-    return FromVolume("binary", joined.fibres, joined.centre_lines, warnings + joined.warnings, about, seen=seen)
+    parts = len(blocks(mask.shape, joining.chunks(mask.shape))) if separate else 0
+    slices = viewer.slices(joined.centre_lines, scaling, traces, parts, space)
+    source = replace(source, separated=separate, merged=bool(merged), slices=slices)
+    return InputFibres(source, scaling.unit, joined.fibres, joined.centre_lines, warnings + joined.warnings)
 
 
-def _sizes(mask: bit_mask.Bits, scaling: Scaling, wanted: SizeFilter) -> Sizes:
+def _sizes(mask: bit_mask.Bits, scaling: Scaling, size_filter: SizeFilter) -> Sizes:
     voxel = float(scaling.factor.mean())
-    length = wanted.length and wanted.length / voxel
-    if not (wanted.diameter and wanted.thickest):
+    length = size_filter.length and size_filter.length / voxel
+    if not (size_filter.diameter and size_filter.thickest):
         return Sizes(mask.chord, length)
-    thickness = float(np.clip(wanted.diameter / voxel, mask.chord / _SHEET_RANGE, mask.chord * _SHEET_RANGE))
-    return Sizes(thickness, length, max(wanted.thickest / voxel, THICKER * thickness))
+    thickness = float(np.clip(size_filter.diameter / voxel, mask.chord / _SHEET_RANGE, mask.chord * _SHEET_RANGE))
+    return Sizes(thickness, length, max(size_filter.thickest / voxel, THICKER * thickness))
 
 
-def _clumps(joined: Joined) -> list[str]:
+def _clump(joined: Joined) -> str | None:
+    """A warning, if one piece is far larger than a fibre."""
     share, least = joined.largest / joined.voxels, float(np.clip(_CLUMP_OBJECTS / joined.objects, *_CLUMP_SHARES))
-    return [
-        f"One connected piece holds {share:.0%} of the mask and counts as one. If fibres touch, there are more "
-        f"of them than pieces, and more length. {_USE_VOLUME}"
-    ] * (share > least and joined.largest > _FEW_OBJECTS * joined.voxels / joined.objects)
+    if share > least and joined.largest > _FEW_OBJECTS * joined.voxels / joined.objects:
+        return (
+            f"One connected piece holds {share:.0%} of the mask and counts as one. If fibres touch, there are more "
+            f"of them than pieces, and more length. {_USE_VOLUME}"
+        )
+    return None
 
 
-def _doubts(mask: bit_mask.Bits, joined: Joined, scaling: Scaling) -> list[str]:
-    """Where the tracing has been measured to fail: docs/benchmarks.md."""
+def _untrusted(mask: bit_mask.Bits, joined: Joined, scaling: Scaling) -> str | None:
+    """A warning, where the tracing has been measured to fail: docs/benchmarks.md."""
     touching = joined.crowded_voxels / joined.voxels
     box = (
         np.diff(joined.centre_lines.bounds, axis=0)[0] / scaling.factor + 1
@@ -141,8 +144,8 @@ def _doubts(mask: bit_mask.Bits, joined: Joined, scaling: Scaling) -> list[str]:
     }
     found = " and ".join(cause for cause, holds in causes.items() if holds)
     if found and touching > _TOUCHING:
-        return [
+        return (
             f"The count cannot be trusted, and the length only roughly: {touching:.0%} of the fibres touch another, "
             f"and {found}. {_USE_VOLUME}"
-        ]
-    return []
+        )
+    return None

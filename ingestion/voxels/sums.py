@@ -10,7 +10,7 @@ import numpy as np
 
 from ingestion.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH, pieces
 from ingestion.fibres import chunked, fibre_sizes, geometry
-from ingestion.fibres.chunked import ChunkedRows, Rows
+from ingestion.fibres.chunked import ORIENTATION_MOMENTS, ChunkedRows, Rows
 from ingestion.fibres.fibre_sizes import SizeFilter
 from ingestion.placement import Scaling
 from kdecore import compiled
@@ -28,9 +28,9 @@ PIECES, LOOSE = WIDTH, WIDTH + 1
 """Of labels: the further pieces, and the voxels outside the largest piece of each block."""
 BRIDGED = LOOSE
 """Of traced fibres, in the same column: the points of the trace that lie in a gap of the mask."""
-CROWDED, SPECK, LENGTH, COURSE = WIDTH + 2, WIDTH + 3, WIDTH + 4, WIDTH + 5
+CROWDED, SPECK, LENGTH, ORIENTATION = WIDTH + 2, WIDTH + 3, WIDTH + 4, WIDTH + 5
 """Of traced fibres: whether they touch another, or are none; their length; and times it, the terms of their course."""
-END_COUNT, END_SUMS, END_MOMENTS, TRACED_WIDTH = COURSE + 9, COURSE + 10, COURSE + 13, COURSE + 19
+END_COUNT, END_SUMS, END_MOMENTS, TRACED_WIDTH = ORIENTATION + 9, ORIENTATION + 10, ORIENTATION + 13, ORIENTATION + 19
 """Of their ends: the number, the sums of x, y and z, and the six second moments."""
 FINE, END_PARTS = 1024, 8
 """Lengths along a trace, and the places of its ends, are in these parts of a voxel, to keep the table whole numbers."""
@@ -119,7 +119,7 @@ def _add_rows(sums: Array, which: Array, table: Array) -> None:
             sums[which[row], column] += table[row, column]
 
 
-def shelve(out: TableList, number: int, table: Array) -> Array:
+def write_by_class(out: TableList, number: int, table: Array) -> Array:
     """Store a block's rows in the order of their class, and count those of each."""
     classes = table[:, VALUE] % CLASSES
     out[number] = table[np.argsort(classes, kind="stable")]
@@ -130,7 +130,7 @@ class _Share(NamedTuple):
     """Of the objects that one task has joined."""
 
     extent: PerTask
-    course_extent: PerTask
+    line_extent: PerTask
     sizes: PerTask
     objects: PerTask
     voxels: PerTask
@@ -147,9 +147,15 @@ class _Share(NamedTuple):
 
 
 def join(
-    space: Workspace, name: str, tables: TableList, counts: Array, scaling: Scaling, wanted: SizeFilter, cells: Cells
+    space: Workspace,
+    name: str,
+    tables: TableList,
+    counts: Array,
+    scaling: Scaling,
+    size_filter: SizeFilter,
+    cells: Cells,
 ) -> Joined:
-    """`counts` holds what `shelve` returned for each block.
+    """`counts` holds what `write_by_class` returned for each block.
 
     A grey scan may first have been tried as labels, so each kind of object has a `name` for its work.
     """
@@ -157,12 +163,12 @@ def join(
     cuts = np.linspace(0, CLASSES, min(CLASSES, int(counts.sum()) // _ROWS_PER_TASK + 1) + 1).astype(int)
     shares = [(i, edges[:, a], edges[:, b]) for i, (a, b) in enumerate(pairwise(cuts))]
     fibres, centre_lines = space.table_list(f"fibres of {name}"), space.table_list(f"centre lines of {name}")
-    work = partial(_join, tables, fibres, centre_lines, scaling, wanted, cells)
+    work = partial(_join, tables, fibres, centre_lines, scaling, size_filter, cells)
     found = collect(space, f"join {name}", work, shares, _Share)
     names = list(_measured(np.zeros((0, int(found.columns.max())), np.int64), scaling, cells.shape))
     return Joined(
         ChunkedRows(fibres, found.extent, names),
-        ChunkedRows(centre_lines, found.course_extent, ["centres", "length", "volume"]),
+        ChunkedRows(centre_lines, found.line_extent, ["centres", "length", "volume"]),
         objects=int(found.objects.sum()),
         voxels=int(found.voxels.sum()),
         split=int(found.split.sum()),
@@ -171,7 +177,9 @@ def join(
         largest=int(found.largest.max()),
         specks=int(found.specks.sum()),
         bridged=float(found.bridged.sum() / max(found.traced.sum(), 1)),
-        warnings=wanted.warnings(found.sizes.sum(axis=0), int(found.small.sum()), int(found.thick.sum()), scaling.unit),
+        warnings=size_filter.warnings(
+            found.sizes.sum(axis=0), int(found.small.sum()), int(found.thick.sum()), scaling.unit
+        ),
     )
 
 
@@ -180,7 +188,7 @@ def _join(
     fibres: TableList,
     centre_lines: TableList,
     scaling: Scaling,
-    wanted: SizeFilter,
+    size_filter: SizeFilter,
     cells: Cells,
     share: tuple[int, Array, Array],
 ) -> _Share:
@@ -190,15 +198,15 @@ def _join(
     )
     sums, which = summed(table)
     rows, voxels = _measured(sums, scaling, cells.shape), sums[:, VOXELS]
-    small, thick = wanted.too_small(rows), wanted.too_thick(rows)
+    small, thick = size_filter.too_small(rows), size_filter.too_thick(rows)
     speck = sums[:, SPECK] == np.bincount(which)
     stub = (sums[:, CROWDED] > 0) & ~(rows["length"] > _STUB * rows["diameter"]) & (len(scaling.factor) == 3)
     if stub.any():
         stub &= ~_through(sums, scaling.affine.matrix, cells.shape)[0]
     real = (voxels > 0) & ~speck & ~stub
     # What is no fibre has no length, but its voxels stay part of the mask's volume.
-    rows = wanted.completed(rows | {"length": rows["length"] * ~speck})
-    if wanted.diameter:
+    rows = size_filter.completed(rows | {"length": rows["length"] * ~speck})
+    if size_filter.diameter:
         rows["volume"] *= ~speck
     kept = {name: values[real & ~small & ~thick] for name, values in rows.items()}
     used = (table[:, VOXELS] > 0) & ~(small | thick)[which]
@@ -207,7 +215,7 @@ def _join(
     centre_lines[number] = np.column_stack([places, *(rows[name][which[used]] * part for name in ("length", "volume"))])
     return _Share(
         extent=chunked.extent(kept["centres"]),
-        course_extent=chunked.extent(places),
+        line_extent=chunked.extent(places),
         sizes=fibre_sizes.histogram(kept),
         objects=real.sum(),
         voxels=voxels.sum(),
@@ -272,7 +280,7 @@ def _measured(sums: Array, scaling: Scaling, shape: Shape) -> Rows:
         rows["ends"] = np.where(
             (two & ~np.isnan(direction[:, 0]))[:, None], np.hstack([mean - half, mean + half]), rows["ends"]
         )
-        along = sums[:, COURSE:END_COUNT] / np.maximum(sums[:, LENGTH, None], 1)
-        rows["course"] = np.where(long[:, None], along, geometry.orientation_moments(direction))
+        along = sums[:, ORIENTATION:END_COUNT] / np.maximum(sums[:, LENGTH, None], 1)
+        rows[ORIENTATION_MOMENTS] = np.where(long[:, None], along, geometry.orientation_moments(direction))
     rows["diameter"] = np.sqrt(4 / np.pi * volume / rows["length"]) if d == 3 else volume / rows["length"]
     return rows | {"volume": volume} | ({"direction": direction} if d == 3 else {})

@@ -7,6 +7,9 @@ from itertools import product
 
 import numpy as np
 
+from ingestion.fibres.chunked import ChunkedRows
+from ingestion.placement import Scaling
+from ingestion.source import ScanSlice
 from ingestion.voxels.resampling import Resampled
 from kdecore.arrays import Array, Block, Readable, block_shape
 from kdecore.workspace import TableList, Workspace
@@ -19,30 +22,6 @@ _MOST_POINTS = 20_000
 
 
 @dataclass(frozen=True)
-class View:
-    block: Block
-    """Of the scan. In 3D it is one voxel thick."""
-    normal: int | None
-    """The array's axis along which it is so."""
-    close: bool
-    values: Array
-    """From 0 to 1."""
-    air: Array
-    """Whether each pixel is."""
-    points: Array
-    """Of the traces, in the scan's voxels and in array order."""
-
-
-@dataclass(frozen=True)
-class Seen:
-    """What a volume shows besides its fibres."""
-
-    views: list[View]
-    air: Array | None = None
-    """Of a grey scan: the share of air in each of some cells that fill its bounding box."""
-
-
-@dataclass(frozen=True)
 class Viewer:
     image: Readable
     shown: tuple[float, float]
@@ -51,9 +30,11 @@ class Viewer:
     """Of the fibres, in voxels."""
     is_air: Callable[[Block], Array] | None = None
 
-    def views(self, middle: Array, points: TableList, parts: int, space: Workspace) -> list[View]:
-        """Through the voxel `middle`. `points` holds those of the traces, in so many parts."""
-        shape, wanted = self.image.shape, []
+    def slices(
+        self, fibres: ChunkedRows, scaling: Scaling, points: TableList, parts: int, space: Workspace
+    ) -> tuple[ScanSlice, ...]:
+        """Through one of the `fibres` near their middle. `points` holds those of the traces, in so many parts."""
+        shape, middle, wanted = self.image.shape, _middle_of(fibres, scaling), []
         side = min(round(_CLOSE * self.thickness), _PIXELS)
         for close, normal in product((False, True), (0, 1, 2) if len(shape) == 3 else (None,)):
             sides = [1 if k == normal else min(side, n) if close else n for k, n in enumerate(shape)]
@@ -66,8 +47,8 @@ class Viewer:
         images, found = space.map("views of the scan", self._image, blocks), []
         for k, (view, (values, air)) in enumerate(zip(wanted, images, strict=True)):
             own = near[near[:, 0] == k, 1:]
-            found.append(View(*view, values, air > 0.5, own[:: len(own) // _MOST_POINTS + 1]))
-        return found
+            found.append(ScanSlice(*view, values, air > 0.5, own[:: len(own) // _MOST_POINTS + 1]))
+        return tuple(found)
 
     def _near(self, points: TableList, blocks: list[Block], part: int) -> Array:
         """Rows of a view's number and a point."""
@@ -83,3 +64,12 @@ class Viewer:
         both = np.array([values, self.is_air(block) if self.is_air else 0 * values], np.float32)
         shape = tuple(max(round(n * min(_PIXELS / max(values.shape), 1)), 1) for n in values.shape)
         return np.array([Resampled(image, shape).whole() for image in both], np.float16)
+
+
+def _middle_of(pieces: ChunkedRows, scaling: Scaling) -> Array:
+    """The voxel of a fibre near the middle of them all, in array order."""
+    if not len(pieces):
+        return 0 * scaling.factor
+    middle, (lo, hi) = np.mean(pieces.bounds, axis=0), np.split(pieces.extents[:, 1:], 2, axis=1)
+    places = pieces.part(int(np.argmin(np.maximum(lo - middle, middle - hi).max(axis=1))))["centres"]
+    return scaling.affine.index(places[np.argmin(np.linalg.norm(places - middle, axis=1))])[::-1]

@@ -114,9 +114,8 @@ def at_point(points: Array, n: int, window: Window, at: Array, gamma: float, pil
     factor = np.sqrt(level * n / np.maximum(mapped.within(window, points) * len(points) / size.prod(), 1e-300))
     reach = max(pilot, fixed.bandwidth, adaptive.bandwidth)
     edge = not window.contains(at + reach * np.vstack([np.eye(d), -np.eye(d)])).all()
-    warnings = (
-        "A kernel reaches beyond the window. The theory has no edge correction, so the estimates may be low.",
-    ) * edge
+    beyond = "A kernel reaches beyond the window. The theory has no edge correction, so the estimates may be low."
+    warnings = (beyond,) if edge else ()
     estimates = _sum(points, at, fixed.bandwidth, gamma) / n, _sum(points, at, adaptive.bandwidth * factor, gamma) / n
     return Infill(
         n,

@@ -132,10 +132,3 @@ def total(builder: Any, vector: Any) -> Any:
         turned = builder.shuffle_vector(vector, vector, _LANES([(i + half) % LANES for i in range(LANES)]))
         vector, half = builder.fadd(vector, turned), half // 2
     return builder.extract_element(vector, _LANE(0))
-
-
-@_operation(types.void, None, _I)
-def prefetch(builder: Any, data: Any, index: Any) -> None:
-    """Ask for memory that will soon be written. The array may be of any type."""
-    place = builder.bitcast(builder.gep(data, [index]), ir.IntType(8).as_pointer())
-    _call(builder, "llvm.prefetch.p0", ir.VoidType(), place, _LANE(1), _LANE(3), _LANE(1))

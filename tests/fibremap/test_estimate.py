@@ -5,8 +5,8 @@ from scipy.stats import linregress
 
 import fibremap
 import kdecore
+from benchmarks.packing import hard_discs
 from fibremap import Box, Cylinder, FibremapWarning
-from fibremap.simulation.packing import hard_discs
 from tests import direct
 from tests.specimens import CORE, CUBE, integral, peak, quietly, scatter, voxel_centres
 

@@ -24,7 +24,7 @@ STAGES = {
     "Read the fibres",
     "Find the window",
     "Map the pores",
-    "Weigh the fibres",
+    "Add up the fibres",
     "Bin",
     "Choose global bandwidths",
     "Choose local bandwidths",
@@ -152,7 +152,7 @@ def test_the_automation_posts_each_failure_and_drift_once(prefect_env, receiver,
     told = sorted((post["event"].split(".")[-1], post["specimen"]) for post in posts)
     assert told == [("drifted", odd), ("failed", odd), ("refused", "7.csv")]
     (drifted,) = (post for post in posts if "drifted" in post["event"])
-    assert drifted["text"] == f"{odd} drifted: mean intensity low"
+    assert drifted["text"] == f"{odd} drifted: fibre content low"
     assert Path(drifted["report"]).exists()
 
 

@@ -45,9 +45,9 @@ const columns = [
   ...kinds.map((kind, k) => ({
     name: "figure",
     label: title(kind).replace("Orientation factor", "Factor"),
-    key: (row) => row.figures[k]?.[0],
-    cell: (row) => (row.figures[k] ? number(row.figures[k][0]) : ""),
-    isOff: (row) => row.figures[k]?.[4],
+    key: (row) => row.measurements[k]?.[0],
+    cell: (row) => (row.measurements[k] ? number(row.measurements[k][0]) : ""),
+    isOff: (row) => row.measurements[k]?.[4],
   })),
 ];
 const view = { column: columns[3], way: -1, page: 0 };
@@ -78,7 +78,7 @@ function list(page = 0) {
 // The charts
 
 function chart(kind, k, members) {
-  const points = members.map((row) => row.figures[k]), values = points.map((point) => point[0]);
+  const points = members.map((row) => row.measurements[k]), values = points.map((point) => point[0]);
   // The first limits rest on few specimens. They may leave the picture, which is scaled to the latest.
   const limited = points.filter((point) => point.length > 1).slice(-5);
   const typical = (at) => limited.map((point) => point[at]).sort((a, b) => a - b)[limited.length >> 1];
@@ -108,7 +108,7 @@ function chart(kind, k, members) {
     return members[Math.min(Math.max(Math.floor(at), 0), members.length - 1)];
   };
   svg.onpointermove = (event) => {
-    const row = under(event), [value, lower, , upper] = row.figures[k];
+    const row = under(event), [value, lower, , upper] = row.measurements[k];
     readout.textContent = number(value) + (upper === undefined ? "" : ` (limits ${number(lower)} to ${number(upper)})`) + `: ${row.name}`;
   };
   svg.onpointerleave = () => readout.replaceChildren();
@@ -118,7 +118,7 @@ function chart(kind, k, members) {
 
 function charts() {
   const members = standing.filter((row) => row.series === $("charted").value).sort((a, b) => a.place - b.place);
-  const drawn = kinds.map((kind, k) => [kind, k, members.filter((row) => row.figures[k])]);
+  const drawn = kinds.map((kind, k) => [kind, k, members.filter((row) => row.measurements[k])]);
   $("charts").replaceChildren(...drawn.filter(([, , own]) => own.length).map((what) => chart(...what)));
 }
 

@@ -7,10 +7,12 @@ from urllib.parse import quote
 from fibremap.batch import series
 from fibremap.batch.ledger import DONE, FAILED, UNFINISHED
 from fibremap.batch.listing import Listed
-from fibremap.quality import drift, figures
+from fibremap.measurements.measurement import comparable
+from fibremap.quality import drift
 from fibremap.report.templates import asset, render
 from fibremap.store.layout import REPORT
-from fibremap.summary.formatting import printable
+from fibremap.summary.formatting import printable, shown
+from fibremap.summary.keys import was_inspected
 
 NAME = "index.html"
 _STATES = {FAILED: "refused", UNFINISHED: "unfinished"}
@@ -31,7 +33,7 @@ def content(listed: Sequence[Listed], title: str) -> bytes:
 
 
 def _row(listed: Listed, kinds: dict[tuple[str, str, str], int]) -> dict[str, Any]:
-    """Its figures go by their number in `kinds`: each is a value, then any limits and the run that is flagged."""
+    """Its measurements go by their number in `kinds`: each is a value, then any limits and the run that is flagged."""
     entry, summary = listed.entry, listed.entry.summary
     row: dict[str, Any] = {
         "name": printable(entry.names[0]),
@@ -42,17 +44,17 @@ def _row(listed: Listed, kinds: dict[tuple[str, str, str], int]) -> dict[str, An
         "message": printable(listed.message),
         "drift": listed.drift,
         "superseded": not listed.is_current,
-        "figures": {},
+        "measurements": {},
     }
     if entry.status == DONE:
         row |= {"report": quote(f"{entry.store}/{REPORT}"), "picture": entry.picture}
         row |= {"warnings": len(summary["warnings"]), "planes": len(summary.get("planes", []))}
         row |= {kind: sum(zone["kind"] == kind for zone in summary["zones"]) for kind in ("poor", "rich")}
-        row["inspected"] = summary.get("inspected", True)
-        points = listed.points or {name: drift.Point(figure) for name, figure in figures.of(summary).items()}
+        row["inspected"] = was_inspected(summary)
+        points = listed.points or {name: drift.Point(each) for name, each in comparable(listed.measurements).items()}
         for name, point in points.items():
-            scale, unit = figures.shown(1, point.figure.unit)
-            values = [float(f"{scale * value:.5g}") for value in (point.figure.value, *(point.limits or ()))]
-            kind = kinds.setdefault((name, point.figure.label, unit), len(kinds))
-            row["figures"][kind] = values + [point.run] * bool(point.run)
+            scale, unit = shown(1, point.measurement.unit)
+            values = [float(f"{scale * value:.5g}") for value in (point.measurement.value, *(point.limits or ()))]
+            kind = kinds.setdefault((name, point.measurement.title, unit), len(kinds))
+            row["measurements"][kind] = [*values, point.run] if point.run else values
     return row

@@ -94,6 +94,10 @@ class Column:
         return (self.hi - self.lo) * [1, self.d == 3]
 
     @property
+    def is_whole(self) -> bool:
+        return bool((self.hi - self.lo == 1).all())
+
+    @property
     def depth(self) -> float:
         """The rays' mean length."""
         return extent(self.rays)

@@ -89,11 +89,11 @@ def _sums(segments: Array, terms: Array, count: int) -> tuple[Array, Array]:
             rows[0, k, i], rows[1, k, i] = segments[i, 0, k], segments[i, 1, k]
             points &= segments[i, 0, k] == segments[i, 1, k]
     out, extents = np.empty((len(terms), 2, count), np.int32), np.zeros(len(terms))
-    lows, highs, partial_sums = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty((2, count + 1), np.int32)
+    lows, highs, counts = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty((2, count + 1), np.int32)
     u, v, w, u2, v2, w2 = rows[0, 0], rows[0, 1], rows[0, 2], rows[1, 0], rows[1, 1], rows[1, 2]
     for s in range(len(terms)):
         (a, b, c, shift), total, squares = terms[s], zero, zero
-        partial_sums[:] = 0
+        counts[:] = 0
         if points:
             for i in range(n):
                 lows[i] = np.int32(min(max(a * u[i] + b * v[i] + c * w[i] + shift, zero), top))
@@ -104,14 +104,14 @@ def _sums(segments: Array, terms: Array, count: int) -> tuple[Array, Array]:
                 highs[i] = np.int32(min(max(max(first, second), zero), top))
                 total, squares = total + abs(first - second), squares + (first - second) ** 2
             for i in range(n):
-                partial_sums[1, highs[i]] += 1
+                counts[1, highs[i]] += 1
             extents[s] = squares / max(total, np.float32(1e-9))
         for i in range(n):
-            partial_sums[0, lows[i]] += 1
+            counts[0, lows[i]] += 1
         begun = ended = 0
         for k in range(count):
-            begun += partial_sums[0, k]
-            ended = begun if points else ended + partial_sums[1, k]
+            begun += counts[0, k]
+            ended = begun if points else ended + counts[1, k]
             out[s, 0, k], out[s, 1, k] = begun, ended
     return out, extents
 

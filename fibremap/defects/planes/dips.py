@@ -1,8 +1,10 @@
 """A slab that is poorer than its neighbours, and how it is turned and moved to where that is clearest."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 
@@ -30,7 +32,8 @@ class EvenSpecimen:
     bundles: float = 1.0
     thinnest: float = 0.0
     """As a length. Thinner slabs would lie between the rows of a packing."""
-    moulded: bool = False
+    walls: Callable[[Column], "WallShare"] | None = None
+    """If it was cast in a mould."""
     loaded: int | None = None
     """The axis across which a verdict rests on the search."""
     voids: Balls = ()
@@ -50,7 +53,7 @@ class Dip:
     observed: float
     expected: float
     extent: float
-    doubt: float = 0.0
+    slope_error: float = 0.0
     """By how much its slopes may be off."""
 
     @classmethod
@@ -67,7 +70,7 @@ class Dip:
     @property
     def is_break(self) -> bool:
         """Whether next to no fibre crosses the whole section. That is a plane, however thick it is."""
-        return bool((self.column.hi - self.column.lo == 1).all() and self.observed < _BREAK * self.expected)
+        return bool(self.column.is_whole and self.observed < _BREAK * self.expected)
 
     def against(self, observed: float, expected: float) -> float:
         """The share of its score that it would have with these shares of its counts."""
@@ -95,6 +98,14 @@ class Dip:
         return replace(self, column=column, offset=self.offset + self.slopes @ (column.middle - self.column.middle))
 
 
+class WallShare(Protocol):
+    def share(self, dip: Dip) -> float:
+        """Of its neighbours' count, that a slab would have through a mould's walls alone."""
+
+    def least_share(self, dip: Dip) -> float:
+        """The same if the walls also turn the fibres."""
+
+
 def thickest(column: Column) -> float:
     """Of a slab that is still a plane, in offsets. A side along which it spans the specimen sets no limit."""
     sides, widths = (column.widths * column.size[1:])[: column.d - 1], column.widths[: column.d - 1]
@@ -114,39 +125,35 @@ def _around(count: int, d: int) -> Array:
     return around[np.argsort(abs(around).sum(axis=1), kind="stable")]
 
 
-def scored(
-    column: Column, stack: Stack, thicknesses: Array, even_specimen: EvenSpecimen, least: float
-) -> counting.Dips:
-    thinnest = max(_THINNEST * (extent(column.fibres) == 0), even_specimen.thinnest * column.steepness(stack.slopes[0]))
-    return counting.dips(column, stack, thicknesses, thinnest, even_specimen.bundles, least)
+def scored(column: Column, stack: Stack, thicknesses: Array, even: EvenSpecimen, least: float) -> counting.Dips:
+    thinnest = max(0 if extent(column.fibres) else _THINNEST, even.thinnest * column.steepness(stack.slopes[0]))
+    return counting.dips(column, stack, thicknesses, thinnest, even.bundles, least)
 
 
-def refined(dip: Dip, even_specimen: EvenSpecimen, rounds: int = _ROUNDS, needed: float = 0) -> Dip:
+def refined(dip: Dip, even: EvenSpecimen, rounds: int = _ROUNDS, needed: float = 0) -> Dip:
     """The clearest slab near another, on ever finer stacks, for as long as it may reach the score that is `needed`."""
-    column, half = dip.column, max(dip.span / dip.column.widths.max(), dip.doubt)
+    column, half = dip.column, max(dip.span / dip.column.widths.max(), dip.slope_error)
     for turn in range(rounds):
         slopes = grid(column, dip.slopes, half / 2.2**turn, 5)
         factors = [0] if dip.is_break and not dip.thickness else [0, 0.5, 0.7, 1, 1.4]
-        dip = _nearby(dip, slopes, np.array(factors), even_specimen, 2 ** max(turn + 1 - _ROUNDS, 0))
+        dip = _nearby(dip, slopes, np.array(factors), even, 2 ** max(turn + 1 - _ROUNDS, 0))
         if dip.score < needed - _GAIN / 2**turn:
             break
     return dip
 
 
-def thickened(dip: Dip, even_specimen: EvenSpecimen) -> Dip:
+def thickened(dip: Dip, even: EvenSpecimen) -> Dip:
     """The clearest slab at the same place, also if it is too thick for a plane."""
     most = 3 * thickest(dip.column)
     dip = replace(dip, thickness=max(dip.thickness, most / 16))
-    return _nearby(
-        dip, dip.slopes[None], np.append(0, np.geomspace(0.5, max(most / dip.thickness, 1), 10)), even_specimen
-    )
+    return _nearby(dip, dip.slopes[None], np.append(0, np.geomspace(0.5, max(most / dip.thickness, 1), 10)), even)
 
 
-def _nearby(dip: Dip, slopes: Array, factors: Array, even_specimen: EvenSpecimen, finer: float = 1) -> Dip:
+def _nearby(dip: Dip, slopes: Array, factors: Array, even: EvenSpecimen, finer: float = 1) -> Dip:
     thicknesses = factors * max(dip.thickness, dip.extent / 8)
     reach = counting.reach(thicknesses.max(), dip.extent) + dip.span
     step = max(min(dip.extent / 24 + dip.thickness / 10, 0.01), reach / 400) / finer
     stack = Stack.over(slopes, dip.offset - reach, dip.offset + reach, step)
-    dips = scored(dip.column, stack, thicknesses, even_specimen, 2)
+    dips = scored(dip.column, stack, thicknesses, even, 2)
     scores = dips.score * (abs(stack.offsets - dip.offset) <= dip.span / 2 + step)
     return Dip.at(dip.column, stack, dips, int(scores.argmax())) if scores.any() else replace(dip, score=0.0)

@@ -10,7 +10,6 @@ from fibremap.defects.planes import search
 from fibremap.defects.planes.columns import Balls, Column
 from fibremap.defects.planes.counting import POOR, Stack
 from fibremap.defects.planes.dips import Dip, EvenSpecimen, refined, thickened, thickest
-from fibremap.defects.walls.crossings import Walls
 from kdecore.arrays import Array, Readable
 from kdecore.windows import Window
 from kdecore.workspace import Workspace
@@ -64,11 +63,9 @@ class PoorPlane:
         return bool(near and within and abs(self.normal @ other.normal) > _PARALLEL)
 
 
-def find(
-    space: Workspace, window: Window, ends: Readable, even_specimen: EvenSpecimen, alpha: float
-) -> list[PoorPlane]:
+def find(space: Workspace, window: Window, ends: Readable, even: EvenSpecimen, alpha: float) -> list[PoorPlane]:
     """The clearest comes first. `ends` (n, 2 d) are of the fibres, or of a sample, in random order."""
-    rows = space.map("planes", partial(_across, window, ends, even_specimen, alpha), range(window.ndim))
+    rows = space.map("planes", partial(_across, window, ends, even, alpha), range(window.ndim))
     planes: list[PoorPlane] = []
     for plane in sorted(
         (PoorPlane.unpacked(row, window.ndim) for part in rows for row in part), key=lambda p: -p.score
@@ -78,26 +75,26 @@ def find(
     return planes
 
 
-def _across(window: Window, ends: Readable, even_specimen: EvenSpecimen, alpha: float, axis: int) -> Array:
+def _across(window: Window, ends: Readable, even: EvenSpecimen, alpha: float, axis: int) -> Array:
     whole, rows = Column.of(window, axis, np.reshape(ends[:], (-1, 2, window.ndim))), []
-    walls = Walls(window, whole)
+    walls = even.walls(whole) if even.walls else None
     known: list[Dip] = []
 
     def is_plane(dip: Dip) -> bool:
-        is_thin = dip.is_break or thickened(dip, even_specimen).thickness <= thickest(dip.column)
-        is_own = is_thin and dip.without(even_specimen.voids) > 0 and _is_poor(dip, even_specimen.clumps)
-        return is_own and dip.observed <= POOR * dip.expected * (walls(dip) if even_specimen.moulded else 1)
+        is_thin = dip.is_break or thickened(dip, even).thickness <= thickest(dip.column)
+        is_own = is_thin and dip.without(even.voids) > 0 and _is_poor(dip, even.clumps)
+        return is_own and dip.observed <= POOR * dip.expected * (walls.share(dip) if walls else 1)
 
-    for first, chance in search.found(whole, even_specimen, alpha, known, walls):
+    for first, chance in search.found(whole, even, alpha, known, walls):
         dip = first
         for rounds in _ROUNDS:  # a plane that is known in part may be a little off in the rest
-            dip = refined(dip.moved(whole.part(*_rectangle(whole, dip), 4 * search.MOST_FIBRES)), even_specimen, rounds)
+            dip = refined(dip.moved(whole.part(*_rectangle(whole, dip), 4 * search.MOST_FIBRES)), even, rounds)
         dip = dip if dip.score >= first.score or dip.is_break else first
         if is_plane(dip):
             rows.append(_described(whole, dip, chance).packed())
             known.append(dip)
         else:
-            known.append(thickened(dip, even_specimen))
+            known.append(thickened(dip, even))
     return np.array(rows)
 
 

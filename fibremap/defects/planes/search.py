@@ -5,7 +5,7 @@ the intensity therefore makes none. A coarse stack of planes gives candidates, w
 """
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,17 +14,14 @@ from scipy.special import ndtr, ndtri
 from fibremap.defects.planes import counting
 from fibremap.defects.planes.columns import Column, extent
 from fibremap.defects.planes.counting import Stack
-from fibremap.defects.planes.dips import Dip, EvenSpecimen, grid, refined, scored, thickest
+from fibremap.defects.planes.dips import Dip, EvenSpecimen, WallShare, grid, refined, scored, thickest
 from kdecore.arrays import Array
 
 MOST_FIBRES = 20_000
 """In one column."""
 _WIDTHS, _SHARES = (1, 1 / 2, 1 / 4), (0.5, 0.35, 0.15)
 """Of the columns; and their shares of the false alarms."""
-_IN_MOULD = (0.95, 0.8, 0.8)
-"""There, a plane of such a column is held against this share of its neighbours. Walls that turn the fibres leave so few
-across a plane that runs into an edge."""
-_RAYS_DOUBT = 1.5
+_RAYS_ERROR = 1.5
 """Where rays end at the surface, their count gives a plane's area to within this many times its root."""
 _FEWEST = 25
 """Bundles in the thinnest slab that the coarse stack resolves. A column needs as many in its thickest."""
@@ -46,63 +43,60 @@ _DISTINCT = np.array([0.2, 0.36])
 set by simulation."""
 
 
-def _candidates(whole: Column, width: float, even_specimen: EvenSpecimen) -> list[Dip]:
+def _candidates(whole: Column, width: float, even: EvenSpecimen) -> list[Dip]:
     starts, sides = np.arange(0, 1.01 - width, width / 2), np.array([width, width if whole.d == 3 else 1])
-    work, found, columns = max(even_specimen.work, _WORK) / len(starts) ** (whole.d - 1), [], []
+    work, found, columns = max(even.work, _WORK) / len(starts) ** (whole.d - 1), [], []
     for v in starts:
         strip = whole.part(np.array([v, 0]), np.array([v + width, 1]))
         for w in starts if whole.d == 3 else [0]:
             column = strip.part(np.array([v, w]), sides + np.array([v, w]), MOST_FIBRES)
             count = min((work / (len(column.fibres) + _PER_STACK)) ** (1 / (whole.d - 1)), _MOST_SLOPES)
-            found += _coarse(column, count, even_specimen)
+            found += _coarse(column, count, even)
             columns.append((len(column.fibres) * (2 - abs(column.middle - 0.5).max()), v, w, count))
     # Short fibres leave a joint so sharp that those slopes miss it. One full column, with all the slopes that it
     # takes, meets any joint that runs right through.
-    (close, most, needed), (_, v, w, count) = _close_look(whole, even_specimen), max(columns)
+    (close, most, needed), (_, v, w, count) = _close_look(whole, even), max(columns)
     if width == close and needed > count:
-        found += _coarse(whole.part(np.array([v, w]), sides + np.array([v, w]), most), needed, even_specimen)
+        found += _coarse(whole.part(np.array([v, w]), sides + np.array([v, w]), most), needed, even)
     return sorted(found, key=lambda dip: (not dip.is_break, -dip.score))
 
 
-def _close_look(whole: Column, even_specimen: EvenSpecimen) -> tuple[float, int, float]:
+def _close_look(whole: Column, even: EvenSpecimen) -> tuple[float, int, float]:
     """The narrowest width of column that shows a joint, the fibres that it needs, and the slopes along each axis."""
     share = extent(whole.fibres) / max(whole.depth, 1e-9)
-    most = min(int(_CLOSE * even_specimen.bundles / max(share, 1e-9)), len(whole.fibres))
+    most = min(int(_CLOSE * even.bundles / max(share, 1e-9)), len(whole.fibres))
     width = min(w for w in _WIDTHS if w == 1 or len(whole.fibres) * w ** (whole.d - 1) >= most / 2)
     needed = _SHARP * width / max(extent(whole.fibres), 1e-9)
-    affordable = _MOST_CLOSE if whole.axis == even_specimen.loaded else 2 * max(even_specimen.work, _WORK)
+    affordable = _MOST_CLOSE if whole.axis == even.loaded else 2 * max(even.work, _WORK)
     return width, most, needed if needed ** (whole.d - 1) * (most + _PER_STACK) <= affordable else 0
 
 
-def resolves(whole: Column, even_specimen: EvenSpecimen) -> bool:
+def resolves(whole: Column, even: EvenSpecimen) -> bool:
     """Whether the fibres are long enough, beside the specimen, for a joint to be met at every angle."""
-    return _close_look(whole, even_specimen)[2] > 0
+    return _close_look(whole, even)[2] > 0
 
 
 def found(
-    whole: Column, even_specimen: EvenSpecimen, alpha: float, known: list[Dip], walls: Callable[[Dip], float]
+    whole: Column, even: EvenSpecimen, alpha: float, known: list[Dip], walls: WallShare | None
 ) -> Iterator[tuple[Dip, float]]:
-    """The dips across an axis that are more than chance, with their p-values. The caller adds to those `known`.
-
-    `walls` gives the share of its neighbours' count that a slab would have through a mould's walls alone.
-    """
-    for width, share, usual in zip(_WIDTHS, _SHARES, _IN_MOULD, strict=True):
+    """The dips across an axis that are more than chance, with their p-values. The caller adds to those `known`."""
+    for width, share in zip(_WIDTHS, _SHARES, strict=True):
         columns = (2 / width - 1) ** (whole.d - 1) * whole.d / share
-        fresh = (dip for dip in _candidates(whole, width, even_specimen) if not any(_is_at(dip, old) for old in known))
+        fresh = (dip for dip in _candidates(whole, width, even) if not any(_is_at(dip, old) for old in known))
         for rough in itertools.islice(fresh, _MOST_TRIED):
-            if rough.score * rough.without(even_specimen.voids) < _PROMISING:
+            if rough.score * rough.without(even.voids) < _PROMISING:
                 continue
             fewest = columns * tests(rough.column, 2 * rough.thickness, 2 * rough.extent)
-            dip = refined(rough, even_specimen, needed=-ndtri(alpha / fewest))
+            dip = refined(rough, even, needed=-ndtri(alpha / fewest))
             among, rays = (
                 columns * tests(dip.column, dip.thickness, dip.extent),
                 len(dip.column.met(dip.column.rays, dip.slopes, dip.offset)),
             )
             if not rays or among * ndtr(-dip.score) > alpha:
                 continue
-            even = usual * walls(dip) if even_specimen.moulded else 1
-            least = max(even - _RAYS_DOUBT * (1 - dip.column.depth) / np.sqrt(rays), 0)
-            score = dip.score * max(dip.against(1, least), 0) * dip.without(even_specimen.voids)
+            usual = walls.least_share(dip) if walls else 1
+            least = max(usual - _RAYS_ERROR * (1 - dip.column.depth) / np.sqrt(rays), 0)
+            score = dip.score * max(dip.against(1, least), 0) * dip.without(even.voids)
             if (chance := -np.expm1(-among * ndtr(-score))) <= alpha:
                 yield dip, max(float(chance), 1e-300)
 
@@ -113,17 +107,18 @@ def tests(column: Column, thickness: float, across: float) -> float:
     return float((1 + per_offset) * (1 + per_offset * column.widths / 2).prod())
 
 
-def _coarse(column: Column, most_slopes: float, even_specimen: EvenSpecimen) -> list[Dip]:
+def _coarse(column: Column, most_slopes: float, even: EvenSpecimen) -> list[Dip]:
     n, limit, width = len(column.fibres), thickest(column), column.widths[0]
     mean = extent(column.fibres)
-    if min(n, n * (limit + mean) / max(column.depth, 1e-9)) < _FEWEST * even_specimen.bundles or not len(column.rays):
+    if min(n, n * (limit + mean) / max(column.depth, 1e-9)) < _FEWEST * even.bundles or not len(column.rays):
         return []
-    holding = _FEWEST * even_specimen.bundles * column.depth / n - mean
+    holding = _FEWEST * even.bundles * column.depth / n - mean
     detail = max(mean / 3, holding)
     count = int(max(min(width / detail + 1, most_slopes), _FEWEST_SLOPES))
-    step, beyond = max(width / count / 4, min(detail, limit) / 2, _FINEST * (mean == 0)), column.widths.sum() / 2
+    step, beyond = max(width / count / 4, min(detail, limit) / 2, 0 if mean else _FINEST), column.widths.sum() / 2
     thinnest = max(step, mean / 2, (holding - mean) / 2)
-    thicknesses = np.append([0] * (mean > 0), thinnest * 2.0 ** np.arange(max(np.log2(2.5 * limit / thinnest), 1)))
+    slabs = thinnest * 2.0 ** np.arange(max(np.log2(2.5 * limit / thinnest), 1))
+    thicknesses = np.append(0, slabs) if mean else slabs
     slopes = grid(column, np.zeros(2), 1, count)
     stacks = [
         Stack.over(some, -beyond, 1 + beyond, step) for some in np.array_split(slopes, len(slopes) // _AT_ONCE + 1)
@@ -131,15 +126,13 @@ def _coarse(column: Column, most_slopes: float, even_specimen: EvenSpecimen) -> 
 
     def clearest(tried: Array) -> list[Dip]:
         return [
-            dip
-            for stack in stacks
-            for dip in _clearest(column, stack, scored(column, stack, tried, even_specimen, _PROMISING))
+            dip for stack in stacks for dip in _clearest(column, stack, scored(column, stack, tried, even, _PROMISING))
         ]
 
     found = clearest(thicknesses)
     if found and mean and width == 1:  # a joint may hide in the thicker slab that it leaves poor
         found += [dip for dip in clearest(np.zeros(1)) if dip.is_break]
-    return [replace(dip, doubt=1 / count) for dip in found if dip.thickness <= limit + step or dip.is_break]
+    return [replace(dip, slope_error=1 / count) for dip in found if dip.thickness <= limit + step or dip.is_break]
 
 
 def _clearest(column: Column, stack: Stack, dips: counting.Dips) -> Iterator[Dip]:

@@ -15,7 +15,7 @@ from kdecore.arrays import Array
 _SLOPES, _WORK = (9, 41), 1e8
 """Along each axis; and the most fibres times slopes."""
 _STARTS, _ROUNDS, _PLANES = 4, 6, 400
-_MOST_MARGIN, _INNER = 0.4, 0.6
+_MOST_LEFT_OUT, _INNER = 0.4, 0.6
 """The second is the least share of a plane that must lie beyond the margins."""
 _LEAST_AREA, _LEAST_VOLUME, _FEWEST_RAYS = 0.6, 0.15, 20
 """A plane only cuts off a corner if it has less than this share of the area that three sections in four have, and
@@ -33,13 +33,13 @@ class Weakest:
     """About how many separate planes it was picked from."""
 
 
-def find(whole: Column, margins: Sequence[float], poor: Sequence[PoorPlane]) -> list[Weakest]:
-    """The weakest of several places, and the `poor` planes. It leaves out `margins` at the two ends, as lengths."""
-    first, last = np.minimum(np.divide(margins, whole.size[0]), _MOST_MARGIN)
+def find(whole: Column, ends: Sequence[float], poor: Sequence[PoorPlane]) -> list[Weakest]:
+    """The weakest of several places, and the `poor` planes. It leaves out `ends` at the two ends, as lengths."""
+    first, last = np.minimum(np.divide(ends, whole.size[0]), _MOST_LEFT_OUT)
     column, steep, extent = whole.between(first, 1 - last), whole.size[1:] / whole.size[0], columns.extent(whole.fibres)
     # The ends of a specimen that lies askew are not those of its box, so each ray is shortened too.
     lengths = np.diff(whole.rays[..., 0])
-    shortened = whole.rays + np.minimum([first, last], _MOST_MARGIN * lengths)[..., None] * [[1, 0, 0], [-1, 0, 0]]
+    shortened = whole.rays + np.minimum([first, last], _MOST_LEFT_OUT * lengths)[..., None] * [[1, 0, 0], [-1, 0, 0]]
     inner = replace(whole, rays=shortened).between(first, 1 - last).rays
     count = int(np.clip(np.sqrt(_WORK / len(whole.fibres)), *_SLOPES))
     most = np.minimum(steep, _STEEPEST)

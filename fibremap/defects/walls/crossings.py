@@ -12,12 +12,14 @@ from kdecore.patterns.hashing import uniform
 from kdecore.windows import Window
 
 _THROWN, _PROBES, _SIDE = 150_000, 7, 5
+_TURNED_WHOLE, _TURNED_PART = 0.95, 0.8
+"""Walls that turn the fibres leave this share across a plane that runs into an edge: of the section, or of a part."""
 _CAUTION = 1.5
 """Standard errors of the count of thrown fibres."""
 
 
 @dataclass(frozen=True)
-class Walls:
+class ThrownFibres:
     window: Window
     whole: Column
 
@@ -32,7 +34,10 @@ class Walls:
             middles, steps = middles[fits], steps[fits]
         return replace(self.whole, fibres=middles + steps * [[-0.5], [0.5]])
 
-    def __call__(self, dip: Dip) -> float:
+    def least_share(self, dip: Dip) -> float:
+        return (_TURNED_WHOLE if dip.column.is_whole else _TURNED_PART) * self.share(dip)
+
+    def share(self, dip: Dip) -> float:
         """Such fibres in a slab, for its area, over those on its poorer side; at most 1."""
         column = self._even.part(dip.column.lo, dip.column.hi)
         side = np.linspace(dip.thickness + dip.extent / 2, counting.reach(dip.thickness, dip.extent), _SIDE)

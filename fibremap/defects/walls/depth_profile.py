@@ -1,4 +1,4 @@
-"""The wall effect: what an even specimen looks like in a mould.
+"""The fibre content of an even specimen near a mould.
 
 A mould keeps fibres off its walls, or turns them. How much is measured on the specimen, as one profile by depth that
 all moulded faces share. Depth is counted in fibres' spans across the face, and near an edge the faces' nearnesses
@@ -19,8 +19,6 @@ from kdecore.patterns.pattern import Pattern
 from kdecore.windows import Window
 from kdecore.workspace import fill, total
 
-CENTRES, LENGTH = 0.55, 0.8
-"""How deep the effect reaches, in spans: on fibres' centres, and on their length."""
 _CLASSES = 40
 _DEPTHS = np.linspace(0, 1, 201)
 _NEARNESS = (15 * _DEPTHS - 10 * _DEPTHS**3 + 3 * _DEPTHS**5) / 8
@@ -40,7 +38,7 @@ _CLEARLY = 2
 
 
 @dataclass(frozen=True)
-class Wall:
+class DepthProfile:
     depths: Array
     """The knots of the profile, as lengths."""
     ratios: Array
@@ -49,8 +47,8 @@ class Wall:
     """The pattern with its window weighted by the profile, so that an even specimen has a ratio of 1 everywhere."""
 
 
-def measure(pattern: Pattern, test: ScanStatistic, mould: Mould, reach: float) -> Wall | None:
-    """`reach` is in spans. None if a mould is only presumed, and no layer is clearly poor."""
+def measure(pattern: Pattern, test: ScanStatistic, mould: Mould, reach: float) -> DepthProfile | None:
+    """`reach` is in spans."""
     space, binned, shape = pattern.space, pattern.at(test.level), nodes(test.level)
     depth = _Depth(pattern.window, mould, binned)
     observed, room = total(space, f"wall classes {pattern.name}", shape, partial(_partial_sums, depth))
@@ -68,7 +66,7 @@ def measure(pattern: Pattern, test: ScanStatistic, mould: Mould, reach: float) -
         test.level,
     )
     spans = np.append(mould.spans, mould.axis_spans.mean())[mould.moulded]
-    return Wall(
+    return DepthProfile(
         knots * max(spans.mean(), _LEAST_CELLS * (test.size / test.level).min()),
         ratios,
         pattern.rebinned(f"even {pattern.name}", even),

@@ -80,7 +80,7 @@ def _measure(
     hi: Array,
 ) -> None:
     """`places` are those of the nodes that lie in a piece."""
-    observed = 0
+    node = 0
     for i in range(len(image)):
         if image[i]:
             row = np.uint64(image[i])
@@ -90,6 +90,6 @@ def _measure(
             volume[row] += values[_VOLUME, i]
             mark[row] = max(mark[row], abs(values[MARK, i]))
             for k in range(len(places)):
-                moments[row, k] += places[k, observed] * (values[POINTS, i] - values[WINDOW, i] / fill)
-                lo[row, k], hi[row, k] = min(lo[row, k], places[k, observed]), max(hi[row, k], places[k, observed])
-            observed += 1
+                moments[row, k] += places[k, node] * (values[POINTS, i] - values[WINDOW, i] / fill)
+                lo[row, k], hi[row, k] = min(lo[row, k], places[k, node]), max(hi[row, k], places[k, node])
+            node += 1

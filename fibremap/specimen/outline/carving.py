@@ -20,7 +20,7 @@ _MEETING = 80
 _DIP, _LAYER = {"points": 0.4, "lines": 0.6}, {"points": 0.2, "lines": 0}
 """Of its radius: how far it must enter that window; and the layer in which the surface is sought, or else a cell.
 Whole fibres thin out near a mould."""
-_DOUBT = {"points": 0.1, "lines": 0.25}
+_UNCERTAINTY = {"points": 0.1, "lines": 0.25}
 """Of its radius: how far the surface may be off."""
 _SMALLEST_BALL, _LARGEST_BALL = 4, 40
 """Cells."""
@@ -37,13 +37,13 @@ def grid_over(convex: Window, fibres: int) -> Shape:
 
 
 @dataclass(frozen=True)
-class Outline:
+class CarvedShape:
     """Voxels over the bounding box of `convex`, worked out as they are read: 1 inside the specimen."""
 
     convex: Window
     clearance: Array
     """At the cells' centres, with one more on each side: above 0 where there is no air."""
-    doubt: float
+    volume_uncertainty: float
     """The share by which the volume may be wrong."""
 
     @property
@@ -59,7 +59,7 @@ class Outline:
         return inside & (separable.interpolate(self.clearance[None], cells, places, 1)[0] > 0)
 
 
-def carved(convex: Window, mass: Array, fibres: int, length: float) -> Outline | None:
+def carved(convex: Window, mass: Array, fibres: int, length: float) -> CarvedShape | None:
     """`mass` is how much of some fibres of this `length` each cell of `grid_over` holds. None if there is no air."""
     from scipy import ndimage
 
@@ -85,9 +85,9 @@ def carved(convex: Window, mass: Array, fibres: int, length: float) -> Outline |
     away = ndimage.gaussian_filter(away, _SMOOTHING * radius / cell, mode="nearest", truncate=2)
     depth, layer = away[inside], max(step, _LAYER[kind] * radius)
     level = _surface(depth, mass[inside], layer)
-    unsure = np.count_nonzero(abs(depth - level) < max(_DOUBT[kind] * radius, step) / 2)
+    unsure = np.count_nonzero(abs(depth - level) < max(_UNCERTAINTY[kind] * radius, step) / 2)
     core = (slice(pad - 1, 1 - pad),) * mass.ndim
-    return Outline(convex, away[core] - level, int(unsure) / max(int((depth > level).sum()), 1))
+    return CarvedShape(convex, away[core] - level, int(unsure) / max(int((depth > level).sum()), 1))
 
 
 def _surface(depth: Array, mass: Array, layer: float) -> float:

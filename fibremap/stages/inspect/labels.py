@@ -8,7 +8,7 @@ from fibremap.defects.zones import zone_search
 from fibremap.job.context import Job
 from fibremap.store.draft import multiscales
 from fibremap.store.grid import Grid
-from fibremap.store.layout import PREVIEW, ZONES
+from fibremap.store.layout import ZONES
 from fibremap.summary import keys
 from kdecore.arrays import Array, Block, Stored
 from kdecore.windows import Window
@@ -20,10 +20,9 @@ def write(job: Job, window: Window, grid: Grid, found: zone_search.Zones, listed
     """An OME-Zarr label image. docs/store.md says why it has one level."""
     centres = np.reshape([zone["centre"] for zone in listed], (-1, len(grid.axes)))
     job.draft.coordinates(ZONES, grid)
-    for group, voxels in ((ZONES, grid), (PREVIEW, grid.preview() if job.draft.is_store else None)):
-        if voxels:
-            out = job.draft.array(f"{group}/zone", voxels.dims, voxels.shape, voxels.chunks, "uint16")
-            job.space.map(f"write zones {group}", partial(_write, found, centres, window, voxels, out), voxels.tiles)
+    for group, voxels in job.draft.with_preview(ZONES, grid):
+        out = job.draft.array(f"{group}/zone", voxels.dims, voxels.shape, voxels.chunks, "uint16")
+        job.space.map(f"write zones {group}", partial(_write, found, centres, window, voxels, out), voxels.tiles)
     about = multiscales("zones", ["zone"], [grid])
     about["image-label"] = {"source": {"image": "../../"}}
     if listed:

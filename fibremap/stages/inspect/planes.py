@@ -9,13 +9,13 @@ from fibremap.defects.planes import poor, search, weakest
 from fibremap.defects.planes.columns import Balls, Column
 from fibremap.defects.planes.counting import Stack
 from fibremap.defects.planes.dips import EvenSpecimen
+from fibremap.defects.walls.model import WallModel
 from fibremap.job.context import Job
+from fibremap.measurements.part import Part
 from fibremap.specimen import cuts
+from fibremap.specimen.specimen import Specimen
 from fibremap.stages.binning import Binned
 from fibremap.stages.inspect import segments
-from fibremap.stages.read import ReadFibres
-from fibremap.stages.weigh.stage import Weighed
-from fibremap.stages.window.find import Located
 from fibremap.summary import keys
 from ingestion.fibres import geometry
 from kdecore.arrays import Array
@@ -34,47 +34,43 @@ _ROWS = 1.6
 
 
 @dataclass(frozen=True)
-class Crossed:
-    figures: keys.PlaneFigures
+class Planes:
+    entries: keys.PlaneEntries
     profiles: dict[str, keys.CrossingProfile] | None = None
 
 
-def look_for_planes(
-    job: Job, read: ReadFibres, located: Located, weighed: Weighed, binned: Binned, zones: list[keys.Zone]
-) -> Crossed:
-    if read.estimated or not job.settings.inspect:  # the cells of a mask are no fibres
-        return Crossed({"planes": []})
-    window, alpha, spec, replicates = located.window, job.settings.alpha, job.settings.spec, job.settings.replicates
-    fibres = segments.gather(job, read, located, clipped=weighed.plan.clipped)
-    n, dispersion = max(located.figures["n_inside"], 1), binned.centres.dispersion
-    even_specimen = EvenSpecimen(
-        work=min(_WORK * n, _MOST_WORK) * read.has_ends,
-        bundles=max(dispersion.cautious / dispersion.least, n / (n - located.figures["n_repeated"])),
+def look_for_planes(job: Job, whole: Part, binned: Binned, zones: list[keys.Zone]) -> Planes:
+    specimen = whole.specimen
+    if specimen.estimated_count or not job.settings.inspect:  # the cells of a mask are no fibres
+        return Planes({"planes": []})
+    window, alpha, spec, replicates = specimen.window, job.settings.alpha, job.settings.spec, job.settings.replicates
+    fibres = segments.gather(job, specimen, clipped=whole.counting.clipped)
+    n, dispersion = max(specimen.n_inside, 1), binned.centres.dispersion
+    even = EvenSpecimen(
+        work=min(_WORK * n, _MOST_WORK) if specimen.has_ends else 0,
+        bundles=max(dispersion.cautious / dispersion.least, n / (n - specimen.n_repeated)),
         thinnest=float(_ROWS * (binned.pattern.sharpest[::-1] * window.size).max()),
-        moulded=bool(weighed.surface.mould),
-        loaded="xyz".index(spec.load_axis) if spec and spec.min_crossings else None,
+        walls=walls.crossings if (walls := WallModel.of(specimen)) else None,
+        loaded="xyz".index(spec.load_axis) if spec and "min_crossings" in spec.limits else None,
         voids=_balls(zones, "poor"),
         clumps=_balls(zones, "rich"),
     )
-    found = poor.find(job.space, window, fibres.shelved, even_specimen, SHARE * alpha)
-    figures: keys.PlaneFigures = {
+    found = poor.find(job.space, window, fibres.shelved, even, SHARE * alpha)
+    entries: keys.PlaneEntries = {
         "planes": [_plane(number, plane, fibres.share) for number, plane in enumerate(found, 1)],
-        "planes_by": "crossings" if read.has_ends else "centres",
+        "planes_by": "crossings" if specimen.has_ends else "centres",
     }
-    if fibres.crossing and spec and spec.min_crossings:
-        axis = "xyz".index(spec.load_axis)
+    if fibres.crossing and (axis := even.loaded) is not None:
         column = Column.of(window, axis, fibres.ends)
-        margins = _margins(read, weighed, axis, fibres.extents[axis])
-        if least := weakest.find(column, margins, found):
-            sure, per = search.resolves(column, even_specimen), fibres.share * replicates
-            figures["weakest_plane"] = _weakest(read, least, even_specimen.bundles, alpha, per, margins, sure=sure)
+        ends_left_out = _ends_left_out(whole, walls, axis, fibres.extents[axis])
+        if least := weakest.find(column, ends_left_out, found):
+            sure, per = search.resolves(column, even), fibres.share * replicates
+            entries["weakest_plane"] = _weakest(specimen, least, even.bundles, alpha, per, ends_left_out, sure=sure)
     profiles = {
-        "xyz"[axis]: _profile(
-            Column.of(window, axis, fibres.ends[:0]), observed, even_specimen.bundles, alpha, replicates
-        )
+        "xyz"[axis]: _profile(Column.of(window, axis, fibres.ends[:0]), observed, even.bundles, alpha, replicates)
         for axis, observed in enumerate(fibres.crossing)
     }
-    return Crossed(figures, profiles)
+    return Planes(entries, profiles)
 
 
 def _balls(zones: list[keys.Zone], kind: str) -> Balls:
@@ -88,22 +84,23 @@ def _balls(zones: list[keys.Zone], kind: str) -> Balls:
     return tuple(balls)
 
 
-def _margins(read: ReadFibres, weighed: Weighed, axis: int, extent: float) -> list[float]:
-    """No fibre crosses a mould, so few cross near it. Cut fibres reach a sawn face, but for the error of their ends."""
-    mould, saw = weighed.surface.mould, weighed.surface.saw
-    free = _SAWN * (saw.reach if saw else cuts.reach_of(0, read.thickness, read.voxel))
-    if not weighed.plan.clipped or read.recognised.get("merged"):  # how the specimen ends is not known
+def _ends_left_out(whole: Part, walls: WallModel | None, axis: int, extent: float) -> list[float]:
+    """Cut fibres reach a sawn face, but for the error of their ends."""
+    specimen, saw = whole.specimen, whole.specimen.faces.saw
+    free = _SAWN * (saw.reach if saw else cuts.reach_of(0, specimen.thickness, specimen.source.resolution))
+    if not whole.counting.clipped or specimen.source.merged:  # how the specimen ends is not known
         free = extent
-    return [mould.axis_spans[axis] / 2 if mould and mould.closes(axis, way) else free for way in (-1, 1)]
+    moulded = (walls.uncrossed_end(axis, way) if walls else None for way in (-1, 1))
+    return [free if length is None else length for length in moulded]
 
 
 def _weakest(
-    read: ReadFibres,
+    specimen: Specimen,
     tried: list[weakest.Weakest],
     bundles: float,
     alpha: float,
     per: float,
-    margins: list[float],
+    ends_left_out: list[float],
     *,
     sure: bool,
 ) -> keys.WeakestPlane:
@@ -111,13 +108,16 @@ def _weakest(
     observed, areas = np.transpose([(plane.observed, plane.area * per) for plane in tried])
     lows, _, highs = _bounds(observed, bundles, alpha, tried[0].tests) / areas
     # A bent fibre crosses planes that the line between its ends does not.
-    bent, k = max(np.nansum(read.sample["length"]) / np.nansum(geometry.chords(read.sample["ends"])), 1), highs.argmin()
+    bent, k = (
+        max(np.nansum(specimen.sample["length"]) / np.nansum(geometry.chords(specimen.sample["ends"])), 1),
+        highs.argmin(),
+    )
     return {
         "centre": tried[k].centre.tolist(),
         "normal": tried[k].normal.tolist(),
         "value": float(observed[k] / areas[k]),
-        "interval": [float(lows.min() * sure), float(highs[k] * bent)],
-        "left_out": [float(margin) for margin in margins],
+        "interval": [float(lows.min()) if sure else 0.0, float(highs[k] * bent)],
+        "left_out": [float(length) for length in ends_left_out],
         "resolved": sure,
     }
 

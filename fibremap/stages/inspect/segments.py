@@ -7,8 +7,7 @@ import numpy as np
 
 from fibremap.defects.planes import columns
 from fibremap.job.context import Job
-from fibremap.stages.read import ReadFibres
-from fibremap.stages.window.find import Located
+from fibremap.specimen.specimen import Specimen
 from fibremap.store.layout import SOME_FIBRES
 from ingestion.fibres import geometry
 from ingestion.fibres.sorting import SortedFibres
@@ -21,6 +20,12 @@ from kdecore.workspace import TableList
 
 _PROBES = 9
 """Along a fibre that leaves the window."""
+_CENTRES, _LINES, _CROSSING = 2**15, (2**17, 2**19), 1600
+"""The most centres that are searched. Of fibres with ends it is between these, so that about so many cross a plane."""
+_PER_EXTENT, _PLANES = 8, (32, 400)
+"""A profile has this many planes within a fibre's extent, and between so many in all."""
+_SHOWN = 1500
+"""In the report."""
 
 
 @dataclass(frozen=True)
@@ -66,19 +71,19 @@ class _Segments:
         return np.concatenate([ends[within], columns.inside_parts(self.window, ends[~within], _PROBES)])
 
 
-def gather(job: Job, read: ReadFibres, located: Located, *, clipped: bool) -> Gathered:
-    window, lined, centres = located.window, read.has_ends, read.sample["centres"][:, read.columns]
+def gather(job: Job, specimen: Specimen, *, clipped: bool) -> Gathered:
+    window, lined, centres = specimen.window, specimen.has_ends, specimen.sample["centres"][:, specimen.frame.columns]
     rounding = None if lined else Rounding.of(centres[window.contains(centres)], window.bounds)
-    source = _Segments(read.fibres, located.status, read.columns, window, lined, clipped, rounding)
+    source = _Segments(specimen.fibres, specimen.status, specimen.frame.columns, window, lined, clipped, rounding)
     extents, most, planes = np.zeros(window.ndim), _CENTRES, np.zeros(0, int)
     if lined:
-        ends = read.sample["ends"][geometry.chords(read.sample["ends"]) > 0]
-        extents = abs(np.subtract(*np.split(ends, 2, axis=1))).mean(axis=0)[read.columns]
+        ends = specimen.sample["ends"][geometry.chords(specimen.sample["ends"]) > 0]
+        extents = abs(np.subtract(*np.split(ends, 2, axis=1))).mean(axis=0)[specimen.frame.columns]
         spans = window.size / np.maximum(extents, 1e-100)
         most = np.clip(_CROSSING * spans.max(), *_LINES)
         planes = np.clip(_PER_EXTENT * spans, *_PLANES).astype(int) if window.ndim == 3 else planes
-    share, table_list = min(float(most) / max(located.figures["n_inside"], 1), 1), job.space.table_list("segments")
-    parts = list(enumerate(read.fibres.row_chunks()))
+    share, table_list = min(float(most) / max(specimen.n_inside, 1), 1), job.space.table_list("segments")
+    parts = list(enumerate(specimen.fibres.row_chunks()))
     crossing = np.sum(job.space.map("segments", partial(_sample, source, share, planes, table_list), parts), axis=0)
     rows = np.concatenate([np.asarray(table_list[number][:]) for number, _ in parts])
     table_list[len(parts)] = rows = rows[np.argsort(uniform(0, len(rows)))]
@@ -99,11 +104,3 @@ def _sample(source: _Segments, share: float, planes: Array, out: TableList, row_
         begun, ended = (np.bincount(end(*steps), minlength=count + 1) for end in (np.minimum, np.maximum))
         counts.append(np.cumsum(begun - ended)[:-1])
     return np.concatenate(counts)
-
-
-_CENTRES, _LINES, _CROSSING = 2**15, (2**17, 2**19), 1600
-"""The most centres that are searched. Of fibres with ends it is between these, so that about so many cross a plane."""
-_PER_EXTENT, _PLANES = 8, (32, 400)
-"""A profile has this many planes within a fibre's extent, and between so many in all."""
-_SHOWN = 1500
-"""In the report."""

@@ -1,4 +1,4 @@
-"""Test the counts for zones, and measure the specimen as a whole."""
+"""Test the counts for zones, and count in slabs and boxes."""
 
 from dataclasses import dataclass, replace
 
@@ -7,21 +7,19 @@ from scipy.special import gammainc, ndtri
 
 from fibremap.defects import profiles
 from fibremap.defects.profiles import SlabCounts
-from fibremap.defects.walls import depth_profile
+from fibremap.defects.walls.depth_profile import DepthProfile
+from fibremap.defects.walls.model import WallModel
 from fibremap.defects.zones import local_limit, zone_search
 from fibremap.defects.zones.scan_statistic import ScanStatistic
 from fibremap.job.context import Job
-from fibremap.quality import intervals
-from fibremap.quality.specification import Spec
+from fibremap.measurements.criterion import Spec
+from fibremap.measurements.part import Part
+from fibremap.specimen.air import Pores
+from fibremap.specimen.specimen import Specimen
 from fibremap.stages.binning import Binned
 from fibremap.stages.inspect import labels, planes
-from fibremap.stages.margins import Margins
-from fibremap.stages.read import ReadFibres
-from fibremap.stages.weigh.stage import Weighed, along_centre_lines
-from fibremap.stages.window.find import Located
-from fibremap.stages.window.pores import Pores, Porous
+from fibremap.stages.totals import Counted, along_centre_lines
 from fibremap.store import counts
-from fibremap.store.grid import Grid
 from fibremap.summary import keys
 from ingestion.fibres import geometry
 from kdecore.patterns.pattern import Pattern
@@ -35,7 +33,7 @@ pore either, so that is far less than all."""
 
 @dataclass(frozen=True)
 class Inspected:
-    figures: keys.InspectionFigures
+    entries: keys.InspectionEntries
     warnings: tuple[str, ...]
 
 
@@ -45,36 +43,33 @@ class _Tested:
     even: Pattern
     """With the window weighted by any wall effect."""
     test: ScanStatistic
-    wall: depth_profile.Wall | None
+    wall: DepthProfile | None
 
     @classmethod
-    def of(cls, pattern: Pattern, read: ReadFibres, weighed: Weighed, *, along: bool) -> "_Tested":
-        test, mould = ScanStatistic.bare(pattern), weighed.surface.mould
-        reach = depth_profile.LENGTH if along and read.has_ends else depth_profile.CENTRES
-        wall = depth_profile.measure(pattern, test, mould, reach) if mould else None
+    def of(cls, pattern: Pattern, specimen: Specimen, *, along: bool) -> "_Tested":
+        test, walls = ScanStatistic.bare(pattern), WallModel.of(specimen)
+        wall = walls.content(pattern, test, along_fibres=along and specimen.has_ends) if walls else None
         even = wall.even if wall else pattern
         return cls(pattern, even, test.with_scales(even), wall)
 
 
-def _are_long(read: ReadFibres, test: ScanStatistic) -> bool:
+def _are_long(specimen: Specimen, test: ScanStatistic) -> bool:
     """Whether the smallest kernel tells a fibre from its centre."""
-    return read.has_ends and float(np.nanmean(geometry.chords(read.sample["ends"]))) > _LONG * test.scales[0].width
+    return (
+        specimen.has_ends and float(np.nanmean(geometry.chords(specimen.sample["ends"]))) > _LONG * test.scales[0].width
+    )
 
 
-def inspect(
-    job: Job, read: ReadFibres, located: Located, weighed: Weighed, binned: Binned, porous: Porous, doubted: Margins
-) -> Inspected:
-    pattern, window, grid = binned.pattern, located.window, located.grid
-    alpha, mean, measure = job.settings.alpha, weighed.figures["mean_intensity"], job.settings.measure
-    margins, mould = doubted.figures["margins"], weighed.surface.mould
-    tested = mapped = _Tested.of(pattern, read, weighed, along=measure != "count")
+def inspect(job: Job, whole: Part, counted: Counted, binned: Binned) -> Inspected:
+    specimen, pattern, alpha, measure = whole.specimen, binned.pattern, whole.alpha, whole.measure
+    window, grid, mould, wanted = specimen.window, specimen.grid, specimen.faces.mould, job.settings.inspect
+    tested = mapped = _Tested.of(pattern, specimen, along=measure != "count")
     test, wall, even = mapped.test, mapped.wall, mapped.even
-    wanted = job.settings.inspect
-    long = wanted and measure == "count" and _are_long(read, test)
-    if long and (lengths := along_centre_lines(job, read, located, weighed)):
-        tested = _Tested.of(Pattern(lengths, window, job.space, "lengths", centres=pattern), read, weighed, along=True)
+    long = wanted and measure == "count" and _are_long(specimen, test)
+    if long and (lengths := along_centre_lines(job, specimen, counted)):
+        tested = _Tested.of(Pattern(lengths, window, job.space, "lengths", centres=pattern), specimen, along=True)
     search = replace(tested.test, share=1 - planes.SHARE)
-    if tested.wall and read.has_ends:  # with no directions, the faces' profiles are not known well enough for that
+    if tested.wall and specimen.has_ends:  # with no directions, the faces' profiles are not known well enough for that
         search = search.with_layers()
     found = zone_search.find(tested.even, search, alpha, tested.pattern) if wanted else zone_search.Zones([])
     void, half = search.smallest_defects(tested.pattern.points.lines, (0, 0.5), alpha) if wanted else (None, None)
@@ -84,7 +79,7 @@ def inspect(
         axis: SlabCounts(lo + slabs.edges * size, slabs.observed, slabs.expected, test.bundles)
         for axis, slabs, lo, size in zip(grid.axes, measured.slabs[::-1], window.bounds[0], window.size, strict=True)
     }
-    figures: keys.InspectionFigures = {
+    entries: keys.InspectionEntries = {
         "inspected": wanted,
         "alpha": alpha,
         "test_dispersion": test.bundles,
@@ -94,51 +89,37 @@ def inspect(
         "zones_by": measure if tested is mapped else "length",
         "smallest_void": _defect(search, 0.0, void),
         "smallest_defect": _defect(search, 0.5, half),
-        "mean_interval": intervals.around(mean, _sampling(test.n / test.bundles, alpha), margins[measure]),
         "evenness": {"p_value": evenness.p_value, "variation": evenness.variation, "box": evenness.box[::-1].tolist()},
         "profiles": {name: _profile(profile, alpha) for name, profile in (along | {"depth": measured.depth}).items()},
         "end_differences": {a: _ends(cells, alpha) for a, cells in zip(grid.axes, measured.cells[::-1], strict=True)},
         "weakest_section": _weakest(along, alpha),
     }
-    if porous.pores:
-        _add_pores(figures["zones"], found, porous.pores, porous.figures["porosity"], window, grid.at_most(_PORE_GRID))
-    labels.write(job, window, grid, found, figures["zones"])
-    for name, own in {figures["zones_by"]: tested, measure: mapped}.items():
+    if whole.pores and whole.pores.scan.ndim == window.ndim:
+        _add_pores(entries["zones"], found, whole.pores, specimen)
+    labels.write(job, window, grid, found, entries["zones"])
+    for name, own in {entries["zones_by"]: tested, measure: mapped}.items():
         counts.write(job.draft, name, own.test.coarse(own.pattern, own.even), grid.dims)
-    if dosage := weighed.figures.get("dosage"):
-        count = (read.estimated or weighed.totals.equal) * weighed.points.spread / test.bundles
-        figures["dosage_interval"] = intervals.around(dosage, _sampling(count, alpha), margins["volume"])
     if mould and wall:
-        figures["wall_effect"] = {
-            "faces": mould.names(read.axes),
-            "span": dict(zip(read.axes, mould.axis_spans.tolist(), strict=True)),
+        entries["wall_effect"] = {
+            "faces": mould.names(specimen.frame.axes),
+            "span": dict(zip(specimen.frame.axes, mould.axis_spans.tolist(), strict=True)),
             "depths": wall.depths.tolist(),
             "ratios": wall.ratios.tolist(),
         }
-    if least := _least_local(job.settings.spec, even, test, mean, margins[measure], alpha):
-        figures["least_local"] = least
+    if (spec := job.settings.spec) and "min_local_ratio" in spec.limits:
+        entries["least_local"] = _least_local(spec, whole, even, test)
     left_out = f"Only the {zone_search.MOST_ZONES:,} largest zones are kept. There are {found.left_out:,} more."
-    return Inspected(figures, (left_out,) if found.left_out else ())
+    return Inspected(entries, (left_out,) if found.left_out else ())
 
 
-def _sampling(count: float, alpha: float) -> list[float]:
-    """The exact Poisson interval of so many independent fibres, as factors."""
-    return [float(end[0]) for end in SlabCounts(np.zeros(2), np.array([count]), np.array([count]), 1).band(alpha)]
-
-
-def _least_local(
-    spec: Spec | None, pattern: Pattern, test: ScanStatistic, mean: float, margin: keys.Margin, alpha: float
-) -> keys.LeastLocal | None:
-    if not (spec and spec.min_local_ratio):
-        return None
-    reference = (spec.nominal_intensity or mean) / mean
+def _least_local(spec: Spec, whole: Part, pattern: Pattern, test: ScanStatistic) -> keys.LeastLocal:
+    nominal = spec.limits.get("nominal_intensity")
+    reference = nominal / (whole.totals.amount / whole.volume) if nominal else 1.0
     # Against the specimen's own mean, an error of the whole cancels.
-    (lower, higher), limit = (
-        intervals.systematic(margin) if spec.nominal_intensity else (1, 1),
-        spec.min_local_ratio * reference,
-    )
+    lower, higher = whole.budget.factors(whole.measure) if nominal else (1, 1)
+    limit = spec.limits["min_local_ratio"] * reference
     low = local_limit.least(
-        pattern, test, (limit / higher, limit / lower), alpha, spec.local_size and spec.local_size / 2
+        pattern, test, (limit / higher, limit / lower), whole.alpha, spec.local_size and spec.local_size / 2
     )
     return {
         "size": 2 * low.width,
@@ -164,10 +145,9 @@ def _zone(window: Window, test: ScanStatistic, number: int, zone: zone_search.Fo
     }
 
 
-def _add_pores(
-    listed: list[keys.Zone], found: zone_search.Zones, pores: Pores, usual: float, window: Window, grid: Grid
-) -> None:
-    porosity = pores.on(grid)
+def _add_pores(listed: list[keys.Zone], found: zone_search.Zones, pores: Pores, specimen: Specimen) -> None:
+    window, grid = specimen.window, specimen.grid.at_most(_PORE_GRID)
+    porosity, usual = pores.on(grid), pores.porosity() or 0.0
     numbers = np.where(np.isnan(porosity), 0, found.on(window.scaled_axes(grid.centres()))).ravel()
     air, cells = (
         np.bincount(numbers, weights, len(listed) + 1)[1:] for weights in (np.nan_to_num(porosity).ravel(), None)

@@ -1,19 +1,19 @@
 """The window that is found from the air around the specimen, or else from the fibres."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from fibremap.job.context import Job
 from fibremap.specimen import cuts
+from fibremap.specimen.fibre_set import FibreSet
 from fibremap.specimen.outline import against_air, carving, fitting
-from fibremap.stages.read import ReadFibres
+from fibremap.specimen.outline.found import Outline
 from fibremap.stages.window import masks
 from fibremap.stages.window.scanned import Scanned
 from fibremap.stages.window.traces import Traces
 from fibremap.summary.formatting import span
 from fibremap.window_option import OUTLINE
 from ingestion.fibres import geometry
+from ingestion.source import GreySource
 from kdecore import checks
 from kdecore.arrays import Array
 from kdecore.patterns.repeats import is_repeat
@@ -28,7 +28,7 @@ _BY_CHANCE = 5
 """The volume that the fibres may leave unseen, in that which falls to each."""
 _OVERSHOOT = 0.2
 """Cells by which the outermost place that is drawn in a scan's cells lies beyond an oblique surface."""
-_HULL_DOUBT = 0.03
+_HULL_UNCERTAINTY = 0.03
 _THINNED, _THINNED_SHARE = 2.5, 0.03
 """Centres thin out if the outermost few hold up this many times the volume that even ones do, and this share more."""
 _CORNERS, _MORE = 25, 1.25
@@ -49,52 +49,45 @@ _BULK, _FAR, _ENOUGH = (0.005, 0.995), 0.5, 200
 """A stray lies beyond these quantiles by this share of their distance, in a sample of at least this many."""
 
 
-@dataclass(frozen=True)
-class Specimen:
-    """The window before any projection."""
-
-    window: Window
-    warnings: list[str]
-    doubt: tuple[float, float] = (0.0, 0.0)
-    """The shares by which the true volume may be smaller, and larger."""
-    from_air: bool = False
-    """Whether the scan itself showed it."""
-
-
-def fitted(job: Job, read: ReadFibres) -> Specimen:
+def fitted(job: Job, read: FibreSet) -> Outline:
     if job.settings.window != OUTLINE and (shown := _against_air(job, read)):
         return shown
     centres = read.sample["centres"]
     flat = job.settings.project is not None and checks.is_flat(
         read.sample.get("ends", centres).reshape(-1, read.fibres.d)
     )
-    columns = read.columns if flat else list(range(read.fibres.d))
+    columns = read.frame.columns if flat else list(range(read.fibres.d))
     traces = Traces.of(read, columns)
-    found = (_around_fibres if traces.lined or "shape" in read.recognised else _around_centres)(job, read, traces)
-    window, warnings = found.window, [] if "clarity" in read.recognised else _strays(read, centres[:, columns], columns)
+    found = (_around_fibres if traces.lined or read.source.voxels else _around_centres)(job, read, traces)
+    window, warnings = (
+        found.shape,
+        [] if isinstance(read.source, GreySource) else _strays(read, centres[:, columns], columns),
+    )
     if job.settings.window == OUTLINE:
-        cells = carving.grid_over(window, read.figures["n_fibres"])
+        cells = carving.grid_over(window, read.count)
         length = float(geometry.chords(read.sample["ends"]).mean()) if read.has_ends else 0.0
-        if carved := carving.carved(window, traces.mass(job.space, window, cells), read.figures["n_fibres"], length):
+        if carved := carving.carved(window, traces.mass(job.space, window, cells), read.count, length):
             voxels = masks.over_box(job, read, carved, window.bounds[0], window.size)
-            return Specimen(voxels, warnings, (carved.doubt, found.doubt[1] + carved.doubt))
+            return Outline(
+                voxels, warnings, (carved.volume_uncertainty, found.volume_uncertainty[1] + carved.volume_uncertainty)
+            )
     elif window.describe()["kind"] == "convex hull":
         warnings.append(
             "The fibres fill neither a box nor a cylinder, so the window is their convex hull. It leaves out any "
             "fibre-free corner or skin of the specimen. Give window to be sure, or window='outline' if it has notches."
         )
-    return Specimen(window, warnings + found.warnings, found.doubt)
+    return Outline(window, warnings + found.warnings, found.volume_uncertainty)
 
 
-def _against_air(job: Job, read: ReadFibres) -> Specimen | None:
+def _against_air(job: Job, read: FibreSet) -> Outline | None:
     """None unless a grey scan shows air, and the fibres lie in something else."""
-    if not read.seen or (air := read.seen.air) is None or not air.any():
+    if not (isinstance(read.source, GreySource) and read.source.voxels and (air := read.source.air).any()):
         return None
-    scan, n = Box(*read.scan_box), read.figures["n_fibres"]
+    scan, n = Box(*read.scan_box), read.count
     sample, rim = Traces.of(read, list(range(air.ndim))).sample(job.space, max(n, _FEW_ENDS))
     if checks.is_flat(rim) or not (body := against_air.Body.of(air, scan, sample)):
         return None
-    surface, voxel = body.surface(), np.array(read.recognised["voxel_size"])
+    surface, voxel = body.surface(), read.source.voxels.scaling.factor
     if simple := body.simple(surface):
         window = Scanned.of(read).within(simple, 1 / 2)
     else:
@@ -102,11 +95,11 @@ def _against_air(job: Job, read: ReadFibres) -> Specimen | None:
     free = ~np.isclose(window.bounds, read.scan_box, rtol=0, atol=1e-6 * window.size.min()) | (
         not isinstance(window, Box)
     )
-    doubt = _SURFACE * float((free * voxel / window.size).sum()) + min(
-        abs(window.volume / body.volume - 1), _HULL_DOUBT
+    uncertainty = _SURFACE * float((free * voxel / window.size).sum()) + min(
+        abs(window.volume / body.volume - 1), _HULL_UNCERTAINTY
     )
-    hull, warnings, smaller = (simple or Polytope(surface)).volume, [], doubt
-    if (hollow := 1 - window.volume / hull) > _HULL_DOUBT:
+    hull, warnings, smaller = (simple or Polytope(surface)).volume, [], uncertainty
+    if (hollow := 1 - window.volume / hull) > _HULL_UNCERTAINTY:
         warnings.append(
             f"The window leaves out hollows or notches that are open to the air, {hollow:.0%} of the specimen's "
             "outline. If those are defects, and not its shape, give window."
@@ -119,10 +112,10 @@ def _against_air(job: Job, read: ReadFibres) -> Specimen | None:
             "specimen. If it is a holder or a wrapping, the mean is too low: give window, or window='outline' "
             "(--window outline)."
         )
-    return Specimen(window, warnings, (smaller, doubt), from_air=True)
+    return Outline(window, warnings, (smaller, uncertainty), from_air=True)
 
 
-def _around_centres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
+def _around_centres(job: Job, read: FibreSet, traces: Traces) -> Outline:
     sample = read.sample["centres"][:, traces.columns]
     distinct = sample[~is_repeat(sample)]
     checks.check_count(len(distinct), " at different places")
@@ -144,15 +137,14 @@ def _around_centres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
         "and the mean too high. Give window, or a table with both ends of each fibre."
     )
     if thin:
-        return Specimen(
-            window, [warning] * (not is_hull), (0.0, float(np.exp(fit.excess * is_hull)) / max(1 - share, 1e-3) - 1)
-        )
+        larger = (float(np.exp(fit.excess)) if is_hull else 1.0) / max(1 - share, 1e-3) - 1
+        return Outline(window, [] if is_hull else [warning], (0.0, larger))
     # Around even centres, the window has been grown by what they leave on average.
-    return Specimen(window, [], (0.0, _BY_CHANCE / len(read.fibres) + _HULL_DOUBT * is_hull))
+    return Outline(window, [], (0.0, _BY_CHANCE / len(read.fibres) + _HULL_UNCERTAINTY * is_hull))
 
 
-def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
-    n = read.figures["n_fibres"]
+def _around_fibres(job: Job, read: FibreSet, traces: Traces) -> Outline:
+    n = read.count
     if traces.table is read.fibres and traces.lined:
         rim = read.sample["ends"].reshape(-1, read.fibres.d)[:, traces.columns]
         sample = rim[2 * np.arange(len(rim) // 2) + np.arange(len(rim) // 2) % 2]
@@ -165,66 +157,66 @@ def _around_fibres(job: Job, read: ReadFibres, traces: Traces) -> Specimen:
     simple = fit.simple.window(fitting.reach(fit.simple, rim), _WORTH["sawn"] * n)
     kind = _kind(read, simple, fit.corners)
     shape = fit.hull if _is_cropped(read, simple) else fit.shape(_MISSING[kind])
-    overshoot = _OVERSHOOT * read.recognised.get("cell", 0) * read.voxel
+    overshoot = _OVERSHOOT * read.source.cell * read.source.resolution
     window = shape.window(traces.reach(job.space, shape) - overshoot * shape.oblique, _WORTH[kind] * n)
     free = np.ones((2, window.ndim), bool)
-    if "shape" in read.recognised:
+    if read.source.voxels:
         scan, round_ = Scanned.of(read, traces.columns), window.describe()["kind"] in ("cylinder", "disc")
         reaches = scan.could_be(simple) and scan.is_reached(rim, _NEAR_SIDE, _MISSED_SIDE / n)
-        no_air = "clarity" in read.recognised and job.settings.window != OUTLINE
+        no_air = isinstance(read.source, GreySource) and job.settings.window != OUTLINE
         inside = (no_air or reaches or scan.is_filled(rim, _NEAR_SIDE)) and not round_
         if inside and (job.settings.window != OUTLINE or scan.could_be(window)):
             return _whole_scan(job, read, scan.window, rim)
         window = scan.within(window, _NEAR_SIDE)
         free = round_ | ~np.isclose(window.bounds, scan.window.bounds, rtol=0, atol=1e-6 * window.size.min())
     # A fibre's axis keeps its radius away from a mould, and blur moves a surface by up to a voxel.
-    skin = max(read.voxel, read.thickness / 2) * float((free / window.size).sum())
-    doubt = skin + _BY_CHANCE / n * free.mean() + _HULL_DOUBT * (window.describe()["kind"] == "convex hull")
-    return Specimen(window, [], (doubt / 2, doubt))
+    skin = max(read.source.resolution, read.thickness / 2) * float((free / window.size).sum())
+    uncertainty = skin + _BY_CHANCE / n * free.mean() + _HULL_UNCERTAINTY * (window.describe()["kind"] == "convex hull")
+    return Outline(window, [], (uncertainty / 2, uncertainty))
 
 
-def _kind(read: ReadFibres, window: Window, corners: Array) -> str | None:
+def _kind(read: FibreSet, window: Window, corners: Array) -> str | None:
     """Whether the specimen is "sawn" or "cast", where the fibres' ends tell."""
     if not read.has_ends or window.ndim < read.fibres.d:
         return None
     ends = read.sample["ends"][:: len(read.sample["ends"]) // _FEW_ENDS + 1]
     ends = ends[geometry.chords(ends) > 0]
-    reach = cuts.reach_of(float(np.median(geometry.chords(ends))), read.thickness, read.voxel)
+    reach = cuts.reach_of(float(np.median(geometry.chords(ends))), read.thickness, read.source.resolution)
     sawn = (
-        cuts.SawEvidence.of(window, ends, reach).are_clear
-        or cuts.SawEvidence.of(Polytope(corners), ends, reach).are_clear
+        cuts.SawEvidence.of(window, ends, reach).is_clear
+        or cuts.SawEvidence.of(Polytope(corners), ends, reach).is_clear
     )
     return "sawn" if sawn else "cast"
 
 
-def _is_cropped(read: ReadFibres, window: Window) -> bool:
+def _is_cropped(read: FibreSet, window: Window) -> bool:
     """Whether a shape reaches clearly beyond the scan, which has then cut the specimen."""
-    if "shape" not in read.recognised or window.ndim < read.fibres.d or isinstance(window, Box):
+    if not read.source.voxels or window.ndim < read.fibres.d or isinstance(window, Box):
         return False
     if (scan := Scanned.of(read)).is_oblique:
         return scan.share_of(window) < 1 - _CROPPED
     return bool((abs(np.clip(window.bounds, *read.scan_box) - window.bounds) > _CROPPED * window.size).any())
 
 
-def _whole_scan(job: Job, read: ReadFibres, scan: Window, rim: Array) -> Specimen:
-    empty, n = 1 - Polytope(rim).volume / scan.volume, read.figures["n_fibres"]
-    grains = read.fibres.d == 3 and not (read.has_ends or read.estimated)
-    if empty < _HULL_DOUBT + max(_CORNERS, grains * _GRAINS * np.log(n) ** 2) / n:
-        return Specimen(scan, [])
-    outline = ", or window='outline' (--window outline)" * (job.settings.window != OUTLINE)
+def _whole_scan(job: Job, read: FibreSet, scan: Window, rim: Array) -> Outline:
+    empty, n = 1 - Polytope(rim).volume / scan.volume, read.count
+    grains = read.fibres.d == 3 and not (read.has_ends or read.estimated_count)
+    if empty < _HULL_UNCERTAINTY + max(_CORNERS, grains * _GRAINS * np.log(n) ** 2) / n:
+        return Outline(scan, [])
+    outline = "" if job.settings.window == OUTLINE else ", or window='outline' (--window outline)"
     warning = (
         f"The whole scan is taken for material, but {empty:.0%} of it, at its corners or edges, holds no fibres. If "
         f"that is air, the mean is too low: give window{outline}."
     )
-    return Specimen(scan, [warning], (_MORE * empty / (1 - empty), 0.0))
+    return Outline(scan, [warning], (_MORE * empty / (1 - empty), 0.0))
 
 
-def _strays(read: ReadFibres, sample: Array, columns: list[int]) -> list[str]:
+def _strays(read: FibreSet, sample: Array, columns: list[int]) -> list[str]:
     bulk = np.quantile(sample, _BULK, axis=0, method="nearest")
     whole = np.array([read.fibres.lo, read.fibres.hi])[:, columns]
     if len(sample) < _ENOUGH or not (abs(whole - bulk) > _FAR * np.ptp(bulk, axis=0)).any():
         return []
     return [
-        f"A few fibres lie far from the rest: 99 % are within {span(*bulk)} {read.unit}, and all within "
+        f"A few fibres lie far from the rest: 99 % are within {span(*bulk)} {read.frame.unit}, and all within "
         f"{span(*whole)}. The window was stretched to hold them. If they are strays, give window."
     ]

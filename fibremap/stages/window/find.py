@@ -1,21 +1,23 @@
 """Settle the window and the grid, and mark the fibres that lie outside."""
 
-from dataclasses import dataclass
+from dataclasses import fields, replace
 
 import numpy as np
 
 from fibremap.job import capacity
 from fibremap.job.context import Job
-from fibremap.stages.read import ReadFibres
+from fibremap.specimen import faces
+from fibremap.specimen.fibre_set import FibreSet
+from fibremap.specimen.outline.found import Outline
+from fibremap.specimen.specimen import Specimen
 from fibremap.stages.window import automatic, masks, status
 from fibremap.stages.window.scanned import Scanned
 from fibremap.store.grid import Grid
-from fibremap.summary import keys
 from fibremap.summary.formatting import span
 from fibremap.window_option import OUTLINE, Mask, is_mesh
 from ingestion.fibres import geometry
 from kdecore import checks
-from kdecore.arrays import Array, Readable
+from kdecore.arrays import Array
 from kdecore.errors import InputError
 from kdecore.patterns.rounding import Rounding
 from kdecore.windows import Voxels, Window
@@ -30,83 +32,64 @@ _THROUGH = 0.8
 """Of continuous fibres, this share span this share of the window, and of their own length, along an axis."""
 
 
-@dataclass(frozen=True)
-class Located:
-    specimen: Window
-    """The window before any projection."""
-    window: Window
-    grid: Grid
-    status: Readable
-    """Of each fibre: `OUTSIDE`, `INSIDE` or `REPEAT`."""
-    rounding: Rounding | None
-    doubt: tuple[float, float]
-    """The shares by which the specimen's true volume may be smaller, and larger."""
-    figures: keys.WindowFigures
-    warnings: tuple[str, ...]
-
-
-def find_window(job: Job, read: ReadFibres) -> Located:
-    settings = job.settings
-    found = _in_space(job, read)
-    specimen = found.window
-    window, of_projection = _projected(job, read, specimen)
+def find_window(job: Job, read: FibreSet) -> Specimen:
+    settings, frame = job.settings, read.frame
+    outline = automatic.fitted(job, read) if isinstance(settings.window, str) else _given(job, read, settings.window)
+    if isinstance(outline.shape, Voxels) and not outline.is_given:
+        outline = replace(outline, made_from=OUTLINE)
+    window, of_projection = _projected(job, read, outline.shape)
     settings.plan.check_window(window)
-    grid = Grid.over(window, read.axes, read.unit, job.space.tile, grid=settings.grid, cell=settings.spacing)
+    grid = Grid.over(window, frame.axes, frame.unit, job.space.tile, grid=settings.grid, cell=settings.spacing)
     capacity.check_grid(job, grid, len(read.fibres))
 
-    seen = read.sample["centres"][:, read.columns]
-    within = seen[window.contains(seen)]
-    # Where fibres are spread along their courses, their centres may lie as they will.
+    centres = read.sample["centres"][:, frame.columns]
+    within = centres[window.contains(centres)]
+    # Where fibres are spread along their centre lines, their centres may lie as they will.
     enough = len(within) >= checks.FEWEST and (settings.measure == "count" or not (read.has_ends or read.centre_lines))
-    rounding = _rounding(within, window) if enough and settings.bandwidth is None and not read.estimated else None
-    marked = status.mark(job, read, specimen, rounding)
+    rounding = _rounding(within, window) if enough and settings.bandwidth is None and not read.estimated_count else None
+    marked = status.mark(job, read, outline.shape, rounding)
     if enough:
         _check_countable(read, window)
         checks.check_not_flat(within)
-    figures: keys.WindowFigures = {
-        "n_inside": marked.inside,
-        "n_outside": len(read.fibres) - marked.inside,
-        "n_repeated": marked.repeated,
-        "window": window.describe() | {"auto": isinstance(settings.window, str)},
-        "window_volume": window.volume,
-    }
-    if isinstance(specimen, Voxels) and (figures["window"]["auto"] or (settings.mask and is_mesh(settings.mask))):
-        figures["window"]["made_from"] = "mesh" if settings.mask else OUTLINE
-    if found.from_air:
-        figures["window"]["from_air"] = True
-    if rounding:
-        figures["rounding"] = rounding.steps.tolist()
-    warnings = (*found.warnings, *of_projection, *marked.warnings, *_coarse(read, window, rounding))
-    return Located(specimen, window, grid, marked.status, rounding, found.doubt, figures, warnings)
+    warnings = (*read.warnings, *outline.warnings, *of_projection, *marked.warnings, *_coarse(read, window, rounding))
+    return Specimen(
+        **{field.name: getattr(read, field.name) for field in fields(read) if field.name != "warnings"},
+        warnings=warnings,
+        outline=outline,
+        faces=faces.examined(read, outline, window),
+        window=window,
+        grid=grid,
+        status=marked.status,
+        n_inside=marked.inside,
+        n_repeated=marked.repeated,
+        rounding=rounding,
+    )
 
 
-def _in_space(job: Job, read: ReadFibres) -> automatic.Specimen:
-    given = job.settings.window
-    if isinstance(given, str):
-        return automatic.fitted(job, read)
-    window, warnings = masks.take_in(job, read, given) if isinstance(given, Mask) else (given, [])
+def _given(job: Job, read: FibreSet, given: Window | Mask) -> Outline:
+    window, warnings = masks.window_of(job, read, given) if isinstance(given, Mask) else (given, [])
     if window.ndim > read.fibres.d:
         raise InputError("The window is 3D and the fibres are 2D. Give a 2D window, or check the table's columns.")
-    if "shape" in read.recognised and window.ndim == read.fibres.d:
-        seen = Scanned.of(read).share_of(window)
-        if seen < _IN_SCAN:
-            warnings.append(
-                f"The window, {span(*window.bounds)} {read.unit}, reaches beyond the scan, {span(*read.scan_box)}. No "
-                "fibre can be seen there, so the mean is too low. Give the part that was scanned."
-            )
-            return automatic.Specimen(window, warnings, (1 / max(seen, 0.01) - 1, 0.0))
-    return automatic.Specimen(window, warnings)
+    smaller = 0.0
+    if read.source.voxels and window.ndim == read.fibres.d and (share := Scanned.of(read).share_of(window)) < _IN_SCAN:
+        smaller = 1 / max(share, 0.01) - 1
+        warnings.append(
+            f"The window, {span(*window.bounds)} {read.frame.unit}, reaches beyond the scan, {span(*read.scan_box)}. "
+            "No fibre can be seen there, so the mean is too low. Give the part that was scanned."
+        )
+    made_from = "mesh" if isinstance(given, Mask) and is_mesh(given) else None
+    return Outline(window, warnings, (smaller, 0.0), is_given=True, made_from=made_from)
 
 
-def _projected(job: Job, read: ReadFibres, specimen: Window) -> tuple[Window, list[str]]:
+def _projected(job: Job, read: FibreSet, shape: Window) -> tuple[Window, list[str]]:
     """The window on the map's axes, and warnings."""
-    if specimen.ndim == len(read.axes):
-        return specimen, []
-    if specimen.ndim < len(read.axes):
+    if shape.ndim == len(read.frame.axes):
+        return shape, []
+    if shape.ndim < len(read.frame.axes):
         raise InputError("The window is 2D and the fibres are 3D. Give a 3D window, or a plane to project on.")
-    along = ({0, 1, 2} - set(read.columns)).pop()
-    projection = masks.stored_projection(job.draft, read.axes, specimen.projection(along))
-    if specimen.volume >= _EVENLY_THICK * projection.volume * specimen.size[along]:
+    along = ({0, 1, 2} - set(read.frame.columns)).pop()
+    projection = masks.stored_projection(job.draft, read.frame.axes, shape.projection(along))
+    if shape.volume >= _EVENLY_THICK * projection.volume * shape.size[along]:
         return projection, []
     return projection, [
         f"The specimen's thickness along {'xyz'[along]} varies, so this projection shows more fibres where it is "
@@ -114,11 +97,11 @@ def _projected(job: Job, read: ReadFibres, specimen: Window) -> tuple[Window, li
     ]
 
 
-def _check_countable(read: ReadFibres, window: Window) -> None:
-    if not read.has_ends or "fibre_length" in read.recognised:
+def _check_countable(read: FibreSet, window: Window) -> None:
+    if not read.has_ends or read.source.sheet.length:
         return
     ends = read.sample["ends"]
-    spans = abs(np.subtract(*np.split(ends, 2, axis=1)))[:, read.columns]
+    spans = abs(np.subtract(*np.split(ends, 2, axis=1)))[:, read.frame.columns]
     through = (spans > _THROUGH * window.size) & (spans > _THROUGH * geometry.chords(ends)[:, None])
     if (through.mean(axis=0) > _THROUGH).any():
         raise InputError(
@@ -132,8 +115,10 @@ def _rounding(sample: Array, window: Window) -> Rounding | None:
     return rounding if rounding.steps.any() else None
 
 
-def _coarse(read: ReadFibres, window: Window, rounding: Rounding | None) -> list[str]:
+def _coarse(read: FibreSet, window: Window, rounding: Rounding | None) -> list[str]:
     if not rounding or not (rounding.steps > window.size / _COARSE_STEPS).any():
         return []
-    steps = ", ".join(f"{axis} to {step:.4g}" for axis, step in zip(read.axes, rounding.steps, strict=True) if step)
-    return [f"The coordinates are coarsely rounded ({steps} {read.unit}). Each fibre was spread over its step."]
+    steps = ", ".join(
+        f"{axis} to {step:.4g}" for axis, step in zip(read.frame.axes, rounding.steps, strict=True) if step
+    )
+    return [f"The coordinates are coarsely rounded ({steps} {read.frame.unit}). Each fibre was spread over its step."]

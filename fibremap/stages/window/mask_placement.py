@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from fibremap.settings import Settings
-from fibremap.stages.read import ReadFibres
+from fibremap.specimen.fibre_set import FibreSet
 from fibremap.summary.formatting import by, span
 from fibremap.window_option import Mask
 from ingestion import scale, units
 from ingestion.images.volume import Volume
 from ingestion.placement import Affine
-from ingestion.recognised import InFile
+from ingestion.source import InFile
 from kdecore.arrays import Array, Shape
 from kdecore.errors import InputError
 from kdecore.windows.base import point
@@ -21,11 +21,11 @@ _Placed = tuple[Affine, list[str]]
 _BY_HAND = "fibremap.Mask(path, voxel_size=..., origin=...)"
 
 
-def of(settings: Settings, read: ReadFibres, mask: Mask, values: Volume) -> _Placed:
-    d, scan = len(values.shape), read.recognised.get("in_file")
+def of(settings: Settings, read: FibreSet, mask: Mask, values: Volume) -> _Placed:
+    d, scan = len(values.shape), read.source.voxels.in_file if read.source.voxels else None
     own = _in_space_of(scan, values.affine) if mask.voxel_size is None or mask.origin is None else None
     if mask.voxel_size is not None:
-        size = units.per_axis(units.lengths(mask.voxel_size, "The mask's voxel_size", read.unit), d, "voxel_size")
+        size = units.per_axis(units.lengths(mask.voxel_size, "The mask's voxel_size", read.frame.unit), d, "voxel_size")
         placed, warnings = own.resized(size) if own else _from_corner_of(scan, size), list[str]()
     elif scan:
         placed, warnings = _on_scan(settings, read, scan, values.shape, own)
@@ -36,7 +36,7 @@ def of(settings: Settings, read: ReadFibres, mask: Mask, values: Volume) -> _Pla
     lo, hi = placed.bounds(values.shape)
     if own and d == read.fibres.d and ((lo > read.fibres.hi) | (hi < read.fibres.lo)).any():
         raise InputError(
-            f"By its header the mask spans {span(lo, hi)} {read.unit}, and the fibres span "
+            f"By its header the mask spans {span(lo, hi)} {read.frame.unit}, and the fibres span "
             f"{span(read.fibres.lo, read.fibres.hi)}. Check unit; or set the header and its directions aside with "
             f"{_BY_HAND}."
         )
@@ -45,16 +45,15 @@ def of(settings: Settings, read: ReadFibres, mask: Mask, values: Volume) -> _Pla
 
 def _in_space_of(scan: InFile | None, own: Affine | None) -> Affine | None:
     """The two may name different anatomical spaces."""
-    space = scan and scan["stated"] and scan["stated"]["space"]
+    space = scan.stated.space if scan and scan.stated else None
     return own.times(np.multiply(space, own.space)) if space and own and own.space else own
 
 
 def _from_corner_of(scan: InFile | None, size: Array) -> Affine:
     """With a scan's origin and directions."""
-    if not scan or len(scan["shape"]) != len(size):
+    if not scan or len(scan.shape) != len(size):
         return Affine.along_axes(size)
-    placed = Affine.restored(scan["placed"])
-    return replace(placed.resized(size), origin=placed.origin)
+    return replace(scan.placed.resized(size), origin=scan.placed.origin)
 
 
 def _says_where(header: Affine | None) -> bool:
@@ -62,9 +61,9 @@ def _says_where(header: Affine | None) -> bool:
     return bool(header and (header.space or not header.is_bare))
 
 
-def _on_scan(settings: Settings, read: ReadFibres, scan: InFile, shape: Shape, own: Affine | None) -> _Placed:
-    placed, stated = Affine.restored(scan["placed"]), Affine.restored(scan["stated"]) if scan["stated"] else None
-    header, alike = stated or Affine.in_voxels(read.fibres.d), tuple(scan["shape"]) == shape
+def _on_scan(settings: Settings, read: FibreSet, scan: InFile, shape: Shape, own: Affine | None) -> _Placed:
+    placed, stated = scan.placed, scan.stated
+    header, alike = stated or Affine.in_voxels(read.fibres.d), tuple(scan.shape) == shape
     if alike and not (_says_where(own) and _says_where(stated)):
         return placed, []
     found, warnings = None, list[str]()
@@ -76,7 +75,7 @@ def _on_scan(settings: Settings, read: ReadFibres, scan: InFile, shape: Shape, o
         warning = (
             "voxel_size has replaced the scan's, and the mask keeps its own. Check that it still lies on the scan."
         )
-        warnings = [warning] * (not stated.has_sides(placed.sides))
+        warnings = [] if stated.has_sides(placed.sides) else [warning]
     if alike and own and not (found and (not own.is_bare or _covers(found, shape, read))):
         warning = (
             "The mask's header does not fit the scan's. As it has the scan's shape, it lies on it voxel for voxel."
@@ -84,43 +83,48 @@ def _on_scan(settings: Settings, read: ReadFibres, scan: InFile, shape: Shape, o
         return placed, [warning]
     if found:
         return found, warnings
-    unit = "Give the unit of its header, or " * bool(own and own.unit == units.FILE_UNIT and read.unit == units.MM)
+    lacks_unit = own and own.unit == units.FILE_UNIT and read.frame.unit == units.MM
+    give = "Give the unit of its header, or" if lacks_unit else "Give"
     raise InputError(
-        f"The mask has shape {shape} and the scan {tuple(scan['shape'])}. {unit or 'Give '}a mask of the scan's shape, "
+        f"The mask has shape {shape} and the scan {tuple(scan.shape)}. {give} a mask of the scan's shape, "
         f"or {_BY_HAND}."
     )
 
 
-def _covers(placed: Affine, shape: Shape, read: ReadFibres) -> bool:
-    return np.allclose(placed.bounds(shape), read.scan_box, rtol=0, atol=read.voxel / 10)
+def _covers(placed: Affine, shape: Shape, read: FibreSet) -> bool:
+    return np.allclose(placed.bounds(shape), read.scan_box, rtol=0, atol=read.source.resolution / 10)
 
 
-def _on_table(settings: Settings, read: ReadFibres, shape: Shape, own: Affine | None) -> _Placed:
+def _on_table(settings: Settings, read: FibreSet, shape: Shape, own: Affine | None) -> _Placed:
     d = len(shape)
-    size = scale.voxel_size(settings.reading, d) if settings.voxel_size is not None and read.unit == units.MM else None
+    size = (
+        scale.voxel_size(settings.reading, d)
+        if settings.voxel_size is not None and read.frame.unit == units.MM
+        else None
+    )
     counted, warnings = Affine.along_axes(np.ones(d) if size is None else size), list[str]()
     if own and size is not None and (own.unit != units.MM or own.presumed):
         warning = f"The mask gives a voxel size of {by(own.sides)} mm. voxel_size was used instead."
-        warnings = [warning] * (own.presumed and not counted.has_sides(own.sides))
+        warnings = [warning] if own.presumed and not counted.has_sides(own.sides) else []
         own = replace(own.resized(size), unit=units.MM, presumed=False)
     taken = "The table's coordinates were taken to count the mask's voxels."
-    if own and "resolution" in read.recognised and (read.unit != units.MM or counted.has_sides(own.sides)):
+    if own and read.source.resolution and (read.frame.unit != units.MM or counted.has_sides(own.sides)):
         lo, hi = counted.bounds(shape)
-        columns = read.columns if d < read.fibres.d else list(range(read.fibres.d))
+        columns = read.frame.columns if d < read.fibres.d else list(range(read.fibres.d))
         if d == len(columns) and ((read.fibres.lo[columns] >= lo) & (read.fibres.hi[columns] <= hi)).all():
-            return counted, warnings + [f"{taken} The place in its header was not used."] * (not own.is_bare)
+            return counted, warnings if own.is_bare else [*warnings, f"{taken} The place in its header was not used."]
     if found := own and _as_stated(settings, read, shape, own):
         return found, warnings
-    if size is None and read.unit == units.MM:
+    if size is None and read.frame.unit == units.MM:
         raise InputError("The size of the mask's voxels is not known. Give voxel_size (--voxel-size 20um).")
-    return counted, [f"{taken} If they do not, give unit and voxel_size."] * (read.unit == units.FILE_UNIT)
+    return counted, [f"{taken} If they do not, give unit and voxel_size."] if read.frame.unit == units.FILE_UNIT else []
 
 
-def _as_stated(settings: Settings, read: ReadFibres, shape: Shape, own: Affine) -> Affine | None:
+def _as_stated(settings: Settings, read: FibreSet, shape: Shape, own: Affine) -> Affine | None:
     """None if its unit cannot be related to that of the fibres."""
-    if read.unit != units.MM:
-        return own if read.unit == (units.FILE_UNIT if own.presumed else own.unit) else None
-    readings = [own] * (own.unit == units.MM)
+    if read.frame.unit != units.MM:
+        return own if read.frame.unit == (units.FILE_UNIT if own.presumed else own.unit) else None
+    readings = [own] if own.unit == units.MM else []
     if (own.presumed or own.unit == units.FILE_UNIT) and (size := units.in_mm(settings.unit or "")):
         readings.append(own.times(size))
 

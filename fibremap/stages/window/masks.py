@@ -7,8 +7,8 @@ import numpy as np
 
 from fibremap import window_option
 from fibremap.job.context import Job
+from fibremap.specimen.fibre_set import FibreSet
 from fibremap.specimen.outline.mesh_filling import Filled
-from fibremap.stages.read import ReadFibres
 from fibremap.stages.window import mask_placement
 from fibremap.store.draft import Draft
 from fibremap.store.windows import MASK
@@ -30,7 +30,7 @@ _OTHER_UNIT, _FILLS = 0.05, 0.8
 _MESH_ERROR = 0.03
 
 
-def take_in(job: Job, read: ReadFibres, mask: Mask) -> tuple[Window, list[str]]:
+def window_of(job: Job, read: FibreSet, mask: Mask) -> tuple[Window, list[str]]:
     """The window, and warnings."""
     values = window_option.opened(mask)
     if isinstance(values, Mesh):
@@ -45,20 +45,22 @@ def take_in(job: Job, read: ReadFibres, mask: Mask) -> tuple[Window, list[str]]:
     return over_box(job, read, cells, lo, hi - lo, in_file), warnings
 
 
-def over_box(job: Job, read: ReadFibres, values: Readable, lo: Array, size: Array, in_file: bool = False) -> Voxels:
+def over_box(job: Job, read: FibreSet, values: Readable, lo: Array, size: Array, in_file: bool = False) -> Voxels:
     """The window of voxels that fill a box. Workers read those that are `in_file`."""
     spacing = size / values.shape[::-1]
     return _stored(job, read, values, spacing, lo + spacing / 2, in_file)
 
 
-def _of_mesh(job: Job, read: ReadFibres, mask: Mask, mesh: Mesh) -> tuple[Window, list[str]]:
+def _of_mesh(job: Job, read: FibreSet, mask: Mask, mesh: Mesh) -> tuple[Window, list[str]]:
     unit = mask.unit or job.settings.unit
     factor = (
-        float(units.lengths(f"1{unit}", "The mesh's unit", read.unit)[0]) if unit and not units.is_voxel(unit) else 1.0
+        float(units.lengths(f"1{unit}", "The mesh's unit", read.frame.unit)[0])
+        if unit and not units.is_voxel(unit)
+        else 1.0
     )
     filled = Filled.of(mesh.triangles * factor)
     sizes = (
-        f"The mesh spans {span(filled.lo, filled.lo + filled.size)} {read.unit} and the fibres "
+        f"The mesh spans {span(filled.lo, filled.lo + filled.size)} {read.frame.unit} and the fibres "
         f"{span(read.fibres.lo, read.fibres.hi)}. Check its place and unit: fibremap.Mask(path, unit=...) gives the "
         "mesh one of its own."
     )
@@ -73,20 +75,22 @@ def _of_mesh(job: Job, read: ReadFibres, mask: Mask, mesh: Mesh) -> tuple[Window
             "The mesh's bodies overlap, or its walls are too thin for its size. Unite them into one solid, cut to "
             "the part that was scanned."
         )
-    return window, [f"The fibres fill only part of the mesh, so the mean may be too low. {sizes}"] * (share < _FILLS)
+    if share < _FILLS:
+        return window, [f"The fibres fill only part of the mesh, so the mean may be too low. {sizes}"]
+    return window, []
 
 
-def _stored(job: Job, read: ReadFibres, values: Readable, spacing: Array, origin: Array, in_file: bool) -> Voxels:
+def _stored(job: Job, read: FibreSet, values: Readable, spacing: Array, origin: Array, in_file: bool) -> Voxels:
     d = len(values.shape)
     grain = values.chunks if isinstance(values, Volume) else (READ[d],) * d
     # Each task reads whole pieces of the file, and writes whole chunks.
     chunks = tuple(min(side, READ[d]) for side in grain)
     parts = blocks(values.shape, [side // chunk * chunk for side, chunk in zip(grain, chunks, strict=True)])
     stored: Stored
-    if d > len(read.axes):
+    if d > len(read.frame.axes):
         stored = job.space.array("mask", values.shape, chunks, "uint8")
     else:
-        stored = job.draft.array(MASK, read.axes[::-1], values.shape, chunks, "uint8")
+        stored = job.draft.array(MASK, read.frame.axes[::-1], values.shape, chunks, "uint8")
     copy = partial(_copy, values, stored)
     found = job.space.map("copy mask", copy, parts) if in_file else [copy(part) for part in parts]
     found_values = np.unique(np.concatenate(found))

@@ -4,26 +4,25 @@ import numpy as np
 
 from fibremap.job.context import Job
 from fibremap.specimen.outline import against_air
-from fibremap.stages.read import ReadFibres
-from fibremap.stages.window.find import Located
+from fibremap.specimen.specimen import Specimen
 from fibremap.store.layout import OUTSIDE, PORE, SCAN_VIEWS
 from kdecore.windows import Box
 
 
-def write(job: Job, read: ReadFibres, located: Located) -> None:
-    if not (read.seen and job.draft.is_store):
+def write(job: Job, specimen: Specimen) -> None:
+    if not ((voxels := specimen.source.voxels) and job.draft.is_store):
         return
     # An oblique scan is shown along its own axes, as if it were turned back about its middle.
-    voxel, oblique = np.array(read.recognised["voxel_size"]), "turn" in read.recognised
-    corner = read.scan_box.mean(axis=0) - voxel * read.recognised["shape"][::-1] / 2
-    for number, view in enumerate(read.seen.views):
+    voxel, oblique, outline = voxels.scaling.factor, voxels.scaling.turn is not None, specimen.outline.shape
+    corner = specimen.scan_box.mean(axis=0) - voxel * voxels.shape[::-1] / 2
+    for number, view in enumerate(specimen.source.slices):
         first, last = np.array([(s.start, s.stop) for s in view.block[::-1]]).T
         shown = [k for k in range(len(voxel)) if len(voxel) - 1 - k != view.normal]
         index = np.stack(
             np.meshgrid(*against_air.centres(Box(first, last), view.values.shape)[::-1], indexing="ij"), -1
         )
-        points = read.placement.place(index.reshape(-1, len(voxel))[:, ::-1] - 0.5)
-        inside = located.specimen.contains(points if located.specimen.ndim == len(voxel) else points[:, read.columns])
+        points = specimen.placement.place(index.reshape(-1, len(voxel))[:, ::-1] - 0.5)
+        inside = outline.contains(points if outline.ndim == len(voxel) else points[:, specimen.frame.columns])
         marks = np.where(inside.reshape(view.values.shape), view.air * PORE, OUTSIDE)
         group, dims = f"{SCAN_VIEWS}/{number}", ["xyz"[k] for k in shown[::-1]]
         lo, hi = (corner + [first, last] * voxel).tolist()
@@ -33,4 +32,4 @@ def write(job: Job, read: ReadFibres, located: Located) -> None:
             job.draft.small(f"{group}/{name}", dims, flat.astype(np.uint8), **about)
         if len(view.points):
             places = (corner + (view.points[:, ::-1] + 0.5) * voxel)[:, shown]
-            job.draft.small(f"{group}/traces", ["point", "axis"], places, units=read.unit)
+            job.draft.small(f"{group}/traces", ["point", "axis"], places, units=specimen.frame.unit)

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from fibremap.stages.read import ReadFibres
+from fibremap.specimen.fibre_set import FibreSet
 from ingestion.placement import Affine
 from kdecore.arrays import Array, Shape
 from kdecore.windows import Box, Cylinder, Polytope, Window
@@ -25,11 +25,13 @@ class Scanned:
     is_oblique: bool
 
     @classmethod
-    def of(cls, read: ReadFibres, columns: list[int] | None = None) -> "Scanned":
+    def of(cls, read: FibreSet, columns: list[int] | None = None) -> "Scanned":
         """Seen on some of the coordinates, or on all."""
+        voxels = read.source.voxels
+        assert voxels
         if columns is None or len(columns) == read.fibres.d:
-            return cls(read.placement, tuple(read.recognised["shape"]), "turn" in read.recognised)
-        (lo, hi), counts = read.scan_box[:, columns], np.array(read.recognised["shape"][::-1])[columns]
+            return cls(read.placement, voxels.shape, voxels.scaling.turn is not None)
+        (lo, hi), counts = read.scan_box[:, columns], np.array(voxels.shape[::-1])[columns]
         return cls(Affine.along_axes(side := (hi - lo) / counts, lo + side / 2), tuple(counts[::-1]), False)
 
     @property

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fibremap.job.context import Job
-from fibremap.stages.read import ReadFibres
+from fibremap.specimen.fibre_set import FibreSet
 from fibremap.summary.formatting import span
 from ingestion.fibres.sorting import TASK_ROWS, SortedFibres
 from ingestion.fibres.stored_points import INSIDE, OUTSIDE, REPEAT
@@ -37,12 +37,12 @@ class _Counts(NamedTuple):
     repeated: PerTask
 
 
-def mark(job: Job, read: ReadFibres, window: Window, rounding: Rounding | None) -> Marked:
+def mark(job: Job, read: FibreSet, window: Window, rounding: Rounding | None) -> Marked:
     fibres, n = read.fibres, len(read.fibres)
     meanings = {"flag_values": [OUTSIDE, INSIDE, REPEAT], "flag_meanings": "outside inside repeat"}
     status = job.draft.array("fibres/status", ["fibre"], (n,), (min(TASK_ROWS, n),), "uint8", **meanings)
     # Where every axis is rounded, fibres share places by chance.
-    work = partial(_status, fibres, window, read.columns, not (rounding and rounding.steps.all()), status)
+    work = partial(_status, fibres, window, read.frame.columns, not (rounding and rounding.steps.all()), status)
     counts = collect(job.space, "status", work, fibres.row_chunks(), _Counts)
     outside, distinct, repeated = (int(count.sum()) for count in counts)
     # An outline's steps leave a few out, as do a scan's specks.
@@ -58,17 +58,19 @@ def mark(job: Job, read: ReadFibres, window: Window, rounding: Rounding | None) 
     return Marked(status, distinct + repeated, repeated, warnings)
 
 
-def _left_out(read: ReadFibres, window: Window, outside: int) -> str:
+def _left_out(read: FibreSet, window: Window, outside: int) -> str:
     """A warning, or an error if too few are left."""
     n = len(read.fibres)
-    spans = f"The fibres span {span(read.fibres.lo, read.fibres.hi)} {read.unit} and the window {span(*window.bounds)}"
+    fibres, unit = span(read.fibres.lo, read.fibres.hi), read.frame.unit
+    spans = f"The fibres span {fibres} {unit} and the window {span(*window.bounds)}"
     if n - outside < checks.FEWEST and not read.of_voxels:
         raise InputError(
             f"Too few fibres lie inside the window: {n - outside} of {n:,}. {spans}. Check window and unit."
         )
-    if read.estimated:
+    if read.estimated_count:
         return f"{outside / n:.1%} of the mask's cells lie outside the window and are left out."
-    return f"{outside:,} of {n:,} fibres lie outside the window and are left out." + f" {spans}." * (outside > n / 2)
+    warning = f"{outside:,} of {n:,} fibres lie outside the window and are left out."
+    return f"{warning} {spans}." if outside > n / 2 else warning
 
 
 def _status(

@@ -1,4 +1,4 @@
-"""Where the fibres show the material to be: their voxels, courses or ends, or else their centres.
+"""Where the fibres show the material to be: their voxels, centre lines or ends, or else their centres.
 
 Nothing here depends on what is mapped, so the window does not either.
 """
@@ -9,11 +9,12 @@ from functools import partial
 
 import numpy as np
 
+from fibremap.specimen.fibre_set import FibreSet
 from fibremap.specimen.outline import fitting
-from fibremap.stages.read import ReadFibres
 from ingestion.fibres import geometry
 from ingestion.fibres.chunked import ChunkedRows, Rows
 from ingestion.fibres.sorting import SortedFibres
+from ingestion.source import MaskSource
 from kdecore import checks
 from kdecore.arrays import Array, Shape
 from kdecore.patterns.hashing import uniform
@@ -35,11 +36,11 @@ class Traces:
     """If its rows are bare cells of a mask: the volume up to which one may be noise."""
 
     @classmethod
-    def of(cls, read: ReadFibres, columns: list[int]) -> "Traces":
-        if read.estimated:
-            few = min(_SPECK, read.recognised["thickness"])
-            return cls(read.fibres, False, columns, (few - 0.5) * float(np.prod(read.recognised["voxel_size"])))
-        if "shape" in read.recognised:
+    def of(cls, read: FibreSet, columns: list[int]) -> "Traces":
+        if isinstance(source := read.source, MaskSource) and source.estimated_count and source.voxels:
+            few = min(_SPECK, source.thickness)
+            return cls(read.fibres, False, columns, (few - 0.5) * float(source.voxels.scaling.factor.prod()))
+        if read.source.voxels:
             return cls(read.centre_lines or read.fibres, False, columns)
         lined = read.has_ends and not read.chosen_by_centre
         return cls(read.centre_lines if lined and read.centre_lines else read.fibres, lined, columns)
@@ -47,7 +48,9 @@ class Traces:
     def sample(self, space: Workspace, count: int) -> tuple[Array, Array]:
         """About `count` points, or as many as make a good sample; and the corners of the hull of all."""
         share = min(count, _SAMPLE) / len(self.table) / (1 + self.lined)
-        found = np.vstack(space.map("window sample", partial(self._sample, share), self._parts()))
+        found = np.vstack(
+            space.map(f"window sample {count} {self.columns}", partial(self._sample, share), self._parts())
+        )
         return found[found[:, -1] == 0, :-1], found[:, :-1]
 
     def reach(self, space: Workspace, shape: fitting.Shape) -> Array:
@@ -85,7 +88,9 @@ class Traces:
         corners = points = self._points(part)
         if len(points) > checks.FEWEST:
             # Joggled, as one part alone may be flat.
-            corners = points[ConvexHull(points - points[0], qhull_options="QJ" * checks.is_flat(points)).vertices]
+            corners = points[
+                ConvexHull(points - points[0], qhull_options="QJ" if checks.is_flat(points) else "").vertices
+            ]
         some = points[uniform(0, len(points)) < share]
         return np.column_stack([np.vstack([some, corners]), np.arange(len(some) + len(corners)) >= len(some)])
 

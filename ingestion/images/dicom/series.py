@@ -36,7 +36,8 @@ def is_series(folder: Location) -> bool:
     some = named if len(named := list(filter(_is_named, files))) > _FEW else files
     for place in (some := some[:: len(some) // _LOOKED_AT + 1]):
         with suppress(FileNotFoundError, PermissionError):
-            found += [place] * is_dicom(place)
+            if is_dicom(place):
+                found.append(place)
     if 2 * len(found) <= len(some) and not (folder / _INDEX.upper()).exists():
         return False
     try:
@@ -60,7 +61,7 @@ def open_file(place: Location, options: ReadOptions) -> Volume:
         raise InputError(f"{place.name} is the index of a DICOM disc. Give the folder that it is in.")
     volume = _volume(place, described(place), options)
     warning = f"{place.name} is a single DICOM slice, so the map is 2D. For the whole series, give its folder."
-    return replace(volume, warnings=(*volume.warnings, *[warning] * (len(volume.shape) == 2)))
+    return replace(volume, warnings=(*volume.warnings, warning)) if len(volume.shape) == 2 else volume
 
 
 def _volume(place: Location, found: list[Described], options: ReadOptions) -> Volume:
@@ -75,12 +76,12 @@ def _volume(place: Location, found: list[Described], options: ReadOptions) -> Vo
                 "one DICOM series. Keep only the slices of the volume in the folder."
             )
     with parsing(place, "DICOM"):
-        found, affine, doubts = _stacked(place, found)
+        found, affine, warnings = _stacked(place, found)
     dtype, plane = values.type_of(found), first.form[:2]
     shape = (len(found), *plane)[len(found) == 1 :]
     fetch = partial(values.read, [each.slice for each in found], dtype)
     return Volume(
-        place, "DICOM", choice.axes("", shape), dtype, (1, *plane)[-len(shape) :], fetch, affine, None, doubts
+        place, "DICOM", choice.axes("", shape), dtype, (1, *plane)[-len(shape) :], fetch, affine, None, warnings
     )
 
 
@@ -127,4 +128,4 @@ def _stacked(place: Location, found: list[Described]) -> tuple[list[Described], 
         f"The slices of {place.name} give no positions, so they were stacked by number, {found[0].pitch:g} mm apart. "
         "If that is not their distance, give voxel_size."
     )
-    return found, affine, (warning,) * bool(affine)
+    return found, affine, (warning,) if affine else ()

@@ -69,7 +69,7 @@ def read(place: Location, options: ReadOptions) -> Volume:
                 "binary, RLE or ZIP."
             )
         shape = [*counts[::-1], int(field.channels)] if field.channels else counts[::-1]
-        axes = choice.axes("zyx"[-len(counts) :] + "c" * bool(field.channels), tuple(shape))
+        axes = choice.axes("zyx"[-len(counts) :] + ("c" if field.channels else ""), tuple(shape))
         dtype = "><"["LITTLE-ENDIAN" in first] + _TYPES[field.type]
         affine = _affine(parameters, lines, counts)
         return voxel_data.volume(place, "Amira", (place, offset), axes, dtype, unpackers[field.encoding], affine)

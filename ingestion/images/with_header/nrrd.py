@@ -61,7 +61,7 @@ def read(place: Location, options: ReadOptions) -> Volume:
             )
         named, data = _letters(header), _named_in(place, header)
         axes = Choice.of(place, options.dataset).axes(named[::-1], tuple(header["sizes"].tolist()[::-1]))
-        offset = -1 if skip < 0 else skip * (encoding == "raw") + (end if data == place else 0)
+        offset = -1 if skip < 0 else (skip if encoding == "raw" else 0) + (end if data == place else 0)
         dtype = "<>"[header.get("endian", "").lower() == "big"] + _type(header["type"])
         affine = _affine(header, [len(named) - 1 - k for k in axes.spatial[::-1]])
         return voxel_data.volume(place, "NRRD", (data, offset), axes, dtype, unpackers[encoding], affine)

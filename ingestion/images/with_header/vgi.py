@@ -73,4 +73,4 @@ def read(place: Location, options: ReadOptions) -> Volume:
         turn = voxel_data.numbers(geometry.get("rotate", ""))
         turned = voxel_data.numbers(file.get("mirror", "")).any() or (len(turn) == 9 and (turn != np.eye(3).flat).any())
     warning = f"{place.name} mirrors or turns the volume in VGSTUDIO's scene. The map keeps the axes of the voxels."
-    return replace(found, warnings=(warning,) * bool(turned))
+    return replace(found, warnings=(warning,) if turned else ())

@@ -54,14 +54,14 @@ class TracedScan:
     blocks: int
 
 
-def measure(survey: Survey, scaling: Scaling, wanted: SizeFilter, cell: int, space: Workspace) -> TracedScan:
+def measure(survey: Survey, scaling: Scaling, size_filter: SizeFilter, cell: int, space: Workspace) -> TracedScan:
     """`scaling` is that of the scan's voxels, and `cell` is in cubes."""
     shape, steps = survey.cubes.shape, survey.cubes.steps[::-1]
     of_cubes = scaling.in_cells(steps)
     tracer = _Tracer(survey, of_cubes, cell, *map(space.table_list, ("object sums by block", "traces", "brightness")))
     chunks = joining.chunks(shape, joining.SIDE[len(shape)] // (1 + bool(steps.max() > _RESAMPLED or survey.thick)))
     parts = across_blocks.link(space, "object", shape, chunks, tracer)
-    joined = joining.joined(space, parts, tracer.tables, of_cubes, wanted, sums.Cells(cell, shape))
+    joined = joining.joined(space, parts, tracer.tables, of_cubes, size_filter, sums.Cells(cell, shape))
     bright = np.sum([tracer.bright[part.number][:] for part in parts], axis=(0, 1))
     return TracedScan(joined, Bright(*bright.tolist()), tracer.points, len(parts))
 

@@ -72,7 +72,7 @@ def of(volume: Volume, space: Workspace) -> Overview:
     outside = ~np.isfinite(patches).all(axis=-1) | ((patches == blank).sum(axis=-1) >= 3)
     means = np.where(outside[..., None], np.nan, patches).mean(axis=-1)
     noise = np.median(abs(patches[..., 4] - means)[~outside]) / 0.6745 * (9 / 8) ** 0.5 if not outside.all() else 0
-    return Overview(means if depth else means[0], [slices] * bool(depth) + places, blank, least, float(noise))
+    return Overview(means if depth else means[0], [slices, *places] if depth else places, blank, least, float(noise))
 
 
 def _look(volume: Volume, rows: Array, columns: Array, slices: Array) -> _Slices:

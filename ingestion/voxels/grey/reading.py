@@ -1,4 +1,4 @@
-"""The fibres of a grey scan, its air, and what is doubtful about them."""
+"""The fibres of a grey scan, its air, and the warnings that they call for."""
 
 from dataclasses import replace
 
@@ -9,14 +9,13 @@ from ingestion.images.oblique import Straightened
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.placement import Scaling
-from ingestion.recognised import Recognised
+from ingestion.source import GreySource, InputFibres
 from ingestion.voxels import sums
-from ingestion.voxels.from_volume import FromVolume, middle_of
 from ingestion.voxels.grey import objects, overview
 from ingestion.voxels.grey.air import Air
 from ingestion.voxels.grey.survey import CLEAR, Survey, Surveyor
 from ingestion.voxels.resampling import Numbers
-from ingestion.voxels.views import Seen, Viewer
+from ingestion.voxels.views import Viewer
 from kdecore.arrays import Array, Shape
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace
@@ -32,21 +31,23 @@ _SOLID = 0.02
 _FINER = "Scan with smaller voxels or more projections, or give threshold, or a mask from another tool."
 
 
-def fibres(volume: Volume, options: ReadOptions, scaling: Scaling, wanted: SizeFilter, space: Workspace) -> FromVolume:
+def fibres(
+    volume: Volume, options: ReadOptions, scaling: Scaling, size_filter: SizeFilter, space: Workspace
+) -> InputFibres:
     name, voxel = volume.place.name, float(scaling.factor.max())
     if not options.separate:
         raise InputError(f"{name} is a grey image, and separate=False is for masks. Leave it out, or give threshold.")
     volume = volume.in_blocks(space, "scan in blocks")
-    looked = overview.of(volume, space)
-    scan = Numbers(volume, looked.least)
-    surveyor = Surveyor(scan, scaling.factor[::-1], -1 if options.dark_fibres else 1, looked, space)
-    if not (survey := surveyor.survey(wanted.diameter)) or survey.contrast_to_noise < survey.by_chance:
-        raise _no_fibres(volume, surveyor, survey, wanted.diameter)
+    coarse = overview.of(volume, space)
+    scan = Numbers(volume, coarse.least)
+    surveyor = Surveyor(scan, scaling.factor[::-1], -1 if options.dark_fibres else 1, coarse, space)
+    if not (survey := surveyor.survey(size_filter.diameter)) or survey.contrast_to_noise < survey.by_chance:
+        raise _no_fibres(volume, surveyor, survey, size_filter.diameter)
     cube = float((scaling.factor[::-1] * survey.cubes.steps).mean())
-    survey, warnings = _by_the_sheet(survey, cube, wanted, name, scaling.unit)
+    survey, warnings = _by_the_sheet(survey, cube, size_filter, name, scaling.unit)
     thickness = 2 * survey.radius * cube
     cell = sums.cell_for(survey.cubes.shape)
-    traced = objects.measure(survey, scaling, replace(wanted, thickest=None), cell, space)
+    traced = objects.measure(survey, scaling, replace(size_filter, thickest=None), cell, space)
     joined, bright = traced.joined, traced.bright
     explained = bright.explained / max(bright.explained + bright.unexplained, 1)
     if explained < _LEAST_EXPLAINED or not joined.objects:
@@ -54,36 +55,38 @@ def fibres(volume: Volume, options: ReadOptions, scaling: Scaling, wanted: SizeF
             f"Lines that can be traced explain only {explained:.0%} of what stands out in {name}, so it holds no "
             f"fibres, or they cannot be told from grains or from each other. {_FINER}"
         )
-    about: Recognised = {
-        "cell": round(cell * cube / voxel),
-        "separated": True,
-        "thickness": thickness / voxel,
-        "bridged_share": joined.bridged,
-        "explained_share": explained,
-        "clarity": survey.contrast_to_noise,
-        "matrix": survey.cubes.sign * survey.appearance.matrix,
-        "contrast": survey.cubes.sign * (survey.peak - survey.appearance.matrix),
-    }
-    warnings += _warnings(survey, explained, (wanted.diameter or thickness) / voxel)
-    if len(volume.shape) == 3 and survey.roundness < _FLAT:
-        about["flat"] = True
+    warnings += _warnings(survey, explained, (size_filter.diameter or thickness) / voxel)
+    if flat := len(volume.shape) == 3 and survey.roundness < _FLAT:
         warnings.append(
             "The fibres are far from round in section. A flat one may be traced along each of its edges, and then "
             "counts twice. See the slices in the report; if so, give threshold and measure='volume'."
         )
-    if bright.solid > _SOLID * bright.explained:
-        about["too_thick"] = bright.solid * cube ** len(volume.shape)
+    if has_solids := bright.solid > _SOLID * bright.explained:
         warnings.append(
             "Bright objects far thicker than the fibres, such as a reinforcing bar, dense stones or a solid clump, "
             f"were left out: {bright.solid / bright.explained:.0%} as much as the fibres' own volume. Their place may "
             "show as a fibre-poor zone."
         )
-    air = Air.of(scan, looked, survey)
-    levels = [survey.cubes.sign * survey.peak, about["matrix"], *np.nanquantile(looked.means, [0.002, 0.998])]
+    air = Air.of(scan, coarse, survey)
+    matrix, peak = survey.cubes.sign * survey.appearance.matrix, survey.cubes.sign * survey.peak
+    levels = [peak, matrix, *np.nanquantile(coarse.means, [0.002, 0.998])]
     viewer = Viewer(scan, (min(levels), max(levels)), thickness / float(scaling.factor.min()), air.__getitem__)
-    views = viewer.views(middle_of(joined.centre_lines, scaling), traced.points, traced.blocks, space)
-    seen = Seen(views, _along_coordinates(air.shares(space), scaling, volume.shape))
-    return FromVolume("grey", joined.fibres, joined.centre_lines, warnings + joined.warnings, about, seen=seen)
+    source = GreySource(
+        format="grey",
+        cell=round(cell * cube / voxel),
+        slices=viewer.slices(joined.centre_lines, scaling, traced.points, traced.blocks, space),
+        thickness=thickness / voxel,
+        separated=True,
+        bridged_share=joined.bridged,
+        too_thick=bright.solid * cube ** len(volume.shape) if has_solids else None,
+        matrix=matrix,
+        contrast=peak - matrix,
+        contrast_to_noise=survey.contrast_to_noise,
+        explained_share=explained,
+        flat=flat,
+        air=_along_coordinates(air.shares(space), scaling, volume.shape),
+    )
+    return InputFibres(source, scaling.unit, joined.fibres, joined.centre_lines, warnings + joined.warnings)
 
 
 def _along_coordinates(air: Array, scaling: Scaling, shape: Shape) -> Array:
@@ -95,16 +98,20 @@ def _along_coordinates(air: Array, scaling: Scaling, shape: Shape) -> Array:
     return cells[tuple(slice(0, n) for n in cells.shape)]
 
 
-def _by_the_sheet(survey: Survey, cube: float, wanted: SizeFilter, name: str, unit: str) -> tuple[Survey, list[str]]:
+def _by_the_sheet(
+    survey: Survey, cube: float, size_filter: SizeFilter, name: str, unit: str
+) -> tuple[Survey, list[str]]:
     """With what the data sheet adds; and warnings. `cube` is the side of one."""
-    survey = replace(survey, appearance=replace(survey.appearance, length=wanted.length and wanted.length / cube))
+    survey = replace(
+        survey, appearance=replace(survey.appearance, length=size_filter.length and size_filter.length / cube)
+    )
     if not survey.thick:
         return survey, []
     thin, thick = 2 * cube * survey.radius, 2 * cube * survey.thick.radius
-    if wanted.diameter and thick > THICKER * wanted.diameter:
+    if size_filter.diameter and thick > THICKER * size_filter.diameter:
         return replace(survey, thick=None), []
     kinds = f"{name} holds two kinds of fibre, which look {thin:.3g} and {thick:.3g} {unit} thick."
-    if wanted.diameter or wanted.length:
+    if size_filter.diameter or size_filter.length:
         raise InputError(f"{kinds} No one fibre_diameter or fibre_length fits both. Leave them out.")
     return survey, [f"{kinds} Both count."]
 
@@ -132,9 +139,9 @@ def _no_fibres(volume: Volume, surveyor: Surveyor, best: Survey | None, diameter
             f"{best.contrast_to_noise:.1f} times as high as their noise, and it takes {best.by_chance:.1f}. {_FINER}"
         )
     return InputError(
-        f"No {'dark ' * dark}fibres were found in the grey image {name}: it has no lines from 2 to 30 voxels thick and "
-        "at least 5 times as long. If it holds fibres, they are too faint or too few, or it has too few slices. For "
-        "pores or grains, give threshold (--threshold otsu)."
+        f"No {'dark fibres' if dark else 'fibres'} were found in the grey image {name}: it has no lines from 2 to 30 "
+        "voxels thick and at least 5 times as long. If it holds fibres, they are too faint or too few, or it has too "
+        "few slices. For pores or grains, give threshold (--threshold otsu)."
     )
 
 

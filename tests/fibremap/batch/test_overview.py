@@ -40,7 +40,7 @@ def lab(tmp_path_factory):
 
 def test_each_folder_is_a_series_in_the_order_of_its_scans(lab):
     rows = results_table(lab.results)
-    assert {row["specimen"]: row["drift"] for row in rows if row["drift"]} == {"a/0.csv": "mean intensity low"}
+    assert {row["specimen"]: row["drift"] for row in rows if row["drift"]} == {"a/0.csv": "fibre content low"}
     assert {row["series"] for row in rows} == {"a", f"'{ODD_SERIES}"}
 
 
@@ -72,7 +72,7 @@ def test_the_page_sorts_filters_and_leads_to_the_reports(lab, browser):
     assert [first.locator(what).get_attribute("d").count("M") for what in (".points", ".band", ".flagged")] == [7, 2, 1]
 
     for ends in (["core 10.csv", "bad.csv"], ["3.csv", "bad.csv"]):
-        page.get_by_role("button", name="Mean intensity").click()
+        page.get_by_role("button", name="Fibre content").click()
         assert [names()[0], names()[-1]] == ends
     page.select_option("#state", "fail")
     page.select_option("#series", "a")

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from fibremap.measurements.measurement import Measurement
 from fibremap.quality.differences import between
-from fibremap.quality.figures import Figure
 
 
 def side(values, error=0.0, **more):
-    return [Figure("Figure", value, "", error, **more) for value in values]
+    return [Measurement(value, name="a", label="Figure", unit="", standard_error=error, **more) for value in values]
 
 
 @pytest.mark.parametrize(("sizes", "deviations"), [((5, 5), (1, 1)), ((3, 12), (4, 1)), ((3, 12), (0.2, 1))])
@@ -25,8 +25,10 @@ def test_specimens_that_agree_by_chance_keep_their_counting_error():
     assert not found["differs"]
 
 
-def test_a_margin_cancels_only_in_groups_that_were_read_alike():
-    a, b = (side(values, 0.001, margin=(0.2, 0.2), is_relative=True) for values in ([99, 100, 101], [119, 120, 121]))
+def test_a_systematic_error_cancels_only_in_groups_that_were_read_alike():
+    a, b = (
+        side(values, 0.001, systematic=(0.2, 0.2), is_relative=True) for values in ([99, 100, 101], [119, 120, 121])
+    )
     assert between(a, b, 0.05, read_alike=True)["ratio_interval"] == pytest.approx([1.175, 1.225], abs=0.002)
     assert not between(a, b, 0.05, read_alike=False)["differs"]
     assert not between(a[:1], b[:1], 0.05, read_alike=True)["differs"]

@@ -3,15 +3,23 @@ import pytest
 from scipy import stats
 
 from benchmarks.production import mixes
-from fibremap.quality import drift, figures
-from fibremap.quality.figures import Figure
+from fibremap.measurements.catalogue import measurements
+from fibremap.measurements.measurement import Measurement, comparable
+from fibremap.quality import drift
 from tests.specimens import quietly
 
 STEADY = np.random.default_rng(0).normal(100, 2, 40)
 
 
 def charted(values, error=0.0):
-    return list(drift.charted([{"dosage": Figure("Dosage", value, "", error)} for value in values]))
+    return list(
+        drift.charted(
+            [
+                {"dosage": Measurement(value, name="a", label="Dosage", unit="", standard_error=error)}
+                for value in values
+            ]
+        )
+    )
 
 
 def flagged(values, **options):
@@ -29,7 +37,9 @@ def test_the_limits_are_students_prediction_interval_from_the_earlier_specimens(
 def test_a_steady_series_is_flagged_no_more_often_than_stated():
     rng, names, flags = np.random.default_rng(1), ("dosage", "variation", "porosity"), []
     for _ in range(200):
-        series = [{name: Figure(name, rng.normal(100, 2), "", 0) for name in names} for _ in range(45)]
+        series = [
+            {name: Measurement(rng.normal(100, 2), name=name, label=name, unit="") for name in names} for _ in range(45)
+        ]
         flags += [bool(drift.words(points)) for points in drift.charted(series)][drift.FEWEST :]
     assert drift.RATE / 5 < np.mean(flags) < 1.2 * drift.RATE
 
@@ -58,4 +68,4 @@ def test_segregation_is_flagged_though_it_is_measured_in_other_boxes():
     series = [mixes.prism(seed, n=9600).summary for seed in range(8)]
     series.append(mixes.prism(8, n=8700, settled=(0.7, 0)).summary)
     assert series[0]["evenness"]["box"] != series[-1]["evenness"]["box"]
-    assert "variation high" in drift.words(list(drift.charted([figures.of(each) for each in series]))[-1])
+    assert "variation high" in drift.words(list(drift.charted([comparable(measurements(each)) for each in series]))[-1])

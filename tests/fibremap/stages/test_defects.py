@@ -6,11 +6,11 @@ import pytest
 import fibremap
 from benchmarks import defects
 from benchmarks.defects import BEAM, PRISM, TURNED, of_lines, parted, summary, voided
+from benchmarks.packing import hard_discs
 from fibremap import Box, Cylinder
 from fibremap.cli import report_and_export
 from fibremap.defects.planes import search
 from fibremap.simulation import casting
-from fibremap.simulation.packing import hard_discs
 from tests.specimens import CUBE, quietly, scatter
 
 pytestmark = quietly

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ingestion.fibres import sorting
-from ingestion.intake import take_in
+from ingestion.intake import read_input
 from ingestion.options import ReadOptions
 from ingestion.tables import arrays
 from kdecore.workspace import InMemory
@@ -16,7 +16,7 @@ def test_a_box_finds_its_fibres_in_few_rows_even_when_they_crowd(monkeypatch, d)
     rng = np.random.default_rng(0)
     points = rng.permutation(np.vstack([rng.random((3000, d)), rng.normal(0.8, 0.001, (2000, d))]))
     options, space = ReadOptions("mm"), InMemory()
-    intake = take_in(arrays.from_memory(points, options), options, space, "points")
+    intake = read_input(arrays.from_memory(points, options), options, space, "points")
     fibres, _ = sorting.sort(intake.fibres, "test", lambda name, shape, chunks: np.zeros(shape), space)
     assert sorted(map(tuple, fibres.centres)) == sorted(map(tuple, points))
 
@@ -46,7 +46,7 @@ def sorted_in_parts(monkeypatch, parts, fan_in):
     rng = np.random.default_rng(0)
     points = rng.permutation(np.vstack([rng.random((80 * parts - 7, 3)), rng.normal(0.8, 0.001, (20 * parts, 3))]))
     options, space = ReadOptions("mm"), Space()
-    table = take_in(arrays.from_memory(points, options), options, space, "points").fibres
+    table = read_input(arrays.from_memory(points, options), options, space, "points").fibres
     reads.clear()
     fibres, _ = sorting.sort(table, "test", lambda name, shape, chunks: np.zeros(shape), space)
     assert sorted(map(tuple, fibres.centres)) == sorted(map(tuple, points))

@@ -46,8 +46,8 @@ def test_centres_directions_and_volumes_follow_the_affine(tmp_path, name, turn):
 
 
 def inside(source, window, **options):
-    with pipeline.as_far_as_the_window(source, Settings.of(options | {"window": window})) as (_, located):
-        return located.figures["n_inside"], located.figures["window_volume"]
+    with pipeline.as_far_as_the_window(source, Settings.of(options | {"window": window})) as specimen:
+        return specimen.n_inside, specimen.window.volume
 
 
 LEFT = np.broadcast_to(np.arange(36) < 24, RODS.shape).astype("u1")

@@ -53,7 +53,7 @@ def test_a_grey_image_is_read_at_a_threshold(tmp_path):
     with pytest.raises(InputError, match="threshold"):
         fibremap.read(tmp_path / "a.npy")
     same_points(fibremap.read(tmp_path / "a.npy", threshold=110, separate=False).centres, CENTRES)
-    assert fibremap.read(tmp_path / "a.npy", threshold="otsu")._source["threshold"] == filters.threshold_otsu(grey)
+    assert fibremap.read(tmp_path / "a.npy", threshold="otsu")._source.threshold == filters.threshold_otsu(grey)
 
 
 @pytest.mark.parametrize("separate", [False, True])

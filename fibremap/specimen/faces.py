@@ -1,4 +1,4 @@
-"""What a sample of the fibres shows of the surface: its cuts, the whole fibres' lengths, and its mould."""
+"""What a sample of the fibres shows of a specimen's faces: which are sawn or moulded, and how long whole fibres are."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,18 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from fibremap.specimen import cuts
+from fibremap.specimen.fibre_set import FibreSet
 from fibremap.specimen.lengths import LengthDistribution
 from fibremap.specimen.moulds import Mould
-from fibremap.stages.read import ReadFibres
-from fibremap.stages.window.find import Located
-from fibremap.summary import keys
+from fibremap.specimen.outline.found import Outline
+from ingestion.fibres.chunked import Rows
 from kdecore import checks
 from kdecore.arrays import Array
 from kdecore.patterns.hashing import uniform
 from kdecore.windows import Voxels, Window
 
-_QUANTILES = (5, 25, 50, 75, 95)
-_BINS, _SHOWN = 30, 0.999
 _OUTLINE_STEPS = 2
 """An outline is found no better than a scan with voxels this many times its own would show it."""
 _PROBES, _CLEAR, _LEAST_DEEP = 5000, 4, 0.05
@@ -31,7 +29,7 @@ _MOST_BENT = 1.15
 
 
 @dataclass(frozen=True)
-class Surface:
+class Faces:
     saw: cuts.Saw | None = None
     rule: cuts.AssociatedPointRule | None = None
     """None if the specimen is not sawn, or the fibres' length is not known."""
@@ -46,51 +44,56 @@ class Surface:
     maybe_cut: float = 0.0
     """Where it is not clear whether the specimen is sawn: the share of the count that would then be too much."""
 
+    def lengths_of(self, rows: Rows) -> LengthDistribution | None:
+        """As `lengths`, from some of the fibres."""
+        if not self.lengths:
+            return None
+        none_cut = np.zeros((len(rows["length"]), 2), bool)
+        cut, followed = self.saw.cut(rows["ends"], rows["length"]) if self.saw else (none_cut, rows["length"])
+        return LengthDistribution.of(followed, cut)
 
-def surveyed(read: ReadFibres, located: Located) -> Surface:
-    window, sample, scan = located.specimen, read.sample, read.recognised
-    if scan.get("merged") or window.ndim != read.fibres.d:
-        return Surface()
+
+def examined(fibres: FibreSet, outline: Outline, on_map: Window) -> Faces:
+    window, sample, source = outline.shape, fibres.sample, fibres.source
+    if source.merged or window.ndim != fibres.fibres.d:
+        return Faces()
     inside = window.contains(sample["centres"])
     if "length" not in sample:
-        if "shape" in scan or window.ndim < 3:
-            return Surface()
-        return Surface(fragments=_crowding(window, sample["centres"][inside], np.multiply(_DEPTHS, window.size.min())))
-    seen, known = sample["length"][inside], scan.get("fibre_length")
-    if not (seen > 0).any():
-        return Surface()
-    measured, none_cut = not scan.get("lengths_assumed"), np.zeros((len(seen), 2), bool)
-    if not (read.has_ends and measured):
-        if "shape" in scan:  # pores, grains or sections
-            return Surface()
-        length = float(np.nanmean(seen))
-        fragments = _crowding(window, sample["centres"][inside], [length / 2])
-        if fragments:
-            return Surface(fragments=fragments)
-        return Surface(
-            lengths=LengthDistribution.of(seen, none_cut) if measured else None,
-            mould=Mould.unseen(located.window, length),
-        )
+        if source.voxels or window.ndim < 3:
+            return Faces()
+        return Faces(fragments=_crowding(window, sample["centres"][inside], np.multiply(_DEPTHS, window.size.min())))
+    measured, stated = sample["length"][inside], source.sheet.length
+    if not (measured > 0).any():
+        return Faces()
+    none_cut = np.zeros((len(measured), 2), bool)
+    if source.lengths_assumed or not fibres.has_ends:
+        if source.voxels:  # pores, grains or sections
+            return Faces()
+        length = float(np.nanmean(measured))
+        if fragments := _crowding(window, sample["centres"][inside], [length / 2]):
+            return Faces(fragments=fragments)
+        lengths = None if source.lengths_assumed else LengthDistribution.of(measured, none_cut)
+        return Faces(lengths=lengths, mould=Mould.presumed_for(on_map, length))
 
     rough = float(window.spacing.max()) if isinstance(window, Voxels) else 0.0
-    shape = located.figures["window"]
-    rough *= _OUTLINE_STEPS if shape["auto"] and not shape.get("from_air") else 1 / 2
-    reach, ends = cuts.reach_of(float(np.nanmedian(seen)), read.thickness, max(read.voxel, rough)), sample["ends"]
-    signs = cuts.SawEvidence.of(window, ends[inside], reach)
-    saw = cuts.Saw(window, reach) if signs.are_clear else None
-    cut, seen = saw.cut(ends[inside], seen) if saw else (none_cut, seen)
-    lengths, rule = LengthDistribution.of(seen, cut), None
-    if saw and (whole := LengthDistribution.all_of(known) if known and not lengths else lengths):
+    rough *= 1 / 2 if outline.is_given or outline.from_air else _OUTLINE_STEPS
+    reach = cuts.reach_of(float(np.nanmedian(measured)), fibres.thickness, max(source.resolution, rough))
+    ends = sample["ends"]
+    evidence = cuts.SawEvidence.of(window, ends[inside], reach)
+    saw = cuts.Saw(window, reach) if evidence.is_clear else None
+    cut, followed = saw.cut(ends[inside], measured) if saw else (none_cut, measured)
+    lengths, rule = LengthDistribution.of(followed, cut), None
+    if saw and (whole := LengthDistribution.all_of(stated) if stated and not lengths else lengths):
         rule = cuts.AssociatedPointRule.of(whole, sample.get("diameter", 0 * inside)[inside][~cut.any(axis=1)])
-    on_map = ends.reshape(len(ends), 2, -1)[..., read.columns].reshape(len(ends), -1)
-    bent = known / lengths.median if known and lengths and read.is_straightened else 1.0
-    return Surface(
+    projected = ends.reshape(len(ends), 2, -1)[..., fibres.frame.columns].reshape(len(ends), -1)
+    bent = stated / lengths.median if stated and lengths and fibres.is_straightened else 1.0
+    return Faces(
         saw,
         rule,
         lengths,
-        Mould.of(located.window, on_map, reach) if lengths else None,
+        Mould.of(on_map, projected, reach) if lengths else None,
         bent=float(bent) if 1 < bent < _MOST_BENT else 1.0,
-        maybe_cut=signs.doubt,
+        maybe_cut=evidence.surplus if evidence.is_suspect else 0.0,
     )
 
 
@@ -103,10 +106,10 @@ def _crowding(window: Window, centres: Array, depths: Iterable[float]) -> float:
     middle, found = np.mean(window.bounds, axis=0), 0.0
     halves = [np.hstack([points > middle, points < middle]) for points in (probes, centres)]
     for depth in depths:
-        room, seen = (cuts.near_surface(window, points, depth) for points in (probes, centres))
-        fair, deep = 1 - room.mean(), 1 - seen.mean()
+        room, near_face = (cuts.near_surface(window, points, depth) for points in (probes, centres))
+        fair, deep = 1 - room.mean(), 1 - near_face.mean()
         noise = np.sqrt(fair * (1 - fair) * (1 / len(centres) + 1 / len(probes)))
-        all_round = ((halves[1] & seen[:, None]).mean(axis=0) > (halves[0] & room[:, None]).mean(axis=0)).all()
+        all_round = ((halves[1] & near_face[:, None]).mean(axis=0) > (halves[0] & room[:, None]).mean(axis=0)).all()
         if all_round and fair > _LEAST_DEEP and fair - deep > _CLEAR * noise:
             found = max(found, min(_SHALLOW * (1 - (deep - 2 * noise) / fair), _MOST_FRAGMENTS))
     if not found:
@@ -114,17 +117,3 @@ def _crowding(window: Window, centres: Array, depths: Iterable[float]) -> float:
     # Fragments do not leave the middle empty. A hollow does.
     core = [1 - cuts.near_surface(window, points, _CORE * window.size.min()).mean() for points in (probes, centres)]
     return float(found) if core[1] >= (1 - _MOST_FRAGMENTS) * core[0] else 0.0
-
-
-def described(lengths: LengthDistribution) -> keys.Lengths:
-    edges = np.linspace(0, 1.1 * lengths.quantiles(np.array(_SHOWN)), _BINS + 1)
-    return {
-        "mean": lengths.mean,
-        "weighted_mean": lengths.weighted_mean,
-        "quantiles": dict(
-            zip(map(str, _QUANTILES), lengths.quantiles(np.divide(_QUANTILES, 100)).tolist(), strict=True)
-        ),
-        "unseen_share": lengths.unseen,
-        "edges": edges.tolist(),
-        "shares": np.histogram(np.minimum(lengths.values, edges[-1]), edges, weights=lengths.shares)[0].tolist(),
-    }

@@ -1,0 +1,53 @@
+"""Every quantity and every criterion, in the order in which they are shown. All outputs walk this list."""
+
+from dataclasses import replace
+from importlib import import_module
+
+from fibremap.measurements import serialiser
+from fibremap.measurements.criterion import Criterion
+from fibremap.measurements.measurement import Measurement, Quantity, Value, coverage_factor
+from fibremap.measurements.part import Part
+from fibremap.summary.formatting import volume_unit
+from fibremap.summary.keys import Findings
+
+_FILES = [
+    "fibre_content",
+    "dosage",
+    "variation",
+    "orientation",
+    "crossings",
+    "fibre_length",
+    "porosity",
+    "weakest_place",
+    "largest_zone",
+    "settling",
+]
+"""In `quantities/`. Each has a list of `QUANTITIES`, and one of `CRITERIA` if it has any."""
+_MODULES = [import_module(f"fibremap.measurements.quantities.{name}") for name in _FILES]
+QUANTITIES: dict[str, Quantity] = {each.name: each for module in _MODULES for each in module.QUANTITIES}
+CRITERIA: dict[str, Criterion] = {each.key: each for module in _MODULES for each in getattr(module, "CRITERIA", [])}
+
+
+def measure(part: Part) -> dict[str, Value]:
+    """All that can be measured on a part, by name."""
+    return {name: value for name, each in QUANTITIES.items() if each.measure and (value := each.measure(part))}
+
+
+def measurements(summary: Findings) -> dict[str, Measurement]:
+    """Those that a summary of any release holds, by name."""
+    units = {"length": summary["unit"], "volume": volume_unit(summary), "intensity": summary["intensity_unit"]}
+    found = {}
+    for name, each in QUANTITIES.items():
+        if value := each.read(summary) if each.read else _as_stored(summary, name):
+            about = vars(replace(value, note=value.note or each.note))
+            unit = each.unit.format(**units)
+            found[name] = Measurement(**about, name=name, label=each.label, unit=unit, component=each.component)
+    return found
+
+
+def _as_stored(summary: Findings, name: str) -> Value | None:
+    if not ((value := serialiser.stored(summary, name)) and value.interval):
+        return value
+    low, high = value.interval
+    half_width = (high - low) / 2 if value.half_width is None else value.half_width
+    return replace(value, standard_error=max(half_width / coverage_factor(summary["alpha"]), 1e-6))

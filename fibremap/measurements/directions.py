@@ -1,0 +1,80 @@
+"""The directions of the fibres in a part of a specimen, summed by length on a small lattice."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fibremap.measurements.counting import Counting
+from fibremap.specimen.specimen import Specimen
+from ingestion.fibres import geometry
+from ingestion.fibres.chunked import ORIENTATION_MOMENTS
+from ingestion.fibres.sorting import SortedFibres
+from kdecore.arrays import Array
+from kdecore.lattices.levels import Level, nodes
+from kdecore.patterns.binning import bin_points
+from kdecore.patterns.points import ArrayPoints
+from kdecore.workspace import Workspace
+
+TENSOR_COMPONENTS = ["xx", "yy", "zz", "xy", "xz", "yz"]
+LENGTH, TENSOR, FACTOR, CHANNELS = 0, slice(1, 7), slice(7, 10), 10
+"""The channels on the lattice: length, and times it the tensor and the factors along x, y, z."""
+_ALONG = 7
+"""Points along each fibre."""
+_MOST_TASKS = 32
+_FEWEST_KNOWN, _LEAST_KNOWN = 10, 0.5
+"""The fibres whose direction must be known, and their share of the volume or length."""
+
+
+@dataclass(frozen=True)
+class Directions:
+    channels: Array
+    sample_size: float
+    """The number of equal fibres whose directions would vary as much."""
+
+    @property
+    def sums(self) -> Array:
+        """Of each channel."""
+        return self.channels.sum(axis=(1, 2, 3))
+
+
+def are_known(specimen: Specimen) -> bool:
+    sample = specimen.sample
+    if len(specimen.frame.axes) < 3 or "direction" not in sample:
+        return False
+    known = np.isfinite(sample["direction"][:, 0])
+    size = np.nan_to_num(sample.get("volume", sample.get("length", np.ones(len(known)))))
+    return bool(known.sum() >= _FEWEST_KNOWN and size[known].sum() >= _LEAST_KNOWN * size.sum())
+
+
+def add_up(space: Workspace, specimen: Specimen, counting: Counting, level: Level = (1, 1, 1)) -> Directions | None:
+    """None if no fibre with a direction lies in the part."""
+    chunks = specimen.fibres.row_chunks()
+    groups = [chunks[i::_MOST_TASKS] for i in range(min(_MOST_TASKS, len(chunks)))]
+    found = space.map(f"directions {counting.name}", partial(_binned, specimen.fibres, counting, level), groups)
+    sums, (length, squares) = np.split(np.add.reduce(found, axis=0, dtype=np.float64), [-2])
+    channels = sums.reshape(CHANNELS, *nodes(level))
+    return Directions(channels, length**2 / max(squares, 1e-300)) if channels[LENGTH].sum() else None
+
+
+def _binned(fibres: SortedFibres, counting: Counting, level: Level, chunks: list[slice]) -> Array:
+    """The channels, flat; then the sums of length and of its square."""
+    block, sums, totals = tuple(slice(0, n) for n in nodes(level)), np.zeros((CHANNELS, *nodes(level))), np.zeros(2)
+    for rows in map(fibres.rows, chunks):
+        moments = (
+            rows[ORIENTATION_MOMENTS]
+            if ORIENTATION_MOMENTS in rows
+            else geometry.orientation_moments(rows["direction"])
+        )
+        length = rows.get("length", np.ones(len(moments)))
+        known = np.isfinite(moments).all(axis=1) & (length > 0)
+        start, stop = np.split(rows["ends"][known], 2, axis=1) if "ends" in rows else [rows["centres"][known]] * 2
+        values = np.column_stack([np.ones(len(moments)), moments])[known] * length[known, None] / _ALONG
+        for share in (np.arange(_ALONG) + 0.5) / _ALONG:
+            points = start + share * (stop - start)
+            inside = counting.holds(points)
+            for channel, weights in zip(sums, values[inside].T, strict=True):
+                channel += bin_points(ArrayPoints(points[inside], weights), counting.window, level, block)
+        counted = length[known][counting.holds(rows["centres"][known])]
+        totals += counted.sum(), (counted**2).sum()
+    return np.append(sums, totals).astype(np.float32)

@@ -1,0 +1,1 @@
+"""One kind of measurement to a file, with its criteria. `catalogue.py` lists the files."""

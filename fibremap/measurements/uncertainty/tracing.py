@@ -1,0 +1,107 @@
+"""The uncertainty of finding fibres in voxels."""
+
+from collections.abc import Iterator
+
+from fibremap.measurements.uncertainty.component import MEASURES, UNBOUNDED, WIDE, Bounds, Evidence
+from ingestion.source import GreySource, MaskSource, TracedSource
+
+_IN_MASK = {"length": (0.025, 0.03), "count": (0.03, 0.06)}
+"""The error of traces in a mask: where no fibre touches another, and what is added where all do."""
+_THIN, _THIN_ERROR = 2.2, 0.05
+"""What is added for each voxel that fibres are thinner than this, and for the count twice that."""
+_IN_GREY = {"length": 0.025, "count": 0.05}
+_CLEAR, _NOISY = 8, 0.08
+"""Under this contrast-to-noise ratio, this is added for each time that the noise is greater; for the count, twice."""
+_PIECES = 10
+"""Noise breaks traces, so the count may be too high by this many times that."""
+_DARK = 0.12
+"""Dark fibres are lost where they meet air, and broken there, by up to this share."""
+_MISSED = 1.5
+"""A trace also explains the near side of a fibre beside it, so the share that is explained is raised to this power."""
+_TWICE = 2.2
+"""The most traces along a flat fibre, on average."""
+_MERGED = {"length": 1.3, "count": 2.0}
+"""The factor, either way, where tracing cannot be trusted."""
+_LABELLED = 0.02
+_BROKEN, _WHOLE = 25, 0.004
+"""The excess of the count for each share of the traces that runs through gaps, beyond this share."""
+_DIRECTIONS = 0.01
+"""The error of an orientation factor."""
+_CLEARER = "Scan with less noise or smaller voxels."
+_FINER = "Scan with smaller voxels, or give a volume with a label for each fibre."
+_ONE_LENGTH = "Give fibre_length, if the fibres are of one length."
+
+
+def merged_fibres(evidence: Evidence) -> Iterator[Bounds]:
+    if isinstance(source := evidence.specimen.source, MaskSource) and source.merged:
+        traced = source.separated and evidence.specimen.fibres.d == 3
+        for affects, name in ((evidence.on_length, "length"), (evidence.on_count, "count")):
+            yield Bounds.either_way(affects, _MERGED[name], _FINER) if traced else Bounds(affects, 1, UNBOUNDED, _FINER)
+
+
+def grey_scan(evidence: Evidence) -> Iterator[Bounds]:
+    if isinstance(source := evidence.specimen.source, GreySource):
+        noisy = _NOISY * max(_CLEAR / source.contrast_to_noise - 1, 0)
+        yield Bounds.either_way(_besides_count(evidence), 1 + _IN_GREY["length"] + noisy, _CLEARER)
+        yield Bounds.either_way(evidence.on_count, 1 + _IN_GREY["count"] + 2 * noisy, _ONE_LENGTH)
+        yield Bounds(evidence.on_count, 1 / (1 + _PIECES * noisy), 1, "Give fibre_length, or map the length.")
+
+
+def _besides_count(evidence: Evidence) -> tuple[str, ...]:
+    """In a grey scan, the volume always rests on the traces."""
+    return tuple(name for name in MEASURES if name not in evidence.on_count)
+
+
+def dark_fibres(evidence: Evidence) -> Iterator[Bounds]:
+    if isinstance(source := evidence.specimen.source, GreySource) and source.contrast < 0:
+        yield Bounds(_besides_count(evidence), 1, 1 + _DARK, _CLEARER)
+        yield Bounds(evidence.on_count, 1 / (1 + _DARK), 1, _CLEARER)
+
+
+def flat_fibres(evidence: Evidence) -> Iterator[Bounds]:
+    if isinstance(source := evidence.specimen.source, GreySource) and source.flat:
+        yield Bounds(MEASURES, 1 / _TWICE, 1, "Give threshold, and map the volume.")
+
+
+def unexplained(evidence: Evidence) -> Iterator[Bounds]:
+    if isinstance(source := evidence.specimen.source, GreySource):
+        share = source.explained_share**_MISSED
+        # A slanting fibre's section is not explained either, and may count twice.
+        yield Bounds(MEASURES, share if evidence.specimen.is_section else 1, 1 / share, _CLEARER)
+
+
+def mask(evidence: Evidence) -> Iterator[Bounds]:
+    if isinstance(source := evidence.specimen.source, MaskSource) and source.separated and not source.merged:
+        thin, touching = _THIN_ERROR * max(_THIN - source.thickness, 0), source.touching_share or 0
+        length, count = (1 + alone + crowded * touching for alone, crowded in _IN_MASK.values())
+        yield Bounds.either_way(evidence.on_length, length + thin, _FINER)
+        yield Bounds.either_way(evidence.on_count, count + 2 * thin, _ONE_LENGTH)
+
+
+def labels(evidence: Evidence) -> Iterator[Bounds]:
+    """Or from the connected pieces of a mask."""
+    source = evidence.specimen.source
+    if source.voxels and not (source.merged or (isinstance(source, TracedSource) and source.separated)):
+        yield Bounds.either_way(evidence.on_length, 1 + _LABELLED, _FINER)
+
+
+def gaps(evidence: Evidence) -> Iterator[Bounds]:
+    source = evidence.specimen.source
+    if isinstance(source, TracedSource) and (broken := _BROKEN * ((source.bridged_share or 0) - _WHOLE)) > 0:
+        remedy = _CLEARER if isinstance(source, GreySource) else "Lower the threshold, or scan with smaller voxels."
+        warning = (
+            "The scan's fibres are broken. Many gaps were mended, but the count may be too high and the lengths too "
+            f"short. {remedy}"
+        )
+        yield Bounds(evidence.on_count, 1 / (1 + broken), 1, remedy, warning if 1 + broken > WIDE else "")
+        yield Bounds(evidence.on_length, 1, 1 + broken / 4, remedy)
+
+
+def directions(evidence: Evidence) -> Iterator[Bounds]:
+    if evidence.specimen.source.voxels and evidence.specimen.window.ndim == 3:
+        yield Bounds(("orientation",), -_DIRECTIONS, _DIRECTIONS)
+
+
+def small_pores(evidence: Evidence) -> Iterator[Bounds]:
+    if isinstance(source := evidence.specimen.source, GreySource) and source.voxels:
+        yield Bounds(("porosity",), 1, UNBOUNDED)
