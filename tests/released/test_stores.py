@@ -110,9 +110,8 @@ def test_a_results_folder_keeps_its_rows_and_maps_only_what_is_new(lab, tmp_path
     }
     after = {row["id"]: row for row in results_table(results)}
     assert len(after) == len(before) + 1
-    assert {name for id, row in before.items() for name, cell in row.items() if after[id][name] != cell} <= {
-        "earlier_version"
-    }
+    changed = {name for id, row in before.items() for name, cell in row.items() if after[id][name] != cell}
+    assert changed <= {"earlier_version", "series"}  # a series is named by its folder, which has moved
     assert (results / "index.html").read_text(encoding="utf-8").count('"picture": "') == 5
     for store, files in finished.items():
         assert snapshot(results / store) == files
