@@ -38,6 +38,13 @@ class Part:
         return table[local]
 
 
+def relabelled(read: Callable[[Block], Array], shape: Shape, parts: list[Part], block: Block) -> tuple[Array, Array]:
+    """A block's image of pieces once more, after `link`; and the identity of each of their numbers."""
+    image = core(label(read, shape, block), block)
+    part = next(part for part in parts if part.block == block)
+    return image, part.ids(np.arange(image.max() + 1))
+
+
 def label(read: Callable[[Block], Array], shape: Shape, block: Block) -> Array:
     """The pieces of a block with its rim, as `link` numbers them."""
     return numbered(read(tuple(slice(s.start, min(s.stop + 1, n)) for s, n in zip(block, shape, strict=True))))[0]
@@ -123,7 +130,7 @@ def seeded(
     tables = space.table_list(f"{name} seeds")
     parts = link(space, name, shape, chunks, partial(_seeds, read, shape, tables))
     kept = np.concatenate([part.ids(np.asarray(tables[part.number][:], np.int64).ravel()) for part in parts])
-    return partial(_joined_to, read, shape, {tuple(s.start for s in part.block): part for part in parts}, kept)
+    return partial(_joined_to, read, shape, parts, kept)
 
 
 def _seeds(
@@ -134,8 +141,6 @@ def _seeds(
     return image, None
 
 
-def _joined_to(
-    read: Callable[[Block], Array], shape: Shape, parts: dict[tuple[int, ...], Part], kept: Array, block: Block
-) -> Array:
-    image = core(label(lambda wide: np.sign(read(wide)), shape, block), block)
-    return np.isin(parts[tuple(s.start for s in block)].ids(np.arange(image.max() + 1)), kept)[image]
+def _joined_to(read: Callable[[Block], Array], shape: Shape, parts: list[Part], kept: Array, block: Block) -> Array:
+    image, ids = relabelled(lambda wide: np.sign(read(wide)), shape, parts, block)
+    return np.isin(ids, kept)[image]

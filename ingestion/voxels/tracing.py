@@ -8,26 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ingestion.connected.in_block import numbered
-from ingestion.voxels import following, gap_linking, ridges
+from ingestion.voxels.tracer import following, gap_linking, ridges
+from ingestion.voxels.tracer.parameters import MASK
 from kdecore import compiled
 from kdecore.arrays import Array
-
-_STOUT, _LEAST_DEPTH = 2.2, 1.3
-"""A piece holds no fibre if its radius of gyration is under this many times its depth, of at least this many voxels."""
-_DEEP = 0.9
-"""The quantile of the depths in a fibre that is about its radius."""
-_LINKING_RADIUS = 0.4
-"""Of the fibres' thickness."""
-_FIBROUS = 0.8
-"""Where traced fibres hold this share of a block, what else is smaller than a cube of their thickness is a speck."""
-_SKIN = 1.5
-"""Voxels around an object that is too thick, which go with it."""
-_FAINT, _APART = 0.45, 0.5
-"""A section's peak has this share of a typical one's height, and no higher one within this share of the thickness."""
-_THIN_STACK, _THROUGH = 4, 0.6
-"""A thin stack is at most this many thicknesses deep, and its runs of voxels span this share of that on average."""
-_ROUND = 0.25
-"""The least ratio of the two curvatures at the peak of a round section."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +66,9 @@ def trace(mask: Array, sizes: Sizes) -> TracedBlock:
     padded.ravel()[voxels], padded.ravel()[loose] = 0, 1
     pieces = numbered(padded)[0].ravel()[loose]
     labels.ravel()[loose] = len(lines) + pieces
-    small = (np.bincount(pieces)[1:] < sizes.thickness**mask.ndim) & (len(loose) <= (1 - _FIBROUS) * len(voxels))
+    small = (np.bincount(pieces)[1:] < sizes.thickness**mask.ndim) & (
+        len(loose) <= (1 - MASK.fibrous_share) * len(voxels)
+    )
     specks = np.append(np.zeros_like(crowded), small)
     inner = labels[(slice(1, -1),) * mask.ndim]
     return TracedBlock(inner, np.pad(crowded, (0, len(small))), specks, points - 1, owners, followed)
@@ -101,7 +87,7 @@ def round_share(mask: Array, thickness: float) -> float:
             for a, b in ((0, 1), (1, 0), (1, 1), (1, -1))
         ]
     )
-    return float((falls.min(axis=0) > _ROUND * falls.max(axis=0)).sum() / max(len(y), 1))
+    return float((falls.min(axis=0) > MASK.section_roundness * falls.max(axis=0)).sum() / max(len(y), 1))
 
 
 def _lines(mask: Array, depth: Array, sizes: Sizes) -> list[Array]:
@@ -111,13 +97,13 @@ def _lines(mask: Array, depth: Array, sizes: Sizes) -> list[Array]:
     if not len(voxels):
         return []
     # Pores and grains make a mask's fibres seem thicker than they are.
-    thickness = min(sizes.thickness, 2 * np.quantile(depth.ravel()[voxels], _DEEP) / ridges.FACE + 1)
+    thickness = min(sizes.thickness, 2 * np.quantile(depth.ravel()[voxels], MASK.radius_quantile) / ridges.FACE + 1)
     height = ridges.heights(depth, thickness)
     if not len(seeds := ridges.peaks(height, voxels, 1)):
         return []
     typical = float(np.median(height.ravel()[seeds]))
     lines = following.lines(height, depth, seeds, typical)
-    radius = max(_LINKING_RADIUS * thickness, following.LEAST_RADIUS)
+    radius = max(MASK.linking_radius * thickness, following.LEAST_RADIUS)
     return gap_linking.extended_to_tips(
         gap_linking.linked(lines, height, typical, radius, sizes.length), mask, 0, radius
     )
@@ -127,9 +113,13 @@ def _stacked(mask: Array, thickness: float) -> int | None:
     """The axis of a stack across continuous fibres, if it is too thin for them to be followed along it."""
     axis = int(np.argmin(mask.shape))
     slices, count = np.moveaxis(mask, axis, 0), mask.shape[axis] - 2
-    if count > _THIN_STACK * thickness:
+    if count > MASK.thin_stack * thickness:
         return None
-    return axis if np.count_nonzero(mask) > _THROUGH * count * np.count_nonzero(slices[1:] > slices[:-1]) else None
+    return (
+        axis
+        if np.count_nonzero(mask) > MASK.through_stack * count * np.count_nonzero(slices[1:] > slices[:-1])
+        else None
+    )
 
 
 def _columns(mask: Array, axis: int, sizes: Sizes) -> list[Array]:
@@ -144,14 +134,18 @@ def _sections(mask: Array, depth: Array, sizes: Sizes) -> Array:
     height = ridges.heights(depth, sizes.thickness / 2) * mask
     if not len(peaks := ridges.peaks(height, ridges.set_in(mask), 0)):
         return np.zeros((0, 2))
-    return ridges.summits(height, _FAINT * np.median(height.ravel()[peaks]), max(_APART * sizes.thickness, 1.5))
+    return ridges.summits(
+        height,
+        MASK.faintest_section * np.median(height.ravel()[peaks]),
+        max(MASK.sections_apart * sizes.thickness, 1.5),
+    )
 
 
 def _clear_thick(mask: Array, depth: Array, radius: float) -> None:
     """Take out every ball of that radius that fits in the mask."""
     from scipy.ndimage import distance_transform_edt
 
-    core, reach = depth > ridges.FACE * radius, radius + _SKIN
+    core, reach = depth > ridges.FACE * radius, radius + MASK.thick_skin
     for start in range(0, len(mask), 32):  # in slabs, as the distances take much memory
         first = max(start - int(reach) - 1, 0)
         if len(found := np.argwhere(core[first : start + 33 + int(reach)])):
@@ -178,4 +172,4 @@ def _compact(pieces: Array, count: int, depth: Array, voxels: Array) -> Array:
         deepest[piece] = max(deepest[piece], depths[voxel] / ridges.FACE)
     n = np.maximum(size, 1)
     gyration = squares / n - (sum_z**2 + sum_y**2 + sum_x**2) / n**2
-    return gyration < (_STOUT * np.maximum(deepest, _LEAST_DEPTH)) ** 2
+    return gyration < (MASK.stout * np.maximum(deepest, MASK.least_depth)) ** 2

@@ -8,19 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
+from fibremap.defects.parameters import PLANES
 from fibremap.defects.planes import counting
 from fibremap.defects.planes.columns import Balls, Column, extent
 from fibremap.defects.planes.counting import Stack
 from kdecore.arrays import Array
-
-_THINNEST = 1 / 200
-"""Of a slab of centres."""
-
-_FLAT, _THICKEST = 4, 0.25
-"""A plane is this many times as wide as it is thick, and no thicker than this share of the specimen."""
-_BREAK, _POORER = 0.25, 0.2
-_ROUNDS, _GAIN = 4, 0.8
-"""Of refining; and the most that the score is expected to gain after the first."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +62,7 @@ class Dip:
     @property
     def is_break(self) -> bool:
         """Whether next to no fibre crosses the whole section. That is a plane, however thick it is."""
-        return bool(self.column.is_whole and self.observed < _BREAK * self.expected)
+        return bool(self.column.is_whole and self.observed < PLANES.break_ratio * self.expected)
 
     def against(self, observed: float, expected: float) -> float:
         """The share of its score that it would have with these shares of its counts."""
@@ -81,7 +73,7 @@ class Dip:
         """The share of its score that remains without some balls."""
         column = self.column
         # A zone that is not nearly as poor as the plane is the plane's own doing.
-        voids = tuple(void for void in voids if void[-1] < self.observed / self.expected + _POORER)
+        voids = tuple(void for void in voids if void[-1] < self.observed / self.expected + PLANES.void_margin)
 
         def beside(segments: Array, thickness: float) -> float:
             points = column.met(segments, self.slopes, self.offset, thickness)
@@ -110,7 +102,7 @@ def thickest(column: Column) -> float:
     """Of a slab that is still a plane, in offsets. A side along which it spans the specimen sets no limit."""
     sides, widths = (column.widths * column.size[1:])[: column.d - 1], column.widths[: column.d - 1]
     side = sides[widths < 1].min(initial=sides.max())
-    return float(min(side / _FLAT / column.size[0], _THICKEST))
+    return float(min(side / PLANES.flatness / column.size[0], PLANES.thickest))
 
 
 def grid(column: Column, middle: Array, half: Array | float, count: int) -> Array:
@@ -126,18 +118,18 @@ def _around(count: int, d: int) -> Array:
 
 
 def scored(column: Column, stack: Stack, thicknesses: Array, even: EvenSpecimen, least: float) -> counting.Dips:
-    thinnest = max(0 if extent(column.fibres) else _THINNEST, even.thinnest * column.steepness(stack.slopes[0]))
+    thinnest = max(0 if extent(column.fibres) else PLANES.thinnest, even.thinnest * column.steepness(stack.slopes[0]))
     return counting.dips(column, stack, thicknesses, thinnest, even.bundles, least)
 
 
-def refined(dip: Dip, even: EvenSpecimen, rounds: int = _ROUNDS, needed: float = 0) -> Dip:
+def refined(dip: Dip, even: EvenSpecimen, rounds: int = PLANES.rounds, needed: float = 0) -> Dip:
     """The clearest slab near another, on ever finer stacks, for as long as it may reach the score that is `needed`."""
     column, half = dip.column, max(dip.span / dip.column.widths.max(), dip.slope_error)
     for turn in range(rounds):
         slopes = grid(column, dip.slopes, half / 2.2**turn, 5)
         factors = [0] if dip.is_break and not dip.thickness else [0, 0.5, 0.7, 1, 1.4]
-        dip = _nearby(dip, slopes, np.array(factors), even, 2 ** max(turn + 1 - _ROUNDS, 0))
-        if dip.score < needed - _GAIN / 2**turn:
+        dip = _nearby(dip, slopes, np.array(factors), even, 2 ** max(turn + 1 - PLANES.rounds, 0))
+        if dip.score < needed - PLANES.most_gain / 2**turn:
             break
     return dip
 

@@ -1,4 +1,4 @@
-"""Poor planes with their figures: how far each reaches across the section, and whether it is a plane at all."""
+"""Poor planes: how far each reaches across the section, and whether it is a plane at all."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -6,26 +6,20 @@ from functools import partial
 import numpy as np
 from scipy.special import xlogy
 
+from fibremap.defects.parameters import PLANES
 from fibremap.defects.planes import search
 from fibremap.defects.planes.columns import Balls, Column
 from fibremap.defects.planes.counting import POOR, Stack
-from fibremap.defects.planes.dips import Dip, EvenSpecimen, refined, thickened, thickest
+from fibremap.defects.planes.dips import Dip, EvenSpecimen, WallShare, refined, thickened, thickest
 from kdecore.arrays import Array, Readable
 from kdecore.windows import Window
 from kdecore.workspace import Workspace
 
 _CELLS = 12
 """Along each side of the section. A plane covers a rectangle of them."""
-_PARTIAL = 10
-"""The deviance that such a rectangle must gain over the whole section."""
-_USUAL, _LOW = 0.85, 0.4
-"""A plane also has less than this share of that quantile of all parallel ones. A gap between rich layers has not."""
-_DENSE = 2
-"""Fibre balls above this ratio are left out of that."""
 _ROUNDS = (3, 6)
 _CORNERS = 24
-_PARALLEL = 0.9
-_FIGURES = 8
+_SCALARS = 8
 
 
 @dataclass(frozen=True)
@@ -51,16 +45,16 @@ class PoorPlane:
 
     @classmethod
     def unpacked(cls, row: Array, d: int) -> "PoorPlane":
-        centre, normal, *corners = row[_FIGURES:].reshape(-1, d)
+        centre, normal, *corners = row[_SCALARS:].reshape(-1, d)
         distinct = np.array(list(dict.fromkeys(map(tuple, corners))))
-        return cls(*row[:_FIGURES].tolist(), centre=centre, normal=normal, corners=distinct)  # type: ignore[misc]
+        return cls(*row[:_SCALARS].tolist(), centre=centre, normal=normal, corners=distinct)  # type: ignore[misc]
 
     def covers(self, other: "PoorPlane") -> bool:
         """Whether the middle of another lies in this one, and they are about parallel."""
         near = abs((other.centre - self.centre) @ self.normal) < max(self.span, other.span) / 2
         lo, hi = self.corners.min(axis=0) - self.span, self.corners.max(axis=0) + self.span
         within = ((lo <= other.centre) & (other.centre <= hi)).all()
-        return bool(near and within and abs(self.normal @ other.normal) > _PARALLEL)
+        return bool(near and within and abs(self.normal @ other.normal) > PLANES.parallel_cosine)
 
 
 def find(space: Workspace, window: Window, ends: Readable, even: EvenSpecimen, alpha: float) -> list[PoorPlane]:
@@ -80,22 +74,24 @@ def _across(window: Window, ends: Readable, even: EvenSpecimen, alpha: float, ax
     walls = even.walls(whole) if even.walls else None
     known: list[Dip] = []
 
-    def is_plane(dip: Dip) -> bool:
-        is_thin = dip.is_break or thickened(dip, even).thickness <= thickest(dip.column)
-        is_own = is_thin and dip.without(even.voids) > 0 and _is_poor(dip, even.clumps)
-        return is_own and dip.observed <= POOR * dip.expected * (walls.share(dip) if walls else 1)
-
     for first, chance in search.found(whole, even, alpha, known, walls):
         dip = first
         for rounds in _ROUNDS:  # a plane that is known in part may be a little off in the rest
             dip = refined(dip.moved(whole.part(*_rectangle(whole, dip), 4 * search.MOST_FIBRES)), even, rounds)
         dip = dip if dip.score >= first.score or dip.is_break else first
-        if is_plane(dip):
+        thick = dip if dip.is_break else thickened(dip, even)
+        if (dip.is_break or thick.thickness <= thickest(dip.column)) and _is_defect(dip, even, walls):
             rows.append(_described(whole, dip, chance).packed())
             known.append(dip)
         else:
-            known.append(thickened(dip, even))
+            known.append(thickened(dip, even) if dip.is_break else thick)
     return np.array(rows)
+
+
+def _is_defect(dip: Dip, even: EvenSpecimen, walls: WallShare | None) -> bool:
+    """Whether neither a void, nor rich layers beside it, nor a mould accounts for it."""
+    is_own = dip.without(even.voids) > 0 and _is_poor(dip, even.clumps)
+    return is_own and dip.observed <= POOR * dip.expected * (walls.share(dip) if walls else 1)
 
 
 def _rectangle(whole: Column, dip: Dip) -> tuple[Array, Array]:
@@ -120,7 +116,7 @@ def _rectangle(whole: Column, dip: Dip) -> tuple[Array, Array]:
     deviance = np.where(
         poor, 2 * (expected - observed + xlogy(observed, abs(observed) / np.maximum(expected, 1e-9))), 0
     )
-    if deviance.max() < deviance[0, -1, 0, -1] + _PARTIAL:
+    if deviance.max() < deviance[0, -1, 0, -1] + PLANES.partial_deviance:
         return np.zeros(2), np.ones(2)
     v0, v1, w0, w1 = np.unravel_index(deviance.argmax(), deviance.shape)
     return np.divide([v0, w0], cells), np.divide([v1, w1], cells)
@@ -129,12 +125,12 @@ def _rectangle(whole: Column, dip: Dip) -> tuple[Array, Array]:
 def _is_poor(dip: Dip, clumps: Balls) -> bool:
     column, beyond = dip.column, dip.column.widths.sum() / 2
     stack = Stack.over(dip.slopes[None], -beyond, 1 + beyond, dip.thickness or 0.02)
-    dense = tuple(clump for clump in clumps if clump[-1] > _DENSE)
+    dense = tuple(clump for clump in clumps if clump[-1] > PLANES.ball_ratio)
     fibres = column.fibres[column.outside(column.fibres.mean(axis=1), dense)]
     (begun, ended), rays = stack.sums(column, fibres)[0][0], stack.crossing(column, column.rays)[0]
     observed, room = (begun[1:] - ended[:-1], (rays[1:] + rays[:-1]) / 2) if dip.thickness else (begun - ended, rays)
-    usual = np.quantile(observed / np.maximum(room, 1), _LOW, weights=room, method="inverted_cdf")
-    return bool(dip.observed <= _USUAL * usual * len(column.met(column.rays, dip.slopes, dip.offset)))
+    usual = np.quantile(observed / np.maximum(room, 1), PLANES.usual_quantile, weights=room, method="inverted_cdf")
+    return bool(dip.observed <= PLANES.of_usual * usual * len(column.met(column.rays, dip.slopes, dip.offset)))
 
 
 def _described(whole: Column, dip: Dip, chance: float) -> PoorPlane:

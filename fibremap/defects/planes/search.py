@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from fibremap.defects.parameters import PLANES
 from fibremap.defects.planes import counting
 from fibremap.defects.planes.columns import Column, extent
 from fibremap.defects.planes.counting import Stack
@@ -19,25 +20,6 @@ from kdecore.arrays import Array
 
 MOST_FIBRES = 20_000
 """In one column."""
-_WIDTHS, _SHARES = (1, 1 / 2, 1 / 4), (0.5, 0.35, 0.15)
-"""Of the columns; and their shares of the false alarms."""
-_RAYS_ERROR = 1.5
-"""Where rays end at the surface, their count gives a plane's area to within this many times its root."""
-_FEWEST = 25
-"""Bundles in the thinnest slab that the coarse stack resolves. A column needs as many in its thickest."""
-_FEWEST_SLOPES, _MOST_SLOPES, _AT_ONCE = 5, 33, 512
-"""Along each axis; and in one stack."""
-_CLOSE, _SHARP, _MOST_CLOSE = 90, 1.1, 6e8
-"""A close look takes this many bundles that cross a plane; this many slopes for each fibre's extent in the column's
-width; and for a verdict up to this many fibres times slopes."""
-_WORK = 5e6
-_PER_STACK = 1000
-"""Scoring a stack costs as much as counting this many fibres."""
-_FINEST = 1 / 400
-"""For centres: the least step of a coarse stack."""
-_PROMISING = 3.8
-_MOST_TRIED = 24
-"""For one axis and width."""
 _DISTINCT = np.array([0.2, 0.36])
 """Planes count as separate tests if they lie these shares of a slab's thickness and a fibre's extent apart. They are
 set by simulation."""
@@ -45,12 +27,12 @@ set by simulation."""
 
 def _candidates(whole: Column, width: float, even: EvenSpecimen) -> list[Dip]:
     starts, sides = np.arange(0, 1.01 - width, width / 2), np.array([width, width if whole.d == 3 else 1])
-    work, found, columns = max(even.work, _WORK) / len(starts) ** (whole.d - 1), [], []
+    work, found, columns = max(even.work, PLANES.least_work) / len(starts) ** (whole.d - 1), [], []
     for v in starts:
         strip = whole.part(np.array([v, 0]), np.array([v + width, 1]))
         for w in starts if whole.d == 3 else [0]:
             column = strip.part(np.array([v, w]), sides + np.array([v, w]), MOST_FIBRES)
-            count = min((work / (len(column.fibres) + _PER_STACK)) ** (1 / (whole.d - 1)), _MOST_SLOPES)
+            count = min((work / (len(column.fibres) + PLANES.stack_cost)) ** (1 / (whole.d - 1)), PLANES.most_slopes)
             found += _coarse(column, count, even)
             columns.append((len(column.fibres) * (2 - abs(column.middle - 0.5).max()), v, w, count))
     # Short fibres leave a joint so sharp that those slopes miss it. One full column, with all the slopes that it
@@ -64,11 +46,11 @@ def _candidates(whole: Column, width: float, even: EvenSpecimen) -> list[Dip]:
 def _close_look(whole: Column, even: EvenSpecimen) -> tuple[float, int, float]:
     """The narrowest width of column that shows a joint, the fibres that it needs, and the slopes along each axis."""
     share = extent(whole.fibres) / max(whole.depth, 1e-9)
-    most = min(int(_CLOSE * even.bundles / max(share, 1e-9)), len(whole.fibres))
-    width = min(w for w in _WIDTHS if w == 1 or len(whole.fibres) * w ** (whole.d - 1) >= most / 2)
-    needed = _SHARP * width / max(extent(whole.fibres), 1e-9)
-    affordable = _MOST_CLOSE if whole.axis == even.loaded else 2 * max(even.work, _WORK)
-    return width, most, needed if needed ** (whole.d - 1) * (most + _PER_STACK) <= affordable else 0
+    most = min(int(PLANES.close_bundles * even.bundles / max(share, 1e-9)), len(whole.fibres))
+    width = min(w for w in PLANES.widths if w == 1 or len(whole.fibres) * w ** (whole.d - 1) >= most / 2)
+    needed = PLANES.close_slopes * width / max(extent(whole.fibres), 1e-9)
+    affordable = PLANES.close_work if whole.axis == even.loaded else 2 * max(even.work, PLANES.least_work)
+    return width, most, needed if needed ** (whole.d - 1) * (most + PLANES.stack_cost) <= affordable else 0
 
 
 def resolves(whole: Column, even: EvenSpecimen) -> bool:
@@ -80,11 +62,11 @@ def found(
     whole: Column, even: EvenSpecimen, alpha: float, known: list[Dip], walls: WallShare | None
 ) -> Iterator[tuple[Dip, float]]:
     """The dips across an axis that are more than chance, with their p-values. The caller adds to those `known`."""
-    for width, share in zip(_WIDTHS, _SHARES, strict=True):
+    for width, share in zip(PLANES.widths, PLANES.shares, strict=True):
         columns = (2 / width - 1) ** (whole.d - 1) * whole.d / share
         fresh = (dip for dip in _candidates(whole, width, even) if not any(_is_at(dip, old) for old in known))
-        for rough in itertools.islice(fresh, _MOST_TRIED):
-            if rough.score * rough.without(even.voids) < _PROMISING:
+        for rough in itertools.islice(fresh, PLANES.most_tried):
+            if rough.score * rough.without(even.voids) < PLANES.promising_score:
                 continue
             fewest = columns * tests(rough.column, 2 * rough.thickness, 2 * rough.extent)
             dip = refined(rough, even, needed=-ndtri(alpha / fewest))
@@ -95,7 +77,7 @@ def found(
             if not rays or among * ndtr(-dip.score) > alpha:
                 continue
             usual = walls.least_share(dip) if walls else 1
-            least = max(usual - _RAYS_ERROR * (1 - dip.column.depth) / np.sqrt(rays), 0)
+            least = max(usual - PLANES.area_error * (1 - dip.column.depth) / np.sqrt(rays), 0)
             score = dip.score * max(dip.against(1, least), 0) * dip.without(even.voids)
             if (chance := -np.expm1(-among * ndtr(-score))) <= alpha:
                 yield dip, max(float(chance), 1e-300)
@@ -110,23 +92,31 @@ def tests(column: Column, thickness: float, across: float) -> float:
 def _coarse(column: Column, most_slopes: float, even: EvenSpecimen) -> list[Dip]:
     n, limit, width = len(column.fibres), thickest(column), column.widths[0]
     mean = extent(column.fibres)
-    if min(n, n * (limit + mean) / max(column.depth, 1e-9)) < _FEWEST * even.bundles or not len(column.rays):
+    if min(n, n * (limit + mean) / max(column.depth, 1e-9)) < PLANES.fewest_bundles * even.bundles or not len(
+        column.rays
+    ):
         return []
-    holding = _FEWEST * even.bundles * column.depth / n - mean
+    holding = PLANES.fewest_bundles * even.bundles * column.depth / n - mean
     detail = max(mean / 3, holding)
-    count = int(max(min(width / detail + 1, most_slopes), _FEWEST_SLOPES))
-    step, beyond = max(width / count / 4, min(detail, limit) / 2, 0 if mean else _FINEST), column.widths.sum() / 2
+    count = int(max(min(width / detail + 1, most_slopes), PLANES.fewest_slopes))
+    step, beyond = (
+        max(width / count / 4, min(detail, limit) / 2, 0 if mean else PLANES.finest_step),
+        column.widths.sum() / 2,
+    )
     thinnest = max(step, mean / 2, (holding - mean) / 2)
     slabs = thinnest * 2.0 ** np.arange(max(np.log2(2.5 * limit / thinnest), 1))
     thicknesses = np.append(0, slabs) if mean else slabs
     slopes = grid(column, np.zeros(2), 1, count)
     stacks = [
-        Stack.over(some, -beyond, 1 + beyond, step) for some in np.array_split(slopes, len(slopes) // _AT_ONCE + 1)
+        Stack.over(some, -beyond, 1 + beyond, step)
+        for some in np.array_split(slopes, len(slopes) // PLANES.slopes_at_once + 1)
     ]
 
     def clearest(tried: Array) -> list[Dip]:
         return [
-            dip for stack in stacks for dip in _clearest(column, stack, scored(column, stack, tried, even, _PROMISING))
+            dip
+            for stack in stacks
+            for dip in _clearest(column, stack, scored(column, stack, tried, even, PLANES.promising_score))
         ]
 
     found = clearest(thicknesses)
@@ -137,8 +127,8 @@ def _coarse(column: Column, most_slopes: float, even: EvenSpecimen) -> list[Dip]
 
 def _clearest(column: Column, stack: Stack, dips: counting.Dips) -> Iterator[Dip]:
     scores = dips.score.copy()
-    for _ in range(_MOST_TRIED):
-        if scores.max() < _PROMISING:
+    for _ in range(PLANES.most_tried):
+        if scores.max() < PLANES.promising_score:
             break
         yield (dip := Dip.at(column, stack, dips, int(scores.argmax())))
         # Planes that cross it at a slight angle are the same dip.

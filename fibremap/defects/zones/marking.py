@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from fibremap.defects.parameters import ZONES, ZoneSearch
 from fibremap.defects.zones.scan_statistic import KernelScale, ScanStatistic
 from ingestion.connected import across_blocks
 from kdecore import compiled
@@ -23,26 +24,6 @@ from kdecore.workspace import Workspace, fill, lattice_chunks, total
 
 GROWN = 1e-3
 """The size of a mark that only belongs to the outline. A significant one is -log10 of its p-value, plus 1."""
-_OUTLINE = 1.5
-"""The score, among the remaining fibres, of a place that joins an outline."""
-_FRINGE = 0.2
-"""The cut reaches beyond the outline, to this share of the deviation, so that no faint rim is left to find."""
-_BULK = 0.1
-"""A void makes the rest of a specimen a little richer than its mean. Up to this much, that is no zone."""
-_LEAST_LAYER = 0.15
-"""The faces of a mould are never quite alike. A whole layer must differ by more than this."""
-_HALF = 0.5
-"""An outline runs at this share of a zone's deviation."""
-_BORNE_OUT = 0.5
-"""The share of a find's deviation that the remaining fibres must show."""
-_LUCK = 0.4
-"""The share of its depth that a place just at the threshold owes to noise."""
-_HELD = 0.1
-"""The least margin of a place that is itself significant, which keeps it inside the outline."""
-_CARRIES, _CARRIER = 2.8, 0.02
-"""A zone runs on through places with this score, as along a channel. They have this much say in its depth."""
-_ROUNDING, _SHRUNK = 1.4, 0.08
-"""An outline is smoothed over this many half-widths of its scale, which takes about this much off its margin."""
 
 MARK, EDGE = 2, 3
 """After points and window: the marks, and the margin by which each place is inside an outline."""
@@ -74,7 +55,12 @@ def mark(pattern: Pattern, test: ScanStatistic, alpha: float) -> Field | None:
         work = partial(_marks, binned, tested, outline, marks)
         marks = Field(fill(space, f"{name} marks", 4, nodes(test.level), work), test.level)
         points, window = total(space, f"{name} left", nodes(test.level), partial(_left, marks))
-        rest = _Rest(marks, round(float(np.clip(points / max(window, 1e-30) * test.fill, 1 - _BULK, 1 + _BULK)), 6))
+        rest = _Rest(
+            marks,
+            round(
+                float(np.clip(points / max(window, 1e-30) * test.fill, 1 - ZONES.richer_bulk, 1 + ZONES.richer_bulk)), 6
+            ),
+        )
     return marks
 
 
@@ -93,7 +79,7 @@ def _test(
     counts = test.counts(binned, scale.h, block)
     z = z_left = test.score(scale, counts)
     if scale.is_layer:
-        z = z_left = z * (abs(counts.ratio - 1) > _LEAST_LAYER)
+        z = z_left = z * (abs(counts.ratio - 1) > ZONES.least_layer)
     remaining = counts.ratio
     if rest:
         left = test.counts(rest.field, scale.h, block)
@@ -101,7 +87,7 @@ def _test(
         z_left = test.score(scale, replace(left, ratio=remaining))
     out = np.zeros((3, z.size), np.float32)
     inside = np.asarray(binned.values[WINDOW, *block]) > 0
-    _judge(inside.ravel(), counts.ratio.ravel(), z.ravel(), remaining.ravel(), z_left.ravel(), threshold, out)
+    _judge(inside.ravel(), counts.ratio.ravel(), z.ravel(), remaining.ravel(), z_left.ravel(), threshold, out, ZONES)
     found = np.flatnonzero(out[_TESTED_MARK])
     out[_TESTED_MARK, found] *= 1 + test.surprise(scale, abs(z.ravel()[found]))
     return out.reshape(3, *z.shape)
@@ -109,18 +95,27 @@ def _test(
 
 @compiled.loop(error_model="numpy")
 def _judge(
-    inside: Array, ratio: Array, z: Array, remaining: Array, z_left: Array, threshold: float, out: Array
+    inside: Array,
+    ratio: Array,
+    z: Array,
+    remaining: Array,
+    z_left: Array,
+    threshold: float,
+    out: Array,
+    how: ZoneSearch,
 ) -> None:
     """`ratio` and `z` are of all fibres, the next two of those that remain. A mark is only its sign here."""
     for i in range(len(z)):
-        out[_DEVIATION, i] = (remaining[i] - 1) * min(abs(z_left[i]) * (1 / _OUTLINE), 1) ** 4
-    least = min(threshold, _CARRIES)
+        out[_DEVIATION, i] = (remaining[i] - 1) * min(abs(z_left[i]) * (1 / how.outline_score), 1) ** 4
+    least = min(threshold, how.channel_score)
     for i in range(len(z)):
         if abs(z[i]) >= least and inside[i]:
             whole, deviation, sign = ratio[i] - 1, remaining[i] - 1, np.sign(z[i])
-            if z_left[i] * sign >= least and deviation * whole >= _BORNE_OUT * whole**2:
+            if z_left[i] * sign >= least and deviation * whole >= how.borne_out * whole**2:
                 # A place that only just passes the threshold was helped by noise. An empty one cannot have been.
-                out[_DEPTH, i] = deviation * (1 - _LUCK * np.sqrt(min(ratio[i], 1)) * min((threshold / z[i]) ** 2, 1))
+                out[_DEPTH, i] = deviation * (
+                    1 - how.luck * np.sqrt(min(ratio[i], 1)) * min((threshold / z[i]) ** 2, 1)
+                )
                 out[_TESTED_MARK, i] = sign * (min(abs(z[i]), abs(z_left[i])) >= threshold)
 
 
@@ -133,7 +128,7 @@ def _outline(space: Workspace, name: str, tested: Field, scale: KernelScale) -> 
     joined = across_blocks.seeded(space, name, shape, lattice_chunks(shape, space.tile), partial(_runs, tested))
     cores = Field(fill(space, f"{name} cores", 4, shape, partial(_cores, tested, joined)), scale.level)
     rough = Field(fill(space, f"{name} rough", 3, shape, partial(_rough, tested, cores, scale.h)), scale.level)
-    work = partial(_rounded, cores, rough, _ROUNDING * scale.h)
+    work = partial(_rounded, cores, rough, ZONES.smoothing * scale.h)
     return Field(fill(space, f"{name} outline", 2, shape, work), scale.level)
 
 
@@ -145,7 +140,7 @@ def _runs(tested: Field, block: Block) -> Array:
 def _cores(tested: Field, joined: Callable[[Block], Array], block: Block) -> Array:
     """For poor and for rich: each place's say in the depth, and that times its depth."""
     marks, depths = tested.values[_TESTED_MARK:, *block]
-    say = np.where(marks != 0, np.float32(1), np.float32(_CARRIER)) * joined(block)
+    say = np.where(marks != 0, np.float32(1), np.float32(ZONES.channel_weight)) * joined(block)
     return np.stack([say * (side * depths > 0) * factor for side in (-1, 1) for factor in (1, abs(depths))])
 
 
@@ -155,17 +150,23 @@ def _rough(tested: Field, cores: Field, h: Array, block: Block) -> Array:
     deviation = tested.values[_DEVIATION, *block]
     shares = smoothing.ratio(np.stack([-deviation, deviation]) * near[::2], near[1::2])
     weight = (deviation != 0).astype(np.float32)[None]  # none outside the specimen, or in what has been cut out
-    return np.concatenate([(np.clip(shares, 0, 1) - np.float32(_HALF)) * weight, weight])
+    return np.concatenate([(np.clip(shares, 0, 1) - np.float32(ZONES.outline_level)) * weight, weight])
 
 
 def _rounded(cores: Field, rough: Field, h: Array, block: Block) -> Array:
     """Noise gives an outline spurs and islands. Smoothing takes them off, but leaves a thin zone its core."""
     sums = smoothing.kernel_sums(rough, positions(rough.level, block), h, channels=3)
-    margins = np.where(sums[2] > smoothing.NOTHING, smoothing.ratio(sums[:2], sums[2]), np.float32(-_HALF))
-    margins += np.float32(_SHRUNK)
+    margins = np.where(
+        sums[2] > smoothing.NOTHING, smoothing.ratio(sums[:2], sums[2]), np.float32(-ZONES.outline_level)
+    )
+    margins += np.float32(ZONES.shrinkage)
     say = cores.read(block)[::2]
     carried = (say > 0) & (rough.values[:2, *block] > 0)
-    return np.where(say == 1, np.maximum(margins, np.float32(_HELD)), margins + np.float32(_HELD) * carried)
+    return np.where(
+        say == 1,
+        np.maximum(margins, np.float32(ZONES.least_margin)),
+        margins + np.float32(ZONES.least_margin) * carried,
+    )
 
 
 def _marks(binned: Field, tested: Field, outline: Field, before: Field | None, block: Block) -> Array:
@@ -176,17 +177,17 @@ def _marks(binned: Field, tested: Field, outline: Field, before: Field | None, b
     strength = separable.apply(separable.channel(tested.values, _TESTED_MARK), nearest)
     pattern = binned.read(block)
     blank = np.zeros_like(pattern[:1])
-    out = np.array(before.read(block)) if before else np.concatenate([pattern, blank, blank - _HALF])
-    _add_marks(margins.reshape(2, -1), strength.ravel(), (pattern[WINDOW] > 0).ravel(), out.reshape(4, -1))
+    out = np.array(before.read(block)) if before else np.concatenate([pattern, blank, blank - ZONES.outline_level])
+    _add_marks(margins.reshape(2, -1), strength.ravel(), (pattern[WINDOW] > 0).ravel(), out.reshape(4, -1), ZONES)
     return out
 
 
 @compiled.loop
-def _add_marks(margins: Array, strength: Array, inside: Array, out: Array) -> None:
+def _add_marks(margins: Array, strength: Array, inside: Array, out: Array, how: ZoneSearch) -> None:
     for i in range(len(strength)):
         poor, rich = margins[0, i], margins[1, i]
         out[EDGE, i] = max(out[EDGE, i], poor, rich)
-        if max(poor, rich) > _FRINGE - _HALF:
+        if max(poor, rich) > how.cut_level - how.outline_level:
             out[POINTS, i] = out[WINDOW, i] = 0
             side, old = int(rich > 0) - int(poor > 0), out[MARK, i]
             mark = side * max(side * strength[i], GROWN) * inside[i]

@@ -10,6 +10,7 @@ from math import prod
 import numpy as np
 from scipy.special import erf, ndtr
 
+from fibremap.defects.parameters import ZONES
 from fibremap.defects.zones import normal_scores
 from fibremap.defects.zones.normal_scores import Tails
 from kdecore.arrays import Array
@@ -21,9 +22,6 @@ from kdecore.patterns.pattern import Pattern
 
 STEP = 1.6
 """From one scale to the next."""
-_FEWEST, _FEWEST_PACKED = 10, 5
-"""The smallest kernel is as precise as a count of this many: with fewer, not even an empty one would stand out. In a
-packing it still meets the second number."""
 SPAN = 1.5
 """The fewest cells in the smallest kernel's half-width."""
 _NEXT_SCALE = 0.94
@@ -34,8 +32,6 @@ _BEND_OF_LINES = 0.5
 """Its share that is left for endless fibres, along which nothing changes."""
 LEAST_REST = 0.25
 """A count is part of the mean that it is held against. The rest is taken to be at least this share of all."""
-_LAYER, _ACROSS, _LAYERS_SHARE = 0.22, 2.0, 0.15
-"""A layer's half-widths, in sizes of the specimen; and the share of all false alarms that layers may raise."""
 _NINE_IN_TEN = 1.28
 """The normal score that is exceeded one time in ten."""
 _SCORES = np.linspace(2, 40, 3801)
@@ -101,9 +97,9 @@ class ScanStatistic(Counter):
         """Also one flat kernel across each axis. Near a wall, round ones hold too few fibres to show a poor layer."""
         layers = []
         for axis, length in enumerate(self.size):
-            h = np.where(np.arange(self.d) == axis, _LAYER, _ACROSS)
+            h = np.where(np.arange(self.d) == axis, ZONES.layer_thickness, ZONES.layer_width)
             level, tails = tuple(map(min, level_for(h), self.level)), Tails(self.d, self.bundles)
-            layers.append(KernelScale(_LAYER * length, h, level, self.bundles, tails, is_layer=True))
+            layers.append(KernelScale(ZONES.layer_thickness * length, h, level, self.bundles, tails, is_layer=True))
         return replace(self, layers=tuple(layers))
 
     def coarse(self, pattern: Pattern, even: Pattern) -> Coarse:
@@ -140,10 +136,10 @@ class ScanStatistic(Counter):
 
         clumps = 2 * ndtr(-z)
         if scale.is_layer:
-            clumps = clumps * len(self.layers) / _LAYERS_SHARE
+            clumps = clumps * len(self.layers) / ZONES.layers_share
         elif not alone:
             others = (len(self.scales) - 1) * ends(_NEXT_SCALE**self.d)
-            clumps = clumps * (1 + others) / (1 - _LAYERS_SHARE * bool(self.layers))
+            clumps = clumps * (1 + others) / (1 - ZONES.layers_share * bool(self.layers))
         bend = _BEND * (_BEND_OF_LINES + (1 - _BEND_OF_LINES) * scale.variance / self.bundles)
         for cells, h in zip(scale.level, scale.h, strict=True):
             clumps = clumps * (1 + cells * self.fill ** (1 / self.d) * ends(np.exp(-bend / (h * cells) ** 2)))
@@ -181,4 +177,4 @@ class ScanStatistic(Counter):
 
 
 def _narrowest(pattern: Pattern) -> float:
-    return pattern.width_meeting(max(_FEWEST * pattern.packing, _FEWEST_PACKED))
+    return pattern.width_meeting(max(ZONES.smallest_count * pattern.packing, ZONES.smallest_packed))

@@ -117,8 +117,7 @@ def find(pattern: Pattern, test: ScanStatistic, alpha: float, plain: Pattern | N
     ]
     number = np.zeros(len(ids) + 1, np.float32)
     number[order + 1] = np.arange(1, len(order) + 1)
-    by_corner = {tuple(s.start for s in part.block): part for part in parts}
-    numbers = partial(_numbers, marks, shape, by_corner, np.append(0, ids), number)
+    numbers = partial(_numbers, marks, parts, np.append(0, ids), number)
     return Zones(found, left_out, Field(fill(space, "zone numbers", 3, shape, numbers), test.level))
 
 
@@ -147,16 +146,8 @@ def _label(
     return rimmed, None
 
 
-def _numbers(
-    marks: Field,
-    shape: tuple[int, ...],
-    parts: dict[tuple[int, ...], across_blocks.Part],
-    ids: Array,
-    number: Array,
-    block: Block,
-) -> Array:
+def _numbers(marks: Field, parts: list[across_blocks.Part], ids: Array, number: Array, block: Block) -> Array:
     sides = partial(_sides, marks)
-    image = across_blocks.core(across_blocks.label(sides, shape, block), block)
-    own = parts[tuple(s.start for s in block)].ids(np.arange(image.max() + 1))
+    image, own = across_blocks.relabelled(sides, nodes(marks.level), parts, block)
     numbers, side = number[np.minimum(np.searchsorted(ids, own), len(ids) - 1)][image], sides(block)
     return np.stack([numbers * (side < 0), numbers * (side > 0), marks.values[marking.EDGE, *block]])

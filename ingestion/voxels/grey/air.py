@@ -6,11 +6,11 @@ from math import prod
 
 import numpy as np
 
-from ingestion.voxels import ridges
 from ingestion.voxels.grey.overview import Overview
 from ingestion.voxels.grey.survey import Survey
 from ingestion.voxels.morphology import dilated, eroded
 from ingestion.voxels.resampling import Resampled, around
+from ingestion.voxels.tracer import ridges
 from kdecore.arrays import Array, Block, Readable, Shape, Stored, blocks, within
 from kdecore.workspace import Workspace
 
@@ -46,9 +46,9 @@ class Air:
     def of(cls, scan: Readable, overview: Overview, survey: Survey) -> "Air":
         matrix, steps = survey.cubes.sign * survey.appearance.matrix, survey.cubes.steps
         spread = max(survey.spread, overview.noise / 3)
-        level, width = _level(overview.means, matrix, _DARK * spread, _PLATEAU), 0.0
+        level, width = _level(overview.means, matrix, _DARK * spread, _PLATEAU, 0), 0.0
         if level is None:  # cupping widens the spread, but leaves a gap above the air
-            level = _level(overview.means, matrix, _DARK * overview.noise / 3, _APART)
+            level = _level(overview.means, matrix, _DARK * overview.noise / 3, _APART, 2)
             spread = overview.noise
         if level is not None:
             excess = _QUIET * max(overview.noise, spread) / (2 * (matrix - level))
@@ -100,13 +100,16 @@ def _wide(air: Array, box: Shape, at_side: list[tuple[bool, bool]]) -> Array:
     return core[tuple(slice(start, start + n) for start, n in zip(pad[:, 0], air.shape, strict=True))]
 
 
-def _level(means: Array, matrix: float, below: float, plateau: float) -> float | None:
-    """Air has a value of its own. Fringes and shadows beside fibres have none: the darker, the fewer they are."""
+def _level(means: Array, matrix: float, below: float, plateau: float, least_gap: float) -> float | None:
+    """Air has a value of its own. Fringes and shadows beside fibres have none: the darker, the fewer they are.
+
+    It lies at least `least_gap` times `below` under the matrix.
+    """
     if len(dark := means[means < matrix - below]) < _FEWEST_DARK:
         return None
     depth = (matrix - dark) / (gap := matrix - np.quantile(dark, _DARKEST))
     deep = depth > 3 / 4
-    if deep.sum() < plateau * np.count_nonzero((depth > 1 / 2) & ~deep) or (plateau > 1 and gap < 2 * below):
+    if deep.sum() < plateau * np.count_nonzero((depth > 1 / 2) & ~deep) or gap < least_gap * below:
         return None
     level = (matrix + float(np.median(dark[deep]))) / 2
     if gap < _TAIL * below:  # in noise, only the darkest of the air has been seen

@@ -10,7 +10,7 @@ from ingestion.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH
 from ingestion.fibres import geometry
 from ingestion.fibres.fibre_sizes import SizeFilter
 from ingestion.placement import Scaling
-from ingestion.voxels import gap_linking, joining, sums
+from ingestion.voxels import joining, sums
 from ingestion.voxels.grey import tubes
 from ingestion.voxels.grey.ridge_image import TYPICAL
 from ingestion.voxels.grey.survey import Survey
@@ -18,6 +18,7 @@ from ingestion.voxels.grey.tubes import Found
 from ingestion.voxels.morphology import dilated, eroded
 from ingestion.voxels.resampling import around
 from ingestion.voxels.sums import CROWDED, LENGTH, TRACED_WIDTH, Joined
+from ingestion.voxels.tracer import gap_linking
 from kdecore.arrays import Array, Block, within
 from kdecore.workspace import TableList, Workspace
 
@@ -160,6 +161,6 @@ def _bright(found: Found, survey: Survey, core: Block) -> Bright:
         if bright.ndim == 3:
             places = np.ravel_multi_index(tuple((np.argwhere(bright) * _STRIDE + first).T), found.height.shape)
             bright[bright] = tubes.line_opening(found.height, places, appearance.radius) > _GAP * TYPICAL
-        counted[:] = False
-    parts = bright & near, bright & ~near & ~solid, counted & solid & ~near
+    is_solid = counted & solid & ~near if survey.cubes.sign > 0 else np.zeros(0)  # what is solid and dark is air
+    parts = bright & near, bright & ~near & ~solid, is_solid
     return Bright(*(float(_STRIDE**bright.ndim * np.count_nonzero(part)) for part in parts))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ingestion.voxels import ridges
+from ingestion.voxels.tracer import ridges
 from kdecore import compiled
 from kdecore.arrays import Array
 

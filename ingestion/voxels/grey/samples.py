@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingestion.voxels import following, gap_linking, ridges
 from ingestion.voxels.grey import ridge_image, tubes
 from ingestion.voxels.grey.ridge_image import TYPICAL
 from ingestion.voxels.grey.tubes import Appearance, Found
 from ingestion.voxels.resampling import Resampled, around
+from ingestion.voxels.tracer import following, gap_linking, ridges
 from kdecore.arrays import Array, Block, Shape
 from kdecore.partial_sums import PerTask
 

@@ -14,36 +14,16 @@ from ingestion.voxels.grey.overview import Overview
 from ingestion.voxels.grey.ridge_image import TYPICAL
 from ingestion.voxels.grey.tubes import Appearance
 from ingestion.voxels.resampling import Resampled
+from ingestion.voxels.tracer.parameters import SURVEY
 from kdecore.arrays import Array, Block, Readable, blocks, even_chunks
 from kdecore.partial_sums import collect
 from kdecore.workspace import Workspace
 
 _LADDER = {1: (1.2, 1.7, 2.4), 2: (1.7, 2.4), 4: (1.7, 2.4), 8: (1.7, 2.4)}
 """For cubes of so many voxels a side: the radii that are tried, in cubes."""
-_WIDEST, _RADIUS = 3.2, 2.5
-"""Fibres of over this radius in voxels are traced on cubes in which they have this one."""
 _SIDE, _SAMPLES, _MORE_SAMPLES, _CANDIDATES = {2: 256, 3: 72}, 4, 32, 512
 _SMALLEST = 12
 """Cubes along the second longest side of a scan."""
-_HIGHEST = 2
-"""About the highest peaks of white noise in 2D, over its standard deviation, at a radius of one voxel."""
-_AS_WELL = 0.12
-"""The share by which a score may fall short of the best."""
-_ROUNDS, _SETTLED = 4, 0.1
-"""The samples are traced from two to so many times, until the radius changes by less than this share."""
-_SHEET_RANGE = 2
-"""The data sheet's diameter is trusted within this factor."""
-_KINDS = 2.2
-"""A radius this many times another shows other things."""
-_DIMMEST, _DIM, _SOME = 0.4, 0.65, 0.05
-"""Fibres are looked for down to this share of the typical ridge, if those under this share make up this much."""
-_UNLIKE, _BAR, _AS_BRIGHT = 1.6, 7, 0.9
-"""Fibres of another kind are from so to so many times as thick, and at least this share as bright. Thicker is a bar."""
-_STIFF, _FEWEST_ENDS = 0.35, 20
-"""Fibres are straight if they have fewer kinks than this for each free end, and at least so many ends were seen."""
-_FEWEST_LINES = 6
-_FRINGED, _FEW_DARK = 2, 0.002
-"""Dark voxels are fringes if their share beside the fibres is this many times that far from them, and this more."""
 _NOISE, CLEAR = 3.6, 5.5
 """The `contrast_to_noise` that very many lines in noise can reach, and that from which the traces are sure."""
 
@@ -102,10 +82,10 @@ class Surveyor:
             near = [
                 candidate
                 for candidate in tried
-                if diameter and given / _SHEET_RANGE <= candidate.radius <= given * _SHEET_RANGE
+                if diameter and given / SURVEY.sheet_range <= candidate.radius <= given * SURVEY.sheet_range
             ]
             # Noise scores best at the finest radii, so coarser ones get a turn too.
-            coarse = [candidate for candidate in tried if candidate.radius >= _KINDS * max(tried).radius]
+            coarse = [candidate for candidate in tried if candidate.radius >= SURVEY.other_scale * max(tried).radius]
             for candidate in dict.fromkeys(_best(candidates) for candidates in (near, tried, coarse) if candidates):
                 if (survey := self._settled(candidate, count)) and survey.contrast_to_noise > survey.by_chance:
                     if len(self.voxel) == 2:  # there, noise on a section is like a thinner or dimmer fibre
@@ -118,11 +98,11 @@ class Surveyor:
 
     def _with_other_kind(self, found: Survey, start: _Candidate, tried: list[_Candidate], count: int) -> Survey:
         """A hybrid mix has thin and thick fibres. The thick ones are as bright, and a bundle of thin ones is not."""
-        thinner = [candidate for candidate in tried if candidate.radius * _UNLIKE <= found.voxels]
+        thinner = [candidate for candidate in tried if candidate.radius * SURVEY.thicker_kind <= found.voxels]
         thicker = [
             candidate
             for candidate in tried
-            if candidate.radius >= _KINDS * found.voxels and candidate.ridge > start.ridge
+            if candidate.radius >= SURVEY.other_scale * found.voxels and candidate.ridge > start.ridge
         ]
         for candidates in (thinner, thicker):
             if (
@@ -131,22 +111,24 @@ class Surveyor:
                 and other.contrast_to_noise > max(CLEAR, other.by_chance)
             ):
                 thin, thick = sorted((found, other), key=lambda survey: survey.voxels)
-                if _UNLIKE <= (ratio := thick.voxels / thin.voxels) <= _BAR:
-                    if thick.peak - thin.appearance.matrix < _AS_BRIGHT * (thin.peak - thin.appearance.matrix):
+                if SURVEY.thicker_kind <= (ratio := thick.voxels / thin.voxels) <= SURVEY.bar:
+                    if thick.peak - thin.appearance.matrix < SURVEY.as_bright * (thin.peak - thin.appearance.matrix):
                         return thin
                     return replace(thin, thick=replace(thick.appearance, radius=ratio * thin.radius))
-                if ratio > _BAR:
+                if ratio > SURVEY.bar:
                     return thin
         return found
 
     def _with_dim(self, survey: Survey, count: int) -> Survey:
         """Streaks, drift and blur leave some fibres far dimmer than most. The tracer then goes by those."""
-        found = self._traced(survey.cubes, replace(survey.appearance, ridge=_DIMMEST * survey.appearance.ridge), count)
-        dim = found.ridge < _DIM * survey.appearance.ridge
+        found = self._traced(
+            survey.cubes, replace(survey.appearance, ridge=SURVEY.dimmest * survey.appearance.ridge), count
+        )
+        dim = found.ridge < SURVEY.dim * survey.appearance.ridge
         dim &= found.ridge > CLEAR * found.noise
-        if dim.sum() < _FEWEST_LINES or found.length[dim].sum() < _SOME * np.nansum(found.length):
+        if dim.sum() < SURVEY.fewest_lines or found.length[dim].sum() < SURVEY.dim_length * np.nansum(found.length):
             return survey
-        share = max(float(np.median(found.ridge[dim])) / survey.appearance.ridge, _DIMMEST)
+        share = max(float(np.median(found.ridge[dim])) / survey.appearance.ridge, SURVEY.dimmest)
         return replace(survey, appearance=replace(survey.appearance, ridge=share * survey.appearance.ridge), dim=share)
 
     def _traced(self, cubes: Resampled, appearance: Appearance, count: int) -> samples.SampleTraces:
@@ -180,7 +162,7 @@ class Surveyor:
 
     def _ladder(self, count: int) -> list[_Candidate]:
         # In 2D a peak need not last, so that the highest of noise would win at the finest radius.
-        tried, chance = [], _HIGHEST * self.overview.noise * (len(self.voxel) == 2)
+        tried, chance = [], SURVEY.noise_peaks * self.overview.noise * (len(self.voxel) == 2)
         for side, radii in _LADDER.items():
             if sorted((cubes := self._cubes(side)).shape)[-2] >= _SMALLEST:
                 name, work = f"try radii {self.sign} {side} {count}", partial(samples.tried, cubes, radii)
@@ -197,14 +179,14 @@ class Surveyor:
     def _settled(self, start: _Candidate, count: int) -> Survey | None:
         """Trace the samples, and go on with what the traces measure."""
         radius, appearance, survey = start.radius, Appearance(start.radius, start.ridge), None
-        for turn in range(_ROUNDS):
-            side = radius / _RADIUS if radius > _WIDEST else 1.0
+        for turn in range(SURVEY.most_rounds):
+            side = radius / SURVEY.radius_in_cubes if radius > SURVEY.widest_radius else 1.0
             cubes, appearance = self._cubes(side), replace(appearance, radius=radius / side, stiff=False)
             found = self._traced(cubes, appearance, count)
             if not (survey := _summed(cubes, appearance, found)) or survey.contrast_to_noise < _NOISE / 2:
                 break
             appearance, before, radius = survey.appearance, radius, max(survey.voxels, _LADDER[1][0])
-            if turn and abs(radius / before - 1) < _SETTLED:
+            if turn and abs(radius / before - 1) < SURVEY.settled:
                 break
         return survey
 
@@ -212,11 +194,11 @@ class Surveyor:
 def _best(candidates: list[_Candidate]) -> _Candidate:
     """The finest that scores about as well as any. Neighbours that are seen as one score a little better."""
     top = max(candidates).score
-    return next(candidate for candidate in candidates if candidate.score >= top - _AS_WELL * abs(top))
+    return next(candidate for candidate in candidates if candidate.score >= top - SURVEY.score_slack * abs(top))
 
 
 def _summed(cubes: Resampled, appearance: Appearance, found: samples.SampleTraces) -> Survey | None:
-    if np.count_nonzero(used := found.length > 0) < _FEWEST_LINES:
+    if np.count_nonzero(used := found.length > 0) < SURVEY.fewest_lines:
         return None
     ridge, noise, radius, roundness, peak, crest = (
         float(np.quantile(column[used], 0.5, weights=found.length[used], method="inverted_cdf"))
@@ -230,8 +212,11 @@ def _summed(cubes: Resampled, appearance: Appearance, found: samples.SampleTrace
         contrast_to_noise = (crest - matrix) / max(
             np.quantile(found.crest[used], 0.84) - crest, (crest - matrix) / TYPICAL
         )
-    stiff = bool(found.ends.sum() >= _FEWEST_ENDS and found.kinks.sum() < _STIFF * found.ends.sum())
+    stiff = bool(found.ends.sum() >= SURVEY.fewest_ends and found.kinks.sum() < SURVEY.stiff_kinks * found.ends.sum())
     near, far = found.dark[~np.isnan(found.matrix)].T
     appearance = replace(appearance, ridge=ridge, matrix=matrix, rise=crest - matrix, stiff=stiff)
-    fringed, by_chance = bool(np.median(near - _FRINGED * far) > _FEW_DARK), _NOISE * (1 + 2 / float(used.sum()) ** 0.5)
+    fringed, by_chance = (
+        bool(np.median(near - SURVEY.fringes * far) > SURVEY.fringe_share),
+        _NOISE * (1 + 2 / float(used.sum()) ** 0.5),
+    )
     return Survey(cubes, appearance, radius, roundness, peak, spread, fringed, float(contrast_to_noise), by_chance)

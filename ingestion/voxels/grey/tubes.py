@@ -4,32 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ingestion.voxels import following, gap_linking, ridges
 from ingestion.voxels.grey import profiles, ridge_image
 from ingestion.voxels.grey.profiles import CrossSections
 from ingestion.voxels.grey.ridge_image import TYPICAL
+from ingestion.voxels.tracer import following, gap_linking, ridges
+from ingestion.voxels.tracer.parameters import GREY
 from kdecore.arrays import Array, Shape
 
-_SEED = 0.65
-"""Of a typical ridge's height."""
-_LINKING_RADIUS = 0.8
-"""Of the fibres' own."""
-_ROUND, _LEAD = 0.2, -0.15
-"""The least `roundness` and `lead` of a fibre."""
-_UNLIKE, _SLENDER = 1.35, 12
-"""A fibre that is this many times as thick or bright as most is at least this many radii long."""
-_OPENING_REACH = 4
-"""Radii, both ways."""
-_FAINT = 0.4
-"""A section has this share of a typical one's height."""
 _DIM = {2: 0.55, 3: 0.25}
 """A fibre has this share of a typical one's rise. In 2D nothing else tells it from noise."""
-_CUPPED = 0.15
-"""Of that rise."""
-_SLANT, _DIP = 5, 0.85
-"""Peaks within this many radii are one section if the ridge between them keeps this share of their height."""
-_APART = 1.6
-"""Radii. Two sections lie no nearer."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +32,7 @@ class Appearance:
     @property
     def floor(self) -> float:
         """The matrix is darker in the middle of a specimen, but no darker than this."""
-        return self.matrix - _CUPPED * self.rise if self.rise else -np.inf
+        return self.matrix - GREY.cupping * self.rise if self.rise else -np.inf
 
 
 @dataclass(frozen=True)
@@ -67,9 +50,9 @@ def find(values: Array, appearance: Appearance, seeds: Array | None = None, smoo
     height = ridge_image.heights(smooth, appearance.radius, appearance.ridge)
     if values.ndim == 2:
         return _sections(values, smooth, height, appearance)
-    seeds = ridges.peaks(height, np.flatnonzero(height > _SEED * TYPICAL), 1) if seeds is None else seeds
+    seeds = ridges.peaks(height, np.flatnonzero(height > GREY.seed_height * TYPICAL), 1) if seeds is None else seeds
     depth = np.full(height.shape, round(ridges.FACE * appearance.radius), np.uint8)
-    radius = max(_LINKING_RADIUS * appearance.radius, following.LEAST_RADIUS)
+    radius = max(GREY.linking_radius * appearance.radius, following.LEAST_RADIUS)
     lines = following.lines(height, depth, seeds, TYPICAL)
     lines = gap_linking.linked(lines, height, TYPICAL, radius, appearance.length, stiff=appearance.stiff)
     across = profiles.of_lines(values, smooth, lines, appearance.radius, appearance.floor)
@@ -93,17 +76,22 @@ def with_thick(values: Array, thin: Found, appearance: Appearance, thick: Appear
 
 def _are_fibres(across: CrossSections, strides: Array, appearance: Appearance) -> Array:
     """A short line that is thicker or brighter than a fibre runs through a few grains, or pores."""
-    unlike = (across.radius > _UNLIKE * appearance.radius) | (
-        across.crest - across.matrix > _UNLIKE * (appearance.rise or np.inf)
+    unlike = (across.radius > GREY.unlike * appearance.radius) | (
+        across.crest - across.matrix > GREY.unlike * (appearance.rise or np.inf)
     )
-    stout = unlike & (strides * following.stride(appearance.radius) < _SLENDER * across.radius)
-    return (across.roundness > _ROUND) & (across.lead > _LEAD) & _rises(across, appearance, _DIM[3]) & ~stout
+    stout = unlike & (strides * following.stride(appearance.radius) < GREY.unlike_length * across.radius)
+    return (
+        (across.roundness > GREY.least_roundness)
+        & (across.lead > GREY.least_lead)
+        & _rises(across, appearance, _DIM[3])
+        & ~stout
+    )
 
 
 def line_opening(height: Array, seeds: Array, radius: float) -> Array:
     """The height that a ridge keeps on a straight line through each seed. That of a grain or a pore keeps none."""
     return following.line_opening(
-        height, seeds, min(_OPENING_REACH * radius, max(min(height.shape) / 2 - 3, 2 * radius))
+        height, seeds, min(GREY.opening_reach * radius, max(min(height.shape) / 2 - 3, 2 * radius))
     )
 
 
@@ -115,10 +103,14 @@ def covered(shape: Shape, lines: list[Array], reach: float) -> Array:
 
 
 def _sections(values: Array, smooth: Array, height: Array, appearance: Appearance) -> Found:
-    centres = ridges.summits(height, _FAINT * TYPICAL, max(_APART * appearance.radius, 1.5))
+    centres = ridges.summits(height, GREY.faintest_section * TYPICAL, max(GREY.sections_apart * appearance.radius, 1.5))
     centres = _one_each(centres, height, appearance.radius)
     across = profiles.of_sections(values, smooth, centres, appearance.radius, appearance.floor)
-    kept = (across.roundness > _ROUND / 2) & (across.lead > 2 * _LEAD) & _rises(across, appearance, _DIM[2])
+    kept = (
+        (across.roundness > GREY.least_roundness / 2)
+        & (across.lead > 2 * GREY.least_lead)
+        & _rises(across, appearance, _DIM[2])
+    )
     return Found(list(centres[kept, None]), CrossSections(*(column[kept] for column in across)), smooth, height)
 
 
@@ -135,9 +127,9 @@ def _one_each(peaks: Array, height: Array, radius: float) -> Array:
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
-    a, b = KDTree(peaks).query_pairs(_SLANT * radius, output_type="ndarray").T
+    a, b = KDTree(peaks).query_pairs(GREY.slanting_reach * radius, output_type="ndarray").T
     way = gap_linking.looked_up(height, np.linspace(peaks[a], peaks[b], 11))
-    level = way.min(axis=0) > _DIP * np.minimum(way[0], way[-1])
+    level = way.min(axis=0) > GREY.slanting_dip * np.minimum(way[0], way[-1])
     count, which = connected_components(
         coo_array((level[level], (a[level], b[level])), (len(peaks),) * 2), directed=False
     )

@@ -1,74 +1,36 @@
 """Follow ridges from seeds, a stride at a time. Places are voxel indices in z, y, x order.
 
 A trace keeps to its ridge, holds its direction through a crossing, and turns only where the way ahead fades. What it
-has covered starts no other. Lengths are in radii of the fibre, and heights are shares of a typical ridge's.
+has covered starts no other.
 """
 
 import numpy as np
 
-from ingestion.voxels.ridges import FACE
+from ingestion.voxels.tracer.parameters import FOLLOWING, Following
+from ingestion.voxels.tracer.ridges import FACE, places_of
 from kdecore import compiled
 from kdecore.arrays import Array, plain
 
 LEAST_RADIUS = 1.2
 """Voxels."""
-_OF_DEPTH = 0.7
-"""A fibre is followed with this share of its seed's depth for a radius, which keeps it off its neighbours."""
 
-# Seeds
-_SEED_REACH, _SEED_HEIGHT, _SEED_CAP = 5, 0.5, 1.2
-"""A seed takes the direction with the highest mean this far both ways. It needs this mean, with heights cut at this."""
-_SEED_PULL = 2
-"""A trace that turns round at its seed gives the seed's own direction the weight of this much path."""
 
-# Keeping to the ridge
-_STRIDE = 0.7
-_MEMORY, _INERTIA = 8, 0.5
-"""The strides over which a trace takes its direction; and the weight of its earlier direction for each one missing."""
-_SIDEWAYS, _DAMPING = 0.6, 20
-"""How far to each side the ridge is probed; and the height, in its bytes, below which the probes have little say."""
-
-# Bends
-_AHEAD, _FADING = 3, 0.6
-"""A trace looks for a bend if the mean height this far ahead is under this."""
-_WAYS, _SHARPEST = 150, 0.45
-"""The directions of a hemisphere that are tried; and the cosine of the sharpest bend, 63 degrees."""
-_WAY_ON, _CLEAR_WAY, _TURN_COST = 4, 0.75, 0.2
-"""A bend needs this far a way of this mean height, less what a right angle would cost."""
-_BETWEEN_BENDS = 2
-"""The fewest strides."""
-_SLIGHT = 0.92
-"""A bend is taken on trust if its cosine is above this, 23 degrees."""
-_NEAR, _FAR, _BEHIND, _PASSES_BY = 2, 4.5, 7, 0.6
-"""Where, along a new way, its axis is measured. If it runs this far back at this height, it is another fibre."""
-
-# Ends
-_FADED, _LONGEST_GAP = 0.4, 1.5
-"""A trace ends where the ridge stays below this height for longer than this."""
-_LONGEST_CROSSING = 3
-"""Or after this far inside earlier traces."""
-_SHORTEST_RING, _LONGEST_PATH = 30, 8
-"""Strides; and points for each voxel along the block's longest side."""
-_NEW = 3
-"""A trace is kept if this length of it is its own."""
-_COVER, _LEAST_COVER = 0.5, 1.55
-"""It covers the voxels this many beyond its depth, and at least this many from its axis."""
 _TRIED, _COVERED = 1, 2
 
 
 def lines(height: Array, depth: Array, seeds: Array, typical: float) -> list[Array]:
     """The centre lines from `seeds`, which are flat indices with the best first. `typical` is a ridge's height."""
-    return _all(height, depth, _places(seeds, height), float(typical), np.vstack([_ways(), -_ways()]))[1:]
+    return _all(height, depth, places_of(seeds, height), float(typical), np.vstack([_ways(), -_ways()]), FOLLOWING)[1:]
 
 
 def stride(depth: float) -> float:
     """Between the points of a line, for a fibre that is so many voxels deep."""
-    return _STRIDE * max(_OF_DEPTH * depth, LEAST_RADIUS)
+    return FOLLOWING.stride * max(FOLLOWING.radius_of_depth * depth, LEAST_RADIUS)
 
 
 def line_opening(height: Array, seeds: Array, reach: float) -> Array:
     """For each seed: the least height within `reach` voxels, on the straight line on which that is greatest."""
-    return _line_opening(height, _places(seeds, height), float(reach), _ways())
+    return _line_opening(height, places_of(seeds, height), float(reach), _ways())
 
 
 def heights_at(height: Array, points: Array) -> Array:
@@ -76,12 +38,9 @@ def heights_at(height: Array, points: Array) -> Array:
     return _heights(height, plain(points)) if height.ndim == 3 else height[*np.rint(points).astype(int).T].astype(float)
 
 
-def _places(seeds: Array, height: Array) -> Array:
-    return np.column_stack(np.unravel_index(seeds, height.shape)).astype(float, order="C")
-
-
 def _ways() -> Array:
-    up, angle = (np.arange(_WAYS) + 0.5) / _WAYS, np.arange(_WAYS) * np.pi * (3 - 5**0.5)
+    count = FOLLOWING.directions
+    up, angle = (np.arange(count) + 0.5) / count, np.arange(count) * np.pi * (3 - 5**0.5)
     return np.column_stack([up, np.sqrt(1 - up**2) * np.cos(angle), np.sqrt(1 - up**2) * np.sin(angle)])
 
 
@@ -143,68 +102,78 @@ def _line_opening(height: Array, seeds: Array, reach: float, ways: Array) -> Arr
 
 
 @compiled.loop(fastmath=True)
-def _centre(height: Array, p: Array, u: Array, radius: float) -> None:
+def _centre(height: Array, p: Array, u: Array, radius: float, how: Following) -> None:
     """Move `p` sideways towards the ridge."""
     a = (0.0, u[2], -u[1]) if abs(u[0]) < 0.7 else (u[1], -u[0], 0.0)
     b = (u[1] * a[2] - u[2] * a[1], u[2] * a[0] - u[0] * a[2], u[0] * a[1] - u[1] * a[0])
-    size = _SIDEWAYS * radius / np.sqrt(a[0] ** 2 + a[1] ** 2 + a[2] ** 2)
+    size = how.probe_offset * radius / np.sqrt(a[0] ** 2 + a[1] ** 2 + a[2] ** 2)
     for way in (a, b):
         z, y, x, left, right = size * way[0], size * way[1], size * way[2], 0.0, 0.0
         for t in (-radius, 0.0, radius):
             left += _height(height, p[0] + t * u[0] + z, p[1] + t * u[1] + y, p[2] + t * u[2] + x) / 3
             right += _height(height, p[0] + t * u[0] - z, p[1] + t * u[1] - y, p[2] + t * u[2] - x) / 3
-        pull = (left - right) / (left + right + _DAMPING)
+        pull = (left - right) / (left + right + how.damping)
         p[0], p[1], p[2] = p[0] + pull * z, p[1] + pull * y, p[2] + pull * x
 
 
 @compiled.loop(error_model="numpy")
-def _bend(height: Array, marks: Array, p: Array, u: Array, radius: float, typical: float, ways: Array) -> int:
+def _bend(
+    height: Array, marks: Array, p: Array, u: Array, radius: float, typical: float, ways: Array, how: Following
+) -> int:
     """Which of `ways` the fibre turns to; -1 if there is none, or it ends against the side of another fibre."""
-    best, chosen, straight = _CLEAR_WAY * typical, -1, 1.0
+    best, chosen, straight = how.bend_height * typical, -1, 1.0
     for k in range(len(ways)):
         cosine = ways[k, 0] * u[0] + ways[k, 1] * u[1] + ways[k, 2] * u[2]
-        if cosine > _SHARPEST:
-            cost = _TURN_COST * typical * (1 - cosine)
-            run = _mean(height, p, ways[k], radius, _WAY_ON * radius, 5, typical, best + cost) - cost
+        if cosine > how.sharpest_bend:
+            cost = how.turn_cost * typical * (1 - cosine)
+            run = _mean(height, p, ways[k], radius, how.bend_reach * radius, 5, typical, best + cost) - cost
             if run > best:
                 best, chosen, straight = run, k, cosine
-    if straight > _SLIGHT:
+    if straight > how.slight_bend:
         return chosen
-    near, far = p + _NEAR * radius * ways[chosen], p + _FAR * radius * ways[chosen]
+    near, far = p + how.axis_from * radius * ways[chosen], p + how.axis_to * radius * ways[chosen]
     for _ in range(2):
-        _centre(height, near, ways[chosen], radius)
-        _centre(height, far, ways[chosen], radius)
+        _centre(height, near, ways[chosen], radius, how)
+        _centre(height, far, ways[chosen], radius, how)
     axis = (far - near) / np.sqrt(((far - near) ** 2).sum())
-    behind = _mean(height, near, axis, -_BEHIND * radius / 2, -_BEHIND * radius, 5, typical, 0.0)
-    return chosen if behind < _PASSES_BY * typical and _at(marks, far) != _COVERED else -1
+    behind = _mean(height, near, axis, -how.passing_reach * radius / 2, -how.passing_reach * radius, 5, typical, 0.0)
+    return chosen if behind < how.passing_height * typical and _at(marks, far) != _COVERED else -1
 
 
 @compiled.loop(error_model="numpy")
 def _follow(
-    height: Array, marks: Array, path: Array, n: int, u: Array, radius: float, typical: float, ways: Array
+    height: Array,
+    marks: Array,
+    path: Array,
+    n: int,
+    u: Array,
+    radius: float,
+    typical: float,
+    ways: Array,
+    how: Following,
 ) -> int:
     """Go on from the first `n` points of `path` until the fibre ends. Returns how many there are then."""
-    step, since, good, covered = _STRIDE * radius, max(n - _MEMORY, 0), n, 0
-    while n < len(path) and (n - good) * _STRIDE <= _LONGEST_GAP and covered * _STRIDE <= _LONGEST_CROSSING:
+    step, since, good, covered = how.stride * radius, max(n - how.memory, 0), n, 0
+    while n < len(path) and (n - good) * how.stride <= how.longest_gap and covered * how.stride <= how.longest_crossing:
         last, p = path[n - 1], path[n]
-        may_turn = n == good and n - since >= _BETWEEN_BENDS
-        if may_turn and _mean(height, last, u, radius, _AHEAD * radius, 4, typical, 0.0) < _FADING * typical:
-            way = _bend(height, marks, last, u, radius, typical, ways)
+        may_turn = n == good and n - since >= how.between_bends
+        if may_turn and _mean(height, last, u, radius, how.look_ahead * radius, 4, typical, 0.0) < how.fading * typical:
+            way = _bend(height, marks, last, u, radius, typical, ways, how)
             if way >= 0:
                 u[:], since = ways[way], n - 1
         for a in range(3):
             p[a] = last[a] + step * u[a]
-        _centre(height, p, u, radius)
+        _centre(height, p, u, radius, how)
         n += 1
-        if _height(height, p[0], p[1], p[2]) < _FADED * typical:
+        if _height(height, p[0], p[1], p[2]) < how.faded * typical:
             continue
         good, covered = n, covered + 1 if _at(marks, p) == _COVERED else 0
-        back = max(n - 1 - _MEMORY, since)
+        back = max(n - 1 - how.memory, since)
         for a in range(3):
-            u[a] = p[a] - path[back, a] + (_MEMORY - (n - 1 - back)) * _INERTIA * step * u[a]
+            u[a] = p[a] - path[back, a] + (how.memory - (n - 1 - back)) * how.inertia * step * u[a]
         u /= np.sqrt(u[0] ** 2 + u[1] ** 2 + u[2] ** 2)
         from_start = (p[0] - path[0, 0]) ** 2 + (p[1] - path[0, 1]) ** 2 + (p[2] - path[0, 2]) ** 2
-        if n > _SHORTEST_RING and from_start < radius**2:
+        if n > how.shortest_ring and from_start < radius**2:
             break
     return good
 
@@ -225,34 +194,45 @@ def mark(marks: Array, path: Array, reach: float, value: int) -> None:
 
 
 @compiled.loop(error_model="numpy")
-def _all(height: Array, depth: Array, seeds: Array, typical: float, ways: Array) -> list[Array]:
+def _all(height: Array, depth: Array, seeds: Array, typical: float, ways: Array, how: Following) -> list[Array]:
     """The first line is empty, and only gives the list its type."""
-    path, found = np.empty((_LONGEST_PATH * max(height.shape), 3)), [np.zeros((0, 3))]
+    path, found = np.empty((how.longest_path * max(height.shape), 3)), [np.zeros((0, 3))]
     marks = np.zeros(height.shape, np.uint8)
     for seed in seeds:
         if _at(marks, seed):
             continue
-        radius, best, chosen = max(_OF_DEPTH * _at(depth, seed) / FACE, LEAST_RADIUS), _SEED_HEIGHT * typical, -1
+        radius, best, chosen = (
+            max(how.radius_of_depth * _at(depth, seed) / FACE, LEAST_RADIUS),
+            how.seed_height * typical,
+            -1,
+        )
         for k in range(len(ways) // 2):
             mean = _mean(
-                height, seed, ways[k], -_SEED_REACH * radius, _SEED_REACH * radius, 9, _SEED_CAP * typical, best
+                height,
+                seed,
+                ways[k],
+                -how.seed_reach * radius,
+                how.seed_reach * radius,
+                9,
+                how.seed_cap * typical,
+                best,
             )
             if mean > best:
                 best, chosen = mean, k
         if chosen < 0:
             continue
         path[0], u = seed, ways[chosen].copy()
-        _centre(height, path[0], u, radius)
-        n = _follow(height, marks, path[: len(path) // 2], 1, u, radius, typical, ways)
+        _centre(height, path[0], u, radius, how)
+        n = _follow(height, marks, path[: len(path) // 2], 1, u, radius, typical, ways, how)
         path[:n] = path[:n][::-1].copy()
-        u = path[n - 1] - path[max(n - 1 - _MEMORY, 0)] - _SEED_PULL * radius * ways[chosen]
-        n = _follow(height, marks, path, n, u / np.sqrt((u**2).sum()), radius, typical, ways)
+        u = path[n - 1] - path[max(n - 1 - how.memory, 0)] - how.seed_pull * radius * ways[chosen]
+        n = _follow(height, marks, path, n, u / np.sqrt((u**2).sum()), radius, typical, ways, how)
         # What runs along a fibre that is already traced, at either end, is that fibre's.
         new = np.flatnonzero(np.array([_at(marks, p) != _COVERED for p in path[:n]]))
-        if len(new) * _STRIDE < _NEW:
+        if len(new) * how.stride < how.least_new:
             mark(marks, path[:n], radius, _TRIED)
             continue
         found.append(path[new[0] : new[-1] + 1].copy())
         deep = np.median(np.array([_at(depth, p) for p in found[-1]])) / FACE
-        mark(marks, found[-1], max(deep + _COVER, _LEAST_COVER), _COVERED)
+        mark(marks, found[-1], max(deep + how.cover, how.least_cover), _COVERED)
     return found

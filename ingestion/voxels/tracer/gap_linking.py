@@ -3,24 +3,8 @@
 import numpy as np
 
 from ingestion.fibres import geometry
+from ingestion.voxels.tracer.parameters import LINKING
 from kdecore.arrays import Array
-
-_AIM = 6
-"""An end points away from the point this many before it."""
-_GAP, _IN_LINE, _OFFSET, _CONE = 10, 0.94, 1, 0.1
-"""Ends this far apart are joined if their cosine is above this, and their offset under this plus this of the gap."""
-_BEND_GAP, _SHARPEST, _BEND_OFFSET, _FADED = 4, 0.4, 2, 0.4
-"""So are ends at a bend, with these limits, if the ridge between them keeps this share of its height."""
-_KINK_GAP, _KINK = 2.5, 0.6
-"""A thin fibre fades at a kink. Across this gap, with a cosine above this, it is joined all the same."""
-_OFFSET_COST, _TURN_COST = 2, 8
-"""Of two joins that want one end, the cheaper is made. A gap costs its length."""
-_KNOWN_GAP, _KNOWN_EXCESS = 0.25, 1.15
-"""For fibres of a known length: the longest gap, and the longest joined fibre, as shares of it."""
-_KINK_SPAN, _STRAIGHT = 8, 0.982
-"""A line has a kink where the cosine between so many strides before and after is under this, 11 degrees."""
-_SHORTEST, _TIP = 4, 2.5
-"""The shortest fibre; and how far beyond its trace a tip is looked for."""
 
 
 def linked(
@@ -33,18 +17,20 @@ def linked(
     if not lines:
         return []
     if stiff:
-        cuts = np.union1d(np.cumsum([len(line) for line in lines])[:-1], kinks(lines, _KINK_SPAN))
+        cuts = np.union1d(np.cumsum([len(line) for line in lines])[:-1], kinks(lines, LINKING.stiff_span))
         lines = np.split(np.vstack(lines), cuts)
     sizes, mates = np.array([_lengths(line)[-1] for line in lines]), np.full(2 * len(lines), -1)
     # Each end of a chain of traces knows the other one, and the chain's length.
     other, total = np.arange(2 * len(lines)) ^ 1, np.repeat(sizes, 2)
     for a, b, gap in _candidates(lines, height, typical, radius, length, stiff=stiff):
         whole = total[a] + total[b] + gap
-        if mates[a] < 0 and mates[b] < 0 and other[a] != b and not (length and whole > _KNOWN_EXCESS * length):
+        if mates[a] < 0 and mates[b] < 0 and other[a] != b and not (length and whole > LINKING.known_excess * length):
             first, last = other[a], other[b]
             mates[a], mates[b], other[first], other[last], total[[first, last]] = b, a, last, first, whole
     joined = []
-    for start in np.flatnonzero((mates < 0) & (np.arange(len(mates)) < other) & (total >= _SHORTEST * radius)):
+    for start in np.flatnonzero(
+        (mates < 0) & (np.arange(len(mates)) < other) & (total >= LINKING.shortest_fibre * radius)
+    ):
         parts, end = [], start
         while end >= 0:
             parts.append(lines[end // 2][:: -1 if end % 2 else 1])
@@ -62,7 +48,7 @@ def kinks(lines: list[Array], span: int) -> Array:
     before, after = np.maximum(index - span, stop - np.repeat(counts, counts)), np.minimum(index + span, stop - 1)
     cosine = (geometry.unit(points - points[before]) * geometry.unit(points[after] - points)).sum(axis=1)
     cosine[2 * np.minimum(index - before, after - index) < span] = 1
-    return np.flatnonzero((cosine < _STRAIGHT) & (cosine == minimum_filter1d(cosine, 2 * span + 1)))
+    return np.flatnonzero((cosine < LINKING.stiff_cosine) & (cosine == minimum_filter1d(cosine, 2 * span + 1)))
 
 
 def extended_to_tips(lines: list[Array], image: Array, levels: Array | float, radius: float) -> list[Array]:
@@ -70,7 +56,7 @@ def extended_to_tips(lines: list[Array], image: Array, levels: Array | float, ra
     if not lines:
         return []
     ends, outward = _ends(lines)
-    steps = np.linspace(0, _TIP * radius + 1, 16)
+    steps = np.linspace(0, LINKING.tip_reach * radius + 1, 16)
     probes = ends[:, None] + steps[:, None] * outward[:, None]
     on = looked_up(image, probes) > np.repeat(np.broadcast_to(levels, len(lines)), 2)[:, None]
     on &= ((probes > 0.5) & (probes < np.subtract(image.shape, 1.5))).all(axis=2)
@@ -92,7 +78,9 @@ def _lengths(line: Array) -> Array:
 def _ends(lines: list[Array]) -> tuple[Array, Array]:
     """Both ends of each line in turn, and the direction out of each."""
     ends = np.array([line[k] for line in lines for k in (0, -1)])
-    before = np.array([line[k] for line in lines for k in (min(_AIM, len(line) - 1), max(-1 - _AIM, -len(line)))])
+    before = np.array(
+        [line[k] for line in lines for k in (min(LINKING.aim, len(line) - 1), max(-1 - LINKING.aim, -len(line)))]
+    )
     return ends, np.nan_to_num(geometry.unit(ends - before))
 
 
@@ -107,17 +95,28 @@ def _candidates(
     from scipy.spatial import KDTree
 
     ends, outward = _ends(lines)
-    a, b = KDTree(ends).query_pairs(max(_GAP * radius, _KNOWN_GAP * (length or 0)), output_type="ndarray").T
+    a, b = (
+        KDTree(ends)
+        .query_pairs(max(LINKING.straight_gap * radius, LINKING.known_gap * (length or 0)), output_type="ndarray")
+        .T
+    )
     gaps, cosine = ends[b] - ends[a], -(outward[a] * outward[b]).sum(axis=1)
     apart = np.linalg.norm(gaps, axis=1) / radius
     ahead = (gaps * np.nan_to_num(geometry.unit(outward[a] - outward[b]))).sum(axis=1) / radius
     offset = np.sqrt(np.maximum(apart**2 - ahead**2, 0))
     lowest = np.min([looked_up(height, ends[a] + share * gaps) for share in (0.25, 0.5, 0.75)], axis=0)
-    straight = (cosine > _IN_LINE) & (offset < _OFFSET + _CONE * np.minimum(ahead, _GAP))
-    bent = (cosine > _SHARPEST) & (apart < _BEND_GAP) & (offset < _BEND_OFFSET) & (lowest > _FADED * typical)
-    bent |= (cosine > _KINK) & (apart < _KINK_GAP) & (offset < _BEND_OFFSET)
+    straight = (cosine > LINKING.straight_cosine) & (
+        offset < LINKING.straight_offset + LINKING.cone * np.minimum(ahead, LINKING.straight_gap)
+    )
+    bent = (
+        (cosine > LINKING.bend_cosine)
+        & (apart < LINKING.bend_gap)
+        & (offset < LINKING.bend_offset)
+        & (lowest > LINKING.bend_height * typical)
+    )
+    bent |= (cosine > LINKING.kink_cosine) & (apart < LINKING.kink_gap) & (offset < LINKING.bend_offset)
     if stiff:
-        straight &= (cosine > _STRAIGHT) & (offset < _OFFSET)
-    order = np.lexsort((b, a, apart + _OFFSET_COST * offset + _TURN_COST * (1 - cosine)))
+        straight &= (cosine > LINKING.stiff_cosine) & (offset < LINKING.straight_offset)
+    order = np.lexsort((b, a, apart + LINKING.offset_cost * offset + LINKING.turn_cost * (1 - cosine)))
     order = order[((straight | (bent & (not stiff))) & (ahead > -1))[order]]
     return list(zip(a[order].tolist(), b[order].tolist(), (apart[order] * radius).tolist(), strict=True))

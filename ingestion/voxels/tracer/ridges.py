@@ -24,6 +24,11 @@ def set_in(mask: Array) -> Array:
     return np.flatnonzero(mask.view(np.bool_))
 
 
+def places_of(indices: Array, image: Array) -> Array:
+    """Of flat indices."""
+    return np.column_stack(np.unravel_index(indices, image.shape)).astype(float, order="C")
+
+
 def depth_of(mask: Array) -> Array:
     """The chamfer distance to the background, in a mask of bytes whose outermost voxels are 0."""
     return _depth(mask, set_in(mask), *neighbours(mask.shape))
@@ -73,7 +78,7 @@ def summits(height: Array, least: float, apart: float) -> Array:
     from scipy.spatial import KDTree
 
     found = peaks(height, np.flatnonzero(height > least), 0)
-    places, kept = np.column_stack(np.unravel_index(found, height.shape)), np.ones(len(found), bool)
+    places, kept = places_of(found, height), np.ones(len(found), bool)
     for higher, lower in sorted(KDTree(places).query_pairs(apart)):
         kept[lower] &= ~kept[higher]
     steps = np.cumprod([1, *height.shape[:0:-1]])[::-1]
