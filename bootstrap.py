@@ -2,6 +2,7 @@
 
 python3 bootstrap.py demo      run the demo
 python3 bootstrap.py test      run the tests; further arguments go to pytest
+python3 bootstrap.py quick     run only the quick ones
 python3 bootstrap.py install   stop there
 """
 
@@ -33,13 +34,16 @@ def install(*, dev: bool) -> None:
 def main(action: str = "", *arguments: str) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("fibremap needs Python 3.11 or later.")
-    if action not in ("demo", "test", "install"):
+    if action not in ("demo", "test", "quick", "install"):
         sys.exit(__doc__)
     install(dev=action != "demo")
     if action == "demo":
         return subprocess.call([str(PYTHON), "-m", "fibremap", "demo", *arguments])
+    if action == "install":
+        return 0
     two_at_once = ["-n", "2", "--dist", "loadfile"]  # a file's tests share their servers
-    return subprocess.call([str(PYTHON), "-m", "pytest", *two_at_once, *arguments], cwd=ROOT) if action == "test" else 0
+    tier = ["-m", "not slow"] if action == "quick" else []
+    return subprocess.call([str(PYTHON), "-m", "pytest", *two_at_once, *tier, *arguments], cwd=ROOT)
 
 
 if __name__ == "__main__":

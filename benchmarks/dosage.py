@@ -95,7 +95,7 @@ def sample(specimen: Specimen, seed: int, folder: Path) -> tuple[casting.Truth, 
 
 
 def row(specimen: Specimen, samples: list[tuple[casting.Truth, list[Any]]]) -> list[str]:
-    """Figures are held against their own specimen. Intervals are for the mix, which is the mean of all specimens."""
+    """Values are held against their own specimen. Intervals are for the mix, which is the mean of all specimens."""
     count, length = np.array([(truth.length / truth.mean_length, truth.mean_length) for truth, _ in samples]).T
     dosage = np.array([STEEL * truth.volume for truth, _ in samples])
     bare, sheet = zip(*(found for _, found in samples), strict=True)

@@ -4,10 +4,13 @@ from fibremap import simulate
 from fibremap.analyses.layers import Cyclic, cyclic
 from fibremap.analyses.replicates import average, infill
 from fibremap.client import FibremapWarning, estimate, open, read, run
+from fibremap.comparison.keys import ComparisonSummary
 from fibremap.comparison.outcome import Comparison, compare
 from fibremap.fibres import Fibres
+from fibremap.options import Options
 from fibremap.result import Result
 from fibremap.service.submission import Submission, submit
+from fibremap.summary.keys import Summary, Verdict
 from fibremap.version import __version__
 from fibremap.window_option import Mask
 from kdecore import Box, Cylinder, InputError
@@ -16,6 +19,7 @@ from kdecore.analyses.infill import Infill
 __all__ = [
     "Box",
     "Comparison",
+    "ComparisonSummary",
     "Cyclic",
     "Cylinder",
     "FibremapWarning",
@@ -23,8 +27,11 @@ __all__ = [
     "Infill",
     "InputError",
     "Mask",
+    "Options",
     "Result",
     "Submission",
+    "Summary",
+    "Verdict",
     "__version__",
     "average",
     "compare",

@@ -1,10 +1,9 @@
 """The Python client."""
 
-import os
 import tempfile
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import Unpack
 
 from fibremap import pipeline
 from fibremap.execution import progress as shown
@@ -13,6 +12,7 @@ from fibremap.execution.workspace import DaskWorkspace
 from fibremap.fibres import Fibres
 from fibremap.job import capacity
 from fibremap.job.input import Input
+from fibremap.options import AnyInput, Options, PathOrUrl, ReadingOptions
 from fibremap.result import Result
 from fibremap.settings import OPTIONS, Settings, listing_options
 from ingestion.files.location import Location
@@ -25,7 +25,7 @@ class FibremapWarning(UserWarning):
 
 
 @listing_options(FOR_READING)
-def read(source: str | os.PathLike[str], **options: Any) -> Fibres:
+def read(source: PathOrUrl, **options: Unpack[ReadingOptions]) -> Fibres:
     """Read a table or a volume into memory, in the order of its rows or labels.
 
     Parameters
@@ -53,7 +53,7 @@ def read(source: str | os.PathLike[str], **options: Any) -> Fibres:
     return fibres
 
 
-def fibres_of(source: Any, settings: Settings) -> Fibres:
+def fibres_of(source: AnyInput, settings: Settings) -> Fibres:
     opened = Input.open(source, settings.reading)
     with runners.connect(None, None) as runner:
         found = opened.read(DaskWorkspace(capacity.tile_for(opened, settings, runner.room()), runner))
@@ -61,7 +61,7 @@ def fibres_of(source: Any, settings: Settings) -> Fibres:
 
 
 @listing_options(OPTIONS)
-def estimate(points: Any, *, progress: bool | None = None, **options: Any) -> Result:
+def estimate(points: AnyInput, *, progress: bool | None = None, **options: Unpack[Options]) -> Result:
     """Estimate the intensity, and keep the result in memory.
 
     Parameters
@@ -97,12 +97,12 @@ def estimate(points: Any, *, progress: bool | None = None, **options: Any) -> Re
 
 @listing_options(OPTIONS)
 def run(
-    source: Any,
-    out: str | os.PathLike[str],
+    source: AnyInput,
+    out: PathOrUrl,
     *,
     overwrite: bool = False,
     progress: bool | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Result:
     """Estimate the intensity, and write a store.
 
@@ -135,7 +135,7 @@ def run(
     return result
 
 
-def open(store: str | os.PathLike[str]) -> Result:
+def open(store: PathOrUrl) -> Result:
     """Open a finished store. Its volumes, (z, y, x) with coordinates in mm, are read when they are used.
 
     >>> open("core.zarr").intensity.sel(z=40, method="nearest").plot()  # doctest: +SKIP

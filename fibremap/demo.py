@@ -88,7 +88,7 @@ def found_beside_true(summary: Summary, written: Written) -> list[tuple[str, str
     def zone(kind: str, *, is_pore: bool) -> str:
         return place([z["centre"] for z in summary["zones"] if (z["kind"], z.get("is_pore")) == (kind, is_pore)][:1])
 
-    figures = {
+    values = {
         "Fibres": (summary["n_fibres"], written.truth.count * CORE.volume),
         "Fibre length, mm": (summary["lengths"]["mean"], MIX.length),
         "Volume, cm³": (summary["window_volume"] / 1000, CORE.volume / 1000),
@@ -96,7 +96,7 @@ def found_beside_true(summary: Summary, written: Written) -> list[tuple[str, str
         "Porosity, %": (100 * summary["porosity"], 100 * written.porosity),
     }
     return [
-        *((name, number(found), number(true)) for name, (found, true) in figures.items()),
+        *((name, number(found), number(true)) for name, (found, true) in values.items()),
         ("Cold joint at z, mm", place([plane["centre"][2] for plane in summary["planes"]][:1]), place(JOINT)),
         ("Void at, mm", zone("poor", is_pore=True), place(VOID)),
         ("Fibre ball at, mm", zone("rich", is_pore=False), place(BALL)),

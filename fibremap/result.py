@@ -40,7 +40,7 @@ class Result:
 
     @property
     def summary(self) -> Summary:
-        """The figures and warnings that `--json` prints."""
+        """The measurements, defects, verdict and warnings that `--json` prints."""
         return copy.deepcopy(self._stored.summary)
 
     @property

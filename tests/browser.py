@@ -1,5 +1,6 @@
 """Pages in Chromium, offline."""
 
+import os
 import shutil
 from contextlib import contextmanager
 
@@ -20,7 +21,7 @@ QUIET = [
 def launched():
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if program is None:
-        pytest.skip("Chromium is not on PATH")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=QUIET)
 

@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,21 @@ from tests.specimens import CUBE, peak, scatter, write_csv
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+SLOW = """
+    flows released test_deploy.py ingestion/voxels/test_grey.py kdecore/selectors/test_thesis.py
+    fibremap/batch fibremap/cli fibremap/comparison fibremap/execution fibremap/job fibremap/report fibremap/store
+    fibremap/export/test_elements.py fibremap/defects/test_false_alarms.py fibremap/test_estimate.py
+    fibremap/stages/test_air.py fibremap/stages/test_cast_and_scanned.py fibremap/stages/test_defects.py
+    fibremap/stages/test_window.py
+""".split()  # noqa: SIM905
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if any(item.path.is_relative_to(Path(__file__).parent / path) for path in SLOW):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(autouse=True)

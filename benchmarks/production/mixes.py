@@ -21,7 +21,7 @@ PRISM = Box((0, 0, 0), SIZE)
 
 
 def mapped(source: Any, window: Window, **options: Any) -> Result:
-    """Figures and counts do not depend on the map, so that is made as cheap as can be."""
+    """Measurements and counts do not depend on the map, so that is made as cheap as can be."""
     return fibremap.estimate(source, window=window, bandwidth=1000, grid=4, progress=False, **options)
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
 from fibremap import client
 from fibremap.analyses.centres import Centres
+from fibremap.options import AnyInput, KernelOptions, Length
 from fibremap.settings import Settings
 from fibremap.summary.formatting import aligned, chance, number
 from ingestion import units
@@ -121,13 +122,13 @@ class Cyclic:
 
 
 def cyclic(
-    source: Any,
+    source: AnyInput,
     *,
-    axis: str = "z",
-    period: Any = None,
-    estimator: str = "fitted",
+    axis: Literal["x", "y", "z"] = "z",
+    period: Length | None = None,
+    estimator: Literal["fitted", "pure", "weighted", "corrected"] = "fitted",
     trend_power: float = 1,
-    **options: Any,
+    **options: Unpack[KernelOptions],
 ) -> Cyclic:
     """Estimate a cycle and a trend along one axis of a specimen, or of events on a line.
 

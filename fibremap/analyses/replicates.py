@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fibremap import client
 from fibremap.analyses.centres import Centres
 from fibremap.fibres import Fibres
+from fibremap.options import AnyInput, Length, Options, PathOrUrl, PointOptions
 from fibremap.result import Result
 from fibremap.settings import Settings
 from ingestion import units
@@ -21,7 +22,7 @@ from kdecore.errors import InputError
 from kdecore.windows.base import point
 
 
-def pooled(specimens: Sequence[Any], options: Mapping[str, Any]) -> tuple[Fibres, dict[str, Any]]:
+def pooled(specimens: Sequence[AnyInput], options: Mapping[str, Any]) -> tuple[Fibres, dict[str, Any]]:
     """All their fibres, and the options that are left once they are read."""
     if isinstance(specimens, str | os.PathLike) or not len(specimens):
         raise InputError("Give a list of specimens: paths, arrays or fibres.")
@@ -49,11 +50,11 @@ def pooled(specimens: Sequence[Any], options: Mapping[str, Any]) -> tuple[Fibres
 
 
 def average(
-    specimens: Sequence[Any],
-    out: str | os.PathLike[str] | None = None,
+    specimens: Sequence[AnyInput],
+    out: PathOrUrl | None = None,
     *,
     overwrite: bool = False,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Result:
     """The mean intensity of replicated specimens, with bandwidths chosen from all their fibres together.
 
@@ -69,7 +70,14 @@ def average(
     return client.estimate(fibres, **rest) if out is None else client.run(fibres, out, overwrite=overwrite, **rest)
 
 
-def infill(specimens: Sequence[Any], at: ArrayLike, *, gamma: float = 6, pilot: Any = None, **options: Any) -> Infill:
+def infill(
+    specimens: Sequence[AnyInput],
+    at: ArrayLike,
+    *,
+    gamma: float = 6,
+    pilot: Length | None = None,
+    **options: Unpack[PointOptions],
+) -> Infill:
     """The asymptotically best fixed and adaptive bandwidth at one point, and the estimates that they give.
 
     Parameters

@@ -57,12 +57,12 @@ def infill(
     warnings.simplefilter("ignore", FibremapWarning)
     found = replicates.infill(inputs, _numbers(at, "at"), gamma=gamma, pilot=pilot, **given(flags))
     terminal.warn(list(found.warnings))
-    figures = asdict(found)
+    values = asdict(found)
     rows = [
-        (kind.title(), f"{number(figures[kind])} with bandwidth {number(figures[f'{kind}_bandwidth'])}")
+        (kind.title(), f"{number(values[kind])} with bandwidth {number(values[f'{kind}_bandwidth'])}")
         for kind in ("pilot", "fixed", "adaptive")
     ]
-    terminal.say(dumps(figures, indent=2) if json else aligned([("Replicates", str(found.replicates)), *rows]))
+    terminal.say(dumps(values, indent=2) if json else aligned([("Replicates", str(found.replicates)), *rows]))
 
 
 def cyclic(

@@ -3,7 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from fibremap.quality.differences import Difference
-from fibremap.summary.keys import Coordinates
+from fibremap.summary.keys import Coordinates, Verdict
 
 
 class ComparedSpecimen(TypedDict):
@@ -11,7 +11,7 @@ class ComparedSpecimen(TypedDict):
     folder: str
     """The name of the folder that its scan was in, if any."""
     store: str | None
-    verdict: str | None
+    verdict: Verdict | None
     warnings: list[str]
 
 

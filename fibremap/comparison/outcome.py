@@ -1,12 +1,14 @@
 """`compare`, and what it returns."""
 
 import copy
-import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from fibremap import client
 from fibremap.comparison import keys, measures, places, sides, words
+from fibremap.options import PathOrUrl
+from fibremap.result import Result
 from fibremap.settings import Settings
 from fibremap.store.files import check_writable, write_file
 from fibremap.store.stored_result import StoredResult
@@ -17,6 +19,8 @@ from kdecore.errors import InputError
 if TYPE_CHECKING:
     import xarray
 
+Side: TypeAlias = Result | PathOrUrl | Iterable[Result | PathOrUrl]
+
 
 class Comparison:
     """What `compare` returns. Do not construct it yourself."""
@@ -26,7 +30,7 @@ class Comparison:
 
     @property
     def summary(self) -> keys.ComparisonSummary:
-        """The figures, differences and zones that `--json` prints."""
+        """The measurements, differences and zones that `--json` prints."""
         return copy.deepcopy(self._summary)
 
     @property
@@ -52,7 +56,7 @@ class Comparison:
 
 
 def compare(
-    a: Any, b: Any, out: str | os.PathLike[str] | None = None, *, overwrite: bool = False, alpha: float = 0.05
+    a: Side, b: Side, out: PathOrUrl | None = None, *, overwrite: bool = False, alpha: float = 0.05
 ) -> Comparison:
     """Whether, how far and where two specimens differ, or two groups of them.
 
@@ -78,7 +82,7 @@ def compare(
     return found
 
 
-def compared(a: Any, b: Any, out: Path | None, *, overwrite: bool, alpha: float) -> Comparison:
+def compared(a: Side, b: Side, out: Path | None, *, overwrite: bool, alpha: float) -> Comparison:
     alpha = Settings.of({"alpha": alpha}).alpha
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The comparison is a page, and cannot be written to {out.name}. End its name in .html.")

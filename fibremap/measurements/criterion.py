@@ -77,7 +77,7 @@ def in_words(check: Check) -> str:
         "either way": f"Up to {limit} either way is allowed.",
         "nominal": f"The nominal is {limit}. Up to {check.spec.tolerance:.1%} either way is allowed.",
     }[check.criterion.bound]
-    return f"{measured.title} is {quantity(measured.value, measured.unit, measured.interval)}. {asked}"
+    return f"{measured.title}: {quantity(measured.value, measured.unit, measured.interval)}. {asked}"
 
 
 @dataclass(frozen=True)

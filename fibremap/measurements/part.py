@@ -16,6 +16,7 @@ from fibremap.specimen.lengths import LengthDistribution
 from fibremap.specimen.outline import against_air
 from fibremap.specimen.specimen import Specimen
 from ingestion.fibres.chunked import Rows
+from kdecore.errors import InputError
 from kdecore.patterns.dispersion import Dispersion
 from kdecore.windows import Box, Window
 from kdecore.workspace import Workspace
@@ -60,11 +61,13 @@ class Part:
         return self.budget.around(value, np.ravel(poisson_interval(count, count, self.alpha)), measure)
 
     def within(self, region: Window, name: str, space: Workspace) -> "Part":
-        """What lies in a region of the whole specimen. `name` is that of the work, and tells it from other regions."""
+        """What lies in a region of the whole specimen. Each region of a job needs a `name` of its own."""
         counting = replace(self.counting, name=name, region=region, points_out=None, cuts_out=None)
         box = Box(*region.bounds)
         centres, cell = against_air.centres(box, (_CELLS,) * box.ndim), box.size / _CELLS
         shared = np.minimum(region.cover(centres, cell), self.counting.window.cover(centres, cell)).sum(dtype=float)
+        if not shared:
+            raise InputError(f"{name} lies outside the specimen. Check its place and unit.")
         return replace(
             self,
             counting=counting,

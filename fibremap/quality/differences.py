@@ -1,4 +1,4 @@
-"""How far one figure differs between two specimens, or two groups of them."""
+"""How far one measurement differs between two specimens, or two groups of them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -16,7 +16,7 @@ from fibremap.measurements.measurement import Measurement
 
 AMOUNTS = ("mean_intensity", "dosage", "volume_fraction")
 RATE = 0.01
-"""The chance that a specimen of a steady series is flagged, for any figure."""
+"""The chance that a specimen of a steady series is flagged, for any measurement."""
 FEWEST, _MOST = 5, 30
 """Specimens that set the limits. After the second number they stay, or they would follow a creep."""
 _RUNS = {1: 0.5, 3: 0.3, 8: 0.2}
@@ -27,7 +27,7 @@ _STRAY, _MOST_STRAY = 0.002, 2
 
 @dataclass(frozen=True)
 class Point:
-    """One figure of one specimen on its chart."""
+    """One measurement of one specimen on its chart."""
 
     measurement: Measurement
     limits: tuple[float, float, float] | None = None
@@ -120,7 +120,7 @@ def _without_strays(values: list[float], least: float) -> _Usual:
 def charted(specimens: Sequence[Mapping[str, Measurement]]) -> Iterator[dict[str, Point]]:
     """Each specimen's points. They depend on no later specimen.
 
-    The amount of fibres gets half of the false alarms, and the other figures the rest.
+    The amount of fibres gets half of the false alarms, and the other measurements the rest.
     """
     charts: dict[tuple[str, str], _Chart] = {}
     for measurements in specimens:

@@ -5,10 +5,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 from uuid import UUID
 
 from fibremap.errors import Unavailable
+from fibremap.options import Options, PathOrUrl
 from fibremap.result import Result
 from fibremap.service import prefect_setup
 from fibremap.settings import Settings
@@ -44,13 +45,13 @@ class Submission:
 
 
 def submit(
-    source: str | os.PathLike[str],
-    out: str | os.PathLike[str],
+    source: PathOrUrl,
+    out: PathOrUrl,
     *,
     deployment: str = f"fibremap-specimen/{prefect_setup.DEPLOYMENT}",
     api_url: str | None = None,
     overwrite: bool = False,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Submission:
     """Ask a deployment to do what `run` does. The paths must mean the same where it runs.
 

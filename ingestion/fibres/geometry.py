@@ -1,4 +1,4 @@
-"""A fibre's figures from its centre line."""
+"""A fibre's length, direction and orientation moments, from its centre line."""
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def segments(lines: list[Array]) -> tuple[Array, Array]:
 
 
 def from_segments(ends: Array, owner: Array, count: int) -> tuple[dict[str, Array], Array]:
-    """Each fibre's centre, length and course, and each segment's share of its fibre."""
+    """Each fibre's centre, length and orientation moments, and each segment's share of its fibre."""
     steps = ends[:, 3:] - ends[:, :3]
     size = np.linalg.norm(steps, axis=1) + 1e-150
     length = np.bincount(owner, size, count)

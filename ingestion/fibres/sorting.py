@@ -1,7 +1,7 @@
 """Sort fibres by the cell of a coarse grid that they lie in, so that a tile reads few chunks of the table.
 
-Each part is sorted on its own. Groups of sorted runs are then merged until one is left, each stretch from a slice of
-every run in its group. No task holds more than two stretches, however the fibres crowd.
+Each part is sorted on its own. Groups of sorted runs are then merged until one is left, each chunk of rows from a
+slice of every run in its group. No task holds more than two such chunks, however the fibres crowd.
 """
 
 from collections.abc import Callable
@@ -102,7 +102,7 @@ def sort(
 
 @dataclass(frozen=True)
 class _Run:
-    """Sorted rows, in pieces that follow each other on a shelf."""
+    """Sorted rows, in pieces that follow each other in a list of tables."""
 
     offsets: Array
     first: int
@@ -157,7 +157,7 @@ def _merge_piece(table_list: TableList, out: TableList, lo: Array, hi: Array, pi
 
 
 def _merge_row_chunk(table_list: TableList, fibres: SortedFibres, every: int, row_chunk: tuple[slice, Array]) -> Array:
-    """Returns the stretch's share of the sample."""
+    """Returns the chunk's share of the sample."""
     rows, tables = row_chunk[0], _read(table_list, row_chunk[1])
     columns = {"centres": fibres.centres, **fibres.others}
     if isinstance(fibres.centres, np.ndarray) and not fibres.others:

@@ -29,7 +29,7 @@ PIECES, LOOSE = WIDTH, WIDTH + 1
 BRIDGED = LOOSE
 """Of traced fibres, in the same column: the points of the trace that lie in a gap of the mask."""
 CROWDED, SPECK, LENGTH, ORIENTATION = WIDTH + 2, WIDTH + 3, WIDTH + 4, WIDTH + 5
-"""Of traced fibres: whether they touch another, or are none; their length; and times it, the terms of their course."""
+"""Of traced fibres: whether they touch another, or are none; their length; and times it, their orientation moments."""
 END_COUNT, END_SUMS, END_MOMENTS, TRACED_WIDTH = ORIENTATION + 9, ORIENTATION + 10, ORIENTATION + 13, ORIENTATION + 19
 """Of their ends: the number, the sums of x, y and z, and the six second moments."""
 FINE, END_PARTS = 1024, 8

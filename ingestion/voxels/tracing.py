@@ -27,7 +27,7 @@ class Sizes:
 @dataclass(frozen=True)
 class TracedBlock:
     labels: Array
-    """One number for each fibre or whole object, from 1. It also runs across the gaps of a mended fibre."""
+    """One number for each fibre or whole object, from 1. It also runs across the gaps of a linked fibre."""
     crowded: Array
     """For each number: whether it touches another."""
     specks: Array

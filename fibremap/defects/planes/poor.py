@@ -1,7 +1,7 @@
 """Poor planes: how far each reaches across the section, and whether it is a plane at all."""
 
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
@@ -12,6 +12,7 @@ from fibremap.defects.planes.columns import Balls, Column
 from fibremap.defects.planes.counting import POOR, Stack
 from fibremap.defects.planes.dips import Dip, EvenSpecimen, WallShare, refined, thickened, thickest
 from kdecore.arrays import Array, Readable
+from kdecore.partial_sums import packed
 from kdecore.windows import Window
 from kdecore.workspace import Workspace
 
@@ -19,11 +20,9 @@ _CELLS = 12
 """Along each side of the section. A plane covers a rectangle of them."""
 _ROUNDS = (3, 6)
 _CORNERS = 24
-_SCALARS = 8
 
 
-@dataclass(frozen=True)
-class PoorPlane:
+class PoorPlane(NamedTuple):
     """Places and lengths are the window's."""
 
     p_value: float
@@ -40,15 +39,6 @@ class PoorPlane:
     normal: Array
     corners: Array
 
-    def packed(self) -> Array:
-        return np.hstack([np.ravel(value) for value in vars(self).values()])
-
-    @classmethod
-    def unpacked(cls, row: Array, d: int) -> "PoorPlane":
-        centre, normal, *corners = row[_SCALARS:].reshape(-1, d)
-        distinct = np.array(list(dict.fromkeys(map(tuple, corners))))
-        return cls(*row[:_SCALARS].tolist(), centre=centre, normal=normal, corners=distinct)  # type: ignore[misc]
-
     def covers(self, other: "PoorPlane") -> bool:
         """Whether the middle of another lies in this one, and they are about parallel."""
         near = abs((other.centre - self.centre) @ self.normal) < max(self.span, other.span) / 2
@@ -61,11 +51,9 @@ def find(space: Workspace, window: Window, ends: Readable, even: EvenSpecimen, a
     """The clearest comes first. `ends` (n, 2 d) are of the fibres, or of a sample, in random order."""
     rows = space.map("planes", partial(_across, window, ends, even, alpha), range(window.ndim))
     planes: list[PoorPlane] = []
-    for plane in sorted(
-        (PoorPlane.unpacked(row, window.ndim) for part in rows for row in part), key=lambda p: -p.score
-    ):
+    for plane in sorted((PoorPlane(*row.item()) for part in rows for row in part), key=lambda p: -p.score):
         if not any(old.covers(plane) for old in planes):
-            planes.append(plane)
+            planes.append(plane._replace(corners=np.array(list(dict.fromkeys(map(tuple, plane.corners))))))
     return planes
 
 
@@ -81,11 +69,11 @@ def _across(window: Window, ends: Readable, even: EvenSpecimen, alpha: float, ax
         dip = dip if dip.score >= first.score or dip.is_break else first
         thick = dip if dip.is_break else thickened(dip, even)
         if (dip.is_break or thick.thickness <= thickest(dip.column)) and _is_defect(dip, even, walls):
-            rows.append(_described(whole, dip, chance).packed())
+            rows.append(packed(_described(whole, dip, chance)))
             known.append(dip)
         else:
             known.append(thickened(dip, even) if dip.is_break else thick)
-    return np.array(rows)
+    return np.concatenate(rows) if rows else np.zeros(0)
 
 
 def _is_defect(dip: Dip, even: EvenSpecimen, walls: WallShare | None) -> bool:

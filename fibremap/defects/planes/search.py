@@ -25,7 +25,7 @@ _DISTINCT = np.array([0.2, 0.36])
 set by simulation."""
 
 
-def _candidates(whole: Column, width: float, even: EvenSpecimen) -> list[Dip]:
+def _candidates(whole: Column, width: float, even: EvenSpecimen, close_look: tuple[float, int, float]) -> list[Dip]:
     starts, sides = np.arange(0, 1.01 - width, width / 2), np.array([width, width if whole.d == 3 else 1])
     work, found, columns = max(even.work, PLANES.least_work) / len(starts) ** (whole.d - 1), [], []
     for v in starts:
@@ -37,7 +37,7 @@ def _candidates(whole: Column, width: float, even: EvenSpecimen) -> list[Dip]:
             columns.append((len(column.fibres) * (2 - abs(column.middle - 0.5).max()), v, w, count))
     # Short fibres leave a joint so sharp that those slopes miss it. One full column, with all the slopes that it
     # takes, meets any joint that runs right through.
-    (close, most, needed), (_, v, w, count) = _close_look(whole, even), max(columns)
+    (close, most, needed), (_, v, w, count) = close_look, max(columns)
     if width == close and needed > count:
         found += _coarse(whole.part(np.array([v, w]), sides + np.array([v, w]), most), needed, even)
     return sorted(found, key=lambda dip: (not dip.is_break, -dip.score))
@@ -62,9 +62,12 @@ def found(
     whole: Column, even: EvenSpecimen, alpha: float, known: list[Dip], walls: WallShare | None
 ) -> Iterator[tuple[Dip, float]]:
     """The dips across an axis that are more than chance, with their p-values. The caller adds to those `known`."""
+    close_look = _close_look(whole, even)
     for width, share in zip(PLANES.widths, PLANES.shares, strict=True):
         columns = (2 / width - 1) ** (whole.d - 1) * whole.d / share
-        fresh = (dip for dip in _candidates(whole, width, even) if not any(_is_at(dip, old) for old in known))
+        fresh = (
+            dip for dip in _candidates(whole, width, even, close_look) if not any(_is_at(dip, old) for old in known)
+        )
         for rough in itertools.islice(fresh, PLANES.most_tried):
             if rough.score * rough.without(even.voids) < PLANES.promising_score:
                 continue

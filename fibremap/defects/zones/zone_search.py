@@ -1,4 +1,4 @@
-"""Zones: the connected regions of marked places, with their figures."""
+"""Zones: the connected regions of marked places."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -79,7 +79,7 @@ def find(pattern: Pattern, test: ScanStatistic, alpha: float, plain: Pattern | N
     marks = marking.mark(pattern, test, alpha)
     if marks is None:
         return Zones([])
-    space, shape, tables = pattern.space, nodes(test.level), pattern.space.table_list("zone figures")
+    space, shape, tables = pattern.space, nodes(test.level), pattern.space.table_list("zone sums")
     labeller = partial(_label, test.fill, pattern.at(test.level), (plain or pattern).at(test.level), marks, tables)
     parts = across_blocks.link(space, "zone", shape, lattice_chunks(shape, space.tile), labeller)
     ids, regions = joined(parts, tables, pattern.d)

@@ -55,7 +55,7 @@ def look_for_planes(job: Job, whole: Part, binned: Binned, zones: list[keys.Zone
         voids=_balls(zones, "poor"),
         clumps=_balls(zones, "rich"),
     )
-    found = poor.find(job.space, window, fibres.shelved, even, SHARE * alpha)
+    found = poor.find(job.space, window, fibres.stored, even, SHARE * alpha)
     entries: keys.PlaneEntries = {
         "planes": [_plane(number, plane, fibres.share) for number, plane in enumerate(found, 1)],
         "planes_by": "crossings" if specimen.has_ends else "centres",

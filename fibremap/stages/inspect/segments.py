@@ -29,10 +29,10 @@ _SHOWN = 1500
 
 
 @dataclass(frozen=True)
-class Gathered:
+class SegmentSample:
     ends: Array
     """(n, 2, d), in random order."""
-    shelved: Readable
+    stored: Readable
     """The same as rows, for tasks."""
     share: float
     """Of all fibres."""
@@ -44,19 +44,19 @@ class Gathered:
 
 @dataclass(frozen=True)
 class _Segments:
-    """The fibres of one stretch as (n, 2, d) ends. Where only centres are known, those are both ends."""
+    """The fibres of one chunk of rows as (n, 2, d) ends. Where only centres are known, those are both ends."""
 
     fibres: SortedFibres
     status: Readable
     columns: list[int]
     window: Window
-    lined: bool
+    has_ends: bool
     clipped: bool
     rounding: Rounding | None
 
     def __call__(self, part: slice) -> Array:
         inside = np.asarray(self.status[part]) != OUTSIDE
-        if not self.lined:
+        if not self.has_ends:
             centres = self.fibres.read(part, self.columns)
             centres = self.rounding.spread(centres, part.start) if self.rounding else centres
             centres = centres if inside.all() else centres[inside]
@@ -71,12 +71,16 @@ class _Segments:
         return np.concatenate([ends[within], columns.inside_parts(self.window, ends[~within], _PROBES)])
 
 
-def gather(job: Job, specimen: Specimen, *, clipped: bool) -> Gathered:
-    window, lined, centres = specimen.window, specimen.has_ends, specimen.sample["centres"][:, specimen.frame.columns]
-    rounding = None if lined else Rounding.of(centres[window.contains(centres)], window.bounds)
-    source = _Segments(specimen.fibres, specimen.status, specimen.frame.columns, window, lined, clipped, rounding)
+def gather(job: Job, specimen: Specimen, *, clipped: bool) -> SegmentSample:
+    window, has_ends, centres = (
+        specimen.window,
+        specimen.has_ends,
+        specimen.sample["centres"][:, specimen.frame.columns],
+    )
+    rounding = None if has_ends else Rounding.of(centres[window.contains(centres)], window.bounds)
+    source = _Segments(specimen.fibres, specimen.status, specimen.frame.columns, window, has_ends, clipped, rounding)
     extents, most, planes = np.zeros(window.ndim), _CENTRES, np.zeros(0, int)
-    if lined:
+    if has_ends:
         ends = specimen.sample["ends"][geometry.chords(specimen.sample["ends"]) > 0]
         extents = abs(np.subtract(*np.split(ends, 2, axis=1))).mean(axis=0)[specimen.frame.columns]
         spans = window.size / np.maximum(extents, 1e-100)
@@ -90,11 +94,11 @@ def gather(job: Job, specimen: Specimen, *, clipped: bool) -> Gathered:
     if job.draft.is_store and window.ndim == 3:
         job.draft.small(SOME_FIBRES, ["shown_fibre", "end_axis"], rows[:_SHOWN])
     profiles = np.split(crossing, np.cumsum(planes))[:-1]
-    return Gathered(rows.reshape(-1, 2, window.ndim), table_list[len(parts)], share, extents, profiles)
+    return SegmentSample(rows.reshape(-1, 2, window.ndim), table_list[len(parts)], share, extents, profiles)
 
 
 def _sample(source: _Segments, share: float, planes: Array, out: TableList, row_chunk: tuple[int, slice]) -> Array:
-    """Shelve a share of the fibres. Returns how many of all cross each of so many `planes` along each axis."""
+    """Store a share of the fibres. Returns how many of all cross each of so many `planes` along each axis."""
     number, part = row_chunk
     ends, counts = source(part), [np.zeros(0)]
     out[number] = ends[uniform(2 * part.start, len(ends)) < share].reshape(-1, 2 * source.window.ndim)

@@ -100,7 +100,7 @@ class _Tracer:
 
 
 def _as_voxels(owner: Array, points: Array, inside: Array, radii: Array, cell: int) -> Array:
-    """The sums that a mask would give of round fibres, for each stretch of a cell's length. In 2D, for each section."""
+    """The sums that a mask would give of round fibres, for each piece of a cell's length. In 2D, for each section."""
     d, last = points.shape[1], np.diff(owner, append=-1) != 0
     step = np.linalg.norm(np.diff(points, axis=0, append=points[-1:]), axis=1) * ~last
     share = (step + np.roll(step, 1))[inside] / 2 if d == 3 else np.ones(inside.sum())
@@ -110,7 +110,7 @@ def _as_voxels(owner: Array, points: Array, inside: Array, radii: Array, cell: i
     if len(starts):
         radius = radii[owner[starts] - 1, None]
         mean = np.add.reduceat(places, starts) / np.diff(starts, append=len(places))[:, None]
-        # What is rounded off goes to the next stretch.
+        # What is rounded off goes to the next piece.
         count = np.diff(np.rint(np.cumsum(np.pi * radius[:, 0] ** 2 * np.add.reduceat(share, starts))), prepend=0)[
             :, None
         ]

@@ -24,7 +24,7 @@ _DARK = 3
 
 
 class SampleTraces(NamedTuple):
-    """Some lines of one sample, filled up with NaN; then figures of the whole sample."""
+    """Some lines of one sample, filled up with NaN; then values of the whole sample."""
 
     length: PerTask
     ridge: PerTask
