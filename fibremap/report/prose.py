@@ -160,8 +160,8 @@ def budget(record: Record) -> list[tuple[str, str, str, str]]:
 def _size(low: float, high: float) -> str:
     if low < 0:  # it is added
         return f"± {number(high)}"
-    below = "any amount less" if low <= 1 / UNBOUNDED else f"{low - 1:+.1%}"
-    return f"{below} to {'any amount more' if high >= UNBOUNDED else f'{high - 1:+.1%}'}"
+    below = "any amount less" if low <= 1 / UNBOUNDED else quantity(low - 1, "share")
+    return f"{below} to any amount more" if high >= UNBOUNDED else f"{below} to +{quantity(high - 1, 'share')}"
 
 
 def lengths(summary: Summary) -> str:

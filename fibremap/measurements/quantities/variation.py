@@ -15,7 +15,8 @@ def variation(summary: Findings) -> Value:
     evenness, count = summary["evenness"], summary["n_counted"] / summary["test_dispersion"]
     value, freedom = evenness["variation"], max(summary["window_volume"] / prod(evenness["box"]) - 1, 1)
     error = (sqrt(value**2 + _FAR * sqrt(2 * freedom + 4 * value**2 * count) / count) - value) / _FAR
-    note = f"between boxes of {by(evenness['box'])} {summary['unit']}, beyond chance ({chance(evenness['p_value'])})"
+    boxes = f"{by(evenness['box'])} {summary['unit']}"
+    note = f"between boxes of {boxes}, with sampling noise taken off; {chance(evenness['p_value'])}"
     return Value(value, note=note, standard_error=error)
 
 

@@ -3,12 +3,13 @@ import pytest
 from scipy.stats import binom, norm
 
 from benchmarks.defects import bundles
-from fibremap.defects.zones import binom, normal_scores, zone_search
+from fibremap.defects.zones import normal_scores, zone_search
 from fibremap.defects.zones.scan_statistic import ScanStatistic
 from kdecore.patterns.pattern import Pattern
 from kdecore.patterns.points import ArrayPoints
 from kdecore.workspace import InMemory
 from tests import direct
+from tests.specimens import CORE, CUBE
 
 ALPHA = 0.2
 
