@@ -6,8 +6,10 @@ from typing import Any
 from kdecore.errors import InputError
 
 CENTRE, ENDS = ("x", "y", "z"), ("x1", "y1", "z1", "x2", "y2", "z2")
-_SIZES, _DIRECTIONS = ("length", "diameter", "radius", "volume"), ("dx", "dy", "dz", "azimuth", "elevation")
-ROLES = (*CENTRE, *ENDS, *_SIZES, *_DIRECTIONS, "voxels", "weight", "label")
+COORDINATES = CENTRE + ENDS
+DIRECTION = ("dx", "dy", "dz")
+_SIZES = ("length", "diameter", "radius", "volume")
+ROLES = (*COORDINATES, *_SIZES, *DIRECTION, "azimuth", "elevation", "voxels", "weight", "label")
 
 
 def named(value: Any, option: str) -> dict[str, str]:
@@ -24,8 +26,8 @@ def named(value: Any, option: str) -> dict[str, str]:
         else:
             given = {}
     roles = {str(role).lower(): str(name).strip() for role, name in given.items()}
-    places = roles.keys() & {*CENTRE, *ENDS}
-    whole = [set(), {"x", "y"}, set(CENTRE), {"x1", "y1", "x2", "y2"}, set(ENDS), {*CENTRE, *ENDS}]
+    places = roles.keys() & set(COORDINATES)
+    whole = [set(), {"x", "y"}, set(CENTRE), {"x1", "y1", "x2", "y2"}, set(ENDS), set(COORDINATES)]
     if not roles or roles.keys() - set(ROLES) or places not in whole or len(set(roles.values())) < len(roles):
         raise InputError(
             f"{option} is {value!r}. Name three different columns for x, y, z, or six for both ends, by name or "

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Callable
 
 from ingestion import unread
-from ingestion.files import raw
+from ingestion.files import raw, text
 from ingestion.files.location import Location
 from ingestion.images import hdf5, ome_zarr, slices, tiff, volume
 from ingestion.images.axes import Choice
@@ -68,7 +68,7 @@ _READERS: dict[bytes, Callable[[Location, ReadOptions], Table | Volume]] = {
 }
 
 
-def check_readable(place: Location) -> None:
+def _check_readable(place: Location) -> None:
     try:
         if not place.is_dir() and not place.head(1):
             raise InputError(f"{place.name} is empty. Export or copy it again.")
@@ -86,7 +86,7 @@ def main_file(place: Location) -> Location:
 
 
 def open_input(place: Location, options: ReadOptions) -> Table | Volume:
-    check_readable(place)
+    _check_readable(place)
     if place.is_dir():
         if _is_zarr(place):
             return ome_zarr.open_zarr(place, options)
@@ -107,7 +107,7 @@ def open_input(place: Location, options: ReadOptions) -> Table | Volume:
 def _head(place: Location) -> tuple[bytes, bool]:
     """The first bytes; and whether the file is gzipped, so that they are those of its content."""
     head = place.head(_HEAD_BYTES)
-    if head[:2] == b"\x1f\x8b":
+    if head.startswith(text.GZIP):
         with contextlib.suppress(zlib.error):
             return zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(head, _HEAD_BYTES), True
     return head, False

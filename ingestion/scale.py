@@ -13,8 +13,13 @@ from kdecore.arrays import Array
 from kdecore.errors import InputError
 
 
+def _length_unit(options: ReadOptions) -> str | None:
+    """The user's unit, unless that is the voxel."""
+    return options.unit if options.unit and not units.is_voxel(options.unit) else None
+
+
 def voxel_size(options: ReadOptions, d: int) -> Array:
-    bare = units.unit_size(options.unit) if options.unit and not units.is_voxel(options.unit) else 1.0
+    bare = units.unit_size(given) if (given := _length_unit(options)) else 1.0
     return units.per_axis(units.lengths(options.voxel_size, "voxel_size", bare=bare), d, "voxel_size")
 
 
@@ -29,8 +34,7 @@ def of_table(table: Columns, options: ReadOptions) -> Scaling:
     first = np.array([0, 0, table.tool.first_slice if table.tool else 0])[:d]
     sizes, columns = [units.in_mm(name) for name in table.units], len(table.units)
     stated = [(name, unit) for name, unit, size in zip(table.names, table.units, sizes, strict=True) if size]
-    given = options.unit if options.unit and not units.is_voxel(options.unit) else None
-    given = None if in_voxels and options.voxel_size is not None else given
+    given = None if in_voxels and options.voxel_size is not None else _length_unit(options)
     if options.voxel_size is not None and not given and (options.unit or not stated):
         return Scaling(units.MM, np.tile(size := voxel_size(options, d), columns // d), -first * size, of_voxels=True)
     if options.voxel_size is not None and not options.masked:
@@ -58,7 +62,7 @@ def of_volume(volume: Volume, options: ReadOptions) -> tuple[Affine, list[str]]:
     """Where it lies in the result's coordinates; and warnings."""
     d, name = len(volume.shape), volume.place.name
     own = volume.affine or Affine.in_voxels(d)
-    given = options.unit if options.unit and not units.is_voxel(options.unit) else None
+    given = _length_unit(options)
     said = " x ".join(f"{side:.4g}" for side in own.sides)
     if options.voxel_size is not None:
         size = voxel_size(options, d)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ingestion.elements.mesh import ElementMesh, Elements, rows_of
+from ingestion.elements.mesh import ElementMesh, Elements, left_out, rows_of
 from ingestion.files.location import Location
 from ingestion.files.text import opened
 from kdecore.arrays import Array
@@ -28,8 +28,8 @@ _KINDS = {
 """By the name of an element type, which holds its number of nodes."""
 _GENERATED = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 _NEEDED = {"PART": ("NAME",), "INSTANCE": ("NAME", "PART"), "ELEMENT": ("TYPE",)}
-_DEEPEST = 16
-_FLAT = "Write the deck with every node and element listed, in Cartesian coordinates."
+_MOST_NESTED = 16
+_LIST_ALL = "Write the deck with every node and element listed, in Cartesian coordinates."
 
 
 @dataclass
@@ -47,7 +47,7 @@ def read(path: Path) -> ElementMesh:
     scope, system = instances[""], ""
     for keyword, given, data in _keywords(path):
         if keyword in _GENERATED or (keyword == "NODE" and given.get("SYSTEM", "R").upper() != "R"):
-            raise InputError(f"{path.name} works out its mesh with *{keyword}, which is not read. {_FLAT}")
+            raise InputError(f"{path.name} works out its mesh with *{keyword}, which is not read. {_LIST_ALL}")
         if lacking := [name for name in _NEEDED.get(keyword, ()) if name not in given]:
             raise InputError(f"{path.name} has an *{keyword} line without {lacking[0]}=. Add it.")
         if keyword == "INSTANCE" and given["PART"].upper() not in parts:
@@ -76,14 +76,13 @@ def read(path: Path) -> ElementMesh:
         elif keyword == "ELEMENT":
             others.add(given["TYPE"].upper())
     points, runs = _joined(instances if len(instances) > 1 else instances | parts)
-    left_out = f"Elements of type {', '.join(sorted(others))} are left out."
-    return ElementMesh(points, runs, (left_out,) if others else ())
+    return ElementMesh(points, runs, left_out(others))
 
 
 def _text(path: Path, depth: int = 0) -> str:
     """With the files that it includes, and no comments."""
-    if depth > _DEEPEST:
-        raise InputError(f"{path.name} includes itself, or files nested over {_DEEPEST} deep. Mend its *INCLUDE.")
+    if depth > _MOST_NESTED:
+        raise InputError(f"{path.name} includes itself, or files nested over {_MOST_NESTED} deep. Mend its *INCLUDE.")
     if not path.is_file():
         raise InputError(f"The mesh includes {path}, which does not exist. Copy that file too.")
     with opened(Location.of(path)) as file:

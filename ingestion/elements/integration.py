@@ -23,7 +23,7 @@ _ORDERS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96])
 """Gauss points along an edge."""
 _SPARE = 0.5
 """Points beyond those that fit an edge, so that one alone is enough only for a short one."""
-_NOTHING = 1e-200
+_LEAST_WEIGHT = 1e-200
 """The weight of each point in an element of no thickness, such as a cohesive one."""
 _BUDGET, _AT_ONCE = 2**23, 2**19
 """Points beyond the fewest, in all; and points in a batch."""
@@ -59,7 +59,7 @@ def quadrature(points: Array, corners: Array, orders: Array) -> Iterator[tuple[A
             first, second, *third = (slope @ nodes for slope in slopes)
             normal = np.cross(first, second)
             size = abs(np.einsum("eqi,eqi->eq", normal, third[0])) if third else np.linalg.norm(normal, axis=2)
-            places, size = values @ nodes, np.maximum(size * weights, _NOTHING)
+            places, size = values @ nodes, np.maximum(size * weights, _LEAST_WEIGHT)
             if orders[group[0]].max() == 1:
                 whole = size.sum(axis=1, keepdims=True)
                 places, size = (size / whole)[:, None] @ places, whole

@@ -33,6 +33,11 @@ class ElementMesh:
     warnings: tuple[str, ...] = ()
 
 
+def left_out(types: set[str]) -> tuple[str, ...]:
+    """The warning about the types of element that a reader has passed over, if there are any."""
+    return (f"Elements of type {', '.join(sorted(types))} are left out.",) if types else ()
+
+
 def rows_of(numbers: Array, wanted: Array) -> Array:
     """Where the nodes that elements name are listed. Of two with one number, the later holds."""
     if not (known := np.isin(wanted, numbers)).all():

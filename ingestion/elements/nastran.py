@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ingestion.elements.mesh import ElementMesh, Elements, rows_of
+from ingestion.elements.mesh import ElementMesh, Elements, left_out, rows_of
 from ingestion.files.location import Location
 from ingestion.files.text import opened
 from kdecore.errors import InputError
@@ -60,8 +60,7 @@ def read(path: Path) -> ElementMesh:
         table = np.array(rows, np.int64)
         places = rows_of(np.array(numbers, np.int64), table[:, 1:])
         runs.append(Elements(kind, places[:, _IN_VTK.get(kind, slice(None))], table[:, 0]))
-    left_out = f"Elements of type {', '.join(sorted(others))} are left out."
-    return ElementMesh(np.reshape(points, (-1, 3)), runs, (left_out,) if others else ())
+    return ElementMesh(np.reshape(points, (-1, 3)), runs, left_out(others))
 
 
 def _cards(path: Path) -> Iterator[tuple[str, list[str]]]:

@@ -15,12 +15,12 @@ from kdecore.arrays import Array
 from kdecore.errors import InputError
 
 MOST_BYTES = 2**31
-_OWN = {"abaqus": abaqus.read, "nastran": nastran.read}
-_FIRST = {"vtu": 0, "vtk": 0, "xdmf": 0, "medit": 1, "med": 1}
+_READERS = {"abaqus": abaqus.read, "nastran": nastran.read}
+_FIRST_NUMBER = {"vtu": 0, "vtk": 0, "xdmf": 0, "medit": 1, "med": 1}
 """The formats whose elements are known by their place in the file, and the number of the first."""
 _NUMBERS = re.compile(r"(?i)(global_?|original_?)?(element|elem|cell)s?[_ ]?(ids?|numbers?|labels?)?|eid|globalids")
 """The names of cell data that hold the numbers."""
-_USUAL = "Save it as Abaqus (.inp), Nastran (.bdf), Gmsh (.msh), MED or VTU."
+_SAVE_AS = "Save it as Abaqus (.inp), Nastran (.bdf), Gmsh (.msh), MED or VTU."
 
 
 def read(path: Path) -> ElementMesh:
@@ -31,10 +31,10 @@ def read(path: Path) -> ElementMesh:
         raise InputError(f"The mesh {path.name} is over {MOST_BYTES >> 30} GiB, which is the limit. Split it.")
     form = _format(path)
     with parsing(Location.of(path), f"a mesh in {form.title()}'s format"):
-        mesh = _OWN[form](path) if form in _OWN else _through_meshio(path, form)
+        mesh = _READERS[form](path) if form in _READERS else _through_meshio(path, form)
     corners = max((len(CORNERS.get(run.shape, ())) for run in mesh.runs if len(run.numbers)), default=0)
     if not corners:
-        raise InputError(" ".join([f"{path.name} has no solid or plane elements.", *mesh.warnings, _USUAL]))
+        raise InputError(" ".join([f"{path.name} has no solid or plane elements.", *mesh.warnings, _SAVE_AS]))
     kept = [run for run in mesh.runs if len(CORNERS.get(run.shape, ())) == corners and len(run.numbers)]
     used = np.concatenate([run.nodes.ravel() for run in kept])
     if used.min() < 0 or used.max() >= len(mesh.points) or not np.isfinite(mesh.points).all():
@@ -57,7 +57,7 @@ def _format(path: Path) -> str:
     if ending == ".msh":
         return "gmsh" if b"$MeshFormat" in Location.of(path).head(2**16) else "ansys"
     if ending not in meshio.extension_to_filetypes:
-        raise InputError(f"The format of the mesh {path.name} is not known. {_USUAL}")
+        raise InputError(f"The format of the mesh {path.name} is not known. {_SAVE_AS}")
     return str(meshio.extension_to_filetypes[ending][0])
 
 
@@ -70,10 +70,10 @@ def _through_meshio(path: Path, form: str) -> ElementMesh:
     if not counts:
         return ElementMesh(mesh.points, [])
     if (numbers := _own_numbers(path, form, mesh)) is None:
-        numbers = _FIRST.get(form, 1) + np.arange(sum(counts))
-        if form not in _FIRST:
+        numbers = _FIRST_NUMBER.get(form, 1) + np.arange(sum(counts))
+        if form not in _FIRST_NUMBER:
             warnings.append(
-                f"The element numbers in {path.name} are not read, so its elements are counted from 1. {_USUAL}"
+                f"The element numbers in {path.name} are not read, so its elements are counted from 1. {_SAVE_AS}"
             )
     if len(numbers) != sum(counts):
         raise ValueError(f"it numbers {len(numbers):,} elements, and holds {sum(counts):,}")

@@ -10,6 +10,8 @@ from typing import IO, Any
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 
+GZIP = b"\x1f\x8b"
+"""The first bytes of a gzipped file."""
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -23,7 +25,7 @@ _MARKS = {
 def opened(place: Location) -> Iterator[IO[str]]:
     """The file as text, with every kind of line ending turned into a newline."""
     with place.open() as raw:
-        file: Any = gzip.GzipFile(fileobj=raw) if place.head(2) == b"\x1f\x8b" else raw
+        file: Any = gzip.GzipFile(fileobj=raw) if place.head(2) == GZIP else raw
         encoding = _encoding(file.read(2**16), place.name)
         file.seek(0)
         # Digits are the same in every code page, so a wrong guess can only spoil a name.

@@ -28,7 +28,7 @@ def is_mesh(name: str) -> bool:
 def read(place: Location) -> Mesh:
     import trimesh
 
-    kind, again = place.name.lower().rpartition(".")[2], "Export it again"
+    kind = place.name.lower().rpartition(".")[2]
     if place.size() > MOST_BYTES:
         raise InputError(f"The mesh {place.name} is over {MOST_BYTES >> 20} MiB, which is the limit. Make it coarser.")
     content = place.read()
@@ -37,9 +37,9 @@ def read(place: Location) -> Mesh:
             mesh = trimesh.load_mesh(io.BytesIO(content), kind, skip_materials=True)
             mesh.merge_vertices(merge_tex=True, merge_norm=True)
     except Exception as error:  # its parsers raise errors of many kinds
-        raise InputError(f"{place.name} cannot be read as {kind.upper()} ({error}). {again}.") from None
+        raise InputError(f"{place.name} cannot be read as {kind.upper()} ({error}). Export it again.") from None
     if not len(mesh.faces) or not (mesh.extents > 0).all():
-        raise InputError(f"The mesh {place.name} encloses nothing. {again}, as a closed surface with faces.")
+        raise InputError(f"The mesh {place.name} encloses nothing. Export it again, as a closed surface with faces.")
     edges, faces = np.unique(mesh.edges_sorted, axis=0, return_counts=True)
     if loose := np.count_nonzero((faces % 2 == 1) & (edges[:, 0] != edges[:, 1])):
         raise InputError(

@@ -35,10 +35,11 @@ def open_zarr(place: Location, options: ReadOptions) -> Volume:
                 f"{place.name} is a fibremap result, not a scan. See it with `fibremap info` or fibremap.open."
             )
         choice, labels = Choice.of(place, options.dataset), _labels(root)
-        warnings = [
-            f"{place.name} also holds {' and '.join(labels)}. To map labels, give dataset (--dataset {first})."
-            for first in labels[: not choice.name]
-        ]
+        warnings = []
+        if labels and not choice.name:
+            warnings.append(
+                f"{place.name} also holds {' and '.join(labels)}. To map labels, give dataset (--dataset {labels[0]})."
+            )
         if isinstance(root, zarr.Group):
             path = _path(root, choice, labels)
             level, choice = _level(root, path), Choice(place, [path, *labels], choice.name and path, choice.picks)

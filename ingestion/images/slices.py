@@ -11,7 +11,7 @@ from ingestion.images.axes import Axes, Choice
 from ingestion.images.tiff import open_tiff
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
-from kdecore.arrays import Array, Block
+from kdecore.arrays import Array, Block, Shape
 from kdecore.errors import InputError
 
 ENDINGS = (".tif", ".tiff", ".png", ".bmp")
@@ -66,9 +66,7 @@ def open_slices(folder: Location, options: ReadOptions) -> Volume:
     return Volume(folder, "slices", axes, first.dtype, (1, *first.shape), fetch, warnings=warnings)
 
 
-def _read(
-    files: Sequence[Location], options: ReadOptions, shape: tuple[int, ...], dtype: np.dtype, block: Block
-) -> Array:
+def _read(files: Sequence[Location], options: ReadOptions, shape: Shape, dtype: np.dtype, block: Block) -> Array:
     planes = [open_picture(place, options) for place in files[block[0]]]
     for plane in planes:
         if (plane.shape, plane.dtype) != (shape, dtype):

@@ -49,7 +49,7 @@ def open_tiff(place: Location, options: ReadOptions) -> Volume:
 @contextmanager
 def _strictly() -> Iterator[None]:
     """tifffile logs what is wrong with a file and reads on. Here a missing slice is a wrong answer."""
-    complaints = _Complaints(logging.WARNING)
+    complaints = _Complaints()
     logging.getLogger("tifffile").addHandler(complaints)
     try:
         yield
@@ -60,8 +60,8 @@ def _strictly() -> Iterator[None]:
 
 
 class _Complaints(logging.Handler):
-    def __init__(self, level: int) -> None:
-        super().__init__(level)
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
         self.broken: list[str] = []
         self._thread = threading.get_ident()
 
@@ -149,9 +149,8 @@ def _pages(place: Location, numbers: Array, page: Shape, block: Block) -> Array:
 
     with place.open() as file, tifffile.TiffFile(file, **_PLAIN) as tiff:
         planes = (tiff.pages[int(number)].asarray(maxworkers=1) for number in np.ravel(numbers[block[: numbers.ndim]]))
-        return np.stack([plane.reshape(page)[block[numbers.ndim :]].copy() for plane in planes]).reshape(
-            block_shape(block)
-        )
+        parts = [plane.reshape(page)[block[numbers.ndim :]].copy() for plane in planes]
+    return np.stack(parts).reshape(block_shape(block))
 
 
 def _imagej_affine(metadata: dict[str, Any], page: Any, axes: Axes) -> Affine | None:

@@ -71,7 +71,7 @@ def read_parquet(place: Location, options: ReadOptions) -> Table:
     with parsing(place, "Parquet"):
         found = _find(_scan(place).collect_schema().names(), place.name, options)
         count = _scan(place).select(pl.len()).collect().item()
-        found, warnings = _with_kinds(found, partial(_parquet_kinds, place), place.name)
+        found, warnings = _with_unit(found, partial(_parquet_distinct, place), place.name)
     rows = partial(_parquet_rows, place, list(found.roles.values()))
     return Table("Parquet", found, partial(_batches, rows, count, found, place.name), warnings, count=count, fetch=rows)
 
@@ -82,18 +82,18 @@ def _scan(place: Location) -> Any:
     return pl.scan_parquet(place.url, glob=False) if place.is_local else pl.scan_parquet(place.open())
 
 
-def _parquet_kinds(place: Location, column: int) -> list[object]:
+def _parquet_distinct(place: Location, column: int) -> list[object]:
     import polars as pl
 
     return list(_scan(place).select(pl.nth(column).drop_nulls().unique()).collect().to_series())
 
 
-def _with_kinds(found: Columns, kinds: Callable[[int], Collection[object]], what: str) -> tuple[Columns, list[str]]:
-    """With the unit that a column gives, and warnings. `kinds` gives the different values in a column."""
-    kinds = cache(kinds)
+def _with_unit(found: Columns, distinct: Callable[[int], Collection[object]], what: str) -> tuple[Columns, list[str]]:
+    """With the unit that a column gives, and warnings. `distinct` gives the different values in a column."""
+    distinct = cache(distinct)
     if found.of_unit is not None:
-        found = found.in_unit(next((cell for cell in kinds(found.of_unit) if units.is_unit(str(cell))), ""))
-    return found, found.mixed({column: kinds(column) for column in found.alike}, what)
+        found = found.in_unit(next((cell for cell in distinct(found.of_unit) if units.is_unit(str(cell))), ""))
+    return found, found.mixed({column: distinct(column) for column in found.alike}, what)
 
 
 def _parquet_rows(place: Location, index: list[int], part: slice) -> Array:
@@ -105,15 +105,16 @@ def _parquet_rows(place: Location, index: list[int], part: slice) -> Array:
 
 
 def _find(names: Sequence[str], what: str, options: ReadOptions) -> Columns:
-    if found := columns.find(names, columns.wanted(options)):
+    wanted = columns.wanted(options)
+    if found := columns.find(names, wanted):
         return found
-    raise columns.not_found(what, names, columns.wanted(options))
+    raise columns.not_found(what, names, wanted)
 
 
 def _named(
     kind: str, what: str, names: Sequence[str], count: int, column: Callable[[str, slice], Array], options: ReadOptions
 ) -> Table:
-    found, warnings = _with_kinds(_find(names, what, options), lambda k: set(column(names[k], slice(None))), what)
+    found, warnings = _with_unit(_find(names, what, options), lambda k: set(column(names[k], slice(None))), what)
 
     def rows(part: slice) -> Array:
         return checks.as_numbers(np.column_stack([column(names[i], part) for i in found.roles.values()]), what)

@@ -6,22 +6,22 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ingestion import column_roles, units
-from ingestion.column_roles import CENTRE, ENDS, ROLES
+from ingestion.column_roles import CENTRE, COORDINATES, DIRECTION, ENDS, ROLES
 from ingestion.options import ReadOptions
 from ingestion.tables import tools
 from ingestion.tables.tools import Tool
 from kdecore.errors import InputError
 
-_CENTRE = (
+_CENTRE_NAME = (
     "(fib(re|er)|faser|object|obj|real|elli)?"
     "(|c|m|cm|com|mid|midpoint|cent|cent(er|re)|centroid|barycent(er|re)|cent(er|re)of(mass|gravity)|masscent(er|re)"
     "|pos|position|location|coord|coordinate|crd|schwerpunkt|massenschwerpunkt|mittelpunkt|mitte|zentrum|koordinate)"
 )
-_END = "(?:fib(?:re|er)|real)?(start|begin|anfang|end|ende|stop|)(?:point|punkt|pos|p|)([012]?)"
+_END_NAME = "(?:fib(?:re|er)|real)?(start|begin|anfang|end|ende|stop|)(?:point|punkt|pos|p|)([012]?)"
 _END_ORDER = {"start": "a", "begin": "a", "anfang": "a", "end": "b", "ende": "b", "stop": "b", "": ""}
-_UNIT = ("unit", "units", "einheit")
-_DIRECTION = "eigenvector1|d|dir|direction|richtung|orientation|axis|u|v"
-_OTHERS = {
+_UNIT_NAMES = ("unit", "units", "einheit")
+_DIRECTION_NAME = "eigenvector1|d|dir|direction|richtung|orientation|axis|u|v"
+_SIZE_NAMES = {
     "length": "curvedlength|(fib(re|er)|faser)?(length|länge|laenge)(3d)?|straightlength",
     "diameter": "(fib(re|er)|faser|mean)?(diameter|durchmesser)",
     "radius": "(fib(re|er)|faser|mean)?radius",
@@ -54,7 +54,7 @@ class Columns:
     @property
     def index(self) -> list[int]:
         """The columns of the coordinates."""
-        return [column for role, column in self.roles.items() if role in CENTRE + ENDS]
+        return [column for role, column in self.roles.items() if role in COORDINATES]
 
     @property
     def names(self) -> list[str]:
@@ -116,7 +116,7 @@ def find(header: Sequence[str], named: Mapping[str, str]) -> Columns | None:
     tool = tools.recognise(header, names)
     by_hand = {role: _by_hand(header, names, name) for role, name in named.items()}
     own = {role: names.index(name) for role, name in (tool.roles if tool else {}).items() if name in names}
-    places = {role: column for role, column in by_hand.items() if role in CENTRE + ENDS}
+    places = {role: column for role, column in by_hand.items() if role in COORDINATES}
     places = places or {role: own[role] for role in CENTRE if role in own} or _coordinates(header, names)
     if not places or None in places.values():
         return None
@@ -127,13 +127,13 @@ def find(header: Sequence[str], named: Mapping[str, str]) -> Columns | None:
             "The table is a shapes layer of napari, whose rows are corners and not fibres. Save a points layer, or "
             "the labels as TIFF."
         )
-    left_out = (*CENTRE, *(tool.lacks if tool else ()), *(("dx", "dy", "dz") if "azimuth" in by_hand else ()))
+    left_out = (*CENTRE, *(tool.lacks if tool else ()), *(DIRECTION if "azimuth" in by_hand else ()))
     others = {role: column for role, column in (_others(names) | own).items() if role not in left_out}
     chosen = {role: column for role, column in others.items() if column not in (*places.values(), *by_hand.values())}
     roles = {role: column for role in ROLES if (column := (chosen | by_hand | places).get(role)) is not None}
     found = Columns(roles, tuple(name.strip() for name in header), found_units, tool)
     # Elsewhere, such a column may be the unit of a length or a volume.
-    if (after := max(found.index) + 1) < len(names) and names[after] in _UNIT:
+    if (after := max(found.index) + 1) < len(names) and names[after] in _UNIT_NAMES:
         found = replace(found, of_unit=after)
     if tool:
         found = replace(found, alike=tuple(names.index(name) for name in tool.alike if name in names))
@@ -162,7 +162,7 @@ def ambiguous(cause: str) -> InputError:
 
 
 def not_found(what: str, header: Sequence[str], named: Mapping[str, str]) -> InputError:
-    places = [name for role, name in named.items() if role in CENTRE + ENDS]
+    places = [name for role, name in named.items() if role in COORDINATES]
     missing = (
         f"lacks one of the columns {', '.join(places)}" if places else "has no columns that are named as coordinates"
     )
@@ -191,18 +191,18 @@ def _by_hand(header: Sequence[str], names: Sequence[str], name: str) -> int | No
 
 def _others(names: Sequence[str]) -> dict[str, int]:
     found = {}
-    for role, pattern in _OTHERS.items():
+    for role, pattern in _SIZE_NAMES.items():
         # Of several lengths, the one along the curve wins.
         matches = [("curved" not in name, i) for i, name in enumerate(names) if re.fullmatch(pattern, name)]
         if matches:
             found[role] = min(matches)[1]
-    directions = [index for stem, index in _axis_sets(names) if re.fullmatch(_DIRECTION, stem) and len(index) == 3]
-    return found | (dict(zip(("dx", "dy", "dz"), directions[0], strict=True)) if len(directions) == 1 else {})
+    directions = [index for stem, index in _axis_sets(names) if re.fullmatch(_DIRECTION_NAME, stem) and len(index) == 3]
+    return found | (dict(zip(DIRECTION, directions[0], strict=True)) if len(directions) == 1 else {})
 
 
 def _coordinates(header: Sequence[str], names: Sequence[str]) -> dict[str, int | None]:
     sets = _axis_sets(names)
-    centres = [index for stem, index in sets if re.fullmatch(_CENTRE, stem)]
+    centres = [index for stem, index in sets if re.fullmatch(_CENTRE_NAME, stem)]
     centres = [index for index in centres if len(index) == max(map(len, centres))]
     ends = [index for _, index in sorted((_end_key(stem), index) for stem, index in sets if _end_key(stem))]
     if len(ends) != 2 or len({len(index) for index in (*ends, *centres[:1])}) > 1:
@@ -230,5 +230,5 @@ def _axis_sets(names: Sequence[str]) -> list[tuple[str, list[int]]]:
 
 def _end_key(stem: str) -> str:
     """A key that sorts a fibre's first end before its second; empty if the stem names no end."""
-    match = re.fullmatch(_END, stem)
+    match = re.fullmatch(_END_NAME, stem)
     return _END_ORDER[match[1]] + match[2] if match else ""

@@ -12,6 +12,15 @@ from ingestion.tables.table import Batch
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 
+_MEASURES = [
+    ("length", "length", 1, 1),
+    ("radius", "diameter", 1, 2),
+    ("diameter", "diameter", 1, 1),
+    ("volume", "volume", 0, 1),
+    ("voxels", "volume", 0, 1),
+]
+"""A role, what it gives, its power of length (0: that of a volume), and a factor. Later ones win."""
+
 
 def _size(columns: Columns, role: str, scaling: Scaling, power: int) -> float:
     """What one of a column's numbers is in the fibres' unit. One with no unit has that of the coordinates."""
@@ -50,10 +59,8 @@ def rows_of(
         rows["weight"] = cells["weight"]
     if ends is not None:
         chord = np.linalg.norm(ends[:, d:] - ends[:, :d], axis=1)
-        rows["ends"], rows["length"] = (
-            ends,
-            np.where(np.isnan(rows.get("length", np.nan)), chord, rows.get("length", chord)),
-        )
+        rows["ends"] = ends
+        rows["length"] = np.where(np.isnan(rows["length"]), chord, rows["length"]) if "length" in rows else chord
     if length:
         rows["length"] = np.nan_to_num(rows.get("length", np.full(len(places), np.nan)), nan=length)
     if d == 3 and (direction := _direction(cells, ends, columns, scaling)) is not None:
@@ -76,25 +83,14 @@ def rows_of(
     return rows, pieces
 
 
-_MEASURES = [
-    ("length", "length", 1, 1),
-    ("radius", "diameter", 1, 2),
-    ("diameter", "diameter", 1, 1),
-    ("volume", "volume", 0, 1),
-    ("voxels", "volume", 0, 1),
-]
-"""A role, what it gives, its power of length (0: that of a volume), and a factor. Later ones win."""
-
-
 def _direction(cells: dict[str, Array], ends: Array | None, columns: Columns, scaling: Scaling) -> Array | None:
     if ends is not None:
         return geometry.unit(ends[:, 3:] - ends[:, :3])
     if {"dx", "dy", "dz"} <= cells.keys():
         return geometry.unit(np.column_stack([cells["dx"], cells["dy"], cells["dz"]]) * scaling.factor[:3])
     if {"azimuth", "elevation"} <= cells.keys():
-        azimuth, elevation = np.radians(
-            [cells["azimuth"], columns.elevation[0] + columns.elevation[1] * cells["elevation"]]
-        )
+        offset, sign = columns.elevation
+        azimuth, elevation = np.radians([cells["azimuth"], offset + sign * cells["elevation"]])
         along = np.column_stack(
             [np.cos(azimuth) * np.cos(elevation), np.sin(azimuth) * np.cos(elevation), np.sin(elevation)]
         )

@@ -23,7 +23,7 @@ from kdecore.errors import InputError
 HEAD_LINES = 1000
 """The header must lie within this many lines."""
 LONGEST_LINE = 2**20
-_BLOCK, _KINDS = 2**23, 10
+_BLOCK, _MOST_DISTINCT = 2**23, 10
 _MOST_BREAKS = 100
 """In a quoted cell."""
 _FEW_ROWS, _MOST_CLOSING_ROWS = 10, 4
@@ -48,9 +48,8 @@ def read(place: Location, options: ReadOptions, opener: Opener | None = None, ki
 
 def head(place: Location, opener: Opener) -> list[str]:
     with parsing(place, "a text table"), opener() as file:
-        lines = [
-            _tidy(line).rstrip("\n") for line in itertools.islice(iter(partial(_line, file, place), ""), HEAD_LINES)
-        ]
+        every_line = iter(partial(_line, file, place), "")
+        lines = [_tidy(line).rstrip("\n") for line in itertools.islice(every_line, HEAD_LINES)]
     if not any(line.strip() for line in lines):
         raise InputError(f"{place.name} is empty. Export the table again.")
     return lines
@@ -130,7 +129,7 @@ def _set_aside(cells: pl.DataFrame, values: Array, layout: Layout) -> tuple[Arra
     labels = [i for i in range(min(2, layout.width)) if i == 0 or i not in layout.columns.index]
     note = pl.any_horizontal(pl.nth(0).str.contains(_COMMENT), *(pl.nth(i).str.contains(_SUMMARY) for i in labels))
     if 0 not in layout.columns.index and len(cells) > _FEW_ROWS:
-        # A closing row of figures with no label, where every other row has one.
+        # A closing row of numbers with no label, where every other row has one.
         numbered = pl.any_horizontal(filled[i] for i in layout.columns.index)
         note |= (
             ~filled[0]
@@ -138,11 +137,12 @@ def _set_aside(cells: pl.DataFrame, values: Array, layout: Layout) -> tuple[Arra
             & (filled[0].cum_sum() == filled[0].sum())
             & (filled[0].sum() >= numbered.sum() - _MOST_CLOSING_ROWS)
         )
-    odd = _flags(cells, note | pl.any_horizontal(filled[layout.width :]))
+    is_note = _flags(cells, note)
+    odd = is_note | _flags(cells, pl.any_horizontal(filled[layout.width :]))
     index = np.union1d(checks.unusable(values[:, : len(layout.columns.index)]), np.flatnonzero(odd)).astype(int)
-    rows, used, noted = cells[index], pl.sum_horizontal(filled), _flags(cells, note)[index]
+    rows, used = cells[index], pl.sum_horizontal(filled)
     empty = _flags(rows, used == 0)
-    skipped = noted | _flags(rows, (used == 1) & pl.nth(0).str.contains(_REMARK))
+    skipped = is_note[index] | _flags(rows, (used == 1) & pl.nth(0).str.contains(_REMARK))
     return index[empty], index[skipped], index[~empty & ~skipped]
 
 
@@ -154,7 +154,7 @@ def _batches(place: Location, opener: Opener, layout: Layout, warnings: list[str
     skipped: list[int] = []
     broken: list[int] = []
     n_broken, example = 0, ""
-    kinds: dict[int, set[object]] = {column: set() for column in layout.columns.alike}
+    distinct: dict[int, set[object]] = {column: set() for column in layout.columns.alike}
     for first_line, cells in _blocks(place, opener, layout):
         values = _numbers(cells, layout)
         empty, notes, bad = _set_aside(cells, values, layout)
@@ -166,15 +166,15 @@ def _batches(place: Location, opener: Opener, layout: Layout, warnings: list[str
             broken, n_broken = broken + lines[bad[:10]].tolist(), n_broken + len(bad)
         if not broken:
             kept = np.delete(np.arange(len(values)), np.concatenate([empty, notes]))
-            for column, found in kinds.items():
-                found.update(cells[:, column].gather(kept).unique(maintain_order=True).head(_KINDS))
+            for column, found in distinct.items():
+                found.update(cells[:, column].gather(kept).unique(maintain_order=True).head(_MOST_DISTINCT))
             yield Batch(values if len(kept) == len(values) else values[kept])
     if broken:
         raise InputError(
             f"{place.name} has no usable coordinates in {checks.listing('line', broken, n_broken)}: "
             f"line {broken[0]} {example}. Mend or remove those rows."
         )
-    warnings += layout.columns.mixed(kinds, place.name)
+    warnings += layout.columns.mixed(distinct, place.name)
     if skipped:
         warnings.append(f"Skipped as totals or comments, not fibres: {checks.listing('line', skipped)}.")
 
@@ -189,9 +189,7 @@ def _fault(row: tuple[str | None, ...], values: Array, layout: Layout) -> str:
         return f"has more than the table's {layout.width} columns"
     at = int(np.argmin(abs(values[: len(layout.columns.index)]) < checks.LARGEST))
     cell = (row[layout.columns.index[at]] or "").strip()[:40]
-    hint = (
-        f" (decimals are read with {layout.decimal!r}; --decimal changes that)"
-        if re.fullmatch(r"[-+\d.,]+", cell)
-        else ""
-    )
-    return f"has {repr(cell) if cell else 'nothing'} for {layout.columns.names[at]}{hint}"
+    fault = f"has {repr(cell) if cell else 'nothing'} for {layout.columns.names[at]}"
+    if re.fullmatch(r"[-+\d.,]+", cell):
+        fault += f" (decimals are read with {layout.decimal!r}; --decimal changes that)"
+    return fault

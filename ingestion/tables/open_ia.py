@@ -39,7 +39,7 @@ def with_curves(table: Table, place: Location) -> Table:
     curves = curves_of(place)
     if curves is None or "x1" not in table.columns.roles or "label" not in table.columns.roles:
         return table
-    return replace(table, batches=partial(_batches, table, curves), curved=True)
+    return replace(table, batches=partial(_batches, table, curves))
 
 
 def _polylines(place: Location) -> Iterator[tuple[float, Array]]:

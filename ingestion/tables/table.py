@@ -24,7 +24,6 @@ class Table:
     batches: Callable[[], Iterator[Batch]]
     """Going through them may add warnings."""
     warnings: list[str] = field(default_factory=list)
-    curved: bool = False
     count: int | None = None
     """The number of rows, if it is known beforehand."""
     fetch: Callable[[slice], Array | None] | None = None

@@ -72,8 +72,9 @@ def _with_header(lines: Sequence[str], wanted: Mapping[str, str]) -> Layout | No
 def _first_row(lines: Sequence[str], layout: Layout) -> tuple[int, list[str]]:
     """The first line from `first_row` on that holds anything, and its cells."""
     for at in range(layout.first_row, len(lines)):
-        if any(re.search(r"\w|^-$", cell) for cell in cells(lines[at], layout.separator)):
-            return at, cells(lines[at], layout.separator)
+        row = cells(lines[at], layout.separator)
+        if any(re.search(r"\w|^-$", cell) for cell in row):
+            return at, row
     return len(lines), []
 
 
@@ -105,9 +106,8 @@ def _with_unit_row(lines: Sequence[str], layout: Layout) -> Layout:
                 row = [row[0] if i in found.index else "" for i in range(layout.width)]
         said = [cell.strip("[]() -") for cell in [*row, *[""] * layout.width][: len(found.header)]]
         merged = tuple(below or above for below, above in zip(said, found.header_units, strict=True))
-        marked = any(units.is_unit(units.of_power(cell)) for cell in said) or {
-            row[i] for i in found.index if i < len(row)
-        } == {"-"}
+        are_dashes = {row[i] for i in found.index if i < len(row)} == {"-"}
+        marked = are_dashes or any(units.is_unit(units.of_power(cell)) for cell in said)
         if marked and all(units.is_unit(said[i]) or not said[i] for i in found.index) and not any(map(_is_number, row)):
             return replace(layout, first_row=at + 1, columns=replace(found, header_units=merged))
         at += 1
@@ -121,7 +121,7 @@ def _from_numbers(lines: Sequence[str], wanted: Mapping[str, str], name: str) ->
         numeric = [
             at for at, row in enumerate(rows) if sum(map(_is_number, row)) >= 2 and not lines[at].startswith("#")
         ]
-        if len(numeric) >= 1 and 2 * len(numeric) >= sum(map(any, rows[numeric[0] :])):
+        if numeric and 2 * len(numeric) >= sum(map(any, rows[numeric[0] :])):
             break
     else:
         raise InputError(f"{name} holds no rows of coordinates. Give a table with x, y and z for each fibre.")
@@ -141,11 +141,9 @@ def _from_numbers(lines: Sequence[str], wanted: Mapping[str, str], name: str) ->
         ):
             raise columns.ambiguous(f"{name} has no header, and its first column counts the rows")
         layout = Layout(separator, first, width, columns.unnamed(width, wanted, name))
-        return (
-            _with_unit_row(lines, replace(layout, first_row=above[-1]))
-            if above and _is_unit_row(rows[above[-1]])
-            else layout
-        )
+        if above and _is_unit_row(rows[above[-1]]):
+            return _with_unit_row(lines, replace(layout, first_row=above[-1]))
+        return layout
     if not (found := columns.find(rows[header], wanted)):
         raise columns.not_found(name, rows[header], wanted)
     if any(_is_number(rows[header][i]) for i in found.index):

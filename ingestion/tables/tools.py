@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from ingestion.column_roles import CENTRE, DIRECTION
+
 
 @dataclass(frozen=True)
 class Tool:
@@ -26,18 +28,17 @@ class Tool:
     """Roles whose usual names mean something else here."""
 
 
-def _along(pattern: str, marks: str = "xyz", roles: Sequence[str] = ("x", "y", "z")) -> dict[str, str]:
+def _along(pattern: str, marks: str = "xyz", roles: Sequence[str] = CENTRE) -> dict[str, str]:
     return {role: pattern.format(mark) for role, mark in zip(roles, marks, strict=False)}
 
 
-_DIRECTION = ("dx", "dy", "dz")
 TOOLS = [
     Tool("open_iA", ("(real)?x1", "straightlength|curvedlength"), {"label": "label"}),
     # Its phi is the angle from z. In XFiber's tables, which give ends, theta is.
     Tool(
         "Avizo Label Analysis",
         ("barycenterx",),
-        _along("eigenvec1{}", roles=_DIRECTION) | {"azimuth": "orientationtheta", "elevation": "orientationphi"},
+        _along("eigenvec1{}", roles=DIRECTION) | {"azimuth": "orientationtheta", "elevation": "orientationphi"},
         elevation=(90, -1),
         alike=("materials",),
     ),

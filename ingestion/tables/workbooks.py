@@ -3,7 +3,7 @@
 import csv
 import io
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -18,8 +18,6 @@ LARGEST = 2**31
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 _MOST_COLUMNS = 16384
 _XML = "{urn:schemas-microsoft-com:office:spreadsheet}"
-
-Sheets = dict[str, Callable[[], Iterator[list[Any]]]]
 
 
 def read_packed(place: Location, options: ReadOptions) -> Table:
@@ -84,7 +82,7 @@ def _as_text(rows: Iterator[list[Any]]) -> str:
     return out.getvalue()
 
 
-def _table(place: Location, sheets: Sheets, options: ReadOptions) -> Table:
+def _table(place: Location, sheets: dict[str, xfiber.Sheet], options: ReadOptions) -> Table:
     if options.dataset is None and (pair := xfiber.sheets_of(sheets)):
         return xfiber.read(place, *pair, options)
     if options.dataset is not None and options.dataset not in sheets:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ingestion.column_roles import CENTRE, ENDS
+from ingestion.column_roles import COORDINATES, ENDS
 from ingestion.files.location import Location, parsing
 from ingestion.options import ReadOptions
 from ingestion.tables import columns
@@ -44,11 +44,11 @@ def read(place: Location, points: Sheet, segments: Sheet, options: ReadOptions) 
     # A fibre's ends are its first and last point. They stand before the sheet's own columns.
     ends = [f"{role} [{unit}]" if unit else role for role, unit in zip(ENDS, along.units * 2, strict=True)]
     named = {role: str(i + 1) for i, role in enumerate(ENDS)}
-    named |= {role: name for role, name in columns.wanted(options).items() if role not in CENTRE + ENDS}
+    named |= {role: name for role, name in columns.wanted(options).items() if role not in COORDINATES}
     found = columns.find([*ends, *_split(segments, "Point IDs", place)[0]], named)
     assert found is not None
     found = replace(found, tool=Tool("Avizo XFiber", ()))
-    return Table("workbook", found, partial(_batches, place, points, along.index, segments, found), curved=True)
+    return Table("workbook", found, partial(_batches, place, points, along.index, segments, found))
 
 
 def _batches(
@@ -75,8 +75,7 @@ def _line(points: Array, row: list[Any], key: int, place: Location) -> Array:
     at = np.minimum(np.searchsorted(points[:, 0], ids), len(points) - 1)
     if not len(ids) or (points[at, 0] != ids).any() or not np.isfinite(points[at]).all():
         raise InputError(
-            f"In {place.name}, segment {row[0]} has the Point IDs {str(listed)[:40]!r}, which the sheet Points "
-            "does not "
-            "give. A spreadsheet may have turned the list into a number: use the XML that Avizo wrote."
+            f"In {place.name}, segment {row[0]} has the Point IDs {str(listed)[:40]!r}, which the sheet Points does "
+            "not give. A spreadsheet may have turned the list into a number: use the XML that Avizo wrote."
         )
     return points[at, 1:]

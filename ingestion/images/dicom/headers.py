@@ -27,7 +27,7 @@ class Slice:
 
 
 @dataclass(frozen=True)
-class Described:
+class SliceHeader:
     """A slice with what its header says."""
 
     slice: Slice
@@ -50,6 +50,7 @@ def is_dicom(place: Location) -> bool:
 @contextmanager
 def opened(place: Location, *, pixels: bool) -> Iterator[Any]:
     import pydicom
+    from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
     warnings.filterwarnings("ignore", module="pydicom")  # of names and dates that are not to the standard
     with parsing(place, "DICOM"), place.open() as file:
@@ -57,16 +58,12 @@ def opened(place: Location, *, pixels: bool) -> Iterator[Any]:
             raise ValueError("it has no header")
         header = pydicom.dcmread(file, stop_before_pixels=not pixels, force=True)
         if "TransferSyntaxUID" not in header.file_meta:
-            syntax = (
-                pydicom.uid.ImplicitVRLittleEndian
-                if header.original_encoding[0]
-                else pydicom.uid.ExplicitVRLittleEndian
-            )
-            header.file_meta.TransferSyntaxUID = syntax
+            is_implicit = header.original_encoding[0]
+            header.file_meta.TransferSyntaxUID = ImplicitVRLittleEndian if is_implicit else ExplicitVRLittleEndian
         yield header
 
 
-def described(place: Location) -> list[Described]:
+def slice_headers(place: Location) -> list[SliceHeader]:
     """Each frame of a file. None of one that is no image, such as a report."""
     from pydicom.uid import UncompressedTransferSyntaxes
 
@@ -82,7 +79,7 @@ def described(place: Location) -> list[Described]:
         return [_frame(place, header, k, in_part) for k in range(count)]
 
 
-def _frame(place: Location, header: Any, k: int, in_part: bool) -> Described:
+def _frame(place: Location, header: Any, k: int, in_part: bool) -> SliceHeader:
     groups = [*header.get("PerFrameFunctionalGroupsSequence", [])[k : k + 1]]
     groups += header.get("SharedFunctionalGroupsSequence", [])
 
@@ -98,7 +95,7 @@ def _frame(place: Location, header: Any, k: int, in_part: bool) -> Described:
     position = value("PlanePositionSequence", "ImagePositionPatient")
     rescale = float(value(values, "RescaleSlope", 1)) or 1.0, float(value(values, "RescaleIntercept", 0))
     title = f"{header.get('SeriesNumber') or ''} {header.get('SeriesDescription') or ''}".strip()
-    return Described(
+    return SliceHeader(
         Slice(place, k, rescale, in_part),
         (str(header.get("SeriesInstanceUID", "")), title),
         (header.Rows, header.Columns, header.BitsStored, header.PixelRepresentation),

@@ -10,14 +10,14 @@ import numpy as np
 from ingestion.files.location import Location, parsing
 from ingestion.images.axes import Choice
 from ingestion.images.dicom import values
-from ingestion.images.dicom.headers import Described, described, is_dicom
+from ingestion.images.dicom.headers import SliceHeader, is_dicom, slice_headers
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.placement import LPS, Affine
 from kdecore.errors import InputError
 
 _INDEX = "dicomdir"
-_LOOKED_AT, _FEW = 8, 3
+_SAMPLED, _FEW = 8, 3
 _OFF_STEP = 0.2
 """The share of a step by which a slice may be off its place, as positions are rounded."""
 
@@ -34,14 +34,14 @@ def is_series(folder: Location) -> bool:
     """Whether a folder holds mostly single slices: neither a whole volume in each file, nor other scans."""
     files, found = _files(folder), []
     some = named if len(named := list(filter(_is_named, files))) > _FEW else files
-    for place in (some := some[:: len(some) // _LOOKED_AT + 1]):
+    for place in (some := some[:: len(some) // _SAMPLED + 1]):
         with suppress(FileNotFoundError, PermissionError):
             if is_dicom(place):
                 found.append(place)
     if 2 * len(found) <= len(some) and not (folder / _INDEX.upper()).exists():
         return False
     try:
-        return any(len(described(place)) == 1 for place in found)
+        return any(len(slice_headers(place)) == 1 for place in found)
     except InputError:
         return True
 
@@ -53,18 +53,18 @@ def _is_named(place: Location) -> bool:
 def open_series(folder: Location, options: ReadOptions) -> Volume:
     # One that is named so may be damaged, and must not be passed over.
     files = (place for place in _files(folder) if _is_named(place) or is_dicom(place))
-    return _volume(folder, [each for place in files for each in described(place)], options)
+    return _volume(folder, [each for place in files for each in slice_headers(place)], options)
 
 
 def open_file(place: Location, options: ReadOptions) -> Volume:
     if place.name.lower() == _INDEX:
         raise InputError(f"{place.name} is the index of a DICOM disc. Give the folder that it is in.")
-    volume = _volume(place, described(place), options)
+    volume = _volume(place, slice_headers(place), options)
     warning = f"{place.name} is a single DICOM slice, so the map is 2D. For the whole series, give its folder."
     return replace(volume, warnings=(*volume.warnings, warning)) if len(volume.shape) == 2 else volume
 
 
-def _volume(place: Location, found: list[Described], options: ReadOptions) -> Volume:
+def _volume(place: Location, found: list[SliceHeader], options: ReadOptions) -> Volume:
     if not found:
         raise InputError(f"{place.name} is DICOM, but holds no grey image. Give the folder of the CT series.")
     choice, found = _chosen(place, found, options.dataset)
@@ -85,9 +85,9 @@ def _volume(place: Location, found: list[Described], options: ReadOptions) -> Vo
     )
 
 
-def _chosen(place: Location, found: list[Described], dataset: str | None) -> tuple[Choice, list[Described]]:
+def _chosen(place: Location, found: list[SliceHeader], dataset: str | None) -> tuple[Choice, list[SliceHeader]]:
     """One series, by its number. Scout views and the like, of an image or two, need no choice."""
-    series: dict[tuple[str, str], list[Described]] = defaultdict(list)
+    series: dict[tuple[str, str], list[SliceHeader]] = defaultdict(list)
     for each in found:
         series[each.series].append(each)
     if len(series) == len(found):  # some converters give each slice a UID of its own
@@ -101,7 +101,7 @@ def _chosen(place: Location, found: list[Described], dataset: str | None) -> tup
     return choice, list(series.values())[choice.image(stacks)]
 
 
-def _stacked(place: Location, found: list[Described]) -> tuple[list[Described], Affine | None, tuple[str, ...]]:
+def _stacked(place: Location, found: list[SliceHeader]) -> tuple[list[SliceHeader], Affine | None, tuple[str, ...]]:
     """The slices in their order, where they lie, and warnings."""
     steps, known = found[0].steps, [each.position for each in found if each.position is not None]
     origin = known[0] if known else np.zeros(3)

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 
 from ingestion.files.location import Location, parsing
-from ingestion.images.dicom.headers import Described, Slice, opened
+from ingestion.images.dicom.headers import Slice, SliceHeader, opened
 from kdecore.arrays import Array, Block
 from kdecore.errors import InputError
 
@@ -16,7 +16,7 @@ _JPEG, _JPEG_LS = ("50", "51", "57", "70"), ("80", "81")
 """The ends of their transfer syntaxes."""
 
 
-def type_of(found: list[Described]) -> np.dtype[Any]:
+def type_of(found: list[SliceHeader]) -> np.dtype[Any]:
     """The smallest that holds the rescaled values."""
     if any(each.slice.rescale[0] != 1 or each.slice.rescale[1] % 1 for each in found):
         return np.dtype(np.float32)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ingestion.files import text
 from ingestion.files.location import Location, parsing
 from ingestion.images.axes import Choice
 from ingestion.images.volume import Volume
@@ -20,7 +21,7 @@ def read(place: Location, options: ReadOptions) -> Volume:
     import nibabel
 
     with parsing(place, "NIfTI"), place.open() as file:
-        packed = place.head(2) == b"\x1f\x8b"
+        packed = place.head(2) == text.GZIP
         head = (voxel_data.inflated(file) if packed else file).read(540)
         kind: Any = nibabel.Nifti2Header if head[4:7] == b"n+2" else nibabel.Nifti1Header
         header = kind(head[: kind.sizeof_hdr], check=False)

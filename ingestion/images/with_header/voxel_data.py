@@ -93,7 +93,7 @@ def inflated(file: IO[bytes], skip: int = 0) -> Any:
     """gzip or zlib, from `skip` unpacked bytes on."""
     start, magic = file.tell(), file.read(2)
     file.seek(start)
-    stream = gzip.GzipFile(fileobj=file) if magic == b"\x1f\x8b" else from_parts(_inflate(file))
+    stream = gzip.GzipFile(fileobj=file) if magic == text.GZIP else from_parts(_inflate(file))
     stream.read(skip)
     return stream
 
