@@ -62,11 +62,11 @@ def _real(place: Location) -> Location:
 
 def being_written(places: Iterable[Location]) -> bool:
     """Whether a program on this machine has one of these files, or a file under them, open for writing."""
-    prefixes = tuple(f"{os.path.realpath(place.url)}{os.sep}" for place in places if place.is_local)
-    if not prefixes or not psutil.LINUX:
+    local = [_real(place) for place in places if place.is_local]
+    if not local or not psutil.LINUX:
         return False
     return any(
-        file.mode != "r" and f"{file.path}{os.sep}".startswith(prefixes)
+        file.mode != "r" and any(Location(file.path).below(place) is not None for place in local)
         for process in psutil.process_iter(["open_files"])
         for file in process.info["open_files"] or []
     )

@@ -75,11 +75,11 @@ class Ledger:
         return self.results / ".fibremap"
 
     def entry(self, id: str) -> Entry | None:
-        found = _read(self.root / "specimens" / f"{id}.json")
+        found = _read(self._entry_file(id))
         return Entry(**found) if found else None
 
     def entries(self) -> list[Entry]:
-        found = [Entry(**record) for record in self._all("specimens")]
+        found = [Entry(**record) for record in self._records("specimens")]
         return sorted(found, key=lambda entry: (entry.updated, entry.stem))
 
     def save(self, entry: Entry) -> None:
@@ -88,7 +88,7 @@ class Ledger:
             write_whole(reason, f"{entry.names[0]}\n{entry.message}\n".encode(errors="replace"))
         else:
             remove(reason)
-        self._record(entry)
+        self._write(entry)
 
     def held(self, id: str, name: str) -> AbstractContextManager[Any]:
         return locks.held(self.root / "locks" / id, name)
@@ -97,7 +97,7 @@ class Ledger:
         """Change some fields, unless another run has worked on the entry since it was read."""
         with self.held(entry.id, entry.stem):
             if (now := self.entry(entry.id)) and now.updated == entry.updated:
-                self._record(replace(now, **changes))
+                self._write(replace(now, **changes))
 
     def keep_aside(self, entry: Entry) -> None:
         """Keep a finished entry's row and store, under an id that no input stands for."""
@@ -106,30 +106,33 @@ class Ledger:
     def forget(self, entry: Entry) -> None:
         remove(self.results / entry.reason_file)
         remove(partial_of(self.results / entry.store))
-        remove(self.root / "specimens" / f"{entry.id}.json")
+        remove(self._entry_file(entry.id))
 
     def current(self) -> set[str]:
         """The entries that some input last stood for."""
-        return {record["entry"] for record in self._all("inputs")}
+        return {record["entry"] for record in self._records("inputs")}
 
     def sighting(self, place: Location, signature: str) -> Sighting:
         """What is known of an input that now has this signature."""
-        known = _read(self._input(place))
+        known = _read(self._input_file(place))
         if known and known["signature"] == signature:
             return Sighting(**known)
         self.note(place, fresh := Sighting(signature, time.time(), entry=known["entry"] if known else ""))
         return fresh
 
     def note(self, place: Location, sighting: Sighting) -> None:
-        write_whole(self._input(place), json.dumps(asdict(sighting)).encode())
+        write_whole(self._input_file(place), json.dumps(asdict(sighting)).encode())
 
-    def _record(self, entry: Entry) -> None:
-        write_whole(self.root / "specimens" / f"{entry.id}.json", json.dumps(asdict(entry)).encode())
+    def _write(self, entry: Entry) -> None:
+        write_whole(self._entry_file(entry.id), json.dumps(asdict(entry)).encode())
 
-    def _input(self, place: Location) -> Location:
+    def _entry_file(self, id: str) -> Location:
+        return self.root / "specimens" / f"{id}.json"
+
+    def _input_file(self, place: Location) -> Location:
         return self.root / "inputs" / f"{hashlib.sha256(os.fsencode(place.url)).hexdigest()[:32]}.json"
 
-    def _all(self, kind: str) -> list[dict[str, Any]]:
+    def _records(self, kind: str) -> list[dict[str, Any]]:
         return [
             record for name, place in (self.root / kind).files() if name.endswith(".json") and (record := _read(place))
         ]

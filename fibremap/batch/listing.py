@@ -1,6 +1,6 @@
 """All that is known of the specimens in a results folder, for its table, its page and its events."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from fibremap.batch import series
 from fibremap.batch.ledger import DONE, Entry, Ledger
@@ -18,7 +18,7 @@ class Listed:
     """In its series."""
     is_current: bool
     measurements: dict[str, Measurement]
-    points: dict[str, drift.Point] = field(default_factory=dict)
+    points: dict[str, drift.Point]
     """On the control charts, unless it is superseded or not done."""
 
     @property
@@ -35,10 +35,10 @@ def of(ledger: Ledger) -> list[Listed]:
     """In the ledger's order."""
     entries, current, found = ledger.entries(), ledger.current(), {}
     for name, own in series.of(entries).items():
-        standing = series.standing(own, current)
+        valid = series.done_and_current(own, current)
         measured = {entry.id: catalogue.measurements(entry.summary) if entry.status == DONE else {} for entry in own}
-        charts = drift.charted([comparable(measured[entry.id]) for entry in standing])
-        points = dict(zip((entry.id for entry in standing), charts, strict=True))
+        charts = drift.charted([comparable(measured[entry.id]) for entry in valid])
+        points = dict(zip((entry.id for entry in valid), charts, strict=True))
         for place, entry in enumerate(own):
             found[entry.id] = Listed(
                 entry, name, place, entry.id in current, measured[entry.id], points.get(entry.id, {})

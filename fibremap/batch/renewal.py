@@ -14,7 +14,7 @@ from fibremap.store import locks
 from fibremap.store.files import write_whole
 from fibremap.store.stored_result import StoredResult
 
-_REST = 10
+_PAUSE_FACTOR = 10
 """Between specimens, a renewal waits until so many times as long has passed as the last one took."""
 
 
@@ -38,7 +38,7 @@ class Renewal:
                 changed = self._write(results_csv.NAME, table)
                 changed |= self._write(page.NAME, page.content(listed, self.ledger.results.name))
                 written, listed = table, listing.of(self.ledger) if changed else listed
-            self._due = time.monotonic() + _REST * (time.monotonic() - start)
+            self._due = time.monotonic() + _PAUSE_FACTOR * (time.monotonic() - start)
             return listed
 
     def _add_picture(self, listed: Listed) -> None:

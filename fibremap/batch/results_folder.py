@@ -89,7 +89,7 @@ class ResultsFolder:
             else:
                 with self.ledger.held(id, name):
                     outcome = self._work(scan, name, id)
-            self._point(scan, id)
+            self._link_to_entry(scan, id)
         except locks.Busy as error:
             return Outcome(name, WAITING, note=str(error))
         except PASSING as error:
@@ -140,7 +140,7 @@ class ResultsFolder:
             self.ledger.note(place, sighting)
         return sighting.checksum
 
-    def _point(self, scan: Location, id: str) -> None:
+    def _link_to_entry(self, scan: Location, id: str) -> None:
         """Note what the scan now stands for. A failure that it has left behind is forgotten."""
         sighting = self.ledger.sighting(scan, formats.signature(scan))
         if sighting.entry != id:
@@ -176,27 +176,29 @@ class ResultsFolder:
         if entry.crashes >= MOST_CRASHES:
             cause = "it may need more memory" if entry.message == _STARTED else entry.message
             remedy = f"Remove {entry.reason_file} to try again."
-            return self._end(entry, name, FAILED, f"{MOST_CRASHES} tries ended with no result: {cause}. {remedy}")
+            return self._set_status(
+                entry, name, FAILED, f"{MOST_CRASHES} tries ended with no result: {cause}. {remedy}"
+            )
         # The try counts as a crash until it ends otherwise: a killed process cannot say so itself.
         entry.crashes += 1
-        self._end(entry, name, UNFINISHED, _STARTED)
+        self._set_status(entry, name, UNFINISHED, _STARTED)
         try:
             entry.summary, entry.version = self._mapped(scan, self.ledger.results / entry.store, id)
         except PASSING as error:
             entry.crashes -= 1
-            return self._end(
+            return self._set_status(
                 entry, name, UNFINISHED, f"{str(error).rstrip('.') or 'Out of memory'}. The next run tries again."
             )
         except InputError as error:
-            return self._end(entry, name, FAILED, str(error))
+            return self._set_status(entry, name, FAILED, str(error))
         except Exception as error:
             logging.getLogger(__name__).exception("Unexpected fault on %s", name)
-            return self._end(entry, name, UNFINISHED, f"unexpected {error!r}")
+            return self._set_status(entry, name, UNFINISHED, f"unexpected {error!r}")
         except BaseException:  # asked to stop
             entry.crashes -= 1
-            self._end(entry, name, UNFINISHED, _STARTED)
+            self._set_status(entry, name, UNFINISHED, _STARTED)
             raise
-        return self._end(entry, name, DONE, "")
+        return self._set_status(entry, name, DONE, "")
 
     def _mapped(self, scan: Location, store: Location, id: str) -> tuple[Summary, str]:
         """The summary, and the build that made it."""
@@ -208,7 +210,7 @@ class ResultsFolder:
             raise OSError(f"{scan.name} or its settings changed while it was being taken up")
         return summary, version.build()
 
-    def _end(self, entry: Entry, name: str, status: str, message: str) -> Outcome:
+    def _set_status(self, entry: Entry, name: str, status: str, message: str) -> Outcome:
         entry.status, entry.message, entry.updated = status, message, f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC"
         entry.picture, entry.announced = None, status != DONE
         self.ledger.save(entry)

@@ -11,12 +11,12 @@ from fibremap.summary.formatting import abridged
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 
-_TOGETHER = 1.0
+_COPY_SECONDS = 1.0
 """Files that follow each other within so many seconds were copied, not scanned. Their names give their order."""
 _LISTED = 10
 
 
-def standing(entries: Iterable[Entry], current: Collection[str]) -> list[Entry]:
+def done_and_current(entries: Iterable[Entry], current: Collection[str]) -> list[Entry]:
     """Those that are done, and not superseded."""
     return [entry for entry in entries if entry.status == DONE and entry.id in current]
 
@@ -38,7 +38,7 @@ def of(entries: Sequence[Entry]) -> dict[str, list[Entry]]:
     return {name(folder, own[0].names[0]): _in_order(own) for folder, own in folders.items()}
 
 
-def when(entry: Entry) -> float:
+def scan_time(entry: Entry) -> float:
     return entry.scanned or datetime.strptime(entry.updated, "%Y-%m-%d %H:%M:%S UTC").replace(tzinfo=UTC).timestamp()
 
 
@@ -48,8 +48,8 @@ def file_name(entry: Entry) -> str:
 
 def _in_order(entries: list[Entry]) -> list[Entry]:
     keyed, start, last = [], 0.0, -float("inf")
-    for entry in sorted(entries, key=when):
-        start, last = start if when(entry) - last < _TOGETHER else when(entry), when(entry)
+    for entry in sorted(entries, key=scan_time):
+        start, last = start if scan_time(entry) - last < _COPY_SECONDS else scan_time(entry), scan_time(entry)
         natural = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), file_name(entry).casefold())
         keyed.append(((start, natural, last, entry.id), entry))
     return [entry for _, entry in sorted(keyed, key=lambda pair: pair[0])]
@@ -60,7 +60,7 @@ def stores(ledger: Ledger, groups: Iterable[Iterable[str]]) -> list[list[str]]:
     entries, current = ledger.entries(), ledger.current()
     if not entries:
         raise InputError(f"{ledger.results} is no results folder. Give that of `fibremap batch` or of the inbox.")
-    known = {name: standing(own, current) for name, own in of(entries).items()}
+    known = {name: done_and_current(own, current) for name, own in of(entries).items()}
 
     def matching(text: str) -> list[str]:
         fits = re.compile(".*".join(map(re.escape, text.rstrip("/").split("*"))), re.DOTALL).fullmatch

@@ -36,7 +36,7 @@ class ComparisonSummary(Coordinates):
     alpha: float
     figures: dict[str, Difference]
     differences: list[str]
-    """The names of the figures that differ."""
+    """The names of the measurements that differ."""
     zones: list[DifferenceZone]
     zones_by: NotRequired[str]
     """The measure that was mapped. It is missing where there is no map."""

@@ -1,4 +1,4 @@
-"""The figures that two sides can be compared by."""
+"""The measurements that two sides can be compared by."""
 
 from dataclasses import dataclass, field, replace
 from statistics import fmean
@@ -31,7 +31,7 @@ class Compared:
 
 
 def measure(sides: Sides, alpha: float) -> Compared:
-    """The figures share `alpha` equally."""
+    """The measurements share `alpha` equally."""
     every, found = [*sides[0], *sides[1]], Compared(warnings=_on_groups(sides))
     summaries = _in_like_boxes(every)
     own = [_measurements(*pair) for pair in zip(every, summaries or [result.summary for result in every], strict=True)]

@@ -1,6 +1,5 @@
 """Fill the comparison's page."""
 
-import base64
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ def html(summary: ComparisonSummary, mapped: DifferenceMap | None) -> bytes:
         shown=shown,
         rows=[(name, words.row(difference), _dots(difference)) for name, difference in summary["figures"].items()],
         mapped=mapped,
-        picture=base64.b64encode(picture.png(mapped)).decode() if mapped else None,
+        picture=picture.png(mapped) if mapped else None,
         volume=volume_unit(summary),
         version=__version__,
     ).encode()

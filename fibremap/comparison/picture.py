@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from fibremap.comparison.places import DifferenceMap
 from fibremap.report import picture, shading
+from fibremap.store.grid import nearest_voxel
 from fibremap.summary.formatting import number
 
 _LEAST = 0.5
@@ -18,7 +19,7 @@ def png(mapped: DifferenceMap) -> bytes:
     axes, centres = grid.axes, dict(zip(grid.axes, grid.centres(), strict=True))
     size = dict(zip(axes, grid.spacing * grid.shape[::-1], strict=True))
     through = mapped.zones[0]["centre"] if mapped.zones else [x.mean() for x in centres.values()]
-    index = {axis: int(abs(centres[axis] - at).argmin()) for axis, at in zip(axes, through, strict=True)}
+    index = dict(zip(axes, nearest_voxel(centres.values(), through), strict=True))
     planes = ["xy", "xz", "yz"] if len(axes) == 3 else [axes]
     cuts = [tuple(slice(None) if axis in plane else index[axis] for axis in axes[::-1]) for plane in planes]
     tallest = max(size[plane[1]] for plane in planes)

@@ -84,10 +84,9 @@ def _members(item: Any, name: str) -> Iterator[StoredResult | Location]:
         raise InputError(f"{name} holds a {type(item).__name__}. Give results or stores: map each specimen first.")
     for place in Location.matching(os.fspath(item)):
         if (ledger := Ledger(place)).root.exists():
-            yield from (place / entry.store for entry in series.standing(ledger.entries(), ledger.current()))
+            yield from (place / entry.store for entry in series.done_and_current(ledger.entries(), ledger.current()))
         elif record_at(place) is None and place.is_dir():
-            yield from [child for child in place.children() if child.name.endswith(".zarr") or record_at(child)] or [
-                place
-            ]
+            stores = [child for child in place.children() if child.name.endswith(".zarr") or record_at(child)]
+            yield from stores or [place]
         else:
             yield place

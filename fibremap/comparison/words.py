@@ -40,17 +40,14 @@ def changes(difference: Difference) -> tuple[list[float], str]:
     if "ratio" in difference:
         return [100 * (ratio - 1) for ratio in (difference["ratio"], *difference["ratio_interval"])], " %"
     scale = shown(1, difference["unit"])[0]
-    return [
-        scale * value for value in (difference["difference"], *difference["interval"])
-    ], " points" if scale != 1 else ""
+    values = [scale * value for value in (difference["difference"], *difference["interval"])]
+    return values, " points" if scale != 1 else ""
 
 
 def row(difference: Difference) -> Row:
-    (a, unit), (b, _), (values, per) = (
-        shown(difference["a"], difference["unit"]),
-        shown(difference["b"], difference["unit"]),
-        changes(difference),
-    )
+    a, unit = shown(difference["a"], difference["unit"])
+    b, _ = shown(difference["b"], difference["unit"])
+    values, per = changes(difference)
     change, low, high = (f"{value:+,.{1 if per else 3}f}" for value in values)
     label = f"{difference['label']}, {unit}" if unit else difference["label"]
     return Row(label, number(a), number(b), change + per, f"{low} to {high}", difference["differs"])

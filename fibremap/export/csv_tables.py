@@ -12,7 +12,7 @@ from fibremap.summary.keys import Summary
 from kdecore.errors import InputError
 
 _ROWS = 2**18
-_FIGURES: Final = ("observed", "expected", "ratio", "p_value")
+_TEST_RESULTS: Final = ("observed", "expected", "ratio", "p_value")
 
 
 def write_voxels(result: StoredResult, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
@@ -20,8 +20,8 @@ def write_voxels(result: StoredResult, volumes: dict[str, StoredVolume], file: I
 
     summary, root, start = result.summary, result.root, 0
     axes, thickness = summary["axes"][::-1], max(1, SLAB_VOXELS // 8 // prod(summary["grid"][:-1]))
-    centres = [root[f"s0/{axis}"][:] for axis in axes]
-    labels = {"intensity": root["s0/intensity"].attrs["units"], "standard_error": root["s0/intensity"].attrs["units"]}
+    centres = result.centres()[::-1]
+    labels = dict.fromkeys(("intensity", "standard_error"), root["s0/intensity"].attrs["units"])
     labels |= {name: summary["unit"] for axis in axes for name in (axis, f"bandwidth_{axis}")}
     for inside, *slabs in zip(
         *(v.slabs(thickness) for v in (StoredVolume(root["s0/window"]), *volumes.values())), strict=True
@@ -80,12 +80,12 @@ def zones(summary: Summary) -> bytes:
             *z["extent"][0],
             *z["extent"][1],
             z["volume"],
-            *(z[name] for name in _FIGURES),
+            *(z[name] for name in _TEST_RESULTS),
             *(z.get(name, "") for name in of_pores),
         ]
         for z in summary["zones"]
     )
-    return spreadsheet.table(["zone", "kind", *places, f"volume [{unit}^{len(axes)}]", *_FIGURES, *of_pores], rows)
+    return spreadsheet.table(["zone", "kind", *places, f"volume [{unit}^{len(axes)}]", *_TEST_RESULTS, *of_pores], rows)
 
 
 def planes(summary: Summary) -> bytes:
@@ -101,11 +101,11 @@ def planes(summary: Summary) -> bytes:
             p["thickness"],
             p["area"],
             p["share"],
-            *(p[name] for name in _FIGURES),
+            *(p[name] for name in _TEST_RESULTS),
         ]
         for p in summary.get("planes", [])
     )
-    return spreadsheet.table(["plane", "kind", *places, *sizes, *_FIGURES], rows)
+    return spreadsheet.table(["plane", "kind", *places, *sizes, *_TEST_RESULTS], rows)
 
 
 def profiles(summary: Summary) -> bytes:

@@ -21,7 +21,7 @@ from kdecore.arrays import Array
 from kdecore.errors import InputError
 from kdecore.windows import Window
 
-_CUT = 4
+_POINTS_IF_CUT = 4
 """The fewest points along an edge of an element that the surface runs through."""
 _SMALL, _MOSTLY = 0.11, 0.5
 """A mesh that spans less than the first share of the window, or has less than the second inside, may be misplaced."""
@@ -47,8 +47,8 @@ class Placement:
                 f"The store's own unit is not known, so --mesh-unit cannot be used. Give the mesh in its {own_unit}s, "
                 "or map the specimen again with unit or voxel_size."
             )
-        angles = _three(rotate, "--rotate", "degrees about x, then y, then z")
-        shift = _three(translate, "--translate", f"{own_unit} along x, y and z")
+        angles = _vector(rotate, "--rotate", "degrees about x, then y, then z")
+        shift = _vector(translate, "--translate", f"{own_unit} along x, y and z")
         scale = units.unit_size(unit, "--mesh-unit") if unit else 1.0
         return cls(scale, Rotation.from_euler("xyz", angles, degrees=True).as_matrix(), shift)
 
@@ -59,13 +59,13 @@ class Placement:
         return (points - self.shift) @ self.turn / self.scale
 
 
-def _three(text: str | None, flag: str, scaling: str) -> Array:
+def _vector(text: str | None, flag: str, meaning: str) -> Array:
     try:
         values = np.array(("0,0,0" if text is None else text).split(","), float)
     except ValueError:
         values = np.zeros(0)
     if len(values) != 3 or not np.isfinite(values).all():
-        raise InputError(f"{flag} is {text!r}. Give three numbers, in {scaling}, such as 0,0,90.")
+        raise InputError(f"{flag} is {text!r}. Give three numbers, in {meaning}, such as 0,0,90.")
     return values
 
 
@@ -86,9 +86,9 @@ def export(
         raise InputError(
             "The map is 2D, and the mesh has solid elements. Give a plane mesh, or map the specimen in 3D."
         )
-    order = _plane(summary["axes"], points[np.unique(corners)]) if result.window.ndim == 2 else [0, 1, 2]
-    points = points[:, order]
-    used = points[np.unique(corners), : result.window.ndim]
+    used = points[np.unique(corners)]
+    order = _plane(summary["axes"], used) if result.window.ndim == 2 else [0, 1, 2]
+    points, used = points[:, order], used[:, order[: result.window.ndim]]
     spans = (
         f"The mesh spans {words.span(used.min(axis=0), used.max(axis=0))} {summary['unit']}, and the specimen "
         f"{words.span(*result.window.bounds)}. {_PLACE}"
@@ -134,7 +134,7 @@ def _means(fields: Fields, points: Array, corners: Array) -> dict[str, Array]:
     """Of shape (channel, element). Each field's is over the part inside the window, and NaN if there is none."""
     window, n = fields.result.window, len(corners)
     found = {"size": np.empty((1, n)), "centre": np.empty((3, n)), "inside": np.empty((1, n))}
-    orders = integration.orders(points, corners, fields.step, _fewest(window, points[:, : window.ndim], corners))
+    orders = integration.orders(points, corners, fields.step, _fewest_points(window, points[:, : window.ndim], corners))
     for rows, places, weights in integration.quadrature(points, corners, orders):
         found["size"][:, rows] = weights.sum(axis=1)
         weights /= weights.sum(axis=1, keepdims=True)
@@ -151,12 +151,12 @@ def _means(fields: Fields, points: Array, corners: Array) -> dict[str, Array]:
     return found
 
 
-def _fewest(window: Window, points: Array, corners: Array) -> Array:
+def _fewest_points(window: Window, points: Array, corners: Array) -> Array:
     """Points along each element's edges; 0 where it cannot reach the window."""
     lo, hi = window.bounds
     beyond = np.any(np.hstack([points < lo, points > hi])[corners].all(axis=1), axis=1)
     inside = window.contains(points)[corners]
-    return np.where(beyond, 0, np.where(inside.any(axis=1) & ~inside.all(axis=1), _CUT, 1))
+    return np.where(beyond, 0, np.where(inside.any(axis=1) & ~inside.all(axis=1), _POINTS_IF_CUT, 1))
 
 
 def _columns(mesh: ElementMesh, placement: Placement, means: dict[str, Array], d: int) -> dict[str, Array]:

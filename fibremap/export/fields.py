@@ -20,7 +20,7 @@ from kdecore.patterns.points import ArrayPoints
 from kdecore.workspace import InMemory
 
 _MOST_CELLS, _READ = 2**21, 128
-_SAMPLE, _CHOOSING, _FEWEST, _BIGGEST = 2**15, 2**20, 100, 0.99
+_SAMPLE, _BANDWIDTH_SAMPLE, _FEWEST, _VOLUME_QUANTILE = 2**15, 2**20, 100, 0.99
 
 Weighted = tuple[Array, Array]
 """Values (channel, point) times their weights, and the weights. Where a weight is 0, nothing is known."""
@@ -51,17 +51,19 @@ class Fields:
             found["volume_fraction"] = relative * summary["volume_fraction"], every
         if "s0/porosity" in root:
             last = np.array(summary["grid"][::-1]) - 1
-            porosity = gathered(root["s0/porosity"], np.rint(self._on("s0", points).T).clip(0, last).astype(int), _READ)
+            porosity = gathered(
+                root["s0/porosity"], np.rint(self._indices("s0", points).T).clip(0, last).astype(int), _READ
+            )
             found["porosity"] = np.nan_to_num(porosity)[None], np.isfinite(porosity)
         if "orientation" in root:
-            tensor = _interpolated(self._tensor, self._on("orientation", points))
+            tensor = _interpolated(self._tensor, self._indices("orientation", points))
             tensor *= 1 if "orientation/crossings" in root else intensity + 1e-6 * summary["mean_intensity"]
             found["tensor"] = tensor, tensor[:3].sum(axis=0)
         return found
 
-    def _on(self, group: str, points: Array) -> Array:
+    def _indices(self, group: str, points: Array) -> Array:
         """Points as places (d, n) in the arrays of a group."""
-        axes = [self.result.root[f"{group}/{axis}"][:] for axis in self.result.summary["axes"]]
+        axes = self.result.centres(group)
         return np.array([(x - own[0]) / (own[1] - own[0]) for x, own in zip(points.T, axes, strict=True)][::-1])
 
     @cached_property
@@ -71,7 +73,7 @@ class Fields:
         tensor = group["tensor"][:]
         if "crossings" in group:
             tensor = tensor * group["crossings"][:].sum(axis=0) / group["factor"][:].sum(axis=0)
-        outside = ~self.result.window.inside([group[axis][:] for axis in "xyz"])
+        outside = ~self.result.window.inside(self.result.centres("orientation"))
         nearest = ndimage.distance_transform_edt(outside, return_distances=False, return_indices=True)
         return np.nan_to_num(tensor[:, *nearest])
 
@@ -85,14 +87,14 @@ class Fields:
         return bool(chords.mean() > min(summary["global_bandwidth"]) / 2)
 
     @cached_property
-    def _h(self) -> Array:
+    def _half_widths(self) -> Array:
         """The map's own half-widths; or narrower ones, if the fibres' volume varies where their number does not."""
         window, fibres = self.result.window, self.result.root["fibres"]
-        some = slice(None, None, 1 + fibres["centres"].shape[0] // _CHOOSING)
+        some = slice(None, None, 1 + fibres["centres"].shape[0] // _BANDWIDTH_SAMPLE)
         centres, volumes = fibres["centres"][some], np.nan_to_num(fibres["volume"][some])
         h = (self.result.summary["global_bandwidth"] / window.size)[::-1]
         # Kept with a chance that follows its volume, each fibre stands for the same amount.
-        kept = np.random.default_rng(0).random(len(volumes)) * np.quantile(volumes, _BIGGEST) < volumes
+        kept = np.random.default_rng(0).random(len(volumes)) * np.quantile(volumes, _VOLUME_QUANTILE) < volumes
         centres = np.unique(centres[kept & window.contains(centres)], axis=0)
         if len(centres) < _FEWEST or np.ptp(volumes) <= 1e-3 * volumes.max():
             return h
@@ -100,7 +102,7 @@ class Fields:
 
     @cached_property
     def _level(self) -> Array:
-        return np.array(limited(level_for(self._h), _MOST_CELLS))
+        return np.array(limited(level_for(self._half_widths), _MOST_CELLS))
 
     @cached_property
     def _volume(self) -> Array:
@@ -114,7 +116,7 @@ class Fields:
         if self._are_long:
             binned[1] = bin_window(window, level, block)
         binned = smoothing.ratio(binned, binned.sum(axis=tuple(range(1, binned.ndim)), keepdims=True))
-        field, h = Field(binned.astype(np.float32), level), np.maximum(self._h, 2 / self._level)
+        field, h = Field(binned.astype(np.float32), level), np.maximum(self._half_widths, 2 / self._level)
         volume, held = smoothing.kernel_sums(field, positions(level, block), h)
         return np.where(held > smoothing.NOTHING, smoothing.ratio(volume, held), 1)[None]
 

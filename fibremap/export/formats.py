@@ -37,8 +37,5 @@ def export(result: StoredResult, path: Path, what: str | None, *, overwrite: boo
         raise InputError(
             f"what is {what!r}. Choose from {', '.join(volumes)}; or for CSV, fibres, {', '.join(_TABLES)}."
         )
-    write_file(
-        path,
-        lambda file: _WRITERS[suffix](result, {what: volumes[what]} if what else volumes, file),
-        overwrite=overwrite,
-    )
+    chosen = {what: volumes[what]} if what else volumes
+    write_file(path, lambda file: _WRITERS[suffix](result, chosen, file), overwrite=overwrite)

@@ -28,20 +28,16 @@ class StoredVolume:
 
 def volumes_of(result: StoredResult) -> dict[str, StoredVolume]:
     root = result.root
-    return {
-        **{name: StoredVolume(root[f"s0/{name}"]) for name in ("intensity", "standard_error")},
-        **{
-            f"bandwidth_{axis}": StoredVolume(root["s0/bandwidth"], (k,))
-            for k, axis in enumerate(result.summary["axes"])
-        },
-        **({"zone": StoredVolume(root[f"{ZONES}/zone"])} if was_inspected(result.summary) else {}),
-        **{
-            name: StoredVolume(root[f"s0/{name}"])
-            for name in ("fallback", "window", "porosity")
-            if f"s0/{name}" in root
-        },
-    }
+    volumes = {name: StoredVolume(root[f"s0/{name}"]) for name in ("intensity", "standard_error")}
+    for k, axis in enumerate(result.summary["axes"]):
+        volumes[f"bandwidth_{axis}"] = StoredVolume(root["s0/bandwidth"], (k,))
+    if was_inspected(result.summary):
+        volumes["zone"] = StoredVolume(root[f"{ZONES}/zone"])
+    for name in ("fallback", "window", "porosity"):
+        if f"s0/{name}" in root:
+            volumes[name] = StoredVolume(root[f"s0/{name}"])
+    return volumes
 
 
 def origin_of(result: StoredResult) -> list[float]:
-    return [float(result.root[f"s0/{axis}"][0]) for axis in result.summary["axes"]]
+    return [float(along[0]) for along in result.centres()]

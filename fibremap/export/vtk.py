@@ -45,5 +45,5 @@ def write_legacy(result: StoredResult, volumes: dict[str, StoredVolume], file: I
 def _geometry(result: StoredResult) -> tuple[list[int], str, str]:
     """VTK's three axes: the points along each, the origin and the spacing."""
     summary = result.summary
-    padded = [(*origin_of(result), 0), (*summary["spacing"], 1)]
-    return [*summary["grid"], 1][:3], " ".join(map(str, padded[0][:3])), " ".join(map(str, padded[1][:3]))
+    origin, spacing = [*origin_of(result), 0][:3], [*summary["spacing"], 1][:3]
+    return [*summary["grid"], 1][:3], " ".join(map(str, origin)), " ".join(map(str, spacing))

@@ -1,7 +1,6 @@
 """What is said under the two maps, in the picture and in the report."""
 
-import numpy as np
-
+from fibremap.store.grid import nearest_voxel
 from fibremap.store.layout import ZONES
 from fibremap.store.stored_result import StoredResult
 from fibremap.summary.formatting import enumerated, plane_word
@@ -18,19 +17,18 @@ def caption(result: StoredResult) -> str:
     sentence = resolution.sentence(result.summary)
     if not was_inspected(result.summary):
         return f"{sentence} No defects were looked for."
-    if levelled := _levelled(result):
-        return f"{sentence} The map is too smooth to show {enumerated(levelled)}, which counting found."
+    if hidden := _smoothed_away(result):
+        return f"{sentence} The map is too smooth to show {enumerated(hidden)}, which counting found."
     return sentence
 
 
-def _levelled(result: StoredResult) -> list[str]:
-    summary, root = result.summary, result.root
-    centres = [root[f"s0/{axis}"][:] for axis in summary["axes"]]
+def _smoothed_away(result: StoredResult) -> list[str]:
+    summary, root, centres = result.summary, result.root, result.centres()
 
     def voxel(place: list[float]) -> tuple[int, ...]:
-        return tuple(int(np.argmin(abs(x - at))) for x, at in zip(centres, place, strict=True))[::-1]
+        return tuple(nearest_voxel(centres, place)[::-1])
 
-    def is_level(place: list[float], ratio: float) -> bool:
+    def is_hidden(place: list[float], ratio: float) -> bool:
         shown = root["s0/intensity"][voxel(place)] / summary["mean_intensity"] - 1
         return bool(shown * (ratio - 1) < _SHOWN * (ratio - 1) ** 2)
 
@@ -38,6 +36,6 @@ def _levelled(result: StoredResult) -> list[str]:
     zones = [z for z in summary["zones"][:_CLEAREST] if root[f"{ZONES}/zone"][voxel(z["centre"])] == z["id"]]
     planes = summary.get("planes", [])[:_CLEAREST]
     return [
-        *(f"zone {zone['id']}" for zone in zones if is_level(zone["centre"], zone["ratio"])),
-        *(f"{plane_word(summary)} P{plane['id']}" for plane in planes if is_level(plane["centre"], plane["ratio"])),
+        *(f"zone {zone['id']}" for zone in zones if is_hidden(zone["centre"], zone["ratio"])),
+        *(f"{plane_word(summary)} P{plane['id']}" for plane in planes if is_hidden(plane["centre"], plane["ratio"])),
     ]

@@ -29,7 +29,7 @@ def collect(result: StoredResult) -> dict[str, Any]:
     used = InUse.of(summary)
     bandwidth = used.size_of(read("s0", "bandwidth"))
     kinds = np.array([0, *(1 + (zone["kind"] == "rich") for zone in summary["zones"])], np.uint8)
-    centres = [root[f"s0/{axis}"][s] for axis, s in zip(summary["axes"], cut[::-1], strict=True)]
+    centres = [along[s] for along, s in zip(result.centres(), cut[::-1], strict=True)]
     if "orientation" in root:
         volumes |= _orientation(root["orientation"], centres, volumes["intensity"])
     return {
@@ -42,7 +42,7 @@ def collect(result: StoredResult) -> dict[str, Any]:
         "layers": {
             name: _layer(values, shading.for_volume(name, [values], summary)) for name, values in volumes.items()
         },
-        "bandwidth": _layer(bandwidth, shading.for_bandwidth([bandwidth], summary)),
+        "bandwidth": _layer(bandwidth, shading.for_bandwidth([bandwidth], used, summary)),
         "marks": _packed(kinds[read(ZONES, "zone")]),
         "zones": [{"id": zone["id"], "kind": zone["kind"], "centre": zone["centre"]} for zone in summary["zones"]],
         "planes": summary.get("planes", []),
@@ -76,14 +76,13 @@ def _packed(values: Array) -> str:
     return base64.b64encode(zlib.compress(np.ascontiguousarray(values, np.uint8).tobytes(), 3)).decode()
 
 
-def _levels(values: Array, shade: shading.Shade) -> str:
+def _levels(values: Array, shade: shading.ColourScale) -> str:
     """0 outside the window, and 1 to 255 along the colour scale."""
-    return _packed(
-        np.where(np.isnan(values), 0, 1 + np.rint(254 * shade.position(np.nan_to_num(values, nan=shade.ticks[0]))))
-    )
+    position = shade.position(np.nan_to_num(values, nan=shade.ticks[0]))
+    return _packed(np.where(np.isnan(values), 0, 1 + np.rint(254 * position)))
 
 
-def _scale(shade: shading.Shade) -> dict[str, Any]:
+def _scale(shade: shading.ColourScale) -> dict[str, Any]:
     steps = np.linspace(0, 1, 255)
     return {
         "label": shade.label,
@@ -93,7 +92,7 @@ def _scale(shade: shading.Shade) -> dict[str, Any]:
     }
 
 
-def _layer(values: Array, shade: shading.Shade) -> dict[str, Any]:
+def _layer(values: Array, shade: shading.ColourScale) -> dict[str, Any]:
     return _scale(shade) | {"bytes": _levels(values, shade)}
 
 

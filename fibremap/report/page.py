@@ -1,12 +1,11 @@
 """Fill the report's template."""
 
-import base64
 import json
-from typing import Any
 
 from fibremap.report import data, overlays, prose
 from fibremap.report.caption import caption
 from fibremap.report.templates import asset, render
+from fibremap.store.layout import Record
 from fibremap.store.stored_result import StoredResult
 from fibremap.summary import formatting as words
 from fibremap.summary.keys import was_inspected
@@ -15,64 +14,53 @@ from fibremap.text import printout
 _LISTED_ZONES = 200
 
 
-def _common(result: StoredResult) -> dict[str, Any]:
-    summary = result.summary
-    return {
-        "s": summary,
-        "headline": prose.headline(summary),
-        "findings": prose.findings(summary),
-    }
-
-
 def html(result: StoredResult) -> bytes:
-    record = result.record
-    provenance = [
-        *printout.specimen(result.summary),
-        *printout.maps(result.summary),
-        *prose.tests(result.summary),
-        ("Input", record["input"].get("path", record["input"]["name"])),
-        (
-            "Read as",
-            " ".join(
-                [record["input"]["format"], *(f"· {name}" for name in record["input"].get("columns", {}).values())]
-            ),
-        ),
-        ("SHA-256", record["input"]["sha256"]),
-        (
-            "Settings",
-            "; ".join(
-                f"{name} = {json.dumps(value, ensure_ascii=False)}"
-                for name, value in record["settings"].items()
-                if value is not None
-            ),
-        ),
-        ("Made", f"{record['created'][:19].replace('T', ' ')} UTC, by fibremap {record['version']}"),
-    ]
+    summary = result.summary
     return render(
         "report/report.html",
-        **_common(result),
-        volume=words.volume_unit(result.summary),
-        plane_word=words.plane_word(result.summary),
+        s=summary,
+        headline=prose.headline(summary),
+        findings=prose.findings(summary),
+        volume=words.volume_unit(summary),
+        plane_word=words.plane_word(summary),
         resolution=caption(result),
         listed=_LISTED_ZONES,
-        measurements=printout.measurements(result.summary),
-        budget=prose.budget(record),
-        inspected=was_inspected(result.summary),
-        lengths=prose.lengths(result.summary) if "lengths" in result.summary else None,
-        reference=words.reference(result.summary),
-        provenance=provenance,
+        measurements=printout.measurements(summary),
+        budget=prose.budget(result.record),
+        inspected=was_inspected(summary),
+        lengths=prose.lengths(summary) if "lengths" in summary else None,
+        reference=words.reference(summary),
+        provenance=_provenance(result.record),
         overlays=overlays.of(result),
         data=data.collect(result),
         script=asset("report/report.js") + asset("report/solid.js"),
     ).encode()
 
 
+def _provenance(record: Record) -> printout.Rows:
+    summary, scan = record["summary"], record["input"]
+    given = {name: value for name, value in record["settings"].items() if value is not None}
+    return [
+        *printout.specimen(summary),
+        *printout.maps(summary),
+        *prose.tests(summary),
+        ("Input", scan.get("path", scan["name"])),
+        ("Read as", " · ".join([scan["format"], *scan.get("columns", {}).values()])),
+        ("SHA-256", scan["sha256"]),
+        ("Settings", "; ".join(f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in given.items())),
+        ("Made", f"{record['created'][:19].replace('T', ' ')} UTC, by fibremap {record['version']}"),
+    ]
+
+
 def notebook(result: StoredResult) -> str:
     from fibremap.report import picture
 
+    summary = result.summary
     return render(
         "report/notebook.html",
-        **_common(result),
-        rows=printout.rows(result.summary),
-        picture=base64.b64encode(picture.png(result)).decode(),
+        s=summary,
+        headline=prose.headline(summary),
+        findings=prose.findings(summary),
+        rows=printout.rows(summary),
+        picture=picture.png(result),
     )

@@ -16,6 +16,7 @@ from matplotlib.patheffects import withStroke
 
 from fibremap.report import shading
 from fibremap.report.caption import caption
+from fibremap.store.grid import nearest_voxel
 from fibremap.store.layout import ZONES
 from fibremap.store.stored_result import StoredResult
 from fibremap.summary import formatting as words
@@ -46,24 +47,25 @@ def figure(result: StoredResult, through: Any = None, new: Callable[..., Figure]
     """Slices through a point: by default the clearest zone or plane, or the middle. A 2D map is shown whole."""
     summary, root = result.summary, result.root
     axes, unit = summary["axes"], summary["unit"]
-    centres = {axis: root[f"s0/{axis}"][:] for axis in axes}
+    centres = dict(zip(axes, result.centres(), strict=True))
     size = dict(zip(axes, np.multiply(summary["grid"], summary["spacing"]), strict=True))
     if through is None:
         defects = [*summary["zones"], *summary.get("planes", [])]
         through = defects[0]["centre"] if defects else [centres[axis].mean() for axis in axes]
-    index = {axis: int(np.argmin(abs(centres[axis] - at))) for axis, at in zip(axes, through, strict=True)}
+    index = dict(zip(axes, nearest_voxel(centres.values(), through), strict=True))
     planes = ["xy", "xz", "yz"] if len(axes) == 3 else [axes]
     every = slice(None, None, -(-max(summary["grid"]) // _MOST_PIXELS))
 
     def cuts(path: str) -> list[Any]:
         return [root[path][..., *(every if a in plane else index[a] for a in axes[::-1])] for plane in planes]
 
-    intensity, bandwidth = cuts("s0/intensity"), list(map(resolution.InUse.of(summary).size_of, cuts("s0/bandwidth")))
+    used = resolution.InUse.of(summary)
+    intensity, bandwidth = cuts("s0/intensity"), list(map(used.size_of, cuts("s0/bandwidth")))
     layers = [
         (intensity, shading.for_volume("intensity", intensity, summary)),
-        (bandwidth, shading.for_bandwidth(bandwidth, summary)),
+        (bandwidth, shading.for_bandwidth(bandwidth, used, summary)),
     ]
-    zones = cuts(f"{ZONES}/zone")
+    zones, kinds = cuts(f"{ZONES}/zone"), {zone["id"]: zone["kind"] for zone in summary["zones"]}
     tallest = max(size[plane[1]] for plane in planes)
     widths = [float(np.clip(size[plane[0]] / tallest, 0.25, 4)) for plane in planes]
     height = float(np.clip(9 / sum(widths), 2, 3.6))
@@ -82,19 +84,16 @@ def figure(result: StoredResult, through: Any = None, new: Callable[..., Figure]
         for ax, plane, values, labels in zip(row, planes, slices, zones, strict=True):
             extent = [(centres[a][0] + centres[a][-1] + sign * size[a]) / 2 for a in plane for sign in (-1, 1)]
             image = ax.imshow(shade.position(values), colours, vmin=0, vmax=1, origin="lower", extent=extent)
-            outline(ax, labels, {zone["id"]: zone["kind"] for zone in summary["zones"]}, extent)
+            outline(ax, labels, kinds, extent)
+            place = {k: centres[a][index[a]] for k, a in enumerate(axes) if a not in plane}
             for poor in summary.get("planes", []):
-                ends = _cut(poor, {k: centres[a][index[a]] for k, a in enumerate(axes) if a not in plane})
+                ends = _cut(poor, place)
                 line = [ends[:, axes.index(a)] for a in plane]
                 ax.plot(*line, color=_PLANE, linewidth=2, path_effects=[_HALO], scalex=False, scaley=False)
             ax.set(xlabel=f"{plane[0]} ({unit})", ylabel=f"{plane[1]} ({unit})")
-            ax.locator_params(nbins=max(1, min(5, round(5 * size[plane[0]] / max(size.values())))), axis="x")
-            ax.locator_params(nbins=max(1, min(5, round(5 * size[plane[1]] / max(size.values())))), axis="y")
-            ax.set_title(
-                "".join(f"{a} = {words.number(centres[a][index[a]])} {unit}" for a in axes if a not in plane),
-                size=10,
-                y=1,
-            )
+            ax.locator_params(nbins=max(1, round(5 * size[plane[0]] / max(size.values()))), axis="x")
+            ax.locator_params(nbins=max(1, round(5 * size[plane[1]] / max(size.values()))), axis="y")
+            ax.set_title("".join(f"{axes[k]} = {words.number(at)} {unit}" for k, at in place.items()), size=10, y=1)
         bar = fig.colorbar(
             image, fig.add_axes((1 - 1.7 / width, slot.y0, 0.18 / width, slot.height)), label=shade.label
         )
@@ -103,10 +102,8 @@ def figure(result: StoredResult, through: Any = None, new: Callable[..., Figure]
     title = f"{words.printable(summary['name'])[:60]}: {count}, method {summary['method']}"
     fig.suptitle(title, parse_math=False, y=1 - 0.12 / total)
     fig.text(0.5, 0.36 / total, "\n".join(lines), ha="center", va="bottom", size=10, parse_math=False)
-    kinds = {zone["kind"] for zone in summary["zones"]}
-    keys = [
-        Line2D([], [], c="black", ls=style, label=f"{kind} zone") for kind, style in _STYLES.items() if kind in kinds
-    ]
+    present = [kind for kind in _STYLES if kind in kinds.values()]
+    keys = [Line2D([], [], c="black", ls=_STYLES[kind], label=f"{kind} zone") for kind in present]
     if summary.get("planes"):
         keys.append(Line2D([], [], c=_PLANE, lw=2, label=f"poor {words.plane_word(summary)}"))
     if keys:

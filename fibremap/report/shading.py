@@ -14,7 +14,7 @@ AIR = "#d9d9d9"
 
 
 @dataclass(frozen=True)
-class Shade:
+class ColourScale:
     """Five ticks at equal steps along the colours, with straight lines between them."""
 
     label: str
@@ -39,30 +39,25 @@ class Shade:
         return [f"{number(tick)} (mean)" if tick == self.mean else self.text(tick) for tick in self.ticks]
 
 
-def for_volume(name: str, shown: Sequence[Array], summary: Summary) -> Shade:
+def for_volume(name: str, shown: Sequence[Array], summary: Summary) -> ColourScale:
     mean, per = summary["mean_intensity"], summary["intensity_unit"]
     most = float(max(np.nanmax(values, initial=0) for values in shown))
     if name == "intensity":
         peak = max(most, 2 * mean)
-        return Shade(
-            per,
-            "RdBu_r",
-            np.array([0, mean / 2, mean, np.sqrt(mean * peak) if peak > 2 * mean else 1.5 * mean, peak]),
-            mean,
-        )
+        halfway = np.sqrt(mean * peak) if peak > 2 * mean else 1.5 * mean
+        return ColourScale(per, "RdBu_r", np.array([0, mean / 2, mean, halfway, peak]), mean)
     if name.startswith("along"):
-        return Shade(f"orientation factor {name.replace('_', ' ')}", "PuOr_r", np.linspace(0, 1, 5))
+        return ColourScale(f"orientation factor {name.replace('_', ' ')}", "PuOr_r", np.linspace(0, 1, 5))
     if name == "porosity":
-        return Shade("share in pores", "Blues", np.array([0, 0.05, 0.2, 0.5, 1]))
-    return Shade(f"standard error, {per}", "cividis", np.linspace(0, max(most, mean / 10), 5))
+        return ColourScale("share in pores", "Blues", np.array([0, 0.05, 0.2, 0.5, 1]))
+    return ColourScale(f"standard error, {per}", "cividis", np.linspace(0, max(most, mean / 10), 5))
 
 
-def for_bandwidth(shown: Sequence[Array], summary: Summary) -> Shade:
-    """For values of `InUse.size_of`. Narrow kernels are bright."""
-    used = InUse.of(summary)
+def for_bandwidth(shown: Sequence[Array], used: InUse, summary: Summary) -> ColourScale:
+    """For values of `used.size_of`. Narrow kernels are bright."""
     whole, finest, usual = (float(used.size_of(h)) for h in (used.whole, used.finest, used.usual))
     most = max(usual, *(float(np.nanmax(values, initial=0)) for values in shown))
     least = min(finest, most / 2, *(float(np.nanmin(values, initial=np.inf)) for values in shown))
     axes = [axis for axis, resolved in zip(summary["axes"], used.resolved, strict=True) if resolved]
     along = f" along {enumerated(axes)}" if 0 < len(axes) < len(used.resolved) else ""
-    return Shade(f"bandwidth{along} ({summary['unit']})", "viridis_r", np.geomspace(least, most, 5), whole=whole)
+    return ColourScale(f"bandwidth{along} ({summary['unit']})", "viridis_r", np.geomspace(least, most, 5), whole=whole)

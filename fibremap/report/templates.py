@@ -20,19 +20,21 @@ def render(template: str, *, style: str = "", script: str = "", **values: Any) -
     """`style` adds to that which all pages share."""
     # Every value is escaped, and loses the characters that no page can hold.
     environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(asset),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: words.printable(value) if type(value) is str else value,
     )
     environment.filters |= {
         "number": words.number,
-        "by": words.by,
+        "plural": words.plural,
         "chance": words.chance,
         "direction": words.direction,
+        "base64": lambda data: base64.b64encode(data).decode(),
     }
-    return environment.from_string(asset(template)).render(
+    return environment.get_template(template).render(
         style=Markup(asset("report/report.css") + style),
         script=Markup(script),
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        script_hash=hashlib.sha256(script.encode()).digest(),
         **values,
     )

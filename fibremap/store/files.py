@@ -17,12 +17,12 @@ def write_whole(place: Location, data: bytes | memoryview) -> None:
         place.fs.pipe_file(place.url, bytes(data))  # an object store shows an object only once it is whole
         return
     os.makedirs(place.parent.url, exist_ok=True)
-    with whole_file(Path(place.url)) as file:
+    with _whole_file(Path(place.url)) as file:
         file.write(data)
 
 
 @contextlib.contextmanager
-def whole_file(path: Path) -> Iterator[IO[bytes]]:
+def _whole_file(path: Path) -> Iterator[IO[bytes]]:
     """A local file that takes its name only once it is written."""
     while True:  # the name is short, as Windows limits a path's length, and may be taken
         draft = path.with_name(f".{uuid.uuid4().hex[:5]}.partial")
@@ -57,5 +57,5 @@ def check_writable(path: Path, *, overwrite: bool) -> None:
 def write_file(path: Path, write: Callable[[IO[bytes]], Any], *, overwrite: bool) -> None:
     """A local file that a user has asked for."""
     check_writable(path, overwrite=overwrite)
-    with whole_file(path) as file:
+    with _whole_file(path) as file:
         write(file)

@@ -1,5 +1,6 @@
 """The voxels on which the estimate is written out."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
@@ -14,7 +15,7 @@ from kdecore.windows import Window
 
 GRID, GRID_2D = 128, 256
 LARGEST_GRID = 16384
-_TOP = 32
+_COARSEST = 32
 """The pyramid ends with the first level, after the finest, that has no more cells than this along any axis."""
 MOST_SHOWN, _MOST_PIXELS = 1_000_000, 1024
 """Seven layers of this many bytes are 9.4 MB as text even if they do not compress, and the three of orientation do."""
@@ -26,6 +27,11 @@ def shown(shape: Shape) -> Block:
     while prod(-(-n // stride) for n in shape) > MOST_SHOWN:
         stride += 1
     return tuple(slice(min(stride, n) // 2, None, stride) for n in shape)
+
+
+def nearest_voxel(centres: Iterable[Array], point: Iterable[float]) -> list[int]:
+    """Its index along each axis, in the order of `centres` and `point`."""
+    return [int(abs(along - at).argmin()) for along, at in zip(centres, point, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -98,7 +104,7 @@ class Grid:
 
     def pyramid(self) -> list["Grid"]:
         levels = [self]
-        while len(levels) == 1 or max(levels[-1].shape) > _TOP:
+        while len(levels) == 1 or max(levels[-1].shape) > _COARSEST:
             last = levels[-1]
             factor = np.minimum(last.shape[::-1], 2)
             shape = tuple((n + 1) // 2 for n in last.shape)

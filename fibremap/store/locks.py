@@ -7,7 +7,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 import filelock
 import psutil
@@ -23,12 +23,10 @@ class Busy(Unavailable):
     """Another run holds the lock."""
 
 
-@contextmanager
-def held(place: Location, what: str) -> Iterator[Callable[[], None]]:
+def held(place: Location, what: str) -> AbstractContextManager[Callable[[], None]]:
     """Hold a lock, or raise Busy. Yields a function that raises Busy if the lock has been lost since."""
     busy = Busy(f"Another run is at work on {what}. Wait for it to end.")
-    with (_file_lock if place.is_local else _lease)(place, busy) as confirm:
-        yield confirm
+    return _file_lock(place, busy) if place.is_local else _lease(place, busy)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from fibremap.store.strict_zarr import Strict
 from fibremap.summary.keys import Summary
 from fibremap.version import __version__
 from ingestion.files.location import Location
+from kdecore.arrays import Array
 from kdecore.errors import InputError
 from kdecore.estimators.evaluation import Surface
 from kdecore.lattices.levels import Field
@@ -53,6 +54,11 @@ class StoredResult:
         """The intensity, on its own lattice."""
         lattice = self.root["lattice/intensity"]
         return Surface(Field(lattice, tuple(n - 1 for n in lattice.shape[1:])))
+
+    def centres(self, group: str = "s0") -> list[Array]:
+        """Of a group's voxels along each axis, in x, y, z order."""
+        root = self.root
+        return [root[f"{group}/{axis}"][:] for axis in self.summary["axes"]]
 
     def dataset(self, group: str) -> "xarray.Dataset":
         import xarray

@@ -39,7 +39,7 @@ def _row(listed: Listed, kinds: dict[tuple[str, str, str], int]) -> dict[str, An
         "name": printable(entry.names[0]),
         "series": printable(listed.series),
         "place": listed.place,
-        "scanned": int(series.when(entry)),
+        "scanned": int(series.scan_time(entry)),
         "state": (summary["verdict"] or "no verdict") if entry.status == DONE else _STATES[entry.status],
         "message": printable(listed.message),
         "drift": listed.drift,
