@@ -18,7 +18,7 @@ WORKER_WAIT_SECONDS = 3600
 
 
 @dataclass(frozen=True)
-class Ticket:
+class Requirements:
     """What a worker needs for a job. Every task checks it, as workers may join at any time."""
 
     build: str
@@ -33,9 +33,9 @@ class Ticket:
 
 @dataclass(frozen=True)
 class Bundle:
-    """Tasks with their ticket. They are pickled, so that Dask neither searches nor hashes them."""
+    """Tasks with their requirements. They are pickled, so that Dask neither searches nor hashes them."""
 
-    ticket: Ticket
+    requirements: Requirements
     key: str
     tasks: bytes
 
@@ -46,7 +46,7 @@ class Bundle:
 def run_checked(bundle: Bundle) -> list[Array] | InputError:
     """A refusal is returned, as Dask would log a raised one with its traceback."""
     try:
-        bundle.ticket.check()
+        bundle.requirements.check()
         worker_setup.prepare()
         return [task() for task in pickle.loads(bundle.tasks)]
     except InputError as error:
@@ -62,8 +62,8 @@ def wait_for_a_worker(client: Any) -> None:
         raise Unavailable(f"The Dask scheduler has had no workers for {WORKER_WAIT_SECONDS} s. Start some.") from None
 
 
-def check_workers(client: Any, ticket: Ticket, inputs: Sequence[Location]) -> None:
-    def trouble(build: str, urls: list[str]) -> str:
+def check_workers(client: Any, requirements: Requirements, inputs: Sequence[Location]) -> None:
+    def find_fault(build: str, urls: list[str]) -> str:
         # Sent by value, so that it runs where fibremap is missing or different.
         try:
             from fibremap import version
@@ -85,10 +85,12 @@ def check_workers(client: Any, ticket: Ticket, inputs: Sequence[Location]) -> No
             return f"cannot use {url.removesuffix('/token')} ({error})"
         return ""
 
-    answers = client.run(trouble, ticket.build, [p.url for p in (ticket.token, *inputs) if p], on_error="ignore")
+    answers = client.run(
+        find_fault, requirements.build, [p.url for p in (requirements.token, *inputs) if p], on_error="ignore"
+    )
     for address, fault in sorted(answers.items()):
         if fault:
-            raise _refusal(f"The worker at {address}", fault, ticket.build)
+            raise _refusal(f"The worker at {address}", fault, requirements.build)
 
 
 def _refusal(who: str, fault: str, build: str) -> Unavailable:

@@ -20,9 +20,9 @@ CONNECT_SECONDS = 15
 _BUNDLE = 8
 _PAUSES_AT = 0.8
 """Dask stops giving work to a worker that has used this share of its memory."""
-_PROCESS = 250 * 2**20
+_WORKER_BYTES = 250 * 2**20
 """A worker with its libraries and compiled kernels."""
-_AMPLE = 2**29
+_THREAD_BYTES = 2**29
 """Bytes for a thread. A machine with less for each core gets fewer threads."""
 
 
@@ -38,19 +38,15 @@ class Room:
 class Runner(Protocol):
     def admit(self, token: Location | None, inputs: Sequence[Location]) -> None:
         """Check that the workers are fit for the job whose folder holds `token`."""
-        ...
 
     def room(self) -> Room | None:
         """None if no worker has a limit."""
-        ...
 
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
         """The results of all tasks, in order. `done` is called as each ends."""
-        ...
 
     def stop(self) -> None:
         """End whatever tasks can be ended, and wait for them."""
-        ...
 
 
 @dataclass(frozen=True)
@@ -84,15 +80,19 @@ class Cluster:
     client: Any
     own: ExitStack
     """What was started for this job."""
-    ticket: preflight.Ticket = field(init=False)
+    requirements: preflight.Requirements = field(init=False)
 
     def admit(self, token: Location | None, inputs: Sequence[Location]) -> None:
-        self.ticket = preflight.Ticket(version.build(), token)
-        preflight.check_workers(self.client, self.ticket, inputs)
+        self.requirements = preflight.Requirements(version.build(), token)
+        preflight.check_workers(self.client, self.requirements, inputs)
 
     def room(self) -> Room | None:
         rooms = (
-            Room(max(_PAUSES_AT * about["memory_limit"] - _PROCESS, 0), about["nthreads"], f"the worker at {address}")
+            Room(
+                max(_PAUSES_AT * about["memory_limit"] - _WORKER_BYTES, 0),
+                about["nthreads"],
+                f"the worker at {address}",
+            )
             for address, about in self.client.scheduler_info(n_workers=-1)["workers"].items()
             if about["memory_limit"]
         )
@@ -109,7 +109,9 @@ class Cluster:
         threads = max(sum(self.client.nthreads().values()), 1)
         count = min(threads * -(-len(tasks) // (threads * _BUNDLE)), len(tasks))
         keys = [f"{_task_prefix(name)}-{uuid.uuid4().hex}" for _ in range(count)]
-        bundles = [preflight.Bundle(self.ticket, key, pickle.dumps(tasks[i::count])) for i, key in enumerate(keys)]
+        bundles = [
+            preflight.Bundle(self.requirements, key, pickle.dumps(tasks[i::count])) for i, key in enumerate(keys)
+        ]
         futures = self.client.map(preflight.run_checked, bundles, key=keys)
         place = {future.key: i for i, future in enumerate(futures)}
         results: list[Any] = [None] * len(tasks)
@@ -149,7 +151,7 @@ def connect(scheduler: Any, workers: int | None) -> Iterator[Runner]:
     from dask.system import CPU_COUNT
 
     threaded = scheduler is None or scheduler == "threads"
-    count = workers or int(max(1, min(CPU_COUNT, memory.free() // (_AMPLE if threaded else 2 * _AMPLE))))
+    count = workers or int(max(1, min(CPU_COUNT, memory.free() // (_THREAD_BYTES if threaded else 2 * _THREAD_BYTES))))
     with ExitStack() as stack:
         if threaded:
             yield Threads(stack.enter_context(ThreadPoolExecutor(count, "fibremap")), count)

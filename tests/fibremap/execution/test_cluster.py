@@ -83,7 +83,7 @@ def test_a_worker_of_another_version_is_refused_before_any_task(cluster, table, 
 def test_a_worker_that_cannot_see_the_store_is_refused(cluster, table, tmp_path):
     with pytest.raises(InputError, match="cannot see memory://"):  # a file system that only this process has
         fibremap.run(table, "memory://private/out.zarr", scheduler=cluster[1])
-    latecomer = preflight.Ticket(fibremap.version.build(), Location.of(tmp_path / "elsewhere/token"))
+    latecomer = preflight.Requirements(fibremap.version.build(), Location.of(tmp_path / "elsewhere/token"))
     assert "cannot see" in str(preflight.run_checked(preflight.Bundle(latecomer, "a", b"")))
 
 
