@@ -23,13 +23,13 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def of_result(result: Result) -> None:
+    report = f"{result.path}/{REPORT}"
     rows = [
         *printout.rows(result.summary),
         *(("Warning", warning) for warning in result.summary["warnings"]),
         ("Store", f"{result.path}"),
-        ("Report", f"{result.path}/{REPORT}"),
+        ("Report", report),
     ]
-    report = f"{result.path}/{REPORT}"
     link = quote(report, safe=":/") if "://" in report else Path(report).as_uri()
     create_markdown_artifact(
         f"{_table(rows[0], rows[1:])}\n\n[The inspection report]({link})",
