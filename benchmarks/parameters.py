@@ -1,6 +1,6 @@
 """Whether each parameter of the tracer and of the searches makes a difference.
 
-python -m benchmarks.parameters
+python -m benchmarks.parameters [SET ...]
 
 Each is set a quarter higher and lower, then to twice and to half its value, until the result of some specimen changes.
 """
@@ -20,7 +20,10 @@ import numpy as np
 
 import fibremap
 from benchmarks import defects, dosage, grey
+from fibremap import Box
 from fibremap.defects import parameters as of_searches
+from fibremap.simulation.casting import Mix
+from fibremap.simulation.scans import Matrix, Scanner
 from ingestion.voxels.tracer import parameters as of_tracer
 
 FACTORS = (1.25, 0.8, 2, 0.5)
@@ -30,7 +33,7 @@ Case = Callable[[], Any]
 def traced(path: Path, **options: Any) -> Any:
     try:
         fibres = fibremap.read(path, **options)
-    except fibremap.InputError as error:
+    except ValueError as error:  # a refusal, or a parameter beyond its range
         return str(error)
     return fibres.centres.tobytes(), fibres.warnings
 
@@ -42,6 +45,17 @@ def scans(specimens: dict[str, dosage.Specimen], folder: Path) -> Iterator[Case]
         path, options = small.write(small.lines(0), Path(tempfile.mkdtemp(dir=folder)))
         yield partial(traced, path, **options)
         yield partial(traced, path, **options, **small.sheet)
+
+
+def sections(matrix: Matrix | None, folder: Path) -> Iterator[Case]:
+    """One slice across fibres that run side by side, and a thin stack."""
+    tape = dosage.Specimen(
+        Mix(80, 6, 0.2, stretch=(1, 1, 6)), Box((0, 0, 0), (160, 160, 20)), Scanner(1, air=0), matrix=matrix
+    )
+    path, options = tape.write(tape.lines(0), own := Path(tempfile.mkdtemp(dir=folder)))
+    for name, part in (("slice.npy", 10), ("stack.npy", slice(6, 14))):
+        np.save(own / name, np.load(path)[part])
+        yield partial(traced, own / name, **options)
 
 
 def searched(source: Any, **options: Any) -> Any:
@@ -75,11 +89,16 @@ def first_effect(name: str, usual: Any, field: str, cases: dict[Case, Any]) -> f
 
 
 def main(folder: Path) -> None:
-    masks, greys = list(scans(dosage.SPECIMENS, folder)), list(scans(grey.SPECIMENS, folder))
+    masks, greys = (
+        [*sections(None, folder), *scans(dosage.SPECIMENS, folder)],
+        [*sections(Matrix(1.5, 0.2), folder), *scans(grey.SPECIMENS, folder)],
+    )
     searches = list(with_defects(folder))
     sets = {"FOLLOWING": masks + greys, "LINKING": masks + greys, "MASK": masks, "GREY": greys, "SURVEY": greys}
     print("| set | parameters | a quarter changes a result | a factor of two | neither |\n" + "|---" * 5 + "|")
     for name, own in (sets | {"ZONES": searches, "PLANES": searches}).items():
+        if sys.argv[1:] and name not in sys.argv:
+            continue
         usual, cases = getattr(of_tracer if name in sets else of_searches, name), {case: case() for case in own}
         fields = [field for field, value in usual._asdict().items() if not isinstance(value, tuple)]
         found = {field: first_effect(name, usual, field, cases) for field in fields}
