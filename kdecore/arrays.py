@@ -4,6 +4,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -86,6 +87,11 @@ def block_shape(block: Block) -> Shape:
     return tuple(s.stop - s.start for s in block)
 
 
+def block_ends(block: Block) -> Array:
+    """(d, 2): its start and its stop along each axis."""
+    return np.array([(s.start, s.stop) for s in block])
+
+
 def within(block: Block, wide: Block) -> Block:
     """Where a block lies in the array of a wider one."""
     return tuple(slice(s.start - w.start, s.stop - w.start) for s, w in zip(block, wide, strict=True))
@@ -127,7 +133,4 @@ def gathered(values: Readable, index: Array, side: int) -> Array:
 
 def outer(factors: Sequence[Array]) -> Array:
     """The outer product of one vector for each axis."""
-    product = np.ones((), factors[0].dtype)
-    for factor in factors:
-        product = np.multiply.outer(product, factor)
-    return product
+    return reduce(np.multiply.outer, factors, np.ones((), factors[0].dtype))

@@ -64,8 +64,7 @@ def check_count(count: int, which: str = "") -> None:
     if count < FEWEST:
         raise InputError(
             f"Too few fibres: {count}{which}. An intensity map needs at least {FEWEST}, and hundreds to show any "
-            "detail. "
-            "Check the export, or scan a larger region."
+            "detail. Check the export, or scan a larger region."
         )
 
 

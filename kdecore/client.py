@@ -26,7 +26,7 @@ class Estimate:
     @property
     def global_bandwidth(self) -> tuple[float, ...]:
         """Kernel half-widths, in x, y, z order."""
-        return tuple((self._bandwidths.kernel.reported(self._bandwidths.overall)[::-1] * self._window.size).tolist())
+        return tuple(self._bandwidths.as_lengths(self._bandwidths.overall, self._window.size))
 
     def at(self, points: ArrayLike) -> Array:
         """The intensity at (n, d) points; NaN outside the window."""
@@ -72,5 +72,4 @@ def estimate(
     every = Pattern(ArrayPoints(points), window, space)
     distinct = Pattern(ArrayPoints(points[~repeated]), window, space) if repeated.any() else every
     bandwidths = plan.finished(distinct, plan.overall(distinct))
-    result = evaluation.evaluate(every, bandwidths, evaluation.level_for_result(every, bandwidths))
-    return Estimate(window, len(points), bandwidths, result.surface)
+    return Estimate(window, len(points), bandwidths, evaluation.evaluate(every, bandwidths).surface)

@@ -92,14 +92,14 @@ class Plan:
         return METHODS[self.name].select_global(pattern, self.request(pattern.d))
 
     def finished(self, pattern: Pattern, overall: Bandwidths) -> Bandwidths:
-        return self._dressed(METHODS[self.name].select_local(pattern, self.request(pattern.d), overall))
+        return self._with_kernel_and_edge(METHODS[self.name].select_local(pattern, self.request(pattern.d), overall))
 
     def fixed(self, given: Array) -> Bandwidths:
         """From bandwidths on the unit cube, in the kernel's own measure."""
         h = self.request(len(given)).kernel.internal(given)
-        return self._dressed(Bandwidths(h, (Step("fixed", h),)))
+        return self._with_kernel_and_edge(Bandwidths(h, (Step("fixed", h),)))
 
-    def _dressed(self, chosen: Bandwidths) -> Bandwidths:
+    def _with_kernel_and_edge(self, chosen: Bandwidths) -> Bandwidths:
         edge = self.edge or METHODS[self.name].edges[0]
         # Whoever names an edge correction gets the textbook estimate, which need not integrate to N.
         return replace(

@@ -1,6 +1,6 @@
 """Named numbers from tasks, which can return only one small array.
 
-A tally is a `NamedTuple`. A task fills it with numbers or small arrays. On the driver, the same tuple
+Partial sums are a `NamedTuple`. A task fills it with numbers or small arrays. On the driver, the same tuple
 holds for each name an array of float64 with one row for each task.
 """
 
@@ -14,14 +14,14 @@ from kdecore.arrays import Array
 from kdecore.workspace import Item, Workspace
 
 PerTask: TypeAlias = Any
-"""The type of a tally's fields. A field has one shape in all tasks."""
+"""The type of the fields of partial sums. A field has one shape in all tasks."""
 PartialSums = TypeVar("PartialSums", bound=NamedTuple)
 
 
 def collect(
     space: Workspace, name: str, work: Callable[[Item], PartialSums], items: Sequence[Item], kind: type[PartialSums]
 ) -> PartialSums:
-    """`space.map`, for work that returns a tally of that `kind`."""
+    """`space.map`, for work that returns partial sums of that `kind`."""
     return stacked(kind, space.map(name, partial(_packed_result, work), items))
 
 

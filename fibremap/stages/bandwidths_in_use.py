@@ -45,13 +45,8 @@ def sampled(grid: Grid, block: Block, h: Array, inside: Array) -> Sampled:
     return Sampled(np.array([np.histogram(row, _EDGES)[0] for row in logs]), np.array(rows))
 
 
-def as_lengths(bandwidths: Bandwidths, window: Window, h: Array) -> list[float]:
-    """Half-widths on the unit cube as the summary has them: along x, y and z, in the kernel's own measure."""
-    return list((bandwidths.kernel.reported(h)[::-1] * window.size).tolist())
-
-
-def summed_up(found: Sampled, grid: Grid, window: Window, bandwidths: Bandwidths) -> keys.BandwidthsInUse:
-    lengths = partial(as_lengths, bandwidths, window)
+def summarise(found: Sampled, grid: Grid, window: Window, bandwidths: Bandwidths) -> keys.BandwidthsInUse:
+    lengths = partial(bandwidths.as_lengths, size=window.size)
     d, below = window.ndim, found.histogram.sum(axis=0).cumsum(axis=1)
     usual = finest = np.minimum(bandwidths.overall, 1)
     at = window.bounds[0] + window.size / 2

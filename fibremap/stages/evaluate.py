@@ -42,15 +42,15 @@ class Mapped:
 
 def evaluate(job: Job, specimen: Specimen, counted: Counted, binned: Binned, bandwidths: Bandwidths) -> Mapped:
     window, grid, pattern = specimen.window, specimen.grid, binned.pattern
-    found = evaluation.evaluate(pattern, bandwidths, evaluation.level_for_result(pattern, bandwidths))
+    found = evaluation.evaluate(pattern, bandwidths)
     box, total = window.size.prod() * job.settings.replicates, counted.totals.amount
     intensity = Surface(found.surface.field, found.surface.scale * total / box)
     cell = (grid.spacing / window.size)[::-1]
     coarse = bool((cell > bandwidths.least).any())
-    each = pattern.dispersion.cautious * pattern.packing * total / pattern.n / box
-    tile = _Tile(grid, window, intensity, replace(bandwidths, estimator=None), cell if coarse else None, each)
-    written = _write_all(job, tile, plain_unit(counted.unit))
-    lengths = partial(bandwidths_in_use.as_lengths, bandwidths, window)
+    per_bundle = pattern.dispersion.cautious * pattern.packing * total / pattern.n / box
+    maps = _Maps(grid, window, intensity, replace(bandwidths, estimator=None), cell if coarse else None, per_bundle)
+    written = _write_all(job, maps, plain_unit(counted.unit))
+    lengths = partial(bandwidths.as_lengths, size=window.size)
 
     (least, *narrowest), (most, *widest) = (
         np.nan_to_num(ends).tolist() for ends in (np.fmin.reduce(written.least), np.fmax.reduce(written.most))
@@ -62,10 +62,10 @@ def evaluate(job: Job, specimen: Specimen, counted: Counted, binned: Binned, ban
         "kernel": bandwidths.kernel.name,
         "edge": bandwidths.edge,
         "bandwidth_range": [narrowest, widest],
-        "bandwidths": bandwidths_in_use.summed_up(
+        "bandwidths": bandwidths_in_use.summarise(
             Sampled(written.histogram, written.smallest), grid, window, bandwidths
         ),
-        "fallback_share": float(written.stand_ins.sum() / max(written.inside.sum(), 1)),
+        "fallback_share": float(written.fallback.sum() / max(written.inside.sum(), 1)),
         "widening": 1.0,
         "bias_corrected": bandwidths.corrected,
         "trend_removed": bandwidths.trend is not None,
@@ -100,20 +100,22 @@ def evaluate(job: Job, specimen: Specimen, counted: Counted, binned: Binned, ban
 
 
 @dataclass(frozen=True)
-class _Tile:
+class _Maps:
+    """What the volumes are sampled from."""
+
     grid: Grid
     window: Window
     intensity: Surface
     bandwidths: Bandwidths
     cell: Array | None
     """If a voxel holds its mean: its size on the unit cube."""
-    each: float
+    per_bundle: float
     """The intensity that one bundle gives the bounding box."""
 
 
 class _Written(NamedTuple):
     inside: PerTask
-    stand_ins: PerTask
+    fallback: PerTask
     """The voxels with the global bandwidth."""
     least: PerTask
     most: PerTask
@@ -123,20 +125,20 @@ class _Written(NamedTuple):
     """Those two are as in `Sampled`."""
 
 
-def _write_all(job: Job, tile: _Tile, unit: str) -> _Written:
+def _write_all(job: Job, maps: _Maps, unit: str) -> _Written:
     """`unit` is that of the intensity."""
-    grid, volumes = tile.grid, _create(job.draft, "s0", tile.grid, unit)
-    written = collect(job.space, "write volumes", partial(_write, tile, volumes), grid.tiles, _Written)
+    grid, volumes = maps.grid, _create_volumes(job.draft, "s0", maps.grid, unit)
+    written = collect(job.space, "write volumes", partial(_write, maps, volumes), grid.tiles, _Written)
     if job.draft.is_store:
         _pyramid(job, grid, unit, volumes["intensity"])
         if preview := grid.preview():
-            work = partial(_write, replace(tile, grid=preview), _create(job.draft, PREVIEW, preview, unit))
+            work = partial(_write, replace(maps, grid=preview), _create_volumes(job.draft, PREVIEW, preview, unit))
             collect(job.space, "write preview", work, preview.tiles, _Written)
-    _keep(job, grid, unit, tile.intensity)
+    _store_lattice(job, grid, unit, maps.intensity)
     return written
 
 
-def _create(draft: Draft, group: str, grid: Grid, unit: str) -> dict[str, Stored]:
+def _create_volumes(draft: Draft, group: str, grid: Grid, unit: str) -> dict[str, Stored]:
     d, dims, shape, chunks = len(grid.axes), grid.dims, grid.shape, grid.chunks
     draft.coordinates(group, grid)
     draft.small(f"{group}/axis", ["axis"], np.array(list(grid.axes)))
@@ -148,28 +150,31 @@ def _create(draft: Draft, group: str, grid: Grid, unit: str) -> dict[str, Stored
         f"{group}/fallback", dims, shape, chunks, "uint8", long_name="the global bandwidth stands in"
     )
     window = draft.array(f"{group}/window", dims, shape, chunks, "uint8", long_name="inside the window")
-    rates = {name: _intensity(draft, group, grid, unit, name) for name in ("intensity", "standard_error")}
+    rates = {name: _create_intensity(draft, group, grid, unit, name) for name in ("intensity", "standard_error")}
     return rates | {"bandwidth": bandwidth, "fallback": fallback, "window": window}
 
 
-def _intensity(draft: Draft, group: str, grid: Grid, unit: str, name: str = "intensity") -> Stored:
+def _create_intensity(draft: Draft, group: str, grid: Grid, unit: str, name: str = "intensity") -> Stored:
     about = {"long_name": name.replace("_", " "), "units": unit}
     return draft.array(f"{group}/{name}", grid.dims, grid.shape, grid.chunks, "float32", fill=NAN, **about)
 
 
-def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> _Written:
-    window, centres = tile.window, tile.grid.centres(block)
+def _write(maps: _Maps, out: dict[str, Stored], block: Block) -> _Written:
+    window, centres = maps.window, maps.grid.centres(block)
     at = window.scaled_axes(centres)
     inside = window.inside(centres)
-    f = tile.intensity.on(at) if tile.cell is None else tile.intensity.averaged(at, tile.cell)
-    half_widths = tile.bandwidths.on(at)
-    sampled = bandwidths_in_use.sampled(tile.grid, block, half_widths, inside)
-    scaled = tile.bandwidths.kernel.reported(half_widths)[::-1]
+    f = maps.intensity.on(at) if maps.cell is None else maps.intensity.averaged(at, maps.cell)
+    half_widths = maps.bandwidths.on(at)
+    sampled = bandwidths_in_use.sampled(maps.grid, block, half_widths, inside)
+    scaled = maps.bandwidths.kernel.reported(half_widths)[::-1]
     values = [f, *(h * np.float32(size) for h, size in zip(scaled, window.size, strict=True))]
     if not inside.all():
         values = [np.where(inside, volume, NAN) for volume in values]
-    fallback = tile.bandwidths.stands_in(at) & inside
-    out["intensity"][block], out["standard_error"][block] = values[0], tile.intensity.error(at, values[0], tile.each)
+    fallback = maps.bandwidths.stands_in(at) & inside
+    out["intensity"][block], out["standard_error"][block] = (
+        values[0],
+        maps.intensity.error(at, values[0], maps.per_bundle),
+    )
     for axis, h in enumerate(values[1:]):
         out["bandwidth"][axis, *block] = np.broadcast_to(h, inside.shape)
     out["fallback"][block], out["window"][block] = fallback.view(np.uint8), inside.view(np.uint8)
@@ -180,7 +185,7 @@ def _write(tile: _Tile, out: dict[str, Stored], block: Block) -> _Written:
 def _pyramid(job: Job, finest: Grid, unit: str, finer: Stored) -> None:
     for number, grid in enumerate(finest.pyramid()[1:], 1):
         job.draft.coordinates(f"s{number}", grid)
-        coarser = _intensity(job.draft, f"s{number}", grid, unit)
+        coarser = _create_intensity(job.draft, f"s{number}", grid, unit)
         job.space.map(f"pyramid {number}", partial(_halve, finer, coarser), grid.tiles)
         finer = coarser
 
@@ -200,7 +205,7 @@ def _means(values: Array) -> Array:
     return np.where(sums[1] > 0, ratio(*sums), NAN)
 
 
-def _keep(job: Job, grid: Grid, unit: str, intensity: Surface) -> None:
+def _store_lattice(job: Job, grid: Grid, unit: str, intensity: Surface) -> None:
     """Store the estimate on its own lattice, from which `Result.at` reads."""
     shape = nodes(intensity.field.level)
     chunks = lattice_chunks(shape, job.space.tile)

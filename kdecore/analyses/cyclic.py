@@ -102,8 +102,9 @@ class Events:
 
     def mean_squares(self, order: int) -> float:
         """A pilot of the mean squared derivative of the cycle, from the harmonics that stand out of the noise."""
-        whole = self.times[: np.searchsorted(self.times, int(self.length / self.period + 1e-9) * self.period)]
-        span, turn = int(self.length / self.period + 1e-9) * self.period, np.exp(2j * np.pi * whole / self.period)
+        span = int(self.length / self.period + 1e-9) * self.period
+        whole = self.times[: np.searchsorted(self.times, span)]
+        turn = np.exp(2j * np.pi * whole / self.period)
         found, wave = 0.0, np.ones(len(whole), complex)
         for j in range(1, _HARMONICS + 1):
             wave *= turn

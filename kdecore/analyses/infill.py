@@ -110,7 +110,7 @@ def at_point(points: Array, n: int, window: Window, at: Array, gamma: float, pil
         )
     fixed, adaptive = optima(intensity, at, n, gamma, pilot / 100)
     bandwidths = Plan("global", kernel=f"beta:{gamma:f}", edge="none").fixed(pilot / size)
-    mapped = evaluation.evaluate(pattern, bandwidths, evaluation.level_for_result(pattern, bandwidths)).surface
+    mapped = evaluation.evaluate(pattern, bandwidths).surface
     factor = np.sqrt(level * n / np.maximum(mapped.within(window, points) * len(points) / size.prod(), 1e-300))
     reach = max(pilot, fixed.bandwidth, adaptive.bandwidth)
     edge = not window.contains(at + reach * np.vstack([np.eye(d), -np.eye(d)])).all()

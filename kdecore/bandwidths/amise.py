@@ -12,29 +12,26 @@ from kdecore import compiled
 from kdecore.arrays import Array, plain
 from kdecore.kernels import quartic
 
+_SWEEPS = 5000
+"""Rounds over the axes. A fixed number keeps the answer a continuous function of the data."""
 
-def minimise(
-    curvature: Array, noise: float | Array, start: Array, lo: Array, hi: Array, *, sweeps: int = 5000
-) -> Array:
+
+def minimise(curvature: Array, noise: float, start: Array, lo: Array, hi: Array) -> Array:
     """The best half-widths between `lo` and `hi`.
 
     Parameters
     ----------
-    curvature : (d, d, ...) array
+    curvature : (d, d) array
         L, positive semi-definite.
-    noise : float or (...) array
+    noise : float
         f / N. For the global problem f is 1.
-    start : (d, ...) array
+    start : (d,) array
         Where the search begins.
-    sweeps : int
-        Rounds over the axes. A fixed number keeps the answer a continuous function of the data.
     """
-    d = len(start)
-    t = np.square(start.reshape(d, -1), dtype=np.float64, order="C")
-    bias = plain(curvature.reshape(d, d, -1)) * (quartic.VARIANCE**2 / 2)
-    variance = plain(noise).ravel() * quartic.ROUGHNESS**d
-    _descend(bias, variance, t, plain(lo) ** 2, plain(hi) ** 2, sweeps)
-    return np.sqrt(t).reshape(start.shape)
+    t = plain(start) ** 2
+    bias = plain(curvature) * (quartic.VARIANCE**2 / 2)
+    _descend(bias, noise * quartic.ROUGHNESS ** len(t), t, plain(lo) ** 2, plain(hi) ** 2)
+    return np.sqrt(t)
 
 
 def pointwise(second: Array, noise: Array) -> Array:
@@ -51,24 +48,14 @@ def pointwise(second: Array, noise: Array) -> Array:
 
 
 @compiled.loop(error_model="numpy")
-def _descend(bias: Array, variance: Array, t: Array, lo: Array, hi: Array, sweeps: int) -> None:
-    # A few hundred places at a time stay in the cache, and each inner loop is a vector operation.
-    (d, n), step = t.shape, min(t.shape[1], 256)
-    volume, slope = np.empty(step), np.empty(step)
-    for first in range(0, n, step):
-        part = slice(first, first + step)
-        noise = variance[part]
-        for _ in range(sweeps):
-            for k in range(d):
-                volume[:], slope[:] = 1, 0
-                for other in range(d):
-                    width, weight = t[other][part], bias[k, other][part]
-                    for i in range(len(noise)):
-                        volume[i] *= width[i]
-                        slope[i] += weight[i] * width[i]
-                own, steep, least, most = t[k][part], bias[k, k][part], lo[k], hi[k]
-                for i in range(len(noise)):
-                    pull = noise[i] / (2 * np.sqrt(volume[i]) * own[i])
-                    newton = own[i] - own[i] * (slope[i] - pull) / (steep[i] * own[i] + 1.5 * pull + 1e-300)
-                    # The slope is concave, so a step downwards can overshoot zero.
-                    own[i] = min(max(newton, own[i] / 4, least), most)
+def _descend(bias: Array, variance: float, t: Array, lo: Array, hi: Array) -> None:
+    for _ in range(_SWEEPS):
+        for k in range(len(t)):
+            volume, slope = 1.0, 0.0
+            for other in range(len(t)):
+                volume *= t[other]
+                slope += bias[k, other] * t[other]
+            pull = variance / (2 * np.sqrt(volume) * t[k])
+            newton = t[k] - t[k] * (slope - pull) / (bias[k, k] * t[k] + 1.5 * pull + 1e-300)
+            # The slope is concave, so a step downwards can overshoot zero.
+            t[k] = min(max(newton, t[k] / 4, lo[k]), hi[k])

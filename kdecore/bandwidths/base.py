@@ -54,7 +54,7 @@ class Bandwidths:
     scaled: bool = True
     """Whether the estimate is scaled to integrate to 1."""
     estimator: Callable[..., Any] | None = None
-    """From the pattern, these bandwidths and a level: the estimate, if it is not a kernel at each place."""
+    """From the pattern, these bandwidths and a level: a `Readout`, if it is not a kernel at each place."""
     narrowest: Array | None = None
     """The least local half-width along each axis."""
     at_limit: bool = False
@@ -74,9 +74,9 @@ class Bandwidths:
         logs = sampled(self.local, at, slice(0, d))
         return np.multiply(np.exp(logs, out=logs), h, out=logs)
 
-    def listed(self, at: Sequence[Array]) -> Array:
-        """The same as (d, n), for every point of the grid."""
-        return np.broadcast_to(self.on(at), (len(at), *map(len, at))).reshape(len(at), -1)
+    def as_lengths(self, h: Array, size: Array) -> list[float]:
+        """Half-widths as users get them in a window of that `size`: along x, y and z, in the kernel's own measure."""
+        return list((self.kernel.reported(h)[::-1] * size).tolist())
 
     def stands_in(self, at: Sequence[Array]) -> Array:
         """Where, on that grid, the global bandwidth is used."""

@@ -6,18 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdecore.arrays import Array, Block
+from kdecore.arrays import Block
 from kdecore.bandwidths.base import Bandwidths, Step
 from kdecore.bandwidths.plugin import rounded
 from kdecore.lattices.levels import WINDOW, Field, nodes
 from kdecore.partial_sums import PerTask, collect
 from kdecore.patterns.pattern import Pattern
 from kdecore.workspace import tiles
-
-
-def channels(h: Array, overall: Array, stands_in: Array) -> Array:
-    """The channels of `Bandwidths.local`, from half-widths (d, n) and where the global ones stand in (n)."""
-    return np.vstack([np.where(stands_in, 0, np.log(h / overall[:, None])), stands_in])
 
 
 def after_step(pattern: Pattern, name: str, bandwidths: Bandwidths, local: Field) -> Bandwidths:

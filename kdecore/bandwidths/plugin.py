@@ -54,10 +54,10 @@ def iterate(
     for _ in range(steps):
         pilot = n**rho * iterates[-1]
         # A pilot finer than the lattice sees the curvature that the finest one sees, plus noise of known size.
-        seen = np.maximum(pilot, finest)
-        if seen.tobytes() not in measured:
-            measured[seen.tobytes()] = curvature(pattern, seen, edge=edge, span=span)
-        integrals = measured[seen.tobytes()] + _unseen_noise(pilot, seen) / n
+        resolved = np.maximum(pilot, finest)
+        if resolved.tobytes() not in measured:
+            measured[resolved.tobytes()] = curvature(pattern, resolved, edge=edge, span=span)
+        integrals = measured[resolved.tobytes()] + _unresolved_noise(pilot, resolved) / n
         iterates.append(rounded(amise.minimise(integrals, 1 / n, iterates[-1], lo, hi)))
     return iterates
 
@@ -74,8 +74,8 @@ def curvature(pattern: Pattern, pilot: Array, *, edge: bool, span: float = SPAN)
     return total(pattern.space, f"curvature {pilot.tolist()}", nodes(level), work)
 
 
-def _unseen_noise(pilot: Array, seen: Array) -> Array:
-    values, vectors = np.linalg.eigh(quartic.curvature_noise(pilot) - quartic.curvature_noise(seen))
+def _unresolved_noise(pilot: Array, resolved: Array) -> Array:
+    values, vectors = np.linalg.eigh(quartic.curvature_noise(pilot) - quartic.curvature_noise(resolved))
     return (vectors * np.maximum(values, 0)) @ vectors.T
 
 
@@ -94,13 +94,9 @@ def _products(f: Array, window: Array) -> Array:
     zz = yy = xx = zy = zx = yx = 0.0
     for k in range(window.shape[0]):
         for j in range(window.shape[1]):
-            here, below, above, before, after = (
-                f[k + 1, j + 1],
-                f[k, j + 1],
-                f[k + 2, j + 1],
-                f[k + 1, j],
-                f[k + 1, j + 2],
-            )
+            here = f[k + 1, j + 1]
+            below, above = f[k, j + 1], f[k + 2, j + 1]
+            before, after = f[k + 1, j], f[k + 1, j + 2]
             for i in range(window.shape[2]):
                 twice, w = 2 * np.float64(here[i + 1]), np.float64(window[k, j, i])
                 z = below[i + 1] - twice + above[i + 1]

@@ -41,16 +41,16 @@ def freedom(sums: Array) -> float:
     return float(sums[3])
 
 
-def fixed_terms(pattern: Pattern, level: Level, candidates: Sequence[Array], shape: Kernel) -> Array:
+def fixed_terms(pattern: Pattern, level: Level, candidates: Sequence[Array], kernel: Kernel) -> Array:
     """The sums for several global bandwidths, in one pass over the tiles."""
     name = f"score {level} {[h.tolist() for h in candidates]}"
-    return total(pattern.space, name, nodes(level), partial(_fixed_terms, pattern.at(level), candidates, shape))
+    return total(pattern.space, name, nodes(level), partial(_fixed_terms, pattern.at(level), candidates, kernel))
 
 
-def _fixed_terms(field: Field, candidates: Sequence[Array], shape: Kernel, block: Block) -> Array:
+def _fixed_terms(field: Field, candidates: Sequence[Array], kernel: Kernel, block: Block) -> Array:
     binned, at, rows = np.ascontiguousarray(field.read(block)).reshape(2, -1), positions(field.level, block), []
     for h in candidates:
-        bands = shape.bands(at, field.level, h)
+        bands = kernel.bands(at, field.level, h)
         *across, along = (band.on_itself(s) for band, s in zip(bands, block, strict=True))
         sums = separable.apply(field.values, bands, channels=2).reshape(2, -1)
         _divide(sums, outer(across).ravel(), along)

@@ -1,7 +1,7 @@
 """The finished estimate: values on a lattice fine enough for its kernels, and samples of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from math import prod
 
@@ -65,9 +65,8 @@ class Surface:
             share = np.maximum(share, np.float32(1e-9))
             return np.stack([f * share, share])
 
-        return ratio(*separable.apply(Computed((2, *nodes(self.field.level)), weighted), bands)) * np.float32(
-            self.scale
-        )
+        sums, shares = separable.apply(Computed((2, *nodes(self.field.level)), weighted), bands)
+        return ratio(sums, shares) * np.float32(self.scale)
 
     def within(self, window: Window, points: ArrayLike) -> Array:
         """The density at a point or at (n, d) points, given in the window's own coordinates; NaN outside it."""
@@ -103,7 +102,7 @@ class Evaluation:
     """The share of the window that holds next to no fibres."""
 
 
-def level_for_result(pattern: Pattern, bandwidths: Bandwidths) -> Level:
+def _level_for_result(pattern: Pattern, bandwidths: Bandwidths) -> Level:
     """The lattice on which the estimate is worked out. It follows the bandwidths, not the output grid."""
     if bandwidths.corrected and bandwidths.local:
         return bandwidths.local.level
@@ -117,10 +116,10 @@ def level_for_result(pattern: Pattern, bandwidths: Bandwidths) -> Level:
     return pattern.affordable(level)
 
 
-def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluation:
-    """The estimate for chosen bandwidths."""
+def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level | None = None) -> Evaluation:
+    """The estimate for chosen bandwidths, by default on the level that they need."""
+    level = level or _level_for_result(pattern, bandwidths)
     space, binned, shape = pattern.space, pattern.at(level), nodes(level)
-    estimate: Readout
     if bandwidths.estimator:
         estimate = bandwidths.estimator(pattern, bandwidths, level)
     else:
@@ -128,14 +127,11 @@ def evaluate(pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Evaluati
     field = Field(fill(space, "surface", 3, shape, partial(_values, estimate, binned, bandwidths.trend)), level)
     mean = float(pattern.window.size.prod() / pattern.window.volume)
     mass, empty = total(space, "mass", shape, partial(_mass, field, binned, _EMPTY * mean))
-    surface = Surface(field)
-    return Evaluation(
-        replace(surface, scale=1 / mass) if bandwidths.scaled else surface, float(mass), float(empty * mean)
-    )
+    return Evaluation(Surface(field, 1 / mass if bandwidths.scaled else 1.0), float(mass), float(empty * mean))
 
 
 def _values(estimate: Readout, binned: Field, trend: Trend | None, block: Block) -> Array:
-    f, volume, spread = estimate.read(block)
+    f, volume, spread = estimate(block)
     if trend:
         spread = spread + volume * trend.variance(positions(binned.level, block))
     share = binned.values[WINDOW, *block] / volumes(binned.level, block)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from kdecore import compiled
-from kdecore.arrays import Array, Block, Computed, Readable, Shape, block_shape, plain, within
+from kdecore.arrays import Array, Block, Computed, Readable, Shape, block_ends, block_shape, plain, within
 from kdecore.bandwidths.base import Bandwidths
 from kdecore.estimators.uncorrected import Smooth, over_share
 from kdecore.kernels.families import Kernel
@@ -52,7 +52,7 @@ class _Piece:
 
     def support(self, block: Block) -> Block | None:
         """The part of a block outside which it is 0."""
-        lo, hi = np.array([(s.start, s.stop) for s in block]).T
+        lo, hi = block_ends(block).T
         ends = np.clip(np.ceil(self.boxes * self.smooth.source.level), lo, hi).astype(int)
         ends = ends[(ends[:, 0] < ends[:, 1]).all(axis=1)]
         return tuple(map(slice, ends[:, 0].min(axis=0), ends[:, 1].max(axis=0))) if len(ends) else None
@@ -96,7 +96,7 @@ class BandwidthClasses:
         source = Field(_BandwidthClass(self._binned(k, level).values, self.pattern.at(level).values), level)
         if edge == "mass":
             source = Field(Computed(source.values.shape, partial(over_share, Smooth(source, rung))), level)
-        reach = rung.overall * self.kernel.stretch(len(h)) + 2 / np.array(level)
+        reach = rung.overall * self.kernel.support_ratio(len(h)) + 2 / np.array(level)
         return _Piece(Smooth(source, rung), self._boxes[k] + [-reach, reach])
 
 
@@ -111,12 +111,8 @@ def _heights(local: Field, level: Level, block: Block) -> Array:
 def _share(binned: Field, heights: Field, rung: float, block: Block) -> Array:
     """Each point is shared between two rungs so that its kernel keeps its height."""
     d, out = len(block), np.array(binned.values[:1, *block])
-    _scale(
-        out.reshape(-1),
-        plain(heights.values[0, *block], np.float32).reshape(-1),
-        np.float32(rung**d),
-        np.float32(RUNG**d),
-    )
+    own = plain(heights.values[0, *block], np.float32)
+    _scale(out.reshape(-1), own.reshape(-1), np.float32(rung**d), np.float32(RUNG**d))
     return out
 
 
@@ -137,10 +133,8 @@ def _boxes(binned: Field, heights: Field, rungs: Array, block: Block) -> Array:
     for axis, x in enumerate(positions(binned.level, block)):
         others = tuple(k for k in range(d) if k != axis)
         used = (least.min(axis=others) * volume < step) & (most.max(axis=others) * volume * step > 1)
-        boxes[:, 0, axis], boxes[:, 1, axis] = (
-            np.where(used, x, np.inf).min(axis=1),
-            np.where(used, x, -np.inf).max(axis=1),
-        )
+        boxes[:, 0, axis] = np.where(used, x, np.inf).min(axis=1)
+        boxes[:, 1, axis] = np.where(used, x, -np.inf).max(axis=1)
     return boxes
 
 

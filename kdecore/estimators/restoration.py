@@ -16,7 +16,7 @@ from kdecore.kernels import quartic
 from kdecore.kernels.families import QUARTIC
 from kdecore.kernels.smoothing import NOTHING, ratio
 from kdecore.lattices import separable
-from kdecore.lattices.levels import COARSEST, POINTS, Field, Level, nodes, positions
+from kdecore.lattices.levels import COARSEST, POINTS, Field, Level, all_nodes, nodes, positions
 from kdecore.patterns.pattern import Pattern, coarsened
 from kdecore.workspace import fill
 
@@ -34,7 +34,7 @@ _SKEW = 0.724
 _FULL = 0.7
 """Slabs are counted where the specimen has this share of its largest section."""
 _BALL = 3.0
-"""Places above so many times the mean have less say, and are changed less."""
+"""Places above so many times the mean have less weight, and are changed less."""
 _LEAST, _MOST = 0.03, 4.0
 """The least change that is worth making; and the largest factor at one half-width."""
 
@@ -56,16 +56,16 @@ def narrowest(pattern: Pattern) -> float:
 def restored(pattern: Pattern, name: str, pilot: Field) -> Restored:
     """The channels of `pilot` are the points that it expects, and the window."""
     level = tuple(map(min, _level(pattern), pilot.level))
-    whole = tuple(slice(0, count) for count in nodes(level))
+    whole = all_nodes(level)
     expected = coarsened(pattern.space, name, pilot, level).read(whole)[POINTS]
     (found, window), factor = pattern.at(level).read(whole), np.ones(nodes(level), np.float32)
     expected = expected / np.float32(expected.sum(dtype=np.float64))
     # A ball would outweigh all that lies around it.
-    say = ratio(window, np.maximum(expected * np.float32(pattern.counter.fill / _BALL), window))
-    expected *= np.float32((found * say).sum(dtype=np.float64) / (expected * say).sum(dtype=np.float64))
+    weight = ratio(window, np.maximum(expected * np.float32(pattern.counter.fill / _BALL), window))
+    expected *= np.float32((found * weight).sum(dtype=np.float64) / (expected * weight).sum(dtype=np.float64))
     slabs = []
     for h in _kernels(pattern, level):
-        own = say * _full_sections(window, level, int(h.argmin())) if h.max() == WIDEST else say
+        own = weight * _full_sections(window, level, int(h.argmin())) if h.max() == WIDEST else weight
         if (change := _change(pattern, level, h, found, expected * factor, own)) is not None:
             factor *= 1 + own * change
             if h.max() == WIDEST:
@@ -104,13 +104,13 @@ def _full_sections(window: Array, level: Level, axis: int) -> Array:
     return np.asarray(sections > _FULL * sections.max())
 
 
-def _change(pattern: Pattern, level: Level, h: Array, found: Array, expected: Array, say: Array) -> Array | None:
+def _change(pattern: Pattern, level: Level, h: Array, found: Array, expected: Array, weight: Array) -> Array | None:
     """The share by which the pilot is raised at each node. None if no difference under this kernel is clear."""
-    bands = QUARTIC.bands(positions(level, tuple(slice(0, count) for count in nodes(level))), level, h)
-    seen, due = separable.apply(np.stack([found, expected]) * say, bands)
-    variance = separable.apply(expected * say**2, [band.squared for band in bands])
-    count = ratio(due**2, variance) * np.float32(pattern.n / pattern.noise(np.minimum(h, 1))[0])
-    excess = ratio(seen - due, due)
+    bands = QUARTIC.bands(positions(level, all_nodes(level)), level, h)
+    found_sum, expected_sum = separable.apply(np.stack([found, expected]) * weight, bands)
+    variance = separable.apply(expected * weight**2, [band.squared for band in bands])
+    count = ratio(expected_sum**2, variance) * np.float32(pattern.n / pattern.noise(np.minimum(h, 1))[0])
+    excess = ratio(found_sum - expected_sum, expected_sum)
     # The root of the Poisson deviance is close to normal even for a few fibres. Only the upper tail is heavier here:
     # by the kernel's own weights, by bundles, and most by unequal fibres, the heaviest of which is no ball.
     axes = np.count_nonzero(h < 1)
@@ -122,8 +122,8 @@ def _change(pattern: Pattern, level: Level, h: Array, found: Array, expected: Ar
     clear = -float(ndtri(_CHANCE / tests))
     if z.max() <= clear:
         return None
-    # A ball that is tighter than the pilot knows has its fibres where they have no say. That is no lack of fibres.
-    z *= (excess > 0) | (separable.apply(found * (say > 0), bands) < due)
+    # A ball that is tighter than the pilot knows has its fibres where they have no weight. That is no lack of fibres.
+    z *= (excess > 0) | (separable.apply(found * (weight > 0), bands) < expected_sum)
     if z.max() <= clear:
         return None
     near = separable.apply(np.maximum(z - clear, 0), bands) > 0

@@ -1,8 +1,9 @@
 """The estimate on a lattice, for bandwidths already chosen."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,32 +21,19 @@ _FEW_CELLS = 2**12
 _SPAN = 3.5
 """A local kernel is summed on a level where its half-width has at least this many cells."""
 
-
-class Readout(Protocol):
-    """An estimate on a level."""
-
-    def density(self, block: Block) -> Array: ...
-
-    def read(self, block: Block) -> Array:
-        """The channels of `Smooth`."""
-        ...
+Readout: TypeAlias = Callable[[Block], Array]
+"""An estimate on a level. For a block it gives the estimate; the volume of the window that the kernel averages over;
+and the kernel's overlap with itself."""
 
 
 @dataclass(frozen=True)
 class Smooth:
-    """One smoothing pass, on the level of its source.
-
-    Its channels are the estimate; the volume of the window that the kernel averages over; and the
-    kernel's overlap with itself. With one bandwidth everywhere they are worked out when read.
-    """
+    """One smoothing pass with one bandwidth everywhere, on the level of its source."""
 
     source: Field
     bandwidths: Bandwidths
-    stored: Field | None = None
 
     def density(self, block: Block) -> Array:
-        if self.stored:
-            return np.asarray(self.stored.values[0, *block])
         return self._sums(block, 1 + (self.bandwidths.edge == "global"))[0]
 
     def summed(self, values: Readable, block: Block, channels: int) -> Array:
@@ -64,8 +52,7 @@ class Smooth:
         return sums
 
     def read(self, block: Block) -> Array:
-        if self.stored:
-            return self.stored.read(block)
+        """The channels of a `Readout`."""
         level, chosen = self.source.level, self.bandwidths
         h, cell, (f, inside) = chosen.overall, 1 / np.array(level), self._sums(block, 2)
         bands = chosen.kernel.bands(positions(level, block), level, h)
@@ -81,40 +68,37 @@ def keeping_mass(space: Workspace, name: str, source: Field, bandwidths: Bandwid
     """For the edge correction that preserves mass: each point over the share of its own kernel that is inside."""
     if bandwidths.edge != "mass":
         return source
-    return Field(
-        fill(space, f"{name} mass", 2, nodes(source.level), partial(over_share, Smooth(source, bandwidths))),
-        source.level,
-    )
+    work = partial(over_share, Smooth(source, bandwidths))
+    return Field(fill(space, f"{name} mass", 2, nodes(source.level), work), source.level)
 
 
 def over_share(plain: Smooth, block: Block) -> Array:
     out = np.array(plain.source.read(block))
-    out[POINTS] = smoothing.ratio(
-        out[POINTS], plain.summed(separable.channel(plain.source.values, WINDOW), block, 1)[0]
-    )
+    inside = plain.summed(separable.channel(plain.source.values, WINDOW), block, 1)[0]
+    out[POINTS] = smoothing.ratio(out[POINTS], inside)
     return out
 
 
-def smooth(space: Workspace, name: str, source: Field, bandwidths: Bandwidths) -> Smooth:
+def smooth(space: Workspace, name: str, source: Field, bandwidths: Bandwidths) -> Readout:
     """Smooth the first channel of `source`, with the second as its window."""
     if bandwidths.local is None:
-        return Smooth(source, bandwidths)
+        return Smooth(source, bandwidths).read
     pyramid = [source]
     for level in halvings(source.level, _FEW_CELLS)[1:]:
         pyramid.append(halved(space, f"{name} source {level}", pyramid[-1], level))
     stored = fill(space, name, 3, nodes(source.level), partial(_summed, pyramid, bandwidths))
-    return Smooth(source, bandwidths, Field(stored, source.level))
+    return Field(stored, source.level).read
 
 
 def _summed(pyramid: list[Field], bandwidths: Bandwidths, block: Block) -> Array:
-    """The channels of `Smooth`, with the half-widths of each node."""
-    level, shape = pyramid[0].level, bandwidths.kernel
+    """The channels of a `Readout`, with the half-widths of each node."""
+    level, kernel = pyramid[0].level, bandwidths.kernel
     at = positions(level, block)
     h = bandwidths.on(at).reshape(len(at), -1)
-    sums = local_smoothing.kernel_sums(pyramid, listed(at), h, span=_SPAN, shape=shape)
-    if shape == QUARTIC:
+    sums = local_smoothing.kernel_sums(pyramid, listed(at), h, span=_SPAN, kernel=kernel)
+    if kernel == QUARTIC:
         own = quartic.own_weight(h, sums.cell, 1 / np.array(level, np.float32)[:, None]).prod(axis=0)
     else:
-        own = (shape.peak / (h * shape.stretch(len(h)))).prod(axis=0)
+        own = (kernel.peak / (h * kernel.support_ratio(len(h)))).prod(axis=0)
     f = smoothing.density(sums.values, edge=bandwidths.edge == "global")
     return np.stack([f, sums.values[WINDOW] / own, sums.overlap]).reshape(3, *block_shape(block))

@@ -53,18 +53,18 @@ class Kernel:
         )
         return float(one**d)
 
-    def stretch(self, d: int) -> float:
+    def support_ratio(self, d: int) -> float:
         """The support of this kernel over that of the quartic that smooths as much."""
         own, usual = self.roughness(d) / self.variance(d) ** 2, quartic.ROUGHNESS**d / quartic.VARIANCE**2
         return round(float((own / usual) ** (1 / (d + 4))), 9)
 
     def support(self, h: Array, cell: float | Array, d: int) -> Array:
         """The support to apply to binned points."""
-        return quartic.narrowed(h * self.stretch(d), cell, self.variance(d))
+        return quartic.narrowed(h * self.support_ratio(d), cell, self.variance(d))
 
     def reported(self, h: Array) -> Array:
         """The bandwidths that users give and get, from `h` of shape (d, ...). Both are on the unit cube."""
-        return h * (self.stretch(len(h)) / (GAUSSIAN_CUT if self.power is None else 1))
+        return h * (self.support_ratio(len(h)) / (GAUSSIAN_CUT if self.power is None else 1))
 
     def sharpest(self, h: Array) -> Array:
         """The width that a lattice must resolve."""
@@ -86,8 +86,8 @@ QUARTIC = Kernel()
 
 
 @separable.remembered
-def _band(at: Array, shape: Kernel, cells: int, h: float, d: int) -> Band:
-    return separable.sums(at, cells, float(shape.support(np.asarray(h), 1 / cells, d)), shape.profile)
+def _band(at: Array, kernel: Kernel, cells: int, h: float, d: int) -> Band:
+    return separable.sums(at, cells, float(kernel.support(np.asarray(h), 1 / cells, d)), kernel.profile)
 
 
 def ball_integral(d: int, power: float) -> float:
@@ -114,7 +114,7 @@ class Spherical(Kernel):
         supports = tuple(float(self.support(width, 1 / cells, len(h))) for width, cells in zip(h, level, strict=True))
         return [
             [
-                separable.stencil_of(np.rint(x * cells).astype(int), cells, taps)
+                separable.stencil(np.rint(x * cells).astype(int), cells, taps)
                 for x, cells, taps in zip(at, level, term, strict=True)
             ]
             for term in _products(self.gamma, supports, level)

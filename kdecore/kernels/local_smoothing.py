@@ -18,7 +18,7 @@ from kdecore.kernels import local_smoothing_loop
 from kdecore.kernels.families import QUARTIC, Kernel
 from kdecore.kernels.smoothing import density
 from kdecore.lattices import separable
-from kdecore.lattices.levels import COARSEST, POINTS, Field
+from kdecore.lattices.levels import COARSEST, Field
 from kdecore.lattices.simd import LANES
 
 _HALVINGS = 24
@@ -40,20 +40,18 @@ class Sums:
 
 @dataclass(frozen=True)
 class Curvature:
-    points: Array
-    """The kernel sum of the points alone."""
     f: Array
     second: Array
     """(d, n): the second derivative of `f` along each axis."""
 
 
-def kernel_sums(pyramid: Sequence[Field], at: Array, h: Array, *, span: float, shape: Kernel = QUARTIC) -> Sums:
+def kernel_sums(pyramid: Sequence[Field], at: Array, h: Array, *, span: float, kernel: Kernel = QUARTIC) -> Sums:
     """Smooth two channels at positions `at` with half-widths `h`, both of shape (d, n).
 
     `pyramid` holds them on the finest level that may be read, then on any number of coarser ones.
     """
     out = np.empty((3, h.shape[1]), np.float32)
-    cell, height = _gather(local_smoothing_loop.sums, pyramid, at, h, span, shape, out)
+    cell, height = _gather(local_smoothing_loop.sums, pyramid, at, h, span, kernel, out)
     values, overlap = out[:-1], out[-1]
     return Sums(values * height, cell, overlap)
 
@@ -64,17 +62,17 @@ def curvature(pyramid: Sequence[Field], at: Array, h: Array, *, span: float, edg
     cell, height = _gather(local_smoothing_loop.sums_around, pyramid, at, h, span, QUARTIC, out)
     out *= height
     f, first = density(out, edge=edge), 7 - 2 * len(h)
-    return Curvature(out[POINTS, 0], f[0], ((f[first::2] - f[0]) + (f[first + 1 :: 2] - f[0])) / cell**2)
+    return Curvature(f[0], ((f[first::2] - f[0]) + (f[first + 1 :: 2] - f[0])) / cell**2)
 
 
 def _gather(
-    loop: Callable[..., None], pyramid: Sequence[Field], at: Array, h: Array, span: float, shape: Kernel, out: Array
+    loop: Callable[..., None], pyramid: Sequence[Field], at: Array, h: Array, span: float, kernel: Kernel, out: Array
 ) -> tuple[Array, Array]:
     """Run a loop on the nodes of each level. Returns each node's cell size, and its kernel's height."""
     d, levels = len(h), np.array([field.level for field in pyramid])
     at, h = np.ascontiguousarray(at, np.float64), np.ascontiguousarray(h, np.float32)
-    order, ends, cell, wanted = _levels(levels[0], COARSEST, at, h, float(span), shape.stretch(d))
-    support = shape.support(h, cell, d)
+    order, ends, cell, wanted = _levels(levels[0], COARSEST, at, h, float(span), kernel.support_ratio(d))
+    support = kernel.support(h, cell, d)
     places, width = at / cell, support / cell
     nearest = (levels[:, None] >= wanted[:, _CELLS]).all(axis=2).sum(axis=0) - 1
     for k in np.unique(nearest):
@@ -84,8 +82,8 @@ def _gather(
             flat = np.empty(part.size + LANES, np.float32)  # the last row is read past its end
             flat[:-LANES].reshape(part.shape)[:], flat[-LANES:] = part, 0
             box = np.array([(0, *wanted[row, _START])[-3:], (1, *part.shape[1:])[-3:]])
-            loop(flat, box, order[ends[row] : ends[row + 1]], places, width, int(shape.power or 0), out)
-    return cell, np.float32(shape.peak**d) / support.prod(axis=0)
+            loop(flat, box, order[ends[row] : ends[row + 1]], places, width, int(kernel.power or 0), out)
+    return cell, np.float32(kernel.peak**d) / support.prod(axis=0)
 
 
 def _block(wanted: Array, rows: Array, level: Array) -> Block:
@@ -146,7 +144,7 @@ def _part(values: Readable, block: Block) -> Readable:
 
 @compiled.loop(error_model="numpy")
 def _levels(
-    finest: Array, coarsest: int, at: Array, h: Array, span: float, stretch: float
+    finest: Array, coarsest: int, at: Array, h: Array, span: float, support_ratio: float
 ) -> tuple[Array, Array, Array, Array]:
     """The nodes in order of level, and where each level starts in it; their cell sizes; and what is wanted."""
     d, n = h.shape
@@ -171,7 +169,7 @@ def _levels(
     for k in range(d):
         lo, hi, side = np.full(count, np.inf), np.full(count, -np.inf), np.empty(count)
         for i in range(n):
-            j, reach = np.uint32(which[i]), stretch * h[k, i]
+            j, reach = np.uint32(which[i]), support_ratio * h[k, i]
             lo[j], hi[j], side[j] = min(lo[j], at[k, i] - reach), max(hi[j], at[k, i] + reach), cell[k, i]
         for row in range(count):
             cells = round(1 / side[row])

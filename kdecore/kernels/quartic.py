@@ -18,6 +18,11 @@ def weight(distance: Array, h: float | Array) -> Array:
     return PEAK / h * np.maximum(1 - (distance / h) ** 2, 0) ** 2
 
 
+def share_below(u: Array) -> Array:
+    """The integral of the kernel with half-width 1, from -1 to `u`."""
+    return (8 + 15 * u - 10 * u**3 + 3 * u**5) / 16
+
+
 def narrowed(h: Array, cell: float | Array, variance: float = VARIANCE) -> Array:
     """The half-width to apply to binned points, so that binning and kernel together spread as `h` does.
 
@@ -38,9 +43,9 @@ def own_weight(h: Array, cell: Array, node: Array) -> Array:
 def curvature_noise(h: Array) -> Array:
     """N times the part of the integral of f_kk f_ll that is due to each point's own kernel.
 
-    Lo (2017), section 7.2. `h` has shape (d, ...) and the result (d, d, ...).
+    Lo (2017), section 7.2. `h` has shape (d,) and the result (d, d).
     """
     d = len(h)
     shape = np.full((d, d), _CROSS_ROUGHNESS**2 * ROUGHNESS ** (d - 2))
     np.fill_diagonal(shape, _CURVATURE_ROUGHNESS * ROUGHNESS ** (d - 1))
-    return shape.reshape(d, d, *[1] * (h.ndim - 1)) / (h[:, None] ** 2 * h[None] ** 2 * h.prod(axis=0))
+    return shape / (np.outer(h**2, h**2) * h.prod())

@@ -40,6 +40,10 @@ def nodes(level: Level) -> Shape:
     return tuple(cells + 1 for cells in level)
 
 
+def all_nodes(level: Level) -> Block:
+    return tuple(slice(0, count) for count in nodes(level))
+
+
 def positions(level: Level, block: Block, *, halo: int = 0) -> list[Array]:
     """Where the nodes of a block lie along each axis."""
     return [np.arange(s.start - halo, s.stop + halo) / cells for cells, s in zip(level, block, strict=True)]

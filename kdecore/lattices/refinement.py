@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from kdecore.arrays import Array, Block, ByChannel, Readable, Shape, SomeChannels, block_shape, within
+from kdecore.arrays import Array, Block, ByChannel, Readable, Shape, SomeChannels, block_ends, block_shape, within
 from kdecore.lattices import separable
 from kdecore.lattices.levels import Field, Level, nodes, positions
 from kdecore.workspace import TableList, Workspace, tiles
@@ -28,7 +28,7 @@ def patched(space: Workspace, name: str, field: Field, work: Callable[[Block], P
     changed = space.map(name, partial(_write, table_list, field, work), list(enumerate(every)))
     if not (numbers := [number for number, ends in enumerate(changed) if ends.size]):
         return None
-    written, ends = np.array([_ends(every[k]) for k in numbers]), np.array([changed[k] for k in numbers])
+    written, ends = np.array([block_ends(every[k]) for k in numbers]), np.array([changed[k] for k in numbers])
     around = np.column_stack([ends[..., 0].min(axis=0) - 1, ends[..., 1].max(axis=0)])
     elsewhere = field.values if len(numbers) < len(every) else None
     return Field(_Patched(field.values.shape, table_list, np.array(numbers), written, around, elsewhere), field.level)
@@ -66,11 +66,7 @@ def _write(
     values, (block, change) = np.array(field.read(tile)), patch
     change(values[:, *within(block, tile)])
     out[number] = values
-    return _ends(block)
-
-
-def _ends(block: Block) -> Array:
-    return np.array([(s.start, s.stop) for s in block])
+    return block_ends(block)
 
 
 @dataclass(frozen=True)
@@ -122,7 +118,7 @@ class _Patched(ByChannel):
     table_list: TableList
     numbers: Array
     tiles: Array
-    """Those two are of the tiles on the shelf. The second is (n, d, 2): their first nodes and their ends."""
+    """Those two are of the tiles in `table_list`. The second is (n, d, 2): their first nodes and their ends."""
     around: Array
     """(d, 2): the nodes just before and just after all patches."""
     elsewhere: Readable | None
@@ -132,7 +128,7 @@ class _Patched(ByChannel):
         return self.whole
 
     def read(self, channels: slice, block: Block) -> Array:
-        shared = np.clip(self.tiles, *_ends(block).T[..., None])
+        shared = np.clip(self.tiles, *block_ends(block).T[..., None])
         sizes = np.diff(shared).prod(axis=1).ravel()
         if self.elsewhere is not None and sizes.sum() < prod(block_shape(block)):
             out = np.array(self.elsewhere[channels, *block])

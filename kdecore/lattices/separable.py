@@ -138,7 +138,7 @@ def sums(at: Array, cells: int, support: float, profile: Callable[[Array], Array
     return _band(at * cells, cells + 1, support * cells, lambda distance: profile(distance / cells / support) / support)
 
 
-def stencil_of(index: Array, cells: int, taps: Array) -> Band:
+def stencil(index: Array, cells: int, taps: Array) -> Band:
     """An odd number of taps around nodes `index`. Those beyond the lattice are dropped."""
     half = len(taps) // 2
     return _band(
@@ -163,11 +163,6 @@ def identity(index: Array) -> Band:
     return Band(index.astype(np.int64), np.ones((len(index), 1)))
 
 
-def stencil(index: Array, cells: int, taps: Sequence[float]) -> Band:
-    """Three taps around nodes `index`; at either end of the lattice, around the node next to it."""
-    return Band(np.clip(index - 1, 0, cells - 2), np.tile(np.asarray(taps, float), (len(index), 1)))
-
-
 def binning_blur(level: Sequence[int], block: Block, sign: int) -> list[Band]:
     """Adds the blur of linear binning, cell^2 / 12 times the second derivative. A `sign` of -1 takes it off."""
     return [_binning_blur(np.arange(s.start, s.stop), cells, sign) for s, cells in zip(block, level, strict=True)]
@@ -175,7 +170,8 @@ def binning_blur(level: Sequence[int], block: Block, sign: int) -> list[Band]:
 
 @remembered
 def _binning_blur(index: Array, cells: int, sign: int) -> Band:
-    band = stencil(index, cells, [sign / 12, -sign / 6, sign / 12])
+    # At either end of the lattice, the second difference is that of the node next to it.
+    band = Band(np.clip(index - 1, 0, cells - 2), np.tile([sign / 12, -sign / 6, sign / 12], (len(index), 1)))
     band.weights[np.arange(len(index)), index - band.start] += 1
     return band
 

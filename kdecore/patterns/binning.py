@@ -3,7 +3,7 @@
 import numpy as np
 
 from kdecore import compiled
-from kdecore.arrays import Array, Block, block_shape, plain
+from kdecore.arrays import Array, Block, block_ends, block_shape, plain
 from kdecore.lattices import separable
 from kdecore.lattices.levels import Level
 from kdecore.patterns.points import Points
@@ -17,15 +17,14 @@ def bin_points(points: Points, window: Window, level: Level, block: Block) -> Ar
     """The share of all points that falls to each node of a block."""
     lo, hi = window.bounds
     scale = np.array(level[::-1]) / (hi - lo)
-    first, last = (np.array([getattr(s, end) for s in block[::-1]]) for end in ("start", "stop"))
+    first, last = block_ends(block[::-1]).T
     # One spare node on each side takes the weight that belongs to the neighbouring tiles.
     padded = np.zeros([n + 2 for n in block_shape(block)])
     spread = _spread_3d if len(level) == 3 else _spread_2d
     for batch, weights in points.near(lo + (first - 1) / scale, lo + last / scale):
         spread(plain(batch), plain([] if weights is None else weights), lo, scale, first - 1, padded)
-    return np.multiply(
-        padded[(slice(1, -1),) * len(level)], 1 / points.total, out=np.empty(block_shape(block), np.float32)
-    )
+    inner = padded[(slice(1, -1),) * len(level)]
+    return np.multiply(inner, 1 / points.total, out=np.empty(inner.shape, np.float32))
 
 
 def bin_window(window: Window, level: Level, block: Block) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from kdecore.arrays import Array, Block
 from kdecore.lattices import separable
-from kdecore.lattices.levels import Level, nodes
+from kdecore.lattices.levels import Level, all_nodes
 
 MOST_CELLS = 2**15
 
@@ -25,7 +25,7 @@ class Coarse:
 
     @property
     def whole(self) -> Block:
-        return tuple(slice(0, n) for n in nodes(self.level))
+        return all_nodes(self.level)
 
     def on(self, level: Level) -> "Coarse":
         """On a level that is no finer."""

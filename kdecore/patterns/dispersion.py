@@ -29,7 +29,7 @@ _FULL = 4
 _MEDIAN = 0.455
 """Of a squared normal variable."""
 _CROWDED = 1.5
-"""Times the mean. A place with more fibres around it has less say."""
+"""Times the mean. A place with more fibres around it has less weight."""
 _AROUND = 3.5
 """Cells in the half-width of the kernel that measures that."""
 _WHOLE = 0.98
@@ -39,7 +39,7 @@ _CLEARLY = 1.1
 """Times the least dispersion, and three standard errors on top."""
 _MORE = 0.75
 """Standard errors by which larger cells must show more."""
-_PLACES, _SEEN, _EXPECTED = range(3)
+_PLACES, _OBSERVED, _EXPECTED = range(3)
 """The rows of the histograms."""
 _FIRST, _SECOND = (1, -1), (1, -2, 1)
 _EDGES = np.outer(2.0 ** np.arange(-6, 14), 1 + np.arange(8) / 8).ravel()
@@ -85,9 +85,8 @@ def measure(
         return found
     # First differences see more of a loose bundle, but smooth peaks leak into them. Second differences must agree.
     check = on(level, _SECOND)
-    found = replace(
-        found, value=round(min(found.value, least + 2 * max(check.value - least * (1 + check.error), 0)), 4)
-    )
+    confirmed = least + 2 * max(check.value - least * (1 + check.error), 0)
+    found = replace(found, value=round(min(found.value, confirmed), 4))
     # A bundle that is not much smaller than a cell shows only in part. Larger cells then show more.
     for _ in range(2):
         if found.clear == least or check.clear == least or max(level) == COARSEST:
@@ -101,13 +100,13 @@ def measure(
 
 
 def _trimmed(histograms: Array, least: float) -> Dispersion:
-    cells, seen, expected = histograms
+    cells, observed, expected = histograms
     typical = max(float(_EDGES[np.searchsorted(np.cumsum(cells), cells.sum() / 2)]) / _MEDIAN, least)
     usual = _OUTLYING * typical >= _EDGES
     if cells[usual].sum() < _FEWEST_PLACES or not expected[usual].any():
         return Dispersion(least, 0, least)
     # Bundles are everywhere, so they raise the typical cell too. A few peaks do not.
-    value = min(float(seen[usual].sum() / expected[usual].sum()), 2 * typical)
+    value = min(float(observed[usual].sum() / expected[usual].sum()), 2 * typical)
     error = np.sqrt(2.6 / cells[usual].sum() + 2 * max(value, 1) / expected[usual].sum())
     return Dispersion(round(value, 4), round(float(error), 4), least)
 
@@ -128,11 +127,8 @@ def _histograms(field: Field, n: int, mean: float, taps: tuple[int, ...], block:
         (w**2 * (2 - face)).sum(axis=1) / 3 + (w[:, 1:] * w[:, :-1]).sum(axis=1) / 3
         for w, face in zip(rows, faces, strict=True)
     ]
-    wide = QUARTIC.bands(
-        [(i + (len(taps) - 1) / 2) / cells for i, cells in zip(starts, field.level, strict=True)],
-        field.level,
-        _AROUND / np.array(field.level),
-    )
+    middles = [(i + (len(taps) - 1) / 2) / cells for i, cells in zip(starts, field.level, strict=True)]
+    wide = QUARTIC.bands(middles, field.level, _AROUND / np.array(field.level))
     return _partial_sums(
         filtered(np.array(taps), 1)[0],
         outer([variance.astype(np.float32) for variance in noise]).ravel(),
@@ -151,24 +147,24 @@ def _partial_sums(
 ) -> Array:
     """`near` holds points and window under the filter, and `wide` under a kernel of a few cells."""
     work = np.empty((4, len(noise)), np.float32)
-    seen, say, crowding, size = work[0], work[1], work[2], work[3]
+    observed, weight, crowding, size = work[0], work[1], work[2], work[3]
     for i in range(len(noise)):
-        seen[i] = np.float32((difference[i] * n) ** 2) / noise[i]
+        observed[i] = np.float32((difference[i] * n) ** 2) / noise[i]
         crowding[i] = (
             wide[POINTS, i] / max(wide[WINDOW, i], np.float32(smoothing.NOTHING)) * np.float32(n / mean / cells)
         )
-        # Real peaks leak in where the fibres crowd, so those places have little say.
-        say[i] = (
+        # Real peaks leak in where the fibres crowd, so those places have little weight.
+        weight[i] = (
             np.float32(_CROWDED) / max(crowding[i], fullest[i] * np.float32(n / mean / _FULL), np.float32(_CROWDED))
         ) ** 4
-        size[i] = seen[i] / np.float32(max(n * near[POINTS, i], mean))
+        size[i] = observed[i] / np.float32(max(n * near[POINTS, i], mean))
     out, classes = np.zeros((3, len(_EDGES))), size.view(np.int32)
     for i in range(len(noise)):
         if near[WINDOW, i] * cells > _WHOLE:
             k = np.uint32(min(max((classes[i] >> 20) - _LOWEST + 1, 0), len(_EDGES) - 1))
-            out[_PLACES, k] += say[i] * min(crowding[i], 1)
-            out[_SEEN, k] += say[i] * seen[i]
-            out[_EXPECTED, k] += say[i] * n * near[POINTS, i]
+            out[_PLACES, k] += weight[i] * min(crowding[i], 1)
+            out[_OBSERVED, k] += weight[i] * observed[i]
+            out[_EXPECTED, k] += weight[i] * n * near[POINTS, i]
     return out
 
 

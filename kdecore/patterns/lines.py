@@ -1,4 +1,4 @@
-"""Fibres spread along their courses. A kernel meets more of them than it holds centres, and each weighs less."""
+"""Fibres spread along their centre lines. A kernel meets more of them than it holds centres, and each weighs less."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,9 +17,6 @@ _STRAY, _MOST_STRAY = 0.013, 0.04
 """A hooked fibre's chord strays from it by this share of its length, up to so many half-widths."""
 _BEYOND = 1
 """A cut fibre is taken to go on for this many times what is seen of it."""
-_U = np.linspace(-1, 1, 201)
-_BELOW = (8 + 15 * _U - 10 * _U**3 + 3 * _U**5) / 16
-"""The share of a quartic kernel below each of `_U`."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,7 @@ class Lines:
 
         Also the weights of the fibres that it meets, in classes that add equally to the sum.
         """
-        place, _, weights = self._met(h, np.ones(len(h)))
+        place, _, weights = self._fibres_met(h, np.ones(len(h)))
         variance = weights.mean() / quartic.weight(place, 1.0).prod(axis=1).mean()
         classes = np.maximum(np.sort(weights).reshape(_CLASSES, -1).mean(axis=1) / weights.mean(), 1e-4)
         return round(float(np.clip(variance, self.finest, 1)), 4), tuple(classes.round(4).tolist())
@@ -61,7 +58,7 @@ class Lines:
         The `radii` are in half-widths. The kernel's middle lies on a lattice with that `cell`.
         In a thin specimen, kernel and ball both end at the faces.
         """
-        place, share, weights = self._met(h, np.minimum(0.5 / h, 1))
+        place, share, weights = self._fibres_met(h, np.minimum(0.5 / h, 1))
         steps = self.steps / h
         place = place + (uniform(place.size * 2, place.size).reshape(place.shape) - 0.5) * _BLUR * cell / h
         nearest = -(place * steps).sum(axis=1, keepdims=True) / ((steps**2).sum(axis=1, keepdims=True) + 1e-30)
@@ -70,21 +67,23 @@ class Lines:
         passed = np.searchsorted(radii, apart + stray)
         sums, variances = (
             1 - np.cumsum(np.bincount(passed, each / each.sum(), len(radii) + 1))[:-1]
-            for each in (0 * weights + 1, weights)
+            for each in (np.ones_like(weights), weights)
         )
         return np.maximum(sums, 0), np.maximum(variances, 0)
 
-    def _met(self, h: Array, within: Array) -> tuple[Array, Array, Array]:
+    def _fibres_met(self, h: Array, within: Array) -> tuple[Array, Array, Array]:
         """A point where the kernel picks it, its share of the way along a fibre, and the weight of that whole fibre."""
-        share, place = _drawn(tuple(within.tolist()))
+        share, place = _random_places(tuple(within.tolist()))
         return place, share, self.masses * _mean_along(place, self.steps / h, share[:, 0])
 
 
 @lru_cache(16)
-def _drawn(within: tuple[float, ...]) -> tuple[Array, Array]:
+def _random_places(within: tuple[float, ...]) -> tuple[Array, Array]:
     draws = uniform(0, (len(within) + 1) * _DRAWS).reshape(_DRAWS, -1)
-    below = 0.5 + (draws[:, 1:] - 0.5) * (2 * np.interp(within, _U, _BELOW) - 1)
-    return draws[:, :1], np.interp(below, _BELOW, _U)
+    u = np.linspace(-1, 1, 201)
+    cumulative = quartic.share_below(u)
+    below = 0.5 + (draws[:, 1:] - 0.5) * (2 * np.interp(within, u, cumulative) - 1)
+    return draws[:, :1], np.interp(below, cumulative, u)
 
 
 @compiled.loop

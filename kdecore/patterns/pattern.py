@@ -11,9 +11,10 @@ from kdecore.kernels import quartic
 from kdecore.lattices import separable
 from kdecore.lattices.levels import Field, Level, finest_of, halvings, level_for, limited, nodes, towards
 from kdecore.patterns import dispersion
-from kdecore.patterns.binning import Points, bin_points, bin_window
+from kdecore.patterns.binning import bin_points, bin_window
 from kdecore.patterns.counts import Counter
 from kdecore.patterns.dispersion import Dispersion
+from kdecore.patterns.points import Points
 from kdecore.windows import Window
 from kdecore.workspace import Workspace, fill, total
 
@@ -149,27 +150,18 @@ class Pattern:
 
     def _true_share(self, level: Level) -> float:
         """A window that is thinner than a cell, such as a plate at an angle, is measured too large. This mends it."""
-        share = self.window.volume / self.window.size.prod()
-        if share > _THIN:
+        if self.counter.fill > _THIN:
             return 1.0
         found = total(self.space, f"window {level}", nodes(level), partial(_window_sum, self.window, level))
-        return float(f"{share / max(float(found), 1e-300):.6g}")
+        return float(f"{self.counter.fill / max(float(found), 1e-300):.6g}")
 
     def _build(self, level: Level) -> Field:
         finer = [known for known in self._fields if finest_of(known, level) == known]
         source = min(finer, key=prod) if finer else finest_of(level, self.base)
         name = f"bin {self.name} {level}"
         if source == level or (not finer and prod(source) > self.most_cells):
-            return Field(
-                fill(
-                    self.space,
-                    name,
-                    2,
-                    nodes(level),
-                    partial(_bin, self.points, self.window, self._true_share(level), level),
-                ),
-                level,
-            )
+            work = partial(_bin, self.points, self.window, self._true_share(level), level)
+            return Field(fill(self.space, name, 2, nodes(level), work), level)
         # One halving at a time keeps what a tile reads to eight times its own size.
         parent = tuple(min(2 * cells, most) for cells, most in zip(level, source, strict=True))
         return halved(self.space, name, self.at(parent), level)

@@ -30,11 +30,9 @@ def _repeats(points: Array, cuts: Array, table: Array) -> Array:
         for row in range(np.uint64(cuts[run]), np.uint64(cuts[run + 1])):
             x, y, z = points[row, 0], points[row, 1], points[row, last]
             # Adding 0 turns -0.0 into 0.0.
-            i, j, k = (
-                np.float64(x + 0.0).view(np.uint64),
-                np.float64(y + 0.0).view(np.uint64),
-                np.float64(z + 0.0).view(np.uint64),
-            )
+            i = np.float64(x + 0.0).view(np.uint64)
+            j = np.float64(y + 0.0).view(np.uint64)
+            k = np.float64(z + 0.0).view(np.uint64)
             slot = mix(i ^ (j >> np.uint64(21) | j << np.uint64(43)) ^ (k >> np.uint64(42) | k << np.uint64(22))) & mask
             while table[slot] >= 0:
                 other = np.uint64(table[slot])

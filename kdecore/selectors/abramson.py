@@ -3,7 +3,7 @@
 Each point has its own bandwidth, h times a power of a pilot estimate at that point.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from math import prod
 from typing import NamedTuple, cast
@@ -45,9 +45,8 @@ def select(pattern: Pattern, request: Request, pilot: Bandwidths) -> Bandwidths:
     mean = round(float(found.total.sum()), 6)
     ends = np.clip(request.power * (np.array([found.least.min(), found.most.max()]) - mean), -_FURTHEST, _FURTHEST)
     lo, hi = round(float(ends.min()), 4), round(float(ends.max()), 4)
-    local = Field(
-        fill(space, "factors", pattern.d + 1, shape, partial(_factors, logs, mean, request.power, lo, hi)), level
-    )
+    work = partial(_factors, logs, mean, request.power, lo, hi)
+    local = Field(fill(space, "factors", pattern.d + 1, shape, work), level)
     rungs = RUNG ** np.arange(np.floor(lo / np.log(RUNG)), np.floor(hi / np.log(RUNG)) + 2)
 
     # The sum rests on the sparse places, where kernels are wide. So a large job does not resolve the narrowest.
@@ -98,30 +97,24 @@ def _factors(logs: Field, mean: float, power: float, lo: float, hi: float, block
 
 
 def _excess(ladder: BandwidthClasses, h: Array, level: Level) -> float:
-    return cvl.excess(ladder.pattern, f"abramson {level} {h.tolist()}", _Summed(ladder.summed(h, "none")), level)
+    density = partial(_density, ladder.summed(h, "none"))
+    return cvl.excess(ladder.pattern, f"abramson {level} {h.tolist()}", density, level)
 
 
 def _level_of(level: Level, h: Array) -> Level | None:
     return level if (h * level).min() > cvl.LEAST_SPAN else None
 
 
-@dataclass(frozen=True)
-class _Summed:
-    values: Field
-    like: Field | None = None
-    """The smooth with the common bandwidth. The volume that it averages over is scaled by the `local` factors."""
-    local: Field | None = None
+def _density(summed: Field, block: Block) -> Array:
+    return summed.read(block)[0]
 
-    def density(self, block: Block) -> Array:
-        return self.values.read(block)[0]
 
-    def read(self, block: Block) -> Array:
-        assert self.like
-        assert self.local
-        at = positions(self.values.level, block)
-        _, volume, overlap = separable.interpolate(self.like.values, self.like.level, at, 1)
-        factor = np.exp(len(at) * log_factor(self.local, self.values.level, block))
-        return np.stack([self.density(block), volume * factor, overlap])
+def _read(summed: Field, common: Field, local: Field, block: Block) -> Array:
+    """`common` is the smooth with the common bandwidth. The volume that it averages over is scaled by `local`."""
+    at = positions(summed.level, block)
+    _, volume, overlap = separable.interpolate(common.values, common.level, at, 1)
+    factor = np.exp(len(at) * log_factor(local, summed.level, block))
+    return np.stack([_density(summed, block), volume * factor, overlap])
 
 
 def _estimate(rungs: Array, pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Readout:
@@ -129,5 +122,5 @@ def _estimate(rungs: Array, pattern: Pattern, bandwidths: Bandwidths, level: Lev
     ladder = _ladder(pattern, bandwidths.local, rungs, level, bandwidths.kernel)
     coarse = tuple(map(min, level_between(bandwidths.overall, 1.5, 4, cheap=2**15), level))
     fixed = Smooth(pattern.at(coarse), Bandwidths(bandwidths.overall, edge="global"))
-    like = Field(fill(pattern.space, "estimate noise", 3, nodes(coarse), fixed.read), coarse)
-    return _Summed(ladder.summed(bandwidths.overall, bandwidths.edge), like, bandwidths.local)
+    common = Field(fill(pattern.space, "estimate noise", 3, nodes(coarse), fixed.read), coarse)
+    return partial(_read, ladder.summed(bandwidths.overall, bandwidths.edge), common, bandwidths.local)

@@ -13,7 +13,7 @@ import numpy as np
 from kdecore.arrays import Array, Block
 from kdecore.bandwidths.base import Bandwidths, Request, Step
 from kdecore.bandwidths.plugin import rounded
-from kdecore.estimators.uncorrected import Readout, Smooth
+from kdecore.estimators.uncorrected import Smooth
 from kdecore.kernels.smoothing import ratio
 from kdecore.lattices.levels import POINTS, Field, Level, level_between, level_for, nodes
 from kdecore.patterns.pattern import Pattern
@@ -31,7 +31,7 @@ LEAST_SPAN = 1.5
 def select(pattern: Pattern, request: Request) -> Bandwidths:
     def reciprocal_sum(h: Array, level: Level) -> float:
         estimate = Smooth(pattern.at(level), Bandwidths(h, kernel=request.kernel, edge="none"))
-        return excess(pattern, f"cvl {level} {h.tolist()}", estimate, level)
+        return excess(pattern, f"cvl {level} {h.tolist()}", estimate.density, level)
 
     size = pattern.window.size[::-1]
     start = 3 * float(np.exp(np.log(size / pattern.base).mean()))
@@ -45,14 +45,14 @@ def level_of(pattern: Pattern, h: Array) -> Level | None:
     return pattern.affordable(level_between(h, 2.5, 12)) if pattern.affordable(least) == least else None
 
 
-def excess(pattern: Pattern, name: str, estimate: Readout, level: Level) -> float:
+def excess(pattern: Pattern, name: str, density: Callable[[Block], Array], level: Level) -> float:
     """The log of the sum of 1 / intensity over the window's volume."""
-    found = total(pattern.space, name, nodes(level), partial(_reciprocals, pattern.at(level), estimate))
+    found = total(pattern.space, name, nodes(level), partial(_reciprocals, pattern.at(level), density))
     return round(float(np.log(found * pattern.window.size.prod() / pattern.window.volume)), 9)
 
 
-def _reciprocals(binned: Field, estimate: Readout, block: Block) -> Array:
-    return np.array(ratio(binned.read(block)[POINTS], estimate.density(block)).sum(dtype=np.float64))
+def _reciprocals(binned: Field, density: Callable[[Block], Array], block: Block) -> Array:
+    return np.array(ratio(binned.read(block)[POINTS], density(block)).sum(dtype=np.float64))
 
 
 def root(
@@ -87,9 +87,8 @@ def root(
             step += safe
             continue
         if at(lo, level) < 0 <= at(hi, level):
-            h = rounded(
-                start * np.exp(brentq(at, lo, hi, (level,), xtol=_ROUGH if prod(level) > _LARGE else _TOLERANCE))
-            )
+            tolerance = _ROUGH if prod(level) > _LARGE else _TOLERANCE
+            h = rounded(start * np.exp(brentq(at, lo, hi, (level,), xtol=tolerance)))
             return h, (*history, Step("root", h)), False
         ahead = step + (1 if at(lo, level) < 0 else -1)
         if any(log == ahead * stride and other != level for log, other in known) and ahead < step:

@@ -60,10 +60,10 @@ def select_local(pattern: Pattern, request: Request, overall: Bandwidths) -> Ban
     # Where the counts contradicted the last calibration, they may contradict this one too.
     factor = _pilot(pattern, "map check", estimate, curve).factor if curve and restored.factor else None
     last = _LastStep(mixer, ladder, curve, factor)
-    stepped, least = len(mixture.rungs), chosen.least
+    rungs_before, least = len(mixture.rungs), chosen.least
     mixture = last.finished("map", pattern, mixture)
     local, used = mixture.log_bandwidths(overall.overall), narrowest_of(mixture.rungs)
-    if len(mixture.rungs) > stepped:
+    if len(mixture.rungs) > rungs_before:
         half = towards(local.level, level)
         found = pattern.space.map("narrowest", partial(_least, local, half), tiles(pattern.space, nodes(half)))
         least = np.minimum(least, overall.overall * np.exp(np.min(found, axis=0)))
@@ -113,16 +113,9 @@ class _LastStep:
             # The shares were chosen from each repeated point once. The estimate counts them all.
             mixture = replace(self.mixer, pattern=pattern).mixed("repeats", self.ladder.rungs)
             mixture = self.finished("repeats", pattern, mixture.on(self.ladder.level))
-        return _Readout(refined(mixture.estimate, level))
+        return partial(_read, refined(mixture.estimate, level))
 
 
-@dataclass(frozen=True)
-class _Readout:
-    estimate: Field
-
-    def density(self, block: Block) -> Array:
-        return np.asarray(self.estimate.values[0, *block])
-
-    def read(self, block: Block) -> Array:
-        f, volume = self.estimate.values[:2, *block]
-        return np.stack([f, volume, np.full_like(f, _BIAS)])
+def _read(estimate: Field, block: Block) -> Array:
+    f, volume = estimate.values[:2, *block]
+    return np.stack([f, volume, np.full_like(f, _BIAS)])

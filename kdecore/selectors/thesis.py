@@ -44,13 +44,14 @@ def select_local(pattern: Pattern, request: Request, overall: Bandwidths) -> Ban
 def _step(
     source: list[Field], level: Level, bandwidths: Bandwidths, n: float, schedule: plugin.Schedule, block: Block
 ) -> Array:
+    """The channels of `Bandwidths.local` after one more step."""
     at = positions(level, block)
     d, where = len(at), listed(at)
     if bandwidths.local is None:
         h = np.repeat(bandwidths.history[schedule.steps_before_local].h[:, None], where.shape[1], axis=1)
         failed = np.zeros(where.shape[1], bool)
     else:
-        h, failed = bandwidths.listed(at), bandwidths.stands_in(at).ravel()
+        h, failed = bandwidths.on(at).reshape(d, -1), bandwidths.stands_in(at).ravel()
     pilot = n**schedule.rho * h
     f = local_smoothing.kernel_sums(source, where, h, span=_SPAN[d]).values[POINTS]
     wide = local_smoothing.curvature(source, where, pilot, span=_SPAN[d], edge=False)
@@ -59,4 +60,5 @@ def _step(
     # The lattice sets a floor of its own, below the thesis's wherever the thesis could afford its sums.
     floor = np.maximum(0.5 / np.sqrt(n), 1.5 / np.array(source[0].level))[:, None]
     h = np.clip(np.where(failed, _WIDEST, h), floor, _WIDEST)
-    return local_field.channels(h, bandwidths.overall, failed).reshape(-1, *block_shape(block))
+    logs = np.where(failed, 0, np.log(h / bandwidths.overall[:, None]))
+    return np.vstack([logs, failed]).reshape(-1, *block_shape(block))

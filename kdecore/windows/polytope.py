@@ -10,6 +10,7 @@ from kdecore.arrays import Array
 from kdecore.windows.base import TOLERANCE, Window, three_axes
 
 AT_AN_ANGLE = "box at an angle"
+_RING_CORNERS = 256
 
 
 class Polytope(Window):
@@ -50,10 +51,10 @@ class Polytope(Window):
         return {"kind": self.kind, "corners": self.corners.tolist()}
 
 
-def ring(corners: int = 256) -> Array:
+def ring() -> Array:
     """A polygon just around the unit circle."""
-    angle = (np.arange(corners) + 0.5) * 2 * np.pi / corners
-    return np.column_stack([np.cos(angle), np.sin(angle)]) / np.cos(np.pi / corners)
+    angle = (np.arange(_RING_CORNERS) + 0.5) * 2 * np.pi / _RING_CORNERS
+    return np.column_stack([np.cos(angle), np.sin(angle)]) / np.cos(np.pi / _RING_CORNERS)
 
 
 @compiled.loop

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kdecore.arrays import Array, Block, Computed, Readable, block_shape, blocks, gathered
+from kdecore.arrays import Array, Block, Computed, Readable, block_ends, blocks, bounds, gathered, placed
 from kdecore.errors import InputError
 from kdecore.lattices import separable
 from kdecore.partial_sums import PerTask, collect
@@ -43,7 +43,7 @@ class Voxels(Window):
 
     @property
     def bounds(self) -> tuple[Array, Array]:
-        first, last = np.array([(s.start, s.stop) for s in self.extent[::-1]]).T
+        first, last = block_ends(self.extent[::-1]).T
         return self.origin + (first - 0.5) * self.spacing, self.origin + (last - 0.5) * self.spacing
 
     @property
@@ -94,10 +94,6 @@ class _Extent(NamedTuple):
 
 def _extent(values: Readable, block: Block) -> _Extent:
     inside = np.asarray(values[block]) != 0
-    if not inside.any():
+    if not (used := bounds(inside)):
         return _Extent(0, values.shape, [0] * inside.ndim)
-    used = [
-        s.start + np.flatnonzero(np.moveaxis(inside, axis, 0).reshape(n, -1).any(axis=1))
-        for axis, (s, n) in enumerate(zip(block, block_shape(block), strict=True))
-    ]
-    return _Extent(inside.sum(), [u[0] for u in used], [u[-1] + 1 for u in used])
+    return _Extent(inside.sum(), *block_ends(placed(used, block)).T)

@@ -22,6 +22,6 @@ def test_each_name_gets_a_row_for_each_task():
     assert whole.corner.tolist() == [[0, -np.inf], [1, -np.inf], [2, -np.inf]]
 
 
-def test_a_tally_is_saved_with_no_pickle():
+def test_partial_sums_are_saved_with_no_pickle():
     np.save(file := io.BytesIO(), packed(found(7)), allow_pickle=False)
     assert stacked(Found, [np.load(io.BytesIO(file.getvalue()))]).corner.tolist() == [[7, -np.inf]]
