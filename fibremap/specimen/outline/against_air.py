@@ -98,12 +98,8 @@ class Body:
     def voxels(self) -> Array:
         """A mask that fills the scan, finer than the cells."""
         places = [np.clip((np.arange(_FINER * n) + 0.5) / _FINER - 0.5, 0, n - 1) for n in self.share.shape]
-        return (
-            separable.apply(
-                self.share, [separable.overlap(at, 1, n) for at, n in zip(places, self.share.shape, strict=True)]
-            )
-            > 0.5
-        )
+        bands = [separable.overlap(at, 1, n) for at, n in zip(places, self.share.shape, strict=True)]
+        return separable.apply(self.share, bands) > 0.5
 
 
 def centres(box: Box, shape: Shape) -> list[Array]:

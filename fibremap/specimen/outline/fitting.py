@@ -20,7 +20,7 @@ _SLACK = 0.02
 """A simple shape may be this much larger than the hull, beyond what chance explains."""
 _TIGHT = 1.01
 """A box along the axes that is within this factor of the hull is taken with no search."""
-_TOLL, _TOLL_POINTS = 0.002, 4
+_PENALTY, _PENALTY_POINTS = 0.002, 4
 """What each fitted number must save: this share of the volume, and the volume of this many points."""
 _FACES = 10
 """The hull's largest faces, whose normals are tried as axes."""
@@ -54,6 +54,10 @@ class Shape(Protocol):
 
 def reach(shape: Shape, points: Array) -> Array:
     return np.max([shape.heights(part).max(axis=1) for part in np.array_split(points, len(points) // 8192 + 1)], axis=0)
+
+
+def _volume_around(shape: Shape, points: Array) -> float:
+    return shape.volume(reach(shape, points))
 
 
 @dataclass(frozen=True)
@@ -108,18 +112,18 @@ def fit(sample: Array, rim: Array | None = None) -> Fit:
 
     def cost(shape: Shape) -> float:
         # The likelihood of a shape is volume^-n. Each fitted number must earn its place.
-        return float(np.log(shape.volume(reach(shape, corners))) + shape.freedom * (_TOLL_POINTS / n + _TOLL))
+        return float(np.log(_volume_around(shape, corners)) + shape.freedom * (_PENALTY_POINTS / n + _PENALTY))
 
-    best: Shape = _Slabs(centre, np.eye(d), 2 * d)
-    if best.volume(reach(best, corners)) > _TIGHT * hull.volume:
+    best: Shape = _Box(centre, np.eye(d), 2 * d)
+    if _volume_around(best, corners) > _TIGHT * hull.volume:
         faces = hull.equations[np.argsort(-_face_sizes(hull.points[hull.simplices]))[:_FACES], :-1]
         directions = np.vstack([np.eye(d), np.linalg.eigh(np.cov(sample.T))[1].T, faces])
-        best = min([best, _turned_box(corners, directions), *_round(corners, directions)], key=cost)
-    return Fit(best, corners, float(np.log(best.volume(reach(best, corners)) / hull.volume)), outermost, n)
+        best = min([best, _turned_box(corners, directions), *_cylinders(corners, directions)], key=cost)
+    return Fit(best, corners, float(np.log(_volume_around(best, corners) / hull.volume)), outermost, n)
 
 
 @dataclass(frozen=True)
-class _Slabs:
+class _Box:
     """A box whose edges run along the rows of `axes`."""
 
     centre: Array
@@ -146,7 +150,7 @@ class _Slabs:
 
 
 @dataclass(frozen=True)
-class _Round:
+class _Cylinder:
     """A cylinder whose axis passes through `centre`; with no direction, a disc."""
 
     centre: Array
@@ -214,11 +218,10 @@ def _turned_box(corners: Array, directions: Array) -> Shape:
 
     centre = corners.mean(axis=0)
     if len(centre) == 2:
-        return _Slabs(centre, _least_rectangle(corners), 5)
+        return _Box(centre, _least_rectangle(corners), 5)
     frames = [np.vstack([_least_rectangle(corners @ across(up).T) @ across(up), up]) for up in directions]
-    start = _smallest([_Slabs(centre, frame, 9) for frame in frames], corners)
-    assert isinstance(start, _Slabs)
-    return _shrunk(lambda turn: _Slabs(centre, start.axes @ Rotation.from_rotvec(turn).as_matrix(), 9), 3, corners)
+    start = min((_Box(centre, frame, 9) for frame in frames), key=lambda box: _volume_around(box, corners))
+    return _minimised(lambda turn: _Box(centre, start.axes @ Rotation.from_rotvec(turn).as_matrix(), 9), 3, corners)
 
 
 def _least_rectangle(points: Array) -> Array:
@@ -232,38 +235,31 @@ def _least_rectangle(points: Array) -> Array:
     return np.array([normals[best], tangents[best]])
 
 
-def _round(corners: Array, directions: Array) -> list[Shape]:
+def _cylinders(corners: Array, directions: Array) -> list[Shape]:
     """The smallest disc; or the smallest cylinder along a coordinate axis, and the smallest of all."""
     middle, size = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0).min()
     if len(middle) == 2:
-        return [_shrunk(lambda shift: _Round(middle + size * shift, None, 3), 2, corners)]
+        return [_minimised(lambda shift: _Cylinder(middle + size * shift, None, 3), 2, corners)]
 
     def best(candidates: Array, tilts: int) -> Shape:
-        start = _smallest([_Round(middle, up, 0) for up in candidates], corners)
-        assert isinstance(start, _Round)
-        assert start.direction is not None
-        up = start.direction * np.sign(start.direction[np.argmax(abs(start.direction))])
+        start = min(candidates, key=lambda axis: _volume_around(_Cylinder(middle, axis, 0), corners))
+        up = start * np.sign(start[np.argmax(abs(start))])
         plane = across(up)
 
         def moved(change: Array) -> Shape:
             direction = up + change[2:] @ plane[:tilts]
-            return _Round(middle + size * change[:2] @ plane, direction / np.linalg.norm(direction), 5 + tilts)
+            return _Cylinder(middle + size * change[:2] @ plane, direction / np.linalg.norm(direction), 5 + tilts)
 
-        return _shrunk(moved, 2 + tilts, corners)
+        return _minimised(moved, 2 + tilts, corners)
 
     return [best(directions[:3], 0), best(directions, 2)]
 
 
-def _smallest(shapes: list[Shape], corners: Array) -> Shape:
-    return min(shapes, key=lambda shape: shape.volume(reach(shape, corners)))
-
-
-def _shrunk(make: Callable[[Array], Shape], parameters: int, corners: Array) -> Shape:
+def _minimised(make: Callable[[Array], Shape], parameters: int, corners: Array) -> Shape:
     from scipy.optimize import minimize
 
     def size(change: Array) -> float:
-        shape = make(change)
-        return float(np.log(shape.volume(reach(shape, corners))))
+        return float(np.log(_volume_around(make(change), corners)))
 
     change = np.zeros(parameters)
     for step in (0.05, -0.01):  # the volume has kinks, at which one search can stall

@@ -14,7 +14,7 @@ _OFF_EDGE = (1.2345e-5, 2.7183e-5)
 
 
 @dataclass(frozen=True)
-class Filled:
+class FilledMesh:
     """Voxels over the bounding box of `triangles` (n, corner, xyz), worked out as they are read: 1 inside."""
 
     triangles: Array
@@ -23,7 +23,7 @@ class Filled:
     shape: Shape
 
     @classmethod
-    def of(cls, triangles: Array) -> "Filled":
+    def of(cls, triangles: Array) -> "FilledMesh":
         lo, size = triangles.min(axis=(0, 1)), np.ptp(triangles, axis=(0, 1))
         side = max((size.prod() / _VOXELS) ** (1 / 3), size.max() / _LONGEST)
         sides = np.maximum(np.rint(size / side), 1)
@@ -31,12 +31,12 @@ class Filled:
 
     def __getitem__(self, block: Block, /) -> Array:
         out = np.zeros(block_shape(block), np.uint8)
-        _cross(self.triangles, np.array([s.start for s in block[::-1]]) + np.array([*_OFF_EDGE, 0]), out)
+        _mark_crossings(self.triangles, np.array([s.start for s in block[::-1]]) + np.array([*_OFF_EDGE, 0]), out)
         return np.bitwise_xor.accumulate(out, axis=0)
 
 
 @compiled.loop
-def _cross(triangles: Array, corner: Array, out: Array) -> None:
+def _mark_crossings(triangles: Array, corner: Array, out: Array) -> None:
     """Along each ray in z, flip the first voxel past each triangle that it crosses."""
     for t in triangles:
         x, y, z = t[0, 0] - corner[0], t[0, 1] - corner[1], t[0, 2] - corner[2]

@@ -8,8 +8,8 @@ from fibremap.specimen.fibre_set import FibreSet
 from fibremap.specimen.outline import against_air, carving, fitting
 from fibremap.specimen.outline.found import Outline
 from fibremap.stages.window import masks
-from fibremap.stages.window.scanned import Scanned
-from fibremap.stages.window.traces import Traces
+from fibremap.stages.window.fibre_points import FibrePoints
+from fibremap.stages.window.scanned import ScannedRegion
 from fibremap.summary.formatting import span
 from fibremap.window_option import OUTLINE
 from ingestion.fibres import geometry
@@ -20,7 +20,7 @@ from kdecore.patterns.repeats import is_repeat
 from kdecore.patterns.rounding import extent, rounding_steps
 from kdecore.windows import Box, Polytope, Window
 
-_WORTH, _MISSING = {"sawn": 5, "cast": 1, None: 3}, {"sawn": 0.5, "cast": 1.7, None: 1.0}
+_CENTRES_PER_FIBRE, _MISSING = {"sawn": 5, "cast": 1, None: 3}, {"sawn": 0.5, "cast": 1.7, None: 1.0}
 """A whole fibre shows a face as well as this many centres would; and their hull misses this many times as much. Cut
 fibres end on the surface, and cast ones keep away from a mould's edges."""
 _FEW_ENDS = 1500
@@ -31,7 +31,7 @@ _OVERSHOOT = 0.2
 _HULL_UNCERTAINTY = 0.03
 _THINNED, _THINNED_SHARE = 2.5, 0.03
 """Centres thin out if the outermost few hold up this many times the volume that even ones do, and this share more."""
-_CORNERS, _MORE = 25, 1.25
+_CORNERS, _SAFETY = 25, 1.25
 """What they may leave of a scan's corners, in the same unit; and a factor of safety on what is empty beyond that."""
 _GRAINS = 2
 """The hull of n points in a box misses about 1.5 log² n in that unit. Objects with no ends may leave this many."""
@@ -49,28 +49,23 @@ _BULK, _FAR, _ENOUGH = (0.005, 0.995), 0.5, 200
 """A stray lies beyond these quantiles by this share of their distance, in a sample of at least this many."""
 
 
-def fitted(job: Job, read: FibreSet) -> Outline:
-    if job.settings.window != OUTLINE and (shown := _against_air(job, read)):
-        return shown
-    centres = read.sample["centres"]
-    flat = job.settings.project is not None and checks.is_flat(
-        read.sample.get("ends", centres).reshape(-1, read.fibres.d)
-    )
-    columns = read.frame.columns if flat else list(range(read.fibres.d))
-    traces = Traces.of(read, columns)
-    found = (_around_fibres if traces.lined or read.source.voxels else _around_centres)(job, read, traces)
-    window, warnings = (
-        found.shape,
-        [] if isinstance(read.source, GreySource) else _strays(read, centres[:, columns], columns),
-    )
+def fitted(job: Job, fibre_set: FibreSet) -> Outline:
+    if job.settings.window != OUTLINE and (outline := _against_air(job, fibre_set)):
+        return outline
+    sample, d = fibre_set.sample, fibre_set.fibres.d
+    flat = job.settings.project is not None and checks.is_flat(sample.get("ends", sample["centres"]).reshape(-1, d))
+    columns = fibre_set.frame.columns if flat else list(range(d))
+    points = FibrePoints.of(fibre_set, columns)
+    found = (_around_fibres if points.uses_ends or fibre_set.source.voxels else _around_centres)(job, fibre_set, points)
+    window = found.shape
+    warnings = [] if isinstance(fibre_set.source, GreySource) else _strays(fibre_set, columns)
     if job.settings.window == OUTLINE:
-        cells = carving.grid_over(window, read.count)
-        length = float(geometry.chords(read.sample["ends"]).mean()) if read.has_ends else 0.0
-        if carved := carving.carved(window, traces.mass(job.space, window, cells), read.count, length):
-            voxels = masks.over_box(job, read, carved, window.bounds[0], window.size)
-            return Outline(
-                voxels, warnings, (carved.volume_uncertainty, found.volume_uncertainty[1] + carved.volume_uncertainty)
-            )
+        cells = carving.grid_over(window, fibre_set.count)
+        length = float(geometry.chords(sample["ends"]).mean()) if fibre_set.has_ends else 0.0
+        if carved := carving.carved(window, points.mass(job.space, window, cells), fibre_set.count, length):
+            voxels = masks.over_box(job, fibre_set, carved, window.bounds[0], window.size)
+            uncertainty = carved.volume_uncertainty
+            return Outline(voxels, warnings, (uncertainty, found.volume_uncertainty[1] + uncertainty))
     elif window.describe()["kind"] == "convex hull":
         warnings.append(
             "The fibres fill neither a box nor a cylinder, so the window is their convex hull. It leaves out any "
@@ -79,34 +74,32 @@ def fitted(job: Job, read: FibreSet) -> Outline:
     return Outline(window, warnings + found.warnings, found.volume_uncertainty)
 
 
-def _against_air(job: Job, read: FibreSet) -> Outline | None:
+def _against_air(job: Job, fibre_set: FibreSet) -> Outline | None:
     """None unless a grey scan shows air, and the fibres lie in something else."""
-    if not (isinstance(read.source, GreySource) and read.source.voxels and (air := read.source.air).any()):
+    source = fibre_set.source
+    if not (isinstance(source, GreySource) and source.voxels and (air := source.air).any()):
         return None
-    scan, n = Box(*read.scan_box), read.count
-    sample, rim = Traces.of(read, list(range(air.ndim))).sample(job.space, max(n, _FEW_ENDS))
+    scan, n = Box(*fibre_set.scan_box), fibre_set.count
+    sample, rim = FibrePoints.of(fibre_set, list(range(air.ndim))).sample(job.space, max(n, _FEW_ENDS))
     if checks.is_flat(rim) or not (body := against_air.Body.of(air, scan, sample)):
         return None
-    surface, voxel = body.surface(), read.source.voxels.scaling.factor
+    surface, voxel = body.surface(), source.voxels.scaling.factor
     if simple := body.simple(surface):
-        window = Scanned.of(read).within(simple, 1 / 2)
+        window = ScannedRegion.of(fibre_set).within(simple, 1 / 2)
     else:
-        window = masks.over_box(job, read, body.voxels(), scan.bounds[0], scan.size)
-    free = ~np.isclose(window.bounds, read.scan_box, rtol=0, atol=1e-6 * window.size.min()) | (
-        not isinstance(window, Box)
-    )
-    uncertainty = _SURFACE * float((free * voxel / window.size).sum()) + min(
-        abs(window.volume / body.volume - 1), _HULL_UNCERTAINTY
-    )
+        window = masks.over_box(job, fibre_set, body.voxels(), scan.bounds[0], scan.size)
+    free = _free_faces(window, fibre_set.scan_box) | (not isinstance(window, Box))
+    misfit = min(abs(window.volume / body.volume - 1), _HULL_UNCERTAINTY)
+    uncertainty = _SURFACE * float((free * voxel / window.size).sum()) + misfit
     hull, warnings, smaller = (simple or Polytope(surface)).volume, [], uncertainty
     if (hollow := 1 - window.volume / hull) > _HULL_UNCERTAINTY:
         warnings.append(
             f"The window leaves out hollows or notches that are open to the air, {hollow:.0%} of the specimen's "
             "outline. If those are defects, and not its shape, give window."
         )
-    empty = 1 - Polytope(rim).volume / hull
-    if empty > _UNREACHED + _CORNERS / n + read.thickness / 2 * float((free / window.size).sum()):
-        smaller += _MORE * empty / (1 - empty)
+    empty, too_large = _beyond_fibres(rim, hull)
+    if empty > _UNREACHED + _CORNERS / n + fibre_set.thickness / 2 * float((free / window.size).sum()):
+        smaller += too_large
         warnings.append(
             f"The outer {empty:.0%} of the material in the scan holds no fibres, and is taken for part of the "
             "specimen. If it is a holder or a wrapping, the mean is too low: give window, or window='outline' "
@@ -115,14 +108,14 @@ def _against_air(job: Job, read: FibreSet) -> Outline | None:
     return Outline(window, warnings, (smaller, uncertainty), from_air=True)
 
 
-def _around_centres(job: Job, read: FibreSet, traces: Traces) -> Outline:
-    sample = read.sample["centres"][:, traces.columns]
+def _around_centres(job: Job, fibre_set: FibreSet, points: FibrePoints) -> Outline:
+    sample = fibre_set.sample["centres"][:, points.columns]
     distinct = sample[~is_repeat(sample)]
     checks.check_count(len(distinct), " at different places")
     checks.check_not_flat(distinct)
     fit = fitting.fit(distinct)
     shape = fit.shape()
-    window = shape.window(traces.reach(job.space, shape), round(len(read.fibres) * len(distinct) / len(sample)))
+    window = shape.window(points.reach(job.space, shape), round(len(fibre_set.fibres) * len(distinct) / len(sample)))
     if isinstance(window, Box):
         bounds = np.array(window.bounds)
         for axis, step in enumerate(rounding_steps(sample)):
@@ -140,83 +133,93 @@ def _around_centres(job: Job, read: FibreSet, traces: Traces) -> Outline:
         larger = (float(np.exp(fit.excess)) if is_hull else 1.0) / max(1 - share, 1e-3) - 1
         return Outline(window, [] if is_hull else [warning], (0.0, larger))
     # Around even centres, the window has been grown by what they leave on average.
-    return Outline(window, [], (0.0, _BY_CHANCE / len(read.fibres) + _HULL_UNCERTAINTY * is_hull))
+    return Outline(window, [], (0.0, _BY_CHANCE / len(fibre_set.fibres) + _HULL_UNCERTAINTY * is_hull))
 
 
-def _around_fibres(job: Job, read: FibreSet, traces: Traces) -> Outline:
-    n = read.count
-    if traces.table is read.fibres and traces.lined:
-        rim = read.sample["ends"].reshape(-1, read.fibres.d)[:, traces.columns]
+def _around_fibres(job: Job, fibre_set: FibreSet, points: FibrePoints) -> Outline:
+    n = fibre_set.count
+    if points.table is fibre_set.fibres and points.uses_ends:
+        rim = fibre_set.sample["ends"].reshape(-1, fibre_set.fibres.d)[:, points.columns]
         sample = rim[2 * np.arange(len(rim) // 2) + np.arange(len(rim) // 2) % 2]
     else:
-        sample, rim = traces.sample(job.space, max(n, 4 * checks.FEWEST))
+        sample, rim = points.sample(job.space, max(n, 4 * checks.FEWEST))
     checks.check_not_flat(rim)
     if len(sample) <= checks.FEWEST or checks.is_flat(sample):
         sample = rim
     fit = fitting.fit(sample, rim)
-    simple = fit.simple.window(fitting.reach(fit.simple, rim), _WORTH["sawn"] * n)
-    kind = _kind(read, simple, fit.corners)
-    shape = fit.hull if _is_cropped(read, simple) else fit.shape(_MISSING[kind])
-    overshoot = _OVERSHOOT * read.source.cell * read.source.resolution
-    window = shape.window(traces.reach(job.space, shape) - overshoot * shape.oblique, _WORTH[kind] * n)
+    simple = fit.simple.window(fitting.reach(fit.simple, rim), _CENTRES_PER_FIBRE["sawn"] * n)
+    kind = _sawn_or_cast(fibre_set, simple, fit.corners)
+    shape = fit.hull if _is_cropped(fibre_set, simple) else fit.shape(_MISSING[kind])
+    overshoot = _OVERSHOOT * fibre_set.source.cell * fibre_set.source.resolution
+    window = shape.window(points.reach(job.space, shape) - overshoot * shape.oblique, _CENTRES_PER_FIBRE[kind] * n)
     free = np.ones((2, window.ndim), bool)
-    if read.source.voxels:
-        scan, round_ = Scanned.of(read, traces.columns), window.describe()["kind"] in ("cylinder", "disc")
+    if fibre_set.source.voxels:
+        scan, round_ = ScannedRegion.of(fibre_set, points.columns), window.describe()["kind"] in ("cylinder", "disc")
         reaches = scan.could_be(simple) and scan.is_reached(rim, _NEAR_SIDE, _MISSED_SIDE / n)
-        no_air = isinstance(read.source, GreySource) and job.settings.window != OUTLINE
+        no_air = isinstance(fibre_set.source, GreySource) and job.settings.window != OUTLINE
         inside = (no_air or reaches or scan.is_filled(rim, _NEAR_SIDE)) and not round_
         if inside and (job.settings.window != OUTLINE or scan.could_be(window)):
-            return _whole_scan(job, read, scan.window, rim)
+            return _whole_scan(job, fibre_set, scan.window, rim)
         window = scan.within(window, _NEAR_SIDE)
-        free = round_ | ~np.isclose(window.bounds, scan.window.bounds, rtol=0, atol=1e-6 * window.size.min())
+        free = round_ | _free_faces(window, np.array(scan.window.bounds))
     # A fibre's axis keeps its radius away from a mould, and blur moves a surface by up to a voxel.
-    skin = max(read.source.resolution, read.thickness / 2) * float((free / window.size).sum())
+    skin = max(fibre_set.source.resolution, fibre_set.thickness / 2) * float((free / window.size).sum())
     uncertainty = skin + _BY_CHANCE / n * free.mean() + _HULL_UNCERTAINTY * (window.describe()["kind"] == "convex hull")
     return Outline(window, [], (uncertainty / 2, uncertainty))
 
 
-def _kind(read: FibreSet, window: Window, corners: Array) -> str | None:
+def _free_faces(window: Window, scan_box: Array) -> Array:
+    """(2, d): whether each face of the window's bounding box lies off the scan's own."""
+    return ~np.isclose(window.bounds, scan_box, rtol=0, atol=1e-6 * window.size.min())
+
+
+def _beyond_fibres(rim: Array, volume: float) -> tuple[float, float]:
+    """The share of a volume that lies outside the fibres' hull, and the share by which it may so be too large."""
+    empty = 1 - Polytope(rim).volume / volume
+    return empty, _SAFETY * empty / (1 - empty)
+
+
+def _sawn_or_cast(fibre_set: FibreSet, window: Window, corners: Array) -> str | None:
     """Whether the specimen is "sawn" or "cast", where the fibres' ends tell."""
-    if not read.has_ends or window.ndim < read.fibres.d:
+    if not fibre_set.has_ends or window.ndim < fibre_set.fibres.d:
         return None
-    ends = read.sample["ends"][:: len(read.sample["ends"]) // _FEW_ENDS + 1]
+    ends = fibre_set.sample["ends"][:: len(fibre_set.sample["ends"]) // _FEW_ENDS + 1]
     ends = ends[geometry.chords(ends) > 0]
-    reach = cuts.reach_of(float(np.median(geometry.chords(ends))), read.thickness, read.source.resolution)
-    sawn = (
-        cuts.SawEvidence.of(window, ends, reach).is_clear
-        or cuts.SawEvidence.of(Polytope(corners), ends, reach).is_clear
-    )
-    return "sawn" if sawn else "cast"
+    reach = cuts.reach_of(float(np.median(geometry.chords(ends))), fibre_set.thickness, fibre_set.source.resolution)
+    if cuts.SawEvidence.of(window, ends, reach).is_clear:
+        return "sawn"
+    return "sawn" if cuts.SawEvidence.of(Polytope(corners), ends, reach).is_clear else "cast"
 
 
-def _is_cropped(read: FibreSet, window: Window) -> bool:
+def _is_cropped(fibre_set: FibreSet, window: Window) -> bool:
     """Whether a shape reaches clearly beyond the scan, which has then cut the specimen."""
-    if not read.source.voxels or window.ndim < read.fibres.d or isinstance(window, Box):
+    if not fibre_set.source.voxels or window.ndim < fibre_set.fibres.d or isinstance(window, Box):
         return False
-    if (scan := Scanned.of(read)).is_oblique:
+    if (scan := ScannedRegion.of(fibre_set)).is_oblique:
         return scan.share_of(window) < 1 - _CROPPED
-    return bool((abs(np.clip(window.bounds, *read.scan_box) - window.bounds) > _CROPPED * window.size).any())
+    return bool((abs(np.clip(window.bounds, *fibre_set.scan_box) - window.bounds) > _CROPPED * window.size).any())
 
 
-def _whole_scan(job: Job, read: FibreSet, scan: Window, rim: Array) -> Outline:
-    empty, n = 1 - Polytope(rim).volume / scan.volume, read.count
-    grains = read.fibres.d == 3 and not (read.has_ends or read.estimated_count)
-    if empty < _HULL_UNCERTAINTY + max(_CORNERS, grains * _GRAINS * np.log(n) ** 2) / n:
+def _whole_scan(job: Job, fibre_set: FibreSet, scan: Window, rim: Array) -> Outline:
+    empty, too_large = _beyond_fibres(rim, scan.volume)
+    grains = fibre_set.fibres.d == 3 and not (fibre_set.has_ends or fibre_set.estimated_count)
+    if empty < _HULL_UNCERTAINTY + max(_CORNERS, grains * _GRAINS * np.log(fibre_set.count) ** 2) / fibre_set.count:
         return Outline(scan, [])
     outline = "" if job.settings.window == OUTLINE else ", or window='outline' (--window outline)"
     warning = (
         f"The whole scan is taken for material, but {empty:.0%} of it, at its corners or edges, holds no fibres. If "
         f"that is air, the mean is too low: give window{outline}."
     )
-    return Outline(scan, [warning], (_MORE * empty / (1 - empty), 0.0))
+    return Outline(scan, [warning], (too_large, 0.0))
 
 
-def _strays(read: FibreSet, sample: Array, columns: list[int]) -> list[str]:
+def _strays(fibre_set: FibreSet, columns: list[int]) -> list[str]:
+    sample = fibre_set.sample["centres"][:, columns]
     bulk = np.quantile(sample, _BULK, axis=0, method="nearest")
-    whole = np.array([read.fibres.lo, read.fibres.hi])[:, columns]
+    whole = np.array([fibre_set.fibres.lo, fibre_set.fibres.hi])[:, columns]
     if len(sample) < _ENOUGH or not (abs(whole - bulk) > _FAR * np.ptp(bulk, axis=0)).any():
         return []
     return [
-        f"A few fibres lie far from the rest: 99 % are within {span(*bulk)} {read.frame.unit}, and all within "
+        f"A few fibres lie far from the rest: 99 % are within {span(*bulk)} {fibre_set.frame.unit}, and all within "
         f"{span(*whole)}. The window was stretched to hold them. If they are strays, give window."
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from fibremap import window_option
 from fibremap.job.context import Job
 from fibremap.specimen.fibre_set import FibreSet
-from fibremap.specimen.outline.mesh_filling import Filled
+from fibremap.specimen.outline.mesh_filling import FilledMesh
 from fibremap.stages.window import mask_placement
 from fibremap.store.draft import Draft
 from fibremap.store.windows import MASK
@@ -30,46 +30,43 @@ _OTHER_UNIT, _FILLS = 0.05, 0.8
 _MESH_ERROR = 0.03
 
 
-def window_of(job: Job, read: FibreSet, mask: Mask) -> tuple[Window, list[str]]:
+def window_of(job: Job, fibre_set: FibreSet, mask: Mask) -> tuple[Window, list[str]]:
     """The window, and warnings."""
     values = window_option.opened(mask)
     if isinstance(values, Mesh):
-        return _of_mesh(job, read, mask, values)
-    placed, warnings = mask_placement.of(job.settings, read, mask, values)
+        return _of_mesh(job, fibre_set, mask, values)
+    placed, warnings = mask_placement.of(job.settings, fibre_set, mask, values)
     upright, scaling = values.unpacked(job.space, "unpack mask").upright(placed)
-    in_file = values.format != window_option.IN_MEMORY
     if scaling.turn is None:
-        return _stored(job, read, upright, scaling.factor, scaling.affine.origin, in_file), warnings
+        return _stored(job, fibre_set, upright, scaling.factor, scaling.affine.origin), warnings
     cells = Straightened.of(upright.in_blocks(job.space, "mask in blocks"), scaling.affine, outside=0, smooth=False)
     lo, hi = scaling.affine.bounds(upright.shape)
-    return over_box(job, read, cells, lo, hi - lo, in_file), warnings
+    return over_box(job, fibre_set, cells, lo, hi - lo), warnings
 
 
-def over_box(job: Job, read: FibreSet, values: Readable, lo: Array, size: Array, in_file: bool = False) -> Voxels:
-    """The window of voxels that fill a box. Workers read those that are `in_file`."""
+def over_box(job: Job, fibre_set: FibreSet, values: Readable, lo: Array, size: Array) -> Voxels:
+    """The window of voxels that fill a box."""
     spacing = size / values.shape[::-1]
-    return _stored(job, read, values, spacing, lo + spacing / 2, in_file)
+    return _stored(job, fibre_set, values, spacing, lo + spacing / 2)
 
 
-def _of_mesh(job: Job, read: FibreSet, mask: Mask, mesh: Mesh) -> tuple[Window, list[str]]:
+def _of_mesh(job: Job, fibre_set: FibreSet, mask: Mask, mesh: Mesh) -> tuple[Window, list[str]]:
     unit = mask.unit or job.settings.unit
-    factor = (
-        float(units.lengths(f"1{unit}", "The mesh's unit", read.frame.unit)[0])
-        if unit and not units.is_voxel(unit)
-        else 1.0
-    )
-    filled = Filled.of(mesh.triangles * factor)
+    factor = 1.0
+    if unit and not units.is_voxel(unit):
+        factor = float(units.lengths(f"1{unit}", "The mesh's unit", fibre_set.frame.unit)[0])
+    filled = FilledMesh.of(mesh.triangles * factor)
     sizes = (
-        f"The mesh spans {span(filled.lo, filled.lo + filled.size)} {read.frame.unit} and the fibres "
-        f"{span(read.fibres.lo, read.fibres.hi)}. Check its place and unit: fibremap.Mask(path, unit=...) gives the "
-        "mesh one of its own."
+        f"The mesh spans {span(filled.lo, filled.lo + filled.size)} {fibre_set.frame.unit} and the fibres "
+        f"{span(fibre_set.fibres.lo, fibre_set.fibres.hi)}. Check its place and unit: "
+        "fibremap.Mask(path, unit=...) gives the mesh one of its own."
     )
-    if read.fibres.d != 3:
+    if fibre_set.fibres.d != 3:
         raise InputError("The window is a mesh and the fibres are 2D. Give a 2D window, or check the table's columns.")
-    share = float(np.linalg.norm(read.fibres.hi - read.fibres.lo) / np.linalg.norm(filled.size))
+    share = float(np.linalg.norm(fibre_set.fibres.hi - fibre_set.fibres.lo) / np.linalg.norm(filled.size))
     if not _OTHER_UNIT < share < 1 / _OTHER_UNIT:
         raise InputError(f"The mesh and the fibres differ far in size. {sizes}")
-    window = over_box(job, read, filled, filled.lo, filled.size)
+    window = over_box(job, fibre_set, filled, filled.lo, filled.size)
     if mesh.volume and abs(window.volume / (mesh.volume * factor**3) - 1) > _MESH_ERROR:
         raise InputError(
             "The mesh's bodies overlap, or its walls are too thin for its size. Unite them into one solid, cut to "
@@ -80,17 +77,19 @@ def _of_mesh(job: Job, read: FibreSet, mask: Mask, mesh: Mesh) -> tuple[Window, 
     return window, []
 
 
-def _stored(job: Job, read: FibreSet, values: Readable, spacing: Array, origin: Array, in_file: bool) -> Voxels:
+def _stored(job: Job, fibre_set: FibreSet, values: Readable, spacing: Array, origin: Array) -> Voxels:
     d = len(values.shape)
     grain = values.chunks if isinstance(values, Volume) else (READ[d],) * d
     # Each task reads whole pieces of the file, and writes whole chunks.
     chunks = tuple(min(side, READ[d]) for side in grain)
     parts = blocks(values.shape, [side // chunk * chunk for side, chunk in zip(grain, chunks, strict=True)])
     stored: Stored
-    if d > len(read.frame.axes):
+    if d > len(fibre_set.frame.axes):
         stored = job.space.array("mask", values.shape, chunks, "uint8")
     else:
-        stored = job.draft.array(MASK, read.frame.axes[::-1], values.shape, chunks, "uint8")
+        stored = job.draft.array(MASK, fibre_set.frame.axes[::-1], values.shape, chunks, "uint8")
+    volume = values.source if isinstance(values, Straightened) else values
+    in_file = isinstance(volume, Volume) and volume.format != window_option.IN_MEMORY  # only then do workers read it
     copy = partial(_copy, values, stored)
     found = job.space.map("copy mask", copy, parts) if in_file else [copy(part) for part in parts]
     found_values = np.unique(np.concatenate(found))

@@ -6,6 +6,7 @@ from fibremap.job.context import Job
 from fibremap.specimen.outline import against_air
 from fibremap.specimen.specimen import Specimen
 from fibremap.store.layout import OUTSIDE, PORE, SCAN_VIEWS
+from kdecore.arrays import block_ends
 from kdecore.windows import Box
 
 
@@ -16,11 +17,10 @@ def write(job: Job, specimen: Specimen) -> None:
     voxel, oblique, outline = voxels.scaling.factor, voxels.scaling.turn is not None, specimen.outline.shape
     corner = specimen.scan_box.mean(axis=0) - voxel * voxels.shape[::-1] / 2
     for number, view in enumerate(specimen.source.slices):
-        first, last = np.array([(s.start, s.stop) for s in view.block[::-1]]).T
+        first, last = block_ends(view.block[::-1]).T
         shown = [k for k in range(len(voxel)) if len(voxel) - 1 - k != view.normal]
-        index = np.stack(
-            np.meshgrid(*against_air.centres(Box(first, last), view.values.shape)[::-1], indexing="ij"), -1
-        )
+        centres = against_air.centres(Box(first, last), view.values.shape)
+        index = np.stack(np.meshgrid(*centres[::-1], indexing="ij"), -1)
         points = specimen.placement.place(index.reshape(-1, len(voxel))[:, ::-1] - 0.5)
         inside = outline.contains(points if outline.ndim == len(voxel) else points[:, specimen.frame.columns])
         marks = np.where(inside.reshape(view.values.shape), view.air * PORE, OUTSIDE)

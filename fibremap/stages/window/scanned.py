@@ -17,7 +17,7 @@ _BROAD = 0.5
 
 
 @dataclass(frozen=True)
-class Scanned:
+class ScannedRegion:
     """Distances such as `near` are in its voxels."""
 
     voxels: Affine
@@ -25,13 +25,13 @@ class Scanned:
     is_oblique: bool
 
     @classmethod
-    def of(cls, read: FibreSet, columns: list[int] | None = None) -> "Scanned":
+    def of(cls, fibre_set: FibreSet, columns: list[int] | None = None) -> "ScannedRegion":
         """Seen on some of the coordinates, or on all."""
-        voxels = read.source.voxels
+        voxels = fibre_set.source.voxels
         assert voxels
-        if columns is None or len(columns) == read.fibres.d:
-            return cls(read.placement, voxels.shape, voxels.scaling.turn is not None)
-        (lo, hi), counts = read.scan_box[:, columns], np.array(voxels.shape[::-1])[columns]
+        if columns is None or len(columns) == fibre_set.fibres.d:
+            return cls(fibre_set.placement, voxels.shape, voxels.scaling.turn is not None)
+        (lo, hi), counts = fibre_set.scan_box[:, columns], np.array(voxels.shape[::-1])[columns]
         return cls(Affine.along_axes(side := (hi - lo) / counts, lo + side / 2), tuple(counts[::-1]), False)
 
     @property

@@ -37,18 +37,18 @@ class _Counts(NamedTuple):
     repeated: PerTask
 
 
-def mark(job: Job, read: FibreSet, window: Window, rounding: Rounding | None) -> Marked:
-    fibres, n = read.fibres, len(read.fibres)
+def mark(job: Job, fibre_set: FibreSet, window: Window, rounding: Rounding | None) -> Marked:
+    fibres, n = fibre_set.fibres, len(fibre_set.fibres)
     meanings = {"flag_values": [OUTSIDE, INSIDE, REPEAT], "flag_meanings": "outside inside repeat"}
     status = job.draft.array("fibres/status", ["fibre"], (n,), (min(TASK_ROWS, n),), "uint8", **meanings)
     # Where every axis is rounded, fibres share places by chance.
-    work = partial(_status, fibres, window, read.frame.columns, not (rounding and rounding.steps.all()), status)
+    work = partial(_status, fibres, window, fibre_set.frame.columns, not (rounding and rounding.steps.all()), status)
     counts = collect(job.space, "status", work, fibres.row_chunks(), _Counts)
     outside, distinct, repeated = (int(count.sum()) for count in counts)
     # An outline's steps leave a few out, as do a scan's specks.
     slight = isinstance(job.settings.window, str) and outside < _SLIGHT * n
-    warnings = [_left_out(read, window, outside)] if outside and not slight else []
-    if not read.of_voxels:
+    warnings = [_left_out(fibre_set, window, outside)] if outside and not slight else []
+    if not fibre_set.of_voxels:
         checks.check_count(distinct, " at different places")
     if repeated:
         warnings.append(
@@ -58,16 +58,16 @@ def mark(job: Job, read: FibreSet, window: Window, rounding: Rounding | None) ->
     return Marked(status, distinct + repeated, repeated, warnings)
 
 
-def _left_out(read: FibreSet, window: Window, outside: int) -> str:
+def _left_out(fibre_set: FibreSet, window: Window, outside: int) -> str:
     """A warning, or an error if too few are left."""
-    n = len(read.fibres)
-    fibres, unit = span(read.fibres.lo, read.fibres.hi), read.frame.unit
+    n = len(fibre_set.fibres)
+    fibres, unit = span(fibre_set.fibres.lo, fibre_set.fibres.hi), fibre_set.frame.unit
     spans = f"The fibres span {fibres} {unit} and the window {span(*window.bounds)}"
-    if n - outside < checks.FEWEST and not read.of_voxels:
+    if n - outside < checks.FEWEST and not fibre_set.of_voxels:
         raise InputError(
             f"Too few fibres lie inside the window: {n - outside} of {n:,}. {spans}. Check window and unit."
         )
-    if read.estimated_count:
+    if fibre_set.estimated_count:
         return f"{outside / n:.1%} of the mask's cells lie outside the window and are left out."
     warning = f"{outside:,} of {n:,} fibres lie outside the window and are left out."
     return f"{warning} {spans}." if outside > n / 2 else warning

@@ -27,36 +27,35 @@ _SPECK = 3
 
 
 @dataclass(frozen=True)
-class Traces:
+class FibrePoints:
     table: SortedFibres | ChunkedRows
-    lined: bool
+    uses_ends: bool
     """Whether its rows count with their ends."""
     columns: list[int]
     speck: float = 0.0
     """If its rows are bare cells of a mask: the volume up to which one may be noise."""
 
     @classmethod
-    def of(cls, read: FibreSet, columns: list[int]) -> "Traces":
-        if isinstance(source := read.source, MaskSource) and source.estimated_count and source.voxels:
+    def of(cls, fibre_set: FibreSet, columns: list[int]) -> "FibrePoints":
+        if isinstance(source := fibre_set.source, MaskSource) and source.estimated_count and source.voxels:
             few = min(_SPECK, source.thickness)
-            return cls(read.fibres, False, columns, (few - 0.5) * float(source.voxels.scaling.factor.prod()))
-        if read.source.voxels:
-            return cls(read.centre_lines or read.fibres, False, columns)
-        lined = read.has_ends and not read.chosen_by_centre
-        return cls(read.centre_lines if lined and read.centre_lines else read.fibres, lined, columns)
+            return cls(fibre_set.fibres, False, columns, (few - 0.5) * float(source.voxels.scaling.factor.prod()))
+        if source.voxels:
+            return cls(fibre_set.centre_lines or fibre_set.fibres, False, columns)
+        if fibre_set.has_ends and not fibre_set.chosen_by_centre:
+            return cls(fibre_set.centre_lines or fibre_set.fibres, True, columns)
+        return cls(fibre_set.fibres, False, columns)
 
     def sample(self, space: Workspace, count: int) -> tuple[Array, Array]:
         """About `count` points, or as many as make a good sample; and the corners of the hull of all."""
-        share = min(count, _SAMPLE) / len(self.table) / (1 + self.lined)
-        found = np.vstack(
-            space.map(f"window sample {count} {self.columns}", partial(self._sample, share), self._parts())
-        )
+        share = min(count, _SAMPLE) / len(self.table) / (1 + self.uses_ends)
+        rows = space.map(f"window sample {count} {self.columns}", partial(self._sample, share), self._parts())
+        found = np.vstack(rows)
         return found[found[:, -1] == 0, :-1], found[:, :-1]
 
     def reach(self, space: Workspace, shape: fitting.Shape) -> Array:
-        return np.max(
-            [row for row in space.map("window reach", partial(self._reach, shape), self._parts()) if len(row)], axis=0
-        )
+        rows = space.map("window reach", partial(self._reach, shape), self._parts())
+        return np.max([row for row in rows if len(row)], axis=0)
 
     def mass(self, space: Workspace, window: Window, cells: Shape) -> Array:
         """How much fibre lies in each cell of the window's bounding box."""
@@ -70,15 +69,15 @@ class Traces:
     def _rows(self, part: int | slice) -> Rows:
         if isinstance(self.table, SortedFibres):
             assert isinstance(part, slice)
-            name, values = ("ends", self.table.others["ends"]) if self.lined else ("centres", self.table.centres)
+            name, values = ("ends", self.table.others["ends"]) if self.uses_ends else ("centres", self.table.centres)
             kept = np.asarray(self.table.others["volume"][part]) > self.speck if self.speck else slice(None)
             return {name: np.asarray(values[part])[kept]}
         assert isinstance(part, int)
         rows = self.table.part(part)
-        return rows if self.lined else {name: values[rows["length"] > 0] for name, values in rows.items()}
+        return rows if self.uses_ends else {name: values[rows["length"] > 0] for name, values in rows.items()}
 
     def _points(self, part: int | slice) -> Array:
-        points = self._rows(part)["ends" if self.lined else "centres"].reshape(-1, self.table.d)
+        points = self._rows(part)["ends" if self.uses_ends else "centres"].reshape(-1, self.table.d)
         return points if len(self.columns) == self.table.d else points[:, self.columns]
 
     def _sample(self, share: float, part: int | slice) -> Array:
@@ -88,9 +87,8 @@ class Traces:
         corners = points = self._points(part)
         if len(points) > checks.FEWEST:
             # Joggled, as one part alone may be flat.
-            corners = points[
-                ConvexHull(points - points[0], qhull_options="QJ" if checks.is_flat(points) else "").vertices
-            ]
+            options = "QJ" if checks.is_flat(points) else ""
+            corners = points[ConvexHull(points - points[0], qhull_options=options).vertices]
         some = points[uniform(0, len(points)) < share]
         return np.column_stack([np.vstack([some, corners]), np.arange(len(some) + len(corners)) >= len(some)])
 
@@ -101,10 +99,9 @@ class Traces:
         out = np.zeros(np.prod(cells), np.float32)
         for rows in map(self._rows, parts):
             points, weights = rows.get("centres", np.zeros(0)), rows.get("length")
-            if self.lined:
-                points, weights = geometry.along(
-                    rows["ends"], geometry.chords(rows["ends"]), (window.size / cells[::-1]).min()
-                )
+            if self.uses_ends:
+                step = (window.size / cells[::-1]).min()
+                points, weights = geometry.along(rows["ends"], geometry.chords(rows["ends"]), step)
             index = np.clip(window.scaled(points[:, self.columns]).T * cells, 0, np.subtract(cells, 1)).astype(int)
             out += np.bincount(np.ravel_multi_index(tuple(index.T), cells), weights, len(out))
         return out.reshape(cells)
