@@ -171,10 +171,8 @@ def _write(maps: _Maps, out: dict[str, Stored], block: Block) -> _Written:
     if not inside.all():
         values = [np.where(inside, volume, NAN) for volume in values]
     fallback = maps.bandwidths.stands_in(at) & inside
-    out["intensity"][block], out["standard_error"][block] = (
-        values[0],
-        maps.intensity.error(at, values[0], maps.per_bundle),
-    )
+    out["intensity"][block] = values[0]
+    out["standard_error"][block] = maps.intensity.error(at, values[0], maps.per_bundle)
     for axis, h in enumerate(values[1:]):
         out["bandwidth"][axis, *block] = np.broadcast_to(h, inside.shape)
     out["fallback"][block], out["window"][block] = fallback.view(np.uint8), inside.view(np.uint8)

@@ -21,8 +21,8 @@ EDGES = ("none", "global", "mass")
 @dataclass(frozen=True)
 class Request:
     schedule: Schedule
-    kernel: Kernel = QUARTIC
-    power: float = -0.5
+    kernel: Kernel
+    power: float
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def select(pattern: Pattern, request: Request, pilot: Bandwidths) -> Bandwidths:
     ends = np.clip(request.power * (np.array([found.least.min(), found.most.max()]) - mean), -_FURTHEST, _FURTHEST)
     lo, hi = round(float(ends.min()), 4), round(float(ends.max()), 4)
     work = partial(_factors, logs, mean, request.power, lo, hi)
-    local = Field(fill(space, "factors", pattern.d + 1, shape, work), level)
+    local = Field(fill(space, "factors", pattern.d, shape, work), level)
     rungs = RUNG ** np.arange(np.floor(lo / np.log(RUNG)), np.floor(hi / np.log(RUNG)) + 2)
 
     # The sum rests on the sparse places, where kernels are wide. So a large job does not resolve the narrowest.
@@ -55,8 +55,8 @@ def select(pattern: Pattern, request: Request, pilot: Bandwidths) -> Bandwidths:
     # The smallest root can lie far below the pilot, so the search starts as low as the lattice allows.
     h, history = pilot.overall * np.clip(SPAN / (pilot.overall * fine).min(), 0.1, 1), pilot.history
     while True:
-        ladder = _ladder(pattern, local, rungs, fine, request.kernel)
-        h, steps, at_limit = cvl.root(pattern, "abramson", h, partial(_excess, ladder), partial(_level_of, fine))
+        classes = _bandwidth_classes(pattern, local, rungs, fine, request.kernel)
+        h, steps, at_limit = cvl.root(pattern, "abramson", h, partial(_excess, classes), partial(_level_of, fine))
         history, finer = (*history, *steps), pattern.affordable(finest_of(fine, level_for(h, 0.8 * SPAN)))
         if prod(finer) <= prod(fine):
             break
@@ -65,7 +65,7 @@ def select(pattern: Pattern, request: Request, pilot: Bandwidths) -> Bandwidths:
     return replace(chosen, local=local, narrowest=h * np.exp(lo), estimator=partial(_estimate, rungs))
 
 
-def _ladder(pattern: Pattern, local: Field, rungs: Array, level: Level, kernel: Kernel) -> BandwidthClasses:
+def _bandwidth_classes(pattern: Pattern, local: Field, rungs: Array, level: Level, kernel: Kernel) -> BandwidthClasses:
     """The estimate can often use that of the search."""
     name = f"ladder {pattern.name} {level}"
     if name not in pattern.derived:
@@ -93,12 +93,12 @@ def _range(binned: Field, logs: Field, block: Block) -> _Range:
 
 def _factors(logs: Field, mean: float, power: float, lo: float, hi: float, block: Block) -> Array:
     factor = np.clip(power * (logs.read(block)[0] - mean), lo, hi)
-    return np.stack([*[factor] * factor.ndim, 0 * factor])
+    return np.stack([factor] * factor.ndim)
 
 
-def _excess(ladder: BandwidthClasses, h: Array, level: Level) -> float:
-    density = partial(_density, ladder.summed(h, "none"))
-    return cvl.excess(ladder.pattern, f"abramson {level} {h.tolist()}", density, level)
+def _excess(classes: BandwidthClasses, h: Array, level: Level) -> float:
+    density = partial(_density, classes.summed(h, "none"))
+    return cvl.excess(classes.pattern, f"abramson {level} {h.tolist()}", density, level)
 
 
 def _level_of(level: Level, h: Array) -> Level | None:
@@ -119,8 +119,8 @@ def _read(summed: Field, common: Field, local: Field, block: Block) -> Array:
 
 def _estimate(rungs: Array, pattern: Pattern, bandwidths: Bandwidths, level: Level) -> Readout:
     assert bandwidths.local
-    ladder = _ladder(pattern, bandwidths.local, rungs, level, bandwidths.kernel)
+    classes = _bandwidth_classes(pattern, bandwidths.local, rungs, level, bandwidths.kernel)
     coarse = tuple(map(min, level_between(bandwidths.overall, 1.5, 4, cheap=2**15), level))
     fixed = Smooth(pattern.at(coarse), Bandwidths(bandwidths.overall, edge="global"))
     common = Field(fill(pattern.space, "estimate noise", 3, nodes(coarse), fixed.read), coarse)
-    return partial(_read, ladder.summed(bandwidths.overall, bandwidths.edge), common, bandwidths.local)
+    return partial(_read, classes.summed(bandwidths.overall, bandwidths.edge), common, bandwidths.local)
