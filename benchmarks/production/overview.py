@@ -7,8 +7,8 @@ from pathlib import Path
 
 from benchmarks import defects
 from fibremap.batch import running
-from fibremap.batch.ledger import Ledger, Sighting
-from fibremap.batch.renewal import Renewal
+from fibremap.batch.ledger import FileState, Ledger
+from fibremap.batch.renewal import ListingWriter
 from ingestion.files.location import Location
 
 ROWS, MAPPED = 5000, 10
@@ -21,7 +21,7 @@ def multiplied(ledger: Ledger, rows: int) -> None:
         place = Location(entries[0].place).parent / f"copy {k}.csv"
         entry = entries[k % len(entries)]
         ledger.save(replace(entry, id=str(k), names=[place.name], place=place.url, scanned=1.7e9 + 3600 * k))
-        ledger.note(place, Sighting("", 0, entry=str(k)))
+        ledger.note(place, FileState("", 0, entry=str(k)))
 
 
 def main(folder: Path) -> None:
@@ -34,7 +34,7 @@ def main(folder: Path) -> None:
     list(running.run([str(inbox)], ledger.results, None, {"density": 7850}, None))
     multiplied(ledger, ROWS)
     start, index = time.perf_counter(), folder / "results/index.html"
-    Renewal(ledger).now()
+    ListingWriter(ledger).now()
     print(f"renewed in {time.perf_counter() - start:.1f} s; {index.stat().st_size / 1e6:.1f} MB")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))

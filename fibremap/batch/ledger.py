@@ -57,7 +57,7 @@ class Entry:
 
 
 @dataclass
-class Sighting:
+class FileState:
     """An input as it was last seen."""
 
     signature: str
@@ -112,15 +112,15 @@ class Ledger:
         """The entries that some input last stood for."""
         return {record["entry"] for record in self._records("inputs")}
 
-    def sighting(self, place: Location, signature: str) -> Sighting:
+    def sighting(self, place: Location, signature: str) -> FileState:
         """What is known of an input that now has this signature."""
         known = _read(self._input_file(place))
         if known and known["signature"] == signature:
-            return Sighting(**known)
-        self.note(place, fresh := Sighting(signature, time.time(), entry=known["entry"] if known else ""))
+            return FileState(**known)
+        self.note(place, fresh := FileState(signature, time.time(), entry=known["entry"] if known else ""))
         return fresh
 
-    def note(self, place: Location, sighting: Sighting) -> None:
+    def note(self, place: Location, sighting: FileState) -> None:
         write_whole(self._input_file(place), json.dumps(asdict(sighting)).encode())
 
     def _write(self, entry: Entry) -> None:

@@ -19,7 +19,7 @@ _PAUSE_FACTOR = 10
 
 
 @dataclass
-class Renewal:
+class ListingWriter:
     ledger: Ledger
     _due: float = 0.0
     _one_at_a_time: threading.Lock = field(default_factory=threading.Lock)

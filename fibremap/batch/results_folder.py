@@ -13,7 +13,7 @@ from typing import Any
 from fibremap import version
 from fibremap.batch import discovery, settings_files
 from fibremap.batch.ledger import DONE, FAILED, UNFINISHED, Entry, Ledger
-from fibremap.batch.renewal import Renewal
+from fibremap.batch.renewal import ListingWriter
 from fibremap.errors import PASSING
 from fibremap.settings import Settings, job_id
 from fibremap.store import locks
@@ -66,8 +66,8 @@ class ResultsFolder:
     """Whether it is when an earlier version mapped or refused it. The old store is kept."""
 
     @cached_property
-    def renewal(self) -> Renewal:
-        return Renewal(self.ledger)
+    def renewal(self) -> ListingWriter:
+        return ListingWriter(self.ledger)
 
     def wait_to_settle(self, scans: Sequence[Location]) -> None:
         """Note what has newly arrived, and give it its time."""

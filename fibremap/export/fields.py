@@ -12,7 +12,7 @@ from ingestion.fibres import geometry
 from ingestion.fibres.sorting import TASK_ROWS
 from kdecore.arrays import Array, gathered
 from kdecore.kernels import smoothing
-from kdecore.lattices.levels import Field, level_for, limited, nodes, positions
+from kdecore.lattices.levels import Field, all_nodes, level_for, limited, nodes, positions
 from kdecore.methods import Plan
 from kdecore.patterns.binning import bin_points, bin_window
 from kdecore.patterns.pattern import Pattern
@@ -108,7 +108,7 @@ class Fields:
     def _volume(self) -> Array:
         """The fibres' volume over what is mapped, or over the window's if they are long. Its mean is 1."""
         window, level = self.result.window, tuple(self._level.tolist())
-        block = tuple(slice(0, n) for n in nodes(level))
+        block = all_nodes(level)
         binned = np.zeros((2, *nodes(level)))
         for points, weights in self._pieces():
             for channel, own in zip(binned, weights, strict=True):

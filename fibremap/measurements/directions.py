@@ -11,7 +11,7 @@ from ingestion.fibres import geometry
 from ingestion.fibres.chunked import ORIENTATION_MOMENTS
 from ingestion.fibres.sorting import SortedFibres
 from kdecore.arrays import Array
-from kdecore.lattices.levels import Level, nodes
+from kdecore.lattices.levels import Level, all_nodes, nodes
 from kdecore.patterns.binning import bin_points
 from kdecore.patterns.points import ArrayPoints
 from kdecore.workspace import Workspace
@@ -59,7 +59,7 @@ def add_up(space: Workspace, specimen: Specimen, counting: Counting, level: Leve
 
 def _binned(fibres: SortedFibres, counting: Counting, level: Level, chunks: list[slice]) -> Array:
     """The channels, flat; then the sums of length and of its square."""
-    block, sums, totals = tuple(slice(0, n) for n in nodes(level)), np.zeros((CHANNELS, *nodes(level))), np.zeros(2)
+    block, sums, totals = all_nodes(level), np.zeros((CHANNELS, *nodes(level))), np.zeros(2)
     for rows in map(fibres.rows, chunks):
         moments = (
             rows[ORIENTATION_MOMENTS]

@@ -15,7 +15,7 @@ from fibremap.store.draft import NAN, Draft
 from fibremap.store.grid import Grid
 from kdecore.arrays import Array
 from kdecore.kernels import smoothing
-from kdecore.lattices.levels import WINDOW, Field, cubic, limited, nodes
+from kdecore.lattices.levels import WINDOW, Field, all_nodes, cubic, limited
 from kdecore.windows import Window
 
 _MOST_CELLS, _GRID = 2**16, 48
@@ -40,7 +40,7 @@ def orient(job: Job, specimen: Specimen, counted: Counted, binned: Binned) -> Or
     level = tuple(map(min, limited(cubic(test.size, width / 4), _MOST_CELLS), test.level))
     if not (found := directions.add_up(job.space, specimen, counted.counting, level)):
         return None
-    share = binned.pattern.at(level).read(tuple(map(slice, nodes(level))))[WINDOW]
+    share = binned.pattern.at(level).read(all_nodes(level))[WINDOW]
     field = Field(
         (np.concatenate([found.channels, share[None]]) / found.channels[LENGTH].sum()).astype(np.float32), level
     )

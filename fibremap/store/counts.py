@@ -5,7 +5,7 @@ import numpy as np
 from fibremap.store.draft import Draft
 from fibremap.store.stored_result import StoredResult
 from ingestion.fibres.sorting import TASK_ROWS
-from kdecore.lattices.levels import cubic, limited, nodes
+from kdecore.lattices.levels import all_nodes, cubic, limited, nodes
 from kdecore.patterns.binning import bin_points, bin_window
 from kdecore.patterns.coarse import MOST_CELLS, Coarse
 from kdecore.patterns.points import ArrayPoints
@@ -26,7 +26,7 @@ def read(result: StoredResult, measure: str) -> Coarse | None:
         return None
     window, centres = result.window, root["fibres/centres"]
     level = limited(cubic(window.size[::-1], window.size.min() / MOST_CELLS), MOST_CELLS)
-    block = tuple(slice(0, n) for n in nodes(level))
+    block = all_nodes(level)
     points, room = np.zeros(nodes(level), np.float32), bin_window(window, level, block)
     for start in range(0, centres.shape[0], TASK_ROWS):
         some = centres[start : start + TASK_ROWS]

@@ -11,7 +11,7 @@ _CELLS, _FINER = 2**21, 4
 
 
 @dataclass(frozen=True)
-class Straightened:
+class OnUprightGrid:
     """The cells fill the image's bounding box. Each has the image's value at its centre."""
 
     source: Readable
@@ -22,7 +22,7 @@ class Straightened:
     """Whether values are interpolated, or those of the nearest voxel."""
 
     @classmethod
-    def of(cls, source: Readable, affine: Affine, *, outside: float, smooth: bool) -> "Straightened":
+    def of(cls, source: Readable, affine: Affine, *, outside: float, smooth: bool) -> "OnUprightGrid":
         """In cells about as large as its voxels. Unless `smooth`, a small image gets finer ones, to keep its edges."""
         counts = np.ptp(affine.bounds(source.shape), axis=0) / affine.sides
         counts = np.ceil(counts * (1 if smooth else np.clip((_CELLS / counts.prod()) ** (1 / len(counts)), 1, _FINER)))

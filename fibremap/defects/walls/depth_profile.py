@@ -13,7 +13,7 @@ import numpy as np
 from fibremap.defects.zones.scan_statistic import ScanStatistic
 from fibremap.specimen.moulds import Mould
 from kdecore.arrays import Array, Block
-from kdecore.kernels import smoothing
+from kdecore.kernels import quartic, smoothing
 from kdecore.lattices.levels import POINTS, WINDOW, Field, nodes, positions
 from kdecore.patterns.pattern import Pattern
 from kdecore.windows import Window
@@ -21,7 +21,7 @@ from kdecore.workspace import fill, total
 
 _CLASSES = 40
 _DEPTHS = np.linspace(0, 1, 201)
-_NEARNESS = (15 * _DEPTHS - 10 * _DEPTHS**3 + 3 * _DEPTHS**5) / 8
+_NEARNESS = 2 * quartic.share_below(_DEPTHS) - 1
 """At each depth: the share of a quartic kernel of half-width 1 that lies inside, less the share outside."""
 _LEAST_CELLS = 1.5
 _PER_KNOT, _MOST_KNOTS = 50, 6

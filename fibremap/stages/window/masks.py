@@ -16,7 +16,7 @@ from fibremap.summary.formatting import span
 from fibremap.window_option import Mask
 from ingestion import units
 from ingestion.images.meshes import Mesh
-from ingestion.images.oblique import Straightened
+from ingestion.images.oblique import OnUprightGrid
 from ingestion.images.volume import Volume
 from kdecore.arrays import Array, Block, Readable, Stored, blocks
 from kdecore.errors import InputError
@@ -39,7 +39,7 @@ def window_of(job: Job, fibre_set: FibreSet, mask: Mask) -> tuple[Window, list[s
     upright, scaling = values.unpacked(job.space, "unpack mask").upright(placed)
     if scaling.turn is None:
         return _stored(job, fibre_set, upright, scaling.factor, scaling.affine.origin), warnings
-    cells = Straightened.of(upright.in_blocks(job.space, "mask in blocks"), scaling.affine, outside=0, smooth=False)
+    cells = OnUprightGrid.of(upright.in_blocks(job.space, "mask in blocks"), scaling.affine, outside=0, smooth=False)
     lo, hi = scaling.affine.bounds(upright.shape)
     return over_box(job, fibre_set, cells, lo, hi - lo), warnings
 
@@ -88,7 +88,7 @@ def _stored(job: Job, fibre_set: FibreSet, values: Readable, spacing: Array, ori
         stored = job.space.array("mask", values.shape, chunks, "uint8")
     else:
         stored = job.draft.array(MASK, fibre_set.frame.axes[::-1], values.shape, chunks, "uint8")
-    volume = values.source if isinstance(values, Straightened) else values
+    volume = values.source if isinstance(values, OnUprightGrid) else values
     in_file = isinstance(volume, Volume) and volume.format != window_option.IN_MEMORY  # only then do workers read it
     copy = partial(_copy, values, stored)
     found = job.space.map("copy mask", copy, parts) if in_file else [copy(part) for part in parts]

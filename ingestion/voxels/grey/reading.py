@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ingestion.fibres.fibre_sizes import THICKER, SizeFilter
-from ingestion.images.oblique import Straightened
+from ingestion.images.oblique import OnUprightGrid
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.placement import Scaling
@@ -94,7 +94,7 @@ def _along_coordinates(air: Array, scaling: Scaling, shape: Shape) -> Array:
     if scaling.turn is None:
         return air
     affine = scaling.in_cells(np.divide(shape, air.shape)[::-1]).affine
-    cells = Straightened.of(air, affine, outside=float(air.any()), smooth=True)
+    cells = OnUprightGrid.of(air, affine, outside=float(air.any()), smooth=True)
     return cells[tuple(slice(0, n) for n in cells.shape)]
 
 

@@ -7,7 +7,7 @@ import pytest
 import fibremap
 from benchmarks.production.overview import multiplied
 from fibremap.batch.ledger import Ledger
-from fibremap.batch.renewal import Renewal
+from fibremap.batch.renewal import ListingWriter
 from fibremap.cli.comparing import compare
 from ingestion.files.location import Location
 from tests.browser import visited
@@ -88,7 +88,7 @@ def test_the_page_sorts_filters_and_leads_to_the_reports(lab, browser):
 def test_the_page_draws_only_a_hundred_of_many_rows(lab, browser, tmp_path):
     shutil.copytree(lab.results / ".fibremap", tmp_path / ".fibremap")
     multiplied(ledger := Ledger(Location.of(tmp_path)), 500)
-    Renewal(ledger).now()
+    ListingWriter(ledger).now()
     page, trouble = visited(browser, tmp_path / "index.html")
     page.click("#on")
     assert (page.inner_text("#shown"), page.locator("tbody tr").count()) == ("101 to 200 of 500", 100)
