@@ -58,7 +58,7 @@ def _look(folder: Location, results: ResultsFolder) -> dict[str, int]:
         if outcome.action == FAILED:
             events.emit(events.REFUSED, scan, outcome.detail)
     results.forget_withdrawn(scans.values())
-    events.of_drift(results.ledger, results.renewal.now())
+    events.of_drift(results.ledger, results.listing_writer.now())
     counts = Counter(outcome.action for outcome in outcomes)
     log.info("%s", ", ".join(f"{count} {action}" for action, count in counts.items()) or "The inbox is empty")
     artifacts.of_inbox([outcome for outcome in outcomes if outcome.action != SKIPPED], counts[SKIPPED])

@@ -26,7 +26,7 @@ class Lab:
         )
         scans = running.named_scans([Location.of(self.inbox)], results, options)
         actions = {name: folder.handle(scan, name).action for scan, name in scans.items()}
-        folder.renewal.now()
+        folder.listing_writer.now()
         return actions
 
     def column(self, name):

@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks import defects
 from fibremap.batch import running
 from fibremap.batch.ledger import FileState, Ledger
-from fibremap.batch.renewal import ListingWriter
+from fibremap.batch.listing_writer import ListingWriter
 from ingestion.files.location import Location
 
 ROWS, MAPPED = 5000, 10

@@ -112,7 +112,7 @@ class Ledger:
         """The entries that some input last stood for."""
         return {record["entry"] for record in self._records("inputs")}
 
-    def sighting(self, place: Location, signature: str) -> FileState:
+    def file_state(self, place: Location, signature: str) -> FileState:
         """What is known of an input that now has this signature."""
         known = _read(self._input_file(place))
         if known and known["signature"] == signature:
@@ -120,8 +120,8 @@ class Ledger:
         self.note(place, fresh := FileState(signature, time.time(), entry=known["entry"] if known else ""))
         return fresh
 
-    def note(self, place: Location, sighting: FileState) -> None:
-        write_whole(self._input_file(place), json.dumps(asdict(sighting)).encode())
+    def note(self, place: Location, file_state: FileState) -> None:
+        write_whole(self._input_file(place), json.dumps(asdict(file_state)).encode())
 
     def _write(self, entry: Entry) -> None:
         write_whole(self._entry_file(entry.id), json.dumps(asdict(entry)).encode())

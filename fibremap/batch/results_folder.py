@@ -13,7 +13,7 @@ from typing import Any
 from fibremap import version
 from fibremap.batch import discovery, settings_files
 from fibremap.batch.ledger import DONE, FAILED, UNFINISHED, Entry, Ledger
-from fibremap.batch.renewal import ListingWriter
+from fibremap.batch.listing_writer import ListingWriter
 from fibremap.errors import PASSING
 from fibremap.settings import Settings, job_id
 from fibremap.store import locks
@@ -66,7 +66,7 @@ class ResultsFolder:
     """Whether it is when an earlier version mapped or refused it. The old store is kept."""
 
     @cached_property
-    def renewal(self) -> ListingWriter:
+    def listing_writer(self) -> ListingWriter:
         return ListingWriter(self.ledger)
 
     def wait_to_settle(self, scans: Sequence[Location]) -> None:
@@ -75,7 +75,7 @@ class ResultsFolder:
         for scan in scans:
             with contextlib.suppress(InputError, OSError):
                 for place in self._files(scan):
-                    newest = max(newest, self.ledger.sighting(place, formats.signature(place)).since)
+                    newest = max(newest, self.ledger.file_state(place, formats.signature(place)).since)
         time.sleep(min(max(newest + self.settle - time.time(), 0), self.settle))
 
     def handle(self, scan: Location, name: str) -> Outcome:
@@ -95,7 +95,7 @@ class ResultsFolder:
         except PASSING as error:
             return Outcome(name, UNFINISHED, note=str(error))
         if outcome.action != SKIPPED:
-            self.renewal.if_due()
+            self.listing_writer.if_due()
         return outcome
 
     def forget_withdrawn(self, names: Collection[str]) -> None:
@@ -126,26 +126,26 @@ class ResultsFolder:
         return job_id(checksums[0], described)
 
     def _checksum(self, place: Location) -> str | None:
-        sighting = self.ledger.sighting(place, formats.signature(place))
-        if not sighting.checksum:
+        file_state = self.ledger.file_state(place, formats.signature(place))
+        if not file_state.checksum:
             members = [place, *formats.companions(place)]
-            if self.settle and (0 <= time.time() - sighting.since < self.settle or discovery.being_written(members)):
+            if self.settle and (0 <= time.time() - file_state.since < self.settle or discovery.being_written(members)):
                 return None
             try:
-                sighting.checksum = formats.checksum(place)
+                file_state.checksum = formats.checksum(place)
             except (FileNotFoundError, PermissionError):
                 return f"unreadable {place}"  # the job will say why
-            if formats.signature(place) != sighting.signature:
+            if formats.signature(place) != file_state.signature:
                 return None
-            self.ledger.note(place, sighting)
-        return sighting.checksum
+            self.ledger.note(place, file_state)
+        return file_state.checksum
 
     def _link_to_entry(self, scan: Location, id: str) -> None:
         """Note what the scan now stands for. A failure that it has left behind is forgotten."""
-        sighting = self.ledger.sighting(scan, formats.signature(scan))
-        if sighting.entry != id:
-            before, sighting.entry = self.ledger.entry(sighting.entry), id
-            self.ledger.note(scan, sighting)
+        file_state = self.ledger.file_state(scan, formats.signature(scan))
+        if file_state.entry != id:
+            before, file_state.entry = self.ledger.entry(file_state.entry), id
+            self.ledger.note(scan, file_state)
             if before and before.status != DONE and before.id not in self.ledger.current():
                 self.ledger.forget(before)
 

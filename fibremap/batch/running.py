@@ -72,4 +72,4 @@ def run(
             yield from (map if jobs == 1 else pool.map)(folder.handle, scans, scans.values())
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-        folder.renewal.now()
+        folder.listing_writer.now()

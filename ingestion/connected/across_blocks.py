@@ -22,7 +22,7 @@ _PLACE, _PIECE, _CROWDED = range(3)
 
 
 @dataclass(frozen=True)
-class Part:
+class LinkedBlock:
     """One block, and the identity in the whole volume of each of its pieces."""
 
     number: int
@@ -38,7 +38,9 @@ class Part:
         return table[local]
 
 
-def relabelled(read: Callable[[Block], Array], shape: Shape, parts: list[Part], block: Block) -> tuple[Array, Array]:
+def relabelled(
+    read: Callable[[Block], Array], shape: Shape, parts: list[LinkedBlock], block: Block
+) -> tuple[Array, Array]:
     """A block's image of pieces once more, after `link`; and the identity of each of their numbers."""
     image = core(label(read, shape, block), block)
     part = next(part for part in parts if part.block == block)
@@ -58,7 +60,7 @@ Labeller = Callable[[int, Block], tuple[Array, Array | None]]
 """From a block's number and place: its image of pieces with the rim, and which of them were told apart from others."""
 
 
-def link(space: Workspace, name: str, shape: Shape, chunks: Shape, labeller: Labeller) -> list[Part]:
+def link(space: Workspace, name: str, shape: Shape, chunks: Shape, labeller: Labeller) -> list[LinkedBlock]:
     """Label every block, and join the pieces."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
@@ -72,7 +74,7 @@ def link(space: Workspace, name: str, shape: Shape, chunks: Shape, labeller: Lab
     roots = ids[np.unique(groups, return_index=True)[1]][groups]
     joined = np.column_stack([ids & (2**_SHIFT - 1), roots])
     cuts = np.searchsorted(ids >> _SHIFT, np.arange(len(parts) + 1))
-    return [Part(number, block, joined[cuts[number] : cuts[number + 1]]) for number, block in parts]
+    return [LinkedBlock(number, block, joined[cuts[number] : cuts[number + 1]]) for number, block in parts]
 
 
 def _label(labeller: Labeller, shape: Shape, seams: TableList, part: tuple[int, Block]) -> None:
@@ -141,6 +143,8 @@ def _seeds(
     return image, None
 
 
-def _joined_to(read: Callable[[Block], Array], shape: Shape, parts: list[Part], kept: Array, block: Block) -> Array:
+def _joined_to(
+    read: Callable[[Block], Array], shape: Shape, parts: list[LinkedBlock], kept: Array, block: Block
+) -> Array:
     image, ids = relabelled(lambda wide: np.sign(read(wide)), shape, parts, block)
     return np.isin(ids, kept)[image]

@@ -34,7 +34,7 @@ class _Filtered(NamedTuple):
     thick: int
 
 
-class _Written(NamedTuple):
+class _BatchSums(NamedTuple):
     """Of one batch."""
 
     small: PerTask
@@ -48,7 +48,7 @@ class _Pass(NamedTuple):
     """Of the whole table. It goes through JSON as a list."""
 
     batches: list[Any]
-    """The fields of each `_Written`."""
+    """The fields of each `_BatchSums`."""
     names: list[str]
     line_names: list[str]
     warnings: list[str]
@@ -67,7 +67,7 @@ class TableConverter:
         if not self.size_filter.least:
             self._check_count(table.count or 0)
         found = self._by_parts(table, space) or _Pass(*space.once("read table", partial(self._in_order, table)))
-        written = stacked(_Written, [packed(_Written(*batch)) for batch in found.batches])
+        written = stacked(_BatchSums, [packed(_BatchSums(*batch)) for batch in found.batches])
         fibres = ChunkedRows(self.fibres, written.extent, found.names)
         centre_lines = ChunkedRows(self.centre_lines, written.line_extent, found.line_names)
         self._check_count(len(fibres))
@@ -121,13 +121,13 @@ class TableConverter:
             pieces = _chosen(pieces | {key: rows[key][owner] for key in rows.keys() & {"weight"}}, keep[owner])
         return _Filtered(_chosen(rows, keep), pieces, int(small.sum()), int(thick.sum()))
 
-    def _write(self, number: int, filtered: _Filtered) -> _Written:
+    def _write(self, number: int, filtered: _Filtered) -> _BatchSums:
         rows, pieces, small, thick = filtered
         self.fibres[number] = chunked.packed(rows)
         if pieces:
             self.centre_lines[number] = chunked.packed(pieces)
         along = pieces["centres"] if pieces else rows["centres"][:0]
-        return _Written(
+        return _BatchSums(
             small, thick, chunked.extent(rows["centres"]), chunked.extent(along), fibre_sizes.histogram(rows)
         )
 

@@ -57,7 +57,7 @@ def of_lines(owner: Array, points: Array, in_gap: Array, block: Block, scaling: 
 
 def joined(
     space: Workspace,
-    parts: list[across_blocks.Part],
+    parts: list[across_blocks.LinkedBlock],
     local: TableList,
     scaling: Scaling,
     size_filter: SizeFilter,
@@ -69,7 +69,7 @@ def joined(
     return sums.join(space, "objects", tables, counts, scaling, size_filter, cells)
 
 
-def _renamed(local: TableList, out: TableList, part: across_blocks.Part) -> Array:
+def _renamed(local: TableList, out: TableList, part: across_blocks.LinkedBlock) -> Array:
     table = np.array(local[part.number][:])
     table[:, VALUE] = part.ids(table[:, VALUE])
     return sums.write_by_class(out, part.number, table)

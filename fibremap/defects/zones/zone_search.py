@@ -146,7 +146,7 @@ def _label(
     return rimmed, None
 
 
-def _numbers(marks: Field, parts: list[across_blocks.Part], ids: Array, number: Array, block: Block) -> Array:
+def _numbers(marks: Field, parts: list[across_blocks.LinkedBlock], ids: Array, number: Array, block: Block) -> Array:
     sides = partial(_sides, marks)
     image, own = across_blocks.relabelled(sides, nodes(marks.level), parts, block)
     numbers, side = number[np.minimum(np.searchsorted(ids, own), len(ids) - 1)][image], sides(block)

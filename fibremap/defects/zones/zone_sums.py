@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fibremap.defects.zones.marking import EDGE, MARK
-from ingestion.connected.across_blocks import Part
+from ingestion.connected.across_blocks import LinkedBlock
 from kdecore import compiled
 from kdecore.arrays import Array, Block
 from kdecore.lattices.levels import POINTS, WINDOW, Field, listed, positions
@@ -52,7 +52,7 @@ def measured(image: Array, binned: Field, plain: Field, marks: Field, fill: floa
     return np.column_stack([np.arange(len(pieces.sign)), *pieces])[pieces.sign != 0]
 
 
-def joined(parts: Sequence[Part], tables: TableList, d: int) -> tuple[Array, RegionSums]:
+def joined(parts: Sequence[LinkedBlock], tables: TableList, d: int) -> tuple[Array, RegionSums]:
     """The regions of the whole lattice and their identities, from the `measured` table of each part."""
     own = [np.asarray(tables[part.number][:]) for part in parts]
     ids = np.concatenate([part.ids(table[:, 0].astype(int)) for part, table in zip(parts, own, strict=True)])

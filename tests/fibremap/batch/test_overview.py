@@ -7,7 +7,7 @@ import pytest
 import fibremap
 from benchmarks.production.overview import multiplied
 from fibremap.batch.ledger import Ledger
-from fibremap.batch.renewal import ListingWriter
+from fibremap.batch.listing_writer import ListingWriter
 from fibremap.cli.comparing import compare
 from ingestion.files.location import Location
 from tests.browser import visited

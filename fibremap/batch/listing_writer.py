@@ -15,7 +15,7 @@ from fibremap.store.files import write_whole
 from fibremap.store.stored_result import StoredResult
 
 _PAUSE_FACTOR = 10
-"""Between specimens, a renewal waits until so many times as long has passed as the last one took."""
+"""Between specimens, writing waits until so many times as long has passed as the last one took."""
 
 
 @dataclass
