@@ -3,9 +3,11 @@
 from fibremap import simulate
 from fibremap.analyses.layers import Cyclic, cyclic
 from fibremap.analyses.replicates import average, infill
-from fibremap.client import FibremapWarning, estimate, open, read, run
+from fibremap.batch.results_csv import results
+from fibremap.client import estimate, open, read, run
 from fibremap.comparison.keys import ComparisonSummary
 from fibremap.comparison.outcome import Comparison, compare
+from fibremap.errors import FibremapWarning
 from fibremap.fibres import Fibres
 from fibremap.options import Options
 from fibremap.result import Result
@@ -40,6 +42,7 @@ __all__ = [
     "infill",
     "open",
     "read",
+    "results",
     "run",
     "simulate",
     "submit",

@@ -1,11 +1,10 @@
 """The Python client."""
 
 import tempfile
-import warnings
-from collections.abc import Iterable
 from typing import Unpack
 
 from fibremap import pipeline
+from fibremap.errors import warn
 from fibremap.execution import progress as shown
 from fibremap.execution import runners
 from fibremap.execution.workspace import DaskWorkspace
@@ -18,10 +17,6 @@ from fibremap.settings import OPTIONS, Settings, listing_options
 from ingestion.files.location import Location
 from ingestion.options import FOR_READING
 from kdecore.errors import InputError
-
-
-class FibremapWarning(UserWarning):
-    """Something about the input or the result that its user should know. It is also in `summary["warnings"]`."""
 
 
 @listing_options(FOR_READING)
@@ -141,8 +136,3 @@ def open(store: PathOrUrl) -> Result:
     >>> open("core.zarr").intensity.sel(z=40, method="nearest").plot()  # doctest: +SKIP
     """
     return Result.at_place(Location.of(store))
-
-
-def warn(messages: Iterable[str]) -> None:
-    for message in messages:
-        warnings.warn(message, FibremapWarning, stacklevel=3)

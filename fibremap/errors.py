@@ -1,6 +1,18 @@
-"""Faults that are not the specimen's. The same job may succeed later."""
+"""The warning class; and faults that are not the specimen's, after which the same job may succeed."""
+
+import warnings
+from collections.abc import Iterable
 
 from kdecore.errors import InputError
+
+
+class FibremapWarning(UserWarning):
+    """Something about the input or the result that its user should know. Those of a run are also in its summary."""
+
+
+def warn(messages: Iterable[str], stacklevel: int = 3) -> None:
+    for message in messages:
+        warnings.warn(message, FibremapWarning, stacklevel=stacklevel)
 
 
 class Unavailable(InputError):

@@ -27,6 +27,8 @@ class Fibres:
     direction : (N, 3) array of unit vectors, or None
     ends : (N, 2, 3) array or None
         None where the input does not give them; NaN for a single fibre of which it does not.
+    type : (N,) array of names, or None
+        With `fibre_types`.
     """
 
     centres: Array = field(repr=False)
@@ -55,6 +57,11 @@ class Fibres:
     @property
     def ends(self) -> Array | None:
         return self._others["ends"].reshape(len(self), 2, -1) if "ends" in self._others else None
+
+    @property
+    def type(self) -> Array | None:
+        names = np.array([each.name for each in self._source.sheet.types])
+        return names[self._others[chunked.TYPE].astype(int)] if len(names) else None
 
     @classmethod
     def _of(cls, found: InputFibres) -> "Fibres":

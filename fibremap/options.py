@@ -17,6 +17,7 @@ Length: TypeAlias = float | str
 """In mm, or with its unit: "20um"."""
 Lengths: TypeAlias = Length | Sequence[Length] | ArrayLike
 """One, or one for each axis."""
+Shape: TypeAlias = Window | Mask | PathOrUrl | ArrayLike | Mapping[str, Any]
 
 
 class ReadingOptions(TypedDict, total=False):
@@ -32,13 +33,16 @@ class ReadingOptions(TypedDict, total=False):
     separate: bool | None
     fibre_diameter: Length | None
     fibre_length: Length | None
+    fibre_types: Mapping[str, Mapping[str, Any]] | Sequence[str] | None
     dark_fibres: bool | None
     phase: float | str | Sequence[float] | None
     weights: str | None
 
 
 class PointOptions(ReadingOptions, total=False):
-    window: Window | Mask | PathOrUrl | ArrayLike | Mapping[str, Any] | None
+    window: Shape | None
+    exclude: Shape | Sequence[Shape] | None
+    frame: str | ArrayLike | None
     project: Literal["xy", "xz", "yz"] | None
 
 
@@ -59,7 +63,10 @@ class Options(KernelOptions, total=False):
     grid: int | None
     spacing: Lengths | None
     density: float | None
-    spec: PathOrUrl | Mapping[str, float | str] | None
+    spec: PathOrUrl | Mapping[str, Any] | None
+    layers: str | tuple[str, int | str] | Mapping[str, Any] | None
+    regions: Mapping[str, Window | str] | Sequence[str] | None
+    planes: Mapping[str, Any] | Sequence[str] | None
     inspect: bool | None
     alpha: float | None
     tile: int | None

@@ -1,7 +1,7 @@
 """The whole job. The client, the command line and the flows all come through here."""
 
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,17 +13,19 @@ from fibremap.job import opening
 from fibremap.job.context import Job
 from fibremap.result import Result
 from fibremap.settings import Settings
+from fibremap.specimen.air import Pores
 from fibremap.specimen.specimen import Specimen
-from fibremap.stages.bandwidths import choose_global, choose_local
-from fibremap.stages.binning import bin_fibres
-from fibremap.stages.evaluate import evaluate
+from fibremap.stages import parts, types
 from fibremap.stages.inspect.planes import look_for_planes
 from fibremap.stages.inspect.stage import inspect
+from fibremap.stages.maps.bandwidths import choose_global, choose_local
+from fibremap.stages.maps.binning import bin_fibres
+from fibremap.stages.maps.evaluate import evaluate
+from fibremap.stages.maps.project import project
 from fibremap.stages.orient import orient
-from fibremap.stages.project import project
 from fibremap.stages.publish import publish
 from fibremap.stages.read import read_fibres
-from fibremap.stages.summarise import summarise, whole_of
+from fibremap.stages.summarise import Analysed, summarise, whole_of
 from fibremap.stages.totals import add_up_fibres
 from fibremap.stages.window.find import find_window
 from fibremap.stages.window.pores import map_pores
@@ -37,18 +39,35 @@ def _stages(stage: "_Stage") -> None:
     read = stage("Read the fibres", read_fibres)
     specimen = stage("Find the window", find_window, read)
     pores = stage("Map the pores", map_pores, specimen)
-    counted = stage("Add up the fibres", add_up_fibres, specimen)
+    asked = parts.asked_for(stage.job.settings, specimen)
+    of_types = {}
+    for number, each in enumerate(specimen.source.sheet.types):
+        own = _Stage(types.job_for(stage.job, specimen, number), stage.around, f" (type {number + 1})")
+        of_types[each.name] = _analysed(own, own("Set apart", types.set_apart, specimen, number), None, asked, {})
+    found = _analysed(stage, specimen, pores, asked, of_types)
+    stage("Map the projections", project, found.binned)
+    stage("Publish", publish, found)
+
+
+def _analysed(
+    stage: "_Stage", specimen: Specimen, pores: Pores | None, asked: parts.Asked, of_types: Mapping[str, Analysed]
+) -> Analysed:
+    wholes, summaries = (
+        [each.whole for each in of_types.values()],
+        {name: each.summary for name, each in of_types.items()},
+    )
+    counted = stage("Add up the fibres", add_up_fibres, specimen, [each.totals for each in wholes])
     binned = stage("Bin", bin_fibres, specimen, counted)
     overall = stage("Choose global bandwidths", choose_global, binned)
     bandwidths = stage("Choose local bandwidths", choose_local, binned, overall)
     mapped = stage("Evaluate", evaluate, specimen, counted, binned, bandwidths)
     oriented = stage("Measure orientation", orient, specimen, counted, binned)
-    whole = whole_of(stage.job, specimen, pores, counted, binned, mapped, oriented)
+    whole = whole_of(stage.job, specimen, pores, counted, binned, mapped, oriented, wholes)
     inspected = stage("Inspect", inspect, whole, counted, binned)
     planes = stage("Look for planes", look_for_planes, whole, binned, inspected.entries["zones"])
-    summary = summarise(stage.job, whole, counted, mapped, oriented, inspected, planes)
-    stage("Map the projections", project, binned)
-    stage("Publish", publish, whole, mapped, summary)
+    summary = summarise(stage.job, whole, counted, mapped, oriented, inspected, planes, summaries)
+    summary, thickness = stage("Measure the parts", parts.measure, whole, summary, asked)
+    return Analysed(whole, binned, mapped, summary, thickness)
 
 
 class Around(Protocol):
@@ -67,10 +86,12 @@ class _Stage:
 
     job: Job
     around: Around
+    suffix: str = ""
 
     def __call__(
         self, title: str, stage: Callable[Concatenate[Job, _Needs], Value], *args: _Needs.args, **kwargs: _Needs.kwargs
     ) -> Value:
+        title += self.suffix
         with self.job.space.progress.stage(title):
             return self.around(title, self.job, partial(stage, self.job, *args, **kwargs))
 

@@ -1,11 +1,17 @@
 """A finished job."""
 
 import copy
-from functools import cached_property
+import os
+from functools import cached_property, partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from fibremap.errors import warn
+from fibremap.export import formats, tables, volumes
+from fibremap.parts import measuring
 from fibremap.store import layout
 from fibremap.store.stored_result import StoredResult
 from fibremap.summary.keys import Summary, was_inspected
@@ -13,12 +19,15 @@ from fibremap.text import printout
 from ingestion.files.location import Location
 from kdecore.arrays import Array
 from kdecore.errors import InputError
+from kdecore.windows import Window
 from kdecore.windows.base import point
 
 if TYPE_CHECKING:
     import matplotlib.figure
+    import pandas
     import xarray
 
+_warn = partial(warn, stacklevel=4)
 _EAGER_BYTES = 2**28
 """Smaller volumes are loaded when first used; larger ones are read as they are indexed."""
 
@@ -93,6 +102,96 @@ class Result:
         """`tensor`, `factor` and `crossings` on a coarser grid; None where the fibres' directions are not known."""
         return self._stored.dataset("orientation").load() if "orientation" in self._stored.root else None
 
+    @cached_property
+    def dosage(self) -> "xarray.DataArray":
+        """The fibres' mass in kg/m³, (z, y, x), smoothed; NaN outside the window. It needs `density`."""
+        import xarray
+
+        axes, values = self._stored.summary["axes"], np.concatenate(list(volumes.dosage(self._stored).slabs()))
+        coordinates = {
+            axis: (axis, at, {"units": self._stored.summary["unit"]})
+            for axis, at in zip(axes, self._stored.centres(), strict=True)
+        }
+        return xarray.DataArray(values, coordinates, list(axes[::-1]), "dosage", {"units": "kg/m^3"})
+
+    @property
+    def types(self) -> dict[str, "Result"]:
+        """For each of `fibre_types`, the result of its fibres alone."""
+        return {name: Result(own) for name, own in self._stored.types.items()}
+
+    @cached_property
+    def fibres(self) -> "pandas.DataFrame":
+        """A row for each fibre that was read, with the columns of `export(what="fibres")`. Lengths are in mm."""
+        import pandas
+
+        return self._with_units(pandas.concat(map(pandas.DataFrame, tables.fibres(self._stored)), ignore_index=True))
+
+    @property
+    def measurements(self) -> "pandas.DataFrame":
+        """A row for each, by name: its `label`, `value` and `unit`, and the `low` and `high` end of its interval."""
+        import pandas
+
+        return pandas.DataFrame(tables.measurements(self._stored.summary)).set_index("name")
+
+    def layers(self, axis: str, n: int | None = None, *, thickness: float | str | None = None) -> "pandas.DataFrame":
+        """The measurements of `n` equal layers along x, y or z, or of layers of some `thickness`.
+
+        There is a row for each, from the window's low end: `low` and `high`, then `dosage`, `volume_fraction`,
+        `a_xx` and the others, each with the ends of its interval, such as `dosage_low`. Nothing is smoothed.
+
+        >>> import fibremap
+        >>> points = np.random.default_rng(0).uniform(0, 10, (5000, 3))
+        >>> result = fibremap.estimate(points, window="box:0,0,0,10,10,10", grid=8)
+        >>> result.layers("z", 2)[["low", "high", "n_counted", "mean_intensity"]].round(2).values.tolist()
+        [[0.0, 5.0, 2500.0, 5.0], [5.0, 10.0, 2500.0, 5.0]]
+        """
+        import pandas
+
+        rows = measuring.rows_of(tables.layers(self._stored, {"axis": axis, "n": n, "thickness": thickness}, _warn))
+        return self._with_units(pandas.DataFrame(rows, columns=tables.header(rows)))
+
+    def region(self, shape: Window | str) -> dict[str, Any]:
+        """The measurements of what lies in a `Box` or a `Cylinder`, under the summary's keys. Nothing is smoothed."""
+        return tables.region(self._stored, shape, "The region", _warn)
+
+    def crossings(self, point: ArrayLike, normal: ArrayLike) -> "pandas.DataFrame":
+        """A row for each fibre that crosses a plane inside the specimen.
+
+        It has the place `x`, `y`, `z`; the `angle` to the normal, in degrees; and the `embedded_length` on the fibre's
+        shorter side.
+        """
+        import pandas
+
+        return self._with_units(pandas.DataFrame(tables.crossing(self._stored, (point, normal), "The plane", _warn)))
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        what: str | None = None,
+        *,
+        overwrite: bool = False,
+        layers: Any = None,
+        regions: Any = None,
+        planes: Any = None,
+        voxel_size: Any = None,
+    ) -> None:
+        """Write a file for another tool, as `fibremap export` does. Its ending gives the format.
+
+        Parameters
+        ----------
+        path : path
+            .tif for ImageJ; .vti or .vtk for ParaView, or .vtp for the centre lines; .csv for a table.
+        what : str
+            One volume, such as "intensity", "dosage" or "a_xx". For TIFF also "labels", which draws the fibres. For CSV
+            also "fibres", "measurements", "layers", "regions", "crossings", "zones", "planes" or "profiles".
+        layers, regions, planes
+            For CSV, as the options of the same names.
+        voxel_size : length
+            Of a label volume, in mm.
+        """
+        request = formats.Request(what, layers, regions, planes, voxel_size)
+        formats.export(self._stored, Path(path).expanduser(), request, _warn, overwrite=overwrite)
+
     def plot(self, through: ArrayLike | None = None) -> "matplotlib.figure.Figure":
         """Slices of intensity and bandwidth through a point: by default the clearest zone, or the middle."""
         from matplotlib import pyplot
@@ -115,6 +214,12 @@ class Result:
         from fibremap.report import page
 
         return page.notebook(self._stored)
+
+    def _with_units(self, frame: "pandas.DataFrame") -> "pandas.DataFrame":
+        frame.attrs["units"] = {
+            name: unit for name, unit in tables.units(self._stored.summary).items() if name in frame
+        }
+        return frame
 
     def _volume(self, name: str, group: str = "s0") -> "xarray.DataArray":
         volume = self._stored.dataset(group)[name]

@@ -18,10 +18,13 @@ import numpy as np
 
 from fibremap import window_option
 from fibremap.measurements.criterion import Spec
+from fibremap.parts import options as part_options
 from fibremap.quality import specification
+from fibremap.specimen import frame as frames
 from fibremap.store.grid import GRID, GRID_2D, LARGEST_GRID
 from fibremap.window_option import Mask
-from ingestion.declaring import Option, choice, declared, lengths, number, option, whole, yes_or_no
+from ingestion import declaring
+from ingestion.declaring import Option, choice, declared, lengths, option, whole, yes_or_no
 from ingestion.files.location import Location
 from ingestion.options import InputOptions, ReadOptions
 from kdecore.errors import InputError
@@ -29,8 +32,6 @@ from kdecore.methods import METHODS, Plan
 from kdecore.windows import Window
 
 _LEAST_ALPHA, _MOST_ALPHA = 1e-9, 0.25
-_LIGHTEST = 100
-"""kg/m³. A density below this was given in g/cm³."""
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -57,6 +58,21 @@ class Settings(InputOptions):
         "cylinder:X0,Y0,Z0,X1,Y1,Z1,RADIUS (in mm); or the path of a mask or a closed mesh.",
         window_option.checked,
         names_file=window_option.names_file,
+    )
+    exclude: Any = option(
+        (),
+        "Specimen",
+        "What is no part of the specimen, such as a notch or a bar: a box or a cylinder as for window, in the result's "
+        "frame; or the path of a mask or a mesh.",
+        window_option.excluded,
+        names_file=window_option.names_file,
+        repeated=True,
+    )
+    frame: Any = option(
+        frames.SCAN,
+        "Specimen",
+        "The result's axes: scan (the default); specimen, for its own; or the new x, y and z, such as y,z,x.",
+        frames.checked,
     )
     method: str = option(
         "local",
@@ -86,10 +102,27 @@ class Settings(InputOptions):
     spacing: Any = option(None, "Map", "The cells' size, in place of grid.", lengths, rival="grid")
     project: str | None = option(None, "Map", "Map the projection on xy, xz or yz.", choice("xy", "xz", "yz"))
     density: float | None = option(
+        None, "Map", "Of the fibres' material in kg/m3, to report the dosage.", declaring.density
+    )
+    layers: Any = option(
         None,
-        "Map",
-        "Of the fibres' material in kg/m3, to report the dosage.",
-        number("that of the fibres' material in kg/m³, such as 7850", least=_LIGHTEST),
+        "Inspection",
+        "Layers to measure, as an axis with their number or their thickness: z:20 or z:5mm.",
+        part_options.layers,
+    )
+    regions: Any = option(
+        None,
+        "Inspection",
+        "A region to measure, as NAME=box:... or NAME=cylinder:..., written as for window.",
+        part_options.regions,
+        repeated=True,
+    )
+    planes: Any = option(
+        None,
+        "Inspection",
+        "A plane through which to count the fibres, as NAME=x:275, or by a point and a normal: NAME=X,Y,Z,NX,NY,NZ.",
+        part_options.planes,
+        repeated=True,
     )
     spec: Spec | None = option(
         None,
@@ -142,6 +175,9 @@ class Settings(InputOptions):
             raise InputError(f"bandwidth is fixed, but method {given['method']!r} chooses its own. Give one of them.")
         if "spec" in given and not given.get("inspect", True):
             raise InputError("spec asks for a verdict, but inspect is off. Leave out spec, or turn inspect on.")
+        densities = ["density" in sheet for sheet in given.get("fibre_types", {}).values()]
+        if any(densities) and not (all(densities) or "density" in given):
+            raise InputError("Only some of fibre_types have a density. Give one for each, or density for the others.")
         settings = cls(**given)
         settings.plan.request(3)
         return settings
@@ -151,12 +187,14 @@ class Settings(InputOptions):
         return Plan(self.method, self.inflation, self.kernel, self.edge, self.power)
 
     @property
-    def mask(self) -> Mask | None:
-        return self.window if isinstance(self.window, Mask) else None
+    def masks(self) -> list[tuple[str, Mask]]:
+        """All masks and meshes, each with its option."""
+        given = [("window", self.window), *(("exclude", each) for each in self.exclude)]
+        return [(name, each) for name, each in given if isinstance(each, Mask)]
 
     @property
     def reading(self) -> ReadOptions:
-        masked = self.mask is not None and not window_option.is_mesh(self.mask)
+        masked = any(not window_option.is_mesh(mask) for _, mask in self.masks)
         return ReadOptions(**{name: getattr(self, name) for name in declared(InputOptions)}, masked=masked)
 
     def for_json(self, names: Iterable[str]) -> dict[str, Any]:
@@ -174,33 +212,31 @@ class Settings(InputOptions):
         """
         usual = type(self)().record()
         values = {name: value for name, value in self.record().items() if value != usual[name]}
-        for name, path in paths_in(values, declared(self)).items():
-            values[name] = with_path(values[name], checksum(None if path is None else Location.of(path).url))
-        return values
+        return with_paths(
+            values, lambda path: checksum(None if path is None else Location.of(path).url), declared(self)
+        )
 
 
 OPTIONS = declared(Settings)
 
 
-def paths_in(options: Mapping[str, Any], about: Mapping[str, Option] = OPTIONS) -> dict[str, str | None]:
-    """Of the files that decide the result. An option gives one as text, or as the `source` of a table.
+def with_paths(
+    options: Mapping[str, Any], change: Callable[[str | None], Any], about: Mapping[str, Option] = OPTIONS
+) -> dict[str, Any]:
+    """With a `change` to the path of each file that decides the result. None stands for a mask in memory.
 
-    None stands for a mask in memory.
+    An option gives a path as text, or as the `source` of a table, or has a list of those.
     """
-    found = {}
-    for name, each in about.items():
-        if each.names_file and each.recorded:
-            value = options.get(name)
-            if isinstance(value, dict) and "source" in value and isinstance(value["source"], str | None):
-                found[name] = value["source"]
-            elif isinstance(value, str) and each.names_file(value):
-                found[name] = value
-    return found
 
+    def changed(value: Any, each: Option) -> Any:
+        if isinstance(value, list) and each.repeated:
+            return [changed(item, each) for item in value]
+        if isinstance(value, dict) and "source" in value and isinstance(value["source"], str | None):
+            return value | {"source": change(value["source"])}
+        return change(value) if isinstance(value, str) and each.names_file and each.names_file(value) else value
 
-def with_path(value: Any, path: Any) -> Any:
-    """An option's value with another `path` where `paths_in` found one."""
-    return value | {"source": path} if isinstance(value, dict) else path
+    named = (name for name, each in about.items() if name in options and each.names_file and each.recorded)
+    return {**options, **{name: changed(options[name], about[name]) for name in named}}
 
 
 def listing_options(names: Iterable[str]) -> Callable[[_Function], _Function]:

@@ -1,4 +1,4 @@
-"""The option `window`: what users may give, and how a store records it."""
+"""The options `window` and `exclude`: what users may give, and how a store records it."""
 
 import hashlib
 import os
@@ -53,6 +53,7 @@ class Mask:
 
 IN_MEMORY = "array"
 """The format of a mask that is in no file."""
+_MOST_EXCLUDED = 100
 AUTO, OUTLINE, _SHAPES = "auto", "outline", ("box", "cylinder")
 
 
@@ -73,10 +74,26 @@ def checked(value: Any, name: str) -> Any:
     if isinstance(value, Mapping) and "source" in value and value.keys() <= {each.name for each in fields(Mask)}:
         return _consistent(Mask(**value))
     if isinstance(value, str) and value.partition(":")[0].lower() in _SHAPES:
-        return _shape(value)
+        return shape(value, name)
     if isinstance(value, str | os.PathLike) or len(getattr(value, "shape", ())) in (2, 3):
         return Mask(value)
     raise InputError(f"{name} is {value!r}. Give 'auto', 'outline', a Box, a Cylinder, a mesh's path, or a mask.")
+
+
+def excluded(value: Any, name: str) -> tuple[Window | Mask, ...]:
+    """From one shape or mask, or a list of them."""
+    entries = value if isinstance(value, list | tuple) else [value]
+    if len(entries) > _MOST_EXCLUDED:
+        raise InputError(
+            f"{name} has over {_MOST_EXCLUDED} entries, which is the limit. Give them as one mask or mesh."
+        )
+    for entry in entries:
+        is_word = isinstance(entry, str) and entry in (AUTO, OUTLINE)
+        if is_word or not (isinstance(entry, Window | Mask | Mapping | str | os.PathLike) or hasattr(entry, "shape")):
+            raise InputError(
+                f"{name} has {entry!r}. Give a Box, a Cylinder, a mesh's path or a mask, or a list of them."
+            )
+    return tuple(checked(entry, name) for entry in entries)
 
 
 def _consistent(mask: Mask) -> Mask:
@@ -89,8 +106,11 @@ def _consistent(mask: Mask) -> Mask:
     return mask
 
 
-def _shape(text: str) -> Window:
-    kind, _, rest = text.lower().partition(":")
+def shape(given: Any, name: str) -> Window:
+    """A box or a cylinder, also from its text."""
+    if isinstance(given, Box | Cylinder):
+        return given
+    kind, _, rest = (given if isinstance(given, str) else "").lower().partition(":")
     try:
         numbers = [float(number) for number in rest.split(",")]
     except ValueError:
@@ -99,7 +119,10 @@ def _shape(text: str) -> Window:
         return Box(*np.reshape(numbers, (2, -1)))
     if kind == "cylinder" and len(numbers) == 7:
         return Cylinder(numbers[:3], numbers[3:6], numbers[6])
-    raise InputError(f"window is {text!r}. Write box:X0,Y0,Z0,X1,Y1,Z1 or cylinder:X0,Y0,Z0,X1,Y1,Z1,RADIUS, in mm.")
+    raise InputError(
+        f"{name} is {given!r}. Give a Box or a Cylinder, or write box:X0,Y0,Z0,X1,Y1,Z1 or "
+        "cylinder:X0,Y0,Z0,X1,Y1,Z1,RADIUS, in mm."
+    )
 
 
 def record(window: Window | Mask) -> Any:
@@ -113,7 +136,7 @@ def record(window: Window | Mask) -> Any:
     return window
 
 
-def opened(mask: Mask) -> Volume | meshes.Mesh:
+def opened(mask: Mask, name: str = "window") -> Volume | meshes.Mesh:
     if not isinstance(mask.source, str | os.PathLike):
         values = np.asarray(mask.source)
         if values.ndim not in (2, 3) or values.dtype.kind not in "biuf" or not values.size:
@@ -126,8 +149,9 @@ def opened(mask: Mask) -> Volume | meshes.Mesh:
         )
     place = Location.of(mask.source)
     if not place.exists():
+        words = "auto, outline, " if name == "window" else ""
         raise InputError(
-            f"window is {os.fspath(mask.source)!r}, which is no file. Give auto, outline, box:..., cylinder:..., or "
+            f"{name} is {os.fspath(mask.source)!r}, which is no file. Give {words}box:..., cylinder:..., or "
             "the path of a mask or a mesh."
         )
     if is_mesh(mask):

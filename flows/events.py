@@ -32,6 +32,6 @@ def of_drift(ledger: Ledger, listed: Iterable[Listed]) -> None:
     for each in listed:
         if not (entry := each.entry).announced:
             if each.drift:
-                emit(DRIFTED, Location(entry.place), each.drift, ledger.results / entry.store)
+                emit(DRIFTED, Location(entry.place), each.drift_as_released, ledger.results / entry.store)
             with contextlib.suppress(locks.Busy):
                 ledger.amend(entry, announced=True)

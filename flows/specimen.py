@@ -63,7 +63,7 @@ def _as_task(title: str, job: Job, work: Callable[[], pipeline.Value]) -> pipeli
     faults: list[Exception] = []
 
     def attempt() -> Any:
-        run, reused = job.space.tasks_run, job.space.tasks_reused
+        before = job.space.tasks.copy()
         try:
             values.append(work())
         except Exception as error:
@@ -71,7 +71,8 @@ def _as_task(title: str, job: Job, work: Callable[[], pipeline.Value]) -> pipeli
             if isinstance(error, InputError):
                 return _refused(error)
             raise
-        get_run_logger().info("%d tiles run, %d reused", job.space.tasks_run - run, job.space.tasks_reused - reused)
+        own = job.space.tasks - before
+        get_run_logger().info("%d tiles run, %d reused", own["run"], own["reused"])
 
     def passing(*_: Any) -> bool:
         return bool(faults) and isinstance(faults[-1], PASSING) and not isinstance(faults[-1], InputError | Lost)

@@ -9,7 +9,7 @@ CENTRE, ENDS = ("x", "y", "z"), ("x1", "y1", "z1", "x2", "y2", "z2")
 COORDINATES = CENTRE + ENDS
 DIRECTION = ("dx", "dy", "dz")
 _SIZES = ("length", "diameter", "radius", "volume")
-ROLES = (*COORDINATES, *_SIZES, *DIRECTION, "azimuth", "elevation", "voxels", "weight", "label")
+ROLES = (*COORDINATES, *_SIZES, *DIRECTION, "azimuth", "elevation", "voxels", "weight", "label", "type")
 
 
 def named(value: Any, option: str) -> dict[str, str]:

@@ -4,7 +4,7 @@ Python's keywords and their docstrings, the command's flags, settings files and 
 """
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from math import inf, isfinite
 from numbers import Integral
@@ -16,6 +16,9 @@ from kdecore.errors import InputError
 Check = Callable[[Any, str], Any]
 """From a user's value, which is not None, and the option's name: the value to keep. It raises InputError."""
 _Value = TypeVar("_Value")
+_LIGHTEST = 100
+"""kg/m³. A density below this was given in g/cm³."""
+_LONGEST_NAME = 60
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Option:
     """Whether it decides the result. Then a store records it, and another value makes another job."""
     per_scan: bool
     """Whether a settings file beside a scan may set it."""
+    repeated: bool
+    """Whether its flag may be given several times. Its check then gets a list of texts."""
 
 
 def as_given(value: Any, name: str) -> Any:
@@ -49,8 +54,10 @@ def option(
     rival: str | None = None,
     recorded: bool = True,
     per_scan: bool = True,
+    repeated: bool = False,
 ) -> _Value:
-    return field(default=default, metadata={Option: Option(group, help, check, names_file, rival, recorded, per_scan)})
+    about = Option(group, help, check, names_file, rival, recorded, per_scan, repeated)
+    return field(default=default, metadata={Option: about})
 
 
 def declared(holder: Any) -> dict[str, Option]:
@@ -91,6 +98,25 @@ def number(wanted: str, *, least: float = -inf, word: str | None = None) -> Chec
         raise InputError(f"{name} is {value!r}. Give {wanted}.")
 
     return check
+
+
+density = number("that of the fibres' material in kg/m³, such as 7850", least=_LIGHTEST)
+
+
+def named(value: Any, name: str, example: str, most: int) -> dict[str, Any]:
+    """Values by the user's names for them: from a mapping, or from texts of the form NAME=VALUE."""
+    texts = [value] if isinstance(value, str) else value
+    pairs: list[Any] = list(value.items()) if isinstance(value, Mapping) else []
+    if isinstance(texts, Sequence) and all(isinstance(each, str) and "=" in each for each in texts):
+        pairs = [each.split("=", 1) for each in texts]
+    found = {str(key).strip(): each for key, each in pairs}
+    if not pairs or "" in found:
+        raise InputError(f"{name} is {value!r}. Give each a name: {example}.")
+    if len(found) < len(pairs):
+        raise InputError(f"{name} has one name twice. Give each a name of its own.")
+    if len(found) > most or max(map(len, found)) > _LONGEST_NAME:
+        raise InputError(f"{name} may have up to {most} entries, with names of up to {_LONGEST_NAME} characters.")
+    return found
 
 
 def lengths(value: Any, name: str) -> Any:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ingestion import scale, units
+from ingestion.fibres import fibre_types
 from ingestion.fibres.fibre_sizes import THICKER, SizeFilter
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
@@ -23,7 +24,7 @@ def read_input(content: Table | Volume, options: ReadOptions, space: Workspace, 
     return found
 
 
-def _size_filter(options: ReadOptions, unit: str) -> SizeFilter:
+def _size_filter(options: ReadOptions, unit: str, voxel: float) -> SizeFilter:
     diameter, length = (
         None if value is None else float(units.lengths(value, name, unit)[0])
         for name, value in (("fibre_diameter", options.fibre_diameter), ("fibre_length", options.fibre_length))
@@ -34,7 +35,13 @@ def _size_filter(options: ReadOptions, unit: str) -> SizeFilter:
             "units."
         )
     least = None if options.min_volume is None else units.volume(options.min_volume, "min_volume", unit)
-    return SizeFilter(least, diameter, length, diameter and THICKER * diameter)
+    types = fibre_types.in_unit(options.fibre_types or {}, unit)
+    if types and (diameter or length):
+        raise InputError(
+            "fibre_types holds each type's diameter and length. Leave out fibre_diameter and fibre_length."
+        )
+    stated = [each.diameter or 0 for each in types] or [diameter or 0]
+    return SizeFilter(least, diameter, length, THICKER * max(stated) if all(stated) else None, types, voxel)
 
 
 def _table(table: Table, options: ReadOptions, space: Workspace, name: str) -> InputFibres:
@@ -42,15 +49,19 @@ def _table(table: Table, options: ReadOptions, space: Workspace, name: str) -> I
     if given := options.for_voxels():
         raise InputError(f"{name} is a table, and {given[0]} is for images. Leave it out.")
     scaling = scale.of_table(columns, options)
-    size_filter = _size_filter(options, scaling.unit)
+    resolution = float(scaling.factor.max()) if scaling.of_voxels else 0.0
+    size_filter = _size_filter(options, scaling.unit, resolution)
+    if "type" in columns.roles and not size_filter.types:
+        raise InputError("columns names a column of types. Give fibre_types as well, with the name of each.")
+    stated = [each.length for each in size_filter.types] or [size_filter.length]
     source = TableSource(
         name=name,
         format=table.format,
-        sheet=DataSheet(size_filter.diameter, size_filter.length),
-        resolution=float(scaling.factor.max()) if scaling.of_voxels else 0.0,
+        sheet=DataSheet(size_filter.diameter, size_filter.length, size_filter.types),
+        resolution=resolution,
         tool=columns.tool.name if columns.tool else None,
         columns=columns.described(),
-        lengths_assumed=bool(size_filter.length and not columns.roles.keys() & {"length", "x1"}),
+        lengths_assumed=all(stated) and not columns.roles.keys() & {"length", "x1"},
     )
     outputs = space.table_list("fibres"), space.table_list("centre lines")
     found = TableConverter(source, columns, scaling, size_filter, *outputs).all_of(table, space)
@@ -66,7 +77,7 @@ def _volume(volume: Volume, options: ReadOptions, space: Workspace, name: str) -
     if options.columns is not None or options.weights is not None:
         raise InputError(f"{volume.place.name} is a volume, and columns and weights are for tables. Leave them out.")
     placed, warnings = scale.of_volume(volume, options)
-    size_filter = _size_filter(options, placed.unit)
+    size_filter = _size_filter(options, placed.unit, float(placed.sides.max()))
     upright, scaling = volume.unpacked(space, "unpack scan").upright(placed)
     try:
         found = reading.fibres(upright, options, scaling, size_filter, space)
@@ -77,7 +88,7 @@ def _volume(volume: Volume, options: ReadOptions, space: Workspace, name: str) -
         found.source,
         name=name,
         format=f"{found.source.format} {volume.format}",
-        sheet=DataSheet(size_filter.diameter, size_filter.length),
+        sheet=DataSheet(size_filter.diameter, size_filter.length, size_filter.types),
         voxels=VoxelGrid(upright.shape, scaling, InFile(volume.shape, placed, volume.affine)),
         resolution=float(scaling.factor.max()),
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from ingestion import column_roles, units
 from ingestion.declaring import choice, declared, length, lengths, number, option, text, volume, yes_or_no
+from ingestion.fibres.fibre_types import checked as checked_types
 
 
 def _unit(value: Any, name: str) -> Any:
@@ -67,6 +68,13 @@ class InputOptions:
         "Specimen",
         "From the data sheet, for fibres of one length. The count then rests on traced length.",
         length,
+    )
+    fibre_types: Any = option(
+        None,
+        "Specimen",
+        "For a hybrid mix, each type's name and data sheet, as NAME=DIAMETER,LENGTH: thin=0.2mm,13mm.",
+        checked_types,
+        repeated=True,
     )
     dark_fibres: bool = option(
         False, "Specimen", "In a grey image, trace fibres darker than the matrix, as polymer in concrete.", yes_or_no

@@ -1,9 +1,10 @@
 """Where fibres came from: a table, labels, a mask or a grey scan, with what was recognised in it."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ingestion.fibres.chunked import ChunkedRows
+from ingestion.fibres.fibre_types import FibreType
 from ingestion.placement import Affine, Scaling
 from kdecore.arrays import Array, Block, Shape
 
@@ -14,6 +15,13 @@ class DataSheet:
 
     diameter: float | None = None
     length: float | None = None
+    types: tuple[FibreType, ...] = ()
+    """Of a hybrid mix, in place of those two."""
+
+    @property
+    def sets_volume(self) -> bool:
+        """Whether each fibre's volume is its length times a stated section."""
+        return bool(self.diameter or (self.types and all(each.diameter for each in self.types)))
 
 
 @dataclass(frozen=True)
@@ -94,6 +102,7 @@ class Source:
             "parts": list(self.pooled) or None,
             "fibre_diameter": self.sheet.diameter,
             "fibre_length": self.sheet.length,
+            "fibre_types": [asdict(each) for each in self.sheet.types] or None,
             **self._entries(),
         }
         return {key: value for key, value in entries.items() if value is not None or key == "tool"}

@@ -37,7 +37,7 @@ def table(path: Path, options: dict, out: Path) -> None:
             io, mapped = [process.io_counters() for process in processes], sum(client.run(mapped_bytes).values())
             moved = (sum(own.read_chars for own in io) + mapped) / 1e9, sum(own.write_chars for own in io) / 1e9
             cpu = sum(sum(process.cpu_times()[:2]) for process in processes), sum(psutil.Process().cpu_times()[:2])
-            return np.array([job.space.tasks_run, *moved, *cpu, time.perf_counter()])
+            return np.array([job.space.tasks["run"], *moved, *cpu, time.perf_counter()])
 
         def around(title: str, job: Job, work: Callable[[], pipeline.Value]) -> pipeline.Value:
             before = used(job)

@@ -6,7 +6,7 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from fibremap import client
+from fibremap import errors
 from fibremap.analyses.centres import Centres
 from fibremap.options import AnyInput, KernelOptions, Length
 from fibremap.settings import Settings
@@ -157,7 +157,7 @@ def cyclic(
     5.0
     """
     found = fit(source, axis, period, estimator, trend_power, dict(options))
-    client.warn(found.warnings)
+    errors.warn(found.warnings)
     return found
 
 

@@ -8,14 +8,16 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fibremap import client
+from fibremap import client, errors, pipeline
 from fibremap.analyses.centres import Centres
 from fibremap.fibres import Fibres
 from fibremap.options import AnyInput, Length, Options, PathOrUrl, PointOptions
 from fibremap.result import Result
 from fibremap.settings import Settings
+from fibremap.specimen.frame import SPECIMEN
 from ingestion import units
 from ingestion.options import FOR_READING
+from ingestion.source import TableSource
 from kdecore.analyses import infill as theory
 from kdecore.analyses.infill import Infill
 from kdecore.errors import InputError
@@ -30,6 +32,8 @@ def pooled(specimens: Sequence[AnyInput], options: Mapping[str, Any]) -> tuple[F
     parts = [client.fibres_of(specimen, Settings.of(reading)) for specimen in specimens]
     if len({(part.unit, part.centres.shape[1]) for part in parts}) > 1:
         raise InputError("The specimens differ in their unit or in being 2D or 3D. Give unit or voxel_size for all.")
+    if options.get("frame") == SPECIMEN and isinstance(Settings.of(options).window, str):
+        parts = [_in_own_frame(part, options.get("window"), options.get("measure")) for part in parts]
     if len({part._source.sheet for part in parts}) > 1:
         raise InputError("The specimens were read with different data sheets. Average only specimens of one kind.")
     shared = [name for name in parts[0]._others if all(name in part._others for part in parts)]
@@ -44,9 +48,20 @@ def pooled(specimens: Sequence[AnyInput], options: Mapping[str, Any]) -> tuple[F
         slices=(),
         pooled=tuple(part._source.name for part in parts),
     )
+    if isinstance(source, TableSource):
+        source = replace(source, tool=None, columns={})
     warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
     fibres = Fibres(np.vstack([part.centres for part in parts]), parts[0].unit, warnings, source, others)
     return fibres, {name: value for name, value in options.items() if name not in reading}
+
+
+def _in_own_frame(fibres: Fibres, window: str | None, measure: str | None) -> Fibres:
+    """Each specimen may have lain in the scanner in another way."""
+    with pipeline.as_far_as_the_window(
+        fibres, Settings.of({"frame": SPECIMEN, "window": window, "measure": measure})
+    ) as specimen:
+        others = specimen.frame.rows({"centres": fibres.centres, **fibres._others})
+    return replace(fibres, centres=others.pop("centres"), _others=others)
 
 
 def average(
@@ -110,5 +125,5 @@ def infill(
     place = np.array(point(at, "at", (centres.window.ndim,)))
     found = theory.at_point(centres.points, len(specimens), centres.window, place, gamma, radius)
     found = replace(found, warnings=(*centres.warnings, *found.warnings))
-    client.warn(found.warnings)
+    errors.warn(found.warnings)
     return found

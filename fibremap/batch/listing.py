@@ -26,6 +26,13 @@ class Listed:
         return drift.words(self.points)
 
     @property
+    def drift_as_released(self) -> str:
+        """For results.csv and events, which programs read."""
+        return self.drift.replace("fibre content", "mean intensity").replace(
+            "number-average length", "mean fibre length"
+        )
+
+    @property
     def message(self) -> str:
         """Why it has no result, or did not pass."""
         return self.entry.message or not_passed(self.entry.summary.get("reasons", []))

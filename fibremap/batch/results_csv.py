@@ -1,18 +1,28 @@
 """results.csv: one row for each specimen."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from math import isfinite
-from typing import Any, Final
+from typing import TYPE_CHECKING, Any, Final
 
-from fibremap.batch.ledger import DONE
+from fibremap.batch import listing
+from fibremap.batch.ledger import DONE, Ledger
 from fibremap.batch.listing import Listed
 from fibremap.export import spreadsheet
 from fibremap.measurements import catalogue
+from fibremap.parts import crossings, measuring
 from fibremap.store.layout import REPORT
-from fibremap.summary.keys import was_inspected
+from fibremap.summary.keys import Summary, was_inspected
+from ingestion.files.location import Location
+from kdecore.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas
 
 NAME = "results.csv"
 _ENTRIES: Final = ("verdict", "n_fibres", "n_outside", "unit", "window_volume", "intensity_unit", "n_cut", "method")
+_OF_LAYERS = ("low", "high", "mean_intensity", "dosage", "volume_fraction", "a_xx", "a_yy", "a_zz")
+"""What the columns of a layer begin with. `fibremap export` gives the others."""
 _RELEASED = (
     "specimen", "status", "message", "verdict", "n_fibres", "n_outside", "unit", "window_volume", "mean_intensity",
     "intensity_unit", "dosage", "n_cut", "method", "bandwidth_x", "bandwidth_y", "bandwidth_z", "poor_zones",
@@ -22,15 +32,44 @@ _RELEASED = (
 
 
 def content(listed: Sequence[Listed]) -> bytes:
-    """The released columns keep their places. Those of the other measurements follow, if any specimen has them."""
-    rows = list(map(_row, listed))
-    filled = {name for row in rows for name in row} - {*_RELEASED}
-    header = [*_RELEASED, *(name for each in catalogue.QUANTITIES for name in _columns(each) if name in filled)]
+    header, rows = _table(listed)
     return spreadsheet.table(header, ([row.get(name, "") for name in header] for row in rows))
 
 
-def _columns(name: str) -> tuple[str, str, str]:
-    return name, f"{name}_low", f"{name}_high"
+def results(folder: str | os.PathLike[str]) -> "pandas.DataFrame":
+    """The specimens in the results folder of a batch or a service: a row for each, with the columns of results.csv.
+
+    >>> results("results").query("verdict == 'fail'")[["specimen", "dosage"]]  # doctest: +SKIP
+    """
+    import pandas
+
+    if not (ledger := Ledger(Location.of(folder))).root.exists():
+        raise InputError(f"{folder} is no results folder. Give the one that `fibremap batch --results` wrote to.")
+    header, rows = _table(listing.of(ledger))
+    return pandas.DataFrame(rows, columns=header)
+
+
+def _table(listed: Sequence[Listed]) -> tuple[list[str], list[dict[str, Any]]]:
+    """The released columns keep their places. The other measurements follow, and then those of types and parts."""
+    rows = list(map(_row, listed))
+    filled = dict.fromkeys(name for row in rows for name in row)
+    measured = (name for each in catalogue.QUANTITIES for name in catalogue.columns(each) if name in filled)
+    return list(dict.fromkeys([*_RELEASED, *measured, *filled])), rows
+
+
+def _of_parts(summary: Summary) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    """The cells of each, with what its columns begin with."""
+    for name, own in summary.get("types", {}).items():
+        yield (
+            f"type {name}",
+            catalogue.cells(catalogue.of_part(own)) | ({"verdict": own["verdict"]} if own["verdict"] else {}),
+        )
+    for name, region in summary.get("regions", {}).items():
+        yield f"region {name}", measuring.row_of(region)
+    for name, plane in summary.get("named_planes", {}).items():
+        yield f"plane {name}", crossings.row_of(plane)
+    for number, row in enumerate(measuring.rows_of(summary["layers"]) if "layers" in summary else [], 1):
+        yield f"layer {number}", {name: value for name, value in row.items() if name.startswith(_OF_LAYERS)}
 
 
 def _row(listed: Listed) -> dict[str, Any]:
@@ -46,7 +85,7 @@ def _row(listed: Listed) -> dict[str, Any]:
         "version": entry.version,
         "earlier_version": "yes" if entry.is_earlier else "",
         "series": listed.series,
-        "drift": listed.drift,
+        "drift": listed.drift_as_released,
     }
     if entry.status == DONE:
         summary = entry.summary
@@ -61,7 +100,6 @@ def _row(listed: Listed) -> dict[str, Any]:
             row["n_pieces"] = row.pop("n_fibres")
         if "planes_by" in summary:
             row["poor_planes"] = len(summary["planes"])
-        for name, each in listed.measurements.items():
-            cells = zip(_columns(name), (each.value, *(each.interval or ())), strict=False)
-            row |= {column: value for column, value in cells if isfinite(value)}
+        row |= {column: value for column, value in catalogue.cells(listed.measurements).items() if isfinite(value)}
+        row |= {f"{part}: {column}": value for part, cells in _of_parts(summary) for column, value in cells.items()}
     return row

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fibremap.settings import OPTIONS, paths_in, with_path
+from fibremap.settings import OPTIONS, with_paths
 from ingestion.files import toml
 from ingestion.files.location import Location
 from kdecore.errors import InputError
@@ -16,11 +16,7 @@ _RIVALS = [*((name, about.rival) for name, about in OPTIONS.items() if about.riv
 
 def read(place: Location) -> dict[str, Any]:
     """The options in a file. Paths in it are relative to it."""
-    options = toml.load(place)
-    for name, path in paths_in(options).items():
-        if path is not None:
-            options[name] = with_path(options[name], place.beside(path).url)
-    return options
+    return with_paths(toml.load(place), lambda path: path and place.beside(path).url)
 
 
 @dataclass(frozen=True)
@@ -72,4 +68,6 @@ def merged(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]
 
 def named_files(options: Mapping[str, Any]) -> list[Location]:
     """The files that options point to. They decide the result, and are no specimens themselves."""
-    return [Location.of(path) for path in paths_in(options).values() if path is not None]
+    paths: list[str | None] = []
+    with_paths(options, paths.append)
+    return [Location.of(path) for path in paths if path is not None]

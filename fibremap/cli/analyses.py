@@ -12,7 +12,7 @@ from fibremap import simulate as processes
 from fibremap.analyses import layers, replicates
 from fibremap.cli import terminal
 from fibremap.cli.flags import Flags, given
-from fibremap.client import FibremapWarning
+from fibremap.errors import FibremapWarning
 from fibremap.settings import Settings
 from fibremap.store.files import write_file
 from fibremap.summary.formatting import aligned, number, printable

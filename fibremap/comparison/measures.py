@@ -48,7 +48,7 @@ def measure(sides: Sides, alpha: float) -> Compared:
     if summaries is None:
         reasons["variation"] = "It was measured in boxes of other sizes. Map the stores of an earlier release again."
     if _lie_differently(every):
-        turned = "The specimens seem to be of one shape, but turned. Give them in the same position."
+        turned = "The specimens seem to be of one shape, but turned. Map them with frame='specimen'."
         reasons |= {f"orientation_{axis}": turned for axis in "xyz"}
     if any(result.summary["lengths"]["unseen_share"] > UNSEEN for result in every if "lengths" in result.summary):
         reasons["mean_length"] = "Some fibres are too long to be seen whole. Scan larger specimens."

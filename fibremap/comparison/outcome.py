@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from fibremap import client
+from fibremap import errors
 from fibremap.comparison import keys, measures, places, sides, words
 from fibremap.options import PathOrUrl
 from fibremap.result import Result
@@ -78,7 +78,7 @@ def compare(
     ['mean_intensity']
     """
     found = compared(a, b, None if out is None else Path(out).expanduser(), overwrite=overwrite, alpha=alpha)
-    client.warn(found.summary["warnings"])
+    errors.warn(found.summary["warnings"])
     return found
 
 

@@ -43,7 +43,7 @@ class Bars(TextProgress):
         from rich import console, progress
 
         columns = progress.BarColumn(), progress.TextColumn("{task.completed:>6,} tiles"), progress.TimeElapsedColumn()
-        with progress.Progress(f"{title:<26}", *columns, console=console.Console(stderr=True)) as self._bar:
+        with progress.Progress(f"{title:<34}", *columns, console=console.Console(stderr=True)) as self._bar:
             self._task, self._total = self._bar.add_task(title, total=None), 0
             yield
             self._bar.update(self._task, total=self._total)

@@ -4,8 +4,9 @@ The driver is deterministic, and every task's result is recorded. So a job that 
 walks through the same passes, and runs only the tasks that have no record.
 """
 
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from math import prod
 from typing import Any
@@ -34,8 +35,13 @@ class DaskWorkspace:
     runner: Runner
     scratch: Scratch | None = None
     progress: Progress = field(default_factory=Progress)
-    tasks_run: int = 0
-    tasks_reused: int = 0
+    tasks: Counter[str] = field(default_factory=Counter)
+    """How many were "run", and how many "reused"."""
+    prefix: str = ""
+
+    def branch(self, name: str) -> "DaskWorkspace":
+        """For doing the same passes again on something else. Its names are its own."""
+        return replace(self, prefix=f"{self.prefix}{name} ")
 
     def array(self, name: str, shape: Shape, chunks: Shape, dtype: str = "float32") -> Stored:
         need = prod(shape) * np.dtype(dtype).itemsize
@@ -44,23 +50,23 @@ class DaskWorkspace:
                 f"A working array of {memory.size(need)} is too large for the memory, of which {memory.size(free)} "
                 "is free. Write a store with fibremap.run, which keeps such arrays on the disk."
             )
-        return (self.scratch or InMemory()).array(name, shape, chunks, dtype)
+        return (self.scratch or InMemory()).array(self.prefix + name, shape, chunks, dtype)
 
     def table_list(self, name: str) -> TableList:
-        return (self.scratch or InMemory()).table_list(name)
+        return (self.scratch or InMemory()).table_list(self.prefix + name)
 
     def once(self, name: str, work: Callable[[], Any]) -> Any:
-        return (self.scratch or InMemory()).once(name, work)
+        return (self.scratch or InMemory()).once(self.prefix + name, work)
 
     def map(self, name: str, work: Callable[[Item], Array | None], items: Sequence[Item]) -> list[Array]:
         if len(items) > MOST_TASKS:
             raise InputError(
                 f"tile={self.tile} makes {len(items):,} tasks, and the limit is {MOST_TASKS:,}. Raise tile."
             )
-        journal = self.scratch.journal(name) if self.scratch else None
+        journal = self.scratch.journal(self.prefix + name) if self.scratch else None
         results = journal.finished() if journal else {}
         missing = [number for number in range(len(items)) if number not in results]
-        self.tasks_reused += len(results)
+        self.tasks["reused"] += len(results)
         if missing:
             self.progress.expect(len(missing))
             tasks = [partial(_task, work, items[number], journal, number) for number in missing]
@@ -68,7 +74,7 @@ class DaskWorkspace:
         return [results[number] for number in range(len(items))]
 
     def _done(self) -> None:
-        self.tasks_run += 1
+        self.tasks["run"] += 1
         self.progress.advance()
 
 

@@ -1,27 +1,30 @@
-"""CSV: a row for each voxel, fibre, zone, plane or slab."""
+"""CSV: a row for each voxel, zone, plane or slab, and for the rows of `tables.py`."""
 
+from collections.abc import Iterable
 from math import prod
-from typing import IO, Final
+from typing import IO, Any, Final
 
 import numpy as np
 
-from fibremap.export import spreadsheet
-from fibremap.export.volumes import SLAB_VOXELS, StoredVolume
+from fibremap.export import spreadsheet, tables
+from fibremap.export.volumes import SLAB_VOXELS, StoredVolume, Volume
+from fibremap.store.draft import plain_unit
 from fibremap.store.stored_result import StoredResult
 from fibremap.summary.keys import Summary
-from kdecore.errors import InputError
+from ingestion.fibres.chunked import Rows
 
-_ROWS = 2**18
 _TEST_RESULTS: Final = ("observed", "expected", "ratio", "p_value")
 
 
-def write_voxels(result: StoredResult, volumes: dict[str, StoredVolume], file: IO[bytes]) -> None:
+def write_voxels(result: StoredResult, volumes: dict[str, Volume], file: IO[bytes]) -> None:
     import polars as pl
 
     summary, root, start = result.summary, result.root, 0
     axes, thickness = summary["axes"][::-1], max(1, SLAB_VOXELS // 8 // prod(summary["grid"][:-1]))
     centres = result.centres()[::-1]
-    labels = dict.fromkeys(("intensity", "standard_error"), root["s0/intensity"].attrs["units"])
+    labels = dict.fromkeys(("intensity", "standard_error"), plain_unit(summary["intensity_unit"])) | {
+        "dosage": "kg/m^3"
+    }
     labels |= {name: summary["unit"] for axis in axes for name in (axis, f"bandwidth_{axis}")}
     for inside, *slabs in zip(
         *(v.slabs(thickness) for v in (StoredVolume(root["s0/window"]), *volumes.values())), strict=True
@@ -36,36 +39,25 @@ def write_voxels(result: StoredResult, volumes: dict[str, StoredVolume], file: I
         start += thickness
 
 
-def write_fibres(result: StoredResult, file: IO[bytes]) -> None:
+def write_columns(result: StoredResult, chunks: Iterable[Rows], file: IO[bytes]) -> None:
     """With headers that fibremap reads back. What is not known is left empty."""
     import polars as pl
 
-    summary, root, unit = result.summary, result.root, result.summary["unit"]
-    if summary.get("n_estimated"):
-        raise InputError(
-            "This store holds cells of a mask, and no single fibres. Map it again with measure='count' or 'length'."
-        )
-    n, d = root["fibres/centres"].shape
-    axes = "xyz"[:d]
-    headers = {
-        "centres": [f"{axis} [{unit}]" for axis in axes],
-        "ends": [f"{axis}{end} [{unit}]" for end in "12" for axis in axes],
-        "length": [f"length [{unit}]"],
-        "diameter": [f"diameter [{unit}]"],
-        "volume": [f"{'volume' if d == 3 else 'area'} [{unit}^{d}]"],
-        "direction": ["dx", "dy", "dz"],
-        "weight": ["weight"],
-        "cuts": ["cut_ends"],
-        "status": ["inside"],
-    }
-    arrays = {name: root[f"fibres/{name}"] for name in headers if f"fibres/{name}" in root}
-    for start in range(0, n, _ROWS):
-        rows = {name: np.asarray(array[start : start + _ROWS]) for name, array in arrays.items()}
-        rows["status"] = np.minimum(rows["status"], 1)
-        columns = {"piece" if "n_merged" in summary else "fibre": start + 1 + np.arange(len(rows["status"]))}
-        for name, values in rows.items():
-            columns |= dict(zip(headers[name], values.reshape(len(values), -1).T, strict=True))
-        pl.DataFrame(columns, nan_to_null=True).write_csv(file, include_header=start == 0)
+    for number, columns in enumerate(chunks):
+        named = dict(zip(_with_units(result.summary, columns), columns.values(), strict=True))
+        texts = {name: [spreadsheet.cell(each) for each in own] for name, own in named.items() if own.dtype == object}
+        pl.DataFrame(named | texts, nan_to_null=True).write_csv(file, include_header=number == 0)
+
+
+def of_rows(summary: Summary, rows: list[dict[str, Any]], *, with_units: bool = True) -> bytes:
+    header = tables.header(rows)
+    cells = ([row.get(name, "") for name in header] for row in rows)
+    return spreadsheet.table(_with_units(summary, header) if with_units else header, cells)
+
+
+def _with_units(summary: Summary, names: Iterable[str]) -> list[str]:
+    units = tables.units(summary)
+    return [f"{name} [{units[name]}]" if name in units else name for name in names]
 
 
 def zones(summary: Summary) -> bytes:

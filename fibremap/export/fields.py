@@ -42,13 +42,8 @@ class Fields:
         summary, root, every = self.result.summary, self.result.root, np.ones(len(points))
         intensity = self.result.surface.within(self.result.window, points)
         found = {"intensity": (intensity[None], every)}
-        if summary["intensity_unit"].endswith("fraction"):
-            found["volume_fraction"] = found["intensity"]
-        elif "volume_fraction" in summary and "fibres/volume" in root:
-            relative = _interpolated(self._volume, self.result.window.scaled(points) * self._level[:, None])
-            if not self._are_long:
-                relative *= intensity / summary["mean_intensity"]
-            found["volume_fraction"] = relative * summary["volume_fraction"], every
+        if self._maps_volume or ("volume_fraction" in summary and "fibres/volume" in root):
+            found["volume_fraction"] = self.volume_fraction(points, intensity), every
         if "s0/porosity" in root:
             last = np.array(summary["grid"][::-1]) - 1
             porosity = gathered(
@@ -60,6 +55,22 @@ class Fields:
             tensor *= 1 if "orientation/crossings" in root else intensity + 1e-6 * summary["mean_intensity"]
             found["tensor"] = tensor, tensor[:3].sum(axis=0)
         return found
+
+    @property
+    def _maps_volume(self) -> bool:
+        return self.result.summary["intensity_unit"].endswith("fraction")
+
+    def volume_fraction(self, points: Array, intensity: Array | None = None) -> Array:
+        """As one channel. `intensity` is that at the points, if it is at hand."""
+        summary, window = self.result.summary, self.result.window
+        if intensity is None and (self._maps_volume or not self._are_long):
+            intensity = self.result.surface.within(window, points)
+        if self._maps_volume and intensity is not None:
+            return intensity[None]
+        relative = _interpolated(self._volume, window.scaled(points) * self._level[:, None])
+        if intensity is not None and not self._are_long:
+            relative *= intensity / summary["mean_intensity"]
+        return relative * summary["volume_fraction"]
 
     def _indices(self, group: str, points: Array) -> Array:
         """Points as places (d, n) in the arrays of a group."""

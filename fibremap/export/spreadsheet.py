@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from math import isnan
 from typing import Any
 
 from fibremap.summary.formatting import printable
@@ -19,7 +20,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
 
 def cell(value: Any) -> Any:
     if isinstance(value, float):
-        return float(f"{value:.6g}")
+        return "" if isnan(value) else float(f"{value:.6g}")
     if isinstance(value, str):
         text = printable(value)
         return "'" + text if text.lstrip().startswith(tuple("=+-@")) else text

@@ -1,12 +1,12 @@
 """What every stage of a job has at hand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fibremap.execution.workspace import DaskWorkspace
 from fibremap.job.input import Input
 from fibremap.settings import Settings
 from fibremap.store.destination import Destination
-from fibremap.store.draft import Draft
+from fibremap.store.draft import Draft, WorkingDraft
 from fibremap.store.layout import Identity
 from fibremap.store.stored_result import StoredResult
 
@@ -24,6 +24,11 @@ class Job:
     """Takes the arrays of the result."""
     destination: Destination | None
     """None for a result in memory."""
+
+    def provisional(self, name: str) -> "Job":
+        """For work whose arrays do not go into the result."""
+        space = self.space.branch(name)
+        return replace(self, space=space, draft=WorkingDraft(space))
 
     def finished(self) -> StoredResult:
         """Once it is published."""

@@ -1,5 +1,6 @@
 """Open a job's input, workers and store, and refuse at once what cannot work."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -53,8 +54,8 @@ def for_store(
 def _inputs(given: object, settings: Settings) -> tuple[Input, list[Location]]:
     """The source, and the files that every worker must see."""
     source = Input.open(given, settings.reading)
-    mask = window_option.opened(settings.mask) if settings.mask else None
-    volumes = [content for content in (source.content, mask) if isinstance(content, Volume)]
+    masks = (window_option.opened(mask, name) for name, mask in settings.masks)
+    volumes = [content for content in (source.content, *masks) if isinstance(content, Volume)]
     return source, [volume.place for volume in volumes if volume.format != window_option.IN_MEMORY]
 
 
@@ -64,8 +65,8 @@ def _identity(source: Input, settings: Settings) -> Identity:
     def of_option(url: str | None) -> str:
         if url:
             return formats.checksum(Location(url))
-        assert settings.mask
-        return window_option.checksum(settings.mask)
+        arrays = (mask for _, mask in settings.masks if not isinstance(mask.source, str | os.PathLike))
+        return "".join(map(window_option.checksum, arrays))
 
     checksum = source.checksum()
     about = {"name": source.name}

@@ -1,7 +1,9 @@
 """Every quantity and every criterion, in the order in which they are shown. All outputs walk this list."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
+from typing import Any
 
 from fibremap.measurements import serialiser
 from fibremap.measurements.criterion import Criterion
@@ -51,3 +53,24 @@ def _as_stored(summary: Findings, name: str) -> Value | None:
     low, high = value.interval
     half_width = (high - low) / 2 if value.half_width is None else value.half_width
     return replace(value, standard_error=max(half_width / coverage_factor(summary["alpha"]), 1e-6))
+
+
+def of_part(entries: Mapping[str, Any]) -> dict[str, Value]:
+    """Those of a layer or a region, by name."""
+    return {
+        name: value for name, each in QUANTITIES.items() if each.measure and (value := serialiser.stored(entries, name))
+    }
+
+
+def cells(values: Mapping[str, Value]) -> dict[str, float]:
+    """As the cells of a table's row: each value, and the two ends of its interval."""
+    return {
+        column: float(cell)
+        for name, each in values.items()
+        for column, cell in zip(columns(name), (each.value, *(each.interval or ())), strict=False)
+    }
+
+
+def columns(name: str) -> tuple[str, str, str]:
+    column = QUANTITIES[name].column or name
+    return column, f"{column}_low", f"{column}_high"

@@ -1,4 +1,4 @@
-"""How each fibre adds to the count, the length and the volume of a part, in tasks that each take a chunk of rows."""
+"""How each fibre adds to the count, the length and the volume of a specimen, in tasks of a chunk of rows."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -66,18 +66,16 @@ class Counting:
     rule: cuts.AssociatedPointRule | None = None
     length: float | None = None
     """If a piece counts as its share of a fibre of this length."""
-    region: Window | None = None
-    """If only the part of the window within this one counts."""
+    may_have_holes: bool = False
+    """Whether a fibre may leave the window between its ends."""
     points_out: TableList | None = None
     cuts_out: Stored | None = None
+    whole_out: tuple[cuts.AssociatedPointRule, Stored] | None = None
+    """Takes the centre and the length of the whole fibre that each is a piece of, whatever is mapped."""
 
     def contains(self, points: Array) -> Array:
         """Of points with all the fibres' coordinates, which may be NaN."""
-        return np.isfinite(points[:, 0]) & self.holds(np.nan_to_num(points)[:, self.columns])
-
-    def holds(self, places: Array) -> Array:
-        inside = self.window.contains(places)
-        return inside & self.region.contains(places) if self.region else inside
+        return np.isfinite(points[:, 0]) & self.window.contains(np.nan_to_num(points)[:, self.columns])
 
     def weights(self, rows: Rows) -> Array:
         if self.measure != "count":
@@ -90,7 +88,7 @@ class Counting:
         share = self.contains(rows["centres"]).astype(float)
         if self.clipped and "ends" in rows:
             start, stop = np.split(rows["ends"], 2, axis=1)
-            leaves = np.flatnonzero(~(self.contains(start) & self.contains(stop)))
+            leaves = np.flatnonzero(~(self.contains(start) & self.contains(stop)) | self.may_have_holes)
             at = (np.arange(_PROBES) + 0.5) / _PROBES
             share[leaves] = sum(self.contains(start[leaves] + t * (stop - start)[leaves]) / _PROBES for t in at)
         return np.nansum(rows.get("length", 0) * share), np.nansum(rows.get("volume", 0) * share)
@@ -110,7 +108,7 @@ class Counting:
     def of_fibres(self, fibres: SortedFibres, status: Readable, row_chunk: tuple[int, slice]) -> FibreSums:
         number, part = row_chunk
         rows, inside, n_cut = fibres.rows(part), status[part] != OUTSIDE, 0
-        own = inside & self.contains(rows["centres"]) if self.region else inside
+        own = inside
         amounts, volumes = self.length_and_volume(rows), np.nan_to_num(rows.get("volume", 0.0) * own)
         thick = volumes[fibre_sizes.diameters(rows) > self.thickest].sum()
         if self.saw:
@@ -119,9 +117,12 @@ class Counting:
             n_cut = cut[own].any(axis=1).sum()
             if self.cuts_out is not None:
                 self.cuts_out[part] = cut.sum(axis=1).astype(np.uint8)
-            if self.rule:
-                rows["centres"], rows["length"] = self.rule.whole(rows, cut, followed, part.start)
-                own = self.contains(rows["centres"])
+            if self.whole_out:
+                rule, out = self.whole_out
+                centres, lengths = rule.whole(rows, cut, followed, part.start)
+                out[part] = np.column_stack([centres, lengths])
+                if self.rule:
+                    rows["centres"], rows["length"], own = centres, lengths, self.contains(centres)
         weights = self.weights(rows)
         counted = weights[own & (weights > 0)]
         return FibreSums(

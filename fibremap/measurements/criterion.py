@@ -5,13 +5,16 @@ fibres are too few, or their segmentation or the outline too uncertain, and it i
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from math import inf
 from typing import Any, Literal
 
+import numpy as np
+
 from fibremap.measurements.measurement import Measurement
-from fibremap.summary.formatting import quantity
+from fibremap.summary.formatting import direction, quantity
 from fibremap.summary.keys import Findings, Verdict
+from kdecore.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -23,12 +26,33 @@ class Spec:
     tolerance: float = 0.1
     local_size: float | None = None
     vertical: str | None = None
-    load_axis: str = "z"
+    load_axis: str | tuple[float, ...] = "z"
+    """By its name, or as a unit vector that is none of the axes."""
+    types: Mapping[str, "Spec"] = field(default_factory=dict)
+    """For each of `fibre_types` that has criteria of its own."""
 
-    def record(self) -> dict[str, Any]:
-        """The keys that are set."""
-        others = (field for field in fields(self)[1:] if getattr(self, field.name) != field.default)
-        return {**self.limits, **{field.name: getattr(self, field.name) for field in others}}
+    def record(self, usual: "Spec | None" = None) -> dict[str, Any]:
+        """The keys that are set, and differ from the `usual` ones."""
+        others = (each.name for each in fields(self)[1:-1])
+        found: dict[str, Any] = {
+            name: value for name in others if (value := getattr(self, name)) != getattr(usual or Spec({}), name)
+        }
+        if self.types:
+            found["types"] = {name: own.record(self) for name, own in self.types.items()}
+        return {**self.limits, **found}
+
+    @property
+    def load_direction(self) -> Array:
+        return np.eye(3)["xyz".index(self.load_axis)] if isinstance(self.load_axis, str) else np.array(self.load_axis)
+
+    @property
+    def load_words(self) -> str:
+        return self.load_axis if isinstance(self.load_axis, str) else f"({direction(self.load_axis)})"
+
+    @property
+    def is_loaded(self) -> bool:
+        """Whether a criterion reads `load_axis`."""
+        return bool(self.limits.keys() & {"min_orientation_factor", "min_crossings"})
 
 
 @dataclass(frozen=True)
@@ -46,8 +70,8 @@ class Check:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """With none, the value is judged as it is."""
-        low, high = self.measured.interval or (self.measured.value,) * 2
+        """With none, nothing bounds the truth, and no verdict can rest on it."""
+        low, high = self.measured.interval or (-inf, inf)
         return low, high
 
     @property
@@ -93,3 +117,7 @@ class Criterion:
     explain: Callable[[Check], str] = in_words
     unmeasurable: Callable[[Spec, Findings], str | None] | None = None
     """Where the measurement is missing through no fault of the input: why. The criterion is then inconclusive."""
+
+    def measurement_for(self, spec: Spec, axes: str) -> str:
+        load = spec.load_axis if isinstance(spec.load_axis, str) else "load"
+        return self.measurement.format(load_axis=load, vertical=spec.vertical or axes[-1])

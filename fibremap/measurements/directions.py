@@ -1,4 +1,4 @@
-"""The directions of the fibres in a part of a specimen, summed by length on a small lattice."""
+"""The directions of fibres, summed by length: over a part, and for the whole specimen on a small lattice."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -28,6 +28,22 @@ _FEWEST_KNOWN, _LEAST_KNOWN = 10, 0.5
 
 @dataclass(frozen=True)
 class Directions:
+    sums: Array
+    """Of each channel."""
+    errors: Array
+    """The standard error of each channel's mean; NaN where none has been established."""
+    systematic: float
+    """What the uncertainty budget adds to those, either way."""
+    by_length: bool
+    """Otherwise no lengths are known, and each fibre counts as 1."""
+
+    @property
+    def means(self) -> Array:
+        return self.sums / self.sums[LENGTH]
+
+
+@dataclass(frozen=True)
+class BinnedDirections:
     channels: Array
     sample_size: float
     """The number of equal fibres whose directions would vary as much."""
@@ -36,6 +52,12 @@ class Directions:
     def sums(self) -> Array:
         """Of each channel."""
         return self.channels.sum(axis=(1, 2, 3))
+
+    def overall(self, bundling: float, systematic: float, *, by_length: bool) -> Directions:
+        means, errors = self.sums / self.sums[LENGTH], np.full(CHANNELS, np.nan)
+        variances = np.maximum(means[TENSOR][:3] - means[FACTOR] ** 2, 0)
+        errors[FACTOR] = np.sqrt(variances / max(self.sample_size / bundling, 1))
+        return Directions(self.sums, errors, systematic, by_length)
 
 
 def are_known(specimen: Specimen) -> bool:
@@ -47,14 +69,14 @@ def are_known(specimen: Specimen) -> bool:
     return bool(known.sum() >= _FEWEST_KNOWN and size[known].sum() >= _LEAST_KNOWN * size.sum())
 
 
-def add_up(space: Workspace, specimen: Specimen, counting: Counting, level: Level = (1, 1, 1)) -> Directions | None:
-    """None if no fibre with a direction lies in the part."""
+def add_up(space: Workspace, specimen: Specimen, counting: Counting, level: Level) -> BinnedDirections | None:
+    """None if no fibre with a direction lies inside."""
     chunks = specimen.fibres.row_chunks()
     groups = [chunks[i::_MOST_TASKS] for i in range(min(_MOST_TASKS, len(chunks)))]
     found = space.map(f"directions {counting.name}", partial(_binned, specimen.fibres, counting, level), groups)
     sums, (length, squares) = np.split(np.add.reduce(found, axis=0, dtype=np.float64), [-2])
     channels = sums.reshape(CHANNELS, *nodes(level))
-    return Directions(channels, length**2 / max(squares, 1e-300)) if channels[LENGTH].sum() else None
+    return BinnedDirections(channels, length**2 / max(squares, 1e-300)) if channels[LENGTH].sum() else None
 
 
 def _binned(fibres: SortedFibres, counting: Counting, level: Level, chunks: list[slice]) -> Array:
@@ -72,9 +94,9 @@ def _binned(fibres: SortedFibres, counting: Counting, level: Level, chunks: list
         values = np.column_stack([np.ones(len(moments)), moments])[known] * length[known, None] / _ALONG
         for share in (np.arange(_ALONG) + 0.5) / _ALONG:
             points = start + share * (stop - start)
-            inside = counting.holds(points)
+            inside = counting.window.contains(points)
             for channel, weights in zip(sums, values[inside].T, strict=True):
                 channel += bin_points(ArrayPoints(points[inside], weights), counting.window, level, block)
-        counted = length[known][counting.holds(rows["centres"][known])]
+        counted = length[known][counting.window.contains(rows["centres"][known])]
         totals += counted.sum(), (counted**2).sum()
     return np.append(sums, totals).astype(np.float32)

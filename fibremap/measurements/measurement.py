@@ -44,6 +44,8 @@ class Quantity:
     needs: str = "an input that shows it"
     note: str = ""
     """For a value that has none of its own."""
+    column: str = ""
+    """Its heading in tables, if that is not its name."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fibremap.measurements.directions import TENSOR_COMPONENTS
 from fibremap.measurements.measurement import Value
-from fibremap.measurements.part import Part
+from fibremap.measurements.part import Whole
 from fibremap.specimen.lengths import LengthDistribution
 from fibremap.specimen.specimen import Specimen
 from fibremap.summary import keys
@@ -29,16 +29,20 @@ class _Place(NamedTuple):
 _RELEASED = {
     "mean_intensity": _Place("mean_intensity", "mean_interval"),
     "dosage": _Place("dosage", "dosage_interval"),
-    "volume_fraction": _Place("volume_fraction"),
+    "volume_fraction": _Place("volume_fraction", "volume_fraction_interval"),
     "porosity": _Place("porosity"),
     "mean_length": _Place("lengths/mean"),
-    "weighted_mean_length": _Place("lengths/weighted_mean"),
+    "weight_average_length": _Place("lengths/weighted_mean"),
     "length_intensity": _Place("orientation/length_intensity"),
     **{
         f"orientation_{a}": _Place(f"orientation/factor/{a}", half_width=f"orientation/factor_margin/{a}")
         for a in "xyz"
     },
-    **{f"tensor_{pair}": _Place(f"orientation/tensor/{pair}") for pair in TENSOR_COMPONENTS},
+    **{
+        f"a_{pair}": _Place(f"orientation/tensor/{pair}", f"orientation/tensor_interval/{pair}")
+        for pair in TENSOR_COMPONENTS
+    },
+    "orientation_load": _Place("orientation/factor_along_load", half_width="orientation/factor_along_load_margin"),
     **{f"crossings_{a}": _Place(f"orientation/crossings/{a}") for a in "xyz"},
 }
 
@@ -57,7 +61,7 @@ def stored(summary: Any, name: str) -> Value | None:
     return Value(value, interval) if half_width is None else Value.plus_minus(value, half_width)
 
 
-def entries(whole: Part, measured: Mapping[str, Value]) -> dict[str, Any]:
+def entries(whole: Whole, measured: Mapping[str, Value]) -> dict[str, Any]:
     """All of the summary but the maps, the defects and the verdict."""
     specimen, totals, source = whole.specimen, whole.totals, whole.specimen.source
     found: dict[str, Any] = {
@@ -67,6 +71,8 @@ def entries(whole: Part, measured: Mapping[str, Value]) -> dict[str, Any]:
         "cut_corrected": whole.counting.rule is not None,
         "n_counted": totals.counted,
         "margins": whole.budget.margins(),
+        "bundling": whole.bundling,
+        "at_centres": not whole.counting.clipped,
     }
     if specimen.estimated_count:  # the window has counted cells of a mask
         found["n_inside"], found["n_outside"] = specimen.estimated_count, 0
@@ -74,14 +80,21 @@ def entries(whole: Part, measured: Mapping[str, Value]) -> dict[str, Any]:
         found["n_estimated"] = bool(specimen.estimated_count)
     if source.sheet.diameter and specimen.thickness:
         found["measured_diameter"] = specimen.thickness
-    if whole.lengths:
-        found["lengths"] = _distribution(whole.lengths)
+    if specimen.faces.lengths:
+        found["lengths"] = _distribution(specimen.faces.lengths)
+    return with_values(found, measured)
+
+
+def with_values(found: dict[str, Any], measured: Mapping[str, Value]) -> dict[str, Any]:
+    """Adds them to `found`, under a summary's keys."""
     for name, value in measured.items():
         interval = None if value.interval is None else [float(end) for end in value.interval]
         for path, number in zip(_place(name), (float(value.value), interval, value.half_width), strict=True):
             if path and number is not None:
                 *parents, key = path.split("/")
                 reduce(lambda at, key: at.setdefault(key, {}), parents, found)[key] = number
+    if lengths := found.get("lengths"):
+        lengths |= {"number_average": lengths["mean"], "weight_average": lengths["weighted_mean"]}
     return found
 
 
@@ -92,6 +105,7 @@ def specimen_entries(specimen: Specimen) -> keys.SpecimenEntries:
         "n_fibres": specimen.count,
         "unit": specimen.frame.unit,
         "axes": specimen.frame.axes,
+        "frame": specimen.frame.record(),
         "n_inside": specimen.n_inside,
         "n_outside": len(specimen.fibres) - specimen.n_inside,
         "n_repeated": specimen.n_repeated,
@@ -100,13 +114,15 @@ def specimen_entries(specimen: Specimen) -> keys.SpecimenEntries:
     }
     if outline.made_from:
         found["window"]["made_from"] = outline.made_from
+    if outline.excluded:
+        found["excluded_volume"] = outline.excluded
     if outline.from_air:
         found["window"]["from_air"] = True
     if specimen.rounding:
         found["rounding"] = specimen.rounding.steps.tolist()
     if source.merged:
         found["n_merged"] = True
-    if isinstance(source, GreySource) and source.voxels:
+    if isinstance(source, GreySource) and source.voxels and not specimen.fibre_type:
         found["tracing"] = {
             "diameter": source.thickness * source.resolution,
             "matrix": source.matrix,

@@ -1,4 +1,4 @@
-"""The number, the length and the volume of the fibres in a part of a specimen."""
+"""The number, the length and the volume of all the fibres in a specimen."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -38,14 +38,13 @@ class Totals:
     """Those two are of the weighted points, if there are any."""
 
 
-def add_up(space: Workspace, specimen: Specimen, counting: Counting, whole: Totals | None = None) -> Totals:
-    """For a region, `whole` has those of the whole specimen."""
-    if not (specimen.fibres.others or counting.region):
+def add_up(space: Workspace, specimen: Specimen, counting: Counting) -> Totals:
+    if not specimen.fibres.others:
         return Totals(float(specimen.n_inside), specimen.n_inside, specimen.n_inside)
     fibres, lines, points = _sums(space, specimen, counting)
     weight, counted, cut = float(points.weight.sum()), int(fibres.counted.sum()), int(fibres.cut.sum())
     if estimated := specimen.estimated_count:
-        counted = round(estimated * weight / whole.point_weight) if whole else estimated
+        counted = estimated
     sample_size, variance_factor = counted, 1.0
     if counting.weighted:
         sample_size, variance_factor = _weighted_noise(specimen, counted, *fibres.weights.sum(axis=0))
@@ -54,7 +53,7 @@ def add_up(space: Workspace, specimen: Specimen, counting: Counting, whole: Tota
     for_bends = {"count": 1.0, "length": bent, "volume": bent if specimen.source.sheet.diameter else 1.0}
     amount = (weight if counting.weighted else counted) * for_bends[counting.measure]
     length = float(lines.length.sum()) * bent
-    if each := _length_of_each(specimen, counting, whole.cut if whole else cut):
+    if each := _length_of_each(specimen, counting, cut):
         amount = length / each
         counted = round(amount)
     volume, squares = fibres.volumes.sum(axis=0)
@@ -94,8 +93,7 @@ def _weighted_noise(specimen: Specimen, counted: int, weights: float, squares: f
     # A scan's voxels can be mapped however few fibres they make up. Its noise is then that of so few.
     few = max(checks.FEWEST / max(counted, 1), 1) if specimen.of_voxels else 1
     unequal = 1 if specimen.estimated_count or not weights else counted * squares / weights**2
-    repeats = max(specimen.n_inside, 1) / max(specimen.n_inside - specimen.n_repeated, 1)
-    return round(max(counted, 1) * few), round(repeats * unequal * few, 4)
+    return round(max(counted, 1) * few), round(specimen.repetition * unequal * few, 4)
 
 
 def _length_of_each(specimen: Specimen, counting: Counting, cut: int) -> float | None:

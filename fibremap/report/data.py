@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 
-from fibremap.report import shading
+from fibremap.export.volumes import filled, on_grid
+from fibremap.report import layers, shading
 from fibremap.store import grid
 from fibremap.store.layout import PREVIEW, SOME_FIBRES, ZONES
 from fibremap.store.stored_result import StoredResult
 from fibremap.text.resolution import InUse
 from kdecore.arrays import Array
-from kdecore.lattices import separable
 
 
 def collect(result: StoredResult) -> dict[str, Any]:
@@ -30,6 +30,7 @@ def collect(result: StoredResult) -> dict[str, Any]:
     bandwidth = used.size_of(read("s0", "bandwidth"))
     kinds = np.array([0, *(1 + (zone["kind"] == "rich") for zone in summary["zones"])], np.uint8)
     centres = [along[s] for along, s in zip(result.centres(), cut[::-1], strict=True)]
+    poles = layers.pole_figure(result)
     if "orientation" in root:
         volumes |= _orientation(root["orientation"], centres, volumes["intensity"])
     return {
@@ -50,6 +51,8 @@ def collect(result: StoredResult) -> dict[str, Any]:
         "views": _views(result) if "views/xy" in root else None,
         "profiles": summary["profiles"],
         "wall": summary.get("wall_effect"),
+        "through": layers.charts(result),
+        "poles": None if poles is None else _layer(poles, shading.for_poles(float(poles.max()))) | {"side": len(poles)},
         "lengths": summary.get("lengths"),
         "history": [step | {"bandwidth": np.minimum(step["bandwidth"], used.whole).tolist()} for step in history],
     }
@@ -57,12 +60,7 @@ def collect(result: StoredResult) -> dict[str, Any]:
 
 def _orientation(group: Any, centres: list[Array], intensity: Array) -> dict[str, Array]:
     """The orientation factors, from their own coarser grid to that of the other layers."""
-    from scipy.ndimage import distance_transform_edt
-
-    factor, coarse = group["factor"][:], [group[axis][:] for axis in "zyx"]
-    factor = factor[:, *distance_transform_edt(np.isnan(factor[0]), return_distances=False, return_indices=True)]
-    at = [(x - own[0]) / (own[-1] - own[0]) for x, own in zip(centres[::-1], coarse, strict=True)]
-    fine = separable.interpolate(factor, [len(own) - 1 for own in coarse], at, 1)
+    fine = on_grid(filled(group["factor"][:]), [group[axis][:] for axis in "xyz"], centres)
     return {
         f"along_{axis}": np.where(np.isnan(intensity), np.nan, values) for axis, values in zip("xyz", fine, strict=True)
     }

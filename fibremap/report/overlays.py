@@ -51,7 +51,7 @@ def _overlay(result: StoredResult, group: Any) -> Overlay:
     )
     extent = f"{across}, {up}" if about["close"] else " across, ".join(about["plane"]) + " up"
     return Overlay(
-        f"The oblique scan's own {about['plane']} plane" if about.get("oblique") else "; ".join([*at, extent]),
+        f"The scan's own {about['plane']} plane" if about.get("oblique") else "; ".join([*at, extent]),
         about["close"],
         (round(size[0]), round(size[1])),
         _jpeg(group["grey"][:][::-1]),

@@ -2,14 +2,14 @@
 
 import json
 
-from fibremap.report import data, overlays, prose
+from fibremap.report import data, overlays, picture, prose
 from fibremap.report.caption import caption
 from fibremap.report.templates import asset, render
 from fibremap.store.layout import Record
 from fibremap.store.stored_result import StoredResult
 from fibremap.summary import formatting as words
 from fibremap.summary.keys import was_inspected
-from fibremap.text import printout
+from fibremap.text import parts, printout
 
 _LISTED_ZONES = 200
 
@@ -31,15 +31,21 @@ def html(result: StoredResult) -> bytes:
         lengths=prose.lengths(summary) if "lengths" in summary else None,
         reference=words.reference(summary),
         provenance=_provenance(result.record),
+        parts={kind: (_labels(table), table) for kind, table in parts.tables(summary).items()},
+        types=[(name, prose.headline(own.summary), picture.png(own)) for name, own in result.types.items()],
         overlays=overlays.of(result),
         data=data.collect(result),
         script=asset("report/report.js") + asset("report/solid.js"),
     ).encode()
 
 
+def _labels(table: dict[str, parts.Figures]) -> list[str]:
+    return list(dict.fromkeys(label for figures in sorted(table.values(), key=len, reverse=True) for label in figures))
+
+
 def _provenance(record: Record) -> printout.Rows:
     summary, scan = record["summary"], record["input"]
-    given = {name: value for name, value in record["settings"].items() if value is not None}
+    given = {name: value for name, value in record["settings"].items() if value not in (None, [])}
     return [
         *printout.specimen(summary),
         *printout.maps(summary),
@@ -53,8 +59,6 @@ def _provenance(record: Record) -> printout.Rows:
 
 
 def notebook(result: StoredResult) -> str:
-    from fibremap.report import picture
-
     summary = result.summary
     return render(
         "report/notebook.html",

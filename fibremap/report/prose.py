@@ -144,7 +144,11 @@ def budget(record: Record) -> list[tuple[str, str, str, str]]:
         if low < high
     )
     shown = {summary["measure"], *summary.keys() & {"orientation", "porosity"}}
-    shown |= {"volume"} if "volume_fraction" in summary else set()
+    shown |= {
+        name
+        for name, key in (("volume", "volume_fraction"), ("length", "weakest_plane"), ("length", "named_planes"))
+        if key in summary
+    }
     return [
         (
             row["name"],
@@ -168,8 +172,8 @@ def lengths(summary: Summary) -> str:
     found, unit = summary["lengths"], summary["unit"]
     quantiles = ", ".join(f"{share} % are up to {number(value)}" for share, value in found["quantiles"].items())
     text = (
-        f"The mean is {number(found['mean'])} {unit} by number and {number(found['weighted_mean'])} {unit} by length. "
-        f"Of the fibres, {quantiles} {unit}."
+        f"The number-average length is {number(found['mean'])} {unit}, and the weight-average length "
+        f"{number(found['weighted_mean'])} {unit}. Of the fibres, {quantiles} {unit}."
     )
     if summary["n_cut"]:
         text += " Fibres that the surface has cut are allowed for."

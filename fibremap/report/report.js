@@ -3,6 +3,7 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const AXES = [...data.axes];
 const MARGIN = { left: 52, right: 12, top: 8, bottom: 38 };
 const PAGE = 952;
+const COLOURS = ["#0072b2", "#d55e00", "#009e73"];
 
 // ---- Elements ----
 
@@ -278,6 +279,48 @@ function profiles() {
   }
 }
 
+/** Each of `curves` has a colour, and for each layer a value with its low and high end, or null. */
+function layerChart(y, curves) {
+  const { axis, edges } = data.through, x = { lo: edges[0], hi: edges.at(-1), label: `${axis} (${data.unit})` };
+  const chart = plot(document.getElementById("through"), 400, 180, x, { ...y, ruled: true }), { area, px, py } = chart;
+  for (const [colour, layers] of curves) {
+    let line = "";
+    layers.forEach((layer, i) => {
+      if (!layer) return;
+      const [value, low, high] = layer.map((each) => py(Math.min(each, y.hi))), [from, to] = [px(edges[i]), px(edges[i + 1])];
+      add(area, "rect", { x: from, y: high, width: to - from, height: low - high, fill: colour, opacity: 0.2 });
+      line += `${layers[i - 1] ? "L" : "M"}${from} ${value}H${to}`;
+    });
+    add(area, "path", { d: line, class: "layers", fill: "none", stroke: colour, "stroke-width": 1.6 });
+  }
+  return chart;
+}
+
+function throughLayers() {
+  const { tensor, amount, label, mean } = data.through;
+  if (tensor) {
+    const names = Object.keys(tensor);
+    const { area } = layerChart({ lo: 0, hi: 1, label: "orientation tensor" }, names.map((name, k) => [COLOURS[k], tensor[name]]));
+    names.forEach((name, k) => add(area, "text", { x: 150 + 40 * k, y: 14, style: `fill: ${COLOURS[k]}; font-weight: 700` }, name));
+  }
+  const known = amount.filter(Boolean), most = Math.max(mean, ...known.map(([value]) => value));
+  const hi = 1.05 * Math.min(Math.max(most, ...known.map((layer) => layer[2])), 2 * most);
+  const { area, py, width } = layerChart({ lo: 0, hi, label }, [["#1f4e86", amount]]);
+  add(area, "path", { d: `M0 ${py(mean)}h${width}`, stroke: "#5a6472", "stroke-dasharray": "3 3" });
+}
+
+async function poles() {
+  const { side } = data.poles, levels = await unpack(data.poles.bytes);
+  const svg = add(document.getElementById("poles"), "svg", { viewBox: "-170 -170 340 330", role: "img", "aria-label": "Pole figure" });
+  add(add(svg, "clipPath", { id: "disc" }), "circle", { r: 150 });
+  const href = picture(side, side, (i, j) => levels[j * side + i], data.poles);
+  add(svg, "image", { href, x: -150, y: -150, width: 300, height: 300, "clip-path": "url(#disc)" });
+  for (const angle of [30, 60, 90]) add(svg, "circle", { r: 150 * Math.SQRT2 * Math.sin((angle * Math.PI) / 360), fill: "none", stroke: "#0005" });
+  add(svg, "path", { d: "M-150 0h300M0 -150v300", stroke: "#0003" });
+  for (const [name, x, y] of [["x", 160, 4], ["y", 0, -157], ["z", 8, -6]]) add(svg, "text", { class: "zone", x, y, "text-anchor": "middle" }, name);
+  legend(document.getElementById("poles-legend"), data.poles);
+}
+
 function lengths() {
   const { edges, shares } = data.lengths, weights = shares.map((share, i) => share * (edges[i] + edges[i + 1]));
   for (const [label, values] of [["% of the fibres", shares], ["% of their length", weights]]) {
@@ -305,7 +348,7 @@ function convergence() {
   const { area, px, py, height } = plot(document.getElementById("history"), PAGE - MARGIN.left - MARGIN.right, 170, x, y);
   for (const start of starts.slice(1)) add(area, "path", { d: `M${px(start - 0.5)} 0v${height}`, stroke: "#e3e6ea" });
   AXES.forEach((axis, k) => {
-    const colour = ["#0072b2", "#d55e00", "#009e73"][k], points = steps.map((step, i) => [px(i), py(Math.log10(step.bandwidth[k]))]);
+    const colour = COLOURS[k], points = steps.map((step, i) => [px(i), py(Math.log10(step.bandwidth[k]))]);
     add(area, "path", { d: `M${points.join("L")}`, fill: "none", stroke: colour, "stroke-width": 1.5 });
     for (const [cx, cy] of points) add(area, "circle", { cx, cy, r: 2.5, fill: colour });
     add(area, "text", { x: 10 + 16 * k, y: 16, style: `fill: ${colour}; font-weight: 700` }, axis);
@@ -313,6 +356,7 @@ function convergence() {
 }
 
 profiles();
+if (data.through) throughLayers();
 if (data.lengths) lengths();
 convergence();
-Promise.all([slices(), data.views && views(), AXES.length === 3 && solid()]).then(() => { document.body.dataset.ready = "true"; });
+Promise.all([slices(), data.views && views(), data.poles && poles(), AXES.length === 3 && solid()]).then(() => { document.body.dataset.ready = "true"; });

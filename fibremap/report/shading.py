@@ -53,6 +53,11 @@ def for_volume(name: str, shown: Sequence[Array], summary: Summary) -> ColourSca
     return ColourScale(f"standard error, {per}", "cividis", np.linspace(0, max(most, mean / 10), 5))
 
 
+def for_poles(most: float) -> ColourScale:
+    peak = max(most, 2)
+    return ColourScale("times as many as at random", "PuOr_r", np.array([0, 0.5, 1, max(np.sqrt(peak), 1.5), peak]))
+
+
 def for_bandwidth(shown: Sequence[Array], used: InUse, summary: Summary) -> ColourScale:
     """For values of `used.size_of`. Narrow kernels are bright."""
     whole, finest, usual = (float(used.size_of(h)) for h in (used.whole, used.finest, used.usual))

@@ -67,10 +67,10 @@ def submit(
     >>> result = submit("scan.tif", "scan.zarr", voxel_size="20um").wait()  # doctest: +SKIP
     """
     settings = Settings.of(options)
-    window = settings.mask.source if settings.mask else ""
-    if not all(isinstance(value, str | os.PathLike) for value in (source, window, settings.scheduler or "")):
+    masks = (mask.source for _, mask in settings.masks)
+    if not all(isinstance(value, str | os.PathLike) for value in (source, *masks, settings.scheduler or "")):
         raise InputError(
-            "A deployment cannot reach this process's memory. Give source, window and scheduler as text or paths."
+            "A deployment cannot reach this process's memory. Give source, masks and scheduler as text or paths."
         )
     given = settings.for_json(name for name, value in options.items() if value is not None)
     store = Location.of(out).url

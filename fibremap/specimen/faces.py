@@ -10,14 +10,11 @@ from fibremap.specimen.fibre_set import FibreSet
 from fibremap.specimen.lengths import LengthDistribution
 from fibremap.specimen.moulds import Mould
 from fibremap.specimen.outline.found import Outline
-from ingestion.fibres.chunked import Rows
 from kdecore import checks
 from kdecore.arrays import Array
 from kdecore.patterns.hashing import uniform
-from kdecore.windows import Voxels, Window
+from kdecore.windows import Window
 
-_OUTLINE_STEPS = 2
-"""An outline is found no better than a scan with voxels this many times its own would show it."""
 _PROBES, _CLEAR, _LEAST_DEEP = 5000, 4, 0.05
 _DEPTHS = (0.08, 0.2)
 """Where no length is known, crowding is looked for within these shares of the window's least size."""
@@ -44,14 +41,6 @@ class Faces:
     maybe_cut: float = 0.0
     """Where it is not clear whether the specimen is sawn: the share of the count that would then be too much."""
 
-    def lengths_of(self, rows: Rows) -> LengthDistribution | None:
-        """As `lengths`, from some of the fibres."""
-        if not self.lengths:
-            return None
-        none_cut = np.zeros((len(rows["length"]), 2), bool)
-        cut, followed = self.saw.cut(rows["ends"], rows["length"]) if self.saw else (none_cut, rows["length"])
-        return LengthDistribution.of(followed, cut)
-
 
 def examined(fibres: FibreSet, outline: Outline, on_map: Window) -> Faces:
     window, sample, source = outline.shape, fibres.sample, fibres.source
@@ -75,9 +64,7 @@ def examined(fibres: FibreSet, outline: Outline, on_map: Window) -> Faces:
         lengths = None if source.lengths_assumed else LengthDistribution.of(measured, none_cut)
         return Faces(lengths=lengths, mould=Mould.presumed_for(on_map, length))
 
-    rough = float(window.spacing.max()) if isinstance(window, Voxels) else 0.0
-    rough *= 1 / 2 if outline.is_given or outline.from_air else _OUTLINE_STEPS
-    reach = cuts.reach_of(float(np.nanmedian(measured)), fibres.thickness, max(source.resolution, rough))
+    reach = cuts.reach_of(float(np.nanmedian(measured)), fibres.thickness, max(source.resolution, outline.roughness))
     ends = sample["ends"]
     evidence = cuts.SawEvidence.of(window, ends[inside], reach)
     saw = cuts.Saw(window, reach) if evidence.is_clear else None

@@ -1,13 +1,13 @@
 """The fibres of a specimen, before its outline is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from fibremap.specimen import cuts
 from fibremap.specimen.frame import Frame
-from ingestion.fibres import fibre_sizes, geometry
+from ingestion.fibres import fibre_sizes, fibre_types, geometry
 from ingestion.fibres.chunked import ChunkedRows, Rows
 from ingestion.fibres.sorting import SortedFibres
 from ingestion.placement import Affine
@@ -27,6 +27,12 @@ class FibreSet:
     of_voxels: bool
     """Whether it is a scan's voxels that are mapped, so that the fibres' centres matter little."""
     warnings: tuple[str, ...]
+    chosen_by_centre: bool = field(default=False, kw_only=True)
+    """Whether a table lists the whole fibres whose centres lie in some region, out of which they poke."""
+    fibre_type: str | None = field(default=None, kw_only=True)
+    """If they are only those of one of `fibre_types`."""
+    uncertain_type: tuple[float, float] = field(default=(0.0, 0.0), kw_only=True)
+    """The share of them that may be of another type, and the share that they may gain from the other types."""
 
     @property
     def estimated_count(self) -> int | None:
@@ -66,10 +72,12 @@ class FibreSet:
         """Whether it is one slice across the fibres."""
         return self.fibres.d == 2 and bool(self.source.voxels) and not (self.has_ends or self.estimated_count)
 
-    @cached_property
-    def chosen_by_centre(self) -> bool:
-        """Whether a table lists the whole fibres whose centres lie in some region, out of which they poke."""
-        return self.has_ends and not self.source.voxels and cuts.poke_out(self.sample["ends"])
+    def poke_out(self, axes: Array) -> bool:
+        """Whether they are `chosen_by_centre`, as seen along some axes. It shows only along the specimen's own."""
+        if not self.has_ends or self.source.voxels:
+            return False
+        ends = self.sample["ends"]
+        return cuts.poke_out((ends.reshape(len(ends), 2, -1) @ axes.T).reshape(ends.shape))
 
     @cached_property
     def thickness(self) -> float:
@@ -79,3 +87,10 @@ class FibreSet:
         if not (known := (diameters > 0) & (lengths > 0)).any():
             return 0.0
         return float(np.quantile(diameters[known], 0.5, weights=lengths[known], method="inverted_cdf"))
+
+    @cached_property
+    def kinds(self) -> tuple[float, float] | None:
+        """If the diameters fall clearly into two groups: the usual one of each."""
+        if not self.has_ends or self.source.merged:
+            return None
+        return fibre_types.two_kinds(fibre_sizes.diameters(self.sample), self.sample["length"])

@@ -72,9 +72,9 @@ class Mould:
             normals, offsets, moulded, np.full(len(normals), length), np.full(window.ndim, length), presumed=True
         )
 
-    def closes(self, axis: int, way: int) -> bool:
-        """Whether the specimen ends at a mould, going one `way` along an axis."""
-        facing = np.flatnonzero(self.normals[:, axis] * way > _FACING)
+    def closes(self, way: Array) -> bool:
+        """Whether the specimen ends at a mould, going in some direction."""
+        facing = np.flatnonzero(self.normals @ way > _FACING)
         return bool(self.moulded[facing].any() if len(facing) else self.moulded[-1])
 
     def names(self, axes: str) -> list[str]:

@@ -28,5 +28,10 @@ class Specimen(FibreSet):
     rounding: Rounding | None
 
     @property
+    def repetition(self) -> float:
+        """The fibres inside, over the distinct ones."""
+        return max(self.n_inside, 1) / max(self.n_inside - self.n_repeated, 1)
+
+    @property
     def centres(self) -> StoredPoints:
         return StoredPoints(self.fibres, self.status, self.frame.columns, self.n_inside, self.rounding)

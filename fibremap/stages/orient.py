@@ -7,18 +7,21 @@ import numpy as np
 from fibremap.defects.zones.scan_statistic import ScanStatistic
 from fibremap.job.context import Job
 from fibremap.measurements import directions
-from fibremap.measurements.directions import CHANNELS, FACTOR, LENGTH, TENSOR, TENSOR_COMPONENTS, Directions
+from fibremap.measurements.directions import CHANNELS, FACTOR, LENGTH, TENSOR, TENSOR_COMPONENTS, BinnedDirections
 from fibremap.specimen.specimen import Specimen
-from fibremap.stages.binning import Binned
+from fibremap.stages.maps.binning import Binned
 from fibremap.stages.totals import Counted
 from fibremap.store.draft import NAN, Draft
 from fibremap.store.grid import Grid
+from fibremap.store.layout import POLES
+from ingestion.fibres import centre_lines, chunked
 from kdecore.arrays import Array
 from kdecore.kernels import smoothing
 from kdecore.lattices.levels import WINDOW, Field, all_nodes, cubic, limited
 from kdecore.windows import Window
 
 _MOST_CELLS, _GRID = 2**16, 48
+_MOST_POLES = 30_000
 _FEWEST_HELD = 30
 """Bundles in the kernel of the fields."""
 _WINDOW = CHANNELS
@@ -27,7 +30,7 @@ _WINDOW = CHANNELS
 
 @dataclass(frozen=True)
 class Oriented:
-    directions: Directions
+    directions: BinnedDirections
     kernel_size: float
 
 
@@ -48,8 +51,23 @@ def orient(job: Job, specimen: Specimen, counted: Counted, binned: Binned) -> Or
     length = (
         found.sums[LENGTH] / window.volume / job.settings.replicates if "length" in specimen.fibres.others else None
     )
+    if job.draft.is_store:
+        _write_poles(job.draft, specimen)
     _write(job.draft, window, specimen.grid.at_most(_GRID), field, h, length)
     return Oriented(found, 2 * width)
+
+
+def _write_poles(draft: Draft, specimen: Specimen) -> None:
+    """The steps along the sample's centre lines, for the report's pole figure."""
+    rows = chunked.chosen(specimen.sample, specimen.window.contains(specimen.sample["centres"]))
+    steps = np.diff(centre_lines.of(rows), axis=1).reshape(-1, 3) if "ends" in rows else rows["direction"]
+    if len(steps := steps[abs(steps).sum(axis=1) > 0]):
+        draft.small(
+            POLES,
+            ["step", "step_axis"],
+            steps[:: len(steps) // _MOST_POLES + 1].astype(np.float32),
+            fibres=len(rows["centres"]),
+        )
 
 
 def _write(draft: Draft, window: Window, grid: Grid, binned: Field, h: Array, length: float | None) -> None:

@@ -3,27 +3,27 @@
 from datetime import UTC, datetime
 
 from fibremap.job.context import Job
-from fibremap.measurements.part import Part
-from fibremap.stages.evaluate import Mapped
+from fibremap.stages.summarise import Analysed
 from fibremap.stages.window import overlays
 from fibremap.store.files import write_whole
 from fibremap.store.layout import PICTURE, REPORT, Record
 from fibremap.store.stored_result import StoredResult
-from fibremap.summary import keys
 
 
-def publish(job: Job, whole: Part, mapped: Mapped, summary: keys.Summary) -> None:
-    specimen = whole.specimen
+def publish(job: Job, found: Analysed) -> None:
+    specimen = found.whole.specimen
     overlays.write(job, specimen)
     record: Record = {
         **job.identity,
         "input": specimen.source.record() | job.identity["input"],
-        "history": mapped.history,
+        "history": found.mapped.history,
         "created": datetime.now(UTC).isoformat(timespec="milliseconds"),
-        "tasks": {"run": job.space.tasks_run, "reused": job.space.tasks_reused},
-        "summary": summary,
-        "uncertainty": whole.budget.record(),
+        "tasks": {name: job.space.tasks[name] for name in ("run", "reused")},
+        "summary": found.summary,
+        "uncertainty": found.whole.budget.record(),
     }
+    if found.thickness:
+        record["thickness"] = found.thickness
     if job.destination:
         job.destination.sweep()
     job.draft.seal(record, specimen.grid.pyramid())

@@ -1,23 +1,40 @@
 """Read the input into the store's fibre table, sorted by place."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
 from fibremap.job import capacity
 from fibremap.job.context import Job
 from fibremap.quality import specification
 from fibremap.specimen.fibre_set import FibreSet
-from fibremap.specimen.frame import Frame
-from ingestion.fibres import cells, sorting
-from ingestion.fibres.chunked import ORIENTATION_MOMENTS
+from fibremap.specimen.frame import SCAN, Frame
+from ingestion.fibres import cells, chunked, sorting
+from ingestion.fibres.chunked import LINE, ORIENTATION_MOMENTS, ChunkedRows, Rows
+from ingestion.fibres.sorting import SortedFibres
 from ingestion.source import MaskSource
 from kdecore import checks
-from kdecore.arrays import Shape, Stored
+from kdecore.arrays import Array, Shape, Stored
 from kdecore.errors import InputError
+from kdecore.workspace import TableList
 
 _FEWEST_CELLS = 1000
 """Of a scan with too few fibres to map otherwise."""
-_ACROSS = {"centres": "axis", "ends": "end_axis", "direction": "axis", ORIENTATION_MOMENTS: "course_term"}
+_ACROSS = {
+    "centres": "axis",
+    "ends": "end_axis",
+    "direction": "axis",
+    ORIENTATION_MOMENTS: "course_term",
+    LINE: "point_axis",
+}
+Change = Callable[[Rows, int], Rows]
+"""From some rows, and the number of the first: those that take their place."""
 
 
 def read_fibres(job: Job) -> FibreSet:
+    """In the scanner's frame. If another is asked for, they go into the store once the outline has given that."""
     capacity.check_table(job)
     found = job.input.read(job.space)
     table, source, settings = found.fibres, found.source, job.settings
@@ -36,13 +53,44 @@ def read_fibres(job: Job) -> FibreSet:
         raise InputError(f"project is {settings.project!r}, but the fibres have only x and y. Leave project out.")
     frame = Frame.of_scanner(found.unit, settings.project or "xyz"[: table.d], table.d)
     if settings.spec:
-        specification.check_fits(settings.spec, frame, settings.measure)
+        specification.check_fits(settings.spec, frame, settings.measure, [each.name for each in source.sheet.types])
+    fibres, sample = stored(job if settings.frame == SCAN else job.provisional("as read"), table, frame.unit)
+    fibre_set = FibreSet(source, frame, fibres, sample, found.centre_lines, of_voxels, tuple(found.warnings))
+    return replace(fibre_set, chosen_by_centre=fibre_set.poke_out(frame.rotation))
+
+
+def stored(job: Job, table: ChunkedRows, unit: str) -> tuple[SortedFibres, Rows]:
+    """Sorted into the job's draft; and a sample."""
 
     def create(name: str, shape: Shape, chunks: Shape) -> Stored:
         dims = ["fibre", _ACROSS.get(name, "")][: len(shape)]
-        return job.draft.array(f"fibres/{name}", dims, shape, chunks, "float64", length_unit=frame.unit)
+        return job.draft.array(f"fibres/{name}", dims, shape, chunks, "float64", length_unit=unit)
 
     fibres, sample = sorting.sort(table, "fibres", create, job.space)
     bounds = {"lo": fibres.lo.tolist(), "hi": fibres.hi.tolist(), "cells": 2 ** cells.BITS[table.d]}
     job.draft.small("fibres/offsets", ["cell"], fibres.offsets, **bounds)
-    return FibreSet(source, frame, fibres, sample, found.centre_lines, of_voxels, tuple(found.warnings))
+    return fibres, sample
+
+
+def changed(job: Job, table: SortedFibres | ChunkedRows, change: Change, name: str) -> ChunkedRows:
+    """A new table with the same columns."""
+    out = job.space.table_list(name)
+    if isinstance(table, ChunkedRows):
+        work = partial(_changed_part, table, change, out)
+        return replace(table, parts=out, extents=np.array(job.space.map(name, work, range(len(table.extents)))))
+    extents = job.space.map(name, partial(_changed_rows, table, change, out), list(enumerate(table.row_chunks())))
+    return ChunkedRows(out, np.array(extents), ["centres", *table.others])
+
+
+def _changed_part(table: ChunkedRows, change: Change, out: TableList, number: int) -> Array:
+    return _written(out, number, change(table.part(number), 0))
+
+
+def _changed_rows(fibres: SortedFibres, change: Change, out: TableList, row_chunk: tuple[int, slice]) -> Array:
+    number, rows = row_chunk
+    return _written(out, number, change(fibres.rows(rows, with_lines=True), rows.start))
+
+
+def _written(out: TableList, number: int, rows: Rows) -> Array:
+    out[number] = chunked.packed(rows)
+    return chunked.extent(rows["centres"])

@@ -1,22 +1,38 @@
 """Measure the whole specimen, join that with what the stages have found, and judge it."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 from fibremap.job.context import Job
 from fibremap.measurements import catalogue, serialiser
-from fibremap.measurements.part import Part
+from fibremap.measurements.part import Amount, Whole
 from fibremap.measurements.uncertainty.budget import Budget
 from fibremap.measurements.uncertainty.component import Evidence
 from fibremap.quality import verdict
 from fibremap.specimen.air import Pores
 from fibremap.specimen.specimen import Specimen
-from fibremap.stages.binning import Binned
-from fibremap.stages.evaluate import Mapped
 from fibremap.stages.inspect.planes import Planes
 from fibremap.stages.inspect.stage import Inspected
+from fibremap.stages.maps.binning import Binned
+from fibremap.stages.maps.evaluate import Mapped
 from fibremap.stages.orient import Oriented
 from fibremap.stages.totals import Counted
 from fibremap.summary import keys
+from ingestion.fibres import chunked
+
+
+@dataclass(frozen=True)
+class Analysed:
+    """All that was found of a specimen's fibres, or of those of one type."""
+
+    whole: Whole
+    binned: Binned
+    mapped: Mapped
+    summary: keys.Summary
+    thickness: keys.Layers | None
+    """The layers that the report plots, if none were asked for."""
 
 
 def whole_of(
@@ -27,34 +43,52 @@ def whole_of(
     binned: Binned,
     mapped: Mapped,
     oriented: Oriented | None,
-) -> Part:
-    settings = job.settings
-    return Part(
-        specimen,
-        counted.counting,
-        settings.measure,
-        is_projected=settings.project is not None,
+    types: Sequence[Whole],
+) -> Whole:
+    settings, totals, dispersion = job.settings, counted.totals, binned.pattern.dispersion
+    lengths, density, spec = specimen.faces.lengths, settings.density, settings.spec
+    if masses := [each.density * each.totals.volume for each in types if each.density]:
+        density = sum(masses) / totals.volume
+    of_types = tuple(Evidence(each.specimen, each.totals, 0.0, each.measure, bool(density)) for each in types)
+    budget = Budget.of(Evidence(specimen, totals, mapped.empty_share, settings.measure, bool(density), of_types))
+    bundling = dispersion.cautious / dispersion.least * specimen.repetition
+    of_volume = totals.volume_sample_size * totals.variance_factor / dispersion.cautious
+    has_volume = "volume" in specimen.fibres.others and totals.volume and not settings.project
+    by_length, turned_by = "length" in specimen.fibres.others, budget.additive("orientation")
+    return Whole(
         volume=specimen.window.volume * settings.replicates,
-        totals=counted.totals,
-        directions=oriented.directions if oriented else None,
-        pores=pores,
-        density=settings.density,
+        content=Amount(totals.amount, totals.sample_size / dispersion.cautious, budget.factors(settings.measure)),
+        fibre_volume=Amount(totals.volume, of_volume, budget.factors("volume")) if has_volume else None,
+        density=density,
+        directions=oriented.directions.overall(bundling, turned_by, by_length=by_length) if oriented else None,
+        lengths=(lengths.mean, lengths.weighted_mean) if lengths else None,
+        porosity=pores.porosity if pores else None,
         alpha=settings.alpha,
-        dispersion=binned.pattern.dispersion,
-        budget=Budget.of(
-            Evidence(specimen, counted.totals, mapped.empty_share, settings.measure, bool(settings.density))
-        ),
+        bundling=bundling,
+        draw_sample=partial(_inside, specimen, counted),
+        load=spec.load_direction if spec and not isinstance(spec.load_axis, str) else None,
+        specimen=specimen,
+        counting=counted.counting,
+        measure=settings.measure,
+        totals=totals,
+        pores=pores,
+        budget=budget,
     )
+
+
+def _inside(specimen: Specimen, counted: Counted) -> chunked.Rows:
+    return chunked.chosen(specimen.sample, counted.counting.contains(specimen.sample["centres"]))
 
 
 def summarise(
     job: Job,
-    whole: Part,
+    whole: Whole,
     counted: Counted,
     mapped: Mapped,
     oriented: Oriented | None,
     inspected: Inspected,
     planes: Planes,
+    types: Mapping[str, keys.Summary],
 ) -> keys.Summary:
     entries = serialiser.entries(whole, catalogue.measure(whole))
     findings = cast(keys.Findings, {**entries, **mapped.entries, **planes.entries, **inspected.entries})
@@ -62,7 +96,14 @@ def summarise(
         findings["orientation"]["size"] = oriented.kernel_size
         if planes.profiles:
             findings["orientation"]["crossing_profiles"] = planes.profiles
-    outcome, reasons = verdict.judge(job.settings.spec, findings) if job.settings.spec else (None, [])
+    outcome, reasons = verdict.judge(job.settings.spec, findings, types) if job.settings.spec else (None, [])
+    warnings = [each for part in (whole.specimen, counted, mapped, whole.budget, inspected) for each in part.warnings]
+    warnings += [f"{name}: {each}" for name, own in types.items() for each in own["warnings"] if each not in warnings]
     # A table gathers its warnings as it is read, so a stage that is tried again can give one twice.
-    warnings = (each for part in (whole.specimen, counted, mapped, whole.budget, inspected) for each in part.warnings)
-    return {**findings, "verdict": outcome, "reasons": reasons, "warnings": list(dict.fromkeys(warnings))}
+    summary: keys.Summary = {
+        **findings,
+        "verdict": outcome,
+        "reasons": reasons,
+        "warnings": list(dict.fromkeys(warnings)),
+    }
+    return {**summary, "types": dict(types)} if types else summary

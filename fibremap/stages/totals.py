@@ -4,7 +4,9 @@ A plain count needs no such points: it maps the centres. Otherwise the centres o
 fibre's length or volume is spread along it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -38,10 +40,15 @@ class Counted:
     warnings: tuple[str, ...]
 
 
-def add_up_fibres(job: Job, specimen: Specimen) -> Counted:
+def add_up_fibres(job: Job, specimen: Specimen, types: Sequence[Totals] = ()) -> Counted:
+    """A hybrid mix is the sum of its `types`, as each of those was added up by its own data sheet."""
     counting, faces, warnings = _counting(job, specimen), specimen.faces, []
     totals = add_up(job.space, specimen, counting)
     points = _weighted_points(job, specimen, counting, totals) if counting.weighted else specimen.centres
+    if types:
+        summed = ("amount", "counted", "length", "volume")
+        sums: dict[str, Any] = {name: sum(getattr(each, name) for each in types) for name in summed}
+        totals = replace(totals, **sums)
     if totals.unknown:
         lacking = "length" if counting.length else counting.measure
         warnings.append(f"{totals.unknown:,} fibres have no {lacking}, and add nothing to the map.")
@@ -75,8 +82,11 @@ def _counting(job: Job, specimen: Specimen) -> Counting:
     rule = faces.rule if counts else None
     length = source.sheet.length if counts and not (source.lengths_assumed or specimen.is_section) else None
     weighted = bool(rule or length or not counts or "weight" in specimen.fibres.others)
-    may_hold_bars = specimen.has_ends and not (source.sheet.diameter or isinstance(source, GreySource))
-    chunks = (min(sorting.TASK_ROWS, n),)
+    may_hold_bars = specimen.has_ends and not (source.sheet.sets_volume or isinstance(source, GreySource))
+    chunks, whole_out = (min(sorting.TASK_ROWS, n),), None
+    if faces.rule:
+        shape, chunk = ((rows, specimen.fibres.d + 1) for rows in (n, min(sorting.CHUNK, n)))
+        whole_out = faces.rule, job.draft.array("fibres/whole", ["fibre", "whole_term"], shape, chunk, "float64")
     return Counting(
         "points",
         outline,
@@ -84,10 +94,12 @@ def _counting(job: Job, specimen: Specimen) -> Counting:
         measure,
         weighted=weighted,
         clipped=not (specimen.chosen_by_centre or source.lengths_assumed),
-        thickest=THICKER * specimen.thickness if may_hold_bars else np.inf,
+        thickest=THICKER * max(specimen.kinds or [specimen.thickness]) if may_hold_bars else np.inf,
         saw=faces.saw,
         rule=rule,
         length=length,
+        may_have_holes=specimen.outline.may_have_holes,
+        whole_out=whole_out,
         points_out=job.space.table_list("points"),
         cuts_out=job.draft.array("fibres/cuts", ["fibre"], (n,), chunks, "uint8") if faces.saw else None,
     )
@@ -151,7 +163,7 @@ def _lines(specimen: Specimen, counting: Counting, finest: float) -> Lines | Non
 def along_centre_lines(job: Job, specimen: Specimen, counted: Counted) -> StoredPoints | None:
     """The fibres' length, whatever is mapped. None where their centre lines are not known."""
     counting = replace(counted.counting, name="lengths", measure="length", weighted=True, rule=None, length=None)
-    counting = replace(counting, points_out=job.space.table_list(counting.name), cuts_out=None)
+    counting = replace(counting, points_out=job.space.table_list(counting.name), cuts_out=None, whole_out=None)
     if not (counted.totals.length and _with_ends(specimen, counting).any()):
         return None
     totals = add_up(job.space, specimen, replace(counting, saw=None))

@@ -37,7 +37,11 @@ class Draft:
 
     @property
     def is_store(self) -> bool:
-        return not isinstance(self.root, MemoryGroup)
+        return isinstance(self.root, zarr.Group)
+
+    def below(self, path: str) -> "Draft":
+        """A group that is laid out like a whole result."""
+        return Draft(self.root.require_group(path))
 
     def array(
         self,
@@ -100,6 +104,13 @@ class Draft:
                 "ignore", "Consolidated metadata is currently not part|Object at .* is not recognized"
             )
             zarr.consolidate_metadata(self.root.store)
+
+
+class WorkingDraft(Draft):
+    """Takes what a later step will replace, as working arrays. Its `root` is a workspace."""
+
+    def array(self, path: str, dims: Sequence[str], shape: Shape, chunks: Shape, dtype: Any, **_: Any) -> Any:
+        return self.root.array(path, shape, chunks, dtype)
 
 
 def multiscales(name: str, paths: Sequence[str], levels: Sequence[Grid]) -> dict[str, Any]:

@@ -3,12 +3,14 @@
 import json
 from typing import Any, NotRequired, TypedDict, cast
 
-from fibremap.summary.keys import Summary
+from fibremap.summary.keys import Layers, Summary
 from ingestion.files.location import Location
 
 FORMAT = 1
 PICTURE, REPORT, ZONES, PREVIEW = "slices.png", "report.html", "labels/zones", "preview"
-SOME_FIBRES, SCAN_VIEWS = "views/fibres", "views/scan"
+SOME_FIBRES, SCAN_VIEWS, POLES = "views/fibres", "views/scan", "views/poles"
+TYPES = "types"
+"""Below it, each type of fibre has a group that is named by its number, and laid out like a whole result."""
 OUTSIDE, PORE = 1, 2
 """The marks on a view of the scan."""
 
@@ -32,6 +34,8 @@ class Record(Identity):
     tasks: dict[str, int]
     summary: Summary
     uncertainty: NotRequired[list[dict[str, Any]]]
+    thickness: NotRequired[Layers]
+    """What the report plots, if no `layers` were asked for."""
 
 
 def record_at(place: Location) -> Record | None:

@@ -8,7 +8,7 @@ import zarr
 from fibremap.store import windows
 from fibremap.store.destination import is_unfinished
 from fibremap.store.in_memory import MemoryGroup
-from fibremap.store.layout import FORMAT, Record, record_at
+from fibremap.store.layout import FORMAT, TYPES, Record, record_at
 from fibremap.store.strict_zarr import Strict
 from fibremap.summary.keys import Summary
 from fibremap.version import __version__
@@ -26,9 +26,15 @@ if TYPE_CHECKING:
 class StoredResult:
     """What a `Result`, a report and an export are made from."""
 
-    def __init__(self, root: Any, place: Location | None = None) -> None:
-        self._root, self.place = root, place
+    def __init__(self, root: Any, place: Location | None = None, fibre_type: str | None = None) -> None:
+        """With a `fibre_type`, it is the result for the fibres of that type alone."""
+        self._root, self.place, self._group = root, place, ""
         self.record: Record = root.attrs["fibremap"]
+        if fibre_type is not None:
+            types = self.record["summary"]["types"]
+            self._group = f"{TYPES}/{list(types).index(fibre_type)}"
+            self.record = self.record.copy()
+            self.record["summary"], self.record["history"] = types[fibre_type], []
 
     @classmethod
     def at(cls, place: Location) -> "StoredResult":
@@ -39,15 +45,28 @@ class StoredResult:
         return self.record["summary"]
 
     @property
+    def types(self) -> dict[str, "StoredResult"]:
+        return {name: StoredResult(self._root, self.place, name) for name in self.summary.get("types", {})}
+
+    def of_type(self, name: str) -> "StoredResult":
+        if name not in (types := self.types):
+            known = f"Its types are {', '.join(types)}." if types else "Map the specimen with fibre_types."
+            raise InputError(f"This result has no fibres of the type {name!r}. {known}")
+        return types[name]
+
+    @property
     def root(self) -> Any:
         """The arrays, by their paths."""
+        return self._checked_root()[self._group] if self._group else self._checked_root()
+
+    def _checked_root(self) -> Any:
         if self.place and not ((now := record_at(self.place)) and now.get("created") == self.record["created"]):
             raise InputError(f"{self.place} has been replaced or removed since it was opened. Open it again.")
         return self._root
 
     @cached_property
     def window(self) -> Window:
-        return windows.restore(self.summary["window"], self.root)
+        return windows.restore(self.summary["window"], self._checked_root())
 
     @property
     def surface(self) -> Surface:
@@ -65,7 +84,7 @@ class StoredResult:
 
         if isinstance(root := self.root, MemoryGroup):
             return root.dataset(group)
-        return xarray.open_zarr(root.store, group=group, chunks=None, consolidated=True)
+        return xarray.open_zarr(root.store, group=f"{self._group}/{group}".lstrip("/"), chunks=None, consolidated=True)
 
     def in_memory(self) -> "StoredResult":
         """A copy that outlives the store."""

@@ -79,20 +79,21 @@ def printable(name: str) -> str:
 
 def aligned(lines: list[tuple[str, str]]) -> str:
     width = max(len(label) for label, _ in lines) + 2
-    return "\n".join(f"{label:<{width}}{printable(value)}" for label, value in lines)
+    return "\n".join(f"{printable(label):<{width}}{printable(value)}" for label, value in lines)
 
 
 def outline(summary: SpecimenEntries) -> str:
     shape, unit = summary["window"], summary["unit"]
     words = shape.get("made_from", shape["kind"])
-    if words == "box":
+    if shape["kind"] == "box":
         words += f" of {by(np.subtract(shape['hi'], shape['lo']))} {unit}"
-    elif words == "cylinder":
+    elif shape["kind"] == "cylinder":
         length = float(np.linalg.norm(np.subtract(shape["end"], shape["start"])))
         words += f", {number(2 * shape['radius'])} {unit} wide and {number(length)} {unit} long"
     if shape["auto"]:
         words += ", found in the scan" if shape.get("from_air") else ", found from the fibres"
-    return f"{words}; {number(summary['window_volume'])} {volume_unit(summary)}"
+    less = f", after {number(excluded)} were excluded" if (excluded := summary.get("excluded_volume")) else ""
+    return f"{words}; {number(summary['window_volume'])} {volume_unit(summary)}{less}"
 
 
 def span(lo: Iterable[float], hi: Iterable[float]) -> str:

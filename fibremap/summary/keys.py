@@ -24,8 +24,19 @@ class Coordinates(TypedDict):
     axes: str
 
 
+class FrameEntry(TypedDict):
+    """A point `p` in the scanner's coordinates lies at `axes @ (p - origin)`."""
+
+    name: str
+    """One of scan, specimen and given."""
+    axes: list[list[float]]
+    origin: list[float]
+
+
 class SpecimenEntries(Coordinates):
     name: str
+    frame: NotRequired[FrameEntry]
+    excluded_volume: NotRequired[float]
     n_fibres: int
     n_merged: NotRequired[bool]
     """Whether `n_fibres` counts only pieces of a mask, as its fibres could not be told apart."""
@@ -42,6 +53,9 @@ class SpecimenEntries(Coordinates):
 class Lengths(TypedDict):
     mean: float
     weighted_mean: float
+    number_average: NotRequired[float]
+    weight_average: NotRequired[float]
+    """The same two, by the names that moulders use."""
     quantiles: dict[str, float]
     """By per cent of the fibres."""
     unseen_share: float
@@ -106,6 +120,11 @@ class Orientation(TypedDict):
     tensor: dict[str, float]
     factor: dict[str, float]
     factor_margin: dict[str, float]
+    factor_along_load: NotRequired[float]
+    factor_along_load_margin: NotRequired[float]
+    """Those two are for a `load_axis` that is a vector."""
+    tensor_interval: NotRequired[dict[str, list[float]]]
+    """Of a part."""
     size: float
     crossings: NotRequired[dict[str, float]]
     length_intensity: NotRequired[float]
@@ -125,9 +144,14 @@ class MeasurementEntries(TypedDict):
     cut_corrected: bool
     n_counted: int
     n_estimated: NotRequired[bool]
+    bundling: NotRequired[float]
+    """The factor by which bundles and repeated rows raise the variance of a count."""
+    at_centres: NotRequired[bool]
+    """Whether each fibre counts in full where its centre lies, and not along its centre line."""
     mean_intensity: float
     mean_interval: list[float]
     volume_fraction: NotRequired[float]
+    volume_fraction_interval: NotRequired[list[float]]
     dosage: NotRequired[float]
     dosage_interval: NotRequired[list[float]]
     lengths: NotRequired[Lengths]
@@ -261,12 +285,41 @@ class InspectionEntries(TypedDict):
     wall_effect: NotRequired[WallEffect]
 
 
-class Findings(SpecimenEntries, MeasurementEntries, MapEntries, PlaneEntries, InspectionEntries):
+class Layers(TypedDict):
+    axis: str
+    edges: list[float]
+    layers: list[dict[str, Any]]
+    """Each as a region is: with the keys that a summary has for the same measurements."""
+
+
+class NamedPlane(TypedDict):
+    point: list[float]
+    normal: list[float]
+    area: float
+    n_crossing: int
+    crossings: float
+    """Fibres in a unit of area."""
+    crossings_interval: list[float]
+    mean_angle: NotRequired[float]
+    mean_embedded_length: NotRequired[float]
+
+
+class PartEntries(TypedDict):
+    """What the options `layers`, `regions` and `planes` ask for."""
+
+    layers: NotRequired[Layers]
+    regions: NotRequired[dict[str, dict[str, Any]]]
+    named_planes: NotRequired[dict[str, NamedPlane]]
+
+
+class Findings(SpecimenEntries, MeasurementEntries, MapEntries, PlaneEntries, InspectionEntries, PartEntries):
     """What a specification is held against."""
 
 
 class Reason(TypedDict):
     criterion: str
+    type: NotRequired[str]
+    """Of fibre, if the criterion is for one."""
     outcome: Verdict
     text: str
 
@@ -277,6 +330,8 @@ class Summary(Findings):
     verdict: Verdict | None
     reasons: list[Reason]
     warnings: list[str]
+    types: NotRequired[dict[str, "Summary"]]
+    """The same for each of `fibre_types` alone."""
 
 
 def was_inspected(summary: Findings) -> bool:

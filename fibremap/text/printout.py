@@ -18,7 +18,7 @@ from fibremap.summary.formatting import (
     volume_unit,
 )
 from fibremap.summary.keys import Plane, Summary, Tracing, Zone, was_inspected
-from fibremap.text import resolution
+from fibremap.text import parts, resolution
 
 Rows = list[tuple[str, str]]
 _LISTED = 5
@@ -29,6 +29,7 @@ def rows(summary: Summary) -> Rows:
         ("Specimen", summary["name"]),
         *specimen(summary),
         *measurements(summary),
+        *parts.rows(summary),
         *maps(summary),
         *_findings(summary),
     ]
@@ -42,6 +43,8 @@ def specimen(summary: Summary) -> Rows:
         count += f"; {summary['n_cut']:,} are cut by the surface"
         count += f", so that {summary['n_counted']:,} count" if summary["cut_corrected"] else ""
     found = [("Fibres", count), ("Specimen outline", outline(summary))]
+    if frame := parts.frame(summary):
+        found.append(("Axes", frame))
     if tracing := summary.get("tracing"):
         found.append(("Tracing", traced(tracing, summary["unit"])))
     if diameter := summary.get("measured_diameter"):

@@ -12,14 +12,24 @@ from kdecore.workspace import TableList
 
 ORIENTATION_MOMENTS = "course"
 """The released name of a fibre's orientation moments: its tensor, and its mean |cos| against each axis."""
+LINE, LINE_POINTS = "line", 12
+"""A curved fibre's centre line, as so many points."""
+TYPE, OTHER_TYPE = "type", "other_type"
+"""A fibre's number among `fibre_types`, from 0; and that of another type if its size fits that about as well."""
 
 Rows: TypeAlias = dict[str, Array]
-"""`centres` (n, d) and what else is known: `ends` (n, 2 d), `direction` (n, 3), `ORIENTATION_MOMENTS` (n, 9), and
-`length`, `diameter`, `volume` and `weight` (n). NaN stands for unknown. docs/store.md describes them."""
+"""`centres` (n, d) and what else is known: `ends` (n, 2 d), `direction` (n, 3), `ORIENTATION_MOMENTS` (n, 9), `LINE`
+(n, 36), and `length`, `diameter`, `volume`, `weight`, `TYPE` and `OTHER_TYPE` (n). NaN stands for unknown.
+docs/store.md describes them."""
 
 
 def widths(names: Sequence[str], d: int) -> dict[str, int]:
-    return {name: {"centres": d, "ends": 2 * d, "direction": 3, ORIENTATION_MOMENTS: 9}.get(name, 1) for name in names}
+    wide = {"centres": d, "ends": 2 * d, "direction": 3, ORIENTATION_MOMENTS: 9, LINE: 3 * LINE_POINTS}
+    return {name: wide.get(name, 1) for name in names}
+
+
+def chosen(rows: Rows, keep: Array) -> Rows:
+    return rows if keep.all() else {key: values[keep] for key, values in rows.items()}
 
 
 def packed(rows: Mapping[str, Array]) -> Array:

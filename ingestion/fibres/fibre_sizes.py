@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ingestion.fibres.chunked import Rows
+from ingestion.fibres import fibre_types
+from ingestion.fibres.chunked import TYPE, Rows
+from ingestion.fibres.fibre_types import FibreType
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 
@@ -12,6 +14,7 @@ THICKER = 4
 """An object this many times as thick as a fibre is none."""
 CLASSES = 400
 _EDGES = 2.0 ** (np.arange(CLASSES) / 2 - 120)
+IF_HYBRID = "If they are fibres of another kind, give fibre_types in place of fibre_diameter."
 _SMALLER, _MOSTLY = 30, 0.5
 """A speck is this many times smaller than a typical object. Over this share of specks is warned of."""
 _LEAST, _FEW = 0.01, 0.1
@@ -28,6 +31,19 @@ class SizeFilter:
     length: float | None = None
     thickest: float | None = None
     """The greatest diameter that is kept."""
+    types: tuple[FibreType, ...] = ()
+    """Of a hybrid mix. Their data sheets stand in for `diameter` and `length`."""
+    voxel: float = 0.0
+    """The longest side of those in which the fibres were measured, if that is known."""
+
+    @property
+    def diameters(self) -> list[float]:
+        """All that are stated, the least first."""
+        return sorted(filter(None, [self.diameter, *(each.diameter for each in self.types)]))
+
+    @property
+    def needs_single_fibres(self) -> bool:
+        return bool(self.diameter or self.types)
 
     def too_small(self, rows: Rows) -> Array:
         """An object of unknown volume is kept."""
@@ -40,38 +56,53 @@ class SizeFilter:
 
     def completed(self, rows: Rows) -> Rows:
         """With the volumes that follow from the data sheet. Diameters stay as they were measured."""
-        if not self.diameter:
+        if not self.needs_single_fibres:
             return rows
-        rows, disc = dict(rows), np.pi / 4 * self.diameter**2
+        rows, stated = dict(rows), np.full(len(rows["centres"]), self.diameter or np.nan)
         if {"volume", "length"} <= rows.keys():
             rows["diameter"] = diameters(rows)
+        if self.types:
+            rows |= fibre_types.assigned(rows, diameters(rows), self.types, self.voxel)
+            stated = fibre_types.stated(self.types, "diameter", rows[TYPE])
+            if "length" not in rows and all(each.length for each in self.types):
+                rows["length"] = fibre_types.stated(self.types, "length", rows[TYPE])
+        if not self.diameters:
+            return rows
+        volume = np.pi / 4 * stated**2
         if rows["centres"].shape[1] == 3:
             if "length" not in rows:
-                raise InputError(
-                    "fibre_diameter needs the fibres' lengths, and the table has none. Give fibre_length as well, or "
-                    "name the column in columns: length=NAME."
+                option, more = (
+                    ("fibre_types", "each type's length") if self.types else ("fibre_diameter", "fibre_length")
                 )
-            return rows | {"volume": disc * rows["length"]}
-        area = np.full(len(rows["centres"]), disc)
-        if "ends" in rows:  # those that have two lie in the plane; the others cross it
-            area = np.where(
-                (rows["ends"][:, :2] != rows["ends"][:, 2:]).any(axis=1), self.diameter * rows["length"], disc
-            )
-        return rows | {"volume": area}
+                raise InputError(
+                    f"{option} needs the fibres' lengths, and the table has none. Give {more} as well, or name the "
+                    "column in columns: length=NAME."
+                )
+            volume = volume * rows["length"]
+        elif "ends" in rows:  # those that have two lie in the plane; the others cross it
+            volume = np.where((rows["ends"][:, :2] != rows["ends"][:, 2:]).any(axis=1), stated * rows["length"], volume)
+        return rows | {"volume": np.where(np.isnan(stated), rows.get("volume", np.nan), volume)}
+
+    def left_out(self, how_many: str) -> str:
+        """A warning about the objects that were too thick."""
+        text = (
+            f"Objects over {THICKER} times as thick as {self._thickest_named}, such as a reinforcing bar, were left "
+            f"out: {how_many}."
+        )
+        return text if self.types else f"{text} {IF_HYBRID}"
+
+    @property
+    def _thickest_named(self) -> str:
+        return "the thickest of fibre_types" if self.types else "fibre_diameter"
 
     def warnings(self, sizes: Array, small: int, thick: int, unit: str) -> list[str]:
         """`sizes` is the `histogram` of what was kept; `small` and `thick` objects were not."""
         if thick > max(sizes.sum(), 1):
             raise InputError(
-                f"Most objects are over {THICKER} times as thick as fibre_diameter, {self.diameter:g} {unit}. Check it "
-                "and its unit, and those of the input."
+                f"Most objects are over {THICKER} times as thick as {self._thickest_named}, {self.diameters[-1]:g} "
+                f"{unit}. Check it and its unit, and those of the input."
             )
-        found = []
-        if thick:
-            found.append(
-                f"Objects over {THICKER} times as thick as fibre_diameter, such as a reinforcing bar, were left out: "
-                f"{thick:,} of them."
-            )
+        found = [self.left_out(f"{thick:,} of them")] if thick else []
         if small:
             found.append(f"{small:,} objects smaller than min_volume were left out.")
         return found if self.least else found + _specks(sizes, unit)

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from ingestion.fibres import cells, chunked
-from ingestion.fibres.chunked import ChunkedRows, Rows
+from ingestion.fibres.chunked import LINE, ChunkedRows, Rows
 from kdecore.arrays import Array, Shape, Stored, plain
 from kdecore.workspace import TableList, Workspace
 
@@ -41,8 +41,10 @@ class SortedFibres:
     def d(self) -> int:
         return len(self.lo)
 
-    def rows(self, rows: slice) -> Rows:
-        return {name: np.asarray(values[rows]) for name, values in {"centres": self.centres, **self.others}.items()}
+    def rows(self, rows: slice, *, with_lines: bool = False) -> Rows:
+        """The centre lines are most of a row, so they are read only on request."""
+        columns = {"centres": self.centres, **self.others}
+        return {name: np.asarray(values[rows]) for name, values in columns.items() if with_lines or name != LINE}
 
     def read(self, rows: slice, columns: list[int]) -> Array:
         points = np.asarray(self.centres[rows])

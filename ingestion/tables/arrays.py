@@ -50,11 +50,12 @@ def from_array(array: Readable, dtype: np.dtype[Any], what: str, options: ReadOp
             options.columns is None and (array.shape[0] in (2, 3) or not 2 <= width <= MOST_COLUMNS)
         ):
             checks.check_shape(array.shape, what)
-        found = columns.unnamed(width, columns.wanted(options), what)
+        found = columns.unnamed(width, columns.wanted(options), what).with_types(options)
     index = slice(None) if list(found.roles.values()) == list(range(width)) else list(found.roles.values())
 
     def rows(part: slice) -> Array:
-        return checks.as_numbers(array[part].reshape(-1, width)[:, index], what)
+        values = checks.as_numbers(array[part].reshape(-1, width)[:, index], what)
+        return np.column_stack([values[:, :-1], found.type_numbers(values[:, -1])]) if found.type_cells else values
 
     return Table(
         "array",
@@ -72,7 +73,7 @@ def read_parquet(place: Location, options: ReadOptions) -> Table:
         found = _find(_scan(place).collect_schema().names(), place.name, options)
         count = _scan(place).select(pl.len()).collect().item()
         found, warnings = _with_unit(found, partial(_parquet_distinct, place), place.name)
-    rows = partial(_parquet_rows, place, list(found.roles.values()))
+    rows = partial(_parquet_rows, place, found)
     return Table("Parquet", found, partial(_batches, rows, count, found, place.name), warnings, count=count, fetch=rows)
 
 
@@ -96,18 +97,22 @@ def _with_unit(found: Columns, distinct: Callable[[int], Collection[object]], wh
     return found, found.mixed({column: distinct(column) for column in found.alike}, what)
 
 
-def _parquet_rows(place: Location, index: list[int], part: slice) -> Array:
+def _parquet_rows(place: Location, found: Columns, part: slice) -> Array:
     import polars as pl
 
+    kinds = {i: pl.String if role == "type" else pl.Float64 for role, i in found.roles.items()}
     with parsing(place, "Parquet"):
-        numbers = _scan(place).select(pl.nth(i).cast(pl.Float64, strict=False) for i in index)
-        return numbers.slice(part.start, part.stop - part.start).collect().to_numpy(order="c")
+        cells = _scan(place).select(pl.nth(i).cast(kind, strict=False) for i, kind in kinds.items())
+        frame = cells.slice(part.start, part.stop - part.start).collect()
+    if found.type_cells:
+        frame = frame.with_columns(pl.Series(frame.columns[-1], found.type_numbers(frame[:, -1].to_numpy())))
+    return frame.to_numpy(order="c")
 
 
 def _find(names: Sequence[str], what: str, options: ReadOptions) -> Columns:
     wanted = columns.wanted(options)
     if found := columns.find(names, wanted):
-        return found
+        return found.with_types(options)
     raise columns.not_found(what, names, wanted)
 
 
@@ -117,7 +122,10 @@ def _named(
     found, warnings = _with_unit(_find(names, what, options), lambda k: set(column(names[k], slice(None))), what)
 
     def rows(part: slice) -> Array:
-        return checks.as_numbers(np.column_stack([column(names[i], part) for i in found.roles.values()]), what)
+        cells = [column(names[i], part) for i in found.roles.values()]
+        if found.type_cells:
+            cells[-1] = found.type_numbers(cells[-1])
+        return checks.as_numbers(np.column_stack(cells), what)
 
     return Table(kind, found, partial(_batches, rows, count, found, what), warnings, count=count)
 

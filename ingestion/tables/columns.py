@@ -5,11 +5,14 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ingestion import column_roles, units
 from ingestion.column_roles import CENTRE, COORDINATES, DIRECTION, ENDS, ROLES
 from ingestion.options import ReadOptions
 from ingestion.tables import tools
 from ingestion.tables.tools import Tool
+from kdecore.arrays import Array
 from kdecore.errors import InputError
 
 _CENTRE_NAME = (
@@ -27,6 +30,7 @@ _SIZE_NAMES = {
     "radius": "(fib(re|er)|faser|mean)?radius",
     "volume": "(fib(re|er)|faser|object)?(vol|volume|volumen)(3d)?",
 }
+_TYPE_NAME = "(fib(re|er)|faser)?(type|typ|kind|class|sorte|art)"
 _BRACKETS = re.compile(r"(.*?)\s*[\[({（]\s*([^\[\](){}]*?)\s*[\])}）]")
 _SUFFIX = re.compile(r"(.+?)(?:\s+in\s+|[\s_/]+)([^\s_/]+)")
 
@@ -46,6 +50,10 @@ class Columns:
     """The column with the unit of the coordinates, if their names have none."""
     elevation: tuple[float, float] = (0, 1)
     """As in `Tool`."""
+    type_cells: tuple[str, ...] = ()
+    """What the column of types holds for each of `fibre_types`."""
+    types_named: bool = False
+    """Whether the user named that column. If not, it may turn out to mean something else."""
 
     @property
     def d(self) -> int:
@@ -87,8 +95,35 @@ class Columns:
                     raise InputError(f"{said} Export all coordinates in one unit.")
         return warnings
 
+    def with_types(self, options: ReadOptions) -> "Columns":
+        """With the column that says which of `fibre_types` each fibre is, if there is one."""
+        alike = [k for k, name in enumerate(self.header) if re.fullmatch(_TYPE_NAME, _compact(name))]
+        column = self.roles.get("type", alike[0] if len(alike) == 1 else None)
+        if column is None or not options.fibre_types:
+            return self
+        cells = tuple(_type_cell(sheet.get("value", name)) for name, sheet in options.fibre_types.items())
+        return replace(self, roles=self.roles | {"type": column}, type_cells=cells, types_named="type" in self.roles)
+
+    def type_numbers(self, cells: Array) -> Array:
+        """Each row's number among `fibre_types`, from its cell in the column of types; NaN where that gives none."""
+        distinct, which = np.unique(np.asarray(cells).astype(str), return_inverse=True)
+        numbers = {cell: float(number) for number, cell in enumerate(self.type_cells)}
+        found = np.array([numbers.get(_type_cell(cell), np.nan) for cell in distinct])
+        others = [str(cell) for cell in distinct[np.isnan(found)] if _type_cell(cell) not in ("", "nan", "none")]
+        if others and (self.types_named or np.isfinite(found).any()):
+            raise InputError(
+                f"The column {self.header[self.roles['type']]!r} holds {_listing(others[:5])}, which fibre_types does "
+                "not name. Add a type of that name, or give a type that `value`; or remove those rows."
+            )
+        return found[which]
+
     def described(self) -> dict[str, str]:
         return {role: self.header[column] for role, column in self.roles.items()}
+
+
+def _type_cell(cell: object) -> str:
+    """Case does not count, and 1 is the same as 1.0."""
+    return re.sub(r"^(\d+)[.,]0*$", r"\1", str(cell).strip().casefold())
 
 
 def split_unit(name: str) -> tuple[str, str]:

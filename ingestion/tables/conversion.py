@@ -4,8 +4,8 @@ import numpy as np
 
 from ingestion import units
 from ingestion.column_roles import CENTRE, ENDS
-from ingestion.fibres import geometry
-from ingestion.fibres.chunked import Rows
+from ingestion.fibres import centre_lines, geometry
+from ingestion.fibres.chunked import LINE, TYPE, Rows
 from ingestion.placement import Scaling
 from ingestion.tables.columns import Columns
 from ingestion.tables.table import Batch
@@ -57,6 +57,8 @@ def rows_of(
                 "Mend them."
             )
         rows["weight"] = cells["weight"]
+    if "type" in cells:
+        rows[TYPE] = cells["type"]
     if ends is not None:
         chord = np.linalg.norm(ends[:, d:] - ends[:, :d], axis=1)
         rows["ends"] = ends
@@ -77,6 +79,7 @@ def rows_of(
         parts, owner = geometry.segments(lines)
         along, share = geometry.from_segments(parts, owner, len(lines))
         rows |= along | ({"length": rows["length"]} if "length" in cells else {})
+        rows[LINE] = centre_lines.of_polylines(lines)
         pieces = {"centres": (parts[:, :3] + parts[:, 3:]) / 2, "ends": parts, "owner": owner, "share": share}
     if "volume" not in rows and {"length", "diameter"} <= rows.keys():
         rows["volume"] = rows["length"] * (np.pi / 4 * rows["diameter"] ** 2 if d == 3 else rows["diameter"])

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import partial
 from typing import IO
 
@@ -43,6 +44,7 @@ def read(place: Location, options: ReadOptions, opener: Opener | None = None, ki
     """`opener` gives the text, if that is not the file's own."""
     opener = opener or partial(text.opened, place)
     layout, warnings = detect(head(place, opener), columns.wanted(options), options.decimal, place.name), list[str]()
+    layout = replace(layout, columns=layout.columns.with_types(options))
     return Table(kind, layout.columns, partial(_batches, place, opener, layout, warnings), warnings)
 
 
@@ -168,6 +170,8 @@ def _batches(place: Location, opener: Opener, layout: Layout, warnings: list[str
             kept = np.delete(np.arange(len(values)), np.concatenate([empty, notes]))
             for column, found in distinct.items():
                 found.update(cells[:, column].gather(kept).unique(maintain_order=True).head(_MOST_DISTINCT))
+            if layout.columns.type_cells:
+                values[kept, -1] = layout.columns.type_numbers(cells[:, layout.columns.roles["type"]].to_numpy()[kept])
             yield Batch(values if len(kept) == len(values) else values[kept])
     if broken:
         raise InputError(

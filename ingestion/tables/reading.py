@@ -118,8 +118,8 @@ class TableConverter:
         if pieces:
             owner, share = pieces.pop("owner"), pieces.pop("share")
             pieces |= {key: rows[key][owner] * share for key in ("length", "volume") if key in rows}
-            pieces = _chosen(pieces | {key: rows[key][owner] for key in rows.keys() & {"weight"}}, keep[owner])
-        return _Filtered(_chosen(rows, keep), pieces, int(small.sum()), int(thick.sum()))
+            pieces = chunked.chosen(pieces | {key: rows[key][owner] for key in rows.keys() & {"weight"}}, keep[owner])
+        return _Filtered(chunked.chosen(rows, keep), pieces, int(small.sum()), int(thick.sum()))
 
     def _write(self, number: int, filtered: _Filtered) -> _BatchSums:
         rows, pieces, small, thick = filtered
@@ -136,7 +136,3 @@ class TableConverter:
             raise InputError(
                 f"{self.source.name} has more than {MOST_FIBRES:,} fibres, which is the limit. Split the specimen."
             )
-
-
-def _chosen(rows: Rows, keep: Array) -> Rows:
-    return rows if keep.all() else {key: values[keep] for key, values in rows.items()}

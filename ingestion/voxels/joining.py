@@ -8,7 +8,7 @@ from ingestion.connected import across_blocks
 from ingestion.connected.in_block import VALUE
 from ingestion.fibres import geometry
 from ingestion.fibres.fibre_sizes import SizeFilter
-from ingestion.placement import Scaling
+from ingestion.placement import Affine, Scaling
 from ingestion.voxels import sums
 from ingestion.voxels.sums import BRIDGED, END_COUNT, END_PARTS, FINE, LENGTH, TRACED_WIDTH, Joined
 from kdecore.arrays import Array, Block, Shape, block_shape
@@ -27,6 +27,12 @@ def chunks(shape: Shape, side: int | None = None) -> Shape:
 def lie_in(points: Array, block: Block) -> Array:
     lo = np.array(sums.corner(block)) - 0.5
     return ((points >= lo) & (points < lo + block_shape(block))).all(axis=1)
+
+
+def trace_rows(owner: Array, points: Array, inside: Array) -> Array:
+    """The points that are `inside` a block, each with its owner, and with whether it begins a piece of its trace."""
+    begins = (np.diff(owner, prepend=-1) != 0) | ~np.roll(inside, 1)
+    return np.column_stack([points, owner, begins])[inside].astype(np.float32)
 
 
 def of_lines(owner: Array, points: Array, in_gap: Array, block: Block, scaling: Scaling) -> Array:
@@ -62,14 +68,29 @@ def joined(
     scaling: Scaling,
     size_filter: SizeFilter,
     cells: sums.Cells,
+    traces: tuple[TableList, Affine] | None,
 ) -> Joined:
-    """`local` holds each block's sums, under the block's own numbers."""
-    tables = space.table_list("object sums")
-    counts = np.array(space.map("name objects", partial(_renamed, local, tables), parts))
-    return sums.join(space, "objects", tables, counts, scaling, size_filter, cells)
+    """Under each block's own numbers, `local` holds its sums, and `traces` its `trace_rows` with their voxels."""
+    tables, points = space.table_list("object sums"), space.table_list("object traces")
+    objects = sums.ByClass(tables, np.array(space.map("name objects", partial(_renamed, local, tables), parts)))
+    if not traces:
+        return sums.join(space, "objects", objects, scaling, size_filter, cells)
+    counts = np.array(space.map("name traces", partial(_renamed_trace, traces[0], points), parts))
+    return sums.join(space, "objects", objects, scaling, size_filter, cells, (sums.ByClass(points, counts), traces[1]))
 
 
 def _renamed(local: TableList, out: TableList, part: across_blocks.LinkedBlock) -> Array:
     table = np.array(local[part.number][:])
+    table[:, VALUE] = part.ids(table[:, VALUE])
+    return sums.write_by_class(out, part.number, table)
+
+
+def _renamed_trace(local: TableList, out: TableList, part: across_blocks.LinkedBlock) -> Array:
+    """Rows of a fibre's identity, whether a piece begins, and x, y, z in `FINE` parts of a voxel."""
+    rows = np.asarray(local[part.number][:], float)
+    begins = rows[:, 4] > 0
+    # Every other point shows the line as well.
+    rows = rows[(rows[:, 3] > 0) & (begins | np.roll(begins, -1) | (np.arange(len(rows)) % 2 == 0))]
+    table = np.rint(np.column_stack([rows[:, 3:], FINE * rows[:, 2::-1]])).astype(np.int64)
     table[:, VALUE] = part.ids(table[:, VALUE])
     return sums.write_by_class(out, part.number, table)

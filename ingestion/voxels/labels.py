@@ -43,9 +43,8 @@ def measure(
     found = collect(space, "read labels", partial(_block_sums, volume, cell, tables), parts, _Block)
     if found.grey.any() or _is_grey(found.unlike.sum(), found.looked_at.sum(), 0):
         return None
-    joined = sums.join(
-        space, "labels", tables, found.rows.astype(np.int64), scaling, size_filter, sums.Cells(cell, volume.shape)
-    )
+    objects = sums.ByClass(tables, found.rows)
+    joined = sums.join(space, "labels", objects, scaling, size_filter, sums.Cells(cell, volume.shape))
     if joined.voxels > _FULL * prod(volume.shape) or joined.scattered >= _SCATTERED * joined.objects:
         if found.unlike.sum() > _SMOOTH * found.looked_at.sum():
             return None

@@ -67,7 +67,8 @@ class _Labeller:
         if traced.followed:
             in_gap = values[*np.rint(traced.points).astype(int).T] == 0
             table = np.vstack([table, joining.of_lines(traced.owners, points, in_gap, block, self.scaling)])
-        self.out[number], self.traces[number] = table, points[joining.lie_in(points, block)].astype(np.float32)
+        owners = traced.owners if traced.followed else np.zeros_like(traced.owners)
+        self.out[number], self.traces[number] = table, joining.trace_rows(owners, points, joining.lie_in(points, block))
         return image, traced.crowded
 
 
@@ -83,7 +84,8 @@ def measure(
     """With `sizes`, fibres that touch are told apart, and the points of each block's traces go to `traces`."""
     labeller = _Labeller(mask, sizes, scaling, cell, space.table_list("object sums by block"), traces)
     parts = across_blocks.link(space, "object", mask.shape, joining.chunks(mask.shape), labeller)
-    return joining.joined(space, parts, labeller.out, scaling, size_filter, sums.Cells(cell, mask.shape))
+    traced = (traces, scaling.affine) if sizes and len(mask.shape) == 3 else None
+    return joining.joined(space, parts, labeller.out, scaling, size_filter, sums.Cells(cell, mask.shape), traced)
 
 
 def cells(mask: Bits, scaling: Scaling, cell: int, space: Workspace) -> ChunkedRows:

@@ -75,11 +75,12 @@ def _of_mask(
     separate = options.separate and view in ("volume", "sections")
     viewer, traces = Viewer(mask, (0, 1), mask.chord), space.table_list("traces")
     # The volume needs no single fibres, and in a dense mask those would not be trusted.
-    dense = view == "volume" and mask.voxels > _DENSE * prod(mask.shape) and not size_filter.diameter
+    dense = view == "volume" and mask.voxels > _DENSE * prod(mask.shape) and not size_filter.needs_single_fibres
     if options.measure == "volume" and not size_filter.least and (dense or not (separate or view == "apart")):
-        if size_filter.diameter:
+        if size_filter.needs_single_fibres:
+            option = "fibre_types" if size_filter.types else "fibre_diameter"
             remedy = "Leave it out." if options.separate else "Leave it out, or leave out separate=False."
-            raise InputError(f"fibre_diameter needs single fibres, and those of this mask are not told apart. {remedy}")
+            raise InputError(f"{option} needs single fibres, and those of this mask are not told apart. {remedy}")
         cells, count = mask_objects.cells(mask, scaling, source.cell, space), mask_objects.independent(mask, space)
         source = replace(source, estimated_count=count, slices=viewer.slices(cells, scaling, traces, 0, space))
         return InputFibres(source, scaling.unit, cells, None, [])
@@ -93,14 +94,12 @@ def _of_mask(
         many = f"Many fibres touch, and each clump counts as one piece. {_USE_VOLUME}"
         merged = _clump(joined) or (many if view in ("merged", "sections") else None)
     warnings = []
-    if (warning := merged or _clump(joined)) and (options.measure != "volume" or size_filter.diameter):
+    if (warning := merged or _clump(joined)) and (options.measure != "volume" or size_filter.needs_single_fibres):
         warnings.append(warning)
     if thick := mask.voxels - joined.voxels:
         source = replace(source, too_thick=thick * float(scaling.factor.prod()))
-        warnings.append(
-            f"Objects over {THICKER} times as thick as fibre_diameter, such as a reinforcing bar, were left out: "
-            f"{thick / mask.voxels:.1%} of the mask. Their place may show as a fibre-poor zone."
-        )
+        share = f"{thick / mask.voxels:.1%} of the mask. Their place may show as a fibre-poor zone"
+        warnings.append(size_filter.left_out(share))
     if joined.specks > _MANY_SPECKS * joined.objects:
         warnings.append(f"{joined.specks:,} specks, smaller than a fibre is thick, do not count as fibres.")
     parts = len(blocks(mask.shape, joining.chunks(mask.shape))) if separate else 0
@@ -112,9 +111,9 @@ def _of_mask(
 def _sizes(mask: bit_mask.Bits, scaling: Scaling, size_filter: SizeFilter) -> Sizes:
     voxel = float(scaling.factor.mean())
     length = size_filter.length and size_filter.length / voxel
-    if not (size_filter.diameter and size_filter.thickest):
+    if not size_filter.thickest:
         return Sizes(mask.chord, length)
-    thickness = float(np.clip(size_filter.diameter / voxel, mask.chord / _SHEET_RANGE, mask.chord * _SHEET_RANGE))
+    thickness = float(np.clip(size_filter.diameters[0] / voxel, mask.chord / _SHEET_RANGE, mask.chord * _SHEET_RANGE))
     return Sizes(thickness, length, max(size_filter.thickest / voxel, THICKER * thickness))
 
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ingestion.connected.in_block import MOMENTS, SUM_X, VALUE, VOXELS, WIDTH, pieces
-from ingestion.fibres import chunked, fibre_sizes, geometry
-from ingestion.fibres.chunked import ORIENTATION_MOMENTS, ChunkedRows, Rows
+from ingestion.fibres import centre_lines, chunked, fibre_sizes, geometry
+from ingestion.fibres.chunked import LINE, ORIENTATION_MOMENTS, ChunkedRows, Rows
 from ingestion.fibres.fibre_sizes import SizeFilter
-from ingestion.placement import Scaling
+from ingestion.placement import Affine, Scaling
 from kdecore import compiled
 from kdecore.arrays import Array, Block, Shape
 from kdecore.partial_sums import PerTask, collect
@@ -42,6 +42,8 @@ _SPLIT, _SCATTERED, _SCATTERED_PIECES = 0.3, 0.6, 3
 _PRIMES, _INSET = np.array([1, 1_000_003, 999_999_000_001]), 0.01
 _EVENLY = 0.9
 """Of the variance along a stack that an object has if it is the same in every slice."""
+_ON_LINE = 0.6
+"""Voxels by which a fibre's stored centre line may stray from its trace, which evens out the jitter of that."""
 _SLENDER = 4
 """An object has a direction if its variance along it is this many times that across."""
 
@@ -126,6 +128,29 @@ def write_by_class(out: TableList, number: int, table: Array) -> Array:
     return np.bincount(classes, minlength=CLASSES)
 
 
+@dataclass(frozen=True)
+class ByClass:
+    """A table for each block, with what `write_by_class` returned for it."""
+
+    tables: TableList
+    counts: Array
+
+    def share(self, first: int, last: int) -> "_Slices":
+        """The rows of some classes."""
+        return _Slices(self.tables, *(self.counts[:, :end].sum(axis=1).astype(int) for end in (first, last)))
+
+
+@dataclass(frozen=True)
+class _Slices:
+    tables: TableList
+    starts: Array
+    stops: Array
+
+    def read(self) -> Array:
+        ends = enumerate(zip(self.starts.tolist(), self.stops.tolist(), strict=True))
+        return np.vstack([self.tables[i][a:b] for i, (a, b) in ends if b > a or i == 0])
+
+
 class _Share(NamedTuple):
     """Of the objects that one task has joined."""
 
@@ -149,26 +174,29 @@ class _Share(NamedTuple):
 def join(
     space: Workspace,
     name: str,
-    tables: TableList,
-    counts: Array,
+    objects: ByClass,
     scaling: Scaling,
     size_filter: SizeFilter,
     cells: Cells,
+    traces: tuple[ByClass, Affine] | None = None,
 ) -> Joined:
-    """`counts` holds what `write_by_class` returned for each block.
+    """`traces` are the points along the fibres, with the voxels that they count.
 
     A grey scan may first have been tried as labels, so each kind of object has a `name` for its work.
     """
-    edges = np.pad(counts.cumsum(axis=1), [(0, 0), (1, 0)])
-    cuts = np.linspace(0, CLASSES, min(CLASSES, int(counts.sum()) // _ROWS_PER_TASK + 1) + 1).astype(int)
-    shares = [(i, edges[:, a], edges[:, b]) for i, (a, b) in enumerate(pairwise(cuts))]
-    fibres, centre_lines = space.table_list(f"fibres of {name}"), space.table_list(f"centre lines of {name}")
-    work = partial(_join, tables, fibres, centre_lines, scaling, size_filter, cells)
-    found = collect(space, f"join {name}", work, shares, _Share)
-    names = list(_measured(np.zeros((0, int(found.columns.max())), np.int64), scaling, cells.shape))
+    cuts = np.linspace(0, CLASSES, min(CLASSES, int(objects.counts.sum()) // _ROWS_PER_TASK + 1) + 1).astype(int)
+    shares = [
+        (i, objects.share(*ends), (traces[0].share(*ends), traces[1]) if traces else None)
+        for i, ends in enumerate(pairwise(cuts))
+    ]
+    fibres, in_cells = space.table_list(f"fibres of {name}"), space.table_list(f"centre lines of {name}")
+    found = collect(
+        space, f"join {name}", partial(_join, fibres, in_cells, scaling, size_filter, cells), shares, _Share
+    )
+    names = list(size_filter.completed(_measured(np.zeros((0, int(found.columns.max())), int), scaling, cells.shape)))
     return Joined(
-        ChunkedRows(fibres, found.extent, names),
-        ChunkedRows(centre_lines, found.line_extent, ["centres", "length", "volume"]),
+        ChunkedRows(fibres, found.extent, [*names, LINE] if traces else names),
+        ChunkedRows(in_cells, found.line_extent, ["centres", "length", "volume"]),
         objects=int(found.objects.sum()),
         voxels=int(found.voxels.sum()),
         split=int(found.split.sum()),
@@ -184,19 +212,15 @@ def join(
 
 
 def _join(
-    tables: TableList,
     fibres: TableList,
-    centre_lines: TableList,
+    in_cells: TableList,
     scaling: Scaling,
     size_filter: SizeFilter,
     cells: Cells,
-    share: tuple[int, Array, Array],
+    share: tuple[int, _Slices, tuple[_Slices, Affine] | None],
 ) -> _Share:
-    number, starts, stops = share
-    table = np.vstack(
-        [tables[i][int(a) : int(b)] for i, (a, b) in enumerate(zip(starts, stops, strict=True)) if b > a or i == 0]
-    )
-    sums, which = summed(table)
+    number, objects, traces = share
+    sums, which = summed(table := objects.read())
     rows, voxels = _measured(sums, scaling, cells.shape), sums[:, VOXELS]
     small, thick = size_filter.too_small(rows), size_filter.too_thick(rows)
     speck = sums[:, SPECK] == np.bincount(which)
@@ -206,13 +230,15 @@ def _join(
     real = (voxels > 0) & ~speck & ~stub
     # What is no fibre has no length, but its voxels stay part of the mask's volume.
     rows = size_filter.completed(rows | {"length": rows["length"] * ~speck})
-    if size_filter.diameter:
+    if size_filter.diameters:
         rows["volume"] *= ~speck
+    if traces:
+        rows[LINE] = _lines(sums[:, VALUE], rows["ends"], traces[0].read(), traces[1])
     kept = {name: values[real & ~small & ~thick] for name, values in rows.items()}
     used = (table[:, VOXELS] > 0) & ~(small | thick)[which]
     places, part = cells.places(table[used], scaling), table[used, VOXELS] / voxels[which[used]]
     fibres[number] = chunked.packed(kept)
-    centre_lines[number] = np.column_stack([places, *(rows[name][which[used]] * part for name in ("length", "volume"))])
+    in_cells[number] = np.column_stack([places, *(rows[name][which[used]] * part for name in ("length", "volume"))])
     return _Share(
         extent=chunked.extent(kept["centres"]),
         line_extent=chunked.extent(places),
@@ -230,6 +256,16 @@ def _join(
         largest=voxels.max(initial=0),
         columns=table.shape[1],
     )
+
+
+def _lines(objects: Array, ends: Array, points: Array, voxels: Affine) -> Array:
+    """The centre lines of some `objects`. One that was not traced is straight."""
+    points = points[np.argsort(points[:, VALUE], kind="stable")]
+    places, (traced, owner) = points[:, 2:] / FINE, np.unique(points[:, VALUE], return_inverse=True)
+    places = voxels.place(places[centre_lines.chained(places, owner, points[:, 1])])
+    lines = centre_lines.straight(ends)
+    lines[np.searchsorted(objects, traced)] = centre_lines.simplified(places, owner, _ON_LINE * voxels.sides.max())
+    return lines
 
 
 def spread(count: Array, first: Array, second: Array, matrix: Array) -> tuple[Array, Array]:

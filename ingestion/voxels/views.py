@@ -52,7 +52,7 @@ class Viewer:
 
     def _near(self, points: TableList, blocks: list[Block], part: int) -> Array:
         """Rows of a view's number and a point."""
-        places, found = np.asarray(points[part][:]), []
+        places, found = np.asarray(points[part][:])[:, : len(self.image.shape)], []
         for k, block in enumerate(blocks):
             middle, sides = [(s.start + s.stop - 1) / 2 for s in block], np.array(block_shape(block))
             reach = np.where(sides > 1, sides / 2, max(self.thickness / 4, 0.5))

@@ -11,7 +11,7 @@ import numpy as np
 
 from kdecore import compiled
 from kdecore.arrays import Array
-from kdecore.windows import Window
+from kdecore.windows import Window, clipping
 
 Balls: TypeAlias = tuple[tuple[float, ...], ...]
 """Round zones. Each is a centre, a radius and its ratio."""
@@ -22,24 +22,14 @@ _MOST_RAYS = 768
 _PROBES = 48
 _THIN, _THIN_MORE = 0.25, 4
 """A window that fills less than this share of its box gets this many times the rays, and probes along each."""
-_HALVINGS = 7
 _EVEN = {2: [0.6180339887, 0.0], 3: [0.7548776662, 0.5698402910]}
 """Multiples of these cover a line or a square evenly, however many are taken."""
 
 
 def inside_parts(window: Window, ends: Array, probes: int) -> Array:
     """The parts inside the window of segments (n, 2, d), in their order."""
-    steps = np.linspace(0, 1, probes)
-    start, way = ends[:, 0], ends[:, 1] - ends[:, 0]
-    inside = window.contains((start[:, None] + steps[:, None] * way[:, None]).reshape(-1, window.ndim))
-    row, after = np.nonzero(np.diff(inside.reshape(-1, probes), axis=1, prepend=False, append=False))
-    lo, hi = steps[np.maximum(after - 1, 0)], steps[np.minimum(after, probes - 1)]
-    enters = np.arange(len(row)) % 2 == 0
-    for _ in range(_HALVINGS):
-        middle = (lo + hi) / 2
-        before = window.contains(start[row] + middle[:, None] * way[row]) == enters
-        lo, hi = np.where(before, lo, middle), np.where(before, middle, hi)
-    return (start[row] + (lo + hi)[:, None] / 2 * way[row]).reshape(-1, 2, window.ndim)
+    row, *shares = clipping.probed(window, ends[:, 0], ends[:, 1], probes)
+    return ends[row, :1] + np.transpose(shares)[..., None] * np.diff(ends[row], axis=1)
 
 
 def extent(segments: Array) -> float:

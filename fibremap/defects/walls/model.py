@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from fibremap.defects.planes.columns import Column
 from fibremap.defects.planes.dips import WallShare
 from fibremap.defects.walls import depth_profile
@@ -10,6 +12,7 @@ from fibremap.defects.walls.depth_profile import DepthProfile
 from fibremap.defects.zones.scan_statistic import ScanStatistic
 from fibremap.specimen.moulds import Mould
 from fibremap.specimen.specimen import Specimen
+from kdecore.arrays import Array
 from kdecore.patterns.pattern import Pattern
 from kdecore.windows import Window
 
@@ -34,6 +37,8 @@ class WallModel:
         """The share of its neighbours' fibres that crosses a plane. It depends on their directions too."""
         return ThrownFibres(self.window, whole)
 
-    def uncrossed_end(self, axis: int, way: int) -> float | None:
+    def uncrossed_end(self, way: Array) -> float | None:
         """No fibre crosses a mould, so few cross within this distance of it. None if that end is not moulded."""
-        return self.mould.axis_spans[axis] / 2 if self.mould.closes(axis, way) else None
+        ways = np.vstack([np.eye(len(way)), self.mould.normals])
+        span = np.append(self.mould.axis_spans, self.mould.spans)[abs(ways @ way).argmax()]
+        return span / 2 if self.mould.closes(way) else None

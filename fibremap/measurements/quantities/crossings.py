@@ -1,4 +1,7 @@
-"""The fibres that would bridge a crack: on average, and through the plane that `defects/planes/weakest.py` finds."""
+"""The fibres that would bridge a crack: on average, and through the weakest plane.
+
+`defects/planes/weakest.py` finds that plane, and `stages/inspect/planes.py` gives its count a value and bounds.
+"""
 
 from functools import partial
 from math import acos, degrees
@@ -14,7 +17,7 @@ from fibremap.summary.keys import Findings
 
 def mean_crossings(axis: int, part: Part) -> Value | None:
     """Through a unit of area, square to an axis."""
-    if not (part.directions and "length" in part.specimen.fibres.others):
+    if not (part.directions and part.directions.by_length):
         return None
     return Value(part.directions.sums[FACTOR][axis] / part.volume)
 
@@ -23,18 +26,19 @@ def weakest_plane(summary: Findings) -> Value | None:
     if not (plane := summary.get("weakest_plane")):
         return None
     (lower, higher), (low, high) = systematic(summary, "length"), plane["interval"]
-    return Value(plane["value"], (lower * low, higher * high), note=f"through {place(plane['centre'], summary)}")
+    note = f"through {place(plane['centre'], summary)}; each bound holds on its own"
+    return Value(plane["value"], (lower * low, higher * high), note=note)
 
 
 def _no_section(spec: Spec, summary: Findings) -> str | None:
     if summary.get("planes_by") == "crossings" and len(summary["axes"]) == 3:
-        return f"The specimen has no section across {spec.load_axis} that is large enough to count in."
+        return f"The specimen has no section across {spec.load_words} that is large enough to count in."
     return None
 
 
 def _explain(check: Check) -> str:
-    plane, axis = check.findings["weakest_plane"], check.spec.load_axis
-    tilt = degrees(acos(min(abs(plane["normal"]["xyz".index(axis)]), 1)))
+    plane, axis = check.findings["weakest_plane"], check.spec.load_words
+    tilt = degrees(acos(min(abs(float(check.spec.load_direction @ plane["normal"])), 1)))
     text = (
         f"The weakest plane across {axis} runs through {place(plane['centre'], check.findings)}, tilted by "
         f"{tilt:.0f}°. {number(plane['value'])} fibres per mm² cross it. At least {number(check.limit)} is asked for."

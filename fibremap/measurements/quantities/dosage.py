@@ -12,20 +12,11 @@ from fibremap.summary.keys import Findings
 
 
 def volume_fraction(part: Part) -> Value | None:
-    if (
-        "volume" not in part.specimen.fibres.others
-        or part.is_projected
-        or not (part.totals.volume or part.counting.region)
-    ):
-        return None
-    return Value(part.totals.volume / part.volume)
+    return Value(*part.per_volume(part.fibre_volume)) if part.fibre_volume else None
 
 
 def dosage(part: Part) -> Value | None:
-    if not (part.density and (fraction := volume_fraction(part))):
-        return None
-    mass, totals = part.density * fraction.value, part.totals
-    return Value(mass, part.interval(mass, totals.volume_sample_size * totals.variance_factor, "volume"))
+    return Value(*part.per_volume(part.fibre_volume, part.density)) if part.fibre_volume and part.density else None
 
 
 def _read_volume_fraction(summary: Findings) -> Value | None:
@@ -33,6 +24,7 @@ def _read_volume_fraction(summary: Findings) -> Value | None:
     same = "dosage" if "dosage" in summary else "mean_intensity" if summary["measure"] == "volume" else None
     if not (same and (found := serialiser.stored(summary, "volume_fraction"))):
         return read_amount("volume_fraction", "volume", summary)
+    # An earlier release kept only the other's interval.
     if (other := serialiser.stored(summary, same)) and other.interval and other.value:
         return replace(found, interval=[end / other.value * found.value for end in other.interval])
     return found

@@ -16,9 +16,8 @@ _MOSTLY = 0.5**0.5
 """Of two errors that add as squares, one with over this share of the whole is the larger."""
 
 
-def fibre_content(part: Part) -> Value:
-    mean = part.totals.amount / part.volume
-    return Value(mean, part.interval(mean, part.totals.sample_size, part.measure))
+def fibre_content(part: Part) -> Value | None:
+    return Value(*part.per_volume(part.content)) if part.content else None
 
 
 def read_amount(name: str, measure: str | None, summary: Findings) -> Value | None:

@@ -13,16 +13,16 @@ UNSEEN = 0.05
 _LEAST_ERROR = 1e-3
 
 
-def mean_length(part: Part) -> Value | None:
-    return Value(part.lengths.mean) if part.lengths else None
+def number_average_length(part: Part) -> Value | None:
+    return Value(part.lengths[0]) if part.lengths else None
 
 
-def weighted_mean_length(part: Part) -> Value | None:
-    return Value(part.lengths.weighted_mean) if part.lengths else None
+def weight_average_length(part: Part) -> Value | None:
+    return Value(part.lengths[1]) if part.lengths else None
 
 
 def length_intensity(part: Part) -> Value | None:
-    if not (part.directions and "length" in part.specimen.fibres.others):
+    if not (part.directions and part.directions.by_length):
         return None
     return Value(part.directions.sums[LENGTH] / part.volume)
 
@@ -42,7 +42,14 @@ def _read_mean_length(summary: Findings) -> Value | None:
 
 
 QUANTITIES = [
-    Quantity("mean_length", "Mean fibre length", "{length}", mean_length, _read_mean_length),
-    Quantity("weighted_mean_length", "Length-weighted mean", "{length}", weighted_mean_length),
+    Quantity(
+        "mean_length",
+        "Number-average length",
+        "{length}",
+        number_average_length,
+        _read_mean_length,
+        column="number_average_length",
+    ),
+    Quantity("weight_average_length", "Weight-average length", "{length}", weight_average_length),
     Quantity("length_intensity", "Length of fibre", "{length} per {volume}", length_intensity),
 ]

@@ -1,20 +1,26 @@
-"""The volume of the largest zone that `defects/zones/` finds."""
+"""The volume of the largest zone that `defects/zones/` finds. `stages/inspect/stage.py` puts those in the summary."""
 
 from math import inf
 
 from fibremap.measurements.criterion import Check, Criterion
 from fibremap.measurements.measurement import Quantity, Value
 from fibremap.summary.formatting import number
-from fibremap.summary.keys import Findings, was_inspected
+from fibremap.summary.keys import Findings, Verdict, was_inspected
 
 
 def largest_zone(summary: Findings) -> Value | None:
-    """Its interval reaches up to the largest void that could have been missed."""
+    """It has no interval: a faint zone can be missed at any size."""
     if not was_inspected(summary):
         return None
-    largest, void = max((zone["volume"] for zone in summary["zones"]), default=0.0), summary["smallest_void"]
-    most = max(largest, void["volume"] if void else inf)
-    return Value(largest, (largest, most), note="a void below the upper end could be missed" if most > largest else "")
+    return Value(max((zone["volume"] for zone in summary["zones"]), default=0.0), note="of those that were found")
+
+
+def _decide(check: Check) -> Verdict:
+    """It passes only if a void of the limit's size would have been found."""
+    void = check.findings["smallest_void"]
+    if check.measured.value > check.limit:
+        return "fail"
+    return "pass" if (void["volume"] if void else inf) <= check.limit else "inconclusive"
 
 
 def _explain(check: Check) -> str:
@@ -28,4 +34,4 @@ def _explain(check: Check) -> str:
 
 
 QUANTITIES = [Quantity("largest_zone", "Largest zone", "{volume}", read=largest_zone)]
-CRITERIA = [Criterion("max_zone_volume", "largest_zone", "at most", "volume", explain=_explain)]
+CRITERIA = [Criterion("max_zone_volume", "largest_zone", "at most", "volume", decide=_decide, explain=_explain)]

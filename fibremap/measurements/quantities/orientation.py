@@ -3,38 +3,57 @@
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
 
 from fibremap.measurements.criterion import Check, Criterion
-from fibremap.measurements.directions import FACTOR, LENGTH, TENSOR, TENSOR_COMPONENTS
-from fibremap.measurements.measurement import Quantity, Value
+from fibremap.measurements.directions import FACTOR, TENSOR, TENSOR_COMPONENTS
+from fibremap.measurements.measurement import Quantity, Value, coverage_factor
 from fibremap.measurements.part import Part
+from ingestion.fibres import centre_lines
+from ingestion.fibres.chunked import LINE
 
 
 def orientation_factor(axis: int, part: Part) -> Value | None:
     """The mean of |cos| against an axis."""
-    if not part.directions:
+    if not (found := part.directions):
         return None
-    sums, dispersion = part.directions.sums, part.dispersion
-    factor, square = sums[FACTOR] / sums[LENGTH], (sums[TENSOR] / sums[LENGTH])[:3]
-    independent = max(part.directions.sample_size * dispersion.least / dispersion.cautious, 1)
-    sampling = -ndtri(part.alpha / 2) * np.sqrt(np.maximum(square - factor**2, 0) / independent)
-    return Value.plus_minus(float(factor[axis]), float(np.hypot(sampling[axis], part.budget.additive("orientation"))))
+    return Value.plus_minus(float(found.means[FACTOR][axis]), _half_width(part, found.errors[FACTOR][axis]))
+
+
+def factor_along_load(part: Part) -> Value | None:
+    """The same against any direction, from the sample."""
+    if part.load is None or not part.directions:
+        return None
+    rows = part.sample
+    cosines = abs(rows["direction"] @ part.load)
+    if LINE in rows:
+        cosines = centre_lines.mean_cosines(centre_lines.of(rows), part.load[None])[:, 0]
+    weights = np.nan_to_num(rows.get("length", 1.0) * np.isfinite(cosines))
+    factor = float(np.average(np.nan_to_num(cosines), weights=weights))
+    error = np.sqrt(part.bundling * np.nansum((weights * (cosines - factor)) ** 2)) / weights.sum()
+    return Value.plus_minus(factor, _half_width(part, error))
 
 
 def tensor(component: int, part: Part) -> Value | None:
     """The second-order orientation tensor."""
-    if not part.directions:
+    if not (found := part.directions):
         return None
-    sums = part.directions.sums
-    return Value(sums[TENSOR][component] / sums[LENGTH])
+    value, half_width = float(found.means[TENSOR][component]), _half_width(part, found.errors[TENSOR][component])
+    if np.isnan(half_width):
+        return Value(value)
+    least, most = (0, 1) if component < 3 else (-0.5, 0.5)
+    return Value(value, (max(value - half_width, least), min(value + half_width, most)))
+
+
+def _half_width(part: Part, standard_error: float) -> float:
+    assert part.directions
+    return float(np.hypot(coverage_factor(part.alpha) * standard_error, part.directions.systematic))
 
 
 def _explain(check: Check) -> str:
     factor = check.measured
     return (
-        f"The orientation factor along {factor.component} is {factor.value:.3f} ± {factor.half_width:.3f}. At least "
-        f"{check.limit:.2f} is asked for."
+        f"The orientation factor along {check.spec.load_words} is {factor.value:.3f} ± {factor.half_width:.3f}. At "
+        f"least {check.limit:.2f} is asked for."
     )
 
 
@@ -52,8 +71,9 @@ QUANTITIES = [
         )
         for k, a in enumerate("xyz")
     ),
+    Quantity("orientation_load", "Orientation factor along the load", "", factor_along_load, needs=_NEEDS),
     *(
-        Quantity(f"tensor_{pair}", "Orientation tensor", "", partial(tensor, k), component=pair, needs=_NEEDS)
+        Quantity(f"a_{pair}", "Orientation tensor", "", partial(tensor, k), component=pair, needs=_NEEDS)
         for k, pair in enumerate(TENSOR_COMPONENTS)
     ),
 ]

@@ -9,8 +9,7 @@ _SCATTER, _LEAST_SCATTER = 0.02, 1e-4
 
 
 def porosity(part: Part) -> Value | None:
-    share = part.pores.porosity(part.counting.region) if part.pores else None
-    return None if share is None else Value(share)
+    return None if part.porosity is None else Value(part.porosity)
 
 
 def _read(summary: Findings) -> Value | None:

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fibremap.measurements.uncertainty import cut_fibres, outline, sizes, tracing
+from fibremap.measurements.uncertainty import cut_fibres, kinds, outline, sizes, tracing
 from fibremap.measurements.uncertainty.component import MEASURES, Bounds, Component, Evidence
 from fibremap.summary.keys import Findings, Margin
-from kdecore.arrays import Array
 
 COMPONENTS = (
     Component("Volume of the outline", outline.volume, "benchmarks.dosage", "window"),
@@ -33,6 +32,9 @@ COMPONENTS = (
     Component("Measured thickness", sizes.thickness, "benchmarks.dosage"),
     Component("Objects too thick to be fibres", sizes.thick_objects),
     Component("Disagreement with the data sheet", sizes.data_sheet),
+    Component("Two kinds of fibre under one data sheet", kinds.under_one_sheet),
+    Component("Fibres of uncertain type", kinds.uncertain_type),
+    Component("The data sheets of the types", kinds.of_the_types),
     Component("Directions from voxels", tracing.directions, "benchmarks.grey"),
     Component("Pores too small to see", tracing.small_pores),
 )
@@ -63,8 +65,8 @@ class Budget:
         )
         widest = max(self._on(measure), key=lambda bounds: bounds.high / bounds.low, default=None)
         return {
-            "segmentation": _joined(segmentation),
-            "window": _joined(window),
+            "segmentation": joined(segmentation),
+            "window": joined(window),
             "remedy": widest.remedy if widest else "",
         }
 
@@ -74,10 +76,6 @@ class Budget:
     def factors(self, measure: str) -> list[float]:
         """The low and the high one, which no number of fibres would narrow."""
         return _both(self.margin(measure))
-
-    def around(self, value: float, sampling: Array, measure: str) -> list[float]:
-        """An interval, from the low and the high factor of sampling."""
-        return [value * factor for factor in _joined([sampling.tolist(), self.factors(measure)])]
 
     def additive(self, name: str) -> float:
         return hypot(*(bounds.high for bounds in self._on(name)))
@@ -103,10 +101,10 @@ def systematic(summary: Findings, measure: str) -> list[float]:
 
 
 def _both(margin: Margin) -> list[float]:
-    return _joined([margin["segmentation"], margin["window"]])
+    return joined([margin["segmentation"], margin["window"]])
 
 
-def _joined(factors: Sequence[Sequence[float]]) -> list[float]:
+def joined(factors: Sequence[Any]) -> list[float]:
     """Pairs of a low and a high factor, as one. The errors are independent, so the squares of their logarithms add."""
     low, high = np.sqrt((np.log(np.maximum(np.reshape(factors, (-1, 2)), 1e-300)) ** 2).sum(axis=0))
     return [float(np.exp(-low)), float(np.exp(high))]

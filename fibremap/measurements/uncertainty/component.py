@@ -22,12 +22,16 @@ class Evidence:
     """Of an outline that was found: what the map shows as holding next to no fibres."""
     measure: str
     has_dosage: bool
+    types: tuple["Evidence", ...] = ()
+    """Of a hybrid mix: the same for each type alone."""
 
     @property
     def from_lengths(self) -> tuple[str, ...]:
         """The measures that are worked out from the fibres' lengths."""
         sheet = self.specimen.source.sheet
-        return tuple(name for name, so in (("length", True), ("volume", sheet.diameter), ("count", sheet.length)) if so)
+        return tuple(
+            name for name, so in (("length", True), ("volume", sheet.sets_volume), ("count", sheet.length)) if so
+        )
 
     @property
     def on_length(self) -> tuple[str, ...]:

@@ -24,6 +24,7 @@ _MORE = 1.4
 _DISAGREES = 0.1
 """The share by which scan and data sheet may differ beyond their own uncertainty."""
 _GIVE_DIAMETER = "Give fibre_diameter from the fibres' data sheet."
+_GIVE_TYPES = "Give fibre_types, with each type's diameter from its data sheet."
 
 
 def empty_cells(evidence: Evidence) -> Iterator[Bounds]:
@@ -41,8 +42,8 @@ def empty_cells(evidence: Evidence) -> Iterator[Bounds]:
 
 def hooks(evidence: Evidence) -> Iterator[Bounds]:
     specimen, source = evidence.specimen, evidence.specimen.source
-    from_length = source.sheet.diameter or (not source.voxels and "diameter" in specimen.sample)
-    if specimen.is_straightened and from_length and not source.sheet.length:
+    from_length = source.sheet.sets_volume or (not source.voxels and "diameter" in specimen.sample)
+    if specimen.is_straightened and from_length and not (source.sheet.length or evidence.types):
         yield Bounds(("volume",), 1, _HOOKS, "Give fibre_length, or a table with each fibre's own length.")
 
 
@@ -62,24 +63,29 @@ def _true_thickness(specimen: Specimen) -> tuple[float, float]:
 
 
 def thickness(evidence: Evidence) -> Iterator[Bounds]:
-    if (specimen := evidence.specimen).source.sheet.diameter or not evidence.totals.volume:
+    if (specimen := evidence.specimen).source.sheet.sets_volume or not evidence.totals.volume:
         return
+    remedy = _GIVE_TYPES if specimen.kinds or specimen.source.sheet.types else _GIVE_DIAMETER
     power = 1 if specimen.fibres.d == 2 and specimen.has_ends else 2
     low, high = (float(factor**power) for factor in _true_thickness(specimen))
     warning = (
         f"Blur and threshold decide how thick the fibres look, so the true dosage may be {low:.2f} to {high:.2f} times "
-        f"that found. {_GIVE_DIAMETER}"
+        f"that found. {remedy}"
     )
-    yield Bounds(("volume",), low, high, _GIVE_DIAMETER, warning if evidence.has_dosage and high > WIDE else "")
+    yield Bounds(("volume",), low, high, remedy, warning if evidence.has_dosage and high > WIDE else "")
 
 
 def thick_objects(evidence: Evidence) -> Iterator[Bounds]:
     if (share := evidence.totals.thick_share) > SLIGHT and not evidence.specimen.source.merged:
+        option = "fibre_types" if evidence.specimen.kinds else "fibre_diameter"
+        remedy = f"If they are a reinforcing bar or a clump, give {option} or exclude to leave them out."
         warning = (
-            f"{share:.0%} of the volume lies in objects over {THICKER} times as thick as the fibres, such as a "
-            "reinforcing bar or a clump. It counts as fibre. Give fibre_diameter to leave it out."
+            f"{share:.0%} of the volume lies in objects over {THICKER} times as thick as the fibres, and counts as "
+            f"fibre. {remedy}"
         )
-        yield Bounds(("volume",), short_by(share), 1, _GIVE_DIAMETER, warning)
+        if not evidence.specimen.kinds:
+            warning += " If they are fibres of another kind, give fibre_types."
+        yield Bounds(("volume",), short_by(share), 1, remedy, warning)
 
 
 def data_sheet(evidence: Evidence) -> Iterator[Bounds]:
@@ -87,6 +93,7 @@ def data_sheet(evidence: Evidence) -> Iterator[Bounds]:
     specimen, sheet, unit = evidence.specimen, evidence.specimen.source.sheet, evidence.specimen.frame.unit
 
     def disagreement(measure: str, option: str, given: float, measured: float, low: float, high: float) -> Bounds:
+        option = f"its {option.removeprefix('fibre_')} in fibre_types" if specimen.fibre_type else option
         remedy = f"Check {option} and its unit, and the scan's voxel size."
         warning = (
             f"The scan disagrees with the data sheet: {option} is {number(given)} {unit}, and the fibres "

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from kdecore.windows import Window
+from kdecore.windows import Voxels, Window
 
 
 @dataclass(frozen=True)
@@ -16,4 +16,13 @@ class Outline:
     """Whether the user gave it. Otherwise it was found from the fibres, or from the air around them."""
     from_air: bool = False
     made_from: str | None = None
-    """Of a shape in voxels that was no mask: "mesh" or "outline"."""
+    """Of a shape in voxels that was no mask: "mesh", "outline", or the shape out of which something was taken."""
+    roughness: float = 0.0
+    """Of a shape in voxels: the voxel of a scan that would show its surface as well."""
+    excluded: float = 0.0
+    """The volume that `exclude` has taken out."""
+
+    @property
+    def may_have_holes(self) -> bool:
+        """Whether a fibre may leave it between its ends, and come back."""
+        return isinstance(self.shape, Voxels) and bool(self.is_given or self.excluded)

@@ -1,6 +1,6 @@
 """Count the fibres that cross planes, and find the planes that too few do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv
@@ -11,11 +11,13 @@ from fibremap.defects.planes.counting import Stack
 from fibremap.defects.planes.dips import EvenSpecimen
 from fibremap.defects.walls.model import WallModel
 from fibremap.job.context import Job
-from fibremap.measurements.part import Part
+from fibremap.measurements.part import Whole
 from fibremap.specimen import cuts
+from fibremap.specimen.frame import GIVEN, SCAN, Frame
 from fibremap.specimen.specimen import Specimen
-from fibremap.stages.binning import Binned
 from fibremap.stages.inspect import segments
+from fibremap.stages.maps.binning import Binned
+from fibremap.stages.window import turning
 from fibremap.summary import keys
 from ingestion.fibres import geometry
 from kdecore.arrays import Array
@@ -39,19 +41,20 @@ class Planes:
     profiles: dict[str, keys.CrossingProfile] | None = None
 
 
-def look_for_planes(job: Job, whole: Part, binned: Binned, zones: list[keys.Zone]) -> Planes:
+def look_for_planes(job: Job, whole: Whole, binned: Binned, zones: list[keys.Zone]) -> Planes:
     specimen = whole.specimen
     if specimen.estimated_count or not job.settings.inspect:  # the cells of a mask are no fibres
         return Planes({"planes": []})
     window, alpha, spec, replicates = specimen.window, job.settings.alpha, job.settings.spec, job.settings.replicates
     fibres = segments.gather(job, specimen, clipped=whole.counting.clipped)
     n, dispersion = max(specimen.n_inside, 1), binned.centres.dispersion
+    load = spec.load_direction if spec and "min_crossings" in spec.limits else None
     even = EvenSpecimen(
         work=min(_WORK * n, _MOST_WORK) if specimen.has_ends else 0,
         bundles=max(dispersion.cautious / dispersion.least, n / (n - specimen.n_repeated)),
         thinnest=float(_ROWS * (binned.pattern.sharpest[::-1] * window.size).max()),
         walls=walls.crossings if (walls := WallModel.of(specimen)) else None,
-        loaded="xyz".index(spec.load_axis) if spec and "min_crossings" in spec.limits else None,
+        loaded=None if load is None else int(abs(load).argmax()),
         voids=_balls(zones, "poor"),
         clumps=_balls(zones, "rich"),
     )
@@ -60,10 +63,19 @@ def look_for_planes(job: Job, whole: Part, binned: Binned, zones: list[keys.Zone
         "planes": [_plane(number, plane, fibres.share) for number, plane in enumerate(found, 1)],
         "planes_by": "crossings" if specimen.has_ends else "centres",
     }
-    if fibres.crossing and (axis := even.loaded) is not None:
-        column = Column.of(window, axis, fibres.ends)
-        ends_left_out = _ends_left_out(whole, walls, axis, fibres.extents[axis])
-        if least := weakest.find(column, ends_left_out, found):
+    if fibres.crossing and load is not None and (axis := even.loaded) is not None:
+        # An oblique load is looked at in a frame in which it is the nearest axis.
+        load, frame = load * np.sign(load[axis]), _along(specimen.frame, load * np.sign(load[axis]), axis)
+        turned = turning.window(job.provisional("along the load"), replace(specimen, frame=frame), window)
+        column = Column.of(turned, axis, ends := frame.points(fibres.ends))
+        extent = fibres.extents[axis] if frame.name == SCAN else float(abs(np.diff(ends[..., axis])).mean())
+        ends_left_out = _ends_left_out(whole, walls, load, extent)
+        known = [each._replace(centre=frame.points(each.centre), normal=frame.points(each.normal)) for each in found]
+        if least := weakest.find(column, ends_left_out, known):
+            least = [
+                replace(each, centre=each.centre @ frame.rotation, normal=each.normal @ frame.rotation)
+                for each in least
+            ]
             sure, per = search.resolves(column, even), fibres.share * replicates
             entries["weakest_plane"] = _weakest(specimen, least, even.bundles, alpha, per, ends_left_out, sure=sure)
     profiles = {
@@ -71,6 +83,17 @@ def look_for_planes(job: Job, whole: Part, binned: Binned, zones: list[keys.Zone
         for axis, observed in enumerate(fibres.crossing)
     }
     return Planes(entries, profiles)
+
+
+def _along(frame: Frame, load: Array, axis: int) -> Frame:
+    """The least turn, about the origin, that lays a direction along an axis. A load along the axis needs none."""
+    from scipy.spatial.transform import Rotation
+
+    if np.count_nonzero(load) == 1:
+        return Frame.of_scanner(frame.unit, frame.axes, 3)
+    return Frame(
+        frame.unit, frame.axes, Rotation.align_vectors(np.eye(3)[axis], load)[0].as_matrix(), np.zeros(3), GIVEN
+    )
 
 
 def _balls(zones: list[keys.Zone], kind: str) -> Balls:
@@ -84,13 +107,13 @@ def _balls(zones: list[keys.Zone], kind: str) -> Balls:
     return tuple(balls)
 
 
-def _ends_left_out(whole: Part, walls: WallModel | None, axis: int, extent: float) -> list[float]:
+def _ends_left_out(whole: Whole, walls: WallModel | None, load: Array, extent: float) -> list[float]:
     """Cut fibres reach a sawn face, but for the error of their ends."""
     specimen, saw = whole.specimen, whole.specimen.faces.saw
     free = _SAWN * (saw.reach if saw else cuts.reach_of(0, specimen.thickness, specimen.source.resolution))
     if not whole.counting.clipped or specimen.source.merged:  # how the specimen ends is not known
         free = extent
-    moulded = (walls.uncrossed_end(axis, way) if walls else None for way in (-1, 1))
+    moulded = (walls.uncrossed_end(way * load) if walls else None for way in (-1, 1))
     return [free if length is None else length for length in moulded]
 
 

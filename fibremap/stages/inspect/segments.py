@@ -52,6 +52,7 @@ class _Segments:
     window: Window
     has_ends: bool
     clipped: bool
+    may_have_holes: bool
     rounding: Rounding | None
 
     def __call__(self, part: slice) -> Array:
@@ -67,6 +68,8 @@ class _Segments:
             return ends[known & inside]
         lo, hi = self.window.bounds
         ends = ends[known & ((ends.max(axis=1) >= lo) & (ends.min(axis=1) <= hi)).all(axis=1)]
+        if self.may_have_holes:
+            return columns.inside_parts(self.window, ends, 2 * _PROBES)
         within = self.window.contains(ends.reshape(-1, self.window.ndim)).reshape(-1, 2).all(axis=1)
         return np.concatenate([ends[within], columns.inside_parts(self.window, ends[~within], _PROBES)])
 
@@ -78,7 +81,10 @@ def gather(job: Job, specimen: Specimen, *, clipped: bool) -> SegmentSample:
         specimen.sample["centres"][:, specimen.frame.columns],
     )
     rounding = None if has_ends else Rounding.of(centres[window.contains(centres)], window.bounds)
-    source = _Segments(specimen.fibres, specimen.status, specimen.frame.columns, window, has_ends, clipped, rounding)
+    holes = specimen.outline.may_have_holes
+    source = _Segments(
+        specimen.fibres, specimen.status, specimen.frame.columns, window, has_ends, clipped, holes, rounding
+    )
     extents, most, planes = np.zeros(window.ndim), _CENTRES, np.zeros(0, int)
     if has_ends:
         ends = specimen.sample["ends"][geometry.chords(specimen.sample["ends"]) > 0]

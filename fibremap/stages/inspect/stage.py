@@ -13,11 +13,11 @@ from fibremap.defects.zones import local_limit, zone_search
 from fibremap.defects.zones.scan_statistic import ScanStatistic
 from fibremap.job.context import Job
 from fibremap.measurements.criterion import Spec
-from fibremap.measurements.part import Part
+from fibremap.measurements.part import Whole
 from fibremap.specimen.air import Pores
 from fibremap.specimen.specimen import Specimen
-from fibremap.stages.binning import Binned
 from fibremap.stages.inspect import labels, planes
+from fibremap.stages.maps.binning import Binned
 from fibremap.stages.totals import Counted, along_centre_lines
 from fibremap.store import counts
 from fibremap.summary import keys
@@ -60,7 +60,7 @@ def _are_long(specimen: Specimen, test: ScanStatistic) -> bool:
     )
 
 
-def inspect(job: Job, whole: Part, counted: Counted, binned: Binned) -> Inspected:
+def inspect(job: Job, whole: Whole, counted: Counted, binned: Binned) -> Inspected:
     specimen, pattern, alpha, measure = whole.specimen, binned.pattern, whole.alpha, whole.measure
     window, grid, mould, wanted = specimen.window, specimen.grid, specimen.faces.mould, job.settings.inspect
     tested = mapped = _Tested.of(pattern, specimen, along=measure != "count")
@@ -112,7 +112,7 @@ def inspect(job: Job, whole: Part, counted: Counted, binned: Binned) -> Inspecte
     return Inspected(entries, (left_out,) if found.left_out else ())
 
 
-def _least_local(spec: Spec, whole: Part, pattern: Pattern, test: ScanStatistic) -> keys.LeastLocal:
+def _least_local(spec: Spec, whole: Whole, pattern: Pattern, test: ScanStatistic) -> keys.LeastLocal:
     nominal = spec.limits.get("nominal_intensity")
     reference = nominal / (whole.totals.amount / whole.volume) if nominal else 1.0
     # Against the specimen's own mean, an error of the whole cancels.
@@ -147,7 +147,7 @@ def _zone(window: Window, test: ScanStatistic, number: int, zone: zone_search.Fo
 
 def _add_pores(listed: list[keys.Zone], found: zone_search.Zones, pores: Pores, specimen: Specimen) -> None:
     window, grid = specimen.window, specimen.grid.at_most(_PORE_GRID)
-    porosity, usual = pores.on(grid), pores.porosity() or 0.0
+    porosity, usual = pores.on(grid), pores.porosity
     numbers = np.where(np.isnan(porosity), 0, found.on(window.scaled_axes(grid.centres()))).ravel()
     air, cells = (
         np.bincount(numbers, weights, len(listed) + 1)[1:] for weights in (np.nan_to_num(porosity).ravel(), None)

@@ -1,4 +1,4 @@
-"""Settle the window and the grid, and mark the fibres that lie outside."""
+"""Settle the window, the frame and the grid, and mark the fibres that lie outside."""
 
 from dataclasses import fields, replace
 
@@ -8,14 +8,15 @@ from fibremap.job import capacity
 from fibremap.job.context import Job
 from fibremap.specimen import faces
 from fibremap.specimen.fibre_set import FibreSet
-from fibremap.specimen.frame import Frame
+from fibremap.specimen.frame import SCAN, Frame
 from fibremap.specimen.outline.found import Outline
+from fibremap.specimen.outline.own_axes import OwnAxes, given_frame
 from fibremap.specimen.specimen import Specimen
-from fibremap.stages.window import automatic, masks, status
+from fibremap.stages.window import automatic, exclusion, masks, status, turning
 from fibremap.stages.window.scanned import ScannedRegion
 from fibremap.store.grid import Grid
 from fibremap.summary.formatting import span
-from fibremap.window_option import OUTLINE, Mask, is_mesh
+from fibremap.window_option import AUTO, OUTLINE, Mask, is_mesh
 from ingestion.fibres import geometry
 from kdecore import checks
 from kdecore.arrays import Array
@@ -23,6 +24,8 @@ from kdecore.errors import InputError
 from kdecore.patterns.rounding import Rounding
 from kdecore.windows import Voxels, Window
 
+_OUTLINE_STEPS = 2
+"""An outline is found no better than a scan with voxels this many times its own would show it."""
 _EVENLY_THICK = 0.97
 """A specimen that fills less of the prism around its projection is warned of."""
 _COARSE_STEPS = 50
@@ -34,31 +37,66 @@ _THROUGH = 0.8
 
 
 def find_window(job: Job, fibre_set: FibreSet) -> Specimen:
-    settings, frame = job.settings, fibre_set.frame
-    option = settings.window
+    fibre_set, outline = _in_frame(job, fibre_set)
+    window, warnings = _projected(job, fibre_set.frame, outline.shape)
+    job.settings.plan.check_window(window)
+    return specimen_in(job, fibre_set, replace(outline, warnings=outline.warnings + warnings), window)
+
+
+def _in_frame(job: Job, as_read: FibreSet) -> tuple[FibreSet, Outline]:
+    """The outline is found in the scanner's coordinates. Only the last step that changes it writes to the store."""
+    settings, fibre_set = job.settings, as_read
+    is_turned, cut_last = settings.frame != SCAN, job.provisional("turned") if settings.exclude else job
+    outline = _outline(job.provisional("as read") if is_turned or settings.exclude else job, as_read)
+    if outline.shape.ndim == as_read.fibres.d:
+        own = OwnAxes.of(outline.shape)
+        if own.lie_askew and not as_read.chosen_by_centre and as_read.poke_out(own.rotation):
+            as_read = fibre_set = replace(as_read, chosen_by_centre=True)
+            if settings.window == AUTO:
+                own = OwnAxes.of((outline := _outline(job.provisional("by centres"), as_read)).shape)
+        if is_turned:
+            fibre_set = _turned(job, as_read, own, outline.shape)
+            outline = replace(outline, shape=turning.window(cut_last, fibre_set, outline.shape))
+        outline = replace(outline, warnings=outline.warnings + turning.warnings(own, fibre_set.frame, settings.spec))
+    elif is_turned:
+        raise InputError("frame turns the fibres in 3D, and their outline is 2D. Give a 3D window, or leave frame out.")
+    return fibre_set, exclusion.without(job, as_read, fibre_set, outline) if settings.exclude else outline
+
+
+def _outline(job: Job, fibre_set: FibreSet) -> Outline:
+    option = job.settings.window
     outline = automatic.fitted(job, fibre_set) if isinstance(option, str) else _given(job, fibre_set, option)
-    if isinstance(outline.shape, Voxels) and not outline.is_given:
-        outline = replace(outline, made_from=OUTLINE)
-    window, of_projection = _projected(job, frame, outline.shape)
-    settings.plan.check_window(window)
+    if not isinstance(outline.shape, Voxels):
+        return outline
+    steps = 1 / 2 if outline.is_given or outline.from_air else _OUTLINE_STEPS
+    made_from = outline.made_from if outline.is_given else OUTLINE
+    return replace(outline, made_from=made_from, roughness=steps * float(outline.shape.spacing.max()))
+
+
+def _turned(job: Job, as_read: FibreSet, own: OwnAxes, window: Window) -> FibreSet:
+    asked, centres = job.settings.frame, as_read.sample["centres"]
+    frame = own.frame(as_read.frame, window) if isinstance(asked, str) else given_frame(as_read.frame, asked, window)
+    within = centres[window.contains(centres)]
+    return turning.fibres(job, as_read, frame, _rounding(job, as_read, within, window))
+
+
+def specimen_in(job: Job, fibre_set: FibreSet, outline: Outline, window: Window) -> Specimen:
+    """`window` is the outline on the map's axes."""
+    settings, frame = job.settings, fibre_set.frame
     grid = Grid.over(window, frame.axes, frame.unit, job.space.tile, grid=settings.grid, cell=settings.spacing)
     capacity.check_grid(job, grid, len(fibre_set.fibres))
 
     centres = fibre_set.sample["centres"][:, frame.columns]
     within = centres[window.contains(centres)]
-    # Where fibres are spread along their centre lines, their centres may lie as they will.
-    is_spread = settings.measure != "count" and (fibre_set.has_ends or fibre_set.centre_lines)
-    enough = len(within) >= checks.FEWEST and not is_spread
-    may_be_rounded = enough and settings.bandwidth is None and not fibre_set.estimated_count
-    rounding = _rounding(within, window) if may_be_rounded else None
+    rounding = _rounding(job, fibre_set, within, window)
     marked = status.mark(job, fibre_set, outline.shape, rounding)
-    if enough:
+    if _centres_are_mapped(job, fibre_set, within):
         _check_countable(fibre_set, window)
         checks.check_not_flat(within)
     coarse = _coarse(frame, window, rounding)
     return Specimen(
-        **{field.name: getattr(fibre_set, field.name) for field in fields(fibre_set) if field.name != "warnings"},
-        warnings=(*fibre_set.warnings, *outline.warnings, *of_projection, *marked.warnings, *coarse),
+        **{field.name: getattr(fibre_set, field.name) for field in fields(FibreSet) if field.name != "warnings"},
+        warnings=(*fibre_set.warnings, *outline.warnings, *marked.warnings, *coarse),
         outline=outline,
         faces=faces.examined(fibre_set, outline, window),
         window=window,
@@ -116,8 +154,21 @@ def _check_countable(fibre_set: FibreSet, window: Window) -> None:
         )
 
 
-def _rounding(sample: Array, window: Window) -> Rounding | None:
-    rounding = Rounding.of(sample, window.bounds)
+def _centres_are_mapped(job: Job, fibre_set: FibreSet, within: Array) -> bool:
+    """Where fibres are spread along their centre lines, their centres may lie as they will."""
+    is_spread = job.settings.measure != "count" and (fibre_set.has_ends or fibre_set.centre_lines)
+    return len(within) >= checks.FEWEST and not is_spread
+
+
+def _rounding(job: Job, fibre_set: FibreSet, within: Array, window: Window) -> Rounding | None:
+    """From the centres of the sample that lie `within` the window."""
+    if (
+        not _centres_are_mapped(job, fibre_set, within)
+        or job.settings.bandwidth is not None
+        or fibre_set.estimated_count
+    ):
+        return None
+    rounding = Rounding.of(within, window.bounds)
     return rounding if rounding.steps.any() else None
 
 

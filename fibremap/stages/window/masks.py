@@ -30,11 +30,11 @@ _OTHER_UNIT, _FILLS = 0.05, 0.8
 _MESH_ERROR = 0.03
 
 
-def window_of(job: Job, fibre_set: FibreSet, mask: Mask) -> tuple[Window, list[str]]:
-    """The window, and warnings."""
+def window_of(job: Job, fibre_set: FibreSet, mask: Mask, *, is_whole: bool = True) -> tuple[Window, list[str]]:
+    """The window, and warnings. Unless it `is_whole`, it stands for only a part of the specimen."""
     values = window_option.opened(mask)
     if isinstance(values, Mesh):
-        return _of_mesh(job, fibre_set, mask, values)
+        return _of_mesh(job, fibre_set, mask, values, is_whole=is_whole)
     placed, warnings = mask_placement.of(job.settings, fibre_set, mask, values)
     upright, scaling = values.unpacked(job.space, "unpack mask").upright(placed)
     if scaling.turn is None:
@@ -50,7 +50,7 @@ def over_box(job: Job, fibre_set: FibreSet, values: Readable, lo: Array, size: A
     return _stored(job, fibre_set, values, spacing, lo + spacing / 2)
 
 
-def _of_mesh(job: Job, fibre_set: FibreSet, mask: Mask, mesh: Mesh) -> tuple[Window, list[str]]:
+def _of_mesh(job: Job, fibre_set: FibreSet, mask: Mask, mesh: Mesh, *, is_whole: bool) -> tuple[Window, list[str]]:
     unit = mask.unit or job.settings.unit
     factor = 1.0
     if unit and not units.is_voxel(unit):
@@ -64,7 +64,7 @@ def _of_mesh(job: Job, fibre_set: FibreSet, mask: Mask, mesh: Mesh) -> tuple[Win
     if fibre_set.fibres.d != 3:
         raise InputError("The window is a mesh and the fibres are 2D. Give a 2D window, or check the table's columns.")
     share = float(np.linalg.norm(fibre_set.fibres.hi - fibre_set.fibres.lo) / np.linalg.norm(filled.size))
-    if not _OTHER_UNIT < share < 1 / _OTHER_UNIT:
+    if is_whole and not _OTHER_UNIT < share < 1 / _OTHER_UNIT:
         raise InputError(f"The mesh and the fibres differ far in size. {sizes}")
     window = over_box(job, fibre_set, filled, filled.lo, filled.size)
     if mesh.volume and abs(window.volume / (mesh.volume * factor**3) - 1) > _MESH_ERROR:
@@ -72,7 +72,7 @@ def _of_mesh(job: Job, fibre_set: FibreSet, mask: Mask, mesh: Mesh) -> tuple[Win
             "The mesh's bodies overlap, or its walls are too thin for its size. Unite them into one solid, cut to "
             "the part that was scanned."
         )
-    if share < _FILLS:
+    if is_whole and share < _FILLS:
         return window, [f"The fibres fill only part of the mesh, so the mean may be too low. {sizes}"]
     return window, []
 

@@ -14,7 +14,8 @@ def write(job: Job, specimen: Specimen) -> None:
     if not ((voxels := specimen.source.voxels) and job.draft.is_store):
         return
     # An oblique scan is shown along its own axes, as if it were turned back about its middle.
-    voxel, oblique, outline = voxels.scaling.factor, voxels.scaling.turn is not None, specimen.outline.shape
+    voxel, outline = voxels.scaling.factor, specimen.outline.shape
+    oblique = not np.array_equal(specimen.placement.matrix, np.diag(voxel))
     corner = specimen.scan_box.mean(axis=0) - voxel * voxels.shape[::-1] / 2
     for number, view in enumerate(specimen.source.slices):
         first, last = block_ends(view.block[::-1]).T

@@ -8,6 +8,7 @@ import numpy as np
 
 from fibremap.job.context import Job
 from fibremap.specimen.fibre_set import FibreSet
+from fibremap.specimen.frame import SCAN
 from fibremap.summary.formatting import span
 from ingestion.fibres.sorting import TASK_ROWS, SortedFibres
 from ingestion.fibres.stored_points import INSIDE, OUTSIDE, REPEAT
@@ -48,6 +49,9 @@ def mark(job: Job, fibre_set: FibreSet, window: Window, rounding: Rounding | Non
     # An outline's steps leave a few out, as do a scan's specks.
     slight = isinstance(job.settings.window, str) and outside < _SLIGHT * n
     warnings = [_left_out(fibre_set, window, outside)] if outside and not slight else []
+    # Those in what is excluded were meant to be left out, and those of a type have been told of with the whole.
+    if fibre_set.fibre_type or (job.settings.exclude and isinstance(job.settings.window, str)):
+        warnings = []
     if not fibre_set.of_voxels:
         checks.check_count(distinct, " at different places")
     if repeated:
@@ -70,6 +74,8 @@ def _left_out(fibre_set: FibreSet, window: Window, outside: int) -> str:
     if fibre_set.estimated_count:
         return f"{outside / n:.1%} of the mask's cells lie outside the window and are left out."
     warning = f"{outside:,} of {n:,} fibres lie outside the window and are left out."
+    if fibre_set.frame.name != SCAN:
+        warning += " A window lies in the scanner's coordinates, whatever the frame."
     return f"{warning} {spans}." if outside > n / 2 else warning
 
 

@@ -51,7 +51,7 @@ class TracedScan:
     joined: Joined
     bright: Bright
     points: TableList
-    """Of the traces, in the scan's voxels, for each block."""
+    """The `trace_rows` of each block, in the scan's voxels."""
     blocks: int
 
 
@@ -62,7 +62,8 @@ def measure(survey: Survey, scaling: Scaling, size_filter: SizeFilter, cell: int
     tracer = _Tracer(survey, of_cubes, cell, *map(space.table_list, ("object sums by block", "traces", "brightness")))
     chunks = joining.chunks(shape, joining.SIDE[len(shape)] // (1 + bool(steps.max() > _RESAMPLED or survey.thick)))
     parts = across_blocks.link(space, "object", shape, chunks, tracer)
-    joined = joining.joined(space, parts, tracer.tables, of_cubes, size_filter, sums.Cells(cell, shape))
+    traces = (tracer.points, scaling.affine) if len(shape) == 3 else None
+    joined = joining.joined(space, parts, tracer.tables, of_cubes, size_filter, sums.Cells(cell, shape), traces)
     bright = np.sum([tracer.bright[part.number][:] for part in parts], axis=(0, 1))
     return TracedScan(joined, Bright(*bright.tolist()), tracer.points, len(parts))
 
@@ -93,7 +94,7 @@ class _Tracer:
             in_gap &= ((points > 0) & (points < np.subtract(cubes.shape, 1))).all(axis=1)
             table = np.vstack([table, joining.of_lines(owner, points, in_gap, block, self.scaling)])
         self.tables[number] = table
-        self.points[number] = ((points[inside] + 0.5) * cubes.steps - 0.5).astype(np.float32)
+        self.points[number] = joining.trace_rows(owner, (points + 0.5) * cubes.steps - 0.5, inside)
         self.bright[number] = np.array([_bright(found, self.survey, within(block, wide))])
         sides = [min(s.stop + 1, n) - s.start for s, n in zip(block, cubes.shape, strict=True)]
         return _seams(owner, points - sums.corner(block), sides), np.ones(len(found.lines) + 1, bool)

@@ -14,6 +14,7 @@ from ingestion.voxels import sums
 from ingestion.voxels.grey import objects, overview
 from ingestion.voxels.grey.air import Air
 from ingestion.voxels.grey.survey import CLEAR, Survey, Surveyor
+from ingestion.voxels.grey.tubes import Appearance
 from ingestion.voxels.resampling import Numbers
 from ingestion.voxels.views import Viewer
 from kdecore.arrays import Array, Shape
@@ -41,8 +42,11 @@ def fibres(
     coarse = overview.of(volume, space)
     scan = Numbers(volume, coarse.least)
     surveyor = Surveyor(scan, scaling.factor[::-1], -1 if options.dark_fibres else 1, coarse, space)
-    if not (survey := surveyor.survey(size_filter.diameter)) or survey.contrast_to_noise < survey.by_chance:
-        raise _no_fibres(volume, surveyor, survey, size_filter.diameter)
+    thinnest = min(size_filter.diameters, default=None)
+    if not (survey := surveyor.survey(thinnest)) or survey.contrast_to_noise < survey.by_chance:
+        raise _no_fibres(volume, surveyor, survey, thinnest)
+    if size_filter.types:
+        survey = surveyor.of_types(survey, size_filter.diameters)
     cube = float((scaling.factor[::-1] * survey.cubes.steps).mean())
     survey, warnings = _by_the_sheet(survey, cube, size_filter, name, scaling.unit)
     thickness = 2 * survey.radius * cube
@@ -55,7 +59,7 @@ def fibres(
             f"Lines that can be traced explain only {explained:.0%} of what stands out in {name}, so it holds no "
             f"fibres, or they cannot be told from grains or from each other. {_FINER}"
         )
-    warnings += _warnings(survey, explained, (size_filter.diameter or thickness) / voxel)
+    warnings += _warnings(survey, explained, (thinnest or thickness) / voxel)
     if flat := len(volume.shape) == 3 and survey.roundness < _FLAT:
         warnings.append(
             "The fibres are far from round in section. A flat one may be traced along each of its edges, and then "
@@ -102,18 +106,27 @@ def _by_the_sheet(
     survey: Survey, cube: float, size_filter: SizeFilter, name: str, unit: str
 ) -> tuple[Survey, list[str]]:
     """With what the data sheet adds; and warnings. `cube` is the side of one."""
-    survey = replace(
-        survey, appearance=replace(survey.appearance, length=size_filter.length and size_filter.length / cube)
-    )
+
+    def of_length(appearance: Appearance, length: float | None) -> Appearance:
+        return replace(appearance, length=length and length / cube)
+
     if not survey.thick:
-        return survey, []
+        return replace(survey, appearance=of_length(survey.appearance, size_filter.length)), []
+    if len(types := sorted(size_filter.types, key=lambda each: each.diameter or 0)) == 2:
+        first, second = (
+            of_length(own, each.length) for own, each in zip((survey.appearance, survey.thick), types, strict=True)
+        )
+        return replace(survey, appearance=first, thick=second), []
     thin, thick = 2 * cube * survey.radius, 2 * cube * survey.thick.radius
     if size_filter.diameter and thick > THICKER * size_filter.diameter:
-        return replace(survey, thick=None), []
-    kinds = f"{name} holds two kinds of fibre, which look {thin:.3g} and {thick:.3g} {unit} thick."
+        survey = replace(survey, appearance=of_length(survey.appearance, size_filter.length), thick=None)
+        return survey, [size_filter.left_out(f"lines that look {thick:.3g} {unit} thick")]
     if size_filter.diameter or size_filter.length:
-        raise InputError(f"{kinds} No one fibre_diameter or fibre_length fits both. Leave them out.")
-    return survey, [f"{kinds} Both count."]
+        raise InputError(
+            f"{name} holds two kinds of fibre, which look {thin:.3g} and {thick:.3g} {unit} thick. No one "
+            "fibre_diameter or fibre_length fits both. Give fibre_types in their place."
+        )
+    return survey, []
 
 
 def _no_fibres(volume: Volume, surveyor: Surveyor, best: Survey | None, diameter: float | None) -> InputError:

@@ -119,6 +119,15 @@ class Surveyor:
                     return thin
         return found
 
+    def of_types(self, found: Survey, diameters: list[float]) -> Survey:
+        """With a thick kind too, if the data sheets name one and the samples held too few of it to show it."""
+        if found.thick or len(self.voxel) == 2 or not diameters:
+            return found
+        radius = diameters[-1] / 2 / self.voxel.min()
+        if radius < SURVEY.thicker_kind * found.voxels:
+            return found
+        return replace(found, thick=replace(found.appearance, radius=radius / found.voxels * found.radius))
+
     def _with_dim(self, survey: Survey, count: int) -> Survey:
         """Streaks, drift and blur leave some fibres far dimmer than most. The tracer then goes by those."""
         found = self._traced(

@@ -1,7 +1,7 @@
 """Choose the global, then the local bandwidths."""
 
 from fibremap.job.context import Job
-from fibremap.stages.binning import Binned
+from fibremap.stages.maps.binning import Binned
 from kdecore.bandwidths.base import Bandwidths
 
 

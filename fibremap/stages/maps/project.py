@@ -3,7 +3,7 @@
 import numpy as np
 
 from fibremap.job.context import Job
-from fibremap.stages.binning import Binned
+from fibremap.stages.maps.binning import Binned
 from kdecore import projections
 
 _MOST_PIXELS = 160

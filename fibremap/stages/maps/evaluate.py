@@ -8,9 +8,9 @@ import numpy as np
 
 from fibremap.job.context import Job
 from fibremap.specimen.specimen import Specimen
-from fibremap.stages import bandwidths_in_use
-from fibremap.stages.bandwidths_in_use import Sampled
-from fibremap.stages.binning import Binned
+from fibremap.stages.maps import bandwidths_in_use
+from fibremap.stages.maps.bandwidths_in_use import Sampled
+from fibremap.stages.maps.binning import Binned
 from fibremap.stages.totals import Counted
 from fibremap.store.draft import NAN, Draft, plain_unit
 from fibremap.store.grid import Grid
@@ -88,7 +88,8 @@ def evaluate(job: Job, specimen: Specimen, counted: Counted, binned: Binned, ban
         warnings.append(
             "The voxels are wider than the narrowest kernel, so each holds its mean. Raise grid to see all detail."
         )
-    hollow = job.settings.window == AUTO and entries["method"] in ("local", "global") and found.empty > _EMPTY
+    is_found = job.settings.window == AUTO and not specimen.fibre_type
+    hollow = is_found and entries["method"] in ("local", "global") and found.empty > _EMPTY
     if hollow:
         other = "a holder or a hollow" if specimen.outline.from_air else "air"
         warnings.append(

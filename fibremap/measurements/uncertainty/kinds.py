@@ -1,0 +1,51 @@
+"""The uncertainty of a mix with several kinds of fibre."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fibremap.measurements.uncertainty import sizes
+from fibremap.measurements.uncertainty.component import MEASURES, SLIGHT, WIDE, Bounds, Evidence, short_by
+from fibremap.summary.formatting import number
+from ingestion.fibres import fibre_sizes
+
+
+def under_one_sheet(evidence: Evidence) -> Iterator[Bounds]:
+    specimen, sheet = evidence.specimen, evidence.specimen.source.sheet
+    if not specimen.kinds or sheet.types:
+        return
+    thin, thick = map(number, specimen.kinds)
+    seen = f"There are two kinds of fibre, which look {thin} and {thick} {specimen.frame.unit} thick."
+    remedy = "Give fibre_types (--fibre-types), with a data sheet for each."
+    if not (sheet.diameter or sheet.length):
+        yield Bounds((), 1, 1, warning=f"{seen} Both count, and are mapped as one. {remedy}")
+        return
+    warning = f"{seen} One data sheet cannot fit both, so the dosage and the count cannot be trusted. {remedy}"
+    known = (diameters := fibre_sizes.diameters(specimen.sample)) > 0
+    lengths = np.nan_to_num(specimen.sample["length"][known])
+    factor = float(np.average(diameters[known] ** 2, weights=lengths)) / (sheet.diameter or specimen.thickness) ** 2
+    affects = tuple(name for name, so in (("volume", sheet.diameter), ("count", sheet.length)) if so)
+    yield Bounds(affects, min(factor, 1 / factor), max(factor, 1 / factor), remedy, warning)
+
+
+def uncertain_type(evidence: Evidence) -> Iterator[Bounds]:
+    lost, gained = evidence.specimen.uncertain_type
+    if max(lost, gained) > SLIGHT:
+        remedy = "Give a table with a column of types."
+        warning = (
+            "Many fibres fit another type as well as this one, as cut pieces of the same thickness do. So there may be "
+            f"from {lost:.0%} less of it to {gained:.0%} more. {remedy}"
+        )
+        yield Bounds(MEASURES, short_by(lost), 1 + gained, remedy, warning if 1 + max(lost, gained) > WIDE else "")
+
+
+def of_the_types(evidence: Evidence) -> Iterator[Bounds]:
+    """What is uncertain about each type's size goes into the whole by that type's share of the volume."""
+    low = high = 1.0
+    for own in evidence.types if evidence.totals.volume else ():
+        share = own.totals.volume / evidence.totals.volume
+        for bounds in (*sizes.hooks(own), *sizes.data_sheet(own), *under_one_sheet(own)):
+            if "volume" in bounds.affects:
+                low, high = low * (1 + share * (bounds.low - 1)), high * (1 + share * (bounds.high - 1))
+    if low < high:
+        yield Bounds(("volume",), low, high, "Check each type's diameter and length in fibre_types.")

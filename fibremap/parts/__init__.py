@@ -1,0 +1,1 @@
+"""Layers, regions and planes, counted from the stored fibres with no smoothing."""

@@ -1,0 +1,88 @@
+"""A fibre's centre line as a fixed number of points, so that it is one more column of the fibres' table."""
+
+import numpy as np
+
+from ingestion.fibres import geometry
+from ingestion.fibres.chunked import LINE, LINE_POINTS, Rows
+from kdecore.arrays import Array
+
+
+def of(rows: Rows) -> Array:
+    """(fibre, point, axis): the centre lines, or else the two ends, or else the centres alone."""
+    centres = rows["centres"]
+    if not (name := next((name for name in (LINE, "ends") if name in rows), None)):
+        return centres[:, None]
+    lines = rows[name].reshape(len(centres), rows[name].shape[1] // centres.shape[1], centres.shape[1])
+    return lines if np.isfinite(lines).all() else np.where(np.isfinite(lines), lines, centres[:, None])
+
+
+def straight(ends: Array) -> Array:
+    """Rows of two ends as rows of the column `LINE`."""
+    return np.hstack([ends[:, :3], np.tile(ends[:, 3:], LINE_POINTS - 1)])
+
+
+def simplified(points: Array, owner: Array, tolerance: float) -> Array:
+    """A row of the column `LINE` for each polyline. `owner` numbers those from 0, in the order of the `points`.
+
+    Each step adds the point that lies farthest from the line so far (Douglas and Peucker 1973), until none is beyond
+    the `tolerance`. The last point fills the row.
+    """
+    first = np.diff(owner, prepend=-1) != 0
+    kept, open_ = first | np.roll(first, -1), np.arange(len(points))
+    for _ in range(LINE_POINTS - 2):
+        if not len(open_):
+            break
+        away, starts = _distances(points[open_], kept[open_]), np.flatnonzero(first[open_])
+        farthest = np.repeat(np.maximum.reduceat(away, starts), np.diff(starts, append=len(open_)))
+        chosen = open_[(away == farthest) & (away > tolerance)]
+        kept[chosen[np.diff(owner[chosen], prepend=-1) != 0]] = True
+        open_ = open_[farthest > tolerance]
+    counts = np.bincount(owner[kept])
+    index = (np.cumsum(counts) - counts)[:, None] + np.minimum(np.arange(LINE_POINTS), counts[:, None] - 1)
+    return points[kept][index].reshape(len(counts), 3 * LINE_POINTS)
+
+
+def _distances(points: Array, kept: Array) -> Array:
+    """From each point to the segment between the points that are kept on either side of it."""
+    corners, index = points[kept], np.cumsum(kept) - 1
+    way, offset = np.diff(corners, axis=0, append=corners[-1:])[index], points - corners[index]
+    along = np.einsum("ij,ij->i", offset, way) / np.maximum(np.einsum("ij,ij->i", way, way), 1e-300)
+    return np.linalg.norm(offset - np.clip(along, 0, 1)[:, None] * way, axis=1)
+
+
+def chained(points: Array, owner: Array, begins: Array) -> Array:
+    """The order in which to take the points, so that the pieces of each fibre follow each other, end to end.
+
+    `owner` ascends, and `begins` marks the first point of each piece.
+    """
+    order, starts = np.arange(len(points)), np.flatnonzero(begins)
+    stops = np.append(starts[1:], len(points))
+    _, firsts, counts = np.unique(owner[starts], return_index=True, return_counts=True)
+    for first, count in zip(firsts[counts > 1].tolist(), counts[counts > 1].tolist(), strict=True):
+        tips = np.column_stack([starts[first : first + count], stops[first : first + count] - 1]).ravel()
+        gaps = np.linalg.norm(points[tips, None] - points[tips], axis=2)
+        # The chain starts at a tip of the fibre: of the two ends that lie farthest apart, the one with no neighbour.
+        pair, others = np.array(divmod(int(gaps.argmax()), 2 * count)), np.arange(2 * count) // 2
+        gaps[others[:, None] == others] = np.inf
+        tip, pieces = int(pair[gaps[pair].min(axis=1).argmax()]), []
+        for _ in range(count):
+            step = -1 if tip % 2 else 1
+            pieces.append(np.arange(tips[tip], tips[tip ^ 1] + step, step))
+            gaps[:, [tip, tip ^ 1]] = np.inf
+            tip = int(gaps[tip ^ 1].argmin())
+        order[tips[0] : tips[-1] + 1] = np.concatenate(pieces)
+    return order
+
+
+def mean_cosines(lines: Array, directions: Array) -> Array:
+    """(fibre, direction): the mean of |cos| along each line, against some unit vectors. NaN for a line of no length."""
+    steps = np.diff(lines, axis=1)
+    length = np.linalg.norm(steps, axis=2).sum(axis=1, keepdims=True)
+    return abs(steps @ directions.T).sum(axis=1) / np.where(length > 0, length, np.nan)
+
+
+def of_polylines(lines: list[Array]) -> Array:
+    """As `simplified`, to a thousandth of their usual extent."""
+    owner = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+    extent = np.median(geometry.chords(np.array([np.append(line[0], line[-1]) for line in lines])))
+    return simplified(np.vstack(lines), owner, float(extent) / 1000)
