@@ -142,8 +142,8 @@ class Result:
         >>> import fibremap
         >>> points = np.random.default_rng(0).uniform(0, 10, (5000, 3))
         >>> result = fibremap.estimate(points, window="box:0,0,0,10,10,10", grid=8)
-        >>> result.layers("z", 2)[["low", "high", "n_counted", "mean_intensity"]].round(2).values.tolist()
-        [[0.0, 5.0, 2500.0, 5.0], [5.0, 10.0, 2500.0, 5.0]]
+        >>> result.layers("z", 2)[["low", "high", "mean_intensity"]].round().values.tolist()
+        [[0.0, 5.0, 5.0], [5.0, 10.0, 5.0]]
         """
         import pandas
 

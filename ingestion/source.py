@@ -175,6 +175,8 @@ class GreySource(TracedSource):
     """Whether the fibres are so flat that they may have been traced twice."""
     air: Array
     """The share of air in each of some cells that fill the scan's bounding box."""
+    kinds: tuple[float, float] | None = None
+    """If a thin and a thick kind were traced, and no data sheet was given: how thick each looks."""
 
     def _entries(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("matrix", "contrast", "explained_share")}

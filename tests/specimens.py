@@ -1,9 +1,12 @@
 """Simulated specimens with a known intensity."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.spatial.transform import Rotation
 
 import fibremap
+from fibremap.simulation import casting
 
 CUBE = fibremap.Box((0, 0, 0), (10, 10, 10))
 CORE = fibremap.Cylinder((0, 0, 0), (0, 0, 30), 10)
@@ -59,3 +62,32 @@ def flawed_core():
 
 
 ODD_NAME = "<img src=x onerror=alert(1)>{{7}}&'.csv"
+
+
+ENDS_HEADER = ",".join(f"{name} [mm]" for name in ("x1", "y1", "z1", "x2", "y2", "z2", "length", "diameter"))
+
+
+def fibre_table(lines, specimen, diameter):
+    """What a perfect tracer lists of some centre lines, with the columns of ENDS_HEADER."""
+    ends, lengths = casting.traced(lines, specimen)
+    return np.column_stack([ends.reshape(-1, 6), lengths, np.full(len(ends), diameter)])
+
+
+def as_frame(table, turn=None, shift=0):
+    """Such a table as a data frame, of a specimen that was turned and then shifted."""
+    ends = table[:, :6].reshape(-1, 3) @ (np.eye(3) if turn is None else turn).T + shift
+    return pd.DataFrame(np.column_stack([ends.reshape(-1, 6), table[:, 6:]]), columns=ENDS_HEADER.split(","))
+
+
+def turn_by(*degrees):
+    return Rotation.from_euler("xyz", degrees, degrees=True).as_matrix()
+
+
+def shares_inside(table, contains, probes=400):
+    """Of each straight fibre, by a direct sum."""
+    at = (np.arange(probes) + 0.5) / probes
+    return np.mean([contains(table[:, :3] + t * (table[:, 3:6] - table[:, :3])) for t in at], axis=0)
+
+
+QUICK = {"bandwidth": 1000, "grid": 4, "inspect": False}
+"""For a test that looks at no map."""

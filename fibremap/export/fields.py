@@ -94,6 +94,8 @@ class Fields:
         summary, root = self.result.summary, self.result.root
         if summary["measure"] != "count" or "fibres/ends" not in root:
             return False
+        if summary.get("cut_corrected") and "fibres/whole" not in root:  # an earlier release
+            return True
         chords = np.nan_to_num(geometry.chords(root["fibres/ends"][:_SAMPLE]))
         return bool(chords.mean() > min(summary["global_bandwidth"]) / 2)
 
@@ -135,13 +137,15 @@ class Fields:
         """Points along the fibres, inside the window, with two weights: their volume, and what the map counts."""
         fibres, window, measure = self.result.root["fibres"], self.result.window, self.result.summary["measure"]
         for start in range(0, fibres["centres"].shape[0], TASK_ROWS):
-            names = ("centres", "ends", "volume", "weight", measure)
+            names = ("centres", "ends", "volume", "weight", "length", "whole")
             rows = {name: fibres[name][start : start + TASK_ROWS] for name in names if name in fibres}
             points, owner, share = rows["centres"], np.arange(len(rows["centres"])), np.ones(1)
             if "ends" in rows:
                 ends = np.where(np.isfinite(rows["ends"]), rows["ends"], np.tile(points, 2))
                 points, owner, share = geometry.pieces(ends, float((window.size[::-1] / self._level).min()))
             mapped = np.broadcast_to(rows.get(measure, 1.0) * rows.get("weight", 1.0), rows["volume"].shape)
+            if measure == "count" and "whole" in rows:  # a cut piece is only its share of a fibre
+                mapped = mapped * smoothing.ratio(rows["length"], rows["whole"][:, -1])
             inside = window.contains(points)
             yield points[inside], np.nan_to_num(np.array([rows["volume"], mapped])[:, owner] * share)[:, inside]
 

@@ -114,8 +114,8 @@ def specimen_entries(specimen: Specimen) -> keys.SpecimenEntries:
     }
     if outline.made_from:
         found["window"]["made_from"] = outline.made_from
-    if outline.excluded:
-        found["excluded_volume"] = outline.excluded
+    if outline.before_exclusion:
+        found["excluded_volume"] = max(outline.before_exclusion.volume - outline.shape.volume, 0.0)
     if outline.from_air:
         found["window"]["from_air"] = True
     if specimen.rounding:

@@ -11,7 +11,7 @@ from ingestion.fibres import fibre_sizes, fibre_types, geometry
 from ingestion.fibres.chunked import ChunkedRows, Rows
 from ingestion.fibres.sorting import SortedFibres
 from ingestion.placement import Affine
-from ingestion.source import MaskSource, Source, TracedSource
+from ingestion.source import GreySource, MaskSource, Source, TracedSource
 from kdecore.arrays import Array
 
 
@@ -91,6 +91,8 @@ class FibreSet:
     @cached_property
     def kinds(self) -> tuple[float, float] | None:
         """If the diameters fall clearly into two groups: the usual one of each."""
+        if isinstance(self.source, GreySource) and self.source.kinds:
+            return self.source.kinds
         if not self.has_ends or self.source.merged:
             return None
         return fibre_types.two_kinds(fibre_sizes.diameters(self.sample), self.sample["length"])

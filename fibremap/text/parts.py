@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from fibremap.measurements import catalogue
 from fibremap.summary.formatting import direction, number, place, plural, quantity
 from fibremap.summary.keys import NamedPlane, Summary
@@ -67,5 +69,7 @@ def frame(summary: Summary) -> str | None:
     if (own := summary.get("frame")) is None or own["name"] == "scan":
         return None
     axes = "; ".join(f"{axis} along ({direction(row)})" for axis, row in zip("xyz", own["axes"], strict=False))
+    digits = 4 - int(np.log10(summary["window_volume"]) / len(summary["axes"]))
+    origin = np.round(own["origin"], digits) + 0.0
     whose = "the specimen's own" if own["name"] == "specimen" else "as given"
-    return f"{whose}. In the scanner's coordinates: {axes}; from {place(own['origin'], summary)}"
+    return f"{whose}. In the scanner's coordinates: {axes}; from {place(origin, summary)}"

@@ -12,6 +12,7 @@ from kdecore.arrays import Array
 from kdecore.errors import InputError
 
 MOST_TYPES = 8
+GIVE_TYPES = "Give fibre_types (--fibre-types), with a data sheet for each."
 _KEYS = {
     "diameter": declaring.length,
     "length": declaring.length,
@@ -94,6 +95,14 @@ def assigned(rows: Rows, diameters: Array, types: Sequence[FibreType], voxel: fl
     ranks = np.argsort(misfit, axis=1, kind="stable")[:, :2]
     is_close = (np.ptp(np.take_along_axis(misfit, ranks, axis=1), axis=1) < _CLEAR) & (len(types) > 1)
     return {TYPE: np.where(open_, ranks[:, 0], given), OTHER_TYPE: np.where(open_ & is_close, ranks[:, -1], np.nan)}
+
+
+def both_count(thin: float, thick: float, unit: str) -> str:
+    """The warning for two kinds of fibre that have no data sheets."""
+    return (
+        f"There are two kinds of fibre, which look {thin:.3g} and {thick:.3g} {unit} thick. Both count, and are mapped "
+        f"as one. {GIVE_TYPES}"
+    )
 
 
 def two_kinds(diameters: Array, lengths: Array) -> tuple[float, float] | None:

@@ -7,20 +7,21 @@ import numpy as np
 from fibremap.measurements.uncertainty import sizes
 from fibremap.measurements.uncertainty.component import MEASURES, SLIGHT, WIDE, Bounds, Evidence, short_by
 from fibremap.summary.formatting import number
-from ingestion.fibres import fibre_sizes
+from ingestion.fibres import fibre_sizes, fibre_types
 
 
 def under_one_sheet(evidence: Evidence) -> Iterator[Bounds]:
     specimen, sheet = evidence.specimen, evidence.specimen.source.sheet
     if not specimen.kinds or sheet.types:
         return
-    thin, thick = map(number, specimen.kinds)
-    seen = f"There are two kinds of fibre, which look {thin} and {thick} {specimen.frame.unit} thick."
-    remedy = "Give fibre_types (--fibre-types), with a data sheet for each."
     if not (sheet.diameter or sheet.length):
-        yield Bounds((), 1, 1, warning=f"{seen} Both count, and are mapped as one. {remedy}")
+        yield Bounds((), 1, 1, warning=fibre_types.both_count(*specimen.kinds, specimen.frame.unit))
         return
-    warning = f"{seen} One data sheet cannot fit both, so the dosage and the count cannot be trusted. {remedy}"
+    remedy = "Add the other kind to fibre_types." if specimen.fibre_type else fibre_types.GIVE_TYPES
+    warning = (
+        f"There are two kinds of fibre, which look {' and '.join(map(number, specimen.kinds))} {specimen.frame.unit} "
+        f"thick. One data sheet cannot fit both, so the dosage and the count cannot be trusted. {remedy}"
+    )
     known = (diameters := fibre_sizes.diameters(specimen.sample)) > 0
     lengths = np.nan_to_num(specimen.sample["length"][known])
     factor = float(np.average(diameters[known] ** 2, weights=lengths)) / (sheet.diameter or specimen.thickness) ** 2

@@ -19,10 +19,10 @@ class Outline:
     """Of a shape in voxels that was no mask: "mesh", "outline", or the shape out of which something was taken."""
     roughness: float = 0.0
     """Of a shape in voxels: the voxel of a scan that would show its surface as well."""
-    excluded: float = 0.0
-    """The volume that `exclude` has taken out."""
+    before_exclusion: Window | None = None
+    """The shape out of which `exclude` has taken something."""
 
     @property
     def may_have_holes(self) -> bool:
         """Whether a fibre may leave it between its ends, and come back."""
-        return isinstance(self.shape, Voxels) and bool(self.is_given or self.excluded)
+        return isinstance(self.shape, Voxels) and bool(self.is_given or self.before_exclusion)

@@ -76,7 +76,7 @@ def without(job: Job, as_read: FibreSet, fibre_set: FibreSet, outline: Outline) 
         volume_uncertainty=(smaller, larger),
         made_from=outline.made_from or window.describe()["kind"],
         roughness=max(outline.roughness, float(left.spacing.max()) / 2),
-        excluded=max(window.volume - left.volume, float(left.spacing.prod())),
+        before_exclusion=window,
     )
 
 

@@ -89,7 +89,7 @@ def specimen_in(job: Job, fibre_set: FibreSet, outline: Outline, window: Window)
     centres = fibre_set.sample["centres"][:, frame.columns]
     within = centres[window.contains(centres)]
     rounding = _rounding(job, fibre_set, within, window)
-    marked = status.mark(job, fibre_set, outline.shape, rounding)
+    marked = status.mark(job, fibre_set, outline, rounding)
     if _centres_are_mapped(job, fibre_set, within):
         _check_countable(fibre_set, window)
         checks.check_not_flat(within)

@@ -9,6 +9,7 @@ import numpy as np
 from fibremap.job.context import Job
 from fibremap.specimen.fibre_set import FibreSet
 from fibremap.specimen.frame import SCAN
+from fibremap.specimen.outline.found import Outline
 from fibremap.summary.formatting import span
 from ingestion.fibres.sorting import TASK_ROWS, SortedFibres
 from ingestion.fibres.stored_points import INSIDE, OUTSIDE, REPEAT
@@ -34,26 +35,27 @@ class Marked:
 
 class _Counts(NamedTuple):
     outside: PerTask
+    """Those in what is excluded are none of them."""
     distinct: PerTask
     repeated: PerTask
 
 
-def mark(job: Job, fibre_set: FibreSet, window: Window, rounding: Rounding | None) -> Marked:
+def mark(job: Job, fibre_set: FibreSet, outline: Outline, rounding: Rounding | None) -> Marked:
     fibres, n = fibre_set.fibres, len(fibre_set.fibres)
     meanings = {"flag_values": [OUTSIDE, INSIDE, REPEAT], "flag_meanings": "outside inside repeat"}
     status = job.draft.array("fibres/status", ["fibre"], (n,), (min(TASK_ROWS, n),), "uint8", **meanings)
     # Where every axis is rounded, fibres share places by chance.
-    work = partial(_status, fibres, window, fibre_set.frame.columns, not (rounding and rounding.steps.all()), status)
+    work = partial(_status, fibres, outline, fibre_set.frame.columns, not (rounding and rounding.steps.all()), status)
     counts = collect(job.space, "status", work, fibres.row_chunks(), _Counts)
     outside, distinct, repeated = (int(count.sum()) for count in counts)
     # An outline's steps leave a few out, as do a scan's specks.
     slight = isinstance(job.settings.window, str) and outside < _SLIGHT * n
-    warnings = [_left_out(fibre_set, window, outside)] if outside and not slight else []
-    # Those in what is excluded were meant to be left out, and those of a type have been told of with the whole.
-    if fibre_set.fibre_type or (job.settings.exclude and isinstance(job.settings.window, str)):
-        warnings = []
+    warnings = (
+        [_left_out(fibre_set, outline.shape, outside)] if outside and not (slight or fibre_set.fibre_type) else []
+    )
+    of_type = f" of the type {fibre_set.fibre_type!r}" if fibre_set.fibre_type else ""
     if not fibre_set.of_voxels:
-        checks.check_count(distinct, " at different places")
+        checks.check_count(distinct, f"{of_type} at different places in the specimen")
     if repeated:
         warnings.append(
             f"{repeated:,} fibres lie exactly where another does. They all count in the map, and each place counts "
@@ -80,11 +82,13 @@ def _left_out(fibre_set: FibreSet, window: Window, outside: int) -> str:
 
 
 def _status(
-    fibres: SortedFibres, window: Window, columns: list[int], find_repeats: bool, out: Stored, rows: slice
+    fibres: SortedFibres, outline: Outline, columns: list[int], find_repeats: bool, out: Stored, rows: slice
 ) -> _Counts:
     points = np.asarray(fibres.centres[rows])
-    inside = window.contains(points if window.ndim == points.shape[1] else points[:, columns])
+    places = points if outline.shape.ndim == points.shape[1] else points[:, columns]
+    inside = outline.shape.contains(places)
+    excluded = np.count_nonzero(outline.before_exclusion.contains(places[~inside])) if outline.before_exclusion else 0
     repeated = inside & is_repeat(points, fibres.cuts(rows)) if find_repeats else np.zeros_like(inside)
     out[rows] = inside * np.uint8(INSIDE) + repeated * np.uint8(REPEAT - INSIDE)
     n_inside, n_repeated = np.count_nonzero(inside), np.count_nonzero(repeated)
-    return _Counts(len(points) - n_inside, n_inside - n_repeated, n_repeated)
+    return _Counts(len(points) - n_inside - excluded, n_inside - n_repeated, n_repeated)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ingestion.fibres import fibre_types
 from ingestion.fibres.fibre_sizes import THICKER, SizeFilter
 from ingestion.images.oblique import OnUprightGrid
 from ingestion.images.volume import Volume
@@ -49,7 +50,10 @@ def fibres(
         survey = surveyor.of_types(survey, size_filter.diameters)
     cube = float((scaling.factor[::-1] * survey.cubes.steps).mean())
     survey, warnings = _by_the_sheet(survey, cube, size_filter, name, scaling.unit)
-    thickness = 2 * survey.radius * cube
+    thickness, kinds = 2 * survey.radius * cube, None
+    if survey.thick and not size_filter.types:
+        kinds = thickness, 2 * survey.thick.radius * cube
+        warnings.append(fibre_types.both_count(*kinds, scaling.unit))
     cell = sums.cell_for(survey.cubes.shape)
     traced = objects.measure(survey, scaling, replace(size_filter, thickest=None), cell, space)
     joined, bright = traced.joined, traced.bright
@@ -88,6 +92,7 @@ def fibres(
         contrast_to_noise=survey.contrast_to_noise,
         explained_share=explained,
         flat=flat,
+        kinds=kinds,
         air=_along_coordinates(air.shares(space), scaling, volume.shape),
     )
     return InputFibres(source, scaling.unit, joined.fibres, joined.centre_lines, warnings + joined.warnings)
