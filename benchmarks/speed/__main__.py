@@ -1,4 +1,4 @@
-"""python -m benchmarks.speed [ratios] [peers] [cases] [command] [kernels] [memory] [cluster] [stages]
+"""python -m benchmarks.speed [ratios] [peers] [cases] [command] [kernels] [memory] [cluster] [stages] [parts]
 
 The peers are no dependencies: pip install KDEpy fastkde, and apt-get install r-cran-ks.
 """
@@ -13,7 +13,17 @@ import fibremap
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fibremap.FibremapWarning)
-    for part in sys.argv[1:] or ("ratios", "peers", "cases", "command", "kernels", "memory", "cluster", "stages"):
+    for part in sys.argv[1:] or (
+        "ratios",
+        "peers",
+        "cases",
+        "command",
+        "kernels",
+        "memory",
+        "cluster",
+        "stages",
+        "parts",
+    ):
         with tempfile.TemporaryDirectory() as folder:
             importlib.import_module(f"benchmarks.speed.{part}").main(Path(folder))
         print(flush=True)

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import warnings
 
 import meshio
 import numpy as np
@@ -137,3 +138,22 @@ def test_earlier_rows_are_marked_and_done_again_on_request_beside_their_stores(l
     new = [fibremap.open(results / row["store"]) for row in rows if row["store"] and not row["earlier_version"]]
     assert ["margins" in result.summary for result in new] == [True] * 3
     assert command(*batch, "--redo-earlier", cwd=tmp_path).stdout.count(": skipped.") == 5
+
+
+def test_a_store_has_layers_and_says_what_it_lacks(lab, tmp_path, name):
+    result = fibremap.open(lab / f"{name}.zarr")
+    summary = result.summary
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        layers = result.layers(summary["axes"][0], 3)
+    for key in summary.keys() & {"dosage", "volume_fraction"} | {"mean_intensity"} & set(layers):
+        assert np.average(layers[key], weights=layers.window_volume) == pytest.approx(summary[key])
+    lacks = " ".join(str(each.message) for each in said)
+    assert ("mean_intensity" not in layers) == ("no count" in lacks and summary["measure"] == "count")
+    assert ("no centre lines" in lacks) == ("fibres/course" in result._stored.root)
+    assert result.measurements.loc["mean_intensity", "value"] == summary["mean_intensity"]
+    if name == "core":
+        assert layers.a_zz.mean() == pytest.approx(summary["orientation"]["tensor"]["zz"], abs=0.03)
+        assert len(result.crossings(np.mean(result._stored.window.bounds, axis=0), (0, 0, 1))) > 0
+        result.export(tmp_path / "a.vtp")
+        assert f'NumberOfLines="{len(result.fibres)}"'.encode() in (tmp_path / "a.vtp").read_bytes()

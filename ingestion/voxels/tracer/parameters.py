@@ -1,4 +1,4 @@
-"""The tracer's parameters. `python -m benchmarks.parameters` shows that each makes a difference."""
+"""The tracer's parameters. docs/benchmarks.md says how far results depend on them."""
 
 from typing import NamedTuple
 
