@@ -52,7 +52,7 @@ def hybrid() -> Array:
     """A sawn cube. The mix has 40 kg/m³ of thin fibres, and only 45 of thick ones where 60 were ordered."""
     cube = Box((0, 0, 0), (150, 150, 150))
     mixes = Mix(13, 0.3, 40 / STEEL, solid=False), Mix(35, 0.55, 45 / STEEL, "hooked", solid=False)
-    return np.concatenate([rows(casting.sawn(mix, cube, k), cube, mix.diameter) for k, mix in enumerate(mixes)])
+    return np.concatenate([rows(casting.sawn(mix, cube, k), cube, mix.diameter) for k, mix in enumerate(mixes, 1)])
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from fibremap.summary.formatting import shown
 from kdecore.arrays import Array
 
 _PIXELS = 64
-_IN_KERNEL, _SHARPNESS = 60, (3, 200)
+_IN_KERNEL, _SHARPNESS = 150, (3, 200)
 """The pole figure's kernel holds about so many fibres of random directions, within these concentrations."""
 
 

@@ -56,6 +56,11 @@ def findings(summary: Summary) -> list[str]:
     if not was_inspected(summary):
         return [*sentences, "No zones or planes were looked for, as inspect is off."]
     sentences += _planes(summary)
+    sentences += [
+        f"Among the fibres of type {name} alone: {headline(own)}."
+        for name, own in summary.get("types", {}).items()
+        if own["zones"] or own.get("planes")
+    ]
     counts = summary["intensity_unit"].startswith("fibres") and summary.get("zones_by", "count") == "count"
     worth = "" if counts else "the equal of "
     for kind in ("poor", "rich"):

@@ -23,6 +23,8 @@ def of_part(part: Mapping[str, Any], summary: Summary) -> Figures:
             found[named[name].label] = quantity(values[name].value, named[name].unit, values[name].interval)
     if "orientation_x" in values:
         found["Orientation factor along x, y, z"] = ", ".join(f"{values[f'orientation_{a}'].value:.2f}" for a in "xyz")
+    if part.get("inspected"):
+        found["Zones and planes"] = str(len(part["zones"]) + len(part["planes"]) or "none")
     return found
 
 
