@@ -44,8 +44,8 @@ class Result:
 
     @property
     def path(self) -> str | None:
-        """The store's path or URL; None for a result in memory."""
-        return self._stored.place.url if self._stored.place else None
+        """The store's path or URL; None for a result in memory, and for that of one type of fibre."""
+        return self._stored.place.url if self._stored.place and not self._stored.is_of_type else None
 
     @property
     def summary(self) -> Summary:

@@ -110,11 +110,11 @@ def named(value: Any, name: str, example: str, most: int) -> dict[str, Any]:
     if isinstance(texts, Sequence) and all(isinstance(each, str) and "=" in each for each in texts):
         pairs = [each.split("=", 1) for each in texts]
     found = {str(key).strip(): each for key, each in pairs}
-    if not pairs or "" in found:
+    if (not pairs and value not in ({}, [], ())) or "" in found:
         raise InputError(f"{name} is {value!r}. Give each a name: {example}.")
     if len(found) < len(pairs):
         raise InputError(f"{name} has one name twice. Give each a name of its own.")
-    if len(found) > most or max(map(len, found)) > _LONGEST_NAME:
+    if len(found) > most or max(map(len, found), default=0) > _LONGEST_NAME:
         raise InputError(f"{name} may have up to {most} entries, with names of up to {_LONGEST_NAME} characters.")
     return found
 

@@ -37,7 +37,7 @@ def a_name_stands_for_one_pass(monkeypatch):
     def checked(space, name, work, items):
         results = original(space, name, work, items)
         found = [hash(result.tobytes()) for result in results]
-        assert vars(space).setdefault("passes", {}).setdefault(name, found) == found or space.scratch, name
+        assert vars(space.tasks).setdefault(space.prefix + name, found) == found or space.scratch, name
         return results
 
     monkeypatch.setattr(DaskWorkspace, "map", checked)

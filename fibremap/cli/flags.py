@@ -18,7 +18,9 @@ def _flag(name: str, kind: Any) -> tuple[str, Any, Any]:
         about = Parameter(group=OPTIONS[name].group, help=several, negative=(), consume_multiple=False)
         return name, Annotated[list[str] | None, about], field(default=None)
     negative = f"--no-{name.replace('_', '-')}" if parsed is bool else ()
-    about = Parameter(group=OPTIONS[name].group, help=OPTIONS[name].help, negative=negative)
+    about = Parameter(
+        group=OPTIONS[name].group, help=OPTIONS[name].help, negative=negative, allow_leading_hyphen=name == "frame"
+    )
     return name, Annotated[parsed | None, about], field(default=None)
 
 

@@ -13,6 +13,7 @@ from ingestion.fibres.stored_points import OUTSIDE
 from kdecore.arrays import Array, Readable, Stored
 from kdecore.partial_sums import PerTask
 from kdecore.windows import Window
+from kdecore.windows.clipping import Clipper
 from kdecore.workspace import TableList
 
 _STEPS = 200
@@ -66,8 +67,8 @@ class Counting:
     rule: cuts.AssociatedPointRule | None = None
     length: float | None = None
     """If a piece counts as its share of a fibre of this length."""
-    may_have_holes: bool = False
-    """Whether a fibre may leave the window between its ends."""
+    holes: Clipper | None = None
+    """If a fibre may leave the window between its ends."""
     points_out: TableList | None = None
     cuts_out: Stored | None = None
     whole_out: tuple[cuts.AssociatedPointRule, Stored] | None = None
@@ -88,9 +89,13 @@ class Counting:
         share = self.contains(rows["centres"]).astype(float)
         if self.clipped and "ends" in rows:
             start, stop = np.split(rows["ends"], 2, axis=1)
-            leaves = np.flatnonzero(~(self.contains(start) & self.contains(stop)) | self.may_have_holes)
-            at = (np.arange(_PROBES) + 0.5) / _PROBES
-            share[leaves] = sum(self.contains(start[leaves] + t * (stop - start)[leaves]) / _PROBES for t in at)
+            if self.holes:
+                known = np.isfinite(rows["ends"]).all(axis=1)
+                share[known] = self.holes.shares(start[known][:, self.columns], stop[known][:, self.columns])
+            else:
+                leaves = np.flatnonzero(~(self.contains(start) & self.contains(stop)))
+                at = (np.arange(_PROBES) + 0.5) / _PROBES
+                share[leaves] = sum(self.contains(start[leaves] + t * (stop - start)[leaves]) / _PROBES for t in at)
         return np.nansum(rows.get("length", 0) * share), np.nansum(rows.get("volume", 0) * share)
 
     def weighted_points(self, number: int, rows: Rows, weights: Array) -> tuple[Array, float]:

@@ -15,13 +15,17 @@ from fibremap.summary import keys
 from fibremap.summary.formatting import direction, number, span
 from ingestion.fibres import centre_lines, geometry
 from ingestion.fibres.chunked import LINE, TYPE, Rows
+from ingestion.fibres.stored_points import OUTSIDE
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 from kdecore.windows import Window
 from kdecore.workspace import Workspace
 
-_PROBES = 2**19
-"""In a plane, for its area."""
+_PROBES, _FEW_PROBES = 2**19, 2**14
+"""In a plane: for its area, and for whether it has any."""
+_ON_SURFACE = 0.002
+"""The share of the specimen's size within which a plane lies on its surface."""
+_MOST = 0.95
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Section:
     normal: Array
     area: float
     """Of the material in it."""
+    name: str
 
     @classmethod
     def of(cls, window: Window, axes: str, unit: str, asked: Mapping[str, Any] | str, name: str) -> "Section":
@@ -50,22 +55,31 @@ class Section:
                 f"misses the specimen, at {span(*window.bounds)}. Check its place and unit; it lies in the result's "
                 "frame."
             )
-        return cls(point, normal, area)
+        section = cls(point, normal, area, name)
+        if section.is_within(window, _ON_SURFACE * float(abs(normal) @ window.size)):
+            raise InputError(f"{name} lies on the specimen's surface, which no fibre crosses. Move it a little inside.")
+        return section
+
+    def is_within(self, window: Window, depth: float) -> bool:
+        """Whether the specimen ends within some distance of it, on either side."""
+        return not all(
+            _area(window, self.point + way * depth * self.normal, self.normal, _FEW_PROBES) for way in (-1, 1)
+        )
 
 
-def _area(window: Window, point: Array, normal: Array) -> float:
+def _area(window: Window, point: Array, normal: Array, probes: int = _PROBES) -> float:
     within = np.linalg.svd(normal[None])[2][1:]
     reach = (np.array(list(product(*np.transpose(window.bounds)))) - point) @ within.T
-    count = round(_PROBES ** (1 / len(within)))
+    count = round(probes ** (1 / len(within)))
     steps = (
         low + (np.arange(count) + 0.5) / count * size for low, size in zip(reach.min(0), np.ptp(reach, 0), strict=True)
     )
-    probes = np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, len(within)) @ within + point
-    return float(window.contains(probes).mean() * np.ptp(reach, axis=0).prod())
+    places = np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, len(within)) @ within + point
+    return float(window.contains(places).mean() * np.ptp(reach, axis=0).prod())
 
 
 def check(fibres: StoredFibres) -> None:
-    fibres.check_lines("the fibres that cross a plane")
+    fibres.check_lines("a count through a plane")
     if fibres.is_projected:
         raise InputError("This result is a projection, so it has no planes to cross. Map the specimen without project.")
 
@@ -73,17 +87,30 @@ def check(fibres: StoredFibres) -> None:
 def table(fibres: StoredFibres, section: Section, space: Workspace) -> Rows:
     """A row for each fibre that crosses inside the specimen. One that crosses twice has the place nearer its middle."""
     check(fibres)
-    found = np.vstack(space.map("crossings", partial(_crossing, fibres, section), fibres.row_chunks()))
+    if at_centres := fibres.lie_at_centres:
+        _check_deep(fibres, section)
+    found = np.vstack(space.map("crossings", partial(_crossing, fibres, section, at_centres), fibres.row_chunks()))
     names = ["fibre", *fibres.summary["axes"], "angle", "embedded_length", *_shown(fibres)]
     return dict(zip(names, found.T, strict=True)) | {"fibre": found[:, 0].astype(int)}
+
+
+def _check_deep(fibres: StoredFibres, section: Section) -> None:
+    ends = centre_lines.of(fibres.sample(["centres", "ends"]))
+    depth = float(np.quantile(abs(np.diff(ends, axis=1) @ section.normal), _MOST)) / 2
+    if section.is_within(fibres.window, depth):
+        raise InputError(
+            f"{section.name} lies within {number(depth)} {fibres.summary['unit']} of the specimen's end. The table "
+            "lists fibres by their centres, so it lacks those that reach there from beyond. Give one further inside."
+        )
 
 
 def _shown(fibres: StoredFibres) -> list[str]:
     return [name for name in ("length", "diameter", TYPE) if name in fibres.arrays]
 
 
-def _crossing(fibres: StoredFibres, section: Section, part: slice) -> Array:
-    rows = fibres.rows(part, ["centres", LINE if LINE in fibres.arrays else "ends", *_shown(fibres)])
+def _crossing(fibres: StoredFibres, section: Section, at_centres: bool, part: slice) -> Array:
+    """Of fibres that count `at_centres`, those that cross outside stand for the unlisted ones that cross inside."""
+    rows = fibres.rows(part, ["centres", "status", LINE if LINE in fibres.arrays else "ends", *_shown(fibres)])
     lines = centre_lines.of(rows)
     heights = (lines - section.point) @ section.normal
     near = np.flatnonzero((heights.min(axis=1) < 0) & (heights.max(axis=1) >= 0))
@@ -94,7 +121,9 @@ def _crossing(fibres: StoredFibres, section: Section, part: slice) -> Array:
     along = (np.cumsum(sizes, axis=1)[owner, step] - (1 - share) * sizes[owner, step]) / sizes.sum(axis=1)[owner]
     shorter = np.minimum(along, 1 - along)
     order = np.lexsort((-shorter, owner))
-    order = order[fibres.window.contains(places[order])]
+    order = order[
+        rows["status"][near[owner[order]]] != OUTSIDE if at_centres else fibres.window.contains(places[order])
+    ]
     chosen = order[np.diff(owner[order], prepend=-1) != 0]
     cosine = abs(geometry.unit(steps[owner[chosen], step[chosen]]) @ section.normal)
     row = near[owner[chosen]]

@@ -60,7 +60,7 @@ class Division:
         if not (cover and cover[0].any()):
             raise InputError(
                 f"{name}, at {span(*region.bounds)} {unit}, misses the specimen, at {span(*window.bounds)}. Check its "
-                "place and unit; it lies in the result's frame."
+                "place and unit; it lies in the result's frame, and what is excluded is no part of the specimen."
             )
         return cls(0, np.array([-np.inf, np.inf]), np.array([cover[0].sum(dtype=float) * cover[2].prod()]), region)
 

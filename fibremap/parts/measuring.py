@@ -20,10 +20,10 @@ from fibremap.parts.stored_fibres import StoredFibres
 from fibremap.parts.sums import LENGTH, MAPPED, MASS, VOLUME, PartSums, Summing
 from fibremap.summary import keys
 from ingestion.fibres import chunked
-from ingestion.fibres.chunked import LINE, Rows
+from ingestion.fibres.chunked import Rows
 from kdecore.arrays import Array
-from kdecore.errors import InputError
 from kdecore.partial_sums import collect
+from kdecore.windows.clipping import Clipper
 from kdecore.workspace import Workspace
 
 _AT_RANDOM, _PRIOR = 0.09, 2
@@ -66,23 +66,21 @@ def _places_cut_fibres(fibres: StoredFibres) -> bool:
 def entries(fibres: StoredFibres, division: Division, space: Workspace) -> list[dict[str, Any]]:
     """For each part, under the keys that a summary has for the same measurements."""
     summary = fibres.summary
-    if summary.get("n_merged") and LINE not in fibres.arrays and not fibres.is_traced:
-        raise InputError(
-            "The fibres touch and were not told apart, so it is not known where each piece's volume lies. For layers "
-            "and regions, map the mask with measure='volume' (--measure volume)."
-        )
+    fibres.check_told_apart("For layers and regions, map the mask with measure='volume' (--measure volume).")
     # Each section of a 2D image stands for a unit of length.
     of_sections = summary["measure"] == "length" and len(summary["axes"]) == 2 and "³" in summary["intensity_unit"]
     densities = [own["dosage"] / own["volume_fraction"] for own in summary.get("types", {}).values() if "dosage" in own]
     mapped = "count" if of_sections else summary["measure"]
-    work = Summing(fibres, division, mapped, fibres.lie_at_centres, np.array(densities) if densities else None)
+    clipper = None if fibres.lie_at_centres else Clipper.of(fibres.window)
+    work = Summing(fibres, division, mapped, clipper, np.array(densities) if densities else None)
     sums = PartSums._make(each.sum(axis=0) for each in collect(space, "sums", work, fibres.row_chunks(), PartSums))
-    found = []
+    # A data sheet's length may set the summary's count.
+    found, each_counts = [], summary["n_counted"] / max(sums.centres[-1, 0], 1) if mapped == "count" else 1
     for k, porosity in enumerate(_porosities(fibres, division)):
         own: dict[str, Any] = {"window_volume": float(division.volumes[k])}
         if not summary.get("n_estimated"):
             own["n_fibres"] = int(sums.touching[k] if sums.amounts[-1].any() else sums.centres[k, 0])
-            own |= {"n_counted": int(sums.centres[k, 0])} if _places_cut_fibres(fibres) else {}
+            own |= {"n_counted": round(sums.centres[k, 0] * each_counts)} if _places_cut_fibres(fibres) else {}
         measured = catalogue.measure(_part(work, sums, k, porosity)) if division.volumes[k] > 0 else {}
         found.append(serialiser.with_values(own, measured))
     return found

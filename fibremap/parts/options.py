@@ -1,12 +1,13 @@
 """The options `layers`, `regions` and `planes`, in the plain form that a store records."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from fibremap import window_option
-from ingestion import declaring
+from ingestion import declaring, units
 from kdecore.errors import InputError
 from kdecore.windows import Window
 from kdecore.windows.base import point
@@ -48,7 +49,8 @@ def plane(value: Any, name: str) -> dict[str, list[float]] | str:
     given = value
     try:
         if isinstance(value, str) and value.strip()[:2] in ("x:", "y:", "z:", "x=", "y=", "z="):
-            return f"{value.strip()[0]}:{point([float(value.strip()[2:].removesuffix('mm'))], name, (1,))[0]}"
+            place, unit = re.split(r"(?=[^\W\d]*$)", value.strip()[2:], maxsplit=1)
+            return f"{value.strip()[0]}:{point([float(place) * units.unit_size(unit or units.MM)], name, (1,))[0]}"
         if isinstance(value, str):
             given = np.reshape([float(number) for number in value.split(",")], (2, -1))
         at, normal = (given["point"], given["normal"]) if isinstance(given, Mapping) else given

@@ -33,17 +33,24 @@ class StoredFibres:
     """What the uncertainty budget adds to a mean of the directions, either way."""
     porosity: tuple[Readable, list[Array]] | None
     """Its map, and the centres of the voxels along x, y, z."""
-    is_traced: bool = False
+    is_traced: bool | None = None
+    """Of a 3D mask or grey scan: whether fibres that touch were told apart."""
 
     @classmethod
     def of(cls, result: StoredResult) -> "StoredFibres":
         record = result.record
-        traced = bool(record["input"].get("separated")) and len(result.summary["axes"]) == 3
+        traced = record["input"].get("separated") if len(result.summary["axes"]) == 3 else None
         return cls.at(result.root, result.window, result.summary, record.get("uncertainty", []), traced=traced)
 
     @classmethod
     def at(
-        cls, root: Any, window: Window, summary: Summary, budget: Sequence[Mapping[str, Any]], *, traced: bool = False
+        cls,
+        root: Any,
+        window: Window,
+        summary: Summary,
+        budget: Sequence[Mapping[str, Any]],
+        *,
+        traced: bool | None = None,
     ) -> "StoredFibres":
         if "fibres/centres" not in root:
             raise InputError(f"This result holds no fibres. {_AGAIN}")
@@ -79,8 +86,13 @@ class StoredFibres:
 
     @property
     def lacks(self) -> list[str]:
-        """Warnings about a store from an earlier release."""
+        """Warnings, if centre lines are missing."""
         found = []
+        if self.is_traced is False and not self.summary.get("n_estimated"):
+            found.append(
+                "Fibres that touch were not told apart, so each piece of the mask is taken for one straight fibre. Map "
+                "it again without separate=False."
+            )
         if (self.is_traced or ORIENTATION_MOMENTS in self.arrays) and LINE not in self.arrays:
             found.append(
                 "This store is from an earlier release, and holds no centre lines, so each fibre is taken as straight "
@@ -106,8 +118,13 @@ class StoredFibres:
                 "measure='count' or 'length'."
             )
 
+    def check_told_apart(self, remedy: str) -> None:
+        if self.summary.get("n_merged") and LINE not in self.arrays and not self.is_traced:
+            raise InputError(f"The fibres touch and were not told apart, so each piece may be a whole clump. {remedy}")
+
     def check_lines(self, wanted: str) -> None:
         self.check_single(wanted)
+        self.check_told_apart(f"For {wanted}, map labels, a grey scan, or a 3D mask without separate=False.")
         if "ends" not in self.arrays:
             raise InputError(
                 f"Only the fibres' centres are known, and it takes both ends for {wanted}. Map a table with the ends, "

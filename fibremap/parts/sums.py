@@ -13,7 +13,7 @@ from ingestion.fibres.chunked import LINE, ORIENTATION_MOMENTS, TYPE, Rows
 from ingestion.fibres.stored_points import OUTSIDE
 from kdecore.arrays import Array
 from kdecore.partial_sums import PerTask
-from kdecore.windows import Window, clipping
+from kdecore.windows.clipping import Clipper
 
 MAPPED, VOLUME, MASS, LENGTH = range(4)
 """The amounts that are spread along a fibre. The last is the length of which the direction is known."""
@@ -53,8 +53,8 @@ class _Pieces(NamedTuple):
         owner, step = np.nonzero(sizes)
         return cls(owner, lines[owner, step], lines[owner, step + 1], sizes[owner, step] / sizes.sum(axis=1)[owner])
 
-    def within(self, window: Window, columns: list[int]) -> "_Pieces":
-        row, first, last = clipping.clipped(window, self.start[:, columns], self.stop[:, columns])
+    def within(self, clipper: Clipper, columns: list[int]) -> "_Pieces":
+        row, first, last = clipper(self.start[:, columns], self.stop[:, columns])
         start, way = self.start[row], (self.stop - self.start)[row]
         ends = (start + share[:, None] * way for share in (first, last))
         return _Pieces(self.owner[row], next(ends), next(ends), self.share[row] * (last - first))
@@ -66,13 +66,14 @@ class Summing:
     division: Division
     mapped: str
     """The column that is mapped, or "count"."""
-    at_centres: bool
+    clipper: Clipper | None
+    """For the window. None if each fibre counts in full at its centre."""
     densities: Array | None
     """Of each type, if they have their own."""
 
     def __call__(self, part: slice) -> PartSums:
         names = {"centres", "status", "weight", "length", "volume", "whole", TYPE}
-        if not self.at_centres:
+        if self.clipper:
             names.add(LINE if LINE in self.fibres.arrays else "ends")
         if "orientation" in self.fibres.summary and LINE not in names:
             names.add(ORIENTATION_MOMENTS if ORIENTATION_MOMENTS in self.fibres.arrays else "direction")
@@ -84,14 +85,14 @@ class Summing:
         return PartSums._make(sum(each) for each in zip(*found, strict=True))
 
     def _of(self, rows: Rows) -> PartSums:
-        if self.at_centres or self.fibres.is_projected:
+        if not self.clipper or self.fibres.is_projected:
             rows = chunked.chosen(rows, rows["status"] != OUTSIDE)
         n = len(self.division) + 1
         if self.mapped == "count" and not rows.keys() & {"volume", "length", "direction"}:
             return PartSums(np.zeros((n, 4)), np.zeros((n, 4)), np.zeros(n), self._centres(rows), np.zeros((n, 3, 9)))
         columns, pieces = self.fibres.columns, _Pieces.of(centre_lines.of(rows))
-        if not self.at_centres:
-            pieces = pieces.within(self.fibres.window, columns)
+        if self.clipper:
+            pieces = pieces.within(self.clipper, columns)
         amounts, moments = self._amounts(rows), self._own_moments(rows)
         if moments is not None:
             amounts[np.isnan(moments[:, 0]), LENGTH] = 0
@@ -99,7 +100,7 @@ class Summing:
             amounts[(rows[LINE][:, :3] == rows[LINE][:, -3:]).all(axis=1), LENGTH] = 0
         inside = amounts * np.bincount(pieces.owner, pieces.share, len(amounts))[:, None]
         if self.division.region:
-            pieces = pieces.within(self.division.region, columns)
+            pieces = pieces.within(Clipper.of(self.division.region), columns)
         axis = columns[self.division.axis]
         piece, layer, share = self.division.split(pieces.start[:, axis], pieces.stop[:, axis])
         owner, share = pieces.owner[piece], share * pieces.share[piece]

@@ -9,6 +9,7 @@ counts if that centre is inside.
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -36,6 +37,15 @@ _TELLING, _POKING, _ROOMY = 0.3, 0.6, 4
 centres that range over this many such halves."""
 
 
+class Body(Protocol):
+    """What has a surface, as a window has."""
+
+    @property
+    def ndim(self) -> int: ...
+
+    def contains(self, points: Array) -> Array: ...
+
+
 def have_ends(ends: Array) -> bool:
     """Whether most objects have two ends. Pores and grains have none to be cut off."""
     first, second = np.split(ends, 2, axis=1)
@@ -59,7 +69,7 @@ def reach_of(length: float, diameter: float, voxel: float) -> float:
     return max(_REACH_DIAMETERS * diameter, _REACH_LENGTHS * length, _REACH_VOXELS * voxel)
 
 
-def _outside(window: Window, points: Array, reach: float) -> Array:
+def _outside(window: Body, points: Array, reach: float) -> Array:
     """The share of directions in which the window ends within `reach` of each point."""
     ways = np.array(
         [way for way in itertools.product((-1, 0, 1), repeat=window.ndim) if np.abs(way).sum() in (1, window.ndim)]
@@ -70,11 +80,11 @@ def _outside(window: Window, points: Array, reach: float) -> Array:
     return 1 - np.concatenate(list(map(window.contains, probes))).reshape(len(ways), -1).mean(axis=0)
 
 
-def near_surface(window: Window, points: Array, reach: float) -> Array:
+def near_surface(window: Body, points: Array, reach: float) -> Array:
     return _outside(window, points, reach) > 0
 
 
-def at_surface(window: Window, ends: Array, reach: float) -> Array:
+def at_surface(window: Body, ends: Array, reach: float) -> Array:
     """(n, 2): whether each end lies within `reach` of the surface, and the fibre runs towards it there."""
     points, outward = _outward(ends)
     here, found = _outside(window, points, reach), np.zeros(len(points), bool)

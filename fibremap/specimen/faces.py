@@ -78,7 +78,7 @@ def examined(fibres: FibreSet, outline: Outline, on_map: Window) -> Faces:
         saw,
         rule,
         lengths,
-        Mould.of(on_map, projected, reach) if lengths else None,
+        Mould.of(on_map, projected, reach, outline.filled if on_map.ndim == window.ndim else None) if lengths else None,
         bent=float(bent) if 1 < bent < _MOST_BENT else 1.0,
         maybe_cut=evidence.surplus if evidence.is_suspect else 0.0,
     )

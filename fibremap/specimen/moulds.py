@@ -35,10 +35,15 @@ class Mould:
     axis_spans: Array
     """The same along x, y and z."""
     presumed: bool = False
+    filled: Window | None = None
+    """If the rest is moulded, but the surface of what was excluded is not: the window with that filled in."""
 
     @classmethod
-    def of(cls, window: Window, ends: Array, reach: float) -> "Mould | None":
-        """From the ends of a sample of the fibres. None if no face is moulded."""
+    def of(cls, window: Window, ends: Array, reach: float, filled: Window | None = None) -> "Mould | None":
+        """From the ends of a sample of the fibres. None if no face is moulded.
+
+        `filled` is the window before anything was excluded from it.
+        """
         (normals, offsets, curved), points = _faces(window), ends.reshape(-1, window.ndim)
         at, near = (cuts.at_surface(window, ends, times * reach).ravel() for times in (1, 2))
         beyond = ~window.contains(points) & ~at
@@ -51,17 +56,29 @@ class Mould:
         # A fibre that lies wholly outside says nothing of the surface.
         used = (~beyond).reshape(-1, 2).any(axis=1).repeat(2)
 
-        def is_moulded(on: Array, close: Array, share: float) -> bool:
-            ending, below, count = (int((used & part).sum()) for part in (on & (at | beyond), on & near & ~at, close))
-            return count >= _FEWEST_NEAR and ending < max(_SAWN * below + _FEWEST_SAWN, share * count)
+        def is_moulded(ending: Array, below: Array, close: Array, share: float) -> bool:
+            n_ending, n_below, count = (int((used & part).sum()) for part in (ending, below, close))
+            return count >= _FEWEST_NEAR and n_ending < max(_SAWN * n_below + _FEWEST_SAWN, share * count)
 
-        moulded = [is_moulded(x < 2 * reach, x < span / 2, _CUT_SHARE) for x, span in zip(depths.T, spans, strict=True)]
-        if curved:  # what is near a flat face counts as near this one too, so its share of cuts comes out lower
-            free, close = (depths >= 2 * reach).all(axis=1), cuts.near_surface(window, points, axis_spans.mean() / 2)
-            moulded.append(is_moulded(free, free & close, _CUT_SHARE / 4))
-        else:
-            moulded.append(False)
-        return cls(normals, offsets, np.array(moulded), spans, axis_spans) if any(moulded) else None
+        def is_wall(surface: _PartOfSurface) -> bool | None:
+            """None if no fibre comes near it."""
+            on, below = (cuts.at_surface(surface, ends, times * reach).ravel() for times in (1, 2))
+            past = ~surface.contains(points)
+            close = np.any([cuts.near_surface(surface, points, axis_spans.mean() / k) for k in (2, 4)], axis=0)
+            return is_moulded(on | past, below & ~on, close | past, _CUT_SHARE / 2) if close.any() else None
+
+        moulded = [
+            is_moulded((x < 2 * reach) & (at | beyond), (x < 2 * reach) & near & ~at, x < span / 2, _CUT_SHARE)
+            for x, span in zip(depths.T, spans, strict=True)
+        ]
+        outer = is_wall(_PartOfSurface(filled or window, normals, offsets)) if curved else None
+        holes = is_wall(_PartOfSurface(window, normals, offsets, filled)) if filled else None
+        moulded.append(bool(holes if outer is None else outer))
+        if not any(moulded):
+            return None
+        return cls(
+            normals, offsets, np.array(moulded), spans, axis_spans, filled=filled if outer and not holes else None
+        )
 
     @classmethod
     def presumed_for(cls, window: Window, length: float) -> "Mould":
@@ -84,6 +101,26 @@ class Mould:
             for normal, k in zip(self.normals, abs(self.normals).argmax(axis=1), strict=True)
         ]
         return [name for name, moulded in zip([*looks, "curved"], self.moulded, strict=True) if moulded]
+
+
+@dataclass(frozen=True)
+class _PartOfSurface:
+    """A body with only the part of a window's surface that lies between its flat faces, and `within` another."""
+
+    window: Window
+    normals: Array
+    offsets: Array
+    within: Window | None = None
+
+    @property
+    def ndim(self) -> int:
+        return self.window.ndim
+
+    def contains(self, points: Array) -> Array:
+        inside = self.window.contains(points) | (points @ self.normals.T > self.offsets).any(axis=1)
+        if self.within:
+            inside[~inside] = ~self.within.contains(points[~inside])
+        return inside
 
 
 def _faces(window: Window) -> tuple[Array, Array, bool]:

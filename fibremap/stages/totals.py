@@ -24,8 +24,11 @@ from kdecore import checks
 from kdecore.arrays import Array, Stored
 from kdecore.errors import InputError
 from kdecore.patterns.lines import Lines
+from kdecore.windows.clipping import Clipper
 
 _SPANNING = 0.9
+_OVER_THICK_KIND = 1.5
+"""Where there are two kinds of fibre, an object is no fibre only if it is also this many times as thick as both."""
 _UNKNOWN = 0.1
 """The share of the fibres that may have no length, if the lengths of the others are to stand for them."""
 
@@ -57,7 +60,9 @@ def add_up_fibres(job: Job, specimen: Specimen, types: Sequence[Totals] = ()) ->
             "Nearly all fibres are cut by the surface, so their length is not known, and each fragment counts as a "
             "fibre: the count is too high. Give fibre_length, or map the length or the volume, which cuts do not bias."
         )
-    if job.settings.density and (job.settings.project or not totals.volume):
+    if job.settings.density and job.settings.project:
+        raise InputError("density gives a dosage in 3D, and project makes a map in 2D. Leave out one of them.")
+    if job.settings.density and not totals.volume:
         raise InputError(
             "density needs the fibres' volumes, in 3D. Give fibre_diameter, or a column of volumes or diameters, "
             "or leave it out."
@@ -83,6 +88,7 @@ def _counting(job: Job, specimen: Specimen) -> Counting:
     length = source.sheet.length if counts and not (source.lengths_assumed or specimen.is_section) else None
     weighted = bool(rule or length or not counts or "weight" in specimen.fibres.others)
     may_hold_bars = specimen.has_ends and not (source.sheet.sets_volume or isinstance(source, GreySource))
+    thickest = max(THICKER * specimen.thickness, _OVER_THICK_KIND * max(specimen.kinds or [0]))
     chunks, whole_out = (min(sorting.TASK_ROWS, n),), None
     if faces.rule:
         shape, chunk = ((rows, specimen.fibres.d + 1) for rows in (n, min(sorting.CHUNK, n)))
@@ -94,11 +100,11 @@ def _counting(job: Job, specimen: Specimen) -> Counting:
         measure,
         weighted=weighted,
         clipped=not (specimen.chosen_by_centre or source.lengths_assumed),
-        thickest=THICKER * max(specimen.kinds or [specimen.thickness]) if may_hold_bars else np.inf,
+        thickest=thickest if may_hold_bars else np.inf,
         saw=faces.saw,
         rule=rule,
         length=length,
-        may_have_holes=specimen.outline.may_have_holes,
+        holes=Clipper.of(outline) if specimen.outline.may_have_holes and specimen.has_ends else None,
         whole_out=whole_out,
         points_out=job.space.table_list("points"),
         cuts_out=job.draft.array("fibres/cuts", ["fibre"], (n,), chunks, "uint8") if faces.saw else None,

@@ -48,6 +48,10 @@ class StoredResult:
     def types(self) -> dict[str, "StoredResult"]:
         return {name: StoredResult(self._root, self.place, name) for name in self.summary.get("types", {})}
 
+    @property
+    def is_of_type(self) -> bool:
+        return bool(self._group)
+
     def of_type(self, name: str) -> "StoredResult":
         if name not in (types := self.types):
             known = f"Its types are {', '.join(types)}." if types else "Map the specimen with fibre_types."

@@ -82,10 +82,13 @@ def assigned(rows: Rows, diameters: Array, types: Sequence[FibreType], voxel: fl
     given = rows.get(TYPE, np.full(len(diameters), np.nan))
     open_, every = np.isnan(given), np.arange(len(types))
     looks = np.hypot(stated(types, "diameter", every), _BLUR * voxel)
-    if open_.any() and len(types) > 1 and (np.isnan(looks).any() or not rows.keys() & {"diameter", "length"}):
+    shows_type = "diameter" in rows or (
+        "length" in rows and len({each.length for each in types} - {None}) == len(types)
+    )
+    if open_.any() and len(types) > 1 and (np.isnan(looks).any() or not shows_type):
         raise InputError(
-            "It is not known which fibres are of which type. Name the table's column with the types in columns "
-            "(type=NAME), or give a diameter for each type and an input that shows the fibres' sizes."
+            "It is not known which fibres are of which type. Fill in the table's column of types, and name it in "
+            "columns (type=NAME); or give a diameter for each type and an input that shows it."
         )
     with np.errstate(divide="ignore", invalid="ignore"):
         thicker = np.log(diameters[:, None] / looks) / _DIAMETER_SCATTER

@@ -123,7 +123,7 @@ class Columns:
 
 def _type_cell(cell: object) -> str:
     """Case does not count, and 1 is the same as 1.0."""
-    return re.sub(r"^(\d+)[.,]0*$", r"\1", str(cell).strip().casefold())
+    return re.sub(r"^(\d+)[.,]0*$", r"\1", unicodedata.normalize("NFKC", str(cell)).strip().casefold())
 
 
 def split_unit(name: str) -> tuple[str, str]:

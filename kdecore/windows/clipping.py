@@ -1,6 +1,8 @@
 """The parts of straight segments that lie inside a window, and the room that two windows share."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -11,29 +13,80 @@ from kdecore.windows.cylinder import Cylinder
 from kdecore.windows.polytope import Polytope
 from kdecore.windows.voxels import Voxels
 
-_PROBES = (3, 17)
-"""In a mask, a segment is probed about once in each voxel, but from and to so many times."""
+_CELLS = {2: 512, 3: 64}
+"""Along each side of a mask, for knowing where it is solid."""
+_STRETCHES, _MOST_PROBES = 8, 64
+"""A segment near a mask's surface is divided into so many. Each that still is gets a probe a voxel, up to this."""
 _HALVINGS, _AT_ONCE = 7, 2**21
 
 
-def clipped(window: Window, start: Array, stop: Array) -> tuple[Array, Array, Array]:
-    """For each part inside: its segment, and the shares of the way at which it begins and ends.
+@dataclass(frozen=True)
+class Clipper:
+    window: Window
+    holes: Array | None
+    """Of a mask: a summed-area table, in x, y, z order, of the coarse cells that are not wholly inside."""
 
-    The segments run from `start` to `stop`, both (n, d). One of no length is inside or not, as a whole.
-    """
-    if isinstance(window, Voxels):
-        voxels = abs((stop - start) / window.spacing).max(axis=1)
-        return probed(window, start, stop, int(np.clip(voxels.sum() / max(len(voxels), 1), *_PROBES)))
-    first, last = np.zeros(len(start)), np.ones(len(start))
-    leaves = np.flatnonzero(~(window.contains(start) & window.contains(stop)))
-    for some in np.array_split(leaves, len(leaves) * len(getattr(window, "normals", ())) // _AT_ONCE + 1):
-        first[some], last[some] = _through_convex(window, start[some], stop[some] - start[some])
-    row = np.flatnonzero(first < last)
-    return row, first[row], last[row]
+    @classmethod
+    def of(cls, window: Window) -> "Clipper":
+        if not isinstance(window, Voxels):
+            return cls(window, None)
+        cover = shared_cover([window], [_CELLS[window.ndim]] * window.ndim)
+        assert cover
+        holes = np.pad(cover[0].T < 1 - 1e-5, [(1, 0)] * window.ndim).astype(np.int32)
+        return cls(window, reduce(lambda sums, axis: sums.cumsum(axis, np.int32), range(window.ndim), holes))
+
+    def __call__(self, start: Array, stop: Array) -> tuple[Array, Array, Array]:
+        """For each part inside, in order: its segment, and the shares of the way at which it begins and ends.
+
+        The segments run from `start` to `stop`, both (n, d). One of no length is inside or not, as a whole.
+        """
+        if isinstance(self.window, Voxels):
+            return self._through_mask(start, stop, self.window.spacing)
+        window, first, last = self.window, np.zeros(len(start)), np.ones(len(start))
+        leaves = np.flatnonzero(~(window.contains(start) & window.contains(stop)))
+        for some in np.array_split(leaves, len(leaves) * len(getattr(window, "normals", ())) // _AT_ONCE + 1):
+            first[some], last[some] = _through_convex(window, start[some], stop[some] - start[some])
+        row = np.flatnonzero(first < last)
+        return row, first[row], last[row]
+
+    def shares(self, start: Array, stop: Array) -> Array:
+        """Of each segment, that inside."""
+        row, first, last = self(start, stop)
+        return np.bincount(row, last - first, len(start))
+
+    def _is_solid(self, start: Array, stop: Array) -> Array:
+        """Whether all of each segment's bounding box lies inside."""
+        assert self.holes is not None
+        (lo, _), cells = self.window.bounds, len(self.holes) - 1
+        low, high = ((end(start, stop) - lo) / self.window.size * cells for end in (np.minimum, np.maximum))
+        corners = [np.clip(at, 0, cells - 1).astype(int).T + k for k, at in enumerate((low, high))]
+        count = sum(
+            (-1) ** sum(sides) * self.holes[tuple(corners[side][axis] for axis, side in enumerate(sides))]
+            for sides in np.ndindex((2,) * len(lo))
+        )
+        return (count == 0) & ((low >= 0) & (high <= cells)).all(axis=1)
+
+    def _through_mask(self, start: Array, stop: Array, voxel: Array) -> tuple[Array, Array, Array]:
+        is_solid = self._is_solid(start, stop)
+        near, whole = np.flatnonzero(~is_solid), np.flatnonzero(is_solid)
+        owner, stretch = np.repeat(near, _STRETCHES), np.tile(np.arange(_STRETCHES), len(near))
+        step = (stop - start)[owner] / _STRETCHES
+        begin = start[owner] + stretch[:, None] * step
+        is_solid = self._is_solid(begin, begin + step)
+        unsure, sure = np.flatnonzero(~is_solid), np.flatnonzero(is_solid)
+        voxels = np.quantile(abs(step[unsure] / voxel).max(axis=1), 0.9) if len(unsure) else 0
+        found = probed(self.window, begin[unsure], (begin + step)[unsure], min(int(voxels) + 2, _MOST_PROBES))
+        piece = np.append(sure, unsure[found[0]])
+        first, last = ((stretch[piece] + np.append(0 * sure + k, found[1 + k])) / _STRETCHES for k in (0, 1))
+        row, first, last = np.append(whole, owner[piece]), np.append(0 * whole, first), np.append(0 * whole + 1, last)
+        order = np.lexsort((first, row))
+        row, first, last = row[order], first[order], last[order]
+        begins = (np.diff(row, prepend=-1) != 0) | (first != np.roll(last, 1))  # stretches that meet are one part
+        return row[begins], first[begins], last[np.roll(begins, -1)]
 
 
 def probed(window: Window, start: Array, stop: Array, probes: int) -> tuple[Array, Array, Array]:
-    """The same for any window, from so many points along each segment. The surface is found between two by halving."""
+    """As a `Clipper` gives them, for any window. The surface is found by halving, between two of the `probes`."""
     steps, way = np.linspace(0, 1, probes), stop - start
     inside = [
         window.contains((start[some, None] + steps[:, None] * way[some, None]).reshape(-1, window.ndim))

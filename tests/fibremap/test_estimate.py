@@ -34,6 +34,7 @@ def test_a_fixed_bandwidth_agrees_with_a_direct_sum(n, h, method):
     assert result.global_bandwidth == pytest.approx(h)
 
 
+@pytest.mark.filterwarnings("ignore:The specimen lies askew")
 @pytest.mark.parametrize("method", ["local", "global"])
 @pytest.mark.parametrize("window", [CUBE, Cylinder((2, 3, 1), (7, 6, 9), 3), Box((0, 0), (10, 7))])
 def test_the_map_integrates_to_the_number_of_fibres(window, method):

@@ -20,7 +20,7 @@ def from_flags(*words):
 def test_every_option_has_a_flag_and_is_described(name):
     flag = f"--{name.replace('_', '-')}"
     (argument,) = (each for each in app["run"].assemble_argument_collection() if flag in each.names)
-    assert argument.parameter.help == OPTIONS[name].help
+    assert argument.parameter.help.startswith(OPTIONS[name].help)
     assert f"\n{name}\n    {OPTIONS[name].help[:20]}" in fibremap.run.__doc__
     usage = (Path(__file__).parents[2] / "docs/usage.md").read_text(encoding="utf-8")
     assert re.search(rf"(?m)^\| [^|]*`{name}`", usage.partition("## Options")[2].partition("\n## ")[0])

@@ -32,6 +32,7 @@ STAGES = {
     "Look for planes",
     "Measure orientation",
     "Inspect",
+    "Measure the parts",
     "Map the projections",
     "Publish",
 }
@@ -152,7 +153,7 @@ def test_the_automation_posts_each_failure_and_drift_once(prefect_env, receiver,
     told = sorted((post["event"].split(".")[-1], post["specimen"]) for post in posts)
     assert told == [("drifted", odd), ("failed", odd), ("refused", "7.csv")]
     (drifted,) = (post for post in posts if "drifted" in post["event"])
-    assert drifted["text"] == f"{odd} drifted: fibre content low"
+    assert drifted["text"] == f"{odd} drifted: mean intensity low"
     assert Path(drifted["report"]).exists()
 
 

@@ -14,7 +14,8 @@ from fibremap.defects.zones.scan_statistic import ScanStatistic
 from fibremap.specimen.moulds import Mould
 from kdecore.arrays import Array, Block
 from kdecore.kernels import quartic, smoothing
-from kdecore.lattices.levels import POINTS, WINDOW, Field, nodes, positions
+from kdecore.lattices.levels import POINTS, WINDOW, Field, Level, nodes, positions
+from kdecore.patterns.binning import bin_window
 from kdecore.patterns.pattern import Pattern
 from kdecore.windows import Window
 from kdecore.workspace import fill, total
@@ -50,7 +51,12 @@ class DepthProfile:
 def measure(pattern: Pattern, test: ScanStatistic, mould: Mould, reach: float) -> DepthProfile | None:
     """`reach` is in spans."""
     space, binned, shape = pattern.space, pattern.at(test.level), nodes(test.level)
-    depth = _Depth(pattern.window, mould, binned)
+    walls = binned
+    if mould.filled:
+        walls = Field(
+            fill(space, f"walls {pattern.name}", 2, shape, partial(_binned, mould.filled, test.level)), test.level
+        )
+    depth = _Depth(pattern.window, mould, binned, walls)
     observed, room = total(space, f"wall classes {pattern.name}", shape, partial(_partial_sums, depth))
     count = test.n / test.bundles
     knots, ratios = _fitted(observed * count, room / room.sum() * count, reach)
@@ -73,6 +79,10 @@ def measure(pattern: Pattern, test: ScanStatistic, mould: Mould, reach: float) -
     )
 
 
+def _binned(window: Window, level: Level, block: Block) -> Array:
+    return np.stack([bin_window(window, level, block)] * 2)
+
+
 def _middles() -> Array:
     return (np.arange(_CLASSES) + 0.5) / _CLASSES
 
@@ -82,6 +92,8 @@ class _Depth:
     window: Window
     mould: Mould
     binned: Field
+    walls: Field
+    """Its window is the one whose curved surface is the mould."""
 
     def __call__(self, block: Block) -> tuple[Array, Array]:
         """Of each node: the class of its depth, and the side of the specimen that it is nearest to."""
@@ -107,7 +119,7 @@ class _Depth:
             add(near(k, max(mould.spans[k], _LEAST_CELLS * cell.min())), k)
         if mould.moulded[-1]:
             h = np.maximum(mould.axis_spans, _LEAST_CELLS * cell)
-            inside = smoothing.kernel_sums(self.binned, at, (h / size)[::-1])[WINDOW]
+            inside = smoothing.kernel_sums(self.walls, at, (h / size)[::-1])[WINDOW]
             for k, normal in enumerate(mould.normals):  # the flat faces' part in that is taken out
                 inside = inside / np.maximum(0.5 + near(k, float(np.linalg.norm(normal * h))) / 2, 0.5)
             off_centre = np.array(np.broadcast_arrays(*np.ix_(*(x - 0.5 for x in at))))

@@ -12,11 +12,19 @@ from fibremap.summary.keys import Findings
 
 
 def volume_fraction(part: Part) -> Value | None:
-    return Value(*part.per_volume(part.fibre_volume)) if part.fibre_volume else None
+    return _of_volume(part, 1.0)
 
 
 def dosage(part: Part) -> Value | None:
-    return Value(*part.per_volume(part.fibre_volume, part.density)) if part.fibre_volume and part.density else None
+    return _of_volume(part, part.density) if part.density else None
+
+
+def _of_volume(part: Part, solid: float) -> Value | None:
+    """`solid` is the value for a part that is all fibre."""
+    if not part.fibre_volume:
+        return None
+    value, (low, high) = part.per_volume(part.fibre_volume, solid)
+    return Value(value, [low, min(high, max(solid, value))])
 
 
 def _read_volume_fraction(summary: Findings) -> Value | None:

@@ -8,6 +8,7 @@ from fibremap.measurements.uncertainty import sizes
 from fibremap.measurements.uncertainty.component import MEASURES, SLIGHT, WIDE, Bounds, Evidence, short_by
 from fibremap.summary.formatting import number
 from ingestion.fibres import fibre_sizes, fibre_types
+from ingestion.fibres.chunked import OTHER_TYPE, TYPE
 
 
 def under_one_sheet(evidence: Evidence) -> Iterator[Bounds]:
@@ -41,12 +42,18 @@ def uncertain_type(evidence: Evidence) -> Iterator[Bounds]:
 
 
 def of_the_types(evidence: Evidence) -> Iterator[Bounds]:
-    """What is uncertain about each type's size goes into the whole by that type's share of the volume."""
+    """What is uncertain about each type's size, and about which type a fibre is, goes into the whole's volume."""
     low = high = 1.0
     for own in evidence.types if evidence.totals.volume else ():
         share = own.totals.volume / evidence.totals.volume
         for bounds in (*sizes.hooks(own), *sizes.data_sheet(own), *under_one_sheet(own)):
             if "volume" in bounds.affects:
                 low, high = low * (1 + share * (bounds.low - 1)), high * (1 + share * (bounds.high - 1))
+    if evidence.types and evidence.specimen.source.sheet.sets_volume:
+        sample, types = evidence.specimen.sample, evidence.specimen.source.sheet.types
+        unsure = np.isfinite(sample[OTHER_TYPE])
+        stated, other = (fibre_types.stated(types, "diameter", sample[name][unsure]) for name in (TYPE, OTHER_TYPE))
+        change = np.nan_to_num(sample["volume"][unsure] * ((other / stated) ** 2 - 1)) / np.nansum(sample["volume"])
+        low, high = low * (1 + change[change < 0].sum()), high * (1 + change[change > 0].sum())
     if low < high:
         yield Bounds(("volume",), low, high, "Check each type's diameter and length in fibre_types.")

@@ -21,6 +21,8 @@ class Outline:
     """Of a shape in voxels: the voxel of a scan that would show its surface as well."""
     before_exclusion: Window | None = None
     """The shape out of which `exclude` has taken something."""
+    filled: Window | None = None
+    """The same, on the voxels and within the bounds of what is left."""
 
     @property
     def may_have_holes(self) -> bool:

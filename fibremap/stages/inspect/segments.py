@@ -16,6 +16,7 @@ from kdecore.arrays import Array, Readable
 from kdecore.patterns.hashing import uniform
 from kdecore.patterns.rounding import Rounding
 from kdecore.windows import Window
+from kdecore.windows.clipping import Clipper
 from kdecore.workspace import TableList
 
 _PROBES = 9
@@ -52,7 +53,7 @@ class _Segments:
     window: Window
     has_ends: bool
     clipped: bool
-    may_have_holes: bool
+    holes: Clipper | None
     rounding: Rounding | None
 
     def __call__(self, part: slice) -> Array:
@@ -68,8 +69,9 @@ class _Segments:
             return ends[known & inside]
         lo, hi = self.window.bounds
         ends = ends[known & ((ends.max(axis=1) >= lo) & (ends.min(axis=1) <= hi)).all(axis=1)]
-        if self.may_have_holes:
-            return columns.inside_parts(self.window, ends, 2 * _PROBES)
+        if self.holes:
+            row, *shares = self.holes(ends[:, 0], ends[:, 1])
+            return ends[row, :1] + np.transpose(shares)[..., None] * np.diff(ends[row], axis=1)
         within = self.window.contains(ends.reshape(-1, self.window.ndim)).reshape(-1, 2).all(axis=1)
         return np.concatenate([ends[within], columns.inside_parts(self.window, ends[~within], _PROBES)])
 
@@ -81,7 +83,7 @@ def gather(job: Job, specimen: Specimen, *, clipped: bool) -> SegmentSample:
         specimen.sample["centres"][:, specimen.frame.columns],
     )
     rounding = None if has_ends else Rounding.of(centres[window.contains(centres)], window.bounds)
-    holes = specimen.outline.may_have_holes
+    holes = Clipper.of(window) if specimen.outline.before_exclusion and has_ends else None
     source = _Segments(
         specimen.fibres, specimen.status, specimen.frame.columns, window, has_ends, clipped, holes, rounding
     )

@@ -12,10 +12,12 @@ from fibremap.summary.formatting import span
 from fibremap.window_option import Mask
 from kdecore.arrays import Array, Block, Shape
 from kdecore.errors import InputError
-from kdecore.windows import Voxels, Window, clipping
+from kdecore.windows import Cylinder, Voxels, Window, clipping
 
 _VOXELS, _LONGEST = {2: 2**23, 3: 2**25}, 8192
 """In the outline's bounding box, and along it."""
+_THIN = 1.5
+"""A shape that is thinner than so many voxels takes out all that it touches."""
 _PROBES = 64
 """Along each side of a shape, to see whether it meets the specimen."""
 
@@ -38,14 +40,22 @@ class _Remainder:
 
     def __getitem__(self, block: Block) -> Array:
         (lo, _), cell = self.window.bounds, self.window.size / self.shape[::-1]
-        axes = [
-            at + (np.arange(s.start, s.stop) + 0.5) * step for at, s, step in zip(lo, block[::-1], cell, strict=True)
-        ]
+        centres = zip(lo, self.shape[::-1], block[::-1], cell, strict=True)
+        axes = [at + (np.arange(n)[part] + 0.5) * step for at, n, part, step in centres]
         inside = self.window.inside(axes)
         for hole in self.holes:
-            if all(own[0] <= b and own[-1] >= a for own, a, b in zip(axes, *hole.bounds, strict=True)):
-                inside = inside & ~hole.inside(axes)
+            if all(
+                own[0] - side <= b and own[-1] + side >= a
+                for own, side, a, b in zip(axes, cell, *hole.bounds, strict=True)
+            ):
+                # A thin one could pass between the voxels' centres.
+                is_thin = _thickness(hole) < _THIN * cell.max()
+                inside = inside & ~(hole.cover(axes, cell) > 0 if is_thin else hole.inside(axes))
         return inside
+
+
+def _thickness(shape: Window) -> float:
+    return min(shape.length, 2 * shape.radius) if isinstance(shape, Cylinder) else float(shape.size.min())
 
 
 def without(job: Job, as_read: FibreSet, fibre_set: FibreSet, outline: Outline) -> Outline:
@@ -64,8 +74,9 @@ def without(job: Job, as_read: FibreSet, fibre_set: FibreSet, outline: Outline) 
                 f"{span(*window.bounds)}. Check its place and unit; a box or a cylinder lies in the result's frame."
             )
         holes.append(hole)
+    voxels = _Remainder.of(window, holes)
     try:
-        left = masks.over_box(job, fibre_set, _Remainder.of(window, holes), window.bounds[0], window.size)
+        left = masks.over_box(job, fibre_set, voxels, window.bounds[0], window.size)
     except InputError:
         raise InputError("exclude takes out the whole specimen. Give only the parts that are none of it.") from None
     smaller, larger = (share * window.volume / left.volume for share in outline.volume_uncertainty)
@@ -77,6 +88,7 @@ def without(job: Job, as_read: FibreSet, fibre_set: FibreSet, outline: Outline) 
         made_from=outline.made_from or window.describe()["kind"],
         roughness=max(outline.roughness, float(left.spacing.max()) / 2),
         before_exclusion=window,
+        filled=replace(left, values=replace(voxels, holes=())),
     )
 
 

@@ -40,7 +40,7 @@ def lab(tmp_path_factory):
 
 def test_each_folder_is_a_series_in_the_order_of_its_scans(lab):
     rows = results_table(lab.results)
-    assert {row["specimen"]: row["drift"] for row in rows if row["drift"]} == {"a/0.csv": "fibre content low"}
+    assert {row["specimen"]: row["drift"] for row in rows if row["drift"]} == {"a/0.csv": "mean intensity low"}
     assert {row["series"] for row in rows} == {"a", f"'{ODD_SERIES}"}
 
 

@@ -131,7 +131,7 @@ def test_the_fibres_through_a_plane_are_listed_with_angle_and_embedded_length(ca
 def test_the_options_put_the_same_into_the_summary_and_the_text(cast):
     table, plain = cast
     end = Box((0, 0, 0), (20, 60, 60))
-    asked = {"layers": "z:3", "regions": {"end": end, "rod": "cylinder:0,9,9,50,9,9,5"}, "planes": ["mid=x:60"]}
+    asked = {"layers": "z:3", "regions": {"end": end, "rod": "cylinder:0,9,9,50,9,9,5"}, "planes": ["mid=x:6cm"]}
     result = fibremap.estimate(as_frame(table), window=BEAM, density=STEEL, **asked, **QUICK)
     summary = result.summary
     assert summary["regions"]["end"] == plain.region(end)
@@ -153,6 +153,7 @@ def test_the_options_put_the_same_into_the_summary_and_the_text(cast):
         (lambda result: result.layers("x", 0), "whole number from 1"),
         (lambda result: result.layers("x", thickness="1um"), "which is the limit"),
         (lambda result: result.crossings((500, 0, 0), (1, 0, 0)), "misses the specimen"),
+        (lambda result: result.crossings((0, 0, 0), (1, 0, 0)), "on the specimen's surface"),
         (lambda result: result.crossings((5, 0, 0), (0, 0, 0)), "no direction"),
     ],
 )
@@ -168,3 +169,12 @@ def test_centres_cross_no_plane_and_a_projection_has_two_axes():
         result.layers("y", 2)
     with pytest.raises(InputError, match="takes both ends"):
         result.crossings((5, 5), (1, 0))
+
+
+def test_a_table_of_whole_fibres_by_their_centres_has_all_its_crossings_or_none():
+    mix, bar = Mix(13, 0.2, 0, solid=False), Box((0, 0, 0), (60, 40, 40))
+    ends = mix.drawn(30_000, np.random.default_rng(0))[:, [0, -1]] + scatter(bar, 30_000)[:, None]
+    result = fibremap.estimate(ends, window=bar, **QUICK)
+    assert len(result.crossings((30, 0, 0), (1, 0, 0))) == pytest.approx(30_000 * mix.length / 2 / 60, rel=0.04)
+    with pytest.raises(InputError, match="lists fibres by their centres"):
+        result.crossings((2, 0, 0), (1, 0, 0))

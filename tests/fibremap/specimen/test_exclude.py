@@ -72,3 +72,31 @@ def test_a_mask_lies_in_the_scanners_coordinates_and_counts_by_its_content(tmp_p
 def test_what_cannot_be_excluded_is_refused(exclude, message):
     with pytest.raises(InputError, match=message):
         fibremap.estimate(scatter(CUBE, 200), window=CUBE, exclude=exclude, **QUICK)
+
+
+@pytest.mark.parametrize("thickness", [0.05, 1])
+def test_a_thin_slab_is_taken_out_and_the_layers_beside_it_stay_right(table, thickness):
+    slab = Box((40, -1, -1), (40 + thickness, 51, 41))
+    result = fibremap.estimate(as_frame(table), window=BLOCK, exclude=slab, **QUICK)
+    assert result.summary["excluded_volume"] > 0.6 * thickness * 50 * 40
+    beside = result.region(Box((39, 0, 0), (42, 50, 40)))["volume_fraction"]
+    right = fibremap.estimate(as_frame(table), window=BLOCK, **QUICK).region(Box((39, 0, 0), (42, 50, 40)))
+    assert beside == pytest.approx(right["volume_fraction"], rel=0.015)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_cast", [False, True])
+def test_a_notch_is_no_mould_and_hides_no_poor_zone_beside_it(is_cast):
+    mix, body = Mix(8, 0.2, 0.02, solid=False), Cylinder((0, 30, 30), (80, 30, 30), 30)
+    rows = fibre_table((casting.cast if is_cast else casting.sawn)(mix, body, 0), body, mix.diameter)
+    centres, notch = (rows[:, :3] + rows[:, 3:6]) / 2, Box((38, -1, -1), (42, 61, 25))
+    lost = (abs(centres[:, 0] - 40) < 7) & (centres[:, 2] < 30) & (np.random.default_rng(0).random(len(rows)) < 0.4)
+    plain, notched = (
+        fibremap.estimate(as_frame(rows[~lost]), window=body, exclude=exclude, bandwidth=20, grid=8).summary
+        for exclude in (None, notch)
+    )
+    assert ("wall_effect" in notched) == is_cast
+    found, right = (
+        sum(zone["volume"] for zone in each["zones"] if zone["kind"] == "poor") for each in (notched, plain)
+    )
+    assert found > 0.7 * (right - notched["excluded_volume"]) > 0

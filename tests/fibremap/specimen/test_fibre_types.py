@@ -81,6 +81,8 @@ def test_a_column_says_which_type_a_fibre_is(tables, tmp_path, ending):
     assert fibres.volume[2] == pytest.approx(np.pi / 4 * 0.1**2 * fibres.length[2])
     with pytest.raises(InputError, match=r"holds '2', '2\.0', which fibre_types does not name"):
         fibremap.estimate(source, fibre_types={"steel": {"diameter": 0.2}})
+    with pytest.raises(InputError, match="not known which fibres are of which type"):
+        fibremap.estimate(frame.drop("Fibre type", "diameter [mm]"), fibre_types=sheets)
 
 
 def test_types_of_one_thickness_are_told_by_length_and_cut_pieces_widen_the_intervals():

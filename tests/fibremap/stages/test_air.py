@@ -44,6 +44,7 @@ def test_a_core_is_found_against_the_air_with_its_pores(tmp_path, change):
     assert found["porosity"] == pytest.approx(made.porosity, rel=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:The specimen lies askew")
 def test_a_box_at_an_angle_and_a_pipe(tmp_path):
     def turned(grey):
         values = ndimage.rotate(grey.astype("f4"), 30, (1, 2), order=1)
@@ -120,11 +121,15 @@ def test_a_table_has_no_porosity(reference):
 
 
 @pytest.mark.parametrize("part", [np.s_[:], np.s_[14:-14, 14:-14, 14:-14]], ids=["in air", "inside the specimen"])
+@pytest.mark.filterwarnings("ignore:The specimen lies askew")
 def test_an_oblique_scan_gives_the_same_specimen_turned(tmp_path, part):
     turn, made = Rotation.from_euler("xyz", (20, -35, 70), degrees=True).as_matrix(), scan()
     upright = summary(made.saved(tmp_path, lambda grey: grey[part]))
     found = summary(writers.metaimage(tmp_path / "a.mha", made.grey[part], turn, np.array([9.0, 8, 7])))
     assert found["window"]["kind"] == "box at an angle"
+    back = summary(tmp_path / "a.mha", frame=turn.T)
+    assert back["orientation"]["factor"] == pytest.approx(upright["orientation"]["factor"], abs=0.01)
+    assert back["porosity"] == pytest.approx(upright["porosity"], rel=0.1)
     for name, within in (("window_volume", 0.01), ("mean_intensity", 0.02), ("porosity", 0.1)):
         assert found[name] == pytest.approx(upright[name], rel=within)
     before, after = (

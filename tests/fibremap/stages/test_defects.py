@@ -82,7 +82,7 @@ def test_a_joint_among_short_fibres_is_met_at_any_angle_or_no_pass_is_given(monk
     lines, spec = parted(rods(400_000, 0.15), np.full(3, 5.0), NORMAL), {"min_crossings": 8, "load_axis": "x"}
     found = summary(lines, CUBE, spec=spec)
     assert (found["verdict"], found["planes"][0]["normal"] @ NORMAL > 0.9999) == ("fail", True)
-    monkeypatch.setattr(search, "_MOST_CLOSE", 0)
+    monkeypatch.setattr(search, "PLANES", search.PLANES._replace(close_work=0))
     assert "map it in parts" in summary(rods(400_000, 0.15), CUBE, spec=spec)["reasons"][0]["text"]
 
 

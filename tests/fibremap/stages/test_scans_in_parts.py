@@ -119,3 +119,9 @@ def test_the_cells_of_a_mask_have_layers_but_no_single_fibres(tmp_path):
     assert ((found.volume_fraction_high - found.volume_fraction_low) > 0.3 * right).all()
     with pytest.raises(fibremap.InputError, match="no single fibres"):
         result.crossings((50, 0, 0), (1, 0, 0))
+    mask[:, 30:33] = True  # a sheet, which many fibres touch
+    np.save(tmp_path / "a.npy", mask)
+    clumps = fibremap.estimate(tmp_path / "a.npy", voxel_size=1, separate=False, **QUICK)
+    for ask in (lambda: clumps.layers("z", 2), lambda: clumps.crossings((50, 0, 0), (1, 0, 0))):
+        with pytest.raises(fibremap.InputError, match="not told apart"):
+            ask()

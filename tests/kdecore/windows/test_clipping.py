@@ -18,8 +18,8 @@ WINDOWS = {
 def test_the_parts_inside_are_those_of_many_probes(name):
     window, (start, stop) = WINDOWS[name], np.random.default_rng(0).uniform(0, 6, (2, 600, 3))
     stop[:50, :2], stop[50:100] = start[:50, :2], start[50:100]  # along an axis, and of no length
-    row, first, last = clipping.clipped(window, start, stop)
+    row, first, last = clipping.Clipper.of(window)(start, stop)
     probed = np.mean([window.contains(start + t * (stop - start)) for t in (np.arange(1000) + 0.5) / 1000], axis=0)
     errors = abs(np.bincount(row, last - first, len(start)) - probed)
     assert errors.mean() < 2e-3
-    assert errors.max() < (0.07 if name == "ring" else 2e-3)
+    assert errors.max() < (0.02 if name == "ring" else 2e-3)
