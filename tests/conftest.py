@@ -18,7 +18,8 @@ SLOW = """
     fibremap/batch fibremap/cli fibremap/comparison fibremap/execution fibremap/job fibremap/report fibremap/store
     fibremap/export/test_elements.py fibremap/defects/test_false_alarms.py fibremap/test_estimate.py
     fibremap/stages/test_air.py fibremap/stages/test_cast_and_scanned.py fibremap/stages/test_defects.py
-    fibremap/stages/test_window.py fibremap/stages/test_scans_in_parts.py fibremap/stages/test_totals_and_orientation.py
+    fibremap/stages/test_window.py fibremap/stages/test_scans_in_parts.py fibremap/stages/test_inspect.py
+    fibremap/stages/test_totals_and_orientation.py
 """.split()  # noqa: SIM905
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from ingestion.fibres import geometry
 from ingestion.fibres.chunked import LINE, LINE_POINTS, Rows
-from kdecore.arrays import Array
+from kdecore import compiled
+from kdecore.arrays import Array, plain
 
 
 def of(rows: Rows) -> Array:
@@ -27,27 +28,34 @@ def simplified(points: Array, owner: Array, tolerance: float) -> Array:
     Each step adds the point that lies farthest from the line so far (Douglas and Peucker 1973), until none is beyond
     the `tolerance`. The last point fills the row.
     """
-    first = np.diff(owner, prepend=-1) != 0
-    kept, open_ = first | np.roll(first, -1), np.arange(len(points))
-    for _ in range(LINE_POINTS - 2):
-        if not len(open_):
-            break
-        away, starts = _distances(points[open_], kept[open_]), np.flatnonzero(first[open_])
-        farthest = np.repeat(np.maximum.reduceat(away, starts), np.diff(starts, append=len(open_)))
-        chosen = open_[(away == farthest) & (away > tolerance)]
-        kept[chosen[np.diff(owner[chosen], prepend=-1) != 0]] = True
-        open_ = open_[farthest > tolerance]
-    counts = np.bincount(owner[kept])
-    index = (np.cumsum(counts) - counts)[:, None] + np.minimum(np.arange(LINE_POINTS), counts[:, None] - 1)
-    return points[kept][index].reshape(len(counts), 3 * LINE_POINTS)
+    starts = np.flatnonzero(np.diff(owner, prepend=-1, append=-1))
+    return points[_corners(plain(points), starts, tolerance**2, LINE_POINTS)].reshape(-1, 3 * LINE_POINTS)
 
 
-def _distances(points: Array, kept: Array) -> Array:
-    """From each point to the segment between the points that are kept on either side of it."""
-    corners, index = points[kept], np.cumsum(kept) - 1
-    way, offset = np.diff(corners, axis=0, append=corners[-1:])[index], points - corners[index]
-    along = np.einsum("ij,ij->i", offset, way) / np.maximum(np.einsum("ij,ij->i", way, way), 1e-300)
-    return np.linalg.norm(offset - np.clip(along, 0, 1)[:, None] * way, axis=1)
+@compiled.loop
+def _corners(points: Array, starts: Array, least: float, most: int) -> Array:
+    """(line, corner): their places among the points. `least` is the square of the tolerance."""
+    out = np.empty((max(len(starts) - 1, 0), most), np.int64)
+    for line in range(len(out)):
+        for k in range(most):
+            out[line, k] = starts[line + 1] - 1 if k else starts[line]
+        for count in range(2, most):
+            farthest, chosen, after = least, -1, 0
+            for k in range(count - 1):
+                a, b = out[line, k], out[line, k + 1]
+                u, v, w = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1], points[b, 2] - points[a, 2]
+                for p in range(a + 1, b):
+                    x, y, z = points[p, 0] - points[a, 0], points[p, 1] - points[a, 1], points[p, 2] - points[a, 2]
+                    along = min(max((x * u + y * v + z * w) / (u * u + v * v + w * w + 1e-300), 0.0), 1.0)
+                    away = (x - along * u) ** 2 + (y - along * v) ** 2 + (z - along * w) ** 2
+                    if away > farthest:
+                        farthest, chosen, after = away, p, k
+            if chosen < 0:
+                break
+            for k in range(count, after + 1, -1):
+                out[line, k] = out[line, k - 1]
+            out[line, after + 1] = chosen
+    return out
 
 
 def chained(points: Array, owner: Array, begins: Array) -> Array:
