@@ -52,10 +52,8 @@ def _stages(stage: "_Stage") -> None:
 def _analysed(
     stage: "_Stage", specimen: Specimen, pores: Pores | None, asked: parts.Asked, of_types: Mapping[str, Analysed]
 ) -> Analysed:
-    wholes, summaries = (
-        [each.whole for each in of_types.values()],
-        {name: each.summary for name, each in of_types.items()},
-    )
+    wholes = [each.whole for each in of_types.values()]
+    summaries = {name: each.summary for name, each in of_types.items()}
     counted = stage("Add up the fibres", add_up_fibres, specimen, [each.totals for each in wholes])
     binned = stage("Bin", bin_fibres, specimen, counted)
     overall = stage("Choose global bandwidths", choose_global, binned)

@@ -65,7 +65,8 @@ def look_for_planes(job: Job, whole: Whole, binned: Binned, zones: list[keys.Zon
     }
     if fibres.crossing and load is not None and (axis := even.loaded) is not None:
         # An oblique load is looked at in a frame in which it is the nearest axis.
-        load, frame = load * np.sign(load[axis]), _along(specimen.frame, load * np.sign(load[axis]), axis)
+        load = load * np.sign(load[axis])
+        frame = _along(specimen.frame, load, axis)
         turned = turning.window(job.provisional("along the load"), replace(specimen, frame=frame), window)
         column = Column.of(turned, axis, ends := frame.points(fibres.ends))
         extent = fibres.extents[axis] if frame.name == SCAN else float(abs(np.diff(ends[..., axis])).mean())
