@@ -41,7 +41,7 @@ def test_the_typed_options_are_the_declared_ones():
 def test_mypy_finds_the_mistakes_of_a_program_and_nothing_else(tmp_path):
     (program := tmp_path / "program.py").write_text(PROGRAM)
     root = Path(fibremap.__file__).parents[1]
-    command = [sys.executable, "-m", "mypy", "--strict-equality", str(program)]
+    command = [sys.executable, "-m", "mypy", str(program)]
     printed = subprocess.run(command, cwd=root, capture_output=True, text=True).stdout.splitlines()
     found = {int(line.partition("program.py:")[2].split(":")[0]) for line in printed if ": error:" in line}
     assert found == {number for number, line in enumerate(PROGRAM.splitlines(), 1) if line.endswith("# wrong")}

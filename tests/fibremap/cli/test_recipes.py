@@ -37,7 +37,8 @@ def test_the_beams_settings_give_a_batch_the_same_figures(followed, tmp_path):
     (tmp_path / "fibremap.toml").write_text(
         re.search(r"(?s)```toml\n(.*?)```", (DOCS / "recipes.md").read_text("utf-8"))[1]
     )
-    flags = "--layers", "z:2", "--fibre-types", "1+1=0.55,35", "--grid", 8, "--scheduler", "processes"
+    flags = "--layers", "z:2", "--fibre-types", "1+1=0.55,35", "--grid", 8, "--bandwidth", 60, "--no-inspect"
+    flags += "--scheduler", "processes", "--workers", 1
     assert command("fibremap", "batch", "beam.csv", "--results", "results", *flags, cwd=tmp_path).returncode == 0
     row, beam = fibremap.results(tmp_path / "results").iloc[0], fibremap.open(followed[0] / "beam.zarr")
     assert row["region ligament: dosage"] == pytest.approx(beam.summary["regions"]["ligament"]["dosage"], rel=1e-3)

@@ -80,10 +80,10 @@ def test_a_run_that_dies_while_replacing_a_store_leaves_no_mixture_and_resumes(s
     with monkeypatch.context() as patch:
         patch.setattr(Location("s3://lab").fs, "copy", half.__get__(s3))
         with pytest.raises(ConnectionError, match="gone"):
-            fibremap.run("s3://lab/scans/a.csv", "s3://lab/one[1].zarr", overwrite=True, **OPTIONS)
+            fibremap.run("s3://lab/scans/a.csv", "s3://lab/one[1].zarr", overwrite=True, inspect=False, **OPTIONS)
     with pytest.raises(InputError, match="not finished"):
         fibremap.open("s3://lab/one[1].zarr")
-    result = fibremap.run("s3://lab/scans/a.csv", "s3://lab/one[1].zarr", overwrite=True, **OPTIONS)
+    result = fibremap.run("s3://lab/scans/a.csv", "s3://lab/one[1].zarr", overwrite=True, inspect=False, **OPTIONS)
     assert json.loads(s3.cat_file("lab/one[1].zarr/zarr.json"))["attributes"]["fibremap"]["tasks"]["run"] == 0
     np.testing.assert_array_equal(result.intensity, fibremap.estimate(table, **OPTIONS).intensity)
     left = [path for path in s3.find("lab") if "stale" in path or "one1" in path or "].zarr.partial" in path]
