@@ -16,11 +16,11 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def until(condition, seconds=120):
+def until(condition, seconds=120, every=0.05):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.05)
+        time.sleep(every)
     return value
 
 

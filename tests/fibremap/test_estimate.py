@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -11,6 +13,7 @@ from tests import direct
 from tests.specimens import CORE, CUBE, integral, peak, quietly, scatter, voxel_centres
 
 METHODS = ["local", "global", "lo-local", "lo-global"]
+maps = partial(fibremap.estimate, inspect=False)
 
 
 def some_voxels(result, count=300):
@@ -24,7 +27,7 @@ def some_voxels(result, count=300):
 def test_a_fixed_bandwidth_agrees_with_a_direct_sum(n, h, method):
     window = Box([0] * len(h), [10] * len(h))
     points = scatter(window, n, shape=peak)
-    result = fibremap.estimate(points, window=window, bandwidth=h, method=method, grid=32)
+    result = maps(points, window=window, bandwidth=h, method=method, grid=32)
     places, values, _ = some_voxels(result)
     expected = direct.kernel_sum(points, places, h)
     if method == "global":
@@ -38,7 +41,7 @@ def test_a_fixed_bandwidth_agrees_with_a_direct_sum(n, h, method):
 @pytest.mark.parametrize("method", ["local", "global"])
 @pytest.mark.parametrize("window", [CUBE, Cylinder((2, 3, 1), (7, 6, 9), 3), Box((0, 0), (10, 7))])
 def test_the_map_integrates_to_the_number_of_fibres(window, method):
-    result = fibremap.estimate(scatter(window, 5000, shape=peak), window=window, method=method, grid=64)
+    result = maps(scatter(window, 5000, shape=peak), window=window, method=method, grid=64)
     assert integral(result) == pytest.approx(5000, rel=0.01)
 
 
@@ -58,12 +61,12 @@ def test_values_are_finite_and_not_negative_inside_and_nan_outside(method, n, pr
 
 
 def test_an_even_core_comes_out_flat_up_to_its_surface():
-    result = fibremap.estimate(scatter(CORE, 50_000), window=CORE, grid=32)
+    result = maps(scatter(CORE, 50_000), window=CORE, grid=32)
     assert abs(result.intensity * CORE.volume / 50_000 - 1).max() < 0.02
 
 
 def test_settling_keeps_its_slope_up_to_the_faces():
-    result = fibremap.estimate(scatter(CORE, 50_000, shape=lambda p: 1 - 0.8 * p[:, 2] / 30), window=CORE, grid=32)
+    result = maps(scatter(CORE, 50_000, shape=lambda p: 1 - 0.8 * p[:, 2] / 30), window=CORE, grid=32)
     profile = result.intensity.mean(["x", "y"]) * 0.6 * CORE.volume / 50_000
     np.testing.assert_allclose(profile, 1 - 0.8 * profile.z / 30, atol=0.015)
     assert linregress(profile.z, profile).slope == pytest.approx(-0.8 / 30, rel=0.03)
@@ -71,7 +74,7 @@ def test_settling_keeps_its_slope_up_to_the_faces():
 
 def test_local_beats_global_and_narrows_at_the_peak(points):
     def error(method):
-        result = fibremap.estimate(points, window=CUBE, method=method, grid=32)
+        result = maps(points, window=CUBE, method=method, grid=32)
         truth = peak(voxel_centres(result.intensity))
         return np.mean((result.intensity.values.ravel() - truth / truth.mean() * 20) ** 2), result
 
@@ -83,7 +86,7 @@ def test_local_beats_global_and_narrows_at_the_peak(points):
 
 def test_bandwidths_follow_the_axes():
     points = scatter(CUBE, 20_000, shape=lambda p: 0.6 + 0.4 * np.sin(3 * p[:, 1]))
-    result = fibremap.estimate(points, window=CUBE, method="global", grid=48)
+    result = maps(points, window=CUBE, method="global", grid=48)
     hx, hy, hz = result.global_bandwidth
     assert 10 * hy < min(hx, hz)
     assert float(result.bandwidth.sel(axis="y").mean()) == pytest.approx(hy)
@@ -102,21 +105,21 @@ def test_the_result_does_not_depend_on_tiles_or_workers(method):
 
 
 def test_the_result_scales_with_the_unit_and_ignores_the_origin(points, reference):
-    moved = fibremap.estimate(points * 1000 + 5e6, unit="um", grid=24)
+    moved = maps(points * 1000 + 5e6, unit="um", grid=24)
     np.testing.assert_allclose(moved.intensity, reference.intensity, rtol=2e-3)
 
 
 def test_bare_arrays_give_the_same_estimate(points):
-    result, bare = fibremap.estimate(points, window=CUBE, grid=16), kdecore.estimate(points, CUBE)
+    result, bare = maps(points, window=CUBE, grid=16), kdecore.estimate(points, CUBE)
     np.testing.assert_allclose(result.at(points[:100]), bare.at(points[:100]), rtol=1e-4)
     assert np.isnan(result.at([(11, 5, 5)])).all()
 
 
 @pytest.mark.parametrize("method", ["global", "lo-global"])
 def test_repeated_points_leave_the_bandwidth_alone(points, method):
-    plain = fibremap.estimate(points, window=CUBE, method=method, grid=24)
+    plain = maps(points, window=CUBE, method=method, grid=24)
     with pytest.warns(FibremapWarning, match="43,000 fibres lie exactly where another does"):
-        repeated = fibremap.estimate(np.vstack([points] * 3 + [points[:1]] * 3000), window=CUBE, method=method, grid=24)
+        repeated = maps(np.vstack([points] * 3 + [points[:1]] * 3000), window=CUBE, method=method, grid=24)
     assert repeated.global_bandwidth == pytest.approx(plain.global_bandwidth)
     assert repeated.summary["mean_intensity"] == pytest.approx(63)
 
@@ -124,21 +127,19 @@ def test_repeated_points_leave_the_bandwidth_alone(points, method):
 @quietly
 @pytest.mark.parametrize("step", [(0.5, 0.5, 0.5), (1e-9, 1e-9, 1), (0.1, 0.1, 0.1)])
 def test_rounded_coordinates_leave_the_bandwidth_alone(points, step):
-    plain, rounded = (
-        fibremap.estimate(p, window=CUBE, method="global", grid=24) for p in (points, np.round(points / step) * step)
-    )
+    plain, rounded = (maps(p, window=CUBE, method="global", grid=24) for p in (points, np.round(points / step) * step))
     assert rounded.global_bandwidth == pytest.approx(plain.global_bandwidth, rel=0.3)
 
 
 def test_small_bundles_are_not_mapped_one_by_one():
     points = np.repeat(scatter(CUBE, 5000), 4, axis=0) + np.random.default_rng(0).normal(0, 0.03, (20_000, 3))
-    result = fibremap.estimate(points[CUBE.contains(points)], window=CUBE, grid=16)
+    result = maps(points[CUBE.contains(points)], window=CUBE, grid=16)
     assert float(result.intensity.std() / result.intensity.mean()) < 0.05
 
 
 def test_points_outside_are_counted_and_left_out(points):
     with pytest.warns(FibremapWarning, match="of 20,000 fibres lie outside"):
-        result = fibremap.estimate(points, window="box:0,0,0,10,10,6", grid=32)
+        result = maps(points, window="box:0,0,0,10,10,6", grid=32)
     inside = int((points[:, 2] <= 6).sum())
     assert [result.summary[key] for key in ("n_fibres", "n_inside", "n_outside")] == [20_000, inside, 20_000 - inside]
     assert integral(result) == pytest.approx(inside, rel=0.01)
@@ -146,8 +147,8 @@ def test_points_outside_are_counted_and_left_out(points):
 
 @pytest.mark.parametrize(("plane", "columns"), [("xy", [0, 1]), ("xz", [0, 2]), ("yz", [1, 2])])
 def test_a_projection_is_the_2d_map_of_two_coordinates(points, plane, columns):
-    projected = fibremap.estimate(points, window=CUBE, project=plane, grid=40)
-    flat = fibremap.estimate(points[:, columns], window=Box((0, 0), (10, 10)), grid=40)
+    projected = maps(points, window=CUBE, project=plane, grid=40)
+    flat = maps(points[:, columns], window=Box((0, 0), (10, 10)), grid=40)
     assert projected.intensity.dims == tuple(plane[::-1])
     np.testing.assert_allclose(projected.intensity.values, flat.intensity.values, rtol=1e-4)
 
@@ -175,7 +176,7 @@ def test_a_mask_keeps_its_hollow_out_of_the_map():
 def test_a_grid_coarser_than_the_kernel_still_holds_every_fibre():
     points = np.vstack([np.random.default_rng(0).normal(5, 0.1, (2000, 3)), scatter(CUBE, 100)])
     with pytest.warns(FibremapWarning, match="each holds its mean"):
-        assert integral(fibremap.estimate(points, window=CUBE, bandwidth=0.4, grid=4)) == pytest.approx(2100, rel=0.01)
+        assert integral(maps(points, window=CUBE, bandwidth=0.4, grid=4)) == pytest.approx(2100, rel=0.01)
 
 
 @quietly
@@ -183,7 +184,7 @@ def test_a_grid_coarser_than_the_kernel_still_holds_every_fibre():
 def test_one_tight_ball_is_neither_lost_nor_turns_the_rest_to_noise(background, ball, spread):
     rng = np.random.default_rng(0)
     points = np.vstack([rng.uniform(0, 40, (background, 3)), rng.normal(20, spread, (ball, 3))])
-    result = fibremap.estimate(points, window="box:0,0,0,40,40,40", grid=16)
+    result = maps(points, window="box:0,0,0,40,40,40", grid=16)
     assert result.at([(20, 20, 20)])[0] > 0.5 * ball / (2 * np.pi * spread**2) ** 1.5
     assert np.std(result.at(rng.uniform(0, (40, 40, 10), (500, 3))) * 40**3 / background) < 0.3
 
@@ -207,7 +208,7 @@ def test_voxel_indices_in_a_box_that_is_half_a_step_off_show_no_stripes(side):
 
 def test_a_stray_fibre_is_pointed_out():
     with pytest.warns(FibremapWarning) as caught:
-        fibremap.estimate(np.vstack([scatter(CUBE, 2000), [(5, 5, 40)]]), bandwidth=8, grid=16)
+        maps(np.vstack([scatter(CUBE, 2000), [(5, 5, 40)]]), bandwidth=8, grid=16)
     assert "far from the rest" in str(caught[0].message)
 
 
@@ -215,7 +216,7 @@ def test_a_stray_fibre_is_pointed_out():
 def test_a_clump_that_holds_most_fibres_leaves_the_rest_its_own_intensity():
     points = np.random.default_rng(0).random((20_000, 3)) * 10
     points[2000:] = 2 + points[2000:] / 6
-    result = fibremap.estimate(points, window=CUBE, grid=32)
+    result = maps(points, window=CUBE, grid=32)
     assert float(result.intensity.sel(x=slice(6, 10)).mean()) == pytest.approx(2, rel=0.15)
     assert result.at([[2 + 5 / 6] * 3])[0] == pytest.approx(18_000 * 0.6**3, rel=0.15)
 
@@ -224,7 +225,7 @@ def test_a_clump_that_holds_most_fibres_leaves_the_rest_its_own_intensity():
 def test_a_void_is_not_smeared_out_to_the_nearest_face():
     def mapped(seed):
         points = scatter(CUBE, 5000, shape=lambda p: np.linalg.norm(p - (5, 5, 6), axis=1) > 2, seed=seed)
-        return fibremap.estimate(points, window=CUBE, grid=8).at([(5, 5, 6), (5, 5, 9.8), (5, 9.8, 6), (1, 1, 1)])
+        return maps(points, window=CUBE, grid=8).at([(5, 5, 6), (5, 5, 9.8), (5, 9.8, 6), (1, 1, 1)])
 
     void, *beside = np.mean([mapped(seed) for seed in range(6)], axis=0) / 5.17
     assert void < 0.25
@@ -261,13 +262,12 @@ def test_repeats_in_one_part_count_in_full():
     points = scatter(CUBE, 10_000, shape=peak)
     places = scatter(Box((0, 0, 0), (1, 10, 10)), 500, seed=1)
     once, twice = (
-        fibremap.estimate(p, window=CUBE, grid=8).at(places).mean()
-        for p in (points, np.vstack([points, points[points[:, 0] < 3]]))
+        maps(p, window=CUBE, grid=8).at(places).mean() for p in (points, np.vstack([points, points[points[:, 0] < 3]]))
     )
     assert twice / once == pytest.approx(2, rel=0.1)
 
 
 def test_a_dense_packing_is_not_mapped_fibre_by_fibre():
     points, side = hard_discs(0.65, 45, 0)
-    intensity = fibremap.estimate(points, window=Box((0, 0), (side, side)), grid=64).intensity
+    intensity = maps(points, window=Box((0, 0), (side, side)), grid=64).intensity
     assert float(intensity.std() / intensity.mean()) < 0.02

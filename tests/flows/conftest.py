@@ -6,7 +6,7 @@ from flows import supervisor
 from tests.processes import free_port
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def prefect_env(tmp_path_factory):
     """The environment of one Prefect server, which all tests share."""
     home = tmp_path_factory.mktemp("prefect")
@@ -17,7 +17,7 @@ def prefect_env(tmp_path_factory):
             yield {"PREFECT_HOME": str(home), "PREFECT_API_URL": url}
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def api(prefect_env):
     """Ask the server for its flow runs, task runs, logs or artifacts."""
     import httpx

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
@@ -16,7 +17,8 @@ from fibremap import InputError
 from fibremap.batch import running
 from flows.supervisor import child
 from ingestion.files.location import Location
-from tests.processes import command, free_port, results_table, until
+from tests import processes
+from tests.processes import command, free_port, results_table
 from tests.specimens import CUBE, scatter, write_csv
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
@@ -36,6 +38,7 @@ STAGES = {
     "Map the projections",
     "Publish",
 }
+until = partial(processes.until, every=1)  # A server that is asked more often has no time for the runs.
 
 
 def runs(api, flow, deployment=None):

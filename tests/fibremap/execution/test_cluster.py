@@ -134,7 +134,7 @@ def test_a_job_waits_for_its_cluster_once(cluster, points, monkeypatch):
 
 
 def test_local_worker_processes(points):
-    options = {"bandwidth": 2, "grid": 16, "tile": 200}
+    options = {"bandwidth": 2, "grid": 16, "tile": 200, "inspect": False}
     result = fibremap.estimate(points, scheduler="processes", workers=1, **options)
     np.testing.assert_array_equal(result.intensity, fibremap.estimate(points, **options).intensity)
 
@@ -147,9 +147,10 @@ def test_workers_read_a_parquet_file_if_they_see_it(cluster, points, tmp_path, m
     monkeypatch.setattr(arrays, "BATCH", 7000)
     in_order, calls = TableConverter._in_order, []
     monkeypatch.setattr(TableConverter, "_in_order", lambda *given: calls.append(1) or in_order(*given))
-    result = fibremap.run(place.url, tmp_path / "a.zarr", scheduler=cluster[1], bandwidth=3, grid=8)
+    options = {"bandwidth": 3, "grid": 8, "inspect": False}
+    result = fibremap.run(place.url, tmp_path / "a.zarr", scheduler=cluster[1], **options)
     assert len(calls) == (not seen)
-    np.testing.assert_array_equal(result.intensity, fibremap.estimate(points, bandwidth=3, grid=8).intensity)
+    np.testing.assert_array_equal(result.intensity, fibremap.estimate(points, **options).intensity)
 
 
 def test_a_worker_with_too_little_memory_is_refused_and_one_that_pauses_ends_the_run(points, tmp_path, monkeypatch):

@@ -99,7 +99,7 @@ def test_stale_work_is_never_reused(points, tmp_path, monkeypatch, change):
         np.ones((11, 11, 12), bool),
     )
     np.save(tmp_path / "mask.npy", mask)
-    options = {"window": tmp_path / "mask.npy", "voxel_size": 1, "bandwidth": 4}
+    options = {"window": tmp_path / "mask.npy", "voxel_size": 1, "bandwidth": 4, "inspect": False}
     stop_at("publish", table, store, monkeypatch, **options)
     if change == "input":
         stamp = table.stat()

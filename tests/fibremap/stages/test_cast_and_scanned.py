@@ -108,7 +108,8 @@ def test_the_centres_of_fragments_are_not_taken_for_whole_fibres_in_silence(tmp_
 @quietly
 def test_intervals_cover_the_mix_as_often_as_they_say(tmp_path):
     specimen = Specimen(replace(QUICK.mix, length=30), cube(80), turns=0)
-    found = [summary(specimen, specimen.lines(seed), tmp_path, density=STEEL, alpha=0.2) for seed in range(60)]
+    options = {"density": STEEL, "alpha": 0.2, "inspect": False}
+    found = [summary(specimen, specimen.lines(seed), tmp_path, **options) for seed in range(60)]
     assert 0.7 <= np.mean([low <= 40 <= high for low, high in (each["dosage_interval"] for each in found)]) <= 0.95
 
 

@@ -11,7 +11,7 @@ from fibremap.simulation.casting import Mix
 from fibremap.simulation.scans import Scanner
 from tests.specimens import quietly, scatter
 
-CHEAP = {"bandwidth": 500, "grid": 4}
+CHEAP = {"bandwidth": 500, "grid": 4, "inspect": False}
 SHORT = Mix(6, 0.3, 0.01)
 
 
