@@ -11,7 +11,7 @@ from fibremap.execution.workspace import DaskWorkspace
 from tests.specimens import CUBE, peak, scatter, write_csv
 
 os.environ.setdefault("MPLBACKEND", "agg")
-gc.set_threshold(50_000)  # With every library loaded, a full collection takes half a second.
+gc.set_threshold(50_000)  # Full collections are slow with every library loaded, so make them rare.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -243,7 +243,7 @@ def test_a_few_fibres_that_share_a_coordinate_need_no_fine_lattice():
 @quietly
 def test_a_clump_too_tight_for_the_lattice_is_warned_of():
     points = np.vstack([scatter(CUBE, 1000), np.random.default_rng(0).normal(3, 0.02, (1000, 3))])
-    summary = fibremap.estimate(points, window=CUBE, grid=8, inspect=False).summary
+    summary = maps(points, window=CUBE, grid=8).summary
     assert any("cluster more tightly" in warning for warning in summary["warnings"])
 
 

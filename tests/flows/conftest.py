@@ -8,7 +8,7 @@ from tests.processes import free_port
 
 @pytest.fixture(scope="module")
 def prefect_env(tmp_path_factory):
-    """The environment of one Prefect server, which all tests share."""
+    """The environment of one Prefect server, which a file's tests share. It is costly even when idle."""
     home = tmp_path_factory.mktemp("prefect")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PREFECT_HOME", str(home))
