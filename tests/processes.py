@@ -2,12 +2,18 @@
 
 import contextlib
 import csv
+import io
 import os
 import socket
 import subprocess
 import sys
 import time
+import warnings
+from unittest import mock
 
+import pytest
+
+from fibremap import cli
 from flows.supervisor import child
 
 
@@ -27,6 +33,22 @@ def until(condition, seconds=120, every=0.05):
 def command(module, *arguments, env=None, cwd=None):
     words = [sys.executable, "-m", module, *map(str, arguments)]
     return subprocess.run(words, cwd=cwd, env=os.environ | (env or {}), capture_output=True, text=True, check=False)
+
+
+def in_process(*arguments, cwd="."):
+    """The `fibremap` command without the seconds that a new process takes to start."""
+    words, out, err = ["fibremap", *map(str, arguments)], io.StringIO(), io.StringIO()
+    with (
+        contextlib.chdir(cwd),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        mock.patch.object(sys, "argv", words),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Cyclopts application invoked without tokens")
+        with pytest.raises(SystemExit) as ended:
+            cli.main()
+    return subprocess.CompletedProcess(words, ended.value.code or 0, out.getvalue(), err.getvalue())
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ import fibremap
 from fibremap import Box, InputError
 from fibremap.simulation import casting
 from fibremap.text import resolution
-from tests.processes import command
+from tests.processes import in_process
 from tests.specimens import CORE, CUBE, quietly, scatter
 
 pytestmark = quietly
@@ -137,7 +137,7 @@ def test_with_inspect_off_the_maps_are_the_same_and_nothing_reads_as_sound(tmp_p
     options = {"window": "box:0,0,0,10,10,10", "unit": "mm", "grid": 16}
     whole = fibremap.estimate(tmp_path / "void.npy", **options)
     flags = (f"--{name}={value}" for name, value in options.items())
-    command("fibremap", "batch", "void.npy", "--results", "results", "--no-inspect", *flags, cwd=tmp_path)
+    in_process("batch", "void.npy", "--results", "results", "--no-inspect", *flags, cwd=tmp_path)
     (row,) = csv.DictReader((tmp_path / "results/results.csv").read_text("utf-8-sig").splitlines())
     alone = fibremap.open(tmp_path / "results" / row["store"])
     np.testing.assert_array_equal(alone.intensity, whole.intensity)

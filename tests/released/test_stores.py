@@ -15,7 +15,7 @@ import zarr
 import fibremap
 from benchmarks.production.mesh import bricks
 from fibremap.cli import report_and_export as commands
-from tests.processes import command, results_table
+from tests.processes import command, in_process, results_table
 from tests.released.record import digest
 from tests.specimens import quietly, snapshot
 
@@ -123,21 +123,21 @@ def test_earlier_rows_are_marked_and_done_again_on_request_beside_their_stores(l
     written_by = fibremap.open(lab / "core.zarr")._stored.record["version"]
     for folder in ("inbox", "results"):
         shutil.copytree(lab / folder, tmp_path / folder)
-    results, batch = tmp_path / "results", ("fibremap", "batch", "inbox", "--results", "results")
+    results, batch = tmp_path / "results", ("batch", "inbox", "--results", "results")
     old = {row["store"]: snapshot(results / row["store"]) for row in results_table(results) if row["store"]}
-    assert command(*batch, cwd=tmp_path).stdout.count("from an earlier version") == 5
+    assert in_process(*batch, cwd=tmp_path).stdout.count("from an earlier version") == 5
     assert {(row["version"].split("+")[0], row["earlier_version"]) for row in results_table(results)} == {
         (written_by.split("+")[0], "yes")
     }
 
-    assert command(*batch, "--redo-earlier", cwd=tmp_path).stdout.count(": done.") == 3
+    assert in_process(*batch, "--redo-earlier", cwd=tmp_path).stdout.count(": done.") == 3
     rows = results_table(results)
     assert {row["store"] for row in rows if row["earlier_version"]} == old.keys()
     assert all(row["superseded"] == row["earlier_version"] for row in rows)
     assert all(snapshot(results / store) == files for store, files in old.items())
     new = [fibremap.open(results / row["store"]) for row in rows if row["store"] and not row["earlier_version"]]
     assert ["margins" in result.summary for result in new] == [True] * 3
-    assert command(*batch, "--redo-earlier", cwd=tmp_path).stdout.count(": skipped.") == 5
+    assert in_process(*batch, "--redo-earlier", cwd=tmp_path).stdout.count(": skipped.") == 5
 
 
 def test_a_store_has_layers_and_says_what_it_lacks(lab, tmp_path, name):

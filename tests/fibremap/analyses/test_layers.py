@@ -4,7 +4,7 @@ import pytest
 import fibremap
 from benchmarks import papers
 from fibremap import FibremapWarning
-from tests.processes import command
+from tests.processes import in_process
 from tests.specimens import CORE, scatter, write_csv
 
 
@@ -37,6 +37,6 @@ def test_layers_in_a_specimen_from_the_command_line(tmp_path):
         tmp_path / "a.csv",
         scatter(CORE, 20_000, shape=lambda p: 0.6 + 0.2 * np.cos(2 * np.pi * p[:, 2] / 2.5) - p[:, 2] / 150),
     )
-    done = command("fibremap", "cyclic", "a.csv", "--axis", "z", cwd=tmp_path)
+    done = in_process("cyclic", "a.csv", "--axis", "z", cwd=tmp_path)
     assert float(done.stdout.split("Period")[1].split()[0]) == pytest.approx(2.5, rel=0.005)
     assert (tmp_path / "a.cyclic.png").read_bytes().startswith(b"\x89PNG")

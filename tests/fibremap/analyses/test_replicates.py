@@ -3,7 +3,7 @@ import pytest
 
 import fibremap
 from fibremap import simulate
-from tests.processes import command
+from tests.processes import in_process
 from tests.specimens import CUBE, peak, quietly, write_csv
 
 
@@ -22,4 +22,4 @@ def test_replicates_give_the_intensity_of_one(tmp_path):
     found = fibremap.infill(specimens, (4, 5, 6), window=CUBE)
     assert (found.fixed, found.adaptive) == pytest.approx((3, 3), rel=0.25)
     files = [write_csv(tmp_path / f"{i}.csv", points) for i, points in enumerate(specimens[:3])]
-    assert "Adaptive" in command("fibremap", "infill", *files, "--at", "4,5,6").stdout
+    assert "Adaptive" in in_process("infill", *files, "--at", "4,5,6").stdout

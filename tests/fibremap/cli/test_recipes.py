@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import fibremap
-from tests.processes import command
+from tests.processes import command, in_process
 
 DOCS = Path(__file__).parents[3] / "docs"
 
@@ -52,7 +52,7 @@ def test_the_beams_settings_give_a_batch_the_same_figures(followed, tmp_path):
 
 def test_the_command_exports_layers_regions_and_crossings(followed, tmp_path):
     def exported(store, *flags):
-        done = command("fibremap", "export", followed[0] / store, tmp_path / "a.csv", "--overwrite", *flags)
+        done = in_process("export", followed[0] / store, tmp_path / "a.csv", "--overwrite", *flags)
         assert done.returncode == 0, done.stderr
         return pl.read_csv(tmp_path / "a.csv")
 

@@ -9,7 +9,7 @@ from benchmarks import defects
 from benchmarks.production import mixes
 from fibremap import Box, FibremapWarning, InputError, compare
 from tests.browser import visited
-from tests.processes import command
+from tests.processes import in_process
 from tests.specimens import CORE, CUBE, ODD_NAME, VOID, quietly, scatter, snapshot, write_csv
 
 pytestmark = quietly
@@ -107,7 +107,7 @@ def test_the_command_writes_a_page_from_the_stores_alone(result, browser, tmp_pa
     even = fibremap.run(write_csv(tmp_path / "a.csv", scatter(CORE, 30_000)), tmp_path / "a.zarr", window=CORE, grid=8)
     (tmp_path / "a.csv").unlink()
     before = snapshot(tmp_path / "a.zarr")
-    done = command("fibremap", "compare", even.path, result.path, "--json", cwd=tmp_path)
+    done = in_process("compare", even.path, result.path, "--json", cwd=tmp_path)
     summary = json.loads(done.stdout)
     assert (done.returncode, snapshot(tmp_path / "a.zarr")) == (0, before)
     (poor,) = (zone for zone in summary["zones"] if zone["kind"] == "poor")

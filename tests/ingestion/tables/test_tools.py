@@ -11,7 +11,7 @@ import pytest
 import fibremap
 from fibremap import FibremapWarning, InputError
 from tests.ingestion.small_table import POINTS, read, rows
-from tests.processes import command
+from tests.processes import in_process
 from tests.specimens import CORE, scatter, write_csv
 
 VOLUMES = np.array([10.0, 20.0, 30.0])
@@ -263,12 +263,12 @@ def test_a_closing_row_with_no_label_is_no_fibre(tmp_path):
 
 def test_info_shows_what_is_recognised(tmp_path):
     write_csv(tmp_path / "a.csv", scatter(CORE, 2000), "x Cent (mm),y Cent (mm),z Cent (mm)")
-    found = json.loads(command("fibremap", "info", "a.csv", "--json", cwd=tmp_path).stdout)
+    found = json.loads(in_process("info", "a.csv", "--json", cwd=tmp_path).stdout)
     assert (found["tool"], found["unit"], found["n_fibres"], found["window"]["kind"]) == (
         "BoneJ",
         "mm",
         2000,
         "cylinder",
     )
-    assert "x = x Cent (mm)" in command("fibremap", "info", "a.csv", cwd=tmp_path).stdout
+    assert "x = x Cent (mm)" in in_process("info", "a.csv", cwd=tmp_path).stdout
     assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]
