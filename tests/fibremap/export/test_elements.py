@@ -7,7 +7,7 @@ import fibremap
 from benchmarks.production.mesh import bricks
 from fibremap import InputError
 from fibremap.cli.report_and_export import export
-from tests.processes import in_process
+from tests.processes import command
 from tests.specimens import quietly, write_csv
 
 BOX = fibremap.Box((0, 0, 0), (80, 40, 40))
@@ -46,7 +46,7 @@ def test_a_placed_mesh_gets_its_tensor_in_its_own_axes(store, tmp_path):
     mesh = bricks((0, 0, 0.005), (0.04, 0.08, 0.045), (1, 2, 1))
     mesh.write(tmp_path / "m.vtu")
     place = ("--mesh-unit", "m", "--rotate", "0,0,90", "--translate", "80,0,-5")
-    done = in_process("export", store, "a.vtu", "--mesh", "m.vtu", *place, cwd=tmp_path)
+    done = command("fibremap", "export", store, "a.vtu", "--mesh", "m.vtu", *place, cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     assert "2 inside the specimen" in done.stdout
     written = meshio.read(tmp_path / "a.vtu")
