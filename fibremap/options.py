@@ -67,6 +67,7 @@ class Options(KernelOptions, total=False):
     layers: str | tuple[str, int | str] | Mapping[str, Any] | None
     regions: Mapping[str, Window | str] | Sequence[str] | None
     planes: Mapping[str, Any] | Sequence[str] | None
+    aggregate_size: Length | None
     inspect: bool | None
     alpha: float | None
     tile: int | None

@@ -17,6 +17,7 @@ from fibremap.specimen.air import Pores
 from fibremap.specimen.specimen import Specimen
 from fibremap.stages import parts, types
 from fibremap.stages.inspect.planes import look_for_planes
+from fibremap.stages.inspect.sound import model_sound
 from fibremap.stages.inspect.stage import inspect
 from fibremap.stages.maps.bandwidths import choose_global, choose_local
 from fibremap.stages.maps.binning import bin_fibres
@@ -60,9 +61,10 @@ def _analysed(
     bandwidths = stage("Choose local bandwidths", choose_local, binned, overall)
     mapped = stage("Evaluate", evaluate, specimen, counted, binned, bandwidths)
     oriented = stage("Measure orientation", orient, specimen, counted, binned)
-    whole = whole_of(stage.job, specimen, pores, counted, binned, mapped, oriented, wholes)
-    inspected = stage("Inspect", inspect, whole, counted, binned)
-    planes = stage("Look for planes", look_for_planes, whole, binned, inspected.entries["zones"])
+    sound = stage("Allow for walls and stones", model_sound, specimen, counted, binned)
+    whole = whole_of(stage.job, specimen, pores, counted, sound, mapped, oriented, wholes)
+    inspected = stage("Inspect", inspect, whole, sound)
+    planes = stage("Look for planes", look_for_planes, whole, binned, sound, inspected.entries["zones"])
     summary = summarise(stage.job, whole, counted, mapped, oriented, inspected, planes, summaries)
     summary, thickness = stage("Measure the parts", parts.measure, whole, summary, asked)
     return Analysed(whole, binned, mapped, summary, thickness)

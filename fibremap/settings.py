@@ -8,6 +8,7 @@ import hashlib
 import inspect
 import json
 import os
+import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -39,6 +40,10 @@ def _alpha(value: Any, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not _LEAST_ALPHA <= float(value) <= _MOST_ALPHA:
         raise InputError(f"{name} is {value!r}. Give the chance of a false alarm, from 1e-9 to 0.25, such as 0.05.")
     return float(value)
+
+
+def _size_or_none(value: Any, name: str) -> Any:
+    return 0 if re.fullmatch(r"0+\.?0* ?(mm)?", str(value)) else declaring.length(value, name)
 
 
 def _power(value: Any, name: str) -> Real:
@@ -130,6 +135,12 @@ class Settings(InputOptions):
         "A TOML file with the specification. A specimen that fails it gives exit status 3.",
         lambda value, _: specification.read(value),
         names_file=lambda _: True,
+    )
+    aggregate_size: Any = option(
+        None,
+        "Inspection",
+        "The largest stones of the mix design, such as 16mm, or 0 for none. The gaps that they leave are no defects.",
+        _size_or_none,
     )
     inspect: bool = option(
         True,

@@ -9,6 +9,7 @@ class ZoneSearch(NamedTuple):
     # The kernels
     smallest_count: float = 10  # The smallest is as precise as a count of so many: an empty one just stands out.
     smallest_packed: float = 5  # In a packing it still meets so many fibres.
+    smallest_stony: float = 5  # Among stones it may be only as precise as a count of so many.
     layer_thickness: float = 0.22  # A layer's half-widths, in sizes of the specimen: through it,
     layer_width: float = 2.0  # and along it.
     layers_share: float = 0.15  # Of all false alarms, that which layers may raise.

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fibremap.simulation.aggregate import Stones
 from fibremap.simulation.scans import centre_lines
 from kdecore import compiled
 from kdecore.arrays import Array
@@ -61,32 +62,49 @@ class Truth:
     mean_length: float
 
 
-def cast(mix: Mix, mould: Window, seed: int, *, turns: int = 0) -> Array:
-    """Whole fibres in a mould. One that meets a wall tries `turns` other directions, and then goes elsewhere."""
+def cast(mix: Mix, mould: Window, seed: int, *, turns: int = 0, stones: Stones | None = None) -> Array:
+    """Whole fibres in a mould. One that meets a wall or a stone tries `turns` other directions, then goes elsewhere."""
     rng = np.random.default_rng(seed)
+
+    def fit(lines: Array) -> Array:
+        free = _inside(mould, lines).all(axis=1)
+        if stones:
+            free[free] = ~stones.contains(lines[free], mix.diameter / 2).any(axis=1)
+        return free
 
     def offer(count: int) -> tuple[Array, Array]:
         places = rng.uniform(*mould.bounds, (count, 1, 3))
-        places = places[mould.contains(places[:, 0])]
+        places = places[fit(places)]
         lines, out = mix.drawn(len(places), rng), np.arange(len(places))
         for turn in range(turns + 1):
             if turn:
                 lines[out] = mix.drawn(len(out), rng)
-            out = out[~_inside(mould, lines[out] + places[out]).all(axis=1)]
+            out = out[~fit(lines[out] + places[out])]
         return np.delete(lines, out, axis=0), np.delete(places, out, axis=0)
 
     return _filled(mix, mould, offer)
 
 
-def sawn(mix: Mix, specimen: Window, seed: int) -> Array:
-    """The fibres of a larger body that reach into a specimen. They are whole: a scan or `traced` cuts them."""
-    rng, margin = np.random.default_rng(seed), mix.length * (1 + 2 * mix.spread) / 2 + mix.diameter
-    body = Box(specimen.bounds[0] - margin, specimen.bounds[1] + margin)
+def around(mix: Mix, specimen: Window, times: float = 1) -> Box:
+    """The body in which fibres that reach into a specimen have their centres, or one so many `times` as far out."""
+    margin = times * (mix.length * (1 + 2 * mix.spread) / 2 + mix.diameter)
+    return Box(specimen.bounds[0] - margin, specimen.bounds[1] + margin)
+
+
+def sawn(mix: Mix, specimen: Window, seed: int, *, turns: int = 0, stones: Stones | None = None) -> Array:
+    """The fibres of a larger body that reach into a specimen. They are whole: a scan or `traced` cuts them.
+
+    Among `stones`, which must fill `around(mix, specimen, 2)`, that body is cast.
+    """
+    rng, body = np.random.default_rng(seed), around(mix, specimen)
 
     def offer(count: int) -> tuple[Array, Array]:
         return mix.drawn(count, rng), rng.uniform(*body.bounds, (count, _PLACES if mix.solid else 1, 3))
 
-    lines = _filled(mix, body, offer)
+    if stones:
+        lines = cast(mix, around(mix, specimen, 2), seed, turns=turns, stones=stones)
+    else:
+        lines = _filled(mix, body, offer)
     return lines[_inside(specimen, _subdivided(lines, 2)).any(axis=1)]
 
 

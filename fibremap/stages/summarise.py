@@ -14,6 +14,7 @@ from fibremap.quality import verdict
 from fibremap.specimen.air import Pores
 from fibremap.specimen.specimen import Specimen
 from fibremap.stages.inspect.planes import Planes
+from fibremap.stages.inspect.sound import Sound
 from fibremap.stages.inspect.stage import Inspected
 from fibremap.stages.maps.binning import Binned
 from fibremap.stages.maps.evaluate import Mapped
@@ -40,24 +41,24 @@ def whole_of(
     specimen: Specimen,
     pores: Pores | None,
     counted: Counted,
-    binned: Binned,
+    sound: Sound,
     mapped: Mapped,
     oriented: Oriented | None,
     types: Sequence[Whole],
 ) -> Whole:
-    settings, totals, dispersion = job.settings, counted.totals, binned.pattern.dispersion
+    settings, totals, dispersion = job.settings, counted.totals, sound.mapped.test.bundles
     lengths, density, spec = specimen.faces.lengths, settings.density, settings.spec
     if masses := [each.density * each.totals.volume for each in types if each.density]:
         density = sum(masses) / totals.volume
     of_types = tuple(Evidence(each.specimen, each.totals, 0.0, each.measure, bool(density)) for each in types)
     budget = Budget.of(Evidence(specimen, totals, mapped.empty_share, settings.measure, bool(density), of_types))
-    bundling = dispersion.cautious / dispersion.least * specimen.repetition
-    of_volume = totals.volume_sample_size * totals.variance_factor / dispersion.cautious
+    bundling = dispersion / sound.mapped.pattern.dispersion.least * specimen.repetition
+    of_volume = totals.volume_sample_size * totals.variance_factor / dispersion
     has_volume = "volume" in specimen.fibres.others and totals.volume and not settings.project
     by_length, turned_by = "length" in specimen.fibres.others, budget.additive("orientation")
     return Whole(
         volume=specimen.window.volume * settings.replicates,
-        content=Amount(totals.amount, totals.sample_size / dispersion.cautious, budget.factors(settings.measure)),
+        content=Amount(totals.amount, totals.sample_size / dispersion, budget.factors(settings.measure)),
         fibre_volume=Amount(totals.volume, of_volume, budget.factors("volume")) if has_volume else None,
         density=density,
         directions=oriented.directions.overall(bundling, turned_by, by_length=by_length) if oriented else None,

@@ -158,6 +158,9 @@ class MeasurementEntries(TypedDict):
     measured_diameter: NotRequired[float]
     """Where the data sheet's stands in for it."""
     porosity: NotRequired[float]
+    porosity_interval: NotRequired[list[float]]
+    smallest_pore: NotRequired[float]
+    """The diameter from which pores count in full. It is missing if the scan shows no air."""
     orientation: NotRequired[Orientation]
     margins: NotRequired[dict[str, Margin]]
     """By measure."""
@@ -265,6 +268,16 @@ class WallEffect(TypedDict):
     ratios: list[float]
 
 
+class Aggregate(TypedDict):
+    """The stones that the tests and the intervals allow for."""
+
+    size: float
+    given: bool
+    """Whether it is `aggregate_size`. Otherwise the fibres have shown it."""
+    strength: float
+    """Of their effect on the counts, as a share of the worst case."""
+
+
 class InspectionEntries(TypedDict):
     inspected: NotRequired[bool]
     """False where no zones or planes were looked for."""
@@ -283,6 +296,7 @@ class InspectionEntries(TypedDict):
     weakest_section: Section
     least_local: NotRequired[LeastLocal]
     wall_effect: NotRequired[WallEffect]
+    aggregate: NotRequired[Aggregate]
 
 
 class Layers(TypedDict):

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -84,6 +84,30 @@ class Dip:
         observed, room = beside(column.fibres, self.thickness), beside(column.rays, 0)
         is_poor = room > 1 / 2 and observed * self.observed < counting.POOR * room * self.expected
         return self.against(observed, room) if is_poor else 0.0
+
+    @cached_property
+    def turned(self) -> float:
+        """Of the count beside it, the share that would meet it with the same fibre content, as its own fibres lie.
+
+        Few fibres cross a plane where they lie along it, as in the core of a moulded plate. That is no joint.
+        """
+        lengths = np.linalg.norm(np.diff(self.column.fibres, axis=1)[:, 0] * self.column.size, axis=1)
+        heights = self.column.heights(self.column.fibres[lengths > 0], self.slopes) - self.offset
+        low, high, lengths = heights.min(axis=1), heights.max(axis=1) + 1e-9, lengths[lengths > 0]
+        meeting = (self.thickness + high - low) / lengths
+
+        def between(first: float, last: float) -> tuple[float, float]:
+            """The fibres that meet such a slab for each unit of their length there, and its standard error."""
+            within = lengths * np.maximum(np.minimum(high, last) - np.maximum(low, first), 0) / (high - low)
+            if np.count_nonzero(within) < PLANES.fewest_bundles:
+                return np.nan, np.nan
+            mean = within @ meeting / within.sum()
+            return mean, np.linalg.norm(within * (meeting - mean)) / within.sum()
+
+        near, far = self.span / 2, counting.reach(self.thickness, self.extent)
+        (own, error), *sides = between(-near, near), between(-far, -near), between(near, far)
+        share = (own + error) / np.min([side for side, _ in sides])
+        return float(share) if share < 1 else 1.0
 
     def moved(self, column: Column) -> "Dip":
         """The same plane, in another column of the axis."""

@@ -79,7 +79,7 @@ def found(
             )
             if not rays or among * ndtr(-dip.score) > alpha:
                 continue
-            usual = walls.least_share(dip) if walls else 1
+            usual = min(walls.least_share(dip) if walls else 1, dip.turned)
             least = max(usual - PLANES.area_error * (1 - dip.column.depth) / np.sqrt(rays), 0)
             score = dip.score * max(dip.against(1, least), 0) * dip.without(even.voids)
             if (chance := -np.expm1(-among * ndtr(-score))) <= alpha:

@@ -36,6 +36,9 @@ _UNLIKE, _MOST_UNLIKE = 2.5, 2
 _STEPS = 60
 _CLEARLY = 2
 """Standard deviations."""
+_INNER_ERROR, _WALL_ERROR, _LEAST_ERROR = 0.02, 0.1, 0.03
+"""The profile's standard error: as a share of it anywhere; what a wall adds to that; and what a wall adds as a share
+of the mean. They are about a third of the largest misfits in simulated moulds with up to 800,000 fibres."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class DepthProfile:
     """An even specimen's intensity there, over its mean. The last holds for all that is deeper."""
     even: Pattern
     """The pattern with its window weighted by the profile, so that an even specimen has a ratio of 1 everywhere."""
+    error: Pattern
+    """In place of the points it has the profile's own standard error, so that its ratio is the relative one."""
 
 
 def measure(pattern: Pattern, test: ScanStatistic, mould: Mould, reach: float) -> DepthProfile | None:
@@ -67,15 +72,19 @@ def measure(pattern: Pattern, test: ScanStatistic, mould: Mould, reach: float) -
             return None
     ratios /= np.interp(_middles(), knots, ratios) @ room.sum(axis=0) / room.sum()
     ratios = ratios.round(6)
-    even = Field(
-        fill(space, f"wall expected {pattern.name}", 2, shape, partial(_weighted, depth, knots, ratios)),
-        test.level,
-    )
+    profile, near = np.interp(_middles(), knots, ratios), 1 - _middles()
+    errors = (profile * (_INNER_ERROR + _WALL_ERROR * near) + _LEAST_ERROR * near) / test.fill
+
+    def weighted(name: str, errors: Array | None) -> Pattern:
+        name, work = f"wall {name} {pattern.name}", partial(_weighted, depth, profile, errors)
+        return pattern.rebinned(name, Field(fill(space, name, 2, shape, work), test.level))
+
     spans = np.append(mould.spans, mould.axis_spans.mean())[mould.moulded]
     return DepthProfile(
         knots * max(spans.mean(), _LEAST_CELLS * (test.size / test.level).min()),
         ratios,
-        pattern.rebinned(f"even {pattern.name}", even),
+        weighted("expected", None),
+        weighted("error", errors),
     )
 
 
@@ -137,11 +146,10 @@ def _partial_sums(depth: _Depth, block: Block) -> Array:
     return np.reshape(sums, (2, sides, _CLASSES))
 
 
-def _weighted(depth: _Depth, knots: Array, ratios: Array, block: Block) -> Array:
-    values = depth.binned.read(block)
-    return np.stack(
-        [values[POINTS], values[WINDOW] * np.interp(_middles(), knots, ratios).astype(np.float32)[depth(block)[0]]]
-    )
+def _weighted(depth: _Depth, profile: Array, errors: Array | None, block: Block) -> Array:
+    values, classes = depth.binned.read(block), depth(block)[0]
+    first = values[POINTS] if errors is None else values[WINDOW] * errors.astype(np.float32)[classes]
+    return np.stack([first, values[WINDOW] * profile.astype(np.float32)[classes]])
 
 
 def _fitted(observed: Array, room: Array, reach: float) -> tuple[Array, Array]:

@@ -76,7 +76,7 @@ def _test(
     test: ScanStatistic, scale: KernelScale, threshold: float, binned: Field, rest: _Rest | None, block: Block
 ) -> Array:
     """The places found at one scale, and at every place the deviation with which it may join an outline."""
-    counts = test.counts(binned, scale.h, block)
+    counts = test.tested_counts(binned, scale, block)
     z = z_left = test.score(scale, counts)
     if scale.is_layer:
         z = z_left = z * (abs(counts.ratio - 1) > ZONES.least_layer)

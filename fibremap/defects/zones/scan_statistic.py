@@ -11,10 +11,11 @@ import numpy as np
 from scipy.special import erf, ndtr
 
 from fibremap.defects.parameters import ZONES
+from fibremap.defects.stones import Stones
 from fibremap.defects.zones import normal_scores
 from fibremap.defects.zones.normal_scores import Tails
-from kdecore.arrays import Array
-from kdecore.lattices.levels import WINDOW, Level, cubic, level_for, limited
+from kdecore.arrays import Array, Block
+from kdecore.lattices.levels import WINDOW, Field, Level, cubic, level_for, limited
 from kdecore.patterns.coarse import MOST_CELLS, Coarse
 from kdecore.patterns.counts import Counter, Counts
 from kdecore.patterns.lines import Lines
@@ -48,6 +49,7 @@ class KernelScale:
     tails: Tails
     is_layer: bool = False
     """If so, `width` is along one axis only, and the kernel spans the others."""
+    wall_error: Field | None = None
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,14 @@ class ScanStatistic(Counter):
     """A scan in the statistical sense: one test, moved over all places and scales."""
 
     bundles: float
+    """The variance of a count in a large part of the specimen, over that of equal and independent points."""
     level: Level
     """The finest level that is used."""
     scales: tuple[KernelScale, ...] = ()
     layers: tuple[KernelScale, ...] = ()
     share: float = 1.0
     """Of all false alarms, that which this scan may raise."""
+    stones: Stones | None = None
 
     @classmethod
     def bare(cls, pattern: Pattern) -> "ScanStatistic":
@@ -84,14 +88,25 @@ class ScanStatistic(Counter):
             scales.append(replace(scale, tails=replace(scale.tails, packing=packings[-1])))
         return replace(self, scales=tuple(scales))
 
+    def among(self, stones: Stones, pattern: Pattern) -> "ScanStatistic":
+        """The same test, with room for stones. It drops the scales at which they leave a count too little precision."""
+        bundles = round(self.bundles + stones.excess(STEP * self.scales[-1].width), 2)
+        test = replace(self, stones=stones, bundles=bundles)
+        scales = [test.scale(pattern, scale.width) for scale in self.scales]
+        kept = (scale for scale in scales[:-1] if self.count(scale.width) > ZONES.smallest_stony * scale.variance)
+        return replace(test, scales=(*kept, scales[-1]))
+
     def scale(self, pattern: Pattern, width: float) -> KernelScale:
         """Its packing is the larger of those of the scales on either side."""
         h, widths = width / self.size, [scale.width for scale in self.scales]
         at = int(np.searchsorted(widths, width))
         packing = max(scale.tails.packing for scale in self.scales[at - 1 : at + 1]) if at else 1.0
-        variance, weights = pattern.noise(h)
-        tails = Tails(self.d, self.bundles / pattern.dispersion.least if weights else self.bundles, weights, packing)
-        return KernelScale(width, h, tuple(map(min, level_for(h, 2.5), self.level)), variance, tails)
+        (plain, weights), dispersion = pattern.noise(h), pattern.dispersion
+        variance = plain + (self.stones.excess(width) if self.stones else 0)
+        # The fibres in one gap between stones come together, as those of a bundle do.
+        bundles = dispersion.cautious * (variance / plain) / (dispersion.least if weights else 1)
+        level = tuple(map(min, level_for(h, 2.5), self.level))
+        return KernelScale(width, h, level, variance, Tails(self.d, bundles, weights, packing))
 
     def with_layers(self) -> "ScanStatistic":
         """Also one flat kernel across each axis. Near a wall, round ones hold too few fibres to show a poor layer."""
@@ -101,6 +116,22 @@ class ScanStatistic(Counter):
             level, tails = tuple(map(min, level_for(h), self.level)), Tails(self.d, self.bundles)
             layers.append(KernelScale(ZONES.layer_thickness * length, h, level, self.bundles, tails, is_layer=True))
         return replace(self, layers=tuple(layers))
+
+    def with_wall_error(self, error: Pattern) -> "ScanStatistic":
+        """However many fibres there are, a zone must then exceed the error of the wall model."""
+        scales, layers = (
+            tuple(replace(scale, wall_error=error.at(scale.level)) for scale in kind)
+            for kind in (self.scales, self.layers)
+        )
+        return replace(self, scales=scales, layers=layers)
+
+    def tested_counts(self, field: Field, scale: KernelScale, block: Block) -> Counts:
+        """With no more precision than what they are held against."""
+        counts = self.counts(field, scale.h, block)
+        if scale.wall_error is None:
+            return counts
+        error = self.counts(scale.wall_error, scale.h, block).ratio
+        return replace(counts, count=counts.count / (1 + self.precision(scale, counts) * error**2))
 
     def coarse(self, pattern: Pattern, even: Pattern) -> Coarse:
         level = limited(self.level, MOST_CELLS)

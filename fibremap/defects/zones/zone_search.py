@@ -128,7 +128,7 @@ def _at_centres(test: ScanStatistic, fields: list[Field], zones: Array) -> Array
         for scale, field in zip(test.scales, fields, strict=True):
             if scale.width <= _FITS * length:
                 node = np.rint(np.multiply(centre, scale.level)).astype(int)
-                counts = test.counts(field, scale.h, tuple(slice(k, k + 1) for k in node))
+                counts = test.tested_counts(field, scale, tuple(slice(k, k + 1) for k in node))
                 z = np.maximum(side * test.score(scale, counts), 2)
                 chances[i] = min(chances[i], max(test.chance(scale, z).item(), 1e-300))
     return chances

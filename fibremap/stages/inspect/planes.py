@@ -16,6 +16,7 @@ from fibremap.specimen import cuts
 from fibremap.specimen.frame import GIVEN, SCAN, Frame
 from fibremap.specimen.specimen import Specimen
 from fibremap.stages.inspect import segments
+from fibremap.stages.inspect.sound import Sound
 from fibremap.stages.maps.binning import Binned
 from fibremap.stages.window import turning
 from fibremap.summary import keys
@@ -41,7 +42,7 @@ class Planes:
     profiles: dict[str, keys.CrossingProfile] | None = None
 
 
-def look_for_planes(job: Job, whole: Whole, binned: Binned, zones: list[keys.Zone]) -> Planes:
+def look_for_planes(job: Job, whole: Whole, binned: Binned, sound: Sound, zones: list[keys.Zone]) -> Planes:
     specimen = whole.specimen
     if specimen.estimated_count or not job.settings.inspect:  # the cells of a mask are no fibres
         return Planes({"planes": []})
@@ -51,7 +52,7 @@ def look_for_planes(job: Job, whole: Whole, binned: Binned, zones: list[keys.Zon
     load = spec.load_direction if spec and "min_crossings" in spec.limits else None
     even = EvenSpecimen(
         work=min(_WORK * n, _MOST_WORK) if specimen.has_ends else 0,
-        bundles=max(dispersion.cautious / dispersion.least, n / (n - specimen.n_repeated)),
+        bundles=max(dispersion.cautious / dispersion.least, n / (n - specimen.n_repeated)) * sound.stones_factor,
         thinnest=float(_ROWS * (binned.pattern.sharpest[::-1] * window.size).max()),
         walls=walls.crossings if (walls := WallModel.of(specimen)) else None,
         loaded=None if load is None else int(abs(load).argmax()),

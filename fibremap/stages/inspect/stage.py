@@ -7,8 +7,6 @@ from scipy.special import gammainc, ndtri
 
 from fibremap.defects import profiles
 from fibremap.defects.profiles import SlabCounts
-from fibremap.defects.walls.depth_profile import DepthProfile
-from fibremap.defects.walls.model import WallModel
 from fibremap.defects.zones import local_limit, zone_search
 from fibremap.defects.zones.scan_statistic import ScanStatistic
 from fibremap.job.context import Job
@@ -17,15 +15,12 @@ from fibremap.measurements.part import Whole
 from fibremap.specimen.air import Pores
 from fibremap.specimen.specimen import Specimen
 from fibremap.stages.inspect import labels, planes
-from fibremap.stages.maps.binning import Binned
-from fibremap.stages.totals import Counted, along_centre_lines
+from fibremap.stages.inspect.sound import Sound
 from fibremap.store import counts
 from fibremap.summary import keys
-from ingestion.fibres import geometry
 from kdecore.patterns.pattern import Pattern
 from kdecore.windows import Window
 
-_LONG = 0.5
 _PORE, _PORE_GRID = 1 / 3, 96
 """A poor zone is a pore if more air than usual accounts for this share of what it lacks. No fibre lies just beside a
 pore either, so that is far less than all."""
@@ -37,40 +32,15 @@ class Inspected:
     warnings: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class _Tested:
-    pattern: Pattern
-    even: Pattern
-    """With the window weighted by any wall effect."""
-    test: ScanStatistic
-    wall: DepthProfile | None
-
-    @classmethod
-    def of(cls, pattern: Pattern, specimen: Specimen, *, along: bool) -> "_Tested":
-        test, walls = ScanStatistic.bare(pattern), WallModel.of(specimen)
-        wall = walls.content(pattern, test, along_fibres=along and specimen.has_ends) if walls else None
-        even = wall.even if wall else pattern
-        return cls(pattern, even, test.with_scales(even), wall)
-
-
-def _are_long(specimen: Specimen, test: ScanStatistic) -> bool:
-    """Whether the smallest kernel tells a fibre from its centre."""
-    return (
-        specimen.has_ends and float(np.nanmean(geometry.chords(specimen.sample["ends"]))) > _LONG * test.scales[0].width
-    )
-
-
-def inspect(job: Job, whole: Whole, counted: Counted, binned: Binned) -> Inspected:
-    specimen, pattern, alpha, measure = whole.specimen, binned.pattern, whole.alpha, whole.measure
+def inspect(job: Job, whole: Whole, sound: Sound) -> Inspected:
+    specimen, mapped, tested, alpha, measure = whole.specimen, sound.mapped, sound.tested, whole.alpha, whole.measure
     window, grid, mould, wanted = specimen.window, specimen.grid, specimen.faces.mould, job.settings.inspect
-    tested = mapped = _Tested.of(pattern, specimen, along=measure != "count")
-    test, wall, even = mapped.test, mapped.wall, mapped.even
-    long = wanted and measure == "count" and _are_long(specimen, test)
-    if long and (lengths := along_centre_lines(job, specimen, counted)):
-        tested = _Tested.of(Pattern(lengths, window, job.space, "lengths", centres=pattern), specimen, along=True)
+    pattern, test, wall, even = mapped.pattern, mapped.test, mapped.wall, mapped.even
     search = replace(tested.test, share=1 - planes.SHARE)
     if tested.wall and specimen.has_ends:  # with no directions, the faces' profiles are not known well enough for that
         search = search.with_layers()
+    if tested.wall and wanted:
+        search = search.with_wall_error(tested.wall.error)
     found = zone_search.find(tested.even, search, alpha, tested.pattern) if wanted else zone_search.Zones([])
     void, half = search.smallest_defects(tested.pattern.points.lines, (0, 0.5), alpha) if wanted else (None, None)
     measured = profiles.measure(pattern, test, even)
@@ -106,10 +76,12 @@ def inspect(job: Job, whole: Whole, counted: Counted, binned: Binned) -> Inspect
             "depths": wall.depths.tolist(),
             "ratios": wall.ratios.tolist(),
         }
+    if sound.entry:
+        entries["aggregate"] = sound.entry
     if (spec := job.settings.spec) and "min_local_ratio" in spec.limits:
         entries["least_local"] = _least_local(spec, whole, even, test)
     left_out = f"Only the {zone_search.MOST_ZONES:,} largest zones are kept. There are {found.left_out:,} more."
-    return Inspected(entries, (left_out,) if found.left_out else ())
+    return Inspected(entries, (*sound.warnings(entries["zones"]), *([left_out] if found.left_out else [])))
 
 
 def _least_local(spec: Spec, whole: Whole, pattern: Pattern, test: ScanStatistic) -> keys.LeastLocal:
