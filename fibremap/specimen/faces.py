@@ -73,12 +73,13 @@ def examined(fibres: FibreSet, outline: Outline, on_map: Window) -> Faces:
     if saw and (whole := LengthDistribution.all_of(stated) if stated and not lengths else lengths):
         rule = cuts.AssociatedPointRule.of(whole, sample.get("diameter", 0 * inside)[inside][~cut.any(axis=1)])
     projected = ends.reshape(len(ends), 2, -1)[..., fibres.frame.columns].reshape(len(ends), -1)
+    filled = outline.filled if on_map.ndim == window.ndim else None
     bent = stated / lengths.median if stated and lengths and fibres.is_straightened else 1.0
     return Faces(
         saw,
         rule,
         lengths,
-        Mould.of(on_map, projected, reach, outline.filled if on_map.ndim == window.ndim else None) if lengths else None,
+        Mould.of(on_map, projected, reach, filled, is_sawn=bool(saw)) if lengths else None,
         bent=float(bent) if 1 < bent < _MOST_BENT else 1.0,
         maybe_cut=evidence.surplus if evidence.is_suspect else 0.0,
     )

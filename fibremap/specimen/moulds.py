@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import bdtr
 
 from fibremap.specimen import cuts
 from kdecore.arrays import Array
@@ -19,6 +20,8 @@ _SAWN, _FEWEST_SAWN = 2, 4
 _FACING = 0.5
 _CUT_SHARE = 0.12
 """They are also this share of the ends within half a span of it. For straight fibres that is about a third."""
+_CUT, _BY_CHANCE = 0.3, 0.002
+"""In a sawn specimen, a face is moulded only if a saw, which cuts this share, would so seldom leave so few ends."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,9 @@ class Mould:
     """If the rest is moulded, but the surface of what was excluded is not: the window with that filled in."""
 
     @classmethod
-    def of(cls, window: Window, ends: Array, reach: float, filled: Window | None = None) -> "Mould | None":
+    def of(
+        cls, window: Window, ends: Array, reach: float, filled: Window | None = None, *, is_sawn: bool = False
+    ) -> "Mould | None":
         """From the ends of a sample of the fibres. None if no face is moulded.
 
         `filled` is the window before anything was excluded from it.
@@ -58,6 +63,8 @@ class Mould:
 
         def is_moulded(ending: Array, below: Array, close: Array, share: float) -> bool:
             n_ending, n_below, count = (int((used & part).sum()) for part in (ending, below, close))
+            if is_sawn and bdtr(max(n_ending - n_below, 0), max(count, 1), share / _CUT_SHARE * _CUT) > _BY_CHANCE:
+                return False
             return count >= _FEWEST_NEAR and n_ending < max(_SAWN * n_below + _FEWEST_SAWN, share * count)
 
         def is_wall(surface: _PartOfSurface) -> bool | None:

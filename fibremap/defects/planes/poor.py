@@ -77,7 +77,7 @@ def _across(window: Window, ends: Readable, even: EvenSpecimen, alpha: float, ax
 
 
 def _is_defect(dip: Dip, even: EvenSpecimen, walls: WallShare | None) -> bool:
-    """Whether neither a void, nor rich layers beside it, nor a mould, nor the way that the fibres lie accounts for it."""
+    """Whether neither a void, nor rich layers beside it, nor a mould, nor the fibres' directions account for it."""
     is_own = dip.without(even.voids) > 0 and _is_poor(dip, even.clumps)
     return is_own and dip.observed <= POOR * dip.expected * min(walls.share(dip) if walls else 1, dip.turned)
 

@@ -36,7 +36,7 @@ _UNLIKE, _MOST_UNLIKE = 2.5, 2
 _STEPS = 60
 _CLEARLY = 2
 """Standard deviations."""
-_INNER_ERROR, _WALL_ERROR, _LEAST_ERROR = 0.02, 0.1, 0.03
+_INNER_ERROR, _WALL_ERROR, _LEAST_ERROR = 0.02, 0.1, 0.06
 """The profile's standard error: as a share of it anywhere; what a wall adds to that; and what a wall adds as a share
 of the mean. They are about a third of the largest misfits in simulated moulds with up to 800,000 fibres."""
 
