@@ -162,6 +162,27 @@ class MaskSource(TracedSource):
         return super()._entries() | own | {"merged": self.merged or None}
 
 
+@dataclass(frozen=True)
+class ScanCells:
+    """A grey scan as means over some cells that fill its bounding box."""
+
+    air: Array
+    """The share that is nearer to air than to the matrix, or lies outside the field of view."""
+    grey: Array
+    """Above the matrix's grey value; below it if the scan is inverted."""
+    blank: Array
+    """The share that lies outside the field of view. These cells lie along the voxels, even if those are oblique."""
+    cores: Array
+    """The share that lies deep in air."""
+    rims: Array
+    core_lack: Array
+    """What the rest of the air, and those cores, lack of the matrix's grey value. The air outside lacks 1."""
+    air_depth: float | None
+    """How far that air lies below the matrix. None if the scan shows no air."""
+    smallest_pore: float | None
+    """The diameter from which pores count in full."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class GreySource(TracedSource):
     matrix: float
@@ -173,13 +194,24 @@ class GreySource(TracedSource):
     """Of what stands out as the fibres do: what lies along a trace."""
     flat: bool
     """Whether the fibres are so flat that they may have been traced twice."""
-    air: Array
-    """The share of air in each of some cells that fill the scan's bounding box."""
+    cells: ScanCells
+    inverted: bool = False
+    """Whether air is brighter than the matrix."""
+    clipped: bool = False
+    """Whether the fibres' values end at the limit of the file's range."""
+    blur: float = 0.0
+    """The standard deviation in voxels, along the axis that has most. It is 0 if no edge shows it."""
     kinds: tuple[float, float] | None = None
     """If a thin and a thick kind were traced, and no data sheet was given: how thick each looks."""
 
+    @property
+    def fibres_are_light(self) -> bool:
+        """Whether they are less dense than the matrix, as air is."""
+        return (self.contrast < 0) != self.inverted
+
     def _entries(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("matrix", "contrast", "explained_share")}
+        own |= {"inverted": self.inverted or None, "clipped": self.clipped or None, "blur": self.blur or None}
         return super()._entries() | own | {"clarity": self.contrast_to_noise, "flat": self.flat or None}
 
 

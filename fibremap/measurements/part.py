@@ -46,6 +46,7 @@ class Part:
     lengths: tuple[float, float] | None
     """The number-average and the weight-average length of whole fibres."""
     porosity: float | None
+    porosity_interval: list[float] | None
     alpha: float
     bundling: float
     """The factor by which bundles and repeated rows raise the variance of a count."""

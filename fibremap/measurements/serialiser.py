@@ -30,7 +30,7 @@ _RELEASED = {
     "mean_intensity": _Place("mean_intensity", "mean_interval"),
     "dosage": _Place("dosage", "dosage_interval"),
     "volume_fraction": _Place("volume_fraction", "volume_fraction_interval"),
-    "porosity": _Place("porosity"),
+    "porosity": _Place("porosity", "porosity_interval"),
     "mean_length": _Place("lengths/mean"),
     "weight_average_length": _Place("lengths/weighted_mean"),
     "length_intensity": _Place("orientation/length_intensity"),
@@ -80,6 +80,8 @@ def entries(whole: Whole, measured: Mapping[str, Value]) -> dict[str, Any]:
         found["n_estimated"] = bool(specimen.estimated_count)
     if source.sheet.diameter and specimen.thickness:
         found["measured_diameter"] = specimen.thickness
+    if whole.pores and whole.pores.smallest:
+        found["smallest_pore"] = whole.pores.smallest
     if specimen.faces.lengths:
         found["lengths"] = _distribution(specimen.faces.lengths)
     return with_values(found, measured)

@@ -14,11 +14,13 @@ import numpy as np
 from fibremap.measurements import catalogue, serialiser
 from fibremap.measurements.directions import Directions
 from fibremap.measurements.part import Amount, Part
+from fibremap.measurements.quantities.porosity import shows_no_air
 from fibremap.measurements.uncertainty.budget import systematic
 from fibremap.parts.division import Division
 from fibremap.parts.stored_fibres import StoredFibres
 from fibremap.parts.sums import LENGTH, MAPPED, MASS, VOLUME, PartSums, Summing
 from fibremap.summary import keys
+from fibremap.summary.keys import Summary
 from ingestion.fibres import chunked
 from ingestion.fibres.chunked import Rows
 from kdecore.arrays import Array
@@ -86,6 +88,13 @@ def entries(fibres: StoredFibres, division: Division, space: Workspace) -> list[
     return found
 
 
+def _like_the_whole(porosity: float | None, summary: Summary) -> list[float] | None:
+    if porosity is None or not (interval := summary.get("porosity_interval")):
+        return None
+    whole = summary["porosity"]
+    return [min(end * porosity / whole, 1) for end in interval] if whole and porosity else [0.0, interval[1]]
+
+
 def _part(work: Summing, sums: PartSums, k: int, porosity: float | None) -> Part:
     fibres, summary, volume = work.fibres, work.fibres.summary, work.fibres.summary["window_volume"]
     bundling = fibres.bundling
@@ -119,6 +128,7 @@ def _part(work: Summing, sums: PartSums, k: int, porosity: float | None) -> Part
         directions=_directions(fibres, sums, k, bundling),
         lengths=(length / count, square / length) if has_lengths else None,
         porosity=porosity,
+        porosity_interval=_like_the_whole(porosity, summary),
         alpha=summary["alpha"],
         bundling=bundling,
         draw_sample=partial(_sample, fibres, work.division, k),
@@ -148,7 +158,7 @@ def _sample(fibres: StoredFibres, division: Division, k: int) -> Rows:
 
 def _porosities(fibres: StoredFibres, division: Division) -> list[float | None]:
     """From its map, so a layer that is thinner than a voxel has that voxel's."""
-    if not fibres.porosity:
+    if not fibres.porosity or shows_no_air(fibres.summary):
         return [None] * len(division)
     (values, centres), cell = fibres.porosity, np.array(fibres.summary["spacing"])
     sums, step = np.zeros((2, len(division))), max(_SLAB // prod(values.shape[1:]), 1)

@@ -22,7 +22,7 @@ from fibremap.summary.formatting import (
     volume_unit,
 )
 from fibremap.summary.keys import Summary, was_inspected
-from fibremap.text.printout import Rows, wall_effect
+from fibremap.text.printout import Rows, aggregate, wall_effect
 
 
 def headline(summary: Summary) -> str:
@@ -47,12 +47,15 @@ def findings(summary: Summary) -> list[str]:
     count = counted(summary["n_counted"], summary, estimated=summary.get("n_estimated", False))
     sentences = [f"The specimen holds {count}: on average {amounts}."]
     if summary.get("porosity"):
-        sentences[0] += f" Pores take up {measured['porosity']} of it."
+        size = f" of {quantity(summary['smallest_pore'], unit)} or more" if "smallest_pore" in summary else ""
+        sentences[0] += f" Pores{size} take up {measured['porosity']} of it."
     if "wall_effect" in summary:
         sentences.append(
             f"The mould's wall effect is {wall_effect(summary)}. It is no defect: the map may show it, but zones are "
             "judged against an even specimen in the same mould."
         )
+    if "aggregate" in summary:
+        sentences.append(f"No fibre enters a stone, and such gaps are no defects. So {aggregate(summary)}.")
     if not was_inspected(summary):
         return [*sentences, "No zones or planes were looked for, as inspect is off."]
     sentences += _planes(summary)

@@ -18,7 +18,10 @@ from kdecore.kernels import smoothing
 from kdecore.lattices import separable
 from kdecore.windows import Box
 
-_WHOLE = 0.999
+_WHOLE, _BLURRED = 0.999, 2.5
+_UNSURE = 3
+_USUAL, _FEW = 0.93, 50
+"""The depth of a pore over that of the air outside, which has the weight of so many voxels in large pores."""
 
 
 @dataclass(frozen=True)
@@ -26,25 +29,44 @@ class Pores:
     cells: Readable
     """Two channels, in cells that fill a box around the scan: the air that counts, and whether a cell does."""
     scan: Box
+    smallest: float | None
+    """The diameter from which pores count in full. None if the scan shows no air."""
 
     @classmethod
     def of(cls, specimen: Specimen) -> "Pores | None":
         source, outline = specimen.source, specimen.outline.shape
-        if not (isinstance(source, GreySource) and source.voxels and outline.ndim == source.air.ndim):
+        if not (isinstance(source, GreySource) and source.voxels and outline.ndim == source.cells.air.ndim):
             return None
-        scan, air = Box(*source.voxels.scaling.affine.bounds(source.voxels.shape)), source.air
+        scan, found = Box(*source.voxels.scaling.affine.bounds(source.voxels.shape)), source.cells
+        channels = [found.cores, found.rims, found.core_lack]
         if specimen.frame.name != SCAN:
-            cell = scan.size / air.shape[::-1]
+            cell = scan.size / found.air.shape[::-1]
             cells = specimen.frame.placed(Affine.along_axes(cell, scan.bounds[0] + cell / 2))
-            turned, scan = OnUprightGrid.of(air, cells, outside=0, smooth=True), Box(*cells.bounds(air.shape))
-            air = turned[tuple(slice(0, n) for n in turned.shape)]
-        # The outermost cells hold some of the air around the specimen.
-        counted = eroded(outline.cover(against_air.centres(scan, air.shape), scan.size / air.shape[::-1]) > _WHOLE, 3)
-        return cls(np.array([air * counted, counted], np.float32), scan) if counted.any() else None
+            turned = [OnUprightGrid.of(channel, cells, outside=0, smooth=True) for channel in channels]
+            channels = [each[tuple(slice(0, n) for n in each.shape)] for each in turned]
+            scan = Box(*cells.bounds(found.air.shape))
+        (cores, rims, lack), cell = channels, scan.size / channels[0].shape[::-1]
+        # The outermost cells hold some of the air around the specimen, as far as it is blurred.
+        blurred = np.ceil(_BLURRED * max(source.blur, 1) * source.resolution / cell[::-1]).astype(int)
+        counted = eroded(outline.cover(against_air.centres(scan, cores.shape), cell) > _WHOLE, 2 * blurred + 1)
+        if not counted.any():
+            return None
+        # Scatter and beam hardening leave a pore brighter than the air outside. Large pores show by how much.
+        few = _FEW * source.resolution**cores.ndim / cell.prod()
+        depth = (lack[counted].sum(dtype=float) + few * _USUAL) / (cores[counted].sum(dtype=float) + few)
+        air = (cores + rims / depth) * counted
+        return cls(np.array([air, counted], np.float32), scan, found.smallest_pore)
 
     @property
     def porosity(self) -> float:
-        return float(self.cells[0][self.cells[1] > 0].mean(dtype=float))
+        return max(float(self.cells[0][self.cells[1] > 0].mean(dtype=float)), 0.0)
+
+    def interval(self, factors: list[float], volume: float) -> list[float]:
+        """From the budget's factors. A few of the smallest pores may be missed, or be noise, in so much volume."""
+        if not self.smallest:
+            return [0.0, 1.0]
+        few = _UNSURE * np.pi / 2 / self.scan.ndim * self.smallest**self.scan.ndim / volume
+        return [max(self.porosity * factors[0] - few, 0.0), min(self.porosity * factors[1] + few, 1.0)]
 
     def on(self, grid: Grid, block: Block | None = None) -> Array:
         """The mean in each voxel of a grid; NaN too near the surface."""
@@ -56,4 +78,4 @@ class Pores:
             )
         ]
         air, counted = separable.apply(self.cells, bands[::-1])
-        return np.where(counted > 1e-3, np.minimum(smoothing.ratio(air, counted), 1), NAN)
+        return np.where(counted > 1e-3, np.clip(smoothing.ratio(air, counted), 0, 1), NAN)

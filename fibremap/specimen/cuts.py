@@ -110,11 +110,12 @@ class SawEvidence:
     """The share of the count that is too much, if they are cuts. Each adds half a fibre on average."""
 
     @classmethod
-    def of(cls, window: Window, ends: Array, reach: float) -> "SawEvidence":
+    def of(cls, window: Body, ends: Array, reach: float) -> "SawEvidence":
         at, near = (int(at_surface(window, ends, times * reach).sum()) for times in (1, 2))
         if at <= _LEAST_CUT * len(ends):
             return cls(0.0, 0.0)
-        fitted = len(window.describe().get("corners", ()))  # a hull touches about as many ends as it has corners
+        # A hull touches about as many ends as it has corners.
+        fitted = len(window.describe().get("corners", ())) if isinstance(window, Window) else 0
         excess = at - min(fitted, at // 2) - 2 * (near - at)
         return cls(float(excess / np.sqrt(at + 4 * abs(near - at))), at / 2 / len(ends))
 
@@ -132,7 +133,7 @@ class SawEvidence:
 class Saw:
     """Tells the cuts among the ends of a sawn specimen's fibres."""
 
-    window: Window
+    window: Body
     reach: float
 
     def count(self, ends: Array) -> Array:

@@ -10,6 +10,7 @@ from fibremap.specimen.fibre_set import FibreSet
 from fibremap.specimen.lengths import LengthDistribution
 from fibremap.specimen.moulds import Mould
 from fibremap.specimen.outline.found import Outline
+from fibremap.specimen.scan_edge import ScanEdge
 from kdecore import checks
 from kdecore.arrays import Array
 from kdecore.patterns.hashing import uniform
@@ -67,7 +68,8 @@ def examined(fibres: FibreSet, outline: Outline, on_map: Window) -> Faces:
     reach = cuts.reach_of(float(np.nanmedian(measured)), fibres.thickness, max(source.resolution, outline.roughness))
     ends = sample["ends"]
     evidence = cuts.SawEvidence.of(window, ends[inside], reach)
-    saw = cuts.Saw(window, reach) if evidence.is_clear else None
+    cut_by = window if evidence.is_clear else ScanEdge.of(fibres, ends[inside], reach)
+    saw = cuts.Saw(cut_by, reach) if cut_by else None
     cut, followed = saw.cut(ends[inside], measured) if saw else (none_cut, measured)
     lengths, rule = LengthDistribution.of(followed, cut), None
     if saw and (whole := LengthDistribution.all_of(stated) if stated and not lengths else lengths):
@@ -79,9 +81,9 @@ def examined(fibres: FibreSet, outline: Outline, on_map: Window) -> Faces:
         saw,
         rule,
         lengths,
-        Mould.of(on_map, projected, reach, filled, is_sawn=bool(saw)) if lengths else None,
+        Mould.of(on_map, projected, reach, filled, is_sawn=evidence.is_clear) if lengths else None,
         bent=float(bent) if 1 < bent < _MOST_BENT else 1.0,
-        maybe_cut=evidence.surplus if evidence.is_suspect else 0.0,
+        maybe_cut=evidence.surplus if evidence.is_suspect and not saw else 0.0,
     )
 
 

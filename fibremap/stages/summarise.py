@@ -64,6 +64,7 @@ def whole_of(
         directions=oriented.directions.overall(bundling, turned_by, by_length=by_length) if oriented else None,
         lengths=(lengths.mean, lengths.weighted_mean) if lengths else None,
         porosity=pores.porosity if pores else None,
+        porosity_interval=pores.interval(budget.factors("porosity"), specimen.outline.shape.volume) if pores else None,
         alpha=settings.alpha,
         bundling=bundling,
         draw_sample=partial(_inside, specimen, counted),

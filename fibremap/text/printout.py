@@ -3,6 +3,7 @@
 from itertools import groupby
 
 from fibremap.measurements import catalogue
+from fibremap.measurements.quantities.porosity import shows_no_air
 from fibremap.summary.formatting import (
     aligned,
     by,
@@ -61,6 +62,8 @@ def measurements(summary: Summary) -> Rows:
         if others and not last.interval:  # the unit is given once
             text = text.replace(f" {last.unit},", ",")
         found.append((label, f"{text}; {last.note}" if last.note else text))
+    if shows_no_air(summary):
+        found.append(("Porosity", "not measured, as the scan shows no air"))
     return [*found, ("Intervals", f"in brackets, at {100 - 100 * summary['alpha']:g} % confidence")]
 
 
@@ -81,6 +84,8 @@ def maps(summary: Summary) -> Rows:
 
 def _findings(summary: Summary) -> Rows:
     found = [("Wall effect", wall_effect(summary))] if "wall_effect" in summary else []
+    if "aggregate" in summary:
+        found.append(("Aggregate", aggregate(summary)))
     if was_inspected(summary):
         found += _clearest("Zones", [_zone(zone, summary) for zone in summary["zones"]])
     else:
@@ -106,6 +111,12 @@ def wall_effect(summary: Summary) -> str:
         f"{wall['ratios'][0]:.2f} of the mean at a wall, and {wall['ratios'][-1]:.2f} from "
         f"{number(wall['depths'][-1])} {summary['unit']} inwards (faces {', '.join(wall['faces'])})"
     )
+
+
+def aggregate(summary: Summary) -> str:
+    stones = summary["aggregate"]
+    known = "as given" if stones["given"] else "as the fibres suggest"
+    return f"stones of {quantity(stones['size'], summary['unit'])} are allowed for, {known}"
 
 
 def _listed(label: str, lines: list[str]) -> Rows:

@@ -36,7 +36,7 @@ class Bits:
 
 def _values(values: Array) -> tuple[float, float]:
     """The least and the greatest value that is not 0."""
-    found = values[values != 0]
+    found = values[(values != 0) & np.isfinite(values)]
     return (float(found.min()), float(found.max())) if len(found) else (np.inf, -np.inf)
 
 
@@ -58,16 +58,23 @@ def mask_of(volume: Volume, threshold: float | str | None, phase: list[float] | 
     if level is None and voxels and found.least.min() != found.most.max():
         return None
     share = voxels / prod(volume.shape)
+    if level is None and not phase and share in (0, 1):
+        raise one_value(volume)
     if phase and not 0 < share <= _INVERTED:
         raise InputError(f"{share:.0%} of {name} has the value of phase, so that is not the fibres. {phases(volume)}")
     if not voxels:
-        cause = "is 0 everywhere" if level is None else f"has no voxel above the threshold {level:g}"
-        check = "the export" if level is None else "the export and the threshold"
-        raise InputError(f"{name} {cause}, so it holds no fibres. Check {check}.")
+        raise InputError(
+            f"{name} has no voxel above the threshold {level:g}, so it holds no fibres. Check the export and the "
+            "threshold."
+        )
     if share > _INVERTED:
         remedy = "If the fibres are 0, give phase=0." if level is None else "Give a higher threshold, or phase."
         raise InputError(f"{share:.0%} of {name} would be fibre, so it may be inverted. {remedy}")
     return Bits(packed, volume.shape, voxels, voxels / max(runs, 1), level)
+
+
+def one_value(volume: Volume) -> InputError:
+    return InputError(f"{volume.place.name} has one value throughout, so it shows nothing. Check the export.")
 
 
 def phases(volume: Volume) -> str:
@@ -106,7 +113,7 @@ def _otsu(volume: Volume, parts: list[Block], space: Workspace) -> float:
     least, most = np.transpose(space.map("grey range", partial(_range, volume), parts))
     lo, hi = least.min(), most.max()
     if not hi > lo:
-        raise InputError(f"{volume.place.name} has one value everywhere, so it holds no fibres. Check the export.")
+        raise one_value(volume)
     width = 1.0 if volume.dtype.kind != "f" and hi - lo < _BINS else (hi - lo) / (_BINS - 1)
     groups = [parts[i::_HISTOGRAM_TASKS] for i in range(min(_HISTOGRAM_TASKS, len(parts)))]
     counts = np.sum(

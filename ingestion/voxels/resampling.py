@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ingestion.images.volume import Volume
-from kdecore.arrays import Array, Block, Computed, Readable, Shape
+from kdecore.arrays import Array, Block, Computed, Readable, Shape, within
 from kdecore.lattices import separable
 
 
@@ -23,9 +23,29 @@ class Numbers:
 
     def __getitem__(self, block: Block) -> Array:
         values = self.volume[block]
-        if values.dtype.kind == "f" and not (finite := np.isfinite(values)).all():
-            return np.where(finite, values, self.blank)
-        return values
+        if values.dtype.kind != "f" or np.isfinite(values).all():
+            return values
+        wide = around(block, 1, self.shape, beyond=0)
+        values = without_specks(self.volume[wide])[0][within(block, wide)]
+        return np.where(np.isfinite(values), values, self.blank)
+
+
+def without_specks(values: Array) -> tuple[Array, int]:
+    """A value that is no number becomes the mean of those around it in its slice, if most of them are numbers.
+
+    Also how many such values stood quite alone.
+    """
+    if values.dtype.kind != "f" or (finite := np.isfinite(values)).all():
+        return values, 0
+    (ny, nx), pad = values.shape[-2:], [(0, 0)] * (values.ndim - 2) + [(1, 1)] * 2
+
+    def summed(image: Array) -> Array:
+        rows = sum(np.pad(image, pad, "reflect")[..., k : k + ny, :] for k in range(3))
+        return sum(rows[..., k : k + nx] for k in range(3))
+
+    around_it, sums = summed(finite.view(np.uint8)), summed(np.where(finite, values, 0).astype(np.float32))
+    specks = ~finite & (around_it > 4)
+    return np.where(specks, sums / np.maximum(around_it, 1), values), np.count_nonzero(specks & (around_it > 6))
 
 
 @dataclass(frozen=True)
@@ -46,6 +66,10 @@ class Resampled:
         """The source's voxels in one of these, along each axis."""
         return np.divide(self.source.shape, self.shape)
 
+    def bands(self, block: Block) -> list[separable.Band]:
+        """From the source to a block of these."""
+        return list(map(_means, block, self.steps, self.source.shape))
+
     def whole(self) -> Array:
         return self[tuple(slice(0, n) for n in self.shape)]
 
@@ -54,7 +78,7 @@ class Resampled:
         if self.shape == self.source.shape:
             values = self.source[inner]
         else:
-            bands = list(map(_means, inner, self.steps, self.source.shape))
+            bands = self.bands(inner)
             values = separable.apply(Computed((1, *self.source.shape), lambda part: self.source[part][None]), bands)[0]
         beyond = [(w.start - s.start, s.stop - w.stop) for s, w in zip(block, inner, strict=True)]
         return np.multiply(np.pad(values, beyond, "edge"), self.sign, dtype=np.float32, order="C")

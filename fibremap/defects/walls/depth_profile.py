@@ -36,8 +36,8 @@ _UNLIKE, _MOST_UNLIKE = 2.5, 2
 _STEPS = 60
 _CLEARLY = 2
 """Standard deviations."""
-_INNER_ERROR, _WALL_ERROR, _LEAST_ERROR = 0.02, 0.1, 0.06
-"""The profile's standard error: as a share of it anywhere; what a wall adds to that; and what a wall adds as a share
+_INNER_ERROR, _WALL_ERROR, _EDGE_ERROR = 0.02, 0.07, 0.15
+"""The profile's standard error: as a share of it anywhere; what a wall adds to that; and what an edge adds, as a share
 of the mean. They are about a third of the largest misfits in simulated moulds with up to 800,000 fibres."""
 
 
@@ -73,7 +73,7 @@ def measure(pattern: Pattern, test: ScanStatistic, mould: Mould, reach: float) -
     ratios /= np.interp(_middles(), knots, ratios) @ room.sum(axis=0) / room.sum()
     ratios = ratios.round(6)
     profile, near = np.interp(_middles(), knots, ratios), 1 - _middles()
-    errors = (profile * (_INNER_ERROR + _WALL_ERROR * near) + _LEAST_ERROR * near) / test.fill
+    errors = (profile * (_INNER_ERROR + _WALL_ERROR * near) + _EDGE_ERROR * near**6) / test.fill
 
     def weighted(name: str, errors: Array | None) -> Pattern:
         name, work = f"wall {name} {pattern.name}", partial(_weighted, depth, profile, errors)

@@ -118,12 +118,8 @@ class ScanStatistic(Counter):
         return replace(self, layers=tuple(layers))
 
     def with_wall_error(self, error: Pattern) -> "ScanStatistic":
-        """However many fibres there are, a zone must then exceed the error of the wall model."""
-        scales, layers = (
-            tuple(replace(scale, wall_error=error.at(scale.level)) for scale in kind)
-            for kind in (self.scales, self.layers)
-        )
-        return replace(self, scales=scales, layers=layers)
+        """However many fibres there are, a zone must then exceed the wall model's error. Layers have their own limit."""
+        return replace(self, scales=tuple(replace(each, wall_error=error.at(each.level)) for each in self.scales))
 
     def tested_counts(self, field: Field, scale: KernelScale, block: Block) -> Counts:
         """With no more precision than what they are held against."""

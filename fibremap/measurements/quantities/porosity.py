@@ -1,7 +1,11 @@
-"""The share of a grey scan's specimen that is air. It has no interval, as small pores are missed."""
+"""The share of a grey scan's specimen that lies in pores which the scan resolves."""
 
+from dataclasses import replace
+
+from fibremap.measurements import serialiser
 from fibremap.measurements.measurement import Quantity, Value
 from fibremap.measurements.part import Part
+from fibremap.summary.formatting import quantity
 from fibremap.summary.keys import Findings
 
 _SCATTER, _LEAST_SCATTER = 0.02, 1e-4
@@ -9,13 +13,20 @@ _SCATTER, _LEAST_SCATTER = 0.02, 1e-4
 
 
 def porosity(part: Part) -> Value | None:
-    return None if part.porosity is None else Value(part.porosity)
+    return None if part.porosity is None else Value(part.porosity, part.porosity_interval)
+
+
+def shows_no_air(summary: Findings) -> bool:
+    """Its `porosity` is then 0, as programs expect a number, but nothing was measured."""
+    return summary.get("porosity") == 0 and "smallest_pore" not in summary
 
 
 def _read(summary: Findings) -> Value | None:
-    if (share := summary.get("porosity")) is None:
+    if shows_no_air(summary) or not (found := serialiser.stored(summary, "porosity")):
         return None
-    return Value(share, note="" if share else "no pores were seen", standard_error=_SCATTER * share + _LEAST_SCATTER)
+    smallest = summary.get("smallest_pore")
+    note = f"in pores of {quantity(smallest, summary['unit'])} or more" if smallest else ""
+    return replace(found, note=note, standard_error=_SCATTER * found.value + _LEAST_SCATTER)
 
 
 QUANTITIES = [Quantity("porosity", "Porosity", "share", porosity, _read, needs="a grey scan")]

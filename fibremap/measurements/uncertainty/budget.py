@@ -36,7 +36,7 @@ COMPONENTS = (
     Component("Fibres of uncertain type", kinds.uncertain_type),
     Component("The data sheets of the types", kinds.of_the_types),
     Component("Directions from voxels", tracing.directions, "benchmarks.grey"),
-    Component("Pores too small to see", tracing.small_pores),
+    Component("The grey value of pores", tracing.pores),
 )
 
 

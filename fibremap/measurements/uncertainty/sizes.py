@@ -9,10 +9,12 @@ from fibremap.specimen.specimen import Specimen
 from fibremap.summary.formatting import number
 from ingestion.fibres import fibre_sizes
 from ingestion.fibres.fibre_sizes import THICKER
-from ingestion.source import TracedSource
+from ingestion.source import GreySource, TracedSource
 
 _BLURRED, _THINNEST = 2.5, 1 / 3
 """Blur alone can make a fibre this many voxels thick. It is taken to be at least this share as thick as it looks."""
+_HALF_HEIGHT = 2.355
+"""The full width of a Gaussian at half its height, in standard deviations."""
 _MEASURED = (0.5, 1.25)
 """The true thickness over that in a table, which does not say how large its voxels were."""
 _ALIKE, _KINDS = 1e-3, 4
@@ -58,7 +60,10 @@ def _true_thickness(specimen: Specimen) -> tuple[float, float]:
     voxels = specimen.thickness / source.resolution or (source.thickness if isinstance(source, TracedSource) else 0)
     if not voxels:
         return _MEASURED
-    least = min(voxels - 1, np.sqrt(max(voxels**2 - _BLURRED**2, 0)))
+    blurred = _BLURRED
+    if isinstance(source, GreySource):
+        blurred = np.inf if source.clipped else max(_BLURRED, _HALF_HEIGHT * source.blur)
+    least = min(voxels - 1, np.sqrt(max(voxels**2 - blurred**2, 0)))
     return max(least / voxels, _THINNEST), 1 + 1 / voxels
 
 

@@ -27,6 +27,10 @@ _BROKEN, _WHOLE = 25, 0.004
 """The excess of the count for each share of the traces that runs through gaps, beyond this share."""
 _DIRECTIONS = 0.01
 """The error of an orientation factor."""
+_PORES, _BAR = (0.85, 1.2), 0.2
+"""The true porosity over that found; and what a bar adds to the second."""
+_SHARP, _BLURRED = 1.2, 0.3
+"""Each voxel of blur beyond the first adds the second to that."""
 _CLEARER = "Scan with less noise or smaller voxels."
 _FINER = "Scan with smaller voxels, or give a volume with a label for each fibre."
 _ONE_LENGTH = "Give fibre_length, if the fibres are of one length."
@@ -53,7 +57,7 @@ def _besides_count(evidence: Evidence) -> tuple[str, ...]:
 
 
 def dark_fibres(evidence: Evidence) -> Iterator[Bounds]:
-    if isinstance(source := evidence.specimen.source, GreySource) and source.contrast < 0:
+    if isinstance(source := evidence.specimen.source, GreySource) and source.fibres_are_light:
         yield Bounds(_besides_count(evidence), 1, 1 + _DARK, _CLEARER)
         yield Bounds(evidence.on_count, 1 / (1 + _DARK), 1, _CLEARER)
 
@@ -102,6 +106,8 @@ def directions(evidence: Evidence) -> Iterator[Bounds]:
         yield Bounds(("orientation",), -_DIRECTIONS, _DIRECTIONS)
 
 
-def small_pores(evidence: Evidence) -> Iterator[Bounds]:
+def pores(evidence: Evidence) -> Iterator[Bounds]:
+    """Fibres hide a part of the pores that they touch, and the streaks of a bar hide more."""
     if isinstance(source := evidence.specimen.source, GreySource) and source.voxels:
-        yield Bounds(("porosity",), 1, UNBOUNDED)
+        low, high = _PORES
+        yield Bounds(("porosity",), low, high + _BLURRED * max(source.blur - _SHARP, 0) + _BAR * bool(source.too_thick))

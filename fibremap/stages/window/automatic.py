@@ -5,11 +5,11 @@ import numpy as np
 from fibremap.job.context import Job
 from fibremap.specimen import cuts
 from fibremap.specimen.fibre_set import FibreSet
-from fibremap.specimen.outline import against_air, carving, fitting
+from fibremap.specimen.outline import carving, fitting
 from fibremap.specimen.outline.found import Outline
-from fibremap.stages.window import masks
+from fibremap.stages.window import in_scan, masks
 from fibremap.stages.window.fibre_points import FibrePoints
-from fibremap.stages.window.scanned import ScannedRegion
+from fibremap.stages.window.scanned import ScannedRegion, beyond_fibres, free_faces
 from fibremap.summary.formatting import span
 from fibremap.window_option import OUTLINE
 from ingestion.fibres import geometry
@@ -31,8 +31,8 @@ _OVERSHOOT = 0.2
 _HULL_UNCERTAINTY = 0.03
 _THINNED, _THINNED_SHARE = 2.5, 0.03
 """Centres thin out if the outermost few hold up this many times the volume that even ones do, and this share more."""
-_CORNERS, _SAFETY = 25, 1.25
-"""What they may leave of a scan's corners, in the same unit; and a factor of safety on what is empty beyond that."""
+_CORNERS = 25
+"""What they may leave of a scan's corners, in the same unit."""
 _GRAINS = 2
 """The hull of n points in a box misses about 1.5 log² n in that unit. Objects with no ends may leave this many."""
 _NEAR_SIDE = 2
@@ -41,16 +41,12 @@ _MISSED_SIDE = 2
 """The gap that they may leave at a side of the scan, in its size over their number."""
 _CROPPED = 0.025
 """The share of its size by which a shape may reach beyond the scan."""
-_SURFACE = 0.5
-"""Voxels by which a surface against air may be off."""
-_UNREACHED = 0.05
-"""The share of a specimen that fibres may leave empty all round, as they do at the edges of a mould."""
 _BULK, _FAR, _ENOUGH = (0.005, 0.995), 0.5, 200
 """A stray lies beyond these quantiles by this share of their distance, in a sample of at least this many."""
 
 
 def fitted(job: Job, fibre_set: FibreSet) -> Outline:
-    if job.settings.window != OUTLINE and (outline := _against_air(job, fibre_set)):
+    if job.settings.window != OUTLINE and (outline := in_scan.against_air(job, fibre_set)):
         return outline
     sample, d = fibre_set.sample, fibre_set.fibres.d
     flat = job.settings.project is not None and checks.is_flat(sample.get("ends", sample["centres"]).reshape(-1, d))
@@ -72,40 +68,6 @@ def fitted(job: Job, fibre_set: FibreSet) -> Outline:
             "fibre-free corner or skin of the specimen. Give window to be sure, or window='outline' if it has notches."
         )
     return Outline(window, warnings + found.warnings, found.volume_uncertainty)
-
-
-def _against_air(job: Job, fibre_set: FibreSet) -> Outline | None:
-    """None unless a grey scan shows air, and the fibres lie in something else."""
-    source = fibre_set.source
-    if not (isinstance(source, GreySource) and source.voxels and (air := source.air).any()):
-        return None
-    scan, n = Box(*fibre_set.scan_box), fibre_set.count
-    sample, rim = FibrePoints.of(fibre_set, list(range(air.ndim))).sample(job.space, max(n, _FEW_ENDS))
-    if checks.is_flat(rim) or not (body := against_air.Body.of(air, scan, sample)):
-        return None
-    surface, voxel = body.surface(), source.voxels.scaling.factor
-    if simple := body.simple(surface):
-        window = ScannedRegion.of(fibre_set).within(simple, 1 / 2)
-    else:
-        window = masks.over_box(job, fibre_set, body.voxels(), scan.bounds[0], scan.size)
-    free = _free_faces(window, fibre_set.scan_box) | (not isinstance(window, Box))
-    misfit = min(abs(window.volume / body.volume - 1), _HULL_UNCERTAINTY)
-    uncertainty = _SURFACE * float((free * voxel / window.size).sum()) + misfit
-    hull, warnings, smaller = (simple or Polytope(surface)).volume, [], uncertainty
-    if (hollow := 1 - window.volume / hull) > _HULL_UNCERTAINTY:
-        warnings.append(
-            f"The window leaves out hollows or notches that are open to the air, {hollow:.0%} of the specimen's "
-            "outline. If those are defects, and not its shape, give window."
-        )
-    empty, too_large = _beyond_fibres(rim, hull)
-    if empty > _UNREACHED + _CORNERS / n + fibre_set.thickness / 2 * float((free / window.size).sum()):
-        smaller += too_large
-        warnings.append(
-            f"The outer {empty:.0%} of the material in the scan holds no fibres, and is taken for part of the "
-            "specimen. If it is a holder or a wrapping, the mean is too low: give window, or window='outline' "
-            "(--window outline)."
-        )
-    return Outline(window, warnings, (smaller, uncertainty), from_air=True)
 
 
 def _around_centres(job: Job, fibre_set: FibreSet, points: FibrePoints) -> Outline:
@@ -161,22 +123,11 @@ def _around_fibres(job: Job, fibre_set: FibreSet, points: FibrePoints) -> Outlin
         if inside and (job.settings.window != OUTLINE or scan.could_be(window)):
             return _whole_scan(job, fibre_set, scan.window, rim)
         window = scan.within(window, _NEAR_SIDE)
-        free = round_ | _free_faces(window, np.array(scan.window.bounds))
+        free = round_ | free_faces(window, np.array(scan.window.bounds))
     # A fibre's axis keeps its radius away from a mould, and blur moves a surface by up to a voxel.
     skin = max(fibre_set.source.resolution, fibre_set.thickness / 2) * float((free / window.size).sum())
     uncertainty = skin + _BY_CHANCE / n * free.mean() + _HULL_UNCERTAINTY * (window.describe()["kind"] == "convex hull")
     return Outline(window, [], (uncertainty / 2, uncertainty))
-
-
-def _free_faces(window: Window, scan_box: Array) -> Array:
-    """(2, d): whether each face of the window's bounding box lies off the scan's own."""
-    return ~np.isclose(window.bounds, scan_box, rtol=0, atol=1e-6 * window.size.min())
-
-
-def _beyond_fibres(rim: Array, volume: float) -> tuple[float, float]:
-    """The share of a volume that lies outside the fibres' hull, and the share by which it may so be too large."""
-    empty = 1 - Polytope(rim).volume / volume
-    return empty, _SAFETY * empty / (1 - empty)
 
 
 def _sawn_or_cast(fibre_set: FibreSet, window: Window, corners: Array) -> str | None:
@@ -201,7 +152,7 @@ def _is_cropped(fibre_set: FibreSet, window: Window) -> bool:
 
 
 def _whole_scan(job: Job, fibre_set: FibreSet, scan: Window, rim: Array) -> Outline:
-    empty, too_large = _beyond_fibres(rim, scan.volume)
+    empty, too_large = beyond_fibres(rim, scan.volume)
     grains = fibre_set.fibres.d == 3 and not (fibre_set.has_ends or fibre_set.estimated_count)
     if empty < _HULL_UNCERTAINTY + max(_CORNERS, grains * _GRAINS * np.log(fibre_set.count) ** 2) / fibre_set.count:
         return Outline(scan, [])

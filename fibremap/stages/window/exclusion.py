@@ -1,4 +1,4 @@
-"""Take the shapes and masks of `exclude` out of the outline. What is left is an outline in voxels."""
+"""Take bars, and the shapes and masks of `exclude`, out of the outline. What is left is an outline in voxels."""
 
 from dataclasses import dataclass, replace
 
@@ -58,9 +58,11 @@ def _thickness(shape: Window) -> float:
     return min(shape.length, 2 * shape.radius) if isinstance(shape, Cylinder) else float(shape.size.min())
 
 
-def without(job: Job, as_read: FibreSet, fibre_set: FibreSet, outline: Outline) -> Outline:
-    """Shapes lie in the frame of `fibre_set` and `outline`; masks and meshes in the scanner's, as `as_read` does."""
+def without(job: Job, as_read: FibreSet, fibre_set: FibreSet, outline: Outline, bars: Window | None) -> Outline:
+    """Shapes lie in the frame of `fibre_set` and `outline`; masks, meshes and `bars` in that of `as_read`."""
     window, holes, warnings = outline.shape, [], list(outline.warnings)
+    if bars:
+        holes.append(turning.window(job.provisional("bars turned"), fibre_set, bars))
     for number, given in enumerate(job.settings.exclude, 1):
         name, hole = f"Entry {number} of exclude" if len(job.settings.exclude) > 1 else "The shape in exclude", given
         if isinstance(given, Mask):

@@ -12,7 +12,7 @@ from fibremap.specimen.frame import SCAN, Frame
 from fibremap.specimen.outline.found import Outline
 from fibremap.specimen.outline.own_axes import OwnAxes, given_frame
 from fibremap.specimen.specimen import Specimen
-from fibremap.stages.window import automatic, exclusion, masks, status, turning
+from fibremap.stages.window import automatic, exclusion, in_scan, masks, status, turning
 from fibremap.stages.window.scanned import ScannedRegion
 from fibremap.store.grid import Grid
 from fibremap.summary.formatting import span
@@ -46,8 +46,10 @@ def find_window(job: Job, fibre_set: FibreSet) -> Specimen:
 def _in_frame(job: Job, as_read: FibreSet) -> tuple[FibreSet, Outline]:
     """The outline is found in the scanner's coordinates. Only the last step that changes it writes to the store."""
     settings, fibre_set = job.settings, as_read
-    is_turned, cut_last = settings.frame != SCAN, job.provisional("turned") if settings.exclude else job
-    outline = _outline(job.provisional("as read") if is_turned or settings.exclude else job, as_read)
+    bars = in_scan.bars(job, as_read)
+    is_turned, is_cut = settings.frame != SCAN, bool(settings.exclude or bars)
+    cut_last = job.provisional("turned") if is_cut else job
+    outline = _outline(job.provisional("as read") if is_turned or is_cut else job, as_read)
     if outline.shape.ndim == as_read.fibres.d:
         own = OwnAxes.of(outline.shape)
         if own.lie_askew and not as_read.chosen_by_centre and as_read.poke_out(own.rotation):
@@ -60,7 +62,7 @@ def _in_frame(job: Job, as_read: FibreSet) -> tuple[FibreSet, Outline]:
         outline = replace(outline, warnings=outline.warnings + turning.warnings(own, fibre_set.frame, settings.spec))
     elif is_turned:
         raise InputError("frame turns the fibres in 3D, and their outline is 2D. Give a 3D window, or leave frame out.")
-    return fibre_set, exclusion.without(job, as_read, fibre_set, outline) if settings.exclude else outline
+    return fibre_set, exclusion.without(job, as_read, fibre_set, outline, bars) if is_cut else outline
 
 
 def _outline(job: Job, fibre_set: FibreSet) -> Outline:

@@ -12,6 +12,7 @@ from kdecore.windows import Box, Cylinder, Polytope, Window
 from kdecore.windows.polytope import AT_AN_ANGLE
 
 _TRIED = 20_000
+_SAFETY = 1.25
 _BROAD = 0.5
 """Fibres meet a side of the scan broadly if they do so across this share of it, each way."""
 
@@ -87,3 +88,14 @@ class ScannedRegion:
     def _snapped(self, points: Array, near: float) -> Array:
         index, (first, last) = self.voxels.index(points), self._sides
         return self.voxels.place(np.where(index < first + near, first, np.where(index > last - near, last, index)))
+
+
+def free_faces(window: Window, scan_box: Array) -> Array:
+    """(2, d): whether each face of the window's bounding box lies off the scan's own."""
+    return ~np.isclose(window.bounds, scan_box, rtol=0, atol=1e-6 * window.size.min())
+
+
+def beyond_fibres(rim: Array, volume: float) -> tuple[float, float]:
+    """The share of a volume that lies outside the fibres' hull, and the share by which it may so be too large."""
+    empty = 1 - Polytope(rim).volume / volume
+    return empty, _SAFETY * empty / (1 - empty)

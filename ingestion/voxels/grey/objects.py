@@ -11,7 +11,7 @@ from ingestion.fibres import geometry
 from ingestion.fibres.fibre_sizes import SizeFilter
 from ingestion.placement import Scaling
 from ingestion.voxels import joining, sums
-from ingestion.voxels.grey import tubes
+from ingestion.voxels.grey import samples, tubes
 from ingestion.voxels.grey.ridge_image import TYPICAL
 from ingestion.voxels.grey.survey import Survey
 from ingestion.voxels.grey.tubes import Found
@@ -36,13 +36,17 @@ _SKIN = 1.0
 """Cubes around a fibre that it explains."""
 _GAP = 0.25
 """Of a typical ridge's height."""
+_AXIS, _PROBED = 0.9, 1500
+"""A fibre's axis has this share of the typical rise. So many places are probed for lines."""
 
 
 class Bright(NamedTuple):
     """Volumes, in cubes."""
 
     explained: float
-    unexplained: float
+    rest: float
+    missed: float
+    """What of the rest looks as fibres do: as bright, or along a line."""
     solid: float
 
 
@@ -55,11 +59,15 @@ class TracedScan:
     blocks: int
 
 
-def measure(survey: Survey, scaling: Scaling, size_filter: SizeFilter, cell: int, space: Workspace) -> TracedScan:
-    """`scaling` is that of the scan's voxels, and `cell` is in cubes."""
+def measure(
+    survey: Survey, like_air: bool, scaling: Scaling, size_filter: SizeFilter, cell: int, space: Workspace
+) -> TracedScan:
+    """`scaling` is that of the scan's voxels, and `cell` is in cubes. Fibres may be `like_air`, as polymer is."""
     shape, steps = survey.cubes.shape, survey.cubes.steps[::-1]
     of_cubes = scaling.in_cells(steps)
-    tracer = _Tracer(survey, of_cubes, cell, *map(space.table_list, ("object sums by block", "traces", "brightness")))
+    tracer = _Tracer(
+        survey, like_air, of_cubes, cell, *map(space.table_list, ("object sums by block", "traces", "brightness"))
+    )
     chunks = joining.chunks(shape, joining.SIDE[len(shape)] // (1 + bool(steps.max() > _RESAMPLED or survey.thick)))
     parts = across_blocks.link(space, "object", shape, chunks, tracer)
     traces = (tracer.points, scaling.affine) if len(shape) == 3 else None
@@ -71,6 +79,7 @@ def measure(survey: Survey, scaling: Scaling, size_filter: SizeFilter, cell: int
 @dataclass(frozen=True)
 class _Tracer:
     survey: Survey
+    like_air: bool
     scaling: Scaling
     cell: int
     tables: TableList
@@ -95,7 +104,7 @@ class _Tracer:
             table = np.vstack([table, joining.of_lines(owner, points, in_gap, block, self.scaling)])
         self.tables[number] = table
         self.points[number] = joining.trace_rows(owner, (points + 0.5) * cubes.steps - 0.5, inside)
-        self.bright[number] = np.array([_bright(found, self.survey, within(block, wide))])
+        self.bright[number] = np.array([_bright(found, self.survey, within(block, wide), like_air=self.like_air)])
         sides = [min(s.stop + 1, n) - s.start for s, n in zip(block, cubes.shape, strict=True)]
         return _seams(owner, points - sums.corner(block), sides), np.ones(len(found.lines) + 1, bool)
 
@@ -138,7 +147,7 @@ def _seams(owner: Array, points: Array, sides: list[int]) -> Array:
     return image
 
 
-def _bright(found: Found, survey: Survey, core: Block) -> Bright:
+def _bright(found: Found, survey: Survey, core: Block, *, like_air: bool) -> Bright:
     """Bright is what stands half as far above its background as a fibre does."""
     appearance, first = survey.appearance, np.array(sums.corner(core)) % _STRIDE
     rise, side = appearance.rise or 0, int(_THICK * appearance.radius / _STRIDE) // 2 * 2 + 3
@@ -157,11 +166,24 @@ def _bright(found: Found, survey: Survey, core: Block) -> Bright:
         True
     )
     bright &= counted
-    if survey.cubes.sign < 0:  # air and pores stand out too, so only lines count, away from what is darker
+
+    def on_lines(places: Array) -> Array:
+        flat = np.ravel_multi_index(tuple((places * _STRIDE + first).T), found.height.shape)
+        return tubes.line_opening(found.height, flat, appearance.radius) > _GAP * TYPICAL
+
+    def like_fibres(part: Array) -> Array:
+        """The shares of a part that are as bright as a fibre's axis, and that lie on lines."""
+        if not len(places := np.argwhere(part)):
+            return np.zeros(2)
+        some = places[samples.scattered(len(places), _PROBED)]
+        return np.array([(smooth[part] > _AXIS * rise).mean(), on_lines(some).mean() if part.ndim == 3 else 1])
+
+    if like_air:  # air and pores stand out too, so only lines count, away from what is darker
         bright &= ~dilated(smooth > _AIR * rise, 3)
         if bright.ndim == 3:
-            places = np.ravel_multi_index(tuple((np.argwhere(bright) * _STRIDE + first).T), found.height.shape)
-            bright[bright] = tubes.line_opening(found.height, places, appearance.radius) > _GAP * TYPICAL
-    is_solid = counted & solid & ~near if survey.cubes.sign > 0 else np.zeros(0)  # what is solid and dark is air
-    parts = bright & near, bright & ~near & ~solid, is_solid
-    return Bright(*(float(_STRIDE**bright.ndim * np.count_nonzero(part)) for part in parts))
+            bright[bright] = on_lines(np.argwhere(bright))
+    rest, is_solid = bright & ~near & ~solid, counted & solid & ~near & (not like_air)  # what is solid and dark is air
+    # A dense stone is neither. Fibres that were missed would be either as often as the traced ones are.
+    missed = min((like_fibres(rest) / np.maximum(like_fibres(bright & near), 0.1)).max(), 1)
+    explained, others, solids = (float(_STRIDE**rest.ndim * part.sum()) for part in (bright & near, rest, is_solid))
+    return Bright(explained, others, others * missed, solids)

@@ -1,6 +1,7 @@
 """The fibres of a grey scan, its air, and the warnings that they call for."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,15 +11,15 @@ from ingestion.images.oblique import OnUprightGrid
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.placement import Scaling
-from ingestion.source import GreySource, InputFibres
+from ingestion.source import GreySource, InputFibres, ScanCells
 from ingestion.voxels import sums
-from ingestion.voxels.grey import objects, overview
+from ingestion.voxels.grey import cells, damage, objects, overview
 from ingestion.voxels.grey.air import Air
 from ingestion.voxels.grey.survey import CLEAR, Survey, Surveyor
 from ingestion.voxels.grey.tubes import Appearance
 from ingestion.voxels.resampling import Numbers
 from ingestion.voxels.views import Viewer
-from kdecore.arrays import Array, Shape
+from kdecore.arrays import Shape
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace
 
@@ -42,6 +43,7 @@ def fibres(
     volume = volume.in_blocks(space, "scan in blocks")
     coarse = overview.of(volume, space)
     scan = Numbers(volume, coarse.least)
+    damage.refuse_blank_slices(volume, scan, coarse, space)
     surveyor = Surveyor(scan, scaling.factor[::-1], -1 if options.dark_fibres else 1, coarse, space)
     thinnest = min(size_filter.diameters, default=None)
     if not (survey := surveyor.survey(thinnest)) or survey.contrast_to_noise < survey.by_chance:
@@ -55,12 +57,15 @@ def fibres(
         kinds = thickness, 2 * survey.thick.radius * cube
         warnings.append(fibre_types.both_count(*kinds, scaling.unit))
     cell = sums.cell_for(survey.cubes.shape)
-    traced = objects.measure(survey, scaling, replace(size_filter, thickest=None), cell, space)
+    air = Air.of(scan, coarse, survey)
+    traced = objects.measure(
+        survey, survey.cubes.sign != air.sign, scaling, replace(size_filter, thickest=None), cell, space
+    )
     joined, bright = traced.joined, traced.bright
-    explained = bright.explained / max(bright.explained + bright.unexplained, 1)
-    if explained < _LEAST_EXPLAINED or not joined.objects:
+    explained, of_all = (bright.explained / max(bright.explained + rest, 1) for rest in (bright.missed, bright.rest))
+    if of_all < _LEAST_EXPLAINED or not joined.objects:
         raise InputError(
-            f"Lines that can be traced explain only {explained:.0%} of what stands out in {name}, so it holds no "
+            f"Lines that can be traced explain only {of_all:.0%} of what stands out in {name}, so it holds no "
             f"fibres, or they cannot be told from grains or from each other. {_FINER}"
         )
     warnings += _warnings(survey, explained, (thinnest or thickness) / voxel)
@@ -72,10 +77,12 @@ def fibres(
     if has_solids := bright.solid > _SOLID * bright.explained:
         warnings.append(
             "Bright objects far thicker than the fibres, such as a reinforcing bar, dense stones or a solid clump, "
-            f"were left out: {bright.solid / bright.explained:.0%} as much as the fibres' own volume. Their place may "
-            "show as a fibre-poor zone."
+            f"were left out: {bright.solid / bright.explained:.0%} as much as the fibres' own volume. A bar's room is "
+            "no part of the specimen. The place of any other may show as a fibre-poor zone."
         )
-    air = Air.of(scan, coarse, survey)
+    in_cells, blur = cells.measure(air, scaling.factor[::-1], space)
+    clipped, are_cubes = damage.is_clipped(coarse, survey), np.ptp(scaling.factor) < 0.1 * voxel
+    warnings += damage.warnings(coarse, blur if are_cubes else blur[:0], clipped=clipped, has_sheet=bool(thinnest))
     matrix, peak = survey.cubes.sign * survey.appearance.matrix, survey.cubes.sign * survey.peak
     levels = [peak, matrix, *np.nanquantile(coarse.means, [0.002, 0.998])]
     viewer = Viewer(scan, (min(levels), max(levels)), thickness / float(scaling.factor.min()), air.__getitem__)
@@ -93,18 +100,25 @@ def fibres(
         explained_share=explained,
         flat=flat,
         kinds=kinds,
-        air=_along_coordinates(air.shares(space), scaling, volume.shape),
+        cells=_along_coordinates(in_cells, scaling, volume.shape),
+        inverted=air.sign < 0,
+        clipped=clipped,
+        blur=float(np.nan_to_num(blur * scaling.factor[::-1]).max() / voxel),
     )
     return InputFibres(source, scaling.unit, joined.fibres, joined.centre_lines, warnings + joined.warnings)
 
 
-def _along_coordinates(air: Array, scaling: Scaling, shape: Shape) -> Array:
+def _along_coordinates(found: ScanCells, scaling: Scaling, shape: Shape) -> ScanCells:
     """What lies beyond an oblique scan counts as air, if the scan shows any."""
     if scaling.turn is None:
-        return air
-    affine = scaling.in_cells(np.divide(shape, air.shape)[::-1]).affine
-    cells = OnUprightGrid.of(air, affine, outside=float(air.any()), smooth=True)
-    return cells[tuple(slice(0, n) for n in cells.shape)]
+        return found
+    affine, beyond = scaling.in_cells(np.divide(shape, found.air.shape)[::-1]).affine, float(found.air.any())
+    outside = {"air": beyond, "grey": -(found.air_depth or 0), "cores": beyond, "rims": 0, "core_lack": beyond}
+    turned: dict[str, Any] = {}
+    for name, value in outside.items():
+        upright = OnUprightGrid.of(getattr(found, name), affine, outside=value, smooth=True)
+        turned[name] = upright[tuple(slice(0, n) for n in upright.shape)]
+    return replace(found, **turned)
 
 
 def _by_the_sheet(
@@ -144,7 +158,7 @@ def _no_fibres(volume: Volume, surveyor: Surveyor, best: Survey | None, diameter
             )
         return InputError(
             f"No bright fibres were found in {name}, but there are dark lines. If those are the fibres, as polymer "
-            "is in concrete, give dark_fibres=True (--dark-fibres)."
+            "is in concrete, or steel in an inverted scan, give dark_fibres=True (--dark-fibres)."
         )
     if len(volume.shape) == 2:
         return InputError(

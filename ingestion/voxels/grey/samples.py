@@ -97,17 +97,17 @@ def traced(cubes: Resampled, appearance: Appearance, block: Block) -> SampleTrac
         .sum()
         for places in (points[kinks], np.array([line[k] for line in lines for k in (0, -1)]))
     )
-    return SampleTraces._make([*table, kinked, free, *_matrix(values, found, appearance.radius, cubes.sign)])
+    return SampleTraces._make([*table, kinked, free, *_matrix(values, found, appearance.radius)])
 
 
-def _matrix(values: Array, found: Found, radius: float, sign: int) -> tuple[float, float, list[float]]:
+def _matrix(values: Array, found: Found, radius: float) -> tuple[float, float, list[float]]:
     """The last three of `SampleTraces`, from every other voxel."""
     some, points = (slice(None, None, 2),) * values.ndim, [np.vstack(found.lines)[:: values.ndim - 1] / 2]
     on, near, far = (tubes.covered(values[some].shape, points, k * (radius + 1.5) / 2) for k in (1, 2, 3))
     if not (beside := near & ~on).any():
         return float(np.median(found.across.matrix)), 0.0, [0.0, 0.0]
     (matrix, spread), (level, noise) = (_middle(image[some][beside]) for image in (found.smooth, values))
-    dark, parts = sign * (level - values[some]) > _DARK * noise, (near, far & ~near)
+    dark, parts = level - values[some] > _DARK * noise, (near, far & ~near)
     # Among close neighbours, what is beside one fibre is mostly the blur of others.
     if on.mean() > _CROWDED:
         matrix = min(matrix, float(np.median(found.across.matrix)))

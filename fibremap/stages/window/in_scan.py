@@ -1,0 +1,99 @@
+"""The outline that a grey scan shows: the concrete against the air, without a holder or the room of a bar."""
+
+import numpy as np
+
+from fibremap.job.context import Job
+from fibremap.specimen.fibre_set import FibreSet
+from fibremap.specimen.outline import foreign
+from fibremap.specimen.outline.against_air import Body
+from fibremap.specimen.outline.found import Outline
+from fibremap.stages.window import masks
+from fibremap.stages.window.fibre_points import FibrePoints
+from fibremap.stages.window.scanned import ScannedRegion, beyond_fibres, free_faces
+from fibremap.summary.formatting import number, span
+from ingestion.source import GreySource
+from kdecore import checks
+from kdecore.arrays import Array
+from kdecore.errors import InputError
+from kdecore.windows import Box, Polytope, Window
+
+_FEWEST_POINTS = 1500
+_SURFACE, _MISFIT = 0.5, 0.03
+"""Voxels by which a surface against air may be off; and the most by which a simple shape may miss its volume."""
+_UNREACHED, _CORNERS = 0.05, 25
+"""What fibres may leave empty all round, as at the edges of a mould: a share, and the room of so many."""
+
+
+def against_air(job: Job, fibre_set: FibreSet) -> Outline | None:
+    """None unless a grey scan shows air, and the fibres lie in something else."""
+    source = fibre_set.source
+    if not (isinstance(source, GreySource) and source.voxels and (air := source.cells.air).any()):
+        return None
+    scan, n, warnings = Box(*fibre_set.scan_box), fibre_set.count, []
+    sample, rim = FibrePoints.of(fibre_set, list(range(air.ndim))).sample(job.space, max(n, _FEWEST_POINTS))
+    if checks.is_flat(rim) or not (body := Body.of(air, scan, sample)):
+        return None
+    surface, voxel = body.surface(), source.voxels.scaling.factor
+    freed = None if checks.is_flat(sample) else foreign.without_holder(source.cells, body, surface, sample, rim)
+    if freed is not None and (own := Body.of(freed, scan, sample)):
+        warnings.append(
+            f"The outline leaves out a holder, a plate or a wrapping of {1 - own.volume / body.volume:.0%} of the "
+            "material in the scan. It holds no fibres, and differs from the specimen in shape or density. If it is "
+            "part of the specimen, give window."
+        )
+        air, body, surface = freed, own, own.surface()
+    simple = body.simple(surface)
+    warnings += _one_specimen(fibre_set, air, scan, is_simple=bool(simple))
+    if simple:
+        window = ScannedRegion.of(fibre_set).within(simple, 1 / 2)
+    else:
+        window = masks.over_box(job, fibre_set, body.voxels(), scan.bounds[0], scan.size)
+    free = free_faces(window, fibre_set.scan_box) | (not isinstance(window, Box))
+    misfit = min(abs(window.volume / body.volume - 1), _MISFIT)
+    uncertainty = _SURFACE * float((free * voxel / window.size).sum()) + misfit
+    hull, smaller = (simple or Polytope(surface)).volume, uncertainty
+    if (hollow := 1 - window.volume / hull) > _MISFIT:
+        warnings.append(
+            f"The window leaves out hollows or notches that are open to the air, {hollow:.0%} of the specimen's "
+            "outline. If those are defects, and not its shape, give window."
+        )
+    empty, too_large = beyond_fibres(rim, hull)
+    if empty > _UNREACHED + _CORNERS / n + fibre_set.thickness / 2 * float((free / window.size).sum()):
+        smaller += too_large
+        warnings.append(
+            f"The outer {empty:.0%} of the material in the scan holds no fibres, and is taken for part of the "
+            "specimen. If it is a holder or a wrapping, the mean is too low: give window, or window='outline' "
+            "(--window outline)."
+        )
+    return Outline(window, warnings, (smaller, uncertainty), from_air=True)
+
+
+def _one_specimen(fibre_set: FibreSet, air: Array, scan: Box, *, is_simple: bool) -> list[str]:
+    """Several are refused. Pieces that together make a box or a cylinder may be one, and get a warning."""
+    centres = fibre_set.sample["centres"]
+    ends = fibre_set.sample.get("ends", np.tile(centres, 2)).reshape(len(centres), 2, -1)
+    if not (found := foreign.specimens(air, scan, np.where(np.isfinite(ends), ends, centres[:, None]))):
+        return []
+    count, unit = "two" if len(found) == 2 else len(found), fibre_set.frame.unit
+    places = f"Their fibres span {' and '.join(span(*bounds) for bounds in found)} {unit}."
+    if is_simple:
+        return [
+            f"Air parts the material into {count} pieces, and no fibre joins them. They are taken for one cracked "
+            f"specimen. If they are {count} specimens, map each with a window of its own. {places}"
+        ]
+    box = ",".join(number(x).replace(",", "") for x in found[0].ravel())
+    raise InputError(
+        f"{fibre_set.source.name} holds {count} specimens, or separate pieces, and one result would blend them. "
+        f"{places} Crop the scan, or map each with a window of its own, such as --window box:{box} or a cylinder."
+    )
+
+
+def bars(job: Job, fibre_set: FibreSet) -> Window | None:
+    """The room that reinforcing bars take, in the scanner's coordinates. A window that is given holds as it is."""
+    source = fibre_set.source
+    if not (isinstance(source, GreySource) and source.voxels and isinstance(job.settings.window, str)):
+        return None
+    scan = Box(*fibre_set.scan_box)
+    if (share := foreign.bars(source, scan)) is None:
+        return None
+    return masks.over_box(job.provisional("bars"), fibre_set, Body(share, scan).voxels(), scan.bounds[0], scan.size)
