@@ -50,7 +50,7 @@ def without_specks(values: Array) -> tuple[Array, int]:
 
 @dataclass(frozen=True)
 class Resampled:
-    """The same space as `source`, in another `shape`. Beyond its sides it goes on as it is there."""
+    """The same space as `source`, in another `shape`. Beyond its sides it is mirrored."""
 
     source: Readable
     shape: Shape
@@ -81,7 +81,7 @@ class Resampled:
             bands = self.bands(inner)
             values = separable.apply(Computed((1, *self.source.shape), lambda part: self.source[part][None]), bands)[0]
         beyond = [(w.start - s.start, s.stop - w.stop) for s, w in zip(block, inner, strict=True)]
-        return np.multiply(np.pad(values, beyond, "edge"), self.sign, dtype=np.float32, order="C")
+        return np.multiply(np.pad(values, beyond, "reflect"), self.sign, dtype=np.float32, order="C")
 
 
 def _means(part: slice, step: float, size: int) -> separable.Band:

@@ -118,7 +118,7 @@ class ScanStatistic(Counter):
         return replace(self, layers=tuple(layers))
 
     def with_wall_error(self, error: Pattern) -> "ScanStatistic":
-        """However many fibres there are, a zone must then exceed the wall model's error. Layers have their own limit."""
+        """With any number of fibres, a zone must then exceed the wall model's error. Layers have their own limit."""
         return replace(self, scales=tuple(replace(each, wall_error=error.at(each.level)) for each in self.scales))
 
     def tested_counts(self, field: Field, scale: KernelScale, block: Block) -> Counts:

@@ -76,8 +76,8 @@ def with_thick(values: Array, thin: Found, appearance: Appearance, thick: Appear
 
 def _are_fibres(across: CrossSections, strides: Array, appearance: Appearance) -> Array:
     """A short line that is thicker or brighter than a fibre runs through a few grains, or pores."""
-    unlike = (across.radius > GREY.unlike * appearance.radius) | (
-        across.crest - across.matrix > GREY.unlike * (appearance.rise or np.inf)
+    unlike = (across.radius > GREY.thicker * appearance.radius) | (
+        across.crest - across.matrix > GREY.brighter * (appearance.rise or np.inf)
     )
     stout = unlike & (strides * following.stride(appearance.radius) < GREY.unlike_length * across.radius)
     return (

@@ -90,11 +90,12 @@ class MaskTracing(NamedTuple):
 class GreyTracing(NamedTuple):
     """What is a fibre in a grey scan. Lengths are in radii."""
 
-    seed_height: float = 0.65  # As a share of a typical ridge's.
+    seed_height: float = 0.5  # As a share of a typical ridge's. Close neighbours lower a ridge by nearly half.
     linking_radius: float = 0.8  # The radius that `GapLinking` counts in.
     least_roundness: float = 0.2  # A fibre has at least this `roundness`,
     least_lead: float = -0.15  # and this `lead`.
-    unlike: float = 1.35  # One that is this many times as thick or as bright as most
+    thicker: float = 1.6  # One that is this many times as thick as most,
+    brighter: float = 1.35  # or this many times as bright,
     unlike_length: float = 12  # is at least this long.
     opening_reach: float = 4  # Both ways, of the line with which ridges are told from grains.
     cupping: float = 0.15  # The matrix is darker than usual by at most this share of a fibre's rise.
