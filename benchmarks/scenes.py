@@ -37,11 +37,11 @@ class Sample:
     options: dict
     """That it needs, besides the data sheet."""
     mix: Mix
+    aggregate_size: float
     volume: float
     dosage: float
-    count: float
     porosity: float
-    """Those four are true of the concrete in the scan."""
+    """Those three are true of the concrete in the scan."""
 
 
 def sample(kind: str, seed: int) -> Sample:
@@ -105,4 +105,4 @@ def sample(kind: str, seed: int) -> Sample:
     volume = box.volume * in_view(rng.uniform(*box.bounds, (2 * 10**6, 3))).mean()
     steps = np.diff(scene.lines, axis=1)[:, :, None] * ((np.arange(4) + 0.5) / 4)[:, None]
     length = mix.length * in_view((scene.lines[:, :-1, None] + steps).reshape(-1, 3)).mean() * len(scene.lines) / volume
-    return Sample(grey, options, mix, volume, STEEL * length * mix.section, length / mix.length, scan.porosity)
+    return Sample(grey, options, mix, size, volume, STEEL * length * mix.section, scan.porosity)

@@ -29,6 +29,7 @@ class Pores:
     cells: Readable
     """Two channels, in cells that fill a box around the scan: the air that counts, and whether a cell does."""
     scan: Box
+    porosity: float
     smallest: float | None
     """The diameter from which pores count in full. None if the scan shows no air."""
 
@@ -48,18 +49,18 @@ class Pores:
         (cores, rims, lack), cell = channels, scan.size / channels[0].shape[::-1]
         # The outermost cells hold some of the air around the specimen, as far as it is blurred.
         blurred = np.ceil(_BLURRED * max(source.blur, 1) * source.resolution / cell[::-1]).astype(int)
-        counted = eroded(outline.cover(against_air.centres(scan, cores.shape), cell) > _WHOLE, 2 * blurred + 1)
+        cover = outline.cover(against_air.centres(scan, cores.shape), cell)
+        counted = eroded(cover > _WHOLE, 2 * blurred + 1)
         if not counted.any():
             return None
         # Scatter and beam hardening leave a pore brighter than the air outside. Large pores show by how much.
         few = _FEW * source.resolution**cores.ndim / cell.prod()
         depth = (lack[counted].sum(dtype=float) + few * _USUAL) / (cores[counted].sum(dtype=float) + few)
-        air = (cores + rims / depth) * counted
-        return cls(np.array([air, counted], np.float32), scan, found.smallest_pore)
-
-    @property
-    def porosity(self) -> float:
-        return max(float(self.cells[0][self.cells[1] > 0].mean(dtype=float)), 0.0)
+        air, inner = (cores + rims / depth) * counted, (slice(1, -1),) * cores.ndim
+        # They are taken to be as porous as the cells next to them.
+        share, beneath = counted.sum() / cover.sum(dtype=float), counted & ~eroded(np.pad(counted, 1), 3)[inner]
+        porosity = share * air[counted].mean(dtype=float) + (1 - share) * air[beneath].mean(dtype=float)
+        return cls(np.array([air, counted], np.float32), scan, max(float(porosity), 0.0), found.smallest_pore)
 
     def interval(self, factors: list[float], volume: float) -> list[float]:
         """From the budget's factors. A few of the smallest pores may be missed, or be noise, in so much volume."""

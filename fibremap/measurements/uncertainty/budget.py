@@ -20,6 +20,7 @@ COMPONENTS = (
     Component("Fibres that were not told apart", tracing.merged_fibres),
     Component("Tracing in a grey scan", tracing.grey_scan, "benchmarks.grey"),
     Component("Dark fibres that meet air", tracing.dark_fibres, "benchmarks.grey"),
+    Component("Clipped grey values", tracing.clipped),
     Component("Flat fibres traced twice", tracing.flat_fibres, "benchmarks.grey"),
     Component("What the traces do not explain", tracing.unexplained),
     Component("Tracing in a mask", tracing.mask, "benchmarks.dosage"),

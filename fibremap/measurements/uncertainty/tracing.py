@@ -16,6 +16,7 @@ _PIECES = 10
 """Noise breaks traces, so the count may be too high by this many times that."""
 _DARK = 0.12
 """Dark fibres are lost where they meet air, and broken there, by up to this share."""
+_CLIPPED = 1.12
 _MISSED = 1.5
 """A trace also explains the near side of a fibre beside it, so the share that is explained is raised to this power."""
 _TWICE = 2.2
@@ -60,6 +61,12 @@ def dark_fibres(evidence: Evidence) -> Iterator[Bounds]:
     if isinstance(source := evidence.specimen.source, GreySource) and source.fibres_are_light:
         yield Bounds(_besides_count(evidence), 1, 1 + _DARK, _CLEARER)
         yield Bounds(evidence.on_count, 1 / (1 + _DARK), 1, _CLEARER)
+
+
+def clipped(evidence: Evidence) -> Iterator[Bounds]:
+    """A fibre with a flat top may be traced twice, or as one with its neighbour."""
+    if isinstance(source := evidence.specimen.source, GreySource) and source.clipped:
+        yield Bounds.either_way(MEASURES, _CLIPPED, "Export the scan with its whole range of grey values.")
 
 
 def flat_fibres(evidence: Evidence) -> Iterator[Bounds]:

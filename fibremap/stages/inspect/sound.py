@@ -88,7 +88,7 @@ class Sound:
         plain = self.tested.test.scale(self.tested.even, width).variance
         variance = plain + stones.excess(width)
         score = 2 * abs(np.sqrt(zone["observed"]) - np.sqrt(zone["expected"])) / np.sqrt(variance)
-        return bool(variance > _MATTERS * plain and score < _SURE)
+        return bool(variance > _MATTERS * plain and score < _SURE and not zone.get("is_pore"))
 
 
 def model_sound(job: Job, specimen: Specimen, counted: Counted, binned: Binned) -> Sound:
@@ -103,7 +103,8 @@ def model_sound(job: Job, specimen: Specimen, counted: Counted, binned: Binned) 
     variances, given = tested.variances(), settings.aggregate_size is not None
     fits: list[Fit] = [stones.fitted(variances) for stones in tried]
     best = min(fits, key=lambda fit: fit.misfit)
-    if not (given or (best.is_clear and best.stones.strength >= _FAINTEST)):
+    # With no length there is no wall model, and a wall would pass for stones.
+    if not (given or (best.is_clear and best.stones.strength >= _FAINTEST and best.stones.fibre_length)):
         return Sound(mapped, tested, possible=tuple(fit.stones for fit in fits))
     stones = best.stones
     among = mapped.among(stones)

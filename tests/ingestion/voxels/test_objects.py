@@ -24,7 +24,7 @@ pytestmark = pytest.mark.usefixtures("small_blocks")
         ((blobs().clip(0) * 1e5).astype("u2"), "grey image"),
         (np.digitize(blobs(), [0, 0.1, 0.17]).astype("u1"), "phases|grey"),
         ((LABELS % 2 + 1) * (LABELS > 0) + (LABELS == 0), "used many times"),
-        (LABELS * 0, "0 everywhere"),
+        (LABELS * 0, "one value throughout"),
         (np.ones((5, 20, 20, 3), "u1"), "3 channels"),
     ],
 )
