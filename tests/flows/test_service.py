@@ -33,6 +33,7 @@ STAGES = {
     "Evaluate",
     "Look for planes",
     "Measure orientation",
+    "Allow for walls and stones",
     "Inspect",
     "Measure the parts",
     "Map the projections",

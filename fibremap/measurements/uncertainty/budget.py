@@ -19,6 +19,7 @@ COMPONENTS = (
     Component("Cut fibres in a 2D outline", cut_fibres.in_flat_outline),
     Component("Fibres that were not told apart", tracing.merged_fibres),
     Component("Tracing in a grey scan", tracing.grey_scan, "benchmarks.grey"),
+    Component("Corners of hooks", tracing.hook_corners),
     Component("Dark fibres that meet air", tracing.dark_fibres, "benchmarks.grey"),
     Component("Clipped grey values", tracing.clipped),
     Component("Flat fibres traced twice", tracing.flat_fibres, "benchmarks.grey"),

@@ -19,7 +19,7 @@ _MEASURED = (0.5, 1.25)
 """The true thickness over that in a table, which does not say how large its voxels were."""
 _ALIKE, _KINDS = 1e-3, 4
 """Diameters that have no more than so many values, to this share, were not measured, but copied from a data sheet."""
-_HOOKS = 1.08
+_HOOKS = 1.12
 """A fibre's length over the distance between its ends."""
 _MORE = 1.4
 """A factor of safety on the share of fibres that lack a size."""

@@ -2,14 +2,20 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from fibremap.measurements.uncertainty.component import MEASURES, UNBOUNDED, WIDE, Bounds, Evidence
+from ingestion.fibres import geometry
 from ingestion.source import GreySource, MaskSource, TracedSource
 
 _IN_MASK = {"length": (0.025, 0.03), "count": (0.03, 0.06)}
 """The error of traces in a mask: where no fibre touches another, and what is added where all do."""
 _THIN, _THIN_ERROR = 2.2, 0.05
 """What is added for each voxel that fibres are thinner than this, and for the count twice that."""
-_IN_GREY = {"length": 0.025, "count": 0.05}
+_IN_GREY = {"length": 0.012, "count": 0.05}
+_TIPS, _CORNERS, _BENT = 0.3, 0.75, 1.01
+"""In thicknesses of a fibre: the error at its tips, and what a trace loses as it cuts the corners of hooks. Fibres may
+have hooks if they are this many times as long as the lines between their ends."""
 _CLEAR, _NOISY = 8, 0.08
 """Under this contrast-to-noise ratio, this is added for each time that the noise is greater; for the count, twice."""
 _PIECES = 10
@@ -47,9 +53,26 @@ def merged_fibres(evidence: Evidence) -> Iterator[Bounds]:
 def grey_scan(evidence: Evidence) -> Iterator[Bounds]:
     if isinstance(source := evidence.specimen.source, GreySource):
         noisy = _NOISY * max(_CLEAR / source.contrast_to_noise - 1, 0)
-        yield Bounds.either_way(_besides_count(evidence), 1 + _IN_GREY["length"] + noisy, _CLEARER)
+        yield Bounds.either_way(
+            _besides_count(evidence), 1 + _IN_GREY["length"] + _TIPS * _stoutness(evidence) + noisy, _CLEARER
+        )
         yield Bounds.either_way(evidence.on_count, 1 + _IN_GREY["count"] + 2 * noisy, _ONE_LENGTH)
         yield Bounds(evidence.on_count, 1 / (1 + _PIECES * noisy), 1, "Give fibre_length, or map the length.")
+
+
+def hook_corners(evidence: Evidence) -> Iterator[Bounds]:
+    specimen = evidence.specimen
+    if isinstance(source := specimen.source, TracedSource) and source.separated and specimen.has_ends:
+        chords = geometry.chords(specimen.sample["ends"])
+        if specimen.sample["length"][chords > 0].sum() > _BENT * chords[chords > 0].sum():
+            affects = _besides_count(evidence) if isinstance(source, GreySource) else evidence.on_length
+            yield Bounds(affects, 1, 1 + _CORNERS * _stoutness(evidence), "Scan with smaller voxels.")
+
+
+def _stoutness(evidence: Evidence) -> float:
+    """The traces' thickness over their mean length. A section has none."""
+    specimen = evidence.specimen
+    return specimen.thickness / float(np.nanmean(specimen.sample["length"])) if specimen.has_ends else 0.0
 
 
 def _besides_count(evidence: Evidence) -> tuple[str, ...]:

@@ -39,6 +39,8 @@ class Air:
     blank: float | None
     width: float
     """Of the Gaussian against noise; 0 for none."""
+    noise: float
+    """About the most that it leaves, as a share of the depth."""
     narrowest: Shape | None
     """Where the fibres or their fringes are as dark as air: the box that a pore holds, and they do not."""
 
@@ -57,7 +59,16 @@ class Air:
         width = float(np.clip(excess ** (2 / len(steps)) / 2.5, 0.6, _MOST_WIDTH)) * (excess > 1)
         box = tuple(int(n) for n in np.ceil(_WIDER * survey.appearance.radius * steps - 0.5) * 2 + 1)
         like_air = survey.cubes.sign != sign or survey.fringed
-        return cls(scan, sign, matrix, depth, blank, width, box if like_air else None)
+        return cls(
+            scan,
+            sign,
+            matrix,
+            depth,
+            blank,
+            width,
+            min(overview.noise / (depth or np.inf), 1 / _QUIET),
+            box if like_air else None,
+        )
 
     @property
     def shape(self) -> Shape:

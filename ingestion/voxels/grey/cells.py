@@ -22,8 +22,9 @@ from kdecore.workspace import Workspace
 _CELLS, _LEAST_ALONG, _CHANNELS = 2**21, 48, 6
 _BLOCK = {2: 2048, 3: 160}
 
-_SEED, _RIM = 0.33, 2
-"""A pore reaches this share of the way from the matrix down to air. What it lacks is summed so many voxels around."""
+_SEED, _NOISE, _RIM = 0.33, 4, 2
+"""A pore reaches this share of the way from the matrix down to air, and this many times the noise. What it lacks
+is summed so many voxels around."""
 _LIKE, _AROUND, _PRIOR = 0.35, 2.0, 0.02
 """The matrix near a pore is the mean of the values within this share of the air's depth of the usual one, under a
 Gaussian of so many pairs of voxels. The usual value itself has this weight."""
@@ -62,7 +63,7 @@ def _write(air: Air, cells: Resampled, out: Stored, block: Block) -> Array:
     inner, edges = within(core, wide), np.zeros((2, len(block)))
     channels = [air.among(values, blank, wide), values, blank]
     found = np.zeros((_CHANNELS, *(s.stop - s.start for s in block)), np.float32)
-    if air.depth and (seeds := air.among(values, blank, wide, _SEED)).any():
+    if air.depth and (seeds := air.among(values, blank, wide, max(_SEED, _NOISE * air.noise))).any():
         near = dilated(seeds, 2 * _RIM + 1)
         dense = dilated(values > _LIKE * air.depth, 5)
         lack = _lack(values, near | dense, air)
