@@ -92,13 +92,16 @@ def flat(specimen: Specimen, lines: np.ndarray, folder: Path, seed: int) -> Writ
     return specimen.write(aside(lines, np.linspace(-1, 1, 11).tolist()), folder, seed)
 
 
+@dataclass(frozen=True)
 class Glued(Specimen):
-    """A fifth of its fibres lie side by side in fours."""
+    """A fifth of its fibres lie side by side in strips."""
+
+    strip: int = 4
 
     def lines(self, seed: int) -> np.ndarray:
         lines = super().lines(seed)
-        few = len(lines) // 17
-        return np.vstack([lines[few:], aside(lines[:few], (np.arange(4) * self.mix.diameter).tolist())])
+        few = len(lines) // (4 * self.strip + 1)
+        return np.vstack([lines[few:], aside(lines[:few], (np.arange(self.strip) * self.mix.diameter).tolist())])
 
 
 def ring() -> Voxels:
@@ -107,6 +110,7 @@ def ring() -> Voxels:
     return Voxels.measured(np.tile(wall, (100, 1, 1)), np.full(3, 0.4), np.full(3, 0.2), InMemory())
 
 
+GLUED = Glued(STRAIGHT, cube(32), Scanner(0.3), matrix=GREY.matrix)
 SHEET = {"fibre_diameter": 0.6}
 TYPES = {"long": {"diameter": 0.6, "length": 14}, "short": {"diameter": 0.6, "length": 6}}
 HYBRID = {"fibre_types": {"thick": {"diameter": 0.6}, "thin": {"diameter": 0.2}}}
@@ -120,9 +124,11 @@ CASES = {
     "Fibres that were not told apart": Case(
         Specimen(Mix(4, 0.4, 0.24, stretch=(4, 1, 1)), cube(10), Scanner(0.13, air=0)), "length"
     ),
+    "Corners of hooks": Case(replace(CAST, scanner=Scanner(0.25), matrix=GREY.matrix), "length"),
+    "Fibres side by side": Case(GLUED, "length"),
     "Dark fibres that meet air": Case(replace(GREY, matrix=replace(GREY.matrix, contrast=-0.7)), "length"),
     "Flat fibres traced twice": Case(replace(GREY, mix=Mix(16, 0.8, 0.008), matrix=Matrix()), "length", flat),
-    "What the traces do not explain": Case(Glued(STRAIGHT, cube(32), Scanner(0.3), matrix=GREY.matrix), "length"),
+    "What the traces do not explain": Case(replace(GLUED, strip=12), "length"),
     "Tracing in a mask": Case(replace(CAST, scanner=Scanner(0.25)), "length"),
     "Lengths from labels": Case(SAWN, "length", labels),
     "Gaps in the traces": Case(replace(SAWN, scanner=Scanner(0.25, noise=0.15, level=0.85)), "count"),
@@ -130,7 +136,7 @@ CASES = {
         Specimen(Mix(10, 1, 0.1), cube(16), Scanner(0.16, air=0), matrix=Matrix(2)), "length"
     ),
     "The rule for cut fibres": Case(replace(SAWN, window=cube(60)), "count"),
-    "Fibres that may be cut": Case(Specimen(replace(STRAIGHT, fraction=0.001), cube(45)), "count"),
+    "Fibres that may be cut": Case(Specimen(Mix(2.5, 0.1, 1.6e-5), cube(40)), "count", options={"window": cube(40)}),
     "Centres that crowd the surface": Case(
         Specimen(replace(STRAIGHT, diameter=0.2), cube(32)), "count", table(fragment_centres)
     ),
@@ -153,7 +159,7 @@ CASES = {
 
 
 def sample(name: str, case: Case, seed: int, folder: Path) -> tuple[float, list[float], bool] | None:
-    """The truth over what was found, the component's bounds, and whether the budget covers. None if it does not apply."""
+    """The truth over what was found, the component's bounds, and whether the budget holds it. None if it is idle."""
     specimen, lines = case.specimen, case.specimen.lines(seed)
     truth = casting.truth(specimen.mix, lines, specimen.window)
     true = {"count": truth.length / truth.mean_length, "length": truth.length, "volume": truth.volume}
@@ -165,11 +171,11 @@ def sample(name: str, case: Case, seed: int, folder: Path) -> tuple[float, list[
         true["volume"] += casting.truth(other.mix, more, other.window).volume
     measure = case.measure if case.measure in true else "length"
     result = fibremap.estimate(source, measure=measure, grid=24, inspect=False, **options, **case.options)
-    result = result.types[case.of_type] if case.of_type else result
-    found = result.summary
-    own = [
-        row for row in result._stored.record["uncertainty"] if row["name"] == name and case.measure in row["affects"]
-    ]
+    found, rows = result.summary, result._stored.record["uncertainty"]
+    own = [row for row in rows if row["name"] == name and case.measure in row["affects"]]
+    if case.of_type:  # a type keeps only its joint bounds
+        found = found["types"][case.of_type]
+        own = [dict(zip(("low", "high"), found["margins"][measure]["segmentation"], strict=True))]
     if not own:
         return None
     bounds = [own[0]["low"], own[0]["high"]]

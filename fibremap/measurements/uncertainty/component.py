@@ -64,8 +64,8 @@ class Component:
     name: str
     bounds: Callable[[Evidence], Iterable[Bounds]]
     """There are none where it does not apply."""
-    measured_by: str | None = None
-    """The benchmark that holds it against a known truth. None if nothing has: it is then only an estimate."""
+    measured_by: str
+    """The benchmark that holds it against a known truth."""
     group: Literal["segmentation", "window"] = "segmentation"
 
 

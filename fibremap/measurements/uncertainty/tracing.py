@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fibremap.measurements.uncertainty.component import MEASURES, UNBOUNDED, WIDE, Bounds, Evidence
-from ingestion.fibres import geometry
+from fibremap.measurements.uncertainty.component import MEASURES, SLIGHT, UNBOUNDED, WIDE, Bounds, Evidence
+from ingestion.fibres import fibre_sizes, geometry
 from ingestion.source import GreySource, MaskSource, TracedSource
 
 _IN_MASK = {"length": (0.025, 0.03), "count": (0.03, 0.06)}
@@ -16,6 +16,8 @@ _IN_GREY = {"length": 0.012, "count": 0.05}
 _TIPS, _CORNERS, _BENT = 0.3, 0.75, 1.01
 """In thicknesses of a fibre: the error at its tips, and what a trace loses as it cuts the corners of hooks. Fibres may
 have hooks if they are this many times as long as the lines between their ends."""
+_THICKER, _HIDDEN = 1.15, 1.3
+"""A trace that is this many times as thick as most may hide so many more fibres."""
 _CLEAR, _NOISY = 8, 0.08
 """Under this contrast-to-noise ratio, this is added for each time that the noise is greater; for the count, twice."""
 _PIECES = 10
@@ -34,7 +36,7 @@ _BROKEN, _WHOLE = 25, 0.004
 """The excess of the count for each share of the traces that runs through gaps, beyond this share."""
 _DIRECTIONS = 0.01
 """The error of an orientation factor."""
-_PORES, _BAR = (0.85, 1.2), 0.2
+_PORES, _BAR = (0.85, 1.2), 0.3
 """The true porosity over that found; and what a bar adds to the second."""
 _SHARP, _BLURRED = 1.2, 0.3
 """Each voxel of blur beyond the first adds the second to that."""
@@ -67,6 +69,16 @@ def hook_corners(evidence: Evidence) -> Iterator[Bounds]:
         if specimen.sample["length"][chords > 0].sum() > _BENT * chords[chords > 0].sum():
             affects = _besides_count(evidence) if isinstance(source, GreySource) else evidence.on_length
             yield Bounds(affects, 1, 1 + _CORNERS * _stoutness(evidence), "Scan with smaller voxels.")
+
+
+def side_by_side(evidence: Evidence) -> Iterator[Bounds]:
+    """Fibres that touch all along are traced as one, which looks thicker than the rest."""
+    specimen, source = evidence.specimen, evidence.specimen.source
+    if isinstance(source, GreySource) and specimen.has_ends and not (specimen.kinds or evidence.types):
+        lengths = np.nan_to_num(specimen.sample["length"])
+        share = lengths[fibre_sizes.diameters(specimen.sample) > _THICKER * specimen.thickness].sum() / lengths.sum()
+        if share > SLIGHT:
+            yield Bounds(MEASURES, 1, 1 + _HIDDEN * share, "Scan with smaller voxels.")
 
 
 def _stoutness(evidence: Evidence) -> float:

@@ -55,6 +55,8 @@ class Air:
         sign = 1
         if above and (survey.cubes.sign < 0 or not depth) and _surrounds(overview.means - matrix, above / 2):
             sign, depth, spread = -1, above, spread_above
+        if not depth and blank is not None and blank < overview.beside_blank < (blank + matrix) / 2:
+            depth = matrix - blank  # the values fade into it, so it is air that the export has clipped
         excess = _QUIET * max(overview.noise, spread) / depth if depth else 0
         width = float(np.clip(excess ** (2 / len(steps)) / 2.5, 0.6, _MOST_WIDTH)) * (excess > 1)
         box = tuple(int(n) for n in np.ceil(_WIDER * survey.appearance.radius * steps - 0.5) * 2 + 1)

@@ -22,12 +22,12 @@ from kdecore.workspace import Workspace
 _CELLS, _LEAST_ALONG, _CHANNELS = 2**21, 48, 6
 _BLOCK = {2: 2048, 3: 160}
 
-_SEED, _NOISE, _RIM = 0.33, 4, 2
+_SEED, _NOISE, _RIM = 0.25, 2.5, 2
 """A pore reaches this share of the way from the matrix down to air, and this many times the noise. What it lacks
 is summed so many voxels around."""
-_LIKE, _AROUND, _PRIOR = 0.35, 2.0, 0.02
-"""The matrix near a pore is the mean of the values within this share of the air's depth of the usual one, under a
-Gaussian of so many pairs of voxels. The usual value itself has this weight."""
+_DENSE, _AROUND, _PRIOR = 0.35, 2.0, 0.02
+"""Fibres and dense stones lie this share of the air's depth above the matrix. The matrix near a pore is a mean under a
+Gaussian of so many pairs of voxels, in which its usual value has this weight."""
 _FEWEST_EDGES, _ALONG = 100, 0.9
 """The blur along an axis is measured on so many voxels of edges, whose normals have at least this cosine to it."""
 _EDGE, _HEIGHT = 4, 0.85
@@ -63,10 +63,14 @@ def _write(air: Air, cells: Resampled, out: Stored, block: Block) -> Array:
     inner, edges = within(core, wide), np.zeros((2, len(block)))
     channels = [air.among(values, blank, wide), values, blank]
     found = np.zeros((_CHANNELS, *(s.stop - s.start for s in block)), np.float32)
-    if air.depth and (seeds := air.among(values, blank, wide, max(_SEED, _NOISE * air.noise))).any():
-        near = dilated(seeds, 2 * _RIM + 1)
-        dense = dilated(values > _LIKE * air.depth, 5)
-        lack = _lack(values, near | dense, air)
+    if air.depth and values.min() < -_SEED * air.depth:
+        dense = dilated(values > _DENSE * air.depth, 5)
+        # Cupping must not pass for a pore, so the matrix is measured first. It is measured again without the pores.
+        rough = _matrix(values, dense | (values < -air.depth / 2), 0, 2 * _AROUND)
+        seeds = air.among(values - rough, blank, wide, max(_SEED, _NOISE * air.noise))
+        near = dilated(_without_specks(seeds), 2 * _RIM + 1)
+        matrix = _matrix(values, dense | near, rough, _AROUND)
+        lack = (matrix - values) / np.maximum(matrix + air.depth, air.depth / 4)
         deep = eroded((lack > 1 / 2) & near, 2 * _RIM + 1)
         # Beside a fibre or a dense stone, what is brighter than the matrix says nothing of a pore.
         rims = np.where(dense, np.maximum(lack, 0), lack) * (near & ~deep)
@@ -78,15 +82,23 @@ def _write(air: Air, cells: Resampled, out: Stored, block: Block) -> Array:
     return edges
 
 
-def _lack(values: Array, other: Array, air: Air) -> Array:
-    """From 0 for the matrix around each voxel to 1 for the air around the specimen. `other` is no plain matrix."""
+def _matrix(values: Array, other: Array, usual: Array | int, width: float) -> Array:
+    """The mean of the values nearby that are no `other` material. Far from any, it is the `usual` one."""
     pairs = (slice(None, None, 2),) * values.ndim
-    some, depth = values[pairs], np.float32(air.depth)
-    plain = (~other[pairs] & (some > -_LIKE * depth)).astype(np.float32)
-    matrix = ridges.smoothed(some * plain, _AROUND) / (ridges.smoothed(plain, _AROUND) + np.float32(_PRIOR))
+    plain, prior = (~other[pairs]).astype(np.float32), _PRIOR * np.broadcast_to(usual, values.shape)[pairs]
+    means = (ridges.smoothed(values[pairs] * plain, width) + prior) / (ridges.smoothed(plain, width) + _PRIOR)
+    means = means.astype(np.float32)
     for axis, size in enumerate(values.shape):
-        matrix = matrix.repeat(2, axis)[(slice(None),) * axis + (slice(size),)]
-    return (matrix - values) / (matrix + depth)
+        means = means.repeat(2, axis)[(slice(None),) * axis + (slice(size),)]
+    return means
+
+
+def _without_specks(mask: Array) -> Array:
+    """What lies at a place that is two voxels thick along every axis."""
+    core = mask
+    for axis in range(mask.ndim):
+        core = core & np.roll(core, 1, axis)
+    return mask & dilated(core, 3)
 
 
 def _edges(lack: Array, beside_air: Array, core: Block) -> Array:

@@ -30,6 +30,8 @@ class Overview:
     """Along each axis."""
     blank: float | None
     """The value outside the field of view, if the scan has such a part."""
+    beside_blank: float
+    """The usual value next to that one, or NaN."""
     least: float
     noise: float
     """The standard deviation of one voxel, as far as it differs from its neighbours."""
@@ -86,10 +88,12 @@ def of(volume: Volume, space: Workspace) -> Overview:
         outside[is_blank] = True
     means = np.where(outside[..., None], np.nan, patches).mean(axis=-1)
     noise = np.median(abs(patches[..., 4] - means)[~outside]) / 0.6745 * (9 / 8) ** 0.5 if not outside.all() else 0
+    rim = patches[outside & (patches != blank).any(axis=-1)]
+    beside = float(np.median(rim[rim != blank])) if blank is not None and len(rim) else np.nan
     lows, highs = np.moveaxis(found.ends.reshape(-1, 2, 2), 1, 0)
     clipped_at = _often(lows, np.nanmin(lows[:, 0])), _often(highs, np.nanmax(highs[:, 0]))
     means, places = (means, [slices, *places]) if depth else (means[0], places)
-    return Overview(means, places, blank, least, float(noise), clipped_at, float(found.missing.mean()))
+    return Overview(means, places, blank, beside, least, float(noise), clipped_at, float(found.missing.mean()))
 
 
 def _often(ends: Array, value: float) -> float | None:
