@@ -7,7 +7,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,8 @@ import fibremap
 from benchmarks.dosage import BEAM, HOOKED, Specimen, cube
 from benchmarks.packing import hard_discs
 from fibremap import Box, Cylinder
+from fibremap.simulation import casting
+from fibremap.simulation.aggregate import Stones
 from fibremap.simulation.casting import Mix
 from fibremap.simulation.scans import Scanner
 from kdecore.windows import Window
@@ -100,6 +102,31 @@ def long_bundles(seed: int) -> Any:
     return of_lines(DRILLED, lines + rng.normal(0, 0.7, (len(lines), 1, 3)))
 
 
+@dataclass(frozen=True)
+class Stony(Specimen):
+    """Its fibres try `turns` other directions at a stone. With none, that is the worst case."""
+
+    size: float = 16
+    share: float = 0.25
+    sieves: int = 1
+
+    def lines(self, seed: int) -> np.ndarray:
+        stones = Stones.thrown(self.window, self.size, self.share, seed, sieves=self.sieves)
+        return casting.cast(self.mix, self.window, seed, turns=self.turns, stones=stones)
+
+
+STONY = Stony(Mix(35, 0.55, 30 / 7850, "hooked", solid=False), Box((0, 0, 0), (400, 150, 150)), turns=0)
+GRADED = replace(STONY, turns=10, size=22, share=0.4, sieves=3)
+
+
+def skin_and_core(seed: int) -> Any:
+    """A sawn plate, whose skins lie along the flow, and whose core lies across it."""
+    plate = Specimen(Mix(0.25, 0.012, 0.04, spread=0.5, solid=False), Box((0, 0, 0), (3.6, 2.6, 1.8)))
+    skin, core = (replace(plate, mix=replace(plate.mix, stretch=way)) for way in ((5, 1.6, 0.5), (1.6, 5, 0.5)))
+    both = [own.lines(2 * seed + k) for k, own in enumerate((skin, core))]
+    return of_lines(plate, np.vstack([own[(abs(own[:, 8, 2] - 0.9) < 0.27) == k] for k, own in enumerate(both)]))
+
+
 def even_packing(fraction: float, seed: int) -> Any:
     centres, side = hard_discs(fraction, 45, seed)
     return summary(centres, Box((0, 0), (side, side)))
@@ -126,12 +153,12 @@ def joint(specimen: Specimen, share: float, part: float, seed: int) -> bool:
     return has_plane(found, centre - origin, normal, specimen.mix.length / 5)
 
 
-def void(specimen: Specimen, ratio: float, diameter: float, seed: int) -> bool:
+def void(specimen: Specimen, ratio: float, diameter: float, seed: int, **options: Any) -> bool:
     """Only that `ratio` of the fibres enter a ball."""
     lines, rng = specimen.lines(seed), np.random.default_rng(seed)
     centre, spared = rng.uniform(0.35, 0.65, 3) * specimen.window.size, rng.random(len(lines)) < ratio
     lines = np.concatenate([lines[spared], voided(lines[~spared], centre, diameter)])
-    return has_zone(of_lines(specimen, lines), centre, diameter / 2)
+    return has_zone(of_lines(specimen, lines, **options), centre, diameter / 2)
 
 
 def thinned(ratio: float, diameter: float, seed: int) -> bool:
@@ -175,6 +202,11 @@ EVEN: dict[str, Callable[[int], Any]] = {
     "cast beam": partial(even_lines, BEAM),
     "cast beam whose walls turn the fibres, by volume": partial(even_lines, TURNED, measure="volume"),
     "cast prism, 12,500 short fibres": partial(even_lines, PRISM),
+    "beam, a quarter in stones of 16 mm, with `aggregate_size`": partial(even_lines, STONY, aggregate_size=16),
+    "the same without": partial(even_lines, STONY),
+    "beam, graded stones up to 22 mm, with `aggregate_size`": partial(even_lines, GRADED, aggregate_size=22),
+    "the same, also without": partial(even_lines, GRADED),
+    "moulded plate with a skin and a core": skin_and_core,
     "packing at 30 %": partial(even_packing, 0.3),
     "packing at 65 %": partial(even_packing, 0.65),
     "continuous fibres at 50 %": tape,
@@ -184,6 +216,7 @@ FLAWED: dict[str, Callable[[int], bool]] = {
     "beam: a joint that no fibre crosses": partial(joint, BEAM, 1, 1),
     "beam: a joint that half the fibres cross": partial(joint, BEAM, 0.5, 1),
     "beam: a joint through half the section": partial(joint, BEAM, 1, 0.5),
+    "beam with stones: a joint that no fibre crosses": partial(joint, STONY, 1, 1),
     "prism: a joint through a quarter of the section": partial(joint, PRISM, 1, 0.25),
     "mask of a sawn cube: a joint": partial(joint, SCANNED, 1, 1),
     "20,000 centres in 100 mm: an empty sheet 1 mm thick": partial(sheet, 3, N, 1),
@@ -198,7 +231,7 @@ def main(samples: int) -> None:
     warnings.simplefilter("ignore", fibremap.FibremapWarning)
     print("| even specimen | shows a zone | a plane | either | fails the test of evenness |\n|---|---|---|---|---|")
     for name, make in EVEN.items():
-        found = map(make, range(samples // 4 if "mask" in name else samples))
+        found = map(make, range(samples // 4 if name.startswith(("mask", "moulded")) else samples))
         alarms = [(s["zones"], s["planes"], s["zones"] + s["planes"], s["evenness"]["p_value"] < 0.05) for s in found]
         rates = np.mean([list(map(bool, row)) for row in alarms], axis=0)
         print(f"| {name} | {' | '.join(f'{rate:.1%}' for rate in rates)} |", flush=True)
@@ -207,6 +240,7 @@ def main(samples: int) -> None:
         ("core of centres", even_points(CORE, N, 1, 0, 0), thinned),
         ("beam", even_lines(BEAM, 0), partial(void, BEAM)),
         ("beam that turns its fibres", even_lines(TURNED, 0), partial(void, TURNED)),
+        ("beam with stones", even_lines(STONY, 0, aggregate_size=16), partial(void, STONY, aggregate_size=16)),
     ):
         for key in ("smallest_void", "smallest_defect"):
             ratio, diameter = stated[key]["ratio"], stated[key]["diameter"]

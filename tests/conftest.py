@@ -21,7 +21,8 @@ SLOW = """
     fibremap/export/test_elements.py fibremap/defects/test_false_alarms.py fibremap/test_estimate.py
     fibremap/stages/test_air.py fibremap/stages/test_cast_and_scanned.py fibremap/stages/test_defects.py
     fibremap/stages/test_window.py fibremap/stages/test_scans_in_parts.py fibremap/stages/test_inspect.py
-    fibremap/stages/test_totals_and_orientation.py
+    fibremap/stages/test_totals_and_orientation.py fibremap/stages/test_foreign.py fibremap/defects/test_sound.py
+    ingestion/voxels/test_damage.py
 """.split()  # noqa: SIM905
 
 

@@ -67,7 +67,7 @@ def cast(mix: Mix, mould: Window, seed: int, *, turns: int = 0, stones: Stones |
     rng = np.random.default_rng(seed)
 
     def fit(lines: Array) -> Array:
-        free = _inside(mould, lines).all(axis=1)
+        free = np.asarray(_inside(mould, lines).all(axis=1))
         if stones:
             free[free] = ~stones.contains(lines[free], mix.diameter / 2).any(axis=1)
         return free

@@ -120,7 +120,7 @@ class Tomograph:
         # Kramers' law, for a detector that weighs each photon by its energy.
         weights = (self.kilovolts - energies) * np.exp(-self.copper * _attenuation(_COPPER, energies))
         weights, coefficients = weights / weights.sum(), (_attenuation(each, energies) for each in (_CONCRETE, _STEEL))
-        spectrum = np.float32([weights, *coefficients]).T
+        spectrum = np.array([weights, *coefficients], np.float32).T
         passed = sum(weight * np.exp(-a * light - b * steel) for weight, a, b in spectrum)
         unseen = round(side * (1 - self.field) / 2)
         passed = ndimage.gaussian_filter(passed, (0, self.blur, self.blur))[:, unseen : side - unseen]
@@ -149,9 +149,10 @@ def reconstructed(views: Array, angles: Array, axis_error: float = 0.0) -> Array
 
     _, side, depth = views.shape
     lag = np.minimum(np.arange(4 * side), np.arange(4 * side, 0, -1))
-    ramp = np.float32(fft.rfft(2 / np.pi**2 / (1 - 4 * lag**2)).real)[:, None]
+    ramp = fft.rfft(2 / np.pi**2 / (1 - 4 * lag**2)).real.astype(np.float32)[:, None]
     # A view that the detector cuts off is continued, and fades out.
-    fading = np.float32(np.cos(np.pi / 2 * np.minimum(abs(np.arange(-side, 2 * side) - side / 2) / side - 0.5, 1)) ** 2)
+    beyond = np.minimum(abs(np.arange(-side, 2 * side) - side / 2) / side - 0.5, 1)
+    fading = np.cos(np.pi / 2 * beyond).astype(np.float32) ** 2
     fading[side : 2 * side] = 1
     columns = np.zeros((np.count_nonzero(field := _field(side)), depth), np.float32)
     for some, rays in _rays(side, angles, axis_error, wide=True):
@@ -174,11 +175,12 @@ def _rays(side: int, angles: Array, shift: float, *, wide: bool) -> Iterator[tup
     """
     from scipy.sparse import csc_array
 
-    y, x = np.float32(np.nonzero(_field(side))) - (side - 1) / 2
+    y, x = np.array(np.nonzero(_field(side)), np.float32) - (side - 1) / 2
     for first in range(0, len(angles), _VIEWS_AT_ONCE):
-        cos, sin = np.float32([way(angles[some := slice(first, first + _VIEWS_AT_ONCE)]) for way in (np.cos, np.sin)])
+        some = slice(first, first + _VIEWS_AT_ONCE)
+        cos, sin = (way(angles[some]).astype(np.float32) for way in (np.cos, np.sin))
         place = np.clip(np.outer(x, cos) + np.outer(y, sin) + np.float32((side - 1) / 2 + shift), 0, side - 1.001)
-        pixels = place.astype(np.int32)[..., None] + np.int32([0, 1])
+        pixels = place.astype(np.int32)[..., None] + np.arange(2, dtype=np.int32)
         width = 1 if wide else np.maximum(abs(cos), abs(sin))[:, None]
         weights = np.maximum(1 - abs(pixels.astype(np.float32) - place[..., None]) / width, 0) / width
         rows, starts = (

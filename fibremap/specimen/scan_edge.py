@@ -44,7 +44,7 @@ class ScanEdge:
 
     def contains(self, points: Array) -> Array:
         shares = (self.voxels.index(np.nan_to_num(points)) + 0.5) / self.shape[::-1]
-        inside = np.hstack([shares >= 0, shares <= 1])[:, list(self.sides)].all(axis=1)
+        inside = np.asarray(np.hstack([shares >= 0, shares <= 1])[:, list(self.sides)].all(axis=1))
         if self.field is not None:
             index = np.clip(shares[:, ::-1] * self.field.shape, 0, np.subtract(self.field.shape, 1))
             inside &= self.field[*index.astype(int).T]

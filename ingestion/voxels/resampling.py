@@ -37,15 +37,16 @@ def without_specks(values: Array) -> tuple[Array, int]:
     """
     if values.dtype.kind != "f" or (finite := np.isfinite(values)).all():
         return values, 0
-    (ny, nx), pad = values.shape[-2:], [(0, 0)] * (values.ndim - 2) + [(1, 1)] * 2
+    pad = [(0, 0)] * (values.ndim - 2) + [(1, 1)] * 2
 
     def summed(image: Array) -> Array:
-        rows = sum(np.pad(image, pad, "reflect")[..., k : k + ny, :] for k in range(3))
-        return sum(rows[..., k : k + nx] for k in range(3))
+        wide = np.pad(image, pad, "reflect")
+        rows = wide[..., :-2, :] + wide[..., 1:-1, :] + wide[..., 2:, :]
+        return rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:]
 
     around_it, sums = summed(finite.view(np.uint8)), summed(np.where(finite, values, 0).astype(np.float32))
     specks = ~finite & (around_it > 4)
-    return np.where(specks, sums / np.maximum(around_it, 1), values), np.count_nonzero(specks & (around_it > 6))
+    return np.where(specks, sums / np.maximum(around_it, 1), values), int((specks & (around_it > 6)).sum())
 
 
 @dataclass(frozen=True)

@@ -105,7 +105,7 @@ def model_sound(job: Job, specimen: Specimen, counted: Counted, binned: Binned) 
     best = min(fits, key=lambda fit: fit.misfit)
     # With no length there is no wall model, and a wall would pass for stones.
     if not (given or (best.is_clear and best.stones.strength >= _FAINTEST and best.stones.fibre_length)):
-        return Sound(mapped, tested, possible=tuple(fit.stones for fit in fits))
+        return Sound(mapped, tested, possible=tuple(fit.stones for fit in fits if fit.stones.strength >= _FAINTEST))
     stones = best.stones
     among = mapped.among(stones)
     entry: keys.Aggregate = {"size": stones.size, "given": given, "strength": stones.strength}

@@ -50,8 +50,8 @@ def measure(air: Air, voxel: Array, space: Workspace) -> tuple[ScanCells, Array]
     widths = _BLURS * np.hypot(np.nan_to_num(blur, nan=_USUAL_BLUR), air.width) * voxel
     narrowest = np.multiply(np.add(air.narrowest or 0, 1), voxel).max() * np.sqrt(len(shape))
     smallest = max(widths.prod() ** (1 / len(shape)), _LEAST_PORE * voxel.max(), narrowest)
-    values = np.asarray(out[(slice(0, _CHANNELS), *(slice(0, n) for n in shape))])
-    return ScanCells(*values, air.depth, float(smallest) if air.depth else None), blur
+    shares, grey, blank, cores, rims, lack = np.asarray(out[(slice(0, _CHANNELS), *(slice(0, n) for n in shape))])
+    return ScanCells(shares, grey, blank, cores, rims, lack, air.depth, float(smallest) if air.depth else None), blur
 
 
 def _write(air: Air, cells: Resampled, out: Stored, block: Block) -> Array:

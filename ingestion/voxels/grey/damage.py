@@ -13,9 +13,8 @@ _ABRUPT, _FURTHER = 0.7, 3
 """The slices beside blank ones vary this share as much as those so many further on. A real surface fades out."""
 _AT_END = 0.92
 """Fibres are clipped if their axes come this share of the way from the matrix to the end of the range."""
-_USUAL, _UNEVEN, _PER_VOXEL = 0.4, 0.75, 1.2
-"""Reconstruction adds about so many squared voxels of blur within the slices, and this much more is named. Each voxel
-by which the axis is off blurs an edge by so many."""
+_USUAL, _UNEVEN = 0.4, 0.75
+"""Reconstruction adds about so many squared voxels of blur within the slices, and this much more is named."""
 
 
 def refuse_blank_slices(volume: Volume, scan: Readable, overview: Overview, space: Workspace) -> None:
@@ -79,11 +78,10 @@ def warnings(overview: Overview, blur: Array, *, clipped: bool, has_sheet: bool)
             )
         )
     least, middle = np.sort(blur)[:2] if len(blur) == 3 and np.isfinite(blur).all() else (0, 0)
-    if (more := middle**2 - least**2 - _USUAL) > _UNEVEN * max(least**2, 1):
+    if middle**2 - least**2 > _USUAL + _UNEVEN * max(least**2, 1):
         found.append(
-            f"Edges are more blurred within the slices across {'zyx'[blur.argmin()]} than between them. The usual "
-            f"cause is a misjudged axis of rotation, here by about {np.sqrt(more) / _PER_VOXEL:.1f} voxels. Fibres "
-            "then look thicker or hollow, and small pores are lost. Check the centre of rotation, and reconstruct "
-            "again."
+            f"Edges are blurred by {middle:.1f} voxels within the slices across {'zyx'[blur.argmin()]}, and by only "
+            f"{least:.1f} between them. The usual cause is a misjudged axis of rotation. Fibres then look thicker or "
+            "hollow, and small pores are lost. Check the centre of rotation, and reconstruct again."
         )
     return found

@@ -113,7 +113,7 @@ def _along_coordinates(found: ScanCells, scaling: Scaling, shape: Shape) -> Scan
     if scaling.turn is None:
         return found
     affine, beyond = scaling.in_cells(np.divide(shape, found.air.shape)[::-1]).affine, float(found.air.any())
-    outside = {"air": beyond, "grey": -(found.air_depth or 0), "cores": beyond, "rims": 0, "core_lack": beyond}
+    outside = {"air": beyond, "grey": -(found.air_depth or 0), "cores": 0, "rims": 0, "core_lack": 0}
     turned: dict[str, Any] = {}
     for name, value in outside.items():
         upright = OnUprightGrid.of(getattr(found, name), affine, outside=value, smooth=True)

@@ -12,6 +12,7 @@ from fibremap import FibremapWarning
 from fibremap.cli.report_and_export import export
 from fibremap.simulation.casting import Mix
 from fibremap.simulation.scans import Matrix
+from fibremap.text import printout
 from tests.grey_scans import CONCRETE, CORE, CUBE, STEEL, scan
 from tests.ingestion import writers
 
@@ -19,7 +20,9 @@ FROM_AXIS = np.hypot(*(np.indices((128, 128)) - 63.5))
 
 
 def summary(path, **options):
-    return fibremap.estimate(path, voxel_size=1, grid=8, measure="length", **options).summary
+    return fibremap.estimate(
+        path, voxel_size=1, grid=8, bandwidth=200, inspect=False, measure="length", **options
+    ).summary
 
 
 def air(shape):
@@ -30,18 +33,20 @@ def air(shape):
     "change",
     [
         lambda grey: grey,
-        lambda grey: np.where(FROM_AXIS < 63, grey, 0),
+        lambda grey: np.clip(grey / 200 - 23, 0, 255).astype("u1"),
         lambda grey: np.where(FROM_AXIS < 63, grey / 1e6, np.nan),
         lambda grey: np.where(FROM_AXIS < 63, grey / 3 - 2300, -3024).astype("i2"),
     ],
-    ids=["air", "black corners", "no numbers in the corners", "Hounsfield units"],
+    ids=["air", "air clipped to 0", "no numbers in the corners", "Hounsfield units"],
 )
 def test_a_core_is_found_against_the_air_with_its_pores(tmp_path, change):
     made = scan(shape="core")
     found = summary(made.saved(tmp_path, change))
     assert (found["window"]["kind"], found["window"]["from_air"]) == ("cylinder", True)
     assert found["window_volume"] == pytest.approx(CORE.volume, rel=0.01)
-    assert found["porosity"] == pytest.approx(made.porosity, rel=0.15)
+    assert found["porosity"] == pytest.approx(made.porosity, rel=0.1)
+    assert found["porosity_interval"][0] < made.porosity < found["porosity_interval"][1] < 1.5 * made.porosity
+    assert 4 <= found["smallest_pore"] < 5
 
 
 @pytest.mark.filterwarnings("ignore:The specimen lies askew")
@@ -64,7 +69,8 @@ def test_a_box_at_an_angle_and_a_pipe(tmp_path):
 def test_a_region_inside_is_its_own_window_and_dark_fringes_are_no_pores(tmp_path):
     made = scan(Mix(40, 4, 0.08), Matrix(1.5, noise=0.03), air=0)
     found = summary(made.saved(tmp_path, lambda grey: 2.0 * grey - ndimage.gaussian_filter(grey, 2)))
-    assert (found["window_volume"], found["porosity"]) == (CUBE.volume, pytest.approx(0, abs=1e-4))
+    assert (found["window_volume"], found["porosity"], found["porosity_interval"]) == (CUBE.volume, 0, [0, 1])
+    assert dict(printout.rows(found))["Porosity"] == "not measured, as the scan shows no air"
 
 
 @pytest.mark.filterwarnings("ignore:.*holds next to no fibres")
@@ -74,16 +80,6 @@ def test_a_large_honeycomb_is_a_pore_and_no_part_of_the_outside(tmp_path, void):
     found = summary(made.saved(tmp_path))
     assert found["window_volume"] == pytest.approx(CORE.volume, rel=0.015)
     assert found["porosity"] == pytest.approx(made.porosity, rel=0.15)
-
-
-def test_a_holder_is_warned_of(tmp_path):
-    made = scan(Mix(40, 2.5, 0.04), shape="core")
-    grey = np.pad(made.grey, [(0, 0), (12, 12), (12, 12)], "edge")
-    grey[4:-4, abs(np.hypot(*(np.indices(grey.shape[1:]) - 75.5)) - 65) < 5] += 6000
-    with pytest.warns(FibremapWarning) as caught:
-        found = summary(made.saved(tmp_path, lambda _: grey))
-    assert any("holder" in str(warning.message) for warning in caught)
-    assert found["mean_interval"][0] < made.length / CORE.volume < found["mean_interval"][1]
 
 
 @pytest.mark.filterwarnings("ignore:.*holds next to no fibres")

@@ -1,0 +1,72 @@
+"""Sound specimens with stones, with layers, or with very many fibres show no defect. Real ones are still found."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import fibremap
+from benchmarks.defects import has_plane, has_zone, parted, skin_and_core, voided
+from fibremap import Box, FibremapWarning, InputError
+from fibremap.defects.stones import Stones as Model
+from fibremap.simulation import casting
+from fibremap.simulation.aggregate import Stones
+from fibremap.simulation.casting import Mix
+from tests import direct
+
+BEAM, MIX = Box((0, 0, 0), (300, 150, 150)), Mix(35, 0.55, 0.005, solid=False)
+
+
+def summary(lines, window=BEAM, **options):
+    ends, cheap = lines[:, [0, -1]].reshape(-1, 6), {"grid": 4, "bandwidth": 1000}
+    return fibremap.estimate(ends, columns=[1, 2, 3, 4, 5, 6], unit="mm", window=window, **cheap, **options).summary
+
+
+@cache
+def stony(seed):
+    return casting.cast(MIX, BEAM, seed, stones=Stones.thrown(BEAM, 22, 0.25, seed))
+
+
+def test_the_integral_range_is_that_of_direct_sums_among_stones():
+    rng, cube, width = np.random.default_rng(0), Box((0, 0, 0), (14, 14, 14)), 1.0
+    lines = Mix(1.6, 0.01, 1).drawn(60_000, rng)[:, ::4] + rng.uniform(0, 14, (60_000, 1, 3))
+    lines = lines[~Stones.thrown(cube, 1, 0.25, 0).contains(lines).any(axis=1)]
+    sums = []
+    for place in rng.uniform(2, 12, (400, 3)):
+        near = lines[abs(lines[:, 2] - place).max(axis=1) < width + 0.8]
+        weights = direct.quartic((near - place) / width).prod(axis=-1).sum(axis=1)
+        sums.append((weights.sum(), weights @ weights))
+    total, noise = np.transpose(sums)
+    measured = (total.var() - noise.mean()) / total.mean() ** 2 * (1.4 * width) ** 3
+    assert Model(1, 1.6, 1).integral_range(width) == pytest.approx(measured, rel=0.3)
+
+
+def test_stones_are_no_defects_and_widen_the_interval():
+    blind, told = ([summary(stony(seed), aggregate_size=size) for seed in range(3)] for size in (0, "22mm"))
+    assert sum(bool(each["zones"]) for each in blind) >= 2
+    assert not any(each["zones"] or each["planes"] for each in told)
+    assert np.ptp(told[0]["mean_interval"]) > 1.2 * np.ptp(blind[0]["mean_interval"])
+    with pytest.warns(FibremapWarning, match="as it does among stones of about (16|32) mm"):
+        assert not summary(stony(0))["zones"]
+    with pytest.raises(InputError, match=r"aggregate_size is 16,000 mm.*Check its unit"):
+        summary(stony(0), aggregate_size="16m")
+
+
+def test_among_stones_a_joint_and_the_smallest_void_are_found():
+    centre, normal = np.array([140, 75, 75]), np.array([1, 0, 0])
+    found = summary(parted(stony(0), centre, normal), aggregate_size=22)
+    assert has_plane(found, centre, normal, 5)
+    diameter = found["smallest_void"]["diameter"]
+    assert diameter < 80
+    assert has_zone(summary(voided(stony(1), centre, diameter), aggregate_size=22), centre, diameter / 2)
+
+
+def test_the_core_of_a_moulded_plate_is_no_joint():
+    assert skin_and_core(0)["planes"] == []
+
+
+def test_a_zone_must_exceed_the_error_of_the_wall_model():
+    mould = Box((0, 0, 0), (300, 100, 100))
+    lines = casting.cast(replace(MIX, length=60, diameter=0.1, fraction=0.005, stretch=(2, 1, 0.5)), mould, 0, turns=3)
+    assert summary(lines, mould)["zones"] == []
