@@ -79,7 +79,7 @@ def _test(
     counts = test.tested_counts(binned, scale, block)
     z = z_left = test.score(scale, counts)
     if scale.is_layer:
-        z = z_left = z * (abs(counts.ratio - 1) > ZONES.least_layer)
+        z = z_left = z * test.differs(binned, scale, block, counts.ratio)
     remaining = counts.ratio
     if rest:
         left = test.counts(rest.field, scale.h, block)
