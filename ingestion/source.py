@@ -199,6 +199,8 @@ class GreySource(TracedSource):
     """Whether air is brighter than the matrix."""
     clipped: bool = False
     """Whether the fibres' values end at the limit of the file's range."""
+    off_axis: bool = False
+    """Whether it looks reconstructed about a misjudged axis of rotation."""
     blur: float = 0.0
     """The standard deviation in voxels, along the axis that has most. It is 0 if no edge shows it."""
     kinds: tuple[float, float] | None = None

@@ -66,9 +66,8 @@ def lengths(value: Any, option: str, unit: str = MM, *, bare: float = 1.0) -> Ar
     items = [str(item) for item in (items if isinstance(items, Sequence | np.ndarray) else [items])]
     found = [match for item in items if (match := _NUMBER_WITH_UNIT.fullmatch(item))]
     if not items or len(found) < len(items) or not all(0 < float(match[1]) < np.inf for match in found):
-        raise InputError(
-            f"{option} is {value!r}. Give a length above 0, such as 0.5 or 500um, or one for each axis: 1,1,2.5mm."
-        )
+        several = ", or one for each axis: 1,1,2.5mm" if len(items) != 1 else ""
+        raise InputError(f"{option} is {value!r}. Give a length above 0, such as 0.5 or 500um{several}.")
     names = [match[2] or found[-1][2] for match in found]
     if any(names) and unit != MM:
         raise InputError(

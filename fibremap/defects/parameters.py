@@ -60,6 +60,7 @@ class PlaneSearch(NamedTuple):
     flatness: float = 4  # It is this many times as wide as it is thick,
     thickest: float = 0.25  # and no thicker than this share of the specimen,
     break_ratio: float = 0.25  # unless under this share of the fibres cross the whole section.
+    most_turned: float = 0.2  # A drop of the orientation factor across it by this much is no defect.
     void_margin: float = 0.2  # A void accounts for a plane if its ratio is at most this much higher.
     of_usual: float = 0.85  # It has less than this share
     usual_quantile: float = 0.4  # of this quantile of all parallel planes. A gap between rich layers has not.

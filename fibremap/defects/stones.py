@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kdecore.arrays import Array
 from kdecore.lattices.levels import Field, nodes
 from kdecore.patterns.counts import Counter
 
@@ -47,7 +48,7 @@ class Variance(NamedTuple):
     @classmethod
     def of(cls, counter: Counter, field: Field, width: float, expected: float, *, lines: bool) -> "Variance | None":
         """None if the specimen holds too few such kernels."""
-        shape, h, squares = nodes(field.level), width / counter.size, [np.zeros(0)]
+        shape, h, squares = nodes(field.level), width / counter.size, []
         block = tuple(slice(max(n - _MOST_NODES, 0) // 2, min((n + _MOST_NODES) // 2, n)) for n in shape)
         counts = counter.counts(field, h, block)
         for axis, lag in enumerate(np.ceil(_LAG * h * field.level).astype(int)):
@@ -55,12 +56,17 @@ class Variance(NamedTuple):
             used = np.minimum(count[lag:], count[:-lag]) > counter.count(width) / 2
             (a, b), (n_a, n_b) = ((each[lag:][used], each[:-lag][used]) for each in (ratio, count))
             squares.append((a - b) ** 2 / np.maximum((a + b) / 2, 1e-3) / (1 / n_a + 1 / n_b))
-        found = np.concatenate(squares).astype(float)
-        places = len(found) / counter.d / np.prod(field.level) / counter.fill * counter.n / counter.count(width)
+        pairs = np.array([len(each) for each in squares])
+        places = pairs.mean() / np.prod(field.level) / counter.fill * counter.n / counter.count(width)
         if places < _FEWEST_PLACES:
             return None
-        trimmed = found[found <= _TRIM * np.median(found) / _MEDIAN].mean() / _TRIMMED
-        return cls(width, float(trimmed / (_ALONG_LINES if lines else 1)), expected, float(places))
+        # Stones show along every axis. A layer or a joint shows along one, which the median leaves out.
+        variance = np.median(np.repeat([_trimmed_mean(each) for each in squares if len(each)], pairs[pairs > 0]))
+        return cls(width, float(variance / (_ALONG_LINES if lines else 1)), expected, float(places))
+
+
+def _trimmed_mean(squares: Array) -> float:
+    return float(squares[squares <= _TRIM * np.median(squares) / _MEDIAN].mean(dtype=float) / _TRIMMED)
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,8 @@ class Pores:
     porosity: float
     smallest: float | None
     """The diameter from which pores count in full. None if the scan shows no air."""
+    dents: float
+    """The part of the porosity that is open to the surface, and so may be no pore."""
 
     @classmethod
     def of(cls, specimen: Specimen) -> "Pores | None":
@@ -56,18 +58,20 @@ class Pores:
         # Scatter and beam hardening leave a pore brighter than the air outside. Large pores show by how much.
         few = _FEW * source.resolution**cores.ndim / cell.prod()
         depth = (lack[counted].sum(dtype=float) + few * _USUAL) / (cores[counted].sum(dtype=float) + few)
-        air, inner = (cores + rims / depth) * counted, (slice(1, -1),) * cores.ndim
-        # They are taken to be as porous as the cells next to them.
-        share, beneath = counted.sum() / cover.sum(dtype=float), counted & ~eroded(np.pad(counted, 1), 3)[inner]
+        air, inner = (cores + rims / depth) * counted, tuple(slice(n, -n) for n in blurred)
+        # They are taken to be as porous as a layer of the same thickness beneath them.
+        beneath = counted & ~eroded(np.pad(counted, np.column_stack([blurred, blurred])), 2 * blurred + 1)[inner]
+        share = counted.sum() / cover.sum(dtype=float)
         porosity = share * air[counted].mean(dtype=float) + (1 - share) * air[beneath].mean(dtype=float)
-        return cls(np.array([air, counted], np.float32), scan, max(float(porosity), 0.0), found.smallest_pore)
+        both = np.array([air, counted], np.float32)
+        return cls(both, scan, max(float(porosity), 0.0), found.smallest_pore, specimen.outline.dents)
 
     def interval(self, factors: list[float], volume: float) -> list[float]:
         """From the budget's factors. A few of the smallest pores may be missed, or be noise, in so much volume."""
         if not self.smallest:
             return [0.0, 1.0]
         few = _UNSURE * np.pi / 2 / self.scan.ndim * self.smallest**self.scan.ndim / volume
-        return [max(self.porosity * factors[0] - few, 0.0), min(self.porosity * factors[1] + few, 1.0)]
+        return [max((self.porosity - self.dents) * factors[0] - few, 0.0), min(self.porosity * factors[1] + few, 1.0)]
 
     def on(self, grid: Grid, block: Block | None = None) -> Array:
         """The mean in each voxel of a grid; NaN too near the surface."""

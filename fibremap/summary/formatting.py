@@ -92,7 +92,10 @@ def outline(summary: SpecimenEntries) -> str:
         words += f", {number(2 * shape['radius'])} {unit} wide and {number(length)} {unit} long"
     if shape["auto"]:
         words += ", found in the scan" if shape.get("from_air") else ", found from the fibres"
-    less = f", after {number(excluded)} were excluded" if (excluded := summary.get("excluded_volume")) else ""
+    if excluded := summary.get("excluded_volume"):  # of a projection too, that is a volume
+        less = f", after {number(excluded)} {unit}{_POWERS[len(summary['frame']['origin'])]} were excluded"
+    else:
+        less = ""
     return f"{words}; {number(summary['window_volume'])} {volume_unit(summary)}{less}"
 
 

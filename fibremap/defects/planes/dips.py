@@ -90,6 +90,7 @@ class Dip:
         """Of the count beside it, the share that would meet it with the same fibre content, as its own fibres lie.
 
         Few fibres cross a plane where they lie along it, as in the core of a moulded plate. That is no joint.
+        At a weld line they turn by more than is allowed for here.
         """
         lengths = np.linalg.norm(np.diff(self.column.fibres, axis=1)[:, 0] * self.column.size, axis=1)
         heights = self.column.heights(self.column.fibres[lengths > 0], self.slopes) - self.offset
@@ -106,7 +107,8 @@ class Dip:
 
         near, far = self.span / 2, counting.reach(self.thickness, self.extent)
         (own, error), *sides = between(-near, near), between(-far, -near), between(near, far)
-        share = (own + error) / np.min([side for side, _ in sides])
+        beside = np.min([side for side, _ in sides])
+        share = np.maximum(own + error, beside - PLANES.most_turned * self.column.steepness(self.slopes)) / beside
         return float(share) if share < 1 else 1.0
 
     def moved(self, column: Column) -> "Dip":

@@ -118,17 +118,13 @@ class ScanStatistic(Counter):
         return replace(self, layers=tuple(layers))
 
     def with_wall_error(self, error: Pattern) -> "ScanStatistic":
-        """With any number of fibres, a zone must then exceed the wall model's error."""
-        scales, layers = (
-            tuple(replace(each, wall_error=error.at(each.level)) for each in kernels)
-            for kernels in (self.scales, self.layers)
-        )
-        return replace(self, scales=scales, layers=layers)
+        """With any number of fibres, a zone must then exceed the wall model's error. Layers have `differs` for that."""
+        return replace(self, scales=tuple(replace(each, wall_error=error.at(each.level)) for each in self.scales))
 
     def tested_counts(self, field: Field, scale: KernelScale, block: Block) -> Counts:
-        """With no more precision than what they are held against. Layers have `differs` for that."""
+        """With no more precision than what they are held against."""
         counts = self.counts(field, scale.h, block)
-        if scale.wall_error is None or scale.is_layer:
+        if scale.wall_error is None:
             return counts
         error = self.counts(scale.wall_error, scale.h, block).ratio
         return replace(counts, count=counts.count / (1 + self.precision(scale, counts) * error**2))
@@ -136,17 +132,14 @@ class ScanStatistic(Counter):
     def differs(self, field: Field, layer: KernelScale, block: Block, ratio: Array) -> Array:
         """Where a layer differs by more than the faces of a mould do.
 
-        Walls that the fibres run into are poorer than those that they run along. So what a layer lacks in common with
-        that at the opposite face does not count, up to twice the wall model's error.
+        The two walls that the fibres run into are poorer than those that they run along. So a layer that is as poor
+        as that at the opposite face must differ by twice as much.
         """
-        usual = np.ones_like(ratio)
-        if layer.wall_error is not None:
-            axis = int(np.argmin(layer.h))
-            count, own = nodes(layer.level)[axis], block[axis]
-            mirrored = (*block[:axis], slice(count - own.stop, count - own.start), *block[axis + 1 :])
-            opposite = np.flip(self.counts(field, layer.h, mirrored).ratio, axis)
-            usual = np.clip(opposite, 1 - 2 * self.counts(layer.wall_error, layer.h, block).ratio, 1)
-        return (ratio < usual - ZONES.least_layer) | (ratio > 1 + ZONES.least_layer)
+        axis, least = int(np.argmin(layer.h)), ZONES.least_layer
+        count, own = nodes(layer.level)[axis], block[axis]
+        mirrored = (*block[:axis], slice(count - own.stop, count - own.start), *block[axis + 1 :])
+        usual = np.clip(np.flip(self.counts(field, layer.h, mirrored).ratio, axis), 1 - least, 1)
+        return (ratio < usual - least) | (ratio > 1 + least)
 
     def coarse(self, pattern: Pattern, even: Pattern) -> Coarse:
         level = limited(self.level, MOST_CELLS)

@@ -23,6 +23,7 @@ COMPONENTS = (
     Component("Fibres side by side", tracing.side_by_side, "benchmarks.budget"),
     Component("Dark fibres that meet air", tracing.dark_fibres, "benchmarks.budget"),
     Component("Clipped grey values", tracing.clipped, "benchmarks.scanner"),
+    Component("A misjudged axis", tracing.misjudged_axis, "benchmarks.scanner"),
     Component("Flat fibres traced twice", tracing.flat_fibres, "benchmarks.budget"),
     Component("What the traces do not explain", tracing.unexplained, "benchmarks.budget"),
     Component("Tracing in a mask", tracing.mask, "benchmarks.budget"),

@@ -104,6 +104,12 @@ def clipped(evidence: Evidence) -> Iterator[Bounds]:
         yield Bounds.either_way(MEASURES, _CLIPPED, "Export the scan with its whole range of grey values.")
 
 
+def misjudged_axis(evidence: Evidence) -> Iterator[Bounds]:
+    """A thin fibre becomes a ring, which may be traced twice."""
+    if isinstance(source := evidence.specimen.source, GreySource) and source.off_axis and not source.flat:
+        yield Bounds(MEASURES, 1 / _TWICE, 1, "Check the centre of rotation, and reconstruct again.")
+
+
 def flat_fibres(evidence: Evidence) -> Iterator[Bounds]:
     if isinstance(source := evidence.specimen.source, GreySource) and source.flat:
         yield Bounds(MEASURES, 1 / _TWICE, 1, "Give threshold, and map the volume.")

@@ -86,6 +86,11 @@ class Body:
         fits = smooth > _SMOOTH and abs(window.volume / self.volume - 1) < _DENTS
         return window if fits or (smooth > 1 / 2 and self._has_cavity(window)) else None
 
+    def dents(self, window: Window) -> float:
+        """The share of a window that is air from outside, and lies deeper than the roughness of its faces."""
+        inside = window.inside(centres(self.scan, self.share.shape))
+        return float(np.count_nonzero(eroded(inside, 5) & (self.share < 0.5)) / max(inside.sum(), 1))
+
     def _has_cavity(self, window: Window) -> bool:
         """Whether the air in a window has one narrow mouth. That of a pipe has two, and that beside a waist is wide."""
         from skimage.measure import label

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,42 +19,59 @@ _TIGHTER = 1.08
 _OUTERMOST, _INSIDE, _RING = 8, 2, 6
 """A face may lie as far beyond the fibres as so many of them reach back. It is looked for from so many cells inside
 them, and in a ring of so many cells around it."""
-_STEPS = {"shape": 0.1, "ring": 0.2, "denser": 0.05, "lighter": 0.25}
-"""The least steps at a holder: in the share of the face and of the ring that is solid, and in the density. Mortar with
-no stones is lighter than concrete, so that takes more."""
+_STEPS = {"shape": (0.1, 0.3), "ring": (0.2, 0.2), "denser": (0.05, 0.3), "lighter": (0.25, 0.35)}
+"""At a holder: the least step, and that which concrete does not have. They are in the share of the face and of the ring
+that is solid, and in the density. A chipped corner, another pour or a layer of mortar lies between the two."""
 _SLIGHT = 0.003
 """Of the volume."""
 _NECK, _HOLDS, _BRIDGING = 0.25, 0.05, (3, 0.002)
 """Two specimens touch by a neck this share as thick as they are, at most. Each holds this share of the fibres, and
 fewer than so many and this share run from one to the other."""
-_BAR_OVER_AIR, _BAR_OVER_FIBRE, _BAR_LENGTH = 1.4, 0.7, 2.5
+_INWARD = 0.2
+"""A trace overshoots a cut, so it is followed only to this share of its length from each end."""
+_BAR_OVER_AIR, _BAR_OVER_FIBRE, _BAR_LENGTH = 1.4, 0.7, 2
 """A bar lies this many times as far above the matrix as air lies below, and in places this share as far as a fibre
 does. It is this many times as long as it is thick."""
 
 
-def without_holder(cells: ScanCells, body: Body, surface: Array, sample: Array, rim: Array) -> Array | None:
-    """The share of each cell that is air or holder; None if no holder is found. `sample` and `rim` are of the fibres.
+class Holder(NamedTuple):
+    air: Array | None = None
+    """The share of each cell that is air or holder. None if no holder was found."""
+    may_be_left: bool = False
+    """Whether a part that stays could be a holder as well as concrete."""
 
-    A holder has no fibres, and it begins where they end, with a step in the shape or in the density. A part of the
-    specimen that merely lacks fibres has no such step.
+
+def holder(cells: ScanCells, body: Body, surface: Array, sample: Array, rim: Array) -> Holder:
+    """`sample` and `rim` are of the fibres.
+
+    A holder has no fibres, and it begins where they end, with a step in the shape or in the density. A slight step is
+    enough only if it runs over most of the surface, as at a wrapping. At one face it may be a defect, which must stay.
     """
     own, outer = (fit.simple for fit in (fitting.fit(sample, rim), fitting.fit(surface)))
     shape = min((own, _TIGHTER), (outer, 1), key=lambda each: each[1] * each[0].volume(fitting.reach(each[0], rim)))[0]
     cell, reach = float(body.cell.max()), fitting.reach(shape, rim)
     if not (np.sort(shape.heights(surface))[:, -len(surface) // 200] > reach + 2 * cell).any():
-        return None
+        return Holder()
     places = np.stack(np.meshgrid(*centres(body.scan, cells.air.shape)[::-1], indexing="ij")[::-1], axis=-1)
     beyond = ((shape.heights(places.reshape(-1, places.shape[-1])) - reach[:, None]) / cell).astype(np.float32)
     gaps = (reach - np.sort(shape.heights(sample))[:, -min(_OUTERMOST, len(sample))]) / cell + 2
-    solid, kept = 1 - cells.air.ravel(), np.ones(cells.air.size, np.float32)
-    density = 1 + cells.grey.ravel() / (cells.air_depth or np.inf)
+    share, density = body.share.ravel(), 1 + cells.grey.ravel() / (cells.air_depth or np.inf)
+    steps = {}
     for face, gap in enumerate(gaps):
         aside = np.delete(beyond, face, axis=0).max(axis=0, initial=-np.inf)
-        if (end := _Face(beyond[face], aside, gap).end(solid, density)) is None:
-            continue
-        if body.share.ravel()[beyond[face] > end + 1.5].sum() > _SLIGHT * body.share.sum():
-            kept *= np.clip(end - beyond[face] + 0.5, 0, 1)
-    return 1 - (solid * kept).reshape(cells.air.shape) if kept.min() < 1 else None
+        step = _Face(beyond[face], aside, gap).step(share, density)
+        if step and share[beyond[face] > step.at + 1.5].sum() > _SLIGHT * share.sum():
+            steps[face] = step
+    is_wrapped = np.isin((shape.heights(surface) - reach[:, None]).argmax(axis=0), list(steps)).mean() > 1 / 2
+    cuts = [np.clip(each.at - beyond[k] + 0.5, 0, 1) for k, each in steps.items() if each.is_sure or is_wrapped]
+    air = 1 - (1 - cells.air) * np.prod(cuts, axis=0).reshape(cells.air.shape) if cuts else None
+    return Holder(air, len(cuts) < len(steps))
+
+
+class _Step(NamedTuple):
+    at: float
+    """How far beyond the fibres, in cells."""
+    is_sure: bool
 
 
 @dataclass(frozen=True)
@@ -66,8 +83,8 @@ class _Face:
     """How far each cell lies beyond the fibres: past this face, and past any other."""
     gap: float
 
-    def end(self, solid: Array, density: Array) -> float | None:
-        """How far beyond the fibres the first step lies."""
+    def step(self, solid: Array, density: Array) -> _Step | None:
+        """The first one beyond the fibres."""
         first = -_INSIDE - 4
         layer = np.rint(self.beyond).astype(int) - first
         near = (layer >= 0) & (layer < (count := int(self.gap) + 6 - first))
@@ -78,10 +95,13 @@ class _Face:
 
         over, ring = self.aside < -1, (self.aside > 0) & (self.aside < _RING + self.gap)
         shares, level = profile(solid, over, np.mean), profile(density, over, np.median)
-        tried = {"shape": -shares, "lighter": -level, "denser": level}
-        found = [_step(values, _STEPS[name]) for name, values in tried.items()]
-        found += [_step(sign * profile(solid, ring, np.mean), _STEPS["ring"]) for sign in (1, -1)]
-        return min((first + at for at in found if at is not None and first + at < self.gap), default=None)
+        around = profile(solid, ring, np.mean)
+        tried = [("shape", -shares), ("lighter", -level), ("denser", level), ("ring", around), ("ring", -around)]
+        slight, sure = (
+            [first + at for name, each in tried if (at := _step(each, _STEPS[name][k])) and first + at < self.gap]
+            for k in (0, 1)
+        )
+        return _Step(min(sure or slight), bool(sure)) if slight else None
 
 
 def _step(values: Array, least: float) -> float | None:
@@ -95,8 +115,16 @@ def _step(values: Array, least: float) -> float | None:
     return None
 
 
-def specimens(air: Array, scan: Box, ends: Array) -> list[Array]:
-    """The bounds of the fibres of each separate body. `ends` are (fibre, 2, axis), of a sample."""
+class Piece(NamedTuple):
+    bounds: Array
+    """Of its fibres."""
+    count: int
+    """Of those of the sample."""
+    cells: int
+
+
+def pieces(air: Array, scan: Box, ends: Array) -> list[Piece]:
+    """Separate bodies with fibres, if there are several. `ends` are (fibre, 2, axis), of a sample."""
     from scipy import ndimage
 
     gaps = ndimage.label(np.pad(air > 0.5, 1, constant_values=True))[0]
@@ -107,13 +135,18 @@ def specimens(air: Array, scan: Box, ends: Array) -> list[Array]:
     if count < 2:
         return []
     nearest = cores[*ndimage.distance_transform_edt(cores == 0, cell, return_distances=False, return_indices=True)]
-    index = np.clip(scan.scaled(ends.reshape(-1, air.ndim)).T * solid.shape, 0, np.subtract(solid.shape, 1))
+    inward = (ends + _INWARD * (ends[:, ::-1] - ends)).reshape(-1, air.ndim)
+    index = np.clip(scan.scaled(inward).T * solid.shape, 0, np.subtract(solid.shape, 1))
     owners = nearest[*index.astype(int).T].reshape(-1, 2)
     held = np.flatnonzero(np.bincount(owners.ravel()) > _HOLDS * owners.size)
     bridging = np.count_nonzero((owners[:, 0] != owners[:, 1]) & np.isin(owners, held).all(axis=1))
     if len(held) < 2 or bridging >= max(_BRIDGING[0], _BRIDGING[1] * len(ends)):
         return []
-    return [np.array([end(ends[owners == k], axis=0) for end in (np.min, np.max)]) for k in held]
+    fibres, sizes = [ends[owners == k] for k in held], np.bincount(nearest[solid])[held].tolist()
+    return [
+        Piece(np.array([own.min(axis=0), own.max(axis=0)]), len(own) // 2, size)
+        for own, size in zip(fibres, sizes, strict=True)
+    ]
 
 
 def bars(source: GreySource, scan: Box) -> Array | None:
@@ -127,10 +160,10 @@ def bars(source: GreySource, scan: Box) -> Array | None:
     box = np.maximum(np.rint(THICKER * thickest / 4 / cell), 1).astype(int) * 2 + 1
     if grey.ndim < 3 or not least or not (cores := eroded(grey > least, box)).any():
         return None
-    pieces, found = ndimage.label(dilated(cores, box))[0], np.zeros(grey.shape, np.float32)
-    for number, block in enumerate(ndimage.find_objects(pieces), 1):
+    solids, found = ndimage.label(dilated(cores, box))[0], np.zeros(grey.shape, np.float32)
+    for number, block in enumerate(ndimage.find_objects(solids), 1):
         wide = tuple(slice(max(s.start - 3, 0), s.stop + 3) for s in block)
-        own, values = pieces[wide] == number, grey[wide]
+        own, values = solids[wide] == number, grey[wide]
         length = np.ptp((at := np.argwhere(own) * cell) @ np.linalg.eigh(np.cov(at.T))[1][:, -1])
         thickness = 2 * ndimage.distance_transform_edt(np.pad(own, 1), cell).max()
         middle, rim = np.quantile(values[own], (0.5, 0.9))

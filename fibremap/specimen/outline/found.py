@@ -15,6 +15,8 @@ class Outline:
     is_given: bool = False
     """Whether the user gave it. Otherwise it was found from the fibres, or from the air around them."""
     from_air: bool = False
+    dents: float = 0.0
+    """The share of it that is air from outside. That may be a cavity, or a notch."""
     made_from: str | None = None
     """Of a shape in voxels that was no mask: "mesh", "outline", or the shape out of which something was taken."""
     roughness: float = 0.0

@@ -20,6 +20,10 @@ from kdecore.windows import Box, Polytope, Window
 _FEWEST_POINTS = 1500
 _SURFACE, _MISFIT = 0.5, 0.03
 """Voxels by which a surface against air may be off; and the most by which a simple shape may miss its volume."""
+_DENTS = 0.003
+"""The share of a specimen in dents that is warned of."""
+_ALIKE, _BY_CHANCE = 1.15, 3
+"""Pieces of one specimen differ in fibre content by at most this factor, and so many standard errors."""
 _UNREACHED, _CORNERS = 0.05, 25
 """What fibres may leave empty all round, as at the edges of a mould: a share, and the room of so many."""
 
@@ -34,14 +38,14 @@ def against_air(job: Job, fibre_set: FibreSet) -> Outline | None:
     if checks.is_flat(rim) or not (body := Body.of(air, scan, sample)):
         return None
     surface, voxel = body.surface(), source.voxels.scaling.factor
-    freed = None if checks.is_flat(sample) else foreign.without_holder(source.cells, body, surface, sample, rim)
-    if freed is not None and (own := Body.of(freed, scan, sample)):
+    holder = foreign.Holder() if checks.is_flat(sample) else foreign.holder(source.cells, body, surface, sample, rim)
+    if holder.air is not None and (own := Body.of(holder.air, scan, sample)):
         warnings.append(
             f"The outline leaves out a holder, a plate or a wrapping of {1 - own.volume / body.volume:.0%} of the "
             "material in the scan. It holds no fibres, and differs from the specimen in shape or density. If it is "
             "part of the specimen, give window."
         )
-        air, body, surface = freed, own, own.surface()
+        air, body, surface = holder.air, own, own.surface()
     simple = body.simple(surface)
     warnings += _one_specimen(fibre_set, air, scan, is_simple=bool(simple))
     if simple:
@@ -58,33 +62,43 @@ def against_air(job: Job, fibre_set: FibreSet) -> Outline | None:
             "outline. If those are defects, and not its shape, give window."
         )
     empty, too_large = beyond_fibres(rim, hull)
-    if empty > _UNREACHED + _CORNERS / n + fibre_set.thickness / 2 * float((free / window.size).sum()):
+    by_chance = _UNREACHED + _CORNERS / n + fibre_set.thickness / 2 * float((free / window.size).sum())
+    if empty > by_chance or holder.may_be_left:
         smaller += too_large
         warnings.append(
             f"The outer {empty:.0%} of the material in the scan holds no fibres, and is taken for part of the "
             "specimen. If it is a holder or a wrapping, the mean is too low: give window, or window='outline' "
             "(--window outline)."
         )
-    return Outline(window, warnings, (smaller, uncertainty), from_air=True)
+    dents = body.dents(simple) if simple and not job.settings.exclude else 0.0
+    if dents > _DENTS:
+        warnings.append(
+            f"Air that is open to the surface takes up {dents:.1%} of the specimen, and counts as pores. If it is a "
+            "notch or a chipped edge, leave it out with exclude."
+        )
+    return Outline(window, warnings, (smaller, uncertainty), from_air=True, dents=dents)
 
 
 def _one_specimen(fibre_set: FibreSet, air: Array, scan: Box, *, is_simple: bool) -> list[str]:
-    """Several are refused. Pieces that together make a box or a cylinder may be one, and get a warning."""
+    """Several are refused. Like pieces that together make a box or a cylinder may be one, and get a warning."""
     centres = fibre_set.sample["centres"]
     ends = fibre_set.sample.get("ends", np.tile(centres, 2)).reshape(len(centres), 2, -1)
-    if not (found := foreign.specimens(air, scan, np.where(np.isfinite(ends), ends, centres[:, None]))):
+    if not (found := foreign.pieces(air, scan, np.where(np.isfinite(ends), ends, centres[:, None]))):
         return []
     count, unit = "two" if len(found) == 2 else len(found), fibre_set.frame.unit
-    places = f"Their fibres span {' and '.join(span(*bounds) for bounds in found)} {unit}."
-    if is_simple:
+    places = f"Their fibres span {' and '.join(span(*piece.bounds) for piece in found)} {unit}."
+    contents, fewest = [piece.count / piece.cells for piece in found], min(piece.count for piece in found)
+    if is_simple and max(contents) < min(contents) * max(_ALIKE, 1 + _BY_CHANCE * np.sqrt(2 / fewest)):
         return [
-            f"Air parts the material into {count} pieces, and no fibre joins them. They are taken for one cracked "
-            f"specimen. If they are {count} specimens, map each with a window of its own. {places}"
+            f"Air parts the material into {count} pieces, or nearly so, and no fibre joins them. They are taken for "
+            f"one cracked or notched specimen. If they are {count} specimens, map each with a window of its own. "
+            + places
         ]
-    box = ",".join(number(x).replace(",", "") for x in found[0].ravel())
+    box = ",".join(number(x).replace(",", "") for x in found[0].bounds.ravel())
     raise InputError(
         f"{fibre_set.source.name} holds {count} specimens, or separate pieces, and one result would blend them. "
-        f"{places} Crop the scan, or map each with a window of its own, such as --window box:{box} or a cylinder."
+        f"{places} Crop the scan, or map each with a window of its own, such as --window box:{box} or a cylinder. If "
+        "they are one broken specimen, give a window around all of it."
     )
 
 

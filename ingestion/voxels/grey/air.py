@@ -22,6 +22,8 @@ _QUIET, _MOST_WIDTH = 9, 3
 """Voxels are smoothed until air lies this many times their noise below the matrix, over at most this many."""
 _ON_RIM, _AROUND = 0.6, (0.05, 0.97)
 """The air of an inverted scan takes up this share of the field's rim, and between these shares of the field."""
+_STEEL = 1.5
+"""Steel stands at least this many times as far from the matrix as air does."""
 _WIDER = 1.8
 """Among dark fibres, or those with fringes, a pore holds a cube this many times as wide as they are."""
 
@@ -53,7 +55,9 @@ class Air:
         depth, spread = _depth(overview.means - matrix, spread, overview.noise)
         above, spread_above = _depth(matrix - overview.means, max(survey.spread, overview.noise / 3), overview.noise)
         sign = 1
-        if above and (survey.cubes.sign < 0 or not depth) and _surrounds(overview.means - matrix, above / 2):
+        # Dark polymer in a dense sleeve looks much the same, but stands out less than steel does.
+        is_steel = survey.cubes.sign < 0 and survey.peak - survey.appearance.matrix > _STEEL * (above or 0)
+        if above and (is_steel or not depth) and _surrounds(overview.means - matrix, above / 2):
             sign, depth, spread = -1, above, spread_above
         if not depth and blank is not None and blank < overview.beside_blank < (blank + matrix) / 2:
             depth = matrix - blank  # the values fade into it, so it is air that the export has clipped

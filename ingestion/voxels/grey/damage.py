@@ -39,12 +39,12 @@ class _BlankSlices:
         """The first and the last of the first run of them across an axis, or zeros."""
         lines = np.moveaxis(self._slice(1 if axis == 0 else 0, None), axis, 0)
         spread = lines.reshape(len(lines), -1).std(axis=1, dtype=float)
-        changes = np.flatnonzero(np.diff(np.ptp(lines, axis=(1, 2)) == 0, prepend=False, append=False))
-        for first, after in changes.reshape(-1, 2):
-            if first >= _FURTHER + 1 and after + _FURTHER < len(spread):
-                beside, further = (spread[[first - 1 - k, after + k]] for k in (0, _FURTHER))
-                if (beside > _ABRUPT * further).all() and further.all() and not np.ptp(self._slice(axis, first)):
-                    return np.array([first, after - 1])
+        others = np.flatnonzero(np.ptp(lines, axis=(1, 2)))
+        for k in np.flatnonzero(np.diff(others) > 1):
+            if k >= _FURTHER and k + 1 + _FURTHER < len(others):
+                beside, further = (spread[others[[k - step, k + 1 + step]]] for step in (0, _FURTHER))
+                if (beside > _ABRUPT * further).all() and not np.ptp(self._slice(axis, others[k] + 1)):
+                    return others[[k, k + 1]] + [1, -1]
         return np.zeros(2, int)
 
     def _slice(self, axis: int, index: int | None) -> Array:
@@ -59,8 +59,14 @@ def is_clipped(overview: Overview, survey: Survey) -> bool:
     return bool(overview.noise and end is not None and survey.peak - matrix > _AT_END * (sign * end - matrix))
 
 
-def warnings(overview: Overview, blur: Array, *, clipped: bool, has_sheet: bool) -> list[str]:
-    """`blur` is along each axis of the array, in voxels."""
+def is_off_axis(blur: Array) -> bool:
+    """Whether the slices are far more blurred than the direction across them. `blur` is by axis, in voxels."""
+    least, middle = np.sort(blur)[:2] if len(blur) == 3 and np.isfinite(blur).all() else (0, 0)
+    return bool(middle**2 - least**2 > _USUAL + _UNEVEN * max(least**2, 1))
+
+
+def warnings(overview: Overview, blur: Array | None, *, clipped: bool, has_sheet: bool) -> list[str]:
+    """`blur` is given only if it shows a misjudged axis."""
     found = []
     if overview.missing:
         found.append(
@@ -77,11 +83,12 @@ def warnings(overview: Overview, blur: Array, *, clipped: bool, has_sheet: bool)
                 else "Give fibre_diameter, or export the scan with its whole range."
             )
         )
-    least, middle = np.sort(blur)[:2] if len(blur) == 3 and np.isfinite(blur).all() else (0, 0)
-    if middle**2 - least**2 > _USUAL + _UNEVEN * max(least**2, 1):
+    if blur is not None:
+        least, middle = np.sort(blur)[:2]
         found.append(
             f"Edges are blurred by {middle:.1f} voxels within the slices across {'zyx'[blur.argmin()]}, and by only "
-            f"{least:.1f} between them. The usual cause is a misjudged axis of rotation. Fibres then look thicker or "
-            "hollow, and small pores are lost. Check the centre of rotation, and reconstruct again."
+            f"{least:.1f} between them. The usual cause is a misjudged axis of rotation. Fibres may then be traced "
+            "twice, which makes the dosage too high, and small pores are lost. Check the centre of rotation, and "
+            "reconstruct again."
         )
     return found

@@ -18,6 +18,7 @@ _SLICES, _PLACES, _TASKS = 24, {2: 400, 3: 96}, 4
 _PHASES = 12
 """A volume with no more values than this is a map of phases."""
 _OFTEN = 20
+_BLANKER = 0.1
 _CORNER = 4
 """Voxels along a corner that must be all alike, if it lies outside the field of view."""
 
@@ -84,8 +85,9 @@ def of(volume: Volume, space: Workspace) -> Overview:
         blank = float(usual)
     # A patch may hold that value by chance, but not in a row.
     outside = ~np.isfinite(patches).all(axis=-1) | ((patches == blank).sum(axis=-1) >= 3)
-    if np.count_nonzero(is_blank := np.ptp(found.ends[..., 0], axis=-1).ravel() == 0) < len(slices) / 2:
-        outside[is_blank] = True
+    # A slice that is blank, in whole or in part, would pass for the darkest air.
+    blanks = (is_flat := np.ptp(patches, axis=-1) == 0).mean(axis=(1, 2), keepdims=True)
+    outside |= is_flat & (blanks > np.median(blanks) + _BLANKER)
     means = np.where(outside[..., None], np.nan, patches).mean(axis=-1)
     noise = np.median(abs(patches[..., 4] - means)[~outside]) / 0.6745 * (9 / 8) ** 0.5 if not outside.all() else 0
     rim = patches[outside & (patches != blank).any(axis=-1)]

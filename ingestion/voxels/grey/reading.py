@@ -77,12 +77,13 @@ def fibres(
     if has_solids := bright.solid > _SOLID * bright.explained:
         warnings.append(
             "Bright objects far thicker than the fibres, such as a reinforcing bar, dense stones or a solid clump, "
-            f"were left out: {bright.solid / bright.explained:.0%} as much as the fibres' own volume. A bar's room is "
-            "no part of the specimen. The place of any other may show as a fibre-poor zone."
+            f"were left out: {bright.solid / bright.explained:.0%} as much as the fibres' own volume. Their room may "
+            "show as a fibre-poor zone, unless it has been excluded from the specimen."
         )
     in_cells, blur = cells.measure(air, scaling.factor[::-1], space)
     clipped, are_cubes = damage.is_clipped(coarse, survey), np.ptp(scaling.factor) < 0.1 * voxel
-    warnings += damage.warnings(coarse, blur if are_cubes else blur[:0], clipped=clipped, has_sheet=bool(thinnest))
+    off_axis = are_cubes and damage.is_off_axis(blur)
+    warnings += damage.warnings(coarse, blur if off_axis else None, clipped=clipped, has_sheet=bool(thinnest))
     matrix, peak = survey.cubes.sign * survey.appearance.matrix, survey.cubes.sign * survey.peak
     levels = [peak, matrix, *np.nanquantile(coarse.means, [0.002, 0.998])]
     viewer = Viewer(scan, (min(levels), max(levels)), thickness / float(scaling.factor.min()), air.__getitem__)
@@ -103,6 +104,7 @@ def fibres(
         cells=_along_coordinates(in_cells, scaling, volume.shape),
         inverted=air.sign < 0,
         clipped=clipped,
+        off_axis=bool(off_axis),
         blur=float(np.nan_to_num(blur * scaling.factor[::-1]).max() / voxel),
     )
     return InputFibres(source, scaling.unit, joined.fibres, joined.centre_lines, warnings + joined.warnings)

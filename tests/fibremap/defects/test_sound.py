@@ -66,6 +66,22 @@ def test_the_core_of_a_moulded_plate_is_no_joint():
     assert skin_and_core(0)["planes"] == []
 
 
+def test_a_weld_line_that_only_turns_the_fibres_is_found():
+    lines, centre = casting.cast(MIX, BEAM, 0), np.array([140, 75, 75])
+    along = casting.cast(replace(MIX, stretch=(0.1, 1, 1)), BEAM, 1)
+    own, turned = (abs(each[:, each.shape[1] // 2, 0] - 140) < 20 for each in (lines, along))
+    assert has_plane(summary(np.vstack([lines[~own], along[turned]])), centre, np.array([1, 0, 0]), 15)
+
+
+def test_poor_layers_at_two_opposite_faces_are_neither_walls_nor_stones():
+    prism = Box((0, 0, 0), (160, 40, 40))
+    lines = casting.cast(Mix(13, 0.2, 0.025, solid=False), prism, 0)
+    kept = (abs(lines[:, lines.shape[1] // 2, 2] - 20) < 12) | (np.arange(len(lines)) % 2 == 0)
+    found = summary(lines[kept], prism)
+    assert any(zone["kind"] == "poor" and abs(zone["centre"][2] - 20) > 12 for zone in found["zones"])
+    assert "aggregate" not in found
+
+
 def test_a_zone_must_exceed_the_error_of_the_wall_model():
     mould = Box((0, 0, 0), (300, 100, 100))
     lines = casting.cast(replace(MIX, length=60, diameter=0.1, fraction=0.005, stretch=(2, 1, 0.5)), mould, 0, turns=3)

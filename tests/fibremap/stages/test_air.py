@@ -75,7 +75,7 @@ def test_a_region_inside_is_its_own_window_and_dark_fringes_are_no_pores(tmp_pat
     assert dict(printout.rows(found))["Porosity"] == "not measured, as the scan shows no air"
 
 
-@pytest.mark.filterwarnings("ignore:.*holds next to no fibres")
+@pytest.mark.filterwarnings("ignore:.*(holds next to no fibres|is open to the surface)")
 @pytest.mark.parametrize("void", [((63, 63, 63), 50), ((63, 63, 96), 34)], ids=["enclosed", "open"])
 def test_a_large_honeycomb_is_a_pore_and_no_part_of_the_outside(tmp_path, void):
     made = scan(STEEL, replace(CONCRETE, voids=(void,)), "core")
@@ -127,8 +127,9 @@ def test_an_oblique_scan_gives_the_same_specimen_turned(tmp_path, part):
     assert found["window"]["kind"] == "box at an angle"
     back = summary(tmp_path / "a.mha", frame=turn.T)
     assert back["orientation"]["factor"] == pytest.approx(upright["orientation"]["factor"], abs=0.01)
-    assert back["porosity"] == pytest.approx(upright["porosity"], rel=0.1)
-    for name, within in (("window_volume", 0.01), ("mean_intensity", 0.02), ("porosity", 0.1)):
+    assert back["porosity"] == pytest.approx(found["porosity"], rel=0.05)
+    # Only the upright region has its outermost pores counted, and it holds few.
+    for name, within in (("window_volume", 0.01), ("mean_intensity", 0.02), ("porosity", 0.15)):
         assert found[name] == pytest.approx(upright[name], rel=within)
     before, after = (
         np.array([[each["orientation"]["tensor"]["".join(sorted(a + b))] for a in "xyz"] for b in "xyz"])

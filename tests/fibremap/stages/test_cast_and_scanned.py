@@ -97,12 +97,12 @@ def test_the_data_sheet_of_a_table(tmp_path):
 def test_the_centres_of_fragments_are_not_taken_for_whole_fibres_in_silence(tmp_path):
     core = Cylinder((0, 0, 0), (0, 0, 300), 75)
     ends, _ = casting.traced(casting.sawn(QUICK.mix, core, 0), core)
-    path = write_csv(tmp_path / "a.csv", ends.mean(axis=1))
+    path, plain = write_csv(tmp_path / "a.csv", ends.mean(axis=1)), CHEAP | {"inspect": False}
     with pytest.warns(FibremapWarning, match="crowd the surface"):
-        found = fibremap.estimate(path, density=STEEL, fibre_diameter=0.75, fibre_length=60, **CHEAP).summary
+        found = fibremap.estimate(path, density=STEEL, fibre_diameter=0.75, fibre_length=60, **plain).summary
     assert found["dosage_interval"][0] < 40 < 0.8 * found["dosage"]
     with pytest.warns(FibremapWarning, match="crowd the surface"):
-        assert fibremap.estimate(path, **CHEAP).summary["mean_interval"][0] < HOOKED.fraction / HOOKED.section / 60
+        assert fibremap.estimate(path, **plain).summary["mean_interval"][0] < HOOKED.fraction / HOOKED.section / 60
 
 
 @quietly

@@ -43,11 +43,12 @@ def test_a_holder_is_left_out(tmp_path, where, level):
     assert (found["window"]["kind"], found["window_volume"]) == ("cylinder", pytest.approx(CORE.volume, rel=0.03))
 
 
-def test_a_layer_of_concrete_with_no_fibres_stays(tmp_path):
+@pytest.mark.parametrize("level", [11_500, 12_800], ids=["as dense", "a denser pour"])
+def test_a_layer_of_concrete_with_no_fibres_stays(tmp_path, level):
     grey = core_with(Z < 0, 0)
     top = (Z > 110) & (Z < 136) & (FROM_AXIS < 60.5)
     with pytest.warns(FibremapWarning, match="holds no fibres, and is taken for part of the specimen"):
-        found = summary(tmp_path, np.where(top, noisy(11_500, grey.shape), grey))
+        found = summary(tmp_path, np.where(top, noisy(level, grey.shape), grey))
     assert found["window_volume"] == pytest.approx(CORE.volume, rel=0.015)
 
 
@@ -55,7 +56,7 @@ def test_the_room_of_a_bar_is_left_out_and_that_of_a_dense_stone_is_not(tmp_path
     (z, y, x), grey = np.ogrid[:128, :128, :128], scan().grey
     bar = (np.hypot(y - 40, z - 40) < 14) & (abs(x - 63.5) < 60)
     stone = (x - 60) ** 2 + (y - 90) ** 2 + (z - 90) ** 2 < 300
-    with pytest.warns(FibremapWarning, match="A bar's room is no part of the specimen"):
+    with pytest.warns(FibremapWarning, match="such as a reinforcing bar"):
         found = summary(tmp_path, np.where(bar | stone, noisy(44_000, grey.shape), grey), frame="specimen")
     assert found["excluded_volume"] == pytest.approx(bar.sum(), rel=0.1)
     assert found["window_volume"] == pytest.approx(CUBE.volume - bar.sum(), rel=0.01)
@@ -65,6 +66,21 @@ def test_two_cores_that_touch_are_refused(tmp_path):
     grey = scan(shape="core").grey[:64, :, 4:-4]
     with pytest.raises(InputError, match=r"holds two specimens.*--window box:"):
         summary(tmp_path, np.concatenate([grey, grey[::-1, ::-1]], axis=2))
+
+
+def test_unlike_cubes_that_make_one_box_are_refused(tmp_path):
+    halves = scan(DENSE).grey[:, :, :62], scan(Mix(40, 2.5, 0.01)).grey[::-1, :, 66:]
+    with pytest.raises(InputError, match="holds two specimens"):
+        summary(tmp_path, np.concatenate([halves[0], noisy(4000, (128, 128, 4)), halves[1]], axis=2))
+
+
+def test_a_notch_is_warned_of_and_the_porosity_may_be_that_without_it(tmp_path):
+    made = scan()
+    grey = made.grey.copy()
+    grey[:40, :, 60:68] = noisy(4000, (40, 128, 8))
+    with pytest.warns(FibremapWarning, match=r"open to the surface takes up [12]\.\d%"):
+        low, high = summary(tmp_path, grey)["porosity_interval"]
+    assert low < made.porosity < made.porosity + 0.02 < high
 
 
 def test_an_inverted_scan_has_the_same_outline_and_pores(tmp_path):

@@ -30,6 +30,7 @@ def with_value(where, value):
     ("change", "message"),
     [
         (with_value(np.s_[70:73], 0), "of the 128 along z, slices 71 to 73 are of one value"),
+        (with_value(np.s_[60:90:2], 0), "slice 61 is of one value"),
         (with_value(np.s_[:, 40:42], np.nan), "along y, slices 41 to 42 are of one value"),
         (with_value(np.s_[:], 0.5), "one value throughout"),
         (with_value(np.s_[:], np.nan), "one value throughout"),
@@ -67,4 +68,4 @@ def test_a_misjudged_axis_is_named_and_the_data_sheet_is_not_blamed(tmp_path):
     with pytest.warns(FibremapWarning, match=r"by 1\.[3-7] voxels within the slices across z.*axis of rotation"):
         found = summary(tmp_path, lambda grey: ndimage.convolve(grey, circle / circle.sum()), fibre_diameter=3)
     assert holds_the_truth(found)
-    assert found["margins"]["volume"]["segmentation"][1] < 1.25
+    assert found["margins"]["volume"]["segmentation"] == pytest.approx([1 / 2.2, 1.1], abs=0.15)
