@@ -118,8 +118,8 @@ def _step(values: Array, least: float) -> float | None:
 class Piece(NamedTuple):
     bounds: Array
     """Of its fibres."""
-    count: int
-    """Of those of the sample."""
+    fibres: int
+    """How many of the sample it holds."""
     cells: int
 
 

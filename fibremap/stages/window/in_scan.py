@@ -87,7 +87,7 @@ def _one_specimen(fibre_set: FibreSet, air: Array, scan: Box, *, is_simple: bool
         return []
     count, unit = "two" if len(found) == 2 else len(found), fibre_set.frame.unit
     places = f"Their fibres span {' and '.join(span(*piece.bounds) for piece in found)} {unit}."
-    contents, fewest = [piece.count / piece.cells for piece in found], min(piece.count for piece in found)
+    contents, fewest = [piece.fibres / piece.cells for piece in found], min(piece.fibres for piece in found)
     if is_simple and max(contents) < min(contents) * max(_ALIKE, 1 + _BY_CHANCE * np.sqrt(2 / fewest)):
         return [
             f"Air parts the material into {count} pieces, or nearly so, and no fibre joins them. They are taken for "
