@@ -2,7 +2,7 @@
 
 python -m benchmarks.scanner [SAMPLES] [FIRST_SEED]
 
-The product's parameters were set on seeds 0 to 3. The figures in the docs are from 100 on.
+The product's parameters were set on seeds below 200. The figures in the docs are from 200 on.
 """
 
 import sys
@@ -55,5 +55,5 @@ def main(seeds: Iterable[int], sample: Callable[[str, int], scenes.Sample] = sce
 
 
 if __name__ == "__main__":
-    samples, first = map(int, [*sys.argv[1:], *("6", "100")[len(sys.argv) - 1 :]])
+    samples, first = map(int, [*sys.argv[1:], *("6", "200")[len(sys.argv) - 1 :]])
     main(range(first, first + samples))

@@ -36,8 +36,8 @@ _BROKEN, _WHOLE = 25, 0.004
 """The excess of the count for each share of the traces that runs through gaps, beyond this share."""
 _DIRECTIONS = 0.01
 """The error of an orientation factor."""
-_PORES, _BAR = (0.85, 1.2), 0.3
-"""The true porosity over that found; and what a bar adds to the second."""
+_PORES, _BAR, _OFF_AXIS = (0.85, 1.2), 1.3, 1.5
+"""The true porosity over that found; and the factors by which a bar, either way, and a misjudged axis widen that."""
 _SHARP, _BLURRED = 1.2, 0.3
 """Each voxel of blur beyond the first adds the second to that."""
 _CLEARER = "Scan with less noise or smaller voxels."
@@ -155,7 +155,8 @@ def directions(evidence: Evidence) -> Iterator[Bounds]:
 
 
 def pores(evidence: Evidence) -> Iterator[Bounds]:
-    """Fibres hide a part of the pores that they touch, and the streaks of a bar hide more."""
+    """Fibres hide a part of the pores that they touch. The bright streaks of a bar hide more, and its dark ones add."""
     if isinstance(source := evidence.specimen.source, GreySource) and source.voxels:
-        low, high = _PORES
-        yield Bounds(("porosity",), low, high + _BLURRED * max(source.blur - _SHARP, 0) + _BAR * bool(source.too_thick))
+        (low, high), bar = _PORES, _BAR if source.too_thick else 1
+        blurred = (high + _BLURRED * max(source.blur - _SHARP, 0)) * (_OFF_AXIS if source.off_axis else 1)
+        yield Bounds(("porosity",), low / bar, blurred * bar)
