@@ -205,5 +205,5 @@ def main(seeds: range, word: str) -> None:
 
 
 if __name__ == "__main__":
-    samples, first, word = [*sys.argv[1:], *("10", "100", "")[len(sys.argv) - 1 :]]
+    samples, first, word = [*sys.argv[1:], *("10", "200", "")[len(sys.argv) - 1 :]]
     main(range(int(first), int(first) + int(samples)), word)

@@ -137,10 +137,12 @@ def _pearson(
 
 def _evenness(pattern: Pattern, test: ScanStatistic, boxes: Level, observed: Array, expected: Array) -> EvennessTest:
     known = pattern.dispersion
-    bundles = known.value if test.bundles > 1 else 1.0
+    bundles = known.value if known.cautious > 1 else 1.0
+    if test.stones:
+        bundles += test.stones.excess(float((test.size / boxes).prod() ** (1 / test.d)))
     beyond, chi2, freedom = _pearson(observed, expected, test.level, boxes, test.bundles, bundles)
     p_value = (
-        fdtrc(freedom, 2 / known.error**2, chi2 / freedom) if bundles > 1 and known.error else chdtrc(freedom, chi2)
+        fdtrc(freedom, 2 / known.error**2, chi2 / freedom) if known.cautious > 1 and known.error else chdtrc(freedom, chi2)
     )
     return EvennessTest(float(p_value), beyond, test.size / boxes)
 

@@ -25,7 +25,7 @@ _PIECES = 10
 _DARK = 0.12
 """Dark fibres are lost where they meet air, and broken there, by up to this share."""
 _CLIPPED = 1.12
-_MISSED = 1.5
+_MISSED = 2.3
 """A trace also explains the near side of a fibre beside it, so the share that is explained is raised to this power."""
 _TWICE = 2.2
 """The most traces along a flat fibre, on average."""

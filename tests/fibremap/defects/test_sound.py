@@ -46,6 +46,7 @@ def test_stones_are_no_defects_and_widen_the_interval():
     blind, told = ([summary(stony(seed), aggregate_size=size) for seed in range(3)] for size in (0, "22mm"))
     assert sum(bool(each["zones"]) for each in blind) >= 2
     assert not any(each["zones"] or each["planes"] for each in told)
+    assert max(each["evenness"]["p_value"] for each in blind) < 0.01 < min(each["evenness"]["p_value"] for each in told)
     assert np.ptp(told[0]["mean_interval"]) > 1.2 * np.ptp(blind[0]["mean_interval"])
     with pytest.warns(FibremapWarning, match="as it does among stones of about (16|32) mm"):
         assert not summary(stony(0))["zones"]
