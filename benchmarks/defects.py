@@ -231,7 +231,8 @@ def main(samples: int) -> None:
     warnings.simplefilter("ignore", fibremap.FibremapWarning)
     print("| even specimen | shows a zone | a plane | either | fails the test of evenness |\n|---|---|---|---|---|")
     for name, make in EVEN.items():
-        found = map(make, range(samples // 4 if name.startswith(("mask", "moulded")) else samples))
+        is_slow = any(word in name for word in ("mask", "moulded", "stones", "without"))
+        found = map(make, range(samples // 4 if is_slow else samples))
         alarms = [(s["zones"], s["planes"], s["zones"] + s["planes"], s["evenness"]["p_value"] < 0.05) for s in found]
         rates = np.mean([list(map(bool, row)) for row in alarms], axis=0)
         print(f"| {name} | {' | '.join(f'{rate:.1%}' for rate in rates)} |", flush=True)
@@ -248,7 +249,7 @@ def main(samples: int) -> None:
     print("\n| defect | found |\n|---|---|")
     for name, finds in flawed.items():
         print(
-            f"| {name} | {np.mean([finds(seed) for seed in range(samples // (8 if 'mask' in name else 2))]):.0%} |",
+            f"| {name} | {np.mean([finds(seed) for seed in range(samples // (8 if 'mask' in name or 'stones' in name else 2))]):.0%} |",
             flush=True,
         )
 

@@ -142,7 +142,9 @@ def _evenness(pattern: Pattern, test: ScanStatistic, boxes: Level, observed: Arr
         bundles += test.stones.excess(float((test.size / boxes).prod() ** (1 / test.d)))
     beyond, chi2, freedom = _pearson(observed, expected, test.level, boxes, test.bundles, bundles)
     p_value = (
-        fdtrc(freedom, 2 / known.error**2, chi2 / freedom) if known.cautious > 1 and known.error else chdtrc(freedom, chi2)
+        fdtrc(freedom, 2 / known.error**2, chi2 / freedom)
+        if known.cautious > 1 and known.error
+        else chdtrc(freedom, chi2)
     )
     return EvennessTest(float(p_value), beyond, test.size / boxes)
 
