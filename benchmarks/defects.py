@@ -248,10 +248,8 @@ def main(samples: int) -> None:
             flawed[f"{name}: its `{key}`, {diameter:.1f} mm"] = partial(make, ratio, diameter)
     print("\n| defect | found |\n|---|---|")
     for name, finds in flawed.items():
-        print(
-            f"| {name} | {np.mean([finds(seed) for seed in range(samples // (8 if 'mask' in name or 'stones' in name else 2))]):.0%} |",
-            flush=True,
-        )
+        seeds = range(samples // (8 if "mask" in name or "stones" in name else 2))
+        print(f"| {name} | {np.mean([finds(seed) for seed in seeds]):.0%} |", flush=True)
 
 
 if __name__ == "__main__":
