@@ -2,7 +2,7 @@
 
 python -m benchmarks.scanner [SAMPLES] [FIRST_SEED]
 
-The product's parameters were set on seeds below 200. The figures in the docs are from 200 on.
+The product's parameters were set on seeds below 200, and those for wrappings up to 205. The docs give 200 to 205.
 """
 
 import sys

@@ -22,6 +22,8 @@ them, and in a ring of so many cells around it."""
 _STEPS = {"shape": (0.1, 0.3), "ring": (0.2, 0.2), "denser": (0.05, 0.3), "lighter": (0.25, 0.35)}
 """At a holder: the least step, and that which concrete does not have. They are in the share of the face and of the ring
 that is solid, and in the density. A chipped corner, another pour or a layer of mortar lies between the two."""
+_BESIDE = {name: [-3, -2] if name == "lighter" else [-3, -2, 2, 3] for name in _STEPS}
+"""Where the slope is taken. Just beyond a light wrapping, the density falls again, to that of air."""
 _SLIGHT = 0.003
 """Of the volume."""
 _NECK, _HOLDS, _BRIDGING = 0.25, 0.05, (3, 0.002)
@@ -56,22 +58,17 @@ def holder(cells: ScanCells, body: Body, surface: Array, sample: Array, rim: Arr
     beyond = ((shape.heights(places.reshape(-1, places.shape[-1])) - reach[:, None]) / cell).astype(np.float32)
     gaps = (reach - np.sort(shape.heights(sample))[:, -min(_OUTERMOST, len(sample))]) / cell + 2
     share, density = body.share.ravel(), 1 + cells.grey.ravel() / (cells.air_depth or np.inf)
-    steps = {}
+    slight: dict[int, float] = {}
+    sure: dict[int, float] = {}
     for face, gap in enumerate(gaps):
         aside = np.delete(beyond, face, axis=0).max(axis=0, initial=-np.inf)
-        step = _Face(beyond[face], aside, gap).step(share, density)
-        if step and share[beyond[face] > step.at + 1.5].sum() > _SLIGHT * share.sum():
-            steps[face] = step
-    is_wrapped = np.isin((shape.heights(surface) - reach[:, None]).argmax(axis=0), list(steps)).mean() > 1 / 2
-    cuts = [np.clip(each.at - beyond[k] + 0.5, 0, 1) for k, each in steps.items() if each.is_sure or is_wrapped]
+        for found, at in zip((slight, sure), _Face(beyond[face], aside, gap).steps(share, density), strict=True):
+            if share[beyond[face] > at + 1.5].sum() > _SLIGHT * share.sum():
+                found[face] = at
+    is_wrapped = np.isin((shape.heights(surface) - reach[:, None]).argmax(axis=0), list(slight)).mean() > 1 / 2
+    cuts = [np.clip(at - beyond[face] + 0.5, 0, 1) for face, at in (slight if is_wrapped else sure).items()]
     air = 1 - (1 - cells.air) * np.prod(cuts, axis=0).reshape(cells.air.shape) if cuts else None
-    return Holder(air, len(cuts) < len(steps))
-
-
-class _Step(NamedTuple):
-    at: float
-    """How far beyond the fibres, in cells."""
-    is_sure: bool
+    return Holder(air, len(cuts) < len(slight))
 
 
 @dataclass(frozen=True)
@@ -83,8 +80,8 @@ class _Face:
     """How far each cell lies beyond the fibres: past this face, and past any other."""
     gap: float
 
-    def step(self, solid: Array, density: Array) -> _Step | None:
-        """The first one beyond the fibres."""
+    def steps(self, solid: Array, density: Array) -> list[float]:
+        """How far beyond the fibres the first slight one lies, and the first sure one. Infinite where there is none."""
         first = -_INSIDE - 4
         layer = np.rint(self.beyond).astype(int) - first
         near = (layer >= 0) & (layer < (count := int(self.gap) + 6 - first))
@@ -97,18 +94,17 @@ class _Face:
         shares, level = profile(solid, over, np.mean), profile(density, over, np.median)
         around = profile(solid, ring, np.mean)
         tried = [("shape", -shares), ("lighter", -level), ("denser", level), ("ring", around), ("ring", -around)]
-        slight, sure = (
-            [first + at for name, each in tried if (at := _step(each, _STEPS[name][k])) and first + at < self.gap]
-            for k in (0, 1)
-        )
-        return _Step(min(sure or slight), bool(sure)) if slight else None
+        found = [
+            [first + at for name, each in tried if (at := _step(each, _STEPS[name][k], _BESIDE[name]))] for k in (0, 1)
+        ]
+        return [min((at for at in own if at < self.gap), default=np.inf) for own in found]
 
 
-def _step(values: Array, least: float) -> float | None:
-    """Where they first rise by so much within three places, beyond the slope on either side."""
+def _step(values: Array, least: float, beside: list[int]) -> float | None:
+    """Where they first rise by so much within three places, beyond the slope at some places `beside` those."""
     rises = np.diff(values)
     for k in range(3, len(rises) - 3):
-        slope = max(np.median(rises[[k - 3, k - 2, k + 2, k + 3]]), 0)
+        slope = max(np.median(rises[np.add(k, beside)]), 0)
         own = np.maximum(rises[k - 1 : k + 2] - slope, 0)
         if rises[k] >= max(rises[k - 1], rises[k + 1]) and rises[k - 1 : k + 2].sum() - 3 * slope > least:
             return k + 0.5 + float(own @ [-1, 0, 1] / own.sum())

@@ -43,6 +43,15 @@ def test_a_holder_is_left_out(tmp_path, where, level):
     assert (found["window"]["kind"], found["window_volume"]) == ("cylinder", pytest.approx(CORE.volume, rel=0.03))
 
 
+def test_a_thin_wrapping_is_left_out_on_every_side_of_a_box(tmp_path):
+    grey = noisy(4000, (128, 144, 144))
+    grey[:, 8:-8, 8:-8] = scan(DENSE).grey
+    around = (abs(abs(np.indices((144, 144)) - 71.5).max(axis=0) - 62) < 2) & (abs(Z[:128] - 63.5) < 60)
+    with pytest.warns(FibremapWarning, match="leaves out a holder"):
+        found = summary(tmp_path, np.where(around, noisy(9300, grey.shape), grey))
+    assert found["window_volume"] == pytest.approx(CUBE.volume, rel=0.03)
+
+
 @pytest.mark.parametrize("level", [11_500, 12_800], ids=["as dense", "a denser pour"])
 def test_a_layer_of_concrete_with_no_fibres_stays(tmp_path, level):
     grey = core_with(Z < 0, 0)
