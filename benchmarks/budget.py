@@ -126,6 +126,9 @@ CASES = {
     ),
     "Corners of hooks": Case(replace(CAST, scanner=Scanner(0.25), matrix=GREY.matrix), "length"),
     "Fibres side by side": Case(GLUED, "length"),
+    "Too few fibres to map": Case(
+        replace(GREY, mix=replace(HOOKED, fraction=3e-4)), "volume", options=SHEET | {"density": 7850}
+    ),
     "Dark fibres that meet air": Case(replace(GREY, matrix=replace(GREY.matrix, contrast=-0.7)), "length"),
     "Flat fibres traced twice": Case(replace(GREY, mix=Mix(16, 0.8, 0.008), matrix=Matrix()), "length", flat),
     "What the traces do not explain": Case(replace(GLUED, strip=12), "length"),

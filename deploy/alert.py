@@ -1,11 +1,12 @@
-"""Make Prefect post a message whenever a specimen fails, is refused or drifts:
+"""Make Prefect post a message whenever a specimen fails, is refused or drifts, or a lot fails:
 
 PREFECT_API_URL=http://127.0.0.1:4200/api python alert.py https://chat.example.org/hooks/lab
 
-Run it again to change the address.
+Run it again to change the address, and after an upgrade.
 """
 
 import argparse
+import contextlib
 
 from prefect.automations import Automation
 from prefect.blocks.webhook import Webhook
@@ -15,8 +16,8 @@ from prefect.settings import get_current_settings
 
 NAME = "fibremap-alert"
 # `tojson` keeps a specimen's name text, whatever it holds.
-MESSAGE = """{{ dict(event.payload, event=event.event, text=event.payload.specimen ~ " "
-    ~ event.event.split(".")[-1] ~ ": " ~ event.payload.reason) | tojson }}"""
+MESSAGE = """{{ dict(event.payload, event=event.event, text=(event.payload.get("specimen") or "Lot "
+    ~ event.payload.lot) ~ " " ~ event.event.split(".")[-1] ~ ": " ~ event.payload.reason) | tojson }}"""
 
 
 def main() -> None:
@@ -26,11 +27,10 @@ def main() -> None:
     if not get_current_settings().api.url:
         parser.error("Set PREFECT_API_URL to the server that the service uses.")
     hook = Webhook(url=url, headers={"Content-Type": "application/json"}).save(NAME, overwrite=True)
-    try:
-        Automation.read(name=NAME)
-    except ValueError:  # there is none yet
-        trigger = EventTrigger(expect={"fibremap.specimen.*"}, for_each={"prefect.resource.id"})
-        Automation(name=NAME, trigger=trigger, actions=[CallWebhook(block_document_id=hook, payload=MESSAGE)]).create()
+    trigger = EventTrigger(expect={"fibremap.specimen.*", "fibremap.lot.*"}, for_each={"prefect.resource.id"})
+    with contextlib.suppress(ValueError):  # there may be none yet
+        Automation.read(name=NAME).delete()
+    Automation(name=NAME, trigger=trigger, actions=[CallWebhook(block_document_id=hook, payload=MESSAGE)]).create()
     print(f"The automation {NAME} is set up.")
 
 

@@ -9,6 +9,7 @@ from fibremap.comparison.keys import ComparisonSummary
 from fibremap.comparison.outcome import Comparison, compare
 from fibremap.errors import FibremapWarning
 from fibremap.fibres import Fibres
+from fibremap.judging.judgement import Judgement, judge
 from fibremap.options import Options
 from fibremap.result import Result
 from fibremap.service.submission import Submission, submit
@@ -28,6 +29,7 @@ __all__ = [
     "Fibres",
     "Infill",
     "InputError",
+    "Judgement",
     "Mask",
     "Options",
     "Result",
@@ -40,6 +42,7 @@ __all__ = [
     "cyclic",
     "estimate",
     "infill",
+    "judge",
     "open",
     "read",
     "results",

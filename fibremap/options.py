@@ -68,6 +68,9 @@ class Options(KernelOptions, total=False):
     regions: Mapping[str, Window | str] | Sequence[str] | None
     planes: Mapping[str, Any] | Sequence[str] | None
     aggregate_size: Length | None
+    details: Mapping[str, Any] | Sequence[str] | None
+    logo: PathOrUrl | None
+    specimen_sheet: PathOrUrl | None
     inspect: bool | None
     alpha: float | None
     tile: int | None

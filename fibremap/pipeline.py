@@ -1,24 +1,27 @@
 """The whole job. The client, the command line and the flows all come through here."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Concatenate, ParamSpec, Protocol, TypeVar
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 from fibremap.execution import compiling
 from fibremap.execution.progress import Progress
+from fibremap.fibres import Fibres
 from fibremap.job import opening
 from fibremap.job.context import Job
+from fibremap.measurements.uncertainty.budget import Budget, systematic
 from fibremap.result import Result
 from fibremap.settings import Settings
 from fibremap.specimen.air import Pores
+from fibremap.specimen.fibre_set import FibreSet
 from fibremap.specimen.specimen import Specimen
-from fibremap.stages import parts, types
+from fibremap.stages import few_fibres, judge, parts, types
 from fibremap.stages.inspect.planes import look_for_planes
 from fibremap.stages.inspect.sound import model_sound
-from fibremap.stages.inspect.stage import inspect
+from fibremap.stages.inspect.stage import inspect, least_local
 from fibremap.stages.maps.bandwidths import choose_global, choose_local
 from fibremap.stages.maps.binning import bin_fibres
 from fibremap.stages.maps.evaluate import evaluate
@@ -30,15 +33,26 @@ from fibremap.stages.summarise import Analysed, summarise, whole_of
 from fibremap.stages.totals import add_up_fibres
 from fibremap.stages.window.find import find_window
 from fibremap.stages.window.pores import map_pores
+from fibremap.summary.formatting import plural
+from fibremap.summary.keys import Summary
 from ingestion.files.location import Location
+from ingestion.source import InputFibres
+from kdecore.errors import InputError
 
 Value = TypeVar("Value")
 _Needs = ParamSpec("_Needs")
 
 
 def _stages(stage: "_Stage") -> None:
+    judge.check_input(stage.job)
     read = stage("Read the fibres", read_fibres)
+    if not isinstance(read, FibreSet):
+        few = stage("Measure the few fibres", few_fibres.measure, read)
+        summary = _judged(stage, few.specimen, few.summary, few.budget, {})
+        stage("Publish", publish, few.specimen, summary, few.budget, [], None)
+        return
     specimen = stage("Find the window", find_window, read)
+    judge.check_places(stage.job, specimen)
     pores = stage("Map the pores", map_pores, specimen)
     asked = parts.asked_for(stage.job.settings, specimen)
     of_types = {}
@@ -47,7 +61,7 @@ def _stages(stage: "_Stage") -> None:
         of_types[each.name] = _analysed(own, own("Set apart", types.set_apart, specimen, number), None, asked, {})
     found = _analysed(stage, specimen, pores, asked, of_types)
     stage("Map the projections", project, found.binned)
-    stage("Publish", publish, found)
+    stage("Publish", publish, specimen, found.summary, found.whole.budget, found.mapped.history, found.thickness)
 
 
 def _analysed(
@@ -64,10 +78,18 @@ def _analysed(
     sound = stage("Allow for walls and stones", model_sound, specimen, counted, binned)
     whole = whole_of(stage.job, specimen, pores, counted, sound, mapped, oriented, wholes)
     inspected = stage("Inspect", inspect, whole, sound)
-    planes = stage("Look for planes", look_for_planes, whole, binned, sound, inspected.entries["zones"])
-    summary = summarise(stage.job, whole, counted, mapped, oriented, inspected, planes, summaries)
+    planes = stage("Look for planes", look_for_planes, specimen, counted, binned, sound, inspected.entries["zones"])
+    summary = summarise(whole, counted, mapped, oriented, inspected, planes, summaries)
     summary, thickness = stage("Measure the parts", parts.measure, whole, summary, asked)
-    return Analysed(whole, binned, mapped, summary, thickness)
+    return Analysed(whole, binned, mapped, _judged(stage, specimen, summary, whole.budget, summaries), thickness)
+
+
+def _judged(
+    stage: "_Stage", specimen: Specimen, summary: Summary, budget: Budget, types: Mapping[str, Summary]
+) -> Summary:
+    return (
+        stage("Judge", judge.judge, specimen, summary, budget.record(), types) if stage.job.settings.spec else summary
+    )
 
 
 class Around(Protocol):
@@ -106,6 +128,7 @@ def execute(
     around: Around = _directly,
 ) -> Result:
     """Run every stage. With no `out`, the result stays in memory."""
+    judge.check_options(settings)
     progress = progress or Progress()
     with (
         compiling.watched(progress, settings.workers),
@@ -125,4 +148,29 @@ def as_far_as_the_window(given: object, settings: Settings) -> Iterator[Specimen
         tempfile.TemporaryDirectory(prefix="fibremap-") as folder,
         opening.for_store(given, Location.of(folder) / "look", settings, Progress(), overwrite=False) as job,
     ):
-        yield find_window(job, read_fibres(job))
+        yield find_window(job, _enough(read_fibres(job)))
+
+
+def _enough(read: FibreSet | InputFibres) -> FibreSet:
+    if not isinstance(read, FibreSet):
+        raise InputError(
+            f"{read.source.name} shows {plural(len(read.fibres), 'fibre')}, which is too few to map. `fibremap run` "
+            "still gives its dosage and a verdict."
+        )
+    return read
+
+
+def search_again(fibres: Fibres, settings: Settings, summary: Summary, wanted: Collection[str]) -> dict[str, Any]:
+    """For the fibres of a finished result: its `weakest_plane` or its `least_local`, by another specification."""
+    assert settings.spec
+    with opening.in_memory(fibres, settings, Progress()) as job:
+        specimen = find_window(job, _enough(read_fibres(job)))
+        counted = add_up_fibres(job, specimen)
+        sound, found = model_sound(job, specimen, counted, binned := bin_fibres(job, specimen, counted)), {}
+        if "weakest_plane" in wanted:
+            entries = look_for_planes(job, specimen, counted, binned, sound, summary["zones"]).entries
+            found = {key: value for key, value in entries.items() if key != "planes"}
+        if "least_local" in wanted:
+            mean, factors = summary["mean_intensity"], systematic(summary, summary["measure"])
+            found["least_local"] = least_local(settings.spec, sound.mapped, mean, factors, settings.alpha)
+        return found

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from fibremap.errors import warn
 from fibremap.export import formats, tables, volumes
 from fibremap.parts import measuring
+from fibremap.store import judgements as records
 from fibremap.store import layout
 from fibremap.store.stored_result import StoredResult
-from fibremap.summary.keys import Summary, was_inspected
+from fibremap.summary.keys import Summary, was_inspected, was_mapped
 from fibremap.text import printout
 from ingestion.files.location import Location
 from kdecore.arrays import Array
@@ -53,6 +54,11 @@ class Result:
         return copy.deepcopy(self._stored.summary)
 
     @property
+    def judgements(self) -> list[records.Judged]:
+        """Each time that `judge` has judged its store, the earliest first: the `specification`, and the `verdict`."""
+        return records.of(self._stored.place if self.path else None)
+
+    @property
     def history(self) -> list[dict[str, Any]]:
         """Each step of the bandwidth iteration: its `stage`, and its `bandwidth` in x, y, z order."""
         return copy.deepcopy(self._stored.record["history"])
@@ -86,6 +92,8 @@ class Result:
     def zones(self) -> "xarray.DataArray":
         """The `id` of the zone that each voxel lies in, or 0, (z, y, x)."""
         if not was_inspected(self.summary):
+            if not was_mapped(self.summary):
+                raise InputError("No zones were looked for, as the specimen holds too few fibres.")
             raise InputError("No zones were looked for, as inspect was off. Run the specimen again with inspect on.")
         return self._volume("zone", layout.ZONES)
 

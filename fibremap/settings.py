@@ -18,8 +18,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fibremap import window_option
-from fibremap.measurements.criterion import Spec
+from fibremap.measurements.spec import Spec
 from fibremap.parts import options as part_options
+from fibremap.quality import details as known
 from fibremap.quality import specification
 from fibremap.specimen import frame as frames
 from fibremap.store.grid import GRID, GRID_2D, LARGEST_GRID
@@ -33,6 +34,8 @@ from kdecore.methods import METHODS, Plan
 from kdecore.windows import Window
 
 _LEAST_ALPHA, _MOST_ALPHA = 1e-9, 0.25
+_STEEL = 6000
+"""kg/m³. Fibres that are this dense stand out in any X-ray scan of concrete or of a polymer."""
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -44,6 +47,12 @@ def _alpha(value: Any, name: str) -> float:
 
 def _size_or_none(value: Any, name: str) -> Any:
     return 0 if re.fullmatch(r"0+\.?0* ?(mm)?", str(value)) else declaring.length(value, name)
+
+
+def _path(value: Any, name: str) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} is {value!r}. Give the path of a file.")
+    return os.fspath(value)
 
 
 def _power(value: Any, name: str) -> Real:
@@ -151,6 +160,25 @@ class Settings(InputOptions):
     alpha: float = option(
         0.05, "Inspection", "The chance that an even specimen shows any zone: 0.05 by default.", _alpha
     )
+    details: Any = option(
+        None,
+        "Test report",
+        "What the test report says of the job, as NAME=TEXT, such as customer=..., specimen_id=... or lot=....",
+        known.checked,
+        recorded=False,
+        repeated=True,
+    )
+    logo: str | None = option(
+        None, "Test report", "The lab's logo, as a PNG or a JPEG.", _path, names_file=lambda _: True, recorded=False
+    )
+    specimen_sheet: str | None = option(
+        None,
+        "Test report",
+        "A CSV file or a workbook with a row of details for each scan, which its column file names.",
+        _path,
+        names_file=lambda _: True,
+        recorded=False,
+    )
     tile: int | None = option(
         None, "Workers", "Cells along the side of a tile: 64, or as fits the memory.", whole(4, 4096), recorded=False
     )
@@ -198,6 +226,15 @@ class Settings(InputOptions):
         return Plan(self.method, self.inflation, self.kernel, self.edge, self.power)
 
     @property
+    def densities(self) -> list[float]:
+        """Of the fibres' materials, as far as they are given."""
+        own = [sheet.get("density", self.density) for sheet in (self.fibre_types or {}).values()]
+        return list(filter(None, own or [self.density]))
+
+    def details_of(self, scan: str) -> dict[str, str]:
+        return known.of_scan(scan, self.details, self.specimen_sheet, self.logo)
+
+    @property
     def masks(self) -> list[tuple[str, Mask]]:
         """All masks and meshes, each with its option."""
         given = [("window", self.window), *(("exclude", each) for each in self.exclude)]
@@ -206,7 +243,8 @@ class Settings(InputOptions):
     @property
     def reading(self) -> ReadOptions:
         masked = any(not window_option.is_mesh(mask) for _, mask in self.masks)
-        return ReadOptions(**{name: getattr(self, name) for name in declared(InputOptions)}, masked=masked)
+        steel = min(self.densities, default=0) >= _STEEL
+        return ReadOptions(**{name: getattr(self, name) for name in declared(InputOptions)}, masked=masked, steel=steel)
 
     def for_json(self, names: Iterable[str]) -> dict[str, Any]:
         """Some options. `Settings.of` takes them back, but for a mask in memory or a Dask client."""
@@ -234,7 +272,7 @@ OPTIONS = declared(Settings)
 def with_paths(
     options: Mapping[str, Any], change: Callable[[str | None], Any], about: Mapping[str, Option] = OPTIONS
 ) -> dict[str, Any]:
-    """With a `change` to the path of each file that decides the result. None stands for a mask in memory.
+    """With a `change` to the path of each file for the result or its report. None stands for a mask in memory.
 
     An option gives a path as text, or as the `source` of a table, or has a list of those.
     """
@@ -246,7 +284,7 @@ def with_paths(
             return value | {"source": change(value["source"])}
         return change(value) if isinstance(value, str) and each.names_file and each.names_file(value) else value
 
-    named = (name for name, each in about.items() if name in options and each.names_file and each.recorded)
+    named = (name for name, each in about.items() if name in options and each.names_file and each.per_scan)
     return {**options, **{name: changed(options[name], about[name]) for name in named}}
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from prefect import flow, get_run_logger
 from prefect.states import Completed, Failed
 
-from fibremap.batch import running
+from fibremap.batch import lots, running
 from fibremap.batch.ledger import DONE, FAILED, Ledger
 from fibremap.batch.results_folder import SKIPPED, ResultsFolder
 from fibremap.service.prefect_setup import BAD_INPUT
@@ -58,7 +58,9 @@ def _look(folder: Location, results: ResultsFolder) -> dict[str, int]:
         if outcome.action == FAILED:
             events.emit(events.REFUSED, scan, outcome.detail)
     results.forget_withdrawn(scans.values())
+    judged = lots.renew(results.ledger)
     events.of_drift(results.ledger, results.listing_writer.now())
+    events.of_lots(results.ledger, judged)
     counts = Counter(outcome.action for outcome in outcomes)
     log.info("%s", ", ".join(f"{count} {action}" for action, count in counts.items()) or "The inbox is empty")
     artifacts.of_inbox([outcome for outcome in outcomes if outcome.action != SKIPPED], counts[SKIPPED])

@@ -96,6 +96,8 @@ FOR_READING = [name for name in declared(InputOptions) if name != "measure"]
 class ReadOptions(InputOptions):
     masked: bool = False
     """Whether the window is a mask, to which `voxel_size` may refer."""
+    steel: bool = False
+    """Whether the fibres are about as dense as that, so that a grey scan which shows none holds none."""
 
     def for_voxels(self) -> list[str]:
         """Which are given of the options that say what a fibre's voxels are."""

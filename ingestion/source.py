@@ -203,6 +203,8 @@ class GreySource(TracedSource):
     """Whether it looks reconstructed about a misjudged axis of rotation."""
     blur: float = 0.0
     """The standard deviation in voxels, along the axis that has most. It is 0 if no edge shows it."""
+    untraced_volume: float = 0.0
+    """Where next to no fibres were traced: the volume of what looks as they do."""
     kinds: tuple[float, float] | None = None
     """If a thin and a thick kind were traced, and no data sheet was given: how thick each looks."""
 

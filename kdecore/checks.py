@@ -60,11 +60,11 @@ def listing(noun: str, numbers: Sequence[int] | Array, total: int | None = None)
     return f"{text} and {more:,} more" if (more := total - len(numbers[:10])) else text
 
 
-def check_count(count: int, which: str = "") -> None:
+def check_count(count: int, which: str = "", remedy: str = "") -> None:
     if count < FEWEST:
         raise InputError(
             f"Too few fibres: {count}{which}. An intensity map needs at least {FEWEST}, and hundreds to show any "
-            "detail. Check the export, or scan a larger region."
+            f"detail. Check the export, or scan a larger region.{remedy}"
         )
 
 

@@ -22,7 +22,7 @@ SLOW = """
     fibremap/stages/test_air.py fibremap/stages/test_cast_and_scanned.py fibremap/stages/test_defects.py
     fibremap/stages/test_window.py fibremap/stages/test_scans_in_parts.py fibremap/stages/test_inspect.py
     fibremap/stages/test_totals_and_orientation.py fibremap/stages/test_foreign.py fibremap/defects/test_sound.py
-    ingestion/voxels/test_damage.py
+    ingestion/voxels/test_damage.py fibremap/stages/test_few_fibres.py fibremap/judging/test_pdf.py
 """.split()  # noqa: SIM905
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import fibremap
-from fibremap.cli.report_and_export import export
+from fibremap.cli.exporting import export
 
 
 def bricks(lo: ArrayLike, hi: ArrayLike, counts: tuple[int, int, int]) -> Any:

@@ -1,4 +1,4 @@
-"""What a results folder remembers: one record for each specimen, and the checksum of each input."""
+"""What a results folder remembers: one record for each specimen and lot, and the checksum of each input."""
 
 import hashlib
 import json
@@ -42,6 +42,9 @@ class Entry:
     """A small PNG, in base 64."""
     announced: bool = True
     """Whether the inbox has told Prefect of its drift, if it has any."""
+    details: dict[str, str] = field(default_factory=dict)
+    lot: str = ""
+    """Those two are as the settings last gave them. They can change without a new store."""
 
     @property
     def is_earlier(self) -> bool:
@@ -54,6 +57,27 @@ class Entry:
     @property
     def reason_file(self) -> str:
         return f"{self.stem}.error.txt"
+
+
+@dataclass
+class Lot:
+    name: str
+    digest: str
+    """Of all that its verdict and its report rest on."""
+    entries: list[str]
+    verdict: str = "inconclusive"
+    message: str = ""
+    """Why it did not pass."""
+    fault: str = ""
+    """Why it has no report."""
+    report: str = ""
+    updated: str = ""
+    announced: bool = True
+    """Whether the inbox has told Prefect that it failed, if it has."""
+
+    @property
+    def text(self) -> str:
+        return f"{self.message} {self.fault}".strip()
 
 
 @dataclass
@@ -108,6 +132,15 @@ class Ledger:
         remove(partial_of(self.results / entry.store))
         remove(self._entry_file(entry.id))
 
+    def lots(self) -> list[Lot]:
+        return sorted((Lot(**record) for record in self._records("lots")), key=lambda lot: lot.name)
+
+    def save_lot(self, lot: Lot) -> None:
+        write_whole(self._lot_file(lot), json.dumps(asdict(lot)).encode())
+
+    def forget_lot(self, lot: Lot) -> None:
+        remove(self._lot_file(lot))
+
     def current(self) -> set[str]:
         """The entries that some input last stood for."""
         return {record["entry"] for record in self._records("inputs")}
@@ -128,6 +161,9 @@ class Ledger:
 
     def _entry_file(self, id: str) -> Location:
         return self.root / "specimens" / f"{id}.json"
+
+    def _lot_file(self, lot: Lot) -> Location:
+        return self.root / "lots" / f"{hashlib.sha256(lot.name.encode(errors='replace')).hexdigest()[:32]}.json"
 
     def _input_file(self, place: Location) -> Location:
         return self.root / "inputs" / f"{hashlib.sha256(os.fsencode(place.url)).hexdigest()[:32]}.json"

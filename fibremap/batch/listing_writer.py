@@ -1,4 +1,4 @@
-"""Renew results.csv and index.html from the ledger."""
+"""Renew results.csv, lots.csv and index.html from the ledger."""
 
 import contextlib
 import logging
@@ -6,7 +6,7 @@ import threading
 import time
 from dataclasses import dataclass, field
 
-from fibremap.batch import listing, results_csv
+from fibremap.batch import listing, lots, results_csv
 from fibremap.batch.ledger import DONE, Ledger
 from fibremap.batch.listing import Listed
 from fibremap.batch.overview import page, thumbnail
@@ -36,7 +36,9 @@ class ListingWriter:
                 for each in listed:
                     self._add_picture(each)
                 changed = self._write(results_csv.NAME, table)
-                changed |= self._write(page.NAME, page.content(listed, self.ledger.results.name))
+                if (judged := self.ledger.lots()) or (self.ledger.results / lots.NAME).exists():
+                    self._write(lots.NAME, lots.table(judged))
+                changed |= self._write(page.NAME, page.content(listed, judged, self.ledger.results.name))
                 written, listed = table, listing.of(self.ledger) if changed else listed
             self._due = time.monotonic() + _PAUSE_FACTOR * (time.monotonic() - start)
             return listed

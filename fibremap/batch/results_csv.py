@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 NAME = "results.csv"
 _ENTRIES: Final = ("verdict", "n_fibres", "n_outside", "unit", "window_volume", "intensity_unit", "n_cut", "method")
+_DETAILS = ("lot", "specimen_id", "customer", "project")
 _OF_LAYERS = ("low", "high", "mean_intensity", "dosage", "volume_fraction", "a_xx", "a_yy", "a_zz")
 """What the columns of a layer begin with. `fibremap export` gives the others."""
 _RELEASED = (
@@ -87,6 +88,7 @@ def _row(listed: Listed) -> dict[str, Any]:
         "series": listed.series,
         "drift": listed.drift_as_released,
     }
+    row |= {key: text for key, text in (entry.details | {"lot": entry.lot}).items() if key in _DETAILS and text}
     if entry.status == DONE:
         summary = entry.summary
         row |= {name: summary[name] for name in _ENTRIES if summary.get(name) is not None}

@@ -64,6 +64,8 @@ class ResultsFolder:
     """Whether a specimen is mapped again when its store has been moved away."""
     redo_earlier: bool = False
     """Whether it is when an earlier version mapped or refused it. The old store is kept."""
+    top_is_lot: bool = False
+    """Whether the scans at the top of a folder may be a lot, as those of a subfolder are."""
 
     @cached_property
     def listing_writer(self) -> ListingWriter:
@@ -83,6 +85,10 @@ class ResultsFolder:
             id = self._identify(scan)
             if id is None:
                 return Outcome(name, WAITING, note="It is still being copied.")
+            try:
+                details, lot = self._described(scan, name)
+            except InputError as error:  # the specimen is not at fault, so the next run tries again
+                return Outcome(name, UNFINISHED, note=str(error))
             entry = self.ledger.entry(id)
             if entry and name in entry.names and self._is_settled(entry) and not _has_moved(entry, scan):
                 outcome = Outcome(name, SKIPPED, entry)
@@ -90,6 +96,8 @@ class ResultsFolder:
                 with self.ledger.held(id, name):
                     outcome = self._work(scan, name, id)
             self._link_to_entry(scan, id)
+            if (entry := outcome.entry) and entry.place == scan.url and (entry.details, entry.lot) != (details, lot):
+                self.ledger.amend(entry, details=details, lot=lot)
         except locks.Busy as error:
             return Outcome(name, WAITING, note=str(error))
         except PASSING as error:
@@ -104,6 +112,18 @@ class ResultsFolder:
             if entry.status == UNFINISHED and not set(entry.names) & set(names):
                 with contextlib.suppress(locks.Busy), self.ledger.held(entry.id, entry.stem):
                     self.ledger.forget(entry)
+
+    def _described(self, scan: Location, name: str) -> tuple[dict[str, str], str]:
+        """Its details, and the name of its lot. A folder is a lot only if the specification has a rule for lots."""
+        try:
+            settings = Settings.of(self.common.for_scan(scan))
+        except InputError:  # its job will say why
+            return {}, ""
+        details = settings.details_of(scan.url)
+        if not settings.spec:
+            return details, ""
+        folder = name.rpartition("/")[0] or (scan.parent.name if self.top_is_lot else "")
+        return details, details.get("lot") or (folder if settings.spec.lot else "")
 
     def _files(self, scan: Location) -> list[Location]:
         """The scan, then every other file that decides its result."""

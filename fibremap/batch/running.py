@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from fibremap import pipeline
-from fibremap.batch import discovery, settings_files
-from fibremap.batch.ledger import Ledger
+from fibremap.batch import discovery, lots, settings_files
+from fibremap.batch.ledger import Ledger, Lot
 from fibremap.batch.results_folder import Outcome, ResultsFolder
 from fibremap.execution import runners
 from fibremap.settings import Settings
@@ -42,7 +42,8 @@ def run(
     jobs: int | None,
     *,
     redo_earlier: bool = False,
-) -> Iterator[Outcome]:
+) -> Iterator[Outcome | Lot]:
+    """What became of each specimen, and then their lots."""
     places = [place for text in inputs for place in Location.matching(text)]
     common = settings_files.Common.of(places, file, flags)
     settings = check_options(common.options)
@@ -64,12 +65,18 @@ def run(
                 scan.url, store, replace(Settings.of(own), scheduler=client), overwrite=True
             ).summary
 
-        folder = ResultsFolder(Ledger(results), common, map_one, redo_missing=True, redo_earlier=redo_earlier)
+        folder = ResultsFolder(
+            Ledger(results), common, map_one, redo_missing=True, redo_earlier=redo_earlier, top_is_lot=True
+        )
         # A specimen's iterations leave a cluster idle between passes. Others fill the gaps.
         jobs = jobs or (4 if client else 1)
-        pool = ThreadPoolExecutor(jobs)
+        pool, handled = ThreadPoolExecutor(jobs), set()
         try:
-            yield from (map if jobs == 1 else pool.map)(folder.handle, scans, scans.values())
+            for outcome in (map if jobs == 1 else pool.map)(folder.handle, scans, scans.values()):
+                handled.add(outcome.entry.id if outcome.entry else "")
+                yield outcome
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
+        judged = lots.renew(folder.ledger)
         folder.listing_writer.now()
+        yield from (lot for lot in judged if handled.intersection(lot.entries))

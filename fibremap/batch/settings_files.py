@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from fibremap.quality import details
 from fibremap.settings import OPTIONS, with_paths
 from ingestion.files import toml
 from ingestion.files.location import Location
@@ -61,13 +62,16 @@ class Common:
 
 
 def merged(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]:
-    """`above` wins, also over an option below that would contradict it."""
+    """`above` wins, also over an option below that would contradict it. Their `details` add up."""
     beaten = {name for pair in _RIVALS if above.keys() & pair for name in pair}
-    return {name: value for name, value in below.items() if name not in beaten} | dict(above)
+    options = {name: value for name, value in below.items() if name not in beaten} | dict(above)
+    if "details" in below and "details" in above:
+        options["details"] = details.checked(below["details"], "details") | details.checked(above["details"], "details")
+    return options
 
 
 def named_files(options: Mapping[str, Any]) -> list[Location]:
-    """The files that options point to. They decide the result, and are no specimens themselves."""
+    """The files that options point to. They are no specimens themselves."""
     paths: list[str | None] = []
     with_paths(options, paths.append)
     return [Location.of(path) for path in paths if path is not None]

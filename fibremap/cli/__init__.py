@@ -2,7 +2,7 @@
 
 from typing import NoReturn
 
-from fibremap.cli import analyses, comparing, info, mapping, report_and_export, terminal
+from fibremap.cli import analyses, comparing, exporting, info, judging, mapping, terminal
 
 app = terminal.new_app("fibremap", "Map where a CT-scanned specimen has too few or too many fibres.")
 for command in (
@@ -10,8 +10,9 @@ for command in (
     mapping.batch,
     mapping.demo,
     info.info,
-    report_and_export.report,
-    report_and_export.export,
+    judging.judge,
+    judging.report,
+    exporting.export,
     comparing.compare,
     analyses.average,
     analyses.infill,

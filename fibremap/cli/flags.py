@@ -36,5 +36,5 @@ class Flags(_Declared):
 def given(flags: Flags | None) -> dict[str, Any]:
     """The options that are set. Paths are made absolute, as a flow may run in another folder."""
     options = {name: value for name, value in asdict(flags or Flags()).items() if value is not None}
-    every = {name: replace(about, recorded=True) for name, about in OPTIONS.items()}
+    every = {name: replace(about, per_scan=True) for name, about in OPTIONS.items()}
     return with_paths(options, lambda path: os.path.abspath(path) if path and os.path.exists(path) else path, every)

@@ -70,6 +70,10 @@ def batch(
 
     states: set[str | None] = set()
     for outcome in running.run(inputs, Location.of(results), settings, given(flags), jobs, redo_earlier=redo_earlier):
+        if isinstance(outcome, ledger.Lot):
+            terminal.say(printable(f"Lot {outcome.name}: {outcome.verdict}. {outcome.text} {outcome.report}".strip()))
+            states |= {outcome.verdict, ledger.FAILED if outcome.fault else None}
+            continue
         terminal.say(printable(str(outcome)))
         states.add(outcome.entry.status if outcome.entry else ledger.UNFINISHED)
         states.add(outcome.entry.summary.get("verdict") if outcome.entry else None)

@@ -12,6 +12,7 @@ from typing import NoReturn
 from cyclopts import App, CycloptsError, Parameter
 
 from fibremap.result import Result
+from fibremap.store.judgements import Judged
 from fibremap.store.layout import PICTURE, REPORT
 from fibremap.summary import formatting
 from fibremap.text import printout
@@ -20,6 +21,7 @@ from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 FAULT, BAD_INPUT, REJECTED, INTERRUPTED = 1, 2, 3, 130
+_LATEST = 5
 
 
 def quiet_faults(logger: str) -> None:
@@ -58,8 +60,15 @@ def show(result: Result, *, as_json: bool) -> int:
     summary, path = result.summary, result.path or ""
     warn(summary["warnings"])
     files = ("Store", path), ("Picture", f"{path}/{PICTURE}"), ("Report", f"{path}/{REPORT}")
-    say(json.dumps(summary, indent=2) if as_json else printout.text(summary, *files))
+    later = printout.listed("Judged later", list(map(_judged, result.judgements[-_LATEST:])))
+    say(json.dumps(summary, indent=2) if as_json else printout.text(summary, *later, *files))
     return REJECTED if result.summary["verdict"] == "fail" else 0
+
+
+def _judged(record: Judged) -> str:
+    subject = "alone" if record["lot"] is None else f"in a lot of {len(record['specimens']):,}"
+    by = record["specification_file"] or json.dumps(record["specification"], ensure_ascii=False)
+    return f"{record['created'][:16].replace('T', ' ')} UTC: {record['verdict']}, {subject}, by {by}"
 
 
 def run_app(app: App) -> NoReturn:

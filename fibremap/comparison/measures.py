@@ -5,7 +5,7 @@ from statistics import fmean
 
 import numpy as np
 
-from fibremap.comparison.sides import Sides, identities, reading
+from fibremap.comparison.sides import Sides, reading
 from fibremap.defects import profiles
 from fibremap.measurements import catalogue
 from fibremap.measurements.measurement import Measurement, comparable
@@ -13,7 +13,7 @@ from fibremap.measurements.quantities.fibre_length import UNSEEN
 from fibremap.quality import differences
 from fibremap.quality.differences import Difference
 from fibremap.store import counts, grid
-from fibremap.store.stored_result import StoredResult
+from fibremap.store.stored_result import StoredResult, identities
 from fibremap.summary.keys import Summary
 
 _ALIKE = 1.2

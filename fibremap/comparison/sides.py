@@ -1,6 +1,5 @@
 """Open the two sides, and check that they can be compared."""
 
-import json
 import os
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -9,7 +8,8 @@ from fibremap.batch import series
 from fibremap.batch.ledger import Ledger
 from fibremap.result import Result
 from fibremap.store.layout import record_at
-from fibremap.store.stored_result import StoredResult
+from fibremap.store.stored_result import StoredResult, check_distinct
+from fibremap.summary.keys import was_mapped
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 
@@ -36,16 +36,6 @@ def opened(a: Any, b: Any) -> Sides:
     return sides
 
 
-def identities(result: StoredResult) -> set[str]:
-    """Results of one specimen share one of these."""
-    summary, scan = result.summary, result.record["input"]
-    found = {json.dumps([summary["n_inside"], summary["mean_intensity"], summary["profiles"]])}
-    if "sha256" in scan:  # one scan may hold several specimens, each in its own window or dataset
-        settings = result.record.get("settings", {})
-        found.add(json.dumps([scan["sha256"], settings.get("dataset"), summary["window"]]))
-    return found
-
-
 def reading(result: StoredResult) -> tuple[str, float]:
     """How the fibres were found, and in voxels of about what size. Results that share both share their errors."""
     scan = result.record["input"]
@@ -65,14 +55,10 @@ def _side(given: Any, name: str) -> list[StoredResult]:
     if not 0 < len(members) <= MOST_SPECIMENS:
         raise InputError(f"{name} has {len(members):,} specimens. Give 1 to {MOST_SPECIMENS:,}.")
     results = [StoredResult.at(member) if isinstance(member, Location) else member for member in members]
-    seen: dict[str, StoredResult] = {}
+    check_distinct(results, name)
     for result in results:
-        if twin := next((seen[key] for key in identities(result) if key in seen), None):
-            raise InputError(
-                f"{name} holds one specimen twice: {twin.place or twin.summary['name']} and "
-                f"{result.place or result.summary['name']}. Leave one out."
-            )
-        seen |= dict.fromkeys(identities(result), result)
+        if not was_mapped(result.summary):
+            raise InputError(f"{result.summary['name']} holds too few fibres to compare. Leave it out of {name}.")
     return results
 
 

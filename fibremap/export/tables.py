@@ -17,13 +17,12 @@ from fibremap.store.draft import plain_unit
 from fibremap.store.stored_result import StoredResult
 from fibremap.summary import keys
 from ingestion.fibres.chunked import TYPE, Rows
-from kdecore.workspace import Workspace
 
 Warn = Callable[[list[str]], None]
 
 
 @contextmanager
-def _on_threads() -> Iterator[Workspace]:
+def on_threads() -> Iterator[DaskWorkspace]:
     with runners.connect(None, None) as runner:
         yield DaskWorkspace(0, runner)
 
@@ -31,7 +30,7 @@ def _on_threads() -> Iterator[Workspace]:
 def layers(result: StoredResult, asked: Any, warn: Warn) -> keys.Layers:
     summary, fibres = result.summary, StoredFibres.of(result)
     division = Division.into_layers(result.window, summary["axes"], summary["unit"], options.layers(asked, "layers"))
-    with _on_threads() as space:
+    with on_threads() as space:
         found = measuring.layers(fibres, division, space)
     warn(measuring.warnings(fibres))
     return found
@@ -40,7 +39,7 @@ def layers(result: StoredResult, asked: Any, warn: Warn) -> keys.Layers:
 def region(result: StoredResult, shape: Any, name: str, warn: Warn) -> dict[str, Any]:
     fibres = StoredFibres.of(result)
     division = Division.into_region(result.window, result.summary["unit"], window_option.shape(shape, name), name)
-    with _on_threads() as space:
+    with on_threads() as space:
         (found,) = measuring.entries(fibres, division, space)
     warn(measuring.warnings(fibres))
     return found
@@ -50,7 +49,7 @@ def crossing(result: StoredResult, plane: Any, name: str, warn: Warn) -> Rows:
     summary, fibres = result.summary, StoredFibres.of(result)
     crossings.check(fibres)
     section = crossings.Section.of(result.window, summary["axes"], summary["unit"], options.plane(plane, name), name)
-    with _on_threads() as space:
+    with on_threads() as space:
         found = crossings.table(fibres, section, space)
     warn(fibres.lacks)
     return _with_type_names(result, found)

@@ -12,7 +12,7 @@ from fibremap.export.fields import Fields
 from fibremap.measurements.directions import TENSOR_COMPONENTS
 from fibremap.store.layout import ZONES
 from fibremap.store.stored_result import StoredResult
-from fibremap.summary.keys import was_inspected
+from fibremap.summary.keys import was_inspected, was_mapped
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 from kdecore.lattices import separable
@@ -97,6 +97,8 @@ def _dosage(types: list[Fields], centres: list[Array], inside: Array) -> Array:
     out = np.zeros(inside.shape)
     for fields in types if len(points) else ():
         summary = fields.result.summary
+        if not was_mapped(summary):
+            return out + summary["dosage"]
         out[inside] += fields.volume_fraction(points)[0] * summary["dosage"] / summary["volume_fraction"]
     return out
 

@@ -44,7 +44,7 @@ class Input:
             signature = formats.signature(place)
             return cls(place.name, formats.open_input(place, options), options, place, signature=signature)
         if isinstance(given, Fibres):
-            if replace(options, voxel_size=None, measure="count", masked=False) != ReadOptions() or (
+            if replace(options, voxel_size=None, measure="count", masked=False, steel=False) != ReadOptions() or (
                 options.voxel_size is not None and not options.masked
             ):
                 raise InputError(

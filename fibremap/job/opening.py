@@ -24,10 +24,12 @@ from ingestion.images.volume import Volume
 @contextmanager
 def in_memory(given: object, settings: Settings, progress: Progress) -> Iterator[Job]:
     source, volumes = _inputs(given, settings)
+    recorded = settings.for_json(["spec", "replicates", "aggregate_size"])
+    identity: Identity = {"input": {"name": source.name}, "settings": recorded, "details": _details(source, settings)}
     with runners.connect(settings.scheduler, settings.workers) as runner:
         space = DaskWorkspace(capacity.tile_for(source, settings, runner.room()), runner, None, progress)
         runner.admit(None, volumes)
-        yield Job(source.for_workers(runner), settings, {"input": {"name": source.name}}, space, Draft.at(None), None)
+        yield Job(source.for_workers(runner), settings, identity, space, Draft.at(None), None)
 
 
 @contextmanager
@@ -68,9 +70,14 @@ def _identity(source: Input, settings: Settings) -> Identity:
         arrays = (mask for _, mask in settings.masks if not isinstance(mask.source, str | os.PathLike))
         return "".join(map(window_option.checksum, arrays))
 
-    checksum = source.checksum()
+    details, checksum = _details(source, settings), source.checksum()
     about = {"name": source.name}
     if source.place:
         about["path"] = source.place.url
     about["sha256"] = checksum
-    return {"id": job_id(checksum, settings.content(of_option)), "input": about, "settings": settings.record()}
+    id = job_id(checksum, settings.content(of_option))
+    return {"id": id, "input": about, "settings": settings.record(), "details": details}
+
+
+def _details(source: Input, settings: Settings) -> dict[str, str]:
+    return settings.details_of(source.place.url if source.place else source.name)

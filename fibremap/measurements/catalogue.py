@@ -35,12 +35,16 @@ def measure(part: Part) -> dict[str, Value]:
     return {name: value for name, each in QUANTITIES.items() if each.measure and (value := each.measure(part))}
 
 
-def measurements(summary: Findings) -> dict[str, Measurement]:
-    """Those that a summary of any release holds, by name."""
+def measurements(summary: Findings, part: Mapping[str, Any] | None = None) -> dict[str, Measurement]:
+    """Those that a summary of any release holds, by name; or those of a layer or a region of its specimen."""
     units = {"length": summary["unit"], "volume": volume_unit(summary), "intensity": summary["intensity_unit"]}
+    values = {name: each.read(summary) if each.read else _as_stored(summary, name) for name, each in QUANTITIES.items()}
     found = {}
-    for name, each in QUANTITIES.items():
-        if value := each.read(summary) if each.read else _as_stored(summary, name):
+    for name, value in (values if part is None else of_part(part)).items():
+        if value:
+            each = QUANTITIES[name]
+            if value.interval:
+                value = each.measurement_error(value, summary) if each.measurement_error else value.within(0)
             about = vars(replace(value, note=value.note or each.note))
             unit = each.unit.format(**units)
             found[name] = Measurement(**about, name=name, label=each.label, unit=unit, component=each.component)

@@ -1,7 +1,7 @@
 """A quantity is what can be measured. A measurement is its value for one specimen, with a label and a unit."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 from fibremap.measurements.part import Part
@@ -23,10 +23,18 @@ class Value:
     """How far below and above it the truth may lie, for other reasons than chance."""
     is_relative: bool = False
     """If so, those two are of its logarithm."""
+    own: tuple[float, float] | None = None
+    """The interval for what this specimen itself holds. `interval` is for its mix, and so holds sampling too."""
+    remedy: str = ""
+    """What would narrow that."""
 
     @classmethod
     def plus_minus(cls, value: float, half_width: float) -> "Value":
         return cls(value, (value - half_width, value + half_width), half_width)
+
+    def within(self, error: float) -> "Value":
+        """With an `own` interval that reaches so far either way."""
+        return replace(self, own=(self.value - error, self.value + error))
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,8 @@ class Quantity:
     """For a value that has none of its own."""
     column: str = ""
     """Its heading in tables, if that is not its name."""
+    measurement_error: Callable[[Value, Findings], Value] | None = None
+    """Gives a value its `own` interval. With none, all of its interval comes from sampling."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -65,8 +65,10 @@ def _places_cut_fibres(fibres: StoredFibres) -> bool:
     return "whole" in fibres.arrays or not (fibres.summary.get("n_cut") and "lengths" in fibres.summary)
 
 
-def entries(fibres: StoredFibres, division: Division, space: Workspace) -> list[dict[str, Any]]:
-    """For each part, under the keys that a summary has for the same measurements."""
+def entries(
+    fibres: StoredFibres, division: Division, space: Workspace, load: Array | None = None
+) -> list[dict[str, Any]]:
+    """For each part, under the keys that a summary has for the same measurements. `load` is as in `Part`."""
     summary = fibres.summary
     fibres.check_told_apart("For layers and regions, map the mask with measure='volume' (--measure volume).")
     # Each section of a 2D image stands for a unit of length.
@@ -83,7 +85,7 @@ def entries(fibres: StoredFibres, division: Division, space: Workspace) -> list[
         if not summary.get("n_estimated"):
             own["n_fibres"] = int(sums.touching[k] if sums.amounts[-1].any() else sums.centres[k, 0])
             own |= {"n_counted": round(sums.centres[k, 0] * each_counts)} if _places_cut_fibres(fibres) else {}
-        measured = catalogue.measure(_part(work, sums, k, porosity)) if division.volumes[k] > 0 else {}
+        measured = catalogue.measure(_part(work, sums, k, porosity, load)) if division.volumes[k] > 0 else {}
         found.append(serialiser.with_values(own, measured))
     return found
 
@@ -95,7 +97,7 @@ def _like_the_whole(porosity: float | None, summary: Summary) -> list[float] | N
     return [min(end * porosity / whole, 1) for end in interval] if whole and porosity else [0.0, interval[1]]
 
 
-def _part(work: Summing, sums: PartSums, k: int, porosity: float | None) -> Part:
+def _part(work: Summing, sums: PartSums, k: int, porosity: float | None, load: Array | None) -> Part:
     fibres, summary, volume = work.fibres, work.fibres.summary, work.fibres.summary["window_volume"]
     bundling = fibres.bundling
     if summary.get("n_estimated"):  # many cells make up one fibre
@@ -132,7 +134,7 @@ def _part(work: Summing, sums: PartSums, k: int, porosity: float | None) -> Part
         alpha=summary["alpha"],
         bundling=bundling,
         draw_sample=partial(_sample, fibres, work.division, k),
-        load=None,
+        load=load,
     )
 
 

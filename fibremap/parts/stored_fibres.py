@@ -9,7 +9,7 @@ import numpy as np
 
 from fibremap.specimen import cuts
 from fibremap.store.stored_result import StoredResult
-from fibremap.summary.keys import Summary
+from fibremap.summary.keys import Summary, was_mapped
 from ingestion.fibres.chunked import LINE, ORIENTATION_MOMENTS, TYPE, Rows
 from ingestion.fibres.sorting import CHUNK
 from kdecore.arrays import Array, Readable, blocks
@@ -53,7 +53,8 @@ class StoredFibres:
         traced: bool | None = None,
     ) -> "StoredFibres":
         if "fibres/centres" not in root:
-            raise InputError(f"This result holds no fibres. {_AGAIN}")
+            why = _AGAIN if was_mapped(summary) else "They were too few to map, so it has only their mean."
+            raise InputError(f"This result holds no fibres. {why}")
         arrays = {name: root[f"fibres/{name}"] for name in _COLUMNS if f"fibres/{name}" in root}
         error = hypot(*(row["high"] for row in budget if "orientation" in row["affects"]))
         pores = (root["s0/porosity"], [root[f"s0/{a}"][:] for a in summary["axes"]]) if "s0/porosity" in root else None

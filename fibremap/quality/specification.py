@@ -1,4 +1,4 @@
-"""Read and check a specification: what a specimen must satisfy."""
+"""Read a specification: what a specimen, its parts and its lot must satisfy."""
 
 import difflib
 import os
@@ -9,18 +9,41 @@ from typing import Any
 
 import numpy as np
 
+from fibremap import window_option
 from fibremap.measurements.catalogue import CRITERIA, QUANTITIES
-from fibremap.measurements.criterion import Spec
-from fibremap.specimen.frame import Frame
-from ingestion import units
+from fibremap.measurements.criterion import SHARED_OUT, Criterion
+from fibremap.measurements.quantities.crossings import OF_A_PLANE
+from fibremap.measurements.spec import SECTIONS, Spec
+from fibremap.parts import options
+from ingestion import declaring, units
 from ingestion.files import toml
 from ingestion.files.location import Location
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 from kdecore.windows.base import point
 
-_OTHERS = {"tolerance": "share", "local_size": "length", "vertical": "axis", "load_axis": "direction"}
-_GIVEN_AS: dict[str, str] = {key: criterion.given_as for key, criterion in CRITERIA.items()} | _OTHERS
+MOST_SPECIMENS = 1000
+"""In a lot."""
+_MOST_NAMED, _MOST_SHARE = 100, 2
+_MODIFIERS = {"tolerance": "share", "local_size": "length", "vertical": "axis", "load_axis": "direction"}
+_OF_A_REGION = {
+    key: each for key, each in CRITERIA.items() if QUANTITIES[each.measurement_for(Spec({}), "xyz")].measure
+}
+ALLOWED: dict[str, Mapping[str, Criterion]] = {
+    "": CRITERIA,
+    "types": CRITERIA,
+    "regions": _OF_A_REGION,
+    "layers": _OF_A_REGION,
+    "planes": OF_A_PLANE,
+}
+"""The criteria of the whole, and of each section."""
+_OTHER_KEYS = {
+    "": ("decision_rule", "lot", *SECTIONS),
+    "types": SECTIONS[1:],
+    "regions": ("where",),
+    "layers": ("where", "numbers"),
+    "planes": ("where",),
+}
 
 
 def read(given: Any) -> Spec:
@@ -29,57 +52,90 @@ def read(given: Any) -> Spec:
         given = toml.load(Location.of(given))
     if not isinstance(given, Mapping):
         raise InputError(f"spec is {given!r}. Give the path of a TOML file, or a dict of its keys.")
-    own, types = {key: value for key, value in given.items() if key != "types"}, given.get("types", {})
-    if not (isinstance(types, Mapping) and all(isinstance(each, Mapping) for each in types.values())):
-        raise InputError(f"The specification's types is {types!r}. Give a table for each type, such as [types.thin].")
-    shared = _of_keys(own, "The specification", {key for each in types.values() for key in each})
-    of_types = {}
-    for name, each in types.items():
-        inherited = {key: getattr(shared, key) for key in _OTHERS if key not in each}
-        of_types[str(name)] = replace(_of_keys(each, f"The specification's type {name}", set()), **inherited)
-    return replace(shared, types=of_types)
+    return _of_keys(given, "The specification", "", Spec({}))
 
 
-def _of_keys(given: Mapping[str, Any], what: str, of_types: set[str]) -> Spec:
-    """`of_types` are the keys that the types have. They share the other keys of the whole."""
-    for name in given.keys() - _GIVEN_AS:
-        close = difflib.get_close_matches(name, _GIVEN_AS, 1)
-        hint = f"Did you mean {close[0]}?" if close else f"Its keys are {', '.join(_GIVEN_AS)}."
+def _of_keys(given: Mapping[str, Any], what: str, section: str, around: Spec) -> Spec:
+    criteria = ALLOWED[section]
+    modifiers = [name for name in _MODIFIERS if any(name in each.uses for each in criteria.values())]
+    _check_known(given, [*criteria, *modifiers, *_OTHER_KEYS[section]], what)
+    limits = {key: _checked(key, given[key], each.given_as) for key, each in criteria.items() if key in given}
+    own = {name: _checked(name, given[name], _MODIFIERS[name]) for name in modifiers if name in given}
+    for name, check in (
+        ("decision_rule", _rule),
+        ("lot", _lot),
+        ("where", _PLACES.get(section)),
+        ("numbers", _numbers),
+    ):
+        if name in given and check:
+            own[name] = check(given[name], f"{what}'s {name}")
+    spec, sections = replace(around, limits=limits, **own), {}
+    for name in SECTIONS:
+        if not isinstance(named := given.get(name, {}), Mapping) or not all(
+            isinstance(each, Mapping) for each in named.values()
+        ):
+            raise InputError(f"{what}'s {name} is {named!r}. Give a table for each, such as [{name}.NAME].")
+        sections[name] = {
+            key: _of_keys(each, f"The specification's {name[:-1]} {key}", name, spec)
+            for key, each in declaring.named(dict(named), f"{what}'s {name}", f"[{name}.NAME]", _MOST_NAMED).items()
+        }
+    spec = replace(spec, **sections)  # type: ignore[arg-type]
+    _check_effect(spec, given, what, criteria)
+    return spec
+
+
+def _check_known(given: Mapping[str, Any], known: Sequence[str], what: str) -> None:
+    for name in given.keys() - known:
+        close = difflib.get_close_matches(str(name), known, 1, 0.75)
+        hint = f"Did you mean {close[0]}?" if close else f"Its keys are {', '.join(known)}."
         raise InputError(f"{what} has the unknown key {name!r}. {hint}")
-    if not (given.keys() | of_types) & CRITERIA.keys():
-        raise InputError(f"{what} asks for nothing. Give one of {', '.join(CRITERIA)}.")
-    for name in given.keys() & _OTHERS:
-        users = sorted(key for key, criterion in CRITERIA.items() if name in criterion.uses)
-        if not (given.keys() | of_types) & set(users):
+
+
+def _check_effect(spec: Spec, given: Mapping[str, Any], what: str, criteria: Mapping[str, Criterion]) -> None:
+    if not (limited := {key for each in spec.nested() for key in each.limits}):
+        raise InputError(f"{what} asks for nothing. Give one of {', '.join(criteria)}.")
+    for name in given.keys() & _MODIFIERS:
+        if not limited & set(users := sorted(key for key, each in criteria.items() if name in each.uses)):
             raise InputError(f"{what}'s {name} has no effect without {' or '.join(users)}. Give both, or neither.")
-    values = {name: _checked(name, value) for name, value in given.items()}
-    return Spec({key: values.pop(key) for key in CRITERIA if key in given}, **values)
+    shared_out = any(SHARED_OUT in each.limits for each in (spec, *spec.types.values()))
+    if "lot" in given and spec.lot.keys() & {"each", "mean"} and not shared_out:
+        raise InputError(f"{what}'s lot gives shares of {SHARED_OUT}, and it has none. Give that too.")
+    for key, least in spec.limits.items():
+        if key.startswith("min_") and least > spec.limits.get(other := f"max_{key[4:]}", least):
+            raise InputError(f"{what}'s {key} is above its {other}, so nothing could pass. Correct one of them.")
 
 
-def check_fits(spec: Spec, frame: Frame, measure: str, types: Sequence[str]) -> None:
-    """Refuse what no measurement in that frame, and of those `types`, could be held against."""
-    for name, own in spec.types.items():
-        if name not in types:
-            known = f"fibre_types has {', '.join(types)}" if types else "no fibre_types were given"
-            raise InputError(f"The specification has criteria for the type {name!r}, but {known}. Name it there.")
-        check_fits(own, frame, measure, ())
-    in_mm = ["local_size"] if spec.local_size else []
-    for key in spec.limits:
-        unit = QUANTITIES[CRITERIA[key].measurement_for(spec, frame.axes)].unit
-        if "{" in unit and not (unit == "{intensity}" and measure == "volume"):
-            in_mm.append(key)
-    if in_mm and frame.unit != units.MM:
-        raise InputError(
-            f"The specification's {in_mm[0]} is in mm, and the input's unit is not known. Give unit or voxel_size."
-        )
-    if spec.vertical and spec.vertical not in frame.axes:
-        raise InputError(
-            f"The specification's vertical is {spec.vertical}, and the map has only {frame.axes}. Name one of those."
-        )
+def _rule(value: Any, name: str) -> str:
+    return str(declaring.choice("guarded", "simple")(value, name))
 
 
-def _checked(name: str, value: Any) -> Any:
-    kind = _GIVEN_AS[name]
+def _lot(given: Any, what: str) -> dict[str, float]:
+    if not (isinstance(given, Mapping) and given):
+        raise InputError(f'{what} is {given!r}. Give a table such as {{ size = 3, each = "80%", mean = "85%" }}.')
+    _check_known(given, ("size", "each", "mean"), what)
+    lot = {
+        name: _checked(f"lot.{name}", value, "share", _MOST_SHARE) for name, value in given.items() if name != "size"
+    }
+    return lot | (
+        {"size": declaring.whole(1, MOST_SPECIMENS)(given["size"], f"{what}.size")} if "size" in given else {}
+    )
+
+
+def _numbers(value: Any, name: str) -> tuple[int, ...]:
+    numbers = value if isinstance(value, list | tuple) else [value]
+    if not numbers or not all(type(each) is int and each for each in numbers):
+        raise InputError(f"{name} is {value!r}. Count from 1 at the low end or from -1 at the high one, as in [1, -1].")
+    return tuple(numbers)
+
+
+_PLACES = {
+    "regions": lambda value, name: window_option.record(window_option.shape(value, name)),
+    "planes": options.plane,
+    "layers": options.layers,
+}
+
+
+def _checked(name: str, value: Any, kind: str, most_share: float = 1) -> Any:
     if kind == "direction" and not isinstance(value, str):
         return _direction(np.array(point(value, f"The specification's {name}", (3,))), name)
     if kind in ("axis", "direction"):
@@ -94,9 +150,9 @@ def _checked(name: str, value: Any) -> Any:
     if kind == "share" and isinstance(value, str) and value.strip().endswith("%"):
         number = value.strip().removesuffix("%").strip()
         value = float(number) / 100 if number.replace(".", "", 1).isdecimal() else value
-    most = 1 if kind == "share" else float("inf")
+    most = most_share if kind == "share" else float("inf")
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < most:
-        wanted = 'a share between 0 and 1, such as 0.2 or "20%"' if kind == "share" else "a number above 0"
+        wanted = f'a share between 0 and {most}, such as 0.2 or "20%"' if kind == "share" else "a number above 0"
         raise InputError(f"The specification's {name} is {value!r}. Give {wanted}.")
     return float(value)
 

@@ -1,28 +1,107 @@
-"""Judge a specimen's measurements against its specification."""
+"""From checks to a verdict, with a reason for each criterion."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Sequence
+from math import ceil, inf, isfinite
 
-from fibremap.measurements import catalogue
-from fibremap.measurements.criterion import Check, Spec
-from fibremap.summary.keys import Findings, Reason, Summary, Verdict
-from kdecore.errors import InputError
+from fibremap.measurements.criterion import Check, in_words
+from fibremap.summary.formatting import plural
+from fibremap.summary.keys import Reason, Verdict
 
 _WORST_FIRST: tuple[Verdict, ...] = ("fail", "inconclusive", "pass")
+_DO = {"pass": "pass", "fail": "fail", "inconclusive": "are inconclusive"}
+_MOST_MORE = 100
+"""No lab would scan more specimens than this to settle one criterion."""
 
 
-def judge(spec: Spec, findings: Findings, types: Mapping[str, Summary]) -> tuple[Verdict, list[Reason]]:
-    """The verdict, and for each criterion its outcome and the reason. Those of the `types` have been judged."""
-    measured, reasons = catalogue.measurements(findings), []
-    for criterion in (criterion for key, criterion in catalogue.CRITERIA.items() if key in spec.limits):
-        name = criterion.measurement_for(spec, findings["axes"])
-        if name in measured:
-            check = Check(criterion, spec, measured[name], findings)
-            reasons.append(Reason(criterion=criterion.key, outcome=check.outcome, text=criterion.explain(check)))
-        elif why := criterion.unmeasurable and criterion.unmeasurable(spec, findings):
-            reasons.append(Reason(criterion=criterion.key, outcome="inconclusive", text=why))
-        else:
-            needs = catalogue.QUANTITIES[name].needs
-            raise InputError(f"The specification's {criterion.key} needs {needs}. Give that, or drop the criterion.")
-    for name, own in types.items():
-        reasons += [{**reason, "type": name, "text": f"{name}: {reason['text']}"} for reason in own["reasons"]]
-    return min((reason["outcome"] for reason in reasons), key=_WORST_FIRST.index), reasons
+def worst(reasons: Iterable[Reason]) -> Verdict:
+    return min((reason["outcome"] for reason in reasons), key=_WORST_FIRST.index)
+
+
+def reasons(checks: Iterable[Check]) -> list[Reason]:
+    """Of several layers, only the worst is given."""
+    groups: dict[tuple[object, ...], list[Check]] = {}
+    for check in checks:
+        key = check.fibre_type, check.part, check.criterion.key, check.specimen, check.mean_of
+        groups.setdefault(key, []).append(check)
+    return [_reason(min(group, key=_rank), group) for group in groups.values()]
+
+
+def of_type(name: str, reason: Reason) -> Reason:
+    return {**reason, "type": name, "text": f"{name}: {reason['text']}"}
+
+
+def _rank(check: Check) -> tuple[int, float]:
+    (least, most), value = check.limits, check.measured.value
+    return _WORST_FIRST.index(check.outcome), min(value - least, most - value) if check.is_measured else -inf
+
+
+def _reason(check: Check, group: Sequence[Check]) -> Reason:
+    measured, outcome = check.measured, check.outcome
+    reason: Reason = {"criterion": check.criterion.key, "outcome": outcome, "text": measured.note}
+    reason["label"] = measured.title
+    if check.is_measured:
+        more, advice = _advice(check)
+        reason |= {"text": check.criterion.explain(check), "value": float(measured.value), "unit": measured.unit}
+        reason["limits"] = _plain(check.limits if check.share else (-inf, inf))
+        if measured.interval:
+            reason["interval"] = _plain(measured.interval)
+        if measured.own:
+            reason["specimen_interval"] = _plain(measured.own)
+        if more:
+            reason["more_specimens"] = more
+        if check.is_shared_out and not check.mean_of:
+            reason["judged"] = "specimen"
+        reason["text"] = f"{reason['text']} {advice}".strip()
+    # The figures say all that `in_words` does.
+    if remark := reason["text"].removeprefix(in_words(check) if check.is_measured and check.share else "").strip():
+        reason["remark"] = remark
+    if check.part:
+        reason["part"] = f'layer {check.layer} of "{check.part}"' if check.layer else check.part
+        if (alike := sum(each.outcome == outcome for each in group)) > 1:
+            reason["part"] += f", the worst of {alike} that {_DO[outcome]}"
+        reason["text"] = f"{reason['part'][0].upper()}{reason['part'][1:]}. {reason['text']}"
+    if check.fibre_type:
+        reason = of_type(check.fibre_type, reason)
+    if check.specimen:
+        reason |= {"specimen": check.specimen, "text": f"{check.specimen}: {reason['text']}"}
+    elif check.mean_of:
+        reason |= {"mean_of": check.mean_of, "text": f"Mean of {plural(check.mean_of, 'specimen')}: {reason['text']}"}
+    return reason
+
+
+def _plain(ends: Iterable[float]) -> list[float | None]:
+    return [float(end) if isfinite(end) else None for end in ends]
+
+
+def _advice(check: Check) -> tuple[int | None, str]:
+    """How many more specimens would settle an inconclusive check, if some would; and a remedy in words."""
+    measured, (least, most) = check.measured, check.limits
+    unsure = measured.own and any(measured.own[0] < end < measured.own[1] for end in (least, most)) and check.share
+    own_error = "The uncertainty of the measurement itself reaches past the limit"
+    if check.outcome != "inconclusive" or not check.share:
+        return None, f"{own_error}. {measured.remedy}".strip() if unsure and check.is_simple else ""
+    if not check.criterion.of_mix:
+        return None, "It concerns this specimen alone, so more specimens would not settle it; a larger one may."
+    if not (measured.interval and measured.own):
+        return None, "It has no interval, so only the simple decision rule can judge it."
+    if unsure:
+        return None, f"{own_error}, so more specimens would not settle it. {measured.remedy}".strip()
+    count = max(check.mean_of, 1)
+    if (more := count * (_times_as_many(check) - 1)) > _MOST_MORE:
+        return None, f"It lies so near the limit that over {_MOST_MORE} more specimens would be needed to settle it."
+    more = max(ceil(more), 1)
+    return more, f"About {plural(more, 'more specimen')} in the same lot would settle it."
+
+
+def _times_as_many(check: Check) -> float:
+    """With which the interval would clear the limits, if the value stayed. Only the sampling error falls."""
+    measured, times = check.measured, 1.0
+    assert measured.interval
+    assert measured.own
+    for limit in filter(isfinite, check.limits):
+        side = int(limit > measured.value)
+        distance, whole, own = (
+            (end - measured.value) ** 2 for end in (limit, measured.interval[side], measured.own[side])
+        )
+        times = max(times, (whole - own) / (distance - own) if distance > own else inf)
+    return times

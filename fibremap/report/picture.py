@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
@@ -17,16 +18,18 @@ from matplotlib.patheffects import withStroke
 from fibremap.report import shading
 from fibremap.report.caption import caption
 from fibremap.store.grid import nearest_voxel
-from fibremap.store.layout import ZONES
+from fibremap.store.layout import SCAN_VIEWS, SOME_FIBRES, ZONES
 from fibremap.store.stored_result import StoredResult
 from fibremap.summary import formatting as words
-from fibremap.summary.keys import Plane
+from fibremap.summary.keys import Plane, was_mapped
 from fibremap.text import resolution
 from kdecore.arrays import Array
 
 _MOST_PIXELS = 1024
 _LETTERS, _LINE = 12, 0.19
 """Of the caption: letters to an inch, and inches to a line."""
+_NEAR = 0.1
+"""Fibres are drawn within this share of the specimen on either side of a slice."""
 _STYLES = {"poor": "solid", "rich": "dashed"}
 _PLANE, _HALO = "#008a50", withStroke(linewidth=3.6, foreground="white", alpha=0.7)
 
@@ -35,17 +38,24 @@ def png(result: StoredResult) -> bytes:
     return saved(figure(result))
 
 
-def saved(drawn: Figure) -> bytes:
+def saved(drawn: Figure, dpi: int = 100) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        drawn.savefig(buffer, format="png", dpi=100, pil_kwargs={"compress_level": 3})
+        drawn.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
 
 
-def figure(result: StoredResult, through: Any = None, new: Callable[..., Figure] = Figure) -> Figure:
-    """Slices through a point: by default the clearest zone or plane, or the middle. A 2D map is shown whole."""
+def figure(
+    result: StoredResult, through: Any = None, new: Callable[..., Figure] = Figure, *, bare: bool = False
+) -> Figure:
+    """Slices through a point: by default the clearest zone or plane, or the middle. A 2D map is shown whole.
+
+    If `bare`, it has no bandwidth, title or caption, and shows some of the fibres.
+    """
     summary, root = result.summary, result.root
+    if not was_mapped(summary):
+        return _of_scan(result, new)
     axes, unit = summary["axes"], summary["unit"]
     centres = dict(zip(axes, result.centres(), strict=True))
     size = dict(zip(axes, np.multiply(summary["grid"], summary["spacing"]), strict=True))
@@ -64,20 +74,21 @@ def figure(result: StoredResult, through: Any = None, new: Callable[..., Figure]
     layers = [
         (intensity, shading.for_volume("intensity", intensity, summary)),
         (bandwidth, shading.for_bandwidth(bandwidth, used, summary)),
-    ]
+    ][: 2 - bare]
     zones, kinds = cuts(f"{ZONES}/zone"), {zone["id"]: zone["kind"] for zone in summary["zones"]}
     tallest = max(size[plane[1]] for plane in planes)
     widths = [float(np.clip(size[plane[0]] / tallest, 0.25, 4)) for plane in planes]
     height = float(np.clip(9 / sum(widths), 2, 3.6))
     # Margins are set in inches by hand: a layout engine would draw the figure three times.
     width = min(9, height * sum(widths)) + 0.8 * len(planes) + 2
-    lines = textwrap.wrap(caption(result), int(_LETTERS * width))
+    lines = [] if bare else textwrap.wrap(caption(result), int(_LETTERS * width))
     below = 0.95 + _LINE * len(lines)
-    total = 2 * height + 1.6 + below
+    above = 0.35 if bare else 0.75
+    total = above + len(layers) * (height + 0.85) - 0.85 + below
     fig = new(figsize=(width, total))
-    margins = {"left": 0.85 / width, "right": 1 - 1.95 / width, "bottom": below / total, "top": 1 - 0.75 / total}
+    margins = {"left": 0.85 / width, "right": 1 - 1.95 / width, "bottom": below / total, "top": 1 - above / total}
     gaps = {"wspace": 0.8 * len(planes) / (width - 0.8 * len(planes) - 2), "hspace": 0.85 / height}
-    rows = fig.subplots(2, len(planes), squeeze=False, width_ratios=widths, gridspec_kw=margins | gaps)
+    rows = fig.subplots(len(layers), len(planes), squeeze=False, width_ratios=widths, gridspec_kw=margins | gaps)
     for row, (slices, shade) in zip(rows, layers, strict=True):
         colours = colormaps[shade.colours].with_extremes(bad=shading.AIR)
         slot = row[0].get_subplotspec().get_position(fig)
@@ -86,6 +97,8 @@ def figure(result: StoredResult, through: Any = None, new: Callable[..., Figure]
             image = ax.imshow(shade.position(values), colours, vmin=0, vmax=1, origin="lower", extent=extent)
             outline(ax, labels, kinds, extent)
             place = {k: centres[a][index[a]] for k, a in enumerate(axes) if a not in plane}
+            if bare and SOME_FIBRES in root:
+                _draw_fibres(ax, root[SOME_FIBRES][:].reshape(-1, 2, 3), place, size)
             for poor in summary.get("planes", []):
                 ends = _cut(poor, place)
                 line = [ends[:, axes.index(a)] for a in plane]
@@ -100,7 +113,7 @@ def figure(result: StoredResult, through: Any = None, new: Callable[..., Figure]
         bar.set_ticks(np.linspace(0, 1, 5).tolist(), labels=shade.tick_labels())
     count = words.counted(summary["n_inside"], summary, estimated=summary.get("n_estimated", False))
     title = f"{words.printable(summary['name'])[:60]}: {count}, method {summary['method']}"
-    fig.suptitle(title, parse_math=False, y=1 - 0.12 / total)
+    fig.suptitle("" if bare else title, parse_math=False, y=1 - 0.12 / total)
     fig.text(0.5, 0.36 / total, "\n".join(lines), ha="center", va="bottom", size=10, parse_math=False)
     present = [kind for kind in _STYLES if kind in kinds.values()]
     keys = [Line2D([], [], c="black", ls=_STYLES[kind], label=f"{kind} zone") for kind in present]
@@ -108,6 +121,28 @@ def figure(result: StoredResult, through: Any = None, new: Callable[..., Figure]
         keys.append(Line2D([], [], c=_PLANE, lw=2, label=f"poor {words.plane_word(summary)}"))
     if keys:
         fig.legend(handles=keys, loc="lower center", ncols=3, frameon=False, borderaxespad=0.1)
+    return fig
+
+
+def _draw_fibres(ax: Axes, ends: Array, place: dict[int, float], size: dict[str, float]) -> None:
+    ((axis, at),) = place.items()
+    near = np.delete(ends[abs(ends[..., axis].mean(axis=1) - at) < _NEAR * size["xyz"[axis]]], axis, axis=2)
+    ax.add_collection(LineCollection(list(near), colors="#333", linewidths=0.7, alpha=0.55), autolim=False)
+    ax.plot(*near[~np.diff(near, axis=1).any(axis=(1, 2)), 0].T, ".", ms=1.5, c="#555", scalex=False, scaley=False)
+
+
+def _of_scan(result: StoredResult, new: Callable[..., Figure]) -> Figure:
+    """In place of a map: the slices that the store keeps of a scan."""
+    fig, unit = new(figsize=(9, 3.2), layout="constrained"), result.summary["unit"]
+    for k, ax in enumerate(fig.subplots(1, 3)):
+        if (path := f"{SCAN_VIEWS}/{k}/grey") in result.root and result.place:
+            about = (grey := result.root[path]).attrs
+            extent = [about[end]["xyz".index(axis)] for axis in about["plane"] for end in ("lo", "hi")]
+            ax.imshow(grey[:], "gray", vmin=0, vmax=255, origin="lower", extent=extent)
+            ax.set(xlabel=f"{about['plane'][0]} ({unit})", ylabel=f"{about['plane'][1]} ({unit})")
+        else:
+            ax.set_axis_off()
+            ax.text(0.5, 0.5, "Too few fibres to map" if k == 1 else "", ha="center")
     return fig
 
 

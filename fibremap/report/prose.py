@@ -21,11 +21,13 @@ from fibremap.summary.formatting import (
     reference,
     volume_unit,
 )
-from fibremap.summary.keys import Summary, was_inspected
-from fibremap.text.printout import Rows, aggregate, wall_effect
+from fibremap.summary.keys import Summary, was_inspected, was_mapped
+from fibremap.text.printout import Rows, aggregate, wall_effect, why_not_inspected
 
 
 def headline(summary: Summary) -> str:
+    if not was_mapped(summary):
+        return f"Only {plural(summary['n_inside'], 'fibre')} found" if summary["n_inside"] else "No fibres found"
     if not was_inspected(summary):
         return "Maps alone: no defects were looked for"
     kinds = [zone["kind"] for zone in summary["zones"]]
@@ -57,7 +59,7 @@ def findings(summary: Summary) -> list[str]:
     if "aggregate" in summary:
         sentences.append(f"No fibre enters a stone, and such gaps are no defects. So {aggregate(summary)}.")
     if not was_inspected(summary):
-        return [*sentences, "No zones or planes were looked for, as inspect is off."]
+        return [*sentences, f"No zones or planes were looked for, as {why_not_inspected(summary)}."]
     sentences += _planes(summary)
     sentences += [
         f"Among the fibres of type {name} alone: {headline(own)}."

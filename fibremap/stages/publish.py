@@ -1,29 +1,38 @@
 """Seal the store, write its picture and report, and put it in place."""
 
 from datetime import UTC, datetime
+from typing import Any
 
 from fibremap.job.context import Job
-from fibremap.stages.summarise import Analysed
+from fibremap.measurements.uncertainty.budget import Budget
+from fibremap.specimen.specimen import Specimen
 from fibremap.stages.window import overlays
 from fibremap.store.files import write_whole
 from fibremap.store.layout import PICTURE, REPORT, Record
 from fibremap.store.stored_result import StoredResult
+from fibremap.summary.keys import Layers, Summary
 
 
-def publish(job: Job, found: Analysed) -> None:
-    specimen = found.whole.specimen
+def publish(
+    job: Job,
+    specimen: Specimen,
+    summary: Summary,
+    budget: Budget,
+    history: list[dict[str, Any]],
+    thickness: Layers | None,
+) -> None:
     overlays.write(job, specimen)
     record: Record = {
         **job.identity,
         "input": specimen.source.record() | job.identity["input"],
-        "history": found.mapped.history,
+        "history": history,
         "created": datetime.now(UTC).isoformat(timespec="milliseconds"),
         "tasks": {name: job.space.tasks[name] for name in ("run", "reused")},
-        "summary": found.summary,
-        "uncertainty": found.whole.budget.record(),
+        "summary": summary,
+        "uncertainty": budget.record(),
     }
-    if found.thickness:
-        record["thickness"] = found.thickness
+    if thickness:
+        record["thickness"] = thickness
     if job.destination:
         job.destination.sweep()
     job.draft.seal(record, specimen.grid.pyramid())

@@ -8,13 +8,14 @@ import numpy as np
 
 from fibremap.job import capacity
 from fibremap.job.context import Job
-from fibremap.quality import specification
+from fibremap.measurements.criterion import Need
+from fibremap.quality import requirements
 from fibremap.specimen.fibre_set import FibreSet
 from fibremap.specimen.frame import SCAN, Frame
 from ingestion.fibres import cells, chunked, sorting
 from ingestion.fibres.chunked import LINE, ORIENTATION_MOMENTS, ChunkedRows, Rows
 from ingestion.fibres.sorting import SortedFibres
-from ingestion.source import MaskSource
+from ingestion.source import GreySource, InputFibres, MaskSource
 from kdecore import checks
 from kdecore.arrays import Array, Shape, Stored
 from kdecore.errors import InputError
@@ -29,12 +30,16 @@ _ACROSS = {
     ORIENTATION_MOMENTS: "course_term",
     LINE: "point_axis",
 }
+_COLUMNS: dict[Need, str] = {"directions": "direction", "ends": "ends"}
 Change = Callable[[Rows, int], Rows]
 """From some rows, and the number of the first: those that take their place."""
 
 
-def read_fibres(job: Job) -> FibreSet:
-    """In the scanner's frame. If another is asked for, they go into the store once the outline has given that."""
+def read_fibres(job: Job) -> FibreSet | InputFibres:
+    """In the scanner's frame. If another is asked for, they go into the store once the outline has given that.
+
+    Those of a scan that shows too few to map stay as they were read.
+    """
     capacity.check_table(job)
     found = job.input.read(job.space)
     table, source, settings = found.fibres, found.source, job.settings
@@ -47,13 +52,23 @@ def read_fibres(job: Job) -> FibreSet:
             f"The fibres in {source.name} touch and cannot be told apart: they form {count} pieces. Map them with "
             "measure='volume' (--measure volume)."
         )
-    if not (of_voxels and count):
-        checks.check_count(count, f" in {source.name}")
+    # Only a grey scan shows the specimen's outline without its fibres.
+    is_outlined = isinstance(source, GreySource) or not isinstance(settings.window, str)
+    may_be_few = bool(source.voxels) and table.d == 3 and not settings.project
+    is_few = count < checks.FEWEST and not (of_voxels and count)
+    if is_few and not (may_be_few and is_outlined):
+        remedy = " To have so few judged, give the specimen's shape as window." if may_be_few else ""
+        checks.check_count(count, f" in {source.name}", remedy)
     if table.d == 2 and settings.project not in (None, "xy"):
         raise InputError(f"project is {settings.project!r}, but the fibres have only x and y. Leave project out.")
     frame = Frame.of_scanner(found.unit, settings.project or "xyz"[: table.d], table.d)
     if settings.spec:
-        specification.check_fits(settings.spec, frame, settings.measure, [each.name for each in source.sheet.types])
+        requirements.check_fits(settings.spec, frame.axes, frame.unit, settings.measure)
+        has: dict[Need, bool] = {"pores": isinstance(source, GreySource)}
+        has |= {need: table.d == 3 and name in table.names for need, name in _COLUMNS.items()}
+        requirements.check_needs(settings.spec, [need for need in has if not has[need]])
+    if is_few:
+        return found
     fibres, sample = stored(job if settings.frame == SCAN else job.provisional("as read"), table, frame.unit)
     fibre_set = FibreSet(source, frame, fibres, sample, found.centre_lines, of_voxels, tuple(found.warnings))
     return replace(fibre_set, chosen_by_centre=fibre_set.poke_out(frame.rotation))

@@ -1,4 +1,4 @@
-"""Measure the whole specimen, join that with what the stages have found, and judge it."""
+"""Measure the whole specimen, and join that with what the stages have found."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,6 @@ from fibremap.measurements import catalogue, serialiser
 from fibremap.measurements.part import Amount, Whole
 from fibremap.measurements.uncertainty.budget import Budget
 from fibremap.measurements.uncertainty.component import Evidence
-from fibremap.quality import verdict
 from fibremap.specimen.air import Pores
 from fibremap.specimen.specimen import Specimen
 from fibremap.stages.inspect.planes import Planes
@@ -68,7 +67,7 @@ def whole_of(
         alpha=settings.alpha,
         bundling=bundling,
         draw_sample=partial(_inside, specimen, counted),
-        load=spec.load_direction if spec and not isinstance(spec.load_axis, str) else None,
+        load=spec.oblique_load if spec else None,
         specimen=specimen,
         counting=counted.counting,
         measure=settings.measure,
@@ -83,7 +82,6 @@ def _inside(specimen: Specimen, counted: Counted) -> chunked.Rows:
 
 
 def summarise(
-    job: Job,
     whole: Whole,
     counted: Counted,
     mapped: Mapped,
@@ -96,16 +94,11 @@ def summarise(
     findings = cast(keys.Findings, {**entries, **mapped.entries, **planes.entries, **inspected.entries})
     if oriented:
         findings["orientation"]["size"] = oriented.kernel_size
+        findings["orientation"]["direction_error"] = whole.budget.additive("orientation")
         if planes.profiles:
             findings["orientation"]["crossing_profiles"] = planes.profiles
-    outcome, reasons = verdict.judge(job.settings.spec, findings, types) if job.settings.spec else (None, [])
     warnings = [each for part in (whole.specimen, counted, mapped, whole.budget, inspected) for each in part.warnings]
     warnings += [f"{name}: {each}" for name, own in types.items() for each in own["warnings"] if each not in warnings]
     # A table gathers its warnings as it is read, so a stage that is tried again can give one twice.
-    summary: keys.Summary = {
-        **findings,
-        "verdict": outcome,
-        "reasons": reasons,
-        "warnings": list(dict.fromkeys(warnings)),
-    }
+    summary: keys.Summary = {**findings, "verdict": None, "reasons": [], "warnings": list(dict.fromkeys(warnings))}
     return {**summary, "types": dict(types)} if types else summary

@@ -67,7 +67,7 @@ def add_up_fibres(job: Job, specimen: Specimen, types: Sequence[Totals] = ()) ->
             "density needs the fibres' volumes, in 3D. Give fibre_diameter, or a column of volumes or diameters, "
             "or leave it out."
         )
-    return Counted(counting, totals, points, _unit(specimen, job.settings.measure), tuple(warnings))
+    return Counted(counting, totals, points, intensity_unit(specimen, job.settings.measure), tuple(warnings))
 
 
 def _counting(job: Job, specimen: Specimen) -> Counting:
@@ -111,7 +111,7 @@ def _counting(job: Job, specimen: Specimen) -> Counting:
     )
 
 
-def _unit(specimen: Specimen, measure: str) -> str:
+def intensity_unit(specimen: Specimen, measure: str) -> str:
     unit, d = specimen.frame.unit, len(specimen.frame.axes)
     per = unit + ("³" if d == 3 or (measure == "length" and specimen.is_section) else "²")
     if "weight" in specimen.fibres.others:

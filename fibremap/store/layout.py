@@ -16,12 +16,14 @@ OUTSIDE, PORE = 1, 2
 
 
 class Identity(TypedDict):
-    """What a job is made from. One in memory is never resumed or compared, and has only its input's name."""
+    """What a job is made from. One in memory is never resumed or compared, and has no checksums."""
 
     id: NotRequired[str]
     input: dict[str, Any]
     """Its name, path and checksum; in a finished store also `Source.record`."""
     settings: NotRequired[dict[str, Any]]
+    details: NotRequired[dict[str, str]]
+    """For its test report. They are no part of the `id`."""
 
 
 class Record(Identity):

@@ -1,7 +1,10 @@
 """Read a finished store, or a result in memory."""
 
+import copy
+import json
+from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import zarr
 
@@ -10,7 +13,7 @@ from fibremap.store.destination import is_unfinished
 from fibremap.store.in_memory import MemoryGroup
 from fibremap.store.layout import FORMAT, TYPES, Record, record_at
 from fibremap.store.strict_zarr import Strict
-from fibremap.summary.keys import Summary
+from fibremap.summary.keys import Reason, Summary, Verdict, was_mapped
 from fibremap.version import __version__
 from ingestion.files.location import Location
 from kdecore.arrays import Array
@@ -28,7 +31,7 @@ class StoredResult:
 
     def __init__(self, root: Any, place: Location | None = None, fibre_type: str | None = None) -> None:
         """With a `fibre_type`, it is the result for the fibres of that type alone."""
-        self._root, self.place, self._group = root, place, ""
+        self._root, self.place, self.fibre_type, self._group = root, place, fibre_type, ""
         self.record: Record = root.attrs["fibremap"]
         if fibre_type is not None:
             types = self.record["summary"]["types"]
@@ -90,9 +93,43 @@ class StoredResult:
             return root.dataset(group)
         return xarray.open_zarr(root.store, group=f"{self._group}/{group}".lstrip("/"), chunks=None, consolidated=True)
 
+    def judged(self, verdict: Verdict, reasons: list[Reason]) -> "StoredResult":
+        """The same, as it is shown with a later verdict."""
+        return self._with(summary={**self.summary, "verdict": verdict, "reasons": reasons})
+
+    def with_details(self, details: dict[str, str]) -> "StoredResult":
+        return self._with(details=details)
+
+    def _with(self, **entries: Any) -> "StoredResult":
+        other = copy.copy(self)
+        other.record = cast(Record, {**self.record, **entries})
+        return other
+
     def in_memory(self) -> "StoredResult":
         """A copy that outlives the store."""
         return StoredResult(MemoryGroup.of(self.root))
+
+
+def identities(result: StoredResult) -> set[str]:
+    """Results of one specimen share one of these."""
+    summary, scan = result.summary, result.record["input"]
+    counts = json.dumps([summary["n_inside"], summary["mean_intensity"], summary["profiles"]])
+    found = {counts if was_mapped(summary) else result.record["created"]}
+    if "sha256" in scan:  # one scan may hold several specimens, each in its own window or dataset
+        settings = result.record.get("settings", {})
+        found.add(json.dumps([scan["sha256"], settings.get("dataset"), summary["window"], result.fibre_type]))
+    return found
+
+
+def check_distinct(results: Iterable[StoredResult], name: str) -> None:
+    seen: dict[str, StoredResult] = {}
+    for result in results:
+        if twin := next((seen[key] for key in identities(result) if key in seen), None):
+            raise InputError(
+                f"{name} holds one specimen twice: {twin.place or twin.summary['name']} and "
+                f"{result.place or result.summary['name']}. Leave one out."
+            )
+        seen |= dict.fromkeys(identities(result), result)
 
 
 def _open_root(place: Location) -> Any:

@@ -9,9 +9,19 @@ from fibremap.summary.keys import Coordinates, Findings, Reason, SpecimenEntries
 _POWERS = {2: "²", 3: "³"}
 
 
-def number(value: float) -> str:
-    """Three significant digits, with no exponent for sizes that people write without one."""
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+def number(value: float, digits: int = 3) -> str:
+    """So many significant digits, with no exponent for sizes that people write without one."""
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def digits_between(value: float, limits: Iterable[float]) -> int:
+    """As many as tell a value from its limits, so that none seems to fail a limit that it equals.
+
+    >>> digits_between(29.996, [30])
+    5
+    """
+    others = [limit for limit in limits if limit != value]
+    return next((n for n in range(3, 7) if all(number(value, n) != number(each, n) for each in others)), 3)
 
 
 def shown(value: float, unit: str) -> tuple[float, str]:
@@ -21,13 +31,13 @@ def shown(value: float, unit: str) -> tuple[float, str]:
     return (100 * value, f"% by {unit.split()[0]}") if unit.endswith("fraction") else (value, unit)
 
 
-def quantity(value: float, unit: str, interval: Sequence[float] | None = None) -> str:
+def quantity(value: float, unit: str, interval: Sequence[float] | None = None, digits: int = 3) -> str:
     """
     >>> quantity(0.0213, "share", (0.02, 0.0225))
     '2.13 % (2 to 2.25)'
     """
     scale, unit = shown(1, unit)
-    text = f"{number(scale * value)} {unit}".rstrip()
+    text = f"{number(scale * value, digits)} {unit}".rstrip()
     if not interval or interval[0] == interval[1]:
         return text
     low, high = (scale * end for end in interval)

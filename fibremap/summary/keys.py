@@ -125,6 +125,8 @@ class Orientation(TypedDict):
     """Those two are for a `load_axis` that is a vector."""
     tensor_interval: NotRequired[dict[str, list[float]]]
     """Of a part."""
+    direction_error: NotRequired[float]
+    """The part of each margin that is no sampling."""
     size: float
     crossings: NotRequired[dict[str, float]]
     length_intensity: NotRequired[float]
@@ -144,6 +146,8 @@ class MeasurementEntries(TypedDict):
     cut_corrected: bool
     n_counted: int
     n_estimated: NotRequired[bool]
+    too_few_to_map: NotRequired[bool]
+    """If so, the maps are flat, and nothing but the amounts and the pores was measured."""
     bundling: NotRequired[float]
     """The factor by which bundles and repeated rows raise the variance of a count."""
     at_centres: NotRequired[bool]
@@ -336,6 +340,24 @@ class Reason(TypedDict):
     """Of fibre, if the criterion is for one."""
     outcome: Verdict
     text: str
+    part: NotRequired[str]
+    """The region, the plane or the layer, in words."""
+    specimen: NotRequired[str]
+    mean_of: NotRequired[int]
+    """In a lot: the specimen's name, or the number of those whose mean it is."""
+    label: NotRequired[str]
+    value: NotRequired[float]
+    unit: NotRequired[str]
+    specimen_interval: NotRequired[list[float | None]]
+    interval: NotRequired[list[float | None]]
+    """For what the specimen itself holds, and for its mix. None is no bound."""
+    limits: NotRequired[list[float | None]]
+    more_specimens: NotRequired[int]
+    """About how many would settle it, if some would."""
+    judged: NotRequired[str]
+    """It is "specimen" if the guarded rule judges `specimen_interval` and not `interval`."""
+    remark: NotRequired[str]
+    """What the `text` says besides those figures."""
 
 
 class Summary(Findings):
@@ -346,6 +368,10 @@ class Summary(Findings):
     warnings: list[str]
     types: NotRequired[dict[str, "Summary"]]
     """The same for each of `fibre_types` alone."""
+
+
+def was_mapped(summary: Findings) -> bool:
+    return not summary.get("too_few_to_map")
 
 
 def was_inspected(summary: Findings) -> bool:

@@ -6,6 +6,7 @@ from fibremap.measurements import catalogue
 from fibremap.measurements.quantities.porosity import shows_no_air
 from fibremap.summary.formatting import (
     aligned,
+    between,
     by,
     chance,
     counted,
@@ -18,7 +19,7 @@ from fibremap.summary.formatting import (
     reference,
     volume_unit,
 )
-from fibremap.summary.keys import Plane, Summary, Tracing, Zone, was_inspected
+from fibremap.summary.keys import Plane, Reason, Summary, Tracing, Verdict, Zone, was_inspected, was_mapped
 from fibremap.text import parts, resolution
 
 Rows = list[tuple[str, str]]
@@ -31,7 +32,7 @@ def rows(summary: Summary) -> Rows:
         *specimen(summary),
         *measurements(summary),
         *parts.rows(summary),
-        *maps(summary),
+        *(maps(summary) if was_mapped(summary) else []),
         *_findings(summary),
     ]
 
@@ -62,6 +63,8 @@ def measurements(summary: Summary) -> Rows:
         if others and not last.interval:  # the unit is given once
             text = text.replace(f" {last.unit},", ",")
         found.append((label, f"{text}; {last.note}" if last.note else text))
+        if last.name == "dosage" and last.own and last.value:
+            found.append(("", f"this specimen itself holds {between(last.own)}; the brackets are for its mix"))
     if shows_no_air(summary):
         found.append(("Porosity", "not measured, as the scan shows no air"))
     return [*found, ("Intervals", f"in brackets, at {100 - 100 * summary['alpha']:g} % confidence")]
@@ -89,12 +92,18 @@ def _findings(summary: Summary) -> Rows:
     if was_inspected(summary):
         found += _clearest("Zones", [_zone(zone, summary) for zone in summary["zones"]])
     else:
-        found.append(("Zones", "not looked for, as inspect is off"))
+        found.append(("Zones", f"not looked for, as {why_not_inspected(summary)}"))
     if "planes_by" in summary:
         found += _clearest(f"{plane_word(summary).title()}s", [_plane(plane, summary) for plane in summary["planes"]])
-    if verdict := summary["verdict"]:
-        found += _listed("Verdict", [verdict.upper(), *(f"{r['outcome']}: {r['text']}" for r in summary["reasons"])])
-    return found
+    return found + (verdict(summary["verdict"], summary["reasons"]) if summary["verdict"] else [])
+
+
+def why_not_inspected(summary: Summary) -> str:
+    return "inspect is off" if was_mapped(summary) else "the fibres are too few"
+
+
+def verdict(outcome: Verdict, reasons: list[Reason]) -> Rows:
+    return listed("Verdict", [outcome.upper(), *(f"{each['outcome']}: {each['text']}" for each in reasons)])
 
 
 def traced(tracing: Tracing, unit: str) -> str:
@@ -119,13 +128,13 @@ def aggregate(summary: Summary) -> str:
     return f"stones of {quantity(stones['size'], summary['unit'])} are allowed for, {known}"
 
 
-def _listed(label: str, lines: list[str]) -> Rows:
+def listed(label: str, lines: list[str]) -> Rows:
     return [("" if i else label, line) for i, line in enumerate(lines)]
 
 
 def _clearest(label: str, lines: list[str]) -> Rows:
     more = [f"and {len(lines) - _LISTED:,} more"] if len(lines) > _LISTED else []
-    return _listed(label, lines[:_LISTED] + more or ["none"])
+    return listed(label, lines[:_LISTED] + more or ["none"])
 
 
 def _plane(plane: Plane, summary: Summary) -> str:

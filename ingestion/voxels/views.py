@@ -34,7 +34,8 @@ class Viewer:
         self, fibres: ChunkedRows, scaling: Scaling, points: TableList, parts: int, space: Workspace
     ) -> tuple[ScanSlice, ...]:
         """Through one of the `fibres` near their middle. `points` holds those of the traces, in so many parts."""
-        shape, middle, wanted = self.image.shape, _middle_of(fibres, scaling), []
+        shape, wanted = self.image.shape, []
+        middle = _middle_of(fibres, scaling) if len(fibres) else np.divide(shape, 2)
         side = min(round(_CLOSE * self.thickness), _PIXELS)
         for close, normal in product((False, True), (0, 1, 2) if len(shape) == 3 else (None,)):
             sides = [1 if k == normal else min(side, n) if close else n for k, n in enumerate(shape)]
@@ -68,8 +69,6 @@ class Viewer:
 
 def _middle_of(pieces: ChunkedRows, scaling: Scaling) -> Array:
     """The voxel of a fibre near the middle of them all, in array order."""
-    if not len(pieces):
-        return 0 * scaling.factor
     middle, (lo, hi) = np.mean(pieces.bounds, axis=0), np.split(pieces.extents[:, 1:], 2, axis=1)
     places = pieces.part(int(np.argmin(np.maximum(lo - middle, middle - hi).max(axis=1))))["centres"]
     return scaling.affine.index(places[np.argmin(np.linalg.norm(places - middle, axis=1))])[::-1]

@@ -146,6 +146,7 @@ def test_the_automation_posts_each_failure_and_drift_once(prefect_env, receiver,
         write_csv(inbox / f"{k}.csv", scatter(CUBE, 1000 + k, k))
     list(running.run([str(inbox)], Location.of(tmp_path / "out"), None, {}, None))
     write_csv(inbox / odd, scatter(CUBE, 500, 5))
+    (inbox / odd).with_suffix(".toml").write_text('details.lot = "load 9"')
     (inbox / "7.csv").write_text("x,y,z\n")
     (tmp_path / "lab.py").write_text(
         "import flows, alert\nfrom flows.inbox import inbox\n"
@@ -153,9 +154,11 @@ def test_the_automation_posts_each_failure_and_drift_once(prefect_env, receiver,
     )
     done = command("lab", url, env=prefect_env | {"PYTHONPATH": str(DEPLOY)}, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    until(lambda: len(posts) >= 3)
-    told = sorted((post["event"].split(".")[-1], post["specimen"]) for post in posts)
-    assert told == [("drifted", odd), ("failed", odd), ("refused", "7.csv")]
+    until(lambda: len(posts) >= 4)
+    told = sorted((post["event"].split(".")[-1], post.get("specimen") or post["lot"]) for post in posts)
+    assert told == [("drifted", odd), ("failed", odd), ("failed", "load 9"), ("refused", "7.csv")]
+    (lot,) = (post for post in posts if "lot" in post)
+    assert (lot["text"].startswith("Lot load 9 failed: "), Path(lot["report"]).exists()) == (True, True)
     (drifted,) = (post for post in posts if "drifted" in post["event"])
     assert drifted["text"] == f"{odd} drifted: mean intensity low"
     assert Path(drifted["report"]).exists()

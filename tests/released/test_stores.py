@@ -14,7 +14,8 @@ import zarr
 
 import fibremap
 from benchmarks.production.mesh import bricks
-from fibremap.cli import report_and_export as commands
+from fibremap.cli import exporting as commands
+from fibremap.cli.judging import report
 from tests.processes import command, in_process, results_table
 from tests.released.record import digest
 from tests.specimens import quietly, snapshot
@@ -53,7 +54,7 @@ def test_a_store_is_shown_and_reported(lab, stores, tmp_path, name):
     result = fibremap.open(lab / f"{name}.zarr")
     assert f"{result.summary['n_fibres']:,}" in repr(result)
     assert stores[name]["scan"] in result._repr_html_()
-    commands.report(result.path, out=tmp_path / "report.html")
+    report(result.path, out=tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert f"<h1>{stores[name]['scan']}</h1>" in page
     shown = json.loads(re.search(r'<script id="data" type="application/json">(.*?)</script>', page)[1])
@@ -157,3 +158,15 @@ def test_a_store_has_layers_and_says_what_it_lacks(lab, tmp_path, name):
         assert len(result.crossings(np.mean(result._stored.window.bounds, axis=0), (0, 0, 1))) > 0
         result.export(tmp_path / "a.vtp")
         assert f'NumberOfLines="{len(result.fibres)}"'.encode() in (tmp_path / "a.vtp").read_bytes()
+
+
+@quietly
+def test_a_store_is_judged_as_it_was_and_by_a_new_specification(lab, tmp_path):
+    shutil.copytree(lab / "core.zarr", store := tmp_path / "core.zarr")
+    before = {each["criterion"]: each["outcome"] for each in fibremap.open(store).summary["reasons"]}
+    again = {each["criterion"]: each["outcome"] for each in fibremap.judge(store).reasons}
+    assert again == before
+    found = fibremap.judge(store, {"min_dosage": 1, "min_crossings": 100, "load_axis": "x"})
+    assert [each["outcome"] for each in found.reasons] == ["pass", "fail"]
+    found.report(tmp_path / "a.pdf")
+    assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF-")

@@ -5,7 +5,7 @@ from typing import Any
 from urllib.parse import quote
 
 from fibremap.batch import series
-from fibremap.batch.ledger import DONE, FAILED, UNFINISHED
+from fibremap.batch.ledger import DONE, FAILED, UNFINISHED, Lot
 from fibremap.batch.listing import Listed
 from fibremap.measurements.measurement import comparable
 from fibremap.quality import drift
@@ -15,10 +15,11 @@ from fibremap.summary.formatting import printable, shown
 from fibremap.summary.keys import was_inspected
 
 NAME = "index.html"
+_LOTS = 20
 _STATES = {FAILED: "refused", UNFINISHED: "unfinished"}
 
 
-def content(listed: Sequence[Listed], title: str) -> bytes:
+def content(listed: Sequence[Listed], lots: Sequence[Lot], title: str) -> bytes:
     kinds: dict[tuple[str, str, str], int] = {}
     rows = [_row(each, kinds) for each in listed]
     return render(
@@ -26,6 +27,8 @@ def content(listed: Sequence[Listed], title: str) -> bytes:
         style=asset("batch/overview/page.css"),
         script=asset("batch/overview/page.js"),
         title=title,
+        lots=sorted(lots, key=lambda lot: lot.updated, reverse=True)[:_LOTS],
+        more_lots=len(lots) > _LOTS,
         rate=drift.RATE,
         fewest=drift.FEWEST,
         data={"kinds": list(kinds), "rows": rows},

@@ -7,6 +7,7 @@ import numpy as np
 
 from fibremap.report import shading
 from fibremap.store.stored_result import StoredResult
+from fibremap.summary.keys import was_mapped
 
 _PIXELS, _SHADES = 48, 15
 
@@ -28,7 +29,9 @@ def of(result: StoredResult) -> str:
         cut[2 - thin] = slice(at, at + 1)
         del sizes[thin]
     values = volume[tuple(cut)].squeeze(2 - thin if volume.ndim == 3 else ())[::-1]
-    shades = np.rint(np.clip(values / summary["mean_intensity"] / 2, 0, 1) * (_SHADES - 1))
+    shades = np.rint(
+        np.clip(values / summary["mean_intensity"] / 2 if was_mapped(summary) else 0 * values, 0, 1) * (_SHADES - 1)
+    )
     image = Image.fromarray(np.nan_to_num(shades, nan=_SHADES).astype(np.uint8))
     image = image.resize([max(round(_PIXELS * size / max(sizes)), 4) for size in sizes], Image.Resampling.NEAREST)
     palette = [*colormaps["RdBu_r"](np.linspace(0, 1, _SHADES))[:, :3], colors.to_rgb(shading.AIR)]

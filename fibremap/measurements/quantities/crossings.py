@@ -6,13 +6,15 @@
 from functools import partial
 from math import acos, degrees
 
-from fibremap.measurements.criterion import Check, Criterion, Spec
+from fibremap.measurements.criterion import Check, Criterion, by_interval
 from fibremap.measurements.directions import FACTOR
-from fibremap.measurements.measurement import Quantity, Value
+from fibremap.measurements.measurement import Measurement, Quantity, Value
 from fibremap.measurements.part import Part
+from fibremap.measurements.quantities.fibre_content import by_budget
+from fibremap.measurements.spec import Spec
 from fibremap.measurements.uncertainty.budget import systematic
 from fibremap.summary.formatting import number, place
-from fibremap.summary.keys import Findings
+from fibremap.summary.keys import Findings, NamedPlane, Verdict
 
 
 def mean_crossings(axis: int, part: Part) -> Value | None:
@@ -36,6 +38,22 @@ def _no_section(spec: Spec, summary: Findings) -> str | None:
     return None
 
 
+def of_a_plane(plane: NamedPlane, summary: Findings) -> dict[str, Measurement]:
+    """The fibres through a named one: in a unit of area, and in all."""
+    unit, found = summary["unit"] + ("²" if len(summary["axes"]) == 3 else ""), {}
+    for name, per, words in (("crossings", 1, f"fibres per {unit}"), ("n_crossing", plane["area"], "fibres")):
+        value = Value(round(per * plane["crossings"], 9), [per * end for end in plane["crossings_interval"]])
+        about = vars(by_budget("length", value, summary))
+        found[name] = Measurement(**about, name=name, label="Fibres that cross", unit=words)
+    return found
+
+
+def _decide(check: Check) -> Verdict:
+    """By either rule, a search that may have missed a joint gives no pass."""
+    outcome = by_interval(check)
+    return outcome if outcome == "fail" or check.findings["weakest_plane"]["resolved"] else "inconclusive"
+
+
 def _explain(check: Check) -> str:
     plane, axis = check.findings["weakest_plane"], check.spec.load_words
     tilt = degrees(acos(min(abs(float(check.spec.load_direction @ plane["normal"])), 1)))
@@ -56,10 +74,30 @@ QUANTITIES = [
         Quantity(f"crossings_{a}", "Crossing a plane", _UNIT, partial(mean_crossings, k), component=a, needs=_NEEDS)
         for k, a in enumerate("xyz")
     ),
-    Quantity("weakest_plane", "Weakest plane", _UNIT, read=weakest_plane, needs=_NEEDS),
+    Quantity(
+        "weakest_plane",
+        "Weakest plane",
+        _UNIT,
+        read=weakest_plane,
+        needs=_NEEDS,
+        measurement_error=partial(by_budget, "length"),
+    ),
 ]
 CRITERIA = [
     Criterion(
-        "min_crossings", "weakest_plane", "at least", uses=("load_axis",), explain=_explain, unmeasurable=_no_section
+        "min_crossings",
+        "weakest_plane",
+        "at least",
+        uses=("load_axis",),
+        decide=_decide,
+        explain=_explain,
+        unmeasurable=_no_section,
+        needs=("ends",),
+        of_mix=False,
     )
 ]
+OF_A_PLANE = {
+    "min_crossings": Criterion("min_crossings", "crossings", "at least"),
+    "min_fibres": Criterion("min_fibres", "n_crossing", "at least"),
+}
+"""The criteria of a named plane."""

@@ -7,7 +7,7 @@ from fibremap.measurements import serialiser
 from fibremap.measurements.criterion import Criterion
 from fibremap.measurements.measurement import Quantity, Value
 from fibremap.measurements.part import Part
-from fibremap.measurements.quantities.fibre_content import explain_amount, read_amount
+from fibremap.measurements.quantities.fibre_content import by_budget, read_amount
 from fibremap.summary.keys import Findings
 
 
@@ -38,10 +38,30 @@ def _read_volume_fraction(summary: Findings) -> Value | None:
     return found
 
 
+_OF_VOLUME = partial(by_budget, "volume")
 QUANTITIES = [
-    Quantity("dosage", "Dosage", "kg/m³", dosage, partial(read_amount, "dosage", "volume"), needs="density"),
-    Quantity("volume_fraction", "Volume fraction", "share", volume_fraction, _read_volume_fraction),
+    Quantity(
+        "dosage",
+        "Dosage",
+        "kg/m³",
+        dosage,
+        partial(read_amount, "dosage", "volume"),
+        needs="density",
+        measurement_error=_OF_VOLUME,
+    ),
+    Quantity(
+        "volume_fraction",
+        "Volume fraction",
+        "share",
+        volume_fraction,
+        _read_volume_fraction,
+        measurement_error=_OF_VOLUME,
+    ),
 ]
 CRITERIA = [
-    Criterion("nominal_dosage", "dosage", "nominal", uses=("tolerance",), explain=partial(explain_amount, "volume"))
+    Criterion("nominal_dosage", "dosage", "nominal", uses=("tolerance",), needs=("density",)),
+    Criterion("min_dosage", "dosage", "at least", needs=("density",)),
+    Criterion("max_dosage", "dosage", "at most", needs=("density",)),
+    Criterion("min_volume_fraction", "volume_fraction", "at least", "share", needs=("volumes",)),
+    Criterion("max_volume_fraction", "volume_fraction", "at most", "share", needs=("volumes",)),
 ]

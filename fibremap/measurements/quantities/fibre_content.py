@@ -5,15 +5,11 @@ from functools import partial
 from math import log, sqrt
 
 from fibremap.measurements import serialiser
-from fibremap.measurements.criterion import Check, Criterion
+from fibremap.measurements.criterion import Criterion
 from fibremap.measurements.measurement import Quantity, Value, coverage_factor
 from fibremap.measurements.part import Part
 from fibremap.measurements.uncertainty.budget import systematic
-from fibremap.summary.formatting import number
 from fibremap.summary.keys import Findings
-
-_MOSTLY = 0.5**0.5
-"""Of two errors that add as squares, one with over this share of the whole is the larger."""
 
 
 def fibre_content(part: Part) -> Value | None:
@@ -31,28 +27,27 @@ def read_amount(name: str, measure: str | None, summary: Findings) -> Value | No
     return replace(found, standard_error=error, systematic=(-log(low), log(high)), is_relative=True)
 
 
-def explain_amount(measure: str | None, check: Check) -> str:
-    measured, (low, high) = check.measured, check.interval
-    text = (
-        f"The mean is {number(measured.value)} {measured.unit}, {low / check.limit - 1:+.1%} to "
-        f"{high / check.limit - 1:+.1%} from the nominal {number(check.limit)}. Up to {check.spec.tolerance:.1%} "
-        "either way is allowed."
-    )
-    if check.outcome != "inconclusive":
-        return text
-    if sum(measured.systematic) > _MOSTLY * log(high / low):
-        remedy = check.findings["margins"][measure or check.findings["measure"]]["remedy"]
-        return f"{text} More fibres alone would not settle it. {remedy}"
-    return f"{text} More fibres would settle it: scan a larger specimen, or several."
+def by_budget(measure: str | None, found: Value, summary: Findings) -> Value:
+    """With its `own` interval. It rests on a `measure`, or else on the one that is mapped."""
+    measure = measure or summary["measure"]
+    (low, high), (least, most) = (found.value * each for each in systematic(summary, measure)), found.interval or (0, 0)
+    remedy = summary["margins"][measure]["remedy"] if "margins" in summary else ""
+    # Where nothing was seen, no factor says what may have been missed.
+    return replace(found, own=(max(low, least), min(high, most) if found.value else most), remedy=remedy)
 
 
 QUANTITIES = [
     Quantity(
-        "mean_intensity", "Fibre content", "{intensity}", fibre_content, partial(read_amount, "mean_intensity", None)
+        "mean_intensity",
+        "Fibre content",
+        "{intensity}",
+        fibre_content,
+        partial(read_amount, "mean_intensity", None),
+        measurement_error=partial(by_budget, None),
     )
 ]
 CRITERIA = [
-    Criterion(
-        "nominal_intensity", "mean_intensity", "nominal", uses=("tolerance",), explain=partial(explain_amount, None)
-    )
+    Criterion("nominal_intensity", "mean_intensity", "nominal", uses=("tolerance",)),
+    Criterion("min_intensity", "mean_intensity", "at least"),
+    Criterion("max_intensity", "mean_intensity", "at most"),
 ]

@@ -2,9 +2,9 @@
 
 from math import inf
 
-from fibremap.measurements.criterion import Check, Criterion
+from fibremap.measurements.criterion import Check, Criterion, in_words
 from fibremap.measurements.measurement import Quantity, Value
-from fibremap.summary.formatting import number
+from fibremap.summary.formatting import place
 from fibremap.summary.keys import Findings, Verdict, was_inspected
 
 
@@ -15,23 +15,26 @@ def largest_zone(summary: Findings) -> Value | None:
     return Value(max((zone["volume"] for zone in summary["zones"]), default=0.0), note="of those that were found")
 
 
+def _findable(check: Check) -> float:
+    return void["volume"] if (void := check.findings["smallest_void"]) else inf
+
+
 def _decide(check: Check) -> Verdict:
-    """It passes only if a void of the limit's size would have been found."""
-    void = check.findings["smallest_void"]
+    """By the guarded rule, it passes only if a void of the limit's size would have been found."""
     if check.measured.value > check.limit:
         return "fail"
-    return "pass" if (void["volume"] if void else inf) <= check.limit else "inconclusive"
+    return "pass" if check.is_simple or _findable(check) <= check.limit else "inconclusive"
 
 
 def _explain(check: Check) -> str:
-    unit, largest = check.measured.unit, check.measured.value
-    zone = next((zone for zone in check.findings["zones"] if zone["volume"] == largest), None)
-    found = f"The largest zone, number {zone['id']}, is {number(largest)} {unit}." if zone else "No zone was found."
-    text = f"{found} Up to {number(check.limit)} {unit} is allowed."
-    if check.outcome == "inconclusive":
+    zone = next((zone for zone in check.findings["zones"] if zone["volume"] == check.measured.value), None)
+    text = in_words(check) + (f" It is zone {zone['id']}, at {place(zone['centre'], check.findings)}." if zone else "")
+    if check.outcome != "fail" and _findable(check) > check.limit:
         text += " With so few fibres, even a void of that size could have been missed."
     return text
 
 
-QUANTITIES = [Quantity("largest_zone", "Largest zone", "{volume}", read=largest_zone)]
-CRITERIA = [Criterion("max_zone_volume", "largest_zone", "at most", "volume", decide=_decide, explain=_explain)]
+QUANTITIES = [Quantity("largest_zone", "Largest zone", "{volume}", read=largest_zone, needs="a run with inspect on")]
+CRITERIA = [
+    Criterion("max_zone_volume", "largest_zone", "at most", "volume", decide=_decide, explain=_explain, of_mix=False)
+]

@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from fibremap.measurements.criterion import Check, Criterion
+from fibremap.measurements.criterion import Criterion
 from fibremap.measurements.directions import FACTOR, TENSOR, TENSOR_COMPONENTS
 from fibremap.measurements.measurement import Quantity, Value, coverage_factor
 from fibremap.measurements.part import Part
+from fibremap.summary.keys import Findings
 from ingestion.fibres import centre_lines
 from ingestion.fibres.chunked import LINE
 
@@ -49,12 +50,8 @@ def _half_width(part: Part, standard_error: float) -> float:
     return float(np.hypot(coverage_factor(part.alpha) * standard_error, part.directions.systematic))
 
 
-def _explain(check: Check) -> str:
-    factor = check.measured
-    return (
-        f"The orientation factor along {check.spec.load_words} is {factor.value:.3f} ± {factor.half_width:.3f}. At "
-        f"least {check.limit:.2f} is asked for."
-    )
+def _from_voxels(found: Value, summary: Findings) -> Value:
+    return found.within(summary["orientation"].get("direction_error", 0))
 
 
 _NEEDS = "the fibres' directions, in 3D"
@@ -68,10 +65,18 @@ QUANTITIES = [
             component=a,
             needs=_NEEDS,
             note="0.5 is no preference",
+            measurement_error=_from_voxels,
         )
         for k, a in enumerate("xyz")
     ),
-    Quantity("orientation_load", "Orientation factor along the load", "", factor_along_load, needs=_NEEDS),
+    Quantity(
+        "orientation_load",
+        "Orientation factor along the load",
+        "",
+        factor_along_load,
+        needs=_NEEDS,
+        measurement_error=_from_voxels,
+    ),
     *(
         Quantity(f"a_{pair}", "Orientation tensor", "", partial(tensor, k), component=pair, needs=_NEEDS)
         for k, pair in enumerate(TENSOR_COMPONENTS)
@@ -79,6 +84,6 @@ QUANTITIES = [
 ]
 CRITERIA = [
     Criterion(
-        "min_orientation_factor", "orientation_{load_axis}", "at least", "share", ("load_axis",), explain=_explain
+        "min_orientation_factor", "orientation_{load_axis}", "at least", "share", ("load_axis",), needs=("directions",)
     )
 ]

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from fibremap.measurements.criterion import Check, Criterion
+from fibremap.measurements.criterion import Criterion
 from fibremap.measurements.measurement import Quantity, Value
 from fibremap.summary.keys import Findings
 
@@ -10,14 +10,6 @@ from fibremap.summary.keys import Findings
 def top_bottom_difference(axis: str, summary: Findings) -> Value | None:
     ends = summary["end_differences"].get(axis)
     return Value(ends["difference"], ends["interval"]) if ends else None
-
-
-def _explain(check: Check) -> str:
-    low, high = check.interval
-    return (
-        f"Along {check.measured.component}, the upper third less the lower is {low:+.1%} to {high:+.1%} of the mean. "
-        f"Up to {check.limit:.1%} either way is allowed."
-    )
 
 
 QUANTITIES = [
@@ -37,6 +29,6 @@ CRITERIA = [
         "either way",
         "share",
         ("vertical",),
-        explain=_explain,
+        of_mix=False,
     )
 ]

@@ -1,6 +1,6 @@
 """The least local fibre content, over the mean or the nominal. `defects/zones/local_limit.py` tests every place."""
 
-from fibremap.measurements.criterion import Check, Criterion
+from fibremap.measurements.criterion import Check, Criterion, by_interval
 from fibremap.measurements.measurement import Quantity, Value
 from fibremap.summary.formatting import number, place
 from fibremap.summary.keys import Findings, Verdict
@@ -15,6 +15,8 @@ def weakest_place(summary: Findings) -> Value | None:
 
 def _decide(check: Check) -> Verdict:
     """The places were tested against the limit itself, which is sharper than an interval of the least."""
+    if check.is_simple:
+        return by_interval(check)
     least = check.findings["least_local"]
     return "fail" if least["below"] else "pass" if least["above"] else "inconclusive"
 
@@ -35,4 +37,6 @@ def _explain(check: Check) -> str:
 
 
 QUANTITIES = [Quantity("local_ratio", "Least local ratio", "", read=weakest_place)]
-CRITERIA = [Criterion("min_local_ratio", "local_ratio", "at least", "share", ("local_size",), _decide, _explain)]
+CRITERIA = [
+    Criterion("min_local_ratio", "local_ratio", "at least", "share", ("local_size",), _decide, _explain, of_mix=False)
+]

@@ -21,6 +21,7 @@ COMPONENTS = (
     Component("Tracing in a grey scan", tracing.grey_scan, "benchmarks.scanner"),
     Component("Corners of hooks", tracing.hook_corners, "benchmarks.budget"),
     Component("Fibres side by side", tracing.side_by_side, "benchmarks.budget"),
+    Component("Too few fibres to map", tracing.few_fibres, "benchmarks.budget"),
     Component("Dark fibres that meet air", tracing.dark_fibres, "benchmarks.budget"),
     Component("Clipped grey values", tracing.clipped, "benchmarks.scanner"),
     Component("A misjudged axis", tracing.misjudged_axis, "benchmarks.scanner"),

@@ -24,6 +24,8 @@ class Evidence:
     has_dosage: bool
     types: tuple["Evidence", ...] = ()
     """Of a hybrid mix: the same for each type alone."""
+    is_few: bool = False
+    """Whether the fibres are too few to map. The specimen's rows are then no fibres."""
 
     @property
     def from_lengths(self) -> tuple[str, ...]:

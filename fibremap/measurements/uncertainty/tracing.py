@@ -24,7 +24,7 @@ _PIECES = 10
 """Noise breaks traces, so the count may be too high by this many times that."""
 _DARK = 0.12
 """Dark fibres are lost where they meet air, and broken there, by up to this share."""
-_CLIPPED = 1.12
+_CLIPPED, _FEW = 1.12, 1.5
 _MISSED = 2.3
 """A trace also explains the near side of a fibre beside it, so the share that is explained is raised to this power."""
 _TWICE = 2.2
@@ -90,6 +90,12 @@ def _stoutness(evidence: Evidence) -> float:
 def _besides_count(evidence: Evidence) -> tuple[str, ...]:
     """In a grey scan, the volume always rests on the traces."""
     return tuple(name for name in MEASURES if name not in evidence.on_count)
+
+
+def few_fibres(evidence: Evidence) -> Iterator[Bounds]:
+    """The errors of single traces do not even out."""
+    if evidence.is_few:
+        yield Bounds.either_way(MEASURES, _FEW, "")
 
 
 def dark_fibres(evidence: Evidence) -> Iterator[Bounds]:

@@ -107,6 +107,18 @@ class Body:
         return separable.apply(self.share, bands) > 0.5
 
 
+def in_largest_body(air: Array, scan: Box, count: int, rng: np.random.Generator) -> Array:
+    """Random points in the largest body of solid cells."""
+    from skimage.measure import label
+
+    bodies = label(air < 0.5, connectivity=1)
+    cells = np.argwhere(bodies == 1 + np.bincount(bodies.ravel())[1:].argmax())
+    return (
+        scan.bounds[0]
+        + (rng.choice(cells, count) + rng.random((count, air.ndim)))[:, ::-1] / air.shape[::-1] * scan.size
+    )
+
+
 def centres(box: Box, shape: Shape) -> list[Array]:
     """Along x, y, z: those of the cells of an array that fills a box."""
     return [

@@ -11,13 +11,13 @@ from fibremap.defects.planes.counting import Stack
 from fibremap.defects.planes.dips import EvenSpecimen
 from fibremap.defects.walls.model import WallModel
 from fibremap.job.context import Job
-from fibremap.measurements.part import Whole
 from fibremap.specimen import cuts
 from fibremap.specimen.frame import GIVEN, SCAN, Frame
 from fibremap.specimen.specimen import Specimen
 from fibremap.stages.inspect import segments
 from fibremap.stages.inspect.sound import Sound
 from fibremap.stages.maps.binning import Binned
+from fibremap.stages.totals import Counted
 from fibremap.stages.window import turning
 from fibremap.summary import keys
 from ingestion.fibres import geometry
@@ -42,12 +42,13 @@ class Planes:
     profiles: dict[str, keys.CrossingProfile] | None = None
 
 
-def look_for_planes(job: Job, whole: Whole, binned: Binned, sound: Sound, zones: list[keys.Zone]) -> Planes:
-    specimen = whole.specimen
+def look_for_planes(
+    job: Job, specimen: Specimen, counted: Counted, binned: Binned, sound: Sound, zones: list[keys.Zone]
+) -> Planes:
     if specimen.estimated_count or not job.settings.inspect:  # the cells of a mask are no fibres
         return Planes({"planes": []})
     window, alpha, spec, replicates = specimen.window, job.settings.alpha, job.settings.spec, job.settings.replicates
-    fibres = segments.gather(job, specimen, clipped=whole.counting.clipped)
+    fibres = segments.gather(job, specimen, clipped=counted.counting.clipped)
     n, dispersion = max(specimen.n_inside, 1), binned.centres.dispersion
     load = spec.load_direction if spec and "min_crossings" in spec.limits else None
     even = EvenSpecimen(
@@ -71,7 +72,7 @@ def look_for_planes(job: Job, whole: Whole, binned: Binned, sound: Sound, zones:
         turned = turning.window(job.provisional("along the load"), replace(specimen, frame=frame), window)
         column = Column.of(turned, axis, ends := frame.points(fibres.ends))
         extent = fibres.extents[axis] if frame.name == SCAN else float(abs(np.diff(ends[..., axis])).mean())
-        ends_left_out = _ends_left_out(whole, walls, load, extent)
+        ends_left_out = _ends_left_out(specimen, counted, walls, load, extent)
         known = [each._replace(centre=frame.points(each.centre), normal=frame.points(each.normal)) for each in found]
         if least := weakest.find(column, ends_left_out, known):
             least = [
@@ -109,11 +110,13 @@ def _balls(zones: list[keys.Zone], kind: str) -> Balls:
     return tuple(balls)
 
 
-def _ends_left_out(whole: Whole, walls: WallModel | None, load: Array, extent: float) -> list[float]:
+def _ends_left_out(
+    specimen: Specimen, counted: Counted, walls: WallModel | None, load: Array, extent: float
+) -> list[float]:
     """Cut fibres reach a sawn face, but for the error of their ends."""
-    specimen, saw = whole.specimen, whole.specimen.faces.saw
+    saw = specimen.faces.saw
     free = _SAWN * (saw.reach if saw else cuts.reach_of(0, specimen.thickness, specimen.source.resolution))
-    if not whole.counting.clipped or specimen.source.merged:  # how the specimen ends is not known
+    if not counted.counting.clipped or specimen.source.merged:  # how the specimen ends is not known
         free = extent
     moulded = (walls.uncrossed_end(way * load) if walls else None for way in (-1, 1))
     return [free if length is None else length for length in moulded]

@@ -10,15 +10,14 @@ from fibremap.defects.profiles import SlabCounts
 from fibremap.defects.zones import local_limit, zone_search
 from fibremap.defects.zones.scan_statistic import ScanStatistic
 from fibremap.job.context import Job
-from fibremap.measurements.criterion import Spec
 from fibremap.measurements.part import Whole
+from fibremap.measurements.spec import Spec
 from fibremap.specimen.air import Pores
 from fibremap.specimen.specimen import Specimen
 from fibremap.stages.inspect import labels, planes
-from fibremap.stages.inspect.sound import Sound
+from fibremap.stages.inspect.sound import Sound, Tested
 from fibremap.store import counts
 from fibremap.summary import keys
-from kdecore.patterns.pattern import Pattern
 from kdecore.windows import Window
 
 _PORE, _PORE_GRID = 1 / 3, 96
@@ -79,19 +78,22 @@ def inspect(job: Job, whole: Whole, sound: Sound) -> Inspected:
     if sound.entry:
         entries["aggregate"] = sound.entry
     if (spec := job.settings.spec) and "min_local_ratio" in spec.limits:
-        entries["least_local"] = _least_local(spec, whole, even, test)
+        entries["least_local"] = least_local(
+            spec, mapped, whole.totals.amount / whole.volume, whole.budget.factors(measure), alpha
+        )
     left_out = f"Only the {zone_search.MOST_ZONES:,} largest zones are kept. There are {found.left_out:,} more."
     return Inspected(entries, (*sound.warnings(entries["zones"]), *([left_out] if found.left_out else [])))
 
 
-def _least_local(spec: Spec, whole: Whole, pattern: Pattern, test: ScanStatistic) -> keys.LeastLocal:
-    nominal = spec.limits.get("nominal_intensity")
-    reference = nominal / (whole.totals.amount / whole.volume) if nominal else 1.0
+def least_local(spec: Spec, mapped: Tested, mean: float, factors: list[float], alpha: float) -> keys.LeastLocal:
+    """`factors` are those of the uncertainty budget, for the `mean`."""
+    nominal, pattern, test = spec.limits.get("nominal_intensity"), mapped.even, mapped.test
+    reference = nominal / mean if nominal else 1.0
     # Against the specimen's own mean, an error of the whole cancels.
-    lower, higher = whole.budget.factors(whole.measure) if nominal else (1, 1)
+    lower, higher = factors if nominal else (1, 1)
     limit = spec.limits["min_local_ratio"] * reference
     low = local_limit.least(
-        pattern, test, (limit / higher, limit / lower), whole.alpha, spec.local_size and spec.local_size / 2
+        pattern, test, (limit / higher, limit / lower), alpha, spec.local_size and spec.local_size / 2
     )
     return {
         "size": 2 * low.width,

@@ -8,20 +8,19 @@ import numpy as np
 
 from fibremap.job.context import Job
 from fibremap.specimen.specimen import Specimen
-from fibremap.stages.maps import bandwidths_in_use
+from fibremap.stages.maps import bandwidths_in_use, volumes
 from fibremap.stages.maps.bandwidths_in_use import Sampled
 from fibremap.stages.maps.binning import Binned
 from fibremap.stages.totals import Counted
-from fibremap.store.draft import NAN, Draft, plain_unit
+from fibremap.store.draft import NAN, plain_unit
 from fibremap.store.grid import Grid
 from fibremap.store.layout import PREVIEW
 from fibremap.summary import keys
 from fibremap.window_option import AUTO
-from kdecore.arrays import Array, Block, Readable, Stored, blocks
+from kdecore.arrays import Array, Block, Stored, blocks
 from kdecore.bandwidths.base import Bandwidths
 from kdecore.estimators import evaluation
 from kdecore.estimators.evaluation import Surface
-from kdecore.kernels.smoothing import ratio
 from kdecore.lattices.levels import nodes
 from kdecore.partial_sums import PerTask, collect
 from kdecore.windows import Window
@@ -128,36 +127,15 @@ class _Written(NamedTuple):
 
 def _write_all(job: Job, maps: _Maps, unit: str) -> _Written:
     """`unit` is that of the intensity."""
-    grid, volumes = maps.grid, _create_volumes(job.draft, "s0", maps.grid, unit)
-    written = collect(job.space, "write volumes", partial(_write, maps, volumes), grid.tiles, _Written)
+    grid, out = maps.grid, volumes.create(job.draft, "s0", maps.grid, unit)
+    written = collect(job.space, "write volumes", partial(_write, maps, out), grid.tiles, _Written)
     if job.draft.is_store:
-        _pyramid(job, grid, unit, volumes["intensity"])
+        volumes.pyramid(job, grid, unit, out["intensity"])
         if preview := grid.preview():
-            work = partial(_write, replace(maps, grid=preview), _create_volumes(job.draft, PREVIEW, preview, unit))
+            work = partial(_write, replace(maps, grid=preview), volumes.create(job.draft, PREVIEW, preview, unit))
             collect(job.space, "write preview", work, preview.tiles, _Written)
     _store_lattice(job, grid, unit, maps.intensity)
     return written
-
-
-def _create_volumes(draft: Draft, group: str, grid: Grid, unit: str) -> dict[str, Stored]:
-    d, dims, shape, chunks = len(grid.axes), grid.dims, grid.shape, grid.chunks
-    draft.coordinates(group, grid)
-    draft.small(f"{group}/axis", ["axis"], np.array(list(grid.axes)))
-    about = {"long_name": "bandwidth", "units": grid.unit}
-    bandwidth = draft.array(
-        f"{group}/bandwidth", ["axis", *dims], (d, *shape), (1, *chunks), "float32", fill=NAN, **about
-    )
-    fallback = draft.array(
-        f"{group}/fallback", dims, shape, chunks, "uint8", long_name="the global bandwidth stands in"
-    )
-    window = draft.array(f"{group}/window", dims, shape, chunks, "uint8", long_name="inside the window")
-    rates = {name: _create_intensity(draft, group, grid, unit, name) for name in ("intensity", "standard_error")}
-    return rates | {"bandwidth": bandwidth, "fallback": fallback, "window": window}
-
-
-def _create_intensity(draft: Draft, group: str, grid: Grid, unit: str, name: str = "intensity") -> Stored:
-    about = {"long_name": name.replace("_", " "), "units": unit}
-    return draft.array(f"{group}/{name}", grid.dims, grid.shape, grid.chunks, "float32", fill=NAN, **about)
 
 
 def _write(maps: _Maps, out: dict[str, Stored], block: Block) -> _Written:
@@ -179,29 +157,6 @@ def _write(maps: _Maps, out: dict[str, Stored], block: Block) -> _Written:
     out["fallback"][block], out["window"][block] = fallback.view(np.uint8), inside.view(np.uint8)
     least, most = ([end.reduce(volume, axis=None) for volume in values] for end in (np.fmin, np.fmax))
     return _Written(np.count_nonzero(inside), np.count_nonzero(fallback), least, most, *sampled)
-
-
-def _pyramid(job: Job, finest: Grid, unit: str, finer: Stored) -> None:
-    for number, grid in enumerate(finest.pyramid()[1:], 1):
-        job.draft.coordinates(f"s{number}", grid)
-        coarser = _create_intensity(job.draft, f"s{number}", grid, unit)
-        job.space.map(f"pyramid {number}", partial(_halve, finer, coarser), grid.tiles)
-        finer = coarser
-
-
-def _halve(finer: Readable, coarser: Stored, block: Block) -> None:
-    values = np.asarray(finer[tuple(slice(2 * s.start, 2 * s.stop) for s in block)])
-    coarser[block] = np.concatenate([_means(values[start : start + 16]) for start in range(0, len(values), 16)])
-
-
-def _means(values: Array) -> Array:
-    """Of two voxels along each axis, as far as they are inside the window."""
-    inside = ~np.isnan(values)
-    sums = np.pad(np.stack([np.where(inside, values, 0), inside]), [(0, 0), *((0, n % 2) for n in values.shape)])
-    for axis in range(1, sums.ndim):
-        before = (slice(None),) * axis
-        sums = sums[*before, ::2] + sums[*before, 1::2]
-    return np.where(sums[1] > 0, ratio(*sums), NAN)
 
 
 def _store_lattice(job: Job, grid: Grid, unit: str, intensity: Surface) -> None:

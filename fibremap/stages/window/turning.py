@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from fibremap.job.context import Job
-from fibremap.measurements.criterion import Spec
+from fibremap.measurements.spec import Spec
 from fibremap.specimen.fibre_set import FibreSet
 from fibremap.specimen.frame import SCAN, Frame
 from fibremap.specimen.outline.own_axes import OwnAxes

@@ -57,7 +57,7 @@ class Air:
         sign = 1
         # Dark polymer in a dense sleeve looks much the same, but stands out less than steel does.
         is_steel = survey.cubes.sign < 0 and survey.peak - survey.appearance.matrix > _STEEL * (above or 0)
-        if above and (is_steel or not depth) and _surrounds(overview.means - matrix, above / 2):
+        if above and (is_steel or not depth) and surrounds(overview.means - matrix, above / 2):
             sign, depth, spread = -1, above, spread_above
         if not depth and blank is not None and blank < overview.beside_blank < (blank + matrix) / 2:
             depth = matrix - blank  # the values fade into it, so it is air that the export has clipped
@@ -115,7 +115,7 @@ def _depth(means: Array, spread: float, noise: float) -> tuple[float | None, flo
     return level and -2 * level, spread
 
 
-def _surrounds(means: Array, level: float) -> bool:
+def surrounds(means: Array, level: float) -> bool:
     """Whether the values above a level lie around the rest, out to the rim of the field of view."""
     rims = []
     for rows in (means, np.swapaxes(means, -1, -2)):

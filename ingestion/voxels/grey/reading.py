@@ -1,6 +1,7 @@
 """The fibres of a grey scan, its air, and the warnings that they call for."""
 
 from dataclasses import replace
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,13 @@ from ingestion.options import ReadOptions
 from ingestion.placement import Scaling
 from ingestion.source import GreySource, InputFibres, ScanCells
 from ingestion.voxels import sums
-from ingestion.voxels.grey import cells, damage, objects, overview
+from ingestion.voxels.grey import cells, damage, expected, objects, overview
 from ingestion.voxels.grey.air import Air
 from ingestion.voxels.grey.survey import CLEAR, Survey, Surveyor
 from ingestion.voxels.grey.tubes import Appearance
 from ingestion.voxels.resampling import Numbers
 from ingestion.voxels.views import Viewer
+from kdecore import checks
 from kdecore.arrays import Shape
 from kdecore.errors import InputError
 from kdecore.workspace import Workspace
@@ -31,6 +33,8 @@ _FLAT = 0.45
 """The roundness of fibres that are about three times as wide as thick."""
 _SOLID = 0.02
 """Of the fibres' volume."""
+_UNTRACED = 5e-4
+"""A scan is not called free of fibres if over this share of it looks as they do."""
 _FINER = "Scan with smaller voxels or more projections, or give threshold, or a mask from another tool."
 
 
@@ -46,8 +50,12 @@ def fibres(
     damage.refuse_blank_slices(volume, scan, coarse, space)
     surveyor = Surveyor(scan, scaling.factor[::-1], -1 if options.dark_fibres else 1, coarse, space)
     thinnest = min(size_filter.diameters, default=None)
-    if not (survey := surveyor.survey(thinnest)) or survey.contrast_to_noise < survey.by_chance:
-        raise _no_fibres(volume, surveyor, survey, thinnest)
+    survey, refusal = surveyor.survey(thinnest), None
+    if not survey or survey.contrast_to_noise < survey.by_chance:
+        _refuse_the_other_sign(volume, surveyor, thinnest)
+        refusal, is_steel = _no_fibres(volume, survey, options), options.steel and not options.dark_fibres
+        if not (survey := expected.steel(surveyor, thinnest) if is_steel and thinnest else None):
+            raise refusal
     if size_filter.types:
         survey = surveyor.of_types(survey, size_filter.diameters)
     cube = float((scaling.factor[::-1] * survey.cubes.steps).mean())
@@ -63,7 +71,12 @@ def fibres(
     )
     joined, bright = traced.joined, traced.bright
     explained, of_all = (bright.explained / max(bright.explained + rest, 1) for rest in (bright.missed, bright.rest))
-    if of_all < _LEAST_EXPLAINED or not joined.objects:
+    untraced = 0.0
+    if refusal and joined.objects < checks.FEWEST:
+        if bright.missed > _UNTRACED * prod(survey.cubes.shape):
+            raise refusal
+        explained, untraced = 1.0, bright.missed * cube**3
+    elif of_all < _LEAST_EXPLAINED or not joined.objects:
         raise InputError(
             f"Lines that can be traced explain only {of_all:.0%} of what stands out in {name}, so it holds no "
             f"fibres, or they cannot be told from grains or from each other. {_FINER}"
@@ -77,8 +90,8 @@ def fibres(
     if has_solids := bright.solid > _SOLID * bright.explained:
         warnings.append(
             "Bright objects far thicker than the fibres, such as a reinforcing bar, dense stones or a solid clump, "
-            f"were left out: {bright.solid / bright.explained:.0%} as much as the fibres' own volume. Their room may "
-            "show as a fibre-poor zone, unless it has been excluded from the specimen."
+            f"were left out: {bright.solid / prod(survey.cubes.shape):.2%} of the scan. Their room may show as a "
+            "fibre-poor zone, unless it has been excluded from the specimen."
         )
     in_cells, blur = cells.measure(air, scaling.factor[::-1], space)
     clipped, are_cubes = damage.is_clipped(coarse, survey), np.ptp(scaling.factor) < 0.1 * voxel
@@ -101,6 +114,7 @@ def fibres(
         explained_share=explained,
         flat=flat,
         kinds=kinds,
+        untraced_volume=untraced,
         cells=_along_coordinates(in_cells, scaling, volume.shape),
         inverted=air.sign < 0,
         clipped=clipped,
@@ -150,18 +164,22 @@ def _by_the_sheet(
     return survey, []
 
 
-def _no_fibres(volume: Volume, surveyor: Surveyor, best: Survey | None, diameter: float | None) -> InputError:
-    name, dark = volume.place.name, surveyor.sign < 0
-    other = replace(surveyor, sign=-surveyor.sign).survey(diameter, thorough=False)
-    if other and len(volume.shape) == 3 and other.contrast_to_noise > max(CLEAR, other.by_chance):
-        if dark:
-            return InputError(
-                f"No dark fibres were found in {name}, but there are bright lines. Leave out dark_fibres."
-            )
-        return InputError(
-            f"No bright fibres were found in {name}, but there are dark lines. If those are the fibres, as polymer "
-            "is in concrete, or steel in an inverted scan, give dark_fibres=True (--dark-fibres)."
-        )
+def _refuse_the_other_sign(volume: Volume, surveyor: Surveyor, diameter: float | None) -> None:
+    name, other = volume.place.name, replace(surveyor, sign=-surveyor.sign).survey(diameter, thorough=False)
+    if not (other and len(volume.shape) == 3 and other.contrast_to_noise > max(CLEAR, other.by_chance)):
+        return
+    if surveyor.sign < 0:
+        raise InputError(f"No dark fibres were found in {name}, but there are bright lines. Leave out dark_fibres.")
+    raise InputError(
+        f"No bright fibres were found in {name}, but there are dark lines. If those are the fibres, as polymer is in "
+        "concrete, or steel in an inverted scan, give dark_fibres=True (--dark-fibres)."
+    )
+
+
+def _no_fibres(volume: Volume, best: Survey | None, options: ReadOptions) -> InputError:
+    name, dark = volume.place.name, options.dark_fibres
+    is_stated = dark or (options.steel and (options.fibre_diameter or options.fibre_types))
+    steel = "" if is_stated else " If it should hold steel fibres, give density and fibre_diameter to have it judged."
     if len(volume.shape) == 2:
         return InputError(
             f"{name} is a grey image, and no round sections of fibres stand out from its noise. Give a slice across "
@@ -171,11 +189,12 @@ def _no_fibres(volume: Volume, surveyor: Surveyor, best: Survey | None, diameter
         return InputError(
             f"The grey image {name} is too noisy or too coarse to trace, or holds no fibres: its best lines stand only "
             f"{best.contrast_to_noise:.1f} times as high as their noise, and it takes {best.by_chance:.1f}. {_FINER}"
+            + steel
         )
     return InputError(
         f"No {'dark fibres' if dark else 'fibres'} were found in the grey image {name}: it has no lines from 2 to 30 "
         "voxels thick and at least 5 times as long. If it holds fibres, they are too faint or too few, or it has too "
-        "few slices. For pores or grains, give threshold (--threshold otsu)."
+        "few slices. For pores or grains, give threshold (--threshold otsu)." + steel
     )
 
 

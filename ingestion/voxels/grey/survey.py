@@ -150,7 +150,7 @@ class Surveyor:
             samples.SampleTraces,
         )
 
-    def _cubes(self, side: float) -> Resampled:
+    def cubes(self, side: float) -> Resampled:
         return Resampled.in_cubes(self.scan, self.voxel, side * self.voxel.min(), self.sign)
 
     def _samples(self, cubes: Resampled, count: int) -> list[Block]:
@@ -173,7 +173,7 @@ class Surveyor:
         # In 2D a peak need not last, so that the highest of noise would win at the finest radius.
         tried, chance = [], SURVEY.noise_peaks * self.overview.noise * (len(self.voxel) == 2)
         for side, radii in _LADDER.items():
-            if sorted((cubes := self._cubes(side)).shape)[-2] >= _SMALLEST:
+            if sorted((cubes := self.cubes(side)).shape)[-2] >= _SMALLEST:
                 name, work = f"try radii {self.sign} {side} {count}", partial(samples.tried, cubes, radii)
                 found = np.sort(np.hstack(self.space.map(name, work, self._samples(cubes, count))))[:, -samples.BEST :]
                 tried += [
@@ -190,7 +190,7 @@ class Surveyor:
         radius, appearance, survey = start.radius, Appearance(start.radius, start.ridge), None
         for turn in range(SURVEY.most_rounds):
             side = radius / SURVEY.radius_in_cubes if radius > SURVEY.widest_radius else 1.0
-            cubes, appearance = self._cubes(side), replace(appearance, radius=radius / side, stiff=False)
+            cubes, appearance = self.cubes(side), replace(appearance, radius=radius / side, stiff=False)
             found = self._traced(cubes, appearance, count)
             if not (survey := _summed(cubes, appearance, found)) or survey.contrast_to_noise < _NOISE / 2:
                 break

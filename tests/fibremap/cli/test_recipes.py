@@ -29,7 +29,7 @@ def test_the_recipes_give_what_the_page_shows(followed):
     }
     assert all(words in pages["plate"] for words in ("Through the thickness", "Pole figure", "Weight-average length"))
     assert all(words in pages["beam"] for words in ("<th>ligament</th>", "<th>crack</th>", "were excluded"))
-    assert all(words in pages["hybrid"] for words in ("The fibres of type thin", "thick: The mean is"))
+    assert all(words in pages["hybrid"] for words in ("The fibres of type thin", "thick: Dosage"))
 
 
 def test_the_beams_settings_give_a_batch_the_same_figures(followed, tmp_path):

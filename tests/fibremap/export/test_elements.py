@@ -6,7 +6,7 @@ import pytest
 import fibremap
 from benchmarks.production.mesh import bricks
 from fibremap import InputError
-from fibremap.cli.report_and_export import export
+from fibremap.cli.exporting import export
 from tests.processes import command
 from tests.specimens import quietly, write_csv
 

@@ -4,14 +4,14 @@ import pytest
 import tifffile
 
 from fibremap import InputError
-from fibremap.cli import report_and_export
+from fibremap.cli import exporting
 from ingestion import formats
 from ingestion.files.location import Location
 from ingestion.options import ReadOptions
 
 
 def test_export_to_imagej(result, tmp_path):
-    report_and_export.export(result.path, tmp_path / "a.tif")
+    exporting.export(result.path, tmp_path / "a.tif")
     with tifffile.TiffFile(tmp_path / "a.tif") as tiff:
         np.testing.assert_array_equal(tiff.asarray(), result.intensity)
         assert (tiff.imagej_metadata["unit"], tiff.imagej_metadata["spacing"]) == ("mm", 0.625)
@@ -22,14 +22,14 @@ def test_export_to_imagej(result, tmp_path):
     np.testing.assert_allclose(np.subtract((0.5, 0.5, 0), origin) * 0.625, first)
     np.testing.assert_allclose(formats.open_input(Location.of(tmp_path / "a.tif"), ReadOptions()).affine.origin, first)
     with pytest.raises(InputError, match="exists already"):
-        report_and_export.export(result.path, tmp_path / "a.tif", what="zone")
+        exporting.export(result.path, tmp_path / "a.tif", what="zone")
 
 
 @pytest.mark.parametrize(
     ("name", "before", "order"), [("a.vti", b'"raw">_12345678', "<"), ("a.vtk", b"default\n", ">")]
 )
 def test_export_to_vtk(result, tmp_path, name, before, order):
-    report_and_export.export(result.path, tmp_path / name)
+    exporting.export(result.path, tmp_path / name)
     content = (tmp_path / name).read_bytes()
     values = np.frombuffer(content, f"{order}f4", result.intensity.size, content.index(before[:7]) + len(before))
     np.testing.assert_array_equal(values, result.intensity.values.ravel())
@@ -37,11 +37,11 @@ def test_export_to_vtk(result, tmp_path, name, before, order):
 
 
 def test_export_to_csv(result, tmp_path):
-    report_and_export.export(result.path, tmp_path / "voxels.csv")
+    exporting.export(result.path, tmp_path / "voxels.csv")
     voxels = pl.read_csv(tmp_path / "voxels.csv")
     assert len(voxels) == int(result.intensity.count())
     np.testing.assert_allclose(voxels["intensity [fibres/mm^3]"], result.at(voxels[:, :3].to_numpy()), atol=1e-4)
-    report_and_export.export(result.path, tmp_path / "zones.csv", what="zones")
+    exporting.export(result.path, tmp_path / "zones.csv", what="zones")
     assert pl.read_csv(tmp_path / "zones.csv")["ratio"].to_list() == pytest.approx(
         [z["ratio"] for z in result.summary["zones"]], rel=1e-5
     )

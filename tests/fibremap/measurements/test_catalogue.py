@@ -9,8 +9,9 @@ import pytest
 
 import fibremap
 from fibremap.measurements import catalogue
-from fibremap.measurements.criterion import Check, Criterion, Spec
+from fibremap.measurements.criterion import Check, Criterion
 from fibremap.measurements.measurement import Measurement
+from fibremap.measurements.spec import Spec
 from fibremap.measurements.uncertainty.budget import COMPONENTS
 from fibremap.summary.formatting import quantity
 from tests.processes import command, results_table
@@ -34,8 +35,8 @@ def test_a_criterion_passes_or_fails_only_with_its_whole_interval(bound, interva
 
 
 def test_the_docs_name_each_criterion_and_each_component_with_its_benchmark():
-    inspection, fibres = ((ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in ("inspection", "fibres"))
-    assert [key for key in catalogue.CRITERIA if f"\n{key} = " not in inspection] == []
+    verdicts, fibres = ((ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in ("verdicts", "fibres"))
+    assert [key for key in catalogue.CRITERIA if f"\n{key} = " not in verdicts] == []
     rows = re.findall(
         r"(?m)^\| ([A-Z].*?) \|.*\| ?`?(\w*)`? \|$", fibres.partition("## Intervals")[2].partition("\n## ")[0]
     )
@@ -77,7 +78,11 @@ def test_the_documented_example_is_one_file_and_one_line_and_reaches_every_outpu
     store = tmp_path / "results" / row["store"]
     found = fibremap.open(store).summary["measurements"]["flat_share"]
     text = quantity(found["value"], "share", found["interval"])
-    assert row["message"] == f"Flat fibres: {text}. Up to 40 % is allowed."
+    assert row[
+        "message"
+    ] == "Flat fibres: {} in this specimen, which shows {} for the mix. Up to 40 % is allowed.".format(
+        *text[:-1].split(" (")
+    )
     assert re.search(rf"Flat fibres +{re.escape(text)}\n", command("fibremap", "info", store, cwd=tmp_path).stdout)
     assert f"<th>Flat fibres</th><td>{text}</td>" in (store / "report.html").read_text(encoding="utf-8")
     assert json.dumps(["flat_share", "Flat fibres", "%"]) in (tmp_path / "results/index.html").read_text(

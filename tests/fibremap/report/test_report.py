@@ -11,7 +11,7 @@ import zarr
 import fibremap
 from benchmarks import defects
 from benchmarks.dosage import BEAM
-from fibremap.cli import report_and_export
+from fibremap.cli import judging
 from fibremap.report import data
 from fibremap.store import grid
 from tests.browser import visited
@@ -97,7 +97,7 @@ def test_plot_and_notebook(result):
 
 
 def test_the_report_is_made_from_the_store_alone(result, tmp_path):
-    report_and_export.report(result.path, out=tmp_path / "again.html")
+    judging.report(result.path, out=tmp_path / "again.html")
     assert (tmp_path / "again.html").read_bytes() == (Path(result.path) / "report.html").read_bytes()
 
 

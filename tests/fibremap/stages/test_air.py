@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 import fibremap
 from benchmarks.production.mesh import bricks
 from fibremap import FibremapWarning
-from fibremap.cli.report_and_export import export
+from fibremap.cli.exporting import export
 from fibremap.simulation.casting import Mix
 from fibremap.simulation.scans import Matrix
 from fibremap.text import printout

@@ -9,7 +9,7 @@ import pytest
 import fibremap
 from benchmarks.dosage import BEAM, HOOKED, STEEL, Specimen, cube
 from fibremap import Box, Cylinder, FibremapWarning, InputError
-from fibremap.cli import report_and_export
+from fibremap.cli import exporting
 from fibremap.simulation import casting
 from fibremap.simulation.casting import Mix
 from fibremap.simulation.scans import Scanner
@@ -125,7 +125,7 @@ def test_whole_lengths_from_a_specimen_that_cuts_most_fibres(tmp_path):
 
 def test_a_row_for_each_fibre_is_exported_and_reads_back(thin, tmp_path):
     result = fibremap.run(thin[0], tmp_path / "a.zarr", voxel_size=0.1, **CHEAP)
-    report_and_export.export(result.path, tmp_path / "a.csv", what="fibres")
+    exporting.export(result.path, tmp_path / "a.csv", what="fibres")
     table = pl.read_csv(tmp_path / "a.csv")
     assert (len(table), (table["cut_ends"] > 0).sum()) == (result.summary["n_fibres"], result.summary["n_cut"])
     assert table.filter(pl.col("cut_ends") == 0)["length [mm]"].median() == pytest.approx(8, rel=0.02)

@@ -8,7 +8,7 @@ from benchmarks import defects
 from benchmarks.defects import BEAM, PRISM, TURNED, of_lines, parted, summary, voided
 from benchmarks.packing import hard_discs
 from fibremap import Box, Cylinder
-from fibremap.cli import report_and_export
+from fibremap.cli import exporting
 from fibremap.defects.planes import search
 from fibremap.simulation import casting
 from tests.specimens import CUBE, quietly, scatter
@@ -159,7 +159,7 @@ def test_a_resin_channel_is_one_zone_and_the_map_shows_its_depth():
 def test_planes_are_printed_and_exported(tmp_path):
     table = BEAM.write(parted(BEAM.lines(0), CENTRE, NORMAL), tmp_path)[0]
     result = fibremap.run(table, tmp_path / "a.zarr", bandwidth=200, grid=8)
-    report_and_export.export(result.path, tmp_path / "planes.csv", what="planes")
+    exporting.export(result.path, tmp_path / "planes.csv", what="planes")
     header, row = (line.split(",") for line in (tmp_path / "planes.csv").read_text("utf-8-sig").splitlines())
     assert float(row[header.index('"normal_x"')].strip('"')) == pytest.approx(NORMAL[0], abs=0.02)
     assert "P1. poor at (23" in str(result)

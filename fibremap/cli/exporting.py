@@ -1,4 +1,4 @@
-"""The commands that write files from a finished store."""
+"""The command that writes a finished store for other tools."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,36 +7,12 @@ from cyclopts import Parameter
 
 from fibremap.cli import terminal
 from fibremap.export import formats
-from fibremap.store.files import write_file, write_whole
-from fibremap.store.layout import REPORT
 from fibremap.store.stored_result import StoredResult
-from fibremap.summary.formatting import printable
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 _Numbers = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
 _Named = Annotated[list[str] | None, Parameter(negative=(), consume_multiple=False)]
-
-
-def report(store: str, /, *, out: Path | None = None, overwrite: bool = False) -> None:
-    """Write a store's HTML report again, from the store alone.
-
-    Parameters
-    ----------
-    out
-        The file to write. By default report.html in the store.
-    overwrite
-        Replace the file that --out names.
-    """
-    from fibremap.report import page
-
-    place = Location.of(store)
-    content = page.html(StoredResult.at(place))
-    if out:
-        write_file(out, lambda file: file.write(content), overwrite=overwrite)
-    else:
-        write_whole(place / REPORT, content)
-    print(printable(str(out or place / REPORT)))
 
 
 def export(

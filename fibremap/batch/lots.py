@@ -1,0 +1,81 @@
+"""The lots of a results folder: each one's verdict and test report, and lots.csv."""
+
+import hashlib
+import json
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from fibremap.batch import series
+from fibremap.batch.ledger import DONE, Entry, Ledger, Lot
+from fibremap.errors import PASSING
+from fibremap.export import spreadsheet
+from fibremap.judging import judgement
+from fibremap.store.files import remove, write_whole
+from fibremap.store.layout import record_at
+from fibremap.store.stored_result import StoredResult
+from fibremap.summary.formatting import not_passed
+from kdecore.errors import InputError
+
+NAME, FOLDER = "lots.csv", "lots"
+
+
+def renew(ledger: Ledger) -> list[Lot]:
+    """Judge those whose specimens or details have changed."""
+    members: dict[str, list[Entry]] = defaultdict(list)
+    current = ledger.current()
+    for own in series.of(ledger.entries()).values():
+        for entry in (entry for entry in own if entry.lot and entry.id in current):
+            members[entry.lot].append(entry)
+    before, found = {lot.name: lot for lot in ledger.lots()}, []
+    for name, entries in sorted(members.items()):
+        state = [(each.id, each.status, each.store, each.details) for each in entries]
+        digest, lot = hashlib.sha256(json.dumps(state, sort_keys=True).encode()).hexdigest(), before.pop(name, None)
+        if not (lot and lot.digest == digest and not lot.fault):
+            lot = _judged(ledger, Lot(name, digest, [each.id for each in entries]), entries, lot)
+            ledger.save_lot(lot)
+        found.append(lot)
+    for lot in before.values():
+        remove(ledger.results / _report(lot.name))
+        ledger.forget_lot(lot)
+    return found
+
+
+def table(lots: Sequence[Lot]) -> bytes:
+    header = ("lot", "verdict", "specimens", "message", "report", "updated")
+    return spreadsheet.table(header, ((x.name, x.verdict, len(x.entries), x.text, x.report, x.updated) for x in lots))
+
+
+def _report(name: str) -> str:
+    stem = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:50] or "lot"
+    return f"{FOLDER}/{stem}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:6]}.pdf"
+
+
+def _judged(ledger: Ledger, lot: Lot, entries: list[Entry], before: Lot | None) -> Lot:
+    """A fault leaves it with no report, and the next run tries again."""
+    from fibremap.report.pdf import typesetting
+
+    lot.updated = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC"
+    done = [each for each in entries if each.status == DONE and record_at(ledger.results / each.store)]
+    try:
+        remove(ledger.results / _report(lot.name))
+        results = [StoredResult.at(ledger.results / each.store) for each in done]
+        results = [result.with_details(each.details) for result, each in zip(results, done, strict=True)]
+        specs = [result.record["settings"]["spec"] for result in results]
+        if not specs:
+            return replace(lot, message="None of its specimens has a result yet.")
+        if any(each != specs[0] for each in specs):
+            return replace(lot, message="Its specimens have different specifications. Give them all the same one.")
+        lacking = [series.file_name(each) for each in entries if each not in done]
+        is_retry = bool(before and before.digest == lot.digest)
+        found = judgement.judged(
+            results, specs[0], is_lot=True, lot=lot.name, without_result=lacking, keep=not is_retry
+        )
+        lot.verdict, lot.message = found.verdict, not_passed(found.reasons)
+        lot.announced = found.verdict != "fail" or bool(before and before.verdict == "fail" and before.announced)
+        write_whole(ledger.results / _report(lot.name), typesetting.pdf(found._specimens, found._record))
+        return replace(lot, report=_report(lot.name))
+    except (InputError, *PASSING) as error:
+        return replace(lot, fault=str(error))

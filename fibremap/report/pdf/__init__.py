@@ -1,0 +1,1 @@
+"""The test report: a PDF that a lab signs."""

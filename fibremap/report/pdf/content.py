@@ -1,0 +1,240 @@
+"""What a test report says, as plain texts and tables. `layout.typ` sets them."""
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from fibremap.measurements import catalogue
+from fibremap.quality.details import LABELS
+from fibremap.quality.lots import SIZE
+from fibremap.report import prose
+from fibremap.settings import Settings, with_paths
+from fibremap.store.judgements import Judged
+from fibremap.store.stored_result import StoredResult
+from fibremap.summary.formatting import between, by, digits_between, number, plural, quantity, shown
+from fibremap.summary.keys import Reason, Summary, Verdict, was_mapped
+from fibremap.text import printout
+from fibremap.version import __version__
+from ingestion.files.location import Location
+
+_IN_FULL = 6
+"""Of a larger lot, the criteria that single specimens pass are summed up."""
+_ELSEWHERE = ("lab", "lab_address", "report_id", "method", "notes", "authorised_by")
+"""The details that have a place of their own."""
+_RULES = {
+    "guarded": "Guarded acceptance. A criterion passes if its whole interval lies within the limit, and fails if it "
+    "lies beyond it. Otherwise it is inconclusive. The interval that is judged is printed in bold.",
+    "simple": "Simple acceptance. The value is held against the limit, with no allowance for its uncertainty. Where "
+    "the true value lies at the limit, half of all verdicts are wrong.",
+}
+
+
+class Tested(NamedTuple):
+    name: str
+    result: StoredResult
+    verdict: Verdict | None
+    """On it alone."""
+
+    @property
+    def details(self) -> dict[str, str]:
+        return {key: text for key, text in self.result.record.get("details", {}).items() if text}
+
+
+def of(specimens: Sequence[Tested], judged: Judged | None) -> dict[str, Any]:
+    keys = [key for key in LABELS if any(key in each.details for each in specimens)]
+    shared = {key: texts.pop() for key in keys if len(texts := {each.details.get(key) for each in specimens}) == 1}
+    is_lot = len(specimens) > 1 or bool(judged and judged["lot"] is not None)
+    if judged and judged["lot"]:
+        shared["lot"] = judged["lot"]
+    # Those that must be given once are listed, if the specimens differ in them.
+    own = {
+        key: "; ".join(dict.fromkeys(filter(None, (each.details.get(key) for each in specimens)))) for key in _ELSEWHERE
+    }
+    facts = [[LABELS[key], shared[key]] for key in LABELS if key in shared and key not in _ELSEWHERE]
+    evaluated = sorted({each.result.record["created"][:10] for each in specimens})
+    facts += [["Evaluated", " to ".join(dict.fromkeys([evaluated[0], evaluated[-1]]))], ["Issued", str(date.today())]]
+    rule = judged["specification"].get("decision_rule", "guarded") if judged else ""
+    levels = " or ".join(sorted({f"{100 - 100 * each.result.summary['alpha']:g} %" for each in specimens}))
+    return {
+        **own,
+        "title": "Fibre content and distribution",
+        "facts": facts,
+        "verdict": judged["verdict"] if judged else "",
+        "headline": _headline(judged, is_lot=is_lot),
+        "method": own["method"] or _method(specimens),
+        "specimens": _specimens(
+            specimens, [key for key in keys if key not in shared and key not in _ELSEWHERE], is_lot
+        ),
+        "criteria": _criteria(judged, specimens, rule) if judged else [],
+        "rule": _RULES.get(rule, ""),
+        "intervals": f"Intervals are at {levels} confidence. That for the specimen holds the uncertainty of the "
+        "measurement. That for the mix adds the chance of sampling.",
+        "warnings": _warnings(specimens),
+        "specification": _specification(judged) if judged else [],
+        "annex": [_annex(each) for each in specimens],
+    }
+
+
+def _headline(judged: Judged | None, *, is_lot: bool) -> str:
+    if not judged:
+        return "No specification was given, so there is no verdict."
+    subject, verdict = "The lot" if is_lot else "The specimen", judged["verdict"]
+    deciding = [each for each in judged["reasons"] if each["outcome"] == verdict]
+    if lacking := next((each["text"] for each in deciding if each["criterion"] == SIZE), None):
+        return lacking
+    names = "; ".join(dict.fromkeys(each["label"][0].lower() + each["label"][1:] for each in deciding))
+    return {
+        "pass": f"{subject} meets every criterion of its specification.",
+        "fail": f"{subject} does not meet its specification in: {names}.",
+        "inconclusive": f"{subject} is shown neither to meet nor to miss its specification in: {names}.",
+    }[verdict]
+
+
+def _method(specimens: Sequence[Tested]) -> str:
+    sentences = []
+    for each in specimens:
+        scan, unit = each.result.record["input"], each.result.summary["unit"]
+        if "voxel_size" in scan:
+            kind = "traced in a CT scan" if "clarity" in scan else "measured in a segmented CT scan"
+            sentences.append(f"The fibres were {kind} with voxels of {quantity(max(scan['voxel_size']), unit)}.")
+        else:
+            sentences.append("The fibres were taken from a table of their places.")
+        if "fibre_diameter" in scan:
+            sentences.append(
+                f"Their volume is their length times the section of {quantity(scan['fibre_diameter'], unit)} diameter."
+            )
+        if density := each.result.record.get("settings", {}).get("density"):
+            sentences.append(f"Their density is taken as {number(density)} kg/m³.")
+    return " ".join([*dict.fromkeys(sentences), "The evaluation was made with fibremap, and follows no standard."])
+
+
+def _specimens(specimens: Sequence[Tested], differing: list[str], is_lot: bool) -> dict[str, Any]:
+    differing = [key for key in differing if key != "specimen_id"]
+    measured = [catalogue.measurements(each.result.summary) for each in specimens]
+    amount = next(
+        name for name in ("dosage", "volume_fraction", "mean_intensity") if all(name in own for own in measured)
+    )
+    rows = [
+        [
+            each.details.get("specimen_id", each.name),
+            *(each.details.get(key, "") for key in differing),
+            _shape(each.result),
+            f"{each.result.summary['n_counted']:,}",
+            quantity(own[amount].value, own[amount].unit),
+            _defects(each.result.summary),
+        ]
+        for each, own in zip(specimens, measured, strict=True)
+    ]
+    header = ["Specimen", *(LABELS[key] for key in differing), "Shape", "Fibres", measured[0][amount].label, "Defects"]
+    return {
+        "title": f"The {plural(len(rows), 'specimen')}" if is_lot else "The specimen",
+        "header": header,
+        "rows": rows,
+    }
+
+
+def _defects(summary: Summary) -> str:
+    is_sound = summary["smallest_void"] and not (summary["zones"] or summary.get("planes"))
+    return "none found" if is_sound else prose.headline(summary)
+
+
+def _shape(result: StoredResult) -> str:
+    shape, size = result.summary["window"], result.window.size
+    if shape["kind"] == "cylinder":
+        size = [2 * shape["radius"], math.dist(shape["start"], shape["end"])]
+    elif shape["kind"] not in ("box", "rectangle"):
+        return f"{shape.get('made_from', shape['kind'])}, within {by(size)} {result.summary['unit']}"
+    return f"{shape['kind']}, {'Ø ' if shape['kind'] == 'cylinder' else ''}{by(size)} {result.summary['unit']}"
+
+
+def _criteria(judged: Judged, specimens: Sequence[Tested], rule: str) -> list[dict[str, Any]]:
+    names = {each.name: each.details.get("specimen_id", each.name) for each in specimens}
+    groups: dict[tuple[Any, ...], list[Reason]] = {}
+    for k, reason in enumerate(judged["reasons"]):
+        is_summed = len(specimens) > _IN_FULL and "specimen" in reason and reason["outcome"] == "pass"
+        key = (
+            reason["criterion"],
+            reason.get("type"),
+            re.sub(r"^layer \d+ |, the worst of .*", "", reason.get("part", "")),
+        )
+        groups.setdefault(key if is_summed else (k,), []).append(reason)
+    rows = []
+    for group in groups.values():
+        reason = min(group, key=_margin)
+        whose = names.get(reason.get("specimen", ""), "")
+        if len(group) > 1:
+            whose += f", the nearest to the limit of {len(group)}"
+        if "mean_of" in reason:
+            whose = f"mean of {plural(reason['mean_of'], 'specimen')}"
+        where = ", ".join(filter(None, [whose, reason.get("type", ""), reason.get("part", "")]))
+        rows.append({"label": reason["label"], "where": where, "outcome": reason["outcome"], **_cells(reason, rule)})
+    return rows
+
+
+def _margin(reason: Reason) -> float:
+    return min((abs(reason["value"] - end) for end in reason.get("limits", []) if end is not None), default=0)
+
+
+def _cells(reason: Reason, rule: str) -> dict[str, str]:
+    cells = dict.fromkeys(("value", "own", "mix", "limit"), "–") | {"judged": "", "note": reason.get("remark", "")}
+    if "value" not in reason:
+        return cells
+    unit, (least, most), scale = reason["unit"], reason["limits"], shown(1, reason["unit"])[0]
+    digits = digits_between(scale * reason["value"], (scale * end for end in (least, most) if end is not None))
+    cells["value"] = quantity(reason["value"], unit, digits=digits)
+    for name, ends in (("own", reason.get("specimen_interval")), ("mix", reason.get("interval"))):
+        low, high = ends or (None, None)
+        if low is not None and low != high:
+            cells[name] = f"{number(scale * low)} or more" if high is None else between((scale * low, scale * high))
+    if least is not None and most is not None:
+        cells["limit"] = f"{number(scale * least, digits)} to {quantity(most, unit, digits=digits)}"
+    elif (end := most if least is None else least) is not None:
+        cells["limit"] = f"{'≤' if least is None else '≥'} {quantity(end, unit, digits=digits)}"
+    return cells | {"judged": "value" if rule == "simple" else "own" if reason.get("judged") == "specimen" else "mix"}
+
+
+def _warnings(specimens: Sequence[Tested]) -> list[str]:
+    whose: dict[str, list[str]] = {}
+    for each in specimens:
+        for warning in each.result.summary["warnings"]:
+            whose.setdefault(warning, []).append(each.details.get("specimen_id", each.name))
+    return [text if len(own) == len(specimens) else f"{', '.join(own)}: {text}" for text, own in whose.items()]
+
+
+def _specification(judged: Judged) -> list[tuple[str, str]]:
+    return [
+        *([("File", judged["specification_file"])] if judged["specification_file"] else []),
+        ("Content", _listed(judged["specification"])),
+        ("Judged", f"{judged['created'][:19].replace('T', ' ')} UTC, by fibremap {__version__}"),
+    ]
+
+
+def _listed(values: Mapping[str, Any]) -> str:
+    return "; ".join(f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in values.items())
+
+
+def _annex(specimen: Tested) -> dict[str, Any]:
+    """It names files, but no folder."""
+    record, summary = specimen.result.record, specimen.result.summary
+    usual = Settings().record()
+    given = {key: each for key, each in record.get("settings", {}).items() if key != "spec" and each != usual.get(key)}
+    provenance = [
+        ("Input", record["input"]["name"]),
+        ("SHA-256", record["input"].get("sha256", "not kept, as the result has no store")),
+        *printout.specimen(summary),
+        *(printout.maps(summary)[1:2] if was_mapped(summary) else []),
+        ("Options", _listed(with_paths(given, lambda path: path and Location(path).name)) or "none"),
+        (
+            "Evaluated",
+            f"{record['created'][:19].replace('T', ' ')} UTC, by fibremap {record.get('version', __version__)}",
+        ),
+    ]
+    return {
+        "name": specimen.details.get("specimen_id", specimen.name),
+        "measurements": printout.measurements(summary),
+        "budget": [row[:3] for row in prose.budget(record)],
+        "provenance": provenance,
+    }
