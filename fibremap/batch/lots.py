@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -17,6 +17,7 @@ from fibremap.store.files import remove, write_whole
 from fibremap.store.layout import record_at
 from fibremap.store.stored_result import StoredResult
 from fibremap.summary.formatting import not_passed
+from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 NAME, FOLDER = "lots.csv", "lots"
@@ -24,11 +25,7 @@ NAME, FOLDER = "lots.csv", "lots"
 
 def renew(ledger: Ledger) -> list[Lot]:
     """Judge those whose specimens or details have changed."""
-    members: dict[str, list[Entry]] = defaultdict(list)
-    current = ledger.current()
-    for own in series.of(ledger.entries()).values():
-        for entry in (entry for entry in own if entry.lot and entry.id in current):
-            members[entry.lot].append(entry)
+    members = _members(ledger)
     before, found = {lot.name: lot for lot in ledger.lots()}, []
     for name, entries in sorted(members.items()):
         state = [(each.id, each.status, each.store, each.details) for each in entries]
@@ -41,6 +38,18 @@ def renew(ledger: Ledger) -> list[Lot]:
         remove(ledger.results / _report(lot.name))
         ledger.forget_lot(lot)
     return found
+
+
+def _members(ledger: Ledger) -> dict[str, list[Entry]]:
+    """Folders of one name are told apart as their series are. A specimen leaves once its scan and its result are gone."""
+    current, members = ledger.current(), defaultdict(list)
+    named = [(name, each) for name, own in series.of(ledger.entries()).items() for each in own if each.id in current]
+    folders = Counter(lot for lot, _ in {(each.lot, name) for name, each in named if not each.details.get("lot")})
+    for name, entry in named:
+        result = ledger.results / (entry.store if entry.status == DONE else entry.reason_file)
+        if entry.lot and (result.exists() or Location(entry.place).exists()):
+            members[entry.lot if entry.details.get("lot") or folders[entry.lot] == 1 else name].append(entry)
+    return members
 
 
 def table(lots: Sequence[Lot]) -> bytes:
@@ -63,7 +72,10 @@ def _judged(ledger: Ledger, lot: Lot, entries: list[Entry], before: Lot | None) 
         remove(ledger.results / _report(lot.name))
         results = [StoredResult.at(ledger.results / each.store) for each in done]
         results = [result.with_details(each.details) for result, each in zip(results, done, strict=True)]
-        specs = [result.record["settings"]["spec"] for result in results]
+        # A scan that has been taken away was not mapped again when the specification changed.
+        recorded = [(result.record["settings"]["spec"], each) for result, each in zip(results, done, strict=True)]
+        specs = [spec for spec, each in recorded if Location(each.place).exists()]
+        specs = specs or [spec for spec, _ in sorted(recorded, key=lambda pair: pair[1].updated)[-1:]]
         if not specs:
             return replace(lot, message="None of its specimens has a result yet.")
         if any(each != specs[0] for each in specs):

@@ -24,7 +24,7 @@ from ingestion.images.volume import Volume
 @contextmanager
 def in_memory(given: object, settings: Settings, progress: Progress) -> Iterator[Job]:
     source, volumes = _inputs(given, settings)
-    recorded = settings.for_json(["spec", "replicates", "aggregate_size"])
+    recorded = {name: value for name, value in settings.record().items() if name not in ("window", "exclude")}
     identity: Identity = {"input": {"name": source.name}, "settings": recorded, "details": _details(source, settings)}
     with runners.connect(settings.scheduler, settings.workers) as runner:
         space = DaskWorkspace(capacity.tile_for(source, settings, runner.room()), runner, None, progress)

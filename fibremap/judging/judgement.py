@@ -19,7 +19,7 @@ from fibremap.store import judgements
 from fibremap.store.files import check_writable, write_file
 from fibremap.store.layout import record_at
 from fibremap.store.stored_result import StoredResult, check_distinct
-from fibremap.summary.formatting import aligned
+from fibremap.summary.formatting import aligned, enumerated
 from fibremap.summary.keys import Reason, Verdict
 from fibremap.text import printout
 from fibremap.version import __version__
@@ -168,6 +168,7 @@ def judged(
         spec, file = last
     else:
         raise InputError("No specification was given, and the results were mapped with none. Give spec (--spec).")
+    _check_ids(results)
     names, checks = names_of(results), {}
     for step in (stored.check_serves, stored.checks):
         for name, result in zip(names, results, strict=True):
@@ -190,7 +191,19 @@ def judged(
         "specimens": [{"name": s.name, "id": s.result.record.get("id"), "verdict": s.verdict} for s in specimens],
     }
     warnings = [f"{s.name}: {each}" if is_lot else each for s in specimens for each in s.result.summary["warnings"]]
+    if not lot and len(several := sorted(filter(None, {each.details.get("lot") for each in specimens}))) > 1:
+        warnings.append(f"The specimens are from the lots {enumerated(several)}, and were judged as one.")
     return Judgement(specimens, record, warnings + (_kept(results, record) if given is not None and keep else []))
+
+
+def _check_ids(results: Sequence[StoredResult]) -> None:
+    seen: dict[str, StoredResult] = {}
+    for result in results:
+        if (id := result.record.get("details", {}).get("specimen_id")) and seen.setdefault(id, result) is not result:
+            raise InputError(
+                f"{seen[id].summary['name']} and {result.summary['name']} are both the specimen {id}, which can count "
+                "only once in its lot. Leave one out, or give each a specimen_id of its own."
+            )
 
 
 def names_of(results: Sequence[StoredResult]) -> list[str]:
@@ -221,6 +234,8 @@ def write_pdf(
     if path.suffix.lower() != ".pdf":
         raise InputError(f"A test report is a PDF, and {path.name} does not end in .pdf. Give a name that does.")
     check_writable(path, overwrite=overwrite)
+    if len(specimens) > 1 and "specimen_id" in (settings.details or {}):
+        raise InputError("One specimen_id cannot name all specimens of a lot. Give theirs in a specimen_sheet.")
     specimens = [
         each._replace(result=each.result.with_details(each.details | _details(each, settings))) for each in specimens
     ]

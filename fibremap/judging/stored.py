@@ -88,10 +88,11 @@ def _checker(result: StoredResult, spec: Spec, before: Spec, space: DaskWorkspac
 
 def _fibres(result: StoredResult) -> Fibres:
     stored, scan = StoredFibres.of(result), result.record["input"]
-    if len(stored) > MOST_FIBRES or result.summary.get("n_estimated") or result.summary.get("n_merged"):
+    are_single = not (result.summary.get("n_estimated") or result.summary.get("n_merged"))
+    if len(stored) > MOST_FIBRES or stored.is_projected or not are_single:
         raise InputError(
-            f"Its weakest place or plane can be looked for again only among up to {MOST_FIBRES:,} single fibres. "
-            "Map the specimen again with this specification."
+            f"Its weakest place or plane can be looked for again only among up to {MOST_FIBRES:,} single fibres, "
+            "and in no projection. Map the specimen again with this specification."
         )
     rows = stored.rows(slice(None), _COLUMNS)
     sheet = next((each for each in scan.get("fibre_types", []) if each["name"] == result.fibre_type), None)
@@ -107,12 +108,10 @@ def _fibres(result: StoredResult) -> Fibres:
 
 def _settings(result: StoredResult, spec: Spec, replicates: int) -> Settings:
     summary = result.summary
-    is_projected = StoredFibres.of(result).is_projected
     given = summary.get("aggregate", {}).get("size") or result.record.get("settings", {}).get("aggregate_size")
     return Settings(
         window=result.window,
         measure=summary["measure"],
-        project=summary["axes"] if is_projected else None,
         replicates=replicates,
         alpha=summary["alpha"],
         aggregate_size=given,

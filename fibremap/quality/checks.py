@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import nan
+from math import log, nan
 from typing import Any
 
 from fibremap import window_option
@@ -40,10 +40,11 @@ class Checker:
         found = list(self._of(spec, "", catalogue.measurements(self.findings)))
         for section in ("regions", "planes", "layers"):
             for k, (name, own) in enumerate(getattr(spec, section).items()):
-                parts: Mapping[int, Mapping[str, Measurement]] = {0: {}}
-                if was_mapped(self.findings):
+                if not was_mapped(self.findings):
+                    parts = {0: self._of_nothing(section)}
+                else:
                     parts = self._measured(section, name, own, self.space_for(f"judged {section} {k}"))
-                words = name if section == "layers" else f"{section[:-1]} {name}"
+                words = name if section == "layers" and 0 not in parts else f"{section[:-1]} {name}"
                 found += [check for n, each in parts.items() for check in self._of(own, section, each, words, n)]
         return found
 
@@ -79,6 +80,15 @@ class Checker:
             raise InputError(f"The specification's {criterion.key} needs {needs}. Give that, or drop the criterion.")
         return Measurement(nan, note=why, name=name, label=label, unit="")
 
+    def _of_nothing(self, section: str) -> dict[str, Measurement]:
+        """Of any part, where the fibres are too few to map. If there are none at all, it holds none."""
+        if self.findings["n_inside"]:
+            return {}
+        if section == "planes":
+            area, most = self.findings["window_volume"] ** (2 / 3), -log(self.findings["alpha"] / 2)
+            return of_a_plane(0.0, [0.0, most / area], area, self.findings)
+        return {name: each for name, each in catalogue.measurements(self.findings).items() if name != "porosity"}
+
     def _measured(self, section: str, name: str, spec: Spec, space: Workspace) -> dict[int, dict[str, Measurement]]:
         """By the number of each layer; 0 for any other part."""
         summary = self.findings
@@ -91,7 +101,7 @@ class Checker:
                 plane = crossings.entry(self._fibres, place, self.replicates, space)
             else:
                 plane = summary["named_planes"][name]
-            return {0: of_a_plane(plane, summary)}
+            return {0: of_a_plane(plane["crossings"], plane["crossings_interval"], plane["area"], summary)}
         if isinstance(place, Division):
             parts = measuring.entries(self._fibres, place, space, spec.oblique_load)
         else:

@@ -43,6 +43,11 @@ def check_names(spec: Spec, types: Collection[str], parts: Mapping[str, Collecti
         check_names(own, (), parts, has_layers=has_layers)
     for section, example in (("regions", "box:0,0,0,50,50,50"), ("planes", "x:275"), ("layers", "z:10")):
         for name, own in getattr(spec, section).items():
+            if own.is_loaded and own.oblique_load is not None and section != "planes" and not own.where:
+                raise InputError(
+                    f"The specification's load_axis for the {section[:-1]} {name!r} is none of the axes, so that must "
+                    f'be measured anew. Add its place, such as where = "{example}".'
+                )
             if not (own.where or (has_layers if section == "layers" else name in parts[section])):
                 raise InputError(
                     f"The specification has criteria for the {section[:-1]} {name!r}, and neither it nor the option "

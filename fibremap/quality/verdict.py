@@ -49,6 +49,8 @@ def _reason(check: Check, group: Sequence[Check]) -> Reason:
             reason["specimen_interval"] = _plain(measured.own)
         if more:
             reason["more_specimens"] = more
+        if check.is_shared_out and check.share:
+            reason["share"] = check.share
         if check.is_shared_out and not check.mean_of:
             reason["judged"] = "specimen"
         reason["text"] = f"{reason['text']} {advice}".strip()

@@ -115,7 +115,7 @@ def _of_one_fibre(specimen: Specimen, amounts: dict[str, float], count: int) -> 
     sheets = specimen.source.sheet.types or [specimen.source.sheet]
     if not (diameter := max(each.diameter or 0 for each in sheets)):
         return {name: total / max(count, 1) or 1 for name, total in amounts.items()}
-    length = max(each.length or _SLENDER * diameter for each in sheets)
+    length = max(each.length or min(_SLENDER * diameter, specimen.window.size.max()) for each in sheets)
     return {"count": 1, "length": length, "volume": np.pi / 4 * diameter**2 * length}
 
 

@@ -54,7 +54,9 @@ def read_fibres(job: Job) -> FibreSet | InputFibres:
         )
     # Only a grey scan shows the specimen's outline without its fibres.
     is_outlined = isinstance(source, GreySource) or not isinstance(settings.window, str)
-    may_be_few = bool(source.voxels) and table.d == 3 and not settings.project
+    # A few flat traces run along the edges of something else, such as a sleeve.
+    is_flat = isinstance(source, GreySource) and source.flat
+    may_be_few = bool(source.voxels) and table.d == 3 and not (settings.project or is_flat)
     is_few = count < checks.FEWEST and not (of_voxels and count)
     if is_few and not (may_be_few and is_outlined):
         remedy = " To have so few judged, give the specimen's shape as window." if may_be_few else ""

@@ -91,7 +91,7 @@ class Draft:
     def seal(self, record: Record, levels: Sequence[Grid]) -> None:
         """Write the root's metadata. This comes last."""
         if not self.is_store:
-            self.root.attrs["fibremap"] = json.loads(json.dumps(record))
+            self.root.attrs["fibremap"] = json.loads(json.dumps(record, default=str))
             return
         name, paths = record["summary"]["name"], [f"s{i}/intensity" for i in range(len(levels))]
         ome = multiscales(name, paths, levels)

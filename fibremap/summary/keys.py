@@ -352,6 +352,8 @@ class Reason(TypedDict):
     interval: NotRequired[list[float | None]]
     """For what the specimen itself holds, and for its mix. None is no bound."""
     limits: NotRequired[list[float | None]]
+    share: NotRequired[float]
+    """Of `min_dosage`, if the lot sets the limit so."""
     more_specimens: NotRequired[int]
     """About how many would settle it, if some would."""
     judged: NotRequired[str]

@@ -14,7 +14,7 @@ from fibremap.measurements.quantities.fibre_content import by_budget
 from fibremap.measurements.spec import Spec
 from fibremap.measurements.uncertainty.budget import systematic
 from fibremap.summary.formatting import number, place
-from fibremap.summary.keys import Findings, NamedPlane, Verdict
+from fibremap.summary.keys import Findings, Verdict
 
 
 def mean_crossings(axis: int, part: Part) -> Value | None:
@@ -38,11 +38,11 @@ def _no_section(spec: Spec, summary: Findings) -> str | None:
     return None
 
 
-def of_a_plane(plane: NamedPlane, summary: Findings) -> dict[str, Measurement]:
+def of_a_plane(per_area: float, interval: list[float], area: float, summary: Findings) -> dict[str, Measurement]:
     """The fibres through a named one: in a unit of area, and in all."""
     unit, found = summary["unit"] + ("²" if len(summary["axes"]) == 3 else ""), {}
-    for name, per, words in (("crossings", 1, f"fibres per {unit}"), ("n_crossing", plane["area"], "fibres")):
-        value = Value(round(per * plane["crossings"], 9), [per * end for end in plane["crossings_interval"]])
+    for name, per, words in (("crossings", 1, f"fibres per {unit}"), ("n_crossing", area, "fibres")):
+        value = Value(round(per * per_area, 9), [per * end for end in interval])
         about = vars(by_budget("length", value, summary))
         found[name] = Measurement(**about, name=name, label="Fibres that cross", unit=words)
     return found

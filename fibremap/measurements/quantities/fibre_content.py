@@ -32,8 +32,9 @@ def by_budget(measure: str | None, found: Value, summary: Findings) -> Value:
     measure = measure or summary["measure"]
     (low, high), (least, most) = (found.value * each for each in systematic(summary, measure)), found.interval or (0, 0)
     remedy = summary["margins"][measure]["remedy"] if "margins" in summary else ""
-    # Where nothing was seen, no factor says what may have been missed.
-    return replace(found, own=(max(low, least), min(high, most) if found.value else most), remedy=remedy)
+    if not found.value:  # one fibre may have been missed, where the interval allows for several
+        high = most / -log(summary["alpha"] / 2)
+    return replace(found, own=(max(low, least), min(high, most)), remedy=remedy)
 
 
 QUANTITIES = [

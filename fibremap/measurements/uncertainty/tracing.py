@@ -95,7 +95,7 @@ def _besides_count(evidence: Evidence) -> tuple[str, ...]:
 def few_fibres(evidence: Evidence) -> Iterator[Bounds]:
     """The errors of single traces do not even out."""
     if evidence.is_few:
-        yield Bounds.either_way(MEASURES, _FEW, "")
+        yield Bounds.either_way(MEASURES, _FEW, "Scan a larger specimen, and give fibre_length.")
 
 
 def dark_fibres(evidence: Evidence) -> Iterator[Bounds]:

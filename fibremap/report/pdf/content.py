@@ -48,7 +48,7 @@ def of(specimens: Sequence[Tested], judged: Judged | None) -> dict[str, Any]:
     shared = {key: texts.pop() for key in keys if len(texts := {each.details.get(key) for each in specimens}) == 1}
     is_lot = len(specimens) > 1 or bool(judged and judged["lot"] is not None)
     if judged and judged["lot"]:
-        shared["lot"] = judged["lot"]
+        shared.setdefault("lot", judged["lot"])
     # Those that must be given once are listed, if the specimens differ in them.
     own = {
         key: "; ".join(dict.fromkeys(filter(None, (each.details.get(key) for each in specimens)))) for key in _ELSEWHERE
@@ -85,6 +85,8 @@ def _headline(judged: Judged | None, *, is_lot: bool) -> str:
     deciding = [each for each in judged["reasons"] if each["outcome"] == verdict]
     if lacking := next((each["text"] for each in deciding if each["criterion"] == SIZE), None):
         return lacking
+    if verdict == "pass" and not is_lot and "lot" in judged["specification"]:
+        return "The specimen meets the criteria for a single specimen. Its lot is judged apart."
     names = "; ".join(dict.fromkeys(each["label"][0].lower() + each["label"][1:] for each in deciding))
     return {
         "pass": f"{subject} meets every criterion of its specification.",
@@ -169,7 +171,8 @@ def _criteria(judged: Judged, specimens: Sequence[Tested], rule: str) -> list[di
             whose += f", the nearest to the limit of {len(group)}"
         if "mean_of" in reason:
             whose = f"mean of {plural(reason['mean_of'], 'specimen')}"
-        where = ", ".join(filter(None, [whose, reason.get("type", ""), reason.get("part", "")]))
+        share = f"by {100 * reason['share']:g} % of the minimum" if "share" in reason else ""
+        where = ", ".join(filter(None, [whose, reason.get("type", ""), reason.get("part", ""), share]))
         rows.append({"label": reason["label"], "where": where, "outcome": reason["outcome"], **_cells(reason, rule)})
     return rows
 

@@ -16,6 +16,8 @@ _CONTRAST, _BLUR = 3.0, 0.8
 """In depths of the air; and in voxels. Fibres with half that contrast are still traced."""
 _THINNEST, _CLEAR = 1.5, 10
 """They show for sure from so many voxels thick, if they stand this many times as high as the scan's noise."""
+_SOLID = 3
+"""Material lies this many times the noise above the darkest of the air."""
 _FINE = 4
 
 
@@ -25,8 +27,11 @@ def steel(surveyor: Surveyor, diameter: float) -> Survey | None:
     if len(voxel) < 3 or diameter < _THINNEST * voxel.max() * (1 - 1e-6):
         return None
     means = overview.means[np.isfinite(overview.means)]
-    middle = np.quantile(means, [0.02, 0.98]).mean()
-    matrix = float(np.median(material := means[means >= middle]))
+    darkest = np.quantile(means, 0.02)
+    rough = np.median(
+        solid if len(solid := means[means > darkest + _SOLID * overview.noise]) > len(means) / 10 else means
+    )
+    matrix = float(np.median(material := means[means >= (darkest + rough) / 2]))
     spread = float(np.median(abs(material - matrix))) / 0.6745
     radius = diameter / 2 / voxel.min()
     side = radius / SURVEY.radius_in_cubes if radius > SURVEY.widest_radius else 1.0

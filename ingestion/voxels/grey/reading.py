@@ -54,7 +54,8 @@ def fibres(
     if not survey or survey.contrast_to_noise < survey.by_chance:
         _refuse_the_other_sign(volume, surveyor, thinnest)
         refusal, is_steel = _no_fibres(volume, survey, options), options.steel and not options.dark_fibres
-        if not (survey := expected.steel(surveyor, thinnest) if is_steel and thinnest else None):
+        # Lines that are too faint to trace may still be fibres.
+        if survey or not (survey := expected.steel(surveyor, thinnest) if is_steel and thinnest else None):
             raise refusal
     if size_filter.types:
         survey = surveyor.of_types(survey, size_filter.diameters)
@@ -189,7 +190,6 @@ def _no_fibres(volume: Volume, best: Survey | None, options: ReadOptions) -> Inp
         return InputError(
             f"The grey image {name} is too noisy or too coarse to trace, or holds no fibres: its best lines stand only "
             f"{best.contrast_to_noise:.1f} times as high as their noise, and it takes {best.by_chance:.1f}. {_FINER}"
-            + steel
         )
     return InputError(
         f"No {'dark fibres' if dark else 'fibres'} were found in the grey image {name}: it has no lines from 2 to 30 "

@@ -3,6 +3,7 @@
 import csv
 import datetime
 import json
+import shutil
 from pathlib import Path
 
 import openpyxl
@@ -78,6 +79,24 @@ def test_a_setting_names_a_lot_and_new_details_map_nothing_again(batch):
     assert all(
         words in pages(folder / "out" / lots(folder)["b"]["report"])[0] for words in ("report R 7", "Night shift")
     )
+
+
+def test_folders_of_one_name_are_two_lots_and_a_rescan_is_no_further_specimen(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        "grid = 4\nbandwidth = 999\ndensity = 7850\nspec = { min_dosage = 20, lot.size = 2 }"
+    )
+    for seed, name in enumerate(("mon/truck/a", "tue/truck/a", "tue/truck/b")):
+        cores.table((tmp_path / name).parent, f"{name[-1]}.csv", 30, seed).with_suffix(".toml").write_text(
+            'details.specimen_id = "K"'
+        )
+    words = "batch", "mon/truck", "tue/truck", "--results", "out", "--settings", "s.toml"
+    assert in_process(*words, cwd=tmp_path).returncode == 2
+    assert "lacks 1" in lots(tmp_path)["mon/truck"]["message"]
+    assert "both the specimen K" in lots(tmp_path)["tue/truck"]["message"]
+    (tmp_path / "tue/truck/b.csv").unlink()
+    shutil.rmtree(next((tmp_path / "out").glob("b-*.zarr")))
+    assert in_process(*words, cwd=tmp_path).returncode == 0
+    assert "lacks 1" in lots(tmp_path)["tue/truck"]["message"]
 
 
 def test_a_result_in_memory_has_a_report_and_bad_details_are_refused(tmp_path):

@@ -1,5 +1,7 @@
 """Concrete that got no fibres, or next to none, is a result."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -36,6 +38,26 @@ def test_a_forgotten_dose_fails_and_every_output_says_so(tmp_path):
     result.export(tmp_path / "a.vti")
     with pytest.raises(InputError, match="too few to map"):
         result.layers("z", 2)
+
+
+@quietly
+def test_a_bar_is_not_taken_for_the_specimen_and_a_part_with_no_fibres_fails(tmp_path):
+    bar = (np.hypot(*np.ogrid[-64:64, -50:78]) < 14) & (abs(np.arange(128) - 63.5) < 60)[:, None, None]
+    spec = {
+        "regions": {"a": {"where": "box:70,50,0,99,70,99", "min_dosage": 60}},
+        "planes": {"b": {"where": "z:50", "min_fibres": 9}},
+    }
+    found = fibremap.estimate(
+        with_fibres(tmp_path, 0, lambda grey: grey + bar * np.uint16(30_000)), spec=spec, **SHEET
+    ).summary
+    assert found["window_volume"] == pytest.approx(CORE.volume - bar.sum(), rel=0.02)
+    assert [reason["outcome"] for reason in found["reasons"]] == ["fail", "fail"]
+
+
+def test_fibres_that_are_too_faint_to_trace_are_not_called_none(tmp_path):
+    path = scan(replace(STEEL, diameter=1, fraction=0.004), replace(CONCRETE, contrast=2)).saved(tmp_path)
+    with pytest.raises(InputError, match="too noisy or too coarse"):
+        fibremap.estimate(path, spec=SPEC, **SHEET)
 
 
 @quietly
