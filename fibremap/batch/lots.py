@@ -41,7 +41,7 @@ def renew(ledger: Ledger) -> list[Lot]:
 
 
 def _members(ledger: Ledger) -> dict[str, list[Entry]]:
-    """Folders of one name are told apart as their series are. A specimen leaves once its scan and its result are gone."""
+    """Folders of one name are told apart as series are. A specimen leaves once its scan and its result are gone."""
     current, members = ledger.current(), defaultdict(list)
     named = [(name, each) for name, own in series.of(ledger.entries()).items() for each in own if each.id in current]
     folders = Counter(lot for lot, _ in {(each.lot, name) for name, each in named if not each.details.get("lot")})

@@ -144,7 +144,7 @@ def _defects(summary: Summary) -> str:
 
 
 def _shape(result: StoredResult) -> str:
-    shape, size = result.summary["window"], result.window.size
+    shape, size = result.summary["window"], result.window.size.tolist()
     if shape["kind"] == "cylinder":
         size = [2 * shape["radius"], math.dist(shape["start"], shape["end"])]
     elif shape["kind"] not in ("box", "rectangle"):

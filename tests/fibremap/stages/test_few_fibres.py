@@ -55,7 +55,7 @@ def test_a_bar_is_not_taken_for_the_specimen_and_a_part_with_no_fibres_fails(tmp
 
 
 def test_fibres_that_are_too_faint_to_trace_are_not_called_none(tmp_path):
-    path = scan(replace(STEEL, diameter=1, fraction=0.004), replace(CONCRETE, contrast=2)).saved(tmp_path)
+    path = scan(replace(STEEL, diameter=1, fraction=0.004), replace(CONCRETE, contrast=1.3)).saved(tmp_path)
     with pytest.raises(InputError, match="too noisy or too coarse"):
         fibremap.estimate(path, spec=SPEC, **SHEET)
 
