@@ -11,6 +11,7 @@ from typing import Any, cast
 from fibremap.store import locks
 from fibremap.store.destination import partial_of
 from fibremap.store.files import remove, write_whole
+from fibremap.store.layout import LEDGER
 from fibremap.summary.keys import Summary
 from fibremap.version import is_earlier
 from ingestion.files.location import Location
@@ -96,7 +97,7 @@ class Ledger:
 
     @property
     def root(self) -> Location:
-        return self.results / ".fibremap"
+        return self.results / LEDGER
 
     def entry(self, id: str) -> Entry | None:
         found = _read(self._entry_file(id))

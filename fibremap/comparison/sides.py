@@ -1,20 +1,15 @@
 """Open the two sides, and check that they can be compared."""
 
-import os
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 from fibremap.batch import series
 from fibremap.batch.ledger import Ledger
-from fibremap.result import Result
-from fibremap.store.layout import record_at
-from fibremap.store.stored_result import StoredResult, check_distinct
+from fibremap.judging.gathering import gathered
+from fibremap.store.stored_result import StoredResult
 from fibremap.summary.keys import was_mapped
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 
-MOST_SPECIMENS = 1000
-"""On each side."""
 Sides = tuple[list[StoredResult], list[StoredResult]]
 
 
@@ -50,29 +45,13 @@ def reading(result: StoredResult) -> tuple[str, float]:
 
 
 def _side(given: Any, name: str) -> list[StoredResult]:
-    is_one = isinstance(given, Result | str | os.PathLike) or not isinstance(given, Iterable)
-    members = [member for item in ([given] if is_one else given) for member in _members(item, name)]
-    if not 0 < len(members) <= MOST_SPECIMENS:
-        raise InputError(f"{name} has {len(members):,} specimens. Give 1 to {MOST_SPECIMENS:,}.")
-    results = [StoredResult.at(member) if isinstance(member, Location) else member for member in members]
-    check_distinct(results, name)
+    results = gathered(given, name, _stores_in)
     for result in results:
         if not was_mapped(result.summary):
             raise InputError(f"{result.summary['name']} holds too few fibres to compare. Leave it out of {name}.")
     return results
 
 
-def _members(item: Any, name: str) -> Iterator[StoredResult | Location]:
-    if isinstance(item, Result):
-        yield item._stored
-        return
-    if not isinstance(item, str | os.PathLike):
-        raise InputError(f"{name} holds a {type(item).__name__}. Give results or stores: map each specimen first.")
-    for place in Location.matching(os.fspath(item)):
-        if (ledger := Ledger(place)).root.exists():
-            yield from (place / entry.store for entry in series.done_and_current(ledger.entries(), ledger.current()))
-        elif record_at(place) is None and place.is_dir():
-            stores = [child for child in place.children() if child.name.endswith(".zarr") or record_at(child)]
-            yield from stores or [place]
-        else:
-            yield place
+def _stores_in(results: Location) -> list[Location]:
+    ledger = Ledger(results)
+    return [results / entry.store for entry in series.done_and_current(ledger.entries(), ledger.current())]

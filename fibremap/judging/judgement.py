@@ -2,13 +2,13 @@
 
 import copy
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from fibremap.errors import warn
-from fibremap.judging import stored
+from fibremap.judging import gathering, stored
 from fibremap.measurements.spec import Spec
 from fibremap.quality import details as known
 from fibremap.quality import lots, specification, verdict
@@ -17,8 +17,7 @@ from fibremap.result import Result
 from fibremap.settings import Settings
 from fibremap.store import judgements
 from fibremap.store.files import check_writable, write_file
-from fibremap.store.layout import record_at
-from fibremap.store.stored_result import StoredResult, check_distinct
+from fibremap.store.stored_result import StoredResult
 from fibremap.summary.formatting import aligned, enumerated
 from fibremap.summary.keys import Reason, Verdict
 from fibremap.text import printout
@@ -116,27 +115,13 @@ def judge(results: Results, spec: PathOrUrl | Mapping[str, Any] | None = None) -
 
 def opened(given: Results) -> tuple[list[StoredResult], bool]:
     """The results, and whether they were given as a lot."""
-    is_one = isinstance(given, Result | str | os.PathLike) or not isinstance(given, Iterable)
-    members = [member for item in ([given] if is_one else given) for member in _members(item)]  # type: ignore[union-attr]
-    if not 0 < len(members) <= specification.MOST_SPECIMENS:
-        raise InputError(f"There are {len(members):,} specimens to judge. Give 1 to {specification.MOST_SPECIMENS:,}.")
-    results = [StoredResult.at(member) if isinstance(member, Location) else member for member in members]
-    check_distinct(results, "The lot")
-    is_store = isinstance(given, Result) or (is_one and members == [Location.of(given)])  # type: ignore[arg-type]
-    return results, not is_store
+    results = gathering.gathered(given, "The lot", _refuse)
+    is_path = isinstance(given, str | os.PathLike) and [each.place for each in results] == [Location.of(given)]
+    return results, not (is_path or isinstance(given, Result))
 
 
-def _members(item: Any) -> Iterator[StoredResult | Location]:
-    if isinstance(item, Result):
-        yield item._stored
-        return
-    if not isinstance(item, str | os.PathLike):
-        raise InputError(f"A {type(item).__name__} cannot be judged. Give results or stores: map each specimen first.")
-    for place in Location.matching(os.fspath(item)):
-        if (place / ".fibremap").exists():
-            raise InputError(f"{place} is a results folder, which may hold many lots. Name the stores of one.")
-        is_folder = record_at(place) is None and place.is_dir()
-        yield from (is_folder and [child for child in place.children() if record_at(child)]) or [place]
+def _refuse(results_folder: Location) -> list[Location]:
+    raise InputError(f"{results_folder} is a results folder, which may hold many lots. Name the stores of one.")
 
 
 def last_spec(results: Sequence[StoredResult]) -> tuple[Spec, str | None] | None:

@@ -23,7 +23,7 @@ from kdecore.errors import InputError
 from kdecore.windows.base import point
 
 MOST_SPECIMENS = 1000
-"""In a lot."""
+"""In a lot, or on one side of a comparison."""
 _MOST_NAMED, _MOST_SHARE = 100, 2
 _MODIFIERS = {"tolerance": "share", "local_size": "length", "vertical": "axis", "load_axis": "direction"}
 _OF_A_REGION = {

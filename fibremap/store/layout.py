@@ -9,6 +9,8 @@ from ingestion.files.location import Location
 FORMAT = 1
 PICTURE, REPORT, ZONES, PREVIEW = "slices.png", "report.html", "labels/zones", "preview"
 SOME_FIBRES, SCAN_VIEWS, POLES = "views/fibres", "views/scan", "views/poles"
+LEDGER = ".fibremap"
+"""The folder by which a results folder is known."""
 TYPES = "types"
 """Below it, each type of fibre has a group that is named by its number, and laid out like a whole result."""
 OUTSIDE, PORE = 1, 2

@@ -2,7 +2,6 @@
 
 import copy
 import json
-from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -119,17 +118,6 @@ def identities(result: StoredResult) -> set[str]:
         settings = result.record.get("settings", {})
         found.add(json.dumps([scan["sha256"], settings.get("dataset"), summary["window"], result.fibre_type]))
     return found
-
-
-def check_distinct(results: Iterable[StoredResult], name: str) -> None:
-    seen: dict[str, StoredResult] = {}
-    for result in results:
-        if twin := next((seen[key] for key in identities(result) if key in seen), None):
-            raise InputError(
-                f"{name} holds one specimen twice: {twin.place or twin.summary['name']} and "
-                f"{result.place or result.summary['name']}. Leave one out."
-            )
-        seen |= dict.fromkeys(identities(result), result)
 
 
 def _open_root(place: Location) -> Any:
