@@ -35,6 +35,8 @@ LEAST_REST = 0.25
 """A count is part of the mean that it is held against. The rest is taken to be at least this share of all."""
 _NINE_IN_TEN = 1.28
 """The normal score that is exceeded one time in ten."""
+_OFF_MIDDLE = 0.43
+"""Along each axis: the place whose wall error stands for all that are away from the faces."""
 _SCORES = np.linspace(2, 40, 3801)
 
 
@@ -123,10 +125,14 @@ class ScanStatistic(Counter):
 
     def tested_counts(self, field: Field, scale: KernelScale, block: Block) -> Counts:
         """With no more precision than what they are held against."""
-        counts = self.counts(field, scale.h, block)
+        return self._blunted(self.counts(field, scale.h, block), scale, block)
+
+    def _blunted(self, counts: Counts, scale: KernelScale, block: Block) -> Counts:
+        """By the wall model's error in a block, or at one node."""
         if scale.wall_error is None:
             return counts
         error = self.counts(scale.wall_error, scale.h, block).ratio
+        error = error.item() if error.size == 1 else error
         return replace(counts, count=counts.count / (1 + self.precision(scale, counts) * error**2))
 
     def differs(self, field: Field, layer: KernelScale, block: Block, ratio: Array) -> Array:
@@ -211,6 +217,7 @@ class ScanStatistic(Counter):
             mean = 1 - (1 - share) * min(count / self.n, 0.5)
             ratios = (np.sqrt(share) + _NINE_IN_TEN * spread / 2) ** 2 / mean
             counts = Counts(ratios, np.full(ratios.shape, count), np.ones(ratios.shape))
+            counts = self._blunted(counts, scale, tuple(slice(k := int(_OFF_MIDDLE * n), k + 1) for n in scale.level))
             found |= -self.score(scale, counts) > self.threshold(scale, alpha)
         return [float(2 * radii[np.argmax(row)]) if row.any() else None for row in found]
 

@@ -33,6 +33,8 @@ _FLAT = 0.45
 """The roundness of fibres that are about three times as wide as thick."""
 _SOLID = 0.02
 """Of the fibres' volume."""
+_BY_CHANCE = 3.2
+"""The contrast-to-noise ratio of the usual lines in noise is below this."""
 _UNTRACED = 5e-4
 """A scan is not called free of fibres if over this share of it looks as they do."""
 _FINER = "Scan with smaller voxels or more projections, or give threshold, or a mask from another tool."
@@ -54,8 +56,9 @@ def fibres(
     if not survey or survey.contrast_to_noise < survey.by_chance:
         _refuse_the_other_sign(volume, surveyor, thinnest)
         refusal, is_steel = _no_fibres(volume, survey, options), options.steel and not options.dark_fibres
-        # Lines that are too faint to trace may still be fibres.
-        if survey or not (survey := expected.steel(surveyor, thinnest) if is_steel and thinnest else None):
+        # Many lines that are too faint to trace, but clearer than those of noise, may still be fibres.
+        are_faint = survey and survey.contrast_to_noise > _BY_CHANCE and survey.by_chance < CLEAR
+        if are_faint or not (survey := expected.steel(surveyor, thinnest) if is_steel and thinnest else None):
             raise refusal
     if size_filter.types:
         survey = surveyor.of_types(survey, size_filter.diameters)
