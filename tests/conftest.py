@@ -33,6 +33,18 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.slow)
 
 
+SAME_PICTURES = ("batch", "comparison", "execution", "export", "job", "judging", "parts", "analyses")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def draw_only_where_pictures_differ(request):
+    """Half the time of a small store goes into slices.png. These folders write many stores of a few kinds."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name in SAME_PICTURES and request.path.parts[-4] == "tests":
+            patch.setattr("fibremap.report.picture.png", lambda result: b"")
+        yield
+
+
 @pytest.fixture(autouse=True)
 def a_name_stands_for_one_pass(monkeypatch):
     """A job with a store would take the record of one pass for that of another with its name."""

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -16,8 +17,8 @@ def asset(path: str) -> str:
     return resources.files("fibremap").joinpath(*path.split("/")).read_text(encoding="utf-8")
 
 
-def render(template: str, *, style: str = "", script: str = "", **values: Any) -> str:
-    """`style` adds to that which all pages share."""
+@cache
+def _environment() -> jinja2.Environment:
     # Every value is escaped, and loses the characters that no page can hold.
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(asset),
@@ -32,9 +33,18 @@ def render(template: str, *, style: str = "", script: str = "", **values: Any) -
         "direction": words.direction,
         "base64": lambda data: base64.b64encode(data).decode(),
     }
-    return environment.get_template(template).render(
-        style=Markup(asset("report/report.css") + style),
-        script=Markup(script),
-        script_hash=hashlib.sha256(script.encode()).digest(),
-        **values,
+    return environment
+
+
+def render(template: str, *, style: str = "", script: str = "", **values: Any) -> str:
+    """`style` adds to that which all pages share."""
+    return (
+        _environment()
+        .get_template(template)
+        .render(
+            style=Markup(asset("report/report.css") + style),
+            script=Markup(script),
+            script_hash=hashlib.sha256(script.encode()).digest(),
+            **values,
+        )
     )
