@@ -2,7 +2,7 @@
 
 python -m benchmarks.scanner [SAMPLES] [FIRST_SEED]
 
-The product's parameters were set on seeds below 200, and those for wrappings up to 205.
+The product's parameters were set on seeds below 200, and those for holders up to 205.
 The docs give 200 to 205.
 """
 

@@ -80,7 +80,6 @@ QUANTITIES = [
         _UNIT,
         read=weakest_plane,
         needs=_NEEDS,
-        measurement_error=partial(by_budget, "length"),
     ),
 ]
 CRITERIA = [

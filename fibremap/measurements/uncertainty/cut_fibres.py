@@ -10,6 +10,8 @@ _RULE = 0.02
 _FRAGMENTS = 2
 """The most pieces that a fibre leaves, on average."""
 _NO_COUNT = "Give fibre_length, or map the length or the volume."
+_UNSEEN_CUTS = 2
+"""Where too few ends show a saw, they understate the surplus of fragments by up to this factor."""
 
 
 def in_flat_outline(evidence: Evidence) -> Iterator[Bounds]:
@@ -49,7 +51,7 @@ def counting_rule(evidence: Evidence) -> Iterator[Bounds]:
 
 
 def maybe_cut(evidence: Evidence) -> Iterator[Bounds]:
-    if (share := evidence.specimen.faces.maybe_cut) and evidence.on_count:
+    if (share := _UNSEEN_CUTS * evidence.specimen.faces.maybe_cut) and evidence.on_count:
         warning = (
             "Many fibres end at the surface, but too few to be sure that the specimen is sawn. If it is, the count is "
             f"up to {share:.0%} too high. {_NO_COUNT}"

@@ -36,8 +36,8 @@ _BROKEN, _WHOLE = 25, 0.004
 """The excess of the count for each share of the traces that runs through gaps, beyond this share."""
 _DIRECTIONS = 0.01
 """The error of an orientation factor."""
-_PORES, _BAR, _OFF_AXIS = (0.85, 1.2), 1.3, 1.5
-"""The true porosity over that found; and the factors by which a bar, either way, and a misjudged axis widen that."""
+_PORES, _BAR, _OFF_AXIS = (0.85, 1.2), 1.16, 1.6
+"""The true porosity over that found; the factor by which a bar widens that either way; and the most, off the axis."""
 _SHARP, _BLURRED = 1.2, 0.3
 """Each voxel of blur beyond the first adds the second to that."""
 _CLEARER = "Scan with less noise or smaller voxels."
@@ -164,5 +164,5 @@ def pores(evidence: Evidence) -> Iterator[Bounds]:
     """Fibres hide a part of the pores that they touch. The bright streaks of a bar hide more, and its dark ones add."""
     if isinstance(source := evidence.specimen.source, GreySource) and source.voxels:
         (low, high), bar = _PORES, _BAR if source.too_thick else 1
-        blurred = (high + _BLURRED * max(source.blur - _SHARP, 0)) * (_OFF_AXIS if source.off_axis else 1)
+        blurred = max(high + _BLURRED * max(source.blur - _SHARP, 0), _OFF_AXIS if source.off_axis else 1)
         yield Bounds(("porosity",), low / bar, blurred * bar)

@@ -47,7 +47,8 @@ def holder(cells: ScanCells, body: Body, surface: Array, sample: Array, rim: Arr
     """`sample` and `rim` are of the fibres.
 
     A holder has no fibres, and it begins where they end, with a step in the shape or in the density. A slight step is
-    enough only if it runs over most of the surface, as at a wrapping. At one face it may be a defect, which must stay.
+    enough only if it is in both, or runs over most of the surface, as at a wrapping. Otherwise it may be a defect,
+    which must stay.
     """
     own, outer = (fit.simple for fit in (fitting.fit(sample, rim), fitting.fit(surface)))
     shape = min((own, _TIGHTER), (outer, 1), key=lambda each: each[1] * each[0].volume(fitting.reach(each[0], rim)))[0]
@@ -94,10 +95,15 @@ class _Face:
         shares, level = profile(solid, over, np.mean), profile(density, over, np.median)
         around = profile(solid, ring, np.mean)
         tried = [("shape", -shares), ("lighter", -level), ("denser", level), ("ring", around), ("ring", -around)]
-        found = [
-            [first + at for name, each in tried if (at := _step(each, _STEPS[name][k], _BESIDE[name]))] for k in (0, 1)
-        ]
-        return [min((at for at in own if at < self.gap), default=np.inf) for own in found]
+        slight, sure = (
+            [(first + at, name) for name, each in tried if (at := _step(each, _STEPS[name][k], _BESIDE[name]))]
+            for k in (0, 1)
+        )
+        # Another shape and another density in one place are sure too.
+        shapes = [at for at, name in slight if name in ("shape", "ring")]
+        densities = [(at, name) for at, name in slight if name in ("denser", "lighter")]
+        sure += [(at, name) for at, name in densities if any(abs(at - other) < 1 for other in shapes)]
+        return [min((at for at, _ in own if at < self.gap), default=np.inf) for own in (slight, sure)]
 
 
 def _step(values: Array, least: float, beside: list[int]) -> float | None:

@@ -21,7 +21,7 @@ _FEWEST_POINTS = 1500
 _SURFACE, _MISFIT = 0.5, 0.03
 """Voxels by which a surface against air may be off; and the most by which a simple shape may miss its volume."""
 _DENTS = 0.003
-"""The share of a specimen in dents that is warned of."""
+"""The share of a specimen in dents that is more than the pores at its surface."""
 _ALIKE, _BY_CHANCE = 1.15, 3
 """Pieces of one specimen differ in fibre content by at most this factor, and so many standard errors."""
 _UNREACHED, _CORNERS = 0.05, 25
@@ -76,7 +76,7 @@ def against_air(job: Job, fibre_set: FibreSet) -> Outline | None:
             f"Air that is open to the surface takes up {dents:.1%} of the specimen, and counts as pores. If it is a "
             "notch or a chipped edge, leave it out with exclude."
         )
-    return Outline(window, warnings, (smaller, uncertainty), from_air=True, dents=dents)
+    return Outline(window, warnings, (smaller, uncertainty), from_air=True, dents=dents if dents > _DENTS else 0.0)
 
 
 def _one_specimen(fibre_set: FibreSet, air: Array, scan: Box, *, is_simple: bool) -> list[str]:
