@@ -41,7 +41,7 @@ def main(action: str = "", *arguments: str) -> int:
         return subprocess.call([str(PYTHON), "-m", "fibremap", "demo", *arguments])
     if action == "install":
         return 0
-    two_at_once = ["-n", "2", "--dist", "loadfile"]  # a file's tests share their servers
+    two_at_once = ["-n", "2", "--dist", "loadfile", "--no-loadscope-reorder"]  # a file's tests share their servers
     tier = ["-m", "not slow"] if action == "quick" else []
     return subprocess.call([str(PYTHON), "-m", "pytest", *two_at_once, *tier, *arguments], cwd=ROOT)
 

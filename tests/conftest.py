@@ -31,16 +31,27 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if any(item.path.is_relative_to(Path(__file__).parent / path) for path in SLOW):
             item.add_marker(pytest.mark.slow)
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    # Those that compile the loops come first, and short ones last, so that both workers end together.
+    items.sort(key=lambda item: (item.path.parent.name != "voxels", item.path not in slow))
 
 
-SAME_PICTURES = ("batch", "comparison", "execution", "export", "job", "judging", "parts", "analyses")
+PICTURED = {
+    "report",
+    "cli",
+    "store",
+    "test_stores.py",
+    "test_few_fibres.py",
+    "test_bandwidth_map.py",
+    "test_inspect.py",
+}
 
 
 @pytest.fixture(autouse=True, scope="module")
-def draw_only_where_pictures_differ(request):
-    """Half the time of a small store goes into slices.png. These folders write many stores of a few kinds."""
+def draw_only_where_pictures_are_tested(request):
+    """Half the time of a small store goes into slices.png."""
     with pytest.MonkeyPatch.context() as patch:
-        if request.path.parent.name in SAME_PICTURES and request.path.parts[-4] == "tests":
+        if not PICTURED & {request.path.parent.name, request.path.name}:
             patch.setattr("fibremap.report.picture.png", lambda result: b"")
         yield
 

@@ -42,7 +42,9 @@ def judge(*stores: str, spec: str | None = None, json: bool = False) -> int:
 
 
 def report(
-    *stores: str,
+    store: str,
+    /,
+    *others: str,
     out: Path | None = None,
     overwrite: bool = False,
     spec: str | None = None,
@@ -55,8 +57,10 @@ def report(
 
     Parameters
     ----------
-    stores
-        One store; or for a PDF, those of a lot.
+    store
+        The store. For a PDF it may be a folder of stores, or a pattern with * in quotes.
+    others
+        For a PDF: the other stores of a lot.
     out
         The file to write, which ends in .pdf or .html. By default report.html in the store.
     overwrite
@@ -77,7 +81,7 @@ def report(
             f"A report is a .pdf or a .html file, and --out is {out}. Give a name with one of those endings."
         )
     flags = {name: value for name, value in zip(_OF_REPORT, (details, logo, specimen_sheet), strict=True) if value}
-    results, is_lot = _opened(stores)
+    results, is_lot = _opened((store, *others))
     if suffix != ".pdf" and (flags or settings or is_lot):
         raise InputError("A lot, details and a logo go into a test report. Give --out a name that ends in .pdf.")
     options = settings_files.merged(settings_files.read(Location.of(settings)) if settings else {}, flags)

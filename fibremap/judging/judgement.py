@@ -18,13 +18,14 @@ from fibremap.settings import Settings
 from fibremap.store import judgements
 from fibremap.store.files import check_writable, write_file
 from fibremap.store.stored_result import StoredResult
-from fibremap.summary.formatting import aligned, enumerated
+from fibremap.summary.formatting import abridged, aligned, enumerated
 from fibremap.summary.keys import Reason, Verdict
 from fibremap.text import printout
-from fibremap.version import __version__
+from fibremap.version import __version__, is_earlier
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 
+_LISTED = 5
 PathOrUrl = str | os.PathLike[str]
 Results = Result | PathOrUrl | Iterable[Result | PathOrUrl]
 
@@ -176,6 +177,11 @@ def judged(
         "specimens": [{"name": s.name, "id": s.result.record.get("id"), "verdict": s.verdict} for s in specimens],
     }
     warnings = [f"{s.name}: {each}" if is_lot else each for s in specimens for each in s.result.summary["warnings"]]
+    if earlier := [s.name for s in specimens if is_earlier(s.result.record.get("version", __version__))]:
+        warnings.append(
+            f"{abridged(earlier, _LISTED)} came from an earlier version of fibremap, whose measurements may since "
+            "have been corrected. Map the scans again if you can."
+        )
     if not lot and len(several := sorted(filter(None, {each.details.get("lot") for each in specimens}))) > 1:
         warnings.append(f"The specimens are from the lots {enumerated(several)}, and were judged as one.")
     return Judgement(specimens, record, warnings + (_kept(results, record) if given is not None and keep else []))

@@ -72,6 +72,8 @@ def _checker(result: StoredResult, spec: Spec, before: Spec, space: DaskWorkspac
         "least_local": is_new("min_local_ratio", "min_local_ratio", "nominal_intensity", modifier="local_size"),
     }
     if was_mapped(result.summary):
+        # An earlier release may not have kept it.
+        searched["weakest_plane"] |= "min_crossings" in spec.limits and "weakest_plane" not in findings
         if wanted := [name for name in searched if searched[name]]:
             findings = {key: value for key, value in findings.items() if key not in wanted}
             findings |= pipeline.search_again(

@@ -7,7 +7,7 @@ import pytest
 
 import fibremap
 from fibremap import demo
-from tests.processes import command
+from tests.processes import in_process
 
 TUTORIAL = Path(__file__).parents[3] / "docs" / "tutorial.md"
 
@@ -15,7 +15,7 @@ TUTORIAL = Path(__file__).parents[3] / "docs" / "tutorial.md"
 def test_the_tutorials_commands_find_what_is_in_the_demo(tmp_path):
     text = TUTORIAL.read_text(encoding="utf-8")
     lines = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).replace("\\\n", "").splitlines()
-    done = [command(*shlex.split(line, comments=True), cwd=tmp_path) for line in lines]
+    done = [in_process(*shlex.split(line, comments=True)[1:], cwd=tmp_path) for line in lines]
     assert [run.returncode for run in done] == [0, 0, 3, 0, 0]  # the specimen fails
     assert re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1] == demo.SPECIFICATION
     assert "fibremap demo" in lines[0]

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import fibremap
-from tests.processes import command, in_process
+from tests.processes import in_process
 
 DOCS = Path(__file__).parents[3] / "docs"
 
@@ -39,7 +39,7 @@ def test_the_beams_settings_give_a_batch_the_same_figures(followed, tmp_path):
     )
     flags = "--layers", "z:2", "--fibre-types", "1+1=0.55,35", "--grid", 8, "--bandwidth", 60, "--no-inspect"
     flags += "--scheduler", "processes", "--workers", 1
-    assert command("fibremap", "batch", "beam.csv", "--results", "results", *flags, cwd=tmp_path).returncode == 0
+    assert in_process("batch", "beam.csv", "--results", "results", *flags, cwd=tmp_path).returncode == 0
     row, beam = fibremap.results(tmp_path / "results").iloc[0], fibremap.open(followed[0] / "beam.zarr")
     assert row["region ligament: dosage"] == pytest.approx(beam.summary["regions"]["ligament"]["dosage"], rel=1e-3)
     assert row["plane crack: n_crossing"] == beam.summary["named_planes"]["crack"]["n_crossing"]

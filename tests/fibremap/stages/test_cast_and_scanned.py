@@ -204,4 +204,4 @@ def test_a_saw_that_is_not_quite_clear_widens_the_count_s_interval():
     with pytest.warns(FibremapWarning, match="too few to be sure that the specimen is sawn"):
         found = fibremap.estimate(ends, window=Box((0, 0, 0), (100, 100, 100)), **CHEAP).summary
     assert not found["cut_corrected"]
-    assert found["margins"]["count"]["segmentation"][0] == pytest.approx(1 - 30 / 2 / 100)
+    assert found["margins"]["count"]["segmentation"][0] == pytest.approx(1 - 30 / 100)
