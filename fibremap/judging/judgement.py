@@ -21,7 +21,7 @@ from fibremap.store.stored_result import StoredResult
 from fibremap.summary.formatting import abridged, aligned, enumerated
 from fibremap.summary.keys import Reason, Verdict
 from fibremap.text import printout
-from fibremap.version import __version__, is_earlier
+from fibremap.version import __version__
 from ingestion.files.location import Location
 from kdecore.errors import InputError
 
@@ -177,9 +177,9 @@ def judged(
         "specimens": [{"name": s.name, "id": s.result.record.get("id"), "verdict": s.verdict} for s in specimens],
     }
     warnings = [f"{s.name}: {each}" if is_lot else each for s in specimens for each in s.result.summary["warnings"]]
-    if earlier := [s.name for s in specimens if is_earlier(s.result.record.get("version", __version__))]:
+    if earlier := [s.name for s in specimens if s.result.record.get("version", __version__) != __version__]:
         warnings.append(
-            f"{abridged(earlier, _LISTED)} came from an earlier version of fibremap, whose measurements may since "
+            f"{abridged(earlier, _LISTED)} came from another version of fibremap, whose measurements may since "
             "have been corrected. Map the scans again if you can."
         )
     if not lot and len(several := sorted(filter(None, {each.details.get("lot") for each in specimens}))) > 1:

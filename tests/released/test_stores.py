@@ -169,7 +169,7 @@ def test_a_store_is_judged_as_it_was_and_by_a_new_specification(lab, tmp_path):
     unsure = {} if "dosage_interval" in fibremap.open(store).summary else {"nominal_dosage", "min_crossings"}
     assert again == before | dict.fromkeys(unsure, "inconclusive")
     found = fibremap.judge(store, {"min_dosage": 1, "min_crossings": 100, "load_axis": "x", "decision_rule": "simple"})
-    assert "an earlier version" in found.warnings[-1]
+    assert "another version" in found.warnings[-1]
     assert [each["outcome"] for each in found.reasons] == ["pass", "fail"]
     found.report(tmp_path / "a.pdf")
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF-")
