@@ -3,7 +3,6 @@
 Each is declared once: here, or in `ingestion/options.py` if it says how an input is read.
 """
 
-import difflib
 import hashlib
 import inspect
 import json
@@ -203,10 +202,7 @@ class Settings(InputOptions):
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Settings":
         """Check what can be checked before the input is opened. None stands for the default."""
-        for name in options.keys() - OPTIONS.keys():
-            close = difflib.get_close_matches(name, OPTIONS, 1)
-            hint = f"Did you mean {close[0]}?" if close else f"The options are {', '.join(OPTIONS)}."
-            raise InputError(f"There is no option {name!r}. {hint}")
+        declaring.check_known(options, OPTIONS, "There is no option", "The options")
         given = {name: OPTIONS[name].check(value, name) for name, value in options.items() if value is not None}
         if {"grid", "spacing"} <= given.keys():
             raise InputError("grid and spacing both set the output's resolution. Give one of them.")

@@ -4,7 +4,8 @@ Python's keywords and their docstrings, the command's flags, settings files and 
 """
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+import difflib
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from math import inf, isfinite
 from numbers import Integral
@@ -63,6 +64,14 @@ def option(
 def declared(holder: Any) -> dict[str, Option]:
     """The options of a dataclass."""
     return {each.name: each.metadata[Option] for each in fields(holder) if Option in each.metadata}
+
+
+def check_known(names: Iterable[Any], known: Collection[str], unknown: str, listed: str = "Its keys") -> None:
+    """The error begins with `unknown`, and offers the nearest name, or else lists all."""
+    for name in (name for name in names if name not in known):
+        close = difflib.get_close_matches(str(name), known, 1, 0.7)
+        hint = f"Did you mean {close[0]}?" if close else f"{listed} are {', '.join(known)}."
+        raise InputError(f"{unknown} {name!r}. {hint}")
 
 
 def choice(*choices: str) -> Check:

@@ -3,20 +3,33 @@
 import hashlib
 import json
 import os
+import re
 import time
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, field, replace
+from datetime import UTC, datetime
 from typing import Any, cast
 
 from fibremap.store import locks
 from fibremap.store.destination import partial_of
 from fibremap.store.files import remove, write_whole
 from fibremap.store.layout import LEDGER
+from fibremap.summary.formatting import utc
 from fibremap.summary.keys import Summary
 from fibremap.version import is_earlier
 from ingestion.files.location import Location
 
 DONE, FAILED, UNFINISHED = "done", "failed", "unfinished"
+
+
+def now() -> str:
+    """As a record is `updated`."""
+    return utc(datetime.now(UTC).isoformat())
+
+
+def file_stem(name: str) -> str:
+    """Some of a user's name, such that any file system takes it. It may be empty."""
+    return re.sub(r"[^\w.-]+", "_", name).strip("._-")[:50]
 
 
 @dataclass
@@ -121,8 +134,8 @@ class Ledger:
     def amend(self, entry: Entry, **changes: Any) -> None:
         """Change some fields, unless another run has worked on the entry since it was read."""
         with self.held(entry.id, entry.stem):
-            if (now := self.entry(entry.id)) and now.updated == entry.updated:
-                self._write(replace(now, **changes))
+            if (saved := self.entry(entry.id)) and saved.updated == entry.updated:
+                self._write(replace(saved, **changes))
 
     def keep_aside(self, entry: Entry) -> None:
         """Keep a finished entry's row and store, under an id that no input stands for."""

@@ -2,14 +2,12 @@
 
 import hashlib
 import json
-import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
 
 from fibremap.batch import series
-from fibremap.batch.ledger import DONE, Entry, Ledger, Lot
+from fibremap.batch.ledger import DONE, Entry, Ledger, Lot, file_stem, now
 from fibremap.errors import PASSING
 from fibremap.export import spreadsheet
 from fibremap.judging import judgement
@@ -58,7 +56,7 @@ def table(lots: Sequence[Lot]) -> bytes:
 
 
 def _report(name: str) -> str:
-    stem = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:50] or "lot"
+    stem = file_stem(name) or "lot"
     return f"{FOLDER}/{stem}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:6]}.pdf"
 
 
@@ -66,7 +64,7 @@ def _judged(ledger: Ledger, lot: Lot, entries: list[Entry], before: Lot | None) 
     """A fault leaves it with no report, and the next run tries again."""
     from fibremap.report.pdf import typesetting
 
-    lot.updated = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC"
+    lot.updated = now()
     done = [each for each in entries if each.status == DONE and record_at(ledger.results / each.store)]
     try:
         remove(ledger.results / _report(lot.name))

@@ -2,17 +2,15 @@
 
 import contextlib
 import logging
-import re
 import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
 
 from fibremap import version
 from fibremap.batch import discovery, settings_files
-from fibremap.batch.ledger import DONE, FAILED, UNFINISHED, Entry, Ledger
+from fibremap.batch.ledger import DONE, FAILED, UNFINISHED, Entry, Ledger, file_stem, now
 from fibremap.batch.listing_writer import ListingWriter
 from fibremap.errors import PASSING
 from fibremap.settings import Settings, job_id
@@ -177,7 +175,7 @@ class ResultsFolder:
         return entry.status == DONE and not (self.redo_missing and record_at(self.ledger.results / entry.store) is None)
 
     def _work(self, scan: Location, name: str, id: str) -> Outcome:
-        stem = re.sub(r"[^\w.-]+", "_", scan.stem).strip("._-")[:50] or "specimen"
+        stem = file_stem(scan.stem) or "specimen"
         entry = self.ledger.entry(id) or Entry(id, [name], f"{stem}-{id[:8]}")
         entry.names = list(dict.fromkeys([*entry.names, name]))
         if _has_moved(entry, scan):
@@ -231,7 +229,7 @@ class ResultsFolder:
         return summary, version.build()
 
     def _set_status(self, entry: Entry, name: str, status: str, message: str) -> Outcome:
-        entry.status, entry.message, entry.updated = status, message, f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC"
+        entry.status, entry.message, entry.updated = status, message, now()
         entry.picture, entry.announced = None, status != DONE
         self.ledger.save(entry)
         return Outcome(name, status, entry)

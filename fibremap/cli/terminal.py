@@ -68,7 +68,7 @@ def show(result: Result, *, as_json: bool) -> int:
 def _judged(record: Judged) -> str:
     subject = "alone" if record["lot"] is None else f"in a lot of {len(record['specimens']):,}"
     by = record["specification_file"] or json.dumps(record["specification"], ensure_ascii=False)
-    return f"{record['created'][:16].replace('T', ' ')} UTC: {record['verdict']}, {subject}, by {by}"
+    return f"{formatting.utc(record['created'])}: {record['verdict']}, {subject}, by {by}"
 
 
 def run_app(app: App) -> NoReturn:

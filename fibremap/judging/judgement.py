@@ -10,6 +10,7 @@ from typing import Any
 from fibremap.errors import warn
 from fibremap.judging import gathering, stored
 from fibremap.measurements.spec import Spec
+from fibremap.options import PathOrUrl
 from fibremap.quality import details as known
 from fibremap.quality import lots, specification, verdict
 from fibremap.report.pdf.content import Tested
@@ -26,7 +27,6 @@ from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 _LISTED = 5
-PathOrUrl = str | os.PathLike[str]
 Results = Result | PathOrUrl | Iterable[Result | PathOrUrl]
 
 

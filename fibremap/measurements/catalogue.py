@@ -38,9 +38,8 @@ def measure(part: Part) -> dict[str, Value]:
 def measurements(summary: Findings, part: Mapping[str, Any] | None = None) -> dict[str, Measurement]:
     """Those that a summary of any release holds, by name; or those of a layer or a region of its specimen."""
     units = {"length": summary["unit"], "volume": volume_unit(summary), "intensity": summary["intensity_unit"]}
-    values = {name: each.read(summary) if each.read else _as_stored(summary, name) for name, each in QUANTITIES.items()}
     found = {}
-    for name, value in (values if part is None else of_part(part)).items():
+    for name, value in (_of_whole(summary) if part is None else of_part(part)).items():
         if value:
             each = QUANTITIES[name]
             if value.interval:
@@ -49,6 +48,10 @@ def measurements(summary: Findings, part: Mapping[str, Any] | None = None) -> di
             unit = each.unit.format(**units)
             found[name] = Measurement(**about, name=name, label=each.label, unit=unit, component=each.component)
     return found
+
+
+def _of_whole(summary: Findings) -> Mapping[str, Value | None]:
+    return {name: each.read(summary) if each.read else _as_stored(summary, name) for name, each in QUANTITIES.items()}
 
 
 def _as_stored(summary: Findings, name: str) -> Value | None:

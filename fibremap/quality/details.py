@@ -1,13 +1,13 @@
 """What a test report says of the lab, the customer and the specimen. None of it changes a result."""
 
 import csv
-import difflib
 import io
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date, datetime, time
+from functools import lru_cache
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -42,10 +42,7 @@ _FILE_COLUMNS = ("file", "file_name", "filename", "scan")
 
 def checked(value: Any, name: str) -> dict[str, str]:
     given = declaring.named(value, name, '{"customer": "…"}, or --details customer=…', 2 * len(LABELS))
-    for key in given.keys() - LABELS.keys():
-        close = difflib.get_close_matches(key, LABELS, 1)
-        hint = f"Did you mean {close[0]}?" if close else f"Its keys are {', '.join(LABELS)}."
-        raise InputError(f"{name} has the unknown key {key!r}. {hint}")
+    declaring.check_known(given, LABELS, f"{name} has the unknown key")
     return {key: _text(each, f"The {key} in {name}") for key, each in given.items()}
 
 
@@ -66,7 +63,7 @@ def in_sheet(sheet: Location, scan: str) -> dict[str, str] | None:
     """The details in the row of a scan, which is given by its path. None if there is no such row."""
     path = PurePosixPath(_plain(scan))
     ends = [end for whole in (path, path.with_name(path.stem)) for end in _ends(whole)]
-    rows = _rows(sheet)
+    rows = _rows(sheet.url, repr(sheet.exists() and sheet.stamps()))
     for end in sorted(filter(rows.__contains__, ends), key=len, reverse=True):
         if any(row != rows[end][0] for row in rows[end]):
             raise InputError(f"{sheet.name} has several rows for {end}. Keep one, or put its folder before each name.")
@@ -82,9 +79,13 @@ def _ends(path: PurePosixPath) -> list[str]:
     return [str(PurePosixPath(*path.parts[k:])) for k in range(len(path.parts))]
 
 
-def _rows(sheet: Location) -> dict[str, list[dict[str, str]]]:
-    """By the file that they name. Rows above the header, and columns that are no details, are passed over."""
-    for table in _tables(sheet):
+@lru_cache(8)
+def _rows(url: str, _stamps: str) -> dict[str, list[dict[str, str]]]:
+    """By the file that they name. Rows above the header, and columns that are no details, are passed over.
+
+    An inbox asks for every scan each time that it looks, so a sheet is read again only when its stamps change.
+    """
+    for table in _tables(sheet := Location(url)):
         for number, row in enumerate(table):
             header = [re.sub(r"[\W_]+", "_", str(cell).casefold()).strip("_") for cell in row]
             if (file := next(filter(header.__contains__, _FILE_COLUMNS), None)) and LABELS.keys() & header:

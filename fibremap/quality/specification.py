@@ -1,8 +1,7 @@
 """Read a specification: what a specimen, its parts and its lot must satisfy."""
 
-import difflib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -58,7 +57,7 @@ def read(given: Any) -> Spec:
 def _of_keys(given: Mapping[str, Any], what: str, section: str, around: Spec) -> Spec:
     criteria = ALLOWED[section]
     modifiers = [name for name in _MODIFIERS if any(name in each.uses for each in criteria.values())]
-    _check_known(given, [*criteria, *modifiers, *_OTHER_KEYS[section]], what)
+    declaring.check_known(given, [*criteria, *modifiers, *_OTHER_KEYS[section]], f"{what} has the unknown key")
     limits = {key: _checked(key, given[key], each.given_as) for key, each in criteria.items() if key in given}
     own = {name: _checked(name, given[name], _MODIFIERS[name]) for name in modifiers if name in given}
     for name, check in (
@@ -84,13 +83,6 @@ def _of_keys(given: Mapping[str, Any], what: str, section: str, around: Spec) ->
     return spec
 
 
-def _check_known(given: Mapping[str, Any], known: Sequence[str], what: str) -> None:
-    for name in given.keys() - known:
-        close = difflib.get_close_matches(str(name), known, 1, 0.75)
-        hint = f"Did you mean {close[0]}?" if close else f"Its keys are {', '.join(known)}."
-        raise InputError(f"{what} has the unknown key {name!r}. {hint}")
-
-
 def _check_effect(spec: Spec, given: Mapping[str, Any], what: str, criteria: Mapping[str, Criterion]) -> None:
     if not (limited := {key for each in spec.nested() for key in each.limits}):
         raise InputError(f"{what} asks for nothing. Give one of {', '.join(criteria)}.")
@@ -112,7 +104,7 @@ def _rule(value: Any, name: str) -> str:
 def _lot(given: Any, what: str) -> dict[str, float]:
     if not (isinstance(given, Mapping) and given):
         raise InputError(f'{what} is {given!r}. Give a table such as {{ size = 3, each = "80%", mean = "85%" }}.')
-    _check_known(given, ("size", "each", "mean"), what)
+    declaring.check_known(given, ("size", "each", "mean"), f"{what} has the unknown key")
     lot = {
         name: _checked(f"lot.{name}", value, "share", _MOST_SHARE) for name, value in given.items() if name != "size"
     }

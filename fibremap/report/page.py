@@ -59,7 +59,7 @@ def _provenance(record: Record) -> printout.Rows:
         ("Read as", " · ".join([scan["format"], *scan.get("columns", {}).values()])),
         ("SHA-256", scan["sha256"]),
         ("Settings", "; ".join(f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in given.items())),
-        ("Made", f"{record['created'][:19].replace('T', ' ')} UTC, by fibremap {record['version']}"),
+        ("Made", f"{words.utc(record['created'])}, by fibremap {record['version']}"),
     ]
 
 

@@ -82,6 +82,14 @@ def volume_unit(summary: Coordinates) -> str:
     return summary["unit"] + _POWERS[len(summary["axes"])]
 
 
+def utc(iso: str) -> str:
+    """
+    >>> utc("2031-05-04T10:20:30.123+00:00")
+    '2031-05-04 10:20:30 UTC'
+    """
+    return f"{iso[:19].replace('T', ' ')} UTC"
+
+
 def printable(name: str) -> str:
     """A user's text with no characters that a terminal would obey."""
     return "".join(c if c.isprintable() else "\ufffd" for c in name)

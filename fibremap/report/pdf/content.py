@@ -14,7 +14,7 @@ from fibremap.report import prose
 from fibremap.settings import Settings, with_paths
 from fibremap.store.judgements import Judged
 from fibremap.store.stored_result import StoredResult
-from fibremap.summary.formatting import between, by, digits_between, number, plural, quantity, shown
+from fibremap.summary.formatting import between, by, digits_between, number, plural, quantity, shown, utc
 from fibremap.summary.keys import Reason, Summary, Verdict, was_mapped
 from fibremap.text import printout
 from fibremap.version import __version__
@@ -26,7 +26,8 @@ _ELSEWHERE = ("lab", "lab_address", "report_id", "method", "notes", "authorised_
 """The details that have a place of their own."""
 _RULES = {
     "guarded": "Guarded acceptance. A criterion passes if its whole interval lies within the limit, and fails if it "
-    "lies beyond it. Otherwise it is inconclusive. The interval that is judged is printed in bold.",
+    "lies beyond it. Otherwise it is inconclusive. The interval that is judged is printed in bold. A limit on zones or "
+    "on the weakest place fails if a place is shown to break it, and passes if such a place would have been found.",
     "simple": "Simple acceptance. The value is held against the limit, with no allowance for its uncertainty. Where "
     "the true value lies at the limit, half of all verdicts are wrong.",
 }
@@ -41,6 +42,10 @@ class Tested(NamedTuple):
     @property
     def details(self) -> dict[str, str]:
         return {key: text for key, text in self.result.record.get("details", {}).items() if text}
+
+    @property
+    def specimen_id(self) -> str:
+        return self.details.get("specimen_id", self.name)
 
 
 def of(specimens: Sequence[Tested], judged: Judged | None) -> dict[str, Any]:
@@ -121,7 +126,7 @@ def _specimens(specimens: Sequence[Tested], differing: list[str], is_lot: bool) 
     )
     rows = [
         [
-            each.details.get("specimen_id", each.name),
+            each.specimen_id,
             *(each.details.get(key, "") for key in differing),
             _shape(each.result),
             f"{each.result.summary['n_counted']:,}",
@@ -153,7 +158,7 @@ def _shape(result: StoredResult) -> str:
 
 
 def _criteria(judged: Judged, specimens: Sequence[Tested], rule: str) -> list[dict[str, Any]]:
-    names = {each.name: each.details.get("specimen_id", each.name) for each in specimens}
+    names = {each.name: each.specimen_id for each in specimens}
     groups: dict[tuple[Any, ...], list[Reason]] = {}
     for k, reason in enumerate(judged["reasons"]):
         is_summed = len(specimens) > _IN_FULL and "specimen" in reason and reason["outcome"] == "pass"
@@ -203,7 +208,7 @@ def _warnings(specimens: Sequence[Tested]) -> list[str]:
     whose: dict[str, list[str]] = {}
     for each in specimens:
         for warning in each.result.summary["warnings"]:
-            whose.setdefault(warning, []).append(each.details.get("specimen_id", each.name))
+            whose.setdefault(warning, []).append(each.specimen_id)
     return [text if len(own) == len(specimens) else f"{', '.join(own)}: {text}" for text, own in whose.items()]
 
 
@@ -211,7 +216,7 @@ def _specification(judged: Judged) -> list[tuple[str, str]]:
     return [
         *([("File", judged["specification_file"])] if judged["specification_file"] else []),
         ("Content", _listed(judged["specification"])),
-        ("Judged", f"{judged['created'][:19].replace('T', ' ')} UTC, by fibremap {__version__}"),
+        ("Judged", f"{utc(judged['created'])}, by fibremap {__version__}"),
     ]
 
 
@@ -230,13 +235,10 @@ def _annex(specimen: Tested) -> dict[str, Any]:
         *printout.specimen(summary),
         *(printout.maps(summary)[1:2] if was_mapped(summary) else []),
         ("Options", _listed(with_paths(given, lambda path: path and Location(path).name)) or "none"),
-        (
-            "Evaluated",
-            f"{record['created'][:19].replace('T', ' ')} UTC, by fibremap {record.get('version', __version__)}",
-        ),
+        ("Evaluated", f"{utc(record['created'])}, by fibremap {record.get('version', __version__)}"),
     ]
     return {
-        "name": specimen.details.get("specimen_id", specimen.name),
+        "name": specimen.specimen_id,
         "measurements": printout.measurements(summary),
         "budget": [row[:3] for row in prose.budget(record)],
         "provenance": provenance,

@@ -102,7 +102,7 @@ def _pictures(specimens: Sequence[Tested], folder: Path) -> list[dict[str, Any]]
         (image := image.crop(ImageOps.invert(image).getbbox())).save(folder / f"{k}.png")
         sentences = [text for text in _caption(each.result) if text not in said]
         said.update(sentences)
-        caption = " ".join([f"{each.details.get('specimen_id', each.name)}.", *sentences])
+        caption = " ".join([f"{each.specimen_id}.", *sentences])
         found.append({"file": f"{k}.png", "aspect": image.height / image.width, "caption": caption})
     return found
 
