@@ -22,8 +22,8 @@ def test_every_option_has_a_flag_and_is_described(name):
     (argument,) = (each for each in app["run"].assemble_argument_collection() if flag in each.names)
     assert argument.parameter.help.startswith(OPTIONS[name].help)
     assert f"\n{name}\n    {OPTIONS[name].help[:20]}" in fibremap.run.__doc__
-    usage = (Path(__file__).parents[2] / "docs/usage.md").read_text(encoding="utf-8")
-    assert re.search(rf"(?m)^\| [^|]*`{name}`", usage.partition("## Options")[2].partition("\n## ")[0])
+    page = (Path(__file__).parents[2] / "docs/reference/options.md").read_text(encoding="utf-8")
+    assert re.search(rf"(?m)^\| [^|]*`{name}`", page)
 
 
 def test_flags_a_settings_file_and_keywords_give_the_same_settings(tmp_path):

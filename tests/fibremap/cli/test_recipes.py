@@ -9,21 +9,24 @@ import pytest
 import fibremap
 from tests.processes import in_process
 
-DOCS = Path(__file__).parents[3] / "docs"
+RECIPES = Path(__file__).parents[3] / "docs/recipes"
+PAGES = ("plate.md", "notched-beam.md", "hybrid-mix.md")
 
 
 @pytest.fixture(scope="module")
 def followed(tmp_path_factory):
-    """The folder in which the page was followed, and how that went."""
+    """The folder in which the pages were followed, and how that went for each."""
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder := tmp_path_factory.mktemp("recipes"))
-        runpy.run_path(str(DOCS / "recipe_specimens.py"), run_name="__main__")
-        return folder, doctest.testfile(str(DOCS / "recipes.md"), module_relative=False, encoding="utf-8")
+        runpy.run_path(str(RECIPES / "recipe_specimens.py"), run_name="__main__")
+        return folder, [
+            doctest.testfile(str(RECIPES / page), module_relative=False, encoding="utf-8") for page in PAGES
+        ]
 
 
-def test_the_recipes_give_what_the_page_shows(followed):
-    folder, outcome = followed
-    assert (outcome.failed, outcome.attempted > 15) == (0, True)
+def test_the_recipes_give_what_the_pages_show(followed):
+    folder, outcomes = followed
+    assert [(outcome.failed, outcome.attempted >= 5) for outcome in outcomes] == [(0, True)] * len(PAGES)
     pages = {
         name: (folder / f"{name}.zarr/report.html").read_text(encoding="utf-8") for name in ("plate", "beam", "hybrid")
     }
@@ -35,7 +38,7 @@ def test_the_recipes_give_what_the_page_shows(followed):
 def test_the_beams_settings_give_a_batch_the_same_figures(followed, tmp_path):
     (tmp_path / "beam.csv").write_bytes((followed[0] / "beam.csv").read_bytes())
     (tmp_path / "fibremap.toml").write_text(
-        re.search(r"(?s)```toml\n(.*?)```", (DOCS / "recipes.md").read_text("utf-8"))[1]
+        re.search(r"(?s)```toml\n(.*?)```", (RECIPES / "notched-beam.md").read_text("utf-8"))[1]
     )
     flags = "--layers", "z:2", "--fibre-types", "1+1=0.55,35", "--grid", 8, "--bandwidth", 60, "--no-inspect"
     flags += "--scheduler", "processes", "--workers", 1

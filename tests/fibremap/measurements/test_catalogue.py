@@ -35,18 +35,18 @@ def test_a_criterion_passes_or_fails_only_with_its_whole_interval(bound, interva
 
 
 def test_the_docs_name_each_criterion_and_each_component_with_its_benchmark():
-    verdicts, fibres = ((ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in ("verdicts", "fibres"))
-    assert [key for key in catalogue.CRITERIA if f"\n{key} = " not in verdicts] == []
-    rows = re.findall(
-        r"(?m)^\| ([A-Z].*?) \|.*\| ?`?(\w*)`? \|$", fibres.partition("## Intervals")[2].partition("\n## ")[0]
-    )
+    specification = (ROOT / "docs/reference/specification.md").read_text(encoding="utf-8")
+    uncertainty = (ROOT / "docs/methods/uncertainty.md").read_text(encoding="utf-8")
+    assert [key for key in catalogue.CRITERIA if f"\n{key} = " not in specification] == []
+    budget = uncertainty.partition("## The uncertainty budget")[2].partition("\n## ")[0]
+    rows = re.findall(r"(?m)^\| ([A-Z].*?) \|.*\| ?`?(\w*)`? \|$", budget)
     assert rows == [(each.name, (each.measured_by or "").removeprefix("benchmarks.")) for each in COMPONENTS]
     assert all(find_spec(each.measured_by) for each in COMPONENTS if each.measured_by)
 
 
 @pytest.mark.slow
 def test_the_documented_example_is_one_file_and_one_line_and_reaches_every_output(tmp_path):
-    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/methods/architecture.md").read_text(encoding="utf-8")
     path, code, line = re.search(
         r"(?s)one new file,\s+`(.*?)`:\s+```python\n(.*?)```.*?one line, `(.*?)`", page
     ).groups()

@@ -1,4 +1,4 @@
-"""Write the three simulated tables that docs/recipes.md uses, into the current folder."""
+"""Write the three simulated tables that the recipes in this folder use, into the current folder."""
 
 from dataclasses import replace
 from pathlib import Path
