@@ -11,7 +11,7 @@ import sys
 from dask_jobqueue import SLURMCluster
 
 # Each SLURM job holds eight workers of one thread and 2 GiB. The scheduler has to listen where the
-# compute nodes reach it; on a cluster that others share, set up Dask's TLS (docs/service.md).
+# compute nodes reach it; on a cluster that others share, set up Dask's TLS (docs/recipes/deploy.md).
 JOB = {"cores": 8, "processes": 8, "memory": "16GiB", "walltime": "04:00:00"}
 SCHEDULER = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 

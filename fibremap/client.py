@@ -133,6 +133,8 @@ def run(
 def open(store: PathOrUrl) -> Result:
     """Open a finished store. Its volumes, (z, y, x) with coordinates in mm, are read when they are used.
 
+    Examples
+    --------
     >>> open("core.zarr").intensity.sel(z=40, method="nearest").plot()  # doctest: +SKIP
     """
     return Result.at_place(Location.of(store))

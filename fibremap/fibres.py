@@ -1,6 +1,6 @@
 """Fibres in memory."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -66,7 +66,8 @@ class Fibres:
     @classmethod
     def _of(cls, found: InputFibres) -> "Fibres":
         others, lines = _whole(found.fibres), _whole(found.centre_lines) if found.centre_lines else None
-        return cls(others.pop("centres"), found.unit, tuple(found.warnings), found.source, others, lines)
+        source = replace(found.source, projection=None)
+        return cls(others.pop("centres"), found.unit, tuple(found.warnings), source, others, lines)
 
     def _as_input(self, space: Workspace) -> InputFibres:
         lines = _in_chunks(self._centre_lines, space.table_list("centre lines")) if self._centre_lines else None

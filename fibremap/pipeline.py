@@ -22,6 +22,7 @@ from fibremap.stages import few_fibres, judge, parts, types
 from fibremap.stages.inspect.planes import look_for_planes
 from fibremap.stages.inspect.sound import model_sound
 from fibremap.stages.inspect.stage import inspect, least_local
+from fibremap.stages.maps.against_sound import map_against_sound
 from fibremap.stages.maps.bandwidths import choose_global, choose_local
 from fibremap.stages.maps.binning import bin_fibres
 from fibremap.stages.maps.evaluate import evaluate
@@ -51,7 +52,7 @@ def _stages(stage: "_Stage") -> None:
         summary = _judged(stage, few.specimen, few.summary, few.budget, {})
         stage("Publish", publish, few.specimen, summary, few.budget, [], None)
         return
-    specimen = stage("Find the window", find_window, read)
+    specimen = stage("Find the outline", find_window, read)
     judge.check_places(stage.job, specimen)
     pores = stage("Map the pores", map_pores, specimen)
     asked = parts.asked_for(stage.job.settings, specimen)
@@ -76,6 +77,8 @@ def _analysed(
     mapped = stage("Evaluate", evaluate, specimen, counted, binned, bandwidths)
     oriented = stage("Measure orientation", orient, specimen, counted, binned)
     sound = stage("Allow for walls and stones", model_sound, specimen, counted, binned)
+    if (cast := sound.tested if sound.tested.wall else sound.mapped).wall and stage.job.settings.inspect:
+        stage("Map against a sound specimen", map_against_sound, cast.even, cast.test.level, specimen.grid.dims)
     whole = whole_of(stage.job, specimen, pores, counted, sound, mapped, oriented, wholes)
     inspected = stage("Inspect", inspect, whole, sound)
     planes = stage("Look for planes", look_for_planes, specimen, counted, binned, sound, inspected.entries["zones"])

@@ -147,6 +147,8 @@ class Result:
         There is a row for each, from the window's low end: `low` and `high`, then `dosage`, `volume_fraction`,
         `a_xx` and the others, each with the ends of its interval, such as `dosage_low`. Nothing is smoothed.
 
+        Examples
+        --------
         >>> import fibremap
         >>> points = np.random.default_rng(0).uniform(0, 10, (5000, 3))
         >>> result = fibremap.estimate(points, window="box:0,0,0,10,10,10", grid=8)
@@ -201,7 +203,7 @@ class Result:
         formats.export(self._stored, Path(path).expanduser(), request, _warn, overwrite=overwrite)
 
     def plot(self, through: ArrayLike | None = None) -> "matplotlib.figure.Figure":
-        """Slices of intensity and bandwidth through a point: by default the clearest zone, or the middle."""
+        """Slices of intensity and bandwidth through a point: by default the first defect, or the middle."""
         from matplotlib import pyplot
 
         from fibremap.report import picture
@@ -216,7 +218,7 @@ class Result:
         return self._stored.surface.within(self._stored.window, points)
 
     def __repr__(self) -> str:
-        return printout.text(self._stored.summary)
+        return printout.text(self._stored.record)
 
     def _repr_html_(self) -> str:
         from fibremap.report import page

@@ -25,7 +25,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def of_result(result: Result) -> None:
     report = f"{result.path}/{REPORT}"
     rows = [
-        *printout.rows(result.summary),
+        *printout.rows(result._stored.record),
         *(("Warning", warning) for warning in result.summary["warnings"]),
         ("Store", f"{result.path}"),
         ("Report", report),

@@ -1,5 +1,6 @@
 """Where fibres came from: a table, labels, a mask or a grey scan, with what was recognised in it."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -85,6 +86,8 @@ class Source:
     cell: int = 0
     """The side of the cells in which a scan's length and volume were gathered, in voxels."""
     slices: tuple[ScanSlice, ...] = ()
+    projection: Callable[[Block, int | None], Array] | None = field(default=None, compare=False, repr=False)
+    """While the job runs: a picture of any block of the scan, seen along one of its axes."""
     pooled: tuple[str, ...] = ()
     """The names of the specimens, if the fibres are those of several."""
 

@@ -138,7 +138,7 @@ def cyclic(
     period : length, by default in mm
         By default it is estimated.
     estimator : "fitted", "pure", "weighted" or "corrected"
-        See docs/papers.md.
+        See docs/methods/other-estimators.md.
     trend_power : float
         The trend goes as the distance from the start to this power.
     **options

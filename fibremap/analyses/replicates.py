@@ -76,6 +76,8 @@ def average(
     Each specimen is a path, `Fibres` or an (N, 3) array in mm. The map is that of one, in fibres per mm³. With no `out`
     the result stays in memory. The options are those of `run`.
 
+    Examples
+    --------
     >>> cubes = [np.random.default_rng(seed).uniform(0, 10, (1000, 3)) for seed in range(3)]
     >>> average(cubes, window="box:0,0,0,10,10,10", grid=8).summary["mean_intensity"]
     1.0

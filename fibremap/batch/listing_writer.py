@@ -12,6 +12,7 @@ from fibremap.batch.listing import Listed
 from fibremap.batch.overview import page, thumbnail
 from fibremap.store import locks
 from fibremap.store.files import write_whole
+from fibremap.store.layout import INDEX
 from fibremap.store.stored_result import StoredResult
 
 _PAUSE_FACTOR = 10
@@ -38,7 +39,7 @@ class ListingWriter:
                 changed = self._write(results_csv.NAME, table)
                 if (judged := self.ledger.lots()) or (self.ledger.results / lots.NAME).exists():
                     self._write(lots.NAME, lots.table(judged))
-                changed |= self._write(page.NAME, page.content(listed, judged, self.ledger.results.name))
+                changed |= self._write(INDEX, page.content(listed, judged, self.ledger.results.name))
                 written, listed = table, listing.of(self.ledger) if changed else listed
             self._due = time.monotonic() + _PAUSE_FACTOR * (time.monotonic() - start)
             return listed

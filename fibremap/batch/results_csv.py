@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, datetime
 from math import isfinite
 from typing import TYPE_CHECKING, Any, Final
 
-from fibremap.batch import listing
+from fibremap.batch import listing, series
 from fibremap.batch.ledger import DONE, Ledger
 from fibremap.batch.listing import Listed
 from fibremap.export import spreadsheet
 from fibremap.measurements import catalogue
 from fibremap.parts import crossings, measuring
 from fibremap.store.layout import REPORT
+from fibremap.summary.formatting import utc
 from fibremap.summary.keys import Summary, was_inspected
 from ingestion.files.location import Location
 from kdecore.errors import InputError
@@ -40,6 +42,8 @@ def content(listed: Sequence[Listed]) -> bytes:
 def results(folder: str | os.PathLike[str]) -> "pandas.DataFrame":
     """The specimens in the results folder of a batch or a service: a row for each, with the columns of results.csv.
 
+    Examples
+    --------
     >>> results("results").query("verdict == 'fail'")[["specimen", "dosage"]]  # doctest: +SKIP
     """
     import pandas
@@ -87,6 +91,7 @@ def _row(listed: Listed) -> dict[str, Any]:
         "earlier_version": "yes" if entry.is_earlier else "",
         "series": listed.series,
         "drift": listed.drift_as_released,
+        "scanned": utc(datetime.fromtimestamp(series.scan_time(entry), UTC).isoformat()),
     }
     row |= {key: text for key, text in (entry.details | {"lot": entry.lot}).items() if key in _DETAILS and text}
     if entry.status == DONE:

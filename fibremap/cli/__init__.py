@@ -2,7 +2,7 @@
 
 from typing import NoReturn
 
-from fibremap.cli import analyses, comparing, exporting, info, judging, mapping, terminal
+from fibremap.cli import analyses, comparing, exporting, info, judging, mapping, terminal, viewing
 
 app = terminal.new_app("fibremap", "Map where a CT-scanned specimen has too few or too many fibres.")
 for command in (
@@ -10,6 +10,7 @@ for command in (
     mapping.batch,
     mapping.demo,
     info.info,
+    viewing.view,
     judging.judge,
     judging.report,
     exporting.export,

@@ -19,7 +19,7 @@ from ingestion.source import MaskSource, TableSource
 
 
 def info(path: str, /, *, json: bool = False, flags: Flags | None = None) -> None:
-    """Print the summary of a store; or of an input, what is recognised and the window that would be used.
+    """Print the summary of a store; or of an input, what is recognised and the specimen outline that would be used.
 
     Parameters
     ----------

@@ -93,7 +93,8 @@ def report(
         specimens, record = (found._specimens, found._record) if found else (unjudged, None)
         judgement.write_pdf(out, specimens, record, known, overwrite=overwrite)
     else:
-        _html(results[0].judged(found.verdict, found.reasons) if found else results[0], out, overwrite=overwrite)
+        shown = results[0].judged(found.verdict, found.reasons, found._record["specification"]) if found else results[0]
+        _html(shown, out, overwrite=overwrite)
     print(printable(str(out or f"{results[0].place}/{REPORT}")))
 
 
@@ -104,7 +105,7 @@ def _opened(stores: tuple[str, ...]) -> tuple[list[StoredResult], bool]:
 def _html(result: StoredResult, out: Path | None, *, overwrite: bool) -> None:
     from fibremap.report import page
 
-    content = page.html(result)
+    content = page.html(result, None if out else result.place)
     if out:
         write_file(out, lambda file: file.write(content), overwrite=overwrite)
     elif result.place:

@@ -61,7 +61,7 @@ def show(result: Result, *, as_json: bool) -> int:
     warn(summary["warnings"])
     files = ("Store", path), ("Picture", f"{path}/{PICTURE}"), ("Report", f"{path}/{REPORT}")
     later = printout.listed("Judged later", list(map(_judged, result.judgements[-_LATEST:])))
-    say(json.dumps(summary, indent=2) if as_json else printout.text(summary, *later, *files))
+    say(json.dumps(summary, indent=2) if as_json else printout.text(result._stored.record, *later, *files))
     return REJECTED if result.summary["verdict"] == "fail" else 0
 
 

@@ -40,7 +40,7 @@ def measure(sides: Sides, alpha: float) -> Compared:
     alike = set(kinds[:cut]) == set(kinds[cut:]) and _equal(fmean(voxels[:cut]), fmean(voxels[cut:]))
     if not alike:
         found.warnings.append(
-            f"A and B were not read alike: {_read_as(sides[0])}; and {_read_as(sides[1])}. Their errors need not "
+            f"The two sides were not read alike: {_read_as(sides[0])}; and {_read_as(sides[1])}. Their errors need not "
             "cancel, so the intervals hold the systematic uncertainty of both. Those of the variation and the map do "
             "not."
         )

@@ -70,6 +70,8 @@ def compare(
     alpha : float
         The chance that two sides which are alike show any difference or zone.
 
+    Examples
+    --------
     >>> import numpy as np
     >>> from fibremap import Box, estimate
     >>> rng, cube = np.random.default_rng(0), Box((0, 0, 0), (10, 10, 10))
@@ -111,7 +113,7 @@ def compared(a: Side, b: Side, out: Path | None, *, overwrite: bool, alpha: floa
     if out:
         from fibremap.comparison import page
 
-        content = page.html(summary, found._mapped)
+        content = page.html(summary, found._mapped, out)
         write_file(out, lambda file: file.write(content), overwrite=overwrite)
     return found
 

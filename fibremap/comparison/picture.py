@@ -7,14 +7,15 @@ from matplotlib.figure import Figure
 from fibremap.comparison.places import DifferenceMap
 from fibremap.report import picture, shading
 from fibremap.store.grid import nearest_voxel
-from fibremap.summary.formatting import number
+from fibremap.summary.formatting import number, printable
 
+_NAME = 18
 _LEAST = 0.5
 """The colours of the difference span at least this share of the mean either way, so that noise stays pale."""
 
 
-def png(mapped: DifferenceMap) -> bytes:
-    """Through the clearest zone, or the middle."""
+def png(mapped: DifferenceMap, name_a: str, name_b: str) -> bytes:
+    """Through the first zone, or the middle."""
     grid, (a, b) = mapped.grid, mapped.ratios
     axes, centres = grid.axes, dict(zip(grid.axes, grid.centres(), strict=True))
     size = dict(zip(axes, grid.spacing * grid.shape[::-1], strict=True))
@@ -29,9 +30,9 @@ def png(mapped: DifferenceMap) -> bytes:
     rows = figure.subplots(3, len(planes), squeeze=False, width_ratios=widths)
     reach = max(_LEAST, *(np.nanmax(abs(b - a)[cut], initial=0) for cut in cuts))
     layers = (
-        (a, "RdBu_r", 0, 2, "A, over its mean"),
-        (b, "RdBu_r", 0, 2, "B, over its mean"),
-        (b - a, "PuOr_r", -reach, reach, "B less A"),
+        (a, "RdBu_r", 0, 2, f"{printable(name_a)[:_NAME]},\nover its mean"),
+        (b, "RdBu_r", 0, 2, f"{printable(name_b)[:_NAME]},\nover its mean"),
+        (b - a, "PuOr_r", -reach, reach, "difference"),
     )
     for row, (values, colours, low, high, label) in zip(rows, layers, strict=True):
         shades = colormaps[colours].with_extremes(bad=shading.AIR)
@@ -45,5 +46,5 @@ def png(mapped: DifferenceMap) -> bytes:
                     f"{axis} = {number(centres[axis][index[axis]])} {grid.unit}" for axis in axes if axis not in plane
                 )
                 ax.set_title("".join(at), size=10)
-        figure.colorbar(image, ax=row, label=label, aspect=12, pad=0.02)
+        figure.colorbar(image, ax=row, aspect=12, pad=0.02).set_label(label, parse_math=False)
     return picture.saved(figure)

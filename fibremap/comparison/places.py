@@ -47,7 +47,8 @@ def map_of(sides: Sides, alpha: float) -> DifferenceMap | str:
         other = every[odd.argmax()]
         return (
             f"The specimens differ in shape or position: {summary['name']} measures {by(window.size)} "
-            f"{summary['unit']}, and {other.summary['name']} {by(other.window.size)}. If alike, give window."
+            f"{summary['unit']}, and {other.summary['name']} {by(other.window.size)}. "
+            "If they are alike, give their outline (--window)."
         )
     # Long fibres are counted along their length, as for a specimen's own zones.
     measure = "length" if all("counts/length" in result.root for result in every) else summary["measure"]

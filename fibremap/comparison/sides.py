@@ -38,7 +38,7 @@ def reading(result: StoredResult) -> tuple[str, float]:
     sheet = " and ".join(name for name in ("fibre_diameter", "fibre_length") if name in scan)
     parts = [f"{kind} with {sheet}" if sheet else kind]
     if result.summary["window"]["auto"]:
-        parts.append("window found")
+        parts.append("outline found")
     if "margins" not in result.summary:
         parts.append("by release 0.1.0")
     return ", ".join(parts), max(scan.get("voxel_size", [0]))

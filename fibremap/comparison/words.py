@@ -1,12 +1,15 @@
 """A comparison as people read it."""
 
+from collections import Counter
+from itertools import takewhile
 from typing import NamedTuple
 
-from fibremap.comparison.keys import ComparedSpecimen, ComparisonSummary
+from fibremap.comparison.keys import ComparedSpecimen, ComparisonSummary, DifferenceZone
 from fibremap.quality.differences import Difference
-from fibremap.summary.formatting import abridged, chance, number, place, plural, printable, shown
+from fibremap.summary.formatting import abridged, enumerated, number, place, plural, printable, quantity, shown
 
 _NAMED, _LISTED = 3, 5
+_LEADING = ("dosage", "volume_fraction", "mean_intensity")
 
 
 class Row(NamedTuple):
@@ -18,21 +21,64 @@ class Row(NamedTuple):
     differs: bool
 
 
+def names(summary: ComparisonSummary) -> tuple[str, str]:
+    """Of the two sides: a single specimen's own; or their folders', or what their names begin with."""
+
+    def ways(specimens: list[ComparedSpecimen]) -> list[str]:
+        folder, *others = {each["folder"] for each in specimens}
+        folder, start = "" if others else folder, _common_start([each["name"] for each in specimens])
+        if len(specimens) == 1:
+            return [start, f"{folder}/{start}"]
+        return [folder, start.rstrip("0123456789").strip(" _-.") or start]
+
+    a, b = ways(summary["a"]), ways(summary["b"])
+    pairs = [*zip(a, b, strict=True), (a[0] or a[1], b[0] or b[1])]
+    return next((pair for pair in pairs if all(pair) and pair[0] != pair[1]), ("group A", "group B"))
+
+
+def _common_start(texts: list[str]) -> str:
+    return "".join(letters[0] for letters in takewhile(lambda each: len(set(each)) == 1, zip(*texts, strict=False)))
+
+
 def side(specimens: list[ComparedSpecimen]) -> str:
-    names = abridged([specimen["name"] for specimen in specimens], _NAMED)
-    folder, *others = {specimen["folder"] for specimen in specimens}
-    source = f" from {folder}" if folder and not others else ""
-    return names + source if len(specimens) == 1 else f"{len(specimens):,} specimens{source}: {names}"
+    """Its specimens and their verdicts."""
+    verdicts = Counter(each["verdict"] or "with no verdict" for each in specimens)
+    tally = enumerated([f"{count:,} {verdict}" for verdict, count in sorted(verdicts.items())])
+    return f"{plural(len(specimens), 'specimen')} ({abridged([each['name'] for each in specimens], _NAMED)}): {tally}"
 
 
-def headline(summary: ComparisonSummary) -> str:
-    labels = (summary["figures"][name]["label"].lower() for name in summary["differences"])
-    found = list(dict.fromkeys(label.split(" factor")[0] for label in labels))
-    if count := len(summary["zones"]):
-        found.append(plural(count, "zone"))
-    if not found:
-        return "No difference stands out from chance. The intervals say how large one may still be."
-    return f"B differs from A in {' and in '.join(filter(None, (', '.join(found[:-1]), found[-1])))}."
+def findings(summary: ComparisonSummary) -> list[str]:
+    """What differs, which way and by how much. The first is the headline."""
+    (a, b), figures = names(summary), summary["figures"]
+    found = [_differs(figures[name], a, b) for name in sorted(summary["differences"], key=_rank)]
+    found += [_zone(zone, summary) for zone in summary["zones"][:_LISTED]]
+    if found:
+        return found
+    amount = figures[min(figures, key=_rank)]
+    return [
+        f"No difference between {b} and {a} stands out from chance.",
+        f"The {amount['label'].lower()} of {b} may still differ from that of {a} by {row(amount).interval}.",
+    ]
+
+
+def _rank(name: str) -> int:
+    return _LEADING.index(name) if name in _LEADING else len(_LEADING)
+
+
+def _differs(difference: Difference, a: str, b: str) -> str:
+    (change, _, _), per = changes(difference)
+    step = number(abs(change), 2) + per.replace("points", "percentage points")
+    values = " against ".join(quantity(value, difference["unit"]) for value in (difference["b"], difference["a"]))
+    way = "lower" if change < 0 else "higher"
+    return f"The {difference['label'].lower()} is {step} {way} in {b} than in {a}: {values}."
+
+
+def _zone(zone: DifferenceZone, summary: ComparisonSummary) -> str:
+    a, b = names(summary)
+    return (
+        f"Around {place(zone['centre'], summary)}, {b} has {'more' if zone['kind'] == 'rich' else 'fewer'} fibres than "
+        f"{a}: {100 * zone['b']:.0f} % of its mean against {100 * zone['a']:.0f} % (zone {zone['id']})."
+    )
 
 
 def changes(difference: Difference) -> tuple[list[float], str]:
@@ -49,27 +95,23 @@ def row(difference: Difference) -> Row:
     b, _ = shown(difference["b"], difference["unit"])
     values, per = changes(difference)
     change, low, high = (f"{value:+,.{1 if per else 3}f}" for value in values)
-    label = f"{difference['label']}, {unit}" if unit else difference["label"]
-    return Row(label, number(a), number(b), change + per, f"{low} to {high}", difference["differs"])
+    label = f"{difference['label']} ({unit})" if unit else difference["label"]
+    return Row(label, number(a), number(b), change + per, f"{low} to {high}{per}", difference["differs"])
 
 
 def text(summary: ComparisonSummary) -> str:
-    rows = [Row("", "A", "B", "Change", "Interval", False), *map(row, summary["figures"].values())]
+    a, b = names(summary)
+    rows = [Row("", a, b, "Change", "Interval", False), *map(row, summary["figures"].values())]
     widths = [max(len(str(each[k])) for each in rows) + 2 for k in range(5)]
     table = ["".join(map(str.ljust, each[:5], widths)) + ("differs" if each.differs else "") for each in rows]
-    zones = [
-        f"Zone {zone['id']}: at {place(zone['centre'], summary)} B has {zone['b']:.2f} of its mean "
-        f"and A {zone['a']:.2f}; {chance(zone['p_value'])}"
-        for zone in summary["zones"][:_LISTED]
-    ]
     lines = [
-        f"A is {side(summary['a'])}",
-        f"B is {side(summary['b'])}",
-        headline(summary),
+        *findings(summary),
+        "",
+        f"{a} has {side(summary['a'])}",
+        f"{b} has {side(summary['b'])}",
         "",
         *table,
         "",
-        *zones,
         *(f"Not compared: {reason[0].lower()}{reason[1:]}" for reason in summary["left_out"]),
         rate(summary),
     ]
@@ -77,4 +119,6 @@ def text(summary: ComparisonSummary) -> str:
 
 
 def rate(summary: ComparisonSummary) -> str:
-    return f"Two sides that are alike show any difference or zone at most {100 * summary['alpha']:g} times in 100."
+    return (
+        f"Two sides that are really alike show a difference by chance at most {100 * summary['alpha']:g} times in 100."
+    )

@@ -1,4 +1,4 @@
-"""The parameters of the searches for defects. docs/benchmarks.md says how far results depend on them."""
+"""The parameters of the searches for defects. docs/methods/benchmarks.md says how far results depend on them."""
 
 from typing import NamedTuple
 

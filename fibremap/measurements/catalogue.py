@@ -55,7 +55,7 @@ def _of_whole(summary: Findings) -> Mapping[str, Value | None]:
 
 
 def _as_stored(summary: Findings, name: str) -> Value | None:
-    if not ((value := serialiser.stored(summary, name)) and value.interval):
+    if not ((value := serialiser.stored(summary, name)) and value.interval and QUANTITIES[name].is_compared):
         return value
     low, high = value.interval
     half_width = (high - low) / 2 if value.half_width is None else value.half_width

@@ -11,6 +11,8 @@ from typing import Literal
 
 from fibremap.measurements.measurement import Measurement
 from fibremap.measurements.spec import Spec
+from fibremap.summary import defects
+from fibremap.summary.defects import Defect
 from fibremap.summary.formatting import between, digits_between, quantity, shown
 from fibremap.summary.keys import Findings, Verdict
 
@@ -84,6 +86,12 @@ class Check:
     def outcome(self) -> Verdict:
         return self.criterion.decide(self) if self.is_measured and self.share else "inconclusive"
 
+    @property
+    def culprits(self) -> list[Defect]:
+        """The defects that break its limit."""
+        found = defects.of(self.findings) if self.outcome == "fail" else []
+        return [each for each in found if self.criterion.breaks(self, each)]
+
 
 def by_interval(check: Check) -> Verdict:
     (low, high), (least, most) = check.interval, check.limits
@@ -122,7 +130,12 @@ class Criterion:
     uses: tuple[str, ...] = ()
     """The specification's other keys that it reads."""
     decide: Callable[[Check], Verdict] = by_interval
-    explain: Callable[[Check], str] = in_words
+    remark: Callable[[Check], str] = lambda _: ""
+    """What is said besides its figures."""
+    breach: str = ""
+    """What is wrong if it fails, unless that is that the measurement is too low or too high."""
+    breaks: Callable[[Check, Defect], bool] = lambda *_: False
+    """Whether a defect is itself beyond the limit."""
     unmeasurable: Callable[[Spec, Findings], str | None] | None = None
     """Where the measurement is missing through no fault of the input: why. The criterion is then inconclusive."""
     needs: tuple[Need, ...] = ()

@@ -8,7 +8,7 @@ import numpy as np
 from fibremap.measurements.counting import Counting
 from fibremap.specimen.specimen import Specimen
 from ingestion.fibres import geometry
-from ingestion.fibres.chunked import ORIENTATION_MOMENTS
+from ingestion.fibres.chunked import ORIENTATION_MOMENTS, Rows
 from ingestion.fibres.sorting import SortedFibres
 from kdecore.arrays import Array
 from kdecore.lattices.levels import Level, all_nodes, nodes
@@ -31,7 +31,7 @@ class Directions:
     sums: Array
     """Of each channel."""
     errors: Array
-    """The standard error of each channel's mean; NaN where none has been established."""
+    """The standard error of each channel's mean."""
     systematic: float
     """What the uncertainty budget adds to those, either way."""
     by_length: bool
@@ -53,10 +53,13 @@ class BinnedDirections:
         """Of each channel."""
         return self.channels.sum(axis=(1, 2, 3))
 
-    def overall(self, bundling: float, systematic: float, *, by_length: bool) -> Directions:
+    def overall(self, sample: Rows, bundling: float, systematic: float, *, by_length: bool) -> Directions:
+        """A `sample` of the fibres shows how much the tensor varies among them."""
         means, errors = self.sums / self.sums[LENGTH], np.full(CHANNELS, np.nan)
-        variances = np.maximum(means[TENSOR][:3] - means[FACTOR] ** 2, 0)
-        errors[FACTOR] = np.sqrt(variances / max(self.sample_size / bundling, 1))
+        moments, length, known = _moments(sample)
+        errors[TENSOR] = np.average((moments[known, :6] - means[TENSOR]) ** 2, axis=0, weights=length[known] ** 2)
+        errors[FACTOR] = np.maximum(means[TENSOR][:3] - means[FACTOR] ** 2, 0)
+        errors = np.sqrt(errors / max(self.sample_size / bundling, 1))
         return Directions(self.sums, errors, systematic, by_length)
 
 
@@ -79,17 +82,19 @@ def add_up(space: Workspace, specimen: Specimen, counting: Counting, level: Leve
     return BinnedDirections(channels, length**2 / max(squares, 1e-300)) if channels[LENGTH].sum() else None
 
 
+def _moments(rows: Rows) -> tuple[Array, Array, Array]:
+    """Of each fibre: its tensor and factors, its length, and whether they are known."""
+    given = rows.get(ORIENTATION_MOMENTS)
+    moments = geometry.orientation_moments(rows["direction"]) if given is None else given
+    length = rows.get("length", np.ones(len(moments)))
+    return moments, length, np.isfinite(moments).all(axis=1) & (length > 0)
+
+
 def _binned(fibres: SortedFibres, counting: Counting, level: Level, chunks: list[slice]) -> Array:
     """The channels, flat; then the sums of length and of its square."""
     block, sums, totals = all_nodes(level), np.zeros((CHANNELS, *nodes(level))), np.zeros(2)
     for rows in map(fibres.rows, chunks):
-        moments = (
-            rows[ORIENTATION_MOMENTS]
-            if ORIENTATION_MOMENTS in rows
-            else geometry.orientation_moments(rows["direction"])
-        )
-        length = rows.get("length", np.ones(len(moments)))
-        known = np.isfinite(moments).all(axis=1) & (length > 0)
+        moments, length, known = _moments(rows)
         start, stop = np.split(rows["ends"][known], 2, axis=1) if "ends" in rows else [rows["centres"][known]] * 2
         values = np.column_stack([np.ones(len(moments)), moments])[known] * length[known, None] / _ALONG
         for share in (np.arange(_ALONG) + 0.5) / _ALONG:

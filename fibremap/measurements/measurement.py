@@ -52,6 +52,8 @@ class Quantity:
     needs: str = "an input that shows it"
     note: str = ""
     """For a value that has none of its own."""
+    is_compared: bool = True
+    """Whether its interval gives it a place in comparisons and control charts."""
     column: str = ""
     """Its heading in tables, if that is not its name."""
     measurement_error: Callable[[Value, Findings], Value] | None = None
@@ -70,6 +72,12 @@ class Measurement(Value):
         if not self.component:
             return self.label
         return f"{self.label} along {self.component}" if len(self.component) == 1 else f"{self.label} {self.component}"
+
+
+def of_this_specimen(found: Value, _: Findings) -> Value:
+    """As a `measurement_error`, where the interval says nothing of the mix."""
+    low, high = found.interval or (found.value, found.value)
+    return replace(found, own=(low, high))
 
 
 def comparable(measurements: Mapping[str, Measurement]) -> dict[str, Measurement]:

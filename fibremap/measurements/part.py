@@ -1,7 +1,7 @@
 """A part of a specimen, with all that its measurements are worked out from: the whole, a layer or a region."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -45,6 +45,7 @@ class Part:
     directions: Directions | None
     lengths: tuple[float, float] | None
     """The number-average and the weight-average length of whole fibres."""
+    length_intervals: Sequence[Sequence[float]] | None = field(default=None, kw_only=True)
     porosity: float | None
     porosity_interval: list[float] | None
     alpha: float

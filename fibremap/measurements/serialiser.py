@@ -31,8 +31,8 @@ _RELEASED = {
     "dosage": _Place("dosage", "dosage_interval"),
     "volume_fraction": _Place("volume_fraction", "volume_fraction_interval"),
     "porosity": _Place("porosity", "porosity_interval"),
-    "mean_length": _Place("lengths/mean"),
-    "weight_average_length": _Place("lengths/weighted_mean"),
+    "mean_length": _Place("lengths/mean", "lengths/mean_interval"),
+    "weight_average_length": _Place("lengths/weighted_mean", "lengths/weighted_mean_interval"),
     "length_intensity": _Place("orientation/length_intensity"),
     **{
         f"orientation_{a}": _Place(f"orientation/factor/{a}", half_width=f"orientation/factor_margin/{a}")

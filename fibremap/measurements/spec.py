@@ -1,4 +1,4 @@
-"""A checked specification. `quality/specification.py` reads one, and docs/verdicts.md describes its keys."""
+"""A checked specification. `quality/specification.py` reads one, and docs/reference/specification.md has its keys."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field

@@ -70,7 +70,7 @@ class Checker:
             catalogue.QUANTITIES.get(name),
             criterion.unmeasurable and criterion.unmeasurable(spec, self.findings),
         )
-        label = quantity.label if quantity else "Fibres that cross"
+        label = quantity.label if quantity else "Fibre count through the plane"
         if not why and not was_mapped(self.findings):
             why = f"{label}: not measured, as the specimen holds too few fibres."
         elif not why and is_part and name in catalogue.measurements(self.findings):

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from math import exp, log, sqrt
+from statistics import fmean
 
 from scipy.special import stdtrit
 
@@ -131,6 +132,33 @@ def charted(specimens: Sequence[Mapping[str, Measurement]]) -> Iterator[dict[str
             )
             for name, measurement in measurements.items()
         }
+
+
+@dataclass(frozen=True)
+class Shift:
+    """Some specimens in a row that are off together."""
+
+    first: int
+    last: int
+    mean: float
+    usual: float
+
+
+def shifts(points: Sequence[Point]) -> list[Shift]:
+    """Of one measurement in a series. Each starts where a step fits the values best, which may be before any flag."""
+    values, found = [point.measurement.value for point in points], list[Shift]()
+    for k, point in enumerate(points):
+        if not (point.run and point.limits):
+            continue
+        before, earliest, usual = found[-1] if found else None, k + 1 - point.run, point.limits[1]
+        if before and earliest <= before.last + 1 and (values[k] < usual) == (before.mean < before.usual):
+            first, usual = found.pop().first, before.usual
+        else:
+            starts = range(max(earliest, before.last + 1 if before else 0), k + 1)
+            usual = next(own[1] for start in starts if (own := points[start].limits))
+            first = max(starts, key=lambda at: abs(fmean(values[at : k + 1]) - usual) * sqrt(k + 1 - at))
+        found.append(Shift(first, k, fmean(values[first : k + 1]), usual))
+    return found
 
 
 def words(points: Mapping[str, Point]) -> str:

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Sequence
 from math import ceil, inf, isfinite
 
 from fibremap.measurements.criterion import Check, in_words
-from fibremap.summary.formatting import plural
+from fibremap.summary.formatting import abridged, capitalised, plural
 from fibremap.summary.keys import Reason, Verdict
 
 _WORST_FIRST: tuple[Verdict, ...] = ("fail", "inconclusive", "pass")
 _DO = {"pass": "pass", "fail": "fail", "inconclusive": "are inconclusive"}
+_NAMED = 5
 _MOST_MORE = 100
 """No lab would scan more specimens than this to settle one criterion."""
 
@@ -27,7 +28,8 @@ def reasons(checks: Iterable[Check]) -> list[Reason]:
 
 
 def of_type(name: str, reason: Reason) -> Reason:
-    return {**reason, "type": name, "text": f"{name}: {reason['text']}"}
+    own: Reason = {**reason, "type": name, "text": f"{name}: {reason['text']}"}
+    return {**own, "headline": f"{name}: {own['headline']}"} if "headline" in own else own
 
 
 def _rank(check: Check) -> tuple[int, float]:
@@ -40,28 +42,14 @@ def _reason(check: Check, group: Sequence[Check]) -> Reason:
     reason: Reason = {"criterion": check.criterion.key, "outcome": outcome, "text": measured.note}
     reason["label"] = measured.title
     if check.is_measured:
-        more, advice = _advice(check)
-        reason |= {"text": check.criterion.explain(check), "value": float(measured.value), "unit": measured.unit}
-        reason["limits"] = _plain(check.limits if check.share else (-inf, inf))
-        if measured.interval:
-            reason["interval"] = _plain(measured.interval)
-        if measured.own:
-            reason["specimen_interval"] = _plain(measured.own)
-        if more:
-            reason["more_specimens"] = more
-        if check.is_shared_out and check.share:
-            reason["share"] = check.share
-        if check.is_shared_out and not check.mean_of:
-            reason["judged"] = "specimen"
-        reason["text"] = f"{reason['text']} {advice}".strip()
-    # The figures say all that `in_words` does.
-    if remark := reason["text"].removeprefix(in_words(check) if check.is_measured and check.share else "").strip():
-        reason["remark"] = remark
+        _add_figures(reason, check)
+    elif measured.note:
+        reason["remark"] = measured.note
     if check.part:
         reason["part"] = f'layer {check.layer} of "{check.part}"' if check.layer else check.part
         if (alike := sum(each.outcome == outcome for each in group)) > 1:
             reason["part"] += f", the worst of {alike} that {_DO[outcome]}"
-        reason["text"] = f"{reason['part'][0].upper()}{reason['part'][1:]}. {reason['text']}"
+        reason["text"] = f"{capitalised(reason['part'])}. {reason['text']}"
     if check.fibre_type:
         reason = of_type(check.fibre_type, reason)
     if check.specimen:
@@ -69,6 +57,46 @@ def _reason(check: Check, group: Sequence[Check]) -> Reason:
     elif check.mean_of:
         reason |= {"mean_of": check.mean_of, "text": f"Mean of {plural(check.mean_of, 'specimen')}: {reason['text']}"}
     return reason
+
+
+def _add_figures(reason: Reason, check: Check) -> None:
+    measured, criterion, culprits = check.measured, check.criterion, check.culprits
+    more, advice = _advice(check)
+    named = abridged([f"{each.name} at {each.place}" for each in culprits], _NAMED)
+    remark = " ".join(filter(None, [named and f"The limit is broken by {named}.", criterion.remark(check), advice]))
+    reason["text"] = f"{in_words(check)} {remark}".strip()
+    reason["value"], reason["unit"] = float(measured.value), measured.unit
+    reason["limits"] = _plain(check.limits if check.share else (-inf, inf))
+    if measured.interval and tuple(measured.interval) == measured.own and not criterion.of_mix:
+        reason["judged"] = "specimen"
+    elif measured.interval:
+        reason["interval"] = _plain(measured.interval)
+    if measured.own:
+        reason["specimen_interval"] = _plain(measured.own)
+    if more:
+        reason["more_specimens"] = more
+    if check.is_shared_out and check.share:
+        reason["share"] = check.share
+    if check.is_shared_out and not check.mean_of:
+        reason["judged"] = "specimen"
+    if remark := remark if check.share else reason["text"]:
+        reason["remark"] = remark
+    if culprits:
+        reason["defects"] = [each.label for each in culprits]
+    if check.outcome != "pass" and check.share:
+        reason["headline"] = _headline(check)
+
+
+def _headline(check: Check) -> str:
+    subject = f"{'mean ' if check.mean_of else ''}{check.measured.title[0].lower()}{check.measured.title[1:]}"
+    if check.outcome == "inconclusive":
+        text = f"The {subject} is too uncertain to judge"
+    else:
+        way = "low" if check.measured.value < check.limits[0] else "high"
+        text = check.criterion.breach or f"The {subject} is too {way}"
+    where = [check.specimen, f'layer {check.layer} of "{check.part}"' if check.layer else check.part]
+    where += [each.name for each in check.culprits]
+    return f"{text} ({abridged(named, _NAMED)})" if (named := list(filter(None, where))) else text
 
 
 def _plain(ends: Iterable[float]) -> list[float | None]:
@@ -83,7 +111,7 @@ def _advice(check: Check) -> tuple[int | None, str]:
     if check.outcome != "inconclusive" or not check.share:
         return None, f"{own_error}. {measured.remedy}".strip() if unsure and check.is_simple else ""
     if not check.criterion.of_mix:
-        return None, "It concerns this specimen alone, so more specimens would not settle it; a larger one may."
+        return None, "It concerns this specimen alone, so more specimens would not settle it. A larger specimen may."
     if not (measured.interval and measured.own):
         return None, "It has no interval, so only the simple decision rule can judge it."
     if unsure:
@@ -92,7 +120,7 @@ def _advice(check: Check) -> tuple[int | None, str]:
     if (more := count * (_times_as_many(check) - 1)) > _MOST_MORE:
         return None, f"It lies so near the limit that over {_MOST_MORE} more specimens would be needed to settle it."
     more = max(ceil(more), 1)
-    return more, f"About {plural(more, 'more specimen')} in the same lot would settle it."
+    return more, f"Scanning about {plural(more, 'more specimen')} of the same lot would settle it."
 
 
 def _times_as_many(check: Check) -> float:

@@ -3,45 +3,55 @@
 import json
 from typing import Any
 
-from fibremap.report import data, overlays, picture, prose
-from fibremap.report.caption import caption
+from fibremap.report import data, maps, overlays, picture, prose
 from fibremap.report.templates import asset, render
-from fibremap.store.layout import Record
+from fibremap.store.layout import INDEX, LEDGER, Record
 from fibremap.store.stored_result import StoredResult
+from fibremap.summary import defects
 from fibremap.summary import formatting as words
 from fibremap.summary.keys import was_inspected, was_mapped
-from fibremap.text import parts, printout
+from fibremap.text import criteria, parts, printout
+from ingestion.files.location import Location
 
-_LISTED_ZONES = 200
+_LISTED_DEFECTS = 200
+_SCRIPTS = ("back", "drawing", "slices", "charts", "solid", "start")
 
 
-def html(result: StoredResult) -> bytes:
-    summary = result.summary
+def html(result: StoredResult, store: Location | None = None) -> bytes:
+    """`store` is where the page is written to, if that is a store. One in a results folder links to its index."""
+    summary, found = result.summary, defects.of(result.summary)
+    rule = (result.record.get("settings", {}).get("spec") or {}).get("decision_rule", "guarded")
     common: dict[str, Any] = {
+        "style": asset("report/report.css"),
         "s": summary,
+        "index": f"../{INDEX}" if store and (store.parent / LEDGER).exists() else "",
         "headline": prose.headline(summary),
+        "defects_found": prose.defects_found(summary),
+        "criteria": [(criteria.row(reason, rule), reason) for reason in summary["reasons"]],
+        "rule": criteria.RULES[rule],
         "findings": prose.findings(summary),
-        "measurements": printout.measurements(summary),
+        "defects": {each.label: each for each in found[:_LISTED_DEFECTS]},
+        "measurements": printout.specimen(summary, result.record["input"]) + printout.measurements(summary),
         "provenance": _provenance(result.record),
-        "overlays": overlays.of(result),
+        "slices": overlays.slices(result),
     }
     if not was_mapped(summary):
-        return render("report/few.html", **common).encode()
+        return render("report/parts/few.html", **common, script=asset("report/script/back.js")).encode()
     return render(
-        "report/report.html",
+        "report/parts/report.html",
         **common,
-        volume=words.volume_unit(summary),
-        plane_word=words.plane_word(summary),
-        resolution=caption(result),
-        listed=_LISTED_ZONES,
+        unlisted=len(found[_LISTED_DEFECTS:]),
+        close_ups=overlays.of_defects(result, found),
+        plane_kind=defects.plane_kind(summary),
+        resolution=maps.caption(result),
         budget=prose.budget(result.record),
+        method=printout.maps(summary) + prose.tests(summary),
         inspected=was_inspected(summary),
         lengths=prose.lengths(summary) if "lengths" in summary else None,
-        reference=words.reference(summary),
         parts={kind: (_labels(table), table) for kind, table in parts.tables(summary).items()},
-        types=[(name, prose.headline(own.summary), picture.png(own)) for name, own in result.types.items()],
+        types=[(name, prose.defects_found(own.summary), picture.png(own)) for name, own in result.types.items()],
         data=data.collect(result),
-        script=asset("report/report.js") + asset("report/solid.js"),
+        script="".join(asset(f"report/script/{name}.js") for name in _SCRIPTS),
     ).encode()
 
 
@@ -50,11 +60,9 @@ def _labels(table: dict[str, parts.Figures]) -> list[str]:
 
 
 def _provenance(record: Record) -> printout.Rows:
-    summary, scan = record["summary"], record["input"]
+    scan = record["input"]
     given = {name: value for name, value in record["settings"].items() if value not in (None, [])}
     return [
-        *printout.specimen(summary),
-        *(printout.maps(summary) + prose.tests(summary) if was_mapped(summary) else []),
         ("Input", scan.get("path", scan["name"])),
         ("Read as", " · ".join([scan["format"], *scan.get("columns", {}).values()])),
         ("SHA-256", scan["sha256"]),
@@ -66,10 +74,10 @@ def _provenance(record: Record) -> printout.Rows:
 def notebook(result: StoredResult) -> str:
     summary = result.summary
     return render(
-        "report/notebook.html",
+        "report/parts/notebook.html",
         s=summary,
         headline=prose.headline(summary),
         findings=prose.findings(summary),
-        rows=printout.rows(summary),
+        rows=printout.rows(result.record),
         picture=picture.png(result),
     )

@@ -1,4 +1,4 @@
-"""Three slices of intensity and bandwidth, with the zones and planes, as one picture."""
+"""Three slices of the fibre content and the bandwidth, with the defects, as one picture."""
 
 import io
 import textwrap
@@ -15,17 +15,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from fibremap.report import shading
-from fibremap.report.caption import caption
+from fibremap.report import maps, shading
 from fibremap.store.grid import nearest_voxel
 from fibremap.store.layout import SCAN_VIEWS, SOME_FIBRES, ZONES
 from fibremap.store.stored_result import StoredResult
+from fibremap.summary import defects
 from fibremap.summary import formatting as words
-from fibremap.summary.keys import Plane, was_mapped
+from fibremap.summary.keys import was_mapped
 from fibremap.text import resolution
 from kdecore.arrays import Array
 
-_MOST_PIXELS = 1024
+_MOST_PIXELS, _LABELLED = 1024, 20
 _LETTERS, _LINE = 12, 0.19
 """Of the caption: letters to an inch, and inches to a line."""
 _NEAR = 0.1
@@ -49,9 +49,9 @@ def saved(drawn: Figure, dpi: int = 100) -> bytes:
 def figure(
     result: StoredResult, through: Any = None, new: Callable[..., Figure] = Figure, *, bare: bool = False
 ) -> Figure:
-    """Slices through a point: by default the clearest zone or plane, or the middle. A 2D map is shown whole.
+    """Slices through a point: by default the first defect, or the middle. A 2D map is shown whole.
 
-    If `bare`, it has no bandwidth, title or caption, and shows some of the fibres.
+    If `bare`, it has only the first map, no title or caption, and shows some of the fibres.
     """
     summary, root = result.summary, result.root
     if not was_mapped(summary):
@@ -59,10 +59,9 @@ def figure(
     axes, unit = summary["axes"], summary["unit"]
     centres = dict(zip(axes, result.centres(), strict=True))
     size = dict(zip(axes, np.multiply(summary["grid"], summary["spacing"]), strict=True))
-    if through is None:
-        defects = [*summary["zones"], *summary.get("planes", [])]
-        through = defects[0]["centre"] if defects else [centres[axis].mean() for axis in axes]
-    index = dict(zip(axes, nearest_voxel(centres.values(), through), strict=True))
+    index = dict(
+        zip(axes, nearest_voxel(centres.values(), maps.start(result) if through is None else through), strict=True)
+    )
     planes = ["xy", "xz", "yz"] if len(axes) == 3 else [axes]
     every = slice(None, None, -(-max(summary["grid"]) // _MOST_PIXELS))
 
@@ -74,19 +73,24 @@ def figure(
     layers = [
         (intensity, shading.for_volume("intensity", intensity, summary)),
         (bandwidth, shading.for_bandwidth(bandwidth, used, summary)),
-    ][: 2 - bare]
+    ]
+    if maps.shows_mould(result):
+        grids = ([centres[a][every if a in plane else [index[a]]] for a in axes] for plane in planes)
+        ratios = [np.squeeze(maps.against_sound(result, grid)) for grid in grids]
+        layers.insert(0, (ratios, shading.for_volume("against_sound", ratios, summary)))
+    layers, found = layers[:1] if bare else layers, defects.of(summary)
     zones, kinds = cuts(f"{ZONES}/zone"), {zone["id"]: zone["kind"] for zone in summary["zones"]}
     tallest = max(size[plane[1]] for plane in planes)
     widths = [float(np.clip(size[plane[0]] / tallest, 0.25, 4)) for plane in planes]
     height = float(np.clip(9 / sum(widths), 2, 3.6))
     # Margins are set in inches by hand: a layout engine would draw the figure three times.
     width = min(9, height * sum(widths)) + 0.8 * len(planes) + 2
-    lines = [] if bare else textwrap.wrap(caption(result), int(_LETTERS * width))
+    lines = [] if bare else textwrap.wrap(maps.caption(result), int(_LETTERS * width))
     below = 0.95 + _LINE * len(lines)
     above = 0.35 if bare else 0.75
     total = above + len(layers) * (height + 0.85) - 0.85 + below
     fig = new(figsize=(width, total))
-    margins = {"left": 0.85 / width, "right": 1 - 1.95 / width, "bottom": below / total, "top": 1 - above / total}
+    margins = {"left": 0.85 / width, "right": 1 - 2.15 / width, "bottom": below / total, "top": 1 - above / total}
     gaps = {"wspace": 0.8 * len(planes) / (width - 0.8 * len(planes) - 2), "hspace": 0.85 / height}
     rows = fig.subplots(len(layers), len(planes), squeeze=False, width_ratios=widths, gridspec_kw=margins | gaps)
     for row, (slices, shade) in zip(rows, layers, strict=True):
@@ -99,29 +103,40 @@ def figure(
             place = {k: centres[a][index[a]] for k, a in enumerate(axes) if a not in plane}
             if bare and SOME_FIBRES in root:
                 _draw_fibres(ax, root[SOME_FIBRES][:].reshape(-1, 2, 3), place, size)
-            for poor in summary.get("planes", []):
-                ends = _cut(poor, place)
-                line = [ends[:, axes.index(a)] for a in plane]
-                ax.plot(*line, color=_PLANE, linewidth=2, path_effects=[_HALO], scalex=False, scaley=False)
+            _mark(ax, found, place, [axes.index(a) for a in plane])
             ax.set(xlabel=f"{plane[0]} ({unit})", ylabel=f"{plane[1]} ({unit})")
             ax.locator_params(nbins=max(1, round(5 * size[plane[0]] / max(size.values()))), axis="x")
             ax.locator_params(nbins=max(1, round(5 * size[plane[1]] / max(size.values()))), axis="y")
             ax.set_title("".join(f"{axes[k]} = {words.number(at)} {unit}" for k, at in place.items()), size=10, y=1)
         bar = fig.colorbar(
-            image, fig.add_axes((1 - 1.7 / width, slot.y0, 0.18 / width, slot.height)), label=shade.label
+            image,
+            fig.add_axes((1 - 1.95 / width, slot.y0, 0.18 / width, slot.height)),
+            label=textwrap.fill(shade.label, 26),
         )
         bar.set_ticks(np.linspace(0, 1, 5).tolist(), labels=shade.tick_labels())
-    count = words.counted(summary["n_inside"], summary, estimated=summary.get("n_estimated", False))
-    title = f"{words.printable(summary['name'])[:60]}: {count}, method {summary['method']}"
-    fig.suptitle("" if bare else title, parse_math=False, y=1 - 0.12 / total)
+    fig.suptitle("" if bare else words.printable(summary["name"])[:80], parse_math=False, y=1 - 0.12 / total)
     fig.text(0.5, 0.36 / total, "\n".join(lines), ha="center", va="bottom", size=10, parse_math=False)
     present = [kind for kind in _STYLES if kind in kinds.values()]
-    keys = [Line2D([], [], c="black", ls=_STYLES[kind], label=f"{kind} zone") for kind in present]
+    keys = [Line2D([], [], c="black", ls=_STYLES[kind], label=f"fibre-{kind} zone") for kind in present]
     if summary.get("planes"):
-        keys.append(Line2D([], [], c=_PLANE, lw=2, label=f"poor {words.plane_word(summary)}"))
+        keys.append(Line2D([], [], c=_PLANE, lw=2, label=defects.plane_kind(summary)))
     if keys:
         fig.legend(handles=keys, loc="lower center", ncols=3, frameon=False, borderaxespad=0.1)
     return fig
+
+
+def _mark(ax: Axes, found: list[defects.Defect], place: dict[int, float], shown: list[int]) -> None:
+    """The planes that a slice cuts, and the labels of the defects in it."""
+    for number, defect in enumerate(found):
+        if defect.plane:
+            ends = maps.cut(np.array(defect.plane["corners"]), place)[:, shown]
+            ax.plot(*ends.T, color=_PLANE, linewidth=2, path_effects=[_HALO], scalex=False, scaley=False)
+            at = [0.85, 0.15] @ ends[:2] if len(ends) > 1 else None
+        else:
+            is_here = all(abs(defect.centre[k] - x) < defect.extent[k] / 3 for k, x in place.items())
+            at = np.take(defect.centre, shown) if is_here else None
+        if at is not None and number < _LABELLED:
+            ax.text(at[0], at[1], defect.label, ha="center", va="center", weight="bold", path_effects=[_HALO])
 
 
 def _draw_fibres(ax: Axes, ends: Array, place: dict[int, float], size: dict[str, float]) -> None:
@@ -157,14 +172,3 @@ def outline(ax: Axes, labels: Array, kinds: dict[int, str], extent: list[float])
             draw = partial(ax.contour, smooth, [0.5], origin="lower", extent=extent)
             draw(colors="white", linewidths=2.6, alpha=0.7)
             draw(colors="black", linewidths=1.1, linestyles=style)
-
-
-def _cut(plane: Plane, slices: dict[int, float]) -> Array:
-    """The ends of a plane in the slice at one place along one axis, if any; in 2D, of the line."""
-    corners = np.array(plane["corners"])
-    for axis, place in slices.items():
-        others = np.roll(corners, 1, axis=0)
-        passes = (corners[:, axis] < place) != (others[:, axis] < place)
-        start, way = corners[passes], (others - corners)[passes]
-        corners = start + way * ((place - start[:, axis]) / way[:, axis])[:, None]
-    return corners

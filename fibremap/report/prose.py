@@ -1,146 +1,113 @@
 """A result in plain sentences."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from fibremap.measurements import catalogue
 from fibremap.measurements.quantities.fibre_length import UNSEEN
 from fibremap.measurements.uncertainty.component import UNBOUNDED
 from fibremap.store.layout import Record
+from fibremap.summary import defects
 from fibremap.summary.formatting import (
     between,
     by,
-    chance,
-    counted,
     enumerated,
     number,
-    place,
-    plane_word,
     plural,
     quantity,
-    reference,
-    volume_unit,
 )
 from fibremap.summary.keys import Summary, was_inspected, was_mapped
-from fibremap.text.printout import Rows, aggregate, wall_effect, why_not_inspected
+from fibremap.text import criteria
+from fibremap.text.printout import Rows, aggregate, fibre_count, wall_effect, why_not_inspected
 
 
 def headline(summary: Summary) -> str:
+    """The reason for the verdict; or with no verdict, what was found."""
+    return criteria.headline(summary["verdict"], summary["reasons"]) if summary["verdict"] else defects_found(summary)
+
+
+def defects_found(summary: Summary) -> str:
     if not was_mapped(summary):
-        return f"Only {plural(summary['n_inside'], 'fibre')} found" if summary["n_inside"] else "No fibres found"
+        return f"Only {plural(summary['n_inside'], 'fibre')} found." if summary["n_inside"] else "No fibres found."
     if not was_inspected(summary):
-        return "Maps alone: no defects were looked for"
-    kinds = [zone["kind"] for zone in summary["zones"]]
-    counts = [plural(n, f"fibre-{kind} zone") for kind in ("poor", "rich") if (n := kinds.count(kind))]
-    if n := len(summary.get("planes", [])):
-        counts.insert(0, plural(n, f"fibre-poor {plane_word(summary)}"))
-    if counts:
-        return f"{enumerated(counts)} found"
-    if summary["smallest_void"] is None:
-        return "Too few fibres to find a zone"
-    planes = f", and no poor {plane_word(summary)}" if "planes_by" in summary else ""
-    return f"No fibre-poor or fibre-rich zone found{planes}"
+        return "No defects were looked for."
+    if found := defects.of(summary):
+        return f"{defects.tally(found)} found."
+    return "No defect found." if summary["smallest_void"] else "There are too few fibres to find a defect."
 
 
 def findings(summary: Summary) -> list[str]:
-    unit, volume, alpha = summary["unit"], volume_unit(summary), summary["alpha"]
-    measured = {name: quantity(m.value, m.unit, m.interval) for name, m in catalogue.measurements(summary).items()}
-    amounts = ", or ".join(measured[name] for name in ("mean_intensity", "dosage") if name in measured)
-    count = counted(summary["n_counted"], summary, estimated=summary.get("n_estimated", False))
-    sentences = [f"The specimen holds {count}: on average {amounts}."]
+    unit, own = summary["unit"], catalogue.measurements(summary)
+    measured = {name: quantity(each.value, each.unit, each.interval) for name, each in own.items()}
+    amounts = [f"{own[name].label.lower()} is {measured[name]}" for name in ("dosage", "mean_intensity") if name in own]
+    sentences = [f"The {', and the '.join(amounts)}.", f"The specimen has {fibre_count(summary)}."]
+    if "orientation_x" in own:
+        factors = enumerated([f"{measured[f'orientation_{axis}']} along {axis}" for axis in "xyz"])
+        sentences.append(f"The orientation factor is {factors}. Fibres that lie at random have 0.5.")
     if summary.get("porosity"):
         size = f" of {quantity(summary['smallest_pore'], unit)} or more" if "smallest_pore" in summary else ""
-        sentences[0] += f" Pores{size} take up {measured['porosity']} of it."
+        sentences.append(f"Pores{size} take up {measured['porosity']} of the specimen.")
     if "wall_effect" in summary:
         sentences.append(
-            f"The mould's wall effect is {wall_effect(summary)}. It is no defect: the map may show it, but zones are "
-            "judged against an even specimen in the same mould."
+            f"A mould keeps fibres off its walls: here {wall_effect(summary)}. This wall effect is no defect, so the "
+            "specimen is held against a sound one from the same mould."
         )
     if "aggregate" in summary:
         sentences.append(f"No fibre enters a stone, and such gaps are no defects. So {aggregate(summary)}.")
     if not was_inspected(summary):
-        return [*sentences, f"No zones or planes were looked for, as {why_not_inspected(summary)}."]
-    sentences += _planes(summary)
-    sentences += [
-        f"Among the fibres of type {name} alone: {headline(own)}."
-        for name, own in summary.get("types", {}).items()
-        if own["zones"] or own.get("planes")
-    ]
-    counts = summary["intensity_unit"].startswith("fibres") and summary.get("zones_by", "count") == "count"
-    worth = "" if counts else "the equal of "
-    for kind in ("poor", "rich"):
-        if zone := next((zone for zone in summary["zones"] if zone["kind"] == kind), None):
-            sentences.append(
-                f"The clearest fibre-{kind} zone is at {place(zone['centre'], summary)}. In {number(zone['volume'])} "
-                f"{volume} it holds {worth}{zone['observed']:,.0f} fibres where {zone['expected']:,.0f} are expected."
-            )
-            if zone.get("is_pore"):
-                sentences[-1] += f" It is really a pore: {zone['porosity']:.0%} of it is air."
-    evenness = summary["evenness"]
-    if evenness["p_value"] < alpha:
-        sentences.append(
-            f"The fibres are unevenly spread ({chance(evenness['p_value'])}): beyond chance, their number varies by "
-            f"{measured['variation']} between boxes of {by(evenness['box'])} {unit}."
-        )
-    else:
-        sentences.append(
-            f"Boxes of {by(evenness['box'])} {unit} differ by no more than chance explains "
-            f"({chance(evenness['p_value'])})."
-        )
-    section = summary["weakest_section"]
-    if section["p_value"] < alpha:
-        lo, hi = map(number, section["between"])
-        sentences.append(
-            f"The weakest cross-section, at {section['axis']} = {lo} to {hi} {unit}, has {section['ratio']:.0%} "
-            f"of {reference(summary)}."
-        )
-    return [*sentences, _reach(summary)]
-
-
-def _planes(summary: Summary) -> list[str]:
+        return [*sentences, f"No defects were looked for, as {why_not_inspected(summary)}."]
     if "planes" in summary and "planes_by" not in summary:
-        return [f"No {plane_word(summary)} was looked for, as the fibres could not be told apart."]
-    if not summary.get("planes"):
-        return []
-    plane, verb = summary["planes"][0], "cross" if summary["planes_by"] == "crossings" else "lie in"
-    return [
-        f"The clearest fibre-poor {plane_word(summary)} runs through {place(plane['centre'], summary)}, over "
-        f"{plane['share']:.0%} of the section. {plane['observed']:,.0f} fibres "
-        f"{verb} it where {plane['expected']:,.0f} are expected."
+        sentences.append("No cold joint was looked for, as the fibres could not be told apart.")
+    sentences += [
+        f"Among the fibres of type {name} alone: {defects_found(alone)}"
+        for name, alone in summary.get("types", {}).items()
+        if alone["zones"] or alone.get("planes")
     ]
+    return [*sentences, *_evenness(summary, measured["variation"]), _reach(summary)]
+
+
+def _evenness(summary: Summary, variation: str) -> Iterator[str]:
+    evenness, section, unit = summary["evenness"], summary["weakest_section"], summary["unit"]
+    boxes = f"boxes of {by(evenness['box'])} {unit}"
+    if evenness["p_value"] < summary["alpha"]:
+        yield f"The fibres are unevenly spread: between {boxes}, their content varies by {variation} beyond chance."
+    else:
+        yield f"Between {boxes}, the fibre content varies by no more than chance explains."
+    if section["p_value"] < summary["alpha"]:
+        yield (
+            f"The poorest slab, at {section['axis']} = {between(section['between'])} {unit}, has "
+            f"{100 * section['ratio']:.0f} % of the usual fibre content."
+        )
 
 
 def _reach(summary: Summary) -> str:
     void, defect, unit = summary["smallest_void"], summary["smallest_defect"], summary["unit"]
     if void is None:
-        return "With so few fibres, not even a large void could be told from chance."
+        return "With so few fibres, even a large void could have been missed."
     half = (
-        f"a region {number(defect['diameter'])} {unit} across with half the fibres"
+        f"So is a region with half the fibres, from {number(defect['diameter'], 2)} {unit} across."
         if defect
-        else "no region with half the fibres"
+        else "A region with half the fibres could be missed at any size."
     )
     return (
-        f"This specimen could reveal a void {number(void['diameter'])} {unit} across, and {half}. Smaller defects may "
-        f"go unseen. An even specimen shows a defect by chance {summary['alpha'] * 100:g} times in 100."
+        f"In a specimen like this, a void of {number(void['diameter'], 2)} {unit} or more is found 9 times in 10. "
+        f"{half} Smaller defects may be missed."
     )
 
 
 def tests(summary: Summary) -> Rows:
     """What the search for defects rests on."""
     section, bundles, unit = summary["weakest_section"], summary["test_dispersion"], summary["unit"]
-    ratio = f"{section['ratio']:.2f} of {reference(summary)} ({between(section['interval'])})"
+    ratio = f"{quantity(section['ratio'], 'share', section['interval'])} of the usual fibre content"
+    scatter = (
+        f"{bundles**0.5:.2f} times that of equal fibres placed at random; clusters, stones and mixed sizes raise it"
+    )
     rows = [
-        (
-            "Weakest cross-section",
-            f"{section['axis']} = {between(section['between'])} {unit}: {ratio}; {chance(section['p_value'])}",
-        ),
-        (
-            "Bundles and unequal sizes",
-            f"{bundles:.1f} times the variance of single fibres" if bundles > 1 else "none was found",
-        ),
+        ("Poorest slab", f"{section['axis']} = {between(section['between'])} {unit}: {ratio}"),
+        ("Scatter of counts", scatter),
     ]
     if sizes := summary["test_sizes"]:
-        rows.append(("Regions tested", f"{', '.join(map(number, sizes))} {unit} across"))
+        rows.append(("Regions searched", f"{', '.join(map(number, sizes))} {unit} across"))
     return rows
 
 
@@ -179,11 +146,15 @@ def _size(low: float, high: float) -> str:
 
 
 def lengths(summary: Summary) -> str:
-    found, unit = summary["lengths"], summary["unit"]
+    found, unit, own = summary["lengths"], summary["unit"], catalogue.measurements(summary)
+    number_average, weight_average = (
+        quantity(own[name].value, unit, own[name].interval) if name in own else "not known"
+        for name in ("mean_length", "weight_average_length")
+    )
     quantiles = ", ".join(f"{share} % are up to {number(value)}" for share, value in found["quantiles"].items())
     text = (
-        f"The number-average length is {number(found['mean'])} {unit}, and the weight-average length "
-        f"{number(found['weighted_mean'])} {unit}. Of the fibres, {quantiles} {unit}."
+        f"The number-average length is {number_average}, and the weight-average length {weight_average}. "
+        f"Of the fibres, {quantiles} {unit}."
     )
     if summary["n_cut"]:
         text += " Fibres that the surface has cut are allowed for."

@@ -23,6 +23,7 @@ class ColourScale:
     mean: float | None = None
     whole: float | None = None
     """The bandwidth of a kernel as wide as the specimen."""
+    is_share: bool = False
 
     def position(self, values: Array) -> Array:
         return np.interp(values, self.ticks, np.linspace(0, 1, 5))
@@ -31,9 +32,11 @@ class ColourScale:
         return np.interp(positions, np.linspace(0, 1, 5), self.ticks)
 
     def text(self, value: float) -> str:
+        if self.is_share:
+            return f"{100 * value:.0f} %"
         if self.whole is None:
             return number(value)
-        return "no trend" if value > 0.99 * self.whole else number(float(f"{value:.2g}"))
+        return "whole specimen" if value > 0.99 * self.whole else number(float(f"{value:.2g}"))
 
     def tick_labels(self) -> list[str]:
         return [f"{number(tick)} (mean)" if tick == self.mean else self.text(tick) for tick in self.ticks]
@@ -43,14 +46,19 @@ def for_volume(name: str, shown: Sequence[Array], summary: Summary) -> ColourSca
     mean, per = summary["mean_intensity"], summary["intensity_unit"]
     most = float(max(np.nanmax(values, initial=0) for values in shown))
     if name == "intensity":
-        peak = max(most, 2 * mean)
-        halfway = np.sqrt(mean * peak) if peak > 2 * mean else 1.5 * mean
-        return ColourScale(per, "RdBu_r", np.array([0, mean / 2, mean, halfway, peak]), mean)
+        return ColourScale(f"fibre content ({per})", "RdBu_r", _around(mean, most), mean)
+    if name == "against_sound":
+        return ColourScale("fibre content, against a sound specimen", "RdBu_r", _around(1, most), is_share=True)
     if name.startswith("along"):
         return ColourScale(f"orientation factor {name.replace('_', ' ')}", "PuOr_r", np.linspace(0, 1, 5))
     if name == "porosity":
-        return ColourScale("share in pores", "Blues", np.array([0, 0.05, 0.2, 0.5, 1]))
-    return ColourScale(f"standard error, {per}", "cividis", np.linspace(0, max(most, mean / 10), 5))
+        return ColourScale("porosity", "Blues", np.array([0, 0.05, 0.2, 0.5, 1]), is_share=True)
+    return ColourScale(f"standard error ({per})", "cividis", np.linspace(0, max(most, mean / 10), 5))
+
+
+def _around(usual: float, most: float) -> Array:
+    peak = max(most, 2 * usual)
+    return np.array([0, usual / 2, usual, np.sqrt(usual * peak) if peak > 2 * usual else 1.5 * usual, peak])
 
 
 def for_poles(most: float) -> ColourScale:

@@ -30,7 +30,7 @@ def _environment() -> jinja2.Environment:
         "number": words.number,
         "plural": words.plural,
         "chance": words.chance,
-        "direction": words.direction,
+        "capitalised": words.capitalised,
         "base64": lambda data: base64.b64encode(data).decode(),
     }
     return environment
@@ -42,7 +42,7 @@ def render(template: str, *, style: str = "", script: str = "", **values: Any) -
         _environment()
         .get_template(template)
         .render(
-            style=Markup(asset("report/report.css") + style),
+            style=Markup(asset("report/base.css") + style),
             script=Markup(script),
             script_hash=hashlib.sha256(script.encode()).digest(),
             **values,

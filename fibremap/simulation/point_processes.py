@@ -23,6 +23,8 @@ def poisson(intensity: Intensity, window: Window, *, most: float | None = None, 
     """Independent points, (N, d). `intensity` is per unit volume of the window: a number, or a function of (n, d)
     points that stays below `most`.
 
+    Examples
+    --------
     >>> from kdecore import Box
     >>> points = poisson(lambda p: 2000 * p[:, 0], Box((0, 0), (1, 1)), most=2000, seed=0)
     >>> round(float(points[:, 0].mean()), 1)
@@ -37,6 +39,8 @@ def matern_cluster(
 ) -> Array:
     """Clusters of on average `size` points, each spread evenly over a ball of `radius`. The rest is as `poisson`.
 
+    Examples
+    --------
     >>> from kdecore import Box
     >>> matern_cluster(5, Box((0, 0, 0), (10, 10, 10)), radius=0.5, size=4, seed=0).shape[1]
     3
@@ -56,6 +60,8 @@ def matern_hard_core(
 ) -> Array:
     """Matérn's type II: no two points lie within `radius` of each other. The rest is as `poisson`.
 
+    Examples
+    --------
     >>> from kdecore import Box
     >>> round(len(matern_hard_core(1, Box((0, 0), (100, 100)), radius=0.4, seed=0)), -3)
     10000
@@ -79,6 +85,8 @@ def log_gaussian_cox(intensity: Intensity, window: Window, *, sigma: float, scal
     Z is a Gaussian field with the covariance sigma^2 exp(-distance / scale). Both are constant on cells of at most
     a quarter of `scale`, or of 1/64 of the window in 3D and 1/512 in 2D if that is more. The rest is as `poisson`.
 
+    Examples
+    --------
     >>> from kdecore import Box
     >>> log_gaussian_cox(2, Box((0, 0), (50, 50)), sigma=0.5, scale=5, seed=0).shape[1]
     2

@@ -5,7 +5,7 @@ whatever its length. From each, a fibre is followed to its other end, or until a
 estimate for such censored values (Kaplan and Meier 1958) gives the distribution.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,8 @@ class LengthDistribution:
     """Of the number of fibres."""
     unseen: float = 0.0
     """The share that is longer than any whole fibre that was seen. It stands at the longest piece."""
+    errors: tuple[float, float] | None = None
+    """The standard errors of the two means, for single fibres. None if the length is the data sheet's."""
 
     @classmethod
     def of(cls, measured: Array, cut: Array) -> "LengthDistribution | None":
@@ -37,11 +39,25 @@ class LengthDistribution:
         order = np.lexsort((~whole, measured))
         order = order[real[order] > 0]
         measured, real, whole = measured[order], real[order], whole[order]
-        longer = np.cumprod(1 - real * whole / np.cumsum(real[::-1])[::-1])
+        followed = np.cumsum(real[::-1])[::-1]
+        longer = np.cumprod(1 - real * whole / followed)
         shares = -np.diff(longer, prepend=1)
         found = cls(np.append(measured[whole], measured[-1]), np.append(shares[whole], longer[-1]), float(longer[-1]))
         alike = found.are_alike and np.count_nonzero(abs(measured[whole] / found.median - 1) < _ALIKE) >= _FEWEST_WHOLE
-        return found if is_common or (alike and long < found.median) else None
+        if not (is_common or (alike and long < found.median)):
+            return None
+        # Greenwood's formula. A whole fibre is followed from both ends, so its two steps come together.
+        steps = real[whole] / np.maximum(followed[whole] - real[whole], 1)
+        return replace(found, errors=(found._error(found.values, steps), found._error(found._weighting, steps)))
+
+    @property
+    def _weighting(self) -> Array:
+        """What a fibre of each length adds to the weighted mean, to first order."""
+        return self.values * (self.values - self.weighted_mean) / self.mean
+
+    def _error(self, adds: Array, steps: Array) -> float:
+        beyond = np.cumsum((np.diff(adds) * (1 - np.cumsum(self.shares[:-1])))[::-1])[::-1]
+        return float(np.linalg.norm(beyond * steps))
 
     @classmethod
     def all_of(cls, length: float) -> "LengthDistribution":

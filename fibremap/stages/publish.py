@@ -6,6 +6,7 @@ from typing import Any
 from fibremap.job.context import Job
 from fibremap.measurements.uncertainty.budget import Budget
 from fibremap.specimen.specimen import Specimen
+from fibremap.stages import close_ups
 from fibremap.stages.window import overlays
 from fibremap.store.files import write_whole
 from fibremap.store.layout import PICTURE, REPORT, Record
@@ -22,6 +23,7 @@ def publish(
     thickness: Layers | None,
 ) -> None:
     overlays.write(job, specimen)
+    close_ups.write(job, specimen, summary)
     record: Record = {
         **job.identity,
         "input": specimen.source.record() | job.identity["input"],
@@ -41,5 +43,5 @@ def publish(
 
         result = StoredResult.at(job.destination.result)
         write_whole(job.destination.result / PICTURE, picture.png(result))
-        write_whole(job.destination.result / REPORT, page.html(result))
+        write_whole(job.destination.result / REPORT, page.html(result, job.destination.out))
         job.destination.publish()

@@ -59,7 +59,7 @@ def read_fibres(job: Job) -> FibreSet | InputFibres:
     may_be_few = bool(source.voxels) and table.d == 3 and not (settings.project or is_flat)
     is_few = count < checks.FEWEST and not (of_voxels and count)
     if is_few and not (may_be_few and is_outlined):
-        remedy = " To have so few judged, give the specimen's shape as window." if may_be_few else ""
+        remedy = " To have so few judged, give the specimen's outline (--window)." if may_be_few else ""
         checks.check_count(count, f" in {source.name}", remedy)
     if table.d == 2 and settings.project not in (None, "xy"):
         raise InputError(f"project is {settings.project!r}, but the fibres have only x and y. Leave project out.")

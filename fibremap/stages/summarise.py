@@ -8,6 +8,7 @@ from typing import cast
 from fibremap.job.context import Job
 from fibremap.measurements import catalogue, serialiser
 from fibremap.measurements.part import Amount, Whole
+from fibremap.measurements.quantities import fibre_length
 from fibremap.measurements.uncertainty.budget import Budget
 from fibremap.measurements.uncertainty.component import Evidence
 from fibremap.specimen.air import Pores
@@ -60,8 +61,11 @@ def whole_of(
         content=Amount(totals.amount, totals.sample_size / dispersion, budget.factors(settings.measure)),
         fibre_volume=Amount(totals.volume, of_volume, budget.factors("volume")) if has_volume else None,
         density=density,
-        directions=oriented.directions.overall(bundling, turned_by, by_length=by_length) if oriented else None,
+        directions=oriented.directions.overall(specimen.sample, bundling, turned_by, by_length=by_length)
+        if oriented
+        else None,
         lengths=(lengths.mean, lengths.weighted_mean) if lengths else None,
+        length_intervals=fibre_length.intervals(lengths, bundling, budget.margins(), settings.alpha),
         porosity=pores.porosity if pores else None,
         porosity_interval=pores.interval(budget.factors("porosity"), specimen.outline.shape.volume) if pores else None,
         alpha=settings.alpha,

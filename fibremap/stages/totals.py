@@ -127,7 +127,7 @@ def _weighted_points(job: Job, specimen: Specimen, counting: Counting, totals: T
     """Those that the tasks have written, sorted by place."""
     assert counting.points_out is not None
     assert totals.point_extents is not None
-    checks.check_count(totals.sample_size, f" that add to the {counting.measure} inside the window")
+    checks.check_count(totals.sample_size, f" that add to the {counting.measure} inside the specimen outline")
 
     def create(name: str, shape: tuple[int, ...], chunks: tuple[int, ...]) -> Stored:
         return job.space.array(f"{counting.name} {name}", shape, chunks, "float64")

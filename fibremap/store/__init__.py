@@ -1,1 +1,1 @@
-"""The result store. docs/store.md describes its layout."""
+"""The result store. docs/reference/store.md describes its layout."""

@@ -9,8 +9,9 @@ from ingestion.files.location import Location
 FORMAT = 1
 PICTURE, REPORT, ZONES, PREVIEW = "slices.png", "report.html", "labels/zones", "preview"
 SOME_FIBRES, SCAN_VIEWS, POLES = "views/fibres", "views/scan", "views/poles"
-LEDGER = ".fibremap"
-"""The folder by which a results folder is known."""
+CLOSE_UPS, AGAINST_SOUND = "views/defects", "lattice/against_sound"
+LEDGER, INDEX = ".fibremap", "index.html"
+"""The folder by which a results folder is known, and its page."""
 TYPES = "types"
 """Below it, each type of fibre has a group that is named by its number, and laid out like a whole result."""
 OUTSIDE, PORE = 1, 2
@@ -29,7 +30,7 @@ class Identity(TypedDict):
 
 
 class Record(Identity):
-    """The root's attribute `fibremap`. docs/store.md describes it."""
+    """The root's attribute `fibremap`. docs/reference/store.md describes it."""
 
     format: NotRequired[int]
     version: NotRequired[str]

@@ -92,9 +92,10 @@ class StoredResult:
             return root.dataset(group)
         return xarray.open_zarr(root.store, group=f"{self._group}/{group}".lstrip("/"), chunks=None, consolidated=True)
 
-    def judged(self, verdict: Verdict, reasons: list[Reason]) -> "StoredResult":
+    def judged(self, verdict: Verdict, reasons: list[Reason], spec: dict[str, Any]) -> "StoredResult":
         """The same, as it is shown with a later verdict."""
-        return self._with(summary={**self.summary, "verdict": verdict, "reasons": reasons})
+        settings = {**self.record.get("settings", {}), "spec": spec}
+        return self._with(summary={**self.summary, "verdict": verdict, "reasons": reasons}, settings=settings)
 
     def with_details(self, details: dict[str, str]) -> "StoredResult":
         return self._with(details=details)

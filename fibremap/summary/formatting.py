@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fibremap.summary.keys import Coordinates, Findings, Reason, SpecimenEntries
+from fibremap.summary.keys import Coordinates, Reason, SpecimenEntries
 
 _POWERS = {2: "²", 3: "³"}
 
@@ -74,8 +74,18 @@ def plane_word(summary: Coordinates) -> str:
 
 
 def chance(p: float) -> str:
-    """Below one in a million, the approximations say no more than that."""
-    return "p < 0.000001" if p < 1e-6 else f"p = {np.format_float_positional(p, 2, fractional=False, trim='-')}"
+    """Below one in a million, the approximations say no more than that.
+
+    >>> chance(0.0031), chance(1e-9)
+    ('1 in 320', 'under 1 in a million')
+    """
+    if p > 0.5:
+        return "over 1 in 2"
+    return "under 1 in a million" if p < 1e-6 else f"1 in {float(f'{1 / p:.{1 + (p < 0.1)}g}'):,.0f}"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def volume_unit(summary: Coordinates) -> str:
@@ -130,11 +140,6 @@ def counted(count: int, summary: SpecimenEntries, *, estimated: bool = False) ->
 
 def between(interval: Iterable[float]) -> str:
     return " to ".join(map(number, interval))
-
-
-def reference(summary: Findings) -> str:
-    """What zones and slabs are held against."""
-    return "what is usual there" if "wall_effect" in summary else "the mean"
 
 
 def not_passed(reasons: Iterable[Reason]) -> str:

@@ -58,6 +58,8 @@ class Lengths(TypedDict):
     """The same two, by the names that moulders use."""
     quantiles: dict[str, float]
     """By per cent of the fibres."""
+    mean_interval: NotRequired[list[float]]
+    weighted_mean_interval: NotRequired[list[float]]
     unseen_share: float
     edges: list[float]
     shares: list[float]
@@ -124,7 +126,6 @@ class Orientation(TypedDict):
     factor_along_load_margin: NotRequired[float]
     """Those two are for a `load_axis` that is a vector."""
     tensor_interval: NotRequired[dict[str, list[float]]]
-    """Of a part."""
     direction_error: NotRequired[float]
     """The part of each margin that is no sampling."""
     size: float
@@ -260,6 +261,7 @@ class LeastLocal(TypedDict):
     size: float
     centre: list[float]
     ratio: float
+    interval: NotRequired[list[float]]
     below: bool
     above: bool
 
@@ -360,10 +362,14 @@ class Reason(TypedDict):
     """It is "specimen" if the guarded rule judges `specimen_interval` and not `interval`."""
     remark: NotRequired[str]
     """What the `text` says besides those figures."""
+    headline: NotRequired[str]
+    """Why a measurement does not pass, in a few words."""
+    defects: NotRequired[list[str]]
+    """Each that breaks the limit: the `id` of a zone, or that of a plane after a P."""
 
 
 class Summary(Findings):
-    """All that a result says of a specimen. docs/usage.md describes the keys."""
+    """All that a result says of a specimen. docs/reference/summary.md describes the keys."""
 
     verdict: Verdict | None
     reasons: list[Reason]

@@ -1,11 +1,12 @@
 """The fibre types, regions and planes of a summary, each as a few labelled figures."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from fibremap.measurements import catalogue
+from fibremap.summary import defects
 from fibremap.summary.formatting import direction, number, place, plural, quantity
 from fibremap.summary.keys import NamedPlane, Summary
 
@@ -24,7 +25,7 @@ def of_part(part: Mapping[str, Any], summary: Summary) -> Figures:
     if "orientation_x" in values:
         found["Orientation factor along x, y, z"] = ", ".join(f"{values[f'orientation_{a}'].value:.2f}" for a in "xyz")
     if part.get("inspected"):
-        found["Zones and planes"] = str(len(part["zones"]) + len(part["planes"]) or "none")
+        found["Defects"] = str(len(defects.of(cast(Summary, part))) or "none")
     return found
 
 

@@ -1,35 +1,35 @@
 """A summary as labelled lines, for a terminal and for the report's tables."""
 
+from collections.abc import Mapping
 from itertools import groupby
+from typing import Any
 
 from fibremap.measurements import catalogue
 from fibremap.measurements.quantities.porosity import shows_no_air
+from fibremap.store.layout import Record
+from fibremap.summary import defects
 from fibremap.summary.formatting import (
     aligned,
     between,
     by,
-    chance,
+    capitalised,
     counted,
-    direction,
     number,
     outline,
-    place,
-    plane_word,
     quantity,
-    reference,
-    volume_unit,
 )
-from fibremap.summary.keys import Plane, Reason, Summary, Tracing, Verdict, Zone, was_inspected, was_mapped
-from fibremap.text import parts, resolution
+from fibremap.summary.keys import Reason, Summary, Tracing, Verdict, was_inspected, was_mapped
+from fibremap.text import criteria, parts, resolution
 
 Rows = list[tuple[str, str]]
-_LISTED = 5
+_LISTED = 8
 
 
-def rows(summary: Summary) -> Rows:
+def rows(record: Record) -> Rows:
+    summary = record["summary"]
     return [
         ("Specimen", summary["name"]),
-        *specimen(summary),
+        *specimen(summary, record["input"]),
         *measurements(summary),
         *parts.rows(summary),
         *(maps(summary) if was_mapped(summary) else []),
@@ -37,14 +37,24 @@ def rows(summary: Summary) -> Rows:
     ]
 
 
-def specimen(summary: Summary) -> Rows:
-    count = counted(summary["n_fibres"], summary, estimated=summary.get("n_estimated", False)).removesuffix(" fibres")
+def fibre_count(summary: Summary) -> str:
+    """With how the count that the measurements rest on follows from it."""
+    text = f"{counted(summary['n_fibres'], summary, estimated=summary.get('n_estimated', False))} in all"
     if summary["n_outside"]:
-        count += f", {summary['n_outside']:,} of them outside the outline"
+        text += f", of which {summary['n_outside']:,} lie outside the specimen outline and are left out"
     if summary["n_cut"]:
-        count += f"; {summary['n_cut']:,} are cut by the surface"
-        count += f", so that {summary['n_counted']:,} count" if summary["cut_corrected"] else ""
-    found = [("Fibres", count), ("Specimen outline", outline(summary))]
+        text += f". The surface cuts {summary['n_cut']:,} of them"
+        if summary["cut_corrected"]:
+            text += f", and a cut piece is only part of a fibre, so all add up to {summary['n_counted']:,} whole fibres"
+    return text
+
+
+def specimen(summary: Summary, scan: Mapping[str, Any]) -> Rows:
+    """`scan` is what the store says of its input."""
+    found = [("Fibres", fibre_count(summary)), ("Specimen outline", outline(summary))]
+    if sides := scan.get("voxel_size"):
+        size = by(sides) if len(set(map(number, sides))) > 1 else number(sides[0])
+        found.append(("Scan", f"{by(scan['shape'][::-1])} voxels of {size} {summary['unit']}"))
     if frame := parts.frame(summary):
         found.append(("Axes", frame))
     if tracing := summary.get("tracing"):
@@ -79,22 +89,20 @@ def maps(summary: Summary) -> Rows:
         *resolution.rows(summary),
     ]
     if summary["dispersion"] > 1:
-        found.append(("Bundling", f"counts vary {summary['dispersion']:.1f} times as much as for single fibres"))
+        found.append(("Clustering", f"the fibres come in groups of about {summary['dispersion']:.1f}"))
     if summary.get("packing", 1) < 1:
         found.append(("Packing", f"counts vary {summary['packing']:.2f} times as much as for independent fibres"))
-    return [*found, ("Grid", f"{by(summary['grid'])} cells of {by(summary['spacing'])} {summary['unit']}")]
+    return [*found, ("Map grid", f"{by(summary['grid'])} cells of {by(summary['spacing'])} {summary['unit']}")]
 
 
 def _findings(summary: Summary) -> Rows:
     found = [("Wall effect", wall_effect(summary))] if "wall_effect" in summary else []
     if "aggregate" in summary:
         found.append(("Aggregate", aggregate(summary)))
-    if was_inspected(summary):
-        found += _clearest("Zones", [_zone(zone, summary) for zone in summary["zones"]])
-    else:
-        found.append(("Zones", f"not looked for, as {why_not_inspected(summary)}"))
-    if "planes_by" in summary:
-        found += _clearest(f"{plane_word(summary).title()}s", [_plane(plane, summary) for plane in summary["planes"]])
+    lines = [f"{capitalised(each.name)} at {each.place}: {each.size}. {each.evidence}" for each in defects.of(summary)]
+    more = [f"and {len(lines) - _LISTED:,} more"] if len(lines) > _LISTED else []
+    none = "none found" if was_inspected(summary) else f"not looked for, as {why_not_inspected(summary)}"
+    found += listed("Defects", lines[:_LISTED] + more or [none])
     return found + (verdict(summary["verdict"], summary["reasons"]) if summary["verdict"] else [])
 
 
@@ -103,21 +111,23 @@ def why_not_inspected(summary: Summary) -> str:
 
 
 def verdict(outcome: Verdict, reasons: list[Reason]) -> Rows:
-    return listed("Verdict", [outcome.upper(), *(f"{each['outcome']}: {each['text']}" for each in reasons)])
+    headline = f"{outcome.upper()}. {criteria.headline(outcome, reasons)}"
+    return listed("Verdict", [headline, *(f"{each['outcome']}: {each['text']}" for each in reasons)])
 
 
 def traced(tracing: Tracing, unit: str) -> str:
     return (
         f"{'bright' if tracing['contrast'] > 0 else 'dark'} fibres that look {number(tracing['diameter'])} {unit} "
-        f"thick, at {tracing['clarity']:.0f} times the noise; they explain {tracing['explained_share']:.0%} of what "
-        "stands out"
+        f"thick and stand {tracing['clarity']:.0f} times as high as the noise; the traces cover "
+        f"{100 * tracing['explained_share']:.0f} % of what looks like fibre"
     )
 
 
 def wall_effect(summary: Summary) -> str:
     wall = summary["wall_effect"]
     return (
-        f"{wall['ratios'][0]:.2f} of the mean at a wall, and {wall['ratios'][-1]:.2f} from "
+        f"the fibre content is {100 * wall['ratios'][0]:.0f} % of the mean at a wall, and "
+        f"{100 * wall['ratios'][-1]:.0f} % from "
         f"{number(wall['depths'][-1])} {summary['unit']} inwards (faces {', '.join(wall['faces'])})"
     )
 
@@ -132,28 +142,8 @@ def listed(label: str, lines: list[str]) -> Rows:
     return [("" if i else label, line) for i, line in enumerate(lines)]
 
 
-def _clearest(label: str, lines: list[str]) -> Rows:
-    more = [f"and {len(lines) - _LISTED:,} more"] if len(lines) > _LISTED else []
-    return listed(label, lines[:_LISTED] + more or ["none"])
-
-
-def _plane(plane: Plane, summary: Summary) -> str:
-    return (
-        f"P{plane['id']}. poor at {place(plane['centre'], summary)}, normal ({direction(plane['normal'])}): "
-        f"{plane['share']:.0%} of the section with {plane['ratio']:.2f} of the fibres beside it, "
-        f"{chance(plane['p_value'])}"
-    )
-
-
-def _zone(zone: Zone, summary: Summary) -> str:
-    return (
-        f"{zone['id']}. {zone['kind']} at {place(zone['centre'], summary)}: {number(zone['volume'])} "
-        f"{volume_unit(summary)} with {zone['ratio']:.2f} of {reference(summary)}, {chance(zone['p_value'])}"
-    ) + (f"; a pore, {zone['porosity']:.0%} air" if zone.get("is_pore") else "")
-
-
-def text(summary: Summary, *more: tuple[str, str]) -> str:
-    return aligned([*rows(summary), *more])
+def text(record: Record, *more: tuple[str, str]) -> str:
+    return aligned([*rows(record), *more])
 
 
 def _method(summary: Summary) -> str:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fibremap.summary.formatting import enumerated, number, place, plane_word
+from fibremap.summary import defects
+from fibremap.summary.formatting import enumerated, number, place
 from fibremap.summary.keys import Summary
 from kdecore.arrays import Array
 from kdecore.kernels import families
@@ -72,7 +73,7 @@ def rows(summary: Summary) -> list[tuple[str, str]]:
     how, where = ("usually", f"; at {place(found['finest_at'], summary)}") if found else ("up to", "")
     return [
         ("Bandwidth", f"{how} {_by_axis(used.usual, used, summary)}"),
-        ("Smallest kernel", f"{_by_axis(used.finest, used, summary)}{where}"),
+        ("Smallest bandwidth", f"{_by_axis(used.finest, used, summary)}{where}"),
     ]
 
 
@@ -81,19 +82,19 @@ def sentence(summary: Summary) -> str:
     used, local = InUse.of(summary), summary["method"] == "local"
     if not used.resolved.any():
         if not local:
-            return "The kernel is wider than the specimen, so the map is all but flat."
+            return "The bandwidth is larger than the specimen, so the map is all but flat."
         if summary["trend_removed"]:
-            return f"Nothing but {_slope(summary)} stands out from chance, so the kernel spans the whole specimen."
+            return f"Nothing but {_slope(summary)} stands out from chance, so the map averages over the whole specimen."
         return (
-            "The map is flat because the fibres are too evenly spread, or too few, to support any detail. The kernel "
-            "spans the whole specimen, and faint or small features may go unseen."
+            "The map is flat because the fibres are too evenly spread, or too few, to support any detail. It "
+            "averages over the whole specimen, and faint or small features may go unseen."
         )
     usual = _averaging(used, summary)
     if used.varies:
         return f"Detail down to {_detail(used, summary)} is resolved {_where(summary)}; elsewhere the map {usual}."
     if summary["fallback_share"] == 1 and not local:
         return f"One bandwidth is used everywhere: the map {usual}."
-    return f"No place needs a much narrower kernel than the rest: the map {usual}."
+    return f"The bandwidth is about the same everywhere: the map {usual}."
 
 
 def _below(half_widths: Array, whole: Array) -> Array:
@@ -116,13 +117,13 @@ def _sloping(summary: Summary) -> str:
 
 
 def _slope(summary: Summary) -> str:
-    return f"a linear trend along {enumerated(_sloping(summary))}" if "bandwidths" in summary else "a linear trend"
+    return f"a steady slope along {enumerated(_sloping(summary))}" if "bandwidths" in summary else "a steady slope"
 
 
 def _no_trend(flat: Array, summary: Summary) -> list[str]:
     axes = _axes(flat, summary)
     linear, none = ([axis for axis in axes if (axis in _sloping(summary)) == wanted] for wanted in (True, False))
-    phrases = (("at most a linear trend", linear), ("no trend", none))
+    phrases = (("at most a steady slope", linear), ("no change", none))
     return [f"{phrase} along {enumerated(along)}" for phrase, along in phrases if along]
 
 
@@ -163,11 +164,12 @@ def _where(summary: Summary) -> str:
     if "bandwidths" not in summary:
         return "in places"
     at, reach = np.array(summary["bandwidths"]["finest_at"]), np.min(summary["bandwidths"]["finest"])
-    for plane in summary.get("planes", []):
-        if abs((at - plane["centre"]) @ plane["normal"]) < reach + plane["thickness"]:
-            return f"at fibre-poor {plane_word(summary)} P{plane['id']}"
-    for zone in summary["zones"]:
-        if np.all((zone["extent"][0] - reach < at) & (at < zone["extent"][1] + reach)):
-            name = f"zone {zone['id']}"
-            return f"at the void ({name})" if zone.get("is_pore") else f"at fibre-{zone['kind']} {name}"
+    for defect in defects.of(summary):
+        if plane := defect.plane:
+            is_there = abs((at - plane["centre"]) @ plane["normal"]) < reach + plane["thickness"]
+        else:
+            low, high = defect.zones[0]["extent"]
+            is_there = np.all((low - reach < at) & (at < high + reach))
+        if is_there:
+            return f"at {defect.name}"
     return f"at {place(at, summary)}"

@@ -20,7 +20,7 @@ TYPE, OTHER_TYPE = "type", "other_type"
 Rows: TypeAlias = dict[str, Array]
 """`centres` (n, d) and what else is known: `ends` (n, 2 d), `direction` (n, 3), `ORIENTATION_MOMENTS` (n, 9), `LINE`
 (n, 36), and `length`, `diameter`, `volume`, `weight`, `TYPE` and `OTHER_TYPE` (n). NaN stands for unknown.
-docs/store.md describes them."""
+docs/reference/store.md describes them."""
 
 
 def widths(names: Sequence[str], d: int) -> dict[str, int]:

@@ -42,7 +42,7 @@ def _encoding(head: bytes, name: str) -> str:
             if "\0" not in text and sum(" " <= c <= "~" or c in "\t\r\n" for c in text) > 0.8 * len(text):
                 return encoding
         raise InputError(
-            f"{name} is not in a format that fibremap reads. docs/formats.md lists them. "
+            f"{name} is not in a format that fibremap reads. docs/reference/formats.md lists them. "
             "For bare voxels, give shape and dtype."
         )
     return code_page(head)

@@ -74,6 +74,7 @@ def _of_mask(
     view = mask_objects.plane_view(mask, space) if len(mask.shape) == 2 else "volume"
     separate = options.separate and view in ("volume", "sections")
     viewer, traces = Viewer(mask, (0, 1), mask.chord), space.table_list("traces")
+    source = replace(source, projection=viewer.projection)
     # The volume needs no single fibres, and in a dense mask those would not be trusted.
     dense = view == "volume" and mask.voxels > _DENSE * prod(mask.shape) and not size_filter.needs_single_fibres
     if options.measure == "volume" and not size_filter.least and (dense or not (separate or view == "apart")):
@@ -129,7 +130,7 @@ def _clump(joined: Joined) -> str | None:
 
 
 def _untrusted(mask: bit_mask.Bits, joined: Joined, scaling: Scaling) -> str | None:
-    """A warning, where the tracing has been measured to fail: docs/benchmarks.md."""
+    """A warning, where the tracing has been measured to fail: docs/methods/benchmarks.md."""
     touching = joined.crowded_voxels / joined.voxels
     box = (
         np.diff(joined.centre_lines.bounds, axis=0)[0] / scaling.factor + 1

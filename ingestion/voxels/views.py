@@ -18,7 +18,7 @@ _PIXELS = 640
 """The most along a side of a view."""
 _CLOSE, _WORTH_CLOSE = 36, 1.3
 """A close view is this many fibres' thicknesses wide. There is none unless the scan is this many times wider."""
-_MOST_POINTS = 20_000
+_MOST_POINTS, _AT_ONCE = 20_000, 16
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Viewer:
     thickness: float
     """Of the fibres, in voxels."""
     is_air: Callable[[Block], Array] | None = None
+    are_dark: bool = False
+    """Whether the fibres are."""
 
     def slices(
         self, fibres: ChunkedRows, scaling: Scaling, points: TableList, parts: int, space: Workspace
@@ -51,6 +53,13 @@ class Viewer:
             found.append(ScanSlice(*view, values, air > 0.5, own[:: len(own) // _MOST_POINTS + 1]))
         return tuple(found)
 
+    def projection(self, block: Block, normal: int | None) -> Array:
+        """From 0 to 1: the value most like a fibre on each line through a block, along the axis `normal`."""
+        keep, first, last = np.min if self.are_dark else np.max, block[0].start, block[0].stop
+        parts = (self.image[slice(z, min(z + _AT_ONCE, last)), *block[1:]] for z in range(first, last, _AT_ONCE))
+        values = np.concatenate([part if normal is None else keep(part, normal, keepdims=True) for part in parts])
+        return _reduced(self._shaded(values if normal is None else keep(values, normal)))
+
     def _near(self, points: TableList, blocks: list[Block], part: int) -> Array:
         """Rows of a view's number and a point."""
         places, found = np.asarray(points[part][:])[:, : len(self.image.shape)], []
@@ -61,10 +70,16 @@ class Viewer:
         return np.vstack(found)
 
     def _image(self, block: Block) -> Array:
-        values = np.clip((self.image[block].astype(np.float32) - self.shown[0]) / np.ptp(self.shown), 0, 1)
-        both = np.array([values, self.is_air(block) if self.is_air else 0 * values], np.float32)
-        shape = tuple(max(round(n * min(_PIXELS / max(values.shape), 1)), 1) for n in values.shape)
-        return np.array([Resampled(image, shape).whole() for image in both], np.float16)
+        values = self._shaded(self.image[block])
+        air = self.is_air(block) if self.is_air else 0 * values
+        return np.array([_reduced(values), _reduced(air.astype(np.float32))], np.float16)
+
+    def _shaded(self, values: Array) -> Array:
+        return np.clip((values.astype(np.float32) - self.shown[0]) / np.ptp(self.shown), 0, 1, dtype=np.float32)
+
+
+def _reduced(image: Array) -> Array:
+    return Resampled(image, tuple(max(round(n * min(_PIXELS / max(image.shape), 1)), 1) for n in image.shape)).whole()
 
 
 def _middle_of(pieces: ChunkedRows, scaling: Scaling) -> Array:

@@ -9,14 +9,14 @@ import numpy as np
 from kdecore.arrays import Array, Block
 from kdecore.kernels import quartic
 from kdecore.lattices import separable
-from kdecore.lattices.levels import Field, Level, finest_of, halvings, level_for, limited, nodes, towards
+from kdecore.lattices.levels import Field, Level, all_nodes, finest_of, halvings, level_for, limited, nodes, towards
 from kdecore.patterns import dispersion
 from kdecore.patterns.binning import bin_points, bin_window
 from kdecore.patterns.counts import Counter
 from kdecore.patterns.dispersion import Dispersion
 from kdecore.patterns.points import Points
 from kdecore.windows import Window
-from kdecore.workspace import Workspace, fill, total
+from kdecore.workspace import InMemory, Workspace, fill, total
 
 _WHOLE = 2**15
 """Cells of a level that a tile can read whole."""
@@ -127,6 +127,14 @@ class Pattern:
         """The same points with other channels, which serve `field`'s level and any coarser one."""
         other = copy.copy(self)
         other.name, other._fields = name, {field.level: field}
+        return other
+
+    def in_memory(self, level: Level) -> "Pattern":
+        """A small copy that is known only as binned on `level`. Mapping it takes no tasks."""
+        other = self.limited_to(self.most_cells).rebinned(
+            self.name, Field(self.at(level).read(all_nodes(level)), level)
+        )
+        other.space, other.base, other.finest, other.derived = InMemory(2 * max(level)), level, level, {}
         return other
 
     def limited_to(self, cells: int) -> "Pattern":

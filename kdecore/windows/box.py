@@ -17,6 +17,8 @@ from kdecore.windows.base import TOLERANCE, Window, as_rows, point
 class Box(Window):
     """A box, or in 2D a rectangle, from corner `lo` to corner `hi`. Both are x, y, z, in the fibres' unit.
 
+    Examples
+    --------
     >>> Box((0, 0, 0), (40, 40, 160)).volume
     256000.0
     """

@@ -19,6 +19,8 @@ from kdecore.windows.polytope import Polytope, ring
 class Cylinder(Window):
     """A cylinder whose axis runs from `start` to `end`. Both are x, y, z, in the fibres' unit, as is `radius`.
 
+    Examples
+    --------
     >>> round(Cylinder((0, 0, 0), (0, 0, 150), 50).volume)
     1178097
     """

@@ -24,7 +24,7 @@ from tests.specimens import CUBE, scatter, write_csv
 DEPLOY = Path(__file__).parents[2] / "deploy"
 STAGES = {
     "Read the fibres",
-    "Find the window",
+    "Find the outline",
     "Map the pores",
     "Add up the fibres",
     "Bin",

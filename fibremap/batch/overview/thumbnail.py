@@ -5,7 +5,8 @@ import io
 
 import numpy as np
 
-from fibremap.report import shading
+from fibremap.report import maps, shading
+from fibremap.store.grid import nearest_voxel
 from fibremap.store.stored_result import StoredResult
 from fibremap.summary.keys import was_mapped
 
@@ -13,25 +14,26 @@ _PIXELS, _SHADES = 48, 15
 
 
 def of(result: StoredResult) -> str:
-    """A PNG in base 64: the widest slice through the clearest zone or plane, or the middle."""
+    """A PNG in base 64: the widest slice through the first defect, or the middle."""
     from matplotlib import colormaps, colors
     from PIL import Image
 
     summary, root, level = result.summary, result.root, 0
     while f"s{level + 1}" in root and max(root[f"s{level + 1}/intensity"].shape) >= _PIXELS:
         level += 1
-    volume, defects = root[f"s{level}/intensity"], [*summary["zones"], *summary.get("planes", [])]
-    sizes, cut = np.multiply(summary["grid"], summary["spacing"]).tolist(), [slice(None)] * volume.ndim
-    if volume.ndim == 3:
+    centres, sizes = result.centres(f"s{level}"), np.multiply(summary["grid"], summary["spacing"]).tolist()
+    cut = [slice(None)] * len(sizes)
+    if len(sizes) == 3:
         thin = 1 if sizes[1] < 1.1 * min(sizes) else int(np.argmin(sizes))  # an upright slice shows settling
-        centres = root[f"s{level}/{'xyz'[thin]}"][:]
-        at = int(abs(centres - (defects[0]["centre"][thin] if defects else centres.mean())).argmin())
-        cut[2 - thin] = slice(at, at + 1)
+        at = nearest_voxel(centres, maps.start(result))[thin]
+        cut[thin] = slice(at, at + 1)
         del sizes[thin]
-    values = volume[tuple(cut)].squeeze(2 - thin if volume.ndim == 3 else ())[::-1]
-    shades = np.rint(
-        np.clip(values / summary["mean_intensity"] / 2 if was_mapped(summary) else 0 * values, 0, 1) * (_SHADES - 1)
-    )
+    if maps.shows_mould(result):
+        ratios = maps.against_sound(result, [along[part] for along, part in zip(centres, cut, strict=True)])
+    else:
+        ratios = root[f"s{level}/intensity"][*cut[::-1]] / (summary["mean_intensity"] or 1)
+    values = ratios.squeeze(2 - thin if len(cut) == 3 else ())[::-1]
+    shades = np.rint(np.clip(values / 2 * was_mapped(summary), 0, 1) * (_SHADES - 1))
     image = Image.fromarray(np.nan_to_num(shades, nan=_SHADES).astype(np.uint8))
     image = image.resize([max(round(_PIXELS * size / max(sizes)), 4) for size in sizes], Image.Resampling.NEAREST)
     palette = [*colormaps["RdBu_r"](np.linspace(0, 1, _SHADES))[:, :3], colors.to_rgb(shading.AIR)]

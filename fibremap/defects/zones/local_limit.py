@@ -1,5 +1,6 @@
 """Whether the local intensity falls below a limit anywhere."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -15,6 +16,7 @@ from kdecore.workspace import tiles
 
 _SLIVER = 0.25
 """Of the count in a whole kernel."""
+_LIMITS, _HALVINGS = (1e-4, 1e2), 16
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Least:
     """Some place is shown to be below the limit."""
     above: bool
     """Every place is shown to be above it."""
+    interval: Callable[[], Array]
+    """Of the least ratio: the limits between which neither of those is shown."""
 
 
 def least(
@@ -69,22 +73,50 @@ def _at(
         rows = pattern.space.map(f"least {scale.width} {limit}", work, tiles(pattern.space, nodes(scale.level)))
         return min(rows, key=tuple)
 
-    z, ratio, *place = lowest(limits[0])
     # A shortfall is a find among many places. Its absence is claimed of each, and needs no such correction.
-    below, above = (
-        z <= -test.threshold(scale, 2 * alpha, alone=alone),
-        -ndtri(alpha) <= lowest(limits[1])[0] < np.inf,
-    )
-    return Least(scale.width, np.array(place), float(ratio), bool(below), bool(above))
+    scores = -ndtri(alpha), -test.threshold(scale, 2 * alpha, alone=alone)
+
+    def interval() -> Array:
+        work = partial(_limits_scoring, test, scale, pattern.at(scale.level), scores)
+        return np.min(pattern.space.map(f"least {scale.width}", work, tiles(pattern.space, nodes(scale.level))), axis=0)
+
+    z, ratio, *place = lowest(limits[0])
+    below, above = z <= scores[1], scores[0] <= lowest(limits[1])[0] < np.inf
+    return Least(scale.width, np.array(place), float(ratio), bool(below), bool(above), interval)
+
+
+def _scoring(
+    test: ScanStatistic, scale: KernelScale, binned: Field, block: Block
+) -> tuple[Array, Callable[[float], Array]]:
+    """Each node's ratio, and a function that gives its score against any limit."""
+    counts = test.counts(binned, scale.h, block)
+    precision = test.precision(scale, counts)
+    # A node on an edge, with a sliver of a kernel, shows nothing either way. Its neighbours cover the place.
+    tested = (binned.read(block)[WINDOW] > 0) & (counts.count >= _SLIVER * test.count(scale.width) * test.fill)
+
+    def scores(limit: float) -> Array:
+        return np.where(tested, normal_scores.score(counts.ratio / limit, precision * limit, scale.tails), np.inf)
+
+    return counts.ratio, scores
 
 
 def _lowest(test: ScanStatistic, scale: KernelScale, binned: Field, limit: float, block: Block) -> Array:
-    counts = test.counts(binned, scale.h, block)
-    z = normal_scores.score(counts.ratio / limit, test.precision(scale, counts) * limit, scale.tails)
-    # A node on an edge, with a sliver of a kernel, shows nothing either way. Its neighbours cover the place.
-    tested = (binned.read(block)[WINDOW] > 0) & (counts.count >= _SLIVER * test.count(scale.width) * test.fill)
-    z = np.where(tested, z, np.inf)
-    index = np.unravel_index(np.argmin(z), z.shape)
+    ratio, scores = _scoring(test, scale, binned, block)
+    index = np.unravel_index(np.argmin(z := scores(limit)), z.shape)
     return np.array(
-        [z[index], counts.ratio[index], *(x[i] for x, i in zip(positions(binned.level, block), index, strict=True))]
+        [z[index], ratio[index], *(x[i] for x, i in zip(positions(binned.level, block), index, strict=True))]
     )
+
+
+def _limits_scoring(
+    test: ScanStatistic, scale: KernelScale, binned: Field, wanted: tuple[float, float], block: Block
+) -> Array:
+    """The limits against which the lowest score is each of those `wanted`. It falls as the limit rises."""
+    scores, found = _scoring(test, scale, binned, block)[1], []
+    for score in wanted:
+        low, high = _LIMITS
+        for _ in range(_HALVINGS):
+            middle = (low * high) ** 0.5
+            low, high = (middle, high) if scores(middle).min() > score else (low, middle)
+        found.append(low if low > _LIMITS[0] else 0)
+    return np.array(found)

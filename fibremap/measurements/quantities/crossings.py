@@ -4,15 +4,16 @@
 """
 
 from functools import partial
-from math import acos, degrees
+from math import acos, degrees, sqrt
 
 from fibremap.measurements.criterion import Check, Criterion, by_interval
 from fibremap.measurements.directions import FACTOR
-from fibremap.measurements.measurement import Measurement, Quantity, Value
+from fibremap.measurements.measurement import Measurement, Quantity, Value, of_this_specimen
 from fibremap.measurements.part import Part
 from fibremap.measurements.quantities.fibre_content import by_budget
 from fibremap.measurements.spec import Spec
 from fibremap.measurements.uncertainty.budget import systematic
+from fibremap.summary.defects import Defect
 from fibremap.summary.formatting import number, place
 from fibremap.summary.keys import Findings, Verdict
 
@@ -28,7 +29,7 @@ def weakest_plane(summary: Findings) -> Value | None:
     if not (plane := summary.get("weakest_plane")):
         return None
     (lower, higher), (low, high) = systematic(summary, "length"), plane["interval"]
-    note = f"through {place(plane['centre'], summary)}; each bound holds on its own"
+    note = f"through {place(plane['centre'], summary)}"
     return Value(plane["value"], (lower * low, higher * high), note=note)
 
 
@@ -44,7 +45,7 @@ def of_a_plane(per_area: float, interval: list[float], area: float, summary: Fin
     for name, per, words in (("crossings", 1, f"fibres per {unit}"), ("n_crossing", area, "fibres")):
         value = Value(round(per * per_area, 9), [per * end for end in interval])
         about = vars(by_budget("length", value, summary))
-        found[name] = Measurement(**about, name=name, label="Fibres that cross", unit=words)
+        found[name] = Measurement(**about, name=name, label="Fibre count through the plane", unit=words)
     return found
 
 
@@ -54,12 +55,18 @@ def _decide(check: Check) -> Verdict:
     return outcome if outcome == "fail" or check.findings["weakest_plane"]["resolved"] else "inconclusive"
 
 
-def _explain(check: Check) -> str:
+def _is_weak(check: Check, defect: Defect) -> bool:
+    if not (plane := defect.plane):
+        return False
+    is_across = abs(check.spec.load_direction @ plane["normal"]) > sqrt(0.5)
+    return bool(is_across and plane["observed"] < check.limit * plane["area"])
+
+
+def _remark(check: Check) -> str:
     plane, axis = check.findings["weakest_plane"], check.spec.load_words
     tilt = degrees(acos(min(abs(float(check.spec.load_direction @ plane["normal"])), 1)))
     text = (
-        f"The weakest plane across {axis} runs through {place(plane['centre'], check.findings)}, tilted by "
-        f"{tilt:.0f}°. {number(plane['value'])} fibres per mm² cross it. At least {number(check.limit)} is asked for."
+        f"The weakest plane across {axis} runs through {place(plane['centre'], check.findings)}, tilted by {tilt:.0f}°."
     )
     if max(plane["left_out"]):
         text += f" The first {' and the last '.join(map(number, plane['left_out']))} mm, at the ends, are not judged."
@@ -71,15 +78,23 @@ def _explain(check: Check) -> str:
 _UNIT, _NEEDS = "fibres per {length}²", "the fibres' directions and lengths, in 3D"
 QUANTITIES = [
     *(
-        Quantity(f"crossings_{a}", "Crossing a plane", _UNIT, partial(mean_crossings, k), component=a, needs=_NEEDS)
+        Quantity(
+            f"crossings_{a}",
+            "Fibres that would bridge a crack",
+            _UNIT,
+            partial(mean_crossings, k),
+            component=a,
+            needs=_NEEDS,
+        )
         for k, a in enumerate("xyz")
     ),
     Quantity(
         "weakest_plane",
-        "Weakest plane",
+        "Fibre count through the weakest plane",
         _UNIT,
         read=weakest_plane,
         needs=_NEEDS,
+        measurement_error=of_this_specimen,
     ),
 ]
 CRITERIA = [
@@ -89,7 +104,9 @@ CRITERIA = [
         "at least",
         uses=("load_axis",),
         decide=_decide,
-        explain=_explain,
+        remark=_remark,
+        breach="Too few fibres cross the weakest plane",
+        breaks=_is_weak,
         unmeasurable=_no_section,
         needs=("ends",),
         of_mix=False,

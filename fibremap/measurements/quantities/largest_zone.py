@@ -2,39 +2,54 @@
 
 from math import inf
 
-from fibremap.measurements.criterion import Check, Criterion, in_words
-from fibremap.measurements.measurement import Quantity, Value
-from fibremap.summary.formatting import place
-from fibremap.summary.keys import Findings, Verdict, was_inspected
+from fibremap.measurements.criterion import Check, Criterion
+from fibremap.measurements.measurement import Quantity, Value, of_this_specimen
+from fibremap.summary.defects import Defect
+from fibremap.summary.keys import Findings, was_inspected
 
 
 def largest_zone(summary: Findings) -> Value | None:
-    """It has no interval: a faint zone can be missed at any size."""
+    """Its interval reaches up to the largest void that may have been missed. A faint zone can be missed at any size."""
     if not was_inspected(summary):
         return None
-    return Value(max((zone["volume"] for zone in summary["zones"]), default=0.0), note="of those that were found")
+    found = max((zone["volume"] for zone in summary["zones"]), default=0.0)
+    findable = void["volume"] if (void := summary["smallest_void"]) else inf
+    return Value(found, (found, max(found, findable)), note="of those that were found")
 
 
-def _findable(check: Check) -> float:
-    return void["volume"] if (void := check.findings["smallest_void"]) else inf
+def _is_too_large(check: Check, defect: Defect) -> bool:
+    return any(zone["volume"] > check.limit for zone in defect.zones)
 
 
-def _decide(check: Check) -> Verdict:
-    """By the guarded rule, it passes only if a void of the limit's size would have been found."""
-    if check.measured.value > check.limit:
-        return "fail"
-    return "pass" if check.is_simple or _findable(check) <= check.limit else "inconclusive"
+def _remark(check: Check) -> str:
+    assert check.measured.interval
+    found, most = check.measured.interval
+    if found <= check.limit < most:
+        return "With so few fibres, even a void of the limit's size could have been missed."
+    if found < most:
+        return "The interval reaches up to the largest void that could have been missed."
+    return "A zone's volume is that of its outline in the map, and has no interval."
 
 
-def _explain(check: Check) -> str:
-    zone = next((zone for zone in check.findings["zones"] if zone["volume"] == check.measured.value), None)
-    text = in_words(check) + (f" It is zone {zone['id']}, at {place(zone['centre'], check.findings)}." if zone else "")
-    if check.outcome != "fail" and _findable(check) > check.limit:
-        text += " With so few fibres, even a void of that size could have been missed."
-    return text
-
-
-QUANTITIES = [Quantity("largest_zone", "Largest zone", "{volume}", read=largest_zone, needs="a run with inspect on")]
+QUANTITIES = [
+    Quantity(
+        "largest_zone",
+        "Volume of the largest zone",
+        "{volume}",
+        read=largest_zone,
+        needs="a run with inspect on",
+        measurement_error=of_this_specimen,
+    )
+]
 CRITERIA = [
-    Criterion("max_zone_volume", "largest_zone", "at most", "volume", decide=_decide, explain=_explain, of_mix=False)
+    Criterion(
+        "max_zone_volume",
+        "largest_zone",
+        "at most",
+        "volume",
+        remark=_remark,
+        breach="A defect is too large",
+        breaks=_is_too_large,
+        of_mix=False,
+    )
 ]

@@ -39,8 +39,6 @@ def tensor(component: int, part: Part) -> Value | None:
     if not (found := part.directions):
         return None
     value, half_width = float(found.means[TENSOR][component]), _half_width(part, found.errors[TENSOR][component])
-    if np.isnan(half_width):
-        return Value(value)
     least, most = (0, 1) if component < 3 else (-0.5, 0.5)
     return Value(value, (max(value - half_width, least), min(value + half_width, most)))
 
@@ -64,7 +62,7 @@ QUANTITIES = [
             partial(orientation_factor, k),
             component=a,
             needs=_NEEDS,
-            note="0.5 is no preference",
+            note="1 if all fibres lie along the axis, and 0.5 if they lie at random",
             measurement_error=_from_voxels,
         )
         for k, a in enumerate("xyz")
@@ -78,7 +76,9 @@ QUANTITIES = [
         measurement_error=_from_voxels,
     ),
     *(
-        Quantity(f"a_{pair}", "Orientation tensor", "", partial(tensor, k), component=pair, needs=_NEEDS)
+        Quantity(
+            f"a_{pair}", "Orientation tensor", "", partial(tensor, k), component=pair, needs=_NEEDS, is_compared=False
+        )
         for k, pair in enumerate(TENSOR_COMPONENTS)
     ),
 ]

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from fibremap.measurements import serialiser
-from fibremap.measurements.criterion import Check, Criterion, in_words
-from fibremap.measurements.measurement import Quantity, Value
+from fibremap.measurements.criterion import Check, Criterion
+from fibremap.measurements.measurement import Quantity, Value, of_this_specimen
 from fibremap.measurements.part import Part
 from fibremap.measurements.spec import Spec
 from fibremap.summary.formatting import quantity
@@ -31,24 +31,18 @@ def _read(summary: Findings) -> Value | None:
     return replace(found, note=note, standard_error=_SCATTER * found.value + _LEAST_SCATTER)
 
 
-def _all_of_it(found: Value, _: Findings) -> Value:
-    """Its interval holds no sampling."""
-    low, high = found.interval or (0, 1)
-    return replace(found, own=(low, high))
-
-
 def _no_air(_: Spec, summary: Findings) -> str | None:
     return "Porosity: not measured, as the scan shows no air. Scan some with it." if shows_no_air(summary) else None
 
 
-def _explain(check: Check) -> str:
+def _remark(check: Check) -> str:
     smallest, unit = check.findings.get("smallest_pore"), check.findings["unit"]
-    return in_words(check) + (f" Pores count in full from {quantity(smallest, unit)}." if smallest else "")
+    return f"Pores count in full from {quantity(smallest, unit)}." if smallest else ""
 
 
 QUANTITIES = [
-    Quantity("porosity", "Porosity", "share", porosity, _read, needs="a grey scan", measurement_error=_all_of_it)
+    Quantity("porosity", "Porosity", "share", porosity, _read, needs="a grey scan", measurement_error=of_this_specimen)
 ]
 CRITERIA = [
-    Criterion("max_porosity", "porosity", "at most", "share", explain=_explain, unmeasurable=_no_air, needs=("pores",))
+    Criterion("max_porosity", "porosity", "at most", "share", remark=_remark, unmeasurable=_no_air, needs=("pores",))
 ]

@@ -29,6 +29,7 @@ CRITERIA = [
         "either way",
         "share",
         ("vertical",),
+        breach="Top and bottom differ too much in fibre content",
         of_mix=False,
     )
 ]

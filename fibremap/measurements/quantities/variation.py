@@ -3,7 +3,7 @@
 from math import prod, sqrt
 
 from fibremap.measurements.measurement import Quantity, Value
-from fibremap.summary.formatting import by, chance
+from fibremap.summary.formatting import by
 from fibremap.summary.keys import Findings, was_mapped
 
 _FAR = 3
@@ -18,7 +18,7 @@ def variation(summary: Findings) -> Value | None:
     value, freedom = evenness["variation"], max(summary["window_volume"] / prod(evenness["box"]) - 1, 1)
     error = (sqrt(value**2 + _FAR * sqrt(2 * freedom + 4 * value**2 * count) / count) - value) / _FAR
     boxes = f"{by(evenness['box'])} {summary['unit']}"
-    note = f"between boxes of {boxes}, with sampling noise taken off; {chance(evenness['p_value'])}"
+    note = f"of the fibre content between boxes of {boxes}, beyond what chance gives"
     return Value(value, note=note, standard_error=error)
 
 

@@ -1,4 +1,4 @@
-"""The components of the budget, and how they are joined. docs/fibres.md describes each."""
+"""The components of the budget, and how they are joined. docs/methods/uncertainty.md describes each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -86,7 +86,7 @@ class Budget:
         return hypot(*(bounds.high for bounds in self._on(name)))
 
     def record(self) -> list[dict[str, Any]]:
-        """What a store keeps. docs/store.md describes it."""
+        """What a store keeps. docs/reference/store.md describes it."""
         return [
             {
                 "name": each.name,

@@ -17,9 +17,9 @@ _UNSEEN_CUTS = 2
 def in_flat_outline(evidence: Evidence) -> Iterator[Bounds]:
     specimen = evidence.specimen
     if specimen.has_ends and specimen.outline.shape.ndim < specimen.fibres.d and not specimen.source.sheet.length:
-        remedy = "Give the window in 3D."
+        remedy = "Give the specimen's outline (--window) in 3D."
         warning = (
-            "With a 2D window, each fragment of a cut fibre counts as a fibre. If the specimen is sawn, the count is "
+            "With a 2D outline, each fragment of a cut fibre counts as a fibre. If the specimen is sawn, the count is "
             f"too high. {remedy}"
         )
         yield Bounds(("count",), 1 / _FRAGMENTS, 1, remedy, warning if evidence.measure == "count" else "")

@@ -11,11 +11,11 @@ _SMOOTHED = 1.5
 def volume(evidence: Evidence) -> Iterator[Bounds]:
     smaller, larger = evidence.specimen.outline.volume_uncertainty
     if smaller or larger:
-        yield Bounds(MEASURES, 1 / (1 + larger), 1 + smaller, "Give the specimen's shape as window.")
+        yield Bounds(MEASURES, 1 / (1 + larger), 1 + smaller, "Give the specimen's outline (--window).")
 
 
 def empty_part(evidence: Evidence) -> Iterator[Bounds]:
     if share := evidence.empty_share:
         yield Bounds(
-            MEASURES, 1, 1 / short_by(_SMOOTHED * share), "Say whether the empty part is air or a void: give window."
+            MEASURES, 1, 1 / short_by(_SMOOTHED * share), "If the empty part is air, give the outline (--window)."
         )

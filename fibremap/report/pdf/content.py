@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -14,9 +15,10 @@ from fibremap.report import prose
 from fibremap.settings import Settings, with_paths
 from fibremap.store.judgements import Judged
 from fibremap.store.stored_result import StoredResult
-from fibremap.summary.formatting import between, by, digits_between, number, plural, quantity, shown, utc
+from fibremap.summary import defects
+from fibremap.summary.formatting import by, number, plural, quantity, utc
 from fibremap.summary.keys import Reason, Summary, Verdict, was_mapped
-from fibremap.text import printout
+from fibremap.text import criteria, printout
 from fibremap.version import __version__
 from ingestion.files.location import Location
 
@@ -24,13 +26,6 @@ _IN_FULL = 6
 """Of a larger lot, the criteria that single specimens pass are summed up."""
 _ELSEWHERE = ("lab", "lab_address", "report_id", "method", "notes", "authorised_by")
 """The details that have a place of their own."""
-_RULES = {
-    "guarded": "Guarded acceptance. A criterion passes if its whole interval lies within the limit, and fails if it "
-    "lies beyond it. Otherwise it is inconclusive. The interval that is judged is printed in bold. A limit on zones or "
-    "on the weakest place fails if a place is shown to break it, and passes if such a place would have been found.",
-    "simple": "Simple acceptance. The value is held against the limit, with no allowance for its uncertainty. Where "
-    "the true value lies at the limit, half of all verdicts are wrong.",
-}
 
 
 class Tested(NamedTuple):
@@ -74,9 +69,9 @@ def of(specimens: Sequence[Tested], judged: Judged | None) -> dict[str, Any]:
             specimens, [key for key in keys if key not in shared and key not in _ELSEWHERE], is_lot
         ),
         "criteria": _criteria(judged, specimens, rule) if judged else [],
-        "rule": _RULES.get(rule, ""),
-        "intervals": f"Intervals are at {levels} confidence. That for the specimen holds the uncertainty of the "
-        "measurement. That for the mix adds the chance of sampling.",
+        "rule": criteria.RULES.get(rule, ""),
+        "intervals": f"Intervals are at {levels} confidence, and the one that is judged is printed in bold. That for "
+        "the specimen holds the uncertainty of the measurement. That for the mix adds the chance of sampling.",
         "warnings": _warnings(specimens),
         "specification": _specification(judged) if judged else [],
         "annex": [_annex(each) for each in specimens],
@@ -92,12 +87,9 @@ def _headline(judged: Judged | None, *, is_lot: bool) -> str:
         return lacking
     if verdict == "pass" and not is_lot and "lot" in judged["specification"]:
         return "The specimen meets the criteria for a single specimen. Its lot is judged apart."
-    names = "; ".join(dict.fromkeys(each["label"][0].lower() + each["label"][1:] for each in deciding))
-    return {
-        "pass": f"{subject} meets every criterion of its specification.",
-        "fail": f"{subject} does not meet its specification in: {names}.",
-        "inconclusive": f"{subject} is shown neither to meet nor to miss its specification in: {names}.",
-    }[verdict]
+    if verdict == "pass":
+        return f"{subject} meets every criterion of its specification."
+    return criteria.headline(verdict, deciding)
 
 
 def _method(specimens: Sequence[Tested]) -> str:
@@ -144,8 +136,8 @@ def _specimens(specimens: Sequence[Tested], differing: list[str], is_lot: bool) 
 
 
 def _defects(summary: Summary) -> str:
-    is_sound = summary["smallest_void"] and not (summary["zones"] or summary.get("planes"))
-    return "none found" if is_sound else prose.headline(summary)
+    found = defects.of(summary)
+    return defects.tally(found) if found else "none found" if summary["smallest_void"] else prose.defects_found(summary)
 
 
 def _shape(result: StoredResult) -> str:
@@ -176,32 +168,12 @@ def _criteria(judged: Judged, specimens: Sequence[Tested], rule: str) -> list[di
             whose += f", the nearest to the limit of {len(group)}"
         if "mean_of" in reason:
             whose = f"mean of {plural(reason['mean_of'], 'specimen')}"
-        share = f"by {100 * reason['share']:g} % of the minimum" if "share" in reason else ""
-        where = ", ".join(filter(None, [whose, reason.get("type", ""), reason.get("part", ""), share]))
-        rows.append({"label": reason["label"], "where": where, "outcome": reason["outcome"], **_cells(reason, rule)})
+        rows.append(asdict(criteria.row(reason, rule, whose)))
     return rows
 
 
 def _margin(reason: Reason) -> float:
     return min((abs(reason["value"] - end) for end in reason.get("limits", []) if end is not None), default=0)
-
-
-def _cells(reason: Reason, rule: str) -> dict[str, str]:
-    cells = dict.fromkeys(("value", "own", "mix", "limit"), "–") | {"judged": "", "note": reason.get("remark", "")}
-    if "value" not in reason:
-        return cells
-    unit, (least, most), scale = reason["unit"], reason["limits"], shown(1, reason["unit"])[0]
-    digits = digits_between(scale * reason["value"], (scale * end for end in (least, most) if end is not None))
-    cells["value"] = quantity(reason["value"], unit, digits=digits)
-    for name, ends in (("own", reason.get("specimen_interval")), ("mix", reason.get("interval"))):
-        low, high = ends or (None, None)
-        if low is not None and low != high:
-            cells[name] = f"{number(scale * low)} or more" if high is None else between((scale * low, scale * high))
-    if least is not None and most is not None:
-        cells["limit"] = f"{number(scale * least, digits)} to {quantity(most, unit, digits=digits)}"
-    elif (end := most if least is None else least) is not None:
-        cells["limit"] = f"{'≤' if least is None else '≥'} {quantity(end, unit, digits=digits)}"
-    return cells | {"judged": "value" if rule == "simple" else "own" if reason.get("judged") == "specimen" else "mix"}
 
 
 def _warnings(specimens: Sequence[Tested]) -> list[str]:
@@ -232,7 +204,7 @@ def _annex(specimen: Tested) -> dict[str, Any]:
     provenance = [
         ("Input", record["input"]["name"]),
         ("SHA-256", record["input"].get("sha256", "not kept, as the result has no store")),
-        *printout.specimen(summary),
+        *printout.specimen(summary, record["input"]),
         *(printout.maps(summary)[1:2] if was_mapped(summary) else []),
         ("Options", _listed(with_paths(given, lambda path: path and Location(path).name)) or "none"),
         ("Evaluated", f"{utc(record['created'])}, by fibremap {record.get('version', __version__)}"),

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fibremap.quality.details import LOGO
-from fibremap.report import picture
+from fibremap.report import maps, picture
 from fibremap.report.pdf import content
 from fibremap.report.pdf.content import Tested
 from fibremap.report.templates import asset
@@ -111,9 +111,10 @@ def _caption(result: StoredResult) -> Iterator[str]:
     if not was_mapped(result.summary):
         yield "Slices of the scan, as it holds too few fibres to map."
         return
-    yield "The fibre content through the clearest defect, or the middle: blue is poor, white the mean and red rich."
-    yield "Only what is outlined is a defect."
+    if maps.shows_mould(result):
+        yield "The fibre content against a sound specimen in the same mould: blue is poor, white sound and red rich."
+    else:
+        yield "The fibre content: blue is poor, white the mean and red rich."
+    yield "The slices run through the first defect, or the middle. Only what is outlined is a defect."
     if SOME_FIBRES in result.root:
         yield "Grey marks are some of the fibres near each slice."
-    if "wall_effect" in result.summary:
-        yield "A mould keeps fibres off its walls, so any cast specimen has a poorer skin and a richer core."

@@ -17,7 +17,7 @@ _COLOURS = {"poor": [33, 102, 172, 160], "rich": [178, 24, 43, 160]}
 
 
 def write(job: Job, window: Window, grid: Grid, found: zone_search.Zones, listed: list[keys.Zone]) -> None:
-    """An OME-Zarr label image. docs/store.md says why it has one level."""
+    """An OME-Zarr label image. docs/reference/store.md says why it has one level."""
     centres = np.reshape([zone["centre"] for zone in listed], (-1, len(grid.axes)))
     job.draft.coordinates(ZONES, grid)
     for group, voxels in job.draft.with_preview(ZONES, grid):

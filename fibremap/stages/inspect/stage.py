@@ -95,10 +95,12 @@ def least_local(spec: Spec, mapped: Tested, mean: float, factors: list[float], a
     low = local_limit.least(
         pattern, test, (limit / higher, limit / lower), alpha, spec.local_size and spec.local_size / 2
     )
+    at_least, at_most = low.interval().tolist()
     return {
         "size": 2 * low.width,
         "centre": pattern.window.placed(low.place),
         "ratio": low.ratio / reference,
+        "interval": [lower * min(at_least, low.ratio) / reference, higher * max(at_most, low.ratio) / reference],
         "below": low.below,
         "above": low.above,
     }

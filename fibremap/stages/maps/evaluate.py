@@ -78,22 +78,22 @@ def evaluate(job: Job, specimen: Specimen, counted: Counted, binned: Binned, ban
     warnings = []
     if bandwidths.at_limit:
         warnings.append(
-            "The fibres cluster more tightly than the finest working lattice resolves, so peaks may be flattened. "
-            "A window closer around them shows more."
+            "The fibres cluster more tightly than the map can resolve, so peaks may be flattened. "
+            "An outline (--window) closer around them shows more."
         )
     if not written.inside.any():
-        warnings.append("No voxel's centre lies inside the window, so the volumes are empty. Raise grid.")
+        warnings.append("No voxel's centre lies inside the specimen, so the maps are empty. Raise grid.")
     if coarse:
         warnings.append(
-            "The voxels are wider than the narrowest kernel, so each holds its mean. Raise grid to see all detail."
+            "The map's cells are larger than its finest detail, so each holds its mean. Raise grid to see all detail."
         )
     is_found = job.settings.window == AUTO and not specimen.fibre_type
     hollow = is_found and entries["method"] in ("local", "global") and found.empty > _EMPTY
     if hollow:
         other = "a holder or a hollow" if specimen.outline.from_air else "air"
         warnings.append(
-            f"{found.empty:.0%} of the window holds next to no fibres. If that is {other}, and not a void, the mean "
-            "intensity is too low: give window, or window='outline' (--window outline) to follow the hollow."
+            f"{found.empty:.0%} of the specimen holds next to no fibres. If that is {other}, and not a void, the mean "
+            "fibre content is too low: give the outline (--window), or have it follow the hollow (--window outline)."
         )
     history = [{"stage": step.stage, "bandwidth": lengths(step.h), **step.detail} for step in bandwidths.history]
     return Mapped(history, found.empty if hollow else 0.0, entries, tuple(warnings))

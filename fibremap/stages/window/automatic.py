@@ -64,8 +64,9 @@ def fitted(job: Job, fibre_set: FibreSet) -> Outline:
             return Outline(voxels, warnings, (uncertainty, found.volume_uncertainty[1] + uncertainty))
     elif window.describe()["kind"] == "convex hull":
         warnings.append(
-            "The fibres fill neither a box nor a cylinder, so the window is their convex hull. It leaves out any "
-            "fibre-free corner or skin of the specimen. Give window to be sure, or window='outline' if it has notches."
+            "The fibres fill neither a box nor a cylinder, so the outline is their convex hull. It leaves out any "
+            "fibre-free corner or skin of the specimen. Give its outline (--window) to be sure, or "
+            "--window outline if it has notches."
         )
     return Outline(window, warnings + found.warnings, found.volume_uncertainty)
 
@@ -88,8 +89,8 @@ def _around_centres(job: Job, fibre_set: FibreSet, points: FibrePoints) -> Outli
     (share, even), is_hull = fit.thinning(distinct), shape is not fit.simple
     thin = share > _THINNED * even + _THINNED_SHARE
     warning = (
-        "The fibres' centres thin out towards the surface, as they do in a mould, so the window is probably too small "
-        "and the mean too high. Give window, or a table with both ends of each fibre."
+        "The fibres' centres thin out towards the surface, as they do in a mould, so the outline is probably too small "
+        "and the mean too high. Give the outline (--window), or a table with both ends of each fibre."
     )
     if thin:
         larger = (float(np.exp(fit.excess)) if is_hull else 1.0) / max(1 - share, 1e-3) - 1
@@ -156,10 +157,10 @@ def _whole_scan(job: Job, fibre_set: FibreSet, scan: Window, rim: Array) -> Outl
     grains = fibre_set.fibres.d == 3 and not (fibre_set.has_ends or fibre_set.estimated_count)
     if empty < _HULL_UNCERTAINTY + max(_CORNERS, grains * _GRAINS * np.log(fibre_set.count) ** 2) / fibre_set.count:
         return Outline(scan, [])
-    outline = "" if job.settings.window == OUTLINE else ", or window='outline' (--window outline)"
+    outline = "" if job.settings.window == OUTLINE else ", or have it follow the fibres (--window outline)"
     warning = (
         f"The whole scan is taken for material, but {empty:.0%} of it, at its corners or edges, holds no fibres. If "
-        f"that is air, the mean is too low: give window{outline}."
+        f"that is air, the mean is too low: give the outline (--window){outline}."
     )
     return Outline(scan, [warning], (too_large, 0.0))
 
@@ -172,5 +173,5 @@ def _strays(fibre_set: FibreSet, columns: list[int]) -> list[str]:
         return []
     return [
         f"A few fibres lie far from the rest: 99 % are within {span(*bulk)} {fibre_set.frame.unit}, and all within "
-        f"{span(*whole)}. The window was stretched to hold them. If they are strays, give window."
+        f"{span(*whole)}. The outline was stretched to hold them. If they are strays, give it (--window)."
     ]

@@ -43,7 +43,7 @@ def against_air(job: Job, fibre_set: FibreSet) -> Outline | None:
         warnings.append(
             f"The outline leaves out a holder, a plate or a wrapping of {1 - own.volume / body.volume:.0%} of the "
             "material in the scan. It holds no fibres, and differs from the specimen in shape or density. If it is "
-            "part of the specimen, give window."
+            "part of the specimen, give the specimen's outline (--window)."
         )
         air, body, surface = holder.air, own, own.surface()
     simple = body.simple(surface)
@@ -58,8 +58,8 @@ def against_air(job: Job, fibre_set: FibreSet) -> Outline | None:
     hull, smaller = (simple or Polytope(surface)).volume, uncertainty
     if (hollow := 1 - window.volume / hull) > _MISFIT:
         warnings.append(
-            f"The window leaves out hollows or notches that are open to the air, {hollow:.0%} of the specimen's "
-            "outline. If those are defects, and not its shape, give window."
+            f"The specimen outline leaves out hollows or notches that are open to the air, {hollow:.0%} of the whole. "
+            "If those are defects, and not its shape, give the outline yourself (--window)."
         )
     empty, too_large = beyond_fibres(rim, hull)
     by_chance = _UNREACHED + _CORNERS / n + fibre_set.thickness / 2 * float((free / window.size).sum())
@@ -67,8 +67,8 @@ def against_air(job: Job, fibre_set: FibreSet) -> Outline | None:
         smaller += too_large
         warnings.append(
             f"The outer {empty:.0%} of the material in the scan holds no fibres, and is taken for part of the "
-            "specimen. If it is a holder or a wrapping, the mean is too low: give window, or window='outline' "
-            "(--window outline)."
+            "specimen. If it is a holder or a wrapping, the mean is too low: give the specimen's outline "
+            "(--window), or have it found from the fibres (--window outline)."
         )
     dents = body.dents(simple) if simple and not job.settings.exclude else 0.0
     if dents > _DENTS:
@@ -91,14 +91,14 @@ def _one_specimen(fibre_set: FibreSet, air: Array, scan: Box, *, is_simple: bool
     if is_simple and max(contents) < min(contents) * max(_ALIKE, 1 + _BY_CHANCE * np.sqrt(2 / fewest)):
         return [
             f"Air parts the material into {count} pieces, or nearly so, and no fibre joins them. They are taken for "
-            f"one cracked or notched specimen. If they are {count} specimens, map each with a window of its own. "
+            f"one cracked or notched specimen. If they are {count} specimens, give each its own outline (--window). "
             + places
         ]
     box = ",".join(number(x).replace(",", "") for x in found[0].bounds.ravel())
     raise InputError(
         f"{fibre_set.source.name} holds {count} specimens, or separate pieces, and one result would blend them. "
-        f"{places} Crop the scan, or map each with a window of its own, such as --window box:{box} or a cylinder. If "
-        "they are one broken specimen, give a window around all of it."
+        f"{places} Crop the scan, or give each its own outline, such as --window box:{box} or a cylinder. If "
+        "they are one broken specimen, give an outline around all of it."
     )
 
 

@@ -1,4 +1,4 @@
-"""Where a mask lies in the fibres' coordinates. docs/usage.md gives the order of the rules."""
+"""Where a mask lies in the fibres' coordinates. docs/reference/outline.md gives the order of the rules."""
 
 from dataclasses import replace
 

@@ -68,16 +68,16 @@ def _left_out(fibre_set: FibreSet, window: Window, outside: int) -> str:
     """A warning, or an error if too few are left."""
     n = len(fibre_set.fibres)
     fibres, unit = span(fibre_set.fibres.lo, fibre_set.fibres.hi), fibre_set.frame.unit
-    spans = f"The fibres span {fibres} {unit} and the window {span(*window.bounds)}"
+    spans = f"The fibres span {fibres} {unit} and the outline {span(*window.bounds)}"
     if n - outside < checks.FEWEST and not fibre_set.of_voxels:
         raise InputError(
-            f"Too few fibres lie inside the window: {n - outside} of {n:,}. {spans}. Check window and unit."
+            f"Too few fibres lie inside the specimen outline: {n - outside} of {n:,}. {spans}. Check window and unit."
         )
     if fibre_set.estimated_count:
-        return f"{outside / n:.1%} of the mask's cells lie outside the window and are left out."
-    warning = f"{outside:,} of {n:,} fibres lie outside the window and are left out."
+        return f"{outside / n:.1%} of the mask's cells lie outside the specimen outline and are left out."
+    warning = f"{outside:,} of {n:,} fibres lie outside the specimen outline and are left out."
     if fibre_set.frame.name != SCAN:
-        warning += " A window lies in the scanner's coordinates, whatever the frame."
+        warning += " An outline (--window) lies in the scanner's coordinates, whatever the frame."
     return f"{warning} {spans}." if outside > n / 2 else warning
 
 

@@ -103,11 +103,14 @@ def fibres(
     warnings += damage.warnings(coarse, blur if off_axis else None, clipped=clipped, has_sheet=bool(thinnest))
     matrix, peak = survey.cubes.sign * survey.appearance.matrix, survey.cubes.sign * survey.peak
     levels = [peak, matrix, *np.nanquantile(coarse.means, [0.002, 0.998])]
-    viewer = Viewer(scan, (min(levels), max(levels)), thickness / float(scaling.factor.min()), air.__getitem__)
+    viewer = Viewer(
+        scan, (min(levels), max(levels)), thickness / float(scaling.factor.min()), air.__getitem__, peak < matrix
+    )
     source = GreySource(
         format="grey",
         cell=round(cell * cube / voxel),
         slices=viewer.slices(joined.centre_lines, scaling, traced.points, traced.blocks, space),
+        projection=viewer.projection,
         thickness=thickness / voxel,
         separated=True,
         bridged_share=joined.bridged,

@@ -1,4 +1,4 @@
-"""The tracer's parameters. docs/benchmarks.md says how far results depend on them."""
+"""The tracer's parameters. docs/methods/benchmarks.md says how far results depend on them."""
 
 from typing import NamedTuple
 

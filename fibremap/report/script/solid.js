@@ -2,7 +2,7 @@
 
 const TONES = { poor: [0.13, 0.4, 0.67, 1], rich: [0.7, 0.1, 0.17, 1], plane: [0, 0.62, 0.36, 0.55], rim: [0, 0.4, 0.22, 1],
   skin: [0.55, 0.6, 0.67, 0.13], fibre: [0.25, 0.28, 0.33, 0.35], frame: [0.6, 0.63, 0.67, 1] };
-const MOST_CELLS = 200000, VERTEX = 10;
+const MOST_CELLS = 200000, VERTEX = 10, SHARPNESS = 1.5;
 
 /** Triangles around the voxels for which `holds` is true, by surface nets (Gibson 1998) on blocks of `stride` voxels. */
 function surface(holds, stride, tone) {
@@ -50,13 +50,14 @@ function dot(a, b) {
   return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 }
 
-/** What is drawn, in order: the opaque first. */
+/** What is drawn, in order: the opaque first. A zone along a plane is left out, as it would hide the plane. */
 function scene(inside, marks, lo, hi) {
   const plain = (tone) => (place) => [...place, 0, 0, 0, ...tone], stride = Math.ceil(Math.cbrt(marks.length / MOST_CELLS));
   const corner = (bits) => lo.map((low, k) => ((bits >> k) & 1 ? hi[k] : low)), speck = Math.max(...hi.map((x, k) => x - lo[k])) / 300;
   const frame = [0, 1, 2, 3, 4, 5, 6].flatMap((from) => [1, 2, 4].filter((bit) => !(from & bit)).flatMap((bit) => [from, from | bit]));
-  const rims = data.planes.flatMap(({ corners }) => corners.flatMap((place, i) => [place, corners.at(i - 1)]));
-  const sheets = data.planes.flatMap(({ corners, centre }) => corners.flatMap((place, i) => [centre, place, corners.at(i - 1)]));
+  const planes = data.defects.flatMap((defect) => defect.plane ?? []);
+  const rims = planes.flatMap(({ corners }) => corners.flatMap((place, i) => [place, corners.at(i - 1)]));
+  const sheets = planes.flatMap(({ corners, centre }) => corners.flatMap((place, i) => [centre, place, corners.at(i - 1)]));
   const fibres = data.fibres.flatMap(([x, y, z, ...end]) => [[x, y, z], String([x, y, z]) === String(end) ? [x + speck, y, z + speck] : end]);
   return [
     { name: "zones", solid: true, corners: 3, vertices: ["poor", "rich"].flatMap((kind, k) => surface((i) => marks[i] === k + 1, stride, TONES[kind])) },
@@ -100,6 +101,7 @@ function withWebGL(canvas, parts) {
     gl.uniformMatrix3fv(gl.getUniformLocation(program, "turn"), false, turn.flat());
     gl.uniform3fv(gl.getUniformLocation(program, "middle"), middle);
     gl.uniform3fv(gl.getUniformLocation(program, "zoom"), [(2 * zoom) / canvas.width, (2 * zoom) / canvas.height, -1 / depth]);
+    gl.viewport(0, 0, canvas.width, canvas.height);
     gl.depthMask(true);
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
     for (const { buffer, vertices, corners, solid } of shown) {
@@ -132,10 +134,10 @@ function withPaint(canvas) {
   };
 }
 
-async function solid() {
-  const [inside, marks] = await Promise.all([unpack(data.layers.intensity.bytes), unpack(data.marks)]);
+/** Returns a function that draws it, as wide as the page then is. */
+function solid() {
   const canvas = document.querySelector("#solid canvas"), names = document.querySelector("#solid svg"), [lo, hi] = bounds();
-  const parts = scene(inside, marks, lo, hi).filter((part) => part.vertices.length), half = lo.map((low, k) => (hi[k] - low) / 2);
+  const parts = scene(data.bandwidth.levels, data.marks, lo, hi).filter((part) => part.vertices.length), half = lo.map((low, k) => (hi[k] - low) / 2);
   const middle = lo.map((low, k) => low + half[k]), turning = withWebGL(canvas, parts), paint = turning ?? withPaint(canvas);
   let azimuth = -0.5, elevation = 0.4, nearer = 1;
 
@@ -143,20 +145,23 @@ async function solid() {
     const [c, s, level, up] = [Math.cos(azimuth), Math.sin(azimuth), Math.cos(elevation), Math.sin(elevation)];
     return [[c, -s, 0], [s * up, c * up, level], [-s * level, -c * level, up]];
   }
-  const fitted = 0.4 * Math.min(...[canvas.width, canvas.height].map((room, k) => room / dot(turned()[k].map(Math.abs), half)));
+  const spans = [0, 1].map((k) => dot(turned()[k].map(Math.abs), half));
 
   function draw() {
-    const turn = turned(), zoom = fitted * nearer, hidden = (name) => document.querySelector(`[data-part=${name}]`)?.checked === false;
+    const size = [room(), Math.min(room(), 480)];
+    [canvas.width, canvas.height] = size.map((side) => SHARPNESS * side);
+    names.setAttribute("viewBox", `0 0 ${size.join(" ")}`);
+    const turn = turned(), zoom = 0.4 * nearer * Math.min(canvas.width / spans[0], canvas.height / spans[1]);
+    const hidden = (name) => document.querySelector(`[data-part=${name}]`)?.checked === false;
     const onScreen = (place) => {
       const [x, y, z] = turn.map((row) => dot(row, place) - dot(row, middle));
       return [canvas.width / 2 + zoom * x, canvas.height / 2 - zoom * y, z];
     };
     paint(parts.filter((part) => !hidden(part.name)), { turn, middle, zoom, onScreen, depth: 1.1 * Math.hypot(...half) });
     names.replaceChildren();
-    const write = (text, place, style) => add(names, "text", { x: onScreen(place)[0], y: onScreen(place)[1], class: style, "text-anchor": "middle" }, text);
-    AXES.forEach((axis, k) => write(axis, lo.map((low, i) => (i === k ? hi[k] + 30 / zoom : low)), "axis"));
-    if (!hidden("zones")) for (const zone of data.zones.slice(0, 20)) write(zone.id, zone.centre, "zone");
-    if (!hidden("planes")) for (const plane of data.planes) write(`P${plane.id}`, plane.centre, "zone");
+    const tips = AXES.map((axis, k) => ({ label: axis, centre: lo.map((low, i) => (i === k ? hi[k] + 20 / zoom : low)) }));
+    const shown = data.defects.slice(0, LABELLED).filter(({ plane }) => !hidden(plane ? "planes" : "zones"));
+    writeLabels(names, [...shown, ...tips].map(({ label, centre }) => [label, ...onScreen(centre).map((x) => x / SHARPNESS)]));
   }
 
   function move(across, up, factor = 1) {
@@ -165,10 +170,9 @@ async function solid() {
     draw();
   }
 
-  document.getElementById("solid").dataset.view = turning ? "turning" : "still";
+  $("solid").dataset.view = turning ? "turning" : "still";
   for (const box of document.querySelectorAll("[data-part]")) box.addEventListener("change", draw);
-  draw();
-  if (!turning) return;
+  if (!turning) return draw;
   const keys = { ArrowLeft: [-0.1, 0], ArrowRight: [0.1, 0], ArrowUp: [0, -0.1], ArrowDown: [0, 0.1], "+": [0, 0, 1.2], "-": [0, 0, 1 / 1.2] };
   canvas.addEventListener("pointerdown", (event) => canvas.setPointerCapture(event.pointerId));
   canvas.addEventListener("pointermove", (event) => event.buttons && move(event.movementX / 150, event.movementY / 150));
@@ -177,4 +181,5 @@ async function solid() {
     event.preventDefault();
     move(...keys[event.key]);
   });
+  return draw;
 }

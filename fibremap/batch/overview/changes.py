@@ -1,0 +1,77 @@
+"""Drift in sentences: what has changed in a series, by how much, and since when."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from fibremap.batch import series
+from fibremap.batch.listing import Listed
+from fibremap.measurements.measurement import Measurement
+from fibremap.quality import drift
+from fibremap.summary.formatting import plural, quantity
+
+_SAID = 6
+"""Of one series, the latest."""
+
+
+@dataclass(frozen=True)
+class Charted:
+    count: int
+    drifts: list[tuple[float, str]]
+    """The time of each one's last specimen, and its sentence. The latest come first."""
+
+    @property
+    def text(self) -> str:
+        if self.count <= drift.FEWEST:
+            return (
+                f"This series is too short to show drift: it has {plural(self.count, 'specimen')}, and that takes "
+                f"{drift.FEWEST + 1}."
+            )
+        return " ".join(text for _, text in self.drifts[:_SAID]) or f"Its {self.count:,} specimens show no drift."
+
+
+def of(listed: Sequence[Listed]) -> dict[str, Charted]:
+    """By series."""
+    members: dict[str, list[Listed]] = defaultdict(list)
+    for each in sorted(listed, key=lambda each: each.place):
+        members[each.series] += [each] if each.points else []
+    return {name: Charted(len(own), sorted(_drifts(own), key=lambda pair: -pair[0])) for name, own in members.items()}
+
+
+def _drifts(members: list[Listed]) -> Iterator[tuple[float, str]]:
+    for name, unit in dict.fromkeys(
+        (n, point.measurement.unit) for each in members for n, point in each.points.items()
+    ):
+        own = [each for each in members if name in each.points and each.points[name].measurement.unit == unit]
+        for shift in drift.shifts([each.points[name] for each in own]):
+            first, last, measurement = own[shift.first], own[shift.last], own[0].points[name].measurement
+            size, count = _size(measurement, shift.mean, shift.usual), shift.last - shift.first + 1
+            if count == 1:
+                text = f"was {size} in {_named(first)}"
+            elif last is own[-1]:
+                text = f"has been {size} since {_named(first)}"
+            else:
+                text = f"was {size} from {_named(first)} to {_named(last)}"
+            mean = f" on average over {count:,} specimens" if count > 1 else ""
+            figures = f"{quantity(shift.mean, unit)}{mean}, against {quantity(shift.usual, unit)} before"
+            yield series.scan_time(last.entry), f"The {measurement.title.lower()} {text}: {figures}."
+
+
+def of_point(point: drift.Point) -> str:
+    """Of one that is flagged."""
+    size = _size(point.measurement, point.measurement.value, point.limits[1]) if point.limits else "unusual"
+    run = f", and the last {point.run} specimens are off together" if point.run > 1 else ""
+    return f"Drift: the {point.measurement.title.lower()} is {size}{run}."
+
+
+def _size(measurement: Measurement, value: float, usual: float) -> str:
+    if measurement.is_relative:
+        step = quantity(abs(value / usual - 1), "share", digits=2)
+    else:
+        step = quantity(abs(value - usual), measurement.unit, digits=2).replace("%", "percentage points")
+    return f"{step} {'lower' if value < usual else 'higher'} than usual"
+
+
+def _named(listed: Listed) -> str:
+    return f"{series.file_name(listed.entry)} ({datetime.fromtimestamp(series.scan_time(listed.entry)):%Y-%m-%d})"

@@ -1,0 +1,67 @@
+"""What the report, the picture and the thumbnails share of the two maps."""
+
+import numpy as np
+
+from fibremap.store.grid import nearest_voxel
+from fibremap.store.layout import AGAINST_SOUND, ZONES
+from fibremap.store.stored_result import StoredResult
+from fibremap.summary import defects
+from fibremap.summary.formatting import enumerated
+from fibremap.summary.keys import was_inspected
+from fibremap.text import resolution
+from kdecore.arrays import Array
+from kdecore.estimators.evaluation import Surface
+from kdecore.lattices.levels import Field
+
+_SHOWN = 1 / 3
+"""The map shows a defect if it has this share of the deviation that was counted."""
+_NAMED = 8
+
+
+def shows_mould(result: StoredResult) -> bool:
+    """Whether it is mapped against a sound specimen too. No store of an earlier release is."""
+    return AGAINST_SOUND in result.root
+
+
+def against_sound(result: StoredResult, centres: list[Array]) -> Array:
+    """The fibre content over that of a sound specimen in the same mould, on a grid with those `centres`."""
+    lattice, window = result.root[AGAINST_SOUND][:], result.window
+    values = Surface(Field(lattice, tuple(n - 1 for n in lattice.shape[1:]))).on(window.scaled_axes(centres))
+    return np.where(window.inside(centres), values, np.nan)
+
+
+def start(result: StoredResult) -> list[float]:
+    """The place through which slices are cut: the first defect, or the middle."""
+    found = defects.of(result.summary)
+    return found[0].centre if found else [float(along.mean()) for along in result.centres()]
+
+
+def cut(corners: Array, slices: dict[int, float]) -> Array:
+    """The ends of a plane's outline in the slice at one place along one axis, if any; in 2D, of the line."""
+    for axis, place in slices.items():
+        others = np.roll(corners, 1, axis=0)
+        passes = (corners[:, axis] < place) != (others[:, axis] < place)
+        first, way = corners[passes], (others - corners)[passes]
+        corners = first + way * ((place - first[:, axis]) / way[:, axis])[:, None]
+    return corners
+
+
+def caption(result: StoredResult) -> str:
+    """What the bandwidth map says of this specimen."""
+    sentence = resolution.sentence(result.summary)
+    if not was_inspected(result.summary):
+        return f"{sentence} No defects were looked for."
+    if hidden := _smoothed_away(result):
+        return f"{sentence} The map is too smooth to show {enumerated(hidden)}, which was found by counting fibres."
+    return sentence
+
+
+def _smoothed_away(result: StoredResult) -> list[str]:
+    summary, root, centres, hidden = result.summary, result.root, result.centres(), []
+    for defect in defects.of(summary)[:_NAMED]:
+        voxel, lack = tuple(nearest_voxel(centres, defect.centre)[::-1]), defect.found["ratio"] - 1
+        shown = root["s0/intensity"][voxel] / summary["mean_intensity"] - 1
+        # The centre of a bent zone may lie outside it.
+        if (defect.plane or root[f"{ZONES}/zone"][voxel] == defect.found["id"]) and shown * lack < _SHOWN * lack**2:
+            hidden.append(defect.name)
+    return hidden

@@ -1,0 +1,136 @@
+"""The zones and planes of a summary as an engineer names them. A joint and the poor zones along it are one defect."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from fibremap.summary.formatting import by, enumerated, number, place, plural, volume_unit
+from fibremap.summary.keys import Findings, Plane, Zone
+from kdecore.arrays import Array
+
+_EMPTY, _CROWDED = 1 / 3, 2
+"""A void has at most, and a fibre ball at least, so many times the usual fibres."""
+_STOUT = 0.4
+"""The shortest side of either is at least this share of its longest."""
+_SHORTEST_IN_CONCRETE = 5
+"""Fibres of fewer mm are those of a moulding."""
+_ON_THE_PLANE = 0.25
+"""A zone lies along a plane if their distance is under this share of the zone's extent across the plane."""
+
+
+@dataclass(frozen=True)
+class Defect:
+    """A zone; or a plane, with any zones along it. Its `kind` says what it looks like, and not what caused it."""
+
+    kind: str
+    plane: Plane | None
+    zones: tuple[Zone, ...]
+    summary: Findings
+
+    @property
+    def found(self) -> Plane | Zone:
+        return self.plane or self.zones[0]
+
+    @property
+    def label(self) -> str:
+        """As it is marked in pictures."""
+        return f"P{self.found['id']}" if self.plane else str(self.found["id"])
+
+    @property
+    def tone(self) -> str:
+        """One of plane, poor and rich."""
+        return "plane" if self.plane else self.found["kind"]
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind} {self.label}"
+
+    @property
+    def centre(self) -> list[float]:
+        return self.found["centre"]
+
+    @property
+    def extent(self) -> Array:
+        return np.ptp(self.plane["corners"] if self.plane else self.zones[0]["extent"], axis=0)
+
+    @property
+    def place(self) -> str:
+        return place(self.centre, self.summary)
+
+    @property
+    def size(self) -> str:
+        if not self.plane:
+            volume = f"{number(self.zones[0]['volume'])} {volume_unit(self.summary)}"
+            return f"{by(self.extent)} {self.summary['unit']}, {volume}"
+        normal = np.abs(self.plane["normal"])
+        tilt = round(float(np.degrees(np.arccos(min(normal.max(), 1)))))
+        way = f"across {self.summary['axes'][normal.argmax()]}" + (f", tilted by {tilt}°" if tilt else "")
+        return f"{way}, over {100 * self.plane['share']:.0f} % of the section"
+
+    @property
+    def evidence(self) -> str:
+        """What was counted there."""
+        found, summary = self.found, self.summary
+        if self.plane:
+            verb = "cross" if summary["planes_by"] == "crossings" else "lie in"
+            text = f"{found['observed']:,.0f} fibres {verb} it, where {found['expected']:,.0f} would in sound material."
+            for zone in self.zones:
+                text += (
+                    f" The material along it is short of fibres too: zone {zone['id']}, of {number(zone['volume'])} "
+                    f"{volume_unit(summary)}, has {_share(zone['ratio'])}."
+                )
+            return text
+        text = f"It has {_share(found['ratio'])}"
+        if summary["intensity_unit"].startswith("fibres") and summary.get("zones_by", "count") == "count":
+            text += f": {found['observed']:,.0f} fibres, where {found['expected']:,.0f} are expected"
+        air = self.zones[0]["porosity"] if self.zones[0].get("is_pore") else 0
+        return f"{text}. {100 * air:.0f} % of it is air." if air else f"{text}."
+
+
+def _share(ratio: float) -> str:
+    amount = f"{100 * ratio:.0f} % of" if ratio < _CROWDED else f"{ratio:.1f} times"
+    return f"{amount} the usual fibre content"
+
+
+def of(summary: Findings) -> list[Defect]:
+    """Planes come first. Among planes, and among zones, the first is the least likely to be chance."""
+    zones, found = {zone["id"]: zone for zone in summary["zones"]}, []
+    for plane in summary.get("planes", []):
+        along = [zones.pop(id) for id, zone in list(zones.items()) if _lies_along(zone, plane)]
+        found.append(Defect(plane_kind(summary), plane, tuple(along), summary))
+    return found + [Defect(_zone_kind(zone), None, (zone,), summary) for zone in zones.values()]
+
+
+def plane_kind(summary: Findings) -> str:
+    if len(summary["axes"]) < 3:
+        return "fibre-poor line"
+    if summary["unit"] != "mm" or "lengths" not in summary:
+        return "fibre-poor plane"
+    return "cold joint" if summary["lengths"]["weighted_mean"] >= _SHORTEST_IN_CONCRETE else "weld line"
+
+
+def _zone_kind(zone: Zone) -> str:
+    if zone.get("is_pore"):
+        return "air void"
+    sides = np.ptp(zone["extent"], axis=0)
+    if sides.min() >= _STOUT * sides.max():
+        if zone["ratio"] >= _CROWDED:
+            return "fibre ball"
+        if zone["ratio"] <= _EMPTY and "is_pore" not in zone:  # a grey scan shows that it is no air
+            return "void"
+    return f"fibre-{zone['kind']} zone"
+
+
+def _lies_along(zone: Zone, plane: Plane) -> bool:
+    if zone["kind"] != "poor" or zone.get("is_pore"):
+        return False
+    sides, offset = np.ptp(zone["extent"], axis=0), np.subtract(zone["centre"], plane["centre"])
+    near = plane["thickness"] + _ON_THE_PLANE * sides @ np.abs(plane["normal"])
+    is_within = (abs(offset) <= np.ptp(plane["corners"], axis=0) / 2 + near).all()
+    return bool(abs(offset @ plane["normal"]) <= near and is_within)
+
+
+def tally(defects: list[Defect]) -> str:
+    """Such as "1 cold joint and 2 voids"."""
+    return enumerated([plural(count, kind) for kind, count in Counter(each.kind for each in defects).items()])

@@ -1,0 +1,1 @@
+"""A result laid over its scan at full resolution, in Neuroglancer."""
