@@ -77,8 +77,9 @@ def _analysed(
     mapped = stage("Evaluate", evaluate, specimen, counted, binned, bandwidths)
     oriented = stage("Measure orientation", orient, specimen, counted, binned)
     sound = stage("Allow for walls and stones", model_sound, specimen, counted, binned)
-    if (cast := sound.tested if sound.tested.wall else sound.mapped).wall and stage.job.settings.inspect:
-        stage("Map against a sound specimen", map_against_sound, cast.even, cast.test.level, specimen.grid.dims)
+    if (cast := sound.tested if sound.tested.wall else sound.mapped).wall:
+        needs = cast.even, cast.test.level, binned.fixed, specimen.grid.dims
+        mapped = mapped.in_a_mould(stage("Map against a sound specimen", map_against_sound, *needs))
     whole = whole_of(stage.job, specimen, pores, counted, sound, mapped, oriented, wholes)
     inspected = stage("Inspect", inspect, whole, sound)
     planes = stage("Look for planes", look_for_planes, specimen, counted, binned, sound, inspected.entries["zones"])

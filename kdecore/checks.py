@@ -63,7 +63,7 @@ def listing(noun: str, numbers: Sequence[int] | Array, total: int | None = None)
 def check_count(count: int, which: str = "", remedy: str = "") -> None:
     if count < FEWEST:
         raise InputError(
-            f"Too few fibres: {count}{which}. An intensity map needs at least {FEWEST}, and hundreds to show any "
+            f"Too few fibres: {count}{which}. A map needs at least {FEWEST}, and hundreds to show any "
             f"detail. Check the export, or scan a larger region.{remedy}"
         )
 

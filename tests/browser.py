@@ -26,11 +26,21 @@ def launched():
         yield playwright.chromium.launch(executable_path=program, args=QUIET)
 
 
-def visited(browser, path, script=""):
+def visited(browser, path, script="", width=1280):
     """The page, and a list that gains whatever goes wrong in it."""
-    page, trouble = browser.new_context(offline=True).new_page(), []
+    page, trouble = browser.new_context(offline=True, viewport={"width": width, "height": 720}).new_page(), []
     for event in ("pageerror", "dialog", "requestfailed", "console"):
         page.on(event, lambda what: "GL Driver Message" in str(what) or trouble.append(what))
     page.add_init_script(script)
     page.goto(path.as_uri())
     return page, trouble
+
+
+def out_of_sight(page):
+    """The texts that reach past the page's side, or are drawn under 9 pixels high."""
+    return page.evaluate("""() => [...document.querySelectorAll("td, th, p, li, h2, dd, svg text")].filter((each) => {
+        const box = each.getBoundingClientRect(), drawn = each.getScreenCTM?.();
+        const size = parseFloat(getComputedStyle(each).fontSize) * (drawn ? Math.hypot(drawn.a, drawn.b) : 1);
+        const isPast = box.right > document.documentElement.clientWidth + 1 || box.left < -1;
+        return box.width && each.textContent && (isPast || size < 9);
+    }).map((each) => each.textContent)""")

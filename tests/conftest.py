@@ -18,6 +18,7 @@ settings.load_profile("seeded")
 SLOW = """
     flows released test_deploy.py ingestion/voxels/test_grey.py kdecore/selectors/test_thesis.py
     fibremap/batch fibremap/cli fibremap/comparison fibremap/execution fibremap/job fibremap/report fibremap/store
+    fibremap/viewing
     fibremap/export/test_elements.py fibremap/defects/test_false_alarms.py fibremap/test_estimate.py
     fibremap/stages/test_air.py fibremap/stages/test_cast_and_scanned.py fibremap/stages/test_defects.py
     fibremap/stages/test_window.py fibremap/stages/test_scans_in_parts.py fibremap/stages/test_inspect.py

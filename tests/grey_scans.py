@@ -1,6 +1,6 @@
 """Small grey scans, in mm with voxels of 1 mm."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -13,6 +13,7 @@ CUBE = Box((3.5,) * 3, (123.5,) * 3)
 CORE = Cylinder((63.5, 63.5, 3.5), (63.5, 63.5, 123.5), 60)
 STEEL = casting.Mix(40, 3, 0.02)
 CONCRETE = Matrix(cupping=0.12, stones=20, pores=7)
+AIR_VOID = (55, 68, 80), 24
 
 
 @dataclass(frozen=True)
@@ -36,3 +37,7 @@ def scan(mix=STEEL, matrix=CONCRETE, shape="cube", *, cast=False, air=4, seed=1)
         lines = lines[np.linalg.norm(lines - centre, axis=2).min(axis=1) > radius]
     grey, porosity = Scanner(1, air=air).grey(lines, mix.diameter, specimen, matrix, seed)
     return Scan(grey, lines, casting.truth(mix, lines, specimen).length * specimen.volume, porosity)
+
+
+def with_a_void():
+    return scan(casting.Mix(20, 3, 0.04), replace(CONCRETE, voids=(AIR_VOID,)), "core")

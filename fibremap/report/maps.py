@@ -52,7 +52,7 @@ def caption(result: StoredResult) -> str:
     if not was_inspected(result.summary):
         return f"{sentence} No defects were looked for."
     if hidden := _smoothed_away(result):
-        return f"{sentence} The map is too smooth to show {enumerated(hidden)}, which was found by counting fibres."
+        sentence += f" The map of the fibre content is too smooth to show {enumerated(hidden)}, which counting found."
     return sentence
 
 

@@ -23,6 +23,8 @@ _DOT, _LEAST_DOT, _MOST_DOT = 0.4, 3, 11
 _ENLARGED = 480
 """Pixels. A smaller image is enlarged, so that its compression does not show."""
 _MARKS, _READ, _MOST_SEGMENTS = 96, 128, 5000
+_ALONG = 0.999
+"""The cosine from which an edge of a picture counts as lying along an axis."""
 _BAR = 0.4
 """The scale bar is at most this share of a picture's width."""
 
@@ -119,6 +121,8 @@ def _close_up(
         paths[defect.tone] = _outlines(numbers == defect.zones[0]["id"], size, blur=blur)
     across, up, *through = (axes[abs(edge).argmax()] for edge in edges)
     caption = f"{across} across, {up} up"
+    if (abs(edges).max(axis=1) < _ALONG * lengths).any():
+        caption = f"Along the scan's axes: about {caption}"
     if through:
         caption += f"; a slab {number(lengths[2], 2)} {unit} thick"
     is_dots = bool(nearby and not nearby.fibres.others)

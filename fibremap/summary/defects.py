@@ -72,9 +72,10 @@ class Defect:
     def evidence(self) -> str:
         """What was counted there."""
         found, summary = self.found, self.summary
+        counts = f"{plural(round(found['observed']), 'fibre')}, where sound material has {found['expected']:,.0f}"
         if self.plane:
-            verb = "cross" if summary["planes_by"] == "crossings" else "lie in"
-            text = f"{found['observed']:,.0f} fibres {verb} it, where {found['expected']:,.0f} would in sound material."
+            way = "through" if summary["planes_by"] == "crossings" else "in"
+            text = f"The count {way} it is {counts}."
             for zone in self.zones:
                 text += (
                     f" The material along it is short of fibres too: zone {zone['id']}, of {number(zone['volume'])} "
@@ -83,7 +84,7 @@ class Defect:
             return text
         text = f"It has {_share(found['ratio'])}"
         if summary["intensity_unit"].startswith("fibres") and summary.get("zones_by", "count") == "count":
-            text += f": {found['observed']:,.0f} fibres, where {found['expected']:,.0f} are expected"
+            text += f": {counts}"
         air = self.zones[0]["porosity"] if self.zones[0].get("is_pore") else 0
         return f"{text}. {100 * air:.0f} % of it is air." if air else f"{text}."
 

@@ -11,6 +11,8 @@ _POWERS = {2: "²", 3: "³"}
 
 def number(value: float, digits: int = 3) -> str:
     """So many significant digits, with no exponent for sizes that people write without one."""
+    if 1e-7 <= abs(value) < 1e-4:
+        return np.format_float_positional(value, digits, unique=False, fractional=False, trim="-")
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
@@ -62,6 +64,9 @@ def enumerated(words: Iterable[str]) -> str:
 
 
 def place(point: Iterable[float], summary: Coordinates) -> str:
+    """A coordinate near 0 has no more decimals than the others can use."""
+    point = np.array(list(point), float)
+    point = point.round(3 - int(np.floor(np.log10(abs(point).max() or 1)))) + 0.0
     return f"({', '.join(map(number, point))}) {summary['unit']}"
 
 

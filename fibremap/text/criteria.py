@@ -84,8 +84,10 @@ def sentence(reason: Reason) -> str:
     """Why a criterion did not pass, with its value and its limit."""
     if "headline" not in reason:
         return reason["text"]
-    value, limit = _figures(reason)
-    return f"{reason['headline']}: {value}, where the limit is {limit}."
+    own = row(reason, "guarded")
+    interval = f" (interval {own.interval})" if own.outcome == "inconclusive" and own.interval != NONE else ""
+    verb = "allowed" if reason["limits"][0] is None else "asked for"
+    return f"{reason['headline']}: {own.value}{interval}, where {own.limit} is {verb}."
 
 
 def headline(verdict: Verdict, reasons: Iterable[Reason]) -> str:

@@ -47,7 +47,7 @@ def test_kernels_are_narrow_at_a_void_and_the_words_say_so():
     np.testing.assert_allclose(used["usual"], result.bandwidth.median(["x", "y", "z"]), rtol=0.03)
     np.testing.assert_allclose(used["finest"], width_at(result, used["finest_at"]), rtol=1e-4)
     assert np.prod(used["finest"]) == pytest.approx(float(result.bandwidth.prod("axis").min()), rel=0.02)
-    said = re.match(r"Detail down to (\S+) mm is resolved at fibre-poor zone 1; ", resolution.sentence(result.summary))
+    said = re.match(r"Detail down to (\S+) mm is resolved at void 1; ", resolution.sentence(result.summary))
     assert float(said[1]) == pytest.approx(used["finest"][0], rel=0.1)
     assert zone["kind"] == "poor"
 
@@ -57,25 +57,25 @@ def test_an_even_core_is_flat_and_says_why():
     flat = [r for r in results if float(r.intensity.max() / r.intensity.min()) < 1.05]
     assert len(flat) >= 8
     assert "too evenly spread, or too few" in resolution.sentence(flat[0].summary)
-    assert re.search(r"Bandwidth +no trend along x, y and z\n", repr(flat[0]))
+    assert re.search(r"Bandwidth +no change along x, y and z\n", repr(flat[0]))
 
 
 def test_a_layer_has_no_trend_along_it_and_settling_is_no_flat_map():
     layered = scatter(CUBE, 20_000, shape=lambda p: 0.5 + 0.5 * np.exp(-((p[:, 1] - 3) ** 2) / 0.2))
     result = fibremap.estimate(layered, window=CUBE, grid=32)
     assert width_at(result, (5, 3, 5))[1] < 0.3 * width_at(result, (5, 9, 5))[1]
-    assert re.search(r"Bandwidth +usually \S+ mm along y, no trend along x and z\n", repr(result))
+    assert re.search(r"Bandwidth +usually \S+ mm along y, no change along x and z\n", repr(result))
     settled = fibremap.estimate(scatter(CUBE, 20_000, shape=lambda p: 1 - 0.07 * p[:, 2]), window=CUBE, grid=8)
-    assert "a linear trend along z" in resolution.sentence(settled.summary)
-    assert "at most a linear trend along z, no trend along x and y" in repr(settled)
+    assert "a steady slope along z" in resolution.sentence(settled.summary)
+    assert "at most a steady slope along z, no change along x and y" in repr(settled)
 
 
 @pytest.mark.parametrize(("kernel", "length"), [("quartic", "3"), ("gaussian", "7.8")])
 def test_a_fixed_bandwidth_is_printed_as_given_unless_it_is_wider_than_the_specimen(points, kernel, length):
     result = fibremap.estimate(points, window=CUBE, bandwidth=(3, 3, 50), kernel=kernel, grid=8, inspect=False)
-    assert "3 mm along x, 3 mm along y, no trend along z" in repr(result)
+    assert "3 mm along x, 3 mm along y, no change along z" in repr(result)
     assert resolution.sentence(result.summary) == (
-        f"One bandwidth is used everywhere: the map averages over {length} mm along x and y, with no trend along z."
+        f"One bandwidth is used everywhere: the map averages over {length} mm along x and y, with no change along z."
     )
 
 
@@ -103,8 +103,10 @@ def said_under(result):
 
 def test_a_map_that_levels_a_defect_says_so():
     assert "too smooth to show" not in said_under(fibremap.estimate(with_void(), window=CUBE, grid=20))
-    assert "too smooth to show zone 1" in said_under(fibremap.estimate(with_void(), window=CUBE, grid=20, bandwidth=5))
-    assert "plane P1, which counting found" in said_under(sawn(BEAM, 1000, 35, 0, apart, inspect=True, bandwidth=1000))
+    assert "too smooth to show void 1" in said_under(fibremap.estimate(with_void(), window=CUBE, grid=20, bandwidth=5))
+    assert "cold joint P1, which counting found" in said_under(
+        sawn(BEAM, 1000, 35, 0, apart, inspect=True, bandwidth=1000)
+    )
 
 
 def test_a_slab_is_drawn_as_narrow_and_a_kernel_of_the_usual_shape_by_its_mean():
@@ -147,7 +149,7 @@ def test_with_inspect_off_the_maps_are_the_same_and_nothing_reads_as_sound(tmp_p
     assert "No defects were looked for" in said_under(alone)
     with pytest.raises(InputError, match="No zones were looked for"):
         _ = alone.zones
-    assert "no defects were looked for" in (tmp_path / "results" / row["report"]).read_text()
+    assert "No defects were looked for" in (tmp_path / "results" / row["report"]).read_text()
     assert (row["poor_zones"], row["poor_planes"]) == ("", "")
     assert float(row["bandwidth_x"]) == pytest.approx(alone.summary["bandwidths"]["usual"][0], rel=1e-3)
 

@@ -16,6 +16,9 @@ import fibremap
 from benchmarks.production.mesh import bricks
 from fibremap.cli import exporting as commands
 from fibremap.cli.judging import report
+from fibremap.viewing import layers as viewer_layers
+from fibremap.viewing.scan import opened
+from kdecore.workspace import InMemory
 from tests.processes import command, in_process, results_table
 from tests.released.record import digest
 from tests.specimens import quietly, snapshot
@@ -58,8 +61,21 @@ def test_a_store_is_shown_and_reported(lab, stores, tmp_path, name):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert f"<h1>{stores[name]['scan']}</h1>" in page
     shown = json.loads(re.search(r'<script id="data" type="application/json">(.*?)</script>', page)[1])
-    assert [zone["centre"] for zone in shown["zones"]] == [zone["centre"] for zone in result.summary["zones"]]
+    found = result.summary.get("planes") or result.summary["zones"]  # the one zone of a core lies along its plane
+    assert [each["centre"] for each in shown["defects"]] == [each["centre"] for each in found]
     assert ('class="stamp">fail<' in page) == (name == "core")
+
+
+def test_a_store_is_laid_over_its_scan(lab, stores, name):
+    result, scan = fibremap.open(lab / f"{name}.zarr")._stored, str(lab / "scans" / stores[name]["scan"])
+    found = opened(result, scan if "shape" in result.record["input"] else None, InMemory())
+    shown = {
+        each.name: each.read(tuple(map(slice, [0] * 3, each.shape)), (1,) * len(each.shape))
+        for each in viewer_layers.of(result, found)
+    }
+    assert any(np.array_equal(values, result.root["s0/intensity"][:], equal_nan=True) for values in shown.values())
+    if found and "traces" in shown:
+        assert shown["scan"][shown["traces"] > 0].mean() > 1.3 * shown["scan"].mean()
 
 
 def test_a_store_is_exported(lab, tmp_path, name):

@@ -1,7 +1,7 @@
 """Drift in sentences: what has changed in a series, by how much, and since when."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -13,6 +13,8 @@ from fibremap.summary.formatting import plural, quantity
 
 _SAID = 6
 """Of one series, the latest."""
+_SAME = "mean_intensity"
+"""It is not spoken of where the dosage has drifted too."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,9 @@ def _drifts(members: list[Listed]) -> Iterator[tuple[float, str]]:
     ):
         own = [each for each in members if name in each.points and each.points[name].measurement.unit == unit]
         for shift in drift.shifts([each.points[name] for each in own]):
+            latest = own[shift.last].points
+            if name == _SAME and "dosage" in latest and latest["dosage"].run:
+                continue
             first, last, measurement = own[shift.first], own[shift.last], own[0].points[name].measurement
             size, count = _size(measurement, shift.mean, shift.usual), shift.last - shift.first + 1
             if count == 1:
@@ -58,10 +63,15 @@ def _drifts(members: list[Listed]) -> Iterator[tuple[float, str]]:
             yield series.scan_time(last.entry), f"The {measurement.title.lower()} {text}: {figures}."
 
 
-def of_point(point: drift.Point) -> str:
-    """Of one that is flagged."""
+def of_specimen(points: Mapping[str, drift.Point]) -> str:
+    """Empty if it has not drifted."""
+    flagged = {name: point for name, point in points.items() if point.run}
+    return " ".join(_of_point(point) for name, point in flagged.items() if not (name == _SAME and "dosage" in flagged))
+
+
+def _of_point(point: drift.Point) -> str:
     size = _size(point.measurement, point.measurement.value, point.limits[1]) if point.limits else "unusual"
-    run = f", and the last {point.run} specimens are off together" if point.run > 1 else ""
+    run = f", and the last {point.run} specimens confirm it" if point.run > 1 else ""
     return f"Drift: the {point.measurement.title.lower()} is {size}{run}."
 
 

@@ -45,7 +45,9 @@ def _row(listed: Listed, kinds: dict[tuple[str, str, str], int], warnings: dict[
     """Its measurements go by their number in `kinds`, and its warnings by theirs."""
     entry, summary = listed.entry, listed.entry.summary
     reasons = summary.get("reasons", [])
-    failures = " ".join(criteria.sentence(each) for each in reasons if each["outcome"] != "pass")
+    failures = " ".join(
+        criteria.sentence(each) for way in ("fail", "inconclusive") for each in reasons if each["outcome"] == way
+    )
     row: dict[str, Any] = {
         "name": printable(entry.names[0]),
         "series": printable(listed.series),
@@ -54,7 +56,7 @@ def _row(listed: Listed, kinds: dict[tuple[str, str, str], int], warnings: dict[
         "state": (summary["verdict"] or "no verdict") if entry.status == DONE else _STATES[entry.status],
         "reason": printable(entry.message or failures),
         "warnings": [warnings.setdefault(printable(text), len(warnings)) for text in summary.get("warnings", [])],
-        "drift": " ".join(changes.of_point(point) for point in listed.points.values() if point.run),
+        "drift": changes.of_specimen(listed.points),
         "superseded": not listed.is_current,
         "measurements": {},
     }

@@ -4,6 +4,7 @@ import numpy as np
 
 from fibremap.job.context import Job
 from fibremap.store.layout import AGAINST_SOUND
+from kdecore.bandwidths.base import Bandwidths
 from kdecore.estimators import evaluation
 from kdecore.lattices.levels import WINDOW, Level, all_nodes, limited
 from kdecore.methods import Plan
@@ -12,10 +13,18 @@ from kdecore.patterns.pattern import Pattern
 _MOST_CELLS = 2**16
 
 
-def map_against_sound(job: Job, even: Pattern, level: Level, dims: list[str]) -> None:
-    """`even` has its window weighted by the wall effect, on `level`. Its own local bandwidths are chosen."""
-    small, plan = even.in_memory(limited(level, _MOST_CELLS)), Plan("local")
-    surface = evaluation.evaluate(small, plan.finished(small, plan.overall(small))).surface
-    density = surface.on([np.linspace(0, 1, cells + 1) for cells in small.base])
+def map_against_sound(job: Job, even: Pattern, level: Level, fixed: Bandwidths | None, dims: list[str]) -> float:
+    """`even` has its window weighted by the wall effect, on `level`. Returns the share of that window which is empty.
+
+    It gets local bandwidths of its own, unless the user has `fixed` some.
+    """
+    small, plan = even.in_memory(limited(level, _MOST_CELLS)), Plan("global" if fixed else "local")
+    if fixed:
+        bandwidths = plan.fixed(np.maximum(fixed.overall, 2 / np.array(small.base)))
+    else:
+        bandwidths = plan.finished(small, plan.overall(small))
+    found = evaluation.evaluate(small, bandwidths)
+    density = found.surface.on([np.linspace(0, 1, cells + 1) for cells in small.base])
     room = small.at(small.base).read(all_nodes(small.base))[WINDOW].sum()
     job.draft.small(AGAINST_SOUND, ["channel", *dims], np.asarray(density[None] * room, np.float32))
+    return found.empty

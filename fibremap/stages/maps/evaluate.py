@@ -33,10 +33,31 @@ _EMPTY = 0.03
 @dataclass(frozen=True)
 class Mapped:
     history: list[dict[str, Any]]
-    empty_share: float
-    """Of an automatic window: what may be air."""
     entries: keys.MapEntries
-    warnings: tuple[str, ...]
+    of_grid: tuple[str, ...]
+    """Warnings."""
+    empty: float
+    """The share of an automatic window that holds next to no fibres."""
+    from_air: bool
+    """Whether a grey scan shows that window."""
+
+    @property
+    def empty_share(self) -> float:
+        """What may be no part of the specimen."""
+        return self.empty if self.empty > _EMPTY else 0.0
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        other = "a holder or a hollow" if self.from_air else "air"
+        hollow = (
+            f"{self.empty:.0%} of the specimen holds next to no fibres. If that is {other}, and not a void, the mean "
+            "fibre content is too low: give the outline (--window), or have it follow the hollow (--window outline)."
+        )
+        return (*self.of_grid, hollow) if self.empty_share else self.of_grid
+
+    def in_a_mould(self, empty: float) -> "Mapped":
+        """No fibre's centre lies at a mould's wall. Fibres reach up to it, so only the rest that is `empty` is air."""
+        return self if self.from_air else replace(self, empty=min(self.empty, empty))
 
 
 def evaluate(job: Job, specimen: Specimen, counted: Counted, binned: Binned, bandwidths: Bandwidths) -> Mapped:
@@ -88,15 +109,9 @@ def evaluate(job: Job, specimen: Specimen, counted: Counted, binned: Binned, ban
             "The map's cells are larger than its finest detail, so each holds its mean. Raise grid to see all detail."
         )
     is_found = job.settings.window == AUTO and not specimen.fibre_type
-    hollow = is_found and entries["method"] in ("local", "global") and found.empty > _EMPTY
-    if hollow:
-        other = "a holder or a hollow" if specimen.outline.from_air else "air"
-        warnings.append(
-            f"{found.empty:.0%} of the specimen holds next to no fibres. If that is {other}, and not a void, the mean "
-            "fibre content is too low: give the outline (--window), or have it follow the hollow (--window outline)."
-        )
+    empty = found.empty if is_found and entries["method"] in ("local", "global") else 0.0
     history = [{"stage": step.stage, "bandwidth": lengths(step.h), **step.detail} for step in bandwidths.history]
-    return Mapped(history, found.empty if hollow else 0.0, entries, tuple(warnings))
+    return Mapped(history, entries, tuple(warnings), empty, specimen.outline.from_air)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ TUTORIAL = Path(__file__).parents[3] / "docs" / "tutorial.md"
 def test_the_tutorials_commands_find_what_is_in_the_demo(tmp_path):
     text = TUTORIAL.read_text(encoding="utf-8")
     lines = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).replace("\\\n", "").splitlines()
+    lines.remove("fibremap view core.zarr")  # it would run until it is stopped
     done = [in_process(*shlex.split(line, comments=True)[1:], cwd=tmp_path) for line in lines]
     assert [run.returncode for run in done] == [0, 0, 3, 0, 0]  # the specimen fails
     assert re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1] == demo.SPECIFICATION

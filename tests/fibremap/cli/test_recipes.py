@@ -30,9 +30,9 @@ def test_the_recipes_give_what_the_pages_show(followed):
     pages = {
         name: (folder / f"{name}.zarr/report.html").read_text(encoding="utf-8") for name in ("plate", "beam", "hybrid")
     }
-    assert all(words in pages["plate"] for words in ("Through the thickness", "Pole figure", "Weight-average length"))
+    assert all(words in pages["plate"] for words in ("Through the thickness", "pole figure", "Weight-average length"))
     assert all(words in pages["beam"] for words in ("<th>ligament</th>", "<th>crack</th>", "were excluded"))
-    assert all(words in pages["hybrid"] for words in ("The fibres of type thin", "thick: Dosage"))
+    assert all(words in pages["hybrid"] for words in ("The fibres of type thin", "thick: The dosage is too low"))
 
 
 def test_the_beams_settings_give_a_batch_the_same_figures(followed, tmp_path):

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import fibremap
 from benchmarks import defects
 from benchmarks.production import mixes
 from fibremap import Box, FibremapWarning, InputError, compare
-from tests.browser import visited
+from tests.browser import out_of_sight, visited
 from tests.processes import in_process
 from tests.specimens import CORE, CUBE, ODD_NAME, VOID, quietly, scatter, snapshot, write_csv
 
@@ -115,10 +116,22 @@ def test_the_command_writes_a_page_from_the_stores_alone(result, browser, tmp_pa
 
     page, trouble = visited(browser, tmp_path / "comparison.html")
     assert ODD_NAME in page.inner_text("#sides")
-    assert page.inner_text("#verdict h2") == "B differs from A in variation and in 2 zones."
+    assert page.inner_text("h1") == f"{ODD_NAME} against a.csv"
+    assert re.match(
+        rf"The variation is [\d.]+ percentage points higher in {re.escape(ODD_NAME)} than",
+        page.inner_text("#verdict h2"),
+    )
+    assert "has fewer fibres than a.csv" in page.inner_text("#verdict")
+    assert "1 fail" in page.inner_text("#sides")
     assert "two single specimens" in page.inner_text("#warnings")
     assert [page.locator(what).count() for what in ("#figures .differs", "#zones tbody tr")] == [1, 2]
     assert page.evaluate("document.images[0].naturalWidth") > 500
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert out_of_sight(page) == []
+    for name in ("a.csv", ODD_NAME):
+        page.get_by_role("link", name=name, exact=True).click()
+        assert page.inner_text("h1") == name
+        page.go_back()
     assert trouble == []
 
 

@@ -60,7 +60,16 @@ def test_a_lots_report_holds_its_facts_as_text_and_no_path(batch):
     annex = next(k for k, text in enumerate(found) if text.startswith("Annex"))
     front = " ".join(found[:annex])
     assert annex <= 2
-    wanted = (LAB, CUSTOMER, "FAIL", "=A-3", "≥ 24 kg/m³", "≥ 25.5 kg/m³", "Simple acceptance", "Signature")
+    wanted = (
+        LAB,
+        CUSTOMER,
+        "FAIL",
+        "=A-3",
+        "at least 24 kg/m³",
+        "at least 25.5 kg/m³",
+        "Simple acceptance",
+        "Signature",
+    )
     assert [words for words in wanted if words not in front] == []
     assert all(f"Page {k} of {len(found)}" in text for k, text in enumerate(found, 1))
     assert "Volume of the outline" in found[annex]
@@ -105,7 +114,7 @@ def test_a_result_in_memory_has_a_report_and_bad_details_are_refused(tmp_path):
     found.report(tmp_path / "a.pdf", details={"lab": "New", "scan_date": datetime.date(2026, 3, 1)})
     text = pages(tmp_path / "a.pdf")[0]
     assert all(
-        words in text for words in ("New", "2026-03-01", "INCONCLUSIVE", "Guarded", "in the same lot would settle")
+        words in text for words in ("New", "2026-03-01", "INCONCLUSIVE", "Guarded", "of the same lot would settle")
     )
     for name, options, message in (
         ("a.pdf", {}, "exists"),

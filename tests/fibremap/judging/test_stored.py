@@ -70,7 +70,7 @@ def test_the_command_keeps_a_record_that_info_and_the_report_show(beam, tmp_path
     shown = in_process("info", store).stdout
     assert shown.index("fail, alone, by strict.toml") < shown.index("pass, alone, by easy.toml")
     assert in_process("report", store, "--out", "a.html", cwd=tmp_path).returncode == 0
-    assert "At least 20 kg/m³" in (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert "at least 20 kg/m³" in (tmp_path / "a.html").read_text(encoding="utf-8")
     refused = in_process("report", store, "--out", "a.docx", cwd=tmp_path)
     assert (refused.returncode, ".pdf or a .html" in refused.stderr, (tmp_path / "a.docx").exists()) == (2, True, False)
 

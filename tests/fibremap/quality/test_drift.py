@@ -69,3 +69,12 @@ def test_segregation_is_flagged_though_it_is_measured_in_other_boxes():
     series.append(mixes.prism(8, n=8700, settled=(0.7, 0)).summary)
     assert series[0]["evenness"]["box"] != series[-1]["evenness"]["box"]
     assert "variation high" in drift.words(list(drift.charted([comparable(measurements(each)) for each in series]))[-1])
+
+
+@pytest.mark.parametrize(("step", "within"), [(-20, 0), (5, 2)])
+def test_a_shift_has_the_start_and_the_size_of_a_step(step, within):
+    values = STEADY + step * (np.arange(40) >= 25)
+    shift = drift.shifts([each["dosage"] for each in charted(values)])[0]
+    assert (shift.first, shift.last) == (pytest.approx(25, abs=within), 39)
+    assert shift.mean - shift.usual == pytest.approx(step, abs=1.5)
+    assert drift.shifts([each["dosage"] for each in charted(STEADY)]) == []

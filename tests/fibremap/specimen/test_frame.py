@@ -61,7 +61,7 @@ def test_a_mask_gives_the_axes_and_is_turned_with_the_fibres(table, straight):
     mask = Mask(
         BEAM.contains(voxels.reshape(-1, 3) @ ASKEW).reshape(110, 130, 150), voxel_size=1, origin=(-40, -20, -5)
     )
-    with pytest.warns(FibremapWarning, match="outside the window"):
+    with pytest.warns(FibremapWarning, match="outside the specimen outline"):
         result = fibremap.estimate(as_frame(table, ASKEW), window=mask, frame="specimen", **QUICK)
     np.testing.assert_allclose(result.summary["frame"]["axes"], ASKEW.T, atol=0.01)
     assert result.summary["window_volume"] == pytest.approx(BEAM.volume, rel=0.003)

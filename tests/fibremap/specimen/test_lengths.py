@@ -26,3 +26,17 @@ def test_a_few_whole_fibres_show_the_length_only_if_all_are_alike(spread, known)
     found = LengthDistribution.of(np.minimum(lengths, room), np.column_stack([room < lengths, np.zeros(2000, bool)]))
     assert 0.01 < np.mean(room > lengths) < 0.05
     assert found.mean == pytest.approx(10) if known else found is None
+
+
+@pytest.mark.parametrize("cut_share", [0, 0.3])
+def test_the_errors_of_the_means_are_their_scatter_between_samples(cut_share):
+    """Fibres lie at random along a line, and a stretch of it is sawn out."""
+    rng, found = np.random.default_rng(0), []
+    for _ in range(400):
+        lengths, starts = rng.gamma(5, 0.2, 600), rng.uniform(-4, 6 if cut_share else 1e6, 600)
+        ends = np.column_stack([starts, starts + lengths])
+        seen = np.clip(ends, 0, 6) if cut_share else ends
+        kept = seen[:, 1] > seen[:, 0]
+        found.append(LengthDistribution.of(np.diff(seen[kept]).ravel(), (seen != ends)[kept]))
+    scatter = np.std([(each.mean, each.weighted_mean) for each in found], axis=0)
+    assert np.mean([each.errors for each in found], axis=0) == pytest.approx(scatter, rel=0.12)

@@ -72,7 +72,7 @@ def test_a_region_inside_is_its_own_window_and_dark_fringes_are_no_pores(tmp_pat
     assert (found["window_volume"], found["porosity"]) == (CUBE.volume, pytest.approx(0, abs=1e-4))
     found = summary(made.saved(tmp_path))
     assert (found["porosity"], found["porosity_interval"]) == (0, [0, 1])
-    assert dict(printout.rows(found))["Porosity"] == "not measured, as the scan shows no air"
+    assert dict(printout.measurements(found))["Porosity"] == "not measured, as the scan shows no air"
 
 
 @pytest.mark.filterwarnings("ignore:.*(holds next to no fibres|is open to the surface)")
@@ -94,7 +94,7 @@ def test_a_poor_zone_is_called_a_pore_only_if_it_is_air(tmp_path):
     result = fibremap.estimate(fibres, grid=24)
     zones = {round(zone["centre"][0] / 64 - 0.5): zone for zone in result.summary["zones"] if zone["kind"] == "poor"}
     assert (zones[0]["is_pore"], zones[1]["is_pore"]) == (True, False)
-    assert "a pore" in repr(result)
+    assert "Air void" in repr(result)
     assert float(result.porosity.mean()) == pytest.approx(result.summary["porosity"], rel=0.1)
     assert result.porosity.sel(x=40, y=40, z=40, method="nearest") > 0.99
 

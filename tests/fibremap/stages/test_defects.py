@@ -162,7 +162,7 @@ def test_planes_are_printed_and_exported(tmp_path):
     exporting.export(result.path, tmp_path / "planes.csv", what="planes")
     header, row = (line.split(",") for line in (tmp_path / "planes.csv").read_text("utf-8-sig").splitlines())
     assert float(row[header.index('"normal_x"')].strip('"')) == pytest.approx(NORMAL[0], abs=0.02)
-    assert "P1. poor at (23" in str(result)
+    assert "Cold joint P1 at (23" in str(result)
 
 
 def waisted(seed):

@@ -85,7 +85,7 @@ def test_where_fibres_could_be_invisible_the_scan_is_refused(tmp_path, change, o
 @quietly
 def test_a_mask_with_few_fibres_needs_its_window(tmp_path):
     np.save(tmp_path / "mask.npy", Scanner(1, air=4).mask(scan(cast=True).lines[:4], 3, CUBE, 0))
-    with pytest.raises(InputError, match=r"Too few fibres: 4.*give the specimen's shape as window"):
+    with pytest.raises(InputError, match=r"Too few fibres: 4.*give the specimen's outline"):
         fibremap.estimate(tmp_path / "mask.npy", **SHEET)
     found = fibremap.estimate(tmp_path / "mask.npy", window=CUBE, spec={"min_dosage": 60}, **SHEET).summary
     assert (found["n_inside"], found["verdict"]) == (4, "fail")

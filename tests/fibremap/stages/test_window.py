@@ -43,7 +43,7 @@ def test_a_scan_inside_the_material_is_its_own_window_with_its_empty_corner(tmp_
 
 def test_centres_from_a_mould_give_no_narrow_wrong_interval():
     centres = BEAM.lines(0).mean(axis=1)
-    with pytest.warns(FibremapWarning, match="Give window"):
+    with pytest.warns(FibremapWarning, match=r"outline \(--window\)"):
         low, high = fibremap.estimate(centres, **CHEAP).summary["mean_interval"]
     assert low < len(centres) / BEAM.window.volume < high
 
@@ -70,7 +70,7 @@ def test_an_outline_follows_hollows_and_notches(tmp_path, shape, d):
 def test_auto_points_to_the_outline_and_neither_hides_a_closed_pocket():
     points = np.random.default_rng(0).uniform(0, 60, (30_000, 3))
     summary = fibremap.estimate(points[pipe(points)], grid=24, spec={"nominal_intensity": 30_000 / 60**3}).summary
-    assert any("window='outline'" in warning for warning in summary["warnings"])
+    assert any("--window outline" in warning for warning in summary["warnings"])
     assert summary["verdict"] == "inconclusive"
     for window in ("auto", "outline"):
         summary = fibremap.estimate(points[np.linalg.norm(points - 30, axis=1) > 18], window=window, grid=24).summary
