@@ -22,6 +22,7 @@ from fibremap.simulation import casting
 from fibremap.simulation.aggregate import Stones
 from fibremap.simulation.casting import Mix
 from fibremap.simulation.scans import Scanner
+from fibremap.summary.defects import volume_interval
 from kdecore.windows import Window
 
 BEAM, TURNED = (replace(BEAM, mix=replace(BEAM.mix, solid=False), turns=turns) for turns in (0, 40))
@@ -168,6 +169,28 @@ def thinned(ratio: float, diameter: float, seed: int) -> bool:
     return has_zone(summary(points[kept], CORE), centre, diameter / 2)
 
 
+def zone_volume(ratio: float, seed: int) -> tuple[float, bool] | None:
+    """For a ball with that `ratio` of the fibres: the zone's volume over the ball's, and whether its interval holds."""
+    rng, most = np.random.default_rng(1000 + seed), max(ratio, 1)
+    points, centre = bundles(CORE, round(N * most), 1, 0, 1000 + seed), rng.uniform((-15, -15, 35), (15, 15, 115))
+    radius = rng.uniform(4.5, 11) / min(abs(ratio**0.5 - 1), 1) ** (2 / 3)
+    chances = np.where(np.linalg.norm(points - centre, axis=1) < radius, ratio, 1) / most
+    found = summary(points[rng.random(len(points)) < chances], CORE)
+    if not (zones := [zone for zone in found["zones"] if np.linalg.norm(zone["centre"] - centre) < radius]):
+        return None
+    zone, volume = max(zones, key=lambda zone: zone["volume"]), 4 / 3 * np.pi * radius**3
+    low, high = volume_interval(zone, found)
+    return zone["volume"] / volume, low <= volume <= high
+
+
+def zone_volumes(samples: int) -> None:
+    print("\n| fibres in the ball | found | volume over the truth, 5 to 95 % | covered |\n|---|---|---|---|")
+    for ratio in (0, 0.5, 2, 4):
+        ratios, covered = np.transpose([each for seed in range(samples) if (each := zone_volume(ratio, seed))])
+        low, high = np.quantile(ratios, [0.05, 0.95])
+        print(f"| {ratio} times | {len(ratios)} | {low:.2f} to {high:.2f} | {covered.sum():.0f} |", flush=True)
+
+
 def sheet(d: int, n: int, thickness: float, seed: int) -> bool:
     rng = np.random.default_rng(seed)
     points, centre, normal = 100 * rng.random((n, d)), rng.uniform(40, 60, d), rng.permutation(tilted(rng, 1, d))
@@ -250,6 +273,7 @@ def main(samples: int) -> None:
     for name, finds in flawed.items():
         seeds = range(samples // (8 if "mask" in name or "stones" in name else 2))
         print(f"| {name} | {np.mean([finds(seed) for seed in seeds]):.0%} |", flush=True)
+    zone_volumes(min(samples, 50))
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ from fibremap.specimen.specimen import Specimen
 from fibremap.stages import few_fibres, judge, parts, types
 from fibremap.stages.inspect.planes import look_for_planes
 from fibremap.stages.inspect.sound import model_sound
-from fibremap.stages.inspect.stage import inspect, least_local
+from fibremap.stages.inspect.stage import inspect, least_local, search_zones
 from fibremap.stages.maps.against_sound import map_against_sound
 from fibremap.stages.maps.bandwidths import choose_global, choose_local
 from fibremap.stages.maps.binning import bin_fibres
@@ -77,11 +77,14 @@ def _analysed(
     mapped = stage("Evaluate", evaluate, specimen, counted, binned, bandwidths)
     oriented = stage("Measure orientation", orient, specimen, counted, binned)
     sound = stage("Allow for walls and stones", model_sound, specimen, counted, binned)
+    searched = stage("Search for zones", search_zones, specimen, sound)
     if (cast := sound.tested if sound.tested.wall else sound.mapped).wall:
         needs = cast.even, cast.test.level, binned.fixed, specimen.grid.dims
-        mapped = mapped.in_a_mould(stage("Map against a sound specimen", map_against_sound, *needs))
+        stage("Map against a sound specimen", map_against_sound, *needs)
+        if stage.job.settings.inspect and all(zone.rich for zone in searched.zones.found):
+            mapped = mapped.with_only_a_skin_empty()
     whole = whole_of(stage.job, specimen, pores, counted, sound, mapped, oriented, wholes)
-    inspected = stage("Inspect", inspect, whole, sound)
+    inspected = stage("Inspect", inspect, whole, sound, searched)
     planes = stage("Look for planes", look_for_planes, specimen, counted, binned, sound, inspected.entries["zones"])
     summary = summarise(whole, counted, mapped, oriented, inspected, planes, summaries)
     summary, thickness = stage("Measure the parts", parts.measure, whole, summary, asked)

@@ -37,7 +37,10 @@ def main(folder: Path) -> None:
         times = stage_times(points, window, folder / "out.zarr")
         whole, inspection = (
             sum(times.values()),
-            times["Inspect"] + times["Look for planes"] + times["Map the projections"],
+            sum(
+                times.get(title, 0)
+                for title in ("Search for zones", "Inspect", "Look for planes", "Map the projections")
+            ),
         )
         print(f"| {name} | {seconds:.1f} s | {whole:.1f} s | {inspection / (whole - inspection):.0%} |", flush=True)
     print("\n| method | blobs | even |\n|---|---|---|")

@@ -48,7 +48,8 @@ class Outcome:
         return (self.entry.message or store) + earlier
 
     def __str__(self) -> str:
-        return f"{self.name}: {self.action}. {self.detail}"
+        action = f"{self.action} to map" if self.action == FAILED else self.action  # as a verdict may be "fail"
+        return f"{self.name}: {action}. {self.detail}"
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,8 @@ def view(
     if scan and no_scan:
         raise InputError("--scan and --no-scan contradict each other. Give one of them.")
     result, port = StoredResult.at(Location.of(store)), whole(0, 2**16 - 1)(port, "port")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a copy of the scan is removed
+    for name in {"SIGTERM", "SIGHUP"} & set(dir(signal)):  # so that a copy of the scan is removed
+        signal.signal(getattr(signal, name), signal.default_int_handler)
     with tempfile.TemporaryDirectory(prefix="fibremap-") as folder, contextlib.suppress(KeyboardInterrupt):
         print("Opening the result. A compressed scan is first unpacked into a temporary folder.", file=sys.stderr)
         with runners.connect(None, None) as runner:

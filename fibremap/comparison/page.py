@@ -19,6 +19,8 @@ from fibremap.version import __version__
 from ingestion.files.location import Location
 
 _WIDTH = 200
+_REACH = 0.2
+"""However wide the interval, it widens an axis by at most this share of the values."""
 
 
 def html(summary: ComparisonSummary, mapped: DifferenceMap | None, out: Path) -> bytes:
@@ -54,7 +56,7 @@ def _link(page: Path, store: str | None) -> str | None:
 def _dots(difference: Difference) -> dict[str, Any]:
     """Where each specimen lies on an axis that also spans the interval, so that a slight difference looks slight."""
     (low, high), a, b = difference["interval"], difference["a_values"], difference["b_values"]
-    reach = min((high - low) / 2, max(a + b))
+    reach = min((high - low) / 2, _REACH * max(a + b))
     ends = max(min(*a, *b, difference["a"] - reach), 0), max(*a, *b, difference["a"] + reach)
     return {
         "a": np.interp(a, ends, (0, _WIDTH)).round(1).tolist(),

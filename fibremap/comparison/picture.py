@@ -30,8 +30,8 @@ def png(mapped: DifferenceMap, name_a: str, name_b: str) -> bytes:
     rows = figure.subplots(3, len(planes), squeeze=False, width_ratios=widths)
     reach = max(_LEAST, *(np.nanmax(abs(b - a)[cut], initial=0) for cut in cuts))
     layers = (
-        (a, "RdBu_r", 0, 2, f"{printable(name_a)[:_NAME]},\nover its mean"),
-        (b, "RdBu_r", 0, 2, f"{printable(name_b)[:_NAME]},\nover its mean"),
+        (a, "RdBu_r", 0, 2, f"{printable(name_a)[:_NAME]},\ntimes its mean"),
+        (b, "RdBu_r", 0, 2, f"{printable(name_b)[:_NAME]},\ntimes its mean"),
         (b - a, "PuOr_r", -reach, reach, "difference"),
     )
     for row, (values, colours, low, high, label) in zip(rows, layers, strict=True):

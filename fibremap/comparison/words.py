@@ -55,9 +55,11 @@ def findings(summary: ComparisonSummary) -> list[str]:
     if found:
         return found
     amount = figures[min(figures, key=_rank)]
+    more = " More specimens would narrow that." if len(summary["a"]) + len(summary["b"]) > 2 else ""
     return [
-        f"No difference between {b} and {a} stands out from chance.",
-        f"The {amount['label'].lower()} of {b} may still differ from that of {a} by {row(amount).interval}.",
+        f"No difference between {b} and {a} is certain.",
+        f"{_differs(amount, a, b).replace(' is ', ' measures ', 1)} That may be chance, as the true change could be "
+        f"anything from {row(amount).interval}.{more}",
     ]
 
 
@@ -120,5 +122,5 @@ def text(summary: ComparisonSummary) -> str:
 
 def rate(summary: ComparisonSummary) -> str:
     return (
-        f"Two sides that are really alike show a difference by chance at most {100 * summary['alpha']:g} times in 100."
+        f"Specimens of one and the same mix would be called different at most {100 * summary['alpha']:g} times in 100."
     )

@@ -29,7 +29,11 @@ def reasons(checks: Iterable[Check]) -> list[Reason]:
 
 def of_type(name: str, reason: Reason) -> Reason:
     own: Reason = {**reason, "type": name, "text": f"{name}: {reason['text']}"}
-    return {**own, "headline": f"{name}: {own['headline']}"} if "headline" in own else own
+    if "headline" not in own:
+        return own
+    # Each type numbers its own defects.
+    whose = f"{own['headline'][:-1]} in the map of that type)" if "defects" in own else own["headline"]
+    return {**own, "headline": f"{name}: {whose}"}
 
 
 def _rank(check: Check) -> tuple[int, float]:
@@ -46,7 +50,7 @@ def _reason(check: Check, group: Sequence[Check]) -> Reason:
     elif measured.note:
         reason["remark"] = measured.note
     if check.part:
-        reason["part"] = f'layer {check.layer} of "{check.part}"' if check.layer else check.part
+        reason["part"] = _part(check)
         if (alike := sum(each.outcome == outcome for each in group)) > 1:
             reason["part"] += f", the worst of {alike} that {_DO[outcome]}"
         reason["text"] = f"{capitalised(reason['part'])}. {reason['text']}"
@@ -57,6 +61,10 @@ def _reason(check: Check, group: Sequence[Check]) -> Reason:
     elif check.mean_of:
         reason |= {"mean_of": check.mean_of, "text": f"Mean of {plural(check.mean_of, 'specimen')}: {reason['text']}"}
     return reason
+
+
+def _part(check: Check) -> str:
+    return f'layer {check.layer} of "{check.part}"' if check.layer else check.part
 
 
 def _add_figures(reason: Reason, check: Check) -> None:
@@ -89,12 +97,13 @@ def _add_figures(reason: Reason, check: Check) -> None:
 
 def _headline(check: Check) -> str:
     subject = f"{'mean ' if check.mean_of else ''}{check.measured.title[0].lower()}{check.measured.title[1:]}"
+    way = "low" if check.measured.value < check.limits[0] else "high"
     if check.outcome == "inconclusive":
-        text = f"The {subject} is too uncertain to judge"
+        seems = "within its limit" if check.limits[0] <= check.measured.value <= check.limits[1] else f"too {way}"
+        text = f"The {subject} seems {seems}, but is too uncertain to judge"
     else:
-        way = "low" if check.measured.value < check.limits[0] else "high"
         text = check.criterion.breach or f"The {subject} is too {way}"
-    where = [check.specimen, f'layer {check.layer} of "{check.part}"' if check.layer else check.part]
+    where = [check.specimen, _part(check)]
     where += [each.name for each in check.culprits]
     return f"{text} ({abridged(named, _NAMED)})" if (named := list(filter(None, where))) else text
 
@@ -111,7 +120,7 @@ def _advice(check: Check) -> tuple[int | None, str]:
     if check.outcome != "inconclusive" or not check.share:
         return None, f"{own_error}. {measured.remedy}".strip() if unsure and check.is_simple else ""
     if not check.criterion.of_mix:
-        return None, "It concerns this specimen alone, so more specimens would not settle it. A larger specimen may."
+        return None, "It concerns this specimen alone, so more specimens would not settle it."
     if not (measured.interval and measured.own):
         return None, "It has no interval, so only the simple decision rule can judge it."
     if unsure:
@@ -120,7 +129,10 @@ def _advice(check: Check) -> tuple[int | None, str]:
     if (more := count * (_times_as_many(check) - 1)) > _MOST_MORE:
         return None, f"It lies so near the limit that over {_MOST_MORE} more specimens would be needed to settle it."
     more = max(ceil(more), 1)
-    return more, f"Scanning about {plural(more, 'more specimen')} of the same lot would settle it."
+    return (
+        more,
+        f"Scanning about {plural(more, 'more specimen')} of the same lot, and judging them together, would settle it.",
+    )
 
 
 def _times_as_many(check: Check) -> float:

@@ -23,7 +23,8 @@ _MARKS = {"poor": 1, "rich": 2, "plane": 3}
 _WORDS = {
     "against_sound": (
         "Against a sound specimen",
-        "White is as in a sound specimen from the same mould. Blue has fewer fibres than that, and red has more.",
+        "White is what an even spread of this specimen's own fibres would give in the same mould, so a sound specimen "
+        "is all white, whatever its dosage. Blue has fewer fibres than that, and red has more.",
     ),
     "intensity": ("Fibre content", "White is the specimen's mean. Blue has fewer fibres, and red has more."),
     "standard_error": (
@@ -60,6 +61,9 @@ def collect(result: StoredResult) -> dict[str, Any]:
     poles = layers.pole_figure(result)
     if "orientation" in root:
         volumes |= _orientation(root["orientation"], centres, volumes["intensity"])
+    shown = [{"name": name, **_volume(name, values, summary)} for name, values in volumes.items()]
+    if maps.shows_mould(result):
+        shown[0]["about"] += maps.hidden_against_sound(result)
     return {
         "crossings": summary["orientation"].get("crossing_profiles") if "orientation" in summary else None,
         "axes": summary["axes"],
@@ -67,7 +71,7 @@ def collect(result: StoredResult) -> dict[str, Any]:
         "shape": [len(values) for values in centres],
         "origin": [float(values[0]) for values in centres],
         "step": [cut[0].step * step for step in summary["spacing"]],
-        "layers": [{"name": name, **_volume(name, values, summary)} for name, values in volumes.items()],
+        "layers": shown,
         "bandwidth": _bandwidth(bandwidth, used, summary),
         "marks": _packed(kinds[read(ZONES, "zone")]),
         "defects": [{"label": each.label, "centre": each.centre, "plane": each.plane} for each in found],

@@ -1,5 +1,7 @@
 """What the report, the picture and the thumbnails share of the two maps."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fibremap.store.grid import nearest_voxel
@@ -51,17 +53,22 @@ def caption(result: StoredResult) -> str:
     sentence = resolution.sentence(result.summary)
     if not was_inspected(result.summary):
         return f"{sentence} No defects were looked for."
-    if hidden := _smoothed_away(result):
-        sentence += f" The map of the fibre content is too smooth to show {enumerated(hidden)}, which counting found."
-    return sentence
+    voxels, mean = result.root["s0/intensity"], result.summary["mean_intensity"]
+    return sentence + _smoothed_away(result, "The map of the fibre content", lambda voxel, _: voxels[voxel] / mean)
 
 
-def _smoothed_away(result: StoredResult) -> list[str]:
-    summary, root, centres, hidden = result.summary, result.root, result.centres(), []
-    for defect in defects.of(summary)[:_NAMED]:
+def hidden_against_sound(result: StoredResult) -> str:
+    """A sentence, if that map does not show a defect."""
+    return _smoothed_away(result, "This map", lambda _, at: against_sound(result, list(np.c_[at])).item())
+
+
+def _smoothed_away(result: StoredResult, which: str, ratio: Callable[[tuple[int, ...], list[float]], float]) -> str:
+    """`ratio` is the map's value at a voxel, which is also given as a place."""
+    centres, hidden = result.centres(), []
+    for defect in defects.of(result.summary)[:_NAMED]:
         voxel, lack = tuple(nearest_voxel(centres, defect.centre)[::-1]), defect.found["ratio"] - 1
-        shown = root["s0/intensity"][voxel] / summary["mean_intensity"] - 1
         # The centre of a bent zone may lie outside it.
-        if (defect.plane or root[f"{ZONES}/zone"][voxel] == defect.found["id"]) and shown * lack < _SHOWN * lack**2:
+        is_within = defect.plane or result.root[f"{ZONES}/zone"][voxel] == defect.found["id"]
+        if is_within and (ratio(voxel, defect.centre) - 1) * lack < _SHOWN * lack**2:
             hidden.append(defect.name)
-    return hidden
+    return f" {which} is too smooth to show {enumerated(hidden)}, which counting found." if hidden else ""

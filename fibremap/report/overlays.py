@@ -104,12 +104,14 @@ def _close_up(
     steps = (np.arange(_MARKS) + 0.5) / _MARKS
     middle = corner + np.array([(x, y, 0.5)[:d] for y, x in product(steps[::-1], steps)]) @ edges
     inside = result.window.contains(middle).reshape(_MARKS, _MARKS)
-    paths = {"outline": _outlines(inside, size)}
+    paths, is_dots = {"outline": _outlines(inside, size)}, False
     if nearby:
         box, columns = corner + np.array(list(product((0, 1), repeat=d))) @ edges, ["xyz".index(a) for a in axes]
         lo, hi = nearby.fibres.lo.copy(), nearby.fibres.hi.copy()  # a projection shows all along its line of sight
         lo[columns], hi[columns] = box.min(axis=0), box.max(axis=0)
-        paths["traces"] = lines(clipped((nearby.segments(lo, hi)[..., columns] - corner) @ inverse, 0, 1))
+        segments = clipped((nearby.segments(lo, hi)[..., columns] - corner) @ inverse, 0, 1)
+        paths["traces"] = lines(segments)
+        is_dots = 2 * (segments[:, 0] == segments[:, 1]).all(axis=1).sum() > len(segments)
     if defect.plane:
         cut = maps.cut((np.array(defect.plane["corners"]) - corner) @ inverse, {2: 0.5} if d == 3 else {})
         paths["plane"] = lines(clipped(cut[None, :2], 0, 1)) if len(cut) > 1 else ""
@@ -118,16 +120,17 @@ def _close_up(
         index = np.rint((middle - first) / result.summary["spacing"]).astype(int)[:, ::-1]
         numbers = gathered(labels, np.clip(index, 0, np.array(labels.shape) - 1), _READ).reshape(inside.shape)
         blur = _MARKS * max(result.summary["spacing"]) / lengths[0] / 2
-        paths[defect.tone] = _outlines(numbers == defect.zones[0]["id"], size, blur=blur)
+        paths[defect.tone] = _outlines((numbers == defect.zones[0]["id"]) & inside, size, blur=blur)
     across, up, *through = (axes[abs(edge).argmax()] for edge in edges)
     caption = f"{across} across, {up} up"
     if (abs(edges).max(axis=1) < _ALONG * lengths).any():
         caption = f"Along the scan's axes: about {caption}"
     if through:
         caption += f"; a slab {number(lengths[2], 2)} {unit} thick"
-    is_dots = bool(nearby and not nearby.fibres.others)
     jpeg = "" if grey is None else _jpeg(grey[::-1])
-    return Overlay(caption, (round(size[0]), round(size[1])), float(lengths[0]), jpeg, paths, 2 * _LEAST_DOT * is_dots)
+    return Overlay(
+        caption, (round(size[0]), round(size[1])), float(lengths[0]), jpeg, paths, 2 * _LEAST_DOT * bool(is_dots)
+    )
 
 
 def _jpeg(grey: Array) -> str:

@@ -41,6 +41,7 @@ def html(result: StoredResult, store: Location | None = None) -> bytes:
         "report/parts/report.html",
         **common,
         unlisted=len(found[_LISTED_DEFECTS:]),
+        reach=_reach(result),
         close_ups=overlays.of_defects(result, found),
         plane_kind=defects.plane_kind(summary),
         resolution=maps.caption(result),
@@ -49,10 +50,20 @@ def html(result: StoredResult, store: Location | None = None) -> bytes:
         inspected=was_inspected(summary),
         lengths=prose.lengths(summary) if "lengths" in summary else None,
         parts={kind: (_labels(table), table) for kind, table in parts.tables(summary).items()},
-        types=[(name, prose.defects_found(own.summary), picture.png(own)) for name, own in result.types.items()],
+        types=[_of_type(name, own) for name, own in result.types.items()],
         data=data.collect(result),
         script="".join(asset(f"report/script/{name}.js") for name in _SCRIPTS),
     ).encode()
+
+
+def _of_type(name: str, own: StoredResult) -> tuple[str, str, list[defects.Defect], bytes]:
+    return name, prose.defects_found(own.summary), defects.of(own.summary)[:_LISTED_DEFECTS], picture.png(own)
+
+
+def _reach(result: StoredResult) -> str:
+    """Where its faces lie, so that a place can be marked on the specimen itself."""
+    lo, hi = (words.place(corner, result.summary) for corner in result.window.bounds)
+    return f"from {', '.join(result.summary['axes'])} = {lo} to {hi}"
 
 
 def _labels(table: dict[str, parts.Figures]) -> list[str]:

@@ -50,7 +50,7 @@ def findings(summary: Summary) -> list[str]:
     if "wall_effect" in summary:
         sentences.append(
             f"A mould keeps fibres off its walls: here {wall_effect(summary)}. This wall effect is no defect, so the "
-            "specimen is held against a sound one from the same mould."
+            "specimen is compared with a sound one: a calculated, even spread of its own fibres in the same mould."
         )
     if "aggregate" in summary:
         sentences.append(f"No fibre enters a stone, and such gaps are no defects. So {aggregate(summary)}.")
@@ -75,7 +75,7 @@ def _evenness(summary: Summary, variation: str) -> Iterator[str]:
         yield f"Between {boxes}, the fibre content varies by no more than chance explains."
     if section["p_value"] < summary["alpha"]:
         yield (
-            f"The poorest slab, at {section['axis']} = {between(section['between'])} {unit}, has "
+            f"The slab with the fewest fibres, at {section['axis']} = {between(section['between'])} {unit}, has "
             f"{100 * section['ratio']:.0f} % of the usual fibre content."
         )
 
@@ -85,9 +85,9 @@ def _reach(summary: Summary) -> str:
     if void is None:
         return "With so few fibres, even a large void could have been missed."
     half = (
-        f"So is a region with half the fibres, from {number(defect['diameter'], 2)} {unit} across."
+        f"A patch with half the fibres is found that often only if it is {number(defect['diameter'], 2)} {unit} wide."
         if defect
-        else "A region with half the fibres could be missed at any size."
+        else "A patch with half the fibres could be missed, however large it is."
     )
     return (
         f"In a specimen like this, a void of {number(void['diameter'], 2)} {unit} or more is found 9 times in 10. "
@@ -103,7 +103,7 @@ def tests(summary: Summary) -> Rows:
         f"{bundles**0.5:.2f} times that of equal fibres placed at random; clusters, stones and mixed sizes raise it"
     )
     rows = [
-        ("Poorest slab", f"{section['axis']} = {between(section['between'])} {unit}: {ratio}"),
+        ("Slab with the fewest fibres", f"{section['axis']} = {between(section['between'])} {unit}: {ratio}"),
         ("Scatter of counts", scatter),
     ]
     if sizes := summary["test_sizes"]:

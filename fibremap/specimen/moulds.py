@@ -20,8 +20,9 @@ _SAWN, _FEWEST_SAWN = 2, 4
 _FACING = 0.5
 _CUT_SHARE = 0.12
 """They are also this share of the ends within half a span of it. For straight fibres that is about a third."""
-_CUT, _BY_CHANCE = 0.3, 0.002
-"""In a sawn specimen, a face is moulded only if a saw, which cuts this share, would so seldom leave so few ends."""
+_CUT, _BY_CHANCE, _FAR_FEWER = 0.3, 0.002, 2 / 3
+"""A saw cuts this share. It is ruled out if it would so seldom leave so few cuts. In a sawn specimen, that is required
+of a moulded face. It is enough if the cuts are also under this share of the saw's."""
 
 
 @dataclass(frozen=True)
@@ -63,9 +64,12 @@ class Mould:
 
         def is_moulded(ending: Array, below: Array, close: Array, share: float) -> bool:
             n_ending, n_below, count = (int((used & part).sum()) for part in (ending, below, close))
-            if is_sawn and bdtr(max(n_ending - n_below, 0), max(count, 1), share / _CUT_SHARE * _CUT) > _BY_CHANCE:
+            n_cut, by_saw = max(n_ending - n_below, 0), share / _CUT_SHARE * _CUT
+            is_unsawn = bdtr(n_cut, max(count, 1), by_saw) <= _BY_CHANCE
+            if count < _FEWEST_NEAR or (is_sawn and not is_unsawn):
                 return False
-            return count >= _FEWEST_NEAR and n_ending < max(_SAWN * n_below + _FEWEST_SAWN, share * count)
+            looks_unsawn = n_ending < max(_SAWN * n_below + _FEWEST_SAWN, share * count)
+            return bool(looks_unsawn or (is_unsawn and n_cut < _FAR_FEWER * by_saw * count))
 
         def is_wall(surface: _PartOfSurface) -> bool | None:
             """None if no fibre comes near it."""

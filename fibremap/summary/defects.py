@@ -17,6 +17,10 @@ _SHORTEST_IN_CONCRETE = 5
 """Fibres of fewer mm are those of a moulding."""
 _ON_THE_PLANE = 0.25
 """A zone lies along a plane if their distance is under this share of the zone's extent across the plane."""
+_SHEET = 2.2
+"""The zone that a joint makes is at most so many fibres, or smallest searched regions, thick: one to each side."""
+_CLEAR_FACTOR, _FAINT = 1.3, 20
+"""The volume of a clear zone is known to this factor. The second, over its score squared, adds to the logarithm."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,7 @@ class Defect:
     def size(self) -> str:
         if not self.plane:
             volume = f"{number(self.zones[0]['volume'])} {volume_unit(self.summary)}"
-            return f"{by(self.extent)} {self.summary['unit']}, {volume}"
+            return f"{by(self.extent)} {self.summary['unit']}, about {volume}"
         normal = np.abs(self.plane["normal"])
         tilt = round(float(np.degrees(np.arccos(min(normal.max(), 1)))))
         way = f"across {self.summary['axes'][normal.argmax()]}" + (f", tilted by {tilt}°" if tilt else "")
@@ -79,7 +83,7 @@ class Defect:
             for zone in self.zones:
                 text += (
                     f" The material along it is short of fibres too: zone {zone['id']}, of {number(zone['volume'])} "
-                    f"{volume_unit(summary)}, has {_share(zone['ratio'])}."
+                    f"{volume_unit(summary)} around {place(zone['centre'], summary)}, has {_share(zone['ratio'])}."
                 )
             return text
         text = f"It has {_share(found['ratio'])}"
@@ -87,6 +91,13 @@ class Defect:
             text += f": {counts}"
         air = self.zones[0]["porosity"] if self.zones[0].get("is_pore") else 0
         return f"{text}. {100 * air:.0f} % of it is air." if air else f"{text}."
+
+
+def volume_interval(zone: Zone, summary: Findings) -> tuple[float, float]:
+    """The fainter a zone, the more its outline follows the noise. `benchmarks.defects` measures how often it holds."""
+    score_squared = 4 * (zone["observed"] ** 0.5 - zone["expected"] ** 0.5) ** 2 / summary["test_dispersion"]
+    factor = _CLEAR_FACTOR * float(np.exp(_FAINT / max(score_squared, _FAINT / 2)))
+    return zone["volume"] / factor, zone["volume"] * factor
 
 
 def _share(ratio: float) -> str:
@@ -98,7 +109,10 @@ def of(summary: Findings) -> list[Defect]:
     """Planes come first. Among planes, and among zones, the first is the least likely to be chance."""
     zones, found = {zone["id"]: zone for zone in summary["zones"]}, []
     for plane in summary.get("planes", []):
-        along = [zones.pop(id) for id, zone in list(zones.items()) if _lies_along(zone, plane)]
+        reach = _SHEET * max(
+            [summary["lengths"]["weighted_mean"] if "lengths" in summary else 0, *summary["test_sizes"][:1]]
+        )
+        along = [zones.pop(id) for id, zone in list(zones.items()) if _lies_along(zone, plane, reach)]
         found.append(Defect(plane_kind(summary), plane, tuple(along), summary))
     return found + [Defect(_zone_kind(zone), None, (zone,), summary) for zone in zones.values()]
 
@@ -123,13 +137,15 @@ def _zone_kind(zone: Zone) -> str:
     return f"fibre-{zone['kind']} zone"
 
 
-def _lies_along(zone: Zone, plane: Plane) -> bool:
+def _lies_along(zone: Zone, plane: Plane, reach: float) -> bool:
+    """One that is thicker than `reach` holds more than the joint explains, such as a void beside it."""
     if zone["kind"] != "poor" or zone.get("is_pore"):
         return False
     sides, offset = np.ptp(zone["extent"], axis=0), np.subtract(zone["centre"], plane["centre"])
     near = plane["thickness"] + _ON_THE_PLANE * sides @ np.abs(plane["normal"])
     is_within = (abs(offset) <= np.ptp(plane["corners"], axis=0) / 2 + near).all()
-    return bool(abs(offset @ plane["normal"]) <= near and is_within)
+    thickness = (sides - np.ptp(plane["corners"], axis=0))[np.abs(plane["normal"]).argmax()] - plane["thickness"]
+    return bool(abs(offset @ plane["normal"]) <= near and is_within and thickness <= reach)
 
 
 def tally(defects: list[Defect]) -> str:

@@ -74,10 +74,6 @@ def direction(normal: Iterable[float]) -> str:
     return ", ".join(f"{round(part, 2) + 0:.2f}" for part in normal)
 
 
-def plane_word(summary: Coordinates) -> str:
-    return "plane" if len(summary["axes"]) == 3 else "line"
-
-
 def chance(p: float) -> str:
     """Below one in a million, the approximations say no more than that.
 

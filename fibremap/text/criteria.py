@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from math import isclose
 
-from fibremap.summary.formatting import between, digits_between, number, plural, quantity, shown
+from fibremap.summary.formatting import digits_between, number, plural, quantity, shown
 from fibremap.summary.keys import Reason, Verdict
 
 RULES = {
@@ -31,6 +32,7 @@ class Row:
     """The intervals for the specimen itself, and for its mix."""
     judged: str = ""
     """Which of `value`, `own` and `mix` the decision rule holds against the limit."""
+    unit: str = ""
 
     @property
     def interval(self) -> str:
@@ -42,42 +44,55 @@ class Row:
         """A sentence, if there are two."""
         if NONE in (self.own, self.mix) or self.own == self.mix:
             return ""
+        own, mix = (f"{interval} {self.unit}".strip() for interval in (self.own, self.mix))
         if self.judged == "mix":
-            return f"The interval is for the mix that it was made from. This specimen itself holds {self.own}."
-        return f"The interval is for this specimen itself. For the mix that it was made from, it is {self.mix}."
+            return f"What is judged is the mix, of which this specimen is a sample. The specimen itself holds {own}."
+        return f"The interval is for this specimen itself. For the mix that it was made from, it is {mix}."
 
 
 def row(reason: Reason, rule: str, whose: str = "") -> Row:
-    share = f"by {100 * reason['share']:g} % of the minimum" if "share" in reason else ""
+    share = ""
+    if "share" in reason:
+        whole = quantity((reason["limits"][0] or 0) / reason["share"], reason["unit"])
+        share = f"by {100 * reason['share']:g} % of the minimum of {whole}"
     where = ", ".join(filter(None, [whose, reason.get("type", ""), reason.get("part", ""), share]))
     if "label" not in reason:
         return Row(reason["criterion"], where, reason["outcome"], reason["text"])
     about = reason["label"], where, reason["outcome"], reason.get("remark", "")
     if "value" not in reason:
         return Row(*about)
-    scale = shown(1, reason["unit"])[0]
-    own, mix = (_interval(ends, scale) for ends in (reason.get("specimen_interval"), reason.get("interval")))
+    (scale, unit), digits = shown(1, reason["unit"]), _digits(reason)
+    own, mix = (_interval(ends, scale, digits) for ends in (reason.get("specimen_interval"), reason.get("interval")))
     judged = "value" if rule == "simple" else "own" if reason.get("judged") == "specimen" else "mix"
-    return Row(*about, *_figures(reason), own, mix, judged)
+    return Row(*about, *_figures(reason, digits), own, mix, judged, unit)
 
 
-def _figures(reason: Reason) -> tuple[str, str]:
+def _digits(reason: Reason) -> int:
+    """As many as tell its value, and the ends of its intervals, from its limits."""
+    scale, ends = shown(1, reason["unit"])[0], [*reason.get("interval", ()), *reason.get("specimen_interval", ())]
+    limits = [scale * end for end in reason["limits"] if end is not None]
+    return max(digits_between(scale * each, limits) for each in (reason["value"], *ends) if each is not None)
+
+
+def _figures(reason: Reason, digits: int) -> tuple[str, str]:
     """Its value and its limit."""
     unit, (least, most), scale = reason["unit"], reason["limits"], shown(1, reason["unit"])[0]
-    digits = digits_between(scale * reason["value"], (scale * end for end in (least, most) if end is not None))
+    # A limit is given as it was specified, such as 48.25, unless it was worked out and has no end.
+    stated = [end for end in (least, most) if end is not None]
+    exact = next((n for n in range(digits, 6) if all(isclose(float(f"{end:.{n}g}"), end) for end in stated)), digits)
     limit = NONE
     if least is not None and most is not None:
-        limit = f"{number(scale * least, digits)} to {quantity(most, unit, digits=digits)}"
+        limit = f"{number(scale * least, exact)} to {quantity(most, unit, digits=exact)}"
     elif (end := most if least is None else least) is not None:
-        limit = f"at {'most' if least is None else 'least'} {quantity(end, unit, digits=digits)}"
+        limit = f"at {'most' if least is None else 'least'} {quantity(end, unit, digits=exact)}"
     return quantity(reason["value"], unit, digits=digits), limit
 
 
-def _interval(ends: Sequence[float | None] | None, scale: float) -> str:
+def _interval(ends: Sequence[float | None] | None, scale: float, digits: int) -> str:
     low, high = ends or (None, None)
     if low is None or low == high:
         return NONE
-    return f"{number(scale * low)} or more" if high is None else between((scale * low, scale * high))
+    return number(scale * low, digits) + (" or more" if high is None else f" to {number(scale * high, digits)}")
 
 
 def sentence(reason: Reason) -> str:

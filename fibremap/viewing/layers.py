@@ -14,6 +14,7 @@ from fibremap.report.shading import ColourScale
 from fibremap.store import grid
 from fibremap.store.layout import PREVIEW, ZONES
 from fibremap.store.stored_result import StoredResult
+from fibremap.summary.formatting import capitalised
 from fibremap.summary.keys import Plane, was_mapped
 from fibremap.text.resolution import InUse
 from fibremap.viewing.scan import Scan
@@ -43,6 +44,8 @@ class Layer:
     """In GLSL, as Neuroglancer takes it."""
     opacity: float = 1.0
     is_visible: bool = True
+    key: str = ""
+    """What its colours mean, in a sentence."""
 
 
 def of(result: StoredResult, scan: Scan | None) -> Iterator[Layer]:
@@ -92,7 +95,10 @@ def _maps(result: StoredResult, *, is_visible: bool) -> Iterator[Layer]:
     if maps.shows_mould(result):
         shown.insert(0, (against_sound, shading.for_volume("against_sound", [np.ones(1)], summary)))
     for number, (read, scale) in enumerate(shown):
-        yield layer(scale.label, read=read, shader=_shader(scale), opacity=0.7, is_visible=is_visible and not number)
+        (low, *_, high), ends = scale.tick_labels(), ("blue", "red") if scale.whole is None else ("yellow", "purple")
+        key = f"{capitalised(scale.label)}: {ends[0]} is {low}, and {ends[1]} is {high}."
+        first = is_visible and not number
+        yield layer(scale.label, read=read, shader=_shader(scale), opacity=0.7, is_visible=first, key=key)
     if summary["zones"]:
         kinds = np.array([0, *(1 + (zone["kind"] == "rich") for zone in summary["zones"])], np.uint8)
 

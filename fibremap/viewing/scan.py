@@ -21,7 +21,7 @@ _READING = ("shape", "dtype", "dataset")
 _POINT_TO_IT = "Give its path with --scan, or see the traces and the maps alone with --no-scan."
 _AT_ONCE = 256
 """Voxels along each side of what is read at once."""
-_LEVELS, _SAMPLED = (0.002, 0.9999), 512
+_LEVELS, _SAMPLED, _SLICES = (0.002, 0.9999), 512, 5
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,11 @@ class Scan:
         return out
 
     def levels(self) -> tuple[float, float]:
-        """The values to show as black and as white, from its middle slice."""
+        """The values to show as black and as white, from a few of its slices."""
         *depth, rows, columns = self.volume.shape
-        block = (*(slice(n // 2, n // 2 + 1) for n in depth), slice(0, rows), slice(0, columns))
-        values = self.read(block, (*(1 for _ in depth), *(-(-n // _SAMPLED) for n in (rows, columns)))).astype(float)
+        block = (*(slice(n // (2 * _SLICES), n) for n in depth), slice(0, rows), slice(0, columns))
+        steps = (*(-(-n // _SLICES) for n in depth), *(-(-n // _SAMPLED) for n in (rows, columns)))
+        values = self.read(block, steps).astype(float)
         low, high = np.quantile(known, _LEVELS) if len(known := values[np.isfinite(values)]) else (0, 1)
         return float(low), float(high if high > low else low + 1)
 

@@ -56,8 +56,9 @@ class Viewer:
             state.title = printable(result.summary["name"])
             state.dimensions, state.show_axis_lines = self._space(self._axes, [self._voxel] * len(self._axes)), False
             state.show_default_annotations = False
-            if len(self._axes) == 3:
-                state.cross_section_orientation, state.projection_orientation = _UPRIGHT, _ASKEW
+            state.cross_section_orientation, state.projection_orientation = _UPRIGHT, _ASKEW
+            widest = max(shown, key=lambda layer: len(layer.axes))
+            state.position = widest.placement.place(np.divide(widest.shape[::-1], 2)) / self._voxel
             state.layout = "4panel" if len(self._axes) == 3 else "xy"
             state.cross_section_background_color = "#000" if scan else "#d9d9d9"
             for layer in shown:
@@ -68,6 +69,7 @@ class Viewer:
             self._viewer.actions.add(name, lambda _, step=step: self._go_to(self._number + step))
             with self._viewer.config_state.txn() as config:
                 config.input_event_bindings.viewer[key] = name
+        self._keys = {layer.name: layer.key for layer in shown if layer.key}
         self._viewer.shared_state.add_changed_callback(self._say_place)
         self._go_to(0)
         jump = "N and P go to the next and the previous defect. " if self._defects else ""
@@ -115,18 +117,18 @@ class Viewer:
 
         self._viewer.retry_txn(move, lock=True)
 
-    def _position(self, point: Any, before: Any = None) -> list[float]:
+    def _position(self, point: Any, before: Any) -> list[float]:
         """In the viewer's voxels. Along the axis that a projection lacks, it stays as `before`."""
         given = dict(zip(self._result.summary["axes"], np.divide(point, self._voxel).tolist(), strict=True))
-        return [given.get(axis, 0.0 if before is None else float(before[k])) for k, axis in enumerate(self._axes)]
+        return [given.get(axis, float(before[k])) for k, axis in enumerate(self._axes)]
 
     def _say_place(self) -> None:
-        """Neuroglancer gives it only in voxels."""
-        if (position := self._viewer.state.position) is not None:
-            self.say(
-                "place",
-                f"The centre is at {', '.join(self._axes)} = {place(position * self._voxel, self._result.summary)}.",
-            )
+        """Neuroglancer gives it only in voxels, and has no colour key."""
+        state = self._viewer.state
+        if state.position is not None:
+            at = f"{', '.join(self._axes)} = {place(state.position * self._voxel, self._result.summary)}"
+            keys = [self._keys[layer.name] for layer in state.layers if layer.visible and layer.name in self._keys]
+            self.say("place", " ".join([f"The centre is at {at}; the top bar counts voxels.", *keys]))
 
     def _space(self, names: Any, sides: Any) -> Any:
         unit = "mm" if self._result.summary["unit"] == units.MM else ""

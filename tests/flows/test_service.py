@@ -34,6 +34,7 @@ STAGES = {
     "Look for planes",
     "Measure orientation",
     "Allow for walls and stones",
+    "Search for zones",
     "Inspect",
     "Measure the parts",
     "Map the projections",

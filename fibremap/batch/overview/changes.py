@@ -22,6 +22,8 @@ class Charted:
     count: int
     drifts: list[tuple[float, str]]
     """The time of each one's last specimen, and its sentence. The latest come first."""
+    latest: drift.Point | None
+    """The amount of fibres in the last specimen."""
 
     @property
     def text(self) -> str:
@@ -30,7 +32,20 @@ class Charted:
                 f"This series is too short to show drift: it has {plural(self.count, 'specimen')}, and that takes "
                 f"{drift.FEWEST + 1}."
             )
-        return " ".join(text for _, text in self.drifts[:_SAID]) or f"Its {self.count:,} specimens show no drift."
+        return " ".join(text for _, text in self.drifts[:_SAID]) or (
+            f"No drift is confirmed in its {self.count:,} specimens.{_unconfirmed(self.latest)}"
+        )
+
+
+def _unconfirmed(point: drift.Point | None) -> str:
+    """How far off the last specimen is, and what a short series cannot show."""
+    if not (point and point.limits):
+        return ""
+    own, (low, usual, _) = point.measurement, point.limits
+    return (
+        f" The {own.title.lower()} of the latest is {_size(own, own.value, usual)}. On its own, it would have to be "
+        f"{_size(own, low, usual)} to count as drift in a series of this length."
+    )
 
 
 def of(listed: Sequence[Listed]) -> dict[str, Charted]:
@@ -38,7 +53,14 @@ def of(listed: Sequence[Listed]) -> dict[str, Charted]:
     members: dict[str, list[Listed]] = defaultdict(list)
     for each in sorted(listed, key=lambda each: each.place):
         members[each.series] += [each] if each.points else []
-    return {name: Charted(len(own), sorted(_drifts(own), key=lambda pair: -pair[0])) for name, own in members.items()}
+    return {
+        name: Charted(len(own), sorted(_drifts(own), key=lambda pair: -pair[0]), _amount(own[-1]) if own else None)
+        for name, own in members.items()
+    }
+
+
+def _amount(listed: Listed) -> drift.Point | None:
+    return listed.points.get("dosage") or listed.points.get(_SAME)
 
 
 def _drifts(members: list[Listed]) -> Iterator[tuple[float, str]]:

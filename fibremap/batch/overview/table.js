@@ -71,7 +71,7 @@ function specimen(row) {
 
 /** The rows that the filters leave, in order. A word that is a verdict finds just that verdict. */
 function chosen({ search, series, verdicts, drifted, superseded, sort, ascending }) {
-  const words = search.toLowerCase().split(/\s+/), column = columns.find(({ id }) => id === sort) ?? columns[4], key = column.key ?? column.text;
+  const words = search.toLowerCase().split(/\s+/).map((word) => word.replace(/^(fail|pass)(ed|es|s|ing)$/, "$1")), column = columns.find(({ id }) => id === sort) ?? columns[4], key = column.key ?? column.text;
   const compare = (a, b) => (a === undefined) - (b === undefined) || (a === undefined ? 0 : (ascending ? 1 : -1) * (typeof a === "string" ? byName(a, b) : a - b));
   const matches = (row, word) => (VERDICTS.includes(word) ? row.state === word || row.name.toLowerCase().includes(word) : row.text.includes(word));
   return rows
@@ -89,6 +89,7 @@ function list(state, perPage = PAGE) {
   );
   $("specimens").replaceChildren(make("thead", {}, make("tr", {}, ...columns.map(head))), ...shown.map(specimen));
   $("shown").textContent = shown.length ? `${first + 1} to ${first + shown.length} of ${all.length.toLocaleString("en")}` : "No specimen matches.";
+  $("download").disabled = !all.length;
   $("back").disabled = !first;
   $("on").disabled = first + perPage >= all.length;
 }

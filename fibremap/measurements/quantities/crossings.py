@@ -69,7 +69,8 @@ def _remark(check: Check) -> str:
         f"The weakest plane across {axis} runs through {place(plane['centre'], check.findings)}, tilted by {tilt:.0f}°."
     )
     if max(plane["left_out"]):
-        text += f" The first {' and the last '.join(map(number, plane['left_out']))} mm, at the ends, are not judged."
+        first, last = (number(end, 2) for end in plane["left_out"])
+        text += f" The first {first} and the last {last} mm, at the ends, are not judged."
     if check.outcome != "fail" and not plane["resolved"]:
         text += " The fibres are too short beside the specimen to rule out a joint: map it in parts."
     return text

@@ -4,7 +4,7 @@ from math import inf
 
 from fibremap.measurements.criterion import Check, Criterion
 from fibremap.measurements.measurement import Quantity, Value, of_this_specimen
-from fibremap.summary.defects import Defect
+from fibremap.summary.defects import Defect, volume_interval
 from fibremap.summary.keys import Findings, was_inspected
 
 
@@ -13,8 +13,13 @@ def largest_zone(summary: Findings) -> Value | None:
     if not was_inspected(summary):
         return None
     found = max((zone["volume"] for zone in summary["zones"]), default=0.0)
-    findable = void["volume"] if (void := summary["smallest_void"]) else inf
-    return Value(found, (found, max(found, findable)), note="of those that were found")
+    ends = [(0.0, _findable(summary)), *(volume_interval(zone, summary) for zone in summary["zones"])]
+    low, high = map(max, zip(*ends, strict=True))
+    return Value(found, (low, high), note="of those that were found")
+
+
+def _findable(summary: Findings) -> float:
+    return void["volume"] if (void := summary["smallest_void"]) else inf
 
 
 def _is_too_large(check: Check, defect: Defect) -> bool:
@@ -22,13 +27,12 @@ def _is_too_large(check: Check, defect: Defect) -> bool:
 
 
 def _remark(check: Check) -> str:
-    assert check.measured.interval
-    found, most = check.measured.interval
-    if found <= check.limit < most:
+    if check.measured.value <= check.limit < _findable(check.findings):
         return "With so few fibres, even a void of the limit's size could have been missed."
-    if found < most:
-        return "The interval reaches up to the largest void that could have been missed."
-    return "A zone's volume is that of its outline in the map, and has no interval."
+    if not check.findings["zones"]:
+        return "None was found. The interval reaches up to the largest void that could have been missed."
+    remedy = " Measure it in the scan, with fibremap view." if check.outcome == "inconclusive" else ""
+    return f"A zone is a void, a fibre ball, or a patch with too few or too many fibres. Its edge is not sharp.{remedy}"
 
 
 QUANTITIES = [

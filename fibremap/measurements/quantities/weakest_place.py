@@ -35,6 +35,8 @@ def _remark(check: Check) -> str:
         f"The weakest place is at {place(least['centre'], summary)}. Its fibre content is taken over a region "
         f"{number(least['size'])} {summary['unit']} across, as a share of the {reference}."
     )
+    if not check.spec.local_size:
+        text += " That size suits the limit, and a smaller region may hold less: local_size sets the size."
     return f"{text} The mould's wall effect is allowed for." if "wall_effect" in summary else text
 
 

@@ -96,6 +96,7 @@ function drawPanel({ a, b, c, row, px, py, width, height, image, overlay, slider
 }
 
 function drawMaps() {
+  if (!maps.panels.length) return; // the volumes are still being unpacked
   const voxel = maps.cursor.reduce((sum, i, k) => sum + i * strides[k], 0), list = document.querySelector("#readout dl");
   maps.panels.forEach(drawPanel);
   legend($("legend"), maps.layer);

@@ -31,16 +31,29 @@ class Inspected:
     warnings: tuple[str, ...]
 
 
-def inspect(job: Job, whole: Whole, sound: Sound) -> Inspected:
-    specimen, mapped, tested, alpha, measure = whole.specimen, sound.mapped, sound.tested, whole.alpha, whole.measure
-    window, grid, mould, wanted = specimen.window, specimen.grid, specimen.faces.mould, job.settings.inspect
-    pattern, test, wall, even = mapped.pattern, mapped.test, mapped.wall, mapped.even
+@dataclass(frozen=True)
+class Searched:
+    test: ScanStatistic
+    zones: zone_search.Zones
+
+
+def search_zones(job: Job, specimen: Specimen, sound: Sound) -> Searched:
+    tested = sound.tested
     search = replace(tested.test, share=1 - planes.SHARE)
     if tested.wall and specimen.has_ends:  # with no directions, the faces' profiles are not known well enough for that
         search = search.with_layers()
-    if tested.wall and wanted:
+    if not job.settings.inspect:
+        return Searched(search, zone_search.Zones([]))
+    if tested.wall:
         search = search.with_wall_error(tested.wall.error)
-    found = zone_search.find(tested.even, search, alpha, tested.pattern) if wanted else zone_search.Zones([])
+    return Searched(search, zone_search.find(tested.even, search, job.settings.alpha, tested.pattern))
+
+
+def inspect(job: Job, whole: Whole, sound: Sound, searched: Searched) -> Inspected:
+    specimen, mapped, tested, alpha, measure = whole.specimen, sound.mapped, sound.tested, whole.alpha, whole.measure
+    window, grid, mould, wanted = specimen.window, specimen.grid, specimen.faces.mould, job.settings.inspect
+    pattern, test, wall, even = mapped.pattern, mapped.test, mapped.wall, mapped.even
+    search, found = searched.test, searched.zones
     void, half = search.smallest_defects(tested.pattern.points.lines, (0, 0.5), alpha) if wanted else (None, None)
     measured = profiles.measure(pattern, test, even)
     evenness = measured.evenness
@@ -95,7 +108,7 @@ def least_local(spec: Spec, mapped: Tested, mean: float, factors: list[float], a
     low = local_limit.least(
         pattern, test, (limit / higher, limit / lower), alpha, spec.local_size and spec.local_size / 2
     )
-    at_least, at_most = low.interval().tolist()
+    at_least, at_most = np.minimum(low.interval(), 1).tolist()  # no weakest place is above the mean
     return {
         "size": 2 * low.width,
         "centre": pattern.window.placed(low.place),

@@ -13,8 +13,8 @@ from kdecore.patterns.pattern import Pattern
 _MOST_CELLS = 2**16
 
 
-def map_against_sound(job: Job, even: Pattern, level: Level, fixed: Bandwidths | None, dims: list[str]) -> float:
-    """`even` has its window weighted by the wall effect, on `level`. Returns the share of that window which is empty.
+def map_against_sound(job: Job, even: Pattern, level: Level, fixed: Bandwidths | None, dims: list[str]) -> None:
+    """`even` has its window weighted by the wall effect, on `level`.
 
     It gets local bandwidths of its own, unless the user has `fixed` some.
     """
@@ -23,8 +23,7 @@ def map_against_sound(job: Job, even: Pattern, level: Level, fixed: Bandwidths |
         bandwidths = plan.fixed(np.maximum(fixed.overall, 2 / np.array(small.base)))
     else:
         bandwidths = plan.finished(small, plan.overall(small))
-    found = evaluation.evaluate(small, bandwidths)
-    density = found.surface.on([np.linspace(0, 1, cells + 1) for cells in small.base])
+    surface = evaluation.evaluate(small, bandwidths).surface
+    density = surface.on([np.linspace(0, 1, cells + 1) for cells in small.base])
     room = small.at(small.base).read(all_nodes(small.base))[WINDOW].sum()
     job.draft.small(AGAINST_SOUND, ["channel", *dims], np.asarray(density[None] * room, np.float32))
-    return found.empty

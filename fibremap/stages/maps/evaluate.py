@@ -55,9 +55,9 @@ class Mapped:
         )
         return (*self.of_grid, hollow) if self.empty_share else self.of_grid
 
-    def in_a_mould(self, empty: float) -> "Mapped":
-        """No fibre's centre lies at a mould's wall. Fibres reach up to it, so only the rest that is `empty` is air."""
-        return self if self.from_air else replace(self, empty=min(self.empty, empty))
+    def with_only_a_skin_empty(self) -> "Mapped":
+        """No fibre's centre lies at a mould's wall. Fibres reach up to it, so that skin is no air."""
+        return self if self.from_air else replace(self, empty=0.0)
 
 
 def evaluate(job: Job, specimen: Specimen, counted: Counted, binned: Binned, bandwidths: Bandwidths) -> Mapped:

@@ -106,7 +106,7 @@ def test_the_filters_and_the_charts_survive_a_visit_to_a_report(lab, browser):
         assert names(page) == ["core 10.csv", "core 9.csv", ODD_NAME]
         assert [page.input_value(box) for box in ("#verdicts", "#series", "#charted")] == ["fail", *[ODD_SERIES] * 2]
         assert page.get_attribute("#charts .points", "d").count("M") == 3
-        assert page.inner_text("#steadiness").startswith("This series is too short to show drift: it has 3")
+        assert page.inner_text("#steadiness").startswith(f"{ODD_SERIES}: This series is too short to show drift")
     assert trouble == []
 
 
@@ -118,7 +118,7 @@ def test_drift_is_a_sentence_and_the_chart_has_the_specification(lab, browser):
     page.click("#drift button")
     first = page.locator("#charts svg").first
     assert [first.locator(what).get_attribute("d").count("M") for what in (".points", ".band", ".flagged")] == [7, 2, 1]
-    assert first.locator(".specified").all_text_contents() == ["lower limit 1.80", "upper limit 2.20", "nominal 2.00"]
+    assert first.locator(".specified").all_text_contents() == ["min. 1.80", "max. 2.20", "nominal 2.00"]
     heights = [
         float(first.locator(what).get_attribute("d").split()[1].split("H")[0]) for what in (".limit", ".nominal")
     ]

@@ -113,9 +113,7 @@ def test_a_result_in_memory_has_a_report_and_bad_details_are_refused(tmp_path):
     found = fibremap.judge(result, {"min_dosage": 0.94 * result.summary["dosage"]})
     found.report(tmp_path / "a.pdf", details={"lab": "New", "scan_date": datetime.date(2026, 3, 1)})
     text = pages(tmp_path / "a.pdf")[0]
-    assert all(
-        words in text for words in ("New", "2026-03-01", "INCONCLUSIVE", "Guarded", "of the same lot would settle")
-    )
+    assert all(words in text for words in ("New", "2026-03-01", "INCONCLUSIVE", "Guarded", "more specimen"))
     for name, options, message in (
         ("a.pdf", {}, "exists"),
         ("b.html", {}, "does not end in .pdf"),

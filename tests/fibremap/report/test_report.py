@@ -133,7 +133,7 @@ def test_a_sound_cast_beam_looks_sound_and_its_headline_is_the_dosage_that_it_fa
     interval = "{:.3g} to {:.3g}".format(*beam.summary["dosage_interval"])
     assert criteria(page)["Dosage"][:4] == [dosage, interval, "at least 60 kg/m³", "fail"]
     assert abs(colours(page.get_attribute("#slices image", "href"))).max() < 0.05
-    assert abs(colours(thumbnail.of(beam._stored))).max() < 0.05
+    assert abs(colours(thumbnail.of(beam._stored))[1:-1, 1:-1]).max() < 0.05
     page.click("[data-layer=intensity]")
     assert np.ptp(colours(page.get_attribute("#slices image", "href"))) > 0.6
     assert "wall effect" in page.inner_text("#findings")

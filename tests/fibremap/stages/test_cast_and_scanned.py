@@ -13,6 +13,7 @@ from fibremap.cli import exporting
 from fibremap.simulation import casting
 from fibremap.simulation.casting import Mix
 from fibremap.simulation.scans import Scanner
+from fibremap.specimen.moulds import Mould
 from tests.specimens import quietly, write_csv
 
 CHEAP = {"bandwidth": 500, "grid": 4}
@@ -162,6 +163,23 @@ def test_the_map_shows_the_wall_effect_and_sawn_faces_have_none(tmp_path):
     assert edge < 0.4 * middle
     sawn = replace(QUICK, turns=None)
     assert "wall_effect" not in summary(sawn, sawn.lines(0), tmp_path)
+
+
+def test_no_face_of_a_small_prism_is_taken_for_sawn_by_chance():
+    prism, mix = Box((0, 0, 0), (80, 40, 40)), Mix(13, 0.6, 0.023, solid=False)
+    for seed in range(30):
+        assert (
+            Mould.of(prism, casting.cast(mix, prism, seed, turns=3)[:, [0, -1]].reshape(-1, 6), 0.9).moulded[:6].all()
+        )
+
+
+def test_a_rebate_that_the_outline_misses_is_in_the_interval_of_a_cast_beam(tmp_path):
+    mix, beam = Mix(35, 0.55, 0.006, solid=False), Box((0, 0, 0), (400, 150, 150))
+    lines = casting.cast(mix, beam, 1)
+    lines = lines[~(lines[..., 1:] > 120).all(axis=2).any(axis=1)]
+    with pytest.warns(FibremapWarning, match="holds next to no fibres"):
+        found = fibremap.estimate(Specimen(mix, beam).write(lines, tmp_path)[0], grid=8).summary
+    assert found["mean_interval"][1] > len(lines) / (400 * (150**2 - 30**2))
 
 
 @pytest.mark.parametrize(("depth", "kept"), [(40, 0.4), (15, 0.0)])

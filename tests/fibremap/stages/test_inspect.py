@@ -121,6 +121,13 @@ def test_verdicts(points, spec, verdict):
     assert verdict in [reason["outcome"] for reason in summary["reasons"]]
 
 
+def test_a_zone_near_the_limit_of_its_volume_is_inconclusive():
+    result = fibremap.estimate(FLAWED, **CHEAP)
+    volume = max(zone["volume"] for zone in result.summary["zones"])
+    verdicts = [fibremap.judge(result, {"max_zone_volume": share * volume}).verdict for share in (0.3, 0.9, 1.1, 3)]
+    assert verdicts == ["fail", "inconclusive", "inconclusive", "pass"]
+
+
 @pytest.mark.parametrize(
     ("spec", "message"),
     [

@@ -15,7 +15,7 @@ def named(ratio, lo, hi, planes=(), length=30, **more):
     zone = {"id": 1, "kind": "poor" if ratio < 1 else "rich", "ratio": ratio, "extent": [lo, hi], **more}
     zone["centre"] = [(a + b) / 2 for a, b in zip(lo, hi, strict=True)]
     summary = {"axes": "xyz", "unit": "mm", "zones": [zone], "planes": planes, "lengths": {"weighted_mean": length}}
-    return [each.name for each in defects.of(summary)]
+    return [each.name for each in defects.of(summary | {"test_sizes": [10]})]
 
 
 @pytest.mark.parametrize(
@@ -41,3 +41,4 @@ def test_only_a_poor_zone_along_a_joint_is_part_of_it():
     assert len(named(0.1, *along, [JOINT], is_pore=True)) == 2
     assert len(named(0.4, [52, 0, 0], [70, 50, 25], [JOINT])) == 2
     assert len(named(0.4, [45, 20, 60], [55, 30, 70], [JOINT])) == 2
+    assert len(named(0.4, [20, 0, 0], [100, 50, 25], [JOINT])) == 2, "it has run into a void"
