@@ -1,6 +1,7 @@
 """The flow that looks into a folder, and runs the specimen flow on whatever is new."""
 
 from collections import Counter
+from functools import partial
 from typing import Any
 
 from prefect import flow, get_run_logger
@@ -49,7 +50,7 @@ def inbox(
 
 def _look(folder: Location, results: ResultsFolder) -> dict[str, int]:
     log, outcomes = get_run_logger(), []
-    scans = running.named_scans([folder], results.ledger.results, results.common.options)
+    scans = running.named_scans([folder], results.ledger.results, results.common.options, partial(log.info, "%s"))
     results.wait_to_settle(list(scans))
     for scan, name in scans.items():
         outcomes.append(outcome := results.handle(scan, name))

@@ -6,16 +6,18 @@ import os
 import re
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 from ingestion import unread
 from ingestion.files import raw, text
 from ingestion.files.location import Location
-from ingestion.images import hdf5, ome_zarr, slices, tiff, volume
+from ingestion.images import hdf5, matlab, ome_zarr, scanner_files, slices, tiff, volume
 from ingestion.images.axes import Choice
 from ingestion.images.dicom import headers as dicom_headers
 from ingestion.images.dicom import series as dicom
 from ingestion.images.volume import Volume
-from ingestion.images.with_header import amira, bare, metaimage, nifti, nrrd, pairs, vgi
+from ingestion.images.with_header import amira, bare, geodict, metaimage, nifti, nrrd, pairs, vgi, voxel_data
 from ingestion.options import ReadOptions
 from ingestion.tables import arrays, open_ia
 from ingestion.tables.table import Table
@@ -25,17 +27,24 @@ _LITTER = re.compile(r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini")
 """What a file browser leaves in a folder that it has shown."""
 _VOXELS_ONLY = (".raw", ".vol", ".zraw", ".bin")
 _HEAD_BYTES = 2**12
-_MOST_WHOLE_COLUMNS = 16
-"""A wider array of whole numbers is an image."""
 
 
 def _npy(place: Location, options: ReadOptions) -> Table | Volume:
     array = raw.open_npy(place)
-    widest = _MOST_WHOLE_COLUMNS if array.dtype.kind in "biu" else arrays.MOST_COLUMNS
-    is_image = len(array.shape) == 2 and min(array.shape) > widest and not options.columns
-    if (len(array.shape) >= 3 and not arrays.are_ends(array.shape)) or is_image:
-        return volume.from_raw(array, "NumPy", Choice.of(place, None).axes("", array.shape))
-    return arrays.from_array(array, array.dtype, place.name, options)
+    warnings = voxel_data.surplus(array)
+    if arrays.is_table(array.shape, array.dtype, options):
+        table = arrays.from_array(array, array.dtype, place.name, options)
+        return replace(table, warnings=[*warnings, *table.warnings])
+    return replace(volume.from_raw(array, "NumPy", Choice.of(place, None).axes("", array.shape)), warnings=warnings)
+
+
+def _array(read: Callable[[Location, ReadOptions], Volume], place: Location, options: ReadOptions) -> Table | Volume:
+    """Of a format that holds any matrices, and not only images."""
+    found = read(place, options)
+    if len(found.shape) > 2 or not arrays.is_table(found.shape, found.dtype, options):
+        return found
+    values = found[tuple(slice(0, n) for n in found.shape)]
+    return replace(arrays.from_array(values, values.dtype, place.name, options), format=found.format)
 
 
 # polars is slow to import, so the readers that need it are imported when they are used.
@@ -58,14 +67,17 @@ _READERS: dict[bytes, Callable[[Location, ReadOptions], Table | Volume]] = {
     rb"PAR1": arrays.read_parquet,
     rb"II[*+]\0|MM\0[*+]": tiff.open_tiff,
     rb"\x89PNG|BM.{4}\0{4}": slices.open_picture,
-    rb"\x89HDF|MATLAB 7\.3": hdf5.open_hdf5,
+    rb"\x89HDF|MATLAB 7\.3": partial(_array, hdf5.open_hdf5),
+    matlab.SIGNATURE: partial(_array, matlab.read),
     rb"NRRD0": nrrd.read,
     rb"(\xef\xbb\xbf)?\s*(Comment\s*=.*)?(ObjectType|NDims)\s*=": metaimage.read,
-    rb"(\xef\xbb\xbf)?\s*\{volume1\}": vgi.read,
+    rb"(\xef\xbb\xbf)?\s*\{volume\d*\}": vgi.read,
     amira.SIGNATURE: amira.read,
     nifti.SIGNATURE: nifti.read,
     rb"PK\x03\x04|\xd0\xcf\x11\xe0|(\xef\xbb\xbf)?\s*<(\?xml|Workbook)|\xff\xfe<\0": _workbook,
 }
+_BY_ENDING = {(".les", ".les.gz"): geodict.read, (".vgi",): vgi.read}
+"""Formats whose first bytes do not tell them."""
 
 
 def _check_readable(place: Location) -> None:
@@ -81,22 +93,29 @@ def _check_readable(place: Location) -> None:
 
 
 def main_file(place: Location) -> Location:
-    """The header of a file of voxels, if it has one; else the file itself."""
+    """The header of a file of voxels, if it has one; else the file itself. A scanner's file stands for its scan."""
+    place = scanner_files.scan_of(place) or place
     return (place.name.lower().endswith(_VOXELS_ONLY) and pairs.header_of(place)) or place
 
 
 def open_input(place: Location, options: ReadOptions) -> Table | Volume:
+    found = _opened(place, options)
+    return scanner_files.calibrated(found, options) if isinstance(found, Volume) else found
+
+
+def _opened(place: Location, options: ReadOptions) -> Table | Volume:
     _check_readable(place)
     if place.is_dir():
         if _is_zarr(place):
             return ome_zarr.open_zarr(place, options)
         return (dicom.open_series if dicom.is_series(place) else slices.open_slices)(place, options)
     if (place := main_file(place)).name.lower().endswith(_VOXELS_ONLY):
-        return bare.read(place, options)
+        return bare.read(place, scanner_files.for_raw(place, options))
     head, packed = _head(place)
     usual = bare.read if options.shape is not None else _text
+    usual = next((reader for endings, reader in _BY_ENDING.items() if place.name.lower().endswith(endings)), usual)
     reader = next((reader for start, reader in _READERS.items() if re.match(start, head, re.DOTALL)), usual)
-    if packed and reader not in (_text, nifti.read):
+    if (packed and reader not in (_text, nifti.read, geodict.read)) or (reader is _text and unread.is_known_text(head)):
         raise unread.known(place, head) or InputError(f"{place.name} is packed with gzip. Unpack it.")
     try:
         return reader(place, options)
@@ -134,7 +153,9 @@ def is_one_input(folder: Location) -> bool:
 def companions(place: Location) -> list[Location]:
     """The other files that an input keeps its data in."""
     with contextlib.suppress(InputError, FileNotFoundError, IsADirectoryError, PermissionError):
-        others = (main_file(place), *pairs.data_files(place), open_ia.curves_of(place))
+        main = main_file(place)
+        scanners = () if place.is_dir() else (file for file, _ in scanner_files.beside(main))
+        others = dict.fromkeys((main, *pairs.data_files(main), open_ia.curves_of(place), *scanners))
         return [other for other in others if other and other != place and other.exists()]
     return []
 

@@ -87,7 +87,7 @@ def _volume(volume: Volume, options: ReadOptions, space: Workspace, name: str) -
     source = replace(
         found.source,
         name=name,
-        format=f"{found.source.format} {volume.format}",
+        format=f"{found.source.format} {volume.format}" + (f" with {volume.sized_by}" if volume.sized_by else ""),
         sheet=DataSheet(size_filter.diameter, size_filter.length, size_filter.types),
         voxels=VoxelGrid(upright.shape, scaling, InFile(volume.shape, placed, volume.affine)),
         resolution=float(scaling.factor.max()),

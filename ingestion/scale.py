@@ -67,7 +67,7 @@ def of_volume(volume: Volume, options: ReadOptions) -> tuple[Affine, list[str]]:
     if options.voxel_size is not None:
         size = voxel_size(options, d)
         differs = own.unit == units.MM and not own.has_sides(size)
-        warning = f"{name} gives a voxel size of {said} mm. voxel_size was used instead."
+        warning = f"{volume.sized_by or name} gives a voxel size of {said} mm. voxel_size was used instead."
         return replace(own.resized(size), unit=units.MM), [warning] if differs else []
     if given and (own.unit == units.FILE_UNIT or own.presumed):
         warning = f"The voxel size of {name}, {said}, is in mm by its format. It was read in {given}, as asked."
@@ -76,6 +76,13 @@ def of_volume(volume: Volume, options: ReadOptions) -> tuple[Affine, list[str]]:
     if own.unit == units.MM:
         warning = f"{name} gives voxels of 1 mm, which may be its writer's default. If so, give voxel_size."
         return own, [warning] if own.presumed and np.allclose(own.sides, 1) else []
+    if volume.pixel and volume.pixel.unit == units.MM:
+        x, y = volume.pixel.sides
+        lacks = f"{name} gives pixels of {x:g} x {y:g} mm, but not the distance between its slices"
+        remedy = f"Give all three with voxel_size: --voxel-size {x:g}mm,{y:g}mm,{x:g}mm if that distance is the same."
+        if given:
+            raise InputError(f"{lacks}. {remedy}")
+        return own, [f"{lacks}, so results are in voxels, not mm. {remedy}"]
     if given:
         raise InputError(
             f"{name} is a volume, so a unit alone does not give its size. Give voxel_size (--voxel-size 20um)."

@@ -8,16 +8,24 @@ from kdecore.errors import InputError
 _VOLUME = "Export the volume as a TIFF stack or NRRD."
 _TABLE = "Save the table as CSV or Parquet."
 _UNPACK = "Unpack it."
-_BY_START = {
-    rb"MATLAB 5\.0": ("a MATLAB file of before version 7.3", "Save it with -v7.3, or a table with writetable."),
+_MESH = "Give it as the window (--window), beside the fibres."
+ANSYS = rb"(?i:.*?(?:\A|\n)[ \t]*(/prep7|/batch|nblock,|/com,ansys))"
+_TEXTS = {
+    rb"# vtk DataFile": ("a VTK file", "Save a volume as MetaImage, and points as CSV."),
+    rb"# HyperSurface": ("an Amira surface", "For the window, export it as STL."),
+    rb"ply\s+format.*element face [1-9]|OFF\s+\d": ("a mesh", _MESH),
+    rb"\$MeshFormat": ("a Gmsh mesh", "Give it to `fibremap export` with --mesh."),
+    ANSYS: ("an ANSYS input file", "For a mesh, export it as Nastran (.bdf) or Abaqus (.inp)."),
+}
+"""Their many rows of numbers could pass for a table."""
+_BY_START = _TEXTS | {
     rb"ZISRAWFILE": ("a Zeiss CZI image", _VOLUME),
     rb"\xda\xce\xbe\x0a": ("a Nikon ND2 image", _VOLUME),
     rb"CTDATA-HEADER|AIMDATA_V": ("a Scanco volume", _VOLUME),
     rb".{208}MAP ": ("an MRC volume", _VOLUME),
     rb".{344}ni1\0": ("the header of a NIfTI pair", "Save it as one .nii file."),
     rb"CDF[\x01\x02\x05]": ("a classic netCDF or MINC file", "Save it as netCDF-4, or as NRRD."),
-    rb"# vtk DataFile|\s*(<\?xml[^>]*>)?\s*<VTKFile": ("a VTK file", "Save a volume as MetaImage, and points as CSV."),
-    rb"# HyperSurface": ("an Amira surface", "For the window, export it as STL."),
+    rb"\s*(<\?xml[^>]*>)?\s*<VTKFile": ("a VTK file", "Save a volume as MetaImage, and points as CSV."),
     rb"\xff\xd8\xff|GIF8[79]a|\0\0\0\x0cjP ": ("a JPEG or GIF picture", "Export the slices as TIFF or PNG."),
     rb"%PDF-": ("a PDF document", "Give the table or the volume that it reports on."),
     rb"7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar": ("an archive", _UNPACK),
@@ -39,11 +47,16 @@ _BY_ENDING = {
     "pca pcr xtekct": ("a scanner's parameter file", "Give the reconstructed volume."),
     "npz": ("a NumPy archive", "Save its array with numpy.save."),
     "mrb": ("a 3D Slicer scene", "Save the segmentation as .seg.nrrd."),
-    "stl obj ply": ("a mesh", "Give it as the window (--window), beside the fibres."),
+    "stl obj ply": ("a mesh", _MESH),
+    "gdt": ("a GeoDict structure", "Export it as .leS, or as a TIFF stack."),
     "step stp iges igs": ("a CAD model", "For the window, export it as STL."),
     "json geojson": ("a JSON file", _TABLE),
     "doc docx ppt pptx odt": ("a document", _TABLE),
 }
+
+
+def is_known_text(head: bytes) -> bool:
+    return any(re.match(start, head, re.DOTALL) for start in _TEXTS)
 
 
 def known(place: Location, head: bytes) -> InputError | None:

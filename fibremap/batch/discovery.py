@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -15,17 +15,23 @@ from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 _IGNORED = re.compile(
-    r"[.~$@].*|thumbs\.db|desktop\.ini|lost\+found|.*(~|\.(toml|part|partial|filepart|tmp|temp|crdownload|download|lock))",
+    r"(\.|~\$).*|thumbs\.db|desktop\.ini|.*(~|\.(part|partial|filepart|tmp|temp|crdownload|download|lock))"
+    r"|lost\+found|\$recycle\.bin|system volume information|@eadir|[@#]recycle|@recently-snapshot|[#~]snapshot",
     re.IGNORECASE,
 )
-"""Hidden files, settings, and the names that copying programs use until they have finished."""
+"""Hidden files, Office's locks, unfinished copies, and the folders that disks and file servers keep for themselves."""
 
 
-def specimens(places: Iterable[Location], results: Location, common: Mapping[str, Any]) -> list[Location]:
+class Found(NamedTuple):
+    specimens: list[Location]
+    passed_over: list[Location]
+
+
+def specimens(places: Iterable[Location], results: Location, common: Mapping[str, Any]) -> Found:
     """The specimens at or under some places, without the files that belong to another or to settings."""
-    found = list(
-        dict.fromkeys(scan for place in places if not place.name.endswith(".toml") for scan in _walk(place, results))
-    )
+    passed_over: list[Location] = []
+    walked = (scan for place in places for scan in _walk(place, results, passed_over))
+    found = [scan for scan in dict.fromkeys(walked) if not scan.name.lower().endswith(".toml")]
     companions = set(settings_files.named_files(common))
     for folder in {scan.parent for scan in found if scan.parent.is_dir()}:
         # Every settings file counts, as a mask may arrive before its scan.
@@ -36,10 +42,10 @@ def specimens(places: Iterable[Location], results: Location, common: Mapping[str
     for scan in [*found, *companions]:
         if formats.main_file(scan) == scan:
             companions.update(formats.companions(scan))
-    return [scan for scan in found if scan not in companions]
+    return Found([scan for scan in found if scan not in companions], list(dict.fromkeys(passed_over)))
 
 
-def _walk(place: Location, results: Location) -> Iterator[Location]:
+def _walk(place: Location, results: Location, passed_over: list[Location]) -> Iterator[Location]:
     try:
         if not place.is_dir() or formats.is_one_input(place):
             if record_at(place) is None:
@@ -52,8 +58,10 @@ def _walk(place: Location, results: Location) -> Iterator[Location]:
     for child in children:
         looped = child.is_local and os.path.islink(child.url) and _real(place).below(_real(child)) is not None
         special = child.is_local and not (os.path.isfile(child.url) or os.path.isdir(child.url))
-        if not (_IGNORED.fullmatch(child.name) or child.below(results) == "" or looped or special):
-            yield from _walk(child, results)
+        if _IGNORED.fullmatch(child.name) or looped or special:
+            passed_over.append(child)
+        elif child.below(results) != "":
+            yield from _walk(child, results, passed_over)
 
 
 def _real(place: Location) -> Location:

@@ -1,6 +1,6 @@
 """Map many specimens on one cluster."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
@@ -11,9 +11,12 @@ from fibremap.batch.ledger import Ledger, Lot
 from fibremap.batch.results_folder import Outcome, ResultsFolder
 from fibremap.execution import runners
 from fibremap.settings import Settings
+from fibremap.summary.formatting import abridged, printable
 from fibremap.summary.keys import Summary
 from ingestion.files.location import Location
 from kdecore.errors import InputError
+
+_NAMED = 5
 
 
 def check_options(options: Mapping[str, Any]) -> Settings:
@@ -26,12 +29,15 @@ def check_apart(places: Sequence[Location], results: Location) -> None:
             raise InputError(f"{place} is the results folder, or inside it. Keep scans and results apart.")
 
 
-def named_scans(places: Sequence[Location], results: Location, options: Mapping[str, Any]) -> dict[Location, str]:
-    """Each specimen, with its path from the folder in which it was found."""
-    return {
-        scan: next(filter(None, map(scan.below, places)), scan.name)
-        for scan in discovery.specimens(places, results, options)
-    }
+def named_scans(
+    places: Sequence[Location], results: Location, options: Mapping[str, Any], say: Callable[[str], object] = str
+) -> dict[Location, str]:
+    """Each specimen, with its path from the folder in which it was found. It will `say` what it has passed over."""
+    scans, passed_over = discovery.specimens(places, results, options)
+    if passed_over:
+        names = abridged([place.name for place in passed_over], _NAMED)
+        say(printable(f"Passed over {len(passed_over):,} as hidden, a lock or an unfinished copy: {names}"))
+    return {scan: next(filter(None, map(scan.below, places)), scan.name) for scan in scans}
 
 
 def run(
@@ -42,13 +48,14 @@ def run(
     jobs: int | None,
     *,
     redo_earlier: bool = False,
+    say: Callable[[str], object] = str,
 ) -> Iterator[Outcome | Lot]:
     """What became of each specimen, and then their lots."""
     places = [place for text in inputs for place in Location.matching(text)]
     common = settings_files.Common.of(places, file, flags)
     settings = check_options(common.options)
     check_apart(places, results)
-    scans = named_scans(places, results, common.options)
+    scans = named_scans(places, results, common.options, say)
     if not scans:
         raise InputError(
             f"There are no specimens in {', '.join(inputs) or 'the command'}. Name files or folders of scans."

@@ -69,7 +69,8 @@ def batch(
     from fibremap.batch import ledger, running
 
     states: set[str | None] = set()
-    for outcome in running.run(inputs, Location.of(results), settings, given(flags), jobs, redo_earlier=redo_earlier):
+    folder, options = Location.of(results), given(flags)
+    for outcome in running.run(inputs, folder, settings, options, jobs, redo_earlier=redo_earlier, say=terminal.say):
         if isinstance(outcome, ledger.Lot):
             terminal.say(printable(f"Lot {outcome.name}: {outcome.verdict}. {outcome.text} {outcome.report}".strip()))
             states |= {outcome.verdict, ledger.FAILED if outcome.fault else None}
@@ -77,7 +78,7 @@ def batch(
         terminal.say(printable(str(outcome)))
         states.add(outcome.entry.status if outcome.entry else ledger.UNFINISHED)
         states.add(outcome.entry.summary.get("verdict") if outcome.entry else None)
-    terminal.say(printable(f"The table is {Location.of(results)}/results.csv, and the page index.html beside it"))
+    terminal.say(printable(f"The table is {folder}/results.csv, and the page index.html beside it"))
     statuses = {
         ledger.UNFINISHED: terminal.FAULT,
         ledger.FAILED: terminal.BAD_INPUT,

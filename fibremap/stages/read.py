@@ -15,7 +15,7 @@ from fibremap.specimen.frame import SCAN, Frame
 from ingestion.fibres import cells, chunked, sorting
 from ingestion.fibres.chunked import LINE, ORIENTATION_MOMENTS, ChunkedRows, Rows
 from ingestion.fibres.sorting import SortedFibres
-from ingestion.source import GreySource, InputFibres, MaskSource
+from ingestion.source import GreySource, InputFibres, LabelSource, MaskSource
 from kdecore import checks
 from kdecore.arrays import Array, Shape, Stored
 from kdecore.errors import InputError
@@ -60,6 +60,8 @@ def read_fibres(job: Job) -> FibreSet | InputFibres:
     is_few = count < checks.FEWEST and not (of_voxels and count)
     if is_few and not (may_be_few and is_outlined):
         remedy = " To have so few judged, give the specimen's outline (--window)." if may_be_few else ""
+        if isinstance(source, LabelSource):
+            remedy += " If its values are phases, give the fibres' value with phase (--phase)."
         checks.check_count(count, f" in {source.name}", remedy)
     if table.d == 2 and settings.project not in (None, "xy"):
         raise InputError(f"project is {settings.project!r}, but the fibres have only x and y. Leave project out.")

@@ -26,6 +26,7 @@ _LEVELS, _SAMPLED, _SLICES = (0.002, 0.9999), 512, 5
 
 @dataclass(frozen=True)
 class Scan:
+    place: Location
     volume: Volume
     placement: Affine
     """In the result's frame."""
@@ -79,7 +80,7 @@ def opened(result: StoredResult, given: str | None, space: Workspace) -> Scan | 
         found = f"has {by(volume.shape[::-1])} voxels" if isinstance(volume, Volume) else "is a table"
         raise InputError(f"{place.name} {found}, and the result's scan had {by(shape[::-1])}. {_POINT_TO_IT}")
     readable = volume.unpacked(space, "unpack scan").in_blocks(space, "scan in blocks")
-    return Scan(readable, _placement(result), readable.mapped or readable is not volume)
+    return Scan(place, readable, _placement(result), readable.mapped or readable is not volume)
 
 
 def _placement(result: StoredResult) -> Affine:
@@ -97,4 +98,4 @@ def _placement(result: StoredResult) -> Affine:
 
 def is_the_same(result: StoredResult, scan: Scan) -> bool:
     """Whether it is the very file that was mapped. This reads all of it."""
-    return bool(formats.checksum(scan.volume.place) == result.record["input"].get("sha256"))
+    return bool(formats.checksum(scan.place) == result.record["input"].get("sha256"))

@@ -18,7 +18,7 @@ def tags(content: bytes, runs: Sequence[Shape]) -> Array:
     version, is_binary, body = head[1].decode(), head[2] == b"1", content[start.end() : content.rfind(b"$EndElements")]
     if version.startswith("2"):
         body = body.partition(b"\n")[2]
-        return _binary_2(body, runs) if is_binary else np.array(re.findall(rb"(?m)^\s*(\d+)", body), np.int64)
+        return _binary_2(body, runs) if is_binary else np.array(re.findall(rb"(?m)^[ \t]*(\d+)", body), np.int64)
     if version != "4.1":
         raise InputError(f"The mesh has Gmsh's format {version}. Save it in format 2.2 or 4.1.")
     # Four counts come first, and four numbers before each block. In a binary file, three of those are 4 bytes long.

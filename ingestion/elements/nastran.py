@@ -66,7 +66,7 @@ def read(path: Path) -> ElementMesh:
 def _cards(path: Path) -> Iterator[tuple[str, list[str]]]:
     """Each card's name and fields. A file that is meant to be included has neither BEGIN BULK nor ENDDATA."""
     with opened(Location.of(path)) as file:
-        text = re.split(r"(?m)^\s*BEGIN\s+BULK.*", re.sub(r"\$.*", "", file.read().upper()), maxsplit=1)[-1]
+        text = re.split(r"(?m)^[ \t]*BEGIN[ \t]+BULK.*", re.sub(r"\$.*", "", file.read().upper()), maxsplit=1)[-1]
     name, fields = "", list[str]()
     for line in filter(str.strip, text.partition("\nENDDATA")[0].expandtabs(8).splitlines()):
         first, *free = line.split(",") if "," in line[:80] else [line[:8]]

@@ -1,13 +1,13 @@
 """Read a mesh with meshio, and find its elements' numbers."""
 
-import io
 import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ingestion.elements import abaqus, gmsh, nastran
+from ingestion import unread
+from ingestion.elements import abaqus, gmsh, med, nastran
 from ingestion.elements.integration import CORNERS
 from ingestion.elements.mesh import ElementMesh, Elements
 from ingestion.files.location import Location, parsing
@@ -15,8 +15,8 @@ from kdecore.arrays import Array
 from kdecore.errors import InputError
 
 MOST_BYTES = 2**31
-_READERS = {"abaqus": abaqus.read, "nastran": nastran.read}
-_FIRST_NUMBER = {"vtu": 0, "vtk": 0, "xdmf": 0, "medit": 1, "med": 1}
+_READERS = {"abaqus": abaqus.read, "nastran": nastran.read, "med": med.read}
+_FIRST_NUMBER = {"vtu": 0, "vtk": 0, "xdmf": 0, "medit": 1}
 """The formats whose elements are known by their place in the file, and the number of the first."""
 _NUMBERS = re.compile(r"(?i)(global_?|original_?)?(element|elem|cell)s?[_ ]?(ids?|numbers?|labels?)?|eid|globalids")
 """The names of cell data that hold the numbers."""
@@ -52,10 +52,12 @@ def _format(path: Path) -> str:
     import meshio
 
     ending = path.suffix.lower()
+    if re.match(unread.ANSYS, head := Location.of(path).head(2**16), re.DOTALL) or ending == ".cdb":
+        raise InputError(f"The mesh {path.name} is an ANSYS input file, which fibremap does not read. {_SAVE_AS}")
     if ending == ".dat":  # Nastran's, or Tecplot's
         return "nastran" if re.search(rb"(?m)^(BEGIN BULK|GRID)", path.read_bytes()) else "tecplot"
     if ending == ".msh":
-        return "gmsh" if b"$MeshFormat" in Location.of(path).head(2**16) else "ansys"
+        return "gmsh" if b"$MeshFormat" in head else "ansys"
     if ending not in meshio.extension_to_filetypes:
         raise InputError(f"The format of the mesh {path.name} is not known. {_SAVE_AS}")
     return str(meshio.extension_to_filetypes[ending][0])
@@ -64,8 +66,10 @@ def _format(path: Path) -> str:
 def _through_meshio(path: Path, form: str) -> ElementMesh:
     # `meshio.read` would print a fault and end the process.
     from meshio._helpers import reader_map
+    from meshio._mesh import topological_dimension
 
-    mesh = _med(path) if form == "med" else reader_map[form](path)
+    topological_dimension.update(wedge15=3, pyramid13=3)  # it reads these kinds, and then does not know them
+    mesh = reader_map[form](path)
     counts, warnings = [len(block) for block in mesh.cells], []
     if not counts:
         return ElementMesh(mesh.points, [])
@@ -89,20 +93,3 @@ def _own_numbers(path: Path, form: str, mesh: Any) -> Array | None:
         if _NUMBERS.fullmatch(name) and ((numbers := np.concatenate(values).ravel()) % 1 == 0).all():
             return numbers
     return None
-
-
-def _med(path: Path) -> Any:
-    import h5py
-    import meshio
-
-    # meshio trips over a family that is in no group, as Gmsh writes them. Families are of no use here.
-    with h5py.File(copy := io.BytesIO(path.read_bytes()), "r+") as file:
-        for families in file.get("FAS", {}).values():
-            families.clear()
-        (grid,) = file["ENS_MAA"].values()
-        (step,) = [grid] if "NOE" in grid else grid.values()
-        numbers = [kind["NUM"][()] for kind in step["MAI"].values() if "NUM" in kind]
-    mesh = meshio.med.read(copy)
-    if len(numbers) == len(mesh.cells):
-        mesh.cell_data = {"element": numbers}
-    return mesh

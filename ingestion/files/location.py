@@ -210,6 +210,6 @@ def parsing(place: Location, kind: str) -> Iterator[None]:
             raise
         reason = str(error).strip().split("\n")[0] or type(error).__name__
         raise InputError(
-            f"{place.name} cannot be read as {kind} ({reason}). It may be damaged or cut short: copy or export it "
-            "again."
+            f"{place.name} cannot be read as {kind} ({reason}). If it was cut short, copy or export it again. If other "
+            "programs open it, save it from one of those in another format."
         ) from None

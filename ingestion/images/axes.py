@@ -62,6 +62,12 @@ def letters(names: Sequence[object]) -> str:
     return "".join(word if re.fullmatch("[a-z]", word) else UNNAMED for word in words)
 
 
+def of_matlab(stored: Shape) -> str:
+    """MATLAB's first index is the row, y, and the fastest."""
+    names = iter("yxz" + "t" * len(stored))
+    return "".join(next(names) if n > 1 else UNNAMED for n in stored[::-1])[::-1]
+
+
 @dataclass(frozen=True)
 class Choice:
     """The option `dataset`: an image's name or number, indices such as c=1,t=0, or both with a colon between."""

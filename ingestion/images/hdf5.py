@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ingestion.files.location import Location, parsing
-from ingestion.images.axes import UNNAMED, Axes, Choice, letters
+from ingestion.images.axes import Axes, Choice, letters, of_matlab
 from ingestion.images.volume import Volume, slices_of
 from ingestion.options import ReadOptions
 from ingestion.placement import Affine
@@ -61,9 +61,7 @@ def _letters(node: Any) -> str:
     if tags := _tags(node):
         return letters([tag["key"] for tag in tags])
     if "MATLAB_class" in node.attrs:
-        # MATLAB's first index is the row, y, and the fastest.
-        names = iter("yxz" + "t" * node.ndim)
-        return "".join(next(names) if n > 1 else UNNAMED for n in node.shape[::-1])[::-1]
+        return of_matlab(node.shape)
     # netCDF names a dimension by the dataset of its coordinates.
     return letters([axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "") for axis in node.dims])
 

@@ -1,5 +1,6 @@
 """Zarr arrays and OME-Zarr images."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from kdecore.errors import InputError
 
 _MANY_ABSENT = 0.3
 """The share of absent chunks that is warned of."""
+_VERSIONS = r"0\.[1-6]\b.*"
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class _Level:
     array: Any
     axes: list[dict[str, Any]]
     steps: list[dict[str, Any]]
+    warnings: tuple[str, ...] = ()
 
 
 def open_zarr(place: Location, options: ReadOptions) -> Volume:
@@ -42,10 +45,13 @@ def open_zarr(place: Location, options: ReadOptions) -> Volume:
             )
         if isinstance(root, zarr.Group):
             path = _path(root, choice, labels)
-            level, choice = _level(root, path), Choice(place, [path, *labels], choice.name and path, choice.picks)
+            level, choice = (
+                _level(place, root, path),
+                Choice(place, [path, *labels], choice.name and path, choice.picks),
+            )
         else:
             level = _Level(root, [], [])
-        array = level.array
+        array, warnings = level.array, [*warnings, *level.warnings]
         try:
             axes = choice.axes(_letters(level), array.shape)
         except InputError as error:
@@ -93,19 +99,45 @@ def _path(root: Any, choice: Choice, labels: list[str]) -> str:
     return names[Choice(choice.place, names, None, {}).image(nearest)]
 
 
-def _level(root: Any, path: str) -> _Level:
+def _level(place: Location, root: Any, path: str) -> _Level:
     """The finest level of an image; or an array, which may be a level of the image above it."""
     node = root[path] if path else root
     above = path.rpartition("/")[0]
     image = (root[above] if above else root) if _is_array(node) else node
     for scales in _ome(image).get("multiscales", [])[:1]:
+        if not re.fullmatch(_VERSIONS, version := str(_ome(image).get("version") or scales.get("version", "0.4"))):
+            raise InputError(
+                f"{place.name} is OME-Zarr of version {version}, and fibremap reads up to 0.6. Save it as 0.4 or 0.5."
+            )
         for dataset in scales["datasets"]:
             if image is node or dataset["path"] == node.basename:
+                if "coordinateSystems" in scales:
+                    return _in_systems(place, image[dataset["path"]], dataset, scales)
                 axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in scales.get("axes", "tczyx")]
                 steps = [*dataset.get("coordinateTransformations", []), *scales.get("coordinateTransformations", [])]
                 array = image[dataset["path"]]
                 return _Level(array, axes[-array.ndim :], steps)
     return _Level(node, [], [])
+
+
+def _in_systems(place: Location, array: Any, dataset: dict[str, Any], scales: dict[str, Any]) -> _Level:
+    """From version 0.6 on, each transformation leads to a named coordinate system, which has the axes."""
+
+    def name(system: Any) -> str:
+        return str(system.get("name") if isinstance(system, dict) else system)
+
+    def flattened(steps: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        parts = (flattened(step["transformations"]) if step["type"] == "sequence" else [step] for step in steps)
+        return [step for part in parts for step in part]
+
+    systems = {system["name"]: system["axes"] for system in scales["coordinateSystems"]}
+    steps = dataset["coordinateTransformations"]
+    own = name(steps[-1].get("output", next(iter(systems))))
+    further = [step for step in scales.get("coordinateTransformations", []) if name(step.get("input", own)) == own]
+    if further and not any("unit" in axis for axis in systems[own] if axis.get("type", "space") == "space"):
+        return _Level(array, systems[name(further[0]["output"])], flattened([*steps, further[0]]))
+    warning = f"{place.name} has more than one coordinate system. The map is in that of its voxels, {own!r}."
+    return _Level(array, systems[own], flattened(steps), (warning,) if further else ())
 
 
 def _letters(level: _Level) -> str:

@@ -63,7 +63,7 @@ def open_slices(folder: Location, options: ReadOptions) -> Volume:
     warning = f"The slices are numbered in steps of {steps[0]}. Check voxel_size along z against that."
     fetch, warnings = partial(_read, files, options, first.shape, first.dtype), (warning,) if steps[0] > 1 else ()
     axes = Axes.plain((len(files), *first.shape))
-    return Volume(folder, "slices", axes, first.dtype, (1, *first.shape), fetch, warnings=warnings)
+    return Volume(folder, "slices", axes, first.dtype, (1, *first.shape), fetch, warnings=warnings, pixel=first.affine)
 
 
 def _read(files: Sequence[Location], options: ReadOptions, shape: Shape, dtype: np.dtype, block: Block) -> Array:

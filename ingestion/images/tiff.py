@@ -14,7 +14,7 @@ import numpy as np
 from ingestion import units
 from ingestion.files.location import Location, parsing
 from ingestion.files.raw import RawArray
-from ingestion.images.axes import UNNAMED, Axes, Choice
+from ingestion.images.axes import UNNAMED, Choice
 from ingestion.images.volume import Volume
 from ingestion.options import ReadOptions
 from ingestion.placement import Affine
@@ -126,10 +126,10 @@ def _volume(place: Location, tiff: Any, ome: Any, options: ReadOptions) -> Volum
         fetch = partial(_pages, place, np.reshape([each.index for each in pages], shape[: -len(page)]), page)
     pieces = (*[1] * (len(shape) - len(page)), *page)
     if ome is not None and (listed := _with_planes(ome) or ome.findall(".//{*}Pixels")):
-        affine = _ome_affine(listed[number if is_ome else 0].attrib, len(axes.spatial))
+        placed = partial(_ome_affine, listed[number if is_ome else 0].attrib)
     else:
-        affine = _imagej_affine(tiff.imagej_metadata or {}, tiff.pages.first, axes)
-    return Volume(place, "TIFF", axes, dtype, pieces, fetch, affine, warnings=warnings)
+        placed = partial(_imagej_affine, tiff.imagej_metadata or {}, tiff.pages.first)
+    return Volume(place, "TIFF", axes, dtype, pieces, fetch, placed(len(axes.spatial)), None, warnings, pixel=placed(2))
 
 
 def _letters(place: Location, named: str, shape: Shape, *, as_slices: bool) -> tuple[str, tuple[str, ...]]:
@@ -153,9 +153,8 @@ def _pages(place: Location, numbers: Array, page: Shape, block: Block) -> Array:
     return np.stack(parts).reshape(block_shape(block))
 
 
-def _imagej_affine(metadata: dict[str, Any], page: Any, axes: Axes) -> Affine | None:
+def _imagej_affine(metadata: dict[str, Any], page: Any, d: int) -> Affine | None:
     """Resolution tags alone are usually a printer's dots per inch. Only a metric ImageJ calibration counts."""
-    d = len(axes.spatial)
     names = [str(metadata.get(key, metadata.get("unit", ""))) for key in ("unit", "yunit", "zunit")[:d]]
     names = [re.sub(r"(?i)\\u0(0b5|3bc)", "u", name) for name in names]
     # In pixels. ImageJ's status bar puts a pixel at its corner, and its measurements at its centre.

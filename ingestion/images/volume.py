@@ -43,6 +43,10 @@ class Volume:
     """Whether it is read straight from the pages of a local file."""
     rescale: tuple[float, float] | None = None
     """The slope and the intercept that give its values."""
+    pixel: Affine | None = None
+    """Where a slice lies, if the file says that and lacks the distance between slices."""
+    sized_by: str = ""
+    """The name of the file beside it that gives its voxel size, if one does."""
 
     def __post_init__(self) -> None:
         if min(self.axes.stored) < 1 or prod(self.shape) > MOST_VOXELS:
@@ -113,10 +117,10 @@ class Volume:
                     for block in blocks(shape, slab):
                         size = prod(block_shape(block)) * self.stored_type.itemsize
                         if len(data := file.read(size)) < size:
-                            raise EOFError("it holds fewer voxels than its header says")
+                            raise EOFError("it holds fewer bytes of voxels than its header says")
                         out[block] = np.frombuffer(data, self.stored_type).reshape(block_shape(block))
                     if file.read(1):
-                        raise ValueError("it holds more voxels than its header says")
+                        raise ValueError("it holds more bytes of voxels than its header says")
 
         space.once(name, copy)
         return replace(self, fetch=out.__getitem__, stream=None)

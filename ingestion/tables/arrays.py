@@ -17,8 +17,8 @@ from kdecore.arrays import Array, Readable
 from kdecore.errors import InputError
 
 BATCH = 2**19
-MOST_COLUMNS = 40
-"""A wider array is no table, unless its columns are named."""
+MOST_COLUMNS, _MOST_WHOLE_COLUMNS = 40, 16
+"""A wider array, of any numbers or of whole ones, is no table unless its columns are named."""
 
 
 def from_memory(points: Any, options: ReadOptions) -> Table:
@@ -35,6 +35,14 @@ def from_memory(points: Any, options: ReadOptions) -> Table:
 
 def are_ends(shape: Sequence[int]) -> bool:
     return tuple(shape[1:]) in ((2, 3), (2, 2))
+
+
+def is_table(shape: Sequence[int], dtype: np.dtype[Any], options: ReadOptions) -> bool:
+    """Whether an array in a file is one, and not an image."""
+    if len(shape) >= 3:
+        return are_ends(shape)
+    widest = _MOST_WHOLE_COLUMNS if dtype.kind in "biu" else MOST_COLUMNS
+    return len(shape) < 2 or min(shape) <= widest or bool(options.columns)
 
 
 def from_array(array: Readable, dtype: np.dtype[Any], what: str, options: ReadOptions) -> Table:
@@ -135,7 +143,7 @@ def _batches(rows: Callable[[slice], Array], count: int, found: Columns, what: s
     n_broken = 0
     for start in range(0, count, BATCH):
         values = rows(slice(start, start + BATCH))
-        bad = checks.unusable(values[:, : len(found.index)])
+        bad = checks.unusable(values[:, : found.required])
         broken, n_broken = broken + (start + bad[:10]).tolist(), n_broken + len(bad)
         if not broken:
             yield Batch(values)

@@ -65,6 +65,11 @@ class Columns:
         return [column for role, column in self.roles.items() if role in COORDINATES]
 
     @property
+    def required(self) -> int:
+        """So many of those must hold a number in every row."""
+        return self.d if self.tool and "x1" in self.tool.roles and "x" in self.roles else len(self.index)
+
+    @property
     def names(self) -> list[str]:
         return [self.header[column] for column in self.index]
 
@@ -129,7 +134,7 @@ def _type_cell(cell: object) -> str:
 def split_unit(name: str) -> tuple[str, str]:
     """A column's name, and the unit that it carries, if any: `X [mm]`, `x (µm)`, `x_um`, `x / mm`."""
     name = name.strip().lstrip("#").strip()
-    if match := _BRACKETS.fullmatch(name):
+    if (match := _BRACKETS.fullmatch(name)) and match[2].lower() not in ("x", "y", "z"):
         return match[1], match[2]
     if (match := _SUFFIX.fullmatch(name)) and units.is_unit(units.of_power(match[2])) and match[2] not in ("M", "in"):
         return match[1], match[2]
@@ -162,7 +167,13 @@ def find(header: Sequence[str], named: Mapping[str, str]) -> Columns | None:
             "The table is a shapes layer of napari, whose rows are corners and not fibres. Save a points layer, or "
             "the labels as TIFF."
         )
-    left_out = (*CENTRE, *(tool.lacks if tool else ()), *(DIRECTION if "azimuth" in by_hand else ()))
+    has_ends = own.keys() >= set(ENDS) and "z" in places and not by_hand.keys() & set(COORDINATES)
+    left_out = (
+        *CENTRE,
+        *(() if has_ends else ENDS),
+        *(tool.lacks if tool else ()),
+        *(DIRECTION if "azimuth" in by_hand else ()),
+    )
     others = {role: column for role, column in (_others(names) | own).items() if role not in left_out}
     chosen = {role: column for role, column in others.items() if column not in (*places.values(), *by_hand.values())}
     roles = {role: column for role in ROLES if (column := (chosen | by_hand | places).get(role)) is not None}

@@ -45,6 +45,8 @@ def rows_of(
     if (scaling.factor != 1).any() or np.any(scaling.origin):
         places = places * scaling.factor + np.tile(np.broadcast_to(scaling.origin, d), places.shape[1] // d)
     ends = places[:, -2 * d :] if ENDS[0] in cells else None
+    if ends is not None and columns.required < len(columns.index):
+        ends = np.where(np.isfinite(ends).all(axis=1, keepdims=True), ends, np.tile(places[:, :d], 2))
     rows = {"centres": places[:, :d] if ends is None or CENTRE[0] in cells else (ends[:, :d] + ends[:, d:]) / 2}
 
     for role, key, power, times in _MEASURES:

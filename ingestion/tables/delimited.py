@@ -16,13 +16,11 @@ from ingestion.files.location import Location, parsing
 from ingestion.options import ReadOptions
 from ingestion.tables import columns
 from ingestion.tables.table import Batch, Table
-from ingestion.tables.text_layout import GROUPED, SPACES, WIDE_SPACES, Layout, detect
+from ingestion.tables.text_layout import GROUPED, HEAD_LINES, LATE_HEADER, SPACES, WIDE_SPACES, Layout, detect
 from kdecore import checks
 from kdecore.arrays import Array
 from kdecore.errors import InputError
 
-HEAD_LINES = 1000
-"""The header must lie within this many lines."""
 LONGEST_LINE = 2**20
 _BLOCK, _MOST_DISTINCT = 2**23, 10
 _MOST_BREAKS = 100
@@ -52,7 +50,7 @@ def head(place: Location, opener: Opener) -> list[str]:
     with parsing(place, "a text table"), opener() as file:
         every_line = iter(partial(_line, file, place), "")
         lines = [_tidy(line).rstrip("\n") for line in itertools.islice(every_line, HEAD_LINES)]
-    if not any(line.strip() for line in lines):
+    if len(lines) < HEAD_LINES and not any(line.strip() for line in lines):
         raise InputError(f"{place.name} is empty. Export the table again.")
     return lines
 
@@ -141,7 +139,7 @@ def _set_aside(cells: pl.DataFrame, values: Array, layout: Layout) -> tuple[Arra
         )
     is_note = _flags(cells, note)
     odd = is_note | _flags(cells, pl.any_horizontal(filled[layout.width :]))
-    index = np.union1d(checks.unusable(values[:, : len(layout.columns.index)]), np.flatnonzero(odd)).astype(int)
+    index = np.union1d(checks.unusable(values[:, : layout.columns.required]), np.flatnonzero(odd)).astype(int)
     rows, used = cells[index], pl.sum_horizontal(filled)
     empty = _flags(rows, used == 0)
     skipped = is_note[index] | _flags(rows, (used == 1) & pl.nth(0).str.contains(_REMARK))
@@ -174,9 +172,10 @@ def _batches(place: Location, opener: Opener, layout: Layout, warnings: list[str
                 values[kept, -1] = layout.columns.type_numbers(cells[:, layout.columns.roles["type"]].to_numpy()[kept])
             yield Batch(values if len(kept) == len(values) else values[kept])
     if broken:
+        late = f" {LATE_HEADER}" if layout.columns.header[0] == "column 1" and broken[0] > HEAD_LINES else ""
         raise InputError(
             f"{place.name} has no usable coordinates in {checks.listing('line', broken, n_broken)}: "
-            f"line {broken[0]} {example}. Mend or remove those rows."
+            f"line {broken[0]} {example}. Mend or remove those rows.{late}"
         )
     warnings += layout.columns.mixed(distinct, place.name)
     if skipped:
@@ -191,7 +190,7 @@ def _line_offsets(cells: pl.DataFrame) -> Array:
 def _fault(row: tuple[str | None, ...], values: Array, layout: Layout) -> str:
     if any(cell and cell.strip() for cell in row[layout.width :]):
         return f"has more than the table's {layout.width} columns"
-    at = int(np.argmin(abs(values[: len(layout.columns.index)]) < checks.LARGEST))
+    at = int(np.argmin(abs(values[: layout.columns.required]) < checks.LARGEST))
     cell = (row[layout.columns.index[at]] or "").strip()[:40]
     fault = f"has {repr(cell) if cell else 'nothing'} for {layout.columns.names[at]}"
     if re.fullmatch(r"[-+\d.,]+", cell):

@@ -12,7 +12,7 @@ from ingestion.fibres.chunked import ChunkedRows, Rows
 from ingestion.fibres.fibre_sizes import SizeFilter
 from ingestion.placement import Scaling
 from ingestion.source import InputFibres, TableSource
-from ingestion.tables import arrays
+from ingestion.tables import arrays, placeholders
 from ingestion.tables.columns import Columns
 from ingestion.tables.conversion import rows_of
 from ingestion.tables.table import Batch, Table
@@ -26,12 +26,13 @@ MOST_FIBRES = 2 * 10**9
 
 
 class _Filtered(NamedTuple):
-    """The fibres of one batch that are kept, with their pieces; and how many were too small or too thick."""
+    """The fibres of one batch that are kept, with their pieces; and how many were too small, too thick or none."""
 
     rows: Rows
     pieces: Rows | None
     small: int
     thick: int
+    empty: int
 
 
 class _BatchSums(NamedTuple):
@@ -39,6 +40,7 @@ class _BatchSums(NamedTuple):
 
     small: PerTask
     thick: PerTask
+    empty: PerTask
     extent: PerTask
     line_extent: PerTask
     sizes: PerTask
@@ -74,7 +76,7 @@ class TableConverter:
         left_out = self.size_filter.warnings(
             written.sizes.sum(axis=0), int(written.small.sum()), int(written.thick.sum()), self.scaling.unit
         )
-        warnings = [*found.warnings, *left_out]
+        warnings = [*found.warnings, *placeholders.warnings(int(written.empty.sum()), self.source.name), *left_out]
         return InputFibres(
             self.source, self.scaling.unit, fibres, centre_lines if len(centre_lines) else None, warnings
         )
@@ -82,7 +84,7 @@ class TableConverter:
     def _in_order(self, table: Table) -> _Pass:
         names, line_names, batches, kept = list[str](), list[str](), [], 0
         for number, batch in enumerate(batch for batch in table.batches() if len(batch.values)):
-            rows, pieces, _, _ = filtered = self._rows(batch)
+            rows, pieces, *_ = filtered = self._rows(batch)
             names, line_names, kept = list(rows), list(pieces or line_names), kept + len(rows["centres"])
             self._check_count(kept)
             batches.append([np.asarray(value).tolist() for value in self._write(number, filtered)])
@@ -102,7 +104,7 @@ class TableConverter:
 
     def _part(self, fetch: Callable[[slice], Array | None], part: tuple[int, slice]) -> Array | None:
         values = fetch(part[1])
-        if values is None or len(checks.unusable(values[:, : len(self.columns.index)])):
+        if values is None or len(checks.unusable(values[:, : self.columns.required])):
             return None
         return packed(self._write(part[0], self._rows(Batch(values))))
 
@@ -113,22 +115,23 @@ class TableConverter:
                 f"min_volume needs a column of volumes, and {self.source.name} has none in a known unit. Name it in "
                 "columns: volume=NAME."
             )
-        small, thick = self.size_filter.too_small(rows), self.size_filter.too_thick(rows)
-        rows, keep = self.size_filter.completed(rows), ~(small | thick)
+        empty = placeholders.among(batch.values, self.columns)
+        small, thick = self.size_filter.too_small(rows) & ~empty, self.size_filter.too_thick(rows) & ~empty
+        rows, keep = self.size_filter.completed(rows), ~(small | thick | empty)
         if pieces:
             owner, share = pieces.pop("owner"), pieces.pop("share")
             pieces |= {key: rows[key][owner] * share for key in ("length", "volume") if key in rows}
             pieces = chunked.chosen(pieces | {key: rows[key][owner] for key in rows.keys() & {"weight"}}, keep[owner])
-        return _Filtered(chunked.chosen(rows, keep), pieces, int(small.sum()), int(thick.sum()))
+        return _Filtered(chunked.chosen(rows, keep), pieces, int(small.sum()), int(thick.sum()), int(empty.sum()))
 
     def _write(self, number: int, filtered: _Filtered) -> _BatchSums:
-        rows, pieces, small, thick = filtered
+        rows, pieces, small, thick, empty = filtered
         self.fibres[number] = chunked.packed(rows)
         if pieces:
             self.centre_lines[number] = chunked.packed(pieces)
         along = pieces["centres"] if pieces else rows["centres"][:0]
         return _BatchSums(
-            small, thick, chunked.extent(rows["centres"]), chunked.extent(along), fibre_sizes.histogram(rows)
+            small, thick, empty, chunked.extent(rows["centres"]), chunked.extent(along), fibre_sizes.histogram(rows)
         )
 
     def _check_count(self, count: int) -> None:

@@ -11,6 +11,10 @@ from ingestion.tables import columns
 from ingestion.tables.columns import Columns
 from kdecore.errors import InputError
 
+HEAD_LINES = 1000
+LATE_HEADER = (
+    f"A header is looked for only in the first {HEAD_LINES:,} lines. If it comes later, remove the lines above it."
+)
 SPACES, WIDE_SPACES = r"\s+", r"\s{2,}|\t"
 """Separators that are patterns. The second leaves single spaces within names."""
 _SEPARATORS = ("\t", ";", "|", ",", WIDE_SPACES, SPACES)
@@ -34,7 +38,12 @@ class Layout:
 
 def detect(lines: Sequence[str], wanted: Mapping[str, str], decimal: str | None, name: str) -> Layout:
     by_number = wanted.get("x", wanted.get("x1", "")).isdecimal()
-    layout = (None if by_number else _with_header(lines, wanted)) or _from_numbers(lines, wanted, name)
+    try:
+        layout = (None if by_number else _with_header(lines, wanted)) or _from_numbers(lines, wanted, name)
+    except InputError as error:
+        if len(lines) < HEAD_LINES or _NUMBER.match(lines[-1].lstrip(' \t"')):
+            raise
+        raise InputError(f"{error} {LATE_HEADER}") from None
     rows = [cells(line, layout.separator) for line in lines[layout.first_row :]]
     if (at := layout.columns.of_unit) is not None:
         said = next((row[at] for row in rows if at < len(row) and row[at]), "")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ingestion.column_roles import CENTRE, DIRECTION
+from ingestion.column_roles import CENTRE, DIRECTION, ENDS
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,8 @@ TOOLS = [
     ),
     Tool("Fiji MorphoLibJ", ("label", "centroidx", "sphericity|eulernumber|meanbreadth")),
     Tool("Fiji 3D Objects Counter", ("nbofobj", "x"), _along("{}") | {"voxels": "nbofobj"}, True, 1),
-    Tool("BoneJ", ("xcent",)),
+    # Its ends are those of the longest diameter, which a particle with no surface lacks.
+    Tool("BoneJ", ("xcent",), _along("fereta{}", roles=ENDS[:3]) | _along("feretb{}", roles=ENDS[3:])),
     Tool("Dragonfly", ("centerofmassx",), alike=("timestep",)),
     Tool("Imaris", ("positionx", "unit", "category|collection"), alike=("time",)),
     # Its diameter is the longest path through an object's skeleton.

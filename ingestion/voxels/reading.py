@@ -34,6 +34,8 @@ it holds no more than the last number."""
 _TOUCHING, _DENSE, _THIN, _OBLONG = 0.25, 0.2, 1.4, 1.6
 """Tracing fails where over this share of the fibres touch, and they fill over this share, or are under this many
 voxels thick, or a voxel's sides differ by over this factor."""
+_MOST_PHASES, _PHASE = 12, 0.1
+"""So few labels are phases if one fills this share of the image."""
 _SHOW_EXTENT = 100
 """With more fibres than this, they show how far the specimen reaches."""
 
@@ -53,6 +55,13 @@ def fibres(
         if not (labelled := labels.measure(volume, scaling, size_filter, cell, space)):
             return grey.fibres(volume, options, scaling, size_filter, space)
         joined, warnings = labelled
+        if joined.objects <= _MOST_PHASES and joined.largest > _PHASE * prod(volume.shape):
+            said = (
+                f"{volume.place.name} looks like a map of phases, and not of single fibres. {bit_mask.phases(volume)}"
+            )
+            if options.measure != "volume":
+                raise InputError(said)
+            warnings = [f"{said} As it is, every value but 0 counts as fibre."]
         source = LabelSource(format="labelled", cell=cell)
         return InputFibres(source, scaling.unit, joined.fibres, joined.centre_lines, warnings + joined.warnings)
     kind = "phases" if options.phase else "binary" if mask.threshold is None else "grey"

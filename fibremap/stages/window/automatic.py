@@ -7,10 +7,9 @@ from fibremap.specimen import cuts
 from fibremap.specimen.fibre_set import FibreSet
 from fibremap.specimen.outline import carving, fitting
 from fibremap.specimen.outline.found import Outline
-from fibremap.stages.window import in_scan, masks
+from fibremap.stages.window import in_scan, masks, strays
 from fibremap.stages.window.fibre_points import FibrePoints
 from fibremap.stages.window.scanned import ScannedRegion, beyond_fibres, free_faces
-from fibremap.summary.formatting import span
 from fibremap.window_option import OUTLINE
 from ingestion.fibres import geometry
 from ingestion.source import GreySource
@@ -41,8 +40,6 @@ _MISSED_SIDE = 2
 """The gap that they may leave at a side of the scan, in its size over their number."""
 _CROPPED = 0.025
 """The share of its size by which a shape may reach beyond the scan."""
-_BULK, _FAR, _ENOUGH = (0.005, 0.995), 0.5, 200
-"""A stray lies beyond these quantiles by this share of their distance, in a sample of at least this many."""
 
 
 def fitted(job: Job, fibre_set: FibreSet) -> Outline:
@@ -52,26 +49,30 @@ def fitted(job: Job, fibre_set: FibreSet) -> Outline:
     flat = job.settings.project is not None and checks.is_flat(sample.get("ends", sample["centres"]).reshape(-1, d))
     columns = fibre_set.frame.columns if flat else list(range(d))
     points = FibrePoints.of(fibre_set, columns)
-    found = (_around_fibres if points.uses_ends or fibre_set.source.voxels else _around_centres)(job, fibre_set, points)
+    around = _around_fibres if points.uses_ends or fibre_set.source.voxels else _around_centres
+    found, unsampled = around(job, fibre_set, points)
     window = found.shape
-    warnings = [] if isinstance(fibre_set.source, GreySource) else _strays(fibre_set, columns)
+    warnings: list[str] = []
     if job.settings.window == OUTLINE:
         cells = carving.grid_over(window, fibre_set.count)
         length = float(geometry.chords(sample["ends"]).mean()) if fibre_set.has_ends else 0.0
         if carved := carving.carved(window, points.mass(job.space, window, cells), fibre_set.count, length):
             voxels = masks.over_box(job, fibre_set, carved, window.bounds[0], window.size)
             uncertainty = carved.volume_uncertainty
-            return Outline(voxels, warnings, (uncertainty, found.volume_uncertainty[1] + uncertainty))
+            outline = Outline(voxels, warnings, (uncertainty, found.volume_uncertainty[1] + uncertainty))
+            return strays.noted(outline, fibre_set, columns, unsampled)
     elif window.describe()["kind"] == "convex hull":
         warnings.append(
             "The fibres fill neither a box nor a cylinder, so the outline is their convex hull. It leaves out any "
             "fibre-free corner or skin of the specimen. Give its outline (--window) to be sure, or "
             "--window outline if it has notches."
         )
-    return Outline(window, warnings + found.warnings, found.volume_uncertainty)
+    outline = Outline(window, warnings + found.warnings, found.volume_uncertainty)
+    return strays.noted(outline, fibre_set, columns, unsampled)
 
 
-def _around_centres(job: Job, fibre_set: FibreSet, points: FibrePoints) -> Outline:
+def _around_centres(job: Job, fibre_set: FibreSet, points: FibrePoints) -> tuple[Outline, float | None]:
+    """With its volume over that of the same shape around the sample alone."""
     sample = fibre_set.sample["centres"][:, points.columns]
     distinct = sample[~is_repeat(sample)]
     checks.check_count(len(distinct), " at different places")
@@ -79,6 +80,7 @@ def _around_centres(job: Job, fibre_set: FibreSet, points: FibrePoints) -> Outli
     fit = fitting.fit(distinct)
     shape = fit.shape()
     window = shape.window(points.reach(job.space, shape), round(len(fibre_set.fibres) * len(distinct) / len(sample)))
+    unsampled = window.volume / shape.window(fitting.reach(shape, distinct), len(distinct)).volume
     if isinstance(window, Box):
         bounds = np.array(window.bounds)
         for axis, step in enumerate(rounding_steps(sample)):
@@ -94,12 +96,13 @@ def _around_centres(job: Job, fibre_set: FibreSet, points: FibrePoints) -> Outli
     )
     if thin:
         larger = (float(np.exp(fit.excess)) if is_hull else 1.0) / max(1 - share, 1e-3) - 1
-        return Outline(window, [] if is_hull else [warning], (0.0, larger))
+        return Outline(window, [] if is_hull else [warning], (0.0, larger)), unsampled
     # Around even centres, the window has been grown by what they leave on average.
-    return Outline(window, [], (0.0, _BY_CHANCE / len(fibre_set.fibres) + _HULL_UNCERTAINTY * is_hull))
+    return Outline(window, [], (0.0, _BY_CHANCE / len(fibre_set.fibres) + _HULL_UNCERTAINTY * is_hull)), unsampled
 
 
-def _around_fibres(job: Job, fibre_set: FibreSet, points: FibrePoints) -> Outline:
+def _around_fibres(job: Job, fibre_set: FibreSet, points: FibrePoints) -> tuple[Outline, float | None]:
+    """With the same; or with None, if it is the whole scan."""
     n = fibre_set.count
     if points.table is fibre_set.fibres and points.uses_ends:
         rim = fibre_set.sample["ends"].reshape(-1, fibre_set.fibres.d)[:, points.columns]
@@ -115,20 +118,24 @@ def _around_fibres(job: Job, fibre_set: FibreSet, points: FibrePoints) -> Outlin
     shape = fit.hull if _is_cropped(fibre_set, simple) else fit.shape(_MISSING[kind])
     overshoot = _OVERSHOOT * fibre_set.source.cell * fibre_set.source.resolution
     window = shape.window(points.reach(job.space, shape) - overshoot * shape.oblique, _CENTRES_PER_FIBRE[kind] * n)
-    free = np.ones((2, window.ndim), bool)
+    free, unsampled = np.ones((2, window.ndim), bool), 1.0
+    if len(fibre_set.sample["centres"]) < n:
+        unsampled = (
+            window.volume / shape.window(fitting.reach(shape, rim), _CENTRES_PER_FIBRE[kind] * len(sample)).volume
+        )
     if fibre_set.source.voxels:
         scan, round_ = ScannedRegion.of(fibre_set, points.columns), window.describe()["kind"] in ("cylinder", "disc")
         reaches = scan.could_be(simple) and scan.is_reached(rim, _NEAR_SIDE, _MISSED_SIDE / n)
         no_air = isinstance(fibre_set.source, GreySource) and job.settings.window != OUTLINE
         inside = (no_air or reaches or scan.is_filled(rim, _NEAR_SIDE)) and not round_
         if inside and (job.settings.window != OUTLINE or scan.could_be(window)):
-            return _whole_scan(job, fibre_set, scan.window, rim)
+            return _whole_scan(job, fibre_set, scan.window, rim), None
         window = scan.within(window, _NEAR_SIDE)
         free = round_ | free_faces(window, np.array(scan.window.bounds))
     # A fibre's axis keeps its radius away from a mould, and blur moves a surface by up to a voxel.
     skin = max(fibre_set.source.resolution, fibre_set.thickness / 2) * float((free / window.size).sum())
     uncertainty = skin + _BY_CHANCE / n * free.mean() + _HULL_UNCERTAINTY * (window.describe()["kind"] == "convex hull")
-    return Outline(window, [], (uncertainty / 2, uncertainty))
+    return Outline(window, [], (uncertainty / 2, uncertainty)), unsampled
 
 
 def _sawn_or_cast(fibre_set: FibreSet, window: Window, corners: Array) -> str | None:
@@ -163,15 +170,3 @@ def _whole_scan(job: Job, fibre_set: FibreSet, scan: Window, rim: Array) -> Outl
         f"that is air, the mean is too low: give the outline (--window){outline}."
     )
     return Outline(scan, [warning], (too_large, 0.0))
-
-
-def _strays(fibre_set: FibreSet, columns: list[int]) -> list[str]:
-    sample = fibre_set.sample["centres"][:, columns]
-    bulk = np.quantile(sample, _BULK, axis=0, method="nearest")
-    whole = np.array([fibre_set.fibres.lo, fibre_set.fibres.hi])[:, columns]
-    if len(sample) < _ENOUGH or not (abs(whole - bulk) > _FAR * np.ptp(bulk, axis=0)).any():
-        return []
-    return [
-        f"A few fibres lie far from the rest: 99 % are within {span(*bulk)} {fibre_set.frame.unit}, and all within "
-        f"{span(*whole)}. The outline was stretched to hold them. If they are strays, give it (--window)."
-    ]

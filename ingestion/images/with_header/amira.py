@@ -21,7 +21,7 @@ from kdecore.errors import InputError
 SIGNATURE = rb"# *(AmiraMesh|Avizo|HyperMesh) +(3D +)?(BINARY|ASCII)"
 _TYPES = {"byte": "u1", "sbyte": "i1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "float": "f4"}
 _TYPES |= {"double": "f8", "int64": "i8", "uint64": "u8"}
-_FIELD = r"(?m)^\s*Lattice\s*\{\s*(\w+)(?:\[(\d+)\])?\s+(\w+)\s*\}[^@\n]*@(\d+)(?:\s*\(\s*(\w+)\s*,\s*(\d+)\s*\))?"
+_FIELD = r"(?m)^[ \t]*Lattice\s*\{\s*(\w+)(?:\[(\d+)\])?\s+(\w+)\s*\}[^@\n]*@(\d+)(?:\s*\(\s*(\w+)\s*,\s*(\d+)\s*\))?"
 _PACKED_BYTES, _LONGEST_RUN = 2**16, 127
 
 
@@ -37,7 +37,7 @@ class _Field(NamedTuple):
 def read(place: Location, options: ReadOptions) -> Volume:
     with parsing(place, "an Amira file"):
         lines, offset = voxel_data.header(place, rb"\n@\d+ *\r?\n")
-        first, lattice = lines.partition("\n")[0], re.search(r"(?m)^\s*define\s+Lattice((?:[ \t]+\d+)+)", lines)
+        first, lattice = lines.partition("\n")[0], re.search(r"(?m)^[ \t]*define\s+Lattice((?:[ \t]+\d+)+)", lines)
         fields = [_Field(*found) for found in re.findall(_FIELD, lines)]
         if not (lattice and fields):
             raise InputError(
@@ -62,7 +62,7 @@ def read(place: Location, options: ReadOptions) -> Volume:
                 raise ValueError("a section of its data is not where its header says")
             offset += mark.end()
         unpackers: dict[str, Any] = {"": None, "HxZip": voxel_data.inflated}
-        unpackers["HxByteRLE"] = partial(_runs, _bytes(field, counts))
+        unpackers["HxByteRLE"] = partial(_runs, int(field.size or 0))
         if field.encoding not in unpackers or field.type not in _TYPES:
             raise InputError(
                 f"{place.name} is an Amira lattice of {field.type} {field.encoding}, which is not read. Save it as "
@@ -72,7 +72,10 @@ def read(place: Location, options: ReadOptions) -> Volume:
         axes = choice.axes("zyx"[-len(counts) :] + ("c" if field.channels else ""), tuple(shape))
         dtype = "><"["LITTLE-ENDIAN" in first] + _TYPES[field.type]
         affine = _affine(parameters, lines, counts)
-        return voxel_data.volume(place, "Amira", (place, offset), axes, dtype, unpackers[field.encoding], affine)
+        end = offset + _bytes(field, counts)
+        alone = not re.match(rb"\s*@\d+ *\r?\n", place.read(end, end + 64) if end < place.size() else b"")
+        unpack = unpackers[field.encoding]
+        return voxel_data.volume(place, "Amira", (place, offset), axes, dtype, unpack, affine, alone=alone)
 
 
 def _bytes(field: _Field, counts: list[int]) -> int:
@@ -109,23 +112,25 @@ def _affine(parameters: str, lines: str, counts: list[int]) -> Affine | None:
 
 
 def _runs(size: int, file: IO[bytes]) -> IO[bytes]:
+    """`size` is that of the packed bytes."""
+
     def parts(left: int) -> Iterator[Array]:
         rest = b""
-        while left > 0 and (more := file.read(_PACKED_BYTES)):
+        while more := file.read(min(left, _PACKED_BYTES)):
             packed = np.frombuffer(rest + more, np.uint8)
-            out = np.empty(min(left, len(packed) * _LONGEST_RUN // 2) + _LONGEST_RUN, np.uint8)
-            used, made = _decode(packed, out, left)
-            rest, left = packed[used:].tobytes(), left - made
+            out = np.empty(len(packed) * _LONGEST_RUN // 2 + _LONGEST_RUN, np.uint8)
+            used, made = _decode(packed, out)
+            rest, left = packed[used:].tobytes(), left - len(more)
             yield out[:made]
 
     return voxel_data.from_parts(parts(size))
 
 
 @compiled.loop
-def _decode(packed: Array, out: Array, wanted: int) -> tuple[int, int]:
+def _decode(packed: Array, out: Array) -> tuple[int, int]:
     """A byte below 128 repeats the next so many times. Any other is followed by so many, less 128, as they are."""
     used = made = 0
-    while made < wanted and used < len(packed):
+    while used < len(packed):
         count, literal = packed[used] & _LONGEST_RUN, packed[used] > _LONGEST_RUN
         end = used + 1 + (count if literal else 1)
         if end > len(packed):

@@ -20,7 +20,7 @@ def _parts(place: Location) -> dict[str, _Sections]:
     """The [sections] of each {part}."""
 
     def split(mark: str, lines: str) -> dict[str, str]:
-        pieces = re.split(rf"(?m)^\s*{mark}", lines)
+        pieces = re.split(rf"(?m)^[ \t]*{mark}", lines)
         return {name.lower(): body for name, body in zip(pieces[1::2], pieces[2::2], strict=True)}
 
     return {
@@ -38,12 +38,24 @@ def _voxels(place: Location, volume: _Sections, *, only: bool) -> Location:
 
 
 def _volumes(parts: dict[str, _Sections]) -> list[str]:
-    return [name for name in parts if re.fullmatch(r"volume\d+", name)]
+    return [name for name in parts if re.fullmatch(r"volume\d*", name)]
 
 
 def data_files(place: Location) -> list[Location]:
     names = _volumes(parts := _parts(place))
     return [_voxels(place, parts[name], only=len(names) == 1) for name in names]
+
+
+def _geometry(parts: dict[str, _Sections], volume: str) -> dict[str, str]:
+    """Of the primitive that shows a volume. Its number is free, and it names its volume."""
+    primitives = {name: own for name, own in parts.items() if re.fullmatch(r"volumeprimitive\d*", name)}
+    shows = {name: own.get("volume", {}).get("volume", "").lower() for name, own in primitives.items()}
+    found = [name for name in shows if shows[name] == volume]
+    if len(_volumes(parts)) == 1:
+        found += shows
+    elif shows.get(alike := volume.replace("volume", "volumeprimitive")) == "":
+        found.append(alike)
+    return primitives[found[0]].get("geometry", {}) if found else {}
 
 
 def read(place: Location, options: ReadOptions) -> Volume:
@@ -58,8 +70,9 @@ def read(place: Location, options: ReadOptions) -> Volume:
                 f"{place.name} lists many files, or one that is not raw. Give the folder of slices, with voxel_size."
             )
         kind = file["datatype"].lower()
-        dtype = f"<{'f' if 'float' in kind else 'u' if 'unsigned' in kind else 'i'}{int(file['bitsperelement']) // 8}"
-        geometry = parts.get(name.replace("volume", "volumeprimitive"), {}).get("geometry", {})
+        order, letter = "<>"[file.get("endian", "").lower() == "big"], "u" if "unsigned" in kind else "i"
+        dtype = f"{order}{'f' if 'float' in kind else letter}{int(file['bitsperelement']) // 8}"
+        geometry = _geometry(parts, name)
         sides = voxel_data.numbers(geometry.get("resolution", ""))
         found = voxel_data.volume(
             place,
@@ -69,8 +82,9 @@ def read(place: Location, options: ReadOptions) -> Volume:
             dtype,
             None,
             Affine.stated(sides, 0, [geometry.get("unit", "")]) if len(sides) == 3 and (sides != 1).any() else None,
+            alone=len(set(data_files(place))) == len(names),
         )
         turn = voxel_data.numbers(geometry.get("rotate", ""))
         turned = voxel_data.numbers(file.get("mirror", "")).any() or (len(turn) == 9 and (turn != np.eye(3).flat).any())
     warning = f"{place.name} mirrors or turns the volume in VGSTUDIO's scene. The map keeps the axes of the voxels."
-    return replace(found, warnings=(warning,) if turned else ())
+    return replace(found, warnings=(*found.warnings, warning)) if turned else found

@@ -24,6 +24,8 @@ from kdecore.errors import InputError
 
 LONGEST_HEADER = 2**26
 _DEFLATE_AT_BEST = 1033
+_PADDING, _USUAL_HEADER = 8, 2**16
+"""Bytes: those that may end a file unremarked, and those that may come before voxels that are its last bytes."""
 
 Unpack = Callable[[IO[bytes]], Any]
 """From a file, at the start of its packed voxels, to a file of the voxels."""
@@ -67,20 +69,47 @@ def volume(
     dtype: Any,
     unpack: Unpack | None,
     affine: Affine | None,
+    *,
+    alone: bool = True,
 ) -> Volume:
-    """`data` is the file with the voxels, and their offset: -1 where they are its last bytes."""
+    """`data` is the file with the voxels, and their offset: -1 where they are its last bytes.
+
+    If they are not `alone`, other data may follow them.
+    """
     (file, offset), dtype = data, np.dtype(dtype)
     if not file.exists():
         raise InputError(f"{place.name} keeps its voxels in {file.name}, which is not beside it. Copy both.")
     size = prod(axes.stored) * dtype.itemsize
     if unpack is None:
         array = RawArray(file, max(file.size() - size, 0) if offset < 0 else offset, axes.stored, dtype).checked()
-        return replace(from_raw(array, kind, axes), place=place, affine=affine)
-    if unpack is not bz2.BZ2File and size > _DEFLATE_AT_BEST * file.size():
-        raise InputError(
-            f"{file.name} is too small to hold the {size:,} bytes that its header claims. It is cut short or damaged."
-        )
+        if offset < 0 and array.offset > _USUAL_HEADER:
+            surplus(replace(array, offset=0))
+        warnings = surplus(array) if alone else ()
+        return replace(from_raw(array, kind, axes), place=place, affine=affine, warnings=warnings)
+    if unpack is not bz2.BZ2File:
+        check_room(file, size, packed=True)
     return Volume(place, kind, axes, dtype, slices_of(axes), None, affine, partial(_stream, file, offset, unpack))
+
+
+def surplus(array: RawArray) -> tuple[str, ...]:
+    """Refuse a header that leaves room for another slice or row: its type or shape is wrong. Less gets a warning."""
+    size, name = prod(array.shape) * array.dtype.itemsize, array.place.name
+    if (left := array.place.size() - array.offset - size) >= max(size // max([1, *array.shape]), _PADDING):
+        raise InputError(
+            f"{name} has {size + left:,} bytes of data, and its header accounts for only {size:,}: "
+            f"{' x '.join(map(str, array.shape[::-1]))} values of {array.dtype.name}. Correct the header's size or "
+            "type, or export it again."
+        )
+    warning = f"The last {left:,} bytes of {name} are not read. If they belong before the data, correct its header."
+    return (warning,) if left >= _PADDING else ()
+
+
+def check_room(file: Location, size: int, *, packed: bool) -> None:
+    if size > file.size() * (_DEFLATE_AT_BEST if packed else 1):
+        raise InputError(
+            f"{file.name} is too small to hold the {size:,} bytes that its header claims. It is cut short: copy or "
+            "export it again."
+        )
 
 
 def _stream(data: Location, offset: int, unpack: Unpack) -> Iterator[Any]:

@@ -178,7 +178,7 @@ def test_a_rebate_that_the_outline_misses_is_in_the_interval_of_a_cast_beam(tmp_
     lines = casting.cast(mix, beam, 1)
     lines = lines[~(lines[..., 1:] > 120).all(axis=2).any(axis=1)]
     with pytest.warns(FibremapWarning, match="holds next to no fibres"):
-        found = fibremap.estimate(Specimen(mix, beam).write(lines, tmp_path)[0], grid=8).summary
+        found = fibremap.estimate(Specimen(mix, beam).write(lines, tmp_path)[0]).summary
     assert found["mean_interval"][1] > len(lines) / (400 * (150**2 - 30**2))
 
 

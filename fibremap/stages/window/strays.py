@@ -1,0 +1,70 @@
+"""Whether a few fibres that lie apart from the rest have stretched an outline that was found from the fibres."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fibremap.specimen.fibre_set import FibreSet
+from fibremap.specimen.outline.found import Outline
+from fibremap.summary.formatting import span
+from ingestion.source import GreySource
+from kdecore import checks
+from kdecore.arrays import Array
+
+_BULK, _FAR, _ENOUGH = (0.005, 0.995), 0.5, 200
+"""A group of strays lies beyond these quantiles by this share of their distance, in a sample of at least this many."""
+_NEIGHBOUR, _APART = 3, 3.5
+"""A lone stray is this many times as far from that neighbour as most fibres are."""
+_MOST_SHARE, _MOST = 0.005, 3
+"""More lone fibres than the larger of these are the thin part of an uneven specimen."""
+_STRETCH, _BY_CHANCE = 0.02, 8
+"""Strays matter if they add this share of the volume, and what falls to so many fibres."""
+
+
+def noted(outline: Outline, fibre_set: FibreSet, columns: list[int], unsampled: float | None) -> Outline:
+    """With a warning, and the volume that they add in its uncertainty.
+
+    `unsampled` is its volume over that of the same shape around the sample alone, or None if the fibres have not
+    shaped it.
+    """
+    if unsampled is None or isinstance(fibre_set.source, GreySource):
+        return outline
+    centres = fibre_set.sample["centres"][:, columns]
+    points = fibre_set.sample["ends"].reshape(len(centres), 2, -1)[..., columns] if fibre_set.has_ends else centres
+    bulk = np.quantile(centres, _BULK, axis=0, method="nearest")
+    whole = np.array([fibre_set.fibres.lo, fibre_set.fibres.hi])[:, columns]
+    if len(centres) >= _ENOUGH and (abs(whole - bulk) > _FAR * np.ptp(bulk, axis=0)).any():
+        strays = (abs(centres - bulk.mean(axis=0)) > (0.5 + _FAR) * np.ptp(bulk, axis=0)).any(axis=1) | _lone(centres)
+    elif (strays := _lone(centres)).sum() > max(_MOST_SHARE * len(centres), _MOST):
+        strays[:] = False
+    stretch = max(unsampled, 1) * (_volume(points) / _volume(points[~strays]) if strays.any() else 1) - 1
+    if not stretch > _STRETCH + _BY_CHANCE / len(centres):
+        return outline
+    rest, unit = centres[~strays], fibre_set.frame.unit
+    warning = (
+        f"A few fibres lie far from the rest, and make the outline about {stretch:.0%} larger: the rest are within "
+        f"{span(rest.min(axis=0), rest.max(axis=0))} {unit}, and all within {span(*whole)}. If they are strays, the "
+        "mean is too low: remove them, or give the outline (--window)."
+    )
+    smaller, larger = outline.volume_uncertainty
+    return replace(outline, warnings=[warning, *outline.warnings], volume_uncertainty=(smaller + stretch, larger))
+
+
+def _lone(centres: Array) -> Array:
+    from scipy.spatial import KDTree
+
+    distinct, which = np.unique(centres, axis=0, return_inverse=True)
+    if len(distinct) <= checks.FEWEST:
+        return np.zeros(len(centres), bool)
+    gaps = KDTree(distinct).query(distinct, [_NEIGHBOUR + 1])[0][:, 0]
+    return np.asarray((gaps > _APART * np.median(gaps))[which])
+
+
+def _volume(points: Array) -> float:
+    """Of their convex hull; NaN if they are flat."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    try:
+        return float(ConvexHull(points.reshape(-1, points.shape[-1])).volume)
+    except (QhullError, ValueError):
+        return np.nan
