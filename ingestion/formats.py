@@ -67,7 +67,7 @@ _READERS: dict[bytes, Callable[[Location, ReadOptions], Table | Volume]] = {
     rb"PAR1": arrays.read_parquet,
     rb"II[*+]\0|MM\0[*+]": tiff.open_tiff,
     rb"\x89PNG|BM.{4}\0{4}": slices.open_picture,
-    rb"\x89HDF|MATLAB 7\.3": partial(_array, hdf5.open_hdf5),
+    rb"\x89HDF|MATLAB 7\.\d": partial(_array, hdf5.open_hdf5),
     matlab.SIGNATURE: partial(_array, matlab.read),
     rb"NRRD0": nrrd.read,
     rb"(\xef\xbb\xbf)?\s*(Comment\s*=.*)?(ObjectType|NDims)\s*=": metaimage.read,

@@ -106,6 +106,7 @@ def _with_planes(ome: Any) -> list[Any]:
 def _volume(place: Location, tiff: Any, ome: Any, options: ReadOptions) -> Volume:
     is_ome, plane = tiff.series[0].kind == "ome", tiff.pages.first.shape
     found = [series for series in tiff.series if is_ome or series.keyframe.shape == plane]
+    _check_all_used(tiff)
     # Written one slice at a time, each is a series.
     appended = not is_ome and len(found) > 1 and all(prod(series.shape) == prod(plane) for series in found)
     names = [series.name or str(k) for k, series in enumerate(found[:1] if appended else found)]
@@ -130,6 +131,17 @@ def _volume(place: Location, tiff: Any, ome: Any, options: ReadOptions) -> Volum
     else:
         placed = partial(_imagej_affine, tiff.imagej_metadata or {}, tiff.pages.first)
     return Volume(place, "TIFF", axes, dtype, pieces, fetch, placed(len(axes.spatial)), None, warnings, pixel=placed(2))
+
+
+def _check_all_used(tiff: Any) -> None:
+    """tifffile reads what a header describes, and passes over any further slices or bytes."""
+    first, pages = tiff.pages.first, len(tiff.pages)
+    described = sum(series.nbytes for series in tiff.series)
+    is_described = tiff.series[0].kind in ("imagej", "ome")
+    if is_described and tiff.pages[-1].shape == first.shape and described < (size := pages * first.nbytes):
+        raise ValueError(f"it has {size:,} bytes of slices, and its header accounts for only {described:,}")
+    if first.compression == 1 and not first.is_tiled and (size := sum(first.databytecounts)) >= 2 * first.nbytes:
+        raise ValueError(f"a slice has {size:,} bytes, and its header accounts for only {first.nbytes:,}")
 
 
 def _letters(place: Location, named: str, shape: Shape, *, as_slices: bool) -> tuple[str, tuple[str, ...]]:

@@ -2,15 +2,14 @@
 
 import csv
 import io
-import re
 import zipfile
 from collections.abc import Iterator
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 from ingestion.files.location import Location, parsing
 from ingestion.options import ReadOptions
-from ingestion.tables import delimited, xfiber
+from ingestion.tables import delimited, sheet_extent, xfiber
 from ingestion.tables.table import Table
 from kdecore.errors import InputError
 
@@ -18,9 +17,8 @@ LARGEST = 2**31
 """Bytes, unpacked. A sheet is held in memory."""
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 _MOST_COLUMNS = 16384
-_FEW_CELLS, _UNPACKED = 2**19, 20
-"""A sheet that reaches over more cells than the first needs a byte for each. It unpacks to about so many times."""
-_FILLED_CELL = re.compile(rb'<(?:\w{1,9}:)?c [^<>]{0,99}?\br="([A-Z]{1,3})(\d{1,9})"[^<>]{0,99}(?<!/)>')
+_UNPACKED = 20
+"""A workbook unpacks to about so many times its size."""
 _XML = "{urn:schemas-microsoft-com:office:spreadsheet}"
 
 
@@ -34,8 +32,7 @@ def read_packed(place: Location, options: ReadOptions) -> Table:
                 raise InputError(f"{place.name} is an archive. Unpack it.")
             if sum(member.file_size for member in members) > LARGEST:
                 raise InputError(f"{place.name} unpacks to over {LARGEST:,} bytes, which is the limit. Save it as CSV.")
-            for member in (each for each in members if re.fullmatch(r"xl/worksheets/[^/]+\.xml", each.filename)):
-                _check_extent(place, *_last_cell(archive, member), member.file_size)
+            sheet_extent.check_archive(archive, place.name)
             file.seek(0)
         elif _ENCRYPTED in place.head(2**20):
             raise InputError(f"{place.name} is a workbook with a password. Save a copy without one.")
@@ -45,31 +42,11 @@ def read_packed(place: Location, options: ReadOptions) -> Table:
         with parsing(place, "a workbook"):
             sheet = book.get_sheet_by_name(name)
             row, column = sheet.end or (0, 0)
-            _check_extent(place, row + 1, column + 1, _UNPACKED * place.size())
+            sheet_extent.check(place.name, row + 1, column + 1, _UNPACKED * place.size())
             yield from [[]] * (sheet.start[0] if sheet.start else 0)
             yield from sheet.to_python()
 
     return _table(place, {name: partial(rows, name) for name in book.sheet_names}, options)
-
-
-def _last_cell(archive: zipfile.ZipFile, sheet: zipfile.ZipInfo) -> tuple[int, int]:
-    """Its last row and column with a value, from 1. The workbook's reader would take memory for all cells up to it."""
-    row, names = 0, {b""}
-    with archive.open(sheet) as file:
-        rest = b""
-        while block := file.read(2**22):
-            cells, rest = _FILLED_CELL.findall(rest + block), block[-256:]
-            names |= {name for name, _ in cells}
-            row = max([row, *(int(number) for _, number in cells)])
-    return row, max(reduce(lambda number, letter: 26 * number + letter - ord("@"), name, 0) for name in names)
-
-
-def _check_extent(place: Location, rows: int, columns: int, size: int) -> None:
-    if rows * columns > max(_FEW_CELLS, size):
-        raise InputError(
-            f"{place.name} has a nearly empty sheet whose cells reach to row {rows:,} and column {columns:,}. Delete "
-            "the cells that lie far from the table (Ctrl+End goes to the last), or save the table as CSV."
-        )
 
 
 def read_xml(place: Location, options: ReadOptions) -> Table:

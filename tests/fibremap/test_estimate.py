@@ -212,6 +212,14 @@ def test_a_stray_fibre_is_pointed_out():
     assert "far from the rest" in str(caught[0].message)
 
 
+@pytest.mark.parametrize(("n", "stray"), [(150, (5, 5, 16)), (3000, (5, 5, 12.5)), (60_000, (5, 5, 11))])
+def test_a_stray_that_stretches_the_outline_only_a_little_is_in_the_interval(n, stray):
+    with pytest.warns(FibremapWarning, match="far from the rest|convex hull") as caught:
+        found = fibremap.estimate(np.vstack([scatter(CUBE, n), [stray]]), bandwidth=50, grid=4, inspect=False).summary
+    assert "far from the rest" in str(caught[0].message)
+    assert found["mean_interval"][1] > n / CUBE.volume
+
+
 @quietly
 def test_a_clump_that_holds_most_fibres_leaves_the_rest_its_own_intensity():
     points = np.random.default_rng(0).random((20_000, 3)) * 10

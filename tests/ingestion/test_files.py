@@ -61,7 +61,7 @@ def test_windows_paths_find_the_settings_of_every_folder(root, monkeypatch):
     monkeypatch.setattr(Location, "exists", lambda place: True)
     monkeypatch.setattr(Location, "is_dir", lambda place: True)
     monkeypatch.setattr(Location, "names", lambda place: [])
-    monkeypatch.setattr(discovery, "specimens", lambda *_: [scan])
+    monkeypatch.setattr(discovery, "specimens", lambda *_: ([scan], []))
     roots, results = [Location(root.lower())], Location(ntpath.join(root, "WEEK 1"))
     found = [place.url for place in Common({}, None, roots).files_for(scan)]
     assert found == [ntpath.join(root, *folders, "fibremap.toml") for folders in ([], ["week 1"], ["week 1", "fine"])]
@@ -69,6 +69,18 @@ def test_windows_paths_find_the_settings_of_every_folder(root, monkeypatch):
     with pytest.raises(InputError, match="Keep scans and results apart"):
         running.check_apart([scan.parent], results)
     assert Location(results.url + "0").below(results) is None
+
+
+def test_a_batch_passes_over_only_what_is_hidden_or_a_lock_and_says_so(tmp_path):
+    kept = ["$5 mix.csv", "@B1.csv", "core.vol", "~20 kg.csv"]
+    for name in (*kept, ".a.csv", "~$a.xlsx", "a.csv.part", "@eaDir/a.csv", "$RECYCLE.BIN/a.csv", "fibremap.toml"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    (tmp_path / "core.pca").write_text("[Geometry]\nVoxelSizeX=0.02\n")
+    said = []
+    found = running.named_scans([Location.of(tmp_path)], Location.of(tmp_path / "results"), {}, said.append)
+    assert sorted(found.values()) == kept
+    assert [text[:15] for text in said] == ["Passed over 5 a"]
 
 
 def test_brackets_in_a_folder_are_no_pattern(tmp_path):
@@ -83,7 +95,9 @@ def test_brackets_in_a_folder_are_no_pattern(tmp_path):
     ("name", "content", "message"),
     [
         ("a.txm", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600), "Zeiss Xradia"),
-        ("a.mat", b"MATLAB 5.0 MAT-file" + bytes(600), "-v7.3"),
+        ("a.surf", b"# HyperSurface 0.1 ASCII\nVertices 1500\n" + b"1.5 2.5 3.5\n" * 1500 + b"Patches 1\n", "surface"),
+        ("a.dat", b"/batch\n/prep7\nnblock,3\n" + b"1 2.5 3.5\n" * 1500, "ANSYS"),
+        ("a.pca", b"[Geometry]\nVoxelSizeX=0.02\n", "scanner's parameter file"),
         ("a.vgl", gzip.compress(b'<?xml version="1.0"?><object/>'), "VGSTUDIO project"),
         ("a.vti", b'<?xml version="1.0"?>\n<VTKFile type="ImageData"></VTKFile>', "VTK"),
         ("a.am", b"# Avizo 3D ASCII 3.0\ndefine VERTEX 2\n", "spatial graph"),

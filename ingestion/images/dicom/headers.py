@@ -15,6 +15,9 @@ from kdecore.arrays import Array
 
 SIGNATURE = rb".{128}DICM|\x08\0(\0\0(UL|\x04\0\0\0)|[\x05\x08]\0(CS|.\0\0\0[A-Z]))"
 """The second is of old files, which have no preamble."""
+_PIXEL_DATA = b"\xe0\x7f\x10\0"
+_PADDING = 4
+"""Rows. Some writers pad the pixels by less."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,19 @@ def opened(place: Location, *, pixels: bool) -> Iterator[Any]:
         if "TransferSyntaxUID" not in header.file_meta:
             is_implicit = header.original_encoding[0]
             header.file_meta.TransferSyntaxUID = ImplicitVRLittleEndian if is_implicit else ExplicitVRLittleEndian
+        if not pixels and "BitsAllocated" in header:
+            _check_length(header, file.read(12))
         yield header
+
+
+def _check_length(header: Any, start: bytes) -> None:
+    """`start` is that of the pixels' element. pydicom would pass over pixels that the header does not account for."""
+    if start[:4] != _PIXEL_DATA or header.file_meta.TransferSyntaxUID.is_compressed:
+        return
+    length = int.from_bytes(start[8:] if start[4:6] in (b"OB", b"OW") else start[4:8], "little")
+    row = header.Columns * header.get("SamplesPerPixel", 1) * header.BitsAllocated / 8
+    if length >= (size := int(row * header.Rows * int(header.get("NumberOfFrames") or 1))) + _PADDING * row:
+        raise ValueError(f"it has {length:,} bytes of pixels, and its header accounts for only {size:,}")
 
 
 def slice_headers(place: Location) -> list[SliceHeader]:

@@ -1,5 +1,6 @@
 import struct
 
+import h5py
 import meshio
 import numpy as np
 import pytest
@@ -110,6 +111,8 @@ def test_an_assembly_places_each_instance(tmp_path):
     ("name", "text", "message"),
     [
         ("a.step", "x", "not known"),
+        ("a.dat", "/batch\n/com, made by Mechanical\n/prep7\nnblock,3\n", "ANSYS input file.*Nastran"),
+        ("a.inp", "/PREP7\nET,1,185\n", "ANSYS input file"),
         ("a.vtu", "<VTK", "cannot be read"),
         ("a.inp", "*Node\n1,0,0,0\n*Element, type=C3D4\n1,1,1,1,2", "node 2, which is not listed"),
         ("a.inp", "*Node\n1,0,0,0\n*Element, type=CAX3\n1,1,1,1", "no solid or plane elements.*CAX3"),
@@ -136,6 +139,31 @@ def test_nastrans_second_order_brick_comes_out_in_vtks_order(tmp_path):
     grids = "".join(f"GRID,{k + 1},,{x},{y},{z}\n" for k, (x, y, z) in enumerate(listed))
     (tmp_path / "a.nas").write_text(grids + "CHEXA,7,1,1,2,3,4,5,6,+\n+,7,8,9,10,11,12,13,14\n,15,16,17,18,19,20")
     assert corners(tmp_path / "a.nas") == {("", 7): np.vstack([cube, around, upright]).tolist()}
+
+
+def test_a_med_mesh_with_no_numbers_counts_edges_and_faces_before_solids(tmp_path):
+    cells = [("line", [[0, 1]] * 3), ("triangle", [[0, 1, 2]] * 2), ("tetra", list(TETRAS.values()))]
+    meshio.write(tmp_path / "a.med", meshio.Mesh(POINTS, cells))
+    assert corners(tmp_path / "a.med") == {("", 6): POINTS[:4].tolist(), ("", 7): POINTS[1:].tolist()}
+    assert "does not number its elements" in reading.read(tmp_path / "a.med").warnings[0]
+    with h5py.File(tmp_path / "a.med", "r+") as file:
+        (step,) = file["ENS_MAA/mesh"].values()
+        for name, numbers in {"SE2": [1, 2, 3], "TR3": [4, 5], "TE4": list(TETRAS)}.items():
+            step[f"MAI/{name}/NUM"] = numbers
+    assert list(corners(tmp_path / "a.med")) == [("", 70), ("", 31)]
+
+
+@pytest.mark.parametrize(("code", "nodes", "shape"), [(18, 15, "wedge"), (19, 13, "pyramid"), (13, 18, "wedge")])
+def test_second_order_wedges_and_pyramids_are_read(tmp_path, code, nodes, shape):
+    points = np.random.default_rng(0).random((nodes, 3)).round(3)
+    listed = "".join(f"{k + 1} {x} {y} {z}\n" for k, (x, y, z) in enumerate(points))
+    element = f"9 {code} 2 0 1 {' '.join(map(str, range(1, nodes + 1)))}"
+    (tmp_path / "a.msh").write_text(
+        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{nodes}\n{listed}$EndNodes\n"
+        f"$Elements\n1\n{element}\n$EndElements\n"
+    )
+    assert reading.read(tmp_path / "a.msh").runs[0].shape == shape
+    assert corners(tmp_path / "a.msh")["", 9][:5] == points[:5].tolist()
 
 
 def test_numbers_that_were_saved_as_floats_are_kept(tmp_path):

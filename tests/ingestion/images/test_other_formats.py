@@ -127,7 +127,7 @@ def test_a_mask_may_come_in_any_format(tmp_path, name, monkeypatch):
     [
         ("a.mhd", "a.zraw", lambda data: data[:-200], "cut short"),
         ("a.mhd", "a.mhd", lambda data: data.replace(b"40 30 24", b"4000 3000 2400"), "too small"),
-        ("a.mhd", "a.mhd", lambda data: data.replace(b"40 30 24", b"40 30 23"), "more voxels"),
+        ("a.mhd", "a.mhd", lambda data: data.replace(b"40 30 24", b"40 30 23"), "more bytes"),
         ("a.mhd", "a.mhd", lambda data: data.replace(b"a.zraw", b"b.zraw"), "not beside it"),
         ("a.nrrd", "a.nrrd", lambda data: data[:-200], "cut short"),
         ("a.nhdr", "a.raw", lambda data: data[:-2], "cut short by 2 bytes"),
