@@ -208,7 +208,7 @@ def parsing(place: Location, kind: str) -> Iterator[None]:
             error.errno or (type(error).__module__ == "builtins" and type(error) is not OSError)
         ):
             raise
-        reason = str(error).strip().split("\n")[0] or type(error).__name__
+        reason = str(error).strip().split("\n")[0][:300] or type(error).__name__
         raise InputError(
             f"{place.name} cannot be read as {kind} ({reason}). If it was cut short, copy or export it again. If other "
             "programs open it, save it from one of those in another format."

@@ -31,6 +31,7 @@ _SIZE_NAMES = {
     "volume": "(fib(re|er)|faser|object)?(vol|volume|volumen)(3d)?",
 }
 _TYPE_NAME = "(fib(re|er)|faser)?(type|typ|kind|class|sorte|art)"
+_LONGEST_NAME = 200
 _BRACKETS = re.compile(r"(.*?)\s*[\[({（]\s*([^\[\](){}]*?)\s*[\])}）]")
 _SUFFIX = re.compile(r"(.+?)(?:\s+in\s+|[\s_/]+)([^\s_/]+)")
 
@@ -133,7 +134,7 @@ def _type_cell(cell: object) -> str:
 
 def split_unit(name: str) -> tuple[str, str]:
     """A column's name, and the unit that it carries, if any: `X [mm]`, `x (µm)`, `x_um`, `x / mm`."""
-    name = name.strip().lstrip("#").strip()
+    name = name.strip().lstrip("#").strip()[:_LONGEST_NAME]
     if (match := _BRACKETS.fullmatch(name)) and match[2].lower() not in ("x", "y", "z"):
         return match[1], match[2]
     if (match := _SUFFIX.fullmatch(name)) and units.is_unit(units.of_power(match[2])) and match[2] not in ("M", "in"):

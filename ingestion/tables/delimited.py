@@ -23,6 +23,7 @@ from kdecore.errors import InputError
 
 LONGEST_LINE = 2**20
 _BLOCK, _MOST_DISTINCT = 2**23, 10
+_LONGEST_NUMBER = 100
 _MOST_BREAKS = 100
 """In a quoted cell."""
 _FEW_ROWS, _MOST_CLOSING_ROWS = 10, 4
@@ -105,6 +106,8 @@ def _cells(block: str, layout: Layout) -> pl.DataFrame:
 
 def _number(column: int, decimal: str) -> pl.Expr:
     cell, thousands = pl.nth(column).str.strip_chars(), "," if decimal == "." else "."
+    # polars may take the memory of one long cell for every row.
+    cell = pl.when(cell.str.len_bytes() < _LONGEST_NUMBER).then(cell.str.slice(0, _LONGEST_NUMBER))
     cell = cell.str.replace_all(r"[ '\u202f\u2009\u2019](\d{3})", "${1}")
     grouped = cell.str.contains(f"^{GROUPED[decimal]}$")
     if decimal == ",":

@@ -21,7 +21,7 @@ _SEPARATORS = ("\t", ";", "|", ",", WIDE_SPACES, SPACES)
 GROUPED = {".": r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", ",": r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"}
 """Numbers with thousands marked, by decimal sign."""
 SPACED_THOUSANDS = r"(\d)[ '\u202f\u2009\u2019](?=\d{3}([.,]\d|[ '\u202f\u2009\u2019]\d{3}[.,]))"
-_NUMBER = re.compile(r"[-+\u2212]?([\d.,]*\d[\d.,]*(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+\u2212]?([.,]*+\d[\d.,]*+(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 _SURELY_COUNTED = 10
 """Rows. A first column that counts so many does not do it by chance."""
 
@@ -54,7 +54,7 @@ def detect(lines: Sequence[str], wanted: Mapping[str, str], decimal: str | None,
 def cells(line: str, separator: str) -> list[str]:
     if separator in (SPACES, WIDE_SPACES):
         # A unit in brackets belongs to the name before it, and a comment sign to no column.
-        line = re.sub(r"\s+(?=[\[(])", "", line.strip().removeprefix("#")).strip()
+        line = re.sub(r"(?<!\s)\s++(?=[\[(])", "", line.strip().removeprefix("#")).strip()
         return [cell.strip('"') for cell in re.split(separator, line)]
     line = re.sub(SPACED_THOUSANDS, r"\1", line)
     return [cell.strip() for cell in next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])]

@@ -72,15 +72,16 @@ def fitted(job: Job, fibre_set: FibreSet) -> Outline:
 
 
 def _around_centres(job: Job, fibre_set: FibreSet, points: FibrePoints) -> tuple[Outline, float | None]:
-    """With its volume over that of the same shape around the sample alone."""
+    """With what `strays.beyond_sample` gives."""
     sample = fibre_set.sample["centres"][:, points.columns]
     distinct = sample[~is_repeat(sample)]
     checks.check_count(len(distinct), " at different places")
     checks.check_not_flat(distinct)
     fit = fitting.fit(distinct)
     shape = fit.shape()
-    window = shape.window(points.reach(job.space, shape), round(len(fibre_set.fibres) * len(distinct) / len(sample)))
-    unsampled = window.volume / shape.window(fitting.reach(shape, distinct), len(distinct)).volume
+    reach = points.reach(job.space, shape)
+    window = shape.window(reach, round(len(fibre_set.fibres) * len(distinct) / len(sample)))
+    unsampled = strays.beyond_sample(shape, reach, distinct, len(fibre_set.fibres) / len(sample))
     if isinstance(window, Box):
         bounds = np.array(window.bounds)
         for axis, step in enumerate(rounding_steps(sample)):
@@ -117,12 +118,10 @@ def _around_fibres(job: Job, fibre_set: FibreSet, points: FibrePoints) -> tuple[
     kind = _sawn_or_cast(fibre_set, simple, fit.corners)
     shape = fit.hull if _is_cropped(fibre_set, simple) else fit.shape(_MISSING[kind])
     overshoot = _OVERSHOOT * fibre_set.source.cell * fibre_set.source.resolution
-    window = shape.window(points.reach(job.space, shape) - overshoot * shape.oblique, _CENTRES_PER_FIBRE[kind] * n)
-    free, unsampled = np.ones((2, window.ndim), bool), 1.0
-    if len(fibre_set.sample["centres"]) < n:
-        unsampled = (
-            window.volume / shape.window(fitting.reach(shape, rim), _CENTRES_PER_FIBRE[kind] * len(sample)).volume
-        )
+    reach = points.reach(job.space, shape)
+    window = shape.window(reach - overshoot * shape.oblique, _CENTRES_PER_FIBRE[kind] * n)
+    unsampled = strays.beyond_sample(shape, reach, rim, len(points.table) / len(sample))
+    free = np.ones((2, window.ndim), bool)
     if fibre_set.source.voxels:
         scan, round_ = ScannedRegion.of(fibre_set, points.columns), window.describe()["kind"] in ("cylinder", "disc")
         reaches = scan.could_be(simple) and scan.is_reached(rim, _NEAR_SIDE, _MISSED_SIDE / n)

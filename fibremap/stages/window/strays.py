@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fibremap.specimen.fibre_set import FibreSet
+from fibremap.specimen.outline import fitting
 from fibremap.specimen.outline.found import Outline
 from fibremap.summary.formatting import span
 from ingestion.source import GreySource
@@ -19,13 +20,25 @@ _MOST_SHARE, _MOST = 0.005, 3
 """More lone fibres than the larger of these are the thin part of an uneven specimen."""
 _STRETCH, _BY_CHANCE = 0.02, 8
 """Strays matter if they add this share of the volume, and what falls to so many fibres."""
+_FEWER, _COUNTLESS = 11, 10**9
+
+
+def beyond_sample(shape: fitting.Shape, reach: Array, sample: Array, times: float) -> float:
+    """The factor by which fibres that are not in the sample enlarge a shape, beyond what thinning out explains.
+
+    All fibres have that `reach`, and are so many `times` the sample.
+    """
+    if times <= 1 or len(sample) < _ENOUGH:
+        return 1.0
+    reaches = fitting.reach(shape, sample[::_FEWER]), fitting.reach(shape, sample), reach
+    fewer, sampled, whole = (shape.window(each, _COUNTLESS).volume for each in reaches)
+    return float(whole / sampled / (sampled / fewer) ** (np.log(times) / np.log(_FEWER)))
 
 
 def noted(outline: Outline, fibre_set: FibreSet, columns: list[int], unsampled: float | None) -> Outline:
     """With a warning, and the volume that they add in its uncertainty.
 
-    `unsampled` is its volume over that of the same shape around the sample alone, or None if the fibres have not
-    shaped it.
+    `unsampled` is from `beyond_sample`, or None if the fibres have not shaped the outline.
     """
     if unsampled is None or isinstance(fibre_set.source, GreySource):
         return outline

@@ -65,8 +65,8 @@ def read(place: Location, options: ReadOptions) -> Volume:
         unpackers["HxByteRLE"] = partial(_runs, int(field.size or 0))
         if field.encoding not in unpackers or field.type not in _TYPES:
             raise InputError(
-                f"{place.name} is an Amira lattice of {field.type} {field.encoding}, which is not read. Save it as "
-                "binary, RLE or ZIP."
+                f"{place.name} is an Amira lattice of {field.type[:20]} {field.encoding[:20]}, which is not read. "
+                "Save it as binary, RLE or ZIP."
             )
         shape = [*counts[::-1], int(field.channels)] if field.channels else counts[::-1]
         axes = choice.axes("zyx"[-len(counts) :] + ("c" if field.channels else ""), tuple(shape))

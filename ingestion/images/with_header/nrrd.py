@@ -32,10 +32,14 @@ def _header(place: Location) -> tuple[dict[str, Any], int]:
     lines, end = voxel_data.header(place, rb"\n\r?\n")
     # pynrrd would take a program's own key:=value pairs for fields, and drop the µ from lines that it decodes itself.
     found = {
-        _SPACED.get(name.lower(), name.lower()): re.sub(r"\s+(?=[^(]*\))", "", value) if "(" in value[:6] else value
+        _SPACED.get(name.lower(), name.lower()): _tight(value) if "(" in value[:6] else value
         for name, value in re.findall(r"(?m)^([A-Za-z ]+):(?!=)[ \t]*(.*)$", lines)
     }
     return nrrd.read_header(["NRRD0005", *(f"{name}: {found[name]}" for name in found.keys() & _USED)]), end
+
+
+def _tight(vectors: str) -> str:
+    return re.sub(r"\([^()]*\)", lambda vector: "".join(vector[0].split()), vectors)
 
 
 def data_file(place: Location) -> Location:
