@@ -7,9 +7,7 @@ name: fibremap
 
 x-fibremap: &fibremap
   image: fibremap
-  build:
-    context: ..
-    dockerfile: deploy/Dockerfile
+  pull_policy: never
   init: true
   restart: unless-stopped
   user: "${FIBREMAP_USER:-1000}"
@@ -24,6 +22,11 @@ x-fibremap: &fibremap
 services:
   prefect-server:
     <<: *fibremap
+    # Only this service builds the image, as some versions of Compose fail where several build one tag.
+    pull_policy: build
+    build:
+      context: ..
+      dockerfile: deploy/Dockerfile
     # Inside its container the server must listen on every interface, or no other container could reach it.
     command: prefect server start --host 0.0.0.0 --port 4200 --analytics-off
     environment:
@@ -55,6 +58,8 @@ services:
   dask-scheduler:
     <<: *fibremap
     command: dask scheduler --port 8786 --no-dashboard
+    depends_on:
+      - prefect-server
 
   dask-worker:
     <<: *fibremap

@@ -52,7 +52,10 @@ def server(port: int | None, folder: str, stop: threading.Event) -> Iterator[tup
     port = _free_port(port)
     url = f"http://127.0.0.1:{port}/api"
     command = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port), "--analytics-off"]
-    with child(command, folder, {"PREFECT_API_URL": url}, quiet=True) as process:
+    # Prefect would copy its pages into its own installation, which this user may not be allowed to write.
+    with child(
+        command, folder, {"PREFECT_API_URL": url, "PREFECT_UI_STATIC_DIRECTORY": f"{folder}/pages"}, quiet=True
+    ) as process:
         deadline = time.monotonic() + _START_SECONDS
         while not _answers(url) and not stop.wait(0.3):
             if process.poll() is not None or time.monotonic() > deadline:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -49,8 +50,9 @@ def run(
     *,
     redo_earlier: bool = False,
     say: Callable[[str], object] = str,
+    cluster: AbstractContextManager[Any] | None = None,
 ) -> Iterator[Outcome | Lot]:
-    """What became of each specimen, and then their lots."""
+    """What became of each specimen, and then their lots. A `cluster` is started once the options are checked."""
     places = [place for text in inputs for place in Location.matching(text)]
     common = settings_files.Common.of(places, file, flags)
     settings = check_options(common.options)
@@ -62,7 +64,10 @@ def run(
         )
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}. Give 1 or more.")
-    with runners.connect(settings.scheduler, settings.workers) as runner:
+    with (
+        cluster or nullcontext(settings.scheduler) as scheduler,
+        runners.connect(scheduler, settings.workers) as runner,
+    ):
         client = runner.client if isinstance(runner, runners.Cluster) else None
         if client:
             runner.admit(None, [])

@@ -8,6 +8,7 @@ app = terminal.new_app("fibremap", "Map where a CT-scanned specimen has too few 
 for command in (
     mapping.run,
     mapping.batch,
+    mapping.slurm,
     mapping.demo,
     info.info,
     viewing.view,

@@ -37,7 +37,8 @@ def export(
     Parameters
     ----------
     out
-        The file to write. Its ending gives the format; with --mesh, .csv or .vtu. A .vtp holds the centre lines.
+        The file to write. Its ending gives the format; with --mesh, .csv, .vtu or CalculiX's .inp. A .vtp holds the
+        centre lines.
     what
         One volume, such as intensity, dosage, standard_error, bandwidth_x, zone, window or a_xx. For TIFF also labels,
         which draws the fibres. For CSV also fibres, measurements, layers, regions, crossings, zones, planes or
@@ -69,8 +70,8 @@ def export(
         formats.Request(what, layers, regions, planes, voxel_size, fibre_type),
     )
     if mesh is None:
-        if (mesh_unit, rotate, translate) != (None, None, None) or out.suffix.lower() == ".vtu":
-            raise InputError("A .vtu file, --mesh-unit, --rotate and --translate need a mesh. Give it with --mesh.")
+        if (mesh_unit, rotate, translate) != (None, None, None) or out.suffix.lower() in (".vtu", ".inp"):
+            raise InputError("A .vtu or .inp, --mesh-unit, --rotate and --translate need a mesh. Give it with --mesh.")
         formats.export(result, out, request, terminal.warn, overwrite=overwrite)
         return
     if request.subject:

@@ -1,7 +1,10 @@
 """The commands that map specimens."""
 
+import signal
 import sys
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from fibremap import pipeline
 from fibremap.cli import terminal
@@ -11,6 +14,7 @@ from fibremap.result import Result
 from fibremap.settings import Settings
 from fibremap.summary.formatting import printable
 from ingestion.files.location import Location
+from kdecore.errors import InputError
 
 
 def run(
@@ -66,11 +70,70 @@ def batch(
     redo_earlier
         Map again what an earlier version of fibremap mapped or refused. The old stores and rows are kept.
     """
+    return _batch(inputs, Location.of(results), settings, given(flags), jobs, redo_earlier=redo_earlier)
+
+
+def slurm(
+    *inputs: str,
+    results: str,
+    host: str,
+    jobs: int = 4,
+    cores: int = 8,
+    memory: str = "16GiB",
+    walltime: str = "04:00:00",
+    queue: str | None = None,
+    account: str | None = None,
+    settings: str | None = None,
+    redo_earlier: bool = False,
+    flags: Flags | None = None,
+) -> int:
+    """Map many specimens on SLURM, as `batch` does. A job that is cancelled or runs out of time is replaced.
+
+    Parameters
+    ----------
+    inputs
+        Scans, folders of scans, or patterns with *, where the compute nodes find them too.
+    results
+        The folder for the stores, results.csv and index.html.
+    host
+        This machine's name or address on the compute nodes' network.
+    jobs
+        SLURM jobs at a time.
+    cores
+        Of each job. Each core gets a worker.
+    memory
+        Of each job.
+    walltime
+        Of each job, as sbatch takes it.
+    queue
+        The SLURM partition.
+    account
+        The SLURM account that is charged.
+    settings
+        A TOML file of options. By default fibremap.toml in the scans' folder.
+    redo_earlier
+        Map again what an earlier version of fibremap mapped or refused. The old stores and rows are kept.
+    """
+    from fibremap.execution import slurm
+    from fibremap.store.layout import LEDGER
+
+    request, folder = slurm.Request(host, jobs, cores, memory, walltime, queue, account), Location.of(results)
+    if "scheduler" in (options := given(flags)):
+        raise InputError("`fibremap slurm` starts a scheduler of its own. Leave out --scheduler.")
+    request.check()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the jobs are cancelled
+    logs = Path(folder.url, LEDGER, "slurm") if folder.is_local else Path("fibremap-slurm").absolute()
+    workers = slurm.cluster(request, logs)
+    return _batch(inputs, folder, settings, options, None, redo_earlier=redo_earlier, cluster=workers)
+
+
+def _batch(
+    inputs: Sequence[str], folder: Location, settings: str | None, options: dict[str, Any], jobs: int | None, **how: Any
+) -> int:
     from fibremap.batch import ledger, running
 
     states: set[str | None] = set()
-    folder, options = Location.of(results), given(flags)
-    for outcome in running.run(inputs, folder, settings, options, jobs, redo_earlier=redo_earlier, say=terminal.say):
+    for outcome in running.run(inputs, folder, settings, options, jobs, say=terminal.say, **how):
         if isinstance(outcome, ledger.Lot):
             terminal.say(printable(f"Lot {outcome.name}: {outcome.verdict}. {outcome.text} {outcome.report}".strip()))
             states |= {outcome.verdict, ledger.FAILED if outcome.fault else None}

@@ -38,13 +38,15 @@ class DaskWorkspace:
     tasks: Counter[str] = field(default_factory=Counter)
     """How many were "run", and how many "reused"."""
     prefix: str = ""
+    sizes: dict[str, float] = field(default_factory=dict)
+    """The bytes of all that the job is known to keep, by name."""
 
     def branch(self, name: str) -> "DaskWorkspace":
         """For doing the same passes again on something else. Its names are its own."""
         return replace(self, prefix=f"{self.prefix}{name} ")
 
     def array(self, name: str, shape: Shape, chunks: Shape, dtype: str = "float32") -> Stored:
-        need = prod(shape) * np.dtype(dtype).itemsize
+        need = self.sizes[self.prefix + name] = prod(shape) * np.dtype(dtype).itemsize
         if self.scratch is None and need > _WORTH_CHECKING and 2 * need > (free := memory.free()):
             raise Unavailable(
                 f"A working array of {memory.size(need)} is too large for the memory, of which {memory.size(free)} "

@@ -1,14 +1,12 @@
-"""The mean of each field over each element of a mesh, as CSV or VTU."""
+"""The mean of each field over each element of a mesh."""
 
-import tempfile
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
-from fibremap.export import spreadsheet
+from fibremap.export import mesh_files
 from fibremap.export.fields import Fields
 from fibremap.store.files import check_writable, write_file
 from fibremap.store.stored_result import StoredResult
@@ -73,9 +71,9 @@ def export(
     result: StoredResult, path: Path, mesh_file: Path, placement: Placement, *, overwrite: bool
 ) -> tuple[str, list[str]]:
     """Returns an account of what was written, and warnings."""
-    writer = {".csv": _write_csv, ".vtu": _write_vtu}.get(path.suffix.lower())
+    writer = mesh_files.WRITERS.get(path.suffix.lower())
     if not writer:
-        raise InputError(f"Fields on a mesh cannot be written to {path.name}. End its name in .csv or .vtu.")
+        raise InputError(f"Fields on a mesh cannot be written to {path.name}. End its name in .csv, .vtu or .inp.")
     if path.exists() and mesh_file.exists() and path.samefile(mesh_file):
         raise InputError(f"{path} is the mesh itself. Choose another name.")
     check_writable(path, overwrite=overwrite)
@@ -174,29 +172,3 @@ def _columns(mesh: ElementMesh, placement: Placement, means: dict[str, Array], d
         columns |= zip(("a_1", "a_2", "a_3", "main_x", "main_y", "main_z"), axes.T, strict=True)
     columns |= zip("xyz", placement.to_mesh(means["centre"].T).T, strict=True)
     return columns | {"volume" if d == 3 else "area": means["size"][0] / placement.scale**d}
-
-
-def _write_csv(mesh: ElementMesh, columns: dict[str, Array], file: IO[bytes]) -> None:
-    import polars as pl
-
-    table = pl.DataFrame(columns, nan_to_null=True).cast({pl.Float64: pl.Float32})
-    if len({run.instance for run in mesh.runs}) > 1:
-        names = pl.Series("instance", [spreadsheet.cell(run.instance) for run in mesh.runs])
-        table.insert_column(1, names[np.repeat(np.arange(len(names)), [len(run.numbers) for run in mesh.runs])])
-    table.write_csv(file)
-
-
-def _write_vtu(mesh: ElementMesh, columns: dict[str, Array], file: IO[bytes]) -> None:
-    import meshio
-
-    counts, instances = [len(run.numbers) for run in mesh.runs], list(dict.fromkeys(run.instance for run in mesh.runs))
-    data = {name: values if name == "element" else values.astype(np.float32) for name, values in columns.items()}
-    if len(instances) > 1:
-        data["instance"] = np.repeat([1 + instances.index(run.instance) for run in mesh.runs], counts)
-    if "a_xx" in data:  # in VTK's order
-        data["orientation"] = np.column_stack([data[f"a_{name}"] for name in ("xx", "yy", "zz", "xy", "yz", "xz")])
-    split = {name: np.split(values, np.cumsum(counts)[:-1]) for name, values in data.items()}
-    with tempfile.TemporaryDirectory(prefix="fibremap-") as folder:  # meshio writes to a name
-        cells = [(run.kind, run.nodes) for run in mesh.runs]
-        meshio.vtu.write(made := Path(folder, "mesh.vtu"), meshio.Mesh(mesh.points, cells, cell_data=split))
-        file.write(made.read_bytes())

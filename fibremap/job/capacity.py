@@ -3,7 +3,8 @@
 The bytes for each node, row and voxel are above the peaks that `python -m benchmarks.speed memory` measures.
 """
 
-from collections.abc import Collection
+import errno
+from collections.abc import Collection, Iterable
 from math import prod
 
 from fibremap.errors import Unavailable
@@ -12,6 +13,7 @@ from fibremap.execution.runners import Room
 from fibremap.job.context import Job
 from fibremap.job.input import Input
 from fibremap.settings import Settings
+from fibremap.store.destination import Destination
 from fibremap.store.grid import Grid
 from ingestion.fibres import chunked
 from ingestion.fibres.sorting import TASK_ROWS
@@ -31,6 +33,8 @@ _POLARS = 110 * 2**20
 """What stays in a worker that has read Parquet."""
 _HEADROOM = 1.5
 """Times a result's arrays, for a job in memory."""
+_LATER = 2**28
+"""Bytes that the lattices, the maps and the report of a usual job take."""
 _COPIES = 3
 """Of the table of fibres: as it was read, in sorted parts, and merged."""
 
@@ -99,6 +103,7 @@ def check_grid(job: Job, grid: Grid, n_fibres: int) -> None:
 
 def check_room(job: Job, need: float, what: str, remedy: str) -> None:
     """Refuse arrays of `need` bytes, in memory or on the disk as the job keeps them."""
+    job.space.sizes[what] = need
     if job.space.scratch is None or job.destination is None:
         if _HEADROOM * need > (free := memory.free()):
             raise Unavailable(
@@ -107,9 +112,20 @@ def check_room(job: Job, need: float, what: str, remedy: str) -> None:
             )
     elif (disk := job.destination.room(need)) is not None and need > disk:
         raise Unavailable(
-            f"{what} is too large for the disk: it needs up to {memory.size(need)}, and {memory.size(disk)} is free. "
-            f"{remedy}, or write to a larger disk."
+            f"{what} is too large for the disk of {job.destination.out}: it needs up to {memory.size(need)}, and "
+            f"{memory.size(disk)} is free. {remedy}, or write to a larger disk."
         )
+
+
+def disk_is_full(target: Destination, sizes: Iterable[float]) -> OSError:
+    """`sizes` are those that are known so far. The later passes add to them."""
+    written = sum(place.size() for _, place in target.work.files())
+    need = max(sum(sizes), written) + _LATER
+    return OSError(
+        errno.ENOSPC,
+        f"No space is left on the disk of {target.out}. The job has written {memory.size(written)} there, and needs "
+        f"about {memory.size(need - written)} more",
+    )
 
 
 def _row_bytes(source: Input) -> int:

@@ -1,5 +1,6 @@
 """Open a job's input, workers and store, and refuse at once what cannot work."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,10 +46,15 @@ def for_store(
         begun = [int(tile) for tile in destination.begun(out, work_id) if tile.isdecimal()]
         tile = capacity.tile_for(source, settings, runner.room(), begun)
         with destination.claim(out, f"{work_id}{tile}", overwrite=overwrite) as target:
+            space = DaskWorkspace(tile, runner, Scratch(target.scratch), progress)
             try:
                 runner.admit(target.token, volumes)
-                space = DaskWorkspace(tile, runner, Scratch(target.scratch), progress)
                 yield Job(source.for_workers(runner), settings, identity, space, Draft.at(target.result), target)
+            except OSError as error:
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                    raise
+                runner.stop()
+                raise capacity.disk_is_full(target, space.sizes.values()) from None
             finally:
                 runner.stop()  # no tile may write once the job has let go of its store
 

@@ -1,6 +1,7 @@
 """Write and remove files so that a reader never meets half of one."""
 
 import contextlib
+import errno
 import os
 import shutil
 import uuid
@@ -33,8 +34,10 @@ def _whole_file(path: Path) -> Iterator[IO[bytes]]:
         with file:
             yield file
         os.replace(draft, path)
-    except BaseException:
+    except BaseException as error:
         draft.unlink(missing_ok=True)
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+            error.filename = str(path)
         raise
 
 

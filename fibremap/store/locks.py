@@ -17,6 +17,7 @@ from fibremap.store.files import remove
 from ingestion.files.location import Location
 
 LEASE_SECONDS = 60.0
+_LOST_RACE = (409, 412)
 
 
 class Busy(Unavailable):
@@ -75,8 +76,12 @@ def _lease(place: Location, busy: Busy) -> Iterator[Callable[[], None]]:
         if number > 1 and _alive(json.loads((place / str(number - 1)).read()), me):
             raise busy
         place.fs.pipe_file(mine.url, claim(), mode="create")
-    except FileExistsError:
-        raise busy from None
+    except OSError as error:
+        # Whoever loses a race gets 412 or 409; or finds that the winner has finished, and taken its lease away.
+        status = getattr(error.__cause__, "response", {}).get("ResponseMetadata", {}).get("HTTPStatusCode")
+        if isinstance(error, FileExistsError) or status in _LOST_RACE or (number > 1 and latest() != number - 1):
+            raise busy from None
+        raise
     renewer = threading.Thread(target=renew, daemon=True)
     renewer.start()
     try:

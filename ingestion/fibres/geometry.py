@@ -22,7 +22,7 @@ def orientation_moments(direction: Array) -> Array:
     return np.column_stack([direction[:, PAIRS[0]] * direction[:, PAIRS[1]], abs(direction)])
 
 
-def _matrices(moments: Array) -> Array:
+def matrices(moments: Array) -> Array:
     matrices = np.empty((len(moments), 3, 3))
     matrices[:, PAIRS[0], PAIRS[1]] = matrices[:, PAIRS[1], PAIRS[0]] = moments
     return matrices
@@ -30,12 +30,12 @@ def _matrices(moments: Array) -> Array:
 
 def turned(moments: Array, turn: Array) -> Array:
     """Rows of six entries, of fibres that a matrix has turned."""
-    return (turn @ _matrices(moments) @ turn.T)[:, *PAIRS]
+    return (turn @ matrices(moments) @ turn.T)[:, *PAIRS]
 
 
 def main_axes(moments: Array) -> tuple[Array, Array]:
     """From rows of six entries: the eigenvalues, the largest first, and the direction of that one."""
-    values, vectors = np.linalg.eigh(_matrices(moments))
+    values, vectors = np.linalg.eigh(matrices(moments))
     return np.maximum(values[:, ::-1], 0), vectors[:, :, -1]
 
 

@@ -1,6 +1,8 @@
 """A file or folder, on this machine or at an fsspec URL."""
 
+import base64
 import glob
+import hashlib
 import os
 import re
 import time
@@ -174,6 +176,7 @@ class Location:
                     with suppress(FileNotFoundError):
                         fs.rm_file(url)
                 return
+            fs.s3.meta.events.register("before-sign.s3.DeleteObjects", _add_md5, "fibremap-md5")
             for start in range(0, len(urls), _KEYS_AT_ONCE):
                 keys = [{"Key": url.split("/", 3)[3]} for url in urls[start : start + _KEYS_AT_ONCE]]
                 answer = fs.call_s3(
@@ -194,6 +197,13 @@ class Location:
             raise
         except Exception as error:
             raise ConnectionError(f"{self} cannot be reached: {error}") from error
+
+
+def _add_md5(request: Any, **_: Any) -> None:
+    """botocore sends a newer checksum with a bulk delete, and many servers know only this one."""
+    if "Content-MD5" not in request.headers:
+        digest = hashlib.md5(request.body, usedforsecurity=False).digest()
+        request.headers["Content-MD5"] = base64.b64encode(digest).decode()
 
 
 @contextmanager

@@ -1,0 +1,144 @@
+"""Dask workers in SLURM jobs. dask-jobqueue gives the scheduler and the jobs' script.
+
+It would not replace a job that is cancelled or reaches its wall time, so the jobs are submitted and watched here.
+"""
+
+import logging
+import shutil
+import subprocess
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fibremap.errors import Unavailable
+from kdecore.errors import InputError
+
+POLL_SECONDS = 10.0
+_TRIES = 3
+"""For each job that is asked for, so many in a row may end before any of their workers has connected."""
+_NO_PAGES = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@dataclass(frozen=True)
+class Request:
+    host: str
+    jobs: int
+    cores: int
+    memory: str
+    walltime: str
+    queue: str | None
+    account: str | None
+
+    def check(self) -> None:
+        from dask.utils import parse_bytes
+
+        if min(self.jobs, self.cores) < 1:
+            raise InputError(f"jobs is {self.jobs}, and cores is {self.cores}. Give 1 or more of each.")
+        try:
+            each = parse_bytes(self.memory) / self.cores
+        except ValueError:
+            each = 0
+        if each < 2**29:
+            raise InputError(
+                f"memory is {self.memory!r}. Give that of a whole job, such as 16GiB: 1 GiB for each core."
+            )
+        if not shutil.which("sbatch"):
+            raise Unavailable("There is no sbatch on this machine. Give the command on one of SLURM's login nodes.")
+
+
+@dataclass
+class _Jobs:
+    request: Request
+    cluster: Any
+    logs: Path
+    submitted: set[str] = field(default_factory=set)
+    connected: set[str] = field(default_factory=set)
+    """The jobs of which a worker has been seen."""
+    fruitless: int = 0
+
+    def renew(self) -> None:
+        workers = self.cluster.scheduler.workers.copy().values()
+        self.connected |= {str(worker.name).split("-")[1] for worker in workers}
+        if self.submitted:
+            try:
+                listed = _slurm("squeue", "--noheader", "--me", "--states=PD,CF,R,S", "--format=%i").split()
+            except Unavailable:  # the controller is busy or restarts
+                return
+            for ended in self.submitted - set(listed):
+                self.fruitless = 0 if ended in self.connected else self.fruitless + 1
+                logging.getLogger(__name__).warning("The SLURM job %s has ended. Another takes its place.", ended)
+                self.submitted.remove(ended)
+        if self.fruitless >= _TRIES * self.request.jobs:
+            raise Unavailable(
+                f"{self.fruitless} SLURM jobs have ended before their workers reached {self.request.host}. Check "
+                f"--host and --walltime, and see their logs in {self.logs}."
+            )
+        while len(self.submitted) < self.request.jobs:
+            self.submitted.add(self._submit())
+
+    def _submit(self) -> str:
+        request, script = self.request, self.cluster.job_script().replace("dummy-name", "job-$SLURM_JOB_ID")
+        given = {"time": request.walltime, "partition": request.queue, "account": request.account}
+        given["output"] = f"{str(self.logs).replace('%', '%%')}/%j.log"
+        flags = [f"--{name}={value}" for name, value in given.items() if value]
+        return _slurm("sbatch", "--parsable", *flags, script=script).split(";")[0].strip()
+
+    def keep(self, ended: threading.Event) -> None:
+        """While there is no worker and no prospect of one, the batch would wait for ever."""
+        while not ended.wait(POLL_SECONDS):
+            try:
+                self.renew()
+            except Unavailable as error:
+                if not (self.submitted or self.cluster.scheduler.workers):
+                    logging.getLogger(__name__).error("%s", error)
+                    self.cluster.close()
+                    return
+
+
+def _slurm(*words: str, script: str = "") -> str:
+    done = subprocess.run(words, input=script, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise Unavailable(f"{words[0]} has refused: {done.stderr.strip()}. Check the options against the cluster's.")
+    return done.stdout
+
+
+@contextmanager
+def cluster(request: Request, logs: Path) -> Iterator[Any]:
+    """A Dask cluster with at least one worker. It speaks TLS, with keys of its own in the user's home folder."""
+    from dask_jobqueue import SLURMCluster
+
+    logs.mkdir(parents=True, exist_ok=True)
+    try:
+        started = SLURMCluster(
+            cores=request.cores,
+            processes=request.cores,
+            memory=request.memory,
+            job_name="fibremap",
+            security=True,
+            shared_temp_directory=str(Path.home()),
+            worker_extra_args=_NO_PAGES,
+            scheduler_options={"host": request.host, "dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        )
+    except RuntimeError as error:
+        raise Unavailable(
+            f"No scheduler can listen on {request.host} ({error}). Give an address of this machine."
+        ) from None
+    jobs, ended = _Jobs(request, started, logs), threading.Event()
+    keeper = threading.Thread(target=jobs.keep, args=(ended,), daemon=True)
+    with started:
+        try:
+            while not jobs.connected:
+                jobs.renew()
+                with suppress(TimeoutError):
+                    started.wait_for_workers(1, timeout=POLL_SECONDS)
+            keeper.start()
+            yield started
+        finally:
+            ended.set()
+            if keeper.is_alive():
+                keeper.join()
+            if jobs.submitted:
+                subprocess.run(["scancel", *jobs.submitted], capture_output=True, check=False)
