@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
@@ -18,7 +19,6 @@ _MIRRORED = {
     "tetra": [0, 2, 1, 3],
     "tetra10": [0, 2, 1, 3, 6, 5, 4, 7, 9, 8],
     "pyramid": [0, 3, 2, 1, 4],
-    "wedge": [0, 2, 1, 3, 5, 4],
     "hexahedron": [0, 3, 2, 1, 4, 7, 6, 5],
     "hexahedron20": [0, 3, 2, 1, 4, 7, 6, 5, 11, 10, 9, 8, 15, 14, 13, 12, 16, 19, 18, 17],
 }
@@ -54,13 +54,14 @@ def _vtu(mesh: ElementMesh, columns: dict[str, Array], file: IO[bytes]) -> None:
 
 def _right_handed(run: Elements, points: Array) -> tuple[str, Array]:
     """Formats differ in which way round a solid's nodes run, and VTK gives one of the two a negative volume."""
+    if run.shape == "wedge":  # VTK 9.3 and 9.7 want its nodes in opposite orders, and agree on a collapsed brick
+        run = replace(run, kind="hexahedron", nodes=run.nodes[:, [0, 1, 2, 2, 3, 4, 5, 5]])
     if run.shape not in _MIRRORED:
         return run.kind, run.nodes
     kind = run.kind if run.kind in _MIRRORED else run.shape
     cube = points[run.nodes[:, CORNERS[run.shape]]].reshape(-1, 2, 2, 2, 3)
     edges = [np.diff(cube, axis=axis).sum(axis=(1, 2, 3)) for axis in (3, 2, 1)]
-    # meshio mirrors each wedge as it writes it, which VTK 9.7 does not want.
-    is_inverted = (np.linalg.det(np.stack(edges, axis=1)) < 0) != (kind == "wedge")
+    is_inverted = np.linalg.det(np.stack(edges, axis=1)) < 0
     return kind, np.where(is_inverted[:, None], run.nodes[:, _MIRRORED[kind]], run.nodes[:, : len(_MIRRORED[kind])])
 
 

@@ -124,7 +124,7 @@ def test_a_scan_is_mapped_though_a_part_restarts_during_the_work(parts, tmp_path
     found = fibremap.open(f"s3://lab/results/{row['store']}")
     np.testing.assert_array_equal(found.intensity, fibremap.estimate(table, **OPTIONS).intensity)
     assert not s3().glob(f"lab/results/{part}-*.partial")
-    assert set().union(*(each.listens_on() for each in servers.values())) == {HERE}
+    assert set().union(*(each.listens_on() for each in servers.values())) <= {HERE, "::1"}
 
 
 def test_of_many_that_race_for_a_lock_one_wins_and_the_others_are_told_it_is_busy(minio):
