@@ -111,6 +111,8 @@ def _opened(place: Location, options: ReadOptions) -> Table | Volume:
         return (dicom.open_series if dicom.is_series(place) else slices.open_slices)(place, options)
     if (place := main_file(place)).name.lower().endswith(_VOXELS_ONLY):
         return bare.read(place, scanner_files.for_raw(place, options))
+    if scanner_files.stated(place):
+        raise InputError(f"{place.name} is a scanner's parameter file. Give the volume, or the folder of its slices.")
     head, packed = _head(place)
     usual = bare.read if options.shape is not None else _text
     usual = next((reader for endings, reader in _BY_ENDING.items() if place.name.lower().endswith(endings)), usual)
@@ -148,6 +150,12 @@ def is_one_input(folder: Location) -> bool:
         with contextlib.suppress(InputError):
             return len(slices.open_picture(place, ReadOptions(dataset="c=0")).shape) == 2
     return _is_zarr(folder) or dicom.is_series(folder)
+
+
+def reconstructions(files: list[Location]) -> list[Location]:
+    """The volumes that a scanner has left among its projections, which would pass for slices."""
+    found = dict.fromkeys(map(scanner_files.scan_of, files))
+    return [scan for scan in found if scan and scan.name.lower().endswith(_VOXELS_ONLY)]
 
 
 def companions(place: Location) -> list[Location]:

@@ -16,10 +16,11 @@ from kdecore.errors import InputError
 
 _IGNORED = re.compile(
     r"(\.|~\$).*|thumbs\.db|desktop\.ini|.*(~|\.(part|partial|filepart|tmp|temp|crdownload|download|lock))"
+    r"|.*(\.ct(profile|info)\.xml|_ctdata\.txt)"
     r"|lost\+found|\$recycle\.bin|system volume information|@eadir|[@#]recycle|@recently-snapshot|[#~]snapshot",
     re.IGNORECASE,
 )
-"""Hidden files, Office's locks, unfinished copies, and the folders that disks and file servers keep for themselves."""
+"""Hidden files, Office's locks, unfinished copies, Nikon's notes, and the folders of disks and file servers."""
 
 
 class Found(NamedTuple):
@@ -48,7 +49,9 @@ def specimens(places: Iterable[Location], results: Location, common: Mapping[str
 def _walk(place: Location, results: Location, passed_over: list[Location]) -> Iterator[Location]:
     try:
         if not place.is_dir() or formats.is_one_input(place):
-            if record_at(place) is None:
+            if place.is_dir() and (volumes := formats.reconstructions(place.children())):
+                yield from map(formats.main_file, volumes)
+            elif record_at(place) is None:
                 yield place
             return
         children = place.children()

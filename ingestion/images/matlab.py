@@ -34,8 +34,8 @@ def read(place: Location, options: ReadOptions) -> Volume:
     arrays = {name: (shape, kind) for name, shape, kind in listed if kind in _TYPES and _extents(shape) >= 2}
     if not arrays:
         raise InputError(
-            f"{place.name} is a MATLAB file with no plain array of numbers, or with an object such as a table. Save "
-            "the volume, or a matrix with a row for each fibre, on its own; or save a table with writetable."
+            f"{place.name} is a MATLAB file with no plain array of two or three dimensions. Vectors, structs and "
+            "tables are not read. Save the volume, or a matrix with a row for each fibre; or use writetable."
         )
     choice = Choice.of(place, options.dataset, list(arrays))
     name = choice.names[choice.image([name for name, (shape, _) in arrays.items() if _extents(shape) >= 3])]

@@ -15,7 +15,7 @@ from kdecore.errors import InputError
 
 _MANY_ABSENT = 0.3
 """The share of absent chunks that is warned of."""
-_VERSIONS = r"0\.[1-6]\b.*"
+_VERSIONS = r"0\.[1-6](?!\d).*"
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,10 @@ def _in_systems(place: Location, array: Any, dataset: dict[str, Any], scales: di
     further = [step for step in scales.get("coordinateTransformations", []) if name(step.get("input", own)) == own]
     if further and not any("unit" in axis for axis in systems[own] if axis.get("type", "space") == "space"):
         return _Level(array, systems[name(further[0]["output"])], flattened([*steps, further[0]]))
-    warning = f"{place.name} has more than one coordinate system. The map is in that of its voxels, {own!r}."
+    warning = (
+        f"The map is in the coordinate system {own!r} of {place.name}. The file scales or moves that into another, "
+        "which is not followed. Check the voxel size."
+    )
     return _Level(array, systems[own], flattened(steps), (warning,) if further else ())
 
 

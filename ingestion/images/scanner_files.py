@@ -6,6 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf, prod
 
+import numpy as np
+
 from ingestion import units
 from ingestion.files import text
 from ingestion.files.location import Location
@@ -31,6 +33,8 @@ class Stated:
     dtype: str | None = None
     doubt: str = ""
     """Why the sides may be wrong."""
+    slices: int = 0
+    """If it gives their number, and a lab may keep only some."""
 
 
 def _number(value: str) -> float:
@@ -45,13 +49,14 @@ def _skyscan(sections: _Sections) -> Stated:
     step = _number(own.get("section to section step", "0")) / binned or 1
     names = [f"result image {way} (pixels)" for way in ("width", "height")]
     doubt = f"it puts the slices {step:g} pixels apart" if step != 1 else ""
-    return Stated((side, side, side * step), tuple(int(own[name]) for name in names if names[1] in own), doubt=doubt)
+    counts = tuple(int(own[name]) for name in names if names[1] in own)
+    return Stated((side, side, side * step), counts, doubt=doubt, slices=int(own.get("sections count", 0)))
 
 
 def _nikon(sections: _Sections) -> Stated:
     own = sections["xtekct"]
-    sides = tuple(_number(own[f"voxelsize{axis}"]) for axis in "xyz")
-    return Stated(sides, tuple(int(own[f"voxels{axis}"]) for axis in "xyz"), "float32")
+    sides = tuple(_number(own[f"voxelsize{axis}"]) * (units.in_mm(own.get("units", "mm")) or 0) for axis in "xyz")
+    return Stated(sides, tuple(int(own[f"voxels{axis}"]) for axis in "xyz"))
 
 
 def _waygate_reconstruction(sections: _Sections) -> Stated:
@@ -87,7 +92,8 @@ def _sections(place: Location) -> _Sections:
 
 def stated(place: Location) -> Stated | None:
     """None if it is no such file, or gives no voxel size."""
-    ending = f".{place.name.lower().rpartition('.')[2]}"
+    if (ending := f".{place.name.lower().rpartition('.')[2]}") not in _KINDS:
+        return None
     with suppress(KeyError, ValueError, EOFError, InputError, FileNotFoundError, IsADirectoryError):
         found = _KINDS[ending](_sections(place))
         return found if all(0 < size < inf for size in (*found.sides, *found.counts)) else None
@@ -112,7 +118,7 @@ def beside(scan: Location) -> Iterator[tuple[Location, Stated]]:
 
 def scan_of(place: Location) -> Location | None:
     """The file of voxels that such a file is about."""
-    if not place.name.lower().endswith(tuple(_KINDS)) or not stated(place):
+    if not stated(place):
         return None
     stems = dict.fromkeys([place.stem, re.sub("_rec$", "", place.stem)])
     return next((scan for stem in stems for end in _VOLUMES if (scan := place.parent / (stem + end)).exists()), None)
@@ -121,8 +127,8 @@ def scan_of(place: Location) -> Location | None:
 def for_raw(scan: Location, options: ReadOptions) -> ReadOptions:
     """With the shape and the type of bare voxels, unless the user has given those."""
     for _, own in beside(scan) if options.shape is None else ():
-        if len(own.counts) == 3 and (each := scan.size() / prod(own.counts)) in (1, 2, 4):
-            dtype = options.dtype or (own.dtype if each == 4 else None)
+        if len(own.counts) == 3:
+            dtype = options.dtype or own.dtype or ("float32" if scan.size() == 4 * prod(own.counts) else None)
             return replace(options, shape=list(own.counts), dtype=dtype)
     return options
 
@@ -131,15 +137,28 @@ def calibrated(volume: Volume, options: ReadOptions) -> Volume:
     """With the scanner's voxel size, if it has none of its own."""
     if len(volume.shape) < 3 or (volume.affine and volume.affine.unit == units.MM):
         return volume
-    for place, own in beside(volume.place):
-        size, shape = " x ".join(f"{side:g}" for side in own.sides), volume.shape[::-1]
-        if own.counts != shape[: len(own.counts)]:
-            warning = (
-                f"{place.name} is for a scan of {' x '.join(map(str, own.counts))} voxels, so its voxel size, {size} "
-                f"mm, is not used. If {volume.place.name} was only cropped from that, give it as voxel_size."
-            )
-            return replace(volume, warnings=(*volume.warnings, warning)) if options.voxel_size is None else volume
-        warning = f"The voxel size, {size} mm, is from {place.name}. Check it against the specimen, as {own.doubt}."
-        warnings = (*volume.warnings, warning) if own.doubt and options.voxel_size is None else volume.warnings
-        return replace(volume, affine=Affine.along_axes(own.sides), warnings=warnings, sized_by=place.name)
-    return volume
+    place, own = next(beside(volume.place), (None, None))
+    if not (place and own):
+        return volume
+    size, name = " x ".join(f"{side:g}" for side in own.sides), volume.place.name
+    if misfit := _misfit(own, volume):
+        found, warning = volume, f"{place.name} gives voxels of {size} mm. That is not used, as {name} {misfit}."
+    else:
+        doubt = own.doubt
+        if own.slices not in (0, volume.shape[0]):
+            doubt = f"it is for {own.slices:,} slices, and z is wrong if those that {name} lacks lay between the others"
+        found = replace(volume, affine=Affine.along_axes(own.sides), sized_by=place.name)
+        warning = (
+            doubt and f"The voxel size, {size} mm, is from {place.name}. Check it against the specimen, as {doubt}."
+        )
+    return replace(found, warnings=(*found.warnings, warning)) if warning and options.voxel_size is None else found
+
+
+def _misfit(own: Stated, volume: Volume) -> str:
+    """Why it is not about this volume, if it is not."""
+    if volume.pixel and volume.pixel.unit == units.MM and not volume.pixel.has_sides(np.array(own.sides[:2])):
+        return "gives other pixels itself"
+    if own.counts != volume.shape[::-1][: len(own.counts)]:
+        counts = " x ".join(map(str, own.counts))
+        return f"does not have its {counts} voxels. If it was only cropped, give that size as voxel_size"
+    return ""

@@ -14,22 +14,47 @@ _OPEN_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)(?=[\s
 _REPEATED = re.compile(rb'-repeated="(\d{1,9})"')
 
 
-def check_archive(archive: zipfile.ZipFile, name: str) -> None:
-    """Of xlsx or ods, before it is opened."""
-    for member in archive.infolist():
-        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member.filename):
-            check(name, *_of_excel(_blocks(archive, member)), member.file_size)
-        elif member.filename == "content.xml":
-            for rows, columns in _of_open_document(_blocks(archive, member)):
-                check(name, rows, columns, member.file_size)
+def in_archive(archive: zipfile.ZipFile, name: str) -> dict[str, str]:
+    """Why some sheets of an xlsx must not be read, by their names. An ods is read whole, so one is refused."""
+    if "content.xml" in archive.namelist():
+        member = archive.getinfo("content.xml")
+        for extent in _of_open_document(_blocks(archive, member)):
+            if found := fault(f"A sheet of {name}", *extent, member.file_size):
+                raise InputError(found)
+    members = _sheets(archive).items()
+    faults = {
+        sheet: fault(f"The sheet {sheet!r} of {name}", *_of_excel(_blocks(archive, member)), member.file_size)
+        for sheet, member in members
+    }
+    return {sheet: found for sheet, found in faults.items() if found}
 
 
-def check(name: str, rows: int, columns: int, size: int) -> None:
-    if rows * columns > max(_FEW_CELLS, size):
-        raise InputError(
-            f"{name} has a nearly empty sheet whose cells reach to row {rows:,} and column {columns:,}. Delete the "
-            "cells that lie far from the table (Ctrl+End goes to the last), or save the table as CSV."
-        )
+def fault(sheet: str, rows: int, columns: int, size: int) -> str:
+    """Empty if there is none."""
+    if rows * columns <= max(_FEW_CELLS, size):
+        return ""
+    return (
+        f"{sheet} is not read, as it is nearly empty and reaches to row {rows:,} and column {columns:,}. If it holds "
+        "the fibres, delete the cells that lie far from them (Ctrl+End goes to the last), or save them as CSV."
+    )
+
+
+def _sheets(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+    from defusedxml.ElementTree import fromstring
+
+    members = {member.filename.lower(): member for member in archive.infolist()}
+    if "xl/workbook.xml" not in members:
+        return {}
+    book, links = (
+        fromstring(archive.read(members[name])) for name in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
+    )
+    targets = {link.get("Id"): "xl/" + link.get("Target", "").lower().lstrip("/").removeprefix("xl/") for link in links}
+    return {
+        sheet.get("name"): members[targets[value]]
+        for sheet in book.findall(".//{*}sheet")
+        for key, value in sheet.items()
+        if key.endswith("}id") and targets.get(value) in members
+    }
 
 
 def _blocks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:

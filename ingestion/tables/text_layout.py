@@ -41,7 +41,7 @@ def detect(lines: Sequence[str], wanted: Mapping[str, str], decimal: str | None,
     try:
         layout = (None if by_number else _with_header(lines, wanted)) or _from_numbers(lines, wanted, name)
     except InputError as error:
-        if len(lines) < HEAD_LINES or _NUMBER.match(lines[-1].lstrip(' \t"')):
+        if len(lines) < HEAD_LINES or not re.search(r"[^\W\d]{3}|^\W*$", lines[-1]):
             raise
         raise InputError(f"{error} {LATE_HEADER}") from None
     rows = [cells(line, layout.separator) for line in lines[layout.first_row :]]

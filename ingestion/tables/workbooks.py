@@ -25,6 +25,7 @@ _XML = "{urn:schemas-microsoft-com:office:spreadsheet}"
 def read_packed(place: Location, options: ReadOptions) -> Table:
     from python_calamine import CalamineWorkbook
 
+    too_wide: dict[str, str] = {}
     with parsing(place, "a workbook"), place.open() as file:
         if place.head(2) == b"PK":
             members = (archive := zipfile.ZipFile(file)).infolist()
@@ -32,7 +33,7 @@ def read_packed(place: Location, options: ReadOptions) -> Table:
                 raise InputError(f"{place.name} is an archive. Unpack it.")
             if sum(member.file_size for member in members) > LARGEST:
                 raise InputError(f"{place.name} unpacks to over {LARGEST:,} bytes, which is the limit. Save it as CSV.")
-            sheet_extent.check_archive(archive, place.name)
+            too_wide = sheet_extent.in_archive(archive, place.name)
             file.seek(0)
         elif _ENCRYPTED in place.head(2**20):
             raise InputError(f"{place.name} is a workbook with a password. Save a copy without one.")
@@ -42,11 +43,19 @@ def read_packed(place: Location, options: ReadOptions) -> Table:
         with parsing(place, "a workbook"):
             sheet = book.get_sheet_by_name(name)
             row, column = sheet.end or (0, 0)
-            sheet_extent.check(place.name, row + 1, column + 1, _UNPACKED * place.size())
+            if fault := sheet_extent.fault(f"The sheet {name!r}", row + 1, column + 1, _UNPACKED * place.size()):
+                raise InputError(fault)
             yield from [[]] * (sheet.start[0] if sheet.start else 0)
             yield from sheet.to_python()
 
-    return _table(place, {name: partial(rows, name) for name in book.sheet_names}, options)
+    sheets: dict[str, xfiber.Sheet] = {name: partial(rows, name) for name in book.sheet_names if name not in too_wide}
+    passed_over = [fault for name, fault in too_wide.items() if options.dataset in (None, name)]
+    try:
+        table = _table(place, sheets, options)
+    except InputError as error:
+        raise InputError(passed_over[0]) if passed_over else error from None
+    table.warnings.extend(passed_over)
+    return table
 
 
 def read_xml(place: Location, options: ReadOptions) -> Table:

@@ -212,10 +212,19 @@ def test_a_stray_fibre_is_pointed_out():
     assert "far from the rest" in str(caught[0].message)
 
 
-@pytest.mark.parametrize(("n", "stray"), [(150, (5, 5, 16)), (3000, (5, 5, 12.5)), (60_000, (5, 5, 11))])
+@pytest.mark.parametrize(
+    ("n", "stray"),
+    [
+        (150, [(5, 5, 25)]),
+        (3000, [(5, 5, 12.5)]),
+        (60_000, [(5, 5, 11)]),
+        (3000, scatter(CUBE, 40, 1) * 2 - 5),
+        (3000, scatter(CUBE, 5) / 20 + (5, 5, 16)),
+    ],
+)
 def test_a_stray_that_stretches_the_outline_only_a_little_is_in_the_interval(n, stray):
     with pytest.warns(FibremapWarning, match="far from the rest|convex hull") as caught:
-        found = fibremap.estimate(np.vstack([scatter(CUBE, n), [stray]]), bandwidth=50, grid=4, inspect=False).summary
+        found = fibremap.estimate(np.vstack([scatter(CUBE, n), stray]), bandwidth=50, grid=4, inspect=False).summary
     assert "far from the rest" in str(caught[0].message)
     assert found["mean_interval"][1] > n / CUBE.volume
 

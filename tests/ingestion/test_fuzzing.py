@@ -19,7 +19,7 @@ from tests.ingestion import writers
 from tests.ingestion.images.test_scanners_and_tools import NIKON, SKYSCAN, WAYGATE
 
 VOXELS, PLACED = np.arange(24, dtype="u1").reshape(2, 3, 4), (np.diag([0.1, 0.2, 0.3]), np.ones(3))
-FITTED = {"=40": "=4", "=30": "=3", "=24": "=2"}
+FITTED = {"=40": "=4", "=30": "=3", "=24": "=2", "=5": "=1"}
 TEXTS = {
     "a.vgi": "{volume1}\n[file1]\nSize = 4 3 2\nName = a.vol\nSkipHeader = 0\nDatatype = unsigned integer\n"
     "BitsPerElement = 8\n{volumeprimitive9}\n[geometry]\nresolution = 1 2 3\nunit = mm\n[volume]\nvolume = volume1\n",

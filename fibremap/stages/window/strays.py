@@ -9,17 +9,17 @@ from fibremap.specimen.outline import fitting
 from fibremap.specimen.outline.found import Outline
 from fibremap.summary.formatting import span
 from ingestion.source import GreySource
-from kdecore import checks
 from kdecore.arrays import Array
 
 _BULK, _FAR, _ENOUGH = (0.005, 0.995), 0.5, 200
 """A group of strays lies beyond these quantiles by this share of their distance, in a sample of at least this many."""
-_NEIGHBOUR, _APART = 3, 3.5
-"""A lone stray is this many times as far from that neighbour as most fibres are."""
-_MOST_SHARE, _MOST = 0.005, 3
-"""More lone fibres than the larger of these are the thin part of an uneven specimen."""
-_STRETCH, _BY_CHANCE = 0.02, 8
-"""Strays matter if they add this share of the volume, and what falls to so many fibres."""
+_APART = {3: 3.5, 10: 2.5}
+"""A stray is this many times as far from its third or its tenth neighbour as most fibres are."""
+_STRETCH, _BY_CHANCE, _EACH = 0.02, 8, 15
+"""Strays matter if they add this share of the volume, what falls to so many fibres, and to so many for each stray.
+Fibres that lie more densely than that are the thin part of an uneven specimen."""
+_UNSEEN = 2
+"""Strays near the specimen are not told from its fibres, so all may add this many times what is seen."""
 _FEWER, _COUNTLESS = 11, 10**9
 
 
@@ -46,38 +46,47 @@ def noted(outline: Outline, fibre_set: FibreSet, columns: list[int], unsampled: 
     points = fibre_set.sample["ends"].reshape(len(centres), 2, -1)[..., columns] if fibre_set.has_ends else centres
     bulk = np.quantile(centres, _BULK, axis=0, method="nearest")
     whole = np.array([fibre_set.fibres.lo, fibre_set.fibres.hi])[:, columns]
-    if len(centres) >= _ENOUGH and (abs(whole - bulk) > _FAR * np.ptp(bulk, axis=0)).any():
-        strays = (abs(centres - bulk.mean(axis=0)) > (0.5 + _FAR) * np.ptp(bulk, axis=0)).any(axis=1) | _lone(centres)
-    elif (strays := _lone(centres)).sum() > max(_MOST_SHARE * len(centres), _MOST):
-        strays[:] = False
-    stretch = max(unsampled, 1) * (_volume(points) / _volume(points[~strays]) if strays.any() else 1) - 1
-    if not stretch > _STRETCH + _BY_CHANCE / len(centres):
+    strays = _lone(centres)
+    if len(centres) >= _ENOUGH:
+        strays |= (abs(centres - bulk.mean(axis=0)) > (0.5 + _FAR) * np.ptp(bulk, axis=0)).any(axis=1)
+    growth, outer = _growth(points, strays)
+    stretch = max(unsampled, 1) * growth - 1
+    if not stretch > _STRETCH + (_BY_CHANCE + _EACH * outer) / len(centres):
         return outline
     rest, unit = centres[~strays], fibre_set.frame.unit
     warning = (
-        f"A few fibres lie far from the rest, and make the outline about {stretch:.0%} larger: the rest are within "
+        f"A few fibres lie far from the rest, and make the outline {stretch:.0%} larger or more: the rest are within "
         f"{span(rest.min(axis=0), rest.max(axis=0))} {unit}, and all within {span(*whole)}. If they are strays, the "
         "mean is too low: remove them, or give the outline (--window)."
     )
     smaller, larger = outline.volume_uncertainty
-    return replace(outline, warnings=[warning, *outline.warnings], volume_uncertainty=(smaller + stretch, larger))
+    return replace(
+        outline, warnings=[warning, *outline.warnings], volume_uncertainty=(smaller + _UNSEEN * stretch, larger)
+    )
 
 
 def _lone(centres: Array) -> Array:
     from scipy.spatial import KDTree
 
     distinct, which = np.unique(centres, axis=0, return_inverse=True)
-    if len(distinct) <= checks.FEWEST:
+    if len(distinct) <= max(_APART):
         return np.zeros(len(centres), bool)
-    gaps = KDTree(distinct).query(distinct, [_NEIGHBOUR + 1])[0][:, 0]
-    return np.asarray((gaps > _APART * np.median(gaps))[which])
+    gaps = KDTree(distinct).query(distinct, [k + 1 for k in _APART])[0]
+    return np.asarray((gaps > np.median(gaps, axis=0) * list(_APART.values())).any(axis=1)[which])
 
 
-def _volume(points: Array) -> float:
-    """Of their convex hull; NaN if they are flat."""
+def _growth(points: Array, strays: Array) -> tuple[float, int]:
+    """The factor by which the strays enlarge the convex hull of the rest, and how many lie outside that."""
     from scipy.spatial import ConvexHull, QhullError
 
+    d = points.shape[-1]
     try:
-        return float(ConvexHull(points.reshape(-1, points.shape[-1])).volume)
-    except (QhullError, ValueError):
-        return np.nan
+        rest = ConvexHull(points[~strays].reshape(-1, d)) if strays.any() else None
+    except (QhullError, ValueError):  # the rest are flat
+        rest = None
+    if rest is None:
+        return 1.0, 0
+    own = points[strays].reshape(strays.sum(), -1, d)
+    is_outer = (own @ rest.equations[:, :-1].T + rest.equations[:, -1] > 0).any(axis=(1, 2))
+    whole = ConvexHull(np.vstack([rest.points[rest.vertices], own.reshape(-1, d)]))
+    return float(whole.volume / rest.volume), int(is_outer.sum())

@@ -82,7 +82,7 @@ def volume(
     size = prod(axes.stored) * dtype.itemsize
     if unpack is None:
         array = RawArray(file, max(file.size() - size, 0) if offset < 0 else offset, axes.stored, dtype).checked()
-        if offset < 0 and array.offset > _USUAL_HEADER:
+        if offset < 0 and array.offset >= min(_USUAL_HEADER, size):
             surplus(replace(array, offset=0))
         warnings = surplus(array) if alone else ()
         return replace(from_raw(array, kind, axes), place=place, affine=affine, warnings=warnings)

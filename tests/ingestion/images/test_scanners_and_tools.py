@@ -49,7 +49,7 @@ def test_a_log_of_another_size_is_not_believed(tmp_path):
     folder = slices(tmp_path / "a", SKYSCAN + "Result Image Width (pixels)=80\nResult Image Height (pixels)=60\n")
     with pytest.warns(FibremapWarning) as caught:
         assert fibremap.read(folder).unit == "voxel"
-    assert any("is for a scan of 80 x 60" in str(each.message) for each in caught)
+    assert any("does not have its 80 x 60" in str(each.message) for each in caught)
 
 
 @pytest.mark.parametrize(
@@ -61,6 +61,21 @@ def test_a_scanners_file_gives_the_shape_and_the_size_of_bare_voxels(tmp_path, e
     (tmp_path / "part.pca").write_text("[Geometry]\nVoxelSizeX=0.001\n")
     reads(tmp_path / "part.vol", size)
     reads(tmp_path / f"part.{ending}", size)
+
+
+def test_a_scanners_file_that_disagrees_with_its_scan_is_not_followed_in_silence(tmp_path):
+    LABELS.tofile(tmp_path / "a.vol")
+    (tmp_path / "a.pcr").write_text(WAYGATE.replace("Format=5", "Format=1"))
+    with pytest.raises(InputError, match="bytes"):
+        fibremap.read(tmp_path / "a.vol")
+    with pytest.warns(FibremapWarning, match="is for 48 slices"):
+        fibremap.read(slices(tmp_path / "b", SKYSCAN + "Sections Count=48\n"))
+    with pytest.raises(InputError, match="scanner's parameter file"):
+        fibremap.read(tmp_path / "b/core_rec.log")
+    _imagej(tmp_path / "c.tif", LABELS, resolution=(25, 25))
+    (tmp_path / "c.log").write_text(SKYSCAN)
+    with pytest.warns(FibremapWarning, match="other pixels itself|not the distance"):
+        assert fibremap.read(tmp_path / "c.tif").unit == "voxel"
 
 
 def test_the_size_of_an_acquisition_is_used_with_a_warning(tmp_path):
@@ -99,7 +114,7 @@ def ome_06(path, version="0.6", order="zyx"):
 
 @pytest.mark.parametrize("order", ["zyx", "xyz"])
 def test_ome_zarr_06_has_its_axes_in_a_coordinate_system(tmp_path, order):
-    same_points(fibremap.read(ome_06(tmp_path / "a.zarr", "0.6.dev2", order)).centres, CENTRES * SIZE + (0.5, 0, 0))
+    same_points(fibremap.read(ome_06(tmp_path / "a.zarr", "0.6rc0", order)).centres, CENTRES * SIZE + (0.5, 0, 0))
 
 
 @pytest.mark.parametrize("version", ["0.7", "1.0", "0.60"])
@@ -156,8 +171,8 @@ def _nifti_half(data):
     return data[:46] + np.int16(12).tobytes() + data[48:]
 
 
-def _imagej(path, values, *_):
-    tifffile.imwrite(path, values, imagej=True, metadata={"axes": "ZYX"})
+def _imagej(path, values, *_, **more):
+    tifffile.imwrite(path, values, imagej=True, metadata={"axes": "ZYX", "unit": "mm"}, **more)
 
 
 @pytest.mark.parametrize(

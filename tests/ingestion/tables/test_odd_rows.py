@@ -3,6 +3,7 @@
 import zipfile
 
 import numpy as np
+import openpyxl
 import pytest
 
 import fibremap
@@ -18,6 +19,8 @@ RANDOM = np.random.default_rng(0).random((300, 3)) * 10
         ("x,y,z", "{},{},{}", RANDOM + 3, "0,0,0\n", "One row"),
         ("x,y,z", "{},{},{}", RANDOM - 5, "0,0,0\n" * 40, "40 rows"),
         ("x,y,z,volume", "{},{},{},2", RANDOM - 5, "0,0,0,0\n", "One row"),
+        ("x,y,z,volume", "{},{},{},2", RANDOM, "0,0,0,900\n", "One row"),
+        ("x,y,z,volume", "{},{},{},2", RANDOM, "4,4,4,0\n" * 9, "9 rows"),
         ("x,y,z,length", "{},{},{},2", RANDOM, "1,2,3,-inf\n" * 2, "2 rows"),
         ("x1,y1,z1,x2,y2,z2", "{0},{1},{2},{0},{1},11", RANDOM, "0,0,0,0,0,0\n", "One row"),
     ],
@@ -43,7 +46,7 @@ def test_an_axis_in_brackets_is_no_unit(tmp_path):
     np.testing.assert_allclose(read(tmp_path, text + rows("{i},9,{},{},{}")).centres, POINTS / 1000)
 
 
-@pytest.mark.parametrize("line", ["", "A remark", "Voltage, 70, 0.5, 1", "1,2,3"])
+@pytest.mark.parametrize("line", ["", "A remark", "1 Voltage, 70, 0.5, 1", "1,2,3"])
 def test_a_header_beyond_the_limit_names_the_limit(tmp_path, line):
     with pytest.raises(InputError, match="first 1,000 lines"):
         read(tmp_path, f"{line}\n" * 1200 + "x,y,z\n" + rows("{},{},{}"))
@@ -69,6 +72,17 @@ def test_a_workbook_with_a_far_cell_is_refused_unless_that_is_only_formatted(tmp
     with pytest.raises(InputError, match="row 1,048,576 and column 16,384"):
         fibremap.read(workbook(tmp_path / "a.xlsx", '<c s="1" r="XFD1048576"><v>1</v></c>'))
     assert len(fibremap.read(workbook(tmp_path / "a.xlsx", '<c r="XFD1048576" s="1"/>'), unit="mm")) == 3
+
+
+def test_a_far_cell_on_another_sheet_does_not_stop_the_table(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ("xyz", *POINTS.tolist()):
+        book.active.append(list(row))
+    book.create_sheet("Notes")["AZ12000"] = "seen"
+    book.save(tmp_path / "a.xlsx")
+    with pytest.warns(FibremapWarning, match="sheet 'Notes'"):
+        assert len(fibremap.read(tmp_path / "a.xlsx", unit="mm")) == 3
+    assert len(fibremap.read(tmp_path / "a.xlsx", unit="mm", dataset="Sheet")) == 3
 
 
 def test_an_open_document_with_a_far_cell_is_refused(tmp_path):
