@@ -12,7 +12,8 @@ ENV NUMBA_CPU_NAME=$CPU
 FROM $BASE AS on-arm64
 ENV NUMBA_CPU_NAME=generic
 
-FROM on-${TARGETARCH}
+# Older builders do not set TARGETARCH.
+FROM on-${TARGETARCH:-amd64}
 
 # Prefect copies its pages into a folder when it starts, so that must be one that the image's user can write.
 ENV PATH=/opt/venv/bin:/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin \

@@ -4,10 +4,12 @@ import shlex
 from pathlib import Path
 
 import kubernetes_validate
+import pytest
 import yaml
 from distributed.cli import dask_scheduler, dask_worker
 
 from fibremap.cli import app
+from tests.processes import in_process
 
 ROOT = Path(__file__).parent.parent
 
@@ -41,3 +43,18 @@ def test_the_kubernetes_objects_follow_their_schemas():
         kubernetes_validate.validate(item, "1.32", strict=True)
         if pod := item["spec"].get("jobTemplate", item)["spec"].get("template"):
             assert parses(pod["spec"]["containers"][0]["command"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--memory", "16"], "16GiB"),
+        (["--jobs", 0], "1 or more"),
+        (["--scheduler", "threads"], "own"),
+        ([], "no sbatch"),
+    ],
+)
+def test_the_slurm_command_refuses_what_cannot_work(tmp_path, monkeypatch, flags, message):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    done = in_process("slurm", "scans", "--results", "out", "--host", "127.0.0.1", *flags, cwd=tmp_path)
+    assert (done.returncode, message in done.stderr) == (2, True)

@@ -1,4 +1,4 @@
-"""python -m benchmarks.speed [ratios] [peers] [cases] [command] [kernels] [memory] [cluster] [stages] [parts]
+"""python -m benchmarks.speed [ratios] [peers] [cases] [command] [kernels] [memory] [cluster] [stages] [parts] [release]
 
 The peers are no dependencies: pip install KDEpy fastkde, and apt-get install r-cran-ks.
 """
@@ -23,6 +23,7 @@ if __name__ == "__main__":
         "cluster",
         "stages",
         "parts",
+        "release",
     ):
         with tempfile.TemporaryDirectory() as folder:
             importlib.import_module(f"benchmarks.speed.{part}").main(Path(folder))

@@ -22,6 +22,7 @@ from kdecore.errors import InputError
 
 FAULT, BAD_INPUT, REJECTED, INTERRUPTED = 1, 2, 3, 130
 _LATEST = 5
+_BETWEEN_COLLECTIONS = 50_000
 
 
 def quiet_faults(logger: str) -> None:
@@ -72,7 +73,9 @@ def _judged(record: Judged) -> str:
 
 
 def run_app(app: App) -> NoReturn:
-    atexit.register(gc.freeze)  # or Python's last collection spends half a second on the libraries' objects
+    # Python's collections would go through the libraries' objects again and again, and once more at the end.
+    gc.set_threshold(_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -76,6 +76,8 @@ class Counting:
 
     def contains(self, points: Array) -> Array:
         """Of points with all the fibres' coordinates, which may be NaN."""
+        if np.isfinite(points.sum()) and len(self.columns) == points.shape[1]:  # which saves two copies
+            return self.window.contains(points)
         return np.isfinite(points[:, 0]) & self.window.contains(np.nan_to_num(points)[:, self.columns])
 
     def weights(self, rows: Rows) -> Array:
@@ -95,7 +97,8 @@ class Counting:
             else:
                 leaves = np.flatnonzero(~(self.contains(start) & self.contains(stop)))
                 at = (np.arange(_PROBES) + 0.5) / _PROBES
-                share[leaves] = sum(self.contains(start[leaves] + t * (stop - start)[leaves]) / _PROBES for t in at)
+                first, way = start[leaves], stop[leaves] - start[leaves]
+                share[leaves] = sum(self.contains(first + t * way) / _PROBES for t in at)
         return np.nansum(rows.get("length", 0) * share), np.nansum(rows.get("volume", 0) * share)
 
     def weighted_points(self, number: int, rows: Rows, weights: Array) -> tuple[Array, float]:
@@ -106,9 +109,11 @@ class Counting:
         if self.measure != "count" and "ends" in rows and self.clipped:
             points, weights = geometry.along(rows["ends"], weights, float(self.window.size.max()) / _STEPS)
         kept = (weights > 0) & self.contains(points)
+        if not kept.all():
+            points, weights = points[kept], weights[kept]
         if self.points_out is not None:
-            self.points_out[number] = np.column_stack([points[kept], weights[kept]])
-        return chunked.extent(points[kept]), weights[kept].sum()
+            self.points_out[number] = np.column_stack([points, weights])
+        return chunked.extent(points), weights.sum()
 
     def of_fibres(self, fibres: SortedFibres, status: Readable, row_chunk: tuple[int, slice]) -> FibreSums:
         number, part = row_chunk

@@ -20,7 +20,7 @@ TENSOR_COMPONENTS = ["xx", "yy", "zz", "xy", "xz", "yz"]
 LENGTH, TENSOR, FACTOR, CHANNELS = 0, slice(1, 7), slice(7, 10), 10
 """The channels on the lattice: length, and times it the tensor and the factors along x, y, z."""
 _ALONG = 7
-"""Points along each fibre."""
+"""The most points along each fibre. Short fibres get one for each half cell of the lattice."""
 _MOST_TASKS = 32
 _FEWEST_KNOWN, _LEAST_KNOWN = 10, 0.5
 """The fibres whose direction must be known, and their share of the volume or length."""
@@ -76,7 +76,9 @@ def add_up(space: Workspace, specimen: Specimen, counting: Counting, level: Leve
     """None if no fibre with a direction lies inside."""
     chunks = specimen.fibres.row_chunks()
     groups = [chunks[i::_MOST_TASKS] for i in range(min(_MOST_TASKS, len(chunks)))]
-    found = space.map(f"directions {counting.name}", partial(_binned, specimen.fibres, counting, level), groups)
+    longest = np.nanmax(geometry.chords(specimen.sample["ends"])) if "ends" in specimen.sample else 0
+    along = int(np.clip(np.ceil(2 * longest * max(level[::-1] / counting.window.size)), 1, _ALONG))
+    found = space.map(f"directions {counting.name}", partial(_binned, specimen.fibres, counting, level, along), groups)
     sums, (length, squares) = np.split(np.add.reduce(found, axis=0, dtype=np.float64), [-2])
     channels = sums.reshape(CHANNELS, *nodes(level))
     return BinnedDirections(channels, length**2 / max(squares, 1e-300)) if channels[LENGTH].sum() else None
@@ -90,18 +92,19 @@ def _moments(rows: Rows) -> tuple[Array, Array, Array]:
     return moments, length, np.isfinite(moments).all(axis=1) & (length > 0)
 
 
-def _binned(fibres: SortedFibres, counting: Counting, level: Level, chunks: list[slice]) -> Array:
+def _binned(fibres: SortedFibres, counting: Counting, level: Level, along: int, chunks: list[slice]) -> Array:
     """The channels, flat; then the sums of length and of its square."""
     block, sums, totals = all_nodes(level), np.zeros((CHANNELS, *nodes(level))), np.zeros(2)
     for rows in map(fibres.rows, chunks):
         moments, length, known = _moments(rows)
         start, stop = np.split(rows["ends"][known], 2, axis=1) if "ends" in rows else [rows["centres"][known]] * 2
-        values = np.column_stack([np.ones(len(moments)), moments])[known] * length[known, None] / _ALONG
-        for share in (np.arange(_ALONG) + 0.5) / _ALONG:
+        values = np.vstack([np.ones(known.sum()), moments[known].T]) * (length[known] / along)
+        for share in (np.arange(along) + 0.5) / along:
             points = start + share * (stop - start)
             inside = counting.window.contains(points)
-            for channel, weights in zip(sums, values[inside].T, strict=True):
-                channel += bin_points(ArrayPoints(points[inside], weights), counting.window, level, block)
+            points = points[inside]
+            for channel, weights in zip(sums, values, strict=True):
+                channel += bin_points(ArrayPoints(points, weights[inside]), counting.window, level, block)
         counted = length[known][counting.window.contains(rows["centres"][known])]
         totals += counted.sum(), (counted**2).sum()
     return np.append(sums, totals).astype(np.float32)

@@ -78,7 +78,10 @@ def pieces(ends: Array, step: float) -> tuple[Array, Array, Array]:
     counts = np.maximum(np.ceil(length / max(step, length.sum() / _MOST_POINTS)), 1).astype(int)
     owner = np.repeat(np.arange(len(ends)), counts)
     share = (np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner] + 0.5) / counts[owner]
-    return start[owner] + share[:, None] * (stop - start)[owner], owner, 1 / counts[owner]
+    points = np.repeat(stop - start, counts, axis=0)
+    points *= share[:, None]
+    points += np.repeat(start, counts, axis=0)
+    return points, owner, np.repeat(1 / counts, counts)
 
 
 def along(ends: Array, weights: Array, step: float) -> tuple[Array, Array]:

@@ -81,7 +81,7 @@ def test_a_full_disk_keeps_the_old_store_and_the_work(
 
     with monkeypatch.context() as patch:
         patch.setattr(module, name, filling)
-        with pytest.raises(OSError, match="No space"):
+        with pytest.raises(OSError, match=r"No space.* of .*out\.zarr.* needs about [\d.]+ MiB more"):
             fibremap.run(table, store, overwrite=True, **OPTIONS)
     assert snapshot(store) == before
     done = finished_tasks(store)

@@ -1,3 +1,5 @@
+import re
+
 import meshio
 import numpy as np
 import polars as pl
@@ -115,3 +117,20 @@ def test_a_plane_mesh_lies_on_a_projection_by_its_axes(tmp_path):
         assert found["y"].to_list() == pytest.approx([10, 30])
     with pytest.raises(InputError, match="does not lie in that plane"):
         export(store, tmp_path / "c.csv", mesh=tmp_path / "m.vtu", rotate="45,0,0")
+
+
+def test_calculix_gets_a_set_for_each_content_and_the_main_direction(store, tmp_path):
+    bricks((0, 0, 0), (120, 40, 40), (3, 1, 1)).write(tmp_path / "m.inp")
+    export(store, tmp_path / "a.inp", mesh=tmp_path / "m.inp")
+    text = (tmp_path / "a.inp").read_text()
+    assert re.findall(r"FIBRES_(\d+)\n(\d)", text) == [("0", "3"), ("1", "2"), ("10", "1")]
+    axes = np.array(re.search(r"\n1,(.*)", text)[1].split(","), float)
+    assert abs(axes.reshape(2, 3) @ ALONG) == pytest.approx([1, 0], abs=1e-4)
+
+
+def test_a_mirrored_solid_is_turned_right_in_a_vtu(store, tmp_path):
+    points = 10 + 5 * np.vstack([np.zeros(3), np.eye(3)])
+    meshio.Mesh(points, [("tetra", [[0, 1, 2, 3], [1, 0, 2, 3]])]).write(tmp_path / "m.vtu")
+    export(store, tmp_path / "a.vtu", mesh=tmp_path / "m.vtu")
+    corners = points[meshio.read(tmp_path / "a.vtu").cells[0].data]
+    assert np.linalg.det(corners[:, 1:] - corners[:, :1]) == pytest.approx([125, 125])

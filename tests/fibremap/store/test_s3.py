@@ -5,7 +5,9 @@ import time
 import fsspec
 import numpy as np
 import pytest
+import s3fs
 import tifffile
+from botocore.exceptions import ClientError
 
 import fibremap
 from fibremap import InputError
@@ -101,6 +103,17 @@ def test_a_lease_keeps_a_second_run_out_until_it_runs_out(s3):
         )
         with locks.held(place, "it"), pytest.raises(InputError, match="Another run"):
             confirm()
+
+
+@pytest.mark.parametrize(("code", "status"), [("ConditionalRequestConflict", 409), ("PreconditionFailed", 412)])
+def test_a_lost_race_for_a_lease_reads_as_busy(s3, monkeypatch, code, status):
+    def lose(*_, **__):
+        answer = {"Error": {"Code": code, "Message": ""}, "ResponseMetadata": {"HTTPStatusCode": status}}
+        raise s3fs.errors.translate_boto_error(ClientError(answer, "PutObject"))
+
+    monkeypatch.setattr((place := Location("s3://lab/race")).fs, "pipe_file", lose)
+    with pytest.raises(locks.Busy), locks.held(place, "it"):
+        pass
 
 
 def test_a_missing_object_is_bad_input(s3, tmp_path):
