@@ -33,6 +33,8 @@ class _Filtered(NamedTuple):
     small: int
     thick: int
     empty: int
+    endless: int
+    """Those that lack their ends, where they may."""
 
 
 class _BatchSums(NamedTuple):
@@ -41,6 +43,7 @@ class _BatchSums(NamedTuple):
     small: PerTask
     thick: PerTask
     empty: PerTask
+    endless: PerTask
     extent: PerTask
     line_extent: PerTask
     sizes: PerTask
@@ -77,6 +80,8 @@ class TableConverter:
             written.sizes.sum(axis=0), int(written.small.sum()), int(written.thick.sum()), self.scaling.unit
         )
         warnings = [*found.warnings, *placeholders.warnings(int(written.empty.sum()), self.source.name), *left_out]
+        if endless := int(written.endless.sum()):
+            warnings.append(f"{endless:,} of the rows have no ends. Those count as fibres with no length or direction.")
         return InputFibres(
             self.source, self.scaling.unit, fibres, centre_lines if len(centre_lines) else None, warnings
         )
@@ -118,20 +123,29 @@ class TableConverter:
         empty = placeholders.among(batch.values, self.columns)
         small, thick = self.size_filter.too_small(rows) & ~empty, self.size_filter.too_thick(rows) & ~empty
         rows, keep = self.size_filter.completed(rows), ~(small | thick | empty)
+        endless = int(np.isnan(batch.values[keep, self.columns.required : len(self.columns.index)]).any(axis=1).sum())
         if pieces:
             owner, share = pieces.pop("owner"), pieces.pop("share")
             pieces |= {key: rows[key][owner] * share for key in ("length", "volume") if key in rows}
             pieces = chunked.chosen(pieces | {key: rows[key][owner] for key in rows.keys() & {"weight"}}, keep[owner])
-        return _Filtered(chunked.chosen(rows, keep), pieces, int(small.sum()), int(thick.sum()), int(empty.sum()))
+        return _Filtered(
+            chunked.chosen(rows, keep), pieces, int(small.sum()), int(thick.sum()), int(empty.sum()), endless
+        )
 
     def _write(self, number: int, filtered: _Filtered) -> _BatchSums:
-        rows, pieces, small, thick, empty = filtered
+        rows, pieces, small, thick, empty, endless = filtered
         self.fibres[number] = chunked.packed(rows)
         if pieces:
             self.centre_lines[number] = chunked.packed(pieces)
         along = pieces["centres"] if pieces else rows["centres"][:0]
         return _BatchSums(
-            small, thick, empty, chunked.extent(rows["centres"]), chunked.extent(along), fibre_sizes.histogram(rows)
+            small,
+            thick,
+            empty,
+            endless,
+            chunked.extent(rows["centres"]),
+            chunked.extent(along),
+            fibre_sizes.histogram(rows),
         )
 
     def _check_count(self, count: int) -> None:

@@ -28,9 +28,9 @@ def inside(tmp_path_factory):
     base = output(*buildah, "from", "scratch").strip()
     output(*buildah, "add", base, folder / "debian", "/")
     output(*buildah, "config", "--env", f"PIP_CERT={CERTIFICATES}", base)
-    output(*buildah, "commit", "--rm", base, "debian")
-    build = ["bud", "--isolation", "chroot", "--pull-never", "--build-arg", "BASE=localhost/debian"]
-    output(*buildah, *build, "-f", "deploy/Dockerfile", "-t", "fibremap", ".", cwd=ROOT)
+    output(*buildah, "commit", "--rm", base, "localhost/bare")
+    build = ["bud", "--isolation", "chroot", "--pull-never", "--build-arg", "BASE=localhost/bare"]
+    output(*buildah, *build, "-f", "deploy/Dockerfile", "-t", "localhost/fibremap", ".", cwd=ROOT)
     container = output(*buildah, "from", "--pull-never", "localhost/fibremap").strip()
     (data := folder / "data").mkdir()
     data.chmod(0o777)

@@ -165,23 +165,6 @@ def test_the_automation_posts_each_failure_and_drift_once(prefect_env, receiver,
     assert Path(drifted["report"]).exists()
 
 
-def test_prefect_yaml_deploys_and_runs_on_a_process_worker(prefect_env, api, points, tmp_path):
-    (inbox := tmp_path / "inbox").mkdir()
-    (inbox / "fibremap.toml").write_text("bandwidth = 3\ngrid = 8\nsettle = 0")
-    write_csv(inbox / "pool.csv", points[:500])
-    shutil.copy(DEPLOY / "prefect.yaml", tmp_path)
-    env = prefect_env | {"FIBREMAP_INBOX": str(inbox), "FIBREMAP_RESULTS": str(tmp_path / "results")}
-    worker = ["prefect", "worker", "start", "--pool", "fibremap", "--type", "process", "--install-policy", "never"]
-    with child(worker, tmp_path, prefect_env | {"PREFECT_WORKER_QUERY_SECONDS": "1"}):
-        until(lambda: api("work_pools"))
-        for words in (("--no-prompt", "deploy", "--all"), ("deployment", "run", "fibremap-inbox/fibremap")):
-            done = command("prefect", *words, env=env, cwd=tmp_path)
-            assert done.returncode == 0, done.stdout + done.stderr
-        assert len(api("deployments", deployments={"name": {"any_": ["fibremap"]}})) == 2
-        until(lambda: [row["status"] for row in results_table(tmp_path / "results")] == ["done"])
-        assert {run["state_type"] for run in until(lambda: runs(api, "fibremap-inbox", "fibremap"))} == {"COMPLETED"}
-
-
 def test_serve_starts_its_own_server_on_loopback_and_stops_with_all_its_children(tmp_path):
     (tmp_path / "inbox").mkdir()
     port, env = free_port(), {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}

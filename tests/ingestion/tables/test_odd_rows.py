@@ -37,7 +37,8 @@ def test_a_fibre_may_lie_at_the_origin(tmp_path):
 
 def test_bonej_has_ends_but_not_for_every_particle(tmp_path):
     names = [f"{axis} Cent (mm)" for axis in "xyz"] + [f"Feret{end}{axis} (mm)" for end in "AB" for axis in "xyz"]
-    found = read(tmp_path, ",".join(names) + "\n5,5,5,2,5,5,8,5,5\n1,2,3" + ",NaN" * 6 + "\n")
+    with pytest.warns(FibremapWarning, match="1 of the rows have no ends"):
+        found = read(tmp_path, ",".join(names) + "\n5,5,5,2,5,5,8,5,5\n1,2,3" + ",NaN" * 6 + "\n")
     assert found.ends.reshape(2, 6).tolist() == [[2, 5, 5, 8, 5, 5], [1, 2, 3, 1, 2, 3]]
 
 
