@@ -104,7 +104,7 @@ def _close_up(
     steps = (np.arange(_MARKS) + 0.5) / _MARKS
     middle = corner + np.array([(x, y, 0.5)[:d] for y, x in product(steps[::-1], steps)]) @ edges
     inside = result.window.contains(middle).reshape(_MARKS, _MARKS)
-    paths, is_dots = {"outline": _outlines(inside, size)}, False
+    paths, is_dots = {"outline": _outlines(inside, size), "traces": ""}, False
     if nearby:
         box, columns = corner + np.array(list(product((0, 1), repeat=d))) @ edges, ["xyz".index(a) for a in axes]
         lo, hi = nearby.fibres.lo.copy(), nearby.fibres.hi.copy()  # a projection shows all along its line of sight

@@ -23,7 +23,8 @@ def _findable(summary: Findings) -> float:
 
 
 def _is_too_large(check: Check, defect: Defect) -> bool:
-    return any(zone["volume"] > check.limit for zone in defect.zones)
+    least = (zone["volume"] if check.is_simple else volume_interval(zone, check.findings)[0] for zone in defect.zones)
+    return any(volume > check.limit for volume in least)
 
 
 def _remark(check: Check) -> str:

@@ -17,7 +17,7 @@ from fibremap.report import data
 from fibremap.store import grid
 from tests.browser import out_of_sight, visited
 from tests.grey_scans import AIR_VOID, with_a_void
-from tests.specimens import BALL, ODD_NAME, VOID, flawed_core
+from tests.specimens import BALL, ODD_NAME, VOID, flawed_core, quietly
 
 
 def opened(browser, result, script="", width=1280):
@@ -264,3 +264,15 @@ def test_the_traces_lie_on_the_fibres_in_the_pictures_of_the_scan(browser, tmp_p
     page.click("#defects label.traces")
     assert page.eval_on_selector("#defects path.traces", "path => getComputedStyle(path).display") == "none"
     assert not trouble
+
+
+@quietly
+def test_a_close_up_of_a_mask_with_no_single_fibres_promises_no_traces(tmp_path):
+    mask = np.random.default_rng(0).random((24, 24, 24)) < 0.3
+    mask[6:16, 6:16, 6:16] = False
+    np.save(tmp_path / "a.npy", np.kron(mask, np.ones((3, 3, 3), "u1")))
+    fibremap.run(tmp_path / "a.npy", tmp_path / "a.zarr", measure="volume", separate=False, voxel_size=1, grid=24)
+    defects = (
+        (tmp_path / "a.zarr/report.html").read_text().partition('<section id="defects">')[2].split("</section>")[0]
+    )
+    assert ("No single fibres were traced" in defects, "Traces" in defects) == (True, False)
