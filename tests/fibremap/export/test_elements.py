@@ -81,7 +81,7 @@ def test_a_mesh_in_another_unit_is_noticed(store, tmp_path, capsys):
         ("a.csv", {"translate": "-500,0,0"}, "No element lies inside"),
         ("a.csv", {"rotate": "90"}, "three numbers"),
         ("a.csv", {"mesh_unit": "furlong"}, "not known"),
-        ("a.tif", {}, ".csv or .vtu"),
+        ("a.tif", {}, ".csv, .vtu or .inp"),
         ("m.vtu", {"overwrite": True}, "the mesh itself"),
     ],
 )

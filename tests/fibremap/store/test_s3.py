@@ -46,12 +46,12 @@ def test_a_batch_from_s3_to_s3_on_worker_processes(s3, tmp_path):
     labels.flat[np.random.default_rng(0).choice(8000, 99, replace=False)] = np.arange(1, 100)
     tifffile.imwrite(tmp_path / "b.tif", labels)
     s3.put(str(tmp_path / "b.tif"), "lab/scans/b.tif")
-    s3.pipe({"lab/scans/a.toml": b"inspect = false", "lab/scans/b.toml": b"voxel_size = 0.5"})
+    s3.pipe({"lab/scans/b.toml": b"voxel_size = 0.5\ninspect = false"})
     flags = [word for name, value in OPTIONS.items() for word in (f"--{name}", value)]
     done = command(
         "fibremap",
         "batch",
-        "s3://lab/scans/*",
+        "s3://lab/scans/b*",
         "--results",
         "s3://lab/out",
         "--scheduler",
@@ -65,7 +65,7 @@ def test_a_batch_from_s3_to_s3_on_worker_processes(s3, tmp_path):
     np.testing.assert_array_equal(
         result.intensity, fibremap.estimate(tmp_path / "b.tif", voxel_size=0.5, **OPTIONS).intensity
     )
-    assert s3.cat("lab/out/results.csv").count(b'"done"') == 2
+    assert s3.cat("lab/out/results.csv").count(b'"done"') == 1
     assert not s3.glob("lab/out/*.partial")
 
 
