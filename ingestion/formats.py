@@ -152,8 +152,11 @@ def is_one_input(folder: Location) -> bool:
     return _is_zarr(folder) or dicom.is_series(folder)
 
 
-def reconstructions(files: list[Location]) -> list[Location]:
-    """The volumes that a scanner has left among its projections, which would pass for slices."""
+def reconstructions(folder: Location) -> list[Location]:
+    """The volumes that a scanner has left among or below its projections, which would pass for slices."""
+    files = folder.children() if next(scanner_files.beside(folder), None) else []
+    inner = (place for place in files if not place.name.lower().endswith(slices.ENDINGS) and place.is_dir())
+    files += [file for place in list(inner) for file in place.children()]
     found = dict.fromkeys(map(scanner_files.scan_of, files))
     return [scan for scan in found if scan and scan.name.lower().endswith(_VOXELS_ONLY)]
 

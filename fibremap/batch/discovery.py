@@ -49,7 +49,7 @@ def specimens(places: Iterable[Location], results: Location, common: Mapping[str
 def _walk(place: Location, results: Location, passed_over: list[Location]) -> Iterator[Location]:
     try:
         if not place.is_dir() or formats.is_one_input(place):
-            if place.is_dir() and (volumes := formats.reconstructions(place.children())):
+            if place.is_dir() and (volumes := formats.reconstructions(place)):
                 yield from map(formats.main_file, volumes)
             elif record_at(place) is None:
                 yield place

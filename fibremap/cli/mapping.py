@@ -1,6 +1,5 @@
 """The commands that map specimens."""
 
-import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -121,7 +120,7 @@ def slurm(
     if "scheduler" in (options := given(flags)):
         raise InputError("`fibremap slurm` starts a scheduler of its own. Leave out --scheduler.")
     request.check()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the jobs are cancelled
+    terminal.interrupt_on_signals()  # so that the jobs are cancelled
     logs = Path(folder.url, LEDGER, "slurm") if folder.is_local else Path("fibremap-slurm").absolute()
     workers = slurm.cluster(request, logs)
     return _batch(inputs, folder, settings, options, None, redo_earlier=redo_earlier, cluster=workers)

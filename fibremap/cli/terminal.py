@@ -6,6 +6,7 @@ import io
 import json
 import logging
 import os
+import signal
 import sys
 from typing import NoReturn
 
@@ -32,6 +33,13 @@ def quiet_faults(logger: str) -> None:
             handler.addFilter(
                 lambda record: record.levelno < logging.WARNING and "type=FAILED" not in record.getMessage()
             )
+
+
+def interrupt_on_signals() -> None:
+    """A request to end, or a closed terminal, then acts as Ctrl+C does; but not under nohup."""
+    for number in (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
 
 
 def new_app(name: str, purpose: str) -> App:

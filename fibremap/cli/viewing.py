@@ -1,7 +1,6 @@
 """The command that opens a result over its scan."""
 
 import contextlib
-import signal
 import sys
 import tempfile
 import time
@@ -55,8 +54,7 @@ def view(
     if scan and no_scan:
         raise InputError("--scan and --no-scan contradict each other. Give one of them.")
     result, port = StoredResult.at(Location.of(store)), whole(0, 2**16 - 1)(port, "port")
-    for name in {"SIGTERM", "SIGHUP"} & set(dir(signal)):  # so that a copy of the scan is removed
-        signal.signal(getattr(signal, name), signal.default_int_handler)
+    terminal.interrupt_on_signals()  # so that a copy of the scan is removed
     with tempfile.TemporaryDirectory(prefix="fibremap-") as folder, contextlib.suppress(KeyboardInterrupt):
         print("Opening the result. A compressed scan is first unpacked into a temporary folder.", file=sys.stderr)
         with runners.connect(None, None) as runner:

@@ -4,6 +4,8 @@ It would not replace a job that is cancelled or reaches its wall time, so the jo
 """
 
 import logging
+import os
+import re
 import shutil
 import subprocess
 import threading
@@ -19,6 +21,10 @@ from kdecore.errors import InputError
 POLL_SECONDS = 10.0
 _TRIES = 3
 """For each job that is asked for, so many in a row may end before any of their workers has connected."""
+_PATIENCE = 30
+"""Polls for which SLURM's controller may be busy or restart."""
+_HOPELESS = re.compile(r"Partition(TimeLimit|NodeLimit|Config)|BadConstraints|Invalid\w+|\w+PerJob\w*")
+_log = logging.getLogger(__name__)
 _NO_PAGES = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
@@ -43,7 +49,7 @@ class Request:
             each = 0
         if each < 2**29:
             raise InputError(
-                f"memory is {self.memory!r}. Give that of a whole job, such as 16GiB: 1 GiB for each core."
+                f"memory is {self.memory!r}. Give that of a whole job, such as 16GiB, with at least 0.5 GiB for a core."
             )
         if not shutil.which("sbatch"):
             raise Unavailable("There is no sbatch on this machine. Give the command on one of SLURM's login nodes.")
@@ -58,26 +64,42 @@ class _Jobs:
     connected: set[str] = field(default_factory=set)
     """The jobs of which a worker has been seen."""
     fruitless: int = 0
+    """Jobs in a row that have ended with no worker seen."""
+    refusals: int = 0
+    """Polls in a row at which SLURM has not answered, or has refused a job."""
 
     def renew(self) -> None:
+        """Raises once there is no prospect of more workers."""
         workers = self.cluster.scheduler.workers.copy().values()
         self.connected |= {str(worker.name).split("-")[1] for worker in workers}
-        if self.submitted:
-            try:
-                listed = _slurm("squeue", "--noheader", "--me", "--states=PD,CF,R,S", "--format=%i").split()
-            except Unavailable:  # the controller is busy or restarts
-                return
-            for ended in self.submitted - set(listed):
-                self.fruitless = 0 if ended in self.connected else self.fruitless + 1
-                logging.getLogger(__name__).warning("The SLURM job %s has ended. Another takes its place.", ended)
-                self.submitted.remove(ended)
-        if self.fruitless >= _TRIES * self.request.jobs:
+        try:
+            reasons = self._queued()
+            while len(self.submitted) < self.request.jobs and self.fruitless < _TRIES * self.request.jobs:
+                self.submitted.add(job := self._submit())
+                _log.warning("The SLURM job %s is in the queue.", job)
+        except Unavailable:
+            self.refusals += 1
+            if self.refusals > _PATIENCE or not (self.submitted or self.connected):
+                raise
+            return
+        self.refusals = 0
+        if hopeless := next(filter(_HOPELESS.fullmatch, reasons), None):
+            raise Unavailable(f"SLURM will never start these jobs ({hopeless}). Check the options against its limits.")
+        if not self.submitted:
             raise Unavailable(
                 f"{self.fruitless} SLURM jobs have ended before their workers reached {self.request.host}. Check "
                 f"--host and --walltime, and see their logs in {self.logs}."
             )
-        while len(self.submitted) < self.request.jobs:
-            self.submitted.add(self._submit())
+
+    def _queued(self) -> list[str]:
+        """Why the jobs wait. Those that have ended are forgotten."""
+        words = "squeue", "--noheader", "--all", "--me", "--states=PD,CF,R,S", "--format=%i %r"
+        listed = dict(line.partition(" ")[::2] for line in _slurm(*words).splitlines()) if self.submitted else {}
+        for ended in self.submitted - set(listed):
+            self.fruitless = 0 if ended in self.connected else self.fruitless + 1
+            _log.warning("The SLURM job %s has ended.", ended)
+            self.submitted.remove(ended)
+        return [listed[job] for job in self.submitted]
 
     def _submit(self) -> str:
         request, script = self.request, self.cluster.job_script().replace("dummy-name", "job-$SLURM_JOB_ID")
@@ -92,14 +114,15 @@ class _Jobs:
             try:
                 self.renew()
             except Unavailable as error:
-                if not (self.submitted or self.cluster.scheduler.workers):
-                    logging.getLogger(__name__).error("%s", error)
+                if not self.cluster.scheduler.workers:
+                    _log.error("%s", error)
                     self.cluster.close()
                     return
 
 
 def _slurm(*words: str, script: str = "") -> str:
-    done = subprocess.run(words, input=script, capture_output=True, text=True, check=False)
+    env = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}  # those would hide jobs
+    done = subprocess.run(words, input=script, env=env, capture_output=True, text=True, check=False)
     if done.returncode:
         raise Unavailable(f"{words[0]} has refused: {done.stderr.strip()}. Check the options against the cluster's.")
     return done.stdout

@@ -69,6 +69,8 @@ def _calculix(mesh: ElementMesh, columns: dict[str, Array], file: IO[bytes]) -> 
     """A solver takes no field for each element. It takes a set for each material, and an orientation."""
     if len({run.instance for run in mesh.runs}) > 1:
         raise InputError("The mesh has several instances, and CalculiX knows none. Give a flat mesh, or write a .csv.")
+    if columns["element"].min() < 1:
+        raise InputError("The mesh counts its elements from 0, and CalculiX from 1. Give the .inp that CalculiX reads.")
     lines = ["** Written by fibremap. Include this file after the mesh.", *_sets(columns)]
     if "a_xx" in columns:
         known = np.isfinite(columns["a_xx"])

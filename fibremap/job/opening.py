@@ -51,7 +51,8 @@ def for_store(
                 runner.admit(target.token, volumes)
                 yield Job(source.for_workers(runner), settings, identity, space, Draft.at(target.result), target)
             except OSError as error:
-                if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                elsewhere = error.filename and Location(str(error.filename)).below(target.work) is None
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT) or elsewhere:
                     raise
                 runner.stop()
                 raise capacity.disk_is_full(target, space.sizes.values()) from None

@@ -55,7 +55,7 @@ def _skyscan(sections: _Sections) -> Stated:
 
 def _nikon(sections: _Sections) -> Stated:
     own = sections["xtekct"]
-    sides = tuple(_number(own[f"voxelsize{axis}"]) * (units.in_mm(own.get("units", "mm")) or 0) for axis in "xyz")
+    sides = tuple(_number(own[f"voxelsize{axis}"]) * (units.in_mm(own.get("units") or "mm") or 0) for axis in "xyz")
     return Stated(sides, tuple(int(own[f"voxels{axis}"]) for axis in "xyz"))
 
 
@@ -151,6 +151,8 @@ def calibrated(volume: Volume, options: ReadOptions) -> Volume:
         warning = (
             doubt and f"The voxel size, {size} mm, is from {place.name}. Check it against the specimen, as {doubt}."
         )
+    if warning and volume.place.is_dir() and not place.name.lower().endswith(".log"):
+        warning = f"The images in {name} may be projections: if so, give their reconstruction. {warning}"
     return replace(found, warnings=(*found.warnings, warning)) if warning and options.voxel_size is None else found
 
 

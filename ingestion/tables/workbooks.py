@@ -53,7 +53,7 @@ def read_packed(place: Location, options: ReadOptions) -> Table:
     try:
         table = _table(place, sheets, options)
     except InputError as error:
-        raise InputError(passed_over[0]) if passed_over else error from None
+        raise InputError(" ".join([*([str(error)] if sheets else []), *passed_over[:1]])) from None
     table.warnings.extend(passed_over)
     return table
 

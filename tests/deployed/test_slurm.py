@@ -34,7 +34,7 @@ SlurmdSpoolDir={folder}/spool
 SlurmctldPidFile={folder}/slurmctld.pid
 SlurmdPidFile={folder}/slurmd.pid
 NodeName={node} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
-PartitionName=short Nodes={node} Default=YES State=UP
+PartitionName=short Nodes={node} Default=YES MaxTime=60 State=UP
 """
 
 
@@ -104,10 +104,17 @@ def test_a_batch_of_grey_scans_outlives_a_cancelled_job_and_a_wall_time(slurm, t
         np.testing.assert_allclose(found.intensity, expected[row["specimen"]].intensity, rtol=1e-5)
 
 
-def test_a_partition_that_does_not_exist_is_one_error(slurm, tmp_path):
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--queue", "none"], "partition"),
+        (["--walltime", "2:00:00"], "PartitionTimeLimit"),
+        (["--walltime", "5"], "3 SLURM jobs have ended"),
+    ],
+)
+def test_jobs_that_cannot_work_end_the_command_with_the_cause(slurm, tmp_path, flags, message):
     np.save(tmp_path / "a.npy", np.random.default_rng(0).random((99, 3)))
-    done = command(
-        "fibremap", "slurm", "a.npy", "--results", "out", "--host", "127.0.0.1", "--queue", "no", cwd=tmp_path
-    )
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
-    assert "partition" in done.stderr
+    words = ["slurm", "a.npy", "--results", "out", "--host", "127.0.0.1", "--jobs", 1, "--cores", 1, "--memory", "1GiB"]
+    done = command("fibremap", *words, *flags, cwd=tmp_path, env={"DASK_JOBQUEUE__SLURM__PYTHON": "/bin/false"})
+    assert (done.returncode, message in done.stderr.splitlines()[-1]) == (2, True), done.stderr
+    until(lambda: not output("squeue", "--noheader"), 30, 1)

@@ -219,7 +219,7 @@ def test_a_stray_fibre_is_pointed_out():
         (3000, [(5, 5, 12.5)]),
         (60_000, [(5, 5, 11)]),
         (3000, scatter(CUBE, 40, 1) * 2 - 5),
-        (3000, scatter(CUBE, 5) / 20 + (5, 5, 16)),
+        (3000, scatter(CUBE, 20) / 20 + (5, 5, 20)),
     ],
 )
 def test_a_stray_that_stretches_the_outline_only_a_little_is_in_the_interval(n, stray):

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -81,6 +82,17 @@ def test_a_batch_passes_over_only_what_is_hidden_or_a_lock_and_says_so(tmp_path)
     found = running.named_scans([Location.of(tmp_path)], Location.of(tmp_path / "results"), {}, said.append)
     assert sorted(found.values()) == kept
     assert [text[:15] for text in said] == ["Passed over 5 a"]
+
+
+def test_a_batch_takes_the_reconstruction_below_a_folder_of_projections(tmp_path):
+    (tmp_path / "core/core_01").mkdir(parents=True)
+    for k in range(3):
+        tifffile.imwrite(tmp_path / f"core/core_{k}.tif", np.ones((4, 5), "u2"))
+    for name in ("core/core.pca", "core/core_01/core.pca"):
+        (tmp_path / name).write_text("[Geometry]\nVoxelSizeX=0.02\n")
+    (tmp_path / "core/core_01/core.vol").touch()
+    found = running.named_scans([Location.of(tmp_path)], Location.of(tmp_path / "results"), {})
+    assert list(found.values()) == ["core/core_01/core.vol"]
 
 
 def test_brackets_in_a_folder_are_no_pattern(tmp_path):

@@ -15,6 +15,8 @@ _BULK, _FAR, _ENOUGH = (0.005, 0.995), 0.5, 200
 """A group of strays lies beyond these quantiles by this share of their distance, in a sample of at least this many."""
 _APART = {3: 3.5, 10: 2.5}
 """A stray is this many times as far from its third or its tenth neighbour as most fibres are."""
+_CLUMP = 0.05
+"""So is a separate group with under this share of the fibres, unless such groups hold twice that."""
 _STRETCH, _BY_CHANCE, _EACH = 0.02, 8, 15
 """Strays matter if they add this share of the volume, what falls to so many fibres, and to so many for each stray.
 Fibres that lie more densely than that are the thin part of an uneven specimen."""
@@ -66,13 +68,21 @@ def noted(outline: Outline, fibre_set: FibreSet, columns: list[int], unsampled: 
 
 
 def _lone(centres: Array) -> Array:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
     distinct, which = np.unique(centres, axis=0, return_inverse=True)
     if len(distinct) <= max(_APART):
         return np.zeros(len(centres), bool)
-    gaps = KDTree(distinct).query(distinct, [k + 1 for k in _APART])[0]
-    return np.asarray((gaps > np.median(gaps, axis=0) * list(_APART.values())).any(axis=1)[which])
+    gaps, neighbours = KDTree(distinct).query(distinct, max(_APART) + 1)
+    far = np.median(gaps[:, list(_APART)], axis=0) * list(_APART.values())
+    rows, ranks = np.nonzero(gaps <= far.max())
+    links = coo_array((np.ones(len(rows), bool), (rows, neighbours[rows, ranks])), (len(distinct),) * 2)
+    groups = connected_components(links, directed=False)[1]
+    shares = (np.bincount(groups) / len(distinct))[groups]
+    in_a_clump = (shares < _CLUMP) & ((shares < _CLUMP).mean() < 2 * _CLUMP)
+    return np.asarray(((gaps[:, list(_APART)] > far).any(axis=1) | in_a_clump)[which])
 
 
 def _growth(points: Array, strays: Array) -> tuple[float, int]:
