@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from matplotlib.path import Path
 
 from fibremap.parts.nearby import Nearby, clipped
 from fibremap.report import close_ups, maps
@@ -25,6 +26,8 @@ _ENLARGED = 480
 _MARKS, _READ, _MOST_SEGMENTS = 96, 128, 5000
 _ALONG = 0.999
 """The cosine from which an edge of a picture counts as lying along an axis."""
+_STRAY = 0.4
+"""Pixels by which an outline may leave its course, to have fewer corners."""
 _BAR = 0.4
 """The scale bar is at most this share of a picture's width."""
 
@@ -144,9 +147,15 @@ def _jpeg(grey: Array) -> str:
 def _outlines(inside: Array, size: Array, *, closed: bool = False, blur: float = 0) -> str:
     """If `closed`, also along the sides of the view. A `blur` of so many pixels rounds off coarse voxels."""
     from scipy.ndimage import gaussian_filter
-    from skimage.measure import approximate_polygon, find_contours
+    from skimage.measure import find_contours
 
     values = gaussian_filter(inside.astype(float), blur)
     lines = find_contours(np.pad(values, 1, "constant" if closed else "edge"), values.max() / 2 or 0.5)
-    scaled = ((approximate_polygon(line, 0.4)[:, ::-1] - 0.5) * size / inside.shape[::-1] for line in lines)
+    scaled = ((_simplified(line)[:, ::-1] - 0.5) * size / inside.shape[::-1] for line in lines)
     return "".join("M" + " ".join(f"{x:.0f} {y:.0f}" for x, y in np.clip(line, 0, size)) for line in scaled)
+
+
+def _simplified(line: Array) -> Array:
+    path = Path(line)
+    path.simplify_threshold = _STRAY
+    return np.asarray(path.cleaned(simplify=True).vertices)[:-1]

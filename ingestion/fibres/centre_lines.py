@@ -7,6 +7,9 @@ from ingestion.fibres.chunked import LINE, LINE_POINTS, Rows
 from kdecore import compiled
 from kdecore.arrays import Array, plain
 
+_AT_ONCE = 2**16
+"""Pairs of pieces."""
+
 
 def of(rows: Rows) -> Array:
     """(fibre, point, axis): the centre lines, or else the two ends, or else the centres alone."""
@@ -63,23 +66,33 @@ def chained(points: Array, owner: Array, begins: Array) -> Array:
 
     `owner` ascends, and `begins` marks the first point of each piece.
     """
-    order, starts = np.arange(len(points)), np.flatnonzero(begins)
-    stops = np.append(starts[1:], len(points))
+    starts = np.flatnonzero(begins)
+    tips = np.column_stack([starts, np.append(starts[1:], len(points))[: len(starts)] - 1])
     _, firsts, counts = np.unique(owner[starts], return_index=True, return_counts=True)
-    for first, count in zip(firsts[counts > 1].tolist(), counts[counts > 1].tolist(), strict=True):
-        tips = np.column_stack([starts[first : first + count], stops[first : first + count] - 1]).ravel()
-        gaps = np.linalg.norm(points[tips, None] - points[tips], axis=2)
-        # The chain starts at a tip of the fibre: of the two ends that lie farthest apart, the one with no neighbour.
-        pair, others = np.array(divmod(int(gaps.argmax()), 2 * count)), np.arange(2 * count) // 2
-        gaps[others[:, None] == others] = np.inf
-        tip, pieces = int(pair[gaps[pair].min(axis=1).argmax()]), []
-        for _ in range(count):
-            step = -1 if tip % 2 else 1
-            pieces.append(np.arange(tips[tip], tips[tip ^ 1] + step, step))
-            gaps[:, [tip, tip ^ 1]] = np.inf
-            tip = int(gaps[tip ^ 1].argmin())
-        order[tips[0] : tips[-1] + 1] = np.concatenate(pieces)
-    return order
+    entered = 2 * np.arange(len(starts))
+    for count in np.unique(counts[counts > 1]).tolist():
+        pieces = firsts[counts == count, None] + np.arange(count)
+        for some in np.array_split(pieces, -(-pieces.size * count // _AT_ONCE)):
+            entered[some] = 2 * some[:, :1] + _tour(points[tips[some].reshape(len(some), 2 * count)])
+    first, last = tips.ravel()[entered], tips.ravel()[entered ^ 1]
+    sense, lengths = np.sign(last - first), abs(last - first) + 1
+    return np.repeat(first - sense * (np.cumsum(lengths) - lengths), lengths) + np.repeat(sense, lengths) * np.arange(
+        len(points)
+    )
+
+
+def _tour(tips: Array) -> Array:
+    """(fibre, turn): the tip at which each piece is entered. `tips` holds both of each piece in turn."""
+    each, piece = np.arange(len(tips)), np.arange(tips.shape[1]) // 2
+    gaps = np.linalg.norm(tips[:, :, None] - tips[:, None], axis=3)
+    # The chain starts at a tip of the fibre: of the two ends that lie farthest apart, the one with no neighbour.
+    pair = np.array(np.divmod(gaps.reshape(len(tips), len(piece) ** 2).argmax(axis=1), len(piece)))
+    gaps[:, piece[:, None] == piece] = np.inf
+    entered = [pair[gaps[each, pair].min(axis=2).argmax(axis=0), each]]
+    while len(entered) < len(piece) // 2:
+        gaps[each, :, entered[-1]] = gaps[each, :, entered[-1] ^ 1] = np.inf
+        entered.append(gaps[each, entered[-1] ^ 1].argmin(axis=1))
+    return np.column_stack(entered)
 
 
 def mean_cosines(lines: Array, directions: Array) -> Array:

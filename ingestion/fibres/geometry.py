@@ -1,6 +1,7 @@
 """A fibre's length, direction and orientation moments, from its centre line."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ingestion.fibres.chunked import ORIENTATION_MOMENTS
 from kdecore.arrays import Array
@@ -11,15 +12,36 @@ _MOST_POINTS = 2**21
 """Along the fibres of one call."""
 
 
+def dots(first: Array, second: Array) -> Array:
+    """Of rows. NumPy's sums along so short an axis take several times as long."""
+    return np.einsum("ij,ij->i", first, second)
+
+
+def sizes(vectors: Array) -> Array:
+    return np.sqrt(dots(vectors, vectors))
+
+
+def between(points: Array, lo: ArrayLike, hi: ArrayLike) -> Array:
+    """Whether each point is above `lo` and below `hi` along every axis."""
+    inside, dims = np.ones(points.shape[:-1], bool), points.shape[-1]
+    for axis, (low, high) in enumerate(zip(np.broadcast_to(lo, dims), np.broadcast_to(hi, dims), strict=True)):
+        inside &= (points[..., axis] > low) & (points[..., axis] < high)
+    return inside
+
+
 def unit(vectors: Array) -> Array:
     """NaN for a vector of no length."""
-    size = np.linalg.norm(vectors, axis=1, keepdims=True)
+    size = sizes(vectors)[:, None]
     return vectors / np.where(size > 0, size, np.nan)
 
 
 def orientation_moments(direction: Array) -> Array:
     """The orientation tensor of unit vectors, and their size along each axis."""
-    return np.column_stack([direction[:, PAIRS[0]] * direction[:, PAIRS[1]], abs(direction)])
+    rows, along = np.empty((9, len(direction)), direction.dtype), np.ascontiguousarray(direction.T)
+    for row, a, b in zip(rows, *PAIRS, strict=False):
+        np.multiply(along[a], along[b], out=row)
+    np.abs(along, out=rows[6:])
+    return rows.T
 
 
 def matrices(moments: Array) -> Array:
@@ -53,7 +75,7 @@ def segments(lines: list[Array]) -> tuple[Array, Array]:
 def from_segments(ends: Array, owner: Array, count: int) -> tuple[dict[str, Array], Array]:
     """Each fibre's centre, length and orientation moments, and each segment's share of its fibre."""
     steps = ends[:, 3:] - ends[:, :3]
-    size = np.linalg.norm(steps, axis=1) + 1e-150
+    size = sizes(steps) + 1e-150
     length = np.bincount(owner, size, count)
     share = size / length[owner]
     means = sum_by(
@@ -69,7 +91,7 @@ def from_segments(ends: Array, owner: Array, count: int) -> tuple[dict[str, Arra
 
 def chords(ends: Array) -> Array:
     """The distance between the two ends in each row."""
-    return np.linalg.norm(np.subtract(*np.split(ends, 2, axis=1)), axis=1)
+    return sizes(np.subtract(*np.split(ends, 2, axis=1)))
 
 
 def pieces(ends: Array, step: float) -> tuple[Array, Array, Array]:

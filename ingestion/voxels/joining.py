@@ -26,7 +26,7 @@ def chunks(shape: Shape, side: int | None = None) -> Shape:
 
 def lie_in(points: Array, block: Block) -> Array:
     lo = np.array(sums.corner(block)) - 0.5
-    return ((points >= lo) & (points < lo + block_shape(block))).all(axis=1)
+    return geometry.between(points, np.nextafter(lo, -np.inf), lo + block_shape(block))
 
 
 def trace_rows(owner: Array, points: Array, inside: Array) -> Array:
@@ -42,16 +42,15 @@ def of_lines(owner: Array, points: Array, in_gap: Array, block: Block, scaling: 
     line = np.cumsum(first)[index] - 1
     before = np.maximum(index - _AROUND, np.flatnonzero(first)[line])
     after = np.minimum(index + 1 + _AROUND, np.flatnonzero(last)[line])
-    steps = (points[after] - points[before])[:, ::-1] / np.maximum(after - before, 1)[:, None]
-    steps = steps @ scaling.affine.matrix.T / scaling.factor.min()
-    size, is_end = np.linalg.norm(steps, axis=1, keepdims=True) * ~last[index, None], (first | last)[index]
-    along = np.rint(
-        FINE * size * np.insert(np.nan_to_num(geometry.orientation_moments(geometry.unit(steps))), 0, 1, axis=1)
-    )
+    steps = (points.take(after, axis=0) - points.take(before, axis=0)) / np.maximum(after - before, 1)[:, None]
+    steps = steps @ (scaling.affine.matrix.T[::-1] / scaling.factor.min())
+    size, is_end = geometry.sizes(steps), (first | last)[index]
+    moments = geometry.orientation_moments(steps / np.maximum(size, 1e-100)[:, None])
+    along = np.rint(np.vstack([np.ones(len(size)), moments.T]) * (FINE * size * ~last[index]))
     owners, starts = np.unique(owner[index], return_index=True)
     table = np.zeros((len(owners), TRACED_WIDTH), np.int64)
     if len(owners):
-        table[:, VALUE], table[:, LENGTH:END_COUNT] = owners, np.add.reduceat(along, starts)
+        table[:, VALUE], table[:, LENGTH:END_COUNT] = owners, np.add.reduceat(along, starts, axis=1).T
         table[:, BRIDGED] = np.add.reduceat((in_gap[index] & ~is_end).astype(int), starts)
         ends = np.rint(points[index[is_end], ::-1] * END_PARTS).astype(np.int64)
         at_ends = np.column_stack(

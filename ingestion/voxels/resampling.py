@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ingestion.images.volume import Volume
-from kdecore.arrays import Array, Block, Computed, Readable, Shape, within
+from kdecore.arrays import Array, Block, Computed, Readable, Shape, block_shape, within
 from kdecore.lattices import separable
 
 
@@ -81,8 +81,13 @@ class Resampled:
         else:
             bands = self.bands(inner)
             values = separable.apply(Computed((1, *self.source.shape), lambda part: self.source[part][None]), bands)[0]
-        beyond = [(w.start - s.start, s.stop - w.stop) for s, w in zip(block, inner, strict=True)]
-        return np.multiply(np.pad(values, beyond, "reflect"), self.sign, dtype=np.float32, order="C")
+        out, own = np.empty(block_shape(block), np.float32), within(inner, block)
+        out[own] = values
+        for axis, part in enumerate(own):
+            sheets, beyond = np.moveaxis(out, axis, 0), np.r_[: part.start, part.stop : out.shape[axis]]
+            mirrored = np.pad(np.arange(part.start, part.stop), (part.start, len(sheets) - part.stop), "reflect")
+            sheets[beyond] = sheets[mirrored[beyond]]
+        return out if self.sign > 0 else np.negative(out, out=out)
 
 
 def _means(part: slice, step: float, size: int) -> separable.Band:

@@ -10,6 +10,7 @@ import numpy as np
 from ingestion.connected.in_block import numbered
 from ingestion.voxels.tracer import following, gap_linking, ridges
 from ingestion.voxels.tracer.parameters import MASK
+from ingestion.voxels.tracer.polylines import Polylines
 from kdecore import compiled
 from kdecore.arrays import Array
 
@@ -49,14 +50,14 @@ def trace(mask: Array, sizes: Sizes) -> TracedBlock:
         depth = ridges.depth_of(padded)
     followed = False
     if padded.ndim == 2:
-        lines = list(_sections(padded, depth, sizes)[:, None])
+        lines = Polylines.of_points(_sections(padded, depth, sizes))
     elif (axis := _stacked(padded, sizes.thickness)) is not None:
         lines = _columns(padded, axis, sizes)
     else:
         lines, followed = _lines(padded, depth, sizes), True
     del depth
-    points = np.clip(np.vstack([np.zeros((0, mask.ndim)), *lines]), 0.51, np.array(mask.shape) + 0.49)
-    owners = np.repeat(np.arange(len(lines)) + 1, [len(line) for line in lines]).astype(int)
+    points = np.clip(lines.points, 0.51, np.array(mask.shape) + 0.49)
+    owners = lines.owner + 1
     labels = np.zeros(padded.shape, np.int32)
     labels[*np.rint(points).astype(int).T] = owners
     crowded = ridges.grow(labels, padded, len(lines))
@@ -90,17 +91,17 @@ def round_share(mask: Array, thickness: float) -> float:
     return float((falls.min(axis=0) > MASK.section_roundness * falls.max(axis=0)).sum() / max(len(y), 1))
 
 
-def _lines(mask: Array, depth: Array, sizes: Sizes) -> list[Array]:
+def _lines(mask: Array, depth: Array, sizes: Sizes) -> Polylines:
     voxels, (pieces, count) = ridges.set_in(mask), numbered(mask)
     voxels = voxels[~_compact(pieces, count, depth, voxels)[pieces.ravel()[voxels]]]
     del pieces
     if not len(voxels):
-        return []
+        return Polylines.of([])
     # Pores and grains make a mask's fibres seem thicker than they are.
     thickness = min(sizes.thickness, 2 * np.quantile(depth.ravel()[voxels], MASK.radius_quantile) / ridges.FACE + 1)
     height = ridges.heights(depth, thickness)
     if not len(seeds := ridges.peaks(height, voxels, 1)):
-        return []
+        return Polylines.of([])
     typical = float(np.median(height.ravel()[seeds]))
     lines = following.lines(height, depth, seeds, typical)
     radius = max(MASK.linking_radius * thickness, following.LEAST_RADIUS)
@@ -122,11 +123,11 @@ def _stacked(mask: Array, thickness: float) -> int | None:
     )
 
 
-def _columns(mask: Array, axis: int, sizes: Sizes) -> list[Array]:
+def _columns(mask: Array, axis: int, sizes: Sizes) -> Polylines:
     """Straight lines through the sections of the middle slice."""
     middle, along = np.take(mask, mask.shape[axis] // 2, axis), np.arange(1, mask.shape[axis] - 1)
     places = _sections(middle, ridges.depth_of(middle), sizes)
-    return [np.insert(np.tile(place, (len(along), 1)), axis, along, axis=1) for place in places]
+    return Polylines.of([np.insert(np.tile(place, (len(along), 1)), axis, along, axis=1) for place in places])
 
 
 def _sections(mask: Array, depth: Array, sizes: Sizes) -> Array:

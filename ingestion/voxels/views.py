@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from ingestion.fibres import geometry
 from ingestion.fibres.chunked import ChunkedRows
 from ingestion.placement import Scaling
 from ingestion.source import ScanSlice
@@ -66,7 +67,7 @@ class Viewer:
         for k, block in enumerate(blocks):
             middle, sides = [(s.start + s.stop - 1) / 2 for s in block], np.array(block_shape(block))
             reach = np.where(sides > 1, sides / 2, max(self.thickness / 4, 0.5))
-            found.append(np.insert(places[(abs(places - middle) <= reach).all(axis=1)], 0, k, axis=1))
+            found.append(np.insert(places[geometry.between(places, middle - reach, middle + reach)], 0, k, axis=1))
         return np.vstack(found)
 
     def _image(self, block: Block) -> Array:

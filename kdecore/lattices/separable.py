@@ -98,7 +98,8 @@ def apply(source: Readable, bands: Sequence[Band], *, channels: int | None = Non
     The values must be finite.
     """
     near = reach(bands)
-    if prod(block_shape(near)) > MOST_READ and (halves := _halves(bands)):
+    is_read = not (isinstance(source, np.ndarray) and source.dtype == np.float32)
+    if is_read and prod(block_shape(near)) > MOST_READ and (halves := _halves(bands)):
         axis, parts = halves
         return np.concatenate([apply(source, part, channels=channels) for part in parts], axis=axis - len(bands))
     values = np.asarray(source[... if channels is None else slice(channels), *near], np.float32)

@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
-_VECTOR, _LANE = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
+_FLOATS, _LANE = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
 _LANES = ir.VectorType(_LANE, LANES)
 
 
@@ -25,10 +25,10 @@ class _Vector(types.Type):
 @register_model(_Vector)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, _FLOATS)
 
 
-_V, _F, _I = _Vector(), types.float32, types.intp
+VECTOR, _F, _I = _Vector(), types.float32, types.intp
 
 
 def _operation(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -55,77 +55,77 @@ def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
-def _repeated(builder: Any, value: Any) -> Any:
+def repeated(builder: Any, value: Any) -> Any:
     single = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _LANE(0))
     return builder.shuffle_vector(single, single, _LANES(None))
 
 
 def _first(builder: Any, count: Any) -> Any:
-    return builder.icmp_signed("<", _LANES(list(range(LANES))), _repeated(builder, builder.trunc(count, _LANE)))
+    return builder.icmp_signed("<", _LANES(list(range(LANES))), repeated(builder, builder.trunc(count, _LANE)))
 
 
 def _place(builder: Any, data: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [index]), _FLOATS.as_pointer())
 
 
-@_operation(_V, _F)
+@_operation(VECTOR, _F)
 def spread(builder: Any, value: Any) -> Any:
     """One number in every lane."""
-    return _repeated(builder, value)
+    return repeated(builder, value)
 
 
-@_operation(_V, _F)
+@_operation(VECTOR, _F)
 def counting(builder: Any, start: Any) -> Any:
     """start, start + 1, ..."""
-    return builder.fadd(_repeated(builder, start), _VECTOR([float(lane) for lane in range(LANES)]))
+    return builder.fadd(repeated(builder, start), _FLOATS([float(lane) for lane in range(LANES)]))
 
 
-@_operation(_V, None, _I)
+@_operation(VECTOR, None, _I)
 def load(builder: Any, data: Any, index: Any) -> Any:
     return builder.load(_place(builder, data, index), align=4)
 
 
-@_operation(_V, None, _I, _I)
+@_operation(VECTOR, None, _I, _I)
 def load_first(builder: Any, data: Any, index: Any, count: Any) -> Any:
     """The other lanes are 0, and their memory is not touched."""
-    values = _place(builder, data, index), _LANE(4), _first(builder, count), _VECTOR(None)
-    return _call(builder, f"llvm.masked.load.v{LANES}f32.p0", _VECTOR, *values)
+    values = _place(builder, data, index), _LANE(4), _first(builder, count), _FLOATS(None)
+    return _call(builder, f"llvm.masked.load.v{LANES}f32.p0", _FLOATS, *values)
 
 
-@_operation(types.void, None, _I, _V)
+@_operation(types.void, None, _I, VECTOR)
 def store(builder: Any, data: Any, index: Any, vector: Any) -> None:
     builder.store(vector, _place(builder, data, index), align=4)
 
 
-@_operation(types.void, None, _I, _V, _I)
+@_operation(types.void, None, _I, VECTOR, _I)
 def store_first(builder: Any, data: Any, index: Any, vector: Any, count: Any) -> None:
     values = vector, _place(builder, data, index), _LANE(4), _first(builder, count)
     _call(builder, f"llvm.masked.store.v{LANES}f32.p0", ir.VoidType(), *values)
 
 
-@_operation(_V, _V, _I)
+@_operation(VECTOR, VECTOR, _I)
 def keep_first(builder: Any, vector: Any, count: Any) -> Any:
     """The other lanes become 0."""
-    return builder.select(_first(builder, count), vector, _VECTOR(None))
+    return builder.select(_first(builder, count), vector, _FLOATS(None))
 
 
-@_operation(_V, _V, _V)
+@_operation(VECTOR, VECTOR, VECTOR)
 def times(builder: Any, a: Any, b: Any) -> Any:
     return builder.fmul(a, b)
 
 
-@_operation(_V, _V, _V, _V)
+@_operation(VECTOR, VECTOR, VECTOR, VECTOR)
 def plus_product(builder: Any, addend: Any, a: Any, b: Any) -> Any:
-    return _call(builder, f"llvm.fmuladd.v{LANES}f32", _VECTOR, a, b, addend)
+    return _call(builder, f"llvm.fmuladd.v{LANES}f32", _FLOATS, a, b, addend)
 
 
-@_operation(_V, _V)
+@_operation(VECTOR, VECTOR)
 def positive(builder: Any, vector: Any) -> Any:
     """Negative lanes become 0."""
-    return builder.select(builder.fcmp_ordered(">", vector, _VECTOR(None)), vector, _VECTOR(None))
+    return builder.select(builder.fcmp_ordered(">", vector, _FLOATS(None)), vector, _FLOATS(None))
 
 
-@_operation(_F, _V)
+@_operation(_F, VECTOR)
 def total(builder: Any, vector: Any) -> Any:
     half = LANES // 2
     while half:

@@ -86,25 +86,32 @@ class Air:
 
     def __getitem__(self, block: Block) -> Array:
         wide = around(block, self.halo, self.shape, beyond=0)
-        return self.among(*self.values(wide), wide)[within(block, wide)]
+        values, blank = self.values(wide)
+        return self.among(self.half_way(values), blank, wide)[within(block, wide)]
 
     def values(self, block: Block) -> tuple[Array, Array]:
         """By how much each voxel is denser than the matrix, once smoothed; and whether it is outside the field."""
         raw = self.scan[block]
-        values, blank = (raw.astype(np.float32) - np.float32(self.matrix)) * self.sign, np.zeros(raw.shape, bool)
+        values, blank = raw.astype(np.float32, order="C"), np.zeros(raw.shape, bool)
+        values -= np.float32(self.matrix)
+        if self.sign < 0:
+            np.negative(values, out=values)
         if self.blank is not None and (same := raw == self.blank).any():
             blank = same & (np.roll(same, 1, -1) | np.roll(same, -1, -1))
             blank &= np.roll(same, 1, -2) | np.roll(same, -1, -2)
             values[blank] = -(self.depth or 0)
         return ridges.smoothed(values, self.width) if self.width else values, blank
 
-    def among(self, values: Array, blank: Array, block: Block, share: float = 1 / 2) -> Array:
-        """Which of a block's `values` go that `share` of the way to air."""
-        air = values < -share * self.depth if self.depth else np.zeros(values.shape, bool)
-        if self.narrowest and air.any():
+    def half_way(self, values: Array) -> Array:
+        """Which of some `values` are nearer to air than to the matrix."""
+        return values < -self.depth / 2 if self.depth else np.zeros(values.shape, bool)
+
+    def among(self, dark: Array, blank: Array, block: Block) -> Array:
+        """Which of the `dark` voxels of a block are air, with those that are `blank`."""
+        if self.narrowest and dark.any():
             at_side = [(s.start == 0, s.stop == n) for s, n in zip(block, self.shape, strict=True)]
-            air &= _wide(air, self.narrowest, at_side)
-        return air | blank
+            dark = dark & _wide(dark, self.narrowest, at_side)
+        return dark | blank
 
 
 def _depth(means: Array, spread: float, noise: float) -> tuple[float | None, float]:

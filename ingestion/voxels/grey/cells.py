@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ingestion.source import ScanCells
+from ingestion.voxels.grey import pore_sums
 from ingestion.voxels.grey.air import Air
 from ingestion.voxels.morphology import dilated, eroded
 from ingestion.voxels.resampling import Resampled, around
@@ -28,10 +29,8 @@ is summed so many voxels around."""
 _DENSE, _AROUND, _PRIOR = 0.35, 2.0, 0.02
 """Fibres and dense stones lie this share of the air's depth above the matrix. The matrix near a pore is a mean under a
 Gaussian of so many pairs of voxels, in which its usual value has this weight."""
-_FEWEST_EDGES, _ALONG = 100, 0.9
-"""The blur along an axis is measured on so many voxels of edges, whose normals have at least this cosine to it."""
-_EDGE, _HEIGHT = 4, 0.85
-"""Within so many voxels either way, such an edge goes this share of the way from the matrix to air."""
+_FEWEST_EDGES = 100
+"""The blur along an axis is measured on so many voxels of edges."""
 _USUAL_BLUR, _LEAST_PORE, _BLURS = 1.0, 4.0, 3.4
 """In voxels: the blur where no edge shows it, and the smallest pore that counts. That is also so many blurs wide."""
 
@@ -58,39 +57,33 @@ def _write(air: Air, cells: Resampled, out: Stored, block: Block) -> Array:
     """Returns the sum of the edges' slopes along each axis, and their number."""
     bands = cells.bands(block)
     core = tuple(separable.reach(bands))
-    wide = around(core, air.halo + 2 * _RIM + int(4 * _AROUND), air.shape, beyond=0)
+    wide = around(core, air.halo + (2 * _RIM + int(4 * _AROUND)) * bool(air.depth), air.shape, beyond=0)
     values, blank = air.values(wide)
-    inner, edges = within(core, wide), np.zeros((2, len(block)))
-    channels = [air.among(values, blank, wide), values, blank]
-    found = np.zeros((_CHANNELS, *(s.stop - s.start for s in block)), np.float32)
+    inner, depth, edges = within(core, wide), np.float32(air.depth or 1), np.zeros((2, len(block)))
+    pairs, dark = (slice(None, None, 2),) * values.ndim, air.half_way(values)
+    matrix, dense = np.zeros(values[pairs].shape, np.float32), np.zeros(values.shape, bool)
+    near = deep = dense
     if air.depth and values.min() < -_SEED * air.depth:
-        dense = dilated(values > _DENSE * air.depth, 5)
+        dense, some = dilated(values > _DENSE * air.depth, 5), values[pairs].copy()
         # Cupping must not pass for a pore, so the matrix is measured first. It is measured again without the pores.
-        rough = _matrix(values, dense | (values < -air.depth / 2), 0, 2 * _AROUND)
-        seeds = air.among(values - rough, blank, wide, max(_SEED, _NOISE * air.noise))
+        rough = _matrix(some, dense[pairs] | dark[pairs], matrix, 2 * _AROUND)
+        seeds = air.among(pore_sums.below(values, rough - max(_SEED, _NOISE * air.noise) * depth), blank, wide)
         near = dilated(_without_specks(seeds), 2 * _RIM + 1)
-        matrix = _matrix(values, dense | near, rough, _AROUND)
-        lack = (matrix - values) / np.maximum(matrix + air.depth, air.depth / 4)
-        deep = eroded((lack > 1 / 2) & near, 2 * _RIM + 1)
-        # Beside a fibre or a dense stone, what is brighter than the matrix says nothing of a pore.
-        rims = np.where(dense, np.maximum(lack, 0), lack) * (near & ~deep)
-        channels += [deep, rims, lack * deep]
-        edges = _edges(lack, dilated(deep & ~blank, 2 * _RIM + 3) & ~dilated(blank, 5), inner)
-    for own, channel in zip(found, channels, strict=False):
-        own[:] = separable.apply(np.asarray(channel[inner], np.float32), separable.cropped(bands))
-    out[(slice(0, _CHANNELS), *block)] = found
+        matrix = _matrix(some, dense[pairs] | near[pairs], rough, _AROUND)
+        deep = eroded(pore_sums.mostly_air(values, matrix, depth) & near, 2 * _RIM + 1)
+        beside = dilated(deep & ~blank, 2 * _RIM + 3)
+        edges = pore_sums.edges(values, matrix, depth, beside & ~dilated(blank, 5) if blank.any() else beside, inner)
+    masks = air.among(dark, blank, wide), blank, dense, near, deep
+    out[(slice(0, _CHANNELS), *block)] = pore_sums.in_cells(
+        separable.cropped(bands), inner, values, matrix, depth, *masks
+    )
     return edges
 
 
-def _matrix(values: Array, other: Array, usual: Array | int, width: float) -> Array:
+def _matrix(values: Array, other: Array, usual: Array, width: float) -> Array:
     """The mean of the values nearby that are no `other` material. Far from any, it is the `usual` one."""
-    pairs = (slice(None, None, 2),) * values.ndim
-    plain, prior = (~other[pairs]).astype(np.float32), _PRIOR * np.broadcast_to(usual, values.shape)[pairs]
-    means = (ridges.smoothed(values[pairs] * plain, width) + prior) / (ridges.smoothed(plain, width) + _PRIOR)
-    means = means.astype(np.float32)
-    for axis, size in enumerate(values.shape):
-        means = means.repeat(2, axis)[(slice(None),) * axis + (slice(size),)]
-    return means
+    plain = (~other).astype(np.float32)
+    return (ridges.smoothed(values * plain, width) + _PRIOR * usual) / (ridges.smoothed(plain, width) + _PRIOR)
 
 
 def _without_specks(mask: Array) -> Array:
@@ -99,15 +92,3 @@ def _without_specks(mask: Array) -> Array:
     for axis in range(mask.ndim):
         core = core & np.roll(core, 1, axis)
     return mask & dilated(core, 3)
-
-
-def _edges(lack: Array, beside_air: Array, core: Block) -> Array:
-    inner = tuple(slice(max(s.start, _EDGE), min(s.stop, n - _EDGE)) for s, n in zip(core, lack.shape, strict=True))
-    at = np.argwhere(beside_air[inner] & (abs(lack[inner] - 0.5) < 0.15)) + np.array([s.start for s in inner])
-    steps = np.eye(lack.ndim, dtype=int)
-    near, far = (
-        abs(np.array([lack[*(at + k * way).T] - lack[*(at - k * way).T] for way in steps])) for k in (1, _EDGE)
-    )
-    size = np.linalg.norm(near, axis=0)
-    along = (near > _ALONG * size) & (far > _HEIGHT)
-    return np.array([(along * size / np.maximum(far, _HEIGHT)).sum(axis=1) / 2, along.sum(axis=1)])

@@ -93,14 +93,13 @@ class _Tracer:
         found = tubes.find(values := cubes[wide], appearance)
         if thick:
             found = tubes.with_thick(values, found, appearance, thick)
-        owner = np.repeat(np.arange(len(found.lines)) + 1, [len(line) for line in found.lines]).astype(int)
-        here = np.vstack([np.zeros((0, len(block))), *found.lines])
+        owner, here = found.lines.owner + 1, found.lines.points
         points = np.clip(here + sums.corner(wide), -0.49, np.subtract(cubes.shape, 0.51))
         inside = joining.lie_in(points, block)
         table = _as_voxels(owner, points, inside, found.across.radius, self.cell)
         if len(block) == 3:
             in_gap = gap_linking.looked_up(found.height, here) < _GAP * TYPICAL
-            in_gap &= ((points > 0) & (points < np.subtract(cubes.shape, 1))).all(axis=1)
+            in_gap &= geometry.between(points, 0, np.subtract(cubes.shape, 1))
             table = np.vstack([table, joining.of_lines(owner, points, in_gap, block, self.scaling)])
         self.tables[number] = table
         self.points[number] = joining.trace_rows(owner, (points + 0.5) * cubes.steps - 0.5, inside)
@@ -112,7 +111,7 @@ class _Tracer:
 def _as_voxels(owner: Array, points: Array, inside: Array, radii: Array, cell: int) -> Array:
     """The sums that a mask would give of round fibres, for each piece of a cell's length. In 2D, for each section."""
     d, last = points.shape[1], np.diff(owner, append=-1) != 0
-    step = np.linalg.norm(np.diff(points, axis=0, append=points[-1:]), axis=1) * ~last
+    step = geometry.sizes(np.diff(points, axis=0, append=points[-1:])) * ~last
     share = (step + np.roll(step, 1))[inside] / 2 if d == 3 else np.ones(inside.sum())
     index, owner, places = np.flatnonzero(inside), owner[inside], np.pad(points[inside, ::-1], [(0, 0), (0, 3 - d)])
     starts = np.flatnonzero(np.diff(owner, prepend=0) | np.diff(index // cell, prepend=-1))
@@ -138,13 +137,14 @@ def _as_voxels(owner: Array, points: Array, inside: Array, radii: Array, cell: i
 
 def _seams(owner: Array, points: Array, sides: list[int]) -> Array:
     """An image that has each fibre's number where it passes the outermost planes, which other blocks share."""
-    image, d = np.zeros(sides, np.int32), len(sides)
-    near = ((abs(points) < 2) | (abs(points + 1 - sides) < 2)).any(axis=1)
+    d, index = len(sides), np.rint(points).astype(int)
+    near = geometry.between(index, -2, np.add(sides, 1)) & ~geometry.between(index, 1, np.subtract(sides, 2))
+    image = np.zeros(np.add(sides, 4), np.min_scalar_type(owner.max(initial=0)))
+    strides, owner = np.array(image.strides) // image.itemsize, owner[near]
+    first = (index[near] + 1) @ strides
     for offset in sorted(np.ndindex((3,) * d), key=lambda offset: -abs(np.subtract(offset, 1)).sum()):
-        index = np.rint(points[near]).astype(int) + offset - 1
-        valid = ((index >= 0) & (index < sides)).all(axis=1)
-        image[*index[valid].T] = owner[near][valid]
-    return image
+        image.ravel()[first + strides @ offset] = owner
+    return image[(slice(2, -2),) * d]
 
 
 def _bright(found: Found, survey: Survey, core: Block, *, like_air: bool) -> Bright:
@@ -159,8 +159,7 @@ def _bright(found: Found, survey: Survey, core: Block, *, like_air: bool) -> Bri
         solid = (smooth > rise / 2) & dilated(solid, side)
     near, reach = np.zeros_like(bright), np.ceil(2 * np.maximum(found.across.radius, appearance.radius)) / 2 + _SKIN
     for value in np.unique(reach):
-        lines = [(found.lines[k] - first) / _STRIDE for k in np.flatnonzero(reach == value)]
-        near |= tubes.covered(near.shape, lines, value / _STRIDE)
+        near |= tubes.covered(near.shape, (found.lines.taken(reach == value).points - first) / _STRIDE, value / _STRIDE)
     counted = np.zeros_like(bright)
     counted[tuple(slice(s.start // _STRIDE, -(-(s.stop - k) // _STRIDE)) for s, k in zip(core, first, strict=True))] = (
         True

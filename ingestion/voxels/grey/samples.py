@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ingestion.fibres import geometry
 from ingestion.voxels.grey import ridge_image, tubes
 from ingestion.voxels.grey.ridge_image import TYPICAL
 from ingestion.voxels.grey.tubes import Appearance, Found
 from ingestion.voxels.resampling import Resampled, around
 from ingestion.voxels.tracer import following, gap_linking, ridges
+from ingestion.voxels.tracer.polylines import Polylines
 from kdecore.arrays import Array, Block, Shape
 from kdecore.partial_sums import PerTask
 
@@ -61,48 +63,50 @@ def tried(cubes: Resampled, radii: tuple[float, ...], block: Block) -> Array:
             continue
         appearance = Appearance(radius, float(np.median(line_opening[best][line_opening[best] > 0])) * top / 255)
         found = tubes.find(values, appearance, seeds[best], smooth)
-        long = [line for line in found.lines if _is_long(line, radius, values.shape)]
-        heights = np.sort([_ridge(found, line)[0] for line in long])[-BEST:]
+        long = found.lines.taken(_are_long(found.lines, radius, values.shape))
+        heights = np.sort(_ridges(found.height, long)[0])[-BEST:]
         row[: len(heights)] = heights * appearance.ridge / TYPICAL
     return out
 
 
-def _is_long(line: Array, radius: float, shape: Shape) -> bool:
+def _are_long(lines: Polylines, radius: float, shape: Shape) -> Array:
     """In a thin stack it is enough to run through."""
-    return len(shape) == 2 or len(line) > min(_LONG * radius, max(min(shape) - 4, _LONG * radius / 3))
+    return (len(shape) == 2) | (lines.counts > min(_LONG * radius, max(min(shape) - 4, _LONG * radius / 3)))
 
 
-def _ridge(found: Found, line: Array) -> tuple[float, float]:
-    """The height along a line, and its noise. The tips, where it fades, are left out."""
-    heights = np.sort(following.heights_at(found.height, line[len(line) // 8 : len(line) - len(line) // 8]))
-    return heights[len(heights) // 2], (heights[3 * len(heights) // 4] - heights[len(heights) // 4]) / 1.349
+def _ridges(height: Array, lines: Polylines) -> Array:
+    """The height along each line, and its noise. The tips, where it fades, are left out."""
+    heights, tips = following.heights_at(height, lines.points), lines.counts // 8
+    place = np.arange(len(heights)) - lines.starts[lines.owner]
+    heights[(place < tips[lines.owner]) | (place >= (lines.counts - tips)[lines.owner])] = np.inf
+    heights = heights[np.lexsort((heights, lines.owner))]
+    low, middle, high = (heights[lines.starts + k * (lines.counts - 2 * tips) // 4] for k in (1, 2, 3))
+    return np.array([middle, (high - low) / 1.349])
 
 
 def traced(cubes: Resampled, appearance: Appearance, block: Block) -> SampleTraces:
     found = tubes.find(values := cubes[around(block, 1, cubes.shape)], appearance)
-    long = np.flatnonzero([_is_long(line, appearance.radius, values.shape) for line in found.lines])
+    long = np.flatnonzero(_are_long(found.lines, appearance.radius, values.shape))
     table, some = np.full((7, _MOST_LINES), np.nan), long[scattered(len(long), _MOST_LINES)]
     if not len(long):
         return SampleTraces._make([*table, 0, 0, np.nan, np.nan, (0, 0)])
-    table[0, : len(some)] = [len(found.lines[k]) for k in some]
-    table[1:3, : len(some)] = np.transpose([_ridge(found, found.lines[k]) for k in some]) * appearance.ridge / TYPICAL
+    table[0, : len(some)] = found.lines.counts[some]
+    table[1:3, : len(some)] = _ridges(found.height, found.lines.taken(some)) * appearance.ridge / TYPICAL
     table[3:, : len(some)] = np.array(
         [found.across.radius, found.across.roundness, found.across.peak, found.across.crest]
     )[:, some]
-    lines = [found.lines[k] for k in long]
-    kinks, points = gap_linking.kinks(lines, int(5 * appearance.radius) + 2), np.vstack(lines)
+    lines = found.lines.taken(long)
+    kinks = gap_linking.kinks(lines, int(5 * appearance.radius) + 2)
     kinked, free = (
-        ((places > 3 * appearance.radius) & (places < np.subtract(values.shape, 3 * appearance.radius)))
-        .all(axis=1)
-        .sum()
-        for places in (points[kinks], np.array([line[k] for line in lines for k in (0, -1)]))
+        geometry.between(places, 3 * appearance.radius, np.subtract(values.shape, 3 * appearance.radius)).sum()
+        for places in (lines.points[kinks], lines.inward())
     )
     return SampleTraces._make([*table, kinked, free, *_matrix(values, found, appearance.radius)])
 
 
 def _matrix(values: Array, found: Found, radius: float) -> tuple[float, float, list[float]]:
     """The last three of `SampleTraces`, from every other voxel."""
-    some, points = (slice(None, None, 2),) * values.ndim, [np.vstack(found.lines)[:: values.ndim - 1] / 2]
+    some, points = (slice(None, None, 2),) * values.ndim, found.lines.points[:: values.ndim - 1] / 2
     on, near, far = (tubes.covered(values[some].shape, points, k * (radius + 1.5) / 2) for k in (1, 2, 3))
     if not (beside := near & ~on).any():
         return float(np.median(found.across.matrix)), 0.0, [0.0, 0.0]

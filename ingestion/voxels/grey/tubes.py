@@ -9,6 +9,7 @@ from ingestion.voxels.grey.profiles import CrossSections
 from ingestion.voxels.grey.ridge_image import TYPICAL
 from ingestion.voxels.tracer import following, gap_linking, ridges
 from ingestion.voxels.tracer.parameters import GREY
+from ingestion.voxels.tracer.polylines import Polylines
 from kdecore.arrays import Array, Shape
 
 _DIM = {2: 0.55, 3: 0.25}
@@ -37,7 +38,7 @@ class Appearance:
 
 @dataclass(frozen=True)
 class Found:
-    lines: list[Array]
+    lines: Polylines
     """Points about a voxel apart along each fibre; in 2D, its one point."""
     across: CrossSections
     smooth: Array
@@ -56,9 +57,9 @@ def find(values: Array, appearance: Appearance, seeds: Array | None = None, smoo
     lines = following.lines(height, depth, seeds, TYPICAL)
     lines = gap_linking.linked(lines, height, TYPICAL, radius, appearance.length, stiff=appearance.stiff)
     across = profiles.of_lines(values, smooth, lines, appearance.radius, appearance.floor)
-    kept = np.flatnonzero(_are_fibres(across, np.array([len(line) for line in lines]), appearance))
+    kept = np.flatnonzero(_are_fibres(across, lines.counts, appearance))
     across = CrossSections(*(column[kept] for column in across))
-    lines = gap_linking.extended_to_tips([lines[k] for k in kept], smooth, (across.crest + across.matrix) / 2, radius)
+    lines = gap_linking.extended_to_tips(lines.taken(kept), smooth, (across.crest + across.matrix) / 2, radius)
     return Found(lines, across, smooth, height)
 
 
@@ -66,12 +67,11 @@ def with_thick(values: Array, thin: Found, appearance: Appearance, thick: Appear
     """Those of a thicker kind take the place of the `thin` lines that run inside them."""
     found = find(values, thick)
     own = np.flatnonzero(found.across.radius > np.sqrt(appearance.radius * thick.radius))
-    inside = covered(values.shape, lines := [found.lines[k] for k in own], thick.radius + 1)
-    kept = np.flatnonzero([gap_linking.looked_up(inside, line).mean() < 1 / 2 for line in thin.lines])
+    inside = covered(values.shape, (lines := found.lines.taken(own)).points, thick.radius + 1)
+    held = np.bincount(thin.lines.owner, gap_linking.looked_up(inside, thin.lines.points))
+    kept = np.flatnonzero(held < thin.lines.counts / 2)
     across = CrossSections(*(np.append(a[kept], b[own]) for a, b in zip(thin.across, found.across, strict=True)))
-    return Found(
-        [thin.lines[k] for k in kept] + lines, across, thin.smooth, np.where(inside, found.height, thin.height)
-    )
+    return Found(thin.lines.taken(kept) + lines, across, thin.smooth, np.where(inside, found.height, thin.height))
 
 
 def _are_fibres(across: CrossSections, strides: Array, appearance: Appearance) -> Array:
@@ -95,9 +95,9 @@ def line_opening(height: Array, seeds: Array, radius: float) -> Array:
     )
 
 
-def covered(shape: Shape, lines: list[Array], reach: float) -> Array:
-    """The voxels within `reach` of a point of the lines."""
-    marks, points = np.zeros((1, *shape)[-3:], np.uint8), np.vstack([np.zeros((0, len(shape))), *lines])
+def covered(shape: Shape, points: Array, reach: float) -> Array:
+    """The voxels within `reach` of any of the points."""
+    marks = np.zeros((1, *shape)[-3:], np.uint8)
     following.mark(marks, np.pad(points, [(0, 0), (3 - len(shape), 0)]), float(reach), 1)
     return marks.view(bool).reshape(shape)
 
@@ -111,7 +111,9 @@ def _sections(values: Array, smooth: Array, height: Array, appearance: Appearanc
         & (across.lead > 2 * GREY.least_lead)
         & _rises(across, appearance, _DIM[2])
     )
-    return Found(list(centres[kept, None]), CrossSections(*(column[kept] for column in across)), smooth, height)
+    return Found(
+        Polylines.of_points(centres[kept]), CrossSections(*(column[kept] for column in across)), smooth, height
+    )
 
 
 def _rises(across: CrossSections, appearance: Appearance, share: float) -> Array:

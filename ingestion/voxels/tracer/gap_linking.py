@@ -3,93 +3,89 @@
 import numpy as np
 
 from ingestion.fibres import geometry
+from ingestion.voxels.morphology import eroded
 from ingestion.voxels.tracer.parameters import LINKING
+from ingestion.voxels.tracer.polylines import Polylines
 from kdecore.arrays import Array
 
 
 def linked(
-    lines: list[Array], height: Array, typical: float, radius: float, length: float | None, *, stiff: bool = False
-) -> list[Array]:
+    lines: Polylines, height: Array, typical: float, radius: float, length: float | None, *, stiff: bool = False
+) -> Polylines:
     """`typical` is the height of a ridge. `radius` and the fibres' `length` are in voxels.
 
     Fibres that are `stiff` have no kinks, so a trace that has one has run from one fibre into another.
     """
     if not lines:
-        return []
+        return lines
     if stiff:
-        cuts = np.union1d(np.cumsum([len(line) for line in lines])[:-1], kinks(lines, LINKING.stiff_span))
-        lines = np.split(np.vstack(lines), cuts)
-    sizes, mates = np.array([_lengths(line)[-1] for line in lines]), np.full(2 * len(lines), -1)
+        lines = Polylines(lines.points, np.diff(np.union1d(lines.stops, kinks(lines, LINKING.stiff_span)), prepend=0))
+    sizes, mates = lines.along[lines.stops - 1] - lines.along[lines.starts], [-1] * 2 * len(lines)
     # Each end of a chain of traces knows the other one, and the chain's length.
-    other, total = np.arange(2 * len(lines)) ^ 1, np.repeat(sizes, 2)
+    other, total = [end ^ 1 for end in range(len(mates))], np.repeat(sizes, 2).tolist()
     for a, b, gap in _candidates(lines, height, typical, radius, length, stiff=stiff):
         whole = total[a] + total[b] + gap
         if mates[a] < 0 and mates[b] < 0 and other[a] != b and not (length and whole > LINKING.known_excess * length):
             first, last = other[a], other[b]
-            mates[a], mates[b], other[first], other[last], total[[first, last]] = b, a, last, first, whole
-    joined = []
-    for start in np.flatnonzero(
-        (mates < 0) & (np.arange(len(mates)) < other) & (total >= LINKING.shortest_fibre * radius)
-    ):
-        parts, end = [], start
-        while end >= 0:
-            parts.append(lines[end // 2][:: -1 if end % 2 else 1])
-            end = mates[end ^ 1]
-        joined.append(np.vstack(parts))
-    return joined
+            mates[a], mates[b], other[first], other[last], total[first], total[last] = b, a, last, first, whole, whole
+    entered: list[int] = []
+    firsts = []
+    for end, mate in enumerate(mates):
+        if mate < 0 and end < other[end] and total[end] >= LINKING.shortest_fibre * radius:
+            firsts.append(len(entered))
+            entered.append(end)
+            while (after := mates[entered[-1] ^ 1]) >= 0:
+                entered.append(after)
+    ends = np.array(entered, int)
+    parts = lines.taken(ends // 2, backwards=ends % 2)
+    return Polylines(parts.points, np.diff(parts.starts[firsts], append=len(parts.points)))
 
 
-def kinks(lines: list[Array], span: int) -> Array:
+def kinks(lines: Polylines, span: int) -> Array:
     """Among all the points in turn: those at which a line turns sharply, over `span` points on either side."""
-    from scipy.ndimage import minimum_filter1d
+    points, index = lines.points, np.arange(len(lines.points))
+    before = np.maximum(index - span, lines.starts[lines.owner])
+    after = np.minimum(index + span, lines.stops[lines.owner] - 1)
+    back, ahead = points - points.take(before, axis=0), points.take(after, axis=0) - points
+    sizes = np.sqrt(geometry.dots(back, back) * geometry.dots(ahead, ahead))
+    is_inner = (2 * np.minimum(index - before, after - index) >= span) & (sizes > 0)
+    cosine = np.divide(geometry.dots(back, ahead), sizes, out=np.ones(len(sizes)), where=is_inner)
+    return np.flatnonzero((cosine < LINKING.stiff_cosine) & (cosine == eroded(cosine, 2 * span + 1)))
 
-    points, counts = np.vstack(lines), [len(line) for line in lines]
-    index, stop = np.arange(len(points)), np.repeat(np.cumsum(counts), counts)
-    before, after = np.maximum(index - span, stop - np.repeat(counts, counts)), np.minimum(index + span, stop - 1)
-    cosine = (geometry.unit(points - points[before]) * geometry.unit(points[after] - points)).sum(axis=1)
-    cosine[2 * np.minimum(index - before, after - index) < span] = 1
-    return np.flatnonzero((cosine < LINKING.stiff_cosine) & (cosine == minimum_filter1d(cosine, 2 * span + 1)))
 
-
-def extended_to_tips(lines: list[Array], image: Array, levels: Array | float, radius: float) -> list[Array]:
+def extended_to_tips(lines: Polylines, image: Array, levels: Array | float, radius: float) -> Polylines:
     """Each line out to where the image falls to its level, or ends; as points about a voxel apart."""
     if not lines:
-        return []
+        return lines
     ends, outward = _ends(lines)
     steps = np.linspace(0, LINKING.tip_reach * radius + 1, 16)
     probes = ends[:, None] + steps[:, None] * outward[:, None]
     on = looked_up(image, probes) > np.repeat(np.broadcast_to(levels, len(lines)), 2)[:, None]
-    on &= ((probes > 0.5) & (probes < np.subtract(image.shape, 1.5))).all(axis=2)
+    on &= geometry.between(probes, 0.5, np.subtract(image.shape, 1.5))
     # Where the image stays high, the fibre ends against another one.
     tips = ends + outward * np.maximum(steps[on.argmin(axis=1)] - steps[1] / 2, 0)[:, None]
-    points = np.vstack([part for k, line in enumerate(lines) for part in (tips[2 * k], line, tips[2 * k + 1])])
-    along, stops = _lengths(points), np.cumsum([len(line) + 2 for line in lines])
-    first, last = along[np.append(0, stops[:-1])], along[stops - 1]
+    beside = np.column_stack([lines.starts, lines.stops]).ravel()
+    whole = Polylines(np.insert(lines.points.T, beside, tips.T, axis=1).T, lines.counts + 2)
+    first, last = whole.along[whole.starts], whole.along[whole.stops - 1]
     counts = (last - first).astype(int) + 2
-    owner, stops = np.repeat(np.arange(len(lines)), counts), np.cumsum(counts)
-    at = last[owner] - (stops[owner] - 1 - np.arange(len(owner))) * ((last - first) / (counts - 1))[owner]
-    return np.split(np.column_stack([np.interp(at, along, column) for column in points.T]), stops[:-1])
+    to_go = np.repeat(np.cumsum(counts) - 1, counts) - np.arange(counts.sum())
+    at = np.repeat(last, counts) - to_go * np.repeat((last - first) / (counts - 1), counts)
+    return Polylines(np.column_stack([np.interp(at, whole.along, column) for column in whole.points.T]), counts)
 
 
-def _lengths(line: Array) -> Array:
-    return np.append(0, np.cumsum(np.sqrt(((line[1:] - line[:-1]) ** 2).sum(axis=1))))
-
-
-def _ends(lines: list[Array]) -> tuple[Array, Array]:
+def _ends(lines: Polylines) -> tuple[Array, Array]:
     """Both ends of each line in turn, and the direction out of each."""
-    ends = np.array([line[k] for line in lines for k in (0, -1)])
-    before = np.array(
-        [line[k] for line in lines for k in (min(LINKING.aim, len(line) - 1), max(-1 - LINKING.aim, -len(line)))]
-    )
-    return ends, np.nan_to_num(geometry.unit(ends - before))
+    ends = lines.inward()
+    return ends, np.nan_to_num(geometry.unit(ends - lines.inward(LINKING.aim)))
 
 
 def looked_up(image: Array, places: Array) -> Array:
-    return image[*np.moveaxis(np.clip(np.rint(places).astype(int), 0, np.array(image.shape) - 1), -1, 0)]
+    index = tuple(np.rint(places[..., axis]).astype(int) for axis in range(image.ndim))
+    return image.ravel()[np.ravel_multi_index(index, image.shape, mode="clip")]
 
 
 def _candidates(
-    lines: list[Array], height: Array, typical: float, radius: float, length: float | None, *, stiff: bool
+    lines: Polylines, height: Array, typical: float, radius: float, length: float | None, *, stiff: bool
 ) -> list[tuple[int, int, float]]:
     """Pairs of ends that may be one fibre's, with their gap in voxels; the likeliest first."""
     from scipy.spatial import KDTree

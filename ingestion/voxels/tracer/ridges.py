@@ -69,8 +69,10 @@ def neighbours(shape: tuple[int, ...]) -> tuple[Array, Array]:
 
 def peaks(height: Array, voxels: Array, higher: int) -> Array:
     """Those of some flat indices with at most so many `higher` neighbours, the highest first."""
-    found = voxels[_stands_out(height.ravel(), voxels, neighbours(height.shape)[0], higher)]
-    return found[np.argsort(~height.ravel()[found], kind="stable")]
+    offsets, lengths = neighbours(height.shape)
+    for nearest in (offsets[lengths == FACE], offsets):  # few pass the first, quick test
+        voxels = voxels[_stands_out(height.ravel(), voxels, nearest, higher)]
+    return voxels[np.argsort(~height.ravel()[voxels], kind="stable")]
 
 
 def summits(height: Array, least: float, apart: float) -> Array:
@@ -112,10 +114,10 @@ def _depth(mask: Array, voxels: Array, offsets: Array, lengths: Array) -> Array:
 def _stands_out(height: Array, voxels: Array, offsets: Array, higher: int) -> Array:
     out = np.empty(len(voxels), np.bool_)
     for i, voxel in enumerate(voxels):
-        above = 0
-        for offset in offsets:
-            above += height[voxel + offset] > height[voxel]
-        out[i] = height[voxel] > 0 and above <= higher
+        above, own = 0, height[voxel]
+        for k in range(len(offsets)):
+            above += height[np.uint64(voxel + offsets[k])] > own
+        out[i] = (own > 0) & (above <= higher)
     return out
 
 

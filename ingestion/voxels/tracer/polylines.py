@@ -1,0 +1,68 @@
+"""Many lines of points in one array."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ingestion.fibres import geometry
+from kdecore.arrays import Array
+
+
+@dataclass(frozen=True)
+class Polylines:
+    points: Array
+    """Those of each line in turn."""
+    counts: Array
+    """The points of each line, at least one."""
+
+    @classmethod
+    def of(cls, lines: Sequence[Array], dims: int = 3) -> "Polylines":
+        return cls(np.vstack([np.zeros((0, dims)), *lines]), np.array([len(line) for line in lines], int))
+
+    @classmethod
+    def of_points(cls, points: Array) -> "Polylines":
+        """Each a line of its own."""
+        return cls(points, np.ones(len(points), int))
+
+    @cached_property
+    def stops(self) -> Array:
+        return np.cumsum(self.counts)
+
+    @cached_property
+    def starts(self) -> Array:
+        return self.stops - self.counts
+
+    @cached_property
+    def owner(self) -> Array:
+        """The line of each point, from 0."""
+        return np.repeat(np.arange(len(self)), self.counts)
+
+    @cached_property
+    def along(self) -> Array:
+        """The way to each point through all the points before it, from line to line too."""
+        steps = np.diff(self.points, axis=0, prepend=self.points[:1])
+        return np.cumsum(geometry.sizes(steps))
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __iter__(self) -> Iterator[Array]:
+        return (self.points[start:stop] for start, stop in zip(self.starts, self.stops, strict=True))
+
+    def __add__(self, other: "Polylines") -> "Polylines":
+        return Polylines(np.vstack([self.points, other.points]), np.append(self.counts, other.counts))
+
+    def taken(self, which: Array, backwards: Array | None = None) -> "Polylines":
+        """Some of the lines, by their numbers or a mask. Those of them that are `backwards` are turned round."""
+        counts, first, last = self.counts[which], self.starts[which], self.stops[which] - 1
+        sense = np.ones_like(counts) if backwards is None else np.where(backwards, -1, 1)
+        origin = np.where(sense > 0, first, last) - sense * (np.cumsum(counts) - counts)
+        index = np.repeat(origin, counts) + np.repeat(sense, counts) * np.arange(counts.sum())
+        return Polylines(self.points.take(index, axis=0), counts)
+
+    def inward(self, steps: int = 0) -> Array:
+        """For both ends of each line in turn: the point so many steps from it, or else the other end."""
+        steps_in = np.minimum(steps, self.counts - 1)
+        return self.points[np.column_stack([self.starts + steps_in, self.stops - 1 - steps_in]).ravel()]
