@@ -8,7 +8,8 @@ from typing import Any
 from fibremap import pipeline
 from fibremap.cli import terminal
 from fibremap.cli.flags import Flags, given
-from fibremap.execution import progress
+from fibremap.execution import progress, runners
+from fibremap.report import painter
 from fibremap.result import Result
 from fibremap.settings import Settings
 from fibremap.summary.formatting import printable
@@ -42,7 +43,8 @@ def run(
         Show no progress.
     """
     store, settings = Location.of(out or terminal.default_store(input)), Settings.of(given(flags))
-    result = pipeline.execute(input, store, settings, overwrite=overwrite, progress=progress.chosen(not quiet))
+    with painter.standing_by(runners.cores(settings.workers)):
+        result = pipeline.execute(input, store, settings, overwrite=overwrite, progress=progress.chosen(not quiet))
     return terminal.show(result, as_json=json)
 
 

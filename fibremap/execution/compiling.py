@@ -6,9 +6,9 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from dask.system import CPU_COUNT
 from numba.core import event
 
+from fibremap.execution import runners
 from fibremap.execution.progress import Progress
 
 NOTE = "Compiling for this processor. Later runs skip this."
@@ -39,7 +39,7 @@ class _Listener(event.Listener):
 @contextlib.contextmanager
 def watched(progress: Progress, workers: int | None) -> Iterator[None]:
     """Around a job that may use so many cores."""
-    listener = _Listener(progress, alone=(workers or CPU_COUNT) < 2 or hasattr(sys, "frozen"))
+    listener = _Listener(progress, alone=runners.cores(workers) < 2 or hasattr(sys, "frozen"))
     try:
         with event.install_listener("numba:compile", listener):
             yield

@@ -142,16 +142,21 @@ def _task_prefix(name: str) -> str:
     return "-".join(["fibremap", *(word for word in name.split()[:2] if word.isalpha())])
 
 
+def cores(workers: int | None) -> int:
+    """Those that a job may use."""
+    from dask.system import CPU_COUNT
+
+    return workers or int(CPU_COUNT)
+
+
 @contextmanager
 def connect(scheduler: Any, workers: int | None) -> Iterator[Runner]:
     """`scheduler` is None or "threads"; "processes"; an address; a scheduler file; or a Dask client or cluster.
 
     A cluster is handed over once it has a worker.
     """
-    from dask.system import CPU_COUNT
-
     threaded = scheduler is None or scheduler == "threads"
-    count = workers or int(max(1, min(CPU_COUNT, memory.free() // (_THREAD_BYTES if threaded else 2 * _THREAD_BYTES))))
+    count = workers or int(max(1, min(cores(None), memory.free() // (_THREAD_BYTES if threaded else 2 * _THREAD_BYTES))))
     with ExitStack() as stack:
         if threaded:
             yield Threads(stack.enter_context(ThreadPoolExecutor(count, "fibremap")), count)

@@ -8,14 +8,16 @@ import hashlib
 import io
 import itertools
 import json
+import os
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fibremap.errors import Lost
+from fibremap.execution.recent import Recent
 from fibremap.store.files import remove, write_whole
 from ingestion.files.location import Location
 from ingestion.files.raw import RawArray, open_npy
@@ -25,6 +27,7 @@ from kdecore.arrays import Array, Block, Readable, Shape, block_shape
 @dataclass(frozen=True)
 class Scratch:
     root: Location
+    recent: Recent = field(default_factory=Recent)
 
     def _place(self, kind: str, name: str) -> Location:
         words = "-".join(re.findall("[a-z]+", name))[:10]
@@ -32,10 +35,10 @@ class Scratch:
 
     def array(self, name: str, shape: Shape, chunks: Shape, dtype: str) -> "Chunks":
         """The array of that name, with whatever an earlier run of the job wrote to it."""
-        return Chunks(self._place("arrays", name), shape, chunks, np.dtype(dtype).newbyteorder("<"))
+        return Chunks(self._place("arrays", name), shape, chunks, np.dtype(dtype).newbyteorder("<"), self.recent)
 
     def table_list(self, name: str) -> "Tables":
-        return Tables(self._place("tables", name))
+        return Tables(self._place("tables", name), self.recent)
 
     def journal(self, name: str) -> "Journal":
         return Journal(self._place("done", name))
@@ -55,21 +58,27 @@ class Chunks:
     shape: Shape
     chunks: Shape
     dtype: np.dtype[Any]
+    recent: Recent
 
     def __getitem__(self, key: Any) -> Array:
         block, kept = self._block(key)
         out = np.empty(block_shape(block), self.dtype)
-        for place, chunk, in_chunk, in_block in self._touched(block):
+        for name, chunk, in_chunk, in_block in self._touched(block):
+            if (held := self.recent.get(self.root, name)) is not None:
+                out[in_block] = held[in_chunk]
+                continue
             try:
-                out[in_block] = RawArray(place, 0, block_shape(chunk), self.dtype)[in_chunk]
+                out[in_block] = RawArray(place := self.root / name, 0, block_shape(chunk), self.dtype)[in_chunk]
             except (FileNotFoundError, ValueError):
                 raise Lost(f"The working file {place} is missing or cut short") from None
         return out[kept]
 
     def __setitem__(self, key: Any, values: Array) -> None:
-        for place, chunk, _, in_block in self._touched(self._block(key)[0]):
+        for name, chunk, _, in_block in self._touched(self._block(key)[0]):
             assert block_shape(chunk) == block_shape(in_block), "a task writes whole chunks"
-            write_whole(place, np.ascontiguousarray(values[in_block], self.dtype).data.cast("B"))
+            own = np.ascontiguousarray(values[in_block], self.dtype)
+            write_whole(self.root / name, own.data.cast("B"))
+            self.recent.put(self.root, name, own.reshape(block_shape(chunk)))
 
     def _block(self, key: Any) -> tuple[Block, tuple[Any, ...]]:
         """A key as a slice for every axis, and the key that drops the axes given by an integer."""
@@ -82,8 +91,8 @@ class Chunks:
         )
         return tuple(block), tuple(slice(None) if isinstance(part, slice) else 0 for part in parts)
 
-    def _touched(self, block: Block) -> Iterator[tuple[Location, Block, Block, Block]]:
-        """Each chunk that a block touches: its file, its extent, and their overlap within each of the two."""
+    def _touched(self, block: Block) -> Iterator[tuple[str, Block, Block, Block]]:
+        """Each chunk that a block touches: its file's name, its extent, and their overlap within each of the two."""
         axes = [
             [
                 (
@@ -99,30 +108,49 @@ class Chunks:
         ]
         for parts in itertools.product(*axes):
             index, chunk, in_chunk, in_block = zip(*parts, strict=True)
-            yield self.root / ".".join(map(str, index)), chunk, in_chunk, in_block
+            yield ".".join(map(str, index)), chunk, in_chunk, in_block
 
 
 def _save(place: Location, values: Array) -> None:
-    buffer = io.BytesIO()
-    np.save(buffer, np.asarray(values, order="C"), allow_pickle=False)
-    write_whole(place, buffer.getbuffer())
+    header, values = io.BytesIO(), np.asarray(values, order="C")
+    np.lib.format.write_array_header_1_0(header, np.lib.format.header_data_from_array_1_0(values))
+    write_whole(place, header.getbuffer(), values.reshape(-1).view(np.uint8).data)
 
 
 @dataclass(frozen=True)
 class Tables:
     root: Location
+    recent: Recent
 
     def __setitem__(self, number: int, table: Array) -> None:
         _save(self.root / f"{number}.npy", table)
+        self.recent.put(self.root, number, table)
 
     def __delitem__(self, number: int) -> None:
         remove(self.root / f"{number}.npy")
+        self.recent.drop(self.root, number)
 
     def __getitem__(self, number: int) -> Readable:
+        if (held := self.recent.get(self.root, number)) is not None:
+            return _Copying(held)
         try:
             return open_npy(self.root / f"{number}.npy")
         except (FileNotFoundError, ValueError):
             raise Lost(f"The working file {self.root}/{number}.npy is missing or cut short") from None
+
+
+@dataclass(frozen=True)
+class _Copying:
+    """A reader may change what it has read."""
+
+    values: Array
+
+    @property
+    def shape(self) -> Shape:
+        return self.values.shape
+
+    def __getitem__(self, key: Any) -> Array:
+        return self.values[key].copy()
 
 
 @dataclass(frozen=True)
@@ -141,5 +169,7 @@ class Journal:
             return None
 
     def finished(self) -> dict[int, Array]:
+        if self.root.is_local and not os.path.isdir(self.root.url):
+            return {}
         numbers = (int(match[1]) for name, _ in self.root.files() if (match := re.fullmatch(r"(\d+)\.npy", name)))
         return {number: result for number in numbers if (result := self.get(number)) is not None}

@@ -139,15 +139,15 @@ class Fields:
         for start in range(0, fibres["centres"].shape[0], TASK_ROWS):
             names = ("centres", "ends", "volume", "weight", "length", "whole")
             rows = {name: fibres[name][start : start + TASK_ROWS] for name in names if name in fibres}
-            points, owner, share = rows["centres"], np.arange(len(rows["centres"])), np.ones(1)
+            points, counts = rows["centres"], np.ones(len(rows["centres"]), int)
             if "ends" in rows:
                 ends = np.where(np.isfinite(rows["ends"]), rows["ends"], np.tile(points, 2))
-                points, owner, share = geometry.pieces(ends, float((window.size[::-1] / self._level).min()))
+                points, counts = geometry.pieces(ends, float((window.size[::-1] / self._level).min()))
             mapped = np.broadcast_to(rows.get(measure, 1.0) * rows.get("weight", 1.0), rows["volume"].shape)
             if measure == "count" and "whole" in rows:  # a cut piece is only its share of a fibre
                 mapped = mapped * smoothing.ratio(rows["length"], rows["whole"][:, -1])
             inside = window.contains(points)
-            yield points[inside], np.nan_to_num(np.array([rows["volume"], mapped])[:, owner] * share)[:, inside]
+            yield points[inside], np.nan_to_num(np.array([rows["volume"], mapped]) / counts).repeat(counts, 1)[:, inside]
 
 
 def _interpolated(channels: Array, places: Array) -> Array:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from fibremap import version, window_option
-from fibremap.execution import runners
+from fibremap.execution import recent, runners
 from fibremap.execution.progress import Progress
 from fibremap.execution.scratch import Scratch
 from fibremap.execution.workspace import DaskWorkspace
@@ -46,7 +46,8 @@ def for_store(
         begun = [int(tile) for tile in destination.begun(out, work_id) if tile.isdecimal()]
         tile = capacity.tile_for(source, settings, runner.room(), begun)
         with destination.claim(out, f"{work_id}{tile}", overwrite=overwrite) as target:
-            space = DaskWorkspace(tile, runner, Scratch(target.scratch), progress)
+            scratch = Scratch(target.scratch, recent.Recent(recent.ROOM if isinstance(runner, runners.Threads) else 0))
+            space = DaskWorkspace(tile, runner, scratch, progress)
             try:
                 runner.admit(target.token, volumes)
                 yield Job(source.for_workers(runner), settings, identity, space, Draft.at(target.result), target)

@@ -9,11 +9,10 @@ from fibremap.measurements.counting import Counting
 from fibremap.specimen.specimen import Specimen
 from ingestion.fibres import geometry
 from ingestion.fibres.chunked import ORIENTATION_MOMENTS, Rows
-from ingestion.fibres.sorting import SortedFibres
+from ingestion.fibres.sorting import CHUNK, SortedFibres
 from kdecore.arrays import Array
-from kdecore.lattices.levels import Level, all_nodes, nodes
-from kdecore.patterns.binning import bin_points
-from kdecore.patterns.points import ArrayPoints
+from kdecore.lattices.levels import Level, nodes
+from kdecore.patterns.binning import add_values
 from kdecore.workspace import Workspace
 
 TENSOR_COMPONENTS = ["xx", "yy", "zz", "xy", "xz", "yz"]
@@ -89,22 +88,21 @@ def _moments(rows: Rows) -> tuple[Array, Array, Array]:
     given = rows.get(ORIENTATION_MOMENTS)
     moments = geometry.orientation_moments(rows["direction"]) if given is None else given
     length = rows.get("length", np.ones(len(moments)))
-    return moments, length, np.isfinite(moments).all(axis=1) & (length > 0)
+    return moments, length, np.isfinite(np.einsum("ij->i", moments)) & (length > 0)
 
 
 def _binned(fibres: SortedFibres, counting: Counting, level: Level, along: int, chunks: list[slice]) -> Array:
     """The channels, flat; then the sums of length and of its square."""
-    block, sums, totals = all_nodes(level), np.zeros((CHANNELS, *nodes(level))), np.zeros(2)
-    for rows in map(fibres.rows, chunks):
-        moments, length, known = _moments(rows)
-        start, stop = np.split(rows["ends"][known], 2, axis=1) if "ends" in rows else [rows["centres"][known]] * 2
-        values = np.vstack([np.ones(known.sum()), moments[known].T]) * (length[known] / along)
-        for share in (np.arange(along) + 0.5) / along:
-            points = start + share * (stop - start)
-            inside = counting.window.contains(points)
-            points = points[inside]
-            for channel, weights in zip(sums, values, strict=True):
-                channel += bin_points(ArrayPoints(points, weights[inside]), counting.window, level, block)
-        counted = length[known][counting.window.contains(rows["centres"][known])]
-        totals += counted.sum(), (counted**2).sum()
-    return np.append(sums, totals).astype(np.float32)
+    sums, totals, window = np.zeros((*nodes(level), CHANNELS)), np.zeros(2), counting.window
+    for part in chunks:
+        for first in range(part.start, part.stop, CHUNK):  # few enough to stay in the processor's cache
+            rows = fibres.rows(slice(first, min(first + CHUNK, part.stop)))
+            moments, length, known = _moments(rows)
+            start, stop = np.split(rows["ends"], 2, axis=1) if "ends" in rows else [rows["centres"]] * 2
+            values, way = np.column_stack([length, moments * length[:, None]]), stop - start
+            for share in (np.arange(along) + 0.5) / along:
+                points = start + share * way
+                add_values(sums, points, values, known & counting.contains(points), window)
+            counted = length[known & window.contains(rows["centres"])]
+            totals += counted.sum(), (counted**2).sum()
+    return np.append(np.moveaxis(sums, -1, 0) / along, totals).astype(np.float32)

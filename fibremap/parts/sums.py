@@ -55,7 +55,8 @@ class _Pieces(NamedTuple):
 
     def within(self, clipper: Clipper, columns: list[int]) -> "_Pieces":
         row, first, last = clipper(self.start[:, columns], self.stop[:, columns])
-        start, way = self.start[row], (self.stop - self.start)[row]
+        start = self.start.take(row, axis=0)
+        way = self.stop.take(row, axis=0) - start
         ends = (start + share[:, None] * way for share in (first, last))
         return _Pieces(self.owner[row], next(ends), next(ends), self.share[row] * (last - first))
 
@@ -104,7 +105,7 @@ class Summing:
         axis = columns[self.division.axis]
         piece, layer, share = self.division.split(pieces.start[:, axis], pieces.stop[:, axis])
         owner, share = pieces.owner[piece], share * pieces.share[piece]
-        added = amounts[owner] * share[:, None]
+        added = amounts.take(owner, axis=0) * share[:, None]
         if "orientation" in self.fibres.summary:
             if moments is None:
                 along = geometry.orientation_moments(geometry.unit(pieces.stop - pieces.start))[piece]

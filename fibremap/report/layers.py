@@ -13,6 +13,8 @@ from kdecore.arrays import Array
 _PIXELS = 64
 _IN_KERNEL, _SHARPNESS = 150, (3, 200)
 """The pole figure's kernel holds about so many fibres of random directions, within these concentrations."""
+_NONE = -50
+"""A lower power gives numbers so small that the processor is slow with them."""
 
 
 def charts(result: StoredResult) -> dict[str, Any] | None:
@@ -57,5 +59,7 @@ def pole_figure(result: StoredResult) -> Array | None:
     pixels = np.hstack([across * np.sqrt(2 - square), 1 - square]).astype(np.float32)
     # Watson's kernel takes a direction and its reverse as one, so it runs on across the rim.
     sharpness = np.float32(np.clip(stored.attrs["fibres"] / _IN_KERNEL, *_SHARPNESS))
-    density = np.exp(sharpness * ((pixels @ pixels[binned > 0].T) ** 2 - 1)) @ binned[binned > 0].astype(np.float32)
+    held, weights = pixels[binned > 0].T, binned[binned > 0].astype(np.float32)
+    rows = pixels.reshape(_PIXELS, _PIXELS, 3)
+    density = np.concatenate([np.exp(np.maximum(sharpness * ((row @ held) ** 2 - 1), _NONE)) @ weights for row in rows])
     return (density / density[inside].mean()).reshape(_PIXELS, _PIXELS)

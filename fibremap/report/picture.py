@@ -38,6 +38,12 @@ def png(result: StoredResult) -> bytes:
     return saved(figure(result))
 
 
+def warm_up() -> None:
+    """Load the fonts, and all else that the first picture needs."""
+    (drawn := Figure((1, 1))).subplots().imshow([[0]])
+    saved(drawn)
+
+
 def saved(drawn: Figure, dpi: int = 100) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():

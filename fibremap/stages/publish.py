@@ -5,6 +5,7 @@ from typing import Any
 
 from fibremap.job.context import Job
 from fibremap.measurements.uncertainty.budget import Budget
+from fibremap.report import painter
 from fibremap.specimen.specimen import Specimen
 from fibremap.stages import close_ups
 from fibremap.stages.window import overlays
@@ -39,9 +40,9 @@ def publish(
         job.destination.sweep()
     job.draft.seal(record, specimen.grid.pyramid())
     if job.destination:
-        from fibremap.report import page, picture
+        picture = painter.begin(result := StoredResult.at(job.destination.result))
+        from fibremap.report import page
 
-        result = StoredResult.at(job.destination.result)
-        write_whole(job.destination.result / PICTURE, picture.png(result))
         write_whole(job.destination.result / REPORT, page.html(result, job.destination.out))
+        write_whole(job.destination.result / PICTURE, picture())
         job.destination.publish()

@@ -4,7 +4,6 @@ import contextlib
 import errno
 import os
 import shutil
-import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -13,29 +12,30 @@ from ingestion.files.location import Location
 from kdecore.errors import InputError
 
 
-def write_whole(place: Location, data: bytes | memoryview) -> None:
+def write_whole(place: Location, *parts: bytes | memoryview) -> None:
     if not place.is_local:
-        place.fs.pipe_file(place.url, bytes(data))  # an object store shows an object only once it is whole
+        place.fs.pipe_file(place.url, b"".join(parts))  # an object store shows an object only once it is whole
         return
-    os.makedirs(place.parent.url, exist_ok=True)
-    with _whole_file(Path(place.url)) as file:
-        file.write(data)
+    if not os.path.isdir(folder := os.path.dirname(place.url)):
+        os.makedirs(folder, exist_ok=True)
+    with _whole_file(place.url) as file:
+        file.writelines(parts)
 
 
 @contextlib.contextmanager
-def _whole_file(path: Path) -> Iterator[IO[bytes]]:
+def _whole_file(path: str | Path) -> Iterator[IO[bytes]]:
     """A local file that takes its name only once it is written."""
     while True:  # the name is short, as Windows limits a path's length, and may be taken
-        draft = path.with_name(f".{uuid.uuid4().hex[:5]}.partial")
+        draft = os.path.join(os.path.dirname(path), f".{os.urandom(3).hex()[:5]}.partial")
         with contextlib.suppress(FileExistsError):
-            file = draft.open("xb")
+            file = open(draft, "xb")  # noqa: SIM115
             break
     try:
         with file:
             yield file
         os.replace(draft, path)
     except BaseException as error:
-        draft.unlink(missing_ok=True)
+        Path(draft).unlink(missing_ok=True)
         if isinstance(error, OSError) and error.errno == errno.ENOSPC:
             error.filename = str(path)
         raise

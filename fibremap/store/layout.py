@@ -50,3 +50,11 @@ def record_at(place: Location) -> Record | None:
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError, TypeError, ValueError, RecursionError):
         return None
     return cast(Record, record) if isinstance(record, dict) and isinstance(record.get("format"), int) else None
+
+
+def was_created(place: Location, time: str) -> bool:
+    """Whether the store at `place` is the one of that time. This is far quicker than parsing its record."""
+    try:
+        return f'"{time}"'.encode() in (place / "zarr.json").read()
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        return False

@@ -5,13 +5,19 @@ store that was copied in part, or a shared disk that lags, and a fill value woul
 """
 
 import asyncio
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
+from zarr.buffer import default_buffer_prototype
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from fibremap.errors import Lost
 from fibremap.store.files import write_whole
 from ingestion.files.location import UNCACHED, Location
+
+_WORTH_A_THREAD = 2**17
+"""Bytes. A smaller local file is read or written sooner than another thread wakes."""
 
 
 class Strict(WrapperStore[Any]):
@@ -22,6 +28,10 @@ class Strict(WrapperStore[Any]):
         return cls(FsspecStore.from_url(place.url, storage_options=dict(UNCACHED), read_only=read_only))
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        if isinstance(self._store, LocalStore) and key.endswith("zarr.json"):
+            with suppress(FileNotFoundError, NotADirectoryError):
+                return prototype.buffer.from_bytes((self._store.root / key).read_bytes())
+            return None
         value = await super().get(key, prototype, byte_range)
         if value is None and "/c/" in key:
             raise Lost(f"The chunk {key} is missing from {self._store}")
@@ -30,11 +40,12 @@ class Strict(WrapperStore[Any]):
     async def set(self, key: str, value: Any) -> None:
         if isinstance(self._store, LocalStore) and not self.read_only:
             # Zarr's own temporary names are 41 characters longer than the key.
-            await asyncio.to_thread(write_whole, Location(str(self._store.root)) / key, value.as_numpy_array().data)
+            write = partial(write_whole, Location(str(self._store.root)) / key, value.as_numpy_array().data)
+            await asyncio.to_thread(write) if len(value) > _WORTH_A_THREAD else write()
         else:
             await super().set(key, value)
 
     async def set_if_not_exists(self, key: str, value: Any) -> None:
         """Only the driver creates groups."""
-        if not await self.exists(key):
+        if await self.get(key, default_buffer_prototype()) is None:
             await self.set(key, value)

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ingestion.fibres.chunked import ORIENTATION_MOMENTS
-from kdecore.arrays import Array
+from kdecore import compiled
+from kdecore.arrays import Array, plain
 
 PAIRS = ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])
 """The six entries of a symmetric matrix: xx, yy, zz, xy, xz, yz."""
@@ -94,19 +95,27 @@ def chords(ends: Array) -> Array:
     return sizes(np.subtract(*np.split(ends, 2, axis=1)))
 
 
-def pieces(ends: Array, step: float) -> tuple[Array, Array, Array]:
-    """Points about `step` apart between the ends in each row; the row of each, and its share of that."""
-    (start, stop), length = np.split(ends, 2, axis=1), chords(ends)
-    counts = np.maximum(np.ceil(length / max(step, length.sum() / _MOST_POINTS)), 1).astype(int)
-    owner = np.repeat(np.arange(len(ends)), counts)
-    share = (np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner] + 0.5) / counts[owner]
-    points = np.repeat(stop - start, counts, axis=0)
-    points *= share[:, None]
-    points += np.repeat(start, counts, axis=0)
-    return points, owner, np.repeat(1 / counts, counts)
+def pieces(ends: Array, step: float) -> tuple[Array, Array]:
+    """Points about `step` apart between the ends in each row in turn, and how many each row has."""
+    length = chords(ends)
+    counts = np.maximum(np.ceil(length / max(step, length.sum() / _MOST_POINTS)), 1).astype(np.int64)
+    points = np.empty((counts.sum(), ends.shape[1] // 2))
+    _fill(plain(ends), counts, points)
+    return points, counts
+
+
+@compiled.step
+def _fill(ends: Array, counts: Array, points: Array) -> None:
+    at, d = np.uint64(0), points.shape[1]
+    for row in range(len(ends)):
+        for k in range(counts[row]):
+            share = (k + 0.5) / counts[row]
+            for axis in range(d):
+                points[at, axis] = ends[row, axis] + share * (ends[row, np.uint64(d + axis)] - ends[row, axis])
+            at += np.uint64(1)
 
 
 def along(ends: Array, weights: Array, step: float) -> tuple[Array, Array]:
     """The same points, which share their row's weight."""
-    points, owner, share = pieces(ends, step)
-    return points, weights[owner] * share
+    points, counts = pieces(ends, step)
+    return points, np.repeat(weights * (1 / counts), counts)

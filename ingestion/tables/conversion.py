@@ -62,7 +62,7 @@ def rows_of(
     if "type" in cells:
         rows[TYPE] = cells["type"]
     if ends is not None:
-        chord = np.linalg.norm(ends[:, d:] - ends[:, :d], axis=1)
+        chord = geometry.chords(ends)
         rows["ends"] = ends
         rows["length"] = np.where(np.isnan(rows["length"]), chord, rows["length"]) if "length" in rows else chord
     if length:

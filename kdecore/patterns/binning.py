@@ -27,6 +27,12 @@ def bin_points(points: Points, window: Window, level: Level, block: Block) -> Ar
     return np.multiply(inner, 1 / points.total, out=np.empty(inner.shape, np.float32))
 
 
+def add_values(sums: Array, points: Array, values: Array, used: Array, window: Window) -> None:
+    """Bin a row of `values` at each of the `points` that is `used`. `sums` is a whole 3D lattice, with a last axis."""
+    lo, hi = window.bounds
+    _spread_values(plain(points), plain(values), used, lo, (np.array(sums.shape[2::-1]) - 1) / (hi - lo), sums)
+
+
 def bin_window(window: Window, level: Level, block: Block) -> Array:
     """The volume of the window that falls to each node of a block, as a share of the bounding box."""
     lo, hi = window.bounds
@@ -62,6 +68,23 @@ def _spread_3d(points: Array, weights: Array, lo: Array, scale: Array, first: Ar
                 flat[place + one] += share * (1 - y) * x
                 flat[place + row] += share * y * (1 - x)
                 flat[place + row + one] += share * y * x
+
+
+@compiled.step(fastmath={"contract"})
+def _spread_values(points: Array, values: Array, used: Array, lo: Array, scale: Array, out: Array) -> None:
+    nz, ny, nx, channels = out.shape
+    for p in range(len(points)):
+        if used[p]:
+            x = max((points[p, 0] - lo[0]) * scale[0], 0.0)
+            y = max((points[p, 1] - lo[1]) * scale[1], 0.0)
+            z = max((points[p, 2] - lo[2]) * scale[2], 0.0)
+            i, j, k = min(int(x), nx - 2), min(int(y), ny - 2), min(int(z), nz - 2)
+            for corner in range(8):
+                a, b, c = corner & 1, corner >> 1 & 1, corner >> 2
+                share = (x - i if a else 1 - x + i) * (y - j if b else 1 - y + j) * (z - k if c else 1 - z + k)
+                node = out[np.uint64(k + c), np.uint64(j + b), np.uint64(i + a)]
+                for channel in range(channels):
+                    node[channel] += share * values[p, channel]
 
 
 @compiled.loop

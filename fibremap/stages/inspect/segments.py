@@ -63,17 +63,19 @@ class _Segments:
             centres = self.rounding.spread(centres, part.start) if self.rounding else centres
             centres = centres if inside.all() else centres[inside]
             return np.broadcast_to(centres[:, None], (len(centres), 2, self.window.ndim))
-        ends = np.reshape(self.fibres.others["ends"][part], (-1, 2, self.fibres.d))[..., self.columns]
-        known = np.isfinite(ends).all(axis=(1, 2))
+        ends = np.reshape(self.fibres.others["ends"][part], (-1, 2, self.fibres.d))
+        ends = ends if len(self.columns) == self.fibres.d else ends[..., self.columns]
+        kept = np.isfinite(np.einsum("ijk->i", ends))
         if not self.clipped:
-            return ends[known & inside]
-        lo, hi = self.window.bounds
-        ends = ends[known & ((ends.max(axis=1) >= lo) & (ends.min(axis=1) <= hi)).all(axis=1)]
+            return ends.compress(kept & inside, axis=0)
+        for (first, last), lo, hi in zip(ends.T, *self.window.bounds, strict=True):
+            kept &= ((first >= lo) | (last >= lo)) & ((first <= hi) | (last <= hi))
+        ends = ends if kept.all() else ends.compress(kept, axis=0)
         if self.holes:
             row, *shares = self.holes(ends[:, 0], ends[:, 1])
             return ends[row, :1] + np.transpose(shares)[..., None] * np.diff(ends[row], axis=1)
-        within = self.window.contains(ends.reshape(-1, self.window.ndim)).reshape(-1, 2).all(axis=1)
-        return np.concatenate([ends[within], columns.inside_parts(self.window, ends[~within], _PROBES)])
+        within = np.logical_and(*self.window.contains(ends.reshape(-1, self.window.ndim)).reshape(-1, 2).T)
+        return np.concatenate([ends.compress(within, axis=0), columns.inside_parts(self.window, ends[~within], _PROBES)])
 
 
 def gather(job: Job, specimen: Specimen, *, clipped: bool) -> SegmentSample:
