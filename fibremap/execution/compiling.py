@@ -12,8 +12,8 @@ from fibremap.execution import runners
 from fibremap.execution.progress import Progress
 
 NOTE = "Compiling for this processor. Later runs skip this."
-_EARLY = "ingestion.fibres.cells"
-"""Every job needs this module's loops early. If they are not yet compiled, the late ones are not either."""
+_EARLY = ("ingestion.fibres.chunked", "ingestion.fibres.cells", "kdecore.lattices.separable_loop")
+"""Every job needs these modules' loops early. If they are not yet compiled, the late ones are not either."""
 
 
 class _Listener(event.Listener):
@@ -26,7 +26,7 @@ class _Listener(event.Listener):
         if not self._said and module.startswith(("kdecore.", "ingestion.", "fibremap.")):
             self._said = True
             self._progress.note(NOTE)
-        if module == _EARLY and not self._alone:
+        if module in _EARLY and not self._alone:
             self._alone, quiet = True, subprocess.DEVNULL
             with contextlib.suppress(OSError):  # the job then compiles it all
                 command = [sys.executable, "-P", "-m", "fibremap.execution.precompile"]

@@ -147,7 +147,10 @@ class Fields:
             if measure == "count" and "whole" in rows:  # a cut piece is only its share of a fibre
                 mapped = mapped * smoothing.ratio(rows["length"], rows["whole"][:, -1])
             inside = window.contains(points)
-            yield points[inside], np.nan_to_num(np.array([rows["volume"], mapped]) / counts).repeat(counts, 1)[:, inside]
+            yield (
+                points[inside],
+                np.nan_to_num(np.array([rows["volume"], mapped]) / counts).repeat(counts, 1)[:, inside],
+            )
 
 
 def _interpolated(channels: Array, places: Array) -> Array:

@@ -53,13 +53,13 @@ def _cells(points: Array, lo: Array, scale: Array, bits: int) -> Array:
     return cells
 
 
-@compiled.loop
+@compiled.in_place
 def _count(cells: Array, after: Array) -> None:
     for cell in cells:
         after[cell] += 1
 
 
-@compiled.loop(boundscheck=True)
+@compiled.in_place(boundscheck=True)
 def _scatter(table: Array, cells: Array, free: Array, out: Array) -> None:
     """Copy each row to the next free row of its cell."""
     for row in range(len(cells)):

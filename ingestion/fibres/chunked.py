@@ -48,7 +48,7 @@ def extent(points: Array) -> Array:
     return np.hstack([len(points), lo.min(axis=0), hi.max(axis=0)])
 
 
-@compiled.loop
+@compiled.in_place
 def _widen(values: Array, lo: Array, hi: Array) -> None:
     for first in range(0, len(values), len(lo)):
         rows = values[first : first + len(lo)]

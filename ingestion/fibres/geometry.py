@@ -104,7 +104,7 @@ def pieces(ends: Array, step: float) -> tuple[Array, Array]:
     return points, counts
 
 
-@compiled.step
+@compiled.in_place
 def _fill(ends: Array, counts: Array, points: Array) -> None:
     at, d = np.uint64(0), points.shape[1]
     for row in range(len(ends)):

@@ -114,7 +114,7 @@ def summed(table: Array) -> tuple[Array, Array]:
     return sums, which
 
 
-@compiled.loop
+@compiled.in_place
 def _add_rows(sums: Array, which: Array, table: Array) -> None:
     for row in range(len(table)):
         for column in range(table.shape[1]):

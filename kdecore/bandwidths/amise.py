@@ -47,7 +47,7 @@ def pointwise(second: Array, noise: Array) -> Array:
     return scale ** (1 / (d + 4)) / np.sqrt(size)
 
 
-@compiled.loop(error_model="numpy")
+@compiled.in_place(error_model="numpy")
 def _descend(bias: Array, variance: float, t: Array, lo: Array, hi: Array) -> None:
     for _ in range(_SWEEPS):
         for k in range(len(t)):

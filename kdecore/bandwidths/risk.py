@@ -59,7 +59,7 @@ def _fixed_terms(field: Field, candidates: Sequence[Array], kernel: Kernel, bloc
     return np.array(rows)
 
 
-@compiled.loop(error_model="numpy")
+@compiled.in_place(error_model="numpy")
 def _divide(sums: Array, across: Array, along: Array) -> None:
     """Turn the sums of points and window into the estimate and a point's own part, which is an outer product."""
     for j in range(len(across)):

@@ -107,14 +107,14 @@ def apply(source: Readable, bands: Sequence[Band], *, channels: int | None = Non
     assert values.shape[-len(bands) :] == block_shape(near), "a band reaches beyond its input"
     before, sizes = values.shape[: -len(bands)], values.shape[-len(bands) :]
     values = values.reshape(prod(before), *(1, 1, *sizes)[-3:])
-    if values.strides[3] != 4 or min(values.strides) < 0 or not values.flags.aligned:
+    if values.strides[3] != 4 or min(values.strides) < 0 or not values.flags.behaved:
         values = values.copy()
     steps = [stride // 4 for stride in values.strides]
     size = 1 + sum(step * (n - 1) for step, n in zip(steps, values.shape, strict=True))
     three = (unchanged(1), unchanged(1), *bands)[-3:]
     out = np.empty((len(values), *(len(band.start) for band in three)), np.float32)
     separable_loop.apply(
-        as_strided(values, (size,), (4,), writeable=False),
+        as_strided(values, (size,), (4,)),
         tuple(steps[:3]),
         tuple(band.cropped.start for band in three),
         tuple(band.cropped.weights for band in three),

@@ -37,7 +37,9 @@ def apply(
         own[r], picked_rows[r], in_sheet[r] = r, y[r] * steps[2], y[r] * width
     for channel in range(len(out)):
         for i in range(len(z)):
-            base, same[:] = channel * steps[0] + z[i] * steps[1], i
+            base = channel * steps[0] + z[i] * steps[1]
+            for r in range(len(same)):
+                same[r] = i
             if keeps[0]:
                 _across(flat, base, picked_rows, steps[2], wy, own, nx, rows, width)
             elif keeps[1]:
@@ -51,7 +53,7 @@ def apply(
                 _along(rows, width, first, count, matrix, out[channel, i])
 
 
-@compiled.loop
+@compiled.helper
 def _copy(rows: Array, width: int, out: Array) -> None:
     ny, nx = out.shape
     for r in range(ny):
@@ -67,7 +69,7 @@ def _aligned(size: int) -> Array:
     return values[-(np.int64(values.ctypes.data) // 4) % LANES :]
 
 
-@compiled.loop
+@compiled.helper
 def _across(
     source: Array, base: int, starts: Array, step: int, weights: Array, which: Array, size: int, out: Array, width: int
 ) -> None:
@@ -120,7 +122,7 @@ def _as_matrix(start: Array, weights: Array) -> tuple[Array, Array, Array]:
     return first, count, matrix
 
 
-@compiled.loop
+@compiled.helper
 def _along(rows: Array, width: int, first: Array, count: Array, matrix: Array, out: Array) -> None:
     ny, nx = out.shape
     for r in range(0, ny, _AT_ONCE):
@@ -134,7 +136,8 @@ def _along(rows: Array, width: int, first: Array, count: Array, matrix: Array, o
                 c = plus_product(c, spread(rows[np.uint64(at + 2 * width)]), w)
                 d = plus_product(d, spread(rows[np.uint64(at + 3 * width)]), w)
                 done += LANES
-            for k, sums in enumerate((a, b, c, d)):
+            for k in range(_AT_ONCE):
+                sums = (a, b, c, d)[k]
                 if r + k < ny and nx - v * LANES >= LANES:
                     store(out, (r + k) * nx + v * LANES, sums)
                 elif r + k < ny:

@@ -70,7 +70,7 @@ def _spread_3d(points: Array, weights: Array, lo: Array, scale: Array, first: Ar
                 flat[place + row + one] += share * y * x
 
 
-@compiled.step(fastmath={"contract"})
+@compiled.in_place(fastmath={"contract"})
 def _spread_values(points: Array, values: Array, used: Array, lo: Array, scale: Array, out: Array) -> None:
     nz, ny, nx, channels = out.shape
     for p in range(len(points)):
@@ -87,7 +87,7 @@ def _spread_values(points: Array, values: Array, used: Array, lo: Array, scale: 
                     node[channel] += share * values[p, channel]
 
 
-@compiled.loop
+@compiled.in_place
 def _spread_2d(points: Array, weights: Array, lo: Array, scale: Array, first: Array, out: Array) -> None:
     ny, nx = out.shape
     for p in range(len(points)):

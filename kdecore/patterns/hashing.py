@@ -6,7 +6,7 @@ from kdecore import compiled
 from kdecore.arrays import Array
 
 
-@compiled.loop
+@compiled.helper
 def mix(value: np.uint64) -> np.uint64:
     # The SplitMix64 finaliser (Steele, Lea and Flood 2014).
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

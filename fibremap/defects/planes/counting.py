@@ -45,7 +45,13 @@ class Stack:
         """(slope, 2, plane): the segments that begin, and that end, below it. Also their extent, weighted by itself."""
         shifts = 1 - (self.first - self.slopes @ column.middle) / self.step
         terms = np.column_stack([np.full(len(shifts), 1 / self.step), -self.slopes / self.step, shifts])
-        return _sums(segments, terms.astype(np.float32), self.count)
+        rows, places = (
+            np.moveaxis(segments, 0, -1).astype(np.float32, order="C"),
+            np.empty((2, len(segments)), np.uint32),
+        )
+        out, extents = np.zeros((len(terms), 2, self.count + 1), np.int32), np.zeros(len(terms))
+        _sums(rows, bool((rows[0] == rows[1]).all()), terms.astype(np.float32), places, out, extents)
+        return out[..., :-1], extents
 
     def crossing(self, column: Column, segments: Array) -> Array:
         sums = self.sums(column, segments)[0]
@@ -70,7 +76,9 @@ def dips(column: Column, stack: Stack, thicknesses: Array, thinnest: float, bund
     out = np.zeros((4, len(sums), stack.count), np.float32)
     steps = np.unique(np.rint(thicknesses / stack.step).astype(int))
     numbers = map(float, (stack.step, thinnest, bundles, least))
-    _dips(sums, stack.crossing(column, column.rays), extents, steps, *numbers, out)
+    pad = 3 * int(steps[-1]) + int((_GAP + _SIDE_RANGE[1]) / stack.step) + 4
+    work = np.zeros((6, stack.count + 2 * pad))
+    _dips(sums, stack.crossing(column, column.rays), extents, steps, *numbers, work, out)
     return Dips(out[0], out[1] * stack.step, out[2], out[3], extents * stack.step)
 
 
@@ -79,44 +87,34 @@ def reach(thickness: float, extent: float) -> float:
     return 1.5 * thickness + _GAP + float(np.clip(_SIDE * (thickness + extent), *_SIDE_RANGE))
 
 
-@compiled.loop(fastmath=True)
-def _sums(segments: Array, terms: Array, count: int) -> tuple[Array, Array]:
-    """`terms` give an end's place in the stack, from its u, v, w and 1."""
-    n, top, zero = len(segments), np.float32(count), np.float32(0)
-    rows, points = np.empty((2, 3, n), np.float32), True
-    for i in range(n):
-        for k in range(3):
-            rows[0, k, i], rows[1, k, i] = segments[i, 0, k], segments[i, 1, k]
-            points &= segments[i, 0, k] == segments[i, 1, k]
-    out, extents = np.empty((len(terms), 2, count), np.int32), np.zeros(len(terms))
-    lows, highs, counts = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty((2, count + 1), np.int32)
-    u, v, w, u2, v2, w2 = rows[0, 0], rows[0, 1], rows[0, 2], rows[1, 0], rows[1, 1], rows[1, 2]
+@compiled.in_place(fastmath=True)
+def _sums(rows: Array, points: bool, terms: Array, places: Array, out: Array, extents: Array) -> None:
+    """`rows` are (end, axis, segment). `terms` give an end's place in the stack, from its u, v, w and 1."""
+    n, top, zero = rows.shape[2], np.float32(out.shape[2] - 1), np.float32(0)
     for s in range(len(terms)):
-        (a, b, c, shift), total, squares = terms[s], zero, zero
-        counts[:] = 0
+        a, b, c, shift, total, squares = terms[s, 0], terms[s, 1], terms[s, 2], terms[s, 3], zero, zero
+        for i in range(n):
+            first = a * rows[0, 0, i] + b * rows[0, 1, i] + c * rows[0, 2, i] + shift
+            second = a * rows[1, 0, i] + b * rows[1, 1, i] + c * rows[1, 2, i] + shift
+            places[0, i] = np.int32(min(max(min(first, second), zero), top))
+            places[1, i] = np.int32(min(max(max(first, second), zero), top))
+            total, squares = total + abs(first - second), squares + (first - second) * (first - second)
         if points:
             for i in range(n):
-                lows[i] = np.int32(min(max(a * u[i] + b * v[i] + c * w[i] + shift, zero), top))
+                out[s, 0, places[0, i]] += 1
         else:
             for i in range(n):
-                first, second = a * u[i] + b * v[i] + c * w[i] + shift, a * u2[i] + b * v2[i] + c * w2[i] + shift
-                lows[i] = np.int32(min(max(min(first, second), zero), top))
-                highs[i] = np.int32(min(max(max(first, second), zero), top))
-                total, squares = total + abs(first - second), squares + (first - second) ** 2
-            for i in range(n):
-                counts[1, highs[i]] += 1
+                out[s, 0, places[0, i]] += 1
+                out[s, 1, places[1, i]] += 1
             extents[s] = squares / max(total, np.float32(1e-9))
-        for i in range(n):
-            counts[0, lows[i]] += 1
         begun = ended = 0
-        for k in range(count):
-            begun += counts[0, k]
-            ended = begun if points else ended + counts[1, k]
+        for k in range(out.shape[2]):
+            begun += out[s, 0, k]
+            ended = begun if points else ended + out[s, 1, k]
             out[s, 0, k], out[s, 1, k] = begun, ended
-    return out, extents
 
 
-@compiled.loop(error_model="numpy", fastmath=True)
+@compiled.in_place(error_model="numpy", fastmath=True)
 def _dips(
     sums: Array,
     rays: Array,
@@ -126,11 +124,11 @@ def _dips(
     thinnest: float,
     bundles: float,
     least: float,
+    running: Array,
     out: Array,
 ) -> None:
-    count, pad = rays.shape[1], 3 * steps[-1] + int((_GAP + _SIDE_RANGE[1]) / step) + 4
-    running = np.zeros((3, count + 2 * pad))
-    fibres, room, expecting = np.empty(count + 2 * pad), np.empty(count + 2 * pad), np.empty(count)
+    """`running` is room to work in: six rows with a place for each plane, and some more on both sides."""
+    pad, fibres, room, expecting = (running.shape[1] - rays.shape[1]) // 2, running[3], running[4], running[5]
     for s in range(len(sums)):
         start, stop = _run_up(sums[s], rays[s], pad, running)
         for thick in steps:
@@ -159,7 +157,7 @@ def _dips(
                         out[2, s, plane], out[3, s, plane] = observed, expected
 
 
-@compiled.loop
+@compiled.helper
 def _run_up(sums: Array, rays: Array, pad: int, out: Array) -> tuple[int, int]:
     """Running sums of both `sums`, and twice over of the `rays`. Returns the range of planes with enough rays."""
     count, start, stop, begun, ended, crossed, twice = len(rays), len(rays), 0, 0, 0, 0, 0
@@ -172,7 +170,7 @@ def _run_up(sums: Array, rays: Array, pad: int, out: Array) -> tuple[int, int]:
     return start, stop
 
 
-@compiled.loop(error_model="numpy", fastmath=True)
+@compiled.helper(error_model="numpy", fastmath=True)
 def _against_sides(
     fibres: Array, room: Array, gap: int, side: int, per_slab: float, least: float, n: int, out: Array
 ) -> None:
@@ -192,7 +190,7 @@ def _against_sides(
         out[k] = expected if tested & (2 * (expected - observed) ** 2 > least * (expected + observed)) else 0.0
 
 
-@compiled.loop(error_model="numpy")
+@compiled.helper(error_model="numpy")
 def _score(observed: float, expected: float, times: float) -> float:
     """The root of the deviance of two Poisson counts, where `expected` comes from `times` as much room."""
     pooled = (observed + expected * times) / (1 + times)

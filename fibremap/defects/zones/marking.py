@@ -93,7 +93,7 @@ def _test(
     return out.reshape(3, *z.shape)
 
 
-@compiled.loop(error_model="numpy")
+@compiled.in_place(error_model="numpy")
 def _judge(
     inside: Array,
     ratio: Array,
@@ -182,7 +182,7 @@ def _marks(binned: Field, tested: Field, outline: Field, before: Field | None, b
     return out
 
 
-@compiled.loop
+@compiled.in_place
 def _add_marks(margins: Array, strength: Array, inside: Array, out: Array, how: ZoneSearch) -> None:
     for i in range(len(strength)):
         poor, rich = margins[0, i], margins[1, i]

@@ -75,7 +75,9 @@ class _Segments:
             row, *shares = self.holes(ends[:, 0], ends[:, 1])
             return ends[row, :1] + np.transpose(shares)[..., None] * np.diff(ends[row], axis=1)
         within = np.logical_and(*self.window.contains(ends.reshape(-1, self.window.ndim)).reshape(-1, 2).T)
-        return np.concatenate([ends.compress(within, axis=0), columns.inside_parts(self.window, ends[~within], _PROBES)])
+        return np.concatenate(
+            [ends.compress(within, axis=0), columns.inside_parts(self.window, ends[~within], _PROBES)]
+        )
 
 
 def gather(job: Job, specimen: Specimen, *, clipped: bool) -> SegmentSample:

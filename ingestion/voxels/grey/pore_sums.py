@@ -34,7 +34,7 @@ def in_cells(bands: list[Band], core: Block, values: Array, matrix: Array, depth
     images = _in_3d(values), _in_3d(matrix), depth, tuple(map(_in_3d, masks))
     for start, weights in zip(first.start + core[0].start, first.weights, strict=True):
         sheet[:] = 0
-        _add_sheets(start, weights, *images, sheet.reshape(6, -1))
+        _add_sheets(start, weights, *images, sheet.reshape(6, -1, sheet.shape[-1]))
         sums.append(separable.apply(sheet[:, *core[1:]], others))
     return np.stack(sums, axis=1)
 
@@ -65,20 +65,20 @@ def _below(values: Array, limits: Array) -> Array:
     return out
 
 
-@compiled.loop(error_model="numpy", forceinline=True)
+@compiled.helper(error_model="numpy", forceinline=True)
 def _lack(values: Array, matrix: Array, depth: np.float32, z: int, y: int, x: int) -> np.float32:
     level = matrix[np.uint64(z >> 1), np.uint64(y >> 1), np.uint64(x >> 1)]
     return (level - values[np.uint64(z), np.uint64(y), np.uint64(x)]) / max(level + depth, _LEAST_WAY * depth)
 
 
-@compiled.loop
+@compiled.helper
 def _add(out: Array, weight: np.float32, sheet: Array) -> None:
-    flat = sheet.ravel()
-    for i in range(len(out)):
-        out[i] += weight * np.float32(flat[i])
+    for y in range(sheet.shape[0]):
+        for x in range(sheet.shape[1]):
+            out[y, x] += weight * np.float32(sheet[y, x])
 
 
-@compiled.loop(error_model="numpy")
+@compiled.in_place(error_model="numpy")
 def _add_sheets(
     start: int, weights: Array, values: Array, matrix: Array, depth: np.float32, masks: tuple[Array, ...], sums: Array
 ) -> None:
@@ -92,15 +92,14 @@ def _add_sheets(
         _add(sums[1], weight, values[z])
         _add(sums[2], weight, blank[z])
         _add(sums[3], weight, deep[z])
-        is_near, is_deep, is_dense = near[z].ravel(), deep[z].ravel(), dense[z].ravel()
+        is_near, is_deep, is_dense = near[z], deep[z], dense[z]
         for y in range(ny):
             for x in range(nx):
-                i = np.uint64(y * nx + x)
-                if is_near[i]:
+                if is_near[y, x]:
                     lack = _lack(values, matrix, depth, z, y, x)
                     # Beside a fibre or a dense stone, what is brighter than the matrix says nothing of a pore.
-                    if is_deep[i] or lack > 0 or not is_dense[i]:
-                        sums[np.uint64(4 + is_deep[i]), i] += weight * lack
+                    if is_deep[y, x] or lack > 0 or not is_dense[y, x]:
+                        sums[np.uint64(4 + is_deep[y, x]), y, x] += weight * lack
 
 
 @compiled.loop(error_model="numpy")

@@ -91,7 +91,7 @@ def _probed(image: Array, frames: Array, distances: Array) -> Array:
     return out[:, :count].reshape(len(frames), -1, _RAYS)
 
 
-@compiled.step
+@compiled.in_place
 def _probe(image: Array, frames: Array, across: Array, out: Array) -> None:
     width = across.shape[1]
     for station in range(len(frames)):

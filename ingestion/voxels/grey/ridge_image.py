@@ -38,7 +38,7 @@ def _in_plane(smooth: Array, slope: np.float32, gain: np.float32, most: np.float
     out[:] = stack[1]
 
 
-@compiled.loop(fastmath={"reassoc", "contract", "afn", "nnan"}, error_model="numpy")
+@compiled.in_place(fastmath={"reassoc", "contract", "afn", "nnan"}, error_model="numpy")
 def _in_space(smooth: Array, slope: np.float32, gain: np.float32, most: np.float32, out: Array) -> None:
     for z in range(1, smooth.shape[0] - 1):
         for y in range(1, smooth.shape[1] - 1):

@@ -28,7 +28,7 @@ _PROBES = np.pad(np.array([[-1, 0, 1, -1, 0, 1], [1, 1, 1, -1, -1, -1]], np.floa
 """For centring: how far along the fibre each lies, and to which side."""
 
 _Point = tuple[float, float, float]
-_step = partial(compiled.step, fastmath=True, error_model="numpy")
+_loop, _step = (partial(kind, fastmath=True, error_model="numpy") for kind in (compiled.in_place, compiled.helper))
 
 
 def lines(height: Array, depth: Array, seeds: Array, typical: float) -> Polylines:
@@ -121,7 +121,7 @@ def _mean(height: Array, p: _Point, u: _Point, start: float, stop: float, probes
     return cap - total(keep_first(_short_of(cap, _probed(height, p, t, u, spread(0), u)), probes)) / probes
 
 
-@_step
+@_loop
 def _heights(image: Array, points: Array, out: Array) -> None:
     width = len(out)
     for k in range(0, width, LANES):
@@ -143,7 +143,7 @@ def _ahead(height: Array, p: _Point, t: float, ways: Array, k: int) -> Any:
     return trilinear.or_zero(height, z, y, plus_product(spread(p[2]), spread(t), load(ways, 2 * width + k)))
 
 
-@_step
+@_loop
 def _line_opening(height: Array, seeds: Array, reach: float, ways: Array, count: int, out: Array) -> None:
     for i in range(len(seeds)):
         for k in range(0, count, LANES):
@@ -258,7 +258,7 @@ def _follow(
     return good
 
 
-@_step
+@_loop
 def mark(marks: Array, path: Array, reach: float, value: int) -> None:
     """Raise the voxels within `reach` of the points to `value`."""
     for k in range(len(path)):
@@ -290,7 +290,7 @@ def _median(image: Array, path: Array) -> float:
     return middle
 
 
-@_step
+@_loop
 def _all(
     height: Array,
     depth: Array,

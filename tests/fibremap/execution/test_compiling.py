@@ -2,7 +2,6 @@ import subprocess
 
 import numba
 import pytest
-from numba.core.sigutils import normalize_signature
 
 from fibremap.execution import compiling, precompile
 from fibremap.execution.progress import TextProgress
@@ -31,4 +30,4 @@ def test_a_job_that_compiles_says_so_once_and_leaves_no_helper_behind(capsys, mo
 
 def test_the_helper_compiles_what_a_job_calls(reference):
     for loop, types in precompile.LOOPS.items():
-        assert normalize_signature(f"({types})")[0] in loop.signatures, loop
+        assert types in loop.signatures, loop
