@@ -14,13 +14,14 @@ from unittest import mock
 import numpy as np
 import polars as pl
 
-from benchmarks.dosage import cube
-from benchmarks.grey import POLYMER
+from benchmarks.dosage import HOOKED, Specimen, cube
+from benchmarks.grey import CONCRETE, POLYMER
 from benchmarks.measuring import measured
 from benchmarks.specimens import SPECIMENS
 from benchmarks.speed import command
 from fibremap import Box
 from fibremap.simulation import casting
+from fibremap.simulation.scans import Scanner
 
 RELEASE, ROOT = "37199cf", Path(__file__).parents[2]
 
@@ -32,11 +33,13 @@ def _inputs(folder: Path) -> dict[str, tuple[int, list[str]]]:
     ends = casting.cast(mix, mould, 0)[:, [0, -1]].reshape(-1, 6)
     pl.DataFrame(ends, [f"{axis}{end}_mm" for end in (1, 2) for axis in "xyz"]).write_parquet(folder / "b.parquet")
     jobs = {"10⁴ centres": (5, ["a.csv"]), "10⁶ fibres with both ends, cast": (3, ["b.parquet"])}
-    polymer = replace(POLYMER, window=cube(0.64))
-    part = np.load(polymer.write(polymer.lines(0), folder)[0])
-    for side in (512, 1024):
-        np.save(folder / f"{side}.npy", np.pad(part, (0, side - len(part)), "symmetric"))
-        jobs[f"a grey scan of {side}³"] = (1024 // side, [f"{side}.npy", "--voxel-size", "2.5um"])
+    steel = Specimen(replace(HOOKED, length=25, fraction=0.01), cube(51.2), Scanner(0.2, air=0), matrix=CONCRETE)
+    for name, specimen in {"glass in polymer": replace(POLYMER, window=cube(0.64)), "steel in concrete": steel}.items():
+        part = np.load(specimen.write(specimen.lines(0), folder)[0])
+        for side in (512, 1024):
+            np.save(folder / f"{name} {side}.npy", np.pad(part, (0, side - len(part)), "symmetric"))
+            words = [f"{name} {side}.npy", "--voxel-size", f"{specimen.scanner.voxel}mm"]
+            jobs[f"{name}, a grey scan of {side}³"] = (2, words)
     return jobs
 
 

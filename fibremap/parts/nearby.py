@@ -41,12 +41,13 @@ class Nearby:
         runs, found = self.fibres.rows_near(lo - self.reach, hi + self.reach), [np.zeros((0, 2, len(lo)))]
         for run in runs if sum(run.stop - run.start for run in runs) <= MOST_ROWS else []:
             rows = self.fibres.rows(run, with_lines=True)
-            near = ((lo - self.reach <= rows["centres"]) & (rows["centres"] <= hi + self.reach)).all(axis=1)
-            lines = centre_lines.of({name: values[near] for name, values in rows.items()})
-            pairs = np.stack([lines[:, :-1], lines[:, 1:]] if lines.shape[1] > 1 else [lines, lines], axis=2)
-            wanted = ((pairs.max(axis=2) >= lo) & (pairs.min(axis=2) <= hi)).all(axis=2)
-            wanted[:, 1:] &= np.ptp(pairs[:, 1:], axis=2).any(axis=2)  # a line's last point fills its row
-            found.append(pairs[wanted])
+            near = geometry.between(rows["centres"], lo - self.reach, hi + self.reach)
+            lines = centre_lines.of({name: values.compress(near, axis=0) for name, values in rows.items()})
+            start, stop = (lines[:, :-1], lines[:, 1:]) if lines.shape[1] > 1 else (lines, lines)
+            wanted = geometry.between(np.maximum(start, stop), lo, np.inf)
+            wanted &= geometry.between(np.minimum(start, stop), -np.inf, hi)
+            pairs, is_first = np.stack([start[wanted], stop[wanted]], axis=1), np.nonzero(wanted)[1] == 0
+            found.append(pairs[is_first | (pairs[:, 0] != pairs[:, 1]).any(axis=1)])  # a last point fills its row
         return np.concatenate(found)
 
 

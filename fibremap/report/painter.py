@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection
 
 from fibremap.store.stored_result import StoredResult
 
+NAME = "fibremap painter"
 _LINE: ContextVar[Connection | None] = ContextVar("line", default=None)
 
 
@@ -24,7 +25,7 @@ def standing_by(cores: int) -> Iterator[None]:
         return
     context = multiprocessing.get_context("fork")
     near, far = context.Pipe()
-    process = context.Process(target=_serve, args=(near, far), daemon=True)
+    process = context.Process(target=_serve, name=NAME, args=(near, far), daemon=True)
     with far, suppress(OSError):
         process.start()
     token = _LINE.set(near)

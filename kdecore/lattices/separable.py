@@ -126,9 +126,11 @@ def apply(source: Readable, bands: Sequence[Band], *, channels: int | None = Non
 
 
 def _halves(bands: Sequence[Band]) -> tuple[int, list[list[Band]]] | None:
-    """The outputs in two halves along the axis where that shortens the reach most, if it does so by much."""
+    """The outputs in two halves along an axis where that shortens the reach by much."""
     gains = [np.ptp(band.start) / (band.reach.stop - band.reach.start) for band in bands]
-    if gains[axis := int(np.argmax(gains))] < 0.5:
+    # Whole sheets are read faster than parts of rows.
+    axis = next((k for k, gain in enumerate(gains) if gain > 0.7), int(np.argmax(gains)))
+    if gains[axis] < 0.5:
         return None
     parts = zip(np.array_split(bands[axis].start, 2), np.array_split(bands[axis].weights, 2), strict=True)
     return axis, [[*bands[:axis], Band(*part), *bands[axis + 1 :]] for part in parts]

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from ingestion.source import ScanCells
 from ingestion.voxels.grey import pore_sums
 from ingestion.voxels.grey.air import Air
-from ingestion.voxels.morphology import dilated, eroded
+from ingestion.voxels.morphology import Packed, dilated
 from ingestion.voxels.resampling import Resampled, around
 from ingestion.voxels.tracer import ridges
 from kdecore.arrays import Array, Block, Stored, blocks, within
@@ -26,6 +26,8 @@ _BLOCK = {2: 2048, 3: 160}
 _SEED, _NOISE, _RIM = 0.25, 2.5, 2
 """A pore reaches this share of the way from the matrix down to air, and this many times the noise. What it lacks
 is summed so many voxels around."""
+_WIDEST = 2 * _RIM + 3
+"""Of the box around a pore's core in which its edge lies."""
 _DENSE, _AROUND, _PRIOR = 0.35, 2.0, 0.02
 """Fibres and dense stones lie this share of the air's depth above the matrix. The matrix near a pore is a mean under a
 Gaussian of so many pairs of voxels, in which its usual value has this weight."""
@@ -63,16 +65,20 @@ def _write(air: Air, cells: Resampled, out: Stored, block: Block) -> Array:
     pairs, dark = (slice(None, None, 2),) * values.ndim, air.half_way(values)
     matrix, dense = np.zeros(values[pairs].shape, np.float32), np.zeros(values.shape, bool)
     near = deep = dense
-    if air.depth and values.min() < -_SEED * air.depth:
+    if air.depth and (dark.any() or values.min() < -_SEED * air.depth):
         dense, some = dilated(values > _DENSE * air.depth, 5), values[pairs].copy()
         # Cupping must not pass for a pore, so the matrix is measured first. It is measured again without the pores.
         rough = _matrix(some, dense[pairs] | dark[pairs], matrix, 2 * _AROUND)
         seeds = air.among(pore_sums.below(values, rough - max(_SEED, _NOISE * air.noise) * depth), blank, wide)
-        near = dilated(_without_specks(seeds), 2 * _RIM + 1)
+        around_seeds = Packed.of(seeds, _WIDEST).without_specks().dilated(2 * _RIM + 1)
+        near = around_seeds.mask()
         matrix = _matrix(some, dense[pairs] | near[pairs], rough, _AROUND)
-        deep = eroded(pore_sums.mostly_air(values, matrix, depth) & near, 2 * _RIM + 1)
-        beside = dilated(deep & ~blank, 2 * _RIM + 3)
-        edges = pore_sums.edges(values, matrix, depth, beside & ~dilated(blank, 5) if blank.any() else beside, inner)
+        cores = (Packed.of(pore_sums.mostly_air(values, matrix, depth), _WIDEST) & around_seeds).eroded(2 * _RIM + 1)
+        deep, beside = cores.mask(), cores.dilated(_WIDEST)
+        if blank.any():
+            outside = Packed.of(blank, _WIDEST)
+            beside = (cores & ~outside).dilated(_WIDEST) & ~outside.dilated(5)
+        edges = pore_sums.edges(values, matrix, depth, (beside & ~cores).mask(), inner)
     masks = air.among(dark, blank, wide), blank, dense, near, deep
     out[(slice(0, _CHANNELS), *block)] = pore_sums.in_cells(
         separable.cropped(bands), inner, values, matrix, depth, *masks
@@ -84,11 +90,3 @@ def _matrix(values: Array, other: Array, usual: Array, width: float) -> Array:
     """The mean of the values nearby that are no `other` material. Far from any, it is the `usual` one."""
     plain = (~other).astype(np.float32)
     return (ridges.smoothed(values * plain, width) + _PRIOR * usual) / (ridges.smoothed(plain, width) + _PRIOR)
-
-
-def _without_specks(mask: Array) -> Array:
-    """What lies at a place that is two voxels thick along every axis."""
-    core = mask
-    for axis in range(mask.ndim):
-        core = core & np.roll(core, 1, axis)
-    return mask & dilated(core, 3)

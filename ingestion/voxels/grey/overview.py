@@ -1,7 +1,7 @@
 """A first, sparse look at a scan: some of its slices, at some of their places."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,11 +43,16 @@ class Overview:
 
     def level(self, block: Block) -> float:
         """About the mean of a block, with the least value for what is outside."""
+        gaps, filled = self._for_levels
         near = (
-            abs(at - (s.start + s.stop - 1) / 2) <= max((s.stop - s.start) / 2, np.diff(at, prepend=0).max())
-            for at, s in zip(self.places, block, strict=True)
+            abs(at - (s.start + s.stop - 1) / 2) <= max((s.stop - s.start) / 2, gap)
+            for at, gap, s in zip(self.places, gaps, block, strict=True)
         )
-        return float(np.nan_to_num(self.means[np.ix_(*near)], nan=self.least).mean())
+        return float(filled[np.ix_(*near)].mean())
+
+    @cached_property
+    def _for_levels(self) -> tuple[list[int], Array]:
+        return [np.diff(at, prepend=0).max() for at in self.places], np.nan_to_num(self.means, nan=self.least)
 
 
 class _Slices(NamedTuple):

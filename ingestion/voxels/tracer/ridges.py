@@ -51,6 +51,7 @@ def smoothed(image: Array, sigma: float, rows: range | None = None) -> Array:
     return separable.apply(image, [_gaussian(at, n, sigma) for at, n in zip(places, image.shape, strict=True)])
 
 
+@separable.remembered
 def _gaussian(at: Array, size: int, sigma: float) -> separable.Band:
     reach = int(2.5 * sigma + 1)
     taps = min(2 * reach + 1, size)
