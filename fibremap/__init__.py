@@ -1,6 +1,7 @@
 """Where in a specimen are there too few or too many fibres? Only the names listed here are public."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -79,11 +80,11 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         """A name is imported when it is first used, so that a command or a worker loads only what it needs."""
-        if name == "simulate":
-            return import_module("fibremap.simulate")
         for home, names in _HOMES.items():
             if name in names.split():
                 return globals().setdefault(name, getattr(import_module(home), name))
+        if name.isidentifier() and find_spec(f"fibremap.{name}"):
+            return import_module(f"fibremap.{name}")
         raise AttributeError(f"module 'fibremap' has no attribute {name!r}")
 
 

@@ -41,19 +41,21 @@ PICTURED = {
     "report",
     "cli",
     "store",
-    "test_stores.py",
     "test_few_fibres.py",
     "test_bandwidth_map.py",
     "test_inspect.py",
+    "test_window.py",
+    "released",
 }
 
 
 @pytest.fixture(autouse=True, scope="module")
 def draw_only_where_pictures_are_tested(request):
-    """Half the time of a small store goes into slices.png."""
+    """Half the time of a small store goes into slices.png and the report's projections."""
     with pytest.MonkeyPatch.context() as patch:
         if not PICTURED & {request.path.parent.name, request.path.name}:
             patch.setattr("fibremap.report.picture.png", lambda result: b"")
+            patch.setattr("fibremap.pipeline.project", lambda job, binned: None)
         yield
 
 

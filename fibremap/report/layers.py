@@ -13,8 +13,8 @@ from kdecore.arrays import Array
 _PIXELS = 64
 _IN_KERNEL, _SHARPNESS = 150, (3, 200)
 """The pole figure's kernel holds about so many fibres of random directions, within these concentrations."""
-_NONE = -50
-"""A lower power gives numbers so small that the processor is slow with them."""
+_LEAST_EXPONENT = -50
+"""A lower one gives numbers so small that the processor is slow with them."""
 
 
 def charts(result: StoredResult) -> dict[str, Any] | None:
@@ -61,5 +61,6 @@ def pole_figure(result: StoredResult) -> Array | None:
     sharpness = np.float32(np.clip(stored.attrs["fibres"] / _IN_KERNEL, *_SHARPNESS))
     held, weights = pixels[binned > 0].T, binned[binned > 0].astype(np.float32)
     rows = pixels.reshape(_PIXELS, _PIXELS, 3)
-    density = np.concatenate([np.exp(np.maximum(sharpness * ((row @ held) ** 2 - 1), _NONE)) @ weights for row in rows])
+    exponents = (np.maximum(sharpness * ((row @ held) ** 2 - 1), _LEAST_EXPONENT) for row in rows)
+    density = np.concatenate([np.exp(row) @ weights for row in exponents])
     return (density / density[inside].mean()).reshape(_PIXELS, _PIXELS)

@@ -27,7 +27,7 @@ _MARKS, _READ, _MOST_SEGMENTS = 96, 128, 5000
 _ALONG = 0.999
 """The cosine from which an edge of a picture counts as lying along an axis."""
 _STRAY = 0.4
-"""Pixels by which an outline may leave its course, to have fewer corners."""
+"""About the pixels by which an outline may leave its course, to have fewer corners."""
 _BAR = 0.4
 """The scale bar is at most this share of a picture's width."""
 

@@ -74,11 +74,7 @@ def chained(points: Array, owner: Array, begins: Array) -> Array:
         pieces = firsts[counts == count, None] + np.arange(count)
         for some in np.array_split(pieces, -(-pieces.size * count // _AT_ONCE)):
             entered[some] = 2 * some[:, :1] + _tour(points[tips[some].reshape(len(some), 2 * count)])
-    first, last = tips.ravel()[entered], tips.ravel()[entered ^ 1]
-    sense, lengths = np.sign(last - first), abs(last - first) + 1
-    return np.repeat(first - sense * (np.cumsum(lengths) - lengths), lengths) + np.repeat(sense, lengths) * np.arange(
-        len(points)
-    )
+    return geometry.runs(tips.ravel()[entered], tips.ravel()[entered ^ 1])
 
 
 def _tour(tips: Array) -> Array:

@@ -23,11 +23,18 @@ def sizes(vectors: Array) -> Array:
 
 
 def between(points: Array, lo: ArrayLike, hi: ArrayLike) -> Array:
-    """Whether each point is above `lo` and below `hi` along every axis."""
+    """Whether each point is at least `lo` and at most `hi` along every axis."""
     inside, dims = np.ones(points.shape[:-1], bool), points.shape[-1]
     for axis, (low, high) in enumerate(zip(np.broadcast_to(lo, dims), np.broadcast_to(hi, dims), strict=True)):
-        inside &= (points[..., axis] > low) & (points[..., axis] < high)
+        inside &= (points[..., axis] >= low) & (points[..., axis] <= high)
     return inside
+
+
+def runs(first: Array, last: Array) -> Array:
+    """The indices from each `first` up or down to its `last`, with both, one run after another."""
+    sense, counts = np.sign(last - first), abs(last - first) + 1
+    origin = first - sense * (np.cumsum(counts) - counts)
+    return np.repeat(origin, counts) + np.repeat(sense, counts) * np.arange(counts.sum())
 
 
 def unit(vectors: Array) -> Array:

@@ -26,7 +26,7 @@ def chunks(shape: Shape, side: int | None = None) -> Shape:
 
 def lie_in(points: Array, block: Block) -> Array:
     lo = np.array(sums.corner(block)) - 0.5
-    return geometry.between(points, np.nextafter(lo, -np.inf), lo + block_shape(block))
+    return geometry.between(points, lo, np.nextafter(lo + block_shape(block), 0))
 
 
 def trace_rows(owner: Array, points: Array, inside: Array) -> Array:

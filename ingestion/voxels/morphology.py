@@ -54,6 +54,7 @@ class Packed:
 
     def dilated(self, sides: ArrayLike) -> "Packed":
         *others, last = np.broadcast_to(sides, self.words.ndim).tolist()
+        assert self.width + last // 2 < 64 * self.words.shape[-1], "the rows have no room for so wide a box"
         flat = self.words.flatten()
         for shift in _shifts(last, longest=63):
             before = flat.copy()

@@ -13,8 +13,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
-_FLOATS, _LANE = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
-_LANES = ir.VectorType(_LANE, LANES)
+FLOATS, INT = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
+INTS = ir.VectorType(INT, LANES)
 
 
 class _Vector(types.Type):
@@ -25,7 +25,7 @@ class _Vector(types.Type):
 @register_model(_Vector)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _FLOATS)
+        super().__init__(manager, kind, FLOATS)
 
 
 VECTOR, _F, _I = _Vector(), types.float32, types.intp
@@ -56,16 +56,16 @@ def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
 
 
 def repeated(builder: Any, value: Any) -> Any:
-    single = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _LANE(0))
-    return builder.shuffle_vector(single, single, _LANES(None))
+    single = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, INT(0))
+    return builder.shuffle_vector(single, single, INTS(None))
 
 
 def _first(builder: Any, count: Any) -> Any:
-    return builder.icmp_signed("<", _LANES(list(range(LANES))), repeated(builder, builder.trunc(count, _LANE)))
+    return builder.icmp_signed("<", INTS(list(range(LANES))), repeated(builder, builder.trunc(count, INT)))
 
 
 def _place(builder: Any, data: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [index]), _FLOATS.as_pointer())
+    return builder.bitcast(builder.gep(data, [index]), FLOATS.as_pointer())
 
 
 @_operation(VECTOR, _F)
@@ -77,7 +77,7 @@ def spread(builder: Any, value: Any) -> Any:
 @_operation(VECTOR, _F)
 def counting(builder: Any, start: Any) -> Any:
     """start, start + 1, ..."""
-    return builder.fadd(repeated(builder, start), _FLOATS([float(lane) for lane in range(LANES)]))
+    return builder.fadd(repeated(builder, start), FLOATS([float(lane) for lane in range(LANES)]))
 
 
 @_operation(VECTOR, None, _I)
@@ -88,8 +88,8 @@ def load(builder: Any, data: Any, index: Any) -> Any:
 @_operation(VECTOR, None, _I, _I)
 def load_first(builder: Any, data: Any, index: Any, count: Any) -> Any:
     """The other lanes are 0, and their memory is not touched."""
-    values = _place(builder, data, index), _LANE(4), _first(builder, count), _FLOATS(None)
-    return _call(builder, f"llvm.masked.load.v{LANES}f32.p0", _FLOATS, *values)
+    values = _place(builder, data, index), INT(4), _first(builder, count), FLOATS(None)
+    return _call(builder, f"llvm.masked.load.v{LANES}f32.p0", FLOATS, *values)
 
 
 @_operation(types.void, None, _I, VECTOR)
@@ -99,14 +99,14 @@ def store(builder: Any, data: Any, index: Any, vector: Any) -> None:
 
 @_operation(types.void, None, _I, VECTOR, _I)
 def store_first(builder: Any, data: Any, index: Any, vector: Any, count: Any) -> None:
-    values = vector, _place(builder, data, index), _LANE(4), _first(builder, count)
+    values = vector, _place(builder, data, index), INT(4), _first(builder, count)
     _call(builder, f"llvm.masked.store.v{LANES}f32.p0", ir.VoidType(), *values)
 
 
 @_operation(VECTOR, VECTOR, _I)
 def keep_first(builder: Any, vector: Any, count: Any) -> Any:
     """The other lanes become 0."""
-    return builder.select(_first(builder, count), vector, _FLOATS(None))
+    return builder.select(_first(builder, count), vector, FLOATS(None))
 
 
 @_operation(VECTOR, VECTOR, VECTOR)
@@ -116,19 +116,19 @@ def times(builder: Any, a: Any, b: Any) -> Any:
 
 @_operation(VECTOR, VECTOR, VECTOR, VECTOR)
 def plus_product(builder: Any, addend: Any, a: Any, b: Any) -> Any:
-    return _call(builder, f"llvm.fmuladd.v{LANES}f32", _FLOATS, a, b, addend)
+    return _call(builder, f"llvm.fmuladd.v{LANES}f32", FLOATS, a, b, addend)
 
 
 @_operation(VECTOR, VECTOR)
 def positive(builder: Any, vector: Any) -> Any:
     """Negative lanes become 0."""
-    return builder.select(builder.fcmp_ordered(">", vector, _FLOATS(None)), vector, _FLOATS(None))
+    return builder.select(builder.fcmp_ordered(">", vector, FLOATS(None)), vector, FLOATS(None))
 
 
 @_operation(_F, VECTOR)
 def total(builder: Any, vector: Any) -> Any:
     half = LANES // 2
     while half:
-        turned = builder.shuffle_vector(vector, vector, _LANES([(i + half) % LANES for i in range(LANES)]))
+        turned = builder.shuffle_vector(vector, vector, INTS([(i + half) % LANES for i in range(LANES)]))
         vector, half = builder.fadd(vector, turned), half // 2
-    return builder.extract_element(vector, _LANE(0))
+    return builder.extract_element(vector, INT(0))

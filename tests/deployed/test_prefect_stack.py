@@ -13,12 +13,13 @@ import fsspec
 import httpx
 import numpy as np
 import pytest
+import tifffile
 
 import fibremap
 from fibremap.store import locks
 from ingestion.files.location import Location
 from tests.deployed.servers import Server, output
-from tests.processes import free_port, until
+from tests.processes import command, free_port, until
 from tests.specimens import CUBE, scatter, write_csv
 
 PYTHON, HERE = [sys.executable, "-m"], "127.0.0.1"
@@ -125,6 +126,19 @@ def test_a_scan_is_mapped_though_a_part_restarts_during_the_work(parts, tmp_path
     np.testing.assert_array_equal(found.intensity, fibremap.estimate(table, **OPTIONS).intensity)
     assert not s3().glob(f"lab/results/{part}-*.partial")
     assert set().union(*(each.listens_on() for each in servers.values())) <= {HERE, "::1"}
+
+
+def test_a_batch_from_a_bucket_to_a_bucket_on_worker_processes(minio, tmp_path):
+    labels = np.zeros((20, 20, 20), "u2")
+    labels.flat[np.random.default_rng(0).choice(8000, 99, replace=False)] = np.arange(1, 100)
+    tifffile.imwrite(scan := tmp_path / "b.tif", labels)
+    s3().pipe({"lab/scans/b.tif": scan.read_bytes(), "lab/scans/b.toml": b"voxel_size = 0.5\ngrid = 12"})
+    ran = command("fibremap", "batch", "s3://lab/scans/b*", "--results", "s3://lab/out", "--scheduler", "processes")
+    assert ran.returncode == 0, ran.stdout + ran.stderr
+    result = fibremap.open("s3://" + s3().glob("lab/out/b-*.zarr")[0])
+    np.testing.assert_array_equal(result.intensity, fibremap.estimate(scan, voxel_size=0.5, grid=12).intensity)
+    assert s3().cat("lab/out/results.csv").count(b'"done"') == 1
+    assert not s3().glob("lab/out/*.partial")
 
 
 def test_of_many_that_race_for_a_lock_one_wins_and_the_others_are_told_it_is_busy(minio):

@@ -96,7 +96,13 @@ def test_a_scheduled_run_takes_a_dropped_file_once_and_a_client_submits(
     with child(words, tmp_path, prefect_env):
         until(lambda: runs(api, "fibremap-inbox", "lab"))
         write_csv(inbox / "core.csv", points[:1000])
-        (inbox / "broken.csv").write_text("x,y,z\n")
+        for path in (inbox / "broken.csv", tmp_path / "empty.csv"):
+            path.write_text("x,y,z\n")
+        where = {"deployment": "fibremap-specimen/lab", "api_url": url}
+        good = fibremap.submit(table, tmp_path / "good.zarr", grid=24, **where)
+        bad = fibremap.submit(tmp_path / "empty.csv", tmp_path / "bad.zarr", **where)
+        with pytest.raises(TimeoutError, match="still"):
+            good.wait(0)
         until(
             lambda: any(
                 "2 skipped" in logs(api, run) and run["auto_scheduled"] for run in runs(api, "fibremap-inbox", "lab")
@@ -108,12 +114,6 @@ def test_a_scheduled_run_takes_a_dropped_file_once_and_a_client_submits(
             (run["name"], run["state_name"]) for run in runs(api, "fibremap-specimen") if run["name"] in rows
         )
         assert handled == [("broken.csv", "BadInput"), ("core.csv", "Completed")]
-
-        where = {"deployment": "fibremap-specimen/lab", "api_url": url}
-        good = fibremap.submit(table, tmp_path / "good.zarr", grid=24, **where)
-        bad = fibremap.submit(inbox / "broken.csv", tmp_path / "bad.zarr", **where)
-        with pytest.raises(TimeoutError, match="still"):
-            good.wait(0)
         same_as_reference(good.wait(200))
         with pytest.raises(InputError, match="no rows"):
             bad.wait(200)

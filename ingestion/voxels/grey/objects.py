@@ -138,7 +138,7 @@ def _as_voxels(owner: Array, points: Array, inside: Array, radii: Array, cell: i
 def _seams(owner: Array, points: Array, sides: list[int]) -> Array:
     """An image that has each fibre's number where it passes the outermost planes, which other blocks share."""
     d, index = len(sides), np.rint(points).astype(int)
-    near = geometry.between(index, -2, np.add(sides, 1)) & ~geometry.between(index, 1, np.subtract(sides, 2))
+    near = geometry.between(index, -1, sides) & ~geometry.between(index, 2, np.subtract(sides, 3))
     image = np.zeros(np.add(sides, 4), np.min_scalar_type(owner.max(initial=0)))
     strides, owner = np.array(image.strides) // image.itemsize, owner[near]
     first = (index[near] + 1) @ strides

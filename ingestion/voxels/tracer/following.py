@@ -24,6 +24,7 @@ _TRIED, _COVERED = 1, 2
 _AT_ONCE = 2**15
 """Points."""
 _COST, _SCORE = 3, 4
+"""A table of ways has rows of z, y and x; then one of their costs, and one for the scores of a vector of them."""
 _PROBES = np.pad(np.array([[-1, 0, 1, -1, 0, 1], [1, 1, 1, -1, -1, -1]], np.float32), [(0, 0), (0, LANES - 6)])
 """For centring: how far along the fibre each lies, and to which side."""
 
@@ -33,6 +34,7 @@ _loop, _step = (partial(kind, fastmath=True, error_model="numpy") for kind in (c
 
 def lines(height: Array, depth: Array, seeds: Array, typical: float) -> Polylines:
     """The centre lines from `seeds`, which are flat indices with the best first. `typical` is a ridge's height."""
+    # The second table of ways is room for those that a bend may take.
     marks, ways = np.zeros(height.shape, np.uint8), np.array([_ways()] * 2)
     room = FOLLOWING.longest_path * max(height.shape)
     places, counts, found, done = places_of(seeds, height), np.zeros(len(seeds), int), [np.zeros((0, 3))], 0
@@ -66,7 +68,7 @@ def heights_at(height: Array, points: Array) -> Array:
 
 
 def _ways() -> Array:
-    """Rows of z, y and x of the directions in a hemisphere and then their opposites; and of `_COST` and `_SCORE`."""
+    """The table of the directions in a hemisphere, and then of their opposites."""
     count = FOLLOWING.directions
     up, angle = (np.arange(count) + 0.5) / count, np.arange(count) * np.pi * (3 - 5**0.5)
     half = np.array([up, np.sqrt(1 - up**2) * np.cos(angle), np.sqrt(1 - up**2) * np.sin(angle)])
@@ -119,6 +121,11 @@ def _mean(height: Array, p: _Point, u: _Point, start: float, stop: float, probes
     """Along the line through `p`, from `start` to `stop` voxels, with heights cut off at `cap`."""
     t = plus_product(spread(start), counting(0), spread((stop - start) / (probes - 1)))
     return cap - total(keep_first(_short_of(cap, _probed(height, p, t, u, spread(0), u)), probes)) / probes
+
+
+@_step(forceinline=True)
+def _height(height: Array, p: _Point) -> float:
+    return float(total(keep_first(_probed(height, p, spread(0), p, spread(0), p), 1)))
 
 
 @_loop
@@ -247,7 +254,7 @@ def _follow(
         p = _centred(height, _moved(last, step, u), u, radius, how)
         _put(path, n, p)
         n += 1
-        if _mean(height, p, u, 0.0, 0.0, 2, 255.0) < how.faded * typical:
+        if _height(height, p) < how.faded * typical:
             continue
         good, covered = n, covered + 1 if _at(marks, p) == _COVERED else 0
         back = max(n - 1 - how.memory, since)

@@ -56,11 +56,10 @@ class Polylines:
 
     def taken(self, which: Array, backwards: Array | None = None) -> "Polylines":
         """Some of the lines, by their numbers or a mask. Those of them that are `backwards` are turned round."""
-        counts, first, last = self.counts[which], self.starts[which], self.stops[which] - 1
-        sense = np.ones_like(counts) if backwards is None else np.where(backwards, -1, 1)
-        origin = np.where(sense > 0, first, last) - sense * (np.cumsum(counts) - counts)
-        index = np.repeat(origin, counts) + np.repeat(sense, counts) * np.arange(counts.sum())
-        return Polylines(self.points.take(index, axis=0), counts)
+        first, last = self.starts[which], self.stops[which] - 1
+        if backwards is not None:
+            first, last = np.where(backwards, [last, first], [first, last])
+        return Polylines(self.points.take(geometry.runs(first, last), axis=0), self.counts[which])
 
     def inward(self, steps: int = 0) -> Array:
         """For both ends of each line in turn: the point so many steps from it, or else the other end."""

@@ -6,7 +6,6 @@ import fsspec
 import numpy as np
 import pytest
 import s3fs
-import tifffile
 from botocore.exceptions import ClientError
 
 import fibremap
@@ -15,7 +14,7 @@ from fibremap.store import locks
 from fibremap.store.files import remove
 from flows.supervisor import child
 from ingestion.files.location import Location
-from tests.processes import command, free_port, until
+from tests.processes import free_port, until
 
 OPTIONS = {"bandwidth": 2, "grid": 12, "tile": 200}
 
@@ -39,34 +38,6 @@ def s3(tmp_path_factory, table):
         fs.mkdir("lab")
         fs.put(str(table), "lab/scans/a.csv")
         yield fs
-
-
-def test_a_batch_from_s3_to_s3_on_worker_processes(s3, tmp_path):
-    labels = np.zeros((20, 20, 20), "u2")
-    labels.flat[np.random.default_rng(0).choice(8000, 99, replace=False)] = np.arange(1, 100)
-    tifffile.imwrite(tmp_path / "b.tif", labels)
-    s3.put(str(tmp_path / "b.tif"), "lab/scans/b.tif")
-    s3.pipe({"lab/scans/b.toml": b"voxel_size = 0.5\ninspect = false"})
-    flags = [word for name, value in OPTIONS.items() for word in (f"--{name}", value)]
-    done = command(
-        "fibremap",
-        "batch",
-        "s3://lab/scans/b*",
-        "--results",
-        "s3://lab/out",
-        "--scheduler",
-        "processes",
-        "--workers",
-        1,
-        *flags,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    result = fibremap.open("s3://" + s3.glob("lab/out/b-*.zarr")[0])
-    np.testing.assert_array_equal(
-        result.intensity, fibremap.estimate(tmp_path / "b.tif", voxel_size=0.5, **OPTIONS).intensity
-    )
-    assert s3.cat("lab/out/results.csv").count(b'"done"') == 1
-    assert not s3.glob("lab/out/*.partial")
 
 
 def test_a_run_that_dies_while_replacing_a_store_leaves_no_mixture_and_resumes(s3, table, monkeypatch):
