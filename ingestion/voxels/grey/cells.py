@@ -59,7 +59,7 @@ def _write(air: Air, cells: Resampled, out: Stored, block: Block) -> Array:
     """Returns the sum of the edges' slopes along each axis, and their number."""
     bands = cells.bands(block)
     core = tuple(separable.reach(bands))
-    wide = around(core, air.halo + (2 * _RIM + int(4 * _AROUND)) * bool(air.depth), air.shape, beyond=0)
+    wide = around(core, air.halo + _WIDEST * bool(air.depth), air.shape, beyond=0)
     values, blank = air.values(wide)
     inner, depth, edges = within(core, wide), np.float32(air.depth or 1), np.zeros((2, len(block)))
     pairs, dark = (slice(None, None, 2),) * values.ndim, air.half_way(values)
@@ -68,7 +68,7 @@ def _write(air: Air, cells: Resampled, out: Stored, block: Block) -> Array:
     if air.depth and (dark.any() or values.min() < -_SEED * air.depth):
         dense, some = dilated(values > _DENSE * air.depth, 5), values[pairs].copy()
         # Cupping must not pass for a pore, so the matrix is measured first. It is measured again without the pores.
-        rough = _matrix(some, dense[pairs] | dark[pairs], matrix, 2 * _AROUND)
+        rough = _matrix(some, dense[pairs] | dark[pairs], 0, 2 * _AROUND, every=2)
         seeds = air.among(pore_sums.below(values, rough - max(_SEED, _NOISE * air.noise) * depth), blank, wide)
         around_seeds = Packed.of(seeds, _WIDEST).without_specks().dilated(2 * _RIM + 1)
         near = around_seeds.mask()
@@ -86,7 +86,21 @@ def _write(air: Air, cells: Resampled, out: Stored, block: Block) -> Array:
     return edges
 
 
-def _matrix(values: Array, other: Array, usual: Array, width: float) -> Array:
-    """The mean of the values nearby that are no `other` material. Far from any, it is the `usual` one."""
-    plain = (~other).astype(np.float32)
-    return (ridges.smoothed(values * plain, width) + _PRIOR * usual) / (ridges.smoothed(plain, width) + _PRIOR)
+def _matrix(values: Array, other: Array, usual: Array | int, width: float, every: int = 1) -> Array:
+    """The mean of the values nearby that are no `other` material. Far from any, it is the `usual` one.
+
+    It is worked out at `every` so many places along each axis.
+    """
+    both = np.empty((2, *values.shape), np.float32)
+    both[1] = ~other
+    np.multiply(values, both[1], out=both[0])
+    places = [np.minimum(np.arange(0, n, every) + (every - 1) / 2, n - 1) for n in values.shape]
+    sums, weights = separable.apply(
+        both, [ridges.gaussian(*each, width) for each in zip(places, values.shape, strict=True)]
+    )
+    sums += _PRIOR * usual
+    weights += _PRIOR
+    sums /= weights
+    for axis in range(values.ndim - 1, -1, -1) if every > 1 else ():
+        sums = sums.repeat(every, axis)
+    return np.asarray(sums[tuple(map(slice, values.shape))])

@@ -48,14 +48,15 @@ def heights(depth: Array, thickness: float) -> Array:
 def smoothed(image: Array, sigma: float, rows: range | None = None) -> Array:
     """With a Gaussian. `rows` keeps a part of the first axis."""
     places = [np.array(rows or range(len(image))), *map(np.arange, image.shape[1:])]
-    return separable.apply(image, [_gaussian(at, n, sigma) for at, n in zip(places, image.shape, strict=True)])
+    return separable.apply(image, [gaussian(at, n, sigma) for at, n in zip(places, image.shape, strict=True)])
 
 
 @separable.remembered
-def _gaussian(at: Array, size: int, sigma: float) -> separable.Band:
+def gaussian(at: Array, size: int, sigma: float) -> separable.Band:
+    """At some places along an axis of that `size`."""
     reach = int(2.5 * sigma + 1)
     taps = min(2 * reach + 1, size)
-    start = np.clip(at - reach, 0, size - taps)
+    start = np.clip(at.astype(int) - reach, 0, size - taps)
     distance = start[:, None] + np.arange(taps) - at[:, None]
     weights = np.exp(-((distance / sigma) ** 2) / 2) * (abs(distance) <= reach)
     return separable.Band(start, weights / weights.sum(axis=1, keepdims=True))
