@@ -28,7 +28,7 @@ LOOPS = {
     marking._judge: (*_types("b1[::1], " + "f4[::1], " * 4 + "f8, f4[:, ::1]"), numba.typeof(ZONES)),
     lines._mean_along: _types("f8[:, ::1], f8[:, ::1], f8[:]"),
     columns._clipped: _types("f8[:, :, ::1], i8, f8[::1], f8[::1], i8"),
-    counting._sums: _types("f4[:, :, ::1], b1, f4[:, ::1], u4[:, ::1], i4[:, :, ::1], f8[::1]"),
+    counting._sums: _types("f8[:, :, ::1], f4[:, ::1], f4[:, ::1], u4[:, ::1], i4[:, :, ::1], f8[::1]"),
     counting._dips: _types("i4[:, :, :], i4[:, ::1], f8[::1], i8[::1], f8, f8, f8, f8, f8[:, ::1], f4[:, :, ::1]"),
 }
 """With the types of their arguments."""

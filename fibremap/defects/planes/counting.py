@@ -45,12 +45,9 @@ class Stack:
         """(slope, 2, plane): the segments that begin, and that end, below it. Also their extent, weighted by itself."""
         shifts = 1 - (self.first - self.slopes @ column.middle) / self.step
         terms = np.column_stack([np.full(len(shifts), 1 / self.step), -self.slopes / self.step, shifts])
-        rows, places = (
-            np.moveaxis(segments, 0, -1).astype(np.float32, order="C"),
-            np.empty((2, len(segments)), np.uint32),
-        )
+        rows, places = np.empty((6, len(segments)), np.float32), np.empty((2, len(segments)), np.uint32)
         out, extents = np.zeros((len(terms), 2, self.count + 1), np.int32), np.zeros(len(terms))
-        _sums(rows, bool((rows[0] == rows[1]).all()), terms.astype(np.float32), places, out, extents)
+        _sums(segments, terms.astype(np.float32), rows, places, out, extents)
         return out[..., :-1], extents
 
     def crossing(self, column: Column, segments: Array) -> Array:
@@ -88,30 +85,36 @@ def reach(thickness: float, extent: float) -> float:
 
 
 @compiled.in_place(fastmath=True)
-def _sums(rows: Array, points: bool, terms: Array, places: Array, out: Array, extents: Array) -> None:
-    """`rows` are (end, axis, segment). `terms` give an end's place in the stack, from its u, v, w and 1."""
-    n, top, zero = rows.shape[2], np.float32(out.shape[2] - 1), np.float32(0)
+def _sums(segments: Array, terms: Array, rows: Array, places: Array, out: Array, extents: Array) -> None:
+    """`terms` give an end's place in the stack, from its u, v, w and 1. `rows` and `places` are room to work in."""
+    n, top, zero, points = len(segments), np.float32(out.shape[2] - 1), np.float32(0), True
+    for i in range(n):
+        for k in range(3):
+            rows[k, i], rows[3 + k, i] = segments[i, 0, k], segments[i, 1, k]
+            points &= segments[i, 0, k] == segments[i, 1, k]
+    u, v, w, u2, v2, w2, lows, highs = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], places[0], places[1]
     for s in range(len(terms)):
         a, b, c, shift, total, squares = terms[s, 0], terms[s, 1], terms[s, 2], terms[s, 3], zero, zero
-        for i in range(n):
-            first = a * rows[0, 0, i] + b * rows[0, 1, i] + c * rows[0, 2, i] + shift
-            second = a * rows[1, 0, i] + b * rows[1, 1, i] + c * rows[1, 2, i] + shift
-            places[0, i] = np.int32(min(max(min(first, second), zero), top))
-            places[1, i] = np.int32(min(max(max(first, second), zero), top))
-            total, squares = total + abs(first - second), squares + (first - second) * (first - second)
+        begin, end = out[s, 0], out[s, 1]
         if points:
             for i in range(n):
-                out[s, 0, places[0, i]] += 1
+                lows[i] = np.int32(min(max(a * u[i] + b * v[i] + c * w[i] + shift, zero), top))
         else:
             for i in range(n):
-                out[s, 0, places[0, i]] += 1
-                out[s, 1, places[1, i]] += 1
+                first, second = a * u[i] + b * v[i] + c * w[i] + shift, a * u2[i] + b * v2[i] + c * w2[i] + shift
+                lows[i] = np.int32(min(max(min(first, second), zero), top))
+                highs[i] = np.int32(min(max(max(first, second), zero), top))
+                total, squares = total + abs(first - second), squares + (first - second) * (first - second)
+            for i in range(n):
+                end[highs[i]] += 1
             extents[s] = squares / max(total, np.float32(1e-9))
+        for i in range(n):
+            begin[lows[i]] += 1
         begun = ended = 0
-        for k in range(out.shape[2]):
-            begun += out[s, 0, k]
-            ended = begun if points else ended + out[s, 1, k]
-            out[s, 0, k], out[s, 1, k] = begun, ended
+        for k in range(len(begin)):
+            begun += begin[k]
+            ended = begun if points else ended + end[k]
+            begin[k], end[k] = begun, ended
 
 
 @compiled.in_place(error_model="numpy", fastmath=True)
