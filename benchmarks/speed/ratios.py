@@ -8,7 +8,7 @@ import numpy as np
 import fibremap
 from benchmarks.measuring import best_time
 from benchmarks.specimens import CUBE, hard_cases
-from benchmarks.speed import command, peers
+from benchmarks.speed import peers
 
 
 def main(folder: Path) -> None:
@@ -26,14 +26,12 @@ def main(folder: Path) -> None:
     }
     rounds = [[best_time(job, 1)[0] for job in jobs.values()] for _ in range(5)]
     times = dict(zip(jobs, np.min(rounds, axis=0), strict=True))
-    times["first"], times["second"] = command.first_and_second(folder)
     rows = {
         "KDEpy, over a fixed bandwidth with `inspect=False`": ("KDEpy", "fixed"),
         "KDEpy, over the whole `local` job": ("KDEpy", "local"),
         "`abramson`, over `local`": ("abramson", "local"),
         "90 % of the fibres in one clump, over the blobs": ("clump", "local"),
         "13 points of which ten share an x, over 13 at random": ("tied", "few"),
-        "the first `fibremap run` after an install, over the second": ("first", "second"),
     }
     print("| time of | seconds | ratio |\n|---|---|---|")
     for name, (a, b) in rows.items():
