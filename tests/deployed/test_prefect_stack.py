@@ -128,6 +128,7 @@ def test_a_scan_is_mapped_though_a_part_restarts_during_the_work(parts, tmp_path
     assert set().union(*(each.listens_on() for each in servers.values())) <= {HERE, "::1"}
 
 
+@pytest.mark.filterwarnings("ignore::fibremap.FibremapWarning")  # so few labels, each of one voxel
 def test_a_batch_from_a_bucket_to_a_bucket_on_worker_processes(minio, tmp_path):
     labels = np.zeros((20, 20, 20), "u2")
     labels.flat[np.random.default_rng(0).choice(8000, 99, replace=False)] = np.arange(1, 100)
