@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 from fibremap import version
 from fibremap.errors import Unavailable
-from fibremap.execution import memory, preflight, watchdog
+from fibremap.execution import memory, preflight, recent, watchdog
 from ingestion.files.location import Location
 from kdecore.arrays import Array
 from kdecore.errors import InputError
@@ -22,6 +22,8 @@ _PAUSES_AT = 0.8
 """Dask stops giving work to a worker that has used this share of its memory."""
 _WORKER_BYTES = 250 * 2**20
 """A worker with its libraries and compiled kernels."""
+_BESIDE_THREADS = recent.ROOM + 2**26
+"""What a job on threads takes besides its tasks: its copies of small files, and the process that draws its picture."""
 _THREAD_BYTES = 2**29
 """Bytes for a thread. A machine with less for each core gets fewer threads."""
 
@@ -58,7 +60,7 @@ class Threads:
         pass
 
     def room(self) -> Room | None:
-        return Room(memory.free(), self.count, "this machine")
+        return Room(max(memory.free() - _BESIDE_THREADS, 0), self.count, "this machine")
 
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
         from dask.threaded import get

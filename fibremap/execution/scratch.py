@@ -8,7 +8,6 @@ import hashlib
 import io
 import itertools
 import json
-import os
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -169,7 +168,5 @@ class Journal:
             return None
 
     def finished(self) -> dict[int, Array]:
-        if self.root.is_local and not os.path.isdir(self.root.url):
-            return {}
         numbers = (int(match[1]) for name, _ in self.root.files() if (match := re.fullmatch(r"(\d+)\.npy", name)))
         return {number: result for number in numbers if (result := self.get(number)) is not None}

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from fibremap.report import data, maps, overlays, prose
+from fibremap.report import data, maps, overlays, painter, prose
 from fibremap.report.templates import asset, render
 from fibremap.store.layout import INDEX, LEDGER, Record
 from fibremap.store.stored_result import StoredResult
@@ -57,13 +57,7 @@ def html(result: StoredResult, store: Location | None = None) -> bytes:
 
 
 def _of_type(name: str, own: StoredResult) -> tuple[str, str, list[defects.Defect], bytes]:
-    return name, prose.defects_found(own.summary), defects.of(own.summary)[:_LISTED_DEFECTS], _picture(own)
-
-
-def _picture(result: StoredResult) -> bytes:
-    from fibremap.report import picture  # most reports need none, and it loads much of Matplotlib
-
-    return picture.png(result)
+    return name, prose.defects_found(own.summary), defects.of(own.summary)[:_LISTED_DEFECTS], painter.png(own)
 
 
 def _reach(result: StoredResult) -> str:
@@ -96,5 +90,5 @@ def notebook(result: StoredResult) -> str:
         headline=prose.headline(summary),
         findings=prose.findings(summary),
         rows=printout.rows(result.record),
-        picture=_picture(result),
+        picture=painter.png(result),
     )

@@ -49,11 +49,16 @@ def begin(result: StoredResult) -> Callable[[], bytes]:
         if line:
             with suppress(OSError, EOFError):
                 return line.recv_bytes()
-        from fibremap.report import picture
-
-        return picture.png(result)
+        return png(result)
 
     return finish
+
+
+def png(result: StoredResult) -> bytes:
+    """The picture, drawn in this process. Only then is Matplotlib's drawing code loaded."""
+    from fibremap.report import picture
+
+    return picture.png(result)
 
 
 def _serve(near: Connection, far: Connection) -> None:

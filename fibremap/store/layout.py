@@ -1,6 +1,7 @@
 """A store's format, the names in it, and its metadata."""
 
 import json
+from functools import lru_cache
 from typing import Any, NotRequired, TypedDict, cast
 
 from fibremap.summary.keys import Layers, Summary
@@ -45,16 +46,29 @@ class Record(Identity):
 
 def record_at(place: Location) -> Record | None:
     """The `fibremap` metadata of a finished store, or None if there is none at `place`."""
+    return _parsed(_metadata(place))
+
+
+def created(place: Location) -> str | None:
+    """When the store at `place` was finished. Its record is parsed again only if it has changed."""
+    return _created(_metadata(place))
+
+
+def _metadata(place: Location) -> bytes:
     try:
-        record = json.loads((place / "zarr.json").read())["attributes"]["fibremap"]
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError, TypeError, ValueError, RecursionError):
+        return (place / "zarr.json").read()
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        return b""
+
+
+def _parsed(metadata: bytes) -> Record | None:
+    try:
+        record = json.loads(metadata)["attributes"]["fibremap"]
+    except (KeyError, TypeError, ValueError, RecursionError):
         return None
     return cast(Record, record) if isinstance(record, dict) and isinstance(record.get("format"), int) else None
 
 
-def was_created(place: Location, time: str) -> bool:
-    """Whether the store at `place` is the one of that time. This is far quicker than parsing its record."""
-    try:
-        return f'"{time}"'.encode() in (place / "zarr.json").read()
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-        return False
+@lru_cache(maxsize=4)
+def _created(metadata: bytes) -> str | None:
+    return record.get("created") if (record := _parsed(metadata)) else None

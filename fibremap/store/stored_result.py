@@ -10,7 +10,7 @@ import zarr
 from fibremap.store import windows
 from fibremap.store.destination import is_unfinished
 from fibremap.store.in_memory import MemoryGroup
-from fibremap.store.layout import FORMAT, TYPES, Record, record_at, was_created
+from fibremap.store.layout import FORMAT, TYPES, Record, created, record_at
 from fibremap.store.strict_zarr import Strict
 from fibremap.summary.keys import Reason, Summary, Verdict, was_mapped
 from fibremap.version import __version__
@@ -66,7 +66,7 @@ class StoredResult:
         return self._checked_root()[self._group] if self._group else self._checked_root()
 
     def _checked_root(self) -> Any:
-        if self.place and not was_created(self.place, self.record["created"]):
+        if self.place and created(self.place) != self.record["created"]:
             raise InputError(f"{self.place} has been replaced or removed since it was opened. Open it again.")
         return self._root
 

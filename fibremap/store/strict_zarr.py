@@ -17,7 +17,7 @@ from fibremap.store.files import write_whole
 from ingestion.files.location import UNCACHED, Location
 
 _WORTH_A_THREAD = 2**17
-"""Bytes. A smaller local file is read or written sooner than another thread wakes."""
+"""Bytes. A smaller local file is written sooner than another thread wakes."""
 
 
 class Strict(WrapperStore[Any]):
@@ -28,7 +28,8 @@ class Strict(WrapperStore[Any]):
         return cls(FsspecStore.from_url(place.url, storage_options=dict(UNCACHED), read_only=read_only))
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        if isinstance(self._store, LocalStore) and key.endswith("zarr.json"):
+        if isinstance(self._store, LocalStore) and key.endswith("zarr.json") and byte_range is None:
+            # Metadata is small, and read sooner than another thread wakes.
             with suppress(FileNotFoundError, NotADirectoryError):
                 return prototype.buffer.from_bytes((self._store.root / key).read_bytes())
             return None

@@ -158,6 +158,8 @@ class Location:
         return time.time()
 
     def _details(self) -> dict[str, Any]:
+        if self.is_local and not self.exists():  # far quicker than a search that finds nothing
+            return {}
         url = os.path.realpath(self.url) if self.is_local else self.url
         with self._reaching():
             found, root = self.fs.find(url, detail=True), self.fs._strip_protocol(url).rstrip("/")

@@ -128,17 +128,18 @@ def test_a_scan_is_mapped_though_a_part_restarts_during_the_work(parts, tmp_path
     assert set().union(*(each.listens_on() for each in servers.values())) <= {HERE, "::1"}
 
 
-@pytest.mark.filterwarnings("ignore::fibremap.FibremapWarning")  # so few labels, each of one voxel
+@pytest.mark.filterwarnings("ignore:The coordinates are coarsely rounded")  # each label is one voxel
 def test_a_batch_from_a_bucket_to_a_bucket_on_worker_processes(minio, tmp_path):
     labels = np.zeros((20, 20, 20), "u2")
     labels.flat[np.random.default_rng(0).choice(8000, 99, replace=False)] = np.arange(1, 100)
     tifffile.imwrite(scan := tmp_path / "b.tif", labels)
     s3().pipe({"lab/scans/b.tif": scan.read_bytes(), "lab/scans/b.toml": b"voxel_size = 0.5\ngrid = 12"})
+    s3().pipe({"lab/scans/b2.tif": scan.read_bytes(), "lab/scans/b2.toml": b"voxel_size = 1\ngrid = 12"})
     ran = command("fibremap", "batch", "s3://lab/scans/b*", "--results", "s3://lab/out", "--scheduler", "processes")
     assert ran.returncode == 0, ran.stdout + ran.stderr
     result = fibremap.open("s3://" + s3().glob("lab/out/b-*.zarr")[0])
     np.testing.assert_array_equal(result.intensity, fibremap.estimate(scan, voxel_size=0.5, grid=12).intensity)
-    assert s3().cat("lab/out/results.csv").count(b'"done"') == 1
+    assert s3().cat("lab/out/results.csv").count(b'"done"') == 2
     assert not s3().glob("lab/out/*.partial")
 
 

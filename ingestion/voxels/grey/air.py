@@ -111,7 +111,7 @@ class Air:
         if self.narrowest and dark.any():
             at_side = [(s.start == 0, s.stop == n) for s, n in zip(block, self.shape, strict=True)]
             dark = dark & _wide(dark, self.narrowest, at_side)
-        return dark if self.blank is None else dark | blank
+        return dark | blank
 
 
 def _depth(means: Array, spread: float, noise: float) -> tuple[float | None, float]:

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from ingestion.source import ScanCells
 from ingestion.voxels.grey import pore_sums
 from ingestion.voxels.grey.air import Air
+from ingestion.voxels.grey.pore_sums import CHANNELS
 from ingestion.voxels.morphology import Packed, dilated
 from ingestion.voxels.resampling import Resampled, around
 from ingestion.voxels.tracer import ridges
@@ -20,7 +21,7 @@ from kdecore.arrays import Array, Block, Stored, blocks, within
 from kdecore.lattices import separable
 from kdecore.workspace import Workspace
 
-_CELLS, _LEAST_ALONG, _CHANNELS = 2**21, 48, 6
+_CELLS, _LEAST_ALONG = 2**21, 48
 _BLOCK = {2: 2048, 3: 160}
 
 _SEED, _NOISE, _RIM = 0.25, 2.5, 2
@@ -43,7 +44,7 @@ def measure(air: Air, voxel: Array, space: Workspace) -> tuple[ScanCells, Array]
     shape = tuple(min(max(round(n / side), _LEAST_ALONG), n) for n in air.shape)
     cells = Resampled(air, shape)
     chunks = tuple(int(n) for n in np.clip(_BLOCK[len(shape)] / cells.steps, 1, shape))
-    out = space.array("air", (_CHANNELS, *shape), (_CHANNELS, *chunks))
+    out = space.array("air", (CHANNELS, *shape), (CHANNELS, *chunks))
     slopes, edges = np.sum(space.map("find the air", partial(_write, air, cells, out), blocks(shape, chunks)), axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         seen = np.where(edges >= _FEWEST_EDGES, 1 / ndtri(0.5 + np.minimum(slopes / edges, 0.499)), np.nan)
@@ -51,7 +52,7 @@ def measure(air: Air, voxel: Array, space: Workspace) -> tuple[ScanCells, Array]
     widths = _BLURS * np.hypot(np.nan_to_num(blur, nan=_USUAL_BLUR), air.width) * voxel
     narrowest = np.multiply(np.add(air.narrowest or 0, 1), voxel).max() * np.sqrt(len(shape))
     smallest = max(widths.prod() ** (1 / len(shape)), _LEAST_PORE * voxel.max(), narrowest)
-    shares, grey, blank, cores, rims, lack = np.asarray(out[(slice(0, _CHANNELS), *(slice(0, n) for n in shape))])
+    shares, grey, blank, cores, rims, lack = np.asarray(out[(slice(0, CHANNELS), *(slice(0, n) for n in shape))])
     return ScanCells(shares, grey, blank, cores, rims, lack, air.depth, float(smallest) if air.depth else None), blur
 
 
@@ -80,7 +81,7 @@ def _write(air: Air, cells: Resampled, out: Stored, block: Block) -> Array:
             beside = (cores & ~outside).dilated(_WIDEST) & ~outside.dilated(5)
         edges = pore_sums.edges(values, matrix, depth, (beside & ~cores).mask(), inner)
     masks = air.among(dark, blank, wide), blank, dense, near, deep
-    out[(slice(0, _CHANNELS), *block)] = pore_sums.in_cells(
+    out[(slice(0, CHANNELS), *block)] = pore_sums.in_cells(
         separable.cropped(bands), inner, values, matrix, depth, *masks
     )
     return edges

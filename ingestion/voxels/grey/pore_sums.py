@@ -11,6 +11,9 @@ from kdecore.arrays import Array, Block
 from kdecore.lattices import separable
 from kdecore.lattices.separable import Band
 
+CHANNELS = 6
+"""Of `ScanCells`."""
+
 _LEAST_WAY = np.float32(1 / 4)
 """The way from the matrix to air is at least this share of the usual one."""
 _MIDDLE, _ALONG = 0.15, 0.9
@@ -25,16 +28,17 @@ def below(values: Array, limits: Array) -> Array:
 
 
 def mostly_air(values: Array, matrix: Array, depth: np.float32) -> Array:
+    """Where the lack is over a half."""
     return below(values, matrix - np.maximum(matrix + depth, _LEAST_WAY * depth) / 2)
 
 
 def in_cells(bands: list[Band], core: Block, values: Array, matrix: Array, depth: np.float32, *masks: Array) -> Array:
-    """The six channels of `ScanCells`, by `bands` whose input is the `core`. The `masks` are as in `_add_sheets`."""
-    (first, *others), sheet, sums = bands, np.empty((6, *values.shape[1:]), np.float32), []
+    """The `CHANNELS`, by `bands` whose input is the `core`. The `masks` are as in `_add_sheets`."""
+    (first, *others), sheet, sums = bands, np.empty((CHANNELS, *values.shape[1:]), np.float32), []
     images = _in_3d(values), _in_3d(matrix), depth, tuple(map(_in_3d, masks))
     for start, weights in zip(first.start + core[0].start, first.weights, strict=True):
         sheet[:] = 0
-        _add_sheets(start, weights, *images, sheet.reshape(6, -1, sheet.shape[-1]))
+        _add_sheets(start, weights, *images, sheet.reshape(CHANNELS, -1, sheet.shape[-1]))
         sums.append(separable.apply(sheet[:, *core[1:]], others))
     return np.stack(sums, axis=1)
 

@@ -9,7 +9,7 @@ from ingestion.voxels.grey import ridge_image, tubes
 from ingestion.voxels.grey.ridge_image import TYPICAL
 from ingestion.voxels.grey.tubes import Appearance, Found
 from ingestion.voxels.resampling import Resampled, around
-from ingestion.voxels.tracer import following, gap_linking, ridges
+from ingestion.voxels.tracer import gap_linking, probing, ridges
 from ingestion.voxels.tracer.polylines import Polylines
 from kdecore.arrays import Array, Block, Shape
 from kdecore.partial_sums import PerTask
@@ -76,7 +76,7 @@ def _are_long(lines: Polylines, radius: float, shape: Shape) -> Array:
 
 def _ridges(height: Array, lines: Polylines) -> Array:
     """The height along each line, and its noise. The tips, where it fades, are left out."""
-    heights, tips = following.heights_at(height, lines.points), lines.counts // 8
+    heights, tips = probing.heights_at(height, lines.points), lines.counts // 8
     place = np.arange(len(heights)) - lines.starts[lines.owner]
     heights[(place < tips[lines.owner]) | (place >= (lines.counts - tips)[lines.owner])] = np.inf
     heights = heights[np.lexsort((heights, lines.owner))]

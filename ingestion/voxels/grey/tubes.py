@@ -7,7 +7,7 @@ import numpy as np
 from ingestion.voxels.grey import profiles, ridge_image
 from ingestion.voxels.grey.profiles import CrossSections
 from ingestion.voxels.grey.ridge_image import TYPICAL
-from ingestion.voxels.tracer import following, gap_linking, ridges
+from ingestion.voxels.tracer import following, gap_linking, probing, ridges
 from ingestion.voxels.tracer.parameters import GREY
 from ingestion.voxels.tracer.polylines import Polylines
 from kdecore.arrays import Array, Shape
@@ -90,7 +90,7 @@ def _are_fibres(across: CrossSections, strides: Array, appearance: Appearance) -
 
 def line_opening(height: Array, seeds: Array, radius: float) -> Array:
     """The height that a ridge keeps on a straight line through each seed. That of a grain or a pore keeps none."""
-    return following.line_opening(
+    return probing.line_opening(
         height, seeds, min(GREY.opening_reach * radius, max(min(height.shape) / 2 - 3, 2 * radius))
     )
 

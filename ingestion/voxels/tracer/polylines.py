@@ -1,6 +1,6 @@
 """Many lines of points in one array."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,8 +18,8 @@ class Polylines:
     """The points of each line, at least one."""
 
     @classmethod
-    def of(cls, lines: Sequence[Array], dims: int = 3) -> "Polylines":
-        return cls(np.vstack([np.zeros((0, dims)), *lines]), np.array([len(line) for line in lines], int))
+    def of(cls, lines: Sequence[Array]) -> "Polylines":
+        return cls(np.vstack([np.zeros((0, 3)), *lines]), np.array([len(line) for line in lines], int))
 
     @classmethod
     def of_points(cls, points: Array) -> "Polylines":
@@ -47,9 +47,6 @@ class Polylines:
 
     def __len__(self) -> int:
         return len(self.counts)
-
-    def __iter__(self) -> Iterator[Array]:
-        return (self.points[start:stop] for start, stop in zip(self.starts, self.stops, strict=True))
 
     def __add__(self, other: "Polylines") -> "Polylines":
         return Polylines(np.vstack([self.points, other.points]), np.append(self.counts, other.counts))

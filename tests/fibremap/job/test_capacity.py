@@ -40,7 +40,7 @@ def test_the_users_tile_is_judged_by_the_real_grid(points, tmp_path, monkeypatch
 
 def test_a_job_resumes_with_its_tile_when_there_is_more_memory(points, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(memory, "free", lambda: 80 * MB)
+        patch.setattr(memory, "free", lambda: (128 + 80) * MB)
         patch.setattr(pipeline, "publish", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             fibremap.run(points, tmp_path / "a.zarr", grid=16, bandwidth=2)
@@ -51,7 +51,7 @@ def test_a_job_resumes_with_its_tile_when_there_is_more_memory(points, tmp_path,
 def test_a_small_machine_gets_fewer_threads_and_smaller_tiles_and_the_same_result(
     points, tmp_path, monkeypatch, same_as_reference
 ):
-    monkeypatch.setattr(memory, "free", lambda: 80 * MB)
+    monkeypatch.setattr(memory, "free", lambda: (128 + 80) * MB)
     with runners.connect(None, None) as runner:
         assert runner.room().threads == 1
     same_as_reference(fibremap.run(points, tmp_path / "a.zarr", grid=24))

@@ -88,6 +88,16 @@ def test_an_open_result_never_shows_its_successor(store, tmp_path):
         old.intensity.max()
 
 
+def test_a_successor_is_told_apart_though_it_names_the_time_of_the_open_result(store, tmp_path):
+    old = fibremap.open(copy := shutil.copytree(store, tmp_path / "copy.zarr"))
+    root = json.loads((copy / "zarr.json").read_text())
+    record = root["attributes"]["fibremap"]
+    record |= {"details": {"remarks": record["created"]}, "created": "2030-01-01T00:00:00.000+00:00"}
+    (copy / "zarr.json").write_text(json.dumps(root))
+    with pytest.raises(InputError, match="replaced"):
+        old.intensity.max()
+
+
 def test_a_result_in_memory_is_labelled_as_its_store_is(points, tmp_path):
     fibres = np.stack([points[:3000], points[:3000] + np.array([0.1, 0, 0.2])], axis=1)
     held, stored = fibremap.estimate(fibres, grid=12), fibremap.run(fibres, tmp_path / "a.zarr", grid=12)
