@@ -20,10 +20,10 @@ def best_time(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
 
 
 def private_gb(process: psutil.Process) -> float:
-    """Resident memory, less the pages of files, which the system takes back when it needs them."""
+    """Resident memory with that of its children, less the pages of files, which the system can take back."""
     with contextlib.suppress(psutil.Error):
-        info = process.memory_info()
-        return (info.rss - getattr(info, "shared", 0)) / 1e9
+        infos = [own.memory_info() for own in (process, *process.children(recursive=True))]
+        return sum(info.rss - getattr(info, "shared", 0) for info in infos) / 1e9
     return 0.0
 
 

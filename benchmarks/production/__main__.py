@@ -10,7 +10,8 @@ from benchmarks.production import comparisons, drift, mesh, overview
 
 PARTS = {"comparisons": comparisons, "drift": drift, "overview": overview, "mesh": mesh}
 
-warnings.simplefilter("ignore", fibremap.FibremapWarning)
-for name in sys.argv[1:] or PARTS:
-    with tempfile.TemporaryDirectory() as folder:
-        PARTS[name].main(Path(folder))
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", fibremap.FibremapWarning)
+    for name in sys.argv[1:] or PARTS:
+        with tempfile.TemporaryDirectory() as folder:
+            PARTS[name].main(Path(folder))

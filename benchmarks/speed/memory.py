@@ -13,7 +13,7 @@ from benchmarks.separation import tangle
 from benchmarks.specimens import CUBE, SPECIMENS, hard_cases
 from fibremap.execution.runners import Threads
 from fibremap.job import capacity
-from fibremap.job.input import Source
+from fibremap.job.input import Input
 from fibremap.settings import Settings
 
 
@@ -47,5 +47,5 @@ def main(folder: Path) -> None:
     print("| job | a task's peak | in | estimate |\n|---|---|---|---|")
     for name, (source, options) in jobs.items():
         settings, (most, where) = Settings.of(options), peak(source, folder / "out.zarr", options)
-        estimate = capacity.task_bytes(Source.open(source, settings.reading), settings, settings.tile or 64)
+        estimate = capacity.task_bytes(Input.open(source, settings.reading), settings, settings.tile or 64)
         print(f"| {name} | {most / 1e6:.0f} MB | {where.split(' (')[0]} | {estimate / 1e6:.0f} MB |", flush=True)
