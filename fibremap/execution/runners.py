@@ -158,9 +158,8 @@ def connect(scheduler: Any, workers: int | None) -> Iterator[Runner]:
     A cluster is handed over once it has a worker.
     """
     threaded = scheduler is None or scheduler == "threads"
-    count = workers or int(
-        max(1, min(cores(None), memory.free() // (_THREAD_BYTES if threaded else 2 * _THREAD_BYTES)))
-    )
+    fitting = (memory.free() - _BESIDE_THREADS) // _THREAD_BYTES if threaded else memory.free() // (2 * _THREAD_BYTES)
+    count = workers or int(max(1, min(cores(None), fitting)))
     with ExitStack() as stack:
         if threaded:
             yield Threads(stack.enter_context(ThreadPoolExecutor(count, "fibremap")), count)

@@ -97,7 +97,7 @@ def volume_interval(zone: Zone, summary: Findings) -> tuple[float, float]:
     """The fainter a zone, the more its outline follows the noise. `benchmarks.defects` measures how often it holds."""
     score_squared = 4 * (zone["observed"] ** 0.5 - zone["expected"] ** 0.5) ** 2 / summary["test_dispersion"]
     factor = _CLEAR_FACTOR * float(np.exp(_FAINT / max(score_squared, _FAINT / 2)))
-    return zone["volume"] / factor, zone["volume"] * factor
+    return zone["volume"] / factor, min(zone["volume"] * factor, max(summary["window_volume"], zone["volume"]))
 
 
 def _share(ratio: float) -> str:

@@ -79,7 +79,7 @@ def _test(
     counts = test.tested_counts(binned, scale, block)
     z = z_left = test.score(scale, counts)
     if scale.is_layer:
-        z = z_left = z * test.differs(binned, scale, block, counts.ratio)
+        z = z * test.differs(binned, scale, block, counts.ratio)  # only to find it: its outline needs its flanks too
     remaining = counts.ratio
     if rest:
         left = test.counts(rest.field, scale.h, block)

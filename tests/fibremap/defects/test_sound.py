@@ -83,6 +83,18 @@ def test_poor_layers_at_two_opposite_faces_are_neither_walls_nor_stones():
     assert "aggregate" not in found
 
 
+@pytest.mark.parametrize("seed", [1, 6])
+def test_a_poor_layer_that_is_only_just_found_is_no_thicker_than_its_kernel(seed):
+    rng = np.random.default_rng(seed)
+    centres, directions = rng.uniform(0, 100, (12_000, 1, 3)), rng.normal(size=(12_000, 1, 3))
+    lines = centres + [[-5], [5]] * directions / np.linalg.norm(directions, axis=2, keepdims=True)
+    kept = ((lines[:, :, 2] - 60).prod(axis=1) > 0) & (abs(lines - 50) < 50).all(axis=(1, 2))
+    (zone,) = fibremap.estimate(lines[kept]).summary["zones"]
+    (*_, bottom), (*_, top) = zone["extent"]
+    assert 60 - 22 < bottom < 60 < top < 60 + 22
+    assert zone["ratio"] < 0.9
+
+
 def test_a_zone_must_exceed_the_error_of_the_wall_model():
     mould = Box((0, 0, 0), (300, 100, 100))
     lines = casting.cast(replace(MIX, length=60, diameter=0.1, fraction=0.005, stretch=(2, 1, 0.5)), mould, 0, turns=3)

@@ -48,6 +48,12 @@ def test_a_job_resumes_with_its_tile_when_there_is_more_memory(points, tmp_path,
     assert zarr.open_group(tmp_path / "a.zarr").attrs["fibremap"]["tasks"]["run"] == 0
 
 
+def test_the_threads_are_counted_after_what_the_job_takes_beside_them(monkeypatch):
+    monkeypatch.setattr(memory, "free", lambda: 1030 * MB)
+    with runners.connect(None, None) as runner:
+        assert runner.room().threads == 1
+
+
 def test_a_small_machine_gets_fewer_threads_and_smaller_tiles_and_the_same_result(
     points, tmp_path, monkeypatch, same_as_reference
 ):
