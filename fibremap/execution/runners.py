@@ -60,7 +60,7 @@ class Threads:
         pass
 
     def room(self) -> Room | None:
-        return Room(max(memory.free() - _BESIDE_THREADS, 0), self.count, "this machine")
+        return Room(_free_for_threads(), self.count, "this machine")
 
     def run(self, name: str, tasks: Sequence[Callable[[], Array]], done: Callable[[], None]) -> list[Array]:
         from dask.threaded import get
@@ -140,6 +140,10 @@ class Cluster:
         self.own.close()
 
 
+def _free_for_threads() -> float:
+    return max(memory.free() - _BESIDE_THREADS, 0)
+
+
 def _task_prefix(name: str) -> str:
     return "-".join(["fibremap", *(word for word in name.split()[:2] if word.isalpha())])
 
@@ -158,7 +162,7 @@ def connect(scheduler: Any, workers: int | None) -> Iterator[Runner]:
     A cluster is handed over once it has a worker.
     """
     threaded = scheduler is None or scheduler == "threads"
-    fitting = (memory.free() - _BESIDE_THREADS) // _THREAD_BYTES if threaded else memory.free() // (2 * _THREAD_BYTES)
+    fitting = _free_for_threads() // _THREAD_BYTES if threaded else memory.free() // (2 * _THREAD_BYTES)
     count = workers or int(max(1, min(cores(None), fitting)))
     with ExitStack() as stack:
         if threaded:
