@@ -1,6 +1,7 @@
 """The time to a result against the release 37199cf, and how time and memory grow with a grey scan.
 
-It needs the project's git history. The two versions take turns, and each time is the best of a few, once compiled.
+It needs the project's git history, and 25 GB of disk. The two versions take turns, and each time is the best of a few,
+once compiled.
 """
 
 import io
@@ -26,6 +27,14 @@ from fibremap.simulation.scans import Scanner
 RELEASE, ROOT = "37199cf", Path(__file__).parents[2]
 
 
+def _save_mirrored(part: np.ndarray, side: int, path: Path) -> None:
+    """Slice by slice, as a lab's scan may not fit in memory."""
+    scan, more = np.lib.format.open_memmap(path, "w+", part.dtype, (side,) * 3), (0, side - len(part))
+    for z, source in enumerate(np.pad(np.arange(len(part)), more, "symmetric")):
+        scan[z] = np.pad(part[source], more, "symmetric")
+    scan.flush()
+
+
 def _inputs(folder: Path) -> dict[str, tuple[int, list[str]]]:
     """The repeats and the arguments of each job."""
     np.savetxt(folder / "a.csv", SPECIMENS["blobs"].sample(10**4), "%.4f", ",", header="x_mm,y_mm,z_mm", comments="")
@@ -36,8 +45,8 @@ def _inputs(folder: Path) -> dict[str, tuple[int, list[str]]]:
     steel = Specimen(replace(HOOKED, length=25, fraction=0.01), cube(51.2), Scanner(0.2, air=0), matrix=CONCRETE)
     for name, specimen in {"glass in polymer": replace(POLYMER, window=cube(0.64)), "steel in concrete": steel}.items():
         part = np.load(specimen.write(specimen.lines(0), folder)[0])
-        for side in (512, 1024):
-            np.save(folder / f"{name} {side}.npy", np.pad(part, (0, side - len(part)), "symmetric"))
+        for side in (512, 1024, 2000) if specimen is steel else (512, 1024):
+            _save_mirrored(part, side, folder / f"{name} {side}.npy")
             words = [f"{name} {side}.npy", "--voxel-size", f"{specimen.scanner.voxel}mm"]
             jobs[f"{name}, a grey scan of {side}³"] = (2, words)
     return jobs
