@@ -102,6 +102,11 @@ def export(
         warnings.append(f"The store's unit is not known. The mesh is taken to be in its {summary['unit']}s.")
     if d < result.window.ndim:
         warnings.append("The mesh has no solid elements. Values are those on its surface, not means through a shell.")
+    if path.suffix.lower() == ".inp" and "tensor" in means and not mesh_files.calculix_takes_directions(mesh):
+        warnings.append(
+            f"{path.name} has no orientation, because CalculiX would ignore it in shells and membranes. Give a deck of "
+            "solids, or of CPS or CPE elements, or write a .csv, which has each element's direction."
+        )
     if inside @ size < _MOSTLY * size.sum():
         warnings.append(f"Most of the mesh lies outside the specimen. {spans}")
     elif np.ptp(used, axis=0).max() < _SMALL * result.window.size.max():

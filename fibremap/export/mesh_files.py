@@ -72,7 +72,7 @@ def _calculix(mesh: ElementMesh, columns: dict[str, Array], file: IO[bytes]) -> 
     if columns["element"].min() < 1:
         raise InputError("The mesh counts its elements from 0, and CalculiX from 1. Give the .inp that CalculiX reads.")
     lines = ["** Written by fibremap. Include this file after the mesh.", *_sets(columns)]
-    if "a_xx" in columns:
+    if "a_xx" in columns and calculix_takes_directions(mesh):
         known = np.isfinite(columns["a_xx"])
         tensors = np.column_stack([columns[f"a_{name}"][known] for name in ("xx", "yy", "zz", "xy", "xz", "yz")])
         axes = np.linalg.eigh(geometry.matrices(tensors))[1][..., :0:-1].swapaxes(1, 2).reshape(-1, 6)
@@ -83,6 +83,11 @@ def _calculix(mesh: ElementMesh, columns: dict[str, Array], file: IO[bytes]) -> 
         ]
         lines += ["*ORIENTATION, NAME=FIBRES", "FIBRE_AXES"]
     file.write("".join(f"{line}\n" for line in lines).encode())
+
+
+def calculix_takes_directions(mesh: ElementMesh) -> bool:
+    """In shells and membranes it passes over a direction for each element, and gives no warning."""
+    return all(len(CORNERS[run.shape]) == 8 or run.type_name.startswith(("CPS", "CPE")) for run in mesh.runs)
 
 
 def _sets(columns: dict[str, Array]) -> Iterator[str]:

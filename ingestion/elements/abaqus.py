@@ -36,8 +36,8 @@ _LIST_ALL = "Write the deck with every node and element listed, in Cartesian coo
 class _Part:
     nodes: list[Array] = field(default_factory=list)
     """Rows of number, x, y, z."""
-    elements: list[tuple[str, Array]] = field(default_factory=list)
-    """The kind, and rows of number and nodes."""
+    elements: list[tuple[str, str, Array]] = field(default_factory=list)
+    """The kind, the type's name, and rows of number and nodes."""
     placing: str = ""
     """The data lines of an instance."""
 
@@ -72,7 +72,7 @@ def read(path: Path) -> ElementMesh:
             numbers = np.fromstring(data.replace(",", " ").strip(), np.int64, sep=" ")
             if len(numbers) % (found[1] + 1):
                 raise ValueError(f"an element of type {given['TYPE']} does not have {found[1]} nodes")
-            scope.elements.append((found[0], numbers.reshape(-1, found[1] + 1)))
+            scope.elements.append((found[0], given["TYPE"].upper(), numbers.reshape(-1, found[1] + 1)))
         elif keyword == "ELEMENT":
             others.add(given["TYPE"].upper())
     points, runs = _joined(instances if len(instances) > 1 else instances | parts)
@@ -147,9 +147,9 @@ def _joined(instances: dict[str, _Part]) -> tuple[Array, list[Elements]]:
     points, runs = [np.zeros((0, 3))], list[Elements]()
     for name, part in instances.items():
         nodes = np.vstack([np.zeros((0, 4)), *part.nodes])
-        for kind, table in part.elements:
+        for kind, type_name, table in part.elements:
             rows = rows_of(nodes[:, 0].astype(np.int64), table[:, 1:7] if kind == "wedge" else table[:, 1:])
-            runs.append(Elements(kind, sum(map(len, points)) + rows, table[:, 0], name))
+            runs.append(Elements(kind, sum(map(len, points)) + rows, table[:, 0], name, type_name))
         if part.elements:
             points.append(_placed(nodes[:, 1:], _rows(part.placing, 7)))
     return np.vstack(points), runs

@@ -19,6 +19,8 @@ class Elements:
     numbers: Array
     instance: str = ""
     """In an assembly, each instance numbers its elements anew."""
+    type_name: str = ""
+    """As an Abaqus or CalculiX deck names it, such as S4R."""
 
     @property
     def shape(self) -> str:

@@ -128,6 +128,15 @@ def test_calculix_gets_a_set_for_each_content_and_the_main_direction(store, tmp_
     assert abs(axes.reshape(2, 3) @ ALONG) == pytest.approx([1, 0], abs=1e-4)
 
 
+@pytest.mark.parametrize(("type_name", "has_orientation"), [("cps4", True), ("S4R", False), ("M3D4", False)])
+def test_calculix_gets_no_orientation_that_it_would_ignore(store, tmp_path, capsys, type_name, has_orientation):
+    nodes = "1,5,5,20\n2,25,5,20\n3,25,25,20\n4,5,25,20"
+    (tmp_path / "m.inp").write_text(f"*NODE\n{nodes}\n*ELEMENT, TYPE={type_name}\n1,1,2,3,4\n")
+    export(store, tmp_path / "a.inp", mesh=tmp_path / "m.inp")
+    assert ("*ORIENTATION" in (tmp_path / "a.inp").read_text()) == has_orientation
+    assert ("has no orientation" in capsys.readouterr().err) != has_orientation
+
+
 def test_a_mirrored_solid_is_turned_right_in_a_vtu(store, tmp_path):
     points = 10 + 5 * np.vstack([np.zeros(3), np.eye(3)])
     meshio.Mesh(points, [("tetra", [[0, 1, 2, 3], [1, 0, 2, 3]])]).write(tmp_path / "m.vtu")
