@@ -49,6 +49,7 @@ def test_the_kubernetes_objects_follow_their_schemas():
     ("flags", "message"),
     [
         (["--memory", "16"], "16GiB"),
+        (["--walltime", ""], "2:00:00"),
         (["--jobs", 0], "1 or more"),
         (["--scheduler", "threads"], "own"),
         ([], "no sbatch"),

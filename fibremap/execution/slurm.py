@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 import subprocess
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -51,6 +52,8 @@ class Request:
             raise InputError(
                 f"memory is {self.memory!r}. Give that of a whole job, such as 16GiB, with at least 0.5 GiB for a core."
             )
+        if not self.walltime.strip():
+            raise InputError("walltime is empty. Give the longest time of a job, such as 2:00:00.")
         if not shutil.which("sbatch"):
             raise Unavailable("There is no sbatch on this machine. Give the command on one of SLURM's login nodes.")
 
@@ -129,19 +132,29 @@ def _slurm(*words: str, script: str = "") -> str:
 
 
 @contextmanager
-def cluster(request: Request, logs: Path) -> Iterator[Any]:
-    """A Dask cluster with at least one worker. It speaks TLS, with keys of its own in the user's home folder."""
+def _keys() -> Iterator[Any]:
+    """For TLS, in a private folder in the user's home, which the nodes see. dask-jobqueue would leave its own there."""
+    from distributed import Security
+
+    made = Security.temporary().get_tls_config_for_role("worker")
+    with tempfile.TemporaryDirectory(prefix=".fibremap-keys-", dir=Path.home()) as folder:
+        files = {name: Path(folder, f"{name}.pem") for name in ("cert", "key")}
+        for name, file in files.items():
+            file.write_text(made[name])
+        roles = {f"tls_{role}_{name}": str(files[name]) for role in ("client", "scheduler", "worker") for name in files}
+        yield Security(require_encryption=True, tls_ca_file=str(files["cert"]), **roles)
+
+
+def _started(request: Request, security: Any) -> Any:
     from dask_jobqueue import SLURMCluster
 
-    logs.mkdir(parents=True, exist_ok=True)
     try:
-        started = SLURMCluster(
+        return SLURMCluster(
             cores=request.cores,
             processes=request.cores,
             memory=request.memory,
             job_name="fibremap",
-            security=True,
-            shared_temp_directory=str(Path.home()),
+            security=security,
             worker_extra_args=_NO_PAGES,
             scheduler_options={"host": request.host, "dashboard": False, "dashboard_address": "127.0.0.1:0"},
         )
@@ -149,9 +162,15 @@ def cluster(request: Request, logs: Path) -> Iterator[Any]:
         raise Unavailable(
             f"No scheduler can listen on {request.host} ({error}). Give an address of this machine."
         ) from None
-    jobs, ended = _Jobs(request, started, logs), threading.Event()
-    keeper = threading.Thread(target=jobs.keep, args=(ended,), daemon=True)
-    with started:
+
+
+@contextmanager
+def cluster(request: Request, logs: Path) -> Iterator[Any]:
+    """A Dask cluster with at least one worker."""
+    logs.mkdir(parents=True, exist_ok=True)
+    with _keys() as security, _started(request, security) as started:
+        jobs, ended = _Jobs(request, started, logs), threading.Event()
+        keeper = threading.Thread(target=jobs.keep, args=(ended,), daemon=True)
         try:
             while not jobs.connected:
                 jobs.renew()

@@ -3,6 +3,7 @@
 import getpass
 import socket
 import sys
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -88,6 +89,8 @@ def test_a_batch_of_grey_scans_outlives_a_cancelled_job_and_a_wall_time(slurm, t
         until(lambda: tiles() > 5, 300)
         asked = output("squeue", "--noheader", "--format=%C %m %l %P", "--jobs", first := running()).split()
         assert (asked, batch.listens_on()) == (["2", "3G", "1:00", "short"], {"127.0.0.1"})
+        (keys,) = Path.home().glob(".fibremap-keys-*")
+        assert keys.stat().st_mode & 0o077 == 0
         output("scancel", first)
         second = until(lambda: running() != first and running(), every=1)
         before = tiles()
@@ -97,6 +100,7 @@ def test_a_batch_of_grey_scans_outlives_a_cancelled_job_and_a_wall_time(slurm, t
         until(lambda: tiles() and batch.process.poll() is not None, 600, 0.5)
     assert batch.process.returncode == 0, batch.log.read_text()
     assert (states()[first], states()[second], running()) == ("CANCELLED", "TIMEOUT", None)
+    assert [path for path in Path.home().rglob("*") if path.is_file() and b"PRIVATE KEY" in path.read_bytes()] == []
     rows = results_table(results)
     assert len(rows) == 3
     for row in rows:
