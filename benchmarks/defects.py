@@ -162,6 +162,15 @@ def void(specimen: Specimen, ratio: float, diameter: float, seed: int, **options
     return has_zone(of_lines(specimen, lines, **options), centre, diameter / 2)
 
 
+def layer(specimen: Specimen, ratio: float, thickness: float, seed: int) -> bool:
+    """Only that `ratio` of the fibres have their middles in a level layer, well away from the top and the bottom."""
+    lines, rng = specimen.lines(seed), np.random.default_rng(seed)
+    height = rng.uniform(0.3, 0.7) * specimen.window.size[2]
+    kept = (abs(lines[..., 2].mean(axis=1) - height) > thickness / 2) | (rng.random(len(lines)) < ratio)
+    zones = of_lines(specimen, lines[kept])["zones"]
+    return any(zone["kind"] == "poor" and abs(zone["centre"][2] - height) < thickness for zone in zones)
+
+
 def thinned(ratio: float, diameter: float, seed: int) -> bool:
     rng = np.random.default_rng(seed)
     points, centre = bundles(CORE, N, 1, 0, seed), rng.uniform((-20, -20, 25), (20, 20, 125))
@@ -241,6 +250,8 @@ FLAWED: dict[str, Callable[[int], bool]] = {
     "beam: a joint through half the section": partial(joint, BEAM, 1, 0.5),
     "beam with stones: a joint that no fibre crosses": partial(joint, STONY, 1, 1),
     "prism: a joint through a quarter of the section": partial(joint, PRISM, 1, 0.25),
+    "beam: a layer of 30 mm with half the fibres": partial(layer, BEAM, 0.5, 30),
+    "prism: a layer of 8 mm with two thirds of the fibres": partial(layer, PRISM, 2 / 3, 8),
     "mask of a sawn cube: a joint": partial(joint, SCANNED, 1, 1),
     "20,000 centres in 100 mm: an empty sheet 1 mm thick": partial(sheet, 3, N, 1),
     "5,000 centres in 100 mm, 2D: an empty line 1 mm thick": partial(sheet, 2, 5000, 1),

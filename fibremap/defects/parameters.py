@@ -12,11 +12,13 @@ class ZoneSearch(NamedTuple):
     smallest_stony: float = 5  # Among stones it may be only as precise as a count of so many.
     layer_thickness: float = 0.22  # A layer's half-widths, in sizes of the specimen: through it,
     layer_width: float = 2.0  # and along it.
+    thin_layers: tuple[float, ...] = (0.05, 0.105)  # The half-widths through the thinner ones.
     layers_share: float = 0.15  # Of all false alarms, that which layers may raise.
 
     # The places
     richer_bulk: float = 0.1  # A void makes the rest a little richer than the mean. Up to this much, that is no zone.
     least_layer: float = 0.15  # The faces of a mould are never quite alike. A layer must differ by more than this.
+    near_face: float = 0.25  # Within this share of the specimen from a face, a layer is held against the opposite one.
     borne_out: float = 0.5  # The share of a find's deviation that the remaining fibres must show.
     luck: float = 0.4  # The share of its depth that a place just at the threshold owes to noise.
     channel_score: float = 2.8  # A zone runs on through places with this score, as along a channel.

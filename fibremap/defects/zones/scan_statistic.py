@@ -5,6 +5,7 @@ The adaptive map cannot be tested: its bandwidths were chosen from the same fibr
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -15,7 +16,7 @@ from fibremap.defects.stones import Stones
 from fibremap.defects.zones import normal_scores
 from fibremap.defects.zones.normal_scores import Tails
 from kdecore.arrays import Array, Block
-from kdecore.lattices.levels import WINDOW, Field, Level, cubic, level_for, limited, nodes
+from kdecore.lattices.levels import WINDOW, Field, Level, cubic, level_for, limited, nodes, positions
 from kdecore.patterns.coarse import MOST_CELLS, Coarse
 from kdecore.patterns.counts import Counter, Counts
 from kdecore.patterns.lines import Lines
@@ -110,18 +111,27 @@ class ScanStatistic(Counter):
         level = tuple(map(min, level_for(h, 2.5), self.level))
         return KernelScale(width, h, level, variance, Tails(self.d, bundles, weights, packing))
 
-    def with_layers(self) -> "ScanStatistic":
-        """Also one flat kernel across each axis. Near a wall, round ones hold too few fibres to show a poor layer."""
-        layers = []
-        for axis, length in enumerate(self.size):
-            h = np.where(np.arange(self.d) == axis, ZONES.layer_thickness, ZONES.layer_width)
-            level, tails = tuple(map(min, level_for(h), self.level)), Tails(self.d, self.bundles)
-            layers.append(KernelScale(ZONES.layer_thickness * length, h, level, self.bundles, tails, is_layer=True))
+    def with_layers(self, *, thin: bool) -> "ScanStatistic":
+        """Also flat kernels across each axis, as round ones hold little of a layer. Thin ones must fit the lattice."""
+        layers, thicknesses = [], (*(ZONES.thin_layers if thin else ()), ZONES.layer_thickness)
+        for thickness, (axis, length) in product(thicknesses, enumerate(self.size)):
+            if thickness == ZONES.layer_thickness or thickness * self.level[axis] >= SPAN:
+                h = np.where(np.arange(self.d) == axis, thickness, ZONES.layer_width)
+                level, tails = tuple(map(min, level_for(h), self.level)), Tails(self.d, self.bundles)
+                layers.append(KernelScale(thickness * length, h, level, self.bundles, tails, is_layer=True))
         return replace(self, layers=tuple(layers))
 
     def with_wall_error(self, error: Pattern) -> "ScanStatistic":
-        """With any number of fibres, a zone must then exceed the wall model's error. Layers have `differs` for that."""
-        return replace(self, scales=tuple(replace(each, wall_error=error.at(each.level)) for each in self.scales))
+        """With any number of fibres, a zone must then exceed the wall model's error.
+
+        The thickest layers are deeper than the wall's fine structure, and `differs` is enough for them.
+        """
+
+        def blunted(scale: KernelScale) -> KernelScale:
+            is_thick = scale.is_layer and scale.h.min() >= ZONES.layer_thickness
+            return scale if is_thick else replace(scale, wall_error=error.at(scale.level))
+
+        return replace(self, scales=tuple(map(blunted, self.scales)), layers=tuple(map(blunted, self.layers)))
 
     def tested_counts(self, field: Field, scale: KernelScale, block: Block) -> Counts:
         """With no more precision than what they are held against."""
@@ -138,14 +148,15 @@ class ScanStatistic(Counter):
     def differs(self, field: Field, layer: KernelScale, block: Block, ratio: Array) -> Array:
         """Where a layer differs by more than the faces of a mould do.
 
-        The two walls that the fibres run into are poorer than those that they run along. So a layer that is as poor
-        as that at the opposite face must differ by twice as much.
+        The two walls that the fibres run into are poorer than those that they run along. So a layer near a face that
+        is as poor as the one at the opposite face must differ by twice as much.
         """
         axis, least = int(np.argmin(layer.h)), ZONES.least_layer
         count, own = nodes(layer.level)[axis], block[axis]
         mirrored = (*block[:axis], slice(count - own.stop, count - own.start), *block[axis + 1 :])
         usual = np.clip(np.flip(self.counts(field, layer.h, mirrored).ratio, axis), 1 - least, 1)
-        return (ratio < usual - least) | (ratio > 1 + least)
+        is_inner = abs(np.ix_(*positions(layer.level, block))[axis] - 0.5) < 0.5 - ZONES.near_face
+        return (ratio < np.where(is_inner, 1, usual) - least) | (ratio > 1 + least)
 
     def coarse(self, pattern: Pattern, even: Pattern) -> Coarse:
         level = limited(self.level, MOST_CELLS)

@@ -41,7 +41,7 @@ def search_zones(job: Job, specimen: Specimen, sound: Sound) -> Searched:
     tested = sound.tested
     search = replace(tested.test, share=1 - planes.SHARE)
     if tested.wall and specimen.has_ends:  # with no directions, the faces' profiles are not known well enough for that
-        search = search.with_layers()
+        search = search.with_layers(thin=True)
     if not job.settings.inspect:
         return Searched(search, zone_search.Zones([]))
     if tested.wall:

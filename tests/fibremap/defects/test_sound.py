@@ -83,16 +83,32 @@ def test_poor_layers_at_two_opposite_faces_are_neither_walls_nor_stones():
     assert "aggregate" not in found
 
 
-@pytest.mark.parametrize("seed", [1, 6])
-def test_a_poor_layer_that_is_only_just_found_is_no_thicker_than_its_kernel(seed):
+def zones_of_a_cast_cube(seed, *, joint=None, layer=(0, 0), share=1):
+    """No fibre crosses the height `joint`, and only that `share` have their centres between the heights `layer`."""
     rng = np.random.default_rng(seed)
     centres, directions = rng.uniform(0, 100, (12_000, 1, 3)), rng.normal(size=(12_000, 1, 3))
     lines = centres + [[-5], [5]] * directions / np.linalg.norm(directions, axis=2, keepdims=True)
-    kept = ((lines[:, :, 2] - 60).prod(axis=1) > 0) & (abs(lines - 50) < 50).all(axis=(1, 2))
-    (zone,) = fibremap.estimate(lines[kept]).summary["zones"]
-    (*_, bottom), (*_, top) = zone["extent"]
-    assert 60 - 22 < bottom < 60 < top < 60 + 22
-    assert zone["ratio"] < 0.9
+    kept = (abs(lines - 50) < 50).all(axis=(1, 2))
+    kept &= (np.digitize(centres[:, 0, 2], layer) != 1) | (rng.random(len(lines)) < share)
+    if joint:
+        kept &= (lines[:, :, 2] - joint).prod(axis=1) > 0
+    return summary(lines[kept], Box((0, 0, 0), (100, 100, 100)))["zones"]
+
+
+@pytest.mark.parametrize("seed", [1, 6])
+def test_the_zone_along_a_joint_is_thinner_than_a_fibre_is_long(seed):
+    (zone,) = zones_of_a_cast_cube(seed, joint=60)
+    assert zone["centre"][2] == pytest.approx(60, abs=2)
+    assert zone["volume"] < 10 * 100**2
+
+
+@pytest.mark.parametrize(
+    ("seed", "joint", "layer", "share"), [(0, 60, (30, 45), 0.6), (1, 80, (30, 45), 0.6), (3, None, (35, 65), 0.75)]
+)
+def test_a_poor_layer_is_found_beside_a_joint_and_at_mid_height(seed, joint, layer, share):
+    zones = zones_of_a_cast_cube(seed, joint=joint, layer=layer, share=share)
+    (zone,) = [zone for zone in zones if layer[0] < zone["centre"][2] < layer[1]]
+    assert zone["volume"] == pytest.approx(np.ptp(layer) * 100**2, rel=0.2)
 
 
 def test_a_zone_must_exceed_the_error_of_the_wall_model():
