@@ -21,6 +21,7 @@ from kdecore.patterns.coarse import MOST_CELLS, Coarse
 from kdecore.patterns.counts import Counter, Counts
 from kdecore.patterns.lines import Lines
 from kdecore.patterns.pattern import Pattern
+from kdecore.windows import Box, Cylinder
 
 STEP = 1.6
 """From one scale to the next."""
@@ -68,6 +69,8 @@ class ScanStatistic(Counter):
     share: float = 1.0
     """Of all false alarms, that which this scan may raise."""
     stones: Stones | None = None
+    is_plain: bool = False
+    """Whether the specimen is a box or a cylinder."""
 
     @classmethod
     def bare(cls, pattern: Pattern) -> "ScanStatistic":
@@ -75,7 +78,8 @@ class ScanStatistic(Counter):
         counter, d = pattern.counter, pattern.d
         size, budget = counter.size, max(2**17, prod(pattern.base) // 4)
         side = min(_narrowest(pattern) / 2, (size.prod() / 2 ** (5.5 * d + 0.5)) ** (1 / d))
-        return cls(counter.n, size, counter.fill, pattern.dispersion.cautious, limited(cubic(size, side), budget))
+        level, is_plain = limited(cubic(size, side), budget), isinstance(pattern.window, Box | Cylinder)
+        return cls(counter.n, size, counter.fill, pattern.dispersion.cautious, level, is_plain=is_plain)
 
     def with_scales(self, pattern: Pattern) -> "ScanStatistic":
         widths = [max(_narrowest(pattern), SPAN * float((self.size / self.level).max()))]
@@ -149,14 +153,18 @@ class ScanStatistic(Counter):
         """Where a layer differs by more than the faces of a mould do.
 
         The two walls that the fibres run into are poorer than those that they run along. So a layer near a face that
-        is as poor as the one at the opposite face must differ by twice as much.
+        is as poor as its mirror image must differ by twice as much, unless it is held against the wall model's error.
+        Where the specimen may have a notch, which keeps fibres out of its whole section, that holds at any depth.
         """
         axis, least = int(np.argmin(layer.h)), ZONES.least_layer
+        if layer.wall_error:
+            return (ratio < 1 - least) | (ratio > 1 + least)
         count, own = nodes(layer.level)[axis], block[axis]
         mirrored = (*block[:axis], slice(count - own.stop, count - own.start), *block[axis + 1 :])
         usual = np.clip(np.flip(self.counts(field, layer.h, mirrored).ratio, axis), 1 - least, 1)
-        is_inner = abs(np.ix_(*positions(layer.level, block))[axis] - 0.5) < 0.5 - ZONES.near_face
-        return (ratio < np.where(is_inner, 1, usual) - least) | (ratio > 1 + least)
+        if self.is_plain:
+            usual = np.where(abs(np.ix_(*positions(layer.level, block))[axis] - 0.5) < 0.5 - ZONES.near_face, 1, usual)
+        return (ratio < usual - least) | (ratio > 1 + least)
 
     def coarse(self, pattern: Pattern, even: Pattern) -> Coarse:
         level = limited(self.level, MOST_CELLS)

@@ -111,6 +111,14 @@ def test_a_poor_layer_is_found_beside_a_joint_and_at_mid_height(seed, joint, lay
     assert zone["volume"] == pytest.approx(np.ptp(layer) * 100**2, rel=0.2)
 
 
+def test_the_section_between_two_cast_notches_is_no_poor_layer():
+    cube, notches = Box((0, 0, 0), (150, 150, 150)), [Box((73, -1, z), (77, 151, z + 41)) for z in (-1, 110)]
+    lines = casting.cast(replace(MIX, fraction=0.004), cube, 0)
+    in_a_notch = ((abs(lines[..., 0] - 75) < 2) & (abs(lines[..., 2] - 75) > 35)).any(axis=1)
+    zones = summary(lines[~in_a_notch], cube, exclude=notches)["zones"]
+    assert sum(zone["volume"] for zone in zones) < 0.1 * cube.volume
+
+
 def test_a_zone_must_exceed_the_error_of_the_wall_model():
     mould = Box((0, 0, 0), (300, 100, 100))
     lines = casting.cast(replace(MIX, length=60, diameter=0.1, fraction=0.005, stretch=(2, 1, 0.5)), mould, 0, turns=3)
