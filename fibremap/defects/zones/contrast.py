@@ -71,7 +71,7 @@ class Contrast:
         while test.count(widths[-1] * STEP) < 1 / 4:
             widths.append(widths[-1] * STEP)
         scales = tuple(KernelScale(width, width / size, level, 1, Tails(len(size))) for width in widths)
-        layers = tuple(replace(layer, level=level) for layer in test.with_layers(thin=False).layers)
+        layers = tuple(replace(layer, level=level) for layer in test.with_layers().layers)
         return cls(sides, replace(test, scales=scales, layers=layers))
 
     def _holds(self, width: float, fewest: float) -> bool:

@@ -115,27 +115,27 @@ class ScanStatistic(Counter):
         level = tuple(map(min, level_for(h, 2.5), self.level))
         return KernelScale(width, h, level, variance, Tails(self.d, bundles, weights, packing))
 
-    def with_layers(self, *, thin: bool) -> "ScanStatistic":
-        """Also flat kernels across each axis, as round ones hold little of a layer. Thin ones must fit the lattice."""
-        layers, thicknesses = [], (*(ZONES.thin_layers if thin else ()), ZONES.layer_thickness)
-        for thickness, (axis, length) in product(thicknesses, enumerate(self.size)):
-            if thickness == ZONES.layer_thickness or thickness * self.level[axis] >= SPAN:
-                h = np.where(np.arange(self.d) == axis, thickness, ZONES.layer_width)
-                level, tails = tuple(map(min, level_for(h), self.level)), Tails(self.d, self.bundles)
-                layers.append(KernelScale(thickness * length, h, level, self.bundles, tails, is_layer=True))
-        return replace(self, layers=tuple(layers))
+    def with_layers(self, wall_error: Pattern | None = None) -> "ScanStatistic":
+        """Also flat kernels across each axis, as round ones hold little of a layer.
+
+        Thin ones see the wall's fine structure, so they are added only with the `wall_error` to hold them against.
+        """
+        layers = []
+        if wall_error:
+            for thickness, axis in product(ZONES.thin_layers, range(self.d)):
+                if thickness * self.level[axis] >= SPAN:
+                    thin = self._layer(axis, thickness)
+                    layers.append(replace(thin, wall_error=wall_error.at(thin.level)))
+        return replace(self, layers=(*layers, *(self._layer(axis, ZONES.layer_thickness) for axis in range(self.d))))
+
+    def _layer(self, axis: int, thickness: float) -> KernelScale:
+        h = np.where(np.arange(self.d) == axis, thickness, ZONES.layer_width)
+        level, tails = tuple(map(min, level_for(h), self.level)), Tails(self.d, self.bundles)
+        return KernelScale(thickness * self.size[axis], h, level, self.bundles, tails, is_layer=True)
 
     def with_wall_error(self, error: Pattern) -> "ScanStatistic":
-        """With any number of fibres, a zone must then exceed the wall model's error.
-
-        The thickest layers are deeper than the wall's fine structure, and `differs` is enough for them.
-        """
-
-        def blunted(scale: KernelScale) -> KernelScale:
-            is_thick = scale.is_layer and scale.h.min() >= ZONES.layer_thickness
-            return scale if is_thick else replace(scale, wall_error=error.at(scale.level))
-
-        return replace(self, scales=tuple(map(blunted, self.scales)), layers=tuple(map(blunted, self.layers)))
+        """With any number of fibres, a zone must then exceed the wall model's error."""
+        return replace(self, scales=tuple(replace(each, wall_error=error.at(each.level)) for each in self.scales))
 
     def tested_counts(self, field: Field, scale: KernelScale, block: Block) -> Counts:
         """With no more precision than what they are held against."""

@@ -40,12 +40,12 @@ class Searched:
 def search_zones(job: Job, specimen: Specimen, sound: Sound) -> Searched:
     tested = sound.tested
     search = replace(tested.test, share=1 - planes.SHARE)
-    if tested.wall and specimen.has_ends:  # with no directions, the faces' profiles are not known well enough for that
-        search = search.with_layers(thin=True)
     if not job.settings.inspect:
         return Searched(search, zone_search.Zones([]))
     if tested.wall:
         search = search.with_wall_error(tested.wall.error)
+        if specimen.has_ends:  # with no directions, the faces' profiles are not known well enough for that
+            search = search.with_layers(tested.wall.error)
     return Searched(search, zone_search.find(tested.even, search, job.settings.alpha, tested.pattern))
 
 
