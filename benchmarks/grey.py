@@ -154,11 +154,19 @@ def _centres(folder: Path) -> None:
         print(f"| {fraction:.0%}, {diameter} voxels thick | {noise} | {cells} |", flush=True)
 
 
+def save_mirrored(part: np.ndarray, side: int, path: Path) -> None:
+    """Slice by slice, as a lab's scan may not fit in memory."""
+    scan, more = np.lib.format.open_memmap(path, "w+", part.dtype, (side,) * 3), (0, side - len(part))
+    for z, source in enumerate(np.pad(np.arange(len(part)), more, "symmetric")):
+        scan[z] = np.pad(part[source], more, "symmetric")
+    scan.flush()
+
+
 def large(folder: Path) -> None:
     """1024³ voxels of glass-filled polymer, on two workers of 2 GB."""
     specimen = replace(POLYMER, window=cube(0.64))
     part = np.load(specimen.write(specimen.lines(0), folder)[0])
-    np.save(folder / "large.npy", np.pad(part, (0, 1024 - len(part)), "symmetric"))
+    save_mirrored(part, 1024, folder / "large.npy")
     seconds, driver, worker, tasks, size = cluster.one_run(folder / "large.npy", 128, 2, folder / "out.zarr")
     print(f"{seconds:.0f} s, driver {driver:.2f} GB, a worker {worker:.2f} GB, {tasks} tasks, {size:.1f} GB written")
 

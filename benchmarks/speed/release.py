@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.dosage import HOOKED, Specimen, cube
-from benchmarks.grey import CONCRETE, POLYMER
+from benchmarks.grey import CONCRETE, POLYMER, save_mirrored
 from benchmarks.measuring import measured
 from benchmarks.specimens import SPECIMENS
 from benchmarks.speed import command
@@ -25,14 +25,6 @@ from fibremap.simulation import casting
 from fibremap.simulation.scans import Scanner
 
 RELEASE, ROOT = "37199cf", Path(__file__).parents[2]
-
-
-def _save_mirrored(part: np.ndarray, side: int, path: Path) -> None:
-    """Slice by slice, as a lab's scan may not fit in memory."""
-    scan, more = np.lib.format.open_memmap(path, "w+", part.dtype, (side,) * 3), (0, side - len(part))
-    for z, source in enumerate(np.pad(np.arange(len(part)), more, "symmetric")):
-        scan[z] = np.pad(part[source], more, "symmetric")
-    scan.flush()
 
 
 def _inputs(folder: Path) -> dict[str, tuple[int, list[str]]]:
@@ -46,7 +38,7 @@ def _inputs(folder: Path) -> dict[str, tuple[int, list[str]]]:
     for name, specimen in {"glass in polymer": replace(POLYMER, window=cube(0.64)), "steel in concrete": steel}.items():
         part = np.load(specimen.write(specimen.lines(0), folder)[0])
         for side in (512, 1024, 2000) if specimen is steel else (512, 1024):
-            _save_mirrored(part, side, folder / f"{name} {side}.npy")
+            save_mirrored(part, side, folder / f"{name} {side}.npy")
             words = [f"{name} {side}.npy", "--voxel-size", f"{specimen.scanner.voxel}mm"]
             jobs[f"{name}, a grey scan of {side}³"] = (2, words)
     return jobs
