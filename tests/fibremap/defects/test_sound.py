@@ -100,6 +100,9 @@ def test_the_zone_along_a_joint_is_thinner_than_a_fibre_is_long(seed):
     (zone,) = zones_of_a_cast_cube(seed, joint=60)
     assert zone["centre"][2] == pytest.approx(60, abs=2)
     assert zone["volume"] < 10 * 100**2
+    (*_, bottom), (*_, top) = zone["extent"]
+    assert 60 - 22 < bottom < 60 < top < 60 + 22
+    assert zone["ratio"] < 0.9
 
 
 @pytest.mark.parametrize(
